@@ -1,0 +1,33 @@
+/** Keeps the bytes of a record that is too large for SQS or the DLQ topic, under the hash of its content. */
+import { createHash } from 'node:crypto';
+import { DlqError } from '../dlq-error.js';
+import type { Archive } from '../ports.js';
+import { originOf, type Payload, type Source } from '../record/source.js';
+import { isByRef, type SourceByRef, type StoredSource } from './envelope.js';
+
+export const PAYLOADS_PREFIX = 'payloads/';
+
+const payloadKey = (sha256: string): string => `${PAYLOADS_PREFIX}${sha256}.json`;
+const sha256Of = (body: Buffer): string => createHash('sha256').update(body).digest('hex');
+
+/** Writing the same bytes again starts their retention anew, so the object outlives each new pointer. */
+export async function storePayload(archive: Archive, source: Source): Promise<SourceByRef> {
+  const payload: Payload = { key: source.key, value: source.value, headers: source.headers };
+  const body = Buffer.from(JSON.stringify(payload));
+  const sha256 = sha256Of(body);
+  await archive.put(payloadKey(sha256), body);
+  return { ...originOf(source), ref: { ...archive.locate(payloadKey(sha256)), sha256 } };
+}
+
+export async function loadPayload(archive: Archive, source: StoredSource): Promise<Source> {
+  if (!isByRef(source)) return source;
+  const { bucket, key, sha256 } = source.ref;
+  const body = await archive.get(payloadKey(sha256));
+  if (body === null || sha256Of(body) !== sha256) {
+    throw new DlqError(
+      'PAYLOAD_LOST',
+      `The bytes of ${source.topic}-${source.partition} offset ${source.offset} belong in ${bucket}/${key}, which is ${body ? 'altered' : 'missing'}. Restore the object, or read the record from the topic.`,
+    );
+  }
+  return { ...originOf(source), ...(JSON.parse(body.toString()) as Payload) };
+}

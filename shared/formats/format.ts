@@ -1,0 +1,26 @@
+import type { RawHeader, SchemaMetadata } from '../record/source.js';
+
+/** What a format returns for a message that is in order and carries nothing to process. It counts as filtered. */
+export const FILTERED: unique symbol = Symbol.for('kafka-lambda-dlq.filtered');
+
+export interface DecodeContext {
+  readonly part: 'key' | 'value';
+  readonly topic: string;
+  readonly headers: readonly RawHeader[];
+  /** Set when Lambda's registry integration has removed the wire header. */
+  readonly schemaMetadata: SchemaMetadata | null;
+}
+
+/**
+ * Turns the bytes of a key or value into what `process` sees. It is never called for a null key or value.
+ *
+ * `decode` throws `DecodeError` or `ValidationError` for a bad record, and `RetryableError` when something that
+ * it depends on is down. Anything else that it throws counts as a `DecodeError`, unless it is a known passing fault.
+ *
+ * @example
+ * const uint32: Format<number> = { name: 'uint32', decode: (bytes) => bytes.readUInt32BE() };
+ */
+export interface Format<T> {
+  readonly name: string;
+  decode(bytes: Buffer, context: DecodeContext): T | typeof FILTERED | Promise<T | typeof FILTERED>;
+}

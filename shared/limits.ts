@@ -1,0 +1,28 @@
+/** The pipeline's bounds, each with its reason. Formats, replay and adapters keep theirs in their own `limits.ts`. */
+export const SECOND = 1000;
+export const MINUTE = 60 * SECOND;
+export const HOUR = 60 * MINUTE;
+export const DAY = 24 * HOUR;
+
+/** SQS takes this much in one message, and also in one batch. */
+export const SQS_MAX_BYTES = 1024 * 1024;
+export const SQS_MAX_ENTRIES = 10;
+export const SQS_MAX_DELAY_SECONDS = 900;
+
+/** What Lambda puts in one Kafka event at most. */
+export const LAMBDA_MAX_RECORDS = 10_000;
+export const LAMBDA_MAX_EVENT_BYTES = 6 * 1024 * 1024;
+
+/** Under a broker's default of 1,048,588 bytes, with room for the key and headers. */
+export const DLQ_MESSAGE_MAX_BYTES = 960 * 1024;
+/** A longer key is not worth its room in a DLQ message, which is then keyed by id. */
+export const DLQ_KEY_MAX_BYTES = 16 * 1024;
+
+/** Error text is cut so that a dead letter's size depends on its record alone. */
+export const ERROR_NAME_MAX_CHARS = 200;
+export const ERROR_MESSAGE_MAX_CHARS = 2000;
+export const STACK_TRACE_MAX_CHARS = 8000;
+/** The history keeps the first attempt and the latest ones. */
+export const ATTEMPTS_KEPT = 20;
+/** How far a chain of `cause` is followed; it may be circular. */
+export const CAUSE_MAX_DEPTH = 8;

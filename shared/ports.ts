@@ -1,0 +1,151 @@
+/** What the core needs of the world. Lambda, `dlq run`, the test kit and the simulation differ only here. */
+import type { RawHeader, Source } from './record/source.js';
+
+export interface ArchivedObject {
+  key: string;
+  size: number;
+}
+
+/** The system of record. Keys are relative to the pipeline's prefix: `dead-letters/error_type=…`. */
+export interface Archive {
+  /** Where a key really lives, for pointers and messages. A local archive's bucket is its folder. */
+  locate(key: string): { bucket: string; key: string };
+  /** Writes the whole object or nothing. A rejection may still have written, so writes must be safe to repeat. */
+  put(key: string, body: Buffer): Promise<void>;
+  /** Null when there is no such object. */
+  get(key: string): Promise<Buffer | null>;
+  /** Every object whose key starts with `prefix`, in key order. */
+  list(prefix: string): AsyncIterable<ArchivedObject>;
+  /** The names of the folders directly under `prefix`, which ends in `/`; in order, without slashes. */
+  folders(prefix: string): Promise<string[]>;
+}
+
+export interface QueueEntry {
+  id: string;
+  body: string;
+  delaySeconds: number;
+}
+
+/** The retry queue, with SQS's limits (see `limits.ts`). Callers go through `pipeline/queue-sender.ts`. */
+export interface Queue {
+  /** One request. It can succeed as a whole and still list entries that were not taken. */
+  sendBatch(entries: QueueEntry[]): Promise<{ failed: { id: string; reason: string }[] }>;
+  /** Roughly how many messages are visible, delayed or in flight. */
+  depth(): Promise<number>;
+}
+
+export interface OutgoingMessage {
+  topic: string;
+  key: Buffer | null;
+  value: Buffer | null;
+  /** Sent in this order; names may repeat and values may be null. */
+  headers: readonly RawHeader[];
+  /** Default: where the Java client would put the key. */
+  partition?: number | ((partitionCount: number) => number);
+}
+
+export type Refusal = 'too-large' | 'no-topic' | 'denied' | 'invalid';
+
+/** `refused` would be refused again as things stand; `unknown` may or may not have been written. */
+export type SendResult =
+  | { status: 'sent' }
+  | { status: 'refused'; reason: Refusal; error: Error }
+  | { status: 'unknown'; error: Error };
+
+export interface Producer {
+  /**
+   * Sends any number of messages to any topics and waits for all replicas. It gives one result a message,
+   * within `timeoutMs`, and never rejects. Messages of one partition are written in order, and none is sent
+   * after one of its partition whose result is `unknown`.
+   */
+  send(messages: readonly OutgoingMessage[], timeoutMs: number): Promise<SendResult[]>;
+}
+
+export interface PartitionRange {
+  partition: number;
+  /** The first offset still held, and the offset after the last committed one. */
+  low: string;
+  high: string;
+}
+
+export interface TopicPage {
+  records: Source[];
+  /** Where to go on. It moves past transaction markers and aborted records, so a page may be empty. */
+  next: string;
+}
+
+/** Reads committed records in pages, without joining a group or committing an offset. */
+export interface TopicReader {
+  /** Null when there is no such topic. */
+  partitions(topic: string): Promise<PartitionRange[] | null>;
+  /** The first offset at or after `timestamp`, else the partition's end. */
+  offsetAt(topic: string, partition: number, timestamp: number): Promise<string>;
+  read(topic: string, partition: number, from: string): Promise<TopicPage>;
+}
+
+export interface StateKey {
+  group: string;
+  name: string;
+}
+
+export interface StateItem<T> {
+  value: T;
+  /** Opaque, and new on every write. */
+  revision: string;
+}
+
+export interface StateWrite {
+  /** Write only over this revision; null: only where there is no item. Left out: always. */
+  ifRevision?: string | null;
+  /** Epoch milliseconds. An expired item counts as absent in reads and in conditions. */
+  expiresAt?: number;
+}
+
+/** A small, strongly consistent store of JSON values, private to one pipeline. Never the only copy of a record. */
+export interface StateStore {
+  /** One answer a key, in order, for any number of keys. */
+  get<T>(keys: readonly StateKey[]): Promise<(StateItem<T> | null)[]>;
+  /** The new revision, or null when the condition did not hold. */
+  put<T>(key: StateKey, value: T, options?: StateWrite): Promise<string | null>;
+  /** False when the condition did not hold. */
+  delete(key: StateKey, options?: { ifRevision?: string }): Promise<boolean>;
+  /** A group's items, in name order. */
+  list<T>(group: string): AsyncIterable<StateItem<T> & { name: string }>;
+}
+
+export interface Clock {
+  /** Epoch milliseconds. A local clock skips ahead over waits. */
+  now(): number;
+  /** Milliseconds of running time, for timeouts and latency. It never skips. */
+  elapsed(): number;
+  /** Waits by `now()`. */
+  sleep(ms: number): Promise<void>;
+  /** Calls back after `ms` of `elapsed()`, unless the returned function is called first. */
+  setTimer(ms: number, callback: () => void): () => void;
+}
+
+/** Takes embedded-metric documents and log entries; each becomes one line of JSON. */
+export interface Telemetry {
+  emit(document: Record<string, unknown>): void;
+}
+
+/** Learns how the process died, by means that outlive it. */
+export interface Witness {
+  /** Starts noting a death under `token`. The returned function stops it. */
+  watch(token: string): () => void;
+  /** What was seen, as a phrase that follows "the process", or null. */
+  testimony(token: string): Promise<string | null>;
+}
+
+export interface Ports {
+  archive: Archive;
+  queue: Queue;
+  /** Null where there is no broker: dead letters then go to the archive alone. */
+  producer: Producer | null;
+  state: StateStore;
+  clock: Clock;
+  /** In [0, 1). */
+  random(): number;
+  telemetry: Telemetry;
+  witness: Witness;
+}
