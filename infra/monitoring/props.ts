@@ -1,0 +1,88 @@
+import type {
+  Duration,
+  aws_dynamodb as dynamodb,
+  aws_kms as kms,
+  aws_lambda as lambda,
+  aws_s3 as s3,
+  aws_stepfunctions as sfn,
+  aws_sns as sns,
+  aws_sqs as sqs,
+} from 'aws-cdk-lib';
+import type { Construct } from 'constructs';
+
+/** When each alarm fires. Counts and rates are over 5 minutes. */
+export interface AlarmThresholds {
+  /** Dead letters above this percentage of successes. @default 1 */
+  readonly warningPercent?: number;
+  /** Dead letters above this percentage of successes. @default 5 */
+  readonly criticalPercent?: number;
+  /** More dead letters than this. @default 100 */
+  readonly deadLetters?: number;
+  /** More dead letters of the `UNKNOWN` tier than this. @default 0 */
+  readonly unknownFailures?: number;
+  /** More quarantined records than this. @default 0 */
+  readonly quarantined?: number;
+  /** More messages through the last-resort queue than this. @default 0 */
+  readonly lastResort?: number;
+  /** A write to the archive or the DLQ topic has been owed for longer. @default 15 minutes */
+  readonly owedAge?: Duration;
+  /** A retry has been due for longer. @default 30 minutes */
+  readonly retryAge?: Duration;
+  /** More records than this wait in a topic, for 15 minutes. @default 10,000 */
+  readonly lag?: number;
+  /** More failed invocations than this. @default 0 */
+  readonly functionErrors?: number;
+  /** More failed replays than this. @default 0 */
+  readonly failedReplays?: number;
+  /** The pipeline has stood still for longer. @default a quarter of `sourceRetention` */
+  readonly pauseAge?: Duration;
+}
+
+/** The props of `KafkaPipeline` that concern alarms, the dashboard and Athena. */
+export interface MonitoringOptions {
+  /** Where alarms and their diagnoses go. @default a new, encrypted topic */
+  readonly alarmTopic?: sns.ITopic;
+  /** Subscribed to the alarm topic. Each address has to confirm. @default none */
+  readonly alarmEmails?: readonly string[];
+  readonly alarmThresholds?: AlarmThresholds;
+  /**
+   * How long the source topics keep a record, at the shortest. `dlq doctor` checks it against the broker.
+   * @default 1 day, which errs towards an early alarm
+   */
+  readonly sourceRetention?: Duration;
+  /** @default true */
+  readonly dashboard?: boolean;
+  /** A Glue database, its table over the archive, and saved queries. @default true */
+  readonly athena?: boolean;
+}
+
+/** What monitoring needs to know of a pipeline. */
+export interface MonitoredPipeline {
+  /** Also the prefix of its keys in `bucket`. */
+  readonly name: string;
+  readonly consumer: lambda.Function;
+  readonly retry: lambda.Function;
+  /** Other functions that run unattended, whose errors should alarm. */
+  readonly helpers: readonly lambda.IFunction[];
+  readonly topicMappings: readonly { topic: string; mapping: lambda.IEventSourceMapping }[];
+  readonly retryMapping: lambda.IEventSourceMapping;
+  readonly retryQueue: sqs.Queue;
+  readonly lastResortQueue: sqs.Queue;
+  readonly bucket: s3.IBucket;
+  readonly table: dynamodb.ITable;
+  readonly replayMachine: sfn.IStateMachine;
+  readonly encryptionKey?: kms.IKey;
+  /** Undefined where dead letters are kept for ever, or the bucket's owner decides. */
+  readonly archiveRetention?: Duration;
+  /** Makes one of the package's prebundled functions, outside the VPC, with the pipeline's settings and no grants. */
+  createFunction(scope: Construct, id: string, props: MonitoringFunctionProps): lambda.Function;
+}
+
+export interface MonitoringFunctionProps {
+  /** The module under `functions/`. */
+  readonly entry: 'watch' | 'diagnose';
+  readonly description: string;
+  readonly timeout: Duration;
+  readonly memorySize: number;
+  readonly environment: Record<string, string>;
+}
