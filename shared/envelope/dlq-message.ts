@@ -1,9 +1,24 @@
+/** A dead letter as a message on its DLQ topic. */
 import { DLQ_KEY_MAX_BYTES } from '../limits.js';
 import type { OutgoingMessage } from '../ports.js';
-import { textHeader, toBytes } from '../record/source.js';
+import { headerText, type RawHeader, type Source, textHeader, toBytes } from '../record/source.js';
 import type { Area } from './archive-layout.js';
 import { type DlqSettings, dlqTopic } from './dlq-topics.js';
 import { type Envelope, isByRef, type StoredSource } from './envelope.js';
+
+const ID_HEADER = 'dlq-id';
+
+/** `json` is the envelope, already serialized. A source that is by reference never reads as a tombstone. */
+export type DlqEncoder = (envelope: Envelope<StoredSource>, json: string, area: Area) => OutgoingMessage;
+
+/** Every layout ends with these, so that a consumer can route a message without decoding it. */
+function routingHeaders(envelope: Envelope<StoredSource>): RawHeader[] {
+  return [
+    textHeader('error_type', envelope.error_type),
+    textHeader('tier', envelope.tier),
+    textHeader(ID_HEADER, envelope.id),
+  ];
+}
 
 function messageKey(envelope: Envelope<StoredSource>, settings: DlqSettings): Buffer {
   if (settings.keyBy === 'error-type') return Buffer.from(envelope.error_type);
@@ -11,21 +26,33 @@ function messageKey(envelope: Envelope<StoredSource>, settings: DlqSettings): Bu
   return key !== null && key.length <= DLQ_KEY_MAX_BYTES ? key : Buffer.from(envelope.id);
 }
 
-/** A dead letter as a message for its DLQ topic. `json` is the envelope, already serialized for the archive. */
-export function dlqMessage(
-  envelope: Envelope<StoredSource>,
-  json: string,
-  area: Area,
-  settings: DlqSettings,
-): OutgoingMessage {
-  return {
-    topic: dlqTopic(envelope.pipeline, settings, area, envelope.tier),
-    key: messageKey(envelope, settings),
-    value: Buffer.from(json),
-    headers: [
-      textHeader('error_type', envelope.error_type),
-      textHeader('tier', envelope.tier),
-      textHeader('dlq-id', envelope.id),
-    ],
+/** Other tools' layouts are loaded only when one is asked for. Rejects when the settings are incomplete. */
+export async function dlqEncoder(settings: DlqSettings): Promise<DlqEncoder> {
+  const { layout = 'envelope' } = settings;
+  if (layout === 'envelope') {
+    return (envelope, json, area) => ({
+      topic: dlqTopic(envelope.pipeline, settings, area, envelope.tier),
+      key: messageKey(envelope, settings),
+      value: Buffer.from(json),
+      headers: routingHeaders(envelope),
+    });
+  }
+  const write = (await import('./dialects/write.js')).layoutWriter(layout, settings);
+  return (envelope, json, area) => {
+    const topic = dlqTopic(envelope.pipeline, settings, area, envelope.tier);
+    const { key, value, headers } = write(envelope, json, topic);
+    return { topic, key, value, headers: [...headers, ...routingHeaders(envelope)] };
   };
+}
+
+/** What counts against `DLQ_MESSAGE_MAX_BYTES`: in other tools' layouts, much of a message is headers. */
+export function dlqMessageBytes({ key, value, headers }: OutgoingMessage): number {
+  let bytes = (key?.length ?? 0) + (value?.length ?? 0);
+  for (const header of headers) bytes += Buffer.byteLength(header.name) + (header.value?.length ?? 0);
+  return bytes;
+}
+
+/** The id of the dead letter that a message on a DLQ topic stands for, in any layout; null when it is not ours. */
+export function dlqMessageId(source: Source): string | null {
+  return headerText(source.headers, ID_HEADER);
 }

@@ -1,5 +1,13 @@
+import { invalidOption } from '../dlq-error.js';
 import { TIERS, type Tier } from '../failure/error-types.js';
 import type { Area } from './archive-layout.js';
+
+export const FLINK_LAYOUTS = ['flink-avro', 'flink-json', 'flink-protobuf'] as const;
+export const DLQ_LAYOUTS = ['envelope', 'connect', 'spring', ...FLINK_LAYOUTS] as const;
+
+export type FlinkLayout = (typeof FLINK_LAYOUTS)[number];
+/** What a message on the DLQ topic looks like. The archive always holds the envelope. */
+export type DlqLayout = (typeof DLQ_LAYOUTS)[number];
 
 /** How a pipeline writes its Kafka DLQ. The construct passes it to the functions as JSON. */
 export interface DlqSettings {
@@ -9,11 +17,31 @@ export interface DlqSettings {
   topicPerTier?: boolean;
   /** Default: `source-key`, which falls back to the id. */
   keyBy?: 'source-key' | 'error-type';
+  /** Default: `envelope`. */
+  layout?: DlqLayout;
+  /** For the Flink layouts: what `registerFlinkSubjects` answered at deploy time. It needs no escaping in JSON. */
+  schemaIds?: string;
+}
+
+export const QUARANTINE_TOPIC_ENDING = '.permanent-quarantine';
+
+export function isFlinkLayout(layout: DlqLayout | undefined): layout is FlinkLayout {
+  return FLINK_LAYOUTS.includes(layout as FlinkLayout);
+}
+
+/** Refuses settings that could not be honoured. `option` is what the user calls them. */
+export function checkDlqSettings({ layout = 'envelope', keyBy }: DlqSettings, option = 'dlq'): void {
+  if (!DLQ_LAYOUTS.includes(layout)) {
+    throw invalidOption(`${option}.layout`, `is "${layout}"; use one of ${DLQ_LAYOUTS.join(', ')}`);
+  }
+  if (layout !== 'envelope' && keyBy === 'error-type') {
+    throw invalidOption(`${option}.keyBy`, `cannot be used with the layout "${layout}", which fixes the key`);
+  }
 }
 
 export function dlqTopic(pipeline: string, settings: DlqSettings, area: Area, tier: Tier): string {
   const base = settings.topic ?? `${pipeline}.dlq`;
-  if (area === 'quarantine') return `${base}.permanent-quarantine`;
+  if (area === 'quarantine') return base + QUARANTINE_TOPIC_ENDING;
   return settings.topicPerTier ? `${base}.${tier.toLowerCase().replaceAll('_', '-')}` : base;
 }
 
