@@ -1,0 +1,205 @@
+/**
+ * Checks JSON's grammar without building anything. `JSON.parse` cannot say which integers it has rounded, and its
+ * messages hold payload text and differ between versions of Node.
+ */
+import { JsonParseError } from '../failure/errors.js';
+import { MAX_DEPTH, MAX_NUMBER_DIGITS } from './limits.js';
+import { plainlyNot } from './sniff.js';
+import { quotedByte } from './wording.js';
+
+/** A number beyond ±(2^53 − 1), and the bytes that spell it. */
+export interface LargeNumber {
+  start: number;
+  end: number;
+  value: bigint | number;
+}
+
+const code = (character: string): number => character.charCodeAt(0);
+const QUOTE = code('"');
+const BACKSLASH = code('\\');
+const COMMA = code(',');
+const COLON = code(':');
+const MINUS = code('-');
+const PLUS = code('+');
+const DOT = code('.');
+const ZERO = code('0');
+const SPACE = code(' ');
+const OPEN_ARRAY = code('[');
+const CLOSE_ARRAY = code(']');
+const OPEN_OBJECT = code('{');
+const CLOSE_OBJECT = code('}');
+const END = -1;
+
+const LITERALS = new Map(['true', 'false', 'null'].map((word) => [code(word), word]));
+const SHORT_ESCAPES = new Set([...'"\\/bfnrt'].map(code));
+const HEX_DIGITS = new Set([...'0123456789abcdefABCDEF'].map(code));
+/** Every integer of up to this many digits is exact as a double. */
+const SAFE_DIGITS = 15;
+
+const isDigit = (byte: number): boolean => byte >= ZERO && byte <= ZERO + 9;
+
+class Scanner {
+  readonly large: LargeNumber[] = [];
+
+  constructor(
+    private readonly bytes: Buffer,
+    private at: number,
+  ) {}
+
+  document(): void {
+    if (this.next() === END) this.refuse('Expected JSON, and the value is empty');
+    this.value(0);
+    const extra = this.next();
+    if (extra === OPEN_OBJECT || extra === OPEN_ARRAY) {
+      this.refuse(`Expected one JSON value, and a second begins at byte ${this.at}`);
+    }
+    if (extra !== END) this.expected('the end of the JSON');
+  }
+
+  private refuse(message: string): never {
+    throw new JsonParseError(plainlyNot('JSON', this.bytes, 'json') ?? message, {
+      location: { byte: this.at },
+    });
+  }
+
+  private expected(what: string): never {
+    const found = this.bytes[this.at];
+    // Where the cut fell is chance, so every cut has the same message.
+    if (found === undefined) this.refuse(`The JSON is cut off at byte ${this.at}`);
+    this.refuse(`Expected ${what} at byte ${this.at}, found ${quotedByte(found)}`);
+  }
+
+  private peek(): number {
+    return this.at < this.bytes.length ? (this.bytes[this.at] as number) : END;
+  }
+
+  /** Skips white space and gives the byte after it. */
+  private next(): number {
+    for (; ; this.at++) {
+      const byte = this.peek();
+      if (byte > SPACE || (byte !== SPACE && byte !== 0x0a && byte !== 0x0d && byte !== 0x09)) return byte;
+    }
+  }
+
+  private value(depth: number): void {
+    const first = this.next();
+    if (first === QUOTE) this.string();
+    else if (first === MINUS || isDigit(first)) this.number();
+    else if (first === OPEN_OBJECT) this.members(CLOSE_OBJECT, depth + 1);
+    else if (first === OPEN_ARRAY) this.members(CLOSE_ARRAY, depth + 1);
+    else this.literal(LITERALS.get(first));
+  }
+
+  private members(close: number, depth: number): void {
+    if (depth > MAX_DEPTH) this.refuse(`The JSON nests deeper than ${MAX_DEPTH} levels at byte ${this.at}`);
+    this.at++;
+    if (this.next() !== close) {
+      for (;;) {
+        if (close === CLOSE_OBJECT) this.name();
+        this.value(depth);
+        if (this.next() !== COMMA) break;
+        this.at++;
+        if (this.next() === close) this.refuse(`JSON allows no trailing comma, before byte ${this.at}`);
+      }
+      if (this.peek() !== close)
+        this.expected(`a comma or a closing ${close === CLOSE_ARRAY ? 'bracket' : 'brace'}`);
+    }
+    this.at++;
+  }
+
+  private name(): void {
+    if (this.next() !== QUOTE) this.expected('a property name in double quotes');
+    this.string();
+    if (this.next() !== COLON) this.expected('a colon');
+    this.at++;
+  }
+
+  private literal(word: string | undefined): void {
+    if (word === undefined) this.expected('a JSON value');
+    const start = this.at;
+    while (this.at - start < word.length && this.peek() === word.charCodeAt(this.at - start)) this.at++;
+    if (this.at - start === word.length) return;
+    if (this.peek() !== END) this.at = start;
+    this.expected('a JSON value');
+  }
+
+  private string(): void {
+    const { bytes } = this;
+    for (let at = this.at + 1; at < bytes.length; at++) {
+      const byte = bytes[at] as number;
+      if (byte > QUOTE && byte !== BACKSLASH) continue;
+      this.at = at + 1;
+      if (byte === QUOTE) return;
+      if (byte === BACKSLASH) at = this.escape();
+      else if (byte < SPACE) {
+        this.at = at;
+        this.expected('an escape for the control character in a string');
+      }
+    }
+    this.at = bytes.length;
+    this.expected('a closing quote');
+  }
+
+  /** Gives the position of the escape's last byte. */
+  private escape(): number {
+    if (SHORT_ESCAPES.has(this.peek())) return this.at;
+    if (this.peek() !== code('u')) this.expected('a valid escape after the backslash');
+    for (let digits = 0; digits < 4; digits++) {
+      this.at++;
+      if (!HEX_DIGITS.has(this.peek())) this.expected('four hex digits in the escape');
+    }
+    return this.at;
+  }
+
+  private digits(): number {
+    const start = this.at;
+    while (isDigit(this.peek())) this.at++;
+    if (this.at === start) this.expected('a digit');
+    return this.at - start;
+  }
+
+  private number(): void {
+    const start = this.at;
+    if (this.peek() === MINUS) this.at++;
+    const leadingZero = this.peek() === ZERO;
+    const wholeDigits = this.digits();
+    if (leadingZero && wholeDigits > 1) {
+      this.at = start;
+      this.refuse(`JSON allows no leading zero in the number at byte ${start}`);
+    }
+    const wholeEnd = this.at;
+    if (this.peek() === DOT) {
+      this.at++;
+      this.digits();
+    }
+    const hasExponent = (this.peek() | 0x20) === code('e');
+    if (hasExponent) {
+      this.at++;
+      if (this.peek() === PLUS || this.peek() === MINUS) this.at++;
+      this.digits();
+    }
+    if (hasExponent || wholeDigits > SAFE_DIGITS)
+      this.noteIfLarge(start, this.at === wholeEnd ? wholeDigits : null);
+  }
+
+  private noteIfLarge(start: number, integerDigits: number | null): void {
+    const end = this.at;
+    const literal = this.bytes.toString('latin1', start, end);
+    const rounded = Number(literal);
+    if (Math.abs(rounded) <= Number.MAX_SAFE_INTEGER) return;
+    if (integerDigits === null ? !Number.isFinite(rounded) : integerDigits > MAX_NUMBER_DIGITS) {
+      this.at = start;
+      const bound =
+        integerDigits === null ? 'is too large for a double' : `has over ${MAX_NUMBER_DIGITS} digits`;
+      this.refuse(`The number at byte ${start} ${bound}`);
+    }
+    this.large.push({ start, end, value: integerDigits === null ? rounded : BigInt(literal) });
+  }
+}
+
+/** Gives the large numbers in order, or throws a `JsonParseError` that says where the JSON goes wrong. */
+export function scanJson(bytes: Buffer, start: number): LargeNumber[] {
+  const scanner = new Scanner(bytes, start);
+  scanner.document();
+  return scanner.large;
+}

@@ -1,0 +1,78 @@
+/** Runs a Standard Schema (Zod, Valibot, ArkType and others) over what a format has decoded. */
+import type { StandardSchemaV1 } from '@standard-schema/spec';
+import { invalidOption } from '../dlq-error.js';
+import { ValidationError } from '../failure/errors.js';
+import { messagePattern } from '../failure/fingerprint.js';
+import { FILTERED, type Format } from './format.js';
+import { ISSUES_READ, ISSUES_SHOWN, QUOTED_MAX_CHARS } from './limits.js';
+import { atPath, type Path } from './wording.js';
+
+export type Schema<Output = unknown> = StandardSchemaV1<unknown, Output>;
+
+export interface Issue {
+  path: Path;
+  message: string;
+}
+
+const QUOTED_TEXT = /"((?:[^"\\]|\\.)*)(?:"|$)/gs;
+/** Longer than any complaint that does not repeat the value. */
+const ISSUE_MAX_CHARS = 500;
+
+/** Some libraries repeat the refused value, whatever its size. */
+function withShortQuotes(message: string): string {
+  if (message.length <= QUOTED_MAX_CHARS) return message;
+  return message
+    .slice(0, ISSUE_MAX_CHARS)
+    .replace(QUOTED_TEXT, (whole, text: string) =>
+      text.length > QUOTED_MAX_CHARS ? `"${text.slice(0, QUOTED_MAX_CHARS).replace(/\\+$/, '')}…"` : whole,
+    );
+}
+
+/** One fault in many items of a list is named once, so that their number does not change the fingerprint. */
+export function refusal(issues: readonly Issue[]): ValidationError {
+  const complaints = new Map<string, string>();
+  for (const { path, message } of issues) {
+    const complaint = atPath(path, withShortQuotes(message));
+    const cause = issues.length === 1 ? '' : messagePattern(complaint);
+    if (!complaints.has(cause)) complaints.set(cause, complaint);
+    if (complaints.size === ISSUES_SHOWN) break;
+  }
+  const message = [...complaints.values()].join('; ') || 'The schema refuses the value';
+  return new ValidationError(message, { location: { path: issues[0]?.path ?? [] } });
+}
+
+function plainIssue({ path = [], message }: StandardSchemaV1.Issue): Issue {
+  const keys = Array.from(path, (segment) => (typeof segment === 'object' ? segment?.key : segment));
+  return { path: keys.map((key) => (typeof key === 'number' ? key : String(key))), message };
+}
+
+function accepted<T>(result: StandardSchemaV1.Result<T>): T {
+  if (result.issues) throw refusal(result.issues.slice(0, ISSUES_READ).map(plainIssue));
+  return result.value;
+}
+
+/** A function that gives the schema's output or throws. It returns a promise only when the schema does. */
+export function validator<T>(schema: Schema<T>, option: string): (value: unknown) => T | Promise<T> {
+  const standard = (schema as Partial<Schema<T>> | null)?.['~standard'];
+  if (typeof standard?.validate !== 'function') {
+    throw invalidOption(option, 'must be a Standard Schema, such as one from Zod, Valibot or ArkType');
+  }
+  return (value) => {
+    const result = standard.validate(value);
+    return 'then' in result ? Promise.resolve(result).then(accepted) : accepted(result);
+  };
+}
+
+/** The format with its `validate` option applied. Without a schema, `T` is the caller's word. */
+export function validated<T>(format: Format<unknown>, schema: Schema<T> | undefined): Format<T> {
+  if (schema === undefined) return format as Format<T>;
+  const validate = validator(schema, 'validate');
+  const check = (value: unknown) => (value === FILTERED ? FILTERED : validate(value));
+  return {
+    name: format.name,
+    decode(bytes, context) {
+      const value = format.decode(bytes, context);
+      return value instanceof Promise ? value.then(check) : check(value);
+    },
+  };
+}

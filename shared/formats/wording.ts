@@ -1,0 +1,35 @@
+/**
+ * Parts of failure messages. What varies from record to record is written as a number or in double quotes, which
+ * a fingerprint leaves out, so one cause has one fingerprint.
+ */
+import { PATH_SEGMENTS_SHOWN, QUOTED_MAX_CHARS } from './limits.js';
+
+export type Path = (string | number)[];
+
+/** Text from a record: cut short, escaped and in quotes. */
+export function quoted(text: string): string {
+  return JSON.stringify(text.length > QUOTED_MAX_CHARS ? `${text.slice(0, QUOTED_MAX_CHARS)}…` : text);
+}
+
+export function quotedByte(byte: number): string {
+  const printable = byte >= 0x20 && byte < 0x7f;
+  return quoted(printable ? String.fromCharCode(byte) : `0x${byte.toString(16).padStart(2, '0')}`);
+}
+
+const FIELD_NAME = /^[A-Za-z_$][\w$]{0,63}$/;
+
+/** `items[2].price` */
+export function pathText(path: Path): string {
+  let text = path.length > PATH_SEGMENTS_SHOWN ? '…' : '';
+  for (const segment of path.slice(-PATH_SEGMENTS_SHOWN)) {
+    if (typeof segment === 'number') text += `[${segment}]`;
+    else if (FIELD_NAME.test(segment)) text += text === '' ? segment : `.${segment}`;
+    else text += `[${quoted(segment)}]`;
+  }
+  return text;
+}
+
+/** `items[2].price: expected a number`, or the problem alone at the top of a value. */
+export function atPath(path: Path, problem: string): string {
+  return path.length === 0 ? problem : `${pathText(path)}: ${problem}`;
+}
