@@ -1,0 +1,105 @@
+import { createInterface } from 'node:readline/promises';
+import type { Readable, Writable } from 'node:stream';
+import { styleText } from 'node:util';
+import { DlqError } from '../shared/dlq-error.js';
+import { EXIT, usageError } from './errors.js';
+import { inert, inertJson } from './output/inert.js';
+
+type Screen = Writable & { isTTY?: boolean; columns?: number };
+export type Style = 'bold' | 'dim' | 'red' | 'green' | 'yellow' | 'cyan';
+
+/** The parts of `process` that a command uses. */
+export interface Streams {
+  stdin: Readable & { isTTY?: boolean };
+  stdout: Screen;
+  stderr: Screen;
+  env: NodeJS.ProcessEnv;
+  once(signal: 'SIGINT' | 'SIGTERM', listener: () => void): unknown;
+}
+
+export const OUTPUT_CLOSED = 'OUTPUT_CLOSED';
+
+/** A command's way to its user: data on stdout, everything else on stderr. */
+export class Terminal {
+  readonly streams: Streams;
+  /** Set it to fail after a result has been printed. */
+  exitCode: number = EXIT.done;
+  #interrupt: AbortController | undefined;
+  #closed = false;
+
+  constructor(streams: Streams) {
+    this.streams = streams;
+    streams.stdout.on('error', () => {
+      this.#closed = true;
+    });
+  }
+
+  /** The room for a line of stdout. A pipe has no limit, so nothing is cut there. */
+  get width(): number {
+    const { isTTY, columns } = this.streams.stdout;
+    return isTTY && columns ? columns : Number.POSITIVE_INFINITY;
+  }
+
+  /** Aborts on the first Ctrl-C or SIGTERM after it was asked for. A second one ends the process. */
+  get interrupted(): AbortSignal {
+    if (!this.#interrupt) {
+      this.#interrupt = new AbortController();
+      for (const signal of ['SIGINT', 'SIGTERM'] as const) {
+        this.streams.once(signal, () => this.#interrupt?.abort());
+      }
+    }
+    return this.#interrupt.signal;
+  }
+
+  /** A line of stdout, as it is. Text from records and errors goes through `inert` first. */
+  print(line = ''): void {
+    this.streams.stdout.write(`${line}\n`);
+  }
+
+  /** One line of JSON on stdout. */
+  json(value: unknown): void {
+    this.print(inertJson(value));
+  }
+
+  /** For output of any length: waits for a slow reader, and ends the command once the reader has gone. */
+  async write(chunk: string | Buffer): Promise<void> {
+    const { stdout } = this.streams;
+    if (!this.#closed && !stdout.write(chunk)) {
+      await new Promise<void>((resolve) => {
+        const done = (): void => {
+          stdout.off('drain', done).off('error', done);
+          resolve();
+        };
+        stdout.on('drain', done).on('error', done);
+      });
+    }
+    if (this.#closed) throw new DlqError(OUTPUT_CLOSED, 'The reader of the output has gone.');
+  }
+
+  /** A line of stderr, made inert. */
+  note(text = ''): void {
+    this.streams.stderr.write(`${inert(text, { multiline: true })}\n`);
+  }
+
+  /** Colours text for stdout, where that is a terminal and `NO_COLOR` is not set. */
+  style(style: Style, text: string): string {
+    const { env, stdout } = this.streams;
+    const forced = env.FORCE_COLOR !== undefined && !['0', 'false'].includes(env.FORCE_COLOR);
+    const coloured = !env.NO_COLOR && (forced || (stdout.isTTY === true && env.TERM !== 'dumb'));
+    return coloured ? styleText(style, text, { validateStream: false }) : text;
+  }
+
+  /** Returns when the user agrees, or gave `--yes`. With nobody to ask, it names that flag. */
+  async confirm(question: string, { yes }: { yes?: boolean }): Promise<void> {
+    if (yes) return;
+    const { stdin, stderr } = this.streams;
+    if (!stdin.isTTY) throw usageError(`${question} There is no terminal to ask on: add --yes to go ahead.`);
+    const prompt = createInterface({ input: stdin, output: stderr });
+    const answer = await new Promise<string>((resolve) => {
+      prompt.once('close', () => resolve(''));
+      prompt.question(`${inert(question, { multiline: true })} [y/N] `).then(resolve, () => resolve(''));
+    });
+    prompt.close();
+    if (!/^y(es)?$/i.test(answer.trim())) throw new DlqError('DECLINED', 'Stopped. Nothing was changed.');
+  }
+}

@@ -1,0 +1,94 @@
+import { createHash, randomUUID } from 'node:crypto';
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import { DlqError } from '../../dlq-error.js';
+import { checkVersion } from '../../envelope/envelope.js';
+import type { Clock, StateItem, StateKey, StateStore, StateWrite } from '../../ports.js';
+import { removeIfEmpty, succeeds, withFolderLock } from './folder-lock.js';
+
+const ITEM_VERSION = 1;
+
+interface StoredItem<T> extends StateKey, StateItem<T> {
+  version: number;
+  expiresAt?: number;
+}
+
+/** Names may be long, hold slashes, or differ only in letter case, and file names may not. */
+const fileName = (name: string): string => createHash('sha256').update(name).digest('hex').slice(0, 32);
+
+/** The state table as one file an item. Several processes may use one folder at once. */
+export class FolderState implements StateStore {
+  readonly #folder: string;
+  readonly #clock: Pick<Clock, 'now'>;
+
+  constructor(folder: string, clock: Pick<Clock, 'now'>) {
+    this.#folder = resolve(folder);
+    this.#clock = clock;
+  }
+
+  async get<T>(keys: readonly StateKey[]): Promise<(StateItem<T> | null)[]> {
+    return keys.map((key) => {
+      const item = this.#read<T>(this.#pathOf(key));
+      return item && { value: item.value, revision: item.revision };
+    });
+  }
+
+  put<T>(key: StateKey, value: T, { ifRevision, expiresAt }: StateWrite = {}): Promise<string | null> {
+    const path = this.#pathOf(key);
+    const revision = randomUUID();
+    const item: StoredItem<T> = { version: ITEM_VERSION, ...key, revision, expiresAt, value };
+    const json = JSON.stringify(item);
+    return withFolderLock(this.#folder, () => {
+      if (!this.#holds(path, ifRevision)) return null;
+      const draft = join(this.#folder, 'draft');
+      mkdirSync(dirname(path), { recursive: true });
+      writeFileSync(draft, json);
+      renameSync(draft, path);
+      return revision;
+    });
+  }
+
+  delete(key: StateKey, { ifRevision }: { ifRevision?: string } = {}): Promise<boolean> {
+    const path = this.#pathOf(key);
+    return withFolderLock(this.#folder, () => {
+      if (!this.#holds(path, ifRevision)) return false;
+      rmSync(path, { force: true });
+      removeIfEmpty(dirname(path));
+      return true;
+    });
+  }
+
+  async *list<T>(group: string): AsyncIterable<StateItem<T> & { name: string }> {
+    const folder = join(this.#folder, fileName(group));
+    const files: string[] = [];
+    succeeds(() => {
+      for (const file of readdirSync(folder)) if (file.endsWith('.json')) files.push(join(folder, file));
+    }, ['ENOENT']);
+    const items = files.flatMap((file) => this.#read<T>(file) ?? []);
+    items.sort((a, b) => (a.name < b.name ? -1 : 1));
+    for (const { name, value, revision } of items) yield { name, value, revision };
+  }
+
+  #pathOf({ group, name }: StateKey): string {
+    return join(this.#folder, fileName(group), `${fileName(name)}.json`);
+  }
+
+  #read<T>(path: string): StoredItem<T> | null {
+    // Most reads find nothing, and asking costs far less than an exception does.
+    if (!existsSync(path)) return null;
+    let item: StoredItem<T>;
+    try {
+      item = JSON.parse(readFileSync(path, 'utf8'));
+    } catch (cause) {
+      if ((cause as NodeJS.ErrnoException).code === 'ENOENT') return null;
+      if (!(cause instanceof SyntaxError)) throw cause;
+      throw new DlqError('DAMAGED_STATE', `${path} is damaged. Delete it: it holds no record.`, { cause });
+    }
+    checkVersion('state item', item.version, ITEM_VERSION);
+    return (item.expiresAt ?? Number.POSITIVE_INFINITY) > this.#clock.now() ? item : null;
+  }
+
+  #holds(path: string, revision: string | null | undefined): boolean {
+    return revision === undefined || (this.#read(path)?.revision ?? null) === revision;
+  }
+}
