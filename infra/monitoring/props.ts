@@ -1,6 +1,5 @@
 import type {
   Duration,
-  aws_dynamodb as dynamodb,
   aws_kms as kms,
   aws_lambda as lambda,
   aws_s3 as s3,
@@ -9,6 +8,7 @@ import type {
   aws_sqs as sqs,
 } from 'aws-cdk-lib';
 import type { Construct } from 'constructs';
+import type { FunctionSpec } from '../parts.js';
 
 /** When each alarm fires. Counts and rates are over 5 minutes. */
 export interface AlarmThresholds {
@@ -69,20 +69,10 @@ export interface MonitoredPipeline {
   readonly retryQueue: sqs.Queue;
   readonly lastResortQueue: sqs.Queue;
   readonly bucket: s3.IBucket;
-  readonly table: dynamodb.ITable;
   readonly replayMachine: sfn.IStateMachine;
   readonly encryptionKey?: kms.IKey;
   /** Undefined where dead letters are kept for ever, or the bucket's owner decides. */
   readonly archiveRetention?: Duration;
-  /** Makes one of the package's prebundled functions, outside the VPC, with the pipeline's settings and no grants. */
-  createFunction(scope: Construct, id: string, props: MonitoringFunctionProps): lambda.Function;
-}
-
-export interface MonitoringFunctionProps {
-  /** The module under `functions/`. */
-  readonly entry: 'watch' | 'diagnose';
-  readonly description: string;
-  readonly timeout: Duration;
-  readonly memorySize: number;
-  readonly environment: Record<string, string>;
+  readonly dlqTopicRetention: Duration;
+  addFunction(scope: Construct, id: string, spec: FunctionSpec): lambda.Function;
 }

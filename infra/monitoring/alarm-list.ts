@@ -1,0 +1,180 @@
+/** Every alarm: what it watches, what it means, and the first thing to run. Each has a section in docs/runbook.md. */
+import type { Duration } from 'aws-cdk-lib';
+import type { IMetric } from 'aws-cdk-lib/aws-cloudwatch';
+import { METRICS } from '../../shared/metrics.js';
+import type { MonitoredPipeline } from './props.js';
+import * as signals from './signals.js';
+import { seconds, type Thresholds } from './thresholds.js';
+
+export interface AlarmSpec {
+  /** Part of the alarm's name and logical id, so it never changes. */
+  id: string;
+  severity: 'warning' | 'critical';
+  metric: IMetric;
+  /** It fires above this. */
+  threshold: number;
+  /** How many periods in a row. Default: 1. */
+  periods?: number;
+  meaning: string;
+  /** Without `dlq` and `--pipeline`. */
+  command: string;
+}
+
+const TOP = 'top --from 1h';
+const DOCTOR = 'doctor';
+
+const inWords = (duration: Duration): string => duration.toHumanString();
+const moreThan = (count: number, what: string): string =>
+  count === 0 ? `One or more ${what}` : `More than ${count} ${what}`;
+
+function deadLetterAlarms(pipeline: MonitoredPipeline, limits: Thresholds): AlarmSpec[] {
+  const { name } = pipeline;
+  const rate = (severity: AlarmSpec['severity'], percent: number): AlarmSpec => ({
+    id: `rate-${severity}`,
+    severity,
+    metric: signals.deadLetterPercent(pipeline),
+    threshold: percent,
+    meaning: `Dead letters are above ${percent}% of successes over 5 minutes, or nothing succeeds. They are safe in the archive.`,
+    command: TOP,
+  });
+  return [
+    rate('warning', limits.warningPercent),
+    rate('critical', limits.criticalPercent),
+    {
+      id: 'dead-letter-count',
+      severity: 'warning',
+      metric: signals.pipelineMetric(name, METRICS.deadLettered),
+      threshold: limits.deadLetters,
+      meaning: `${moreThan(limits.deadLetters, 'records')} became dead letters in 5 minutes. They are safe in the archive.`,
+      command: TOP,
+    },
+    {
+      id: 'unknown-failure',
+      severity: 'warning',
+      metric: signals.pipelineMetric(name, METRICS.deadLettered, { dimensionsMap: { tier: 'UNKNOWN' } }),
+      threshold: limits.unknownFailures,
+      meaning: `${moreThan(limits.unknownFailures, 'records')} failed in a way that the handler does not expect: a bug, a crash, or a result that the broker refuses.`,
+      command: `${TOP} --tier UNKNOWN`,
+    },
+    {
+      id: 'quarantine',
+      severity: 'warning',
+      metric: signals.pipelineMetric(name, METRICS.quarantined),
+      threshold: limits.quarantined,
+      meaning: `${moreThan(limits.quarantined, 'replayed records')} failed again and went to quarantine, where an ordinary replay leaves them.`,
+      command: `${TOP} --quarantined`,
+    },
+  ];
+}
+
+function machineryAlarms(pipeline: MonitoredPipeline, limits: Thresholds): AlarmSpec[] {
+  return [
+    {
+      id: 'last-resort',
+      severity: 'critical',
+      metric: signals.lastResortMessages(pipeline),
+      threshold: limits.lastResort,
+      meaning: `${moreThan(limits.lastResort, 'messages')} reached the last-resort queue, because the retry function failed on them again and again. They are archived from there without running the handler.`,
+      command: DOCTOR,
+    },
+    {
+      id: 'owed-writes',
+      severity: 'critical',
+      metric: signals.pipelineMetric(pipeline.name, METRICS.owedAge, signals.PEAK),
+      threshold: seconds(limits.owedAge),
+      meaning: `A dead letter has waited over ${inWords(limits.owedAge)} to be written to the archive or the DLQ topic. It is safe on the retry queue.`,
+      command: DOCTOR,
+    },
+    {
+      id: 'retries-overdue',
+      severity: 'warning',
+      metric: signals.retryOverdue(pipeline),
+      threshold: seconds(limits.retryAge),
+      meaning: `A retry has been due for over ${inWords(limits.retryAge)}. The retry function is behind, or does not run.`,
+      command: DOCTOR,
+    },
+    {
+      id: 'consumer-lag',
+      severity: 'warning',
+      metric: signals.consumerLag(pipeline),
+      threshold: limits.lag,
+      periods: 3,
+      meaning: `${moreThan(limits.lag, 'records')} have been waiting in Kafka for 15 minutes.`,
+      command: DOCTOR,
+    },
+    {
+      id: 'function-errors',
+      severity: 'critical',
+      metric: signals.handlerErrors(pipeline),
+      threshold: limits.functionErrors,
+      meaning: `${moreThan(limits.functionErrors, 'invocations')} of the handler failed as a whole: a crash, a timeout, a start-up error, or a record that could be stored nowhere. Lambda delivers those records again.`,
+      command: DOCTOR,
+    },
+    {
+      id: 'helper-errors',
+      severity: 'warning',
+      metric: signals.helperErrors(pipeline),
+      threshold: limits.functionErrors,
+      meaning:
+        'The last-resort, watch or diagnosis function fails. Other alarms may be missing or late until it works.',
+      command: DOCTOR,
+    },
+    {
+      id: 'replay-failed',
+      severity: 'warning',
+      metric: signals.failedReplays(pipeline),
+      threshold: limits.failedReplays,
+      meaning: `${moreThan(limits.failedReplays, 'replays')} failed or timed out. What was not sent is still open in the archive.`,
+      command: 'replay status',
+    },
+  ];
+}
+
+/** One alarm a cause, so that the notice says why without any function having to run. */
+const PAUSES = {
+  outage:
+    'passing faults hit many keys and nothing succeeds, so a dependency is down. It probes, and resumes by itself',
+  'unknown-error':
+    'one unexpected error hits many keys, as after a bad deploy or a rotated password. It probes, and resumes by itself',
+  backlog: 'too many retries are waiting. It resumes by itself as they drain',
+  crashing: 'the handler kills its process on every record. Deploy a fix, or roll back',
+  'error-budget': 'dead letters have used up the error budget. It waits for dlq resume',
+  manual: 'someone ran dlq pause. It waits for dlq resume',
+} as const;
+
+function standstillAlarms({ name }: MonitoredPipeline, limits: Thresholds): AlarmSpec[] {
+  const pauses = Object.entries(PAUSES).map(
+    ([cause, why]): AlarmSpec => ({
+      id: `paused-${cause}`,
+      severity: cause === 'manual' ? 'warning' : 'critical',
+      metric: signals.pipelineMetric(name, METRICS.paused, { ...signals.PEAK, dimensionsMap: { cause } }),
+      threshold: 0,
+      meaning: `The pipeline is paused: ${why}. New records wait in Kafka.`,
+      command: DOCTOR,
+    }),
+  );
+  return [
+    ...pauses,
+    {
+      id: 'mapping-stopped',
+      severity: 'critical',
+      metric: signals.pipelineMetric(name, METRICS.stoppedMappings, signals.PEAK),
+      threshold: 0,
+      meaning:
+        'An event source mapping is disabled without dlq pause, is gone, or cannot reach its source. Lambda delivers nothing from it.',
+      command: DOCTOR,
+    },
+    {
+      id: 'retention-at-risk',
+      severity: 'critical',
+      metric: signals.pipelineMetric(name, METRICS.pauseAge, signals.PEAK),
+      threshold: seconds(limits.pauseAge),
+      meaning: `The pipeline has stood still for over ${inWords(limits.pauseAge)}. Kafka deletes unread records when their retention ends: resume, or raise the source topic's retention.ms.`,
+      command: DOCTOR,
+    },
+  ];
+}
+
+export function alarmList(pipeline: MonitoredPipeline, limits: Thresholds): AlarmSpec[] {
+  return [deadLetterAlarms, machineryAlarms, standstillAlarms].flatMap((list) => list(pipeline, limits));
+}

@@ -1,0 +1,95 @@
+import { Annotations, RemovalPolicy, Stack, Token } from 'aws-cdk-lib';
+import { Grant, type IGrantable, PolicyStatement, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
+import { type IKey, Key } from 'aws-cdk-lib/aws-kms';
+import { type ITopic, Topic } from 'aws-cdk-lib/aws-sns';
+import { EmailSubscription } from 'aws-cdk-lib/aws-sns-subscriptions';
+import type { Construct } from 'constructs';
+import { invalidOption } from '../../shared/dlq-error.js';
+import { alarmArnPattern } from './alarms.js';
+import type { MonitoredPipeline, MonitoringOptions } from './props.js';
+
+const PUBLISH_KEY_ACTIONS = ['kms:Decrypt', 'kms:GenerateDataKey'];
+const CLOUDWATCH = 'cloudwatch.amazonaws.com';
+
+export interface AlarmTopic {
+  topic: ITopic;
+  grantPublish(grantee: IGrantable): void;
+}
+
+/** CloudWatch cannot publish under SNS's own key, whose policy cannot be changed, so the topic needs a real one. */
+function topicKey(scope: Construct, { name, encryptionKey }: MonitoredPipeline): IKey {
+  const key =
+    encryptionKey ??
+    new Key(scope, 'TopicKey', {
+      description: `Encrypts the alarms of the pipeline ${name}`,
+      enableKeyRotation: true,
+      removalPolicy: RemovalPolicy.DESTROY,
+    });
+  const { statementAdded } = key.addToResourcePolicy(
+    new PolicyStatement({
+      principals: [new ServicePrincipal(CLOUDWATCH)],
+      actions: ['kms:Decrypt', 'kms:GenerateDataKey*'],
+      resources: ['*'],
+    }),
+    true,
+  );
+  if (!statementAdded) {
+    Annotations.of(scope).addWarningV2(
+      'kafka-lambda-dlq:alarm-key',
+      `The alarms of ${name} are encrypted under an imported key, and reach nobody unless its policy allows ${CLOUDWATCH} kms:Decrypt and kms:GenerateDataKey*. Add that to the key, or pass an alarmTopic.`,
+    );
+  }
+  return key;
+}
+
+function newTopic(scope: Construct, pipeline: MonitoredPipeline): AlarmTopic {
+  const masterKey = topicKey(scope, pipeline);
+  const topic = new Topic(scope, 'Topic', {
+    displayName: `dlq ${pipeline.name}`,
+    masterKey,
+    enforceSSL: true,
+  });
+  // `enforceSSL` replaces the default policy, which is what would have let alarms publish.
+  topic.addToResourcePolicy(
+    new PolicyStatement({
+      sid: 'AllowAlarms',
+      principals: [new ServicePrincipal(CLOUDWATCH)],
+      actions: ['sns:Publish'],
+      resources: [topic.topicArn],
+      conditions: {
+        StringEquals: { 'aws:SourceAccount': Stack.of(scope).account },
+        ArnLike: { 'aws:SourceArn': alarmArnPattern(scope, pipeline.name) },
+      },
+    }),
+  );
+  return {
+    topic,
+    grantPublish(grantee) {
+      Grant.addToPrincipal({ grantee, actions: ['sns:Publish'], resourceArns: [topic.topicArn] });
+      masterKey.grant(grantee, ...PUBLISH_KEY_ACTIONS);
+    },
+  };
+}
+
+/** The user's topic keeps its policy: adding a statement to a topic that has none would drop the default. */
+export function alarmTopic(
+  scope: Construct,
+  pipeline: MonitoredPipeline,
+  options: MonitoringOptions,
+): AlarmTopic {
+  const { alarmTopic: given, alarmEmails = [] } = options;
+  if (!Array.isArray(alarmEmails)) throw invalidOption('alarmEmails', 'must be a list of addresses');
+  if (given?.fifo) throw invalidOption('alarmTopic', 'is a FIFO topic, to which alarms cannot publish');
+  const result: AlarmTopic = given
+    ? { topic: given, grantPublish: (grantee) => void given.grantPublish(grantee) }
+    : newTopic(scope, pipeline);
+  for (const address of new Set<string>(alarmEmails)) {
+    if (!Token.isUnresolved(address) && !/^[^\s@,;]+@[^\s@,;]+$/.test(address)) {
+      throw invalidOption('alarmEmails', `has "${address}", which is not one e-mail address`);
+    }
+    // Pipelines that share a topic may name the same address.
+    if (!result.topic.node.tryFindChild(address))
+      result.topic.addSubscription(new EmailSubscription(address));
+  }
+  return result;
+}

@@ -1,0 +1,164 @@
+/**
+ * The production checklist. It reads the resources as they are at synth, so it also sees what the app changed after
+ * the construct was made. Of an imported resource it can see nothing: `dlq doctor` checks those once deployed.
+ */
+import { Annotations, AspectPriority, Aspects, CfnResource, type Duration, Stack } from 'aws-cdk-lib';
+import type { Alarm, CfnAlarm } from 'aws-cdk-lib/aws-cloudwatch';
+import type { CfnEventSourceMapping, CfnFunction } from 'aws-cdk-lib/aws-lambda';
+import type { ITopic } from 'aws-cdk-lib/aws-sns';
+import type { CfnQueue } from 'aws-cdk-lib/aws-sqs';
+import type { Construct, IConstruct } from 'constructs';
+import { DLQ_TOPIC_MIN_RETENTION_MS, PAUSE_ALARM_MAX_SHARE } from '../../shared/ops/limits.js';
+import { archiveFindings } from './checklist-archive.js';
+import { type Finding, resourceOf, settingOf } from './checklist-finding.js';
+import type { MonitoredPipeline } from './props.js';
+import { seconds } from './thresholds.js';
+
+/** AWS's advice, which leaves Lambda time to try a throttled batch again. */
+const VISIBILITY_PER_TIMEOUT = 6;
+const SQS_DEFAULTS = { visibilitySeconds: 30, retentionSeconds: 4 * 24 * 3600 };
+const SQS_MAX_RETENTION_SECONDS = 14 * 24 * 3600;
+const LAMBDA_DEFAULT_TIMEOUT_SECONDS = 3;
+/** Lambda refuses a Kafka mapping for a function that may run longer. */
+const KAFKA_MAX_TIMEOUT_SECONDS = 14 * 60;
+
+export interface Checked {
+  pipeline: MonitoredPipeline;
+  alarms: Readonly<Record<string, Alarm>>;
+  alarmTopic: ITopic;
+  pauseAge: Duration;
+  sourceRetention: Duration;
+}
+
+function* retention({ pipeline, pauseAge, sourceRetention }: Checked): Iterable<Finding> {
+  if (pipeline.dlqTopicRetention.toMilliseconds() < DLQ_TOPIC_MIN_RETENTION_MS) {
+    yield {
+      item: 'retention',
+      problem: `The DLQ topics keep a dead letter for ${pipeline.dlqTopicRetention.toHumanString()}, so their readers miss what fails during a week away.`,
+      fix: "Set the DLQ topics' retention to 7 days or more.",
+    };
+  }
+  const kept =
+    settingOf(resourceOf<CfnQueue>(pipeline.lastResortQueue), 'messageRetentionPeriod') ??
+    SQS_DEFAULTS.retentionSeconds;
+  if (kept < SQS_MAX_RETENTION_SECONDS) {
+    yield {
+      item: 'retention',
+      problem: `The last-resort queue keeps a message for ${kept} s, counted from when it entered the retry queue.`,
+      fix: "Leave the queue's retention at 14 days.",
+    };
+  }
+  if (seconds(pauseAge) > seconds(sourceRetention) * PAUSE_ALARM_MAX_SHARE) {
+    yield {
+      item: 'retention',
+      problem: `A pause alarms after ${pauseAge.toHumanString()}, and the source keeps records for ${sourceRetention.toHumanString()}, which leaves no time to catch up.`,
+      fix: "Set sourceRetention to the topics' real retention, and alarmThresholds.pauseAge to half of it at most.",
+    };
+  }
+}
+
+function* replayPath({ pipeline }: Checked): Iterable<Finding> {
+  if (!resourceOf(pipeline.replayMachine)) {
+    yield {
+      item: 'replay-path',
+      problem: 'The replay state machine has been removed from the stack, so dead letters have no way back.',
+      fix: 'Leave it in: it costs nothing until it runs.',
+    };
+  }
+  const mapping = resourceOf<CfnEventSourceMapping>(pipeline.retryMapping);
+  const concurrency = settingOf(resourceOf<CfnFunction>(pipeline.retry), 'reservedConcurrentExecutions');
+  if (!mapping || settingOf(mapping, 'enabled') === false || concurrency === 0) {
+    yield {
+      item: 'replay-path',
+      problem:
+        'Nothing reads the retry queue, so retries, owed writes and replays wait there until they expire.',
+      fix: "Enable the retry function's mapping, and leave the function some concurrency. To stop the pipeline, use dlq pause.",
+    };
+  }
+}
+
+function notifies(alarm: Alarm | undefined): boolean {
+  const resource = alarm && resourceOf<CfnAlarm>(alarm);
+  return (
+    settingOf(resource, 'actionsEnabled') !== false && Boolean(settingOf(resource, 'alarmActions')?.length)
+  );
+}
+
+/** A subscription, or a chat channel, anywhere in the app. */
+function hasListener(topic: ITopic): boolean {
+  const arn = topic.topicArn;
+  return topic.node.root.node.findAll().some((node) => {
+    if (!CfnResource.isCfnResource(node)) return false;
+    const { topicArn, snsTopicArns } = node as { topicArn?: unknown; snsTopicArns?: unknown };
+    if (node.cfnResourceType === 'AWS::SNS::Subscription') return topicArn === arn;
+    if (!node.cfnResourceType.startsWith('AWS::Chatbot::')) return false;
+    const stack = Stack.of(node);
+    return JSON.stringify(stack.resolve(snsTopicArns ?? [])).includes(JSON.stringify(stack.resolve(arn)));
+  });
+}
+
+function* alarming({ alarms, alarmTopic }: Checked): Iterable<Finding> {
+  if (!notifies(alarms['rate-warning']) && !notifies(alarms['rate-critical'])) {
+    yield {
+      item: 'rate-alarm',
+      problem: 'No alarm on the dead-letter rate notifies anyone, so every record could fail unnoticed.',
+      fix: 'Keep rate-warning or rate-critical and its actions. If it is noisy, raise alarmThresholds.warningPercent.',
+    };
+  }
+  if (!notifies(alarms.quarantine)) {
+    yield {
+      item: 'quarantine',
+      problem: 'The quarantine alarm notifies nobody, so what fails again after a replay is forgotten.',
+      fix: 'Keep the alarm and its actions. If it is noisy, raise alarmThresholds.quarantined.',
+    };
+  }
+  if (resourceOf(alarmTopic) && !hasListener(alarmTopic)) {
+    yield {
+      item: 'subscriber',
+      problem: 'Nobody is subscribed to the alarm topic.',
+      fix: 'Set alarmEmails, pass an alarmTopic that reaches someone, or call alarmTopic.addSubscription().',
+    };
+  }
+}
+
+function* timeouts({ pipeline }: Checked): Iterable<Finding> {
+  const timeoutOf = (fn: IConstruct): number =>
+    settingOf(resourceOf<CfnFunction>(fn), 'timeout') ?? LAMBDA_DEFAULT_TIMEOUT_SECONDS;
+  const timeout = timeoutOf(pipeline.retry);
+  const visibility =
+    settingOf(resourceOf<CfnQueue>(pipeline.retryQueue), 'visibilityTimeout') ??
+    SQS_DEFAULTS.visibilitySeconds;
+  if (visibility < VISIBILITY_PER_TIMEOUT * timeout) {
+    yield {
+      item: 'timeouts',
+      problem: `The retry queue hides a message for ${visibility} s, and the retry function may run for ${timeout} s, so a retry can run twice at once.`,
+      fix: `Set the visibility timeout to ${VISIBILITY_PER_TIMEOUT * timeout} s, or set only the construct's timeout, from which both follow.`,
+      stopsDeploy: visibility < timeout,
+    };
+  }
+  if (timeoutOf(pipeline.consumer) > KAFKA_MAX_TIMEOUT_SECONDS) {
+    yield {
+      item: 'timeouts',
+      problem: `The consumer may run for ${timeoutOf(pipeline.consumer)} s, which is more than a Kafka mapping allows.`,
+      fix: 'Set its timeout to 14 minutes or less.',
+      stopsDeploy: true,
+    };
+  }
+}
+
+/** Findings are warnings, which `cdk synth --strict` turns into errors. What AWS would refuse is an error anyway. */
+export function addChecklist(scope: Construct, checked: Checked): void {
+  const visit = (node: IConstruct): void => {
+    if (node !== scope) return;
+    const findings = [
+      ...archiveFindings(checked.pipeline, checked.sourceRetention),
+      ...[retention, replayPath, alarming, timeouts].flatMap((check) => [...check(checked)]),
+    ];
+    for (const { item, problem, fix, stopsDeploy } of findings) {
+      const message = `Pipeline ${checked.pipeline.name}: ${problem} ${fix}`;
+      if (stopsDeploy) Annotations.of(scope).addError(message);
+      else Annotations.of(scope).addWarningV2(`kafka-lambda-dlq:${item}`, message);
+    }
+  };
+  Aspects.of(scope).add({ visit }, { priority: AspectPriority.READONLY });
+}

@@ -1,0 +1,25 @@
+/** The bounds of alarms, the diagnosis and `dlq doctor`, each with its reason. */
+import { DAY, MINUTE, SECOND } from '../limits.js';
+
+/** What every alarm counts over. */
+export const ALARM_PERIOD_MS = 5 * MINUTE;
+/** Twice in each alarm period, so that one missed run leaves no gap. */
+export const WATCH_INTERVAL_MS = 2 * MINUTE;
+
+/** A pause may use up this share of the source's retention before it alarms, at most: the rest is for catching up. */
+export const PAUSE_ALARM_MAX_SHARE = 0.5;
+/** A dead letter should outlast a week in which nobody looks. */
+export const DLQ_TOPIC_MIN_RETENTION_MS = 7 * DAY;
+
+/** CloudWatch hears of a failure a little after it, so the diagnosis looks further back than the alarm's period. */
+export const DIAGNOSIS_WINDOW_MS = 2 * ALARM_PERIOD_MS;
+/** How far back the diagnosis looks for a cause's beginning. */
+export const DIAGNOSIS_LOOKBACK_MS = DAY;
+/** A notice is of use only while the alarm is fresh. Past this, it reports what it has read. */
+export const DIAGNOSIS_BUDGET_MS = 40 * SECOND;
+/** More than this is not read on a phone. */
+export const DIAGNOSIS_MAX_CAUSES = 5;
+
+/** Lambda takes about a minute to switch a Kafka mapping. */
+export const MAPPING_SWITCH_TIMEOUT_MS = 5 * MINUTE;
+export const MAPPING_POLL_MS = 2 * SECOND;
