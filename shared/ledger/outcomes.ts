@@ -1,0 +1,79 @@
+/** What the pipeline needs in order to handle a replayed record. It is part of every handler's bundle. */
+import type { Envelope } from '../envelope/envelope.js';
+import type { ErrorType } from '../failure/error-types.js';
+import type { Ports } from '../ports.js';
+import { appendEntries, type FailureSummary, LEDGER_VERSION, type LedgerEntry } from './entries.js';
+import { postReceipts, type ReceiptEvent } from './receipts.js';
+import type { ReplayTicket } from './ticket.js';
+
+export {
+  REPLAY_PIPELINE_HEADER,
+  type ReplayTicket,
+  type ReplayTrail,
+  replayTrail,
+  returningReplay,
+} from './ticket.js';
+
+export interface ReplayOutcome {
+  /** The record's id. */
+  id: string;
+  ticket: ReplayTicket;
+  /** `failed`: it failed again and stays open. */
+  result: 'processed' | 'filtered' | 'quarantined' | 'failed';
+  /** An ISO time. */
+  at: string;
+  /** For `quarantined` and `failed`: the envelope that was, or would have been, written. */
+  failure?: Omit<Envelope, 'source'>;
+}
+
+/** A dependency may be down for a replay or two. After that the record itself is the likelier cause. */
+export const PASSING_FAULT_MAX_REPLAYS = 3;
+
+/** What becomes of a replayed record that fails again. */
+export function fateOfFailure(ticket: ReplayTicket, errorType: ErrorType): 'quarantined' | 'failed' {
+  const mayPass = errorType === 'MAX_RETRIES_EXCEEDED' && ticket.count < PASSING_FAULT_MAX_REPLAYS;
+  return ticket.canary || mayPass ? 'failed' : 'quarantined';
+}
+
+function eventOf({ result }: ReplayOutcome): ReceiptEvent {
+  return result === 'processed' || result === 'filtered' ? 'resolved' : result;
+}
+
+function summaryOf(failure: FailureSummary): FailureSummary {
+  const { failed_at, error_type, error_name, error_message, fingerprint, failed_step } = failure;
+  return { failed_at, error_type, error_name, error_message, fingerprint, failed_step };
+}
+
+function entryOf(outcome: ReplayOutcome): LedgerEntry {
+  const { id, ticket, result, at, failure } = outcome;
+  const entry: LedgerEntry = {
+    version: LEDGER_VERSION,
+    id,
+    event: eventOf(outcome),
+    at,
+    count: ticket.count,
+    replay: ticket.id,
+  };
+  if (ticket.edited) entry.edited = true;
+  if (result === 'filtered') entry.filtered = true;
+  // If its group passes, a failed sample is quarantined from this entry, without running the handler again.
+  if (failure)
+    entry.failure = ticket.canary ? Object.assign({}, failure, { source: undefined }) : summaryOf(failure);
+  return entry;
+}
+
+/** Safe to repeat. It rejects unless every outcome is durable. */
+export async function recordOutcomes(
+  world: Pick<Ports, 'archive' | 'state' | 'clock'>,
+  outcomes: readonly ReplayOutcome[],
+): Promise<void> {
+  const postings = outcomes.map((outcome) => ({
+    entry: entryOf(outcome),
+    objects: outcome.ticket.saw ?? [],
+  }));
+  await appendEntries(world.archive, postings);
+  await postReceipts(
+    world,
+    outcomes.map((outcome) => ({ ticket: outcome.ticket, event: eventOf(outcome) })),
+  );
+}

@@ -1,0 +1,40 @@
+/** Tells a running replay of its outcomes, so that it need not poll the ledger. The ledger remains the record. */
+import { createHash } from 'node:crypto';
+import { DAY } from '../limits.js';
+import type { Ports } from '../ports.js';
+import type { ReplayTicket } from './ticket.js';
+
+/** Longer than a replay can wait to start and then run. */
+export const REPLAY_STATE_LIFETIME_MS = 30 * DAY;
+
+export type ReceiptEvent = 'resolved' | 'quarantined' | 'failed';
+
+/** The indexes, within one part of a replay, of the records that met each end. */
+export type Receipt = { version: 1 } & Partial<Record<ReceiptEvent, number[]>>;
+
+export function receiptGroup(replay: string, attempt: number, part: number): string {
+  return `replay-receipts/${replay}/${attempt}/${part}`;
+}
+
+export async function postReceipts(
+  { state, clock }: Pick<Ports, 'state' | 'clock'>,
+  outcomes: readonly { ticket: ReplayTicket; event: ReceiptEvent }[],
+): Promise<void> {
+  const receipts = new Map<string, Receipt>();
+  for (const { ticket, event } of outcomes) {
+    if (!ticket.seat) continue;
+    const [attempt, part, index] = ticket.seat;
+    const group = receiptGroup(ticket.id, attempt, part);
+    const receipt = receipts.get(group) ?? { version: 1 };
+    receipt[event] ??= [];
+    receipt[event].push(index);
+    receipts.set(group, receipt);
+  }
+  const expiresAt = clock.now() + REPLAY_STATE_LIFETIME_MS;
+  await Promise.all(
+    [...receipts].map(([group, receipt]) => {
+      const name = createHash('sha256').update(JSON.stringify(receipt)).digest('hex').slice(0, 16);
+      return state.put({ group, name }, receipt, { expiresAt });
+    }),
+  );
+}

@@ -1,0 +1,91 @@
+/** What travels with a replayed record, on the retry queue or in headers. */
+import { AREAS } from '../envelope/archive-layout.js';
+import { headerText, type Source } from '../record/source.js';
+
+export interface ReplayTicket {
+  /** The replay's id. */
+  id: string;
+  /** 1 in the record's first replay. */
+  count: number;
+  /** The archive objects in which the replay saw this id. Its outcome settles those failures and no others. */
+  saw?: string[];
+  /** When the record was first dead-lettered. */
+  firstFailedAt?: string;
+  /** The record's place in its replay: attempt, part, index. */
+  seat?: [attempt: number, part: number, index: number];
+  /** Part of the canary's sample, whose failures stay open until the verdict. */
+  canary?: true;
+  /** A fix changed the bytes. */
+  edited?: true;
+}
+
+export const REPLAY_PIPELINE_HEADER = 'dlq-pipeline';
+export const RECORD_ID_HEADER = 'dlq-id';
+export const REPLAY_ID_HEADER = 'dlq-replay';
+export const REPLAY_TICKET_HEADER = 'dlq-replay-ticket';
+
+export const REPLAY_ID = /^\w[\w-]{0,59}$/;
+/** Keeps a ticket small. Further copies of one id are settled by a later replay. */
+export const SAW_MAX_OBJECTS = 32;
+
+const RECORD_ID = /^[0-9a-f]{64}$/;
+const OBJECT_KEY = new RegExp(
+  `^(?:${AREAS.join('|')})(?:/[^./\\\\\\p{Cc}][^/\\\\\\p{Cc}]{0,254}){6,9}$`,
+  'u',
+);
+
+/** Anyone who can write to the topic can write these, so only what a replay could have written is taken. */
+export function objectKeysAmong(keys: unknown): string[] {
+  if (!Array.isArray(keys)) return [];
+  return keys.filter((key) => typeof key === 'string' && OBJECT_KEY.test(key)).slice(0, SAW_MAX_OBJECTS);
+}
+
+function parseTicket(json: string | null): Partial<Record<keyof ReplayTicket, unknown>> {
+  try {
+    return JSON.parse(json ?? '{}') ?? {};
+  } catch {
+    return {};
+  }
+}
+
+/** The dead letter's id and its ticket, for a record that this pipeline's replay published to a topic. */
+export function returningReplay(
+  source: Pick<Source, 'headers'>,
+  pipeline: string,
+): { id: string; ticket: ReplayTicket } | null {
+  const { headers } = source;
+  if (headerText(headers, REPLAY_PIPELINE_HEADER) !== pipeline) return null;
+  const id = headerText(headers, RECORD_ID_HEADER) ?? '';
+  const replay = headerText(headers, REPLAY_ID_HEADER) ?? '';
+  if (!RECORD_ID.test(id) || !REPLAY_ID.test(replay)) return null;
+
+  const { count, saw, firstFailedAt, seat, canary, edited } = parseTicket(
+    headerText(headers, REPLAY_TICKET_HEADER),
+  );
+  const isIndex = (value: unknown): value is number => Number.isSafeInteger(value) && (value as number) >= 0;
+  const ticket: ReplayTicket = {
+    id: replay,
+    count: (isIndex(count) && count) || 1,
+    saw: objectKeysAmong(saw),
+  };
+  if (typeof firstFailedAt === 'string' && /^[\d:.TZ-]{24}$/.test(firstFailedAt)) {
+    ticket.firstFailedAt = firstFailedAt;
+  }
+  if (Array.isArray(seat) && seat.length === 3 && seat.every(isIndex)) {
+    ticket.seat = seat as [number, number, number];
+  }
+  if (canary === true) ticket.canary = true;
+  if (edited === true) ticket.edited = true;
+  return { id, ticket };
+}
+
+/** The `replay` field of a quarantined envelope, which ties it to the dead letter that it came from. */
+export interface ReplayTrail {
+  id: string;
+  first_failed_at?: string;
+  objects: string[];
+}
+
+export function replayTrail(ticket: ReplayTicket): ReplayTrail {
+  return { id: ticket.id, first_failed_at: ticket.firstFailedAt, objects: ticket.saw ?? [] };
+}

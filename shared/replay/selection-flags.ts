@@ -1,0 +1,33 @@
+import { iso, type Selection } from './selection.js';
+
+function keyFlag(base64: string): string[] {
+  const text = Buffer.from(base64, 'base64').toString();
+  const isPlain = Buffer.from(text).toString('base64') === base64 && !/\p{C}/u.test(text);
+  return isPlain ? ['--key', text] : ['--key-base64', base64];
+}
+
+/** The arguments that select the same records again. */
+export function selectionFlags(selection: Selection): string[] {
+  const each = (flag: string, values: readonly string[] = []): string[] =>
+    values.flatMap((value) => [flag, value]);
+  return [
+    ...(selection.from === undefined ? [] : ['--from', iso(selection.from)]),
+    ...(selection.to === undefined ? [] : ['--to', iso(selection.to)]),
+    ...(selection.recordTime ? ['--record-time'] : []),
+    ...(selection.quarantined ? ['--quarantined'] : []),
+    ...each('--error-type', selection.errorTypes),
+    ...each('--tier', selection.tiers),
+    ...each('--fingerprint', selection.fingerprints),
+    ...each('--step', selection.steps),
+    ...each('--topic', selection.topics),
+    ...(selection.keys ?? []).flatMap(keyFlag),
+    ...each('--id', selection.ids),
+  ];
+}
+
+/** A line for a POSIX shell, in which every argument stays one word of plain text. */
+export function commandLine(args: readonly string[]): string {
+  return args
+    .map((arg) => (/^[\w@%+=:,./-]+$/.test(arg) ? arg : `'${arg.replaceAll("'", `'\\''`)}'`))
+    .join(' ');
+}
