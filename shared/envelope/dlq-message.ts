@@ -38,9 +38,9 @@ export async function dlqEncoder(settings: DlqSettings): Promise<DlqEncoder> {
     });
   }
   const write = (await import('./dialects/write.js')).layoutWriter(layout, settings);
-  return (envelope, json, area) => {
+  return (envelope, _json, area) => {
     const topic = dlqTopic(envelope.pipeline, settings, area, envelope.tier);
-    const { key, value, headers } = write(envelope, json, topic);
+    const { key, value, headers } = write(envelope, topic);
     return { topic, key, value, headers: [...headers, ...routingHeaders(envelope)] };
   };
 }
