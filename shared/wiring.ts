@@ -1,0 +1,96 @@
+/** Wires the core to AWS and Kafka. Each adapter is imported at its first use, so a healthy batch loads no SDK. */
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import type { AwsOptions } from './adapters/aws/client-config.js';
+import { systemClock } from './adapters/local/clocks.js';
+import { fileWitness } from './adapters/local/file-witness.js';
+import type { Archive, Ports, Producer, Queue, StateStore } from './ports.js';
+import type { Runtime } from './runtime.js';
+import { type KafkaConnection, readSettings, type Settings } from './settings.js';
+
+function once<T>(make: () => T): () => T {
+  let made: T | undefined;
+  return () => {
+    made ??= make();
+    return made;
+  };
+}
+
+function lazyArchive(bucket: string, pipeline: string, options?: AwsOptions): Archive {
+  const archive = once(
+    async () => new (await import('./adapters/aws/s3-archive.js')).S3Archive(bucket, pipeline, options),
+  );
+  return {
+    locate: (key) => ({ bucket, key: `${pipeline}/${key}` }),
+    put: async (key, body) => (await archive()).put(key, body),
+    get: async (key) => (await archive()).get(key),
+    folders: async (prefix) => (await archive()).folders(prefix),
+    async *list(prefix) {
+      yield* (await archive()).list(prefix);
+    },
+  };
+}
+
+function lazyQueue(url: string, options?: AwsOptions): Queue {
+  const queue = once(async () => new (await import('./adapters/aws/sqs-queue.js')).SqsQueue(url, options));
+  return {
+    sendBatch: async (entries) => (await queue()).sendBatch(entries),
+    depth: async () => (await queue()).depth(),
+  };
+}
+
+function lazyState(table: string, pipeline: string, options?: AwsOptions): StateStore {
+  const state = once(async () => {
+    const { DynamoDbState } = await import('./adapters/aws/dynamodb-state.js');
+    return new DynamoDbState(table, pipeline, systemClock, options);
+  });
+  return {
+    get: async <T>(keys: Parameters<StateStore['get']>[0]) => (await state()).get<T>(keys),
+    put: async (key, value, write) => (await state()).put(key, value, write),
+    delete: async (key, condition) => (await state()).delete(key, condition),
+    async *list<T>(group: string) {
+      yield* (await state()).list<T>(group);
+    },
+  };
+}
+
+function lazyProducer(connection: KafkaConnection): Producer {
+  const producer = once(
+    async () => new (await import('./adapters/kafka/producer.js')).KafkaProducer(connection),
+  );
+  return {
+    async send(messages, timeoutMs) {
+      const deadline = systemClock.elapsed() + timeoutMs;
+      return (await producer()).send(messages, deadline - systemClock.elapsed());
+    },
+  };
+}
+
+/** A deployed pipeline's stores, for its functions and for the `dlq` command. */
+export function awsStores(
+  { pipeline, bucket, queueUrl, table }: Pick<Settings, 'pipeline' | 'bucket' | 'queueUrl' | 'table'>,
+  options?: AwsOptions,
+): Pick<Ports, 'archive' | 'queue' | 'state'> {
+  return {
+    archive: lazyArchive(bucket, pipeline, options),
+    queue: lazyQueue(queueUrl, options),
+    state: lazyState(table, pipeline, options),
+  };
+}
+
+/** This process's runtime, from the settings that the construct put in its environment. */
+export const awsRuntime: () => Runtime = once(() => {
+  const settings = readSettings();
+  return {
+    pipeline: settings.pipeline,
+    dlq: settings.dlq,
+    codeVersion: settings.codeVersion,
+    ...awsStores(settings),
+    producer: settings.kafka && lazyProducer(settings.kafka),
+    clock: systemClock,
+    random: Math.random,
+    // console.log would add a prefix, and CloudWatch would then not see the metrics.
+    telemetry: { emit: (document) => void process.stdout.write(`${JSON.stringify(document)}\n`) },
+    witness: fileWitness(join(tmpdir(), 'kafka-lambda-dlq')),
+  };
+});
