@@ -1,0 +1,34 @@
+import { GetParameterCommand, paginateGetParametersByPath, SSMClient } from '@aws-sdk/client-ssm';
+import { type AwsOptions, callTimeout, clientConfig } from './client-config.js';
+
+export class Parameters {
+  readonly #client: SSMClient;
+
+  constructor(options?: AwsOptions) {
+    this.#client = new SSMClient(clientConfig(options));
+  }
+
+  region(): Promise<string> {
+    return this.#client.config.region();
+  }
+
+  /** Null when there is no such parameter. */
+  async get(name: string): Promise<string | null> {
+    try {
+      const { Parameter } = await this.#client.send(new GetParameterCommand({ Name: name }), callTimeout());
+      return Parameter?.Value ?? null;
+    } catch (error) {
+      if ((error as Error).name === 'ParameterNotFound') return null;
+      throw error;
+    }
+  }
+
+  /** The last parts of the names directly under `path`. */
+  async namesUnder(path: string): Promise<string[]> {
+    const names: string[] = [];
+    for await (const page of paginateGetParametersByPath({ client: this.#client }, { Path: path })) {
+      names.push(...(page.Parameters ?? []).map(({ Name = '' }) => Name.slice(path.length + 1)));
+    }
+    return names.sort();
+  }
+}
