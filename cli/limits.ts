@@ -5,3 +5,25 @@ const MIB = 1024 * 1024;
 export const WHOLE_FILE_MAX_BYTES = 256 * MIB;
 /** Ten times Lambda's largest event. It stops a file with no line endings from filling memory. */
 export const LINE_MAX_BYTES = 64 * MIB;
+
+/** The memory of the handler's process. Past it the process is killed, as on Lambda. */
+export const HANDLER_MEMORY_MB = 1024;
+/** How long a handler's module may take to load. Lambda gives 10 s; a laptop may be busy. */
+export const HANDLER_LOAD_MS = 60_000;
+/** How often the handler's process shows that it is not stuck, and is checked. */
+export const HEARTBEAT_MS = 100;
+/**
+ * A blocked process is killed at the record timeout. Finding the record takes several more deaths, and for those,
+ * with a hang in the batch proven, this much is enough.
+ */
+export const REPEATED_HANG_MS = 2000;
+/** A process that is blocked for this long is reported, so that the wait has an explanation. */
+export const HANG_NOTICE_MS = 5000;
+
+/** Rows are aligned this many at a time, so that a table of any length streams. */
+export const TABLE_PAGE_ROWS = 1000;
+/** How much of a key or value `dlq show` prints unless asked for all: a few screens. */
+export const SHOWN_TEXT_BYTES = 16 * 1024;
+export const SHOWN_HEX_BYTES = 512;
+/** An exported event is built in memory, and must stay small enough for `dlq run` to read whole. */
+export const EXPORTED_EVENT_MAX_BYTES = 64 * MIB;

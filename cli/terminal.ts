@@ -1,4 +1,4 @@
-import { createInterface } from 'node:readline/promises';
+import { createInterface } from 'node:readline';
 import type { Readable, Writable } from 'node:stream';
 import { styleText } from 'node:util';
 import { DlqError } from '../shared/dlq-error.js';
@@ -97,7 +97,7 @@ export class Terminal {
     const prompt = createInterface({ input: stdin, output: stderr });
     const answer = await new Promise<string>((resolve) => {
       prompt.once('close', () => resolve(''));
-      prompt.question(`${inert(question, { multiline: true })} [y/N] `).then(resolve, () => resolve(''));
+      prompt.question(`${inert(question, { multiline: true })} [y/N] `, resolve);
     });
     prompt.close();
     if (!/^y(es)?$/i.test(answer.trim())) throw new DlqError('DECLINED', 'Stopped. Nothing was changed.');

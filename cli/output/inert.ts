@@ -18,6 +18,6 @@ export function inert(text: string, { multiline = false } = {}): string {
 }
 
 /** JSON that parses to the same value. */
-export function inertJson(value: unknown): string {
-  return JSON.stringify(value).replace(ACTIVE_IN_JSON, unicodeEscape);
+export function inertJson(value: unknown, indent?: number): string {
+  return JSON.stringify(value, null, indent).replace(ACTIVE_IN_JSON, unicodeEscape);
 }

@@ -7,16 +7,16 @@ const GAP = '  ';
 /** The last column is cut to fit a terminal, but never to less than this. */
 const LAST_COLUMN_MIN_CHARS = 24;
 
-function cut(text: string, room: number): string {
+export function cut(text: string, room: number): string {
   return text.length <= room ? text : `${[...text].slice(0, room - 1).join('')}…`;
 }
 
-/** Prints aligned columns of inert text. Columns of numbers align right. Put free text last. */
-export function printTable(
+/** Aligned columns of inert text. Columns of numbers align right. Put free text last. */
+export function tableLines(
   terminal: Terminal,
   heading: readonly string[],
   rows: readonly (readonly Cell[])[],
-): void {
+): string[] {
   const texts = [heading, ...rows].map((row) => row.map((cell) => inert(String(cell ?? ''))));
   const columns = heading.map((_, index) => ({
     width: texts.reduce((widest, row) => Math.max(widest, row[index]?.length ?? 0), 0),
@@ -36,5 +36,13 @@ export function printTable(
       .trimEnd(),
   );
   lines[0] = terminal.style('bold', lines[0] as string);
-  terminal.print(lines.join('\n'));
+  return lines;
+}
+
+export function printTable(
+  terminal: Terminal,
+  heading: readonly string[],
+  rows: readonly (readonly Cell[])[],
+): void {
+  terminal.print(tableLines(terminal, heading, rows).join('\n'));
 }

@@ -7,3 +7,8 @@ export function formatCount(count: number): string {
 export function plural(count: number, noun: string, nouns = `${noun}s`): string {
   return `${formatCount(count)} ${count === 1 ? noun : nouns}`;
 }
+
+/** An ISO time to the second, still in a form that `--from` takes. */
+export function shortTime(isoTime: string): string {
+  return isoTime.replace(/\.\d+Z$/, 'Z');
+}

@@ -1,0 +1,61 @@
+/** What the commands that read an archive share. */
+import type { Archive } from '../../shared/ports.js';
+import { type ScanOptions, type SelectedRecord, selectBatches } from '../../shared/replay/scan.js';
+import { describeWindow, type Selection } from '../../shared/replay/selection.js';
+import { EXIT } from '../errors.js';
+import type { TargetOptions } from '../options.js';
+import type { SelectionOptions } from '../selection-options.js';
+import type { Terminal } from '../terminal.js';
+
+export interface ReadingOptions extends TargetOptions, SelectionOptions {
+  all?: boolean;
+  limit?: number;
+  newest?: boolean;
+}
+
+/** An object that cannot be read is named, the rest is still read, and the command then fails. */
+export function scanOptions(terminal: Terminal, options: ReadingOptions = {}): ScanOptions {
+  return {
+    settled: options.all,
+    order: options.newest ? 'newest' : 'oldest',
+    onUnreadable({ key, reason }): void {
+      terminal.exitCode = EXIT.failed;
+      terminal.note(`dlq: could not read ${key}. ${reason}`);
+    },
+  };
+}
+
+export function noteWindow(terminal: Terminal, selection: Selection): void {
+  if (selection.from !== undefined || selection.to !== undefined) {
+    terminal.note(`Window: ${describeWindow(selection)}`);
+  }
+}
+
+/** Says so, and what was left out that the user may have meant. */
+export function noteNothing(terminal: Terminal, options: ReadingOptions): void {
+  const hints = [
+    ...(options.all ? [] : ['--all includes what is settled']),
+    ...(options.quarantined ? [] : ['--quarantined reads the quarantine']),
+  ];
+  terminal.note(`No dead letters match.${hints.length > 0 ? ` ${hints.join(', and ')}.` : ''}`);
+}
+
+/** The selection a batch at a time, up to `--limit`. */
+export async function* limitedBatches(
+  archive: Archive,
+  selection: Selection,
+  options: ReadingOptions,
+  terminal: Terminal,
+): AsyncGenerator<SelectedRecord[]> {
+  let left = options.limit ?? Number.POSITIVE_INFINITY;
+  for await (const records of selectBatches(archive, selection, scanOptions(terminal, options))) {
+    yield records.slice(0, left);
+    left -= records.length;
+    if (left <= 0) return;
+  }
+}
+
+/** The envelope, with one field that it does not have in the archive. */
+export function withState({ envelope, state }: SelectedRecord): object {
+  return { ...envelope, state };
+}

@@ -1,0 +1,105 @@
+/** The runtime in the handler's process. Its ports live in the command, so they outlast a crash. */
+import { systemClock, VirtualClock } from '../../shared/adapters/local/clocks.js';
+import type { Clock, OutgoingMessage, Producer, SendResult } from '../../shared/ports.js';
+import type { Runtime } from '../../shared/runtime.js';
+import { HEARTBEAT_MS } from '../limits.js';
+import { type Channel, fromPlainError, toPlainError } from './channel.js';
+import type { ParentMethods, PlainMessage, PortName, RuntimeFacts } from './protocol.js';
+import { signal } from './signals.js';
+
+type Parent = Channel<ParentMethods>;
+
+/**
+ * A long batch of synchronous work never lets a timer fire. The pipeline reads the running time between records,
+ * which tells such a batch from one record that is stuck.
+ */
+function beating(clock: Clock): Clock {
+  let lastBeat = 0;
+  return {
+    now: () => clock.now(),
+    sleep: (ms) => clock.sleep(ms),
+    setTimer: clock.setTimer,
+    elapsed(): number {
+      const elapsed = clock.elapsed();
+      if (elapsed - lastBeat > HEARTBEAT_MS) {
+        lastBeat = elapsed;
+        signal();
+      }
+      return elapsed;
+    },
+  };
+}
+
+function remoteProducer(parent: Parent): Producer {
+  /** A function cannot cross to the command, so it chooses its partition here. */
+  async function plain({ partition, ...message }: OutgoingMessage): Promise<PlainMessage> {
+    if (typeof partition !== 'function') return { ...message, partition };
+    const count = await parent.call('partitionCount', message.topic);
+    return count === null ? message : { ...message, partition: partition(count) };
+  }
+
+  return {
+    async send(messages, timeoutMs): Promise<SendResult[]> {
+      const prepared = await Promise.allSettled(messages.map(plain));
+      const sendable = prepared.flatMap((message) => (message.status === 'fulfilled' ? [message.value] : []));
+      const sent = (await parent.call('send', sendable, timeoutMs)).values();
+      return prepared.map((message) => {
+        if (message.status === 'rejected') {
+          return {
+            status: 'refused',
+            reason: 'invalid',
+            error: fromPlainError(toPlainError(message.reason)),
+          };
+        }
+        const { error, ...result } = sent.next().value ?? {};
+        return (error ? { ...result, error: fromPlainError(error) } : result) as SendResult;
+      });
+    },
+  };
+}
+
+export function remoteRuntime(facts: RuntimeFacts, parent: Parent): Runtime {
+  const { pipeline, dlq, codeVersion, archiveRoot, skipped } = facts;
+  parent.clock = skipped === null ? null : Object.assign(new VirtualClock(), { skipped });
+
+  const remote =
+    (port: PortName, method: string) =>
+    (...args: unknown[]): Promise<never> =>
+      parent.call('port', port, method, args) as Promise<never>;
+  const remoteList = (port: PortName) =>
+    async function* (prefix: string): AsyncGenerator<never> {
+      yield* (await remote(port, 'list')(prefix)) as never[];
+    };
+
+  return {
+    pipeline,
+    dlq,
+    codeVersion,
+    archive: {
+      locate: (key) => ({ bucket: archiveRoot.bucket, key: archiveRoot.key + key }),
+      put: remote('archive', 'put'),
+      get: remote('archive', 'get'),
+      list: remoteList('archive'),
+      folders: remote('archive', 'folders'),
+    },
+    queue: { sendBatch: remote('queue', 'sendBatch'), depth: remote('queue', 'depth') },
+    state: {
+      get: remote('state', 'get'),
+      put: remote('state', 'put'),
+      delete: remote('state', 'delete'),
+      list: remoteList('state'),
+    },
+    producer: facts.hasProducer ? remoteProducer(parent) : null,
+    clock: beating(parent.clock ?? systemClock),
+    random: Math.random,
+    telemetry: { emit: (document) => void parent.call('emit', document) },
+    observe: (outcomes) => void parent.call('observe', outcomes),
+    witness: {
+      watch(token) {
+        signal({ watch: token });
+        return () => signal({ unwatch: token });
+      },
+      testimony: (token) => parent.call('testimony', token),
+    },
+  };
+}
