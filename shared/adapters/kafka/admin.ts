@@ -1,0 +1,184 @@
+import { DlqError } from '../../dlq-error.js';
+import { type PartitionOffset, type Position, resolvePosition } from '../../positions.js';
+import type { KafkaTarget } from './access.js';
+import { messageBytes, writeBatch } from './batch-writer.js';
+import { check, noSuchTopic } from './broker-errors.js';
+import { Cluster } from './cluster.js';
+import { REQUEST_TIMEOUT_MS } from './limits.js';
+import type { Link } from './link.js';
+import { produce } from './produce-request.js';
+import { ERROR_CODES } from './protocol.js';
+import { KafkaReader } from './reader.js';
+
+export interface NewTopic {
+  topic: string;
+  partitions: number;
+  /** Default: the cluster's. */
+  replicationFactor?: number | undefined;
+  configs?: Record<string, string> | undefined;
+}
+
+export interface GroupDescription {
+  /** `Dead` for a group that does not exist. */
+  state: string;
+  members: { memberId: string; clientId: string; host: string }[];
+}
+
+const TOPIC_RESOURCE = 2;
+const GROUP_COORDINATOR = 0;
+/** No topic has this many partitions. */
+const NO_PARTITION = 2 ** 31 - 1;
+/** A commit from outside the group, which a broker takes only while the group has no members. */
+const NOT_A_MEMBER = { groupGenerationId: -1, memberId: '', retentionTime: -1 };
+
+export function groupInUse(groupId: string): DlqError {
+  return new DlqError(
+    'GROUP_IN_USE',
+    `The group ${JSON.stringify(groupId)} has running consumers, so its offsets cannot be set. Stop them, or use another group.`,
+  );
+}
+
+export class KafkaAdmin {
+  readonly #cluster: Cluster;
+
+  constructor(target: KafkaTarget | Cluster) {
+    this.#cluster = target instanceof Cluster ? target : new Cluster(target);
+  }
+
+  /** Those that the caller may describe, without Kafka's own. */
+  async listTopics(): Promise<string[]> {
+    const { topicMetadata } = await this.#cluster.retrying(() => this.#cluster.metadata([]));
+    return topicMetadata
+      .filter(({ isInternal }) => !isInternal)
+      .map(({ topic }) => topic)
+      .sort();
+  }
+
+  async describeTopic(topic: string): Promise<{ partitions: number; replicationFactor: number } | null> {
+    const partitions = await this.#cluster.retrying(() => this.#cluster.partitions(topic, 0));
+    return (
+      partitions && { partitions: partitions.length, replicationFactor: partitions[0]?.replicas.length ?? 0 }
+    );
+  }
+
+  /** Defaults included. */
+  async topicConfigs(topic: string): Promise<Record<string, string>> {
+    return this.#cluster.retrying(async () => {
+      const link = await this.#cluster.link(await this.#cluster.leaderOf(topic, 0));
+      const resources = [{ type: TOPIC_RESOURCE, name: topic }];
+      const [resource] = (await link.call('DescribeConfigs', { resources })).resources;
+      if (!resource) throw noSuchTopic(topic);
+      check(resource.errorCode, 'read the configuration of the topic', topic);
+      return Object.fromEntries(
+        resource.configEntries.map((entry) => [entry.configName, entry.configValue ?? '']),
+      );
+    });
+  }
+
+  /** Waits until every partition has a leader. False when the topic existed, which is then left as it is. */
+  async createTopic({ topic, partitions, replicationFactor, configs = {} }: NewTopic): Promise<boolean> {
+    const configEntries = Object.entries(configs).map(([name, value]) => ({ name, value }));
+    const topics = [{ topic, numPartitions: partitions, replicationFactor, configEntries }];
+    const created = await this.#cluster.retrying(async () => {
+      const { brokers, controllerId } = await this.#cluster.metadata([topic]);
+      const controller = brokers.find(({ nodeId }) => nodeId === controllerId);
+      const link = await (controller ? this.#cluster.link(controller) : this.#cluster.anyLink());
+      const { topicErrors } = await link.call('CreateTopics', { topics, timeout: REQUEST_TIMEOUT_MS / 2 });
+      for (const { errorCode, errorMessage } of topicErrors) {
+        if (errorCode === ERROR_CODES.topicExists) return false;
+        check(errorCode, 'create the topic', topic, errorMessage);
+      }
+      return true;
+    });
+    await this.#cluster.retrying(async () => {
+      const ranges = await new KafkaReader(this.#cluster).partitions(topic);
+      if (!ranges) check(ERROR_CODES.leaderNotAvailable, 'describe the topic', topic);
+    });
+    return created;
+  }
+
+  /** Writes nothing: a broker checks the permission before it finds that the partition does not exist. */
+  async proveWrite(topic: string): Promise<void> {
+    const message = { key: null, value: null, headers: [] };
+    const bytes = writeBatch([message], [messageBytes(message)], Date.now());
+    await this.#cluster.retrying(async () => {
+      const link = await this.#cluster.link(await this.#cluster.leaderOf(topic, 0));
+      for (const code of await produce(
+        link,
+        [{ topic, partition: NO_PARTITION, bytes }],
+        REQUEST_TIMEOUT_MS,
+      )) {
+        if (code !== ERROR_CODES.unknownTopicOrPartition) check(code, 'write to the topic', topic);
+      }
+    });
+  }
+
+  describeGroup(groupId: string): Promise<GroupDescription> {
+    return this.#atCoordinator(groupId, async (link) => {
+      const [group] = (await link.call('DescribeGroups', { groupIds: [groupId] })).groups;
+      if (!group) return { state: 'Dead', members: [] };
+      check(group.errorCode, 'describe the group', groupId);
+      const members = group.members.map(({ memberId, clientId, clientHost }) => ({
+        memberId,
+        clientId,
+        host: clientHost.replace(/^\//, ''),
+      }));
+      return { state: group.state, members };
+    });
+  }
+
+  /** Only the partitions that have a committed offset. */
+  async groupOffsets(groupId: string, topic: string): Promise<PartitionOffset[]> {
+    const known = await this.#cluster.retrying(() => this.#cluster.partitions(topic, 0));
+    if (!known) throw noSuchTopic(topic);
+    const topics = [{ topic, partitions: known.map(({ partitionId }) => ({ partition: partitionId })) }];
+    return this.#atCoordinator(groupId, async (link) => {
+      const answer = await link.call('OffsetFetch', { groupId, topics });
+      const partitions = answer.responses.flatMap((response) => response.partitions);
+      for (const { errorCode } of [answer, ...partitions]) check(errorCode, 'describe the group', groupId);
+      return partitions
+        .filter(({ offset }) => BigInt(offset) >= 0n)
+        .map(({ partition, offset }) => ({ partition, offset }))
+        .sort((a, b) => a.partition - b.partition);
+    });
+  }
+
+  /** Each offset is the next to be read. Refused while the group has members. */
+  async commit(groupId: string, topic: string, offsets: readonly PartitionOffset[]): Promise<void> {
+    await this.#atCoordinator(groupId, async (link) => {
+      const { responses } = await link.call('OffsetCommit', {
+        groupId,
+        ...NOT_A_MEMBER,
+        topics: [{ topic, partitions: offsets }],
+      });
+      for (const { errorCode } of responses.flatMap(({ partitions }) => partitions)) {
+        if (errorCode === ERROR_CODES.unknownMember) throw groupInUse(groupId);
+        if (errorCode === ERROR_CODES.topicDenied) check(errorCode, 'read the topic', topic);
+        check(errorCode, 'commit for the group', groupId);
+      }
+    });
+  }
+
+  /** Commits only into a group that has no offsets for the topic, so that no later deploy rewinds it. */
+  async commitStart(groupId: string, topic: string, position: Position): Promise<boolean> {
+    if (position.kind === 'group' || (await this.groupOffsets(groupId, topic)).length > 0) return false;
+    await this.commit(groupId, topic, await resolvePosition(new KafkaReader(this.#cluster), topic, position));
+    return true;
+  }
+
+  close(): void {
+    this.#cluster.close();
+  }
+
+  #atCoordinator<T>(groupId: string, request: (link: Link) => Promise<T>): Promise<T> {
+    return this.#cluster.retrying(async () => {
+      const link = await this.#cluster.anyLink();
+      const { errorCode, coordinator } = await link.call('GroupCoordinator', {
+        groupId,
+        coordinatorType: GROUP_COORDINATOR,
+      });
+      check(errorCode, 'describe the group', groupId);
+      return request(await this.#cluster.link(coordinator));
+    });
+  }
+}

@@ -1,0 +1,78 @@
+/** Encodes messages as one uncompressed record batch. */
+import crc32c from 'kafkajs/src/protocol/recordBatch/crc32C/index.js';
+import type { OutgoingMessage } from '../../ports.js';
+import { BATCH, BATCH_MAGIC } from './protocol.js';
+
+type Message = Pick<OutgoingMessage, 'key' | 'value' | 'headers'>;
+
+const NULL_LENGTH = -1;
+/** A record's attributes and its timestamp's delta, both zero. */
+const FIXED_BYTES = 2;
+
+const zigzag = (value: number): number => ((value << 1) ^ (value >> 31)) >>> 0;
+const varintBytes = (value: number): number => Math.ceil((32 - Math.clz32(zigzag(value) | 1)) / 7);
+const fieldBytes = (bytes: Buffer | null): number => (bytes ? varintBytes(bytes.length) + bytes.length : 1);
+
+/** The part of a record's size that does not depend on its place in a batch. */
+export function messageBytes({ key, value, headers }: Message): number {
+  let size = FIXED_BYTES + fieldBytes(key) + fieldBytes(value) + varintBytes(headers.length);
+  for (const header of headers) {
+    const nameBytes = Buffer.byteLength(header.name);
+    size += varintBytes(nameBytes) + nameBytes + fieldBytes(header.value);
+  }
+  return size;
+}
+
+/** The most that a record's length and its offset's delta add to `messageBytes`. */
+export const RECORD_FRAME_BYTES = 10;
+
+/** @param sizes Each message's `messageBytes`. */
+export function writeBatch(
+  messages: readonly Message[],
+  sizes: readonly number[],
+  timestamp: number,
+): Buffer {
+  const batch = Buffer.allocUnsafe(
+    sizes.reduce((sum: number, size) => sum + size + RECORD_FRAME_BYTES, BATCH.records),
+  );
+  let end: number = BATCH.records;
+  const writeVarint = (value: number): void => {
+    let rest = zigzag(value);
+    for (; rest > 0x7f; rest >>>= 7) batch[end++] = (rest & 0x7f) | 0x80;
+    batch[end++] = rest;
+  };
+  const writeField = (bytes: Buffer | null): void => {
+    writeVarint(bytes ? bytes.length : NULL_LENGTH);
+    if (!bytes) return;
+    batch.set(bytes, end);
+    end += bytes.length;
+  };
+
+  messages.forEach(({ key, value, headers }, index) => {
+    writeVarint((sizes[index] as number) + varintBytes(index));
+    end = batch.writeUInt16BE(0, end);
+    writeVarint(index);
+    writeField(key);
+    writeField(value);
+    writeVarint(headers.length);
+    for (const header of headers) {
+      writeVarint(Buffer.byteLength(header.name));
+      end += batch.write(header.name, end);
+      writeField(header.value);
+    }
+  });
+
+  batch.writeBigInt64BE(0n, BATCH.baseOffset);
+  batch.writeInt32BE(end - BATCH.leaderEpoch, BATCH.length);
+  batch.writeInt32BE(-1, BATCH.leaderEpoch);
+  batch[BATCH.magic] = BATCH_MAGIC;
+  batch.writeInt16BE(0, BATCH.attributes);
+  batch.writeInt32BE(messages.length - 1, BATCH.lastOffsetDelta);
+  batch.writeBigInt64BE(BigInt(timestamp), BATCH.firstTimestamp);
+  batch.writeBigInt64BE(BigInt(timestamp), BATCH.maxTimestamp);
+  // Producer id, epoch and sequence are all -1: the producer is not idempotent.
+  batch.fill(0xff, BATCH.producerId, BATCH.count);
+  batch.writeInt32BE(messages.length, BATCH.count);
+  batch.writeUInt32BE(crc32c(batch.subarray(BATCH.attributes, end)), BATCH.crc);
+  return batch.subarray(0, end);
+}

@@ -1,0 +1,73 @@
+import protocol from 'kafkajs/src/protocol/error.js';
+import { DlqError, isDlqError } from '../../dlq-error.js';
+import { BROKER_RETRIES, CONNECTION_RETRIES, RETRY_FIRST_WAIT_MS, RETRY_MAX_WAIT_MS } from './limits.js';
+
+/** What each operation needs: as a Kafka ACL, and as an action of MSK's IAM. */
+const PERMISSIONS = {
+  'describe the topic': ['Describe', 'DescribeTopic'],
+  'read the configuration of the topic': ['DescribeConfigs', 'DescribeTopicDynamicConfiguration'],
+  'create the topic': ['Create', 'CreateTopic'],
+  'read the topic': ['Read', 'ReadData'],
+  'write to the topic': ['Write', 'WriteData'],
+  'describe the group': ['Describe', 'DescribeGroup'],
+  'commit for the group': ['Read', 'AlterGroup'],
+} as const;
+
+export type Operation = keyof typeof PERMISSIONS;
+
+const CODES: Record<string, string> = {
+  UNKNOWN_TOPIC_OR_PARTITION: 'NO_SUCH_TOPIC',
+  INVALID_TOPIC_EXCEPTION: 'NO_SUCH_TOPIC',
+  OFFSET_OUT_OF_RANGE: 'OFFSET_OUT_OF_RANGE',
+};
+
+/** An error code in a broker's answer. */
+export class BrokerError extends DlqError {
+  /** Kafka's name for it, such as `NOT_LEADER_FOR_PARTITION`. */
+  readonly type: string;
+  readonly retriable: boolean;
+
+  constructor(errorCode: number, operation: Operation, name: string, detail?: string | null) {
+    const { type, retriable, message } = protocol.createErrorFromCode(errorCode);
+    const what = `${operation} ${JSON.stringify(name)}`;
+    const [acl, action] = PERMISSIONS[operation];
+    const denied = type.endsWith('_AUTHORIZATION_FAILED');
+    super(
+      denied ? 'KAFKA_DENIED' : (CODES[type] ?? 'KAFKA_ERROR'),
+      denied
+        ? `Not allowed to ${what}. Grant kafka-cluster:${action} on it with IAM, or else the ${acl} ACL.`
+        : `Could not ${what}: ${(detail || message).replace(/\.$/, '')} (${type}).`,
+    );
+    this.type = type;
+    // kafkajs calls a corrupt batch passing, though the same bytes would be sent again.
+    this.retriable = retriable && type !== 'CORRUPT_MESSAGE';
+  }
+}
+
+export function check(errorCode: number, operation: Operation, name: string, detail?: string | null): void {
+  if (errorCode !== 0) throw new BrokerError(errorCode, operation, name, detail);
+}
+
+export function noSuchTopic(topic: string): DlqError {
+  return new DlqError(
+    'NO_SUCH_TOPIC',
+    `There is no topic ${JSON.stringify(topic)}. Check its name, or create it.`,
+  );
+}
+
+/** A secret is read again after the last two, and may have been rotated. */
+const CONNECTION_CODES = [
+  'KAFKA_UNREACHABLE',
+  'KAFKA_LISTENER',
+  'KAFKA_DNS',
+  'KAFKA_TLS',
+  'KAFKA_CREDENTIALS',
+];
+
+/** How long to wait before trying again, or null when that is not worth it. */
+export function retryWait(error: unknown, retriesSoFar: number): number | null {
+  let allowed = 0;
+  if (error instanceof BrokerError) allowed = error.retriable ? BROKER_RETRIES : 0;
+  else if (isDlqError(error) && CONNECTION_CODES.includes(error.code)) allowed = CONNECTION_RETRIES;
+  return retriesSoFar < allowed ? Math.min(RETRY_FIRST_WAIT_MS * 2 ** retriesSoFar, RETRY_MAX_WAIT_MS) : null;
+}

@@ -1,0 +1,111 @@
+import { DlqError, isDlqError } from '../../dlq-error.js';
+import type { OutgoingMessage, SendResult } from '../../ports.js';
+import { messageBytes, RECORD_FRAME_BYTES, writeBatch } from './batch-writer.js';
+import { BrokerError, retryWait } from './broker-errors.js';
+import { BATCH_MAX_BYTES, MESSAGE_MAX_BYTES } from './limits.js';
+import type { PartitionBatch } from './produce-request.js';
+
+const SENT: SendResult = { status: 'sent' };
+
+/** Faults of a batch that may be one message's, or only those of their sum. */
+const REFUSAL_BY_TYPE: Record<string, 'too-large' | 'invalid'> = {
+  MESSAGE_TOO_LARGE: 'too-large',
+  RECORD_LIST_TOO_LARGE: 'too-large',
+  INVALID_RECORD: 'invalid',
+  CORRUPT_MESSAGE: 'invalid',
+};
+
+/** The result for messages that `error` keeps from their topic. */
+export function resultOf(error: unknown): SendResult {
+  if (isDlqError(error, 'KAFKA_DENIED')) return { status: 'refused', reason: 'denied', error };
+  // A broker's own "unknown topic" is also what it says while it catches up, so only metadata is believed.
+  if (isDlqError(error, 'NO_SUCH_TOPIC') && !(error instanceof BrokerError && error.retriable)) {
+    return { status: 'refused', reason: 'no-topic', error };
+  }
+  return { status: 'unknown', error: error as Error };
+}
+
+/** One send's messages for one partition. One batch is in flight at a time, which is what keeps their order. */
+export class Lane {
+  readonly topic: string;
+  readonly partition: number;
+  readonly #results: SendResult[];
+  readonly #indexes: number[] = [];
+  readonly #messages: OutgoingMessage[] = [];
+  readonly #sizes: number[] = [];
+  #settled = 0;
+  #inFlight = 0;
+  #mostInBatch = Number.POSITIVE_INFINITY;
+  #retries = 0;
+  /** Why the last batch failed, while it is being tried again. */
+  lastError: unknown;
+
+  constructor(topic: string, partition: number, results: SendResult[]) {
+    this.topic = topic;
+    this.partition = partition;
+    this.#results = results;
+  }
+
+  get isDone(): boolean {
+    return this.#settled === this.#messages.length;
+  }
+
+  add(message: OutgoingMessage, index: number): void {
+    const size = messageBytes(message);
+    if (size > MESSAGE_MAX_BYTES) {
+      const error = new DlqError('KAFKA_ERROR', `A message of ${size} bytes is larger than a broker takes.`);
+      this.#results[index] = { status: 'refused', reason: 'too-large', error };
+      return;
+    }
+    this.#indexes.push(index);
+    this.#messages.push(message);
+    this.#sizes.push(size);
+  }
+
+  nextBatch(): PartitionBatch {
+    const start = this.#settled;
+    const last = Math.min(this.#messages.length, start + this.#mostInBatch);
+    let end = start;
+    for (let bytes = 0; end < last; end++) {
+      bytes += (this.#sizes[end] as number) + RECORD_FRAME_BYTES;
+      if (bytes > BATCH_MAX_BYTES && end > start) break;
+    }
+    this.#inFlight = end - start;
+    // The time of sending, not the source's: an old timestamp can expire on arrival.
+    const bytes = writeBatch(this.#messages.slice(start, end), this.#sizes.slice(start, end), Date.now());
+    return { topic: this.topic, partition: this.partition, bytes };
+  }
+
+  /** Takes the broker's answer to the batch in flight. Gives the wait before a retry, if one is due. */
+  answered(errorCode: number): number | null {
+    if (errorCode === 0) {
+      this.#settle(this.#inFlight, SENT);
+      this.#mostInBatch = Math.ceil(this.#mostInBatch * 1.5);
+      this.#retries = 0;
+      return null;
+    }
+    const error = new BrokerError(errorCode, 'write to the topic', this.topic);
+    const reason = REFUSAL_BY_TYPE[error.type];
+    if (!reason) return this.failed(error);
+    if (this.#inFlight > 1) this.#mostInBatch = this.#inFlight >>> 1;
+    else this.#settle(1, { status: 'refused', reason, error });
+    return null;
+  }
+
+  /** Gives the wait before a retry, or else settles every message that is left. */
+  failed(error: unknown): number | null {
+    this.lastError = error;
+    const wait = retryWait(error, this.#retries++);
+    if (wait === null) this.giveUp(resultOf(error));
+    return wait;
+  }
+
+  giveUp(result: SendResult): void {
+    this.#settle(this.#messages.length - this.#settled, result);
+  }
+
+  #settle(count: number, result: SendResult): void {
+    const end = Math.min(this.#settled + count, this.#messages.length);
+    while (this.#settled < end) this.#results[this.#indexes[this.#settled++] as number] = result;
+  }
+}

@@ -1,0 +1,39 @@
+/** The Kafka adapters' bounds, each with its reason. */
+import { SECOND } from '../../limits.js';
+
+const MIB = 1024 * 1024;
+
+/** For the socket, TLS and SASL together. A small function spends seconds of it loading the IAM signer. */
+export const CONNECT_TIMEOUT_MS = 10 * SECOND;
+/** The next bootstrap broker is tried after this long, so that one dead zone does not use up a send's time. */
+export const NEXT_SEED_AFTER_MS = 300;
+export const REQUEST_TIMEOUT_MS = 20 * SECOND;
+
+/** A function may have been frozen for as long as its connection was quiet, so the connection is tested first. */
+export const PROBE_AFTER_IDLE_MS = SECOND;
+export const PROBE_TIMEOUT_MS = SECOND;
+/** Not worth testing: a NAT gateway forgets a connection after 350 s, and tells nobody. */
+export const IDLE_MAX_MS = 300 * SECOND;
+
+/** Added partitions are seen within this long. A moved leader is seen at once. */
+export const METADATA_MAX_AGE_MS = 30 * SECOND;
+
+/** Enough for one dead socket and one moved leader. An outage must fail fast: the caller can owe the write. */
+export const CONNECTION_RETRIES = 2;
+/** For what the broker calls passing, such as an election. The waits add up to about eight seconds. */
+export const BROKER_RETRIES = 12;
+export const RETRY_FIRST_WAIT_MS = 25;
+export const RETRY_MAX_WAIT_MS = SECOND;
+
+/** Under a broker's default `max.message.bytes`, which bounds a batch. A topic that takes less gets halves. */
+export const BATCH_MAX_BYTES = 1_000_000;
+/** Bounds the memory of one produce request, which holds a batch for each of a broker's partitions. */
+export const REQUEST_MAX_BYTES = 4 * MIB;
+/** A broker hangs up on a request past 100 MiB without saying why, so such a message is refused here. */
+export const MESSAGE_MAX_BYTES = 96 * MIB;
+
+export const FETCH_MAX_BYTES = MIB;
+/** A page as JSON, so that it fits a function's 6 MB response. */
+export const PAGE_MAX_BYTES = 3 * MIB;
+/** A few compressed bytes can claim gigabytes. */
+export const INFLATED_MAX_BYTES = 128 * MIB;

@@ -1,0 +1,172 @@
+import { connect, isIP, type Socket } from 'node:net';
+import { connect as connectTls } from 'node:tls';
+import Connection, { type Versions } from 'kafkajs/src/network/connection.js';
+import apiKeys from 'kafkajs/src/protocol/requests/apiKeys.js';
+import codecs from 'kafkajs/src/protocol/requests/index.js';
+import type { DlqError } from '../../dlq-error.js';
+import { type Address, formatAddress, type KafkaAccess } from './access.js';
+import { connectionError, type Ending, type Stage } from './connection-errors.js';
+import {
+  CONNECT_TIMEOUT_MS,
+  IDLE_MAX_MS,
+  PROBE_AFTER_IDLE_MS,
+  PROBE_TIMEOUT_MS,
+  REQUEST_TIMEOUT_MS,
+} from './limits.js';
+import type { Answers } from './protocol.js';
+import { saslOptions } from './sasl.js';
+
+const ignore = (): void => {};
+const SILENT = { namespace: () => SILENT, debug: ignore, info: ignore, warn: ignore, error: ignore };
+
+/** Every broker answers version 0 of ApiVersions. */
+const GREETING_VERSIONS: Versions = { [apiKeys.ApiVersions as number]: { maxVersion: 0 } };
+
+export interface CallOptions<Answer> {
+  timeoutMs?: number | undefined;
+  /** In place of kafkajs' codecs. `decode` fixes the version, since it knows only one layout. */
+  encode?: () => unknown;
+  decode?: { version: number; read(body: Buffer): Answer };
+}
+
+/** One connection to one broker. Any fault of the connection ends it for good. */
+export class Link {
+  readonly address: string;
+  readonly #access: KafkaAccess;
+  readonly #connection: Connection;
+  readonly #waiting = new Set<(error: DlqError) => void>();
+  #socket: Socket | undefined;
+  #versions = GREETING_VERSIONS;
+  #stage: Stage = 'tcp';
+  #firstByte: number | undefined;
+  #failure: DlqError | undefined;
+  /** By the wall clock, which unlike the monotonic one is sure to count the time of a freeze. */
+  #heardAt = Date.now();
+  /** Settles once the link is authenticated, or has failed. */
+  readonly ready: Promise<void>;
+
+  constructor(address: Address, access: KafkaAccess, timeoutMs: number = CONNECT_TIMEOUT_MS) {
+    this.address = formatAddress(address);
+    this.#access = access;
+    this.#connection = new Connection({
+      ...address,
+      clientId: 'kafka-lambda-dlq',
+      logger: SILENT,
+      sasl: access.sasl && saslOptions(access.sasl, address.host),
+      socketFactory: ({ onConnect }: { onConnect(): void }) => this.#openSocket(address, onConnect),
+      // The timeouts are ours. Its own would poll on a timer for as long as the connection lives.
+      enforceRequestTimeout: false,
+      connectionTimeout: 2 * timeoutMs,
+    });
+    // Left alone, an idle queue re-arms a timer every millisecond, with a negative delay of which Node 24 warns.
+    const queue = this.#connection.requestQueue;
+    const schedule = queue.scheduleCheckPendingRequests.bind(queue);
+    queue.scheduleCheckPendingRequests = () => queue.pending.length > 0 && schedule();
+    this.ready = this.#within(timeoutMs, this.#handshake());
+  }
+
+  get isClosed(): boolean {
+    return this.#failure !== undefined;
+  }
+
+  /** The broker's answer with its error codes in place, since each partition or topic has its own. */
+  async call<Api extends keyof Answers>(
+    api: Api,
+    fields: object,
+    options: CallOptions<Answers[Api]> = {},
+  ): Promise<Answers[Api]> {
+    const answer = await this.#within(
+      options.timeoutMs ?? REQUEST_TIMEOUT_MS,
+      this.#send(api, fields, options),
+    );
+    if (api !== 'ApiVersions') this.#stage = 'open';
+    return answer;
+  }
+
+  /** Finds out, before a write is risked on it, whether a quiet connection still works. */
+  async isAlive(): Promise<boolean> {
+    const idle = Date.now() - this.#heardAt;
+    if (idle > PROBE_AFTER_IDLE_MS && this.#waiting.size === 0) {
+      if (idle > IDLE_MAX_MS) this.close();
+      else await this.call('ApiVersions', {}, { timeoutMs: PROBE_TIMEOUT_MS }).catch(ignore);
+    }
+    return !this.isClosed;
+  }
+
+  close(): void {
+    this.#end('closed');
+  }
+
+  #openSocket({ host, port }: Address, onConnect: () => void): Socket {
+    const { tls } = this.#access;
+    const connected = (): void => {
+      this.#stage = 'greeting';
+      onConnect();
+    };
+    const socket = tls
+      ? connectTls({ host, port, ...(!isIP(host) && { servername: host }), ...tls }, connected)
+      : connect({ host, port }, connected);
+    socket.once('connect', () => {
+      if (tls) this.#stage = 'tls';
+    });
+    socket.on('data', (bytes) => {
+      this.#firstByte ??= bytes[0];
+      this.#heardAt = Date.now();
+    });
+    socket.on('error', (cause) => this.#end('closed', cause)).on('end', () => this.#end('closed'));
+    this.#socket = socket;
+    // A call's timer holds the process open. An idle socket must not.
+    return socket.setNoDelay().unref();
+  }
+
+  async #handshake(): Promise<void> {
+    await this.#connection.connect();
+    const { apiVersions } = await this.#send('ApiVersions', {}, {});
+    this.#versions = Object.fromEntries(apiVersions.map((entry) => [entry.apiKey, entry]));
+    this.#connection.setVersions(this.#versions);
+    this.#connection.setSupportAuthenticationProtocol(true);
+    this.#stage = 'sasl';
+    await this.#connection.authenticate();
+    this.#stage = 'first-request';
+  }
+
+  async #send<Api extends keyof Answers>(
+    api: Api,
+    fields: object,
+    { encode, decode }: CallOptions<Answers[Api]>,
+  ): Promise<Answers[Api]> {
+    const key = apiKeys[api] as number;
+    const versions = decode ? { [key]: { maxVersion: decode.version } } : this.#versions;
+    const { request, response } = codecs.lookup(versions)(key, codecs.requests[api])(fields);
+    const answer = await this.#connection.send({
+      request: encode ? { ...request, encode: async () => encode() } : request,
+      response: { decode: decode?.read ?? response.decode, parse: (decoded) => decoded },
+    });
+    return answer as Answers[Api];
+  }
+
+  #within<T>(timeoutMs: number, work: Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const finish = (): void => {
+        clearTimeout(timer);
+        this.#waiting.delete(fail);
+      };
+      const fail = (error: DlqError): void => {
+        finish();
+        reject(error);
+      };
+      const timer = setTimeout(() => this.#end('timeout'), timeoutMs);
+      this.#waiting.add(fail);
+      work.then(resolve, (cause) => this.#end('refused', cause)).finally(finish);
+      if (this.#failure) fail(this.#failure);
+    });
+  }
+
+  #end(how: Ending['how'], cause?: unknown): void {
+    const ending = { stage: this.#stage, how, cause, firstByte: this.#firstByte };
+    this.#failure ??= connectionError(this.address, this.#access, ending);
+    for (const fail of this.#waiting) fail(this.#failure);
+    // With an error, so that kafkajs clears its own timer and requests.
+    this.#socket?.destroy(this.#failure);
+  }
+}

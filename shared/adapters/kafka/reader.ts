@@ -1,0 +1,116 @@
+import Decoder from 'kafkajs/src/protocol/decoder.js';
+import type { PartitionRange, TopicPage, TopicReader } from '../../ports.js';
+import { type Address, formatAddress, type KafkaTarget } from './access.js';
+import { readPage } from './batch-reader.js';
+import { check } from './broker-errors.js';
+import { Cluster } from './cluster.js';
+import { FETCH_MAX_BYTES } from './limits.js';
+import { type Answers, ERROR_CODES, READ_COMMITTED } from './protocol.js';
+
+/** In place of a time, in ListOffsets. */
+const EARLIEST = -2;
+const LATEST = -1;
+const NO_OFFSET = '-1';
+const A_CONSUMER = -1;
+
+/** The first version that is given zstd, from Kafka 2.1. */
+const FETCH_VERSION = 10;
+
+/** kafkajs' decoder would regroup the headers, and knows only gzip. */
+function readFetchAnswer(body: Buffer): Answers['Fetch'] {
+  const decoder = new Decoder(body);
+  const clientSideThrottleTime = decoder.readInt32();
+  const [_sessionError, _session] = [decoder.readInt16(), decoder.readInt32()];
+  const [partitions] = decoder.readArray(() => {
+    decoder.readString();
+    return decoder.readArray(() => {
+      const [_partition, errorCode] = [decoder.readInt32(), decoder.readInt16()];
+      const [_high, _lastStable, _low] = [decoder.readInt64(), decoder.readInt64(), decoder.readInt64()];
+      const aborted = decoder.readArray(() => ({
+        producerId: decoder.readInt64().toString(),
+        firstOffset: decoder.readInt64().toString(),
+      }));
+      return { errorCode, aborted, batches: decoder.readBytes() ?? Buffer.alloc(0) };
+    });
+  });
+  return { partition: partitions?.[0], clientSideThrottleTime };
+}
+
+export class KafkaReader implements TopicReader {
+  readonly #cluster: Cluster;
+
+  constructor(target: KafkaTarget | Cluster) {
+    this.#cluster = target instanceof Cluster ? target : new Cluster(target);
+  }
+
+  partitions(topic: string): Promise<PartitionRange[] | null> {
+    return this.#cluster.retrying(async () => {
+      const partitions = (await this.#cluster.partitions(topic, 0))?.map(({ partitionId }) => partitionId);
+      if (!partitions) return null;
+      const lows = await this.#offsets(topic, partitions, EARLIEST);
+      const highs = await this.#offsets(topic, partitions, LATEST);
+      return partitions.map((partition) => ({
+        partition,
+        low: lows[partition] as string,
+        high: highs[partition] as string,
+      }));
+    });
+  }
+
+  offsetAt(topic: string, partition: number, timestamp: number): Promise<string> {
+    return this.#cluster.retrying(async () => {
+      // The end is asked for first, so that a record which arrives between the two is not passed over.
+      const end = (await this.#offsets(topic, [partition], LATEST))[partition] as string;
+      const found = (await this.#offsets(topic, [partition], Math.max(0, Math.ceil(timestamp))))[
+        partition
+      ] as string;
+      return found === NO_OFFSET ? end : found;
+    });
+  }
+
+  read(topic: string, partition: number, from: string): Promise<TopicPage> {
+    const fields = {
+      replicaId: A_CONSUMER,
+      isolationLevel: READ_COMMITTED,
+      maxWaitTime: 0,
+      minBytes: 0,
+      maxBytes: FETCH_MAX_BYTES,
+      topics: [{ topic, partitions: [{ partition, fetchOffset: from, maxBytes: FETCH_MAX_BYTES }] }],
+    };
+    return this.#cluster.retrying(async () => {
+      const link = await this.#cluster.link(await this.#cluster.leaderOf(topic, partition));
+      const answer = await link.call('Fetch', fields, {
+        decode: { version: FETCH_VERSION, read: readFetchAnswer },
+      });
+      if (!answer.partition) return { records: [], next: from };
+      check(answer.partition.errorCode, 'read the topic', topic);
+      const cluster = this.#cluster.seeds.map(formatAddress).join();
+      return readPage(answer.partition, { cluster, topic, partition }, from);
+    });
+  }
+
+  close(): void {
+    this.#cluster.close();
+  }
+
+  /** Indexed by partition, from one request to each leader. */
+  async #offsets(topic: string, partitions: number[], timestamp: number): Promise<string[]> {
+    const leaders = await Promise.all(
+      partitions.map((partition) => this.#cluster.leaderOf(topic, partition)),
+    );
+    const offsets: string[] = [];
+    const ask = async (leader: Address): Promise<void> => {
+      const own = partitions.filter((_, index) => leaders[index] === leader);
+      const topics = [{ topic, partitions: own.map((partition) => ({ partition, timestamp })) }];
+      const link = await this.#cluster.link(leader);
+      const { responses } = await link.call('ListOffsets', { isolationLevel: READ_COMMITTED, topics });
+      for (const partition of own) {
+        const entry = responses[0]?.partitions.find((candidate) => candidate.partition === partition);
+        check(entry?.errorCode ?? ERROR_CODES.leaderNotAvailable, 'describe the topic', topic);
+        offsets[partition] = entry?.offset as string;
+      }
+    };
+    await Promise.all([...new Set(leaders)].map(ask));
+    return offsets;
+  }
+}
