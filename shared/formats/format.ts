@@ -9,6 +9,8 @@ export interface DecodeContext {
   readonly headers: readonly RawHeader[];
   /** Set when Lambda's registry integration has removed the wire header. */
   readonly schemaMetadata: SchemaMetadata | null;
+  /** Which try at the record this is. Default: 1. */
+  readonly attempt?: number;
 }
 
 /**

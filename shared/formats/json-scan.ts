@@ -3,7 +3,7 @@
  * messages hold payload text and differ between versions of Node.
  */
 import { JsonParseError } from '../failure/errors.js';
-import { MAX_DEPTH, MAX_NUMBER_DIGITS } from './limits.js';
+import { MAX_DEPTH, MAX_NUMBER_DIGITS, MAX_VALUES } from './limits.js';
 import { plainlyNot } from './sniff.js';
 import { quotedByte } from './wording.js';
 
@@ -40,6 +40,7 @@ const isDigit = (byte: number): boolean => byte >= ZERO && byte <= ZERO + 9;
 
 class Scanner {
   readonly large: LargeNumber[] = [];
+  private values = 0;
 
   constructor(
     private readonly bytes: Buffer,
@@ -83,6 +84,8 @@ class Scanner {
 
   private value(depth: number): void {
     const first = this.next();
+    if (++this.values > MAX_VALUES)
+      this.refuse(`The JSON holds over ${MAX_VALUES} values by byte ${this.at}`);
     if (first === QUOTE) this.string();
     else if (first === MINUS || isDigit(first)) this.number();
     else if (first === OPEN_OBJECT) this.members(CLOSE_OBJECT, depth + 1);

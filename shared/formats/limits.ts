@@ -14,3 +14,35 @@ export const ISSUES_SHOWN = 3;
 export const ISSUES_READ = 50;
 /** A longer path is shown by its end. */
 export const PATH_SEGMENTS_SHOWN = 12;
+
+/**
+ * Fields, items and cells in one record: twice what fits in a message of Kafka's default size, and few enough to
+ * fit in a 256 MB function.
+ */
+export const MAX_VALUES = 2_000_000;
+/** Nulls, empty records and default fields take no bytes, so a short record gets a share of `MAX_VALUES`. */
+export const MAX_VALUES_PER_BYTE = 1000;
+/** A Buffer takes as much memory as this many other values. */
+export const BUFFER_COST = 4;
+/** What one record may inflate to: sixteen times Kafka's default message size. */
+export const MAX_INFLATED_BYTES = 16 * 1024 * 1024;
+/** Binary records up to this size cut their strings from one shared string, which each of them may keep alive. */
+export const SHARED_TEXT_MAX_BYTES = 4096;
+
+/** Compiled schemas that one format keeps. Confluent's Java client keeps as many. */
+export const SCHEMAS_CACHED = 1000;
+/** An id that the registry does not know is asked for again after this long, in case a replica was behind. */
+export const UNKNOWN_SCHEMA_MS = 5000;
+/** After a failed fetch, first tries fail at once for this long, so that a batch does not wait record by record. */
+export const REGISTRY_DOWN_MS = 1000;
+/** For one request, and well under a record's default timeout. */
+export const REGISTRY_TIMEOUT_MS = 5000;
+/** Schemas are kilobytes. A longer answer is from something that is not a registry. */
+export const REGISTRY_ANSWER_MAX_BYTES = 8 * 1024 * 1024;
+/** Schemas that one schema may refer to, directly or not. */
+export const MAX_SCHEMA_REFERENCES = 500;
+/** A container brings its own schema, which is compiled. This bounds one, and all that are kept. */
+export const CONTAINER_SCHEMA_MAX_BYTES = 512 * 1024;
+
+/** Rows in one CSV record, blank ones included: a full message of Kafka's default size, at five bytes a row. */
+export const MAX_CSV_ROWS = 200_000;

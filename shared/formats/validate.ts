@@ -51,28 +51,86 @@ function accepted<T>(result: StandardSchemaV1.Result<T>): T {
   return result.value;
 }
 
-/** A function that gives the schema's output or throws. It returns a promise only when the schema does. */
-export function validator<T>(schema: Schema<T>, option: string): (value: unknown) => T | Promise<T> {
+function standardOf<T>(schema: Schema<T>, option: string): Schema<T>['~standard'] {
   const standard = (schema as Partial<Schema<T>> | null)?.['~standard'];
   if (typeof standard?.validate !== 'function') {
     throw invalidOption(option, 'must be a Standard Schema, such as one from Zod, Valibot or ArkType');
   }
+  return standard;
+}
+
+/** A function that gives the schema's output or throws. It returns a promise only when the schema does. */
+export function validator<T>(schema: Schema<T>, option: string): (value: unknown) => T | Promise<T> {
+  const standard = standardOf(schema, option);
   return (value) => {
     const result = standard.validate(value);
     return 'then' in result ? Promise.resolve(result).then(accepted) : accepted(result);
   };
 }
 
-/** The format with its `validate` option applied. Without a schema, `T` is the caller's word. */
-export function validated<T>(format: Format<unknown>, schema: Schema<T> | undefined): Format<T> {
-  if (schema === undefined) return format as Format<T>;
-  const validate = validator(schema, 'validate');
+/** Goes on with a value now, or with a promise's value when it comes. */
+export function andThen<A, B>(value: A | Promise<A>, next: (value: A) => B | Promise<B>): B | Promise<B> {
+  return value instanceof Promise ? value.then(next) : next(value);
+}
+
+function checked<T>(format: Format<unknown>, validate: (value: unknown) => T | Promise<T>): Format<T> {
   const check = (value: unknown) => (value === FILTERED ? FILTERED : validate(value));
   return {
     name: format.name,
-    decode(bytes, context) {
-      const value = format.decode(bytes, context);
-      return value instanceof Promise ? value.then(check) : check(value);
-    },
+    decode: (bytes, context) => andThen<unknown, T | typeof FILTERED>(format.decode(bytes, context), check),
   };
+}
+
+/** The format with its `validate` option applied. Without a schema, `T` is the caller's word. */
+export function validated<T>(format: Format<unknown>, schema: Schema<T> | undefined): Format<T> {
+  return schema === undefined ? (format as Format<T>) : checked(format, validator(schema, 'validate'));
+}
+
+/** What a format that gives a list gives, under a schema for the list or for one item. */
+export type ListOf<T> = T extends readonly unknown[] ? T : T[];
+
+/** A Standard Schema does not say what it describes, but only one for a list looks inside `[null]`. */
+function describesList(standard: Schema['~standard']): boolean | Promise<boolean> {
+  const verdict = (result: StandardSchemaV1.Result<unknown>): boolean =>
+    result.issues
+      ? result.issues.some((issue) => plainIssue(issue).path[0] === 0)
+      : Array.isArray(result.value);
+  try {
+    const result = standard.validate([null]);
+    return 'then' in result ? Promise.resolve(result).then(verdict, () => false) : verdict(result);
+  } catch {
+    return false;
+  }
+}
+
+function acceptedItems(results: StandardSchemaV1.Result<unknown>[]): unknown[] {
+  return results.map((result, index) => {
+    if (!result.issues) return result.value;
+    const issues = result.issues.slice(0, ISSUES_READ).map(plainIssue);
+    throw refusal(issues.map(({ path, message }) => ({ path: [index, ...path], message })));
+  });
+}
+
+/** As `validated`, for a format that gives a list. The schema may describe the list, or each of its items. */
+export function validatedList<T>(
+  format: Format<unknown[]>,
+  schema: Schema<T> | undefined,
+): Format<ListOf<T>> {
+  if (schema === undefined) return format as Format<ListOf<T>>;
+  const standard = standardOf(schema, 'validate');
+  const whole = validator(schema, 'validate');
+  const each = (items: unknown[]): unknown[] | Promise<unknown[]> => {
+    const results: ReturnType<typeof standard.validate>[] = [];
+    for (const item of items) {
+      const result = standard.validate(item);
+      results.push(result);
+      if ('issues' in result && result.issues) break;
+    }
+    if (results.some((result) => 'then' in result)) return Promise.all(results).then(acceptedItems);
+    return acceptedItems(results as StandardSchemaV1.Result<T>[]);
+  };
+  const isList = describesList(standard);
+  const validate = (items: unknown) =>
+    andThen<boolean, unknown>(isList, (list) => (list ? whole(items) : each(items as unknown[])));
+  return checked(format, validate) as Format<ListOf<T>>;
 }

@@ -1,0 +1,1 @@
+export { type CsvOptions, csv } from '../formats/csv/csv.js';

@@ -1,0 +1,110 @@
+/** An object container file as one record's value: a header that holds the writer's schema, then blocks of values. */
+import zlib from 'node:zlib';
+import { LRUCache } from 'lru-cache';
+import snappy from 'snappyjs';
+import { messageOf } from '../../dlq-error.js';
+import { DecodeError } from '../../failure/errors.js';
+import { Cursor } from '../binary/cursor.js';
+import { Fault } from '../binary/fault.js';
+import { type Inflater, inflate, inflatesTooFar } from '../binary/inflate.js';
+import { CONTAINER_SCHEMA_MAX_BYTES, MAX_INFLATED_BYTES, MAX_VALUES, SCHEMAS_CACHED } from '../limits.js';
+import { plainlyNot, sniff } from '../sniff.js';
+import { quoted } from '../wording.js';
+import { mapReader, type Reader } from './readers.js';
+import { avroReader, type Reading } from './resolve.js';
+import { parseAvroSchema } from './schema.js';
+
+const MAGIC_BYTES = 4;
+const SYNC_BYTES = 16;
+const CRC_BYTES = 4;
+
+const unsnappy: Inflater = (block, { maxOutputLength }) => {
+  if (new Cursor(block).uint32() > maxOutputLength) throw inflatesTooFar();
+  const bytes = snappy.uncompress(block.subarray(0, -CRC_BYTES));
+  if (zlib.crc32(bytes) !== block.readUInt32BE(block.length - CRC_BYTES)) throw new Error('wrong checksum');
+  return bytes;
+};
+
+const CODECS = new Map<string, Inflater | undefined>([
+  ['null', (block) => block],
+  ['deflate', zlib.inflateRawSync],
+  ['snappy', unsnappy],
+  // From Node 22.15.
+  ['zstandard', (zlib as { zstdDecompressSync?: Inflater }).zstdDecompressSync],
+]);
+
+const readMetadata = mapReader((cursor) => cursor.buffer(cursor.sint32()));
+
+function inflaterFor(codec: string): Inflater {
+  const inflater = CODECS.get(codec);
+  if (inflater) return inflater;
+  const known = [...CODECS].flatMap(([name, available]) => (available ? name : []));
+  throw new DecodeError(`The container's codec is ${quoted(codec)}; this runtime reads ${known.join(', ')}`);
+}
+
+function readBlocks(file: Cursor, codec: string, read: Reader): unknown[] {
+  const inflater = inflaterFor(codec);
+  const sync = file.buffer(SYNC_BYTES);
+  const values: unknown[] = [];
+  let room = MAX_INFLATED_BYTES;
+  let budget = MAX_VALUES;
+  while (file.at < file.end) {
+    const count = file.sint32();
+    if (count < 0) file.fail("Expected a block's count, found a negative number");
+    const stored = file.bytes.subarray(file.take(file.sint32()), file.at);
+    if (!sync.equals(file.bytes.subarray(file.take(SYNC_BYTES), file.at))) {
+      file.fail("Expected the container's sync marker", file.at - SYNC_BYTES);
+    }
+    const block = new Cursor(inflate(codec, inflater, stored, room));
+    room -= block.end;
+    block.budget = Math.min(block.budget, budget);
+    budget -= block.budget;
+    try {
+      block.spend(count);
+      for (let index = 0; index < count; index++) values.push(read(block));
+    } catch (caught) {
+      throw Fault.within(caught, values.length);
+    }
+    if (block.at < block.end) block.fail("Expected the end of a container's block");
+    budget += block.budget;
+  }
+  return values;
+}
+
+export function containerDecoder(reading: Reading): (bytes: Buffer) => unknown[] {
+  const readers = new LRUCache<string, Reader>({
+    max: SCHEMAS_CACHED,
+    maxSize: CONTAINER_SCHEMA_MAX_BYTES,
+    sizeCalculation: (_, schema) => schema.length,
+  });
+
+  function readerFor(schema = ''): Reader {
+    let read = readers.get(schema);
+    if (read) return read;
+    try {
+      if (schema.length > CONTAINER_SCHEMA_MAX_BYTES)
+        throw new Error(`it is over ${CONTAINER_SCHEMA_MAX_BYTES} bytes`);
+      read = avroReader(parseAvroSchema(schema), reading);
+    } catch (error) {
+      throw new DecodeError(`The container's schema cannot be used: ${messageOf(error).slice(0, 200)}`);
+    }
+    readers.set(schema, read);
+    return read;
+  }
+
+  return (bytes) => {
+    if (sniff(bytes) !== 'avro-container') {
+      const expected = 'an Avro container file';
+      const message = plainlyNot(expected, bytes) ?? `Expected ${expected}, which begins with "Obj"`;
+      throw new DecodeError(message, { location: { byte: 0 } });
+    }
+    try {
+      const file = new Cursor(bytes, MAGIC_BYTES);
+      const metadata = readMetadata(file) as Record<string, Buffer | undefined>;
+      const read = readerFor(metadata['avro.schema']?.toString());
+      return readBlocks(file, metadata['avro.codec']?.toString() ?? 'null', read);
+    } catch (caught) {
+      throw Fault.toError(caught);
+    }
+  };
+}

@@ -1,0 +1,98 @@
+/** Decimals and times as text, since a double rounds the first and a `Date` holds neither microseconds nor a bare day. */
+import type { Integer } from './binary/cursor.js';
+import { Fault } from './binary/fault.js';
+import { MAX_NUMBER_DIGITS } from './limits.js';
+
+const DIGITS_PER_BYTE = Math.log10(256);
+
+/** `unscaled` is big-endian two's complement, as Java writes a BigInteger. */
+export function decimalText(unscaled: Buffer, scale: number): string {
+  if (unscaled.length === 0) throw new Fault('Expected a decimal, found no bytes');
+  if (unscaled.length * DIGITS_PER_BYTE > MAX_NUMBER_DIGITS || Math.abs(scale) > MAX_NUMBER_DIGITS) {
+    throw new Fault(`Expected a decimal of up to ${MAX_NUMBER_DIGITS} digits`);
+  }
+  const value =
+    unscaled.length <= 6
+      ? unscaled.readIntBE(0, unscaled.length)
+      : BigInt.asIntN(unscaled.length * 8, BigInt(`0x${unscaled.toString('hex')}`));
+  if (scale <= 0) return Number(value) === 0 ? '0' : `${value}${'0'.repeat(-scale)}`;
+  const digits = `${value < 0 ? -value : value}`.padStart(scale + 1, '0');
+  return `${value < 0 ? '-' : ''}${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
+}
+
+export function uuidText(bytes: Buffer, start = 0): string {
+  const hex = bytes.toString('hex', start, start + 16);
+  return `${hex.slice(0, 8)}-${hex.slice(8, 12)}-${hex.slice(12, 16)}-${hex.slice(16, 20)}-${hex.slice(20)}`;
+}
+
+/** Digits after the seconds: milliseconds, microseconds or nanoseconds. */
+export type Precision = 3 | 6 | 9;
+
+const SECONDS_A_DAY = 86_400;
+/** The calendar repeats after 400 years, which brings any day within the range of a `Date`. */
+const DAYS_IN_400_YEARS = 146_097;
+
+const pad = (value: number, digits: number): string => `${value}`.padStart(digits, '0');
+
+let lastDay = 0;
+let lastDate = '1970-01-01';
+
+/** `2026-03-01`, from days since 1970. Years outside 0 to 9999 have a sign, as in ISO 8601. */
+export function dateText(day: number): string {
+  if (day === lastDay) return lastDate;
+  const cycles = Math.floor(day / DAYS_IN_400_YEARS);
+  const date = new Date((day - cycles * DAYS_IN_400_YEARS) * SECONDS_A_DAY * 1000);
+  const year = date.getUTCFullYear() + cycles * 400;
+  const yearText = year >= 0 && year <= 9999 ? pad(year, 4) : (year < 0 ? '-' : '+') + pad(Math.abs(year), 6);
+  lastDay = day;
+  lastDate = `${yearText}-${pad(date.getUTCMonth() + 1, 2)}-${pad(date.getUTCDate(), 2)}`;
+  return lastDate;
+}
+
+/** Whole units, rounded down, and what is left. */
+function divide(ticks: Integer, perUnit: number): [number, number] {
+  if (typeof ticks === 'number') {
+    const rest = ticks % perUnit;
+    const units = (ticks - rest) / perUnit;
+    return rest < 0 ? [units - 1, rest + perUnit] : [units, rest];
+  }
+  const [units, rest] = divide(Number(ticks % BigInt(perUnit)), perUnit);
+  return [Number(ticks / BigInt(perUnit)) + units, rest];
+}
+
+/** `14:03:07.120`. MySQL's TIME is a span, so it may be negative or pass 24 hours. */
+export function timeText(ticks: Integer, precision: Precision): string {
+  if (ticks < 0) return `-${timeText(-ticks, precision)}`;
+  const [minutes, rest] = divide(ticks, 60 * 10 ** precision);
+  const seconds = pad(rest, 2 + precision);
+  return `${pad(Math.floor(minutes / 60), 2)}:${pad(minutes % 60, 2)}:${seconds.slice(0, 2)}.${seconds.slice(2)}`;
+}
+
+/** `2026-03-01T14:03:07.120`, from ticks since 1970. */
+export function localTimestampText(ticks: Integer, precision: Precision): string {
+  const [day, rest] = divide(ticks, SECONDS_A_DAY * 10 ** precision);
+  return `${dateText(day)}T${timeText(rest, precision)}`;
+}
+
+export function timestampText(ticks: Integer, precision: Precision): string {
+  return `${localTimestampText(ticks, precision)}Z`;
+}
+
+/** Kafka Connect's and Debezium's names for integers that stand for a time. */
+export const CONNECT_TIMES: ReadonlyMap<unknown, (ticks: Integer) => string> = new Map<
+  string,
+  (ticks: Integer) => string
+>([
+  ['org.apache.kafka.connect.data.Date', (day) => dateText(Number(day))],
+  ['org.apache.kafka.connect.data.Time', (ticks) => timeText(ticks, 3)],
+  ['org.apache.kafka.connect.data.Timestamp', (ticks) => timestampText(ticks, 3)],
+  ['io.debezium.time.Date', (day) => dateText(Number(day))],
+  ['io.debezium.time.Time', (ticks) => timeText(ticks, 3)],
+  ['io.debezium.time.MicroTime', (ticks) => timeText(ticks, 6)],
+  ['io.debezium.time.NanoTime', (ticks) => timeText(ticks, 9)],
+  ['io.debezium.time.Timestamp', (ticks) => localTimestampText(ticks, 3)],
+  ['io.debezium.time.MicroTimestamp', (ticks) => localTimestampText(ticks, 6)],
+  ['io.debezium.time.NanoTimestamp', (ticks) => localTimestampText(ticks, 9)],
+]);
+
+export const VARIABLE_SCALE_DECIMAL = 'io.debezium.data.VariableScaleDecimal';

@@ -1,0 +1,85 @@
+/** Parses `.proto` text and its imports with protobufjs. Nothing is read from disk. */
+import type protobufjs from 'protobufjs';
+import { messageOf } from '../../dlq-error.js';
+import { optionalPackage } from '../optional-package.js';
+import { withoutByteOrderMark } from '../utf8.js';
+import { BUILT_IN_FILES } from './built-in.js';
+import * as protobufjsLoader from './protobufjs.cjs';
+
+export type MessageType = protobufjs.Type;
+
+/** A message and those declared inside it, in the order of the text, which is what message indexes count. */
+export interface Declaration {
+  type: MessageType;
+  nested: Declaration[];
+}
+
+export interface ProtoFile {
+  root: protobufjs.Root;
+  /** The file's own top-level messages, without those of its imports. */
+  messages: Declaration[];
+}
+
+export const loadProtobufjs = (): typeof protobufjs =>
+  optionalPackage(protobufjsLoader, 'protobufjs', 'protobuf()');
+
+/** By shape, because generated code may use another copy of protobufjs. */
+export function isMessageType(candidate: unknown): candidate is MessageType {
+  return Array.isArray((candidate as Partial<MessageType> | null)?.fieldsArray);
+}
+
+function declarations(namespace: protobufjs.NamespaceBase): Declaration[] {
+  return (namespace.nestedArray as unknown[])
+    .filter(isMessageType)
+    .map((type) => ({ type, nested: declarations(type) }));
+}
+
+export function parseProto(text: string, imports: ReadonlyMap<string, string>, keepCase: boolean): ProtoFile {
+  const { Root, parse, common } = loadProtobufjs();
+  const root = new Root();
+  const main = parse(withoutByteOrderMark(text), root, { keepCase });
+  const messages = declarations(main.package ? (root.lookup(main.package) as protobufjs.Namespace) : root);
+
+  const missing: string[] = [];
+  // A set visits what is added while it is being walked.
+  const paths = new Set([...(main.imports ?? []), ...(main.weakImports ?? [])]);
+  for (const path of paths) {
+    const wellKnown = path.startsWith('google/protobuf/') ? common.get(path) : null;
+    const source = imports.get(path) ?? BUILT_IN_FILES.get(path);
+    if (wellKnown) root.addJSON(wellKnown.nested ?? {});
+    else if (source === undefined) missing.push(path);
+    else
+      for (const next of parse(withoutByteOrderMark(source), root, { keepCase }).imports ?? [])
+        paths.add(next);
+  }
+
+  // Imports that only declare options, and extensions of them, have no bearing on the bytes.
+  root.deferred = [];
+  try {
+    root.resolveAll();
+  } catch (error) {
+    throw missing.length === 0
+      ? error
+      : new Error(`${messageOf(error)}; these imports were not given: ${missing.join(', ')}`);
+  }
+  return { root, messages };
+}
+
+export function allMessages(messages: Declaration[]): MessageType[] {
+  return messages.flatMap(({ type, nested }) => [type, ...allMessages(nested)]);
+}
+
+/** By its full name, or by the end of that where only one of the file's messages has it. */
+export function findMessage({ root, messages }: ProtoFile, name: string): MessageType {
+  const dotted = name.startsWith('.') ? name : `.${name}`;
+  const exact = root.lookup(dotted);
+  if (isMessageType(exact) && exact.fullName === dotted) return exact;
+  const all = allMessages(messages);
+  const topLevel = messages.find(({ type }) => type.name === name)?.type;
+  const matches = topLevel ? [topLevel] : all.filter((type) => type.fullName.endsWith(dotted));
+  if (matches[0] && matches.length === 1) return matches[0];
+  const names = (matches.length > 0 ? matches : all).map((type) => type.fullName.slice(1));
+  throw new Error(
+    `${matches.length > 0 ? 'several messages are' : 'no message is'} named ${name}; there are: ${names.join(', ')}`,
+  );
+}
