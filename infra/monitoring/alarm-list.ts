@@ -1,6 +1,7 @@
 /** Every alarm: what it watches, what it means, and the first thing to run. Each has a section in docs/runbook.md. */
 import type { Duration } from 'aws-cdk-lib';
 import type { IMetric } from 'aws-cdk-lib/aws-cloudwatch';
+import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import { METRICS } from '../../shared/metrics.js';
 import type { MonitoredPipeline } from './props.js';
 import * as signals from './signals.js';
@@ -18,6 +19,8 @@ export interface AlarmSpec {
   meaning: string;
   /** Without `dlq` and `--pipeline`. */
   command: string;
+  /** The functions whose logs hold the cause. */
+  logsOf?: readonly LambdaFunction[];
 }
 
 const TOP = 'top --from 1h';
@@ -71,6 +74,7 @@ function machineryAlarms(pipeline: MonitoredPipeline, limits: Thresholds): Alarm
   return [
     {
       id: 'last-resort',
+      logsOf: [pipeline.retry],
       severity: 'critical',
       metric: signals.lastResortMessages(pipeline),
       threshold: limits.lastResort,
@@ -79,6 +83,7 @@ function machineryAlarms(pipeline: MonitoredPipeline, limits: Thresholds): Alarm
     },
     {
       id: 'owed-writes',
+      logsOf: [pipeline.retry],
       severity: 'critical',
       metric: signals.pipelineMetric(pipeline.name, METRICS.owedAge, signals.PEAK),
       threshold: seconds(limits.owedAge),
@@ -104,6 +109,7 @@ function machineryAlarms(pipeline: MonitoredPipeline, limits: Thresholds): Alarm
     },
     {
       id: 'function-errors',
+      logsOf: [pipeline.consumer, pipeline.retry],
       severity: 'critical',
       metric: signals.handlerErrors(pipeline),
       threshold: limits.functionErrors,
@@ -112,6 +118,7 @@ function machineryAlarms(pipeline: MonitoredPipeline, limits: Thresholds): Alarm
     },
     {
       id: 'helper-errors',
+      logsOf: pipeline.helpers,
       severity: 'warning',
       metric: signals.helperErrors(pipeline),
       threshold: limits.functionErrors,
@@ -142,10 +149,11 @@ const PAUSES = {
   manual: 'someone ran dlq pause. It waits for dlq resume',
 } as const;
 
-function standstillAlarms({ name }: MonitoredPipeline, limits: Thresholds): AlarmSpec[] {
+function standstillAlarms({ name, consumer }: MonitoredPipeline, limits: Thresholds): AlarmSpec[] {
   const pauses = Object.entries(PAUSES).map(
     ([cause, why]): AlarmSpec => ({
       id: `paused-${cause}`,
+      logsOf: cause === 'crashing' ? [consumer] : [],
       severity: cause === 'manual' ? 'warning' : 'critical',
       metric: signals.pipelineMetric(name, METRICS.paused, { ...signals.PEAK, dimensionsMap: { cause } }),
       threshold: 0,

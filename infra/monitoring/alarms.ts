@@ -17,10 +17,11 @@ export function alarmArnPattern(scope: Construct, pipeline: string): string {
   });
 }
 
-function describe(pipeline: string, { id, severity, meaning, command }: AlarmSpec): string {
+function describe(pipeline: string, { id, severity, meaning, command, logsOf = [] }: AlarmSpec): string {
   return [
     `${severity.toUpperCase()}: ${meaning}`,
     `Run: dlq ${command} --pipeline ${pipeline}`,
+    ...logsOf.map(({ logGroup }) => `Log: aws logs tail ${logGroup.logGroupName} --since 1h`),
     `Runbook: section "${id}" of docs/runbook.md in kafka-lambda-dlq`,
   ].join('\n\n');
 }

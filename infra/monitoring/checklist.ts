@@ -9,18 +9,15 @@ import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import type { CfnQueue } from 'aws-cdk-lib/aws-sqs';
 import type { Construct, IConstruct } from 'constructs';
 import { DLQ_TOPIC_MIN_RETENTION_MS, PAUSE_ALARM_MAX_SHARE } from '../../shared/ops/limits.js';
+import { MAX_TIMEOUT, QUEUE_RETENTION, VISIBILITY_TIMEOUTS } from '../limits.js';
 import { archiveFindings } from './checklist-archive.js';
 import { type Finding, resourceOf, settingOf } from './checklist-finding.js';
 import type { MonitoredPipeline } from './props.js';
 import { seconds } from './thresholds.js';
 
-/** AWS's advice, which leaves Lambda time to try a throttled batch again. */
-const VISIBILITY_PER_TIMEOUT = 6;
+/** What applies where a template leaves the property out. */
 const SQS_DEFAULTS = { visibilitySeconds: 30, retentionSeconds: 4 * 24 * 3600 };
-const SQS_MAX_RETENTION_SECONDS = 14 * 24 * 3600;
 const LAMBDA_DEFAULT_TIMEOUT_SECONDS = 3;
-/** Lambda refuses a Kafka mapping for a function that may run longer. */
-const KAFKA_MAX_TIMEOUT_SECONDS = 14 * 60;
 
 export interface Checked {
   pipeline: MonitoredPipeline;
@@ -35,13 +32,13 @@ function* retention({ pipeline, pauseAge, sourceRetention }: Checked): Iterable<
     yield {
       item: 'retention',
       problem: `The DLQ topics keep a dead letter for ${pipeline.dlqTopicRetention.toHumanString()}, so their readers miss what fails during a week away.`,
-      fix: "Set the DLQ topics' retention to 7 days or more.",
+      fix: 'Set dlq.retention to 7 days or more.',
     };
   }
   const kept =
     settingOf(resourceOf<CfnQueue>(pipeline.lastResortQueue), 'messageRetentionPeriod') ??
     SQS_DEFAULTS.retentionSeconds;
-  if (kept < SQS_MAX_RETENTION_SECONDS) {
+  if (kept < seconds(QUEUE_RETENTION)) {
     yield {
       item: 'retention',
       problem: `The last-resort queue keeps a message for ${kept} s, counted from when it entered the retry queue.`,
@@ -128,15 +125,15 @@ function* timeouts({ pipeline }: Checked): Iterable<Finding> {
   const visibility =
     settingOf(resourceOf<CfnQueue>(pipeline.retryQueue), 'visibilityTimeout') ??
     SQS_DEFAULTS.visibilitySeconds;
-  if (visibility < VISIBILITY_PER_TIMEOUT * timeout) {
+  if (visibility < VISIBILITY_TIMEOUTS * timeout) {
     yield {
       item: 'timeouts',
       problem: `The retry queue hides a message for ${visibility} s, and the retry function may run for ${timeout} s, so a retry can run twice at once.`,
-      fix: `Set the visibility timeout to ${VISIBILITY_PER_TIMEOUT * timeout} s, or set only the construct's timeout, from which both follow.`,
+      fix: `Set the visibility timeout to ${VISIBILITY_TIMEOUTS * timeout} s, or set only the construct's timeout, from which both follow.`,
       stopsDeploy: visibility < timeout,
     };
   }
-  if (timeoutOf(pipeline.consumer) > KAFKA_MAX_TIMEOUT_SECONDS) {
+  if (timeoutOf(pipeline.consumer) > seconds(MAX_TIMEOUT)) {
     yield {
       item: 'timeouts',
       problem: `The consumer may run for ${timeoutOf(pipeline.consumer)} s, which is more than a Kafka mapping allows.`,

@@ -3,29 +3,38 @@ import { Duration, Stack } from 'aws-cdk-lib';
 import { Rule, Schedule } from 'aws-cdk-lib/aws-events';
 import { LambdaFunction } from 'aws-cdk-lib/aws-events-targets';
 import { PolicyStatement, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
-import type { IFunction } from 'aws-cdk-lib/aws-lambda';
+import type { IEventSourceMapping, Function as PipelineFunction } from 'aws-cdk-lib/aws-lambda';
 import type { Construct } from 'constructs';
 import { AREAS } from '../../shared/envelope/archive-layout.js';
-import { ALARM_TOPIC_VARIABLE, MAPPINGS_VARIABLE } from '../../shared/ops/alarm-names.js';
+import { LEDGER_PREFIX } from '../../shared/ledger/entries.js';
+import {
+  ALARM_TOPIC_VARIABLE,
+  MAPPINGS_VARIABLE,
+  type WatchedMappings,
+} from '../../shared/ops/alarm-names.js';
 import { DIAGNOSIS_BUDGET_MS, WATCH_INTERVAL_MS } from '../../shared/ops/limits.js';
 import type { AlarmTopic } from './alarm-topic.js';
 import { alarmArnPattern } from './alarms.js';
 import type { MonitoredPipeline } from './props.js';
 
 /** A disabled mapping invokes nothing, so nothing else would print that the pipeline stands still. */
-export function addWatch(scope: Construct, pipeline: MonitoredPipeline): IFunction {
-  const mappings = [...pipeline.topicMappings.map(({ mapping }) => mapping), pipeline.retryMapping];
+export function addWatch(scope: Construct, pipeline: MonitoredPipeline): PipelineFunction {
+  const topics = pipeline.topicMappings.map(({ mapping }) => mapping);
+  const queues = [pipeline.retryMapping, pipeline.lastResortMapping];
+  const ids = (mappings: IEventSourceMapping[]): string[] =>
+    mappings.map((mapping) => mapping.eventSourceMappingId);
+  const watched: WatchedMappings = { topics: ids(topics), queues: ids(queues) };
   const watch = pipeline.addFunction(scope, 'Watch', {
     entry: 'watch',
     description: `Reports whether ${pipeline.name} is paused or stopped`,
     memorySize: 256,
-    environment: { [MAPPINGS_VARIABLE]: mappings.map((mapping) => mapping.eventSourceMappingId).join(',') },
+    environment: { [MAPPINGS_VARIABLE]: Stack.of(scope).toJsonString(watched) },
     access: { state: 'read' },
   });
   watch.addToRolePolicy(
     new PolicyStatement({
       actions: ['lambda:GetEventSourceMapping'],
-      resources: mappings.map((mapping) => mapping.eventSourceMappingArn),
+      resources: [...topics, ...queues].map((mapping) => mapping.eventSourceMappingArn),
     }),
   );
   new Rule(scope, 'WatchSchedule', {
@@ -36,14 +45,18 @@ export function addWatch(scope: Construct, pipeline: MonitoredPipeline): IFuncti
   return watch;
 }
 
-export function addDiagnosis(scope: Construct, pipeline: MonitoredPipeline, target: AlarmTopic): IFunction {
+export function addDiagnosis(
+  scope: Construct,
+  pipeline: MonitoredPipeline,
+  target: AlarmTopic,
+): PipelineFunction {
   const diagnosis = pipeline.addFunction(scope, 'Diagnosis', {
     entry: 'diagnose',
     description: `Names the causes behind an alarm of ${pipeline.name}`,
     timeout: Duration.millis(3 * DIAGNOSIS_BUDGET_MS),
     memorySize: 1024,
     environment: { [ALARM_TOPIC_VARIABLE]: target.topic.topicArn },
-    access: { archive: { read: AREAS.map((area) => `${area}/`) } },
+    access: { archive: { read: [...AREAS.map((area) => `${area}/`), LEDGER_PREFIX] } },
   });
   target.grantPublish(diagnosis);
   diagnosis.addPermission('Alarms', {

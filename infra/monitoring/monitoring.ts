@@ -22,7 +22,7 @@ export class Monitoring extends Construct {
   readonly dashboard: Dashboard | undefined;
   /** What `dlq doctor` is told. */
   readonly description: { alarmTopicArn: string; pauseAlarmSeconds: number };
-  readonly #pipeline: string;
+  readonly #pipeline: MonitoredPipeline;
   readonly #queries: ArchiveQueries | undefined;
 
   constructor(scope: Construct, id: string, parts: MonitoredPipeline, options: MonitoringOptions) {
@@ -32,7 +32,7 @@ export class Monitoring extends Construct {
     const diagnosis = addDiagnosis(this, parts, target);
     const pipeline = { ...parts, helpers: [...parts.helpers, addWatch(this, parts), diagnosis] };
 
-    this.#pipeline = pipeline.name;
+    this.#pipeline = pipeline;
     this.alarmTopic = target.topic;
     this.description = {
       alarmTopicArn: target.topic.topicArn,
@@ -59,15 +59,20 @@ export class Monitoring extends Construct {
 
   /** One of the pipeline's metrics: its sum over 5 minutes, unless `options` say otherwise. */
   metric(name: MetricName, options?: MetricOptions): Metric {
-    return pipelineMetric(this.#pipeline, name, options);
+    return pipelineMetric(this.#pipeline.name, name, options);
   }
 
-  /** Lets `dlq doctor` look at the alarm topic, and its user run the Athena queries. */
+  /** Lets `dlq doctor` look at the alarm topic and the functions, and its user run the Athena queries. */
   grantRead(grantee: IGrantable): void {
     Grant.addToPrincipal({
       grantee,
       actions: ['sns:GetTopicAttributes', 'sns:ListSubscriptionsByTopic'],
       resourceArns: [this.alarmTopic.topicArn],
+    });
+    Grant.addToPrincipal({
+      grantee,
+      actions: ['lambda:GetFunctionConcurrency'],
+      resourceArns: [this.#pipeline.consumer.functionArn, this.#pipeline.retry.functionArn],
     });
     this.#queries?.grantQuery(grantee);
   }

@@ -63,16 +63,15 @@ export interface MonitoredPipeline {
   readonly consumer: lambda.Function;
   readonly retry: lambda.Function;
   /** Other functions that run unattended, whose errors should alarm. */
-  readonly helpers: readonly lambda.IFunction[];
+  readonly helpers: readonly lambda.Function[];
   readonly topicMappings: readonly { topic: string; mapping: lambda.IEventSourceMapping }[];
   readonly retryMapping: lambda.IEventSourceMapping;
+  readonly lastResortMapping: lambda.IEventSourceMapping;
   readonly retryQueue: sqs.Queue;
   readonly lastResortQueue: sqs.Queue;
   readonly bucket: s3.IBucket;
   readonly replayMachine: sfn.IStateMachine;
   readonly encryptionKey?: kms.IKey;
-  /** Undefined where dead letters are kept for ever, or the bucket's owner decides. */
-  readonly archiveRetention?: Duration;
   readonly dlqTopicRetention: Duration;
   addFunction(scope: Construct, id: string, spec: FunctionSpec): lambda.Function;
 }

@@ -23,5 +23,11 @@ export const DIAGNOSED_ALARMS: ReadonlyMap<string, DiagnosisScope> = new Map<str
 
 /** The diagnosis function's variable: the ARN of the topic that it publishes to. */
 export const ALARM_TOPIC_VARIABLE = 'DLQ_ALARM_TOPIC';
-/** The watch function's variable: the UUIDs of the mappings that it looks at, with commas between. */
+/** The watch function's variable: `WatchedMappings` as JSON. */
 export const MAPPINGS_VARIABLE = 'DLQ_MAPPINGS';
+
+/** UUIDs of event source mappings. */
+export interface WatchedMappings {
+  topics: string[];
+  queues: string[];
+}

@@ -8,6 +8,8 @@ export const WATCH_INTERVAL_MS = 2 * MINUTE;
 
 /** A pause may use up this share of the source's retention before it alarms, at most: the rest is for catching up. */
 export const PAUSE_ALARM_MAX_SHARE = 0.5;
+/** Two weeks away, and as long as SQS holds a message. */
+export const ARCHIVE_MIN_DAYS = 14;
 /** A dead letter should outlast a week in which nobody looks. */
 export const DLQ_TOPIC_MIN_RETENTION_MS = 7 * DAY;
 
@@ -15,7 +17,7 @@ export const DLQ_TOPIC_MIN_RETENTION_MS = 7 * DAY;
 export const DIAGNOSIS_WINDOW_MS = 2 * ALARM_PERIOD_MS;
 /** How far back the diagnosis looks for a cause's beginning. */
 export const DIAGNOSIS_LOOKBACK_MS = DAY;
-/** A notice is of use only while the alarm is fresh. Past this, it reports what it has read. */
+/** For each of its two passes. A notice is of use only while the alarm is fresh, so it then reports what it has. */
 export const DIAGNOSIS_BUDGET_MS = 40 * SECOND;
 /** More than this is not read on a phone. */
 export const DIAGNOSIS_MAX_CAUSES = 5;
@@ -23,3 +25,5 @@ export const DIAGNOSIS_MAX_CAUSES = 5;
 /** Lambda takes about a minute to switch a Kafka mapping. */
 export const MAPPING_SWITCH_TIMEOUT_MS = 5 * MINUTE;
 export const MAPPING_POLL_MS = 2 * SECOND;
+/** A pause's reason is repeated in the error of every invocation that it stops. */
+export const PAUSE_REASON_MAX_CHARS = 500;

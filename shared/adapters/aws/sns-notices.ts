@@ -1,0 +1,8 @@
+import { PublishCommand, SNSClient } from '@aws-sdk/client-sns';
+import type { Notice } from '../../ops/notice.js';
+import { callTimeout, clientConfig } from './client-config.js';
+
+export async function publishNotice(topicArn: string, { subject, message }: Notice): Promise<void> {
+  const command = new PublishCommand({ TopicArn: topicArn, Subject: subject, Message: message });
+  await new SNSClient(clientConfig()).send(command, callTimeout());
+}

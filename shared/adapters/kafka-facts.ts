@@ -1,0 +1,64 @@
+/** Gathers what `dlq doctor` judges. It runs in the brokers' network, joins no group and writes nothing. */
+import { isDlqError, messageOf } from '../dlq-error.js';
+import type { Answer, GroupFacts, KafkaFacts, KafkaQuestion, TopicFacts } from '../ops/doctor/kafka-facts.js';
+import type { KafkaConnection } from '../settings.js';
+import { KafkaAdmin } from './kafka/admin.js';
+import { diagnoseBrokers } from './kafka/diagnose.js';
+import { KafkaReader } from './kafka/reader.js';
+
+function answer<T>(value: Promise<T>): Promise<Answer<T>> {
+  return value.then(
+    (found) => ({ value: found }),
+    (error) => ({
+      error: { code: isDlqError(error) ? error.code : 'KAFKA_ERROR', message: messageOf(error) },
+    }),
+  );
+}
+
+/** The few that are judged, of the dozens that a topic has. */
+const JUDGED_CONFIGS = ['retention.ms', 'retention.bytes', 'cleanup.policy', 'max.message.bytes'];
+
+async function topicFacts(admin: KafkaAdmin, topic: string): Promise<TopicFacts | null> {
+  const description = await admin.describeTopic(topic);
+  if (!description) return null;
+  const configs = Object.entries(await admin.topicConfigs(topic)).filter(([name]) =>
+    JUDGED_CONFIGS.includes(name),
+  );
+  return { ...description, configs: Object.fromEntries(configs) };
+}
+
+async function groupFacts(
+  admin: KafkaAdmin,
+  reader: KafkaReader,
+  { groupId, topic }: KafkaQuestion['groups'][number],
+): Promise<GroupFacts> {
+  const { members } = await admin.describeGroup(groupId);
+  // The ranges first: a start that moves on between the two reads must not look like a loss.
+  const ranges = await reader.partitions(topic);
+  const offsets = ranges ? await admin.groupOffsets(groupId, topic) : [];
+  const partitions = offsets.flatMap(({ partition, offset }) => {
+    const range = ranges?.find((candidate) => candidate.partition === partition);
+    return range ? [{ ...range, committed: offset }] : [];
+  });
+  return { members: members.map(({ clientId, host }) => ({ clientId, host })), partitions };
+}
+
+/** Its clients are its own, so that it sees today's secret and not a connection that was made with yesterday's. */
+export async function gatherKafkaFacts(
+  connection: KafkaConnection,
+  question: KafkaQuestion,
+): Promise<KafkaFacts> {
+  const brokers = await diagnoseBrokers(connection);
+  if (brokers.every(({ problem }) => problem !== null)) return { brokers, cluster: null };
+  const admin = new KafkaAdmin(connection);
+  const reader = new KafkaReader(connection);
+  try {
+    const [topics, groups] = await Promise.all([
+      Promise.all(question.topics.map((topic) => answer(topicFacts(admin, topic)))),
+      Promise.all(question.groups.map((group) => answer(groupFacts(admin, reader, group)))),
+    ]);
+    return { brokers, cluster: { topics, groups } };
+  } finally {
+    await Promise.all([admin.close(), reader.close()]);
+  }
+}

@@ -1,0 +1,107 @@
+/** Finds the causes behind an alarm in the archive. */
+import type { Ports } from '../ports.js';
+import { type Cause, CauseTally } from '../replay/causes.js';
+import { type ScanOptions, selectBatches } from '../replay/scan.js';
+import type { Selection } from '../replay/selection.js';
+import type { DiagnosisScope } from './alarm-names.js';
+import {
+  DIAGNOSIS_BUDGET_MS,
+  DIAGNOSIS_LOOKBACK_MS,
+  DIAGNOSIS_MAX_CAUSES,
+  DIAGNOSIS_WINDOW_MS,
+} from './limits.js';
+
+type World = Pick<Ports, 'archive' | 'clock'>;
+
+/** It has no message: even without its quoted values and numbers, a message may repeat a payload. */
+export interface DiagnosedCause
+  extends Pick<Cause, 'fingerprint' | 'errorType' | 'step' | 'errorName' | 'count'> {
+  /** Its earliest open failure within the look-back, and the function version of that failure. */
+  began: string;
+  version: string;
+}
+
+export interface Diagnosis {
+  selection: Selection & { from: number; to: number };
+  /** Distinct records in the window, and how many causes they have. */
+  records: number;
+  causeCount: number;
+  /** The largest. */
+  causes: DiagnosedCause[];
+  /** False where time ran out: counts are then lower bounds, or a cause may have begun earlier. */
+  countedAll: boolean;
+  tracedAll: boolean;
+  unreadable: number;
+}
+
+/** Tallies until `isEnough`, the selection's end, or the budget's. */
+async function tallyWithin(
+  { archive, clock }: World,
+  selection: Selection,
+  options: ScanOptions,
+  isEnough: (tally: CauseTally) => boolean = () => false,
+): Promise<{ causes: Cause[]; finished: boolean }> {
+  const tally = new CauseTally();
+  const budget = new AbortController();
+  const cancel = clock.setTimer(DIAGNOSIS_BUDGET_MS, () => budget.abort());
+  try {
+    for await (const records of selectBatches(archive, selection, { ...options, signal: budget.signal })) {
+      for (const record of records) tally.add(record);
+      if (isEnough(tally)) break;
+    }
+    return { causes: tally.causes(), finished: true };
+  } catch (error) {
+    if (!budget.signal.aborted) throw error;
+    return { causes: tally.causes(), finished: false };
+  } finally {
+    cancel();
+  }
+}
+
+export async function diagnose(world: World, { area, tier }: DiagnosisScope, at: number): Promise<Diagnosis> {
+  const selection = {
+    from: at - DIAGNOSIS_WINDOW_MS,
+    to: at,
+    ...(area === 'quarantine' && { quarantined: true }),
+    ...(tier && { tiers: [tier] }),
+  };
+  const unreadable = new Set<string>();
+  const options: ScanOptions = { now: world.clock.now(), onUnreadable: ({ key }) => unreadable.add(key) };
+
+  const window = await tallyWithin(world, selection, { ...options, order: 'newest' });
+  const top = window.causes.slice(0, DIAGNOSIS_MAX_CAUSES);
+  const history: Selection = {
+    ...selection,
+    from: at - DIAGNOSIS_LOOKBACK_MS,
+    errorTypes: top.map(({ errorType }) => errorType),
+    fingerprints: top.map(({ fingerprint }) => fingerprint),
+  };
+  // Oldest first, so that even in a flood only each cause's first object is needed.
+  const earlier =
+    top.length === 0
+      ? { causes: [], finished: true }
+      : await tallyWithin(world, history, options, (tally) => tally.causes().length === top.length);
+
+  return {
+    selection,
+    records: window.causes.reduce((sum, { count }) => sum + count, 0),
+    causeCount: window.causes.length,
+    causes: top.map((cause) => {
+      const { fingerprint, errorType, step, errorName, count } = cause;
+      const traced = earlier.causes.find((other) => other.fingerprint === fingerprint);
+      const first = traced && traced.firstSeen < cause.firstSeen ? traced : cause;
+      return {
+        fingerprint,
+        errorType,
+        step,
+        errorName,
+        count,
+        began: first.firstSeen,
+        version: first.firstVersion,
+      };
+    }),
+    countedAll: window.finished,
+    tracedAll: earlier.finished,
+    unreadable: unreadable.size,
+  };
+}

@@ -1,0 +1,33 @@
+/** What `dlq doctor` asks the function in the brokers' network, and what comes back. All of it is plain JSON. */
+
+export interface KafkaQuestion {
+  topics: string[];
+  groups: { groupId: string; topic: string }[];
+}
+
+export type Answer<T> = { value: T } | { error: { code: string; message: string } };
+
+export interface BrokerFacts {
+  broker: string;
+  problem: 'dns' | 'port' | 'listener' | 'tls' | 'credentials' | 'secret' | null;
+  /** With a problem, it holds the fix too. */
+  message: string;
+}
+
+export interface TopicFacts {
+  partitions: number;
+  replicationFactor: number;
+  configs: Record<string, string>;
+}
+
+export interface GroupFacts {
+  members: { clientId: string; host: string }[];
+  /** Only those partitions for which the group has committed an offset. */
+  partitions: { partition: number; committed: string; low: string; high: string }[];
+}
+
+export interface KafkaFacts {
+  brokers: BrokerFacts[];
+  /** In the question's order. Null where no broker answers. A topic's value is null where it does not exist. */
+  cluster: { topics: Answer<TopicFacts | null>[]; groups: Answer<GroupFacts>[] } | null;
+}

@@ -1,0 +1,92 @@
+/** The message that follows an alarm and says what is behind it. */
+import { DlqError } from '../dlq-error.js';
+import { HOUR } from '../limits.js';
+import { iso, type Selection } from '../replay/selection.js';
+import { commandLine, selectionFlags } from '../replay/selection-flags.js';
+import type { Runtime } from '../runtime.js';
+import { alarmPrefix, DIAGNOSED_ALARMS } from './alarm-names.js';
+import { type DiagnosedCause, type Diagnosis, diagnose } from './diagnosis.js';
+import { DIAGNOSIS_LOOKBACK_MS } from './limits.js';
+
+/** What CloudWatch sends to a function that is an alarm's action. */
+export interface AlarmEvent {
+  time?: string;
+  alarmData?: { alarmName?: string; state?: { value?: string; timestamp?: string } };
+}
+
+export interface Notice {
+  subject: string;
+  message: string;
+}
+
+/** A name is the handler's own text: it must not start a line that looks like one of ours. */
+const oneLine = (text: string): string => text.replace(/[\p{C}\p{Zl}\p{Zp}]+/gu, ' ');
+
+function command(name: string, pipeline: string, selection: Selection): string {
+  return commandLine(['dlq', name, '--pipeline', pipeline, ...selectionFlags(selection)]);
+}
+
+function describeCause(pipeline: string, diagnosis: Diagnosis, cause: DiagnosedCause, index: number): string {
+  const { fingerprint, errorType, step, errorName, count, began, version } = cause;
+  // No end, so that the line also selects what fails until the fix is out.
+  const selection: Selection = {
+    from: Date.parse(began),
+    quarantined: diagnosis.selection.quarantined,
+    fingerprints: [fingerprint],
+  };
+  return [
+    oneLine(`${index + 1}. ${count} x ${errorType}: ${errorName} in step "${step}" (${fingerprint})`),
+    oneLine(`   Began ${began}, under function version ${version}`),
+    `   Read:       ${command('list', pipeline, selection)}`,
+    `   Once fixed: ${command('replay', pipeline, selection)}`,
+  ].join('\n');
+}
+
+function describe(pipeline: string, diagnosis: Diagnosis): string[] {
+  const { selection, records, causeCount, causes, countedAll, tracedAll, unreadable } = diagnosis;
+  const window = `From ${iso(selection.from)} to ${iso(selection.to)}`;
+  const top = command('top', pipeline, selection);
+  const notes = [
+    causeCount > causes.length && `Only the ${causes.length} largest causes are shown. All of them: ${top}`,
+    !countedAll && `There was too much to read in time, so the counts are lower bounds. Exact ones: ${top}`,
+    !tracedAll && 'There was too much history to read in time, so a cause may have begun earlier.',
+    unreadable > 0 && `Objects that could not be read: ${unreadable}. To name them: ${top}`,
+  ].filter((note) => note !== false);
+  if (records === 0 && countedAll) {
+    return [
+      `${window} the archive shows no open record. If S3 cannot be written, they wait on the retry queue.`,
+      `Check: dlq doctor --pipeline ${pipeline}`,
+      ...notes,
+    ];
+  }
+  return [
+    `${window}. Records: ${records}. Causes: ${causeCount}.`,
+    ...causes.map((cause, index) => describeCause(pipeline, diagnosis, cause, index)),
+    ...notes,
+    `"Began" looks back ${DIAGNOSIS_LOOKBACK_MS / HOUR} hours. Error messages are left out, since they may quote a record.`,
+  ];
+}
+
+/** Null for a change of state that needs no diagnosis. */
+export async function noticeFor(
+  runtime: Pick<Runtime, 'pipeline' | 'archive' | 'clock'>,
+  event: AlarmEvent,
+): Promise<Notice | null> {
+  const { alarmName = '', state } = event?.alarmData ?? {};
+  const prefix = alarmPrefix(runtime.pipeline);
+  const scope = alarmName.startsWith(prefix) && DIAGNOSED_ALARMS.get(alarmName.slice(prefix.length));
+  if (!scope) {
+    throw new DlqError(
+      'NOT_AN_ALARM',
+      `This function explains the dead-letter alarms under ${prefix}, and the event is from none of them. Remove it from the actions of other alarms.`,
+    );
+  }
+  if (state?.value !== 'ALARM') return null;
+  // Lambda may deliver the event minutes late, and the window is the alarm's.
+  const at = Date.parse(state.timestamp ?? event.time ?? '') || runtime.clock.now();
+  const paragraphs = describe(runtime.pipeline, await diagnose(runtime, scope, at));
+  return {
+    subject: `Causes of ${alarmName}`,
+    message: [`The alarm ${alarmName} has fired.`, ...paragraphs].join('\n\n'),
+  };
+}
