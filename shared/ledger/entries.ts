@@ -37,6 +37,8 @@ export interface LedgerEntry {
   topic?: string;
   /** A fix changed the bytes that were sent. */
   edited?: true;
+  /** The fix's name, on the entry for the sending. */
+  fix?: string;
   /** Resolved because the handler filtered it out. */
   filtered?: true;
   /** How it failed again. For a canary's sample this is the whole envelope but its source. */

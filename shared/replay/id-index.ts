@@ -31,8 +31,20 @@ export class IdIndex {
     return this.add(id) === before;
   }
 
+  /** The first 24 digits of the id with this number, by which commands find it. */
+  prefixOf(number: number): string {
+    const words = this.#words.subarray(number * WORDS, (number + 1) * WORDS);
+    return [...words].map((word) => word.toString(16).padStart(8, '0')).join('');
+  }
+
+  /** As good as random, and the same in every run. */
+  lotOf(number: number): number {
+    return this.#words[number * WORDS + 1] as number;
+  }
+
   /** Leaves the id's words in the next free place, where `add` finds them. */
   #slotFor(id: string): number {
+    // An id that we did not compute, such as a padded counter, may not differ in its first digits.
     const hex =
       HEX_PREFIX.test(id) && !id.startsWith('00000000') ? id : createHash('sha256').update(id).digest('hex');
     for (let word = 0; word < WORDS; word++) {

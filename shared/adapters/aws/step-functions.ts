@@ -1,0 +1,51 @@
+import { DescribeExecutionCommand, SFNClient, StartExecutionCommand } from '@aws-sdk/client-sfn';
+import type { Launcher } from '../../replay/replays.js';
+import type { AttemptRef } from '../../replay/stored.js';
+import { explainToCaller } from './caller-errors.js';
+import { type AwsOptions, callTimeout, clientConfig } from './client-config.js';
+
+const executionName = ({ replay, attempt }: AttemptRef): string =>
+  attempt === 1 ? replay : `${replay}-${attempt}`;
+
+/** Runs each attempt of a replay as one execution of the pipeline's state machine. */
+export class StateMachineLauncher implements Launcher {
+  readonly #client: SFNClient;
+  readonly #stateMachineArn: string;
+
+  constructor(stateMachineArn: string, options?: AwsOptions) {
+    this.#client = new SFNClient(clientConfig(options));
+    this.#stateMachineArn = stateMachineArn;
+  }
+
+  runnerFor(ref: AttemptRef): string {
+    return `${this.#stateMachineArn.replace(':stateMachine:', ':execution:')}:${executionName(ref)}`;
+  }
+
+  /** With a name and an input that are the same each time, a repeated call starts nothing more. */
+  async launch(ref: AttemptRef): Promise<void> {
+    const input = JSON.stringify({ replay: ref.replay });
+    const command = new StartExecutionCommand({
+      stateMachineArn: this.#stateMachineArn,
+      name: executionName(ref),
+      input,
+    });
+    await this.#client.send(command, callTimeout()).catch((error) => {
+      throw explainToCaller(error);
+    });
+  }
+
+  async isAlive(executionArn: string): Promise<boolean> {
+    // A replay that ran on a local copy of this archive.
+    if (!executionArn.startsWith('arn:')) return false;
+    try {
+      const { status } = await this.#client.send(
+        new DescribeExecutionCommand({ executionArn }),
+        callTimeout(),
+      );
+      return status === 'RUNNING' || status === 'PENDING_REDRIVE';
+    } catch (error) {
+      if ((error as Error).name === 'ExecutionDoesNotExist') return false;
+      throw explainToCaller(error);
+    }
+  }
+}

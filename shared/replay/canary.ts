@@ -1,0 +1,107 @@
+/** Judges each group by its sample, and settles the sample afterwards. */
+import type { Envelope } from '../envelope/envelope.js';
+import { fateOfFailure, type ReplayOutcome, recordOutcomes, replayTrail } from '../ledger/outcomes.js';
+import type { ReplayTicket } from '../ledger/ticket.js';
+import { MARK, type MarkName } from './marks.js';
+import { trailOf } from './matcher.js';
+import { type Part, range, readPart } from './parts.js';
+import { Progress } from './progress.js';
+import { type Group, type PlannedRun, refOf } from './run.js';
+import { withClaims } from './send/claims.js';
+import { isLoaded, type LoadedRow, PartReader } from './send/part-reader.js';
+import type { ReplayWorld } from './world.js';
+
+async function* sampleParts(
+  world: ReplayWorld,
+  run: PlannedRun,
+): AsyncIterable<{ number: number; part: Part; marks: string }> {
+  const progress = new Progress(world, refOf(run));
+  for (const number of range(0, run.plan.canaryParts)) {
+    const [stored = ''] = await progress.marksOf([number]);
+    yield {
+      number,
+      part: await readPart(world.archive, refOf(run), number),
+      marks: await progress.collect(number, stored),
+    };
+  }
+}
+
+/**
+ * Counts the samples' outcomes into the plan's groups, and gives a verdict wherever the outcomes still to come could
+ * not change it. With `giveUp`, those count as failures.
+ */
+export async function judgeSamples(world: ReplayWorld, run: PlannedRun, giveUp: boolean): Promise<void> {
+  const tallies = run.plan.groups.map(() => ({ passed: 0, failed: 0, pending: 0 }));
+  for await (const { part, marks } of sampleParts(world, run)) {
+    for (const [index, { group }] of part.rows.entries()) {
+      const tally = tallies[group] as (typeof tallies)[number];
+      const mark = marks[index] ?? MARK.unsent;
+      if (mark === MARK.resolved) tally.passed++;
+      else if (mark === MARK.sent || mark === MARK.unsent) tally.pending++;
+      else if (mark === MARK.failed || mark === MARK.heldByCanary || mark === MARK.quarantined)
+        tally.failed++;
+    }
+  }
+  for (const [number, { passed, failed, pending }] of tallies.entries()) {
+    const { canary } = run.plan.groups[number] as Group;
+    Object.assign(canary, { passed, failed });
+    if (canary.verdict !== 'waiting') continue;
+    // A sample that another replay took, or that the fix dropped, says nothing, and leaves the group to the guard.
+    if (passed >= failed + pending) canary.verdict = 'passed';
+    else if (giveUp || failed > passed + pending) canary.verdict = 'held-back';
+  }
+}
+
+/** The failure that the pipeline left open, as it would have quarantined it outside a canary. */
+function lateQuarantine(
+  run: PlannedRun,
+  row: LoadedRow,
+): { envelope: Envelope; outcome: ReplayOutcome } | null {
+  const entry = row.history.at(-1);
+  if (entry?.event !== 'failed' || entry.replay !== run.id || !entry.failure) return null;
+  const { envelope: original, edit } = row;
+  const firstFailedAt = trailOf(original)?.first_failed_at ?? original.failed_at;
+  const ticket: ReplayTicket = {
+    id: run.id,
+    count: entry.count,
+    saw: row.saw,
+    firstFailedAt,
+    edited: entry.edited,
+  };
+  if (fateOfFailure(ticket, entry.failure.error_type) === 'failed') return null;
+  const failure = {
+    ...(entry.failure as Omit<Envelope, 'source'>),
+    replay_count: entry.count,
+    replay: replayTrail(ticket),
+  };
+  const source = typeof edit === 'object' ? { ...original.source, ...edit } : original.source;
+  return {
+    envelope: { ...failure, source },
+    outcome: { id: original.id, ticket, result: 'quarantined', at: entry.at, failure },
+  };
+}
+
+/** A failed sample stays open with a group that is held back. With a group that passed, it is quarantined like the rest. */
+export async function settleSamples(world: ReplayWorld, run: PlannedRun): Promise<void> {
+  const reader = new PartReader(world, run);
+  for await (const { number, part, marks } of sampleParts(world, run)) {
+    const failedIn = (verdict: Group['canary']['verdict']): number[] =>
+      part.rows.flatMap(({ group }, index) =>
+        marks[index] === MARK.failed && run.plan.groups[group]?.canary.verdict === verdict ? [index] : [],
+      );
+    const changes = failedIn('held-back').map((index): [number, MarkName] => [index, 'heldByCanary']);
+    for (const index of failedIn('passed')) {
+      const object = part.objects[part.rows[index]?.object as number] as string;
+      await withClaims(world, [object], run.id, async () => {
+        const [row] = (await reader.load(part, [index])).filter(isLoaded);
+        const late = row && lateQuarantine(run, row);
+        if (late) {
+          await world.quarantine([late.envelope]);
+          await recordOutcomes(world, [late.outcome]);
+        }
+        if (late || (row?.settled && row.state === 'quarantined')) changes.push([index, 'quarantined']);
+      });
+    }
+    if (changes.length > 0) await new Progress(world, refOf(run)).mark(number, part.rows.length, changes);
+  }
+}

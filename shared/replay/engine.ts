@@ -1,0 +1,181 @@
+/**
+ * A replay as short steps, each safe to repeat. Step Functions calls them through the replay function, and
+ * `in-process.ts` calls the same ones in a loop.
+ */
+import { pMapIterable } from 'p-map';
+import { judgeSamples, settleSamples } from './canary.js';
+import {
+  CANARY_MAX_WAIT_MS,
+  CANARY_PATIENCE_MS,
+  OUTCOMES_MAX_WAIT_AFTER_STOP_MS,
+  OUTCOMES_MAX_WAIT_MS,
+  POLL_MAX_MS,
+  READS_AT_ONCE,
+} from './limits.js';
+import { MARK } from './marks.js';
+import { range, writePart } from './parts.js';
+import { makePlan } from './plan/plan.js';
+import { Progress, type StopOrder } from './progress.js';
+import {
+  type Ending,
+  hasEnded,
+  isPlanned,
+  lastAttempt,
+  type Phase,
+  type PlannedRun,
+  type ReplayRun,
+  readRun,
+  refOf,
+  writeRun,
+} from './run.js';
+import { iso } from './selection.js';
+import { type Lane, Sender } from './send/sender.js';
+import type { AttemptRef } from './stored.js';
+import { pollAfter } from './waiting.js';
+import type { ReplayWorld, Stores } from './world.js';
+
+/** All that the caller keeps between steps. */
+export interface Cursor extends AttemptRef {
+  /** The last round of sending that the caller has finished; 0 at first. */
+  round: number;
+  /** Since when the retry queue has had no room for the canary. */
+  fullSince?: number;
+}
+
+export type Step =
+  | { next: 'wait'; cursor: Cursor; waitMs: number }
+  /** Send the lanes side by side, and then go on with this cursor. */
+  | { next: 'send'; cursor: Cursor; lanes: Lane[] }
+  | { next: 'end'; run: ReplayRun };
+
+const isCurrent = (run: ReplayRun, ref: AttemptRef): boolean =>
+  run.attempts.length === ref.attempt && !hasEnded(run.phase);
+
+async function enter(stores: Stores, run: ReplayRun, phase: Phase): Promise<void> {
+  Object.assign(run, { phase, phaseSince: stores.clock.now() });
+  await writeRun(stores.archive, run);
+}
+
+async function end(stores: Stores, run: ReplayRun, as: Ending, reason?: string): Promise<Step> {
+  if (run.plan)
+    run.result = await new Progress(stores, refOf(run)).totals(run.plan, { collect: run.plan.hasOutcomes });
+  lastAttempt(run).ended = { as, at: iso(stores.clock.now()), reason };
+  await enter(stores, run, as);
+  return { next: 'end', run };
+}
+
+async function plan(world: ReplayWorld, run: ReplayRun): Promise<void> {
+  await enter(world, run, 'planning');
+  const { summary, parts } = await makePlan(world, run.request, run.id);
+  const writes = pMapIterable(parts(), (part, number) => writePart(world.archive, refOf(run), number, part), {
+    concurrency: READS_AT_ONCE,
+  });
+  for await (const _written of writes);
+  run.plan = summary;
+  await enter(world, run, 'canary');
+}
+
+function sendRound({ plan, request, round }: PlannedRun, cursor: Cursor): Step {
+  // Key order holds only if one sender takes the parts in turn.
+  const stride = Math.min(plan.ordered ? 1 : request.concurrency, plan.parts - plan.canaryParts);
+  const lanes = range(0, stride).map((lane) => ({ next: plan.canaryParts + lane, stride, end: plan.parts }));
+  return { next: 'send', cursor: { replay: cursor.replay, attempt: cursor.attempt, round }, lanes };
+}
+
+/** Waits for verdicts. In the first round, groups that have theirs do not wait long for those that have not. */
+async function awaitVerdicts(world: ReplayWorld, run: PlannedRun, cursor: Cursor): Promise<Step> {
+  const waited = world.clock.now() - run.phaseSince;
+  await judgeSamples(world, run, world.runsAtOnce || waited > CANARY_MAX_WAIT_MS);
+  const verdicts = run.plan.groups.map(({ canary }) => canary.verdict);
+  const othersCanGo =
+    run.round === 0 &&
+    waited > CANARY_PATIENCE_MS &&
+    verdicts.some((verdict) => verdict === 'passed' || verdict === 'none');
+  if (verdicts.includes('waiting') && !othersCanGo) {
+    await writeRun(world.archive, run);
+    return { next: 'wait', cursor, waitMs: pollAfter(waited) };
+  }
+  run.round++;
+  await enter(world, run, 'sending');
+  return run.plan.parts > run.plan.canaryParts
+    ? sendRound(run, cursor)
+    : finish(world, run, { ...cursor, round: run.round }, null);
+}
+
+async function sendSamples(world: ReplayWorld, run: PlannedRun, cursor: Cursor): Promise<Step> {
+  const progress = new Progress(world, refOf(run));
+  const before = await progress.marksOf(range(0, run.plan.canaryParts));
+  const left = await new Sender(world, run).send({
+    next: 0,
+    stride: 1,
+    end: run.plan.canaryParts,
+    fullSince: cursor.fullSince,
+  });
+  if (left) return { next: 'wait', cursor: { ...cursor, fullSince: left.fullSince }, waitMs: 0 };
+  const stop = await progress.stopOrder();
+  if (stop) return finish(world, run, cursor, stop);
+  // The wait for outcomes is counted from the last sample's sending.
+  if (before.some((marks) => marks === '' || marks.includes(MARK.unsent))) run.phaseSince = world.clock.now();
+  return awaitVerdicts(world, run, cursor);
+}
+
+async function finish(
+  world: ReplayWorld,
+  run: PlannedRun,
+  cursor: Cursor,
+  stop: StopOrder | null,
+): Promise<Step> {
+  if (run.phase !== 'finishing') await enter(world, run, 'finishing');
+  const { plan, request } = run;
+  const waited = world.clock.now() - run.phaseSince;
+  if (
+    request.toTopic === undefined &&
+    !world.runsAtOnce &&
+    waited < (stop ? OUTCOMES_MAX_WAIT_AFTER_STOP_MS : OUTCOMES_MAX_WAIT_MS)
+  ) {
+    const { marks } = await new Progress(world, refOf(run)).totals(plan, { collect: true });
+    if ((marks.sent ?? 0) > (plan.decided.sent ?? 0))
+      return { next: 'wait', cursor, waitMs: pollAfter(waited) };
+  }
+  await judgeSamples(world, run, false);
+  await settleSamples(world, run);
+  return end(world, run, stop?.as ?? 'completed', stop?.reason);
+}
+
+/** Takes a replay one step further: everything but sending the parts that follow the canary. */
+export async function advance(world: ReplayWorld, cursor: Cursor): Promise<Step> {
+  const run = await readRun(world.archive, cursor.replay);
+  if (!isCurrent(run, cursor)) return { next: 'end', run };
+  const stop = await new Progress(world, cursor).stopOrder();
+  if (!isPlanned(run)) {
+    if (stop) return end(world, run, stop.as, stop.reason);
+    const untilStart = (run.request.startAt ?? 0) - world.clock.now();
+    if (untilStart > 0) return { next: 'wait', cursor, waitMs: Math.min(untilStart, POLL_MAX_MS) };
+    await plan(world, run);
+    // Planning may have used most of this step's time.
+    return { next: 'wait', cursor, waitMs: 0 };
+  }
+  if (stop || run.phase === 'finishing') return finish(world, run, cursor, stop);
+  if (run.phase === 'canary' && run.round === 0) return sendSamples(world, run, cursor);
+  if (cursor.round < run.round) return sendRound(run, cursor);
+  if (!run.plan.groups.some(({ canary }) => canary.verdict === 'waiting'))
+    return finish(world, run, cursor, null);
+  if (run.phase !== 'canary') await enter(world, run, 'canary');
+  return awaitVerdicts(world, run, cursor);
+}
+
+/** Sends for a while. Null once nothing is left of the lane. */
+export async function sendLane(world: ReplayWorld, ref: AttemptRef, lane: Lane): Promise<Lane | null> {
+  const run = await readRun(world.archive, ref.replay);
+  return isCurrent(run, ref) && isPlanned(run) ? new Sender(world, run).send(lane) : null;
+}
+
+/** Ends an attempt that cannot go on, so that its record says why. */
+export async function abandon(stores: Stores, ref: AttemptRef, order: StopOrder): Promise<void> {
+  const run = await readRun(stores.archive, ref.replay);
+  if (!isCurrent(run, ref)) return;
+  const progress = new Progress(stores, ref);
+  await progress.stop(order);
+  const { as, reason } = (await progress.stopOrder()) ?? order;
+  await end(stores, run, as, reason);
+}

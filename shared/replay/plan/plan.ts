@@ -1,0 +1,112 @@
+/** Decides what a replay will send, and in which order. It changes nothing, so it is also the dry run. */
+import { SAW_MAX_OBJECTS } from '../../ledger/ticket.js';
+import { EXAMPLES_KEPT, PART_RECORDS } from '../limits.js';
+import { addCount, type MarkCounts } from '../marks.js';
+import type { Part, PartRow } from '../parts.js';
+import type { ReplayRequest } from '../request.js';
+import type { PlanSummary } from '../run.js';
+import { scanFailures, type UnreadableObject } from '../scan.js';
+import type { PlanWorld } from '../world.js';
+import { Rows } from './rows.js';
+import { countGroups, drawSample, KeyChains } from './sample.js';
+import { findStale } from './stale.js';
+
+export interface Plan {
+  summary: PlanSummary;
+  parts(): Iterable<Part>;
+}
+
+function partOf(rows: Rows, members: Uint32Array, chains: KeyChains | null): Part {
+  const numbers = new Map<number, number>();
+  const inPart = (object: number): number => {
+    if (!numbers.has(object)) numbers.set(object, numbers.size);
+    return numbers.get(object) as number;
+  };
+  const partRows = Array.from(members, (row): PartRow => {
+    const also = rows.earlierObjects(row).slice(0, SAW_MAX_OBJECTS - 1);
+    return {
+      object: inPart(rows.object.get(row)),
+      line: rows.line.get(row),
+      group: rows.group.get(row),
+      bytes: rows.bytes.get(row),
+      also: also.length > 0 ? also.map(inPart) : undefined,
+      after: chains?.groupsBefore(row),
+    };
+  });
+  return { objects: [...numbers.keys()].map((object) => rows.objectKeys[object] as string), rows: partRows };
+}
+
+/** Those that are to be sent, in the order of partition and offset or else as they lie in the archive. */
+function rowsToSend(rows: Rows, byOffset: boolean): Uint32Array {
+  const { partition, offset } = rows;
+  const unsent = rows.unsent();
+  return byOffset
+    ? unsent.sort((a, b) => partition.get(a) - partition.get(b) || offset.get(a) - offset.get(b) || a - b)
+    : unsent;
+}
+
+/** `replay` is the id under which the plan will run; null for a dry run. */
+export async function makePlan(
+  world: PlanWorld,
+  request: ReplayRequest,
+  replay: string | null,
+  signal?: AbortSignal,
+): Promise<Plan> {
+  const ordered = await world.usesKeyOrdering();
+  const comparesKeys = ordered || world.reader !== null;
+  const rows = new Rows(replay, comparesKeys);
+  const unreadable: UnreadableObject[] = [];
+  let unreadableCount = 0;
+  const onUnreadable = (object: UnreadableObject): void => {
+    if (++unreadableCount <= EXAMPLES_KEPT) unreadable.push(object);
+  };
+  for await (const records of scanFailures(world.archive, request.selection, {
+    onUnreadable,
+    signal,
+    now: world.clock.now(),
+  })) {
+    for (const record of records) rows.add(record);
+  }
+
+  const stale = await findStale(world, request, rows, rowsToSend(rows, comparesKeys), ordered);
+  const toSend = rowsToSend(rows, ordered);
+  const groups = countGroups(rows, toSend);
+  const chains = ordered ? new KeyChains(rows, toSend) : null;
+  const hasOutcomes = request.toTopic === undefined || world.sourceTopics.includes(request.toTopic);
+  const sample = request.canary && hasOutcomes ? drawSample(rows, toSend, groups, chains) : new Set<number>();
+
+  const decided: MarkCounts = {};
+  for (let row = 0; row < rows.ids.size; row++)
+    if (rows.markOf(row) !== 'unsent') addCount(decided, rows.markOf(row));
+  const canaryParts = Math.ceil(sample.size / PART_RECORDS);
+  const parts = canaryParts + Math.ceil((toSend.length - sample.size) / PART_RECORDS);
+  return {
+    summary: {
+      selected: rows.ids.size,
+      toSend: toSend.length,
+      decided,
+      ordered,
+      hasOutcomes,
+      canaryParts,
+      parts,
+      groups,
+      stale,
+      unreadable,
+      unreadableCount,
+    },
+    *parts() {
+      for (const isSample of [true, false]) {
+        const members = new Uint32Array(PART_RECORDS);
+        let count = 0;
+        for (const row of toSend) {
+          if (sample.has(row) !== isSample) continue;
+          members[count++] = row;
+          if (count < PART_RECORDS) continue;
+          yield partOf(rows, members, chains);
+          count = 0;
+        }
+        if (count > 0) yield partOf(rows, members.subarray(0, count), chains);
+      }
+    },
+  };
+}

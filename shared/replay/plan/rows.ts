@@ -1,0 +1,142 @@
+/** One row for each selected id, in columns of numbers, so that a plan of millions stays small. */
+import { createHash } from 'node:crypto';
+import { DlqError } from '../../dlq-error.js';
+import type { Envelope } from '../../envelope/envelope.js';
+import type { Standing } from '../../ledger/standing.js';
+import { IdIndex } from '../id-index.js';
+import { GROUP_MESSAGE_MAX_CHARS, GROUPS_COUNTED, REPLAY_MAX_RECORDS } from '../limits.js';
+import { MARK_NAMES, type MarkName } from '../marks.js';
+import type { Group } from '../run.js';
+import type { SelectedRecord } from '../scan.js';
+import { Column } from './column.js';
+
+export const NO_KEY = 0;
+export const OTHER_GROUP = 0;
+
+/** 52 bits of a key's hash, which a float holds exactly. */
+export function keyHash(key: string | null): number {
+  return key === null
+    ? NO_KEY
+    : Number.parseInt(createHash('sha256').update(key).digest('hex').slice(0, 13), 16) + 1;
+}
+
+/** What the ledger has already decided for a record. What this same replay did earlier counts as its own work. */
+export function markFromLedger({ state, settled, history }: Standing, replay: string | null): MarkName {
+  if (!settled && state !== 'sent') return 'unsent';
+  if (history.at(-1)?.replay !== replay) return settled ? 'settledBefore' : 'claimed';
+  if (state === 'resolved' || state === 'quarantined') return state;
+  return state === 'discarded' ? 'dropped' : 'sent';
+}
+
+function newGroup(fingerprint: string, envelope?: Envelope): Group {
+  return {
+    fingerprint,
+    errorType: envelope?.error_type ?? null,
+    message: envelope?.error_message.slice(0, GROUP_MESSAGE_MAX_CHARS) ?? 'the smaller causes together',
+    count: 0,
+    canary: { verdict: 'none', sampled: 0, passed: 0, failed: 0 },
+  };
+}
+
+export class Rows {
+  readonly ids = new IdIndex();
+  readonly objectKeys: string[] = [];
+  readonly groups: Group[] = [newGroup('other')];
+  readonly partitions: { topic: string; partition: number }[] = [];
+  /** For a row to be sent: indexes into the three lists above, and where it lies. */
+  readonly object = new Column(Uint32Array);
+  readonly group = new Column(Uint32Array);
+  readonly partition = new Column(Uint32Array);
+  readonly line = new Column(Uint32Array);
+  readonly bytes = new Column(Uint32Array);
+  readonly offset = new Column(Float64Array);
+  readonly key = new Column(Float64Array);
+  readonly #mark = new Column(Uint8Array);
+  /** A linked list of a row's earlier open failures. Links count from 1. */
+  readonly #earlier = {
+    first: new Column(Uint32Array),
+    next: new Column(Uint32Array),
+    object: new Column(Uint32Array),
+    size: 0,
+  };
+  readonly #groupNumbers = new Map<string, number>();
+  readonly #partitionNumbers = new Map<string, number>();
+  readonly #replay: string | null;
+  readonly #comparesKeys: boolean;
+
+  /** Without `comparesKeys`, `key` only tells whether there is one, and `partition` and `offset` stay empty. */
+  constructor(replay: string | null, comparesKeys: boolean) {
+    this.#replay = replay;
+    this.#comparesKeys = comparesKeys;
+  }
+
+  markOf(row: number): MarkName {
+    return MARK_NAMES[this.#mark.get(row)] as MarkName;
+  }
+
+  setMark(row: number, mark: MarkName): void {
+    this.#mark.set(row, MARK_NAMES.indexOf(mark));
+  }
+
+  /** Takes failures oldest first. An id is sent if any of its failures is open, as the latest of those. */
+  add(record: SelectedRecord): void {
+    const known = this.ids.size;
+    const row = this.ids.add(record.envelope.id);
+    if (row >= REPLAY_MAX_RECORDS) {
+      throw new DlqError(
+        'REPLAY_TOO_LARGE',
+        `The selection holds more than ${REPLAY_MAX_RECORDS} ids. Replay it in shorter windows.`,
+      );
+    }
+    const isOpenAlready = row < known && this.markOf(row) === 'unsent';
+    const mark = markFromLedger(record, this.#replay);
+    if (mark === 'unsent') this.#point(row, record, isOpenAlready);
+    const isNews = row === known || (!isOpenAlready && mark !== 'settledBefore');
+    if (isNews) this.setMark(row, mark);
+  }
+
+  earlierObjects(row: number): number[] {
+    const { first, next, object } = this.#earlier;
+    const objects = [];
+    for (let link = first.get(row); link !== 0; link = next.get(link)) objects.push(object.get(link));
+    return objects;
+  }
+
+  /** The rows that are to be sent, in the order in which they were read. */
+  unsent(): Uint32Array {
+    const rows = new Uint32Array(this.ids.size);
+    let count = 0;
+    for (let row = 0; row < rows.length; row++) if (this.#mark.get(row) === 0) rows[count++] = row;
+    return rows.subarray(0, count);
+  }
+
+  #point(row: number, { envelope, object, line }: SelectedRecord, isOpenAlready: boolean): void {
+    if (this.objectKeys.at(-1) !== object) this.objectKeys.push(object);
+    if (isOpenAlready && this.object.get(row) !== this.objectKeys.length - 1) {
+      const link = ++this.#earlier.size;
+      this.#earlier.object.set(link, this.object.get(row));
+      this.#earlier.next.set(link, this.#earlier.first.get(row));
+      this.#earlier.first.set(row, link);
+    }
+    const { topic, partition, offset, key, value } = envelope.source;
+    this.object.set(row, this.objectKeys.length - 1);
+    this.line.set(row, line);
+    this.group.set(row, this.#groupOf(envelope));
+    this.bytes.set(row, (key?.length ?? 0) + (value?.length ?? 0));
+    this.key.set(row, this.#comparesKeys ? keyHash(key) : Number(key !== null));
+    if (!this.#comparesKeys) return;
+    const name = `${partition} ${topic}`;
+    if (!this.#partitionNumbers.has(name))
+      this.#partitionNumbers.set(name, this.partitions.push({ topic, partition }) - 1);
+    this.partition.set(row, this.#partitionNumbers.get(name) as number);
+    this.offset.set(row, /^\d+$/.test(offset) ? Number(offset) : -1);
+  }
+
+  #groupOf(envelope: Envelope): number {
+    const { fingerprint } = envelope;
+    if (!this.#groupNumbers.has(fingerprint) && this.groups.length < GROUPS_COUNTED) {
+      this.#groupNumbers.set(fingerprint, this.groups.push(newGroup(fingerprint, envelope)) - 1);
+    }
+    return this.#groupNumbers.get(fingerprint) ?? OTHER_GROUP;
+  }
+}

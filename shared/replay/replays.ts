@@ -1,0 +1,170 @@
+/** Everything that an operator does with replays, for the command line and the console, local or deployed. */
+import { randomBytes } from 'node:crypto';
+import { DlqError, messageOf } from '../dlq-error.js';
+import { type DiscardOptions, type DiscardReport, discard } from './discard.js';
+import { abandon } from './engine.js';
+import { applyFix, type NamedFix } from './fix.js';
+import { NAME_MAX_CHARS } from './limits.js';
+import { makePlan } from './plan/plan.js';
+import { Progress } from './progress.js';
+import { parseRequest, type ReplayInput, type ReplayRequest } from './request.js';
+import { findRun, hasEnded, lastAttempt, type ReplayRun, readRun, refOf, replayId, writeRun } from './run.js';
+import { iso, type Naming, type Selection } from './selection.js';
+import { type DryRun, dryRunOf, type ReplayStatus, statusOf } from './status.js';
+import { type AttemptRef, REPLAYS_PREFIX } from './stored.js';
+import type { PlanWorld } from './world.js';
+
+/** Runs attempts: in this process, or as executions of the state machine. */
+export interface Launcher {
+  /** The name under which an attempt will run. It throws if this launcher could not run the request. */
+  runnerFor(ref: AttemptRef, request: ReplayRequest): string;
+  /** Returns once the attempt has begun. */
+  launch(ref: AttemptRef): Promise<void>;
+  /** Null where it cannot be known, as for a process on another machine. */
+  isAlive(runner: string, ref: AttemptRef): Promise<boolean | null>;
+}
+
+export interface StartOptions {
+  /** Who asks, for the ledger. */
+  by: string;
+  fix?: NamedFix;
+  signal?: AbortSignal;
+}
+
+/** An attempt is written down a moment before it is launched. */
+const LAUNCH_GRACE_MS = 10_000;
+
+export class Replays {
+  readonly #world: PlanWorld;
+  readonly #launcher: Launcher;
+  readonly #replayTopics: readonly string[] | null;
+
+  /** `replayTopics` is null for a local archive, which may publish anywhere. */
+  constructor(world: PlanWorld, launcher: Launcher, replayTopics: readonly string[] | null) {
+    this.#world = world;
+    this.#launcher = launcher;
+    this.#replayTopics = replayTopics;
+  }
+
+  /** Checks what a person gave, and fills in this target's defaults. */
+  request(input: ReplayInput, naming?: Naming): ReplayRequest {
+    return parseRequest(input, { now: this.#world.clock.now(), naming, replayTopics: this.#replayTopics });
+  }
+
+  /** Changes nothing. */
+  async dryRun(request: ReplayRequest, { fix, signal }: Omit<StartOptions, 'by'> = {}): Promise<DryRun> {
+    const fixed = fix && (await applyFix(this.#world, request.selection, fix, null, signal));
+    return dryRunOf(request, (await makePlan(this.#world, request, null, signal)).summary, fixed);
+  }
+
+  /** Gives the replay's id as soon as it has begun. */
+  async start(request: ReplayRequest, { by, fix, signal }: StartOptions): Promise<string> {
+    const id = replayId(this.#world.clock.now(), randomBytes(3).toString('hex'));
+    this.#launcher.runnerFor({ replay: id, attempt: 1 }, request);
+    const named = fix && { ...fix, name: fix.name.slice(-NAME_MAX_CHARS) };
+    const fixed = named && (await applyFix(this.#world, request.selection, named, id, signal));
+    await this.#launch({ id, request, fix: fixed, attempts: [] }, by);
+    return id;
+  }
+
+  /** It needs only the right to read. */
+  async status(id: string): Promise<ReplayStatus> {
+    const { archive } = this.#world;
+    const first = await readRun(archive, id);
+    if (hasEnded(first.phase)) return statusOf(first);
+    const isAlive = (await this.#isAlive(first)) ?? true;
+    // It may have written its report and ended since it was read.
+    const run = isAlive ? first : await readRun(archive, id);
+    if (hasEnded(run.phase)) return statusOf(run);
+    const progress = new Progress(this.#world, refOf(run));
+    const result = run.plan && (await progress.totals(run.plan, { collect: false }));
+    const resumedMeanwhile = run.attempts.length > first.attempts.length;
+    return statusOf(run, {
+      result,
+      reason: (await progress.stopOrder())?.reason,
+      isAlive: isAlive || resumedMeanwhile,
+    });
+  }
+
+  /** The latest replays, the newest first. */
+  async list(limit: number): Promise<ReplayStatus[]> {
+    const { archive } = this.#world;
+    const statuses: ReplayStatus[] = [];
+    for (const id of (await archive.folders(REPLAYS_PREFIX)).reverse()) {
+      if (statuses.length === limit) break;
+      // A fix that failed leaves a folder with no replay in it.
+      if (await findRun(archive, id)) statuses.push(await this.status(id));
+    }
+    return statuses.sort((a, b) => (b.attempts[0]?.at ?? '').localeCompare(a.attempts[0]?.at ?? ''));
+  }
+
+  /** Senders stop within a slice. What they have sent still runs, and what they have not stays open. */
+  async cancel(id: string, { by }: { by: string }): Promise<void> {
+    const run = await readRun(this.#world.archive, id);
+    if (hasEnded(run.phase)) return;
+    const order = { as: 'cancelled', reason: `Cancelled by ${by.slice(0, NAME_MAX_CHARS)}.` } as const;
+    await new Progress(this.#world, refOf(run)).stop(order);
+    const nothingToWindDown = run.phase === 'scheduled' || (await this.#isAlive(run)) === false;
+    if (nothingToWindDown) await abandon(this.#world, refOf(run), order);
+  }
+
+  /** Plans again with the same request and fix, and goes on with whatever is still open. */
+  async resume(id: string, { by }: { by: string }): Promise<void> {
+    const before = await readRun(this.#world.archive, id);
+    if (!hasEnded(before.phase) && (await this.#isAlive(before))) {
+      throw new DlqError(
+        'REPLAY_RUNNING',
+        `Replay ${id} is still running. Follow it with "dlq replay status", or cancel it first.`,
+      );
+    }
+    await abandon(this.#world, refOf(before), {
+      as: 'failed',
+      reason: 'It was interrupted before it could report.',
+    });
+    const { request, fix, attempts } = await readRun(this.#world.archive, id);
+    await this.#launch({ id, request, fix, attempts }, by);
+  }
+
+  discard(selection: Selection, options: DiscardOptions): Promise<DiscardReport> {
+    return discard(this.#world, selection, options);
+  }
+
+  async #isAlive(run: ReplayRun): Promise<boolean | null> {
+    const { runner, at } = lastAttempt(run);
+    const isAlive = await this.#launcher.isAlive(runner, refOf(run));
+    const mayBeLaunching =
+      run.phase === 'scheduled' && this.#world.clock.now() - Date.parse(at) < LAUNCH_GRACE_MS;
+    return isAlive === false && mayBeLaunching ? null : isAlive;
+  }
+
+  async #launch(
+    { id, request, fix, attempts }: Pick<ReplayRun, 'id' | 'request' | 'fix' | 'attempts'>,
+    by: string,
+  ): Promise<void> {
+    const now = this.#world.clock.now();
+    const ref = { replay: id, attempt: attempts.length + 1 };
+    const attempt = {
+      by: by.slice(0, NAME_MAX_CHARS),
+      at: iso(now),
+      runner: this.#launcher.runnerFor(ref, request),
+    };
+    await writeRun(this.#world.archive, {
+      id,
+      request,
+      fix,
+      attempts: [...attempts, attempt],
+      phase: 'scheduled',
+      phaseSince: now,
+      round: 0,
+    });
+    try {
+      await this.#launcher.launch(ref);
+    } catch (error) {
+      await abandon(this.#world, ref, {
+        as: 'failed',
+        reason: `It could not be started: ${messageOf(error)}`,
+      });
+      throw error;
+    }
+  }
+}

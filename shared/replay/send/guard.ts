@@ -1,0 +1,68 @@
+/** Watches the outcomes that come after the canary, and says when failures have climbed. */
+import { GUARD_MIN_CLIMB, GUARD_MIN_OUTCOMES, GUARD_PARTS_BEHIND, GUARD_WINDOW } from '../limits.js';
+import { MARK } from '../marks.js';
+import { type Part, range, readPart } from '../parts.js';
+import type { Progress } from '../progress.js';
+import { type Group, type PlannedRun, refOf } from '../run.js';
+import type { Stores } from '../world.js';
+
+const FAILURE = new RegExp(`[${MARK.failed}${MARK.quarantined}]`);
+
+export function isGuarded({ request, plan }: PlannedRun): boolean {
+  return request.canary && plan.hasOutcomes && request.maxFailureRate < 1;
+}
+
+function climb(run: PlannedRun, { fingerprint, canary }: Group, failures: readonly boolean[]): string | null {
+  const latest = failures.slice(-GUARD_WINDOW);
+  const failed = latest.filter(Boolean).length;
+  const inCanary = canary.failed > 0 ? canary.failed / canary.sampled + GUARD_MIN_CLIMB : 0;
+  if (
+    latest.length < GUARD_MIN_OUTCOMES ||
+    failed / latest.length <= Math.max(run.request.maxFailureRate, inCanary)
+  )
+    return null;
+  const before = canary.sampled > 0 ? `, against ${canary.failed} of ${canary.sampled} in its canary` : '';
+  return `The failure rate climbed: ${failed} of the last ${latest.length} records of ${fingerprint} failed again${before}.`;
+}
+
+export class Guard {
+  readonly #parts = new Map<number, Part>();
+
+  constructor(
+    private readonly stores: Stores,
+    private readonly run: PlannedRun,
+    private readonly progress: Progress,
+  ) {}
+
+  /** Takes in the outcomes of the parts up to this one, and gives the reason to stop if there is one. */
+  async check(partNumber: number): Promise<string | null> {
+    const { run, progress } = this;
+    if (!run.plan.hasOutcomes) return null;
+    const first = Math.max(run.plan.canaryParts, partNumber - run.request.concurrency - GUARD_PARTS_BEHIND);
+    const numbers = range(first, partNumber + 1);
+    const stored = await progress.marksOf(numbers);
+    const marks = await Promise.all(
+      numbers.map((number, index) => progress.collect(number, stored[index] as string)),
+    );
+    if (!isGuarded(run) || !marks.some((text) => FAILURE.test(text))) return null;
+
+    for (const number of this.#parts.keys()) if (number < first) this.#parts.delete(number);
+    const byGroup = run.plan.groups.map((): boolean[] => []);
+    for (const [position, number] of numbers.entries()) {
+      const part = this.#parts.get(number) ?? (await readPart(this.stores.archive, refOf(run), number));
+      this.#parts.set(number, part);
+      for (const [index, { group }] of part.rows.entries()) {
+        const mark = marks[position]?.[index];
+        const failed = mark === MARK.failed || mark === MARK.quarantined;
+        if (failed || mark === MARK.resolved) byGroup[group]?.push(failed);
+      }
+    }
+    // The lumped small causes have had no canary to climb from.
+    const reasons = run.plan.groups.map((group, number) =>
+      group.errorType === null && group.canary.sampled === 0
+        ? null
+        : climb(run, group, byGroup[number] as boolean[]),
+    );
+    return reasons.find((reason) => reason !== null) ?? null;
+  }
+}

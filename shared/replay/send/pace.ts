@@ -1,0 +1,51 @@
+/** Holds a replay to its rate. Senders book their turns in one state item, so the rate is the whole replay's. */
+import { SECOND } from '../../limits.js';
+import { PACE_BOOKED_AHEAD_MS, PACE_CREDIT_MS, PACE_RETRY_MS, RAMP_START_SHARE } from '../limits.js';
+import { controlKey, expiry } from '../progress.js';
+import type { ReplayRequest } from '../request.js';
+import { type AttemptRef, REPLAY_VERSION } from '../stored.js';
+import type { ReplayWorld } from '../world.js';
+
+type Pace = Pick<ReplayRequest, 'rate' | 'rampMs'>;
+
+interface Bookings {
+  /** Records booked so far, and the time at which the last of them may go. */
+  records: number;
+  until: number;
+}
+
+/** How long the first `records` take. On the ramp the rate rises in a straight line. */
+export function millisecondsFor(records: number, rate: number, rampMs: number): number {
+  const full = rate / SECOND;
+  const start = full * RAMP_START_SHARE;
+  const onRamp = ((start + full) / 2) * rampMs;
+  if (records >= onRamp) return rampMs + (records - onRamp) / full;
+  const slope = (full - start) / rampMs;
+  return (Math.sqrt(start ** 2 + 2 * slope * records) - start) / slope;
+}
+
+/** When `records` may go, in epoch milliseconds. If the turn is not `booked`, that is when to ask again. */
+export async function bookTurn(
+  world: Pick<ReplayWorld, 'state' | 'clock' | 'random'>,
+  ref: AttemptRef,
+  { rate, rampMs }: Pace,
+  records: number,
+): Promise<{ booked: boolean; at: number }> {
+  if (rate === null) return { booked: true, at: 0 };
+  const { state, clock } = world;
+  const key = controlKey(ref, 'pace');
+  for (;;) {
+    const [item] = await state.get<Bookings>([key]);
+    const now = clock.now();
+    const before = item?.value ?? { records: 0, until: now };
+    if (before.until - now > PACE_BOOKED_AHEAD_MS)
+      return { booked: false, at: before.until - PACE_BOOKED_AHEAD_MS };
+    const length =
+      millisecondsFor(before.records + records, rate, rampMs) - millisecondsFor(before.records, rate, rampMs);
+    const until = Math.max(before.until + length, now - PACE_CREDIT_MS);
+    const value = { version: REPLAY_VERSION, records: before.records + records, until };
+    const options = { ifRevision: item?.revision ?? null, expiresAt: expiry(world) };
+    if ((await state.put(key, value, options)) !== null) return { booked: true, at: until };
+    await clock.sleep(PACE_RETRY_MS * world.random());
+  }
+}

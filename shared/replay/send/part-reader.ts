@@ -1,0 +1,128 @@
+/** Fetches the dead letters that a part points to, and their standing in the ledger as it is now. */
+import { LRUCache } from 'lru-cache';
+import pMap from 'p-map';
+import { DlqError, isDlqError } from '../../dlq-error.js';
+import type { Area } from '../../envelope/archive-layout.js';
+import type { Envelope } from '../../envelope/envelope.js';
+import { ledgerFolder } from '../../ledger/entries.js';
+import { addEntries, type EntriesById } from '../../ledger/read-entries.js';
+import { type Standing, standingOf } from '../../ledger/standing.js';
+import { objectKeysAmong, SAW_MAX_OBJECTS } from '../../ledger/ticket.js';
+import { objectLines, parseLine } from '../archive-object.js';
+import { type Edit, type Edits, readEdits } from '../fix.js';
+import { OBJECT_CACHE_BYTES, READS_AT_ONCE } from '../limits.js';
+import { trailOf } from '../matcher.js';
+import type { Part, PartRow } from '../parts.js';
+import type { Problem, ReplayRun } from '../run.js';
+import { areaOf, keysUnder } from '../window-listing.js';
+import type { Stores } from '../world.js';
+
+export interface LoadedRow extends Standing {
+  /** Its place in the part. */
+  index: number;
+  envelope: Envelope;
+  /** The objects whose copies of it this replay settles. */
+  saw: string[];
+  /** Undefined for a record that was archived after the replay's fix had run. */
+  edit: Edit | undefined;
+}
+
+export interface UnloadedRow {
+  index: number;
+  problem: Problem;
+}
+
+interface OpenObject {
+  lines: Buffer[];
+  edits: Edits | null;
+  entries: EntriesById;
+  ledgerKeys: Set<string>;
+}
+
+/** Damage, as opposed to an outage: trying again would not help. */
+const DAMAGE = [
+  'OBJECT_UNREADABLE',
+  'LEDGER_UNREADABLE',
+  'REPLAY_UNREADABLE',
+  'NOT_AN_ENVELOPE',
+  'NEWER_VERSION',
+];
+
+export class PartReader {
+  readonly #stores: Stores;
+  readonly #run: ReplayRun;
+  readonly #area: Area;
+  readonly #open = new LRUCache<string, OpenObject>({
+    maxSize: OBJECT_CACHE_BYTES,
+    sizeCalculation: ({ lines }) => lines.reduce((sum, line) => sum + line.length, 1),
+  });
+
+  constructor(stores: Stores, run: ReplayRun) {
+    this.#stores = stores;
+    this.#run = run;
+    this.#area = areaOf(run.request.selection);
+  }
+
+  /** In the order of `indexes`. */
+  async load(part: Part, indexes: readonly number[]): Promise<(LoadedRow | UnloadedRow)[]> {
+    const byObject = new Map<string, number[]>();
+    for (const index of indexes) {
+      const key = part.objects[(part.rows[index] as PartRow).object] as string;
+      if (!byObject.get(key)?.push(index)) byObject.set(key, [index]);
+    }
+    const loadObject = async ([key, members]: [string, number[]]): Promise<(LoadedRow | UnloadedRow)[]> => {
+      try {
+        const object = await this.#refreshed(key);
+        return members.map((index) => this.#row(part, index, object));
+      } catch (error) {
+        if (!isDlqError(error) || !DAMAGE.includes(error.code)) throw error;
+        return members.map((index) => ({ index, problem: { about: key, reason: error.message } }));
+      }
+    };
+    const loaded = await pMap(byObject, loadObject, { concurrency: READS_AT_ONCE });
+    // A replay moves through the archive, so only the last slice's objects are likely to be needed again.
+    for (const key of [...this.#open.keys()]) if (!byObject.has(key)) this.#open.delete(key);
+    return loaded.flat().sort((a, b) => a.index - b.index);
+  }
+
+  #row(part: Part, index: number, { lines, edits, entries }: OpenObject): LoadedRow {
+    const { object, line, also = [] } = part.rows[index] as PartRow;
+    const envelope = lines[line] && parseLine(lines[line]);
+    if (!envelope) throw new DlqError('OBJECT_UNREADABLE', 'It has changed since the replay was planned.');
+    const planned = [object, ...also].map((number) => part.objects[number] as string);
+    const saw = [...planned, ...objectKeysAmong(trailOf(envelope)?.objects)].slice(0, SAW_MAX_OBJECTS);
+    const { state, settled, history } = standingOf(
+      this.#area,
+      entries.get(envelope.id),
+      this.#stores.clock.now(),
+    );
+    return { index, envelope, saw, edit: edits ? edits[line] : 'keep', state, settled, history };
+  }
+
+  async #refreshed(key: string): Promise<OpenObject> {
+    const { archive } = this.#stores;
+    const object = this.#open.get(key) ?? {
+      lines: [...objectLines(await archive.get(key))],
+      edits: this.#run.fix ? await readEdits(archive, this.#run.id, key) : null,
+      entries: new Map(),
+      ledgerKeys: new Set(),
+    };
+    this.#open.set(key, object);
+    const readNew = async (ledgerKey: string): Promise<void> => {
+      const body = await archive.get(ledgerKey);
+      if (body) addEntries(object.entries, ledgerKey, body);
+      object.ledgerKeys.add(ledgerKey);
+    };
+    const listed = await keysUnder(archive, ledgerFolder(key));
+    await pMap(
+      listed.filter((ledgerKey) => !object.ledgerKeys.has(ledgerKey)),
+      readNew,
+      { concurrency: READS_AT_ONCE },
+    );
+    return object;
+  }
+}
+
+export function isLoaded(row: LoadedRow | UnloadedRow): row is LoadedRow {
+  return 'envelope' in row;
+}

@@ -1,0 +1,158 @@
+/** Works through one lane of a plan's parts, at the replay's pace. */
+import { isDlqError } from '../../dlq-error.js';
+import { MINUTE } from '../../limits.js';
+import {
+  GUARD_WINDOW,
+  QUEUE_FULL_MAX_MS,
+  QUEUE_ROOM_MAX_MESSAGES,
+  QUEUE_ROOM_MESSAGES,
+  QUEUE_ROOM_SECONDS,
+  SLICE_MAX_BYTES,
+  SLICE_MAX_RECORDS,
+  SLICES_PER_SECOND,
+  STEP_MS,
+} from '../limits.js';
+import { MARK, type MarkName } from '../marks.js';
+import { type Part, type PartRow, readPart } from '../parts.js';
+import { Progress } from '../progress.js';
+import { type PlannedRun, refOf, type Verdict } from '../run.js';
+import type { AttemptRef } from '../stored.js';
+import { pollAfter } from '../waiting.js';
+import type { ReplayWorld } from '../world.js';
+import { Guard, isGuarded } from './guard.js';
+import { bookTurn } from './pace.js';
+import { PartReader } from './part-reader.js';
+import { sendSlice } from './slice.js';
+
+/** One sender's share of the parts: from `next`, every `stride`th one before `end`. */
+export interface Lane {
+  next: number;
+  stride: number;
+  end: number;
+  /** Since when the retry queue has had no room. */
+  fullSince?: number;
+}
+
+/** Why a sender leaves a part unfinished. */
+type Interruption = 'told-to-stop' | 'out-of-time';
+
+export class Sender {
+  readonly #world: ReplayWorld;
+  readonly #run: PlannedRun;
+  readonly #ref: AttemptRef;
+  readonly #progress: Progress;
+  readonly #reader: PartReader;
+  readonly #guard: Guard;
+  readonly #deadline: number;
+  #fullSince: number | undefined;
+
+  constructor(world: ReplayWorld, run: PlannedRun) {
+    this.#world = world;
+    this.#run = run;
+    this.#ref = refOf(run);
+    this.#progress = new Progress(world, this.#ref);
+    this.#reader = new PartReader(world, run);
+    this.#guard = new Guard(world, run, this.#progress);
+    this.#deadline = world.clock.elapsed() + STEP_MS;
+  }
+
+  /** Safe to repeat. Gives what is left of the lane when the step's time is up; null once there is no more to send. */
+  async send(lane: Lane): Promise<Lane | null> {
+    this.#fullSince = lane.fullSince;
+    for (let next = lane.next; next < lane.end; next += lane.stride) {
+      const interruption = await this.#sendPart(next);
+      if (interruption)
+        return interruption === 'out-of-time' ? { ...lane, next, fullSince: this.#fullSince } : null;
+    }
+    return null;
+  }
+
+  async #sendPart(partNumber: number): Promise<Interruption | null> {
+    const part = await readPart(this.#world.archive, this.#ref, partNumber);
+    const size = part.rows.length;
+    const verdicts = part.rows.map((row) =>
+      partNumber < this.#run.plan.canaryParts ? 'none' : this.#verdictOn(row),
+    );
+    const held = verdicts.flatMap((verdict, index): [number, MarkName][] =>
+      verdict === 'held-back' ? [[index, 'heldByCanary']] : [],
+    );
+    const marks = await this.#progress.mark(partNumber, size, held);
+    const due = verdicts.flatMap((verdict, index) =>
+      marks[index] === MARK.unsent && verdict !== 'waiting' ? [index] : [],
+    );
+
+    while (due.length > 0) {
+      const indexes = due.splice(0, this.#sliceLength(part, due));
+      const interruption = await this.#awaitTurn(indexes.length);
+      if (interruption) return interruption;
+
+      const {
+        marks: changes,
+        problems,
+        error,
+      } = await sendSlice(this.#world, this.#run, this.#reader, { partNumber, part, indexes });
+      const outcomes = this.#world.runsAtOnce ? await this.#progress.receipts(partNumber) : [];
+      await this.#progress.mark(partNumber, size, [...changes, ...outcomes], problems);
+      if (isDlqError(error, 'TOPIC_REFUSED'))
+        await this.#progress.stop({ as: 'failed', reason: error.message });
+      else if (error) throw error;
+
+      const reason = await this.#guard.check(partNumber);
+      if (reason) await this.#progress.stop({ as: 'stopped', reason });
+    }
+    return null;
+  }
+
+  /** A record also waits, or is held back, with any earlier record of its key. */
+  #verdictOn({ group, after = [] }: PartRow): Verdict {
+    const verdicts = [group, ...after].map((number) => this.#run.plan.groups[number]?.canary.verdict);
+    return (['held-back', 'waiting'] as const).find((verdict) => verdicts.includes(verdict)) ?? 'passed';
+  }
+
+  #sliceLength(part: Part, due: readonly number[]): number {
+    const { rate } = this.#run.request;
+    const unpaced = isGuarded(this.#run) ? GUARD_WINDOW : SLICE_MAX_RECORDS;
+    const most = Math.min(
+      due.length,
+      SLICE_MAX_RECORDS,
+      rate === null ? unpaced : Math.ceil(rate / SLICES_PER_SECOND),
+    );
+    let length = 0;
+    for (let bytes = 0; length < most && bytes < SLICE_MAX_BYTES; length++)
+      bytes += (part.rows[due[length] as number] as PartRow).bytes;
+    return length;
+  }
+
+  /** Waits for room on the retry queue, and then for the pace. */
+  async #awaitTurn(records: number): Promise<Interruption | null> {
+    const { clock } = this.#world;
+    while (clock.elapsed() < this.#deadline) {
+      const fullFor = await this.#queueFullFor();
+      const turn =
+        fullFor === null
+          ? await bookTurn(this.#world, this.#ref, this.#run.request, records)
+          : { booked: false, at: clock.now() + pollAfter(fullFor) };
+      if (await this.#progress.waitUntil(turn.at)) return 'told-to-stop';
+      if (turn.booked) return null;
+    }
+    return 'out-of-time';
+  }
+
+  /** Null when the retry queue has room. */
+  async #queueFullFor(): Promise<number | null> {
+    const { rate, toTopic } = this.#run.request;
+    const room = Math.min(
+      QUEUE_ROOM_MAX_MESSAGES,
+      Math.max(QUEUE_ROOM_MESSAGES, (rate ?? 0) * QUEUE_ROOM_SECONDS),
+    );
+    const depth = toTopic === undefined ? await this.#world.queueDepth() : 0;
+    const now = this.#world.clock.now();
+    this.#fullSince = depth < room ? undefined : (this.#fullSince ?? now);
+    if (this.#fullSince === undefined) return null;
+    if (now - this.#fullSince > QUEUE_FULL_MAX_MS) {
+      const reason = `The retry queue has held ${room} messages or more for ${QUEUE_FULL_MAX_MS / MINUTE} minutes, and live retries come first.`;
+      await this.#progress.stop({ as: 'stopped', reason });
+    }
+    return now - this.#fullSince;
+  }
+}

@@ -1,0 +1,6 @@
+import { MINUTE, SECOND } from '../limits.js';
+
+/** Looks often at first and then ever less, so a short wait ends promptly and a long one takes few steps. */
+export function pollAfter(waitedMs: number): number {
+  return Math.min(MINUTE, Math.max(SECOND, waitedMs / 5));
+}
