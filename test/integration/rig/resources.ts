@@ -8,6 +8,7 @@ import { CreateBucketCommand, S3Client } from '@aws-sdk/client-s3';
 import { CreateSecretCommand, SecretsManagerClient } from '@aws-sdk/client-secrets-manager';
 import { CreateQueueCommand, SQSClient } from '@aws-sdk/client-sqs';
 import kafkajs, { type Admin } from 'kafkajs';
+import { KafkaAdmin } from '../../../shared/adapters/kafka/admin.js';
 import { type KafkaConnection, STATE_TABLE } from '../../../shared/settings.js';
 import { rig } from './rig.js';
 
@@ -15,7 +16,7 @@ export function uniqueName(prefix: string): string {
   return `${prefix}-${randomBytes(4).toString('hex')}`;
 }
 
-/** A client that shares no code with the adapters under test. */
+/** kafkajs' own client, for what the adapters do not do: groups, transactions, ACLs and deletions. */
 export function kafkaClient(): kafkajs.Kafka {
   const patient = { connectionTimeout: 10_000, retry: { initialRetryTime: 50, retries: 10 } };
   return new kafkajs.Kafka({ brokers: rig().brokers, logLevel: kafkajs.logLevel.NOTHING, ...patient });
@@ -37,13 +38,18 @@ export async function createTopic(
   partitions = 1,
   configs: Record<string, string> = {},
 ): Promise<string> {
-  const configEntries = Object.entries(configs).map(([name, value]) => ({ name, value }));
-  await withAdmin(async (admin) => {
-    const topics = [{ topic, numPartitions: partitions, configEntries }];
-    await admin.createTopics({ topics, waitForLeaders: false });
-    await admin.fetchTopicOffsets(topic);
-  });
+  const admin = new KafkaAdmin(plaintextConnection());
+  await admin.createTopic({ topic, partitions, configs }).finally(() => admin.close());
   return topic;
+}
+
+/** Deletes a partition's records before `offset`, as retention would. */
+export function deleteRecords(topic: string, partition: number, offset: string): Promise<void> {
+  return withAdmin(async (admin) => {
+    // kafkajs does not load the metadata that it needs for this.
+    await admin.fetchTopicOffsets(topic);
+    await admin.deleteTopicRecords({ topic, partitions: [{ partition, offset }] });
+  });
 }
 
 /** Runs kcat against the plaintext listener, and gives what it printed. */

@@ -1,0 +1,81 @@
+import { gzipSync } from 'node:zlib';
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { readPage } from '../../../shared/adapters/kafka/batch-reader.js';
+import { messageBytes, writeBatch } from '../../../shared/adapters/kafka/batch-writer.js';
+import { BATCH } from '../../../shared/adapters/kafka/protocol.js';
+import { toBase64, toStoredHeaders } from '../../../shared/record/source.js';
+
+const SEEDED = { seed: 20260301, numRuns: 60 };
+const place = { cluster: null, topic: 'orders', partition: 0 };
+const read = (batches, from = '0') => readPage({ aborted: [], batches: Buffer.concat(batches) }, place, from);
+
+function batchOf(messages, baseOffset = 0n) {
+  const batch = writeBatch(messages, messages.map(messageBytes), 1234);
+  batch.writeBigInt64BE(baseOffset, BATCH.baseOffset);
+  return batch;
+}
+
+// Lengths on both sides of where a varint grows.
+const bytes = fc.option(
+  fc.constantFrom(0, 1, 63, 64, 8191, 8192).map((length) => Buffer.alloc(length, length)),
+);
+const header = fc.record({ name: fc.string({ unit: 'grapheme' }), value: bytes });
+const messages = fc.array(
+  fc.record({ key: bytes, value: bytes, headers: fc.array(header, { maxLength: 3 }) }),
+  { minLength: 1, maxLength: 80, size: 'max' },
+);
+const plain = (text) => ({ key: null, value: Buffer.from(text), headers: [] });
+
+test('every message survives writing and reading', () => {
+  fc.assert(
+    fc.property(messages, (written) => {
+      expect(
+        read([batchOf(written)]).records.map(({ key, value, headers }) => ({ key, value, headers })),
+      ).toEqual(
+        written.map(({ key, value, headers }) => ({
+          key: toBase64(key),
+          value: toBase64(value),
+          headers: toStoredHeaders(headers),
+        })),
+      );
+    }),
+    SEEDED,
+  );
+});
+
+test('offsets past 2^53 stay exact', () => {
+  const page = read([batchOf([plain('a'), plain('b')], 9007199254740992n)], '9007199254740993');
+  expect([page.records.map(({ offset }) => offset), page.next]).toEqual([
+    ['9007199254740993'],
+    '9007199254740994',
+  ]);
+});
+
+test('a batch that the fetch cut off is left for the next page', () => {
+  const second = batchOf([plain('b')], 1n);
+  for (let length = 0; length < second.length; length++) {
+    expect(read([batchOf([plain('a')]), second.subarray(0, length)])).toMatchObject({
+      records: [{ offset: '0' }],
+      next: '1',
+    });
+  }
+});
+
+test('an unreadable batch is named once the records before it are given, and is never skipped', () => {
+  const broken = batchOf([plain('b'), plain('c')], 1n);
+  broken.writeInt32BE(3, BATCH.count);
+  expect(read([batchOf([plain('a')]), broken])).toMatchObject({ records: [{ offset: '0' }], next: '1' });
+  expect(() => read([broken], '1')).toThrow('orders-0 at offset 1');
+});
+
+test.each([
+  ['gzip', 1, () => Buffer.concat(Array(130).fill(gzipSync(Buffer.alloc(1 << 20))))],
+  ['Snappy', 2, () => Buffer.from([0xff, 0xff, 0xff, 0xff, 0x07])],
+  ['an unknown codec', 5, () => Buffer.alloc(1)],
+])('a batch in %s that cannot be inflated within the limit is refused', (_name, codec, body) => {
+  const batch = Buffer.concat([batchOf([plain('a')]).subarray(0, BATCH.records), body()]);
+  batch.writeInt16BE(codec, BATCH.attributes);
+  batch.writeInt32BE(batch.length - BATCH.leaderEpoch, BATCH.length);
+  expect(() => read([batch])).toThrow(/larger than|too big|unknown/);
+});
