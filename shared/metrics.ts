@@ -27,6 +27,8 @@ export const METRICS = {
   /** 1 while paused; also by `pipeline` and `cause`. */
   paused: 'paused',
   pauseAge: 'pause_age_seconds',
+  /** Mappings that are disabled outside a pause, or that report a problem. Printed by the watch function. */
+  stoppedMappings: 'mappings_stopped',
 } as const;
 
 export type MetricName = (typeof METRICS)[keyof typeof METRICS];

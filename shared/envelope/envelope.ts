@@ -37,12 +37,14 @@ export interface Envelope<S extends StoredSource = Source> {
   error_message: string;
   stack_trace: string | null;
   /** Where in the key or value a format found the fault. */
-  error_location?: FailureLocation;
+  error_location?: FailureLocation | undefined;
   fingerprint: string;
   failed_step: string;
   retry_count: number;
   replay_count: number;
-  attempts: Attempt[];
+  /** In quarantine: the replay that this record failed, and the archive objects that it was replayed from. */
+  replay?: { id: string; first_failed_at?: string; objects: string[] } | undefined;
+  attempts: readonly Attempt[];
   function_version: string;
   request_id: string;
   source: S;

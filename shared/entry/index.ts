@@ -1,0 +1,26 @@
+export { type ConsumerHandler, consumer } from '../consumer.js';
+export { DlqError } from '../dlq-error.js';
+export type { Attempt, Envelope, PayloadRef, SourceByRef, StoredSource } from '../envelope/envelope.js';
+export type { RetryPolicy } from '../failure/backoff.js';
+export type { ErrorType, Tier } from '../failure/error-types.js';
+export {
+  BusinessRuleError,
+  DecodeError,
+  type FailureLocation,
+  RetryableError,
+  ValidationError,
+} from '../failure/errors.js';
+export { type DecodeContext, FILTERED, type Format } from '../formats/format.js';
+export { json } from '../formats/json.js';
+export { raw } from '../formats/raw.js';
+export { text } from '../formats/text.js';
+export type {
+  BreakerOptions,
+  ConsumerOptions,
+  ConsumerRecord,
+  ErrorBudget,
+  Output,
+  ProcessContext,
+} from '../pipeline/options.js';
+export type { KafkaEvent } from '../record/event.js';
+export type { RawHeader, Source } from '../record/source.js';

@@ -1,0 +1,2 @@
+export { kafkaEvent, type TestRecord } from '../testing/kafka-event.js';
+export { type TestPipeline, testPipeline } from '../testing/test-pipeline.js';

@@ -1,0 +1,28 @@
+/** Bounds outside calls by the time that the invocation has left. */
+import { DlqError } from '../dlq-error.js';
+import type { Clock } from '../ports.js';
+import { SINK_TIMEOUT_MS } from './limits.js';
+
+/** Milliseconds until the caller's deadline. */
+export type TimeLeft = () => number;
+
+export const NO_DEADLINE: TimeLeft = () => Number.POSITIVE_INFINITY;
+
+/** A call gets half of what is left, so that there is time to fall back when it hangs. */
+export function patience(timeLeft: TimeLeft, most: number = SINK_TIMEOUT_MS): number {
+  return Math.max(1, Math.min(most, Math.floor(timeLeft() / 2)));
+}
+
+/** The call goes on after its time is up, and may still take effect. */
+export function within<T>(clock: Clock, ms: number, service: string, call: Promise<T>): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const cancel = clock.setTimer(ms, () =>
+      reject(new DlqError('TIMED_OUT', `No answer from ${service} within ${ms} ms.`)),
+    );
+    call.then(resolve, reject).finally(cancel);
+  });
+}
+
+export function realWait(clock: Clock, ms: number): Promise<void> {
+  return new Promise((resolve) => clock.setTimer(ms, resolve));
+}

@@ -1,0 +1,66 @@
+/** In the retry function: runs the records that are due, as far as the pause, their lines and past crashes allow. */
+import { claimProbe, endPause, hold, isExcused, lookUpPause, openPause } from './breaker.js';
+import type { Invocation } from './invocation.js';
+import { PROBE_INTERVAL_MS } from './limits.js';
+import { convict, runAlone } from './lone-run.js';
+import { noteRecovery, sampleOf } from './outage-guard.js';
+import { announceOrdering } from './parking.js';
+import { emitPause } from './pause.js';
+import { runTasks } from './runner.js';
+import type { Task } from './task.js';
+import { type Turns, takeTurns } from './turns.js';
+
+/** With a suspect among them, all run one at a time, which also keeps each key's order. */
+async function run(invocation: Invocation, tasks: readonly Task[]): Promise<void> {
+  const lastSuspect = tasks.findLastIndex((task) => task.suspect);
+  for (const task of tasks.slice(0, lastSuspect + 1)) {
+    const deaths = await runAlone(invocation, task, () => runTasks(invocation, [task]));
+    if (deaths) convict(invocation, task, deaths);
+  }
+  if (invocation.mayRunMore) await runTasks(invocation, tasks.slice(lastSuspect + 1));
+}
+
+/** Suspects first, and each line's records in order. */
+function inRunningOrder(due: readonly Task[], turns: Turns): Task[] {
+  const free = due.filter((task) => !task.taken && !task.place).map((task) => [task]);
+  const hasSuspect = (tasks: Task[]): number => Number(tasks.some((task) => task.suspect));
+  return [...free, ...turns.values()].sort((a, b) => hasSuspect(b) - hasSuspect(a)).flat();
+}
+
+/** Gives the lines whose lease this invocation now holds. */
+export async function runRetries(invocation: Invocation, due: readonly Task[]): Promise<Turns> {
+  const { evidence } = invocation.memory;
+  await Promise.all([lookUpPause(invocation), announceOrdering(invocation)]);
+  const pause = openPause(invocation);
+  if (pause) emitPause(invocation.runtime, pause);
+  const isOutage = pause?.cause === 'outage' || pause?.cause === 'unknown-error';
+  const isProbe = isOutage && (await claimProbe(invocation, pause, 'nextProbeAt', PROBE_INTERVAL_MS));
+  // Only running them can drain a backlog.
+  if (pause && !isProbe && pause.cause !== 'backlog') {
+    hold(invocation, due);
+    return new Map();
+  }
+
+  const turns = await takeTurns(invocation, due);
+  const tasks = inRunningOrder(due, turns);
+  const successes = evidence.successes;
+  if (isProbe) {
+    await run(invocation, sampleOf(invocation, tasks, 1));
+    if (evidence.successes === successes) {
+      hold(
+        invocation,
+        tasks.filter((task) => !task.taken || isExcused(invocation, task)),
+      );
+      return turns;
+    }
+    await endPause(invocation);
+  }
+  await run(invocation, tasks);
+  if (pause?.cause === 'backlog')
+    hold(
+      invocation,
+      tasks.filter((task) => task.verdict === 'wait' && task.failure),
+    );
+  else if (evidence.successes > successes) await noteRecovery(invocation);
+  return turns;
+}
