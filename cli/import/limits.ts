@@ -1,0 +1,14 @@
+/** The bounds of `dlq import`, each with its reason. */
+const MIB = 1024 * 1024;
+
+/** An archive object is one unit of a replay's work, so an imported one is kept near the size of an invocation's. */
+export const BATCH_MAX_RECORDS = 5000;
+export const BATCH_MAX_BYTES = 16 * MIB;
+/** Enough to hide S3's latency when a batch spans many hours. */
+export const WRITES_AT_ONCE = 8;
+/** About 100 MB of keys. Past it, an hour's objects are read again when they are needed again. */
+export const KNOWN_FAILURES_KEPT = 1_000_000;
+/** A report names this many places for each reason. */
+export const PLACES_NAMED = 3;
+/** A file of something else entirely could give a new reason on every line. */
+export const REASONS_KEPT = 50;

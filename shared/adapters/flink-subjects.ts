@@ -1,0 +1,144 @@
+/** Registers the Flink error table's schemas at deploy time, and proves that what the functions write decodes. */
+import { setTimeout as sleep } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
+import { DlqError, messageOf } from '../dlq-error.js';
+import { AREAS } from '../envelope/archive-layout.js';
+import { rowFromPlain } from '../envelope/dialects/flink/plain.js';
+import { COLUMNS_OF, type ErrorKey, type ErrorRow, type Part } from '../envelope/dialects/flink/table.js';
+import { CODECS, formatSchemaIds, framed, type SchemaIds } from '../envelope/dialects/flink/wire.js';
+import { type DlqSettings, dlqTopics, type FlinkLayout, isFlinkLayout } from '../envelope/dlq-topics.js';
+import type { Format } from '../formats/format.js';
+import { SECOND } from '../limits.js';
+import { registryFormat } from './registry/any-schema.js';
+import { authorization, type Endpoint, parseEndpoints } from './registry/confluent-http.js';
+
+export interface SubjectRegistry {
+  url: string;
+  auth?: { username: string; password: string };
+}
+
+const REQUEST_TIMEOUT_MS = 10 * SECOND;
+/** One passing fault should not roll a deployment back. */
+const TRIES = 3;
+const RETRY_DELAY_MS = 250;
+const ANSWER_QUOTED_CHARS = 300;
+
+/** Every column is set, with bytes that are not text, so that a column in the wrong place cannot pass. */
+const PROBE: { key: ErrorKey; value: ErrorRow } = {
+  key: { error_timestamp: 1_772_373_787_120 },
+  value: {
+    error_code: 1,
+    error_reason: 'reason',
+    error_message: 'message',
+    error_details: [['detail', 'text']],
+    processor: 'processor',
+    statement_name: 'statement',
+    affected_type: 'type',
+    affected_catalog: 'catalog',
+    affected_database: 'database',
+    affected_name: 'name',
+    source_record: {
+      topic: 'topic',
+      partition: 2,
+      offset: 3n,
+      timestamp: 1_772_373_787_004,
+      timestamp_type: 'CREATE_TIME',
+      headers: [['header', Buffer.of(0xfd)]],
+      key: Buffer.of(0xfe),
+      value: Buffer.of(0, 0xff),
+    },
+  },
+};
+
+function advice(status: number): string {
+  if (status === 401 || status === 403)
+    return "Check the registry's credentials, and that they may write this subject.";
+  if (status === 404) return "Check the registry's URL.";
+  if (status !== 409) return 'Check that the registry is writable and supports this schema type.';
+  return 'The subject holds a schema that this one is not compatible with: name another DLQ topic, or delete the subject.';
+}
+
+function urlWithCredentials({ url, auth }: SubjectRegistry): string {
+  if (!auth) return url;
+  const user = `${encodeURIComponent(auth.username)}:${encodeURIComponent(auth.password)}`;
+  return url.replace(/(?<=:\/\/)(?:[^/@]*@)?/g, `${user}@`);
+}
+
+/** Registering a schema that the subject already has gives its id and adds no version. */
+async function register({ base, credentials }: Endpoint, subject: string, body: object): Promise<number> {
+  const header = credentials && authorization(credentials);
+  const failure = (why: string): DlqError =>
+    new DlqError('SCHEMA_NOT_REGISTERED', `Could not register the subject ${subject} at ${base}: ${why}`);
+  for (let tried = 1; ; tried++) {
+    let status = 0;
+    let answer: string;
+    try {
+      const response = await fetch(`${base}/subjects/${encodeURIComponent(subject)}/versions`, {
+        method: 'POST',
+        headers: {
+          'content-type': 'application/vnd.schemaregistry.v1+json',
+          ...(header && { authorization: header }),
+        },
+        body: JSON.stringify(body),
+        signal: AbortSignal.timeout(REQUEST_TIMEOUT_MS),
+      });
+      [answer, status] = [await response.text(), response.status];
+    } catch (error) {
+      answer = messageOf((error as Error).cause ?? error);
+    }
+    const id = status === 200 && /"id"\s*:\s*(\d+)/.exec(answer)?.[1];
+    if (id) return Number(id);
+    if (tried < TRIES && (status === 0 || status === 429 || status >= 500))
+      await sleep(tried * RETRY_DELAY_MS);
+    else if (status === 0)
+      throw failure(`${answer}. Check that the registry can be reached from the brokers' network.`);
+    else throw failure(`it answered ${status} ${answer.slice(0, ANSWER_QUOTED_CHARS)}. ${advice(status)}`);
+  }
+}
+
+/** Decodes a probe as a consumer would: by the schema that the registry gives for its id, with a general library. */
+async function prove(
+  reader: Format<unknown>,
+  layout: FlinkLayout,
+  topic: string,
+  part: Part,
+  id: number,
+): Promise<void> {
+  let problem = 'it comes back changed';
+  try {
+    const bytes = framed(layout, part, id, PROBE[part]);
+    const decoded = await reader.decode(bytes, { part, topic, headers: [], schemaMetadata: null });
+    if (isDeepStrictEqual(rowFromPlain(COLUMNS_OF[part], decoded), PROBE[part])) return;
+  } catch (error) {
+    problem = messageOf(error);
+  }
+  throw new DlqError(
+    'SCHEMA_NOT_PROVEN',
+    `A row written with schema ${id} of the subject ${topic}-${part} does not read back: ${problem}. Check that the URL is that of a Confluent-compatible registry, and that the credentials may read schemas.`,
+  );
+}
+
+/** Gives the value of `DlqSettings.schemaIds`, which is empty for the layouts that need no registry. */
+export async function registerFlinkSubjects(input: {
+  pipeline: string;
+  settings: DlqSettings;
+  registry: SubjectRegistry;
+}): Promise<string> {
+  const { pipeline, settings } = input;
+  const { layout } = settings;
+  if (!isFlinkLayout(layout)) return '';
+  const url = urlWithCredentials(input.registry);
+  const [endpoint] = parseEndpoints(url) as [Endpoint];
+  const reader = registryFormat(url);
+  const { schemaType, schema } = CODECS[layout];
+  const ids: SchemaIds = new Map();
+  for (const topic of AREAS.flatMap((area) => dlqTopics(pipeline, settings, area))) {
+    const provenId = async (part: Part): Promise<number> => {
+      const id = await register(endpoint, `${topic}-${part}`, { schemaType, schema: schema(topic, part) });
+      await prove(reader, layout, topic, part, id);
+      return id;
+    };
+    ids.set(topic, { key: await provenId('key'), value: await provenId('value') });
+  }
+  return formatSchemaIds(ids);
+}
