@@ -12,10 +12,7 @@ export const HANDLER_MEMORY_MB = 1024;
 export const HANDLER_LOAD_MS = 60_000;
 /** How often the handler's process shows that it is not stuck, and is checked. */
 export const HEARTBEAT_MS = 100;
-/**
- * A blocked process is killed at the record timeout. Finding the record takes several more deaths, and for those,
- * with a hang in the batch proven, this much is enough.
- */
+/** Once a hang is proven, a process that is blocked for this long has hung again. See `host/hang-policy.ts`. */
 export const REPEATED_HANG_MS = 2000;
 /** A process that is blocked for this long is reported, so that the wait has an explanation. */
 export const HANG_NOTICE_MS = 5000;

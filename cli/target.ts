@@ -10,7 +10,7 @@ import { AREAS } from '../shared/envelope/archive-layout.js';
 import type { Archive, StateStore } from '../shared/ports.js';
 import { usageError } from './errors.js';
 import type { TargetOptions } from './options.js';
-import { shellWord } from './output/shell.js';
+import { shellCommand } from './output/shell.js';
 
 /** The pipeline's name in envelopes that are made locally. */
 export const LOCAL_PIPELINE = 'local';
@@ -60,7 +60,7 @@ function checkLevel(folder: string): void {
   const meant = names.some((name) => name.startsWith('error_type=')) ? '..' : child?.name;
   if (meant) {
     throw noArchive(
-      `${folder} is not an archive, which is the folder that holds dead-letters/. Try --archive ${shellWord(join(folder, meant))}`,
+      `${folder} is not an archive, which is the folder that holds dead-letters/. Try --archive ${shellCommand([join(folder, meant)])}`,
     );
   }
 }

@@ -66,7 +66,6 @@ export async function bundleModule(path: string, extraEntries: Record<string, st
       mainFields: ['main'],
       keepNames: true,
       sourcemap: true,
-      sourcesContent: false,
       banner: { js: PROVIDE_REQUIRE },
       define: FILE_FACTS,
       plugins: [installedPackages(), userSources()],

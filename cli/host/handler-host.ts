@@ -6,11 +6,12 @@ import { DlqError, isDlqError, messageOf } from '../../shared/dlq-error.js';
 import { SECOND } from '../../shared/limits.js';
 import type { Source } from '../../shared/record/source.js';
 import { RUNTIME, type Runtime } from '../../shared/runtime.js';
-import { HANDLER_LOAD_MS, HANDLER_MEMORY_MB, HANG_NOTICE_MS, REPEATED_HANG_MS } from '../limits.js';
+import { HANDLER_LOAD_MS, HANDLER_MEMORY_MB, HANG_NOTICE_MS } from '../limits.js';
 import type { Terminal } from '../terminal.js';
 import { type Bundle, bundleModule, notLoaded } from './bundle.js';
 import type { DecodedRecord } from './decode-record.js';
 import { HandlerProcess } from './handler-process.js';
+import { HangPolicy } from './hang-policy.js';
 import type { HandlerFacts } from './protocol.js';
 import { type PartitionCount, ServedPorts } from './served-ports.js';
 
@@ -29,6 +30,7 @@ interface Loaded {
   bundle: Bundle;
   process: HandlerProcess;
   details: HandlerFacts | null;
+  hangs: HangPolicy;
 }
 
 const DEFAULT_TIMEOUT_MS = 30 * SECOND;
@@ -43,8 +45,6 @@ export class HandlerHost {
   readonly #inTurn = pLimit(1);
   #loaded!: Loaded;
   #closed = false;
-  /** The event in which a record has hung for its whole timeout. */
-  #hungOn: unknown;
 
   private constructor(path: string, terminal: Terminal, settings: HostSettings) {
     this.#path = path;
@@ -77,7 +77,7 @@ export class HandlerHost {
   decode(source: Source): Promise<DecodedRecord> {
     return this.#inTurn(async () => {
       const process = await this.#living();
-      return this.#guarded(process, process.channel.call('decode', source), source, HANDLER_LOAD_MS);
+      return this.#guarded(process, process.channel.call('decode', source), HANDLER_LOAD_MS);
     });
   }
 
@@ -117,7 +117,8 @@ export class HandlerHost {
       HANDLER_LOAD_MS,
     );
     try {
-      return { bundle, process, details: await process.channel.call('load', bundle.module) };
+      const details = await process.channel.call('load', bundle.module);
+      return { bundle, process, details, hangs: new HangPolicy(details?.timeout ?? DEFAULT_TIMEOUT_MS) };
     } catch (error) {
       await process.kill('was stopped');
       throw notLoaded(this.#path, loadFailure(error, bundle));
@@ -129,7 +130,7 @@ export class HandlerHost {
   async #living(): Promise<HandlerProcess> {
     if (!this.#closed && this.#loaded.process.death !== null) {
       await this.#loaded.process.ended;
-      this.#loaded = await this.#load(this.#loaded.bundle);
+      this.#loaded.process = (await this.#load(this.#loaded.bundle)).process;
     }
     this.#checkOpen();
     return this.#loaded.process;
@@ -148,37 +149,30 @@ export class HandlerHost {
     const remainingMs = context.getRemainingTimeInMillis();
     process.channel.clock = this.#ports.virtualClock;
     const answer = process.channel.call('invoke', { event, context: data, remainingMs, runtime });
-    return this.#guarded(process, answer, event, remainingMs);
+    return this.#guarded(process, answer, remainingMs);
   }
 
   /** Kills a process that is blocked past a record's timeout, or still at work when Lambda would kill it. */
-  async #guarded<T>(
-    process: HandlerProcess,
-    work: Promise<T>,
-    event: unknown,
-    allowedMs: number,
-  ): Promise<T> {
-    const timeout = this.details?.timeout ?? DEFAULT_TIMEOUT_MS;
-    const patience = Math.min(
-      Math.max(timeout, REPEATED_HANG_MS),
-      this.#hungOn === event ? REPEATED_HANG_MS : Infinity,
-    );
+  async #guarded<T>(process: HandlerProcess, work: Promise<T>, allowedMs: number): Promise<T> {
+    const { hangs } = this.#loaded;
     const deadline = performance.now() + allowedMs;
     try {
       return await process.watching(work, (silentMs) => {
+        const patience = hangs.patience(process.isRunningAlone);
         if (silentMs >= patience) {
-          this.#hungOn = event;
-          process.kill('hung, and was killed');
+          hangs.hung(process.isRunningAlone);
+          process.kill('hung, as in an endless loop, and was killed');
         } else if (performance.now() > deadline) {
           process.kill("was still running at the invocation's deadline");
         } else if (silentMs === HANG_NOTICE_MS) {
           this.#terminal.note(
-            `The handler is blocked. It is killed at its record timeout, ${timeout / SECOND} s.`,
+            `The handler is blocked. It is killed at its record timeout, ${patience / SECOND} s.`,
           );
         }
       });
     } catch (error) {
       this.#checkOpen();
+      if (isDlqError(error, 'PROCESS_DIED')) this.#terminal.note(error.message);
       throw error;
     }
   }

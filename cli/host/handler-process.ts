@@ -52,13 +52,20 @@ export class HandlerProcess {
     });
   }
 
+  /** The pipeline asks for a witness only while a suspect runs alone. */
+  get isRunningAlone(): boolean {
+    return this.#watched.size > 0;
+  }
+
   /**
    * Waits for `work`, and tells `check` meanwhile for how long the process has given no sign of life. That is
    * counted in this process's own ticks, so a suspended laptop or a busy command is not taken for a hang.
    */
   async watching<T>(work: Promise<T>, check: (silentMs: number) => void): Promise<T> {
     this.#silentBeats = 0;
-    const timer = setInterval(() => check(this.#silentBeats++ * HEARTBEAT_MS), HEARTBEAT_MS);
+    const timer = setInterval(() => {
+      if (this.death === null) check(this.#silentBeats++ * HEARTBEAT_MS);
+    }, HEARTBEAT_MS);
     try {
       return await work;
     } finally {

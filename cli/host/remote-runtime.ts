@@ -58,14 +58,33 @@ function remoteProducer(parent: Parent): Producer {
   };
 }
 
+/**
+ * Holds reports for one turn, or until the pipeline goes on to other work. A rejection that nobody handles ends the
+ * process within that turn, and the records, which are then delivered again, must not count twice.
+ */
+class HeldReports {
+  readonly #reports: (() => unknown)[] = [];
+
+  add(report: () => unknown): void {
+    if (this.#reports.push(report) === 1) setImmediate(() => this.send());
+  }
+
+  send(): void {
+    for (const report of this.#reports.splice(0)) report();
+  }
+}
+
 export function remoteRuntime(facts: RuntimeFacts, parent: Parent): Runtime {
   const { pipeline, dlq, codeVersion, archiveRoot, skipped } = facts;
   parent.clock = skipped === null ? null : Object.assign(new VirtualClock(), { skipped });
 
+  const reports = new HeldReports();
   const remote =
     (port: PortName, method: string) =>
-    (...args: unknown[]): Promise<never> =>
-      parent.call('port', port, method, args) as Promise<never>;
+    (...args: unknown[]): Promise<never> => {
+      reports.send();
+      return parent.call('port', port, method, args) as Promise<never>;
+    };
   const remoteList = (port: PortName) =>
     async function* (prefix: string): AsyncGenerator<never> {
       yield* (await remote(port, 'list')(prefix)) as never[];
@@ -92,8 +111,8 @@ export function remoteRuntime(facts: RuntimeFacts, parent: Parent): Runtime {
     producer: facts.hasProducer ? remoteProducer(parent) : null,
     clock: beating(parent.clock ?? systemClock),
     random: Math.random,
-    telemetry: { emit: (document) => void parent.call('emit', document) },
-    observe: (outcomes) => void parent.call('observe', outcomes),
+    telemetry: { emit: (document) => reports.add(() => parent.call('emit', document)) },
+    observe: (outcomes) => reports.add(() => parent.call('observe', outcomes)),
     witness: {
       watch(token) {
         signal({ watch: token });

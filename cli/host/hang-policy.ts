@@ -1,0 +1,24 @@
+import { REPEATED_HANG_MS } from '../limits.js';
+
+/**
+ * How long a blocked process is given. Finding a record that loops takes many deaths, and only two of them need a
+ * whole record timeout: the first, so that healthy code is never killed, and one alone, so that none is convicted.
+ */
+export class HangPolicy {
+  readonly #timeout: number;
+  #hasHung = false;
+  #justProvenAlone = false;
+
+  constructor(recordTimeout: number) {
+    this.#timeout = Math.max(recordTimeout, REPEATED_HANG_MS);
+  }
+
+  patience(isAlone: boolean): number {
+    return (isAlone ? this.#justProvenAlone : this.#hasHung) ? REPEATED_HANG_MS : this.#timeout;
+  }
+
+  hung(isAlone: boolean): void {
+    this.#hasHung = true;
+    if (isAlone) this.#justProvenAlone = !this.#justProvenAlone;
+  }
+}

@@ -1,0 +1,91 @@
+// `npm start`: the story of a dead letter, told by the real commands on a local folder.
+import { spawnSync } from 'node:child_process';
+import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+const ROOT = fileURLToPath(new URL('..', import.meta.url));
+const DEMO = '.demo';
+const ARCHIVE = `${DEMO}/archive`;
+const HANDLER = 'functions/example-consumer.ts';
+const FIXED_HANDLER = `${DEMO}/fixed-consumer.ts`;
+const LAST_OWNER = "  ['device', 'operations'],";
+const NEW_OWNER = "  ['supplier', 'purchasing'],";
+
+process.chdir(ROOT);
+
+function node(args, stdio = 'inherit') {
+  const { status, stdout } = spawnSync(process.execPath, args, { stdio, encoding: 'utf8' });
+  if (status !== 0) process.exit(status ?? 1);
+  return stdout;
+}
+
+const bold = (text) => (process.stdout.isTTY && !process.env.NO_COLOR ? `\x1b[1m${text}\x1b[22m` : text);
+let chapters = 0;
+
+function chapter(title, ...lines) {
+  console.log(`\n${bold(`${++chapters}. ${title}`)}\n${lines.join('\n')}`);
+}
+
+function dlq(...words) {
+  const args = [...words, '--archive', ARCHIVE];
+  console.log(`\n${bold(`$ npx dlq ${args.join(' ')}`)}`);
+  node(['bin/dlq.js', ...args]);
+}
+
+function firstId(errorType) {
+  const args = ['list', '--archive', ARCHIVE, '--error-type', errorType, '--limit', '1', '--json'];
+  return JSON.parse(node(['bin/dlq.js', ...args], ['ignore', 'pipe', 'inherit'])).id.slice(0, 12);
+}
+
+node(['scripts/ensure-installed.js']);
+rmSync(DEMO, { recursive: true, force: true });
+mkdirSync(DEMO);
+
+chapter(
+  'A mixed batch',
+  'Twelve records go through the example consumer, with no AWS: a folder stands for S3, and a virtual',
+  'clock skips the waits between retries. Two records meet a short outage and recover.',
+);
+dlq('run', HANDLER, 'events/mixed.json');
+
+chapter(
+  'What failed, by cause',
+  'All four tiers are here: bad data, a business rule, retries used up, and an error nobody expected.',
+);
+dlq('top');
+
+chapter('One dead letter', 'It keeps the original bytes and every attempt.');
+dlq('show', firstId('MAX_RETRIES_EXCEEDED'));
+
+chapter(
+  'A fix',
+  `The consumer does not know suppliers. ${FIXED_HANDLER} is a copy with one more line:`,
+  '',
+  `+${NEW_OWNER}`,
+);
+// The copy is as deep in the tree as the original, so its imports hold.
+writeFileSync(
+  FIXED_HANDLER,
+  readFileSync(HANDLER, 'utf8').replace(LAST_OWNER, `${LAST_OWNER}\n${NEW_OWNER}`),
+);
+
+chapter(
+  'A replay',
+  'The suppliers now pass, and so does the record whose outage is over. Bad data fails again.',
+);
+dlq('replay', '--from', '1h', '--handler', FIXED_HANDLER);
+
+chapter('The quarantine', 'What fails a second time is set aside, so that no later replay loops on it.');
+dlq('list', '--quarantined');
+
+chapter('Nothing is sent twice', 'The ledger knows what became of each record.');
+dlq('replay', '--from', '1h', '--handler', FIXED_HANDLER);
+
+chapter('Where the files are', `${join(ROOT, ARCHIVE)} is laid out as the S3 archive is:`, '');
+for (const area of ['dead-letters', 'quarantine']) {
+  for (const type of readdirSync(join(ARCHIVE, area))) console.log(`  ${area}/${type}/year=…/*.jsonl.gz`);
+}
+console.log('  ledger/ and replays/: what each replay did');
+console.log(`\nLook around in a browser:  npx dlq ui --archive ${ARCHIVE}`);
+console.log('Every command:             npx dlq --help');
