@@ -1,7 +1,7 @@
 /** What the pieces of the construct hand to one another. Nothing here is public. */
 import type { Duration } from 'aws-cdk-lib';
 import type { IGrantable } from 'aws-cdk-lib/aws-iam';
-import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
+import type { Function as LambdaFunction, RecursiveLoop } from 'aws-cdk-lib/aws-lambda';
 import type { ILogGroup } from 'aws-cdk-lib/aws-logs';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { Construct } from 'constructs';
@@ -28,6 +28,8 @@ export interface FunctionSpec {
   timeout?: Duration;
   /** Default: 512. */
   memorySize?: number;
+  /** Default: Lambda stops a message that keeps coming back. */
+  recursiveLoop?: RecursiveLoop;
   /** Beside the pipeline's settings, which every function gets. */
   environment?: Record<string, string>;
   /**

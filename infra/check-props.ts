@@ -1,0 +1,104 @@
+/** Refuses at synth what would fail minutes into a deploy, or later. */
+import { type Duration, Token } from 'aws-cdk-lib';
+import { invalidOption } from '../shared/dlq-error.js';
+import { isFlinkLayout } from '../shared/envelope/dlq-topics.js';
+import { DAY, LAMBDA_MAX_RECORDS, SECOND } from '../shared/limits.js';
+import { SETTINGS_VARIABLE } from '../shared/settings.js';
+import { MAX_BATCHING_WINDOW, MAX_TIMEOUT, RETRY_CONCURRENCY_RANGE } from './limits.js';
+import type { DlqProps, KafkaPipelineProps } from './props.js';
+
+/** Kafka's own rule. It also keeps IAM's wildcards out of the grants. */
+const TOPIC_NAME = /^(?!\.\.?$)[A-Za-z0-9._-]{1,249}$/;
+
+export function checkTopic(option: string, topic: unknown): void {
+  if (Token.isUnresolved(topic)) {
+    throw invalidOption(
+      option,
+      'has a topic known only at deploy time; grants and groups need its name at synth',
+    );
+  }
+  if (typeof topic !== 'string' || !TOPIC_NAME.test(topic)) {
+    throw invalidOption(
+      option,
+      `has ${JSON.stringify(topic)}; a topic's name is up to 249 letters, digits, ".", "_" and "-", and several go in an array`,
+    );
+  }
+}
+
+export function topicList(option: string, given: string | readonly string[] | undefined): string[] {
+  const topics = [given ?? []].flat();
+  for (const topic of topics) checkTopic(option, topic);
+  return [...new Set(topics)];
+}
+
+function checkCount(option: string, value: number | undefined, least: number, most = Infinity): void {
+  if (value === undefined || Token.isUnresolved(value)) return;
+  if (Number.isInteger(value) && value >= least && value <= most) return;
+  const range = most === Infinity ? `${least} or more` : `from ${least} to ${most}`;
+  throw invalidOption(option, `is ${value}; it should be a whole number, ${range}`);
+}
+
+function checkDuration(
+  option: string,
+  value: Duration | undefined,
+  unit: 'seconds' | 'days',
+  least: number,
+  most?: Duration,
+): void {
+  if (value === undefined) return;
+  if (typeof value?.toMilliseconds !== 'function' || value.isUnresolved()) {
+    throw invalidOption(option, `should be a Duration known at synth, such as Duration.${unit}(30)`);
+  }
+  const units = value.toMilliseconds() / (unit === 'days' ? DAY : SECOND);
+  if (
+    Number.isInteger(units) &&
+    units >= least &&
+    value.toMilliseconds() <= (most?.toMilliseconds() ?? Infinity)
+  ) {
+    return;
+  }
+  const range = most ? `from ${least} up to ${most.toHumanString()}` : `${least} or more`;
+  throw invalidOption(option, `is ${value.toHumanString()}; it should be whole ${unit}, ${range}`);
+}
+
+function checkDlq({
+  partitions,
+  replicationFactor,
+  retention,
+  config = {},
+  layout,
+  registry,
+}: DlqProps): void {
+  checkCount('dlq.partitions', partitions, 1);
+  checkCount('dlq.replicationFactor', replicationFactor, 1);
+  checkDuration('dlq.retention', retention, 'seconds', 1);
+  if ('retention.ms' in config) throw invalidOption('dlq.config', 'sets retention.ms; use dlq.retention');
+  if (isFlinkLayout(layout) && !registry?.url) {
+    throw invalidOption('dlq.registry', `is required by the layout "${layout}", whose schemas it holds`);
+  }
+  if (registry && !isFlinkLayout(layout))
+    throw invalidOption('dlq.registry', 'has a use only with a Flink layout');
+  if (registry && /^\w+:\/\/[^/]*@/.test(registry.url)) {
+    throw invalidOption(
+      'dlq.registry.url',
+      'holds credentials, which the template would show; use dlq.registry.secret',
+    );
+  }
+}
+
+export function checkProps(props: KafkaPipelineProps): void {
+  if (!props.source?._details) {
+    throw invalidOption('source', 'should come from KafkaSource.msk() or KafkaSource.selfManaged()');
+  }
+  checkCount('batchSize', props.batchSize, 1, LAMBDA_MAX_RECORDS);
+  checkCount('retryConcurrency', props.retryConcurrency, ...RETRY_CONCURRENCY_RANGE);
+  checkCount('memorySize', props.memorySize, 128);
+  checkDuration('timeout', props.timeout, 'seconds', 1, MAX_TIMEOUT);
+  checkDuration('maxBatchingWindow', props.maxBatchingWindow, 'seconds', 0, MAX_BATCHING_WINDOW);
+  if (props.archiveRetention !== 'forever')
+    checkDuration('archiveRetention', props.archiveRetention, 'days', 1);
+  if (props.environment && SETTINGS_VARIABLE in props.environment) {
+    throw invalidOption('environment', `sets ${SETTINGS_VARIABLE}, which the construct writes; rename yours`);
+  }
+  checkDlq(props.dlq ?? {});
+}

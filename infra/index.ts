@@ -1,0 +1,11 @@
+export { KafkaPipeline } from './kafka-pipeline.js';
+export {
+  type KafkaNetworkProps,
+  KafkaSource,
+  type MskAuth,
+  type MskSourceProps,
+  type SelfManagedAuth,
+  type SelfManagedSourceProps,
+} from './kafka-source.js';
+export type { AlarmThresholds, MonitoringOptions } from './monitoring/props.js';
+export type { DlqProps, KafkaPipelineProps, PerTopic } from './props.js';

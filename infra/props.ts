@@ -1,0 +1,91 @@
+import type { Duration, RemovalPolicy } from 'aws-cdk-lib';
+import type { IKey } from 'aws-cdk-lib/aws-kms';
+import type { Architecture, ILayerVersion, Tracing } from 'aws-cdk-lib/aws-lambda';
+import type { BundlingOptions } from 'aws-cdk-lib/aws-lambda-nodejs';
+import type { RetentionDays } from 'aws-cdk-lib/aws-logs';
+import type { IBucket } from 'aws-cdk-lib/aws-s3';
+import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
+import type { DlqSettings } from '../shared/envelope/dlq-topics.js';
+import type { KafkaSource } from './kafka-source.js';
+import type { MonitoringOptions } from './monitoring/props.js';
+
+/** The Kafka topics that get a copy of each dead letter. Sizes apply only to topics that do not exist yet. */
+export interface DlqProps extends Readonly<Omit<DlqSettings, 'schemaIds'>> {
+  /** @default 6 */
+  readonly partitions?: number;
+  /** @default the brokers' own */
+  readonly replicationFactor?: number;
+  /** @default 7 days */
+  readonly retention?: Duration;
+  /** Further topic settings, such as `min.insync.replicas`. @default `cleanup.policy` is `delete` */
+  readonly config?: Readonly<Record<string, string>>;
+  /** Required by the Flink layouts, whose schemas are registered there. `secret` holds `{ username, password }`. */
+  readonly registry?: { readonly url: string; readonly secret?: ISecret };
+}
+
+/** One value for every topic, or one for each by name. */
+export type PerTopic<T> = T | Readonly<Record<string, T>>;
+
+export interface KafkaPipelineProps extends MonitoringOptions {
+  /** Names the archive's prefix, the DLQ topics, the groups, the metrics and `dlq --pipeline`. It never changes. */
+  readonly name: string;
+  /** The file that exports the handler, relative to the working directory. */
+  readonly entry: string;
+  /** The export's name. @default 'handler' */
+  readonly handler?: string;
+  readonly source: KafkaSource;
+  readonly topic: string | readonly string[];
+  /** @default `<name>.<topic>` */
+  readonly consumerGroupId?: PerTopic<string>;
+  /**
+   * Where a group that has no offsets yet begins: `earliest`, `latest`, a time, `group` (it must have offsets), or
+   * `partition:0,offset:42;partition:1,offset:300`. A group that has offsets is never moved.
+   * @default 'earliest'
+   */
+  readonly startFrom?: PerTopic<string | Date>;
+  /** The topics that the handler's `publish` may write. @default none */
+  readonly publishesTo?: readonly string[];
+  /** The topics that `dlq replay --to-topic` may write. @default the source topics */
+  readonly replaysTo?: readonly string[];
+  /** Other tools' DLQ topics that `dlq import --topic` may read. @default none */
+  readonly importsFrom?: readonly string[];
+  /** Creates source and `publishesTo` topics that are missing, rather than fail the deploy. @default false */
+  readonly createMissingTopics?: boolean;
+  readonly dlq?: DlqProps;
+  /** Lets `glueRegistry()` read schemas. @default false */
+  readonly glueRegistry?: boolean;
+
+  /** The most records in one invocation, up to 10,000. @default 100 */
+  readonly batchSize?: number;
+  /** How long Lambda gathers a batch, in whole seconds up to 300. @default Lambda's 500 ms */
+  readonly maxBatchingWindow?: Duration;
+  /** False deploys the pipeline without reading its topics. @default true */
+  readonly enabled?: boolean;
+  /** The most retry functions that run at once, from 2 to 1,000. @default 5 */
+  readonly retryConcurrency?: number;
+
+  /** For both functions that run the handler, as are the props down to `bundling`. */
+  readonly environment?: Readonly<Record<string, string>>;
+  /** In MB. @default 1024 */
+  readonly memorySize?: number;
+  /** Of one invocation, up to 14 minutes. @default 2 minutes */
+  readonly timeout?: Duration;
+  /** @default ARM_64 */
+  readonly architecture?: Architecture;
+  readonly layers?: readonly ILayerVersion[];
+  /** @default disabled */
+  readonly tracing?: Tracing;
+  /** As for `NodejsFunction`. @default not minified, with the AWS SDK bundled */
+  readonly bundling?: BundlingOptions;
+
+  /** The archive is `<name>/` in it. @default a new, private bucket */
+  readonly bucket?: IBucket;
+  /** How long dead letters stay in the archive, in whole days. @default 90 days; an imported bucket's own rules */
+  readonly archiveRetention?: Duration | 'forever';
+  /** For the bucket, queues, table, logs and alarm topic that the construct makes. @default keys that AWS manages */
+  readonly encryptionKey?: IKey;
+  /** @default one month */
+  readonly logRetention?: RetentionDays;
+  /** For the bucket, queues, table and logs. Topics are never deleted. @default RETAIN */
+  readonly removalPolicy?: RemovalPolicy;
+}

@@ -1,0 +1,118 @@
+import { Duration, Fn } from 'aws-cdk-lib';
+import { Secret } from 'aws-cdk-lib/aws-secretsmanager';
+import { describe, expect, it } from 'vitest';
+import { KafkaSource } from '../../infra/index.js';
+import { planPipeline } from '../../infra/plan.js';
+import { secretOf } from '../support/every-source.js';
+import { addPipeline, CLUSTER_ARN, importedVpc, testStack } from '../support/synth.js';
+
+const stack = testStack();
+const vpc = importedVpc(stack);
+const secret = secretOf(stack);
+const source = KafkaSource.msk({ clusterArn: CLUSTER_ARN, vpc });
+const plan = (props, scope = testStack()) =>
+  planPipeline(scope, { name: 'orders', entry: '', topic: 'orders', source, ...props });
+
+describe('synth refuses, with the fix,', () => {
+  it.each([
+    [{ name: 'my.orders' }, /"name" is "my.orders"; it should be up to 48 letters/],
+    [{ name: Fn.ref('Stage') }, /"name" is known only at deploy time/],
+    [{ source: { clusterArn: CLUSTER_ARN } }, /KafkaSource\.msk\(\)/],
+    [{ topic: [] }, /reads 1 to 20/],
+    [{ topic: 'orders,refunds' }, /several go in an array/],
+    [{ topic: 'orders.*' }, /a topic's name is/],
+    [{ topic: Fn.ref('Topic') }, /need its name at synth/],
+    [{ topic: 'orders.dlq' }, /own DLQ/],
+    [{ publishesTo: ['*'] }, /"publishesTo" has "\*"/],
+    [{ topic: ['a', 'b'], consumerGroupId: 'one' }, /"one" for two mappings/],
+    [{ consumerGroupId: { order: 'g' } }, /"order", which is not among orders/],
+    [{ consumerGroupId: 'my group' }, /at most 200 letters/],
+    [{ startFrom: 'partition:0,offset:-1' }, /whole numbers from 0/],
+    [{ startFrom: '2h' }, /would move with every synth/],
+    [{ topic: ['a', 'b'], startFrom: 'partition:0,offset:1' }, /several topics at once/],
+    [{ batchSize: 10_001 }, /from 1 to 10000/],
+    [{ retryConcurrency: 1 }, /from 2 to 1000/],
+    [{ timeout: Duration.minutes(15) }, /up to 14 minutes/],
+    [{ timeout: 30 }, /should be a Duration/],
+    [{ maxBatchingWindow: Duration.millis(500) }, /whole seconds/],
+    [{ archiveRetention: Duration.hours(36) }, /whole days/],
+    [{ environment: { DLQ_SETTINGS: '{}' } }, /rename yours/],
+    [{ dlq: { topic: 'dead letters' } }, /"dlq.topic" has "dead letters"/],
+    [{ dlq: { partitions: 0 } }, /1 or more/],
+    [{ dlq: { config: { 'retention.ms': '1' } } }, /use dlq.retention/],
+    [{ dlq: { layout: 'flink-avro' } }, /"dlq.registry" is required/],
+    [
+      { dlq: { layout: 'flink-json', registry: { url: 'https://me:pw@registry' } } },
+      /the template would show/,
+    ],
+  ])('the props of case %#', (props, message) => {
+    expect(() => plan(props)).toThrow(message);
+  });
+
+  it.each([
+    [{ name: 'orders' }, /for two pipelines/],
+    [{ name: 'billing', dlq: { topic: 'orders.dlq' } }, /to both orders and billing/],
+    [{ name: 'billing', consumerGroupId: 'orders.orders' }, /for two mappings/],
+  ])('a second pipeline that would share with the first: %j', (props, message) => {
+    const shared = testStack();
+    plan({}, shared);
+    expect(() => plan(props, shared)).toThrow(message);
+  });
+
+  it.each([
+    [{ clusterArn: 'main' }, /should read arn:aws:kafka/],
+    [{ vpc: undefined }, /"vpc" is required/],
+    [{ auth: 'plain', secret }, /use one of iam, scram, mtls, tls, plaintext/],
+    [{ auth: 'scram' }, /"secret" is required/],
+    [{ secret }, /no use with auth "iam"; set auth to one of scram, mtls/],
+    [{ auth: 'scram', secret: Secret.fromSecretNameV2(stack, 'ByName', 'x') }, /fromSecretCompleteArn/],
+    [{ endpoints: true }, /use "create" or "existing"/],
+  ])('the MSK source of case %#', (props, message) => {
+    expect(() => KafkaSource.msk({ clusterArn: CLUSTER_ARN, vpc, ...props })).toThrow(message);
+  });
+
+  it.each([
+    [{ auth: 'iam', secret: undefined }, /use one of scram/],
+    [{ auth: 'plaintext', secret: undefined }, /"vpc" is required with auth "plaintext"/],
+    [{ brokers: 'kafka.example.com' }, /not host:port/],
+    [{ brokers: [] }, /at least one/],
+    [{ brokers: Fn.split(',', Fn.ref('Brokers')) }, /Fn.join/],
+    [{ endpoints: 'create' }, /needs "vpc"/],
+  ])('the self-managed source of case %#', (props, message) => {
+    expect(() => KafkaSource.selfManaged({ brokers: 'kafka:9092', auth: 'plain', secret, ...props })).toThrow(
+      message,
+    );
+  });
+
+  it.each([
+    [{ entry: 'src/absent.ts' }, /there is none at .*absent\.ts/],
+    [{ handler: 'orders.handler' }, /the export's name alone/],
+  ])('the handler of case %#', (props, message) => {
+    expect(() => addPipeline(testStack(), props)).toThrow(message);
+  });
+});
+
+it('takes brokers as they are copied from a console or a properties file', () => {
+  const brokers = ' SASL_SSL://one.example.com:9092, two.example.com:9092\r\n';
+  expect(KafkaSource.selfManaged({ brokers, auth: 'plain', secret })._details.brokers).toEqual([
+    'one.example.com:9092',
+    'two.example.com:9092',
+  ]);
+});
+
+it('gives each topic its own group and start', () => {
+  const { sources } = plan({
+    topic: ['a', 'constructor'],
+    consumerGroupId: { a: 'legacy' },
+    startFrom: { a: 'group' },
+  });
+  expect(sources).toEqual([
+    { topic: 'a', groupId: 'legacy', start: { kind: 'group' } },
+    { topic: 'constructor', groupId: 'orders.constructor', start: { kind: 'earliest' } },
+  ]);
+});
+
+it("refuses an environment that leaves the pipeline's settings no room, however late it is added", () => {
+  const { retryFunction } = addPipeline(testStack()).addEnvironment('LARGE', 'x'.repeat(3900));
+  expect(retryFunction.node.validate()).toEqual([expect.stringContaining('The largest variable is LARGE')]);
+});

@@ -1,0 +1,65 @@
+/** The CDK app of the stack tests. `TEST_APP` holds what to deploy. */
+import { mkdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { App, CfnResource, Duration, Stack } from 'aws-cdk-lib';
+import { Vpc } from 'aws-cdk-lib/aws-ec2';
+import { AccountRootPrincipal, Role } from 'aws-cdk-lib/aws-iam';
+import { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
+import { Secret } from 'aws-cdk-lib/aws-secretsmanager';
+import { KafkaPipeline, KafkaSource } from '../../../infra/index.js';
+import type { TestApp } from './cdk.js';
+
+const { stackName, folder, pipelines, connection }: TestApp = JSON.parse(process.env.TEST_APP as string);
+const stack = new Stack(new App({ stackTraces: false }), stackName);
+
+function source() {
+  const { brokers, auth, rootCaSecretArn } = connection;
+  if (auth.kind !== 'scram') {
+    const vpc = Vpc.fromVpcAttributes(stack, 'Vpc', {
+      vpcId: 'vpc-00000001',
+      availabilityZones: ['us-east-1a'],
+      privateSubnetIds: ['subnet-00000001'],
+      privateSubnetRouteTableIds: ['rtb-00000001'],
+    });
+    return KafkaSource.selfManaged({ brokers, auth: 'plaintext', vpc });
+  }
+  const secret = Secret.fromSecretCompleteArn(stack, 'Secret', auth.secretArn);
+  const rootCaSecret = Secret.fromSecretCompleteArn(stack, 'RootCa', rootCaSecretArn as string);
+  return KafkaSource.selfManaged({ brokers, auth: 'scram', secret, rootCaSecret });
+}
+
+const kafka = source();
+for (const [id, { timeoutSeconds = 20, ordering = 'invocation', ...props }] of Object.entries(pipelines)) {
+  mkdirSync(join(folder, props.name), { recursive: true });
+  const pipeline = new KafkaPipeline(stack, id, {
+    entry: join(import.meta.dirname, 'scripted-consumer.ts'),
+    source: kafka,
+    timeout: Duration.seconds(timeoutSeconds),
+    environment: { TEST_FOLDER: join(folder, props.name), TEST_ORDERING: ordering },
+    ...props,
+  });
+  pipeline.grantRead(new Role(pipeline, 'Viewer', { assumedBy: new AccountRootPrincipal() }));
+  pipeline.grantOperate(new Role(pipeline, 'Operator', { assumedBy: new AccountRootPrincipal() }));
+}
+
+for (const node of stack.node.findAll()) {
+  if (node instanceof LambdaFunction) {
+    node.addEnvironment(
+      'NODE_OPTIONS',
+      `--require ${JSON.stringify(join(import.meta.dirname, 'log-calls.cjs'))}`,
+    );
+    node.addEnvironment('TEST_CALLS', join(folder, 'calls.jsonl'));
+  }
+}
+
+// MiniStack has neither metric math nor saved queries. A schedule would start a process every minute.
+for (const node of stack.node.findAll()) {
+  if (!CfnResource.isCfnResource(node)) continue;
+  if (node.cfnResourceType === 'AWS::Events::Rule') node.addPropertyOverride('State', 'DISABLED');
+  if (node.cfnResourceType === 'AWS::Athena::NamedQuery') node.node.scope?.node.tryRemoveChild(node.node.id);
+  if (node.cfnResourceType === 'AWS::CloudWatch::Alarm' && (node as { metrics?: unknown }).metrics) {
+    node.addPropertyDeletionOverride('Metrics');
+    const plain = { Namespace: 'Test', MetricName: 'never', Statistic: 'Sum', Period: 300 };
+    for (const [name, value] of Object.entries(plain)) node.addPropertyOverride(name, value);
+  }
+}

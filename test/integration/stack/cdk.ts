@@ -1,0 +1,70 @@
+/** Runs the stock `cdk` command against MiniStack. */
+import { execFile } from 'node:child_process';
+import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { KafkaPipelineProps } from '../../../infra/index.js';
+import type { KafkaConnection } from '../../../shared/settings.js';
+import { awsEnvironment, rig } from '../rig/index.js';
+
+const CHECKOUT = join(import.meta.dirname, '../../..');
+
+export type TestPipelineProps = Omit<KafkaPipelineProps, 'entry' | 'source' | 'timeout'> & {
+  timeoutSeconds?: number;
+  ordering?: string;
+};
+
+export interface TestApp {
+  stackName: string;
+  /** For the cloud assembly, and what the functions note. */
+  folder: string;
+  connection: KafkaConnection;
+  /** By construct id. */
+  pipelines: Record<string, TestPipelineProps>;
+}
+
+function runCdk(args: string[], env = {}): Promise<{ ok: boolean; output: string }> {
+  const options = { cwd: CHECKOUT, env: { ...process.env, ...awsEnvironment(rig().ministack), ...env } };
+  const command = [join(CHECKOUT, 'node_modules/aws-cdk/bin/cdk'), ...args, '--no-notices', '--no-color'];
+  return new Promise((resolve) => {
+    execFile(process.execPath, command, { ...options, maxBuffer: 2 ** 26 }, (error, stdout, stderr) =>
+      resolve({ ok: !error, output: stdout + stderr }),
+    );
+  });
+}
+
+/** Test files run in processes of their own. The first to ask does the work, and the others wait for its result. */
+export async function onceInRig<T>(name: string, work: (folder: string) => Promise<T>): Promise<T> {
+  const folder = join(rig().folder, name);
+  const file = join(folder, 'result.json');
+  if (mkdirSync(folder, { recursive: true })) {
+    const outcome = await work(folder).then(
+      (value) => ({ value }),
+      (error) => ({ error: String(error) }),
+    );
+    writeFileSync(`${file}.part`, JSON.stringify(outcome));
+    renameSync(`${file}.part`, file);
+  }
+  while (!existsSync(file)) await sleep(200);
+  const { value, error } = JSON.parse(readFileSync(file, 'utf8'));
+  if (error) throw new Error(error);
+  return value;
+}
+
+export function bootstrap(): Promise<void> {
+  return onceInRig('bootstrap', async () => {
+    const { ok, output } = await runCdk(['bootstrap', 'aws://000000000000/us-east-1', '--app', '']);
+    if (!ok) throw new Error(output);
+  });
+}
+
+export async function cdk(
+  command: 'deploy' | 'destroy',
+  app: TestApp,
+): Promise<{ ok: boolean; output: string }> {
+  await bootstrap();
+  const assembly = join(app.folder, 'cdk.out');
+  if (command === 'destroy') return runCdk(['destroy', '--force', '--app', assembly]);
+  const args = ['--app', 'node --import tsx test/integration/stack/app.ts', '--output', assembly];
+  return runCdk(['deploy', '--require-approval', 'never', ...args], { TEST_APP: JSON.stringify(app) });
+}

@@ -1,0 +1,42 @@
+// Loaded into each deployed function. It notes the requests to AWS and to Kafka, since no emulator enforces IAM.
+const { appendFileSync } = require('node:fs');
+const { ClientRequest } = require('node:http');
+const { Socket } = require('node:net');
+
+/** The names of tables, queues, topics and groups come early in a request. */
+const BODY_BYTES = 2000;
+
+const noted = new Set();
+
+function note(call) {
+  const line = JSON.stringify({ caller: process.env.AWS_LAMBDA_FUNCTION_NAME, ...call });
+  if (!noted.has(line)) appendFileSync(process.env.TEST_CALLS, `${line}\n`);
+  noted.add(line);
+}
+
+const { end } = ClientRequest.prototype;
+ClientRequest.prototype.end = function (body, ...rest) {
+  const service = /Credential=[^,]*\/([^/]+)\/aws4_request/.exec(this.getHeader('authorization'))?.[1];
+  if (service) {
+    const target = this.getHeader('x-amz-target');
+    const input = target ? JSON.parse(Buffer.from(body)) : {};
+    const resource =
+      input.TableName ?? Object.keys(input.RequestItems ?? {})[0] ?? input.QueueUrl ?? input.SecretId;
+    note({ service, method: this.method, path: this.path, target, resource });
+  }
+  return end.call(this, body, ...rest);
+};
+
+const { write } = Socket.prototype;
+Socket.prototype.write = function (bytes, ...rest) {
+  const isKafka = Buffer.isBuffer(bytes) && bytes.length > 14 && bytes.readInt32BE(0) === bytes.length - 4;
+  if (isKafka) {
+    // Each length-prefixed string that is as long as it says, after the header with its client id.
+    const body = bytes.subarray(14 + bytes.readInt16BE(12), BODY_BYTES).toString('latin1');
+    const names = [...body.matchAll(/\0([^\0])(?=([\w.-]+))/gs)]
+      .filter(([, length, text]) => text.length === length.charCodeAt(0))
+      .map(([, , text]) => text);
+    note({ service: 'kafka', api: bytes.readInt16BE(4), names: [...new Set(names)] });
+  }
+  return write.call(this, bytes, ...rest);
+};

@@ -1,0 +1,41 @@
+/** The deployed handler. Each record says how it should fail, and each success leaves a line in a file. */
+import { appendFileSync, existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { BusinessRuleError, consumer, json, RetryableError } from '../../../shared/entry/index.js';
+
+export interface Order {
+  id: string;
+  /** Breaks a business rule of this name, until the test calls `fix(name)`. */
+  breaks?: string;
+  /** Meets a passing fault on this many tries. */
+  failsFor?: number;
+  crash?: 'exit' | 'loop';
+  publishTo?: string;
+}
+
+const folder = process.env.TEST_FOLDER as string;
+
+export const handler = consumer({
+  value: json(),
+  ordering: process.env.TEST_ORDERING === 'key' ? 'key' : undefined,
+  // A second is the shortest wait that goes through SQS.
+  retry: { attempts: 2, delay: 1000, factor: 1, jitter: false },
+  process(record, { attempt, replay, publish }) {
+    const order = record.value as Order;
+    if (order.crash === 'exit') process.exit(1);
+    while (order.crash === 'loop');
+    if (order.breaks && !existsSync(join(folder, `fixed-${order.breaks}`))) {
+      throw new BusinessRuleError(`breaks the ${order.breaks} rule`);
+    }
+    if (attempt <= (order.failsFor ?? 0)) throw new RetryableError('the dependency answered 503');
+    if (order.publishTo) publish({ topic: order.publishTo, key: order.id, value: order.id });
+    const effect = {
+      id: order.id,
+      key: record.key,
+      offset: record.offset,
+      attempt,
+      replay: replay?.id ?? null,
+    };
+    appendFileSync(join(folder, 'effects.jsonl'), `${JSON.stringify(effect)}\n`);
+  },
+});
