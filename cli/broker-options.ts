@@ -11,7 +11,7 @@ export interface BrokerOptions {
   tls?: boolean;
   ca?: string;
   cert?: string;
-  key?: string;
+  certKey?: string;
   sasl?: Sasl['mechanism'];
   username?: string;
 }
@@ -28,7 +28,7 @@ export function withBrokers(command: Command): Command {
     .option('--tls', 'connect with TLS, as --ca, --cert and --sasl iam also do')
     .option('--ca <file>', "the brokers' root CA, in PEM")
     .option('--cert <file>', 'a client certificate for mutual TLS, in PEM')
-    .option('--key <file>', 'its key, in PEM; a password is read from KAFKA_KEY_PASSWORD')
+    .option('--cert-key <file>', 'its key, in PEM; a password is read from KAFKA_KEY_PASSWORD')
     .addOption(sasl.argParser((text) => choose(text.toLowerCase(), undefined)))
     .option('--username <name>', 'the user for --sasl');
 }
@@ -50,11 +50,11 @@ export async function brokerAccess(options: BrokerOptions, terminal: Terminal): 
   if (options.brokers === undefined) throw usageError('Name the brokers, such as --brokers localhost:9092.');
   const brokers = [options.brokers];
   parseBrokers(brokers);
-  if (!options.cert !== !options.key) throw usageError('Mutual TLS needs both --cert and --key.');
+  if (!options.cert !== !options.certKey) throw usageError('Mutual TLS needs both --cert and --cert-key.');
   const { env } = terminal.streams;
   const sasl = saslOf(options, env);
   const [ca, cert, key] = await Promise.all(
-    [options.ca, options.cert, options.key].map(async (path) => {
+    [options.ca, options.cert, options.certKey].map(async (path) => {
       if (path === undefined) return undefined;
       const text = await readText(path, terminal);
       if (!text.includes('-----BEGIN '))
