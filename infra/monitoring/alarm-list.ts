@@ -3,6 +3,7 @@ import type { Duration } from 'aws-cdk-lib';
 import type { IMetric } from 'aws-cdk-lib/aws-cloudwatch';
 import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import { METRICS } from '../../shared/metrics.js';
+import type { PauseCause } from '../../shared/pipeline/pause.js';
 import type { MonitoredPipeline } from './props.js';
 import * as signals from './signals.js';
 import { seconds, type Thresholds } from './thresholds.js';
@@ -138,7 +139,7 @@ function machineryAlarms(pipeline: MonitoredPipeline, limits: Thresholds): Alarm
 }
 
 /** One alarm a cause, so that the notice says why without any function having to run. */
-const PAUSES = {
+const PAUSES: Record<PauseCause, string> = {
   outage:
     'passing faults hit many keys and nothing succeeds, so a dependency is down. It probes, and resumes by itself',
   'unknown-error':
@@ -147,7 +148,7 @@ const PAUSES = {
   crashing: 'the handler kills its process on every record. Deploy a fix, or roll back',
   'error-budget': 'dead letters have used up the error budget. It waits for dlq resume',
   manual: 'someone ran dlq pause. It waits for dlq resume',
-} as const;
+};
 
 function standstillAlarms({ name, consumer }: MonitoredPipeline, limits: Thresholds): AlarmSpec[] {
   const pauses = Object.entries(PAUSES).map(

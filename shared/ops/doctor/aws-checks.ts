@@ -1,0 +1,102 @@
+/** Verdicts on a deployment's stores, functions and alarm topic. */
+import { daysKept, type LifecycleRule, lifecycleProblems } from '../lifecycle.js';
+import { failed, ok, problemsOr, type Verdict, warning } from './check.js';
+import type { AlarmTopicFacts, QueueFacts } from './inspector.js';
+
+export function judgeArchive(pipeline: string, rules: readonly LifecycleRule[]): Verdict[] {
+  const days = daysKept(pipeline, 'dead-letters', rules);
+  return problemsOr(
+    `Keeps dead letters ${Number.isFinite(days) ? `for ${days} days` : 'for ever'}.`,
+    [...lifecycleProblems(pipeline, rules)].map(({ problem, fix }) =>
+      warning('ARCHIVE_LIFECYCLE', problem, fix),
+    ),
+  );
+}
+
+export function judgeRetryQueue({ visible, delayed, inFlight, hasRedrive }: QueueFacts): Verdict {
+  if (hasRedrive) return ok(`${visible} due, ${delayed} waiting, ${inFlight} running.`);
+  return failed(
+    'NO_REDRIVE',
+    'It has no redrive policy, so a message that keeps failing expires unnoticed.',
+    'Set the last-resort queue as its dead-letter queue again. "cdk drift" shows the policy that it had.',
+  );
+}
+
+export function judgeLastResortQueue({ visible, inFlight }: QueueFacts): Verdict {
+  if (visible + inFlight === 0) return ok('Empty.');
+  return warning(
+    'LAST_RESORT_NOT_EMPTY',
+    `Messages not archived yet: ${visible + inFlight}. SQS deletes them 14 days after they were first sent.`,
+    "They are archived as they arrive. If the count stays, read the last-resort function's log, and check its mapping and the archive.",
+  );
+}
+
+export function judgeTable(status: string): Verdict {
+  if (['ACTIVE', 'UPDATING'].includes(status)) return ok('Active.');
+  return failed(
+    'TABLE_UNAVAILABLE',
+    `Its status is ${status}. Pauses, crash isolation, key ordering and replays need it.`,
+    'If its key is disabled or denied to DynamoDB, enable the key. Otherwise restore the table under the same name.',
+  );
+}
+
+export function judgeConcurrency(functionName: string, reserved: number | null): Verdict {
+  if (reserved !== 0) return ok(reserved === null ? functionName : `${functionName}, ${reserved} at once.`);
+  return failed(
+    'FUNCTION_THROTTLED',
+    'Its reserved concurrency is 0, so it never runs.',
+    `aws lambda delete-function-concurrency --function-name ${functionName}`,
+  );
+}
+
+interface Statement {
+  Effect?: string;
+  Action?: string | string[];
+  Principal?: '*' | Record<string, string | string[]>;
+}
+
+/** Conditions are not judged, so this finds only a policy that plainly leaves alarms out. */
+function letsAlarmsPublish(policy: string): boolean {
+  const statements: Statement[] = [JSON.parse(policy).Statement ?? []].flat();
+  return statements.some(({ Effect, Action = [], Principal = {} }) => {
+    const principals = Principal === '*' ? [Principal] : Object.values(Principal).flat();
+    return (
+      Effect === 'Allow' &&
+      [Action].flat().some((action) => /^(sns:publish|sns:\*|\*)$/i.test(action)) &&
+      principals.some((principal) => principal === '*' || principal === 'cloudwatch.amazonaws.com')
+    );
+  });
+}
+
+export function judgeAlarmTopic(arn: string, { subscriptions, keyId, policy }: AlarmTopicFacts): Verdict[] {
+  const confirmed = subscriptions.filter((subscription) => subscription.confirmed);
+  const pending = subscriptions.length - confirmed.length;
+  const protocols = [...new Set(confirmed.map(({ protocol }) => protocol))].join(', ');
+  return problemsOr(`Subscribers: ${confirmed.length} (${protocols}).`, [
+    subscriptions.length === 0 &&
+      failed(
+        'NO_SUBSCRIBER',
+        'Nobody is subscribed, so no alarm reaches anyone.',
+        `Set alarmEmails and deploy, or run: aws sns subscribe --topic-arn ${arn} --protocol email --notification-endpoint YOU@EXAMPLE.COM`,
+      ),
+    pending > 0 &&
+      (confirmed.length > 0 ? warning : failed)(
+        'SUBSCRIPTION_UNCONFIRMED',
+        `Subscriptions that are not confirmed, and get no alarms: ${pending} of ${subscriptions.length}.`,
+        'Follow the link in the message "AWS Notification - Subscription Confirmation".',
+      ),
+    (keyId ?? '').endsWith('alias/aws/sns') &&
+      failed(
+        'ALARMS_CANNOT_PUBLISH',
+        "It is encrypted under SNS's own key, which CloudWatch may not use.",
+        'Use a key of your own that allows cloudwatch.amazonaws.com kms:Decrypt and kms:GenerateDataKey*.',
+      ),
+    policy !== null &&
+      !letsAlarmsPublish(policy) &&
+      failed(
+        'ALARMS_CANNOT_PUBLISH',
+        'Its access policy does not let CloudWatch publish.',
+        "Allow the service cloudwatch.amazonaws.com sns:Publish in the topic's policy.",
+      ),
+  ]);
+}

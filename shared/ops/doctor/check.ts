@@ -1,0 +1,64 @@
+import { isDlqError, messageOf } from '../../dlq-error.js';
+
+/** One finding of `dlq doctor`. Scripts may rely on `status` and `code`. */
+export interface Check {
+  /** What was looked at, such as `topic orders`. */
+  subject: string;
+  /** `unknown`: it could not be looked at. */
+  status: 'ok' | 'warning' | 'failed' | 'unknown';
+  code: string;
+  detail: string;
+  /** Absent only where all is well. */
+  fix?: string;
+}
+
+/** A check, before it is given its subject. */
+export type Verdict = Omit<Check, 'subject'>;
+
+export const ok = (detail: string): Verdict => ({ status: 'ok', code: 'OK', detail });
+
+const verdict =
+  (status: Check['status']) =>
+  (code: string, detail: string, fix: string): Verdict => ({ status, code, detail, fix });
+
+export const warning = verdict('warning');
+export const failed = verdict('failed');
+export const unknown = verdict('unknown');
+
+/** CloudFormation does not notice a deleted resource, so a plain deploy would not bring it back. */
+export const RESTORE =
+  'It was deleted outside CloudFormation. Make it again under the same name, or run "cdk drift" and deploy the stack anew.';
+
+const MISSING =
+  /^(NoSuchBucket|NotFound|ResourceNotFound|QueueDoesNotExist|AWS\.SimpleQueueService\.NonExistent)/;
+const DENIED = /AccessDenied|AuthorizationError/;
+
+function verdictOn(error: unknown): Verdict {
+  const name = error instanceof Error ? error.name : '';
+  if (MISSING.test(name))
+    return failed('RESOURCE_MISSING', `It does not exist: ${messageOf(error)}`, RESTORE);
+  if (DENIED.test(name) || isDlqError(error, 'ACCESS_DENIED')) {
+    return unknown(
+      'ACCESS_DENIED',
+      messageOf(error),
+      "Use a role that was given the pipeline's grantRead().",
+    );
+  }
+  return unknown(
+    'NOT_CHECKED',
+    messageOf(error),
+    'Run dlq doctor again. If this stays, it is the fault to mend.',
+  );
+}
+
+/** One look that fails does not end the others. */
+export async function examine(subject: string, look: () => Promise<Verdict | Verdict[]>): Promise<Check[]> {
+  const verdicts = await look().catch(verdictOn);
+  return [verdicts].flat().map((one) => ({ subject, ...one }));
+}
+
+/** The problems that there are, else that all is well. */
+export function problemsOr(healthy: string, problems: (Verdict | false)[]): Verdict[] {
+  const found = problems.filter((problem) => problem !== false);
+  return found.length > 0 ? found : [ok(healthy)];
+}

@@ -1,0 +1,38 @@
+/** What can be wrong with a local archive, which has no brokers, queues or alarms. */
+import { AREAS, type Area } from '../../envelope/archive-layout.js';
+import { readPause } from '../../pipeline/pause.js';
+import type { Archive, Ports } from '../../ports.js';
+import { scanFailures, type UnreadableObject } from '../../replay/scan.js';
+import { type Check, examine, failed, problemsOr, type Verdict } from './check.js';
+import { judgePause } from './pause-check.js';
+
+async function readArea(archive: Archive, area: Area): Promise<Verdict[]> {
+  const unreadable: UnreadableObject[] = [];
+  const options = { onUnreadable: (object: UnreadableObject) => void unreadable.push(object) };
+  let failures = 0;
+  for await (const records of scanFailures(archive, { quarantined: area === 'quarantine' }, options)) {
+    failures += records.length;
+  }
+  return problemsOr(
+    `Every object can be read. Failures: ${failures}.`,
+    unreadable.map(({ key, reason }) =>
+      failed(
+        'OBJECT_UNREADABLE',
+        `${key}: ${reason}`,
+        'Copy the object again, or move it out of the archive.',
+      ),
+    ),
+  );
+}
+
+export async function examineArchive(
+  { archive, state }: Pick<Ports, 'archive' | 'state'>,
+  target: readonly string[],
+  now: number,
+): Promise<Check[]> {
+  const checks = await Promise.all([
+    examine('pause', async () => judgePause(await readPause(state), target, now)),
+    ...AREAS.map((area) => examine(area, () => readArea(archive, area))),
+  ]);
+  return checks.flat();
+}

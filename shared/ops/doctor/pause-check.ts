@@ -1,0 +1,23 @@
+import type { Pause } from '../../pipeline/pause.js';
+import { iso } from '../../replay/selection.js';
+import { commandLine } from '../../replay/selection-flags.js';
+import { failed, ok, type Verdict, warning } from './check.js';
+import { spanInWords } from './kafka-checks.js';
+
+/** @param target The flags that name the pipeline, for the commands in the fix. */
+export function judgePause(pause: Pause | null, target: readonly string[], now: number): Verdict {
+  if (!pause) return ok('Not paused.');
+  const dlq = (...words: string[]): string => commandLine(['dlq', ...words, ...target]);
+  const fixes: Record<Pause['cause'], string> = {
+    outage: 'Restore the dependency. The pipeline probes it, and resumes by itself.',
+    'unknown-error': 'Mend the error, or roll back. The pipeline probes, and resumes by itself.',
+    backlog:
+      "Find what keeps failing, or raise the retry function's concurrency. It resumes as the retries drain.",
+    crashing: "Read the consumer's log, then deploy a fix or roll back.",
+    'error-budget': `See the causes with "${dlq('top')}", mend them, then run: ${dlq('resume')}`,
+    manual: dlq('resume'),
+  };
+  const by = pause.by ? ` by ${pause.by}` : '';
+  const detail = `Paused (${pause.cause})${by} for ${spanInWords(now - pause.since)}, since ${iso(pause.since)}: ${pause.reason}`;
+  return (pause.cause === 'manual' ? warning : failed)('PAUSED', detail, fixes[pause.cause]);
+}

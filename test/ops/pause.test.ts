@@ -1,0 +1,106 @@
+import { describe, expect, it } from 'vitest';
+import { LocalLambda } from '../../shared/adapters/local/local-lambda.js';
+import { HOUR } from '../../shared/limits.js';
+import { pausePipeline, resumePipeline } from '../../shared/ops/switch-pipeline.js';
+import { watch } from '../../shared/ops/watch.js';
+import { readPause } from '../../shared/pipeline/pause.js';
+import { dlq, tempFolder } from '../support/cli.js';
+import { samplesIn } from '../support/cloudwatch.js';
+import { FakeMappings } from '../support/mappings.js';
+
+const BY_HAND = { reason: 'migration', by: 'on-call', wait: true };
+
+function setUp() {
+  const lines: any[] = [];
+  const { runtime, clock } = new LocalLambda(async () => {}, {
+    telemetry: { emit: (line) => lines.push(line) },
+  });
+  const mappings = new FakeMappings(clock, ['a', 'b', 'retry']);
+  const sources = ['a', 'b'].map((topic) => ({ topic, groupId: topic, mappingId: topic }));
+  return {
+    clock,
+    mappings,
+    board: { state: runtime.state, clock, mappings, sources },
+    states: () => [...mappings.all.values()].map(({ state }) => state),
+    async watched() {
+      lines.length = 0;
+      await watch(runtime, mappings, { topics: ['a', 'b'], queues: ['retry'] });
+      return Object.fromEntries(samplesIn(lines).map(({ name, value }) => [name, value]));
+    },
+  };
+}
+
+describe('pausing by hand', () => {
+  it("disables every topic's mapping, leaves the retry queue's on, and is undone by resume", async () => {
+    const { board, states } = setUp();
+    await pausePipeline(board, BY_HAND);
+    expect(states()).toEqual(['Disabled', 'Disabled', 'Enabled']);
+    expect(await resumePipeline(board, { wait: true })).toMatchObject({ pause: { cause: 'manual' } });
+    expect(states()).toEqual(['Enabled', 'Enabled', 'Enabled']);
+    expect(await readPause(board.state)).toBeNull();
+  });
+
+  it('resumes while Lambda is still disabling', async () => {
+    const { board, states } = setUp();
+    await pausePipeline(board, { ...BY_HAND, wait: false });
+    expect(states()).toEqual(['Disabling', 'Disabling', 'Enabled']);
+    await resumePipeline(board, { wait: false });
+    expect(states()).toEqual(['Enabling', 'Enabling', 'Enabled']);
+  });
+
+  it("keeps the pause's age when it is repeated, so that the retention alarm is not put off", async () => {
+    const { board, clock, watched } = setUp();
+    await pausePipeline(board, BY_HAND);
+    clock.skipTo(clock.now() + 5 * HOUR);
+    await pausePipeline(board, BY_HAND);
+    expect((await watched()).pause_age_seconds).toBeGreaterThanOrEqual(5 * 3600);
+  });
+
+  it('switches the other mappings where one is gone, and stays paused', async () => {
+    const { board, mappings, states } = setUp();
+    mappings.all.delete('a');
+    await expect(pausePipeline(board, BY_HAND)).rejects.toMatchObject({ code: 'NO_SUCH_MAPPING' });
+    expect(states()).toEqual(['Disabled', 'Enabled']);
+    await expect(resumePipeline(board, { wait: true })).rejects.toThrow('topic a');
+    expect(await readPause(board.state)).not.toBeNull();
+  });
+
+  it('gives up on a mapping that never settles', async () => {
+    const { board, mappings } = setUp();
+    mappings.set('a', { state: 'Updating' });
+    await expect(pausePipeline(board, BY_HAND)).rejects.toMatchObject({ code: 'MAPPING_STUCK' });
+  });
+
+  it('works on a local archive, and refuses a reason that is empty or too long', async () => {
+    const local = ['--archive', tempFolder()];
+    expect((await dlq(['pause', ...local, '--reason', 'lunch\u001b[2J', '--json'])).json().paused).toBe(true);
+    expect((await dlq(['doctor', ...local])).stdout).toMatch(/^warn {2}pause: Paused \(manual\).*lunch/);
+    expect((await dlq(['resume', ...local])).stdout).toMatch(/^Resumed\..*lunch(?!.\[2J)/);
+    expect((await dlq(['resume', ...local])).stdout).toBe('No pause was in force.\n');
+    for (const reason of [' ', 'x'.repeat(501)])
+      expect((await dlq(['pause', ...local, '--reason', reason])).code).toBe(2);
+  });
+});
+
+describe('the watch function', () => {
+  it('reports no stopped mapping for a running pipeline, a failing function, or a pause by hand', async () => {
+    const { board, mappings, watched } = setUp();
+    mappings.set('a', { lastResult: 'PROBLEM: Function call failed' });
+    expect(await watched()).toMatchObject({ mappings_stopped: 0 });
+    await pausePipeline(board, BY_HAND);
+    expect(await watched()).toMatchObject({ mappings_stopped: 0, paused: 1 });
+    mappings.set('retry', { state: 'Disabled' });
+    expect(await watched()).toMatchObject({ mappings_stopped: 1 });
+  });
+
+  it('counts mappings that are disabled, gone or cannot poll, and ages a disabled topic like a pause', async () => {
+    const { clock, mappings, watched } = setUp();
+    mappings.set('a', { state: 'Disabled', modifiedAt: clock.now() - HOUR });
+    mappings.set('b', { lastResult: 'PROBLEM: SASL authentication failed.' });
+    mappings.all.delete('retry');
+    expect(await watched()).toMatchObject({
+      mappings_stopped: 3,
+      pause_age_seconds: expect.closeTo(3600, -2),
+    });
+  });
+});
