@@ -12,8 +12,14 @@ export type ReceiptEvent = 'resolved' | 'quarantined' | 'failed';
 /** The indexes, within one part of a replay, of the records that met each end. */
 export type Receipt = { version: 1 } & Partial<Record<ReceiptEvent, number[]>>;
 
+const GROUP_PREFIX = 'replay-receipts/';
+
+export function isReceiptGroup(group: string): boolean {
+  return group.startsWith(GROUP_PREFIX);
+}
+
 export function receiptGroup(replay: string, attempt: number, part: number): string {
-  return `replay-receipts/${replay}/${attempt}/${part}`;
+  return `${GROUP_PREFIX}${replay}/${attempt}/${part}`;
 }
 
 export async function postReceipts(

@@ -25,7 +25,7 @@ export interface DiscardReport {
 }
 
 export async function discard(
-  { archive, clock }: Stores,
+  { archive, clock }: Pick<Stores, 'archive' | 'clock'>,
   selection: Selection,
   options: DiscardOptions,
 ): Promise<DiscardReport> {

@@ -10,14 +10,15 @@ import { Progress } from './progress.js';
 import { parseRequest, type ReplayInput, type ReplayRequest } from './request.js';
 import { findRun, hasEnded, lastAttempt, type ReplayRun, readRun, refOf, replayId, writeRun } from './run.js';
 import { iso, type Naming, type Selection } from './selection.js';
+import { requestFlags } from './selection-flags.js';
 import { type DryRun, dryRunOf, type ReplayStatus, statusOf } from './status.js';
 import { type AttemptRef, REPLAYS_PREFIX } from './stored.js';
 import type { PlanWorld } from './world.js';
 
 /** Runs attempts: in this process, or as executions of the state machine. */
 export interface Launcher {
-  /** The name under which an attempt will run. It throws if this launcher could not run the request. */
-  runnerFor(ref: AttemptRef, request: ReplayRequest): string;
+  /** The name under which an attempt will run. It rejects, before anything is written, if the attempt could not. */
+  prepare(ref: AttemptRef, request: ReplayRequest): Promise<string>;
   /** Returns once the attempt has begun. */
   launch(ref: AttemptRef): Promise<void>;
   /** Null where it cannot be known, as for a process on another machine. */
@@ -51,6 +52,11 @@ export class Replays {
     return parseRequest(input, { now: this.#world.clock.now(), naming, replayTopics: this.#replayTopics });
   }
 
+  /** The arguments of `dlq replay` that make this request, without those that are this target's defaults. */
+  flags(request: ReplayRequest): string[] {
+    return requestFlags(request, this.request({ from: 0 }));
+  }
+
   /** Changes nothing. */
   async dryRun(request: ReplayRequest, { fix, signal }: Omit<StartOptions, 'by'> = {}): Promise<DryRun> {
     const fixed = fix && (await applyFix(this.#world, request.selection, fix, null, signal));
@@ -60,10 +66,10 @@ export class Replays {
   /** Gives the replay's id as soon as it has begun. */
   async start(request: ReplayRequest, { by, fix, signal }: StartOptions): Promise<string> {
     const id = replayId(this.#world.clock.now(), randomBytes(3).toString('hex'));
-    this.#launcher.runnerFor({ replay: id, attempt: 1 }, request);
+    const runner = await this.#launcher.prepare({ replay: id, attempt: 1 }, request);
     const named = fix && { ...fix, name: fix.name.slice(-NAME_MAX_CHARS) };
     const fixed = named && (await applyFix(this.#world, request.selection, named, id, signal));
-    await this.#launch({ id, request, fix: fixed, attempts: [] }, by);
+    await this.#launch({ id, request, fix: fixed, attempts: [] }, by, runner);
     return id;
   }
 
@@ -117,12 +123,16 @@ export class Replays {
         `Replay ${id} is still running. Follow it with "dlq replay status", or cancel it first.`,
       );
     }
+    const runner = await this.#launcher.prepare(
+      { replay: id, attempt: before.attempts.length + 1 },
+      before.request,
+    );
     await abandon(this.#world, refOf(before), {
       as: 'failed',
       reason: 'It was interrupted before it could report.',
     });
     const { request, fix, attempts } = await readRun(this.#world.archive, id);
-    await this.#launch({ id, request, fix, attempts }, by);
+    await this.#launch({ id, request, fix, attempts }, by, runner);
   }
 
   discard(selection: Selection, options: DiscardOptions): Promise<DiscardReport> {
@@ -140,13 +150,14 @@ export class Replays {
   async #launch(
     { id, request, fix, attempts }: Pick<ReplayRun, 'id' | 'request' | 'fix' | 'attempts'>,
     by: string,
+    runner: string,
   ): Promise<void> {
     const now = this.#world.clock.now();
     const ref = { replay: id, attempt: attempts.length + 1 };
     const attempt = {
       by: by.slice(0, NAME_MAX_CHARS),
       at: iso(now),
-      runner: this.#launcher.runnerFor(ref, request),
+      runner,
     };
     await writeRun(this.#world.archive, {
       id,

@@ -17,7 +17,7 @@ export class StateMachineLauncher implements Launcher {
     this.#stateMachineArn = stateMachineArn;
   }
 
-  runnerFor(ref: AttemptRef): string {
+  async prepare(ref: AttemptRef): Promise<string> {
     return `${this.#stateMachineArn.replace(':stateMachine:', ':execution:')}:${executionName(ref)}`;
   }
 

@@ -19,17 +19,14 @@ export interface Outgoing extends ReplayedRecord {
 /** This one record can never go; the others can. */
 export const UNSENDABLE = 'UNSENDABLE';
 
-function messageOf(
-  { id, source, replay, envelope }: Outgoing,
-  topic: string,
-  pipeline: string,
-): OutgoingMessage {
+function messageOf({ id, source, replay, envelope }: Outgoing, topic: string): OutgoingMessage {
   const { id: replayId, ...ticket } = replay;
   const ours = [
     textHeader('reprocessed', 'true'),
     textHeader('original_error', envelope.error_type),
     textHeader(RECORD_ID_HEADER, id),
-    textHeader(REPLAY_PIPELINE_HEADER, pipeline),
+    // The envelope's own, so that a replay from a copy of an archive is still honoured by its pipeline.
+    textHeader(REPLAY_PIPELINE_HEADER, envelope.pipeline),
     textHeader(REPLAY_ID_HEADER, replayId),
     textHeader(REPLAY_TICKET_HEADER, JSON.stringify(ticket)),
   ];
@@ -59,7 +56,7 @@ function errorOf(result: SendResult, topic: string): Error | null {
 
 /** For each record: null, or why it was not published. */
 export async function republish(
-  { producer, pipeline }: ReplayWorld,
+  { producer }: ReplayWorld,
   topic: string,
   records: readonly Outgoing[],
 ): Promise<(Error | null)[]> {
@@ -67,7 +64,7 @@ export async function republish(
     throw new DlqError('NO_BROKER', `There is no broker on which to publish to ${topic}.`);
   const whole = records.filter(({ source }) => !source.key_schema && !source.value_schema);
   const results = await producer.send(
-    whole.map((record) => messageOf(record, topic, pipeline)),
+    whole.map((record) => messageOf(record, topic)),
     PUBLISH_TIMEOUT_MS,
   );
   const errors = new Map(

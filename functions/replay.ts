@@ -1,0 +1,18 @@
+/** Every state of the replay state machine calls this. */
+import { KafkaReader } from '../shared/adapters/kafka/reader.js';
+import { REPLAY_TOPICS_VARIABLE, SOURCE_TOPICS_VARIABLE } from '../shared/replay/machine-settings.js';
+import { type MachineAnswer, type MachineRequest, machineStep } from '../shared/replay/machine-steps.js';
+import { replayWorld } from '../shared/replay/runtime-world.js';
+import { readSettings } from '../shared/settings.js';
+import { awsRuntime } from '../shared/wiring.js';
+
+const topicsIn = (variable: string): string[] => process.env[variable]?.split(',').filter(Boolean) ?? [];
+
+const { kafka } = readSettings();
+const world = replayWorld(awsRuntime(), {
+  reader: kafka && new KafkaReader(kafka),
+  sourceTopics: topicsIn(SOURCE_TOPICS_VARIABLE),
+});
+
+export const handler = (request: MachineRequest): Promise<MachineAnswer> =>
+  machineStep(world, request, topicsIn(REPLAY_TOPICS_VARIABLE));
