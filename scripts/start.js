@@ -1,6 +1,6 @@
 // `npm start`: the story of a dead letter, told by the real commands on a local folder.
 import { spawnSync } from 'node:child_process';
-import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -38,7 +38,14 @@ function firstId(errorType) {
   return JSON.parse(node(['bin/dlq.js', ...args], ['ignore', 'pipe', 'inherit'])).id.slice(0, 12);
 }
 
+function isBuilt() {
+  const builtAt = statSync('dist/cli/main.js', { throwIfNoEntry: false })?.mtimeMs ?? 0;
+  const isOlder = (folder) => (file) => statSync(join(folder, file)).mtimeMs < builtAt;
+  return ['cli', 'shared'].every((folder) => readdirSync(folder, { recursive: true }).every(isOlder(folder)));
+}
+
 node(['scripts/ensure-installed.js']);
+if (!isBuilt()) node(['scripts/build.js']);
 rmSync(DEMO, { recursive: true, force: true });
 mkdirSync(DEMO);
 

@@ -1,15 +1,15 @@
 import { statSync } from 'node:fs';
 import { LocalLambda } from '../../shared/adapters/local/local-lambda.js';
-import { DlqError } from '../../shared/dlq-error.js';
+import { DlqError, isDlqError } from '../../shared/dlq-error.js';
 import type { KafkaEvent } from '../../shared/record/event.js';
-import { usageError } from '../errors.js';
+import { EXIT, usageError } from '../errors.js';
 import { HandlerHost } from '../host/handler-host.js';
 import { STDIN, unreadable } from '../input/user-file.js';
 import type { JsonOptions } from '../options.js';
-import { inertJson } from '../output/inert.js';
 import { LOCAL_PIPELINE, openLocal } from '../target.js';
 import type { Terminal } from '../terminal.js';
 import { fileEvents } from './event-file.js';
+import { runTelemetry } from './notices.js';
 import { ResultsProducer } from './results-producer.js';
 import { FailureTally, printSummary } from './summary.js';
 import { type ValuesOptions, valueEvents } from './values-file.js';
@@ -85,9 +85,17 @@ export async function run(
       archive,
       producer,
       observe: (outcomes) => failures.add(outcomes),
-      telemetry: { emit: (document) => options.logs && terminal.note(inertJson(document)) },
+      telemetry: runTelemetry(terminal, options.logs ?? false),
     });
-    await deliverAll(lambda, allEvents(eventFiles, options, terminal));
+    try {
+      await deliverAll(lambda, allEvents(eventFiles, options, terminal));
+    } catch (error) {
+      if (!isDlqError(error, 'PAUSED')) throw error;
+      terminal.note(
+        'dlq: stopped. Deployed, the pipeline would stay paused, with the other records waiting.',
+      );
+      terminal.exitCode = EXIT.failed;
+    }
 
     const counts = { ...lambda.counts, published: producer.published };
     if (options.json) terminal.json(counts);
