@@ -21,11 +21,12 @@ function withRunning(command: Command): Command {
     .option('--detach', 'with --pipeline: print the id and leave the replay running');
 }
 
+/** Each reads `optsWithGlobals`, since people also write `dlq replay --pipeline orders status`. */
 function registerControl(replay: Command, terminal: Terminal): void {
   const status = replay.command('status').description('Show one replay, or list the latest').argument('[id]');
   withTarget(status)
     .option('--follow', 'wait for its end, with a progress bar')
-    .action(async (id, options) => (await control()).status(id, options, terminal));
+    .action(async (id) => (await control()).status(id, status.optsWithGlobals(), terminal));
   examples(status, {
     'Who ran what, and when': 'dlq replay status --pipeline orders',
     'Follow the one that is running': 'dlq replay status --pipeline orders --follow',
@@ -35,15 +36,15 @@ function registerControl(replay: Command, terminal: Terminal): void {
     .command('cancel')
     .description('Stop a replay; what it has not sent stays open')
     .argument('[id]', 'default: the one that is running');
-  withTarget(cancel).action(async (id, options) => (await control()).cancel(id, options, terminal));
+  withTarget(cancel).action(async (id) => (await control()).cancel(id, cancel.optsWithGlobals(), terminal));
   examples(cancel, { 'Stop the one that is running': 'dlq replay cancel --pipeline orders' });
 
   const resume = replay
     .command('resume')
     .description('Go on with whatever a replay left open')
     .argument('[id]', 'default: the one that is unfinished');
-  withBrokers(withRunning(resume).optionsGroup(BROKER_HEADING)).action(async (id, options) =>
-    (await control()).resume(id, options, terminal),
+  withBrokers(withRunning(resume).optionsGroup(BROKER_HEADING)).action(async (id) =>
+    (await control()).resume(id, resume.optsWithGlobals(), terminal),
   );
   examples(resume, {
     'After a cancel': 'dlq replay resume 20260301-141500-3fa9c1 --pipeline orders',

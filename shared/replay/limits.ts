@@ -7,8 +7,8 @@ export const READS_AT_ONCE = 16;
 export const OBJECT_MAX_BYTES = 512 * 1024 * 1024;
 /** A window of this many hours or fewer is listed hour by hour, without asking which folders exist. */
 export const HOURS_LISTED_DIRECTLY = 3;
-/** How far a record's own timestamp may lie after its failure and still be found by it. */
-export const RECORD_CLOCK_SLACK_MS = DAY;
+/** Clocks differ, so a failure is looked for this long before the record's own timestamp or its first failure. */
+export const CLOCK_SLACK_MS = DAY;
 /** Shorter prefixes of an id match by chance. */
 export const ID_PREFIX_MIN_CHARS = 6;
 

@@ -4,7 +4,7 @@ import { type ErrorType, TIER_OF } from '../failure/error-types.js';
 import { LEDGER_PREFIX, ledgerFolder } from '../ledger/entries.js';
 import { HOUR } from '../limits.js';
 import type { Archive } from '../ports.js';
-import { HOURS_LISTED_DIRECTLY, RECORD_CLOCK_SLACK_MS } from './limits.js';
+import { CLOCK_SLACK_MS, HOURS_LISTED_DIRECTLY } from './limits.js';
 import { iso, type Selection } from './selection.js';
 
 export type Order = 'oldest' | 'newest';
@@ -39,8 +39,8 @@ function failureWindow(
   { from, to, recordTime, quarantined }: Selection,
   now: number,
 ): Pick<Selection, 'from' | 'to'> {
-  if (recordTime) return from === undefined ? {} : { from: Math.min(from, now) - RECORD_CLOCK_SLACK_MS };
-  return quarantined ? { from } : { from, to };
+  if (!recordTime && !quarantined) return { from, to };
+  return from === undefined ? {} : { from: Math.min(from, now) - CLOCK_SLACK_MS };
 }
 
 async function typePrefixes(archive: Archive, selection: Selection): Promise<string[]> {
