@@ -1,6 +1,6 @@
 /** Where dead letters lie in the archive, and how an object of them is encoded. */
 import { createHash } from 'node:crypto';
-import { constants, createGzip } from 'node:zlib';
+import { constants, createGzip, gzipSync } from 'node:zlib';
 import type { Envelope } from './envelope.js';
 
 export const AREAS = ['dead-letters', 'quarantine'] as const;
@@ -51,7 +51,10 @@ const LINES_PER_WRITE = 256;
 
 /** Gzipped JSON lines, at the fastest level: the invocation is billed while it compresses. */
 export async function gzipLines(lines: readonly string[]): Promise<Buffer> {
-  const gzip = createGzip({ level: constants.Z_BEST_SPEED, chunkSize: 256 * 1024 });
+  const level = constants.Z_BEST_SPEED;
+  // For a few lines, handing over to another thread costs more than the work.
+  if (lines.length <= LINES_PER_WRITE) return gzipSync(`${lines.join('\n')}\n`, { level });
+  const gzip = createGzip({ level, chunkSize: 256 * 1024 });
   for (let start = 0; start < lines.length; start += LINES_PER_WRITE) {
     gzip.write(`${lines.slice(start, start + LINES_PER_WRITE).join('\n')}\n`);
   }

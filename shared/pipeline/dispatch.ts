@@ -6,6 +6,7 @@ import type { Runtime } from '../runtime.js';
 import type { Config } from './config.js';
 import { Invocation } from './invocation.js';
 import { handleKafkaBatch } from './kafka-batch.js';
+import { handleQueueBatch } from './queue-batch.js';
 
 interface AnyEvent {
   eventSource?: unknown;
@@ -43,8 +44,5 @@ export async function handleEvent(
   }
   const other = event as AnyEvent | null;
   if (!isQueueEvent(other)) throw unknownEvent(other);
-  const invocation = new Invocation(runtime(), config, lambda, 'queue');
-  // The consumer function never needs it.
-  const { handleQueueBatch } = await import('./queue-batch.js');
-  return handleQueueBatch(invocation, other);
+  return handleQueueBatch(new Invocation(runtime(), config, lambda, 'queue'), other);
 }

@@ -166,6 +166,9 @@ class Runner {
         return;
       }
       parkKey(this.#invocation, task);
+    } else if (task.verdict === 'dead' && task.failure?.retry) {
+      // It may yet succeed, should its dead letter not be written and the record come again.
+      parkKey(this.#invocation, task);
     }
     this.#lanes.release(task);
   }

@@ -5,7 +5,7 @@ import { Controls, isThenable, TryContext } from './controls.js';
 import type { Invocation } from './invocation.js';
 import { judgeFailure, judgeSuccess } from './judge.js';
 import { defaultKey, PartContext, RecordView } from './record-view.js';
-import { postpone, type Task } from './task.js';
+import type { Task } from './task.js';
 
 type Stage = 'decode-key' | 'decode' | 'process';
 
@@ -72,7 +72,7 @@ export class Try {
     this.#controls?.abort(error);
     // A record that can never finish in one invocation must not go round for ever.
     if (hadItsTime || now - this.startedAt >= workTime / 2) this.fail(error);
-    else postpone(this.task, 0);
+    else this.task.notBefore = 0;
     this.#isOver = true;
   }
 
