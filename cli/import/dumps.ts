@@ -78,6 +78,9 @@ function textRecord(record: Members): Source {
   if (record.payload_error || record.key_error) {
     throw unrecognised('a record that kcat could not decode and left out. Save it without -s');
   }
+  // kcat writes a tombstone's payload as null, so one that is absent was taken out.
+  if ('ts' in record && !('payload' in record))
+    throw unrecognised('a record of kcat\'s without its "payload"');
   const time = record.ts ?? record.timestamp ?? NO_TIMESTAMP.timestamp;
   return {
     cluster: null,

@@ -51,7 +51,7 @@ export class Importer {
   readonly unrecognised = new Problems();
   /** Files and lines that could not be read at all. */
   readonly unreadable = new Problems();
-  /** Imported, and worth a look. */
+  /** No reason to fail, and worth a look. */
   readonly warnings = new Problems();
   outsideWindow = 0;
   readonly #settings: ImportSettings;
@@ -76,7 +76,9 @@ export class Importer {
 
   async file(path: string, terminal: Terminal): Promise<void> {
     try {
+      let isEmpty = true;
       for await (const { line, bytes } of readDocuments(path, terminal)) {
+        isEmpty = false;
         const place = `${fileLabel(path)} line ${line}`;
         let parsed: unknown;
         try {
@@ -90,6 +92,7 @@ export class Importer {
           for (const [index, item] of parsed.entries())
             await this.#document(item, `${place} item ${index + 1}`);
       }
+      if (isEmpty) this.warnings.add('an empty file', fileLabel(path));
     } catch (error) {
       if (!isDlqError(error, 'UNREADABLE_FILE')) throw error;
       this.unreadable.add('a file that could not be read to its end', error.message);

@@ -25,6 +25,13 @@ export function isTime(epochMs: number | null): epochMs is number {
   return epochMs !== null && epochMs >= 0 && epochMs < END_OF_TIME;
 }
 
+/** Epoch milliseconds of an ISO 8601 time; null for anything else. Without its zone a time is ambiguous. */
+export function zonedTime(text: unknown): number | null {
+  const isZoned = typeof text === 'string' && /^\d{4}-.*:.*(?:Z|[+-]\d\d:?\d\d)$/i.test(text);
+  const time = isZoned ? Date.parse(text) : null;
+  return isTime(time) ? time : null;
+}
+
 export function textOrNull(value: unknown): string | null {
   return typeof value === 'string' && value !== '' ? value : null;
 }

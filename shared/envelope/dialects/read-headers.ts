@@ -3,6 +3,7 @@ import { headerText, type Origin, type Source, type StoredHeader, toBytes } from
 import { unrecognised } from './checks.js';
 import { type ForeignFailure, NO_TIMESTAMP, timestampType } from './foreign-failure.js';
 import {
+  type ErrorHeaders,
   HEADER_DIALECTS,
   type HeaderDialect,
   isAddedHeader,
@@ -14,6 +15,16 @@ const MAX_PARTITION = 2n ** 31n - 1n;
 
 /** Spring wraps what a listener throws, so these names say nothing of the cause. */
 const WRAPPER = /\.(?:ListenerExecutionFailedException|TimestampedException)$/;
+
+const BY_ORIGIN_HEADER = new Map<string | undefined, HeaderDialect>();
+const BY_ERROR_HEADER = new Map<string | undefined, { dialect: HeaderDialect; error: ErrorHeaders }>();
+for (const dialect of HEADER_DIALECTS) {
+  for (const field of ['topic', 'partition', 'offset']) BY_ORIGIN_HEADER.set(dialect.origin + field, dialect);
+  for (const error of dialect.errors) {
+    for (const name of [error.name, error.message, error.stack])
+      if (name) BY_ERROR_HEADER.set(name, { dialect, error });
+  }
+}
 
 function firstBytes(headers: readonly StoredHeader[], name: string): Buffer | null {
   return toBytes(headers.find((header) => header.name === name)?.value ?? null);
@@ -68,17 +79,6 @@ function originalRecord(message: Source, dialect: HeaderDialect): Source {
   };
 }
 
-/** The error that was recorded last: it is the one that put the record where it is. */
-function lastError(headers: readonly StoredHeader[]) {
-  for (const { name } of headers.toReversed()) {
-    for (const dialect of HEADER_DIALECTS) {
-      const error = dialect.errors.find((names) => [names.name, names.message, names.stack].includes(name));
-      if (error) return { dialect, error };
-    }
-  }
-  return null;
-}
-
 function retriesOf(headers: readonly StoredHeader[]): number {
   const deliveries = headerText(headers, SHARE_DELIVERIES);
   if (deliveries && /^\d{1,9}$/.test(deliveries)) return Number(deliveries) - 1;
@@ -90,15 +90,14 @@ function retriesOf(headers: readonly StoredHeader[]): number {
 /** Null when the message has no tool's headers. Of several sets of origin headers, the first is the true one. */
 export function readHeaderDialect(message: Source): ForeignFailure | null {
   const { headers } = message;
-  const [first] = headers.flatMap(({ name }) =>
-    HEADER_DIALECTS.filter(({ origin }) =>
-      ['topic', 'partition', 'offset'].some((field) => name === origin + field),
-    ),
-  );
+  const first = BY_ORIGIN_HEADER.get(headers.find(({ name }) => BY_ORIGIN_HEADER.has(name))?.name);
   if (!first) return null;
-  const { dialect, error } = lastError(headers) ?? { dialect: first, error: first.errors[0] };
+  // The error that was recorded last is the one that put the message where it is.
+  const last = BY_ERROR_HEADER.get(headers.findLast(({ name }) => BY_ERROR_HEADER.has(name))?.name);
+  const { dialect, error } = last ?? { dialect: first, error: first.errors[0] };
   const text = (name: string | undefined): string | null => (name ? headerText(headers, name) : null);
-  const thrown = text(error?.name);
+  // Some versions of Kafka Streams put the message after the class.
+  const thrown = text(error?.name)?.split(': ', 1)[0] ?? null;
   const cause = text(error?.cause);
   const isShareGroup = dialect.layout === 'share-group';
   return {

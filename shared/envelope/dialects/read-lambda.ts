@@ -3,7 +3,7 @@ import { isDlqError, messageOf } from '../../dlq-error.js';
 import { jsonParser } from '../../formats/json-parse.js';
 import { type KafkaEvent, readKafkaEvent } from '../../record/event.js';
 import { plainSource, type Source } from '../../record/source.js';
-import { isBase64, isObject, textOrNull, unrecognised } from './checks.js';
+import { isBase64, isObject, textOrNull, unrecognised, zonedTime } from './checks.js';
 import type { ForeignFailure } from './foreign-failure.js';
 
 type Members = Record<string, unknown>;
@@ -75,10 +75,14 @@ export function readLambdaFailure(document: Members): ForeignFailure[] {
   const functionError = textOrNull(response.functionError);
   const cluster = textOrNull(batch.eventSourceArn) ?? textOrNull(batch.bootstrapServers);
   const invocations = request.approximateInvokeCount;
+  const failedAt = zonedTime(document.timestamp);
+  if (failedAt === null && document.timestamp !== undefined) {
+    throw unrecognised('a Lambda failure document whose "timestamp" is not ISO 8601 with a zone');
+  }
   return eventRecords(batchOf(document)).map((source) => ({
     layout: 'lambda',
     source: { ...source, cluster: source.cluster ?? cluster },
-    failedAt: Date.parse(textOrNull(document.timestamp) ?? ''),
+    failedAt,
     errorName: textOrNull(thrown.errorType) ?? condition,
     errorMessage:
       textOrNull(thrown.errorMessage) ??

@@ -3,7 +3,7 @@ import { isDlqError, messageOf } from '../../dlq-error.js';
 import { ERROR_TYPES, TIERS } from '../../failure/error-types.js';
 import { type Payload, type Source, toBase64, toBytes } from '../../record/source.js';
 import { type Envelope, isByRef, parseEnvelope, type StoredSource } from '../envelope.js';
-import { isBase64, isObject, isTime, unrecognised } from './checks.js';
+import { isBase64, isObject, unrecognised, zonedTime } from './checks.js';
 import { decodeRow } from './flink/read.js';
 import { ENVELOPE_HEADER } from './write.js';
 
@@ -25,11 +25,19 @@ function faultOf(envelope: Envelope<StoredSource>): string | null {
     return 'an error type or tier that this release does not know';
   }
   if (!/^[0-9a-f]{64}$/.test(envelope.id)) return 'an "id" that is not a SHA-256';
-  if (!/(?:Z|[+-]\d\d:?\d\d)$/i.test(envelope.failed_at) || !isTime(Date.parse(envelope.failed_at))) {
+  if (zonedTime(envelope.failed_at) === null) {
     return 'a "failed_at" that is not a time with its zone';
   }
   if (!Number.isInteger(source.partition) || typeof source.offset !== 'string')
     return 'no partition and offset';
+  const numbers = [envelope.retry_count, envelope.replay_count, source.timestamp];
+  if (
+    !numbers.every(Number.isFinite) ||
+    !Array.isArray(envelope.attempts) ||
+    typeof envelope.failed_step !== 'string'
+  ) {
+    return 'a count, timestamp, step or list of attempts that is missing or of the wrong type';
+  }
   if (isByRef(source)) return /^[0-9a-f]{64}$/.test(source.ref?.sha256) ? null : 'a "ref" without a SHA-256';
   return isWhole(source) ? null : 'a key, value or header that is not base64';
 }

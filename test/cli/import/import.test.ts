@@ -155,6 +155,18 @@ describe('files as people have them', () => {
     expect(report.problems.unrecognised[0].reason).toMatch(/its bytes are gone/);
   });
 
+  it('does not take a line that lost its payload for a tombstone, and names an empty file', async () => {
+    const { report } = await importing({
+      a: pretty({ ...JSON.parse(`${kcatLine(three[0]!)}`), payload: undefined }),
+      b: '',
+    });
+    expect(report).toMatchObject({
+      imported: 0,
+      unrecognised: 1,
+      problems: { warnings: [{ reason: 'an empty file' }] },
+    });
+  });
+
   it('loses only the damaged line, wherever it was cut, and fails', async () => {
     for (const end of [1, 14, 15, 48, 65, 66, 67, 120, lines[1]!.length - 1]) {
       const { code, report } = await importing({

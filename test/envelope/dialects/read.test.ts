@@ -76,6 +76,10 @@ describe('header layouts', () => {
       error_message: 'total is null',
       source: { topic: 'orders', partition: 1, offset: '5', timestamp: WRITTEN_AT },
     });
+    const withMessage = headers(['__streams.errors.exception', 'java.io.IOException: at 7']);
+    expect((await read({ headers: [...streamsHeaders(), ...withMessage] })).error_name).toBe(
+      'java.io.IOException',
+    );
     expect(await read({ headers: shareHeaders() })).toMatchObject({
       retry_count: 4,
       imported: { details: { group: 'billing' } },
@@ -168,6 +172,9 @@ describe("Lambda's failure destination", () => {
   });
 
   it('says why a document has nothing to import', () => {
+    expect(() =>
+      recogniseDocument({ ...failure(writeKafkaEvent(records)), timestamp: '03/02/2026' }),
+    ).toThrow(/with a zone/);
     expect(() => recogniseDocument(failure(undefined))).toThrow(/without the records/);
     expect(() => recogniseDocument(failure('{"Records":[]}'))).toThrow(/not a Kafka event/);
     expect(() => recogniseDocument(failure(writeKafkaEvent([message({ value: '{"a":1}' })])))).toThrow(
@@ -180,6 +187,7 @@ describe('our own envelope', () => {
   it.each([
     [{ error_type: '../../x' }, /error type/],
     [{ failed_at: '03/01/2026 14:00' }, /time with its zone/],
+    [{ attempts: undefined }, /list of attempts/],
     [{ id: 'abc' }, /SHA-256/],
     [{ version: 2 }, /version 2.*Upgrade/],
     [{ source: message({ value: 'not base64!' }) }, /not base64/],

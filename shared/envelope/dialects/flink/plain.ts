@@ -1,6 +1,6 @@
 /** A row from the plain value that JSON, or a decoder with the writer's own schema, gives. */
 import { SECOND } from '../../../limits.js';
-import { isBase64, isObject } from '../checks.js';
+import { isBase64, isObject, zonedTime } from '../checks.js';
 import type { Column, ColumnType, Row } from './table.js';
 
 const NANOS_PER_MILLI = 1_000_000;
@@ -16,9 +16,7 @@ function timestamp(value: unknown): number | undefined {
   if (isObject(value)) {
     return Number(value.seconds ?? 0) * SECOND + Math.floor(Number(value.nanos ?? 0) / NANOS_PER_MILLI);
   }
-  // Without its zone a time is ambiguous.
-  if (typeof value === 'string' && /^\d{4}-.*(?:Z|[+-]\d\d:\d\d)$/.test(value)) return Date.parse(value);
-  return wholeNumber(value) === undefined ? undefined : Number(value);
+  return wholeNumber(value) === undefined ? (zonedTime(value) ?? undefined) : Number(value);
 }
 
 /** Undefined when the value is not of that type. */

@@ -1,0 +1,158 @@
+import { rmSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import { afterAll, beforeAll, expect, it } from 'vitest';
+import { dlq, tempFolder } from '../../support/cli.js';
+import { archived, BINARY, base64, headers } from '../../support/dead-letter-samples.js';
+import {
+  createTopic,
+  kafkaClient,
+  kcat,
+  mavenClassPath,
+  readTopic,
+  rig,
+  scratchFolder,
+  uniqueName,
+  withAdmin,
+} from '../rig/index.js';
+import { startService } from '../rig/processes.js';
+
+const ARTIFACTS = [
+  'org.apache.kafka:connect-runtime:4.1.1',
+  'org.apache.kafka:connect-file:4.1.1',
+  'org.springframework.kafka:spring-kafka:4.2.0',
+];
+
+const topic = uniqueName('orders');
+const folder = scratchFolder('connect');
+const brokers = () => ['--brokers', rig().brokers.join()];
+const timestamp = Date.now() - 3_600_000;
+/** None is what Connect's JSON converter wants. Offsets past 127 put bytes that are not text into Spring's headers. */
+const SKIPPED = 200;
+const records = [
+  { key: BINARY, value: BINARY, headers: { trace: ['a', 'b'], bin: BINARY } },
+  { key: null, value: Buffer.from('{"total": "é'), headers: {} },
+  { key: Buffer.from('k'), value: Buffer.from('{ "no" : "schema" }\r\n'), headers: {} },
+];
+const originals = records.map(({ key, value }, index) => ({
+  topic,
+  partition: 1,
+  offset: `${SKIPPED + index}`,
+  timestamp: timestamp + index,
+  timestamp_type: 'CREATE_TIME',
+  key: key && base64(key),
+  value: base64(value),
+  headers: index === 0 ? headers(['trace', 'a'], ['trace', 'b'], ['bin', BINARY]) : [],
+}));
+
+beforeAll(async () => {
+  const classPath = mavenClassPath('connect', ARTIFACTS);
+  await Promise.all(
+    ['', '.connect', '.spring', '.spring.spring', '-retry', '-dlt'].map((ending) =>
+      createTopic(topic + ending, 2),
+    ),
+  );
+  const producer = kafkaClient().producer();
+  await producer.connect();
+  const fillers = Array.from({ length: SKIPPED }, () => ({ partition: 1, value: '' }));
+  const messages = records.map((record, index) => ({
+    ...record,
+    partition: 1,
+    timestamp: `${timestamp + index}`,
+  }));
+  await producer.send({ topic, messages: [...fillers, ...messages] });
+  await producer.disconnect();
+  await withAdmin(async (admin) => {
+    // kafkajs loads a topic's metadata here, and not in the deletion.
+    await admin.fetchTopicOffsets(topic);
+    await admin.deleteTopicRecords({ topic, partitions: [{ partition: 1, offset: `${SKIPPED}` }] });
+  });
+
+  const program = fileURLToPath(new URL('ForeignDeadLetters.java', import.meta.url));
+  const isFull = async (ending) => (await readTopic(topic + ending)).length === records.length;
+  const tools = await startService({
+    name: 'connect-and-spring',
+    program: 'java',
+    args: [
+      '-XX:TieredStopAtLevel=1',
+      '-XX:+UseSerialGC',
+      '-Xmx512m',
+      '-cp',
+      await classPath,
+      program,
+      rig().brokers.join(),
+      topic,
+      folder,
+    ],
+    folder,
+    ready: async () => (await isFull('.connect')) && (await isFull('.spring.spring')) && isFull('-dlt'),
+  });
+  await tools.stop();
+});
+afterAll(() => rmSync(folder, { recursive: true, force: true }));
+
+const SPRING_ERROR = {
+  error_name: 'java.lang.IllegalStateException',
+  stack_trace: expect.stringContaining('no customer'),
+};
+
+it.each([
+  [
+    '.connect',
+    'connect',
+    { error_name: 'org.apache.kafka.connect.errors.DataException', failed_step: 'VALUE_CONVERTER' },
+  ],
+  ['.spring', 'spring', SPRING_ERROR],
+  ['.spring.spring', 'spring', SPRING_ERROR],
+  ['-dlt', 'spring-retry', { ...SPRING_ERROR, retry_count: 2 }],
+])('imports %s with the true origin, and replays it byte for byte', async (ending, layout, error) => {
+  const archive = ['--archive', tempFolder()];
+  const importTopic = async () =>
+    (await dlq(['import', '--topic', topic + ending, ...brokers(), ...archive, '--json'])).json();
+
+  expect(await importTopic()).toMatchObject({ imported: 3, unrecognised: 0, layouts: { [layout]: 3 } });
+  const letters = archived(archive[1]!).sort((a, b) => a.source.offset - b.source.offset);
+  expect(letters).toMatchObject(originals.map((source) => ({ ...error, source })));
+  expect(await importTopic()).toMatchObject({ imported: 0, duplicates: 3 });
+
+  const stdin = await kcat(['-C', '-t', topic + ending, '-e', '-q', '-J', '-X', 'fetch.wait.max.ms=10']);
+  expect((await dlq(['import', '-', ...archive, '--json'], { stdin })).json()).toMatchObject({
+    imported: 0,
+    duplicates: 3,
+  });
+
+  const again = await createTopic(uniqueName('again'));
+  const replay = await dlq([
+    'replay',
+    '--from',
+    '1d',
+    '--to-topic',
+    again,
+    ...brokers(),
+    ...archive,
+    '--yes',
+    '--json',
+  ]);
+  expect(replay.stderr + replay.stdout).toContain('"published":3');
+  const printed = await kcat([
+    '-C',
+    '-t',
+    again,
+    '-e',
+    '-q',
+    '-X',
+    'fetch.wait.max.ms=10',
+    '-f',
+    '<%K|%k|%S|%s|%h>',
+  ]);
+  for (const { key, value } of records) {
+    const pieces = [
+      `<${key?.length ?? -1}|`,
+      key ?? '',
+      `|${value.length}|`,
+      value,
+      '|',
+      key === BINARY ? 'trace=a,trace=b,bin=' : 'reprocessed=true',
+    ];
+    expect(printed.includes(Buffer.concat(pieces.map((piece) => Buffer.from(piece))))).toBe(true);
+  }
+});
