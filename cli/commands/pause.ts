@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
 import { PAUSE_REASON_MAX_CHARS } from '../../shared/ops/limits.js';
 import { usageError } from '../errors.js';
-import { operatorName } from '../operator.js';
 import { examples, type TargetOptions, withTarget } from '../options.js';
 import { shellCommand } from '../output/shell.js';
+import { operatorName } from '../replay/operator-name.js';
 import type { Terminal } from '../terminal.js';
 
 interface PauseOptions extends TargetOptions {
@@ -24,7 +24,7 @@ async function pause(terminal: Terminal, options: PauseOptions): Promise<void> {
     terminal.note('Disabling the mappings, which takes about a minute…');
   const result = await pausePipeline(switchboardOf(target), {
     reason,
-    by: operatorName(),
+    by: operatorName(terminal),
     wait: options.wait,
   });
   if (options.json) return terminal.json({ pipeline: target.pipeline, paused: true, ...result });

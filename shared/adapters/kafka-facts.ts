@@ -1,13 +1,18 @@
 /** Gathers what `dlq doctor` judges. It runs in the brokers' network, joins no group and writes nothing. */
-import { isDlqError, messageOf } from '../dlq-error.js';
+import { once } from 'node:events';
+import { DlqError, isDlqError, messageOf } from '../dlq-error.js';
 import type { Answer, GroupFacts, KafkaFacts, KafkaQuestion, TopicFacts } from '../ops/doctor/kafka-facts.js';
+import { KAFKA_ANSWER_TIMEOUT_MS } from '../ops/limits.js';
 import type { KafkaConnection } from '../settings.js';
 import { KafkaAdmin } from './kafka/admin.js';
 import { diagnoseBrokers } from './kafka/diagnose.js';
 import { KafkaReader } from './kafka/reader.js';
 
 function answer<T>(value: Promise<T>): Promise<Answer<T>> {
-  return value.then(
+  const late = once(AbortSignal.timeout(KAFKA_ANSWER_TIMEOUT_MS), 'abort').then(() => {
+    throw new DlqError('KAFKA_UNREACHABLE', 'The brokers did not answer in time.');
+  });
+  return Promise.race([value, late]).then(
     (found) => ({ value: found }),
     (error) => ({
       error: { code: isDlqError(error) ? error.code : 'KAFKA_ERROR', message: messageOf(error) },
@@ -57,7 +62,9 @@ export async function gatherKafkaFacts(
       Promise.all(question.topics.map((topic) => answer(topicFacts(admin, topic)))),
       Promise.all(question.groups.map((group) => answer(groupFacts(admin, reader, group)))),
     ]);
-    return { brokers, cluster: { topics, groups } };
+    // A seed may answer while every broker that it advertises does not, which is one fault and not many.
+    const isCutOff = brokers.some(({ problem }) => problem) && topics.every((topic) => 'error' in topic);
+    return { brokers, cluster: isCutOff ? null : { topics, groups } };
   } finally {
     await Promise.all([admin.close(), reader.close()]);
   }

@@ -22,6 +22,9 @@ export const DIAGNOSIS_BUDGET_MS = 40 * SECOND;
 /** More than this is not read on a phone. */
 export const DIAGNOSIS_MAX_CAUSES = 5;
 
+/** For doctor's questions to a cluster. With the time to try each broker, it fits in the function's minute. */
+export const KAFKA_ANSWER_TIMEOUT_MS = 15 * SECOND;
+
 /** Lambda takes about a minute to switch a Kafka mapping. */
 export const MAPPING_SWITCH_TIMEOUT_MS = 5 * MINUTE;
 export const MAPPING_POLL_MS = 2 * SECOND;
