@@ -24,3 +24,4 @@ export type {
 } from '../pipeline/options.js';
 export type { KafkaEvent } from '../record/event.js';
 export type { RawHeader, Source } from '../record/source.js';
+export type { Fix, FixChange, FixRecord } from '../replay/fix.js';

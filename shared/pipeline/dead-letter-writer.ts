@@ -13,9 +13,9 @@ import { allMissed, type Letter, type Missed, type Write, writeToArchive, writeT
 
 const SINKS: Sink[] = ['archive', 'topic'];
 
-async function writeToRestedTopic(write: Write): Promise<Missed> {
-  const { clock } = write.runtime;
-  const memory = memoryOf(write.runtime);
+async function writeToRestedTopic(runtime: Runtime, write: Write): Promise<Missed> {
+  const { clock } = runtime;
+  const memory = memoryOf(runtime);
   if (clock.now() < memory.topicRestsUntil) {
     return allMissed(write.jsonOf.keys(), new Error('The DLQ topic failed a moment ago'));
   }
@@ -41,7 +41,7 @@ export async function storeDeadLetters(
   const nothing: Missed = new Map();
   const [archive, topic] = await Promise.all([
     sinks.includes('archive') ? writeToArchive(write) : nothing,
-    sinks.includes('topic') ? (owed ? writeToTopic : writeToRestedTopic)(write) : nothing,
+    sinks.includes('topic') ? (owed ? writeToTopic(write) : writeToRestedTopic(runtime, write)) : nothing,
   ]);
   const missed: Record<Sink, Missed> = { archive, topic };
   for (const sink of SINKS) {

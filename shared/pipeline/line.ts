@@ -135,6 +135,11 @@ export function callHead(line: Line, ticket: number, now: number): Line {
     return { ...line, call: { ticket, count: 1, at: now } };
   if (ticket > call.ticket || now < call.at + HEAD_CALL_INTERVAL_MS) return line;
   if (call.count < HEAD_CALLS) return { ...line, call: { ticket, count: call.count + 1, at: now } };
+  return skipTo(line, ticket, now);
+}
+
+/** Moves on without the tickets before this one. Should one of them turn up after all, it still runs. */
+export function skipTo(line: Line, ticket: number, now: number): Line {
   return forgetOffsets({
     ...line,
     head: ticket,

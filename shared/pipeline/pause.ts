@@ -73,7 +73,9 @@ export async function pauseByHand(
   { state, clock }: World,
   { reason, by }: { reason: string; by: string },
 ): Promise<void> {
-  await writePause(state, { version: 1, cause: 'manual', reason, by, since: clock.now(), until: null });
+  // Records have been ageing in Kafka since the first pause began.
+  const since = (await readPause(state, clock.now()))?.since ?? clock.now();
+  await writePause(state, { version: 1, cause: 'manual', reason, by, since, until: null });
 }
 
 /** Ends any pause, and gives the error budget a fresh start. A breaker that is overruled does not open again at once. */

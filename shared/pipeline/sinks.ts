@@ -12,7 +12,7 @@ export type Letter = Envelope<StoredSource>;
 export type Missed = Map<Letter, unknown>;
 
 export interface Write {
-  runtime: Runtime;
+  runtime: Pick<Runtime, 'archive' | 'producer' | 'clock' | 'dlq'>;
   area: Area;
   /** Serialized once for both sinks. */
   jsonOf: ReadonlyMap<Letter, string>;

@@ -91,7 +91,8 @@ export class LocalLambda {
         if (hasDied && pause?.cause === 'crashing' && ++deathsWhilePaused > DEATHS_WHILE_PAUSED) {
           throw new DlqError('PAUSED', `The handler crashes on every record. ${(error as Error).message}`);
         }
-        this.clock.skipTo(this.clock.now() + (hasDied ? FRESH_MS + SECOND : PAUSED_RETRY_MS));
+        const wait = hasDied ? FRESH_MS + SECOND : PAUSED_RETRY_MS;
+        this.clock.skipTo(Math.max(this.clock.now() + wait, this.#strideThrough(pause)));
         if (!hasDied) await this.runDue();
       }
     }
@@ -116,16 +117,23 @@ export class LocalLambda {
   /** Skips from one waiting message to the next until the queue is empty. */
   async drain(): Promise<void> {
     for (let [next] = this.queue.messages; next; [next] = this.queue.messages) {
-      await this.#pause();
+      const pause = await this.#pause();
       if (next.receiveCount > 2 * MAX_RECEIVES) {
         throw new DlqError(
           'NOT_DURABLE',
           'A waiting record can be neither run nor archived. Check that the archive can be written.',
         );
       }
-      this.clock.skipTo(next.visibleAt);
+      this.clock.skipTo(Math.max(next.visibleAt, this.#strideThrough(pause)));
       await this.runDue();
     }
+  }
+
+  /** Waking every held record each minute of an hour's pause would take real time, so the steps grow. */
+  #strideThrough(pause: Pause | null): number {
+    if (!pause || pause.cause === 'crashing') return 0;
+    const now = this.clock.now();
+    return Math.min(now + Math.max(now - pause.since, PAUSED_RETRY_MS), pause.until ?? now);
   }
 
   #context(): Context {

@@ -1,0 +1,174 @@
+/** Judges a history. It shares no code with the pipeline. */
+import { createHash } from 'node:crypto';
+import { gunzipSync } from 'node:zlib';
+import type { Call, History, Nature, Produced } from './history.js';
+
+export type Fault = 'lost' | 'altered' | 'wrongly dead-lettered' | 'out of order' | 'stuck';
+
+export interface Finding {
+  fault: Fault;
+  detail: string;
+}
+
+const PROPER_TYPE: Partial<Record<Nature, string>> = {
+  'not-json': 'JSON_PARSE_FAILURE',
+  refused: 'BUSINESS_RULE_VIOLATION',
+  'refused-until-replayed': 'BUSINESS_RULE_VIOLATION',
+  bug: 'UNKNOWN_FAILURE',
+  exits: 'POISON_MESSAGE',
+  loops: 'POISON_MESSAGE',
+};
+
+function idOf({ partition, offset, timestamp, key, value }: Produced) {
+  const hash = createHash('sha256');
+  const texts = ['orders', partition, offset, timestamp].map((field) => Buffer.from(String(field)));
+  for (const field of [
+    ...texts,
+    ...[key, value].map((part) => (part === null ? null : Buffer.from(part, 'base64'))),
+  ]) {
+    const length = Buffer.alloc(4);
+    length.writeInt32BE(field?.length ?? -1);
+    hash.update(length).update(field ?? '');
+  }
+  return hash.digest('hex');
+}
+
+function gather<T>(items: Iterable<T>, nameOf: (item: T) => string) {
+  const groups = new Map<string, T[]>();
+  for (const item of items) groups.set(nameOf(item), [...(groups.get(nameOf(item)) ?? []), item]);
+  return (name: string) => groups.get(name) ?? [];
+}
+
+const nameOfLetter = ({ source }: any) => `${source.partition}@${source.offset}`;
+
+export function lettersIn(archive: History['archive'], area: string): any[] {
+  return [...archive]
+    .filter(([key]) => key.startsWith(`${area}/`))
+    .flatMap(([, body]) => gunzipSync(body).toString().trimEnd().split('\n'))
+    .map((line) => JSON.parse(line));
+}
+
+class Checker {
+  readonly findings: Finding[] = [];
+  readonly history: History;
+  readonly callsOf: (name: string) => Call[];
+  readonly lettersOf: (name: string) => any[];
+  readonly quarantinedOf: (name: string) => any[];
+  readonly onTopic: Set<string>;
+  /** Outputs in the order in which the broker took them. */
+  readonly outputs: { name: string; isReplay: boolean }[];
+
+  constructor(history: History) {
+    this.history = history;
+    this.callsOf = gather(history.calls, (call) => call.name);
+    this.lettersOf = gather(lettersIn(history.archive, 'dead-letters'), nameOfLetter);
+    this.quarantinedOf = gather(lettersIn(history.archive, 'quarantine'), nameOfLetter);
+    const on = (topic: string) =>
+      history.topics
+        .filter((message) => message.topic === topic)
+        .map(({ value }) => JSON.parse(String(value)));
+    this.onTopic = new Set(on('orders.dlq').map((letter) => letter.id));
+    this.outputs = on('results');
+  }
+
+  find(fault: Fault, detail: string) {
+    this.findings.push({ fault, detail });
+  }
+
+  isDone(name: string, isReplay: boolean) {
+    return this.history.publishes
+      ? this.outputs.some((output) => output.name === name && output.isReplay === isReplay)
+      : this.callsOf(name).some((call) => call.result === 'succeeded' && call.isReplay === isReplay);
+  }
+
+  checkNotLost({ name, nature }: Produced) {
+    if (nature === 'tombstone' || this.isDone(name, false)) return;
+    const letters = this.lettersOf(name);
+    if (letters.length === 0)
+      return this.find('lost', `${name} (${nature}) was neither processed nor archived`);
+    if (!this.onTopic.has(letters[0].id) && !this.history.admittedGap) {
+      this.find('lost', `${name} is archived and never reached the DLQ topic`);
+    }
+    const mayStayOpen = this.callsOf(name).some((call) => call.isReplay && call.result === 'failed');
+    const isClosed = this.isDone(name, true) || this.quarantinedOf(name).length > 0;
+    if (this.history.wasReplayed && !isClosed && !mayStayOpen && !this.history.failedSends.includes(name)) {
+      this.find('lost', `${name} (${nature}) was replayed, and neither processed nor quarantined`);
+    }
+  }
+
+  checkIntact(record: Produced) {
+    const { name, key, value, headers, timestamp } = record;
+    if (this.callsOf(name).some((call) => !call.isIntact))
+      this.find('altered', `${name} reached the handler changed`);
+    for (const { id, source } of [...this.lettersOf(name), ...this.quarantinedOf(name)]) {
+      const stored = JSON.stringify([id, source.key, source.value, source.headers, source.timestamp]);
+      if (stored !== JSON.stringify([idOf(record), key, value, headers, timestamp])) {
+        this.find('altered', `${name} is not archived as it was produced`);
+      }
+    }
+  }
+
+  isDeserved({ name, nature }: Produced, letter: any) {
+    const times = (names: string[]) => names.filter((other) => other === name).length;
+    const calls = this.callsOf(name);
+    if (letter.failed_step === 'last-resort') return this.history.redriven.includes(name);
+    if (letter.error_type === PROPER_TYPE[nature]) return true;
+    if (letter.error_type === 'POISON_MESSAGE') return times(this.history.killedWith) >= 2;
+    const failures =
+      calls.filter((call) => call.result === 'failed').length + times(this.history.failedSends);
+    return letter.error_type === 'MAX_RETRIES_EXCEEDED' && failures > this.history.retries;
+  }
+
+  checkDeserved(record: Produced) {
+    for (const letter of [...this.lettersOf(record.name), ...this.quarantinedOf(record.name)]) {
+      if (!this.isDeserved(record, letter)) {
+        this.find('wrongly dead-lettered', `${record.name} (${record.nature}) is a ${letter.error_type}`);
+      }
+    }
+  }
+
+  /** A redelivery may repeat a key's latest records, so first successes are in order, and so are last ones. */
+  checkOrder(successes: string[], what: string) {
+    const byName = new Map(this.history.produced.map((record) => [record.name, record]));
+    const live = successes.filter((name) => this.lettersOf(name).length === 0);
+    const firsts = [...new Set(live)];
+    const lasts = [...new Set(live.toReversed())].reverse();
+    for (const [which, names] of Object.entries({ first: firsts, last: lasts })) {
+      const newest = new Map<string, Produced>();
+      for (const record of names.map((name) => byName.get(name)!)) {
+        if (record.key === null) continue;
+        const ahead = newest.get(record.key);
+        if (ahead && ahead.offset > record.offset) {
+          this.find(
+            'out of order',
+            `the ${which} ${what} of ${record.name} came after that of ${ahead.name}`,
+          );
+        } else newest.set(record.key, record);
+      }
+    }
+  }
+}
+
+export function check(history: History): Finding[] {
+  const checker = new Checker(history);
+  for (const [what, count] of Object.entries(history.left)) {
+    if (count > 0) checker.find('stuck', `${count} ${what} long after the faults stopped`);
+  }
+  for (const record of history.produced) {
+    if (history.left.uncommitted + history.left.queued === 0) checker.checkNotLost(record);
+    checker.checkIntact(record);
+    checker.checkDeserved(record);
+  }
+  if (history.ordering === 'key') {
+    const successes = history.calls.filter((call) => call.result === 'succeeded' && !call.isReplay);
+    checker.checkOrder(
+      successes.sort((a, b) => a.ended - b.ended).map((call) => call.name),
+      'success',
+    );
+    checker.checkOrder(
+      checker.outputs.filter((output) => !output.isReplay).map((output) => output.name),
+      'output',
+    );
+  }
+  return checker.findings;
+}

@@ -1,0 +1,135 @@
+/** One process of a function. Once it is dead, nothing that it waits for ever answers. */
+import type { OutgoingMessage, QueueEntry, SendResult } from '../../shared/ports.js';
+import type { Runtime } from '../../shared/runtime.js';
+import { SECOND, type Service } from './scenario.js';
+import type { World } from './world.js';
+
+/** After which an adapter gives up. */
+const ADAPTER_TIMEOUT = 8 * SECOND;
+
+export class Process {
+  readonly runtime: Runtime;
+  readonly #world: World;
+  #isRunning = true;
+  #onDeath: (isAccident: boolean) => void = () => {};
+
+  constructor(world: World) {
+    this.#world = world;
+    const { archive, queue, state, time } = world;
+    const call = this.#call.bind(this);
+    const list = (service: Service, items: () => AsyncIterable<any>) => ({
+      async *[Symbol.asyncIterator]() {
+        yield* await call(service, async () => {
+          const all = [];
+          for await (const item of items()) all.push(item);
+          return all;
+        });
+      },
+    });
+    this.runtime = {
+      pipeline: 'orders',
+      dlq: {},
+      codeVersion: world.codeVersion,
+      random: world.dice.random,
+      clock: {
+        now: () => time.now,
+        elapsed: () => world.elapsed,
+        sleep: (ms) => new Promise((resolve) => this.after(ms, resolve)),
+        setTimer: (ms, callback) => this.after(ms, callback),
+      },
+      archive: {
+        locate: (key) => archive.locate(key),
+        put: (key, body) => call('archive', () => archive.put(key, body)),
+        get: (key) => call('archive', () => archive.get(key)),
+        list: (prefix) => list('archive', () => archive.list(prefix)),
+        folders: (prefix) => call('archive', () => archive.folders(prefix)),
+      },
+      queue: {
+        sendBatch: (entries) => call('queue', () => this.#enqueue(entries)),
+        depth: () => call('queue', () => queue.depth()),
+      },
+      state: {
+        get: (keys) => call('state', () => state.get(keys)),
+        put: (key, value, options) => call('state', () => state.put(key, value, options)),
+        delete: (key, options) => call('state', () => state.delete(key, options)),
+        list: (group) => list('state', () => state.list(group)),
+      },
+      producer: { send: (messages, timeoutMs) => this.#produce(messages, timeoutMs) },
+      telemetry: {
+        emit: (document) => void (this.#isRunning && world.logs.push({ ...document, at: world.elapsed })),
+      },
+      witness: { watch: () => () => {}, testimony: async () => null },
+    };
+  }
+
+  get isRunning() {
+    return this.#isRunning;
+  }
+
+  whenDead(listener: (isAccident: boolean) => void) {
+    this.#onDeath = listener;
+  }
+
+  /** An accident is a death that no record caused. */
+  die(isAccident: boolean) {
+    this.#isRunning = false;
+    this.#onDeath(isAccident);
+  }
+
+  /** As in an endless loop: it does nothing more, and only Lambda's timeout ends it. */
+  freeze() {
+    this.#isRunning = false;
+  }
+
+  after(ms: number, callback: () => void) {
+    return this.#world.time.after(ms, () => this.#isRunning && callback());
+  }
+
+  /** A request that has left takes effect even if its sender dies, or stops waiting. */
+  #call<T>(service: Service, effect: () => Promise<T>, timeout = ADAPTER_TIMEOUT): Promise<T> {
+    const world = this.#world;
+    const latency = () => world.dice.between(1, 20);
+    return new Promise((resolve, reject) => {
+      if (world.strikes('crash') && this.#isRunning) {
+        if (world.dice.chance(0.3)) this.die(true);
+        else this.after(2 * latency(), () => this.die(true));
+      }
+      if (!this.#isRunning) return;
+      const failAfter = (ms: number) => this.after(ms, () => reject(new Error(`${service} failed`)));
+      const outage = world.outageOf(service);
+      if (outage) return void failAfter(outage.hangs ? timeout : latency());
+      const isAnswerLost = world.strikes('lostAnswer');
+      if (isAnswerLost) failAfter(timeout);
+      world.time.after(Math.min(latency(), timeout), () => {
+        const result = effect();
+        result.catch(() => {});
+        if (!isAnswerLost) this.after(latency(), () => resolve(result));
+      });
+    });
+  }
+
+  async #enqueue(entries: QueueEntry[]) {
+    const world = this.#world;
+    const dropped = entries.filter(() => world.strikes('failedEntry'));
+    const taken = entries.filter((entry) => !dropped.includes(entry));
+    const late = (entry: QueueEntry) =>
+      entry.delaySeconds <= 870 && world.strikes('lateDelivery')
+        ? { ...entry, delaySeconds: entry.delaySeconds + world.dice.between(1, 30) }
+        : entry;
+    const { failed } = taken.length > 0 ? await world.queue.sendBatch(taken.map(late)) : { failed: [] };
+    for (const entry of taken) if (world.strikes('duplicate')) await world.queue.sendBatch([late(entry)]);
+    for (const wake of world.queueWatchers) wake();
+    return { failed: [...failed, ...dropped.map(({ id }) => ({ id, reason: 'InternalError' }))] };
+  }
+
+  async #produce(messages: readonly OutgoingMessage[], timeoutMs: number): Promise<SendResult[]> {
+    const world = this.#world;
+    try {
+      return await this.#call('broker', () => world.broker.send(messages), timeoutMs);
+    } catch (error) {
+      const outputs = messages.filter(({ topic }) => topic === 'results');
+      world.failedSends.push(...outputs.map(({ value }) => JSON.parse(String(value)).name));
+      return messages.map(() => ({ status: 'unknown', error: error as Error }));
+    }
+  }
+}

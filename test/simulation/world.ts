@@ -1,0 +1,55 @@
+/** The services, their faults, and the processes that call them. */
+import { MemoryArchive } from '../../shared/adapters/local/memory-archive.js';
+import { MemoryProducer } from '../../shared/adapters/local/memory-producer.js';
+import { MemoryQueue } from '../../shared/adapters/local/memory-queue.js';
+import { MemoryState } from '../../shared/adapters/local/memory-state.js';
+import { Dice } from './dice.js';
+import type { Call } from './history.js';
+import type { Faults, Scenario, Service } from './scenario.js';
+import { START, Timeline } from './timeline.js';
+
+type Chance = { [Name in keyof Faults]: Faults[Name] extends number ? Name : never }[keyof Faults];
+
+export class World {
+  readonly scenario: Scenario;
+  readonly dice: Dice;
+  readonly time = new Timeline();
+  readonly archive = new MemoryArchive();
+  readonly queue = new MemoryQueue({ now: () => this.time.now });
+  readonly state = new MemoryState({ now: () => this.time.now });
+  readonly broker = new MemoryProducer();
+  /** Tells idle pollers that the queue has changed. */
+  readonly queueWatchers = new Set<() => void>();
+
+  readonly calls: Call[] = [];
+  readonly failedSends: string[] = [];
+  readonly killedWith: string[] = [];
+  readonly redriven: string[] = [];
+  readonly logs: any[] = [];
+  deaths = 0;
+
+  constructor(scenario: Scenario) {
+    this.scenario = scenario;
+    this.dice = new Dice(`world ${scenario.seed}`);
+  }
+
+  get elapsed() {
+    return this.time.now - START;
+  }
+
+  get codeVersion() {
+    return `v${this.scenario.faults.deploys.filter((at) => at <= this.elapsed).length}`;
+  }
+
+  strikes(fault: Chance) {
+    const { faults } = this.scenario;
+    return this.elapsed < faults.until && this.dice.chance(faults[fault]);
+  }
+
+  outageOf(service: Service) {
+    const { elapsed } = this;
+    return this.scenario.faults.outages.find(
+      (outage) => outage.service === service && outage.from <= elapsed && elapsed < outage.to,
+    );
+  }
+}
