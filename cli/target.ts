@@ -1,11 +1,11 @@
 /** Opens what `--archive DIR` or `--pipeline NAME` names. */
-import { mkdirSync, readdirSync, statSync } from 'node:fs';
+import { accessSync, constants, existsSync, mkdirSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { systemClock } from '../shared/adapters/local/clocks.js';
 import { FolderArchive } from '../shared/adapters/local/folder-archive.js';
 import { FolderState } from '../shared/adapters/local/folder-state.js';
 import type { Deployment } from '../shared/deployment.js';
-import { DlqError } from '../shared/dlq-error.js';
+import { DlqError, messageOf } from '../shared/dlq-error.js';
 import { AREAS } from '../shared/envelope/archive-layout.js';
 import type { Archive, StateStore } from '../shared/ports.js';
 import { usageError } from './errors.js';
@@ -65,14 +65,23 @@ function checkLevel(folder: string): void {
   }
 }
 
+function makeWritable(folder: string): void {
+  try {
+    mkdirSync(folder, { recursive: true });
+    accessSync(folder, constants.W_OK);
+  } catch (error) {
+    throw noArchive(`Cannot write to ${folder} (${messageOf(error)}). Give --archive another folder.`);
+  }
+}
+
 export function openLocal(folder: string, { create = false }: OpenSettings = {}): LocalTarget {
   if (folder.trim() === '') throw usageError('--archive needs the name of a folder.');
   if (/^s3:\/\//i.test(folder)) {
     throw usageError('--archive takes a local folder. For an archive in S3, give --pipeline NAME.');
   }
-  const found = statSync(folder, { throwIfNoEntry: false });
+  const found = existsSync(folder) && statSync(folder);
   if (found && !found.isDirectory()) throw noArchive(`${folder} is a file. --archive takes a folder.`);
-  if (create) mkdirSync(folder, { recursive: true });
+  if (create) makeWritable(folder);
   else if (found) checkLevel(folder);
   else throw noArchive(`There is no folder ${folder}. Check the path, or make an archive with "dlq run".`);
 

@@ -82,7 +82,10 @@ export async function* fileEvents(path: string, terminal: Terminal): AsyncGenera
       }
     } catch (error) {
       if (!isDlqError(error) || error.code === 'UNREADABLE_FILE') throw error;
-      throw unreadable(path, `line ${line}: ${error.message.replace(/\.$/, '')}`);
+      throw unreadable(
+        path,
+        `the JSON that starts at line ${line} is wrong. ${error.message.replace(/\.$/, '')}`,
+      );
     }
   }
   if (isEmpty) throw unreadable(path, 'it is empty');

@@ -53,5 +53,7 @@ export async function* valueEvents(
     };
     for (const event of batcher.add(source)) yield event;
   }
-  yield* batcher.flush();
+  const last = batcher.flush();
+  if (last.length === 0) terminal.note(`There are no values in ${fileLabel(path)}.`);
+  yield* last;
 }

@@ -1,6 +1,8 @@
+import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
 import { parse } from 'csv-parse/sync';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { FolderArchive } from '../../shared/adapters/local/folder-archive.js';
 import { archiveObjects } from '../../shared/envelope/archive-layout.js';
 import { COLUMNS } from '../../shared/envelope/columns.js';
@@ -159,6 +161,22 @@ describe('dlq show', () => {
       value: { n: '18374686479671623681' },
       key_error: expect.stringContaining('byte 0'),
     });
+  });
+
+  test('decodes through a registry, and leaves a text key alone', async () => {
+    const schema = JSON.stringify({
+      type: 'record',
+      name: 'Order',
+      fields: [{ name: 'total', type: 'int' }],
+    });
+    const registry = createServer((_request, response) => response.end(JSON.stringify({ schema })));
+    await once(registry.listen(0, '127.0.0.1'), 'listening');
+    onTestFinished(() => void registry.close());
+    const framed = deadLetter({}, { value: base64([0, 0, 0, 0, 7, 84]) });
+    const url = `http://127.0.0.1:${registry.address().port}`;
+    const { stdout } = await on(await archiveOf([framed]), 'show', framed.id, '--registry', url);
+    expect(stdout).toMatch(/Value, decoded\n {2}.*\{ total: 42 \}\n/);
+    expect(stdout).toContain('Key (7 bytes, text)\n  order-1\n\nValue');
   });
 
   test('fails for an id that is not there', async () => {

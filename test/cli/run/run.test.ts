@@ -64,6 +64,26 @@ describe('dlq run', () => {
     });
   });
 
+  test('fails, with the counts so far, at a pause that only a person would end', async () => {
+    const { code, json, stderr } = await runConsumer(
+      `errorBudget: { count: 1 }, process({ value }) { if (value === 'bad') throw new Error('bad'); }`,
+      ['bad', 'bad', ...Array.from({ length: 10_000 }, () => 'good')],
+    );
+    expect(code).toBe(1);
+    expect(json()).toMatchObject({ received: 10_000, deadLettered: 2 });
+    expect(stderr).toContain('The pipeline is paused (error-budget)');
+  });
+
+  test('fails for a handler that ignores the records', async () => {
+    const folder = tempFolder();
+    writeFileSync(`${folder}/plain.js`, 'exports.handler = async () => {};');
+    const result = await dlq(['run', `${folder}/plain.js`, 'events/valid.json', '--archive', folder]);
+    expect(result).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining('Export what consumer() returns'),
+    });
+  });
+
   test('runs nothing when a later file is wrong', async () => {
     const archive = `${tempFolder()}/archive`;
     const { code, stderr } = await dlq([
