@@ -92,12 +92,14 @@ function tableInput(root: string): CfnTable.TableInputProperty {
 export class ArchiveQueries extends Construct {
   readonly #database: string;
   readonly #workGroup: string;
+  readonly #bucketArn: string;
 
   constructor(scope: Construct, id: string, { name, bucket }: MonitoredPipeline) {
     super(scope, id);
     const catalogId = Stack.of(this).account;
     this.#database = databaseName(name);
     this.#workGroup = `dlq-${name}`;
+    this.#bucketArn = bucket.bucketArn;
 
     const database = new CfnDatabase(this, 'Database', {
       catalogId,
@@ -137,6 +139,7 @@ export class ArchiveQueries extends Construct {
       actions: QUERY_ACTIONS,
       resourceArns: [arn('athena', `workgroup/${this.#workGroup}`)],
     });
+    Grant.addToPrincipal({ grantee, actions: ['s3:GetBucketLocation'], resourceArns: [this.#bucketArn] });
     const catalog = ['catalog', `database/${this.#database}`, `table/${this.#database}/${TABLE_NAME}`];
     Grant.addToPrincipal({
       grantee,
