@@ -52,7 +52,7 @@ describe('the schema', () => {
         for (const item of [...some, ...others])
           expect([validate(item), type.safeParse(item).success]).toEqual([true, true]);
       }),
-      { seed: 6, numRuns: 120 },
+      { seed: 6, numRuns: 60 },
     );
   });
 

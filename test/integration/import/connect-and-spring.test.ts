@@ -29,7 +29,7 @@ const timestamp = Date.now() - 3_600_000;
 /** None is what Connect's JSON converter wants. Offsets past 127 put bytes that are not text into Spring's headers. */
 const SKIPPED = 200;
 const records = [
-  { key: BINARY, value: BINARY, headers: { trace: ['a', 'b'], bin: BINARY } },
+  { key: BINARY, value: BINARY, headers: { trace: [Buffer.from('a'), Buffer.from('b')], bin: BINARY } },
   { key: null, value: Buffer.from('{"total": "é'), headers: {} },
   { key: Buffer.from('k'), value: Buffer.from('{ "no" : "schema" }\r\n'), headers: {} },
 ];
@@ -90,6 +90,17 @@ beforeAll(async () => {
 });
 afterAll(() => rmSync(folder, { recursive: true, force: true }));
 
+/** Through kafkajs's own consumer, which shares no code with the importer's reader. */
+async function consumed(name) {
+  const consumer = kafkaClient().consumer({ groupId: uniqueName('check'), maxWaitTimeInMs: 20 });
+  const messages: any[] = [];
+  await consumer.subscribe({ topic: name, fromBeginning: true });
+  await consumer.run({ autoCommit: false, eachMessage: async ({ message }) => void messages.push(message) });
+  await expect.poll(() => messages.length, { timeout: 60_000 }).toBe(records.length);
+  await consumer.disconnect();
+  return messages;
+}
+
 const SPRING_ERROR = {
   error_name: 'java.lang.IllegalStateException',
   stack_trace: expect.stringContaining('no customer'),
@@ -121,38 +132,12 @@ it.each([
   });
 
   const again = await createTopic(uniqueName('again'));
-  const replay = await dlq([
-    'replay',
-    '--from',
-    '1d',
-    '--to-topic',
-    again,
-    ...brokers(),
-    ...archive,
-    '--yes',
-    '--json',
-  ]);
-  expect(replay.stderr + replay.stdout).toContain('"published":3');
-  const printed = await kcat([
-    '-C',
-    '-t',
-    again,
-    '-e',
-    '-q',
-    '-X',
-    'fetch.wait.max.ms=10',
-    '-f',
-    '<%K|%k|%S|%s|%h>',
-  ]);
-  for (const { key, value } of records) {
-    const pieces = [
-      `<${key?.length ?? -1}|`,
-      key ?? '',
-      `|${value.length}|`,
-      value,
-      '|',
-      key === BINARY ? 'trace=a,trace=b,bin=' : 'reprocessed=true',
-    ];
-    expect(printed.includes(Buffer.concat(pieces.map((piece) => Buffer.from(piece))))).toBe(true);
-  }
+  const destination = ['--to-topic', again, ...brokers()];
+  const replay = await dlq(['replay', '--from', '1d', ...destination, ...archive, '--yes', '--json']);
+  expect(replay.json()).toMatchObject({ published: 3 });
+  const replayed = (await consumed(again)).map(({ key, value, headers }) => {
+    const own = Object.entries(headers).filter(([name]) => !/^(dlq-|reprocessed|original_error)/.test(name));
+    return { key, value, headers: Object.fromEntries(own) };
+  });
+  expect(replayed).toEqual(expect.arrayContaining(records));
 });

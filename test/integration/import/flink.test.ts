@@ -15,6 +15,8 @@ import { FLINK_LAYOUTS } from '../../../shared/envelope/dlq-topics.js';
 import { dlq, tempFolder } from '../../support/cli.js';
 import { archived, BINARY, envelopeOf, headers, WRITTEN_AT } from '../../support/dead-letter-samples.js';
 import { createTopic, kcat, plaintextConnection, rig, startApicurio, uniqueName } from '../rig/index.js';
+import { cdk } from '../stack/cdk.js';
+import { drive } from '../stack/deployed.js';
 
 let registry;
 beforeAll(async () => {
@@ -161,4 +163,41 @@ it('reads a table whose schema has changed through the registry', async () => {
     'zod',
   ]);
   expect(inferred.stdout).toContain('value: z.instanceof(Uint8Array),');
+});
+
+it('is written by a deployed pipeline, with the schema ids that its deployment registered', async () => {
+  const name = uniqueName('flink');
+  const topic = await createTopic(`${name}-in`);
+  const dlqProps = { layout: 'flink-avro', registry: { url: registry.url } } as const;
+  const pipelines = { flink: { name, topic, dlq: dlqProps } };
+  const app = {
+    stackName: uniqueName('Flink'),
+    folder: tempFolder(),
+    connection: plaintextConnection(),
+    pipelines,
+  };
+  const { ok, output } = await cdk('deploy', app);
+  expect(ok, output).toBe(true);
+  const pipeline = await drive(app, 'flink');
+  await pipeline.produce([{ id: 'a' }]);
+  await pipeline.produce([{ id: 'b', breaks: 'rule' }]);
+  await pipeline.consume();
+
+  const bytes = await kcat(['-C', '-t', `${name}.dlq`, '-e', '-q', '-f', '%s']);
+  const row = await new AvroDeserializer(compilingClient(), SerdeType.VALUE, {}).deserialize(
+    `${name}.dlq`,
+    bytes,
+  );
+  expect(row).toMatchObject({ statement_name: name, source_record: { topic, offset: 1 } });
+  expect(await imported(`${name}.dlq`)).toEqual(await pipeline.deadLetters());
+
+  const target = ['--pipeline', name, '--json'];
+  expect((await dlq(['import', '--topic', `${name}.dlq`, ...target])).json()).toMatchObject({
+    imported: 0,
+    duplicates: 1,
+  });
+  expect((await dlq(['infer', '--healthy-topic', topic, ...target])).json().drift).toMatchObject([
+    { field: 'breaks', change: 'added' },
+  ]);
+  expect((await dlq(['infer', '--live', '--topic', topic, ...target])).json().values).toBe(2);
 });
