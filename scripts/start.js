@@ -1,4 +1,5 @@
 // `npm start`: the story of a dead letter, told by the real commands on a local folder.
+import { deepEqual } from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
 import { mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -33,9 +34,12 @@ function dlq(...words) {
   node(['bin/dlq.js', ...args]);
 }
 
-function firstId(errorType) {
-  const args = ['list', '--archive', ARCHIVE, '--error-type', errorType, '--limit', '1', '--json'];
-  return JSON.parse(node(['bin/dlq.js', ...args], ['ignore', 'pipe', 'inherit'])).id.slice(0, 12);
+function listed(...filters) {
+  const args = ['bin/dlq.js', 'list', '--archive', ARCHIVE, '--json', ...filters];
+  return node(args, ['ignore', 'pipe', 'inherit'])
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line));
 }
 
 function isBuilt() {
@@ -63,7 +67,7 @@ chapter(
 dlq('top');
 
 chapter('One dead letter', 'It keeps the original bytes and every attempt.');
-dlq('show', firstId('MAX_RETRIES_EXCEEDED'));
+dlq('show', listed('--tier', 'TRANSIENT_EXHAUSTED')[0].id.slice(0, 12));
 
 chapter(
   'A fix',
@@ -82,6 +86,14 @@ chapter(
   'The suppliers now pass, and so does the record whose outage is over. Bad data fails again.',
 );
 dlq('replay', '--from', '1h', '--handler', FIXED_HANDLER);
+
+// CI runs this script, so the story cannot drift from what the commands do.
+deepEqual(
+  listed('--all')
+    .map(({ state }) => state)
+    .sort(),
+  [...Array(4).fill('quarantined'), ...Array(3).fill('resolved')],
+);
 
 chapter('The quarantine', 'What fails a second time is set aside, so that no later replay loops on it.');
 dlq('list', '--quarantined');
