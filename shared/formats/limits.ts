@@ -12,6 +12,8 @@ export const QUOTED_MAX_CHARS = 40;
 /** A message names this many of a schema's complaints, out of this many that it looks at. */
 export const ISSUES_SHOWN = 3;
 export const ISSUES_READ = 50;
+/** Longer than any complaint by a library that does not repeat its input. */
+export const COMPLAINT_MAX_CHARS = 300;
 /** A longer path is shown by its end. */
 export const PATH_SEGMENTS_SHOWN = 12;
 
@@ -43,6 +45,10 @@ export const REGISTRY_ANSWER_MAX_BYTES = 8 * 1024 * 1024;
 export const MAX_SCHEMA_REFERENCES = 500;
 /** A container brings its own schema, which is compiled. This bounds one, and all that are kept. */
 export const CONTAINER_SCHEMA_MAX_BYTES = 512 * 1024;
+/** Writers start a block every 64 kB or so, and each costs a call to the inflater however small it is. */
+export const MAX_CONTAINER_BLOCKS = 10_000;
 
-/** Rows in one CSV record, blank ones included: a full message of Kafka's default size, at five bytes a row. */
-export const MAX_CSV_ROWS = 200_000;
+/** The separator is looked for in this much of a CSV record, which is more than any first row. */
+export const CSV_DETECTION_CHARS = 64 * 1024;
+/** Lines in one CSV record: a full message of Kafka's default size, at five bytes a line. */
+export const MAX_CSV_LINES = 200_000;

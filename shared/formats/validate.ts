@@ -4,7 +4,8 @@ import { invalidOption } from '../dlq-error.js';
 import { ValidationError } from '../failure/errors.js';
 import { messagePattern } from '../failure/fingerprint.js';
 import { FILTERED, type Format } from './format.js';
-import { ISSUES_READ, ISSUES_SHOWN, QUOTED_MAX_CHARS } from './limits.js';
+import { COMPLAINT_MAX_CHARS, ISSUES_READ, ISSUES_SHOWN, QUOTED_MAX_CHARS } from './limits.js';
+import { VALIDATE_RULE } from './options.js';
 import { atPath, type Path } from './wording.js';
 
 export type Schema<Output = unknown> = StandardSchemaV1<unknown, Output>;
@@ -15,14 +16,12 @@ export interface Issue {
 }
 
 const QUOTED_TEXT = /"((?:[^"\\]|\\.)*)(?:"|$)/gs;
-/** Longer than any complaint that does not repeat the value. */
-const ISSUE_MAX_CHARS = 500;
 
 /** Some libraries repeat the refused value, whatever its size. */
 function withShortQuotes(message: string): string {
   if (message.length <= QUOTED_MAX_CHARS) return message;
   return message
-    .slice(0, ISSUE_MAX_CHARS)
+    .slice(0, COMPLAINT_MAX_CHARS)
     .replace(QUOTED_TEXT, (whole, text: string) =>
       text.length > QUOTED_MAX_CHARS ? `"${text.slice(0, QUOTED_MAX_CHARS).replace(/\\+$/, '')}…"` : whole,
     );
@@ -54,7 +53,7 @@ function accepted<T>(result: StandardSchemaV1.Result<T>): T {
 function standardOf<T>(schema: Schema<T>, option: string): Schema<T>['~standard'] {
   const standard = (schema as Partial<Schema<T>> | null)?.['~standard'];
   if (typeof standard?.validate !== 'function') {
-    throw invalidOption(option, 'must be a Standard Schema, such as one from Zod, Valibot or ArkType');
+    throw invalidOption(option, `must be ${VALIDATE_RULE.expected}`);
   }
   return standard;
 }

@@ -2,13 +2,19 @@
  * Parts of failure messages. What varies from record to record is written as a number or in double quotes, which
  * a fingerprint leaves out, so one cause has one fingerprint.
  */
-import { PATH_SEGMENTS_SHOWN, QUOTED_MAX_CHARS } from './limits.js';
+import { messageOf } from '../dlq-error.js';
+import { COMPLAINT_MAX_CHARS, PATH_SEGMENTS_SHOWN, QUOTED_MAX_CHARS } from './limits.js';
 
 export type Path = (string | number)[];
 
 /** Text from a record: cut short, escaped and in quotes. */
 export function quoted(text: string): string {
   return JSON.stringify(text.length > QUOTED_MAX_CHARS ? `${text.slice(0, QUOTED_MAX_CHARS)}…` : text);
+}
+
+/** A schema parser's complaint, which may repeat the whole schema. */
+export function complaintOf(error: unknown): string {
+  return messageOf(error).slice(0, COMPLAINT_MAX_CHARS);
 }
 
 export function quotedByte(byte: number): string {

@@ -3,8 +3,9 @@ import { invalidOption, messageOf } from '../../dlq-error.js';
 import { DecodeError, RetryableError } from '../../failure/errors.js';
 import { MAX_SCHEMA_REFERENCES, REGISTRY_TIMEOUT_MS, SCHEMAS_CACHED } from '../../formats/limits.js';
 import type { Fields } from '../../formats/objects.js';
-import { checkOptions } from '../../formats/options.js';
+import { checkFormatOptions } from '../../formats/options.js';
 import type { SchemaReference, SchemaRegistry } from '../../formats/registry/registry.js';
+import { eitherRule, OBJECT_RULE, TEXT_RULE, wholeNumberRule } from '../../option-rules.js';
 import {
   authorization,
   type Endpoint,
@@ -30,6 +31,14 @@ interface Reference {
   version: number;
 }
 
+const RULES = {
+  url: eitherRule(TEXT_RULE, { expected: 'an array', accepts: Array.isArray }),
+  // A refusal by rule would repeat the value, which may be a password.
+  auth: { expected: 'credentials', accepts: () => true },
+  headers: OBJECT_RULE,
+  timeout: wholeNumberRule(1),
+};
+
 const AUTH_SHAPE = '{ username, password } or { token }, as text';
 
 type Get = (path: string) => Promise<Fields | null>;
@@ -39,8 +48,6 @@ function client({ url, auth, headers, timeout = REGISTRY_TIMEOUT_MS }: Confluent
   if (auth !== undefined && typeof auth !== 'function' && authorization(auth) === null) {
     throw invalidOption('auth', `must be ${AUTH_SHAPE}, or a function that gives one`);
   }
-  if (!Number.isInteger(timeout) || timeout <= 0)
-    throw invalidOption('timeout', 'must be whole milliseconds above 0');
 
   async function headersFor({ credentials }: Endpoint): Promise<Record<string, string>> {
     const always = { accept: 'application/vnd.schemaregistry.v1+json, application/json', ...headers };
@@ -108,7 +115,7 @@ async function referencesOf(schema: Fields, get: Get): Promise<SchemaReference[]
  * @example avro({ registry: confluentRegistry({ url, auth: { username, password } }) });
  */
 export function confluentRegistry(options: ConfluentRegistryOptions): SchemaRegistry {
-  checkOptions('confluentRegistry', options, ['url', 'auth', 'headers', 'timeout']);
+  checkFormatOptions('confluentRegistry', options, RULES);
   const request = client(options);
   const answers = new LRUCache<string, Promise<Fields | null>>({ max: SCHEMAS_CACHED });
 

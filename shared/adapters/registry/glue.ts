@@ -1,10 +1,11 @@
 import type * as Glue from '@aws-sdk/client-glue';
-import { invalidOption, messageOf } from '../../dlq-error.js';
+import { messageOf } from '../../dlq-error.js';
 import { RetryableError } from '../../failure/errors.js';
 import { REGISTRY_TIMEOUT_MS } from '../../formats/limits.js';
 import { optionalPackage } from '../../formats/optional-package.js';
-import { checkOptions } from '../../formats/options.js';
+import { checkFormatOptions } from '../../formats/options.js';
 import type { SchemaRegistry } from '../../formats/registry/registry.js';
+import { eitherRule, FUNCTION_RULE, OBJECT_RULE, TEXT_RULE, wholeNumberRule } from '../../option-rules.js';
 import * as glueLoader from './glue-sdk.cjs';
 
 type Credentials = { accessKeyId: string; secretAccessKey: string; sessionToken?: string };
@@ -19,6 +20,13 @@ export interface GlueRegistryOptions {
   /** For one schema, the SDK's own retries included, in milliseconds. Default: 5,000. */
   timeout?: number;
 }
+
+const RULES = {
+  region: TEXT_RULE,
+  credentials: eitherRule(OBJECT_RULE, FUNCTION_RULE),
+  endpoint: TEXT_RULE,
+  timeout: wholeNumberRule(1),
+};
 
 function passingFault(error: unknown, timeout: number): RetryableError {
   const { name } = error as Error;
@@ -35,10 +43,8 @@ function passingFault(error: unknown, timeout: number): RetryableError {
  * @example avro({ registry: glueRegistry() });
  */
 export function glueRegistry(options: GlueRegistryOptions = {}): SchemaRegistry {
-  checkOptions('glueRegistry', options, ['region', 'credentials', 'endpoint', 'timeout']);
+  checkFormatOptions('glueRegistry', options, RULES);
   const { timeout = REGISTRY_TIMEOUT_MS, ...config } = options;
-  if (!Number.isInteger(timeout) || timeout <= 0)
-    throw invalidOption('timeout', 'must be whole milliseconds above 0');
   const sdk = optionalPackage<typeof Glue>(glueLoader, '@aws-sdk/client-glue', 'glueRegistry()');
   const client = new sdk.GlueClient(config);
 

@@ -1,11 +1,13 @@
 import { invalidOption, messageOf } from '../../dlq-error.js';
+import { eitherRule, OBJECT_RULE, type Rule, TEXT_RULE } from '../../option-rules.js';
 import { Cursor } from '../binary/cursor.js';
 import { Fault } from '../binary/fault.js';
 import type { Format } from '../format.js';
-import { checkOptions } from '../options.js';
+import { BOOLEAN_RULE, checkFormatOptions, REGISTRY_RULE, VALIDATE_RULE } from '../options.js';
 import { type BodyDecoder, registryDecoder } from '../registry/decoder.js';
+import { CONFLUENT_ID_BYTES } from '../registry/frame.js';
 import type { RegisteredSchema, SchemaRegistry } from '../registry/registry.js';
-import { plainlyNot } from '../sniff.js';
+import { plainlyNot, sniff } from '../sniff.js';
 import { type ListOf, type Schema, validated, validatedList } from '../validate.js';
 import { containerDecoder } from './container.js';
 import type { Reader } from './readers.js';
@@ -33,14 +35,18 @@ export interface AvroOptions<T> {
   validate?: Schema<T>;
 }
 
-const OPTIONS = ['schema', 'registry', 'container', 'writers', 'references', 'logicalTypes', 'validate'];
+const LIST_RULE: Rule = { expected: 'an array', accepts: Array.isArray };
+const RULES = {
+  schema: eitherRule(OBJECT_RULE, eitherRule(LIST_RULE, TEXT_RULE)),
+  registry: REGISTRY_RULE,
+  container: BOOLEAN_RULE,
+  writers: LIST_RULE,
+  references: LIST_RULE,
+  logicalTypes: BOOLEAN_RULE,
+  validate: VALIDATE_RULE,
+};
 
-function readWhole(
-  read: Reader,
-  bytes: Buffer,
-  start: number,
-  explain?: (bytes: Buffer) => string | null,
-): unknown {
+function readWhole(read: Reader, bytes: Buffer, start: number, explain?: typeof explainBare): unknown {
   const cursor = new Cursor(bytes, start);
   try {
     const value = read(cursor);
@@ -48,7 +54,7 @@ function readWhole(
       cursor.fail('Bytes are left over, so the value was written with another schema: it ends');
     return value;
   } catch (caught) {
-    throw Fault.toError(caught, explain?.(bytes));
+    throw Fault.toError(caught, explain?.(read, bytes));
   }
 }
 
@@ -64,10 +70,25 @@ export function compileAvro({ text, references }: RegisteredSchema, reading: Rea
     isBareBytes && kind === 'confluent' ? Buffer.from(bytes.subarray(start)) : readWhole(read, bytes, start);
 }
 
-function explainBare(bytes: Buffer): string | null {
+function fits(read: Reader, bytes: Buffer, start: number): boolean {
+  const cursor = new Cursor(bytes, start);
+  try {
+    read(cursor);
+    return cursor.at === cursor.end;
+  } catch {
+    return false;
+  }
+}
+
+function explainBare(read: Reader, bytes: Buffer): string | null {
   const fingerprint = writtenFingerprint(bytes);
-  if (fingerprint === null) return plainlyNot('bare Avro', bytes, 'utf-16');
-  return `This looks like single-object encoding with another schema, "${fingerprint}": add that schema to the option writers`;
+  if (fingerprint !== null) {
+    return `This looks like single-object encoding with another schema, "${fingerprint}": add that schema to the option writers`;
+  }
+  // Nulls and empty strings are zeros too, so a registry's prefix needs a small id or a body that fits.
+  const hasSmallId = bytes[2] === 0 && bytes[3] === 0 && bytes[4] !== 0;
+  if (sniff(bytes) === 'confluent' && !hasSmallId && !fits(read, bytes, CONFLUENT_ID_BYTES)) return null;
+  return plainlyNot('bare Avro', bytes, 'utf-16');
 }
 
 function localDecoder(schema: AvroType, writers: AvroType[], reading: Reading): (bytes: Buffer) => unknown {
@@ -112,7 +133,7 @@ function parseOption(
 export function avro<T = unknown>(options: AvroOptions<T> & { container: true }): Format<ListOf<T>>;
 export function avro<T = unknown>(options: AvroOptions<T>): Format<T>;
 export function avro(options: AvroOptions<unknown>): Format<unknown> {
-  checkOptions('avro', options, OPTIONS);
+  checkFormatOptions('avro', options, RULES);
   loadAvsc();
   const { schema, registry, container, writers, references, logicalTypes = true, validate } = options;
   const reader = schema === undefined ? undefined : parseOption('schema', schema, references);

@@ -2,14 +2,19 @@
 import zlib from 'node:zlib';
 import { LRUCache } from 'lru-cache';
 import snappy from 'snappyjs';
-import { messageOf } from '../../dlq-error.js';
 import { DecodeError } from '../../failure/errors.js';
 import { Cursor } from '../binary/cursor.js';
 import { Fault } from '../binary/fault.js';
 import { type Inflater, inflate, inflatesTooFar } from '../binary/inflate.js';
-import { CONTAINER_SCHEMA_MAX_BYTES, MAX_INFLATED_BYTES, MAX_VALUES, SCHEMAS_CACHED } from '../limits.js';
+import {
+  CONTAINER_SCHEMA_MAX_BYTES,
+  MAX_CONTAINER_BLOCKS,
+  MAX_INFLATED_BYTES,
+  MAX_VALUES,
+  SCHEMAS_CACHED,
+} from '../limits.js';
 import { plainlyNot, sniff } from '../sniff.js';
-import { quoted } from '../wording.js';
+import { complaintOf, quoted } from '../wording.js';
 import { mapReader, type Reader } from './readers.js';
 import { avroReader, type Reading } from './resolve.js';
 import { parseAvroSchema } from './schema.js';
@@ -48,7 +53,8 @@ function readBlocks(file: Cursor, codec: string, read: Reader): unknown[] {
   const values: unknown[] = [];
   let room = MAX_INFLATED_BYTES;
   let budget = MAX_VALUES;
-  while (file.at < file.end) {
+  for (let blocks = 1; file.at < file.end; blocks++) {
+    if (blocks > MAX_CONTAINER_BLOCKS) file.fail(`The container has over ${MAX_CONTAINER_BLOCKS} blocks`);
     const count = file.sint32();
     if (count < 0) file.fail("Expected a block's count, found a negative number");
     const stored = file.bytes.subarray(file.take(file.sint32()), file.at);
@@ -86,7 +92,7 @@ export function containerDecoder(reading: Reading): (bytes: Buffer) => unknown[]
         throw new Error(`it is over ${CONTAINER_SCHEMA_MAX_BYTES} bytes`);
       read = avroReader(parseAvroSchema(schema), reading);
     } catch (error) {
-      throw new DecodeError(`The container's schema cannot be used: ${messageOf(error).slice(0, 200)}`);
+      throw new DecodeError(`The container's schema cannot be used: ${complaintOf(error)}`);
     }
     readers.set(schema, read);
     return read;

@@ -104,12 +104,12 @@ class Resolver {
 
     const wanted = fieldsOf(reader);
     const written = fieldsOf(writer);
+    const byName = new Map(wanted.map((field) => [field.name, field]));
     const writtenNames = new Set(written.map(({ name }) => name));
+    const renamed = wanted.filter(({ name }) => !writtenNames.has(name));
     const kept = new Map<unknown, FieldStep>();
     const steps = written.map(({ name, type }) => {
-      const field =
-        wanted.find((candidate) => candidate.name === name) ??
-        wanted.find((candidate) => candidate.aliases.includes(name) && !writtenNames.has(candidate.name));
+      const field = byName.get(name) ?? renamed.find(({ aliases }) => aliases.includes(name));
       const step = { name: field?.name ?? name, read: this.resolve(type, field?.type ?? type) };
       kept.set(field, step);
       return step;

@@ -52,7 +52,9 @@ export function fieldsOf(record: AvroType): AvroField[] {
 /** Java takes any letter in a name, and long took anything in a namespace. avsc sees those in code. */
 function toPlainName<T>(name: T): T | string {
   if (typeof name !== 'string') return name;
-  return name.replace(/[^\w.]|(?<=^|\.)\d/g, (character) => `_U${character.charCodeAt(0)}_`);
+  // avsc takes the symbol `valueOf` for a duplicate, since its table inherits one.
+  const offending = name in Object.prototype ? /^./ : /[^\w.]|(?<=^|\.)\d/g;
+  return name.replace(offending, (character) => `_U${character.charCodeAt(0)}_`);
 }
 
 export function fromPlainNames(text: string): string {

@@ -24,7 +24,7 @@ export class Fault {
     const { problem, byte } = caught;
     const path = caught.reversedPath.toReversed();
     // One cause, such as a cut, strikes at any field, so the path is quoted to stay out of the fingerprint.
-    const where = `${byte === undefined ? '' : ` at byte ${byte}`}, in ${JSON.stringify(pathText(path) || '.')}`;
+    const where = `${byte === undefined ? '' : ` at byte ${byte}`}, in ${JSON.stringify(pathText(path) || '(top level)')}`;
     return new DecodeError(instead ?? problem + where, {
       location: { path, ...(byte !== undefined && { byte }) },
     });

@@ -1,8 +1,10 @@
 /** The one shape of change that every producer's messages are read into. */
 import { invalidOption, messageOf } from '../../dlq-error.js';
 import { DecodeError } from '../../failure/errors.js';
+import type { Rule } from '../../option-rules.js';
 import { type DecodeContext, FILTERED, type Format } from '../format.js';
 import { type Fields, isFields } from '../objects.js';
+import { VALIDATE_RULE } from '../options.js';
 import { andThen, type ListOf, type Schema, validatedList } from '../validate.js';
 import { atPath, type Path } from '../wording.js';
 
@@ -35,7 +37,12 @@ export interface ChangeOptions<T> {
   validate?: Schema<T>;
 }
 
-export const CHANGE_OPTIONS = ['database', 'table', 'validate'];
+const PATTERN_RULE: Rule = {
+  expected: 'a regular expression or its text',
+  accepts: (pattern) => typeof pattern === 'string' || pattern instanceof RegExp,
+};
+
+export const CHANGE_RULES = { database: PATTERN_RULE, table: PATTERN_RULE, validate: VALIDATE_RULE };
 
 export function malformed(producer: string, path: Path, problem: string): DecodeError {
   return new DecodeError(`Not a ${producer} message: ${atPath(path, problem)}`, { location: { path } });
@@ -63,12 +70,11 @@ export function withSql(change: Change, sql: unknown): Change {
 function matcher(option: string, pattern: string | RegExp | undefined): (name: string | null) => boolean {
   if (pattern === undefined) return () => true;
   try {
-    if (typeof pattern !== 'string' && !(pattern instanceof RegExp)) throw new Error('it is neither');
     const expression = typeof pattern === 'string' ? new RegExp(`^(?:${pattern})$`) : pattern;
     // Unlike `test`, `search` keeps no position between calls for a global expression.
     return (name) => name !== null && name.search(expression) !== -1;
   } catch (error) {
-    throw invalidOption(option, `must be a regular expression or its text: ${messageOf(error)}`);
+    throw invalidOption(option, `is not a regular expression: ${messageOf(error)}`);
   }
 }
 

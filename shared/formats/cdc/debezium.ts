@@ -1,13 +1,12 @@
-import { invalidOption } from '../../dlq-error.js';
 import { Fault } from '../binary/fault.js';
 import type { Format } from '../format.js';
 import { jsonParser } from '../json-parse.js';
 import { type Fields, isFields } from '../objects.js';
-import { checkOptions } from '../options.js';
+import { checkFormatOptions, FORMAT_RULE } from '../options.js';
 import type { ListOf } from '../validate.js';
 import { quoted } from '../wording.js';
 import {
-  CHANGE_OPTIONS,
+  CHANGE_RULES,
   type Change,
   type ChangeOptions,
   changeFormat,
@@ -36,15 +35,28 @@ const OPS = new Map<unknown, Change['op']>([
 /** A message that an application wrote into PostgreSQL's log. */
 const LOGICAL_MESSAGE = 'm';
 
-/** Takes off a CloudEvents envelope and the converter's `{ schema, payload }`, where they are there. */
-function unwrap(message: unknown): unknown {
-  const event = isFields(message) && 'specversion' in message ? message.data : message;
-  if (!isFields(event) || !('payload' in event) || !('schema' in event)) return event;
+/** Takes off the converter's `{ schema, payload }`, where it is there. */
+function payloadOf(message: unknown): unknown {
+  if (!isFields(message) || !('payload' in message) || !('schema' in message)) return message;
   try {
-    return connectValue(event.schema, event.payload);
+    return connectValue(message.schema, message.payload);
   } catch (caught) {
     throw Fault.toError(caught);
   }
+}
+
+/** A CloudEvent has the rows in `data`, and the operation and source in attributes of its own. */
+function fromCloudEvent(event: Fields): unknown {
+  const data = payloadOf(event.data);
+  if (!isFields(data) || event.iodebeziumop === undefined) return data;
+  const source = {
+    db: event.iodebeziumdb,
+    schema: event.iodebeziumschema,
+    table: event.iodebeziumtable,
+    ts_ms: event.iodebeziumtsms,
+    ...('iodebeziumcollection' in event && { collection: event.iodebeziumcollection }),
+  };
+  return { op: event.iodebeziumop, source, ...data };
 }
 
 function carriesNoChange(event: Fields): boolean {
@@ -101,7 +113,7 @@ function rowChange(event: Fields): Change {
 }
 
 function changesOf(message: unknown): Change[] {
-  const event = unwrap(message);
+  const event = isFields(message) && 'specversion' in message ? fromCloudEvent(message) : payloadOf(message);
   // The tombstone that follows a delete, as older converters write it.
   if (event === null) return [];
   if (!isFields(event)) throw malformed(PRODUCER, [], 'expected an object');
@@ -121,10 +133,7 @@ function changesOf(message: unknown): Change[] {
  * @example consumer({ value: debezium({ table: 'orders' }), process: (record) => apply(record.value) });
  */
 export function debezium<T = Change>(options: DebeziumOptions<T> = {}): Format<ListOf<T>> {
-  checkOptions('debezium', options, [...CHANGE_OPTIONS, 'format']);
+  checkFormatOptions('debezium', options, { ...CHANGE_RULES, format: FORMAT_RULE });
   const { format } = options;
-  if (format !== undefined && typeof format?.decode !== 'function') {
-    throw invalidOption('format', 'must be a format, such as avro({ registry })');
-  }
   return changeFormat('debezium', options, format ? format.decode.bind(format) : jsonParser(), changesOf);
 }

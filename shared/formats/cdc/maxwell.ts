@@ -1,11 +1,11 @@
 import type { Format } from '../format.js';
 import { jsonParser } from '../json-parse.js';
 import { isFields } from '../objects.js';
-import { checkOptions } from '../options.js';
+import { checkFormatOptions } from '../options.js';
 import type { ListOf } from '../validate.js';
 import { quoted } from '../wording.js';
 import {
-  CHANGE_OPTIONS,
+  CHANGE_RULES,
   type Change,
   type ChangeOptions,
   changeFormat,
@@ -68,6 +68,6 @@ function changesOf(message: unknown): Change[] {
  * @example consumer({ value: maxwell({ table: /^order/ }), process: (record) => apply(record.value) });
  */
 export function maxwell<T = Change>(options: ChangeOptions<T> = {}): Format<ListOf<T>> {
-  checkOptions('maxwell', options, CHANGE_OPTIONS);
+  checkFormatOptions('maxwell', options, CHANGE_RULES);
   return changeFormat('maxwell', options, jsonParser(), changesOf);
 }

@@ -1,7 +1,8 @@
 import { invalidOption } from '../../dlq-error.js';
 import { DecodeError } from '../../failure/errors.js';
+import { TEXT_RULE } from '../../option-rules.js';
 import type { Format } from '../format.js';
-import { checkOptions } from '../options.js';
+import { BOOLEAN_RULE, checkFormatOptions, VALIDATE_RULE } from '../options.js';
 import { type ListOf, type Schema, validatedList } from '../validate.js';
 import { quoted } from '../wording.js';
 import { type Dialect, type Row, readRows } from './rows.js';
@@ -20,27 +21,30 @@ export interface CsvOptions<Column extends string = string> {
   nullLiteral?: string;
 }
 
-const OPTIONS = ['columns', 'header', 'delimiter', 'quote', 'nullLiteral', 'validate'];
+const RULES = {
+  columns: {
+    expected: 'an array of different names',
+    accepts: (names: unknown) =>
+      Array.isArray(names) &&
+      names.length > 0 &&
+      new Set(names.filter(TEXT_RULE.accepts)).size === names.length,
+  },
+  header: BOOLEAN_RULE,
+  delimiter: {
+    expected: 'text without a line break',
+    accepts: (text: unknown) => typeof text === 'string' && /^[^\r\n]+$/.test(text),
+  },
+  quote: {
+    expected: 'one character, or null',
+    accepts: (text: unknown) => text === null || (typeof text === 'string' && text.length === 1),
+  },
+  nullLiteral: TEXT_RULE,
+  validate: VALIDATE_RULE,
+};
 
 function dialectOf({ columns, header = false, delimiter, quote = '"', nullLiteral }: CsvOptions): Dialect {
-  if (columns === undefined && header !== true)
-    throw invalidOption('columns', 'is needed by csv(), unless "header" is true');
-  const isNames =
-    Array.isArray(columns) && columns.length > 0 && columns.every((name) => name && typeof name === 'string');
-  if (columns !== undefined && (!isNames || new Set(columns).size < columns.length)) {
-    throw invalidOption('columns', 'must be a list of different names');
-  }
-  if (quote !== null && (typeof quote !== 'string' || quote.length !== 1)) {
-    throw invalidOption('quote', 'must be one character, or null');
-  }
-  if (
-    delimiter !== undefined &&
-    (typeof delimiter !== 'string' || !/^[^\r\n]+$/.test(delimiter) || delimiter === quote)
-  ) {
-    throw invalidOption('delimiter', 'must be text other than a line break or the quote');
-  }
-  if (nullLiteral !== undefined && typeof nullLiteral !== 'string')
-    throw invalidOption('nullLiteral', 'must be text');
+  if (!columns && !header) throw invalidOption('columns', 'is needed by csv(), unless "header" is true');
+  if (delimiter === quote) throw invalidOption('delimiter', 'must differ from "quote"');
   return { columns, header, quote, nullLiteral };
 }
 
@@ -80,7 +84,7 @@ export function csv<const Column extends string = string>(
   options: CsvOptions<Column>,
 ): Format<Record<Column, string | null>[]>;
 export function csv(options: CsvOptions & { validate?: Schema }): Format<unknown> {
-  checkOptions('csv', options, OPTIONS);
+  checkFormatOptions('csv', options, RULES);
   const dialect = dialectOf(options);
   function decode(bytes: Buffer): Row[] {
     const { declared, body } = splitSeparatorLine(csvText(bytes));

@@ -1,7 +1,7 @@
 /** Splits text into rows with csv-parse, and names their fields. */
 import { type CsvError, parse } from 'csv-parse/sync';
 import { DecodeError } from '../../failure/errors.js';
-import { MAX_CSV_ROWS, MAX_VALUES } from '../limits.js';
+import { MAX_CSV_LINES, MAX_VALUES } from '../limits.js';
 import { setOwn } from '../objects.js';
 import { quoted } from '../wording.js';
 
@@ -28,7 +28,7 @@ const QUOTING_FAULTS: Record<string, string> = {
     'has a quote inside an unquoted field: quote the field, or set the option quote to null',
 };
 
-const isBlank = (cell: string | null): boolean => cell !== null && cell.trim() === '';
+const isBlank = (cell: string): boolean => cell.trim() === '';
 const folded = (name: string | null): string => (name ?? '').trim().toLowerCase();
 
 /** Null stands for a column without a name, which spreadsheets add where a cell was once used. */
@@ -49,7 +49,7 @@ function headerNames(cells: Cells, columns: readonly string[] | undefined, row: 
 
 function named(cells: Cells, names: readonly (string | null)[], row: number): Row {
   if (cells.length !== names.length)
-    throw badRow(row, `has ${cells.length} fields, and ${names.length} are expected`);
+    throw badRow(row, `has the wrong number of fields: ${cells.length} in place of ${names.length}`);
   const fields: Row = {};
   for (const [index, name] of names.entries()) {
     const cell = cells[index] as string | null;
@@ -60,22 +60,37 @@ function named(cells: Cells, names: readonly (string | null)[], row: number): Ro
   return fields;
 }
 
+function occursOver(limit: number, text: string, part: string): boolean {
+  if (text.length <= limit) return false;
+  let count = 0;
+  for (let at = text.indexOf(part); at !== -1; at = text.indexOf(part, at + 1))
+    if (++count > limit) return true;
+  return false;
+}
+
+/** Before parsing, which would take seconds to get that far. */
+function checkSize(text: string, delimiter: string): void {
+  if (
+    occursOver(MAX_CSV_LINES, text, '\n') ||
+    occursOver(MAX_CSV_LINES, text, '\r') ||
+    occursOver(MAX_VALUES, text, delimiter)
+  ) {
+    throw new DecodeError(`The value is past the limit of ${MAX_CSV_LINES} lines and ${MAX_VALUES} fields`);
+  }
+}
+
 export function readRows(
   text: string,
   delimiter: string,
   { columns, header, quote, nullLiteral }: Dialect,
 ): Row[] {
+  checkSize(text, delimiter);
   const rows: Row[] = [];
   let names: readonly (string | null)[] | undefined = header ? undefined : columns;
-  let cellCount = 0;
   let lastRow = 0;
 
   function take(cells: Cells, row: number): void {
-    cellCount += cells.length;
-    if (row > MAX_CSV_ROWS || cellCount > MAX_VALUES) {
-      throw badRow(row, `is past the limit of ${MAX_CSV_ROWS} rows and ${MAX_VALUES} fields in one record`);
-    }
-    if (cells.every(isBlank) || (cells.length === 1 && cells[0] === null && nullLiteral === '')) return;
+    if (cells.every((cell) => isBlank(cell ?? nullLiteral ?? ''))) return;
     if (names === undefined) names = headerNames(cells, columns, row);
     else if (header || lastRow > 0 || !isHeaderOf(cells, names)) rows.push(named(cells, names, row));
     lastRow = row;

@@ -1,5 +1,6 @@
 /** From bytes to text and a separator, as spreadsheets and Windows write them. */
 import { DecodeError } from '../../failure/errors.js';
+import { CSV_DETECTION_CHARS } from '../limits.js';
 import { plainlyNot } from '../sniff.js';
 import { decodeText } from '../text.js';
 
@@ -33,7 +34,7 @@ export function splitSeparatorLine(text: string): { declared: string | undefined
 function firstRowWidths(text: string, quote: string | null): Map<string, number> {
   const widths = new Map<string, number>();
   let quoted = false;
-  for (const character of text) {
+  for (const character of text.slice(0, CSV_DETECTION_CHARS)) {
     if (character === quote) quoted = !quoted;
     else if (quoted) continue;
     else if (SEPARATORS.includes(character)) widths.set(character, (widths.get(character) ?? 1) + 1);

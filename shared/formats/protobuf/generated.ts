@@ -1,8 +1,9 @@
 /** Reads with code that a Protobuf compiler has generated. */
-import { invalidOption, messageOf } from '../../dlq-error.js';
+import { messageOf } from '../../dlq-error.js';
+import type { Rule } from '../../option-rules.js';
 import { type Cursor, exactInteger } from '../binary/cursor.js';
 import { Fault } from '../binary/fault.js';
-import { type Fields, isFields, setOwn } from '../objects.js';
+import type { Fields } from '../objects.js';
 import { readerOf } from './compile.js';
 import { isMessageType } from './schema.js';
 
@@ -10,12 +11,16 @@ import { isMessageType } from './schema.js';
 export type GeneratedType =
   | { decode(bytes: Uint8Array): unknown }
   | { fromBinary(bytes: Uint8Array): unknown }
-  | { deserializeBinary(bytes: Uint8Array): unknown };
+  | { deserializeBinary(bytes: Uint8Array): { toObject(): unknown } };
 
-interface Methods {
-  decode?(bytes: Uint8Array): unknown;
-  fromBinary?(bytes: Uint8Array): unknown;
-  deserializeBinary?(bytes: Uint8Array): { toObject(): unknown };
+export const GENERATED_RULE: Rule = {
+  expected: 'generated code with decode, fromBinary or deserializeBinary, or { decode: (bytes) => message }',
+  accepts: (type) => ['decode', 'fromBinary', 'deserializeBinary'].some((method) => method in Object(type)),
+};
+
+function decodeWith(type: GeneratedType, bytes: Buffer): unknown {
+  if ('decode' in type) return type.decode(bytes);
+  return 'fromBinary' in type ? type.fromBinary(bytes) : type.deserializeBinary(bytes).toObject();
 }
 
 /** Enough of a Long to know one, from whichever copy of that package. */
@@ -23,6 +28,21 @@ function isLong(value: Fields): value is Fields & { low: number; high: number } 
   return (
     typeof value.toNumber === 'function' && typeof value.low === 'number' && typeof value.high === 'number'
   );
+}
+
+const defaulted = new WeakMap<object, string[]>();
+
+/** protobufjs keeps the values of fields that were left out on the prototype, with null for those that have none. */
+function defaultedFields(prototype: Fields | null): string[] {
+  if (prototype === null) return [];
+  let names = defaulted.get(prototype);
+  if (names === undefined) {
+    names = Object.keys(prototype).filter(
+      (name) => name !== '$type' && prototype[name] != null && typeof prototype[name] !== 'function',
+    );
+    defaulted.set(prototype, names);
+  }
+  return names;
 }
 
 /** Plain objects with exact integers. */
@@ -39,12 +59,13 @@ function plain(value: unknown): unknown {
       ? near
       : exactInteger((BigInt(high) << 32n) + BigInt(message.low >>> 0));
   }
-  const copy: Fields = {};
-  // Inherited names too: protobufjs keeps the values of fields that were left out on the prototype.
-  for (const name in message) {
-    const member = message[name];
-    const isUnset = member === null && !Object.hasOwn(message, name);
-    if (member !== undefined && typeof member !== 'function' && !isUnset) setOwn(copy, name, plain(member));
+  const copy = { ...message };
+  for (const name in copy) {
+    const member = copy[name];
+    if (typeof member === 'object' && member !== null) copy[name] = plain(member);
+  }
+  for (const name of defaultedFields(Object.getPrototypeOf(message))) {
+    if (copy[name] === undefined) copy[name] = plain(message[name]);
   }
   return copy;
 }
@@ -55,20 +76,9 @@ export function generatedReader(type: GeneratedType): (cursor: Cursor) => unknow
     type.root.resolveAll();
     return readerOf(type);
   }
-  const methods = (isFields(type) || typeof type === 'function' ? type : {}) as Methods;
-  const decode =
-    methods.decode?.bind(type) ??
-    methods.fromBinary?.bind(type) ??
-    (methods.deserializeBinary && ((bytes: Uint8Array) => methods.deserializeBinary?.(bytes).toObject()));
-  if (!decode) {
-    throw invalidOption(
-      'type',
-      'must have decode, fromBinary or deserializeBinary. For Protobuf-ES, give { decode: (bytes) => fromBinary(Schema, bytes) }',
-    );
-  }
   return (cursor) => {
     try {
-      return plain(decode(cursor.bytes.subarray(cursor.at)));
+      return plain(decodeWith(type, cursor.bytes.subarray(cursor.at)));
     } catch (error) {
       throw new Fault(`The generated code refuses the bytes (${messageOf(error)})`);
     }

@@ -1,15 +1,17 @@
 import { invalidOption, messageOf } from '../../dlq-error.js';
+import { OBJECT_RULE, TEXT_RULE } from '../../option-rules.js';
 import { Cursor } from '../binary/cursor.js';
 import { Fault } from '../binary/fault.js';
 import type { DecodeContext, Format } from '../format.js';
-import { checkOptions } from '../options.js';
+import { BOOLEAN_RULE, checkFormatOptions, REGISTRY_RULE, VALIDATE_RULE } from '../options.js';
 import { type BodyDecoder, registryDecoder } from '../registry/decoder.js';
 import { type Frame, lambdaFrame, prefixFrame } from '../registry/frame.js';
 import type { RegisteredSchema, SchemaRegistry } from '../registry/registry.js';
 import { plainlyNot } from '../sniff.js';
 import { type Schema, validated } from '../validate.js';
 import { readerOf } from './compile.js';
-import { type GeneratedType, generatedReader } from './generated.js';
+import { DESCRIPTOR_PROTO, descriptorText, type FileDescriptor, isDescriptor } from './descriptor.js';
+import { GENERATED_RULE, type GeneratedType, generatedReader } from './generated.js';
 import { confluentMessage, glueMessages, readIndexes } from './indexes.js';
 import { findMessage, loadProtobufjs, type ProtoFile, parseProto } from './schema.js';
 
@@ -30,7 +32,18 @@ export interface ProtobufOptions<T> {
   validate?: Schema<T>;
 }
 
-const OPTIONS = ['proto', 'message', 'imports', 'type', 'registry', 'keepCase', 'validate'];
+const RULES = {
+  proto: {
+    expected: "a .proto file's text",
+    accepts: (text: unknown) => typeof text === 'string' || Buffer.isBuffer(text),
+  },
+  message: TEXT_RULE,
+  imports: OBJECT_RULE,
+  type: GENERATED_RULE,
+  registry: REGISTRY_RULE,
+  keepCase: BOOLEAN_RULE,
+  validate: VALIDATE_RULE,
+};
 
 type Read = (cursor: Cursor) => unknown;
 
@@ -46,15 +59,24 @@ function readFramed(frame: Frame, choose: (indexes: number[]) => Read | undefine
   }
 }
 
+let readDescriptor: Read | undefined;
+
+function registeredText(schema: string): string {
+  if (!isDescriptor(schema)) return schema;
+  readDescriptor ??= textReader({ proto: DESCRIPTOR_PROTO, message: 'File' });
+  try {
+    return descriptorText(readDescriptor(new Cursor(Buffer.from(schema, 'base64'))) as FileDescriptor);
+  } catch (caught) {
+    throw Fault.toError(caught);
+  }
+}
+
 export function compileProtobuf(
   { text, references }: RegisteredSchema,
   { message, keepCase = false }: Pick<ProtobufOptions<unknown>, 'message' | 'keepCase'>,
 ): BodyDecoder {
-  const file = parseProto(
-    text,
-    new Map(references.map((reference) => [reference.name, reference.text])),
-    keepCase,
-  );
+  const imports = new Map(references.map((reference) => [reference.name, registeredText(reference.text)]));
+  const file = parseProto(registeredText(text), imports, keepCase);
   const named = message === undefined ? undefined : findMessage(file, message);
   const sorted = glueMessages(file.messages);
   return (frame) =>
@@ -129,6 +151,6 @@ function decoderFor(options: ProtobufOptions<unknown>): Format<unknown>['decode'
  * @example consumer({ value: protobuf({ proto: ordersProto, message: 'Order' }), process });
  */
 export function protobuf<T = unknown>(options: ProtobufOptions<T>): Format<T> {
-  checkOptions('protobuf', options, OPTIONS);
+  checkFormatOptions('protobuf', options, RULES);
   return validated({ name: 'protobuf', decode: decoderFor(options) }, options.validate);
 }

@@ -4,9 +4,9 @@ import { isDlqError, messageOf } from '../../dlq-error.js';
 import { DecodeError, failureKind, RetryableError } from '../../failure/errors.js';
 import type { DecodeContext } from '../format.js';
 import { REGISTRY_DOWN_MS, SCHEMAS_CACHED, UNKNOWN_SCHEMA_MS } from '../limits.js';
-import { quoted } from '../wording.js';
+import { complaintOf, quoted } from '../wording.js';
 import { type Frame, readFrame } from './frame.js';
-import { checkRegistry, type RegisteredSchema, type SchemaFormat, type SchemaRegistry } from './registry.js';
+import type { RegisteredSchema, SchemaFormat, SchemaRegistry } from './registry.js';
 
 export type BodyDecoder = (frame: Frame) => unknown;
 
@@ -33,7 +33,7 @@ function compiled(id: string, schema: RegisteredSchema, compilers: Compilers): B
     return compile(schema);
   } catch (error) {
     if (isDlqError(error, 'MISSING_PACKAGE')) throw error;
-    return refusing(`The registry's schema "${id}" cannot be used: ${messageOf(error)}`);
+    return refusing(`The registry's schema "${id}" cannot be used: ${complaintOf(error)}`);
   }
 }
 
@@ -44,10 +44,9 @@ function asPassingFault(error: unknown): unknown {
 }
 
 export function registryDecoder(
-  registry: SchemaRegistry | undefined,
+  registry: SchemaRegistry,
   compilers: Compilers,
 ): (bytes: Buffer, context: DecodeContext) => unknown {
-  const source = checkRegistry(registry);
   const decoders = new LRUCache<string, BodyDecoder>({ max: SCHEMAS_CACHED });
   // Apart from the decoders, so that a flood of garbage ids evicts none of them.
   const unknownIds = new LRUCache<string, BodyDecoder>({ max: SCHEMAS_CACHED, ttl: UNKNOWN_SCHEMA_MS });
@@ -57,7 +56,7 @@ export function registryDecoder(
   async function fetchDecoder(id: string): Promise<BodyDecoder> {
     let schema: RegisteredSchema | null;
     try {
-      schema = await source.fetchSchema(id);
+      schema = await registry.fetchSchema(id);
     } catch (cause) {
       const error = asPassingFault(cause);
       outages.set(id, { error });
@@ -81,7 +80,7 @@ export function registryDecoder(
   }
 
   return (bytes, context) => {
-    const frame = readFrame(source.kind, bytes, context);
+    const frame = readFrame(registry.kind, bytes, context);
     const decoder = decoders.get(frame.id) ?? unknownIds.get(frame.id);
     if (decoder) return decoder(frame);
     return awaitDecoder(frame.id, context.attempt ?? 1).then((fetched) => fetched(frame));

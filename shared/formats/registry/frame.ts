@@ -19,7 +19,7 @@ export interface Frame {
 }
 
 const CONFLUENT_ID = 0;
-const CONFLUENT_ID_BYTES = 5;
+export const CONFLUENT_ID_BYTES = 5;
 const CONFLUENT_GUID = 1;
 const CONFLUENT_GUID_BYTES = 17;
 const GLUE = 3;

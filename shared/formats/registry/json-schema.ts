@@ -1,9 +1,10 @@
 import type { Ajv, ErrorObject, Options, ValidateFunction } from 'ajv';
+import { invalidOption } from '../../dlq-error.js';
 import type { Format } from '../format.js';
 import { jsonParser } from '../json-parse.js';
 import { type Fields, isFields } from '../objects.js';
 import { optionalPackage } from '../optional-package.js';
-import { checkOptions } from '../options.js';
+import { checkFormatOptions, REGISTRY_RULE, VALIDATE_RULE } from '../options.js';
 import { type Issue, refusal, type Schema, validated } from '../validate.js';
 import * as ajvLoader from './ajv.cjs';
 import { type BodyDecoder, registryDecoder } from './decoder.js';
@@ -39,13 +40,10 @@ const BOUNDS = [
   ['exclusiveMaximum', 'maximum'],
 ] as const;
 
-/** Draft 4, which Glue takes, spells `$id` and exclusive bounds in ways that Ajv refuses. */
+/** Draft 4, which Glue takes, spells exclusive bounds in a way that Ajv refuses. */
 function upgradeDraft4(name: string, node: unknown): unknown {
   if (!isFields(node) || name === 'properties' || name === 'const') return node;
   const { ...schema } = node;
-  if (typeof schema.id === 'string' && name === '') schema.$id ??= schema.id;
-  if (typeof schema.id === 'string' && (name === '' || 'type' in schema || '$ref' in schema))
-    delete schema.id;
   for (const [exclusive, bound] of BOUNDS) {
     if (schema[exclusive] === true) schema[exclusive] = schema[bound];
     else if (schema[exclusive] === false) delete schema[exclusive];
@@ -54,6 +52,8 @@ function upgradeDraft4(name: string, node: unknown): unknown {
 }
 
 function compileWith(ajv: Ajv, root: Fields, references: SchemaReference[]): ValidateFunction {
+  // Ajv has this keyword only to refuse draft 4's spelling of `$id`.
+  ajv.removeKeyword('id');
   const unused = new Set(references);
   for (;;) {
     try {
@@ -75,11 +75,16 @@ function compileWith(ajv: Ajv, root: Fields, references: SchemaReference[]): Val
 function rounded(value: unknown): unknown {
   if (typeof value === 'bigint') return Number(value);
   if (typeof value !== 'object' || value === null) return value;
+  if (Array.isArray(value)) {
+    const items = value.map(rounded);
+    return items.every((item, index) => item === value[index]) ? value : items;
+  }
   let copy: Fields | undefined;
-  for (const [name, member] of Object.entries(value)) {
+  for (const name in value) {
+    const member = (value as Fields)[name];
     const judged = rounded(member);
     if (judged === member) continue;
-    copy ??= (Array.isArray(value) ? [...value] : { ...value }) as Fields;
+    copy ??= { ...value };
     copy[name] = judged;
   }
   return copy ?? value;
@@ -121,7 +126,8 @@ export interface JsonSchemaOptions<T> {
  * @example consumer({ value: jsonSchema({ registry: confluentRegistry({ url }) }), process });
  */
 export function jsonSchema<T = unknown>(options: JsonSchemaOptions<T>): Format<T> {
-  checkOptions('jsonSchema', options, ['registry', 'validate']);
+  checkFormatOptions('jsonSchema', options, { registry: REGISTRY_RULE, validate: VALIDATE_RULE });
+  if (!options.registry) throw invalidOption('registry', 'is needed by jsonSchema()');
   loadAjv();
   const decode = registryDecoder(options.registry, { JSON: compileJsonSchema });
   return validated({ name: 'json-schema', decode }, options.validate);

@@ -1,5 +1,3 @@
-import { invalidOption } from '../../dlq-error.js';
-
 export type RegistryKind = 'confluent' | 'glue';
 
 export type SchemaFormat = 'AVRO' | 'PROTOBUF' | 'JSON';
@@ -22,11 +20,4 @@ export interface SchemaRegistry {
   readonly kind: RegistryKind;
   /** Null when the registry says that it has no such schema. Any other failure is a `RetryableError`. */
   fetchSchema(id: string): Promise<RegisteredSchema | null>;
-}
-
-export function checkRegistry(registry: SchemaRegistry | undefined): SchemaRegistry {
-  if (typeof registry?.fetchSchema !== 'function') {
-    throw invalidOption('registry', 'must be confluentRegistry({ url }) or glueRegistry()');
-  }
-  return registry;
 }
