@@ -1,0 +1,69 @@
+import { expect, test } from 'vitest';
+import { jsonSchema } from '../../shared/entry/registry.js';
+import { confluentFrame, decode, failure, registryOf } from '../support/formats.js';
+
+const formatOf = (schema: object, references: any[] = []) =>
+  jsonSchema({ registry: registryOf('confluent', 'JSON', schema, references) });
+
+const Order = {
+  type: 'object',
+  required: ['id'],
+  additionalProperties: false,
+  'connect.name': 'a keyword of its own',
+  properties: {
+    id: { type: 'integer', minimum: 1 },
+    prices: { type: 'array', items: { type: 'number', multipleOf: 0.01 } },
+    code: { type: 'string', pattern: '^\\d\\-\\d$', format: 'unheard-of' },
+  },
+};
+
+test('a valid value arrives with its large integers exact', async () => {
+  const value = await decode(
+    formatOf(Order),
+    confluentFrame(1, '{"id":9007199254740993,"prices":[19.99,12345678.91],"code":"1-2"}'),
+  );
+  expect(value).toEqual({ id: 9007199254740993n, prices: [19.99, 12345678.91], code: '1-2' });
+});
+
+test.each([
+  ['{}', 'id: is required'],
+  ['{"id":-9007199254740993}', 'id: must be >= 1'],
+  ['{"id":1,"prices":[1,"2"]}', 'prices[1]: must be number'],
+  ['{"id":1,"other":1}', 'other: is not allowed'],
+])('%s is refused with its path', async (body, message) => {
+  expect(await failure(formatOf(Order), confluentFrame(1, body))).toMatchObject({
+    name: 'ValidationError',
+    message,
+  });
+});
+
+test('a body that is not JSON fails as JSON does', async () => {
+  expect((await failure(formatOf(Order), confluentFrame(1, '{"id":'))).name).toBe('JsonParseError');
+});
+
+test.each([
+  [
+    'http://json-schema.org/draft-04/schema#',
+    { id: 'urn:a', items: [{ minimum: 1, exclusiveMinimum: true }] },
+  ],
+  ['http://json-schema.org/draft-06/schema#', { items: [{ exclusiveMinimum: 1 }] }],
+  ['https://json-schema.org/draft/2019-09/schema', { items: { exclusiveMinimum: 1 } }],
+  ['https://json-schema.org/draft/2020-12/schema', { prefixItems: [{ exclusiveMinimum: 1 }] }],
+])('%s is read by its own rules', async ($schema, schema) => {
+  const format = formatOf({ $schema, ...schema });
+  expect(await decode(format, confluentFrame(1, '[2]'))).toEqual([2]);
+  expect((await failure(format, confluentFrame(1, '[1]'))).name).toBe('ValidationError');
+});
+
+test.each([undefined, 'https://shop.example/schemas/order.json'])(
+  'references resolve under the $id %s',
+  async ($id) => {
+    const format = formatOf({ $id, properties: { customer: { $ref: 'customer.json' } } }, [
+      { name: 'address.json', text: '{"definitions":{"zip":{"type":"string"}}}' },
+      { name: 'customer.json', text: '{"properties":{"zip":{"$ref":"address.json#/definitions/zip"}}}' },
+    ]);
+    expect((await failure(format, confluentFrame(1, '{"customer":{"zip":1}}'))).message).toBe(
+      'customer.zip: must be string',
+    );
+  },
+);
