@@ -1,6 +1,7 @@
 /** The archive as a table. The Athena table and `dlq sql` are both built from this, so one query serves both. */
 
-export type ColumnType = 'string' | 'int' | 'bigint' | { array: ColumnType } | { struct: Fields };
+export type ColumnType =
+  'string' | 'int' | 'bigint' | { array: ColumnType } | { map: ColumnType } | { struct: Fields };
 
 type Fields = Readonly<Record<string, ColumnType>>;
 
@@ -60,6 +61,16 @@ export const DATA_COLUMNS: readonly Column[] = [
     },
     comment: 'The original record, with key, value and header values in base64',
   },
+  {
+    name: 'replay',
+    type: { struct: { id: 'string', first_failed_at: 'string', objects: { array: 'string' } } },
+    comment: 'In quarantine: the replay in which it failed again',
+  },
+  {
+    name: 'imported',
+    type: { struct: { layout: 'string', from: 'string', details: { map: 'string' } } },
+    comment: 'For an import: the tool that wrote it, and what that recorded',
+  },
 ];
 
 /**
@@ -80,6 +91,7 @@ export const COLUMNS: readonly Column[] = [...DATA_COLUMNS, ...PARTITION_COLUMNS
 export function hiveType(type: ColumnType): string {
   if (typeof type === 'string') return type;
   if ('array' in type) return `array<${hiveType(type.array)}>`;
+  if ('map' in type) return `map<string,${hiveType(type.map)}>`;
   const fields = Object.entries(type.struct).map(
     ([name, field]) => `${name.toLowerCase()}:${hiveType(field)}`,
   );
@@ -91,6 +103,7 @@ const DUCKDB_SCALARS = { string: 'VARCHAR', int: 'INTEGER', bigint: 'BIGINT' } a
 export function duckDbType(type: ColumnType): string {
   if (typeof type === 'string') return DUCKDB_SCALARS[type];
   if ('array' in type) return `${duckDbType(type.array)}[]`;
+  if ('map' in type) return `MAP(VARCHAR, ${duckDbType(type.map)})`;
   const fields = Object.entries(type.struct).map(([name, field]) => `"${name}" ${duckDbType(field)}`);
   return `STRUCT(${fields.join(', ')})`;
 }

@@ -15,6 +15,19 @@ async function run(id: string, folder: string, parameter = '') {
   return result.jsonLines();
 }
 
+describe('the columns', () => {
+  it('hold the fields that only a quarantined or an imported record has', async () => {
+    const replay = { id: 'second', objects: ['a'] };
+    const imported = { layout: 'connect', from: 'dlq.json', details: { connector: 'sink' } };
+    const folder = await archiveOf([deadLetter({ replay, imported } as any)]);
+    const query = "SELECT replay.id, imported.details['connector'] AS connector FROM dead_letters";
+    expect((await dlq(['sql', query, '--archive', folder, '--json'])).json()).toEqual({
+      id: 'second',
+      connector: 'sink',
+    });
+  });
+});
+
 describe('the saved queries', () => {
   it("count each id of the last 24 hours once, across a year's end", async () => {
     const duplicate = deadLetter({ failed_at: '2025-12-31T10:00:00.001Z' });
