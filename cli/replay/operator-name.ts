@@ -1,13 +1,8 @@
-import { hostname, userInfo } from 'node:os';
+import { hostname } from 'node:os';
+import { operatorName as userName } from '../operator.js';
 import type { Terminal } from '../terminal.js';
 
-/** Who the ledger says did it. */
+/** Who the ledger says did it. A script that acts for someone can name them in `DLQ_OPERATOR`. */
 export function operatorName({ streams }: Terminal): string {
-  if (streams.env.DLQ_OPERATOR) return streams.env.DLQ_OPERATOR;
-  try {
-    return `${userInfo().username}@${hostname()}`;
-  } catch {
-    // A container may run as a user with no name.
-    return `uid ${process.getuid?.()}@${hostname()}`;
-  }
+  return streams.env.DLQ_OPERATOR || `${userName()}@${hostname()}`;
 }

@@ -1,5 +1,6 @@
 /** Judges each group by its sample, and settles the sample afterwards. */
 import type { Envelope } from '../envelope/envelope.js';
+import type { LedgerEvent } from '../ledger/entries.js';
 import { fateOfFailure, type ReplayOutcome, recordOutcomes, replayTrail } from '../ledger/outcomes.js';
 import type { ReplayTicket } from '../ledger/ticket.js';
 import { MARK, type MarkName } from './marks.js';
@@ -26,6 +27,29 @@ async function* sampleParts(
   }
 }
 
+const MARK_OF_EVENT: Partial<Record<LedgerEvent, string>> = {
+  sent: MARK.sent,
+  failed: MARK.failed,
+  quarantined: MARK.quarantined,
+  resolved: MARK.resolved,
+};
+
+/** Two replays of one window draw the same sample. The one that did not send it reads its outcomes in the ledger. */
+async function outcomesElsewhere(
+  world: ReplayWorld,
+  run: PlannedRun,
+  part: Part,
+  marks: string,
+): Promise<Map<number, string | undefined>> {
+  const taken = range(0, marks.length).filter(
+    (index) => marks[index] === MARK.claimed || marks[index] === MARK.settledBefore,
+  );
+  const rows = (await new PartReader(world, run).load(part, taken)).filter(isLoaded);
+  return new Map(
+    rows.map(({ index, history }) => [index, MARK_OF_EVENT[history.at(-1)?.event ?? 'discarded']]),
+  );
+}
+
 /**
  * Counts the samples' outcomes into the plan's groups, and gives a verdict wherever the outcomes still to come could
  * not change it. With `giveUp`, those count as failures.
@@ -33,9 +57,10 @@ async function* sampleParts(
 export async function judgeSamples(world: ReplayWorld, run: PlannedRun, giveUp: boolean): Promise<void> {
   const tallies = run.plan.groups.map(() => ({ passed: 0, failed: 0, pending: 0 }));
   for await (const { part, marks } of sampleParts(world, run)) {
+    const elsewhere = await outcomesElsewhere(world, run, part, marks);
     for (const [index, { group }] of part.rows.entries()) {
       const tally = tallies[group] as (typeof tallies)[number];
-      const mark = marks[index] ?? MARK.unsent;
+      const mark = elsewhere.get(index) ?? marks[index] ?? MARK.unsent;
       if (mark === MARK.resolved) tally.passed++;
       else if (mark === MARK.sent || mark === MARK.unsent) tally.pending++;
       else if (mark === MARK.failed || mark === MARK.heldByCanary || mark === MARK.quarantined)
@@ -46,7 +71,7 @@ export async function judgeSamples(world: ReplayWorld, run: PlannedRun, giveUp: 
     const { canary } = run.plan.groups[number] as Group;
     Object.assign(canary, { passed, failed });
     if (canary.verdict !== 'waiting') continue;
-    // A sample that another replay took, or that the fix dropped, says nothing, and leaves the group to the guard.
+    // A sample that the fix dropped says nothing, and leaves its group to the guard.
     if (passed >= failed + pending) canary.verdict = 'passed';
     else if (giveUp || failed > passed + pending) canary.verdict = 'held-back';
   }
@@ -91,8 +116,7 @@ export async function settleSamples(world: ReplayWorld, run: PlannedRun): Promis
       );
     const changes = failedIn('held-back').map((index): [number, MarkName] => [index, 'heldByCanary']);
     for (const index of failedIn('passed')) {
-      const object = part.objects[part.rows[index]?.object as number] as string;
-      await withClaims(world, [object], run.id, async () => {
+      await withClaims(world, refOf(run), { part, indexes: [index] }, async () => {
         const [row] = (await reader.load(part, [index])).filter(isLoaded);
         const late = row && lateQuarantine(run, row);
         if (late) {

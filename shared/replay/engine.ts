@@ -20,6 +20,7 @@ import {
   type Ending,
   hasEnded,
   isPlanned,
+  laneCount,
   lastAttempt,
   type Phase,
   type PlannedRun,
@@ -75,9 +76,9 @@ async function plan(world: ReplayWorld, run: ReplayRun): Promise<void> {
   await enter(world, run, 'canary');
 }
 
-function sendRound({ plan, request, round }: PlannedRun, cursor: Cursor): Step {
-  // Key order holds only if one sender takes the parts in turn.
-  const stride = Math.min(plan.ordered ? 1 : request.concurrency, plan.parts - plan.canaryParts);
+function sendRound(run: PlannedRun, cursor: Cursor): Step {
+  const { plan, round } = run;
+  const stride = laneCount(run);
   const lanes = range(0, stride).map((lane) => ({ next: plan.canaryParts + lane, stride, end: plan.parts }));
   return { next: 'send', cursor: { replay: cursor.replay, attempt: cursor.attempt, round }, lanes };
 }

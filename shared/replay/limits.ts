@@ -62,13 +62,16 @@ export const PACE_BOOKED_AHEAD_MS = 5 * SECOND;
 /** Unzipped objects that a sender keeps for its next slices. */
 export const OBJECT_CACHE_BYTES = 32 * 1024 * 1024;
 
-/** Sending waits while the retry queue holds this many, or this many seconds' worth, so live retries are not behind it. */
+/** Sending waits while the retry queue holds this many messages: live retries come first. */
 export const QUEUE_ROOM_MESSAGES = 1000;
-export const QUEUE_ROOM_SECONDS = 5;
-/** Far below the backlog at which a pipeline pauses by default. */
-export const QUEUE_ROOM_MAX_MESSAGES = 10_000;
-export const QUEUE_FULL_MAX_MS = 2 * HOUR;
+/** It also waits while this many of its latest records, or this many seconds' worth, have no outcome. */
+export const UNANSWERED_MAX_RECORDS = 1000;
+export const UNANSWERED_MAX_SECONDS = 10;
+/** Longer than a pipeline pauses by default. */
+export const NO_ROOM_MAX_MS = 2 * HOUR;
 
+/** A claim covers this many lines of an object: few writes, and yet senders in one large object do not meet. */
+export const CLAIM_LINES = 250;
 /** A claim is renewed while its holder lives, so this is how long a crash holds others up. */
 export const CLAIM_LEASE_MS = 15 * SECOND;
 /** Roughly how long to stand back after losing a claim, or a turn, to another sender. */

@@ -112,6 +112,11 @@ export function isPlanned(run: ReplayRun): run is PlannedRun {
   return run.plan !== undefined;
 }
 
+/** How many senders work side by side. Key order holds only if one takes the parts in turn. */
+export function laneCount({ plan, request }: PlannedRun): number {
+  return Math.min(plan.ordered ? 1 : request.concurrency, plan.parts - plan.canaryParts);
+}
+
 const runKey = (id: string): string => `${REPLAYS_PREFIX}${id}/replay.json`;
 
 /** Ids sort by their start. `unique` is hex. */

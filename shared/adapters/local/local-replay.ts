@@ -28,7 +28,6 @@ export function localReplayWorld(
     ...own,
     state: withReceiptsFrom(lambda.runtime.state, own.state),
     runsAtOnce: true,
-    queueDepth: async () => 0,
     enqueue: (records, ordered) =>
       inTurn(async () => {
         const errors = await world.enqueue(records, ordered);

@@ -1,89 +1,112 @@
 /**
- * A claim keeps other replays off an archive object's records while their ledger is read, they are sent, and that
- * is written down. It is a lease, so a crash in between strands nothing.
+ * A claim keeps other replays off some records while their ledger is read, they are sent, and that is written down.
+ * It is a lease, so a crash in between strands nothing.
  */
 import { createHash } from 'node:crypto';
 import pMap from 'p-map';
 import type { Ports, StateKey } from '../../ports.js';
-import { CLAIM_LEASE_MS, CLAIM_RETRY_MS, READS_AT_ONCE } from '../limits.js';
-import { REPLAY_VERSION } from '../stored.js';
+import { CLAIM_LEASE_MS, CLAIM_LINES, CLAIM_RETRY_MS, READS_AT_ONCE } from '../limits.js';
+import type { Part, PartRow } from '../parts.js';
+import { type AttemptRef, REPLAY_VERSION } from '../stored.js';
 
 type ClaimWorld = Pick<Ports, 'state' | 'clock' | 'random'>;
 
-/** The revision of each claim that is held, by object. */
-type Held = Map<string, string>;
-
 const RENEWALS_PER_LEASE = 3;
 
-function claimKey(object: string): StateKey {
-  return { group: 'replay-claims', name: createHash('sha256').update(object).digest('hex').slice(0, 32) };
+const claimKey = (name: string): StateKey => ({ group: 'replay-claims', name });
+
+/** One name for each run of neighbouring lines in an object, sorted. */
+function claimNames(part: Part, indexes: readonly number[]): string[] {
+  const places = indexes.map((index) => {
+    const { object, line } = part.rows[index] as PartRow;
+    return `${Math.floor(line / CLAIM_LINES)} ${part.objects[object]}`;
+  });
+  return [...new Set(places)]
+    .map((place) => createHash('sha256').update(place).digest('hex').slice(0, 32))
+    .sort();
 }
 
-/** Takes or renews each claim. Every write is awaited, so that none lands after a release. */
-async function take(
-  { state, clock }: ClaimWorld,
-  held: Held,
-  objects: readonly string[],
-  holder: string,
-): Promise<void> {
-  const takeOne = async (object: string): Promise<void> => {
-    const options = { ifRevision: held.get(object) ?? null, expiresAt: clock.now() + CLAIM_LEASE_MS };
-    const revision = await state.put(claimKey(object), { version: REPLAY_VERSION, holder, object }, options);
-    if (revision === null) held.delete(object);
-    else held.set(object, revision);
-  };
-  await pMap(objects, takeOne, { concurrency: READS_AT_ONCE, stopOnError: false }).catch(
-    (error: AggregateError) => {
-      throw error.errors[0];
-    },
-  );
+class Claims {
+  /** The revision of each claim that is held, by name. */
+  readonly #held = new Map<string, string>();
+
+  constructor(
+    private readonly world: ClaimWorld,
+    private readonly holder: AttemptRef,
+  ) {}
+
+  async acquire(wanted: readonly string[]): Promise<void> {
+    for (;;) {
+      await this.take(wanted);
+      const missing = wanted.findIndex((name) => !this.#held.has(name));
+      if (missing < 0) return;
+      if (await this.#inherit(wanted[missing] as string)) continue;
+      // Whoever holds the first keeps it and the others give way, so two replays cannot wait for each other.
+      await this.release(wanted.slice(missing).filter((name) => this.#held.has(name)));
+      await this.world.clock.sleep(CLAIM_RETRY_MS * (0.5 + this.world.random()));
+    }
+  }
+
+  /** Takes or renews each claim. Every write is awaited, so that none lands after a release. */
+  async take(names: readonly string[] = [...this.#held.keys()]): Promise<void> {
+    const { state, clock } = this.world;
+    const value = { version: REPLAY_VERSION, ...this.holder };
+    const takeOne = async (name: string): Promise<void> => {
+      const options = { ifRevision: this.#held.get(name) ?? null, expiresAt: clock.now() + CLAIM_LEASE_MS };
+      const revision = await state.put(claimKey(name), value, options);
+      if (revision === null) this.#held.delete(name);
+      else this.#held.set(name, revision);
+    };
+    await pMap(names, takeOne, { concurrency: READS_AT_ONCE, stopOnError: false }).catch(
+      (error: AggregateError) => {
+        throw error.errors[0];
+      },
+    );
+  }
+
+  /** A claim that cannot be released runs out by itself. */
+  async release(names: readonly string[] = [...this.#held.keys()]): Promise<void> {
+    const releaseOne = async (name: string): Promise<void> => {
+      const ifRevision = this.#held.get(name);
+      this.#held.delete(name);
+      await this.world.state.delete(claimKey(name), { ifRevision }).catch(() => false);
+    };
+    await pMap(names, releaseOne, { concurrency: READS_AT_ONCE });
+  }
+
+  /** A resume follows an attempt that has ended, so it need not wait for that one's leases to run out. */
+  async #inherit(name: string): Promise<boolean> {
+    const [item] = await this.world.state.get<AttemptRef>([claimKey(name)]);
+    if (item?.value.replay !== this.holder.replay || item.value.attempt >= this.holder.attempt) return false;
+    this.#held.set(name, item.revision);
+    return true;
+  }
 }
 
-/** A claim that cannot be released runs out by itself. */
-async function release({ state }: ClaimWorld, held: Held, objects: readonly string[]): Promise<void> {
-  const releaseOne = async (object: string): Promise<void> => {
-    const ifRevision = held.get(object);
-    held.delete(object);
-    await state.delete(claimKey(object), { ifRevision }).catch(() => false);
-  };
-  await pMap(objects, releaseOne, { concurrency: READS_AT_ONCE });
-}
-
+/** Runs `work` while holding the claims on these rows of a part. */
 export async function withClaims<T>(
   world: ClaimWorld,
-  objects: readonly string[],
-  holder: string,
+  holder: AttemptRef,
+  { part, indexes }: { part: Part; indexes: readonly number[] },
   work: () => Promise<T>,
 ): Promise<T> {
-  const wanted = [...new Set(objects)].sort();
-  const held: Held = new Map();
+  const claims = new Claims(world, holder);
   let renewal = Promise.resolve();
   let cancelRenewal = (): void => {};
   const renewSoon = (): void => {
     cancelRenewal = world.clock.setTimer(CLAIM_LEASE_MS / RENEWALS_PER_LEASE, () => {
       renewSoon();
       // Losing a claim risks a duplicate, which replay allows. Giving up halfway would make one certain.
-      renewal = renewal.then(() => take(world, held, [...held.keys()], holder)).catch(() => {});
+      renewal = renewal.then(() => claims.take()).catch(() => {});
     });
   };
   try {
-    for (;;) {
-      await take(world, held, wanted, holder);
-      const missing = wanted.findIndex((object) => !held.has(object));
-      if (missing < 0) break;
-      // Whoever holds the first keeps it and the others give way, so two replays cannot wait for each other.
-      await release(
-        world,
-        held,
-        wanted.slice(missing).filter((object) => held.has(object)),
-      );
-      await world.clock.sleep(CLAIM_RETRY_MS * (0.5 + world.random()));
-    }
+    await claims.acquire(claimNames(part, indexes));
     renewSoon();
     return await work();
   } finally {
     cancelRenewal();
     await renewal;
-    await release(world, held, [...held.keys()]);
+    await claims.release();
   }
 }

@@ -1,9 +1,15 @@
 /** Watches the outcomes that come after the canary, and says when failures have climbed. */
-import { GUARD_MIN_CLIMB, GUARD_MIN_OUTCOMES, GUARD_PARTS_BEHIND, GUARD_WINDOW } from '../limits.js';
+import {
+  GUARD_MIN_CLIMB,
+  GUARD_MIN_OUTCOMES,
+  GUARD_PARTS_BEHIND,
+  GUARD_WINDOW,
+  PART_RECORDS,
+} from '../limits.js';
 import { MARK } from '../marks.js';
 import { type Part, range, readPart } from '../parts.js';
 import type { Progress } from '../progress.js';
-import { type Group, type PlannedRun, refOf } from '../run.js';
+import { type Group, laneCount, type PlannedRun, refOf } from '../run.js';
 import type { Stores } from '../world.js';
 
 const FAILURE = new RegExp(`[${MARK.failed}${MARK.quarantined}]`);
@@ -34,29 +40,43 @@ export class Guard {
     private readonly progress: Progress,
   ) {}
 
-  /** Takes in the outcomes of the parts up to this one, and gives the reason to stop if there is one. */
-  async check(partNumber: number): Promise<string | null> {
+  /** Takes in the outcomes of the parts around this one. `climb` is a reason to stop. */
+  async look(partNumber: number): Promise<{ climb: string | null; unanswered: number }> {
     const { run, progress } = this;
-    if (!run.plan.hasOutcomes) return null;
-    const first = Math.max(run.plan.canaryParts, partNumber - run.request.concurrency - GUARD_PARTS_BEHIND);
-    const numbers = range(first, partNumber + 1);
+    const lanes = laneCount(run);
+    const first = Math.max(run.plan.canaryParts, partNumber - lanes - GUARD_PARTS_BEHIND);
+    const isWatched = run.plan.hasOutcomes && partNumber >= run.plan.canaryParts;
+    const numbers = isWatched ? range(first, Math.min(run.plan.parts, partNumber + lanes)) : [];
     const stored = await progress.marksOf(numbers);
     const marks = await Promise.all(
       numbers.map((number, index) => progress.collect(number, stored[index] as string)),
     );
-    if (!isGuarded(run) || !marks.some((text) => FAILURE.test(text))) return null;
+    const all = marks.join('');
+    return {
+      climb: isGuarded(run) && FAILURE.test(all) ? await this.#climbIn(numbers, marks) : null,
+      unanswered: all.split(MARK.sent).length - 1,
+    };
+  }
 
-    for (const number of this.#parts.keys()) if (number < first) this.#parts.delete(number);
-    const byGroup = run.plan.groups.map((): boolean[] => []);
+  async #climbIn(numbers: readonly number[], marks: readonly string[]): Promise<string | null> {
+    const { run } = this;
+    for (const number of this.#parts.keys()) if (!numbers.includes(number)) this.#parts.delete(number);
+    const outcomes: { turn: number; group: number; failed: boolean }[] = [];
     for (const [position, number] of numbers.entries()) {
+      if (marks[position] === '') continue;
       const part = this.#parts.get(number) ?? (await readPart(this.stores.archive, refOf(run), number));
       this.#parts.set(number, part);
+      // Lanes take turns, so the parts that they send side by side interleave.
+      const wave = Math.floor((number - run.plan.canaryParts) / laneCount(run));
       for (const [index, { group }] of part.rows.entries()) {
         const mark = marks[position]?.[index];
         const failed = mark === MARK.failed || mark === MARK.quarantined;
-        if (failed || mark === MARK.resolved) byGroup[group]?.push(failed);
+        if (failed || mark === MARK.resolved)
+          outcomes.push({ turn: wave * PART_RECORDS + index, group, failed });
       }
     }
+    const byGroup = run.plan.groups.map((): boolean[] => []);
+    for (const { group, failed } of outcomes.sort((a, b) => a.turn - b.turn)) byGroup[group]?.push(failed);
     // The lumped small causes have had no canary to climb from.
     const reasons = run.plan.groups.map((group, number) =>
       group.errorType === null && group.canary.sampled === 0

@@ -1,16 +1,16 @@
 /** Works through one lane of a plan's parts, at the replay's pace. */
 import { isDlqError } from '../../dlq-error.js';
-import { MINUTE } from '../../limits.js';
+import { HOUR } from '../../limits.js';
 import {
   GUARD_WINDOW,
-  QUEUE_FULL_MAX_MS,
-  QUEUE_ROOM_MAX_MESSAGES,
+  NO_ROOM_MAX_MS,
   QUEUE_ROOM_MESSAGES,
-  QUEUE_ROOM_SECONDS,
   SLICE_MAX_BYTES,
   SLICE_MAX_RECORDS,
   SLICES_PER_SECOND,
   STEP_MS,
+  UNANSWERED_MAX_RECORDS,
+  UNANSWERED_MAX_SECONDS,
 } from '../limits.js';
 import { MARK, type MarkName } from '../marks.js';
 import { type Part, type PartRow, readPart } from '../parts.js';
@@ -29,7 +29,7 @@ export interface Lane {
   next: number;
   stride: number;
   end: number;
-  /** Since when the retry queue has had no room. */
+  /** Since when the pipeline has had no room. */
   fullSince?: number;
 }
 
@@ -83,7 +83,7 @@ export class Sender {
 
     while (due.length > 0) {
       const indexes = due.splice(0, this.#sliceLength(part, due));
-      const interruption = await this.#awaitTurn(indexes.length);
+      const interruption = await this.#awaitTurn(partNumber, indexes.length);
       if (interruption) return interruption;
 
       const {
@@ -96,9 +96,6 @@ export class Sender {
       if (isDlqError(error, 'TOPIC_REFUSED'))
         await this.#progress.stop({ as: 'failed', reason: error.message });
       else if (error) throw error;
-
-      const reason = await this.#guard.check(partNumber);
-      if (reason) await this.#progress.stop({ as: 'stopped', reason });
     }
     return null;
   }
@@ -123,36 +120,39 @@ export class Sender {
     return length;
   }
 
-  /** Waits for room on the retry queue, and then for the pace. */
-  async #awaitTurn(records: number): Promise<Interruption | null> {
+  /** Waits until the pipeline has room, and then for the pace. */
+  async #awaitTurn(partNumber: number, records: number): Promise<Interruption | null> {
     const { clock } = this.#world;
     while (clock.elapsed() < this.#deadline) {
-      const fullFor = await this.#queueFullFor();
-      const turn =
-        fullFor === null
-          ? await bookTurn(this.#world, this.#ref, this.#run.request, records)
-          : { booked: false, at: clock.now() + pollAfter(fullFor) };
+      const { climb, unanswered } = await this.#guard.look(partNumber);
+      const full = climb ? null : await this.#whyFull(unanswered);
+      this.#fullSince = full ? (this.#fullSince ?? clock.now()) : undefined;
+      const fullFor = clock.now() - (this.#fullSince ?? clock.now());
+      const reason =
+        climb ?? (fullFor > NO_ROOM_MAX_MS ? `For ${NO_ROOM_MAX_MS / HOUR} hours ${full}.` : null);
+      if (reason) {
+        await this.#progress.stop({ as: 'stopped', reason });
+        return 'told-to-stop';
+      }
+      const turn = full
+        ? { booked: false, at: clock.now() + pollAfter(fullFor) }
+        : await bookTurn(this.#world, this.#ref, this.#run.request, records);
       if (await this.#progress.waitUntil(turn.at)) return 'told-to-stop';
       if (turn.booked) return null;
     }
     return 'out-of-time';
   }
 
-  /** Null when the retry queue has room. */
-  async #queueFullFor(): Promise<number | null> {
+  /** A topic has room for anything, and its readers take records at their own pace. */
+  async #whyFull(unanswered: number): Promise<string | null> {
     const { rate, toTopic } = this.#run.request;
-    const room = Math.min(
-      QUEUE_ROOM_MAX_MESSAGES,
-      Math.max(QUEUE_ROOM_MESSAGES, (rate ?? 0) * QUEUE_ROOM_SECONDS),
-    );
-    const depth = toTopic === undefined ? await this.#world.queueDepth() : 0;
-    const now = this.#world.clock.now();
-    this.#fullSince = depth < room ? undefined : (this.#fullSince ?? now);
-    if (this.#fullSince === undefined) return null;
-    if (now - this.#fullSince > QUEUE_FULL_MAX_MS) {
-      const reason = `The retry queue has held ${room} messages or more for ${QUEUE_FULL_MAX_MS / MINUTE} minutes, and live retries come first.`;
-      await this.#progress.stop({ as: 'stopped', reason });
+    if (toTopic !== undefined || this.#world.runsAtOnce) return null;
+    if (unanswered >= Math.max(UNANSWERED_MAX_RECORDS, (rate ?? 0) * UNANSWERED_MAX_SECONDS)) {
+      return 'too many of the records that were sent have had no outcome. Is the pipeline paused? Run "dlq doctor"';
     }
-    return now - this.#fullSince;
+    const isFull = (await this.#world.queueDepth()) >= QUEUE_ROOM_MESSAGES;
+    return isFull
+      ? `the retry queue has held ${QUEUE_ROOM_MESSAGES} messages or more, and live retries come first`
+      : null;
   }
 }

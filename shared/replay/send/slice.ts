@@ -4,9 +4,9 @@ import { appendEntries, LEDGER_VERSION, type LedgerEntry, type Posting } from '.
 import type { ReplayTicket } from '../../ledger/ticket.js';
 import type { MarkName } from '../marks.js';
 import { trailOf } from '../matcher.js';
-import type { Part, PartRow } from '../parts.js';
+import type { Part } from '../parts.js';
 import { markFromLedger } from '../plan/rows.js';
-import { lastAttempt, type PlannedRun, type Problem } from '../run.js';
+import { lastAttempt, type PlannedRun, type Problem, refOf } from '../run.js';
 import { iso } from '../selection.js';
 import type { ReplayWorld } from '../world.js';
 import { withClaims } from './claims.js';
@@ -129,7 +129,5 @@ export function sendSlice(
   reader: PartReader,
   slice: Slice,
 ): Promise<SliceResult> {
-  const { part, indexes } = slice;
-  const objects = indexes.map((index) => part.objects[(part.rows[index] as PartRow).object] as string);
-  return withClaims(world, objects, run.id, () => sendClaimed(world, run, reader, slice));
+  return withClaims(world, refOf(run), slice, () => sendClaimed(world, run, reader, slice));
 }

@@ -1,0 +1,87 @@
+/** Replays through the deployed state machine, the real SQS mapping and the deployed handler. */
+import { beforeAll, expect, test } from 'vitest';
+import { dlq } from '../../support/cli.js';
+import { deployedPipeline } from '../stack/deployed.js';
+
+const PATIENTLY = { timeout: 120_000, interval: 100 };
+
+let pipeline: Awaited<ReturnType<typeof deployedPipeline>>;
+beforeAll(async () => {
+  pipeline = await deployedPipeline('replay');
+});
+
+const replay = (...args: string[]) => dlq(['replay', ...args, '--pipeline', pipeline.name, '--json']);
+const successes = (rule: string) => pipeline.effects().flatMap(({ id }) => (id.startsWith(rule) ? [id] : []));
+
+/** Dead-letters so many orders for each rule, and gives the arguments that select them. */
+async function incident(counts: Record<string, number>) {
+  const from = new Date().toISOString();
+  const orders = Object.entries(counts).flatMap(([rule, count]) =>
+    Array.from({ length: count }, (_, index) => ({ id: `${rule}-${index}`, breaks: rule })),
+  );
+  await pipeline.produce(orders);
+  await pipeline.consume();
+  return ['--from', from, '--to', new Date().toISOString()];
+}
+
+test('asks first; a cancel stops it; and a resume sends each of the rest once', async () => {
+  const window = await incident({ tax: 80 });
+  pipeline.fix('tax');
+  const unconfirmed = await replay(...window);
+  expect(unconfirmed).toMatchObject({
+    code: 2,
+    stdout: '',
+    stderr: expect.stringMatching(/80 to send[\s\S]*--yes/),
+  });
+
+  const { id } = (await replay(...window, '--rate', '20', '--no-canary', '--yes', '--detach')).json();
+  await expect.poll(() => successes('tax').length, PATIENTLY).toBeGreaterThan(0);
+  const cancelled = (await replay('cancel', id)).json();
+  expect(cancelled).toMatchObject({
+    status: 'cancelled',
+    resolved: successes('tax').length,
+    heldBack: 80 - successes('tax').length,
+  });
+  expect(cancelled.heldBack).toBeGreaterThan(0);
+
+  const resumed = await replay('resume', id, '--yes');
+  expect([resumed.code, resumed.json()]).toMatchObject([
+    0,
+    { status: 'completed', selected: 80, resolved: 80 },
+  ]);
+  expect(successes('tax')).toHaveLength(80);
+  expect(new Set(successes('tax')).size).toBe(80);
+});
+
+test('two replays at once send no record twice, and the canary holds back the cause that is not fixed', async () => {
+  const window = await incident({ zip: 100, sku: 30 });
+  pipeline.fix('zip');
+  const both = await Promise.all(
+    [1, 2].map(async () => (await replay(...window, '--rate', '50', '--yes')).json()),
+  );
+
+  expect(both[0].resolved + both[1].resolved).toBe(100);
+  expect(successes('zip')).toHaveLength(100);
+  expect(new Set(successes('zip')).size).toBe(100);
+  for (const { status, quarantined, groups } of both) {
+    expect({ status, quarantined }).toEqual({ status: 'completed', quarantined: 0 });
+    expect(groups.find(({ message }) => message.includes('sku')).canary.verdict).toBe('held-back');
+  }
+});
+
+test('a record that is published to its topic and fails again is quarantined, unless its key has moved on', async () => {
+  const window = await incident({ vat: 2 });
+  await pipeline.produce([{ id: 'vat-1' }]);
+  const { json } = await replay(...window, '--to-topic', pipeline.topic, '--stale', 'skip', '--yes');
+  expect(json()).toMatchObject({ published: 1, skippedBecause: { stale: 1 } });
+
+  await pipeline.consume();
+  const listed = await dlq(['list', ...window, '--all', '--pipeline', pipeline.name, '--json']);
+  expect(
+    listed
+      .jsonLines()
+      .map(({ state }) => state)
+      .sort(),
+  ).toEqual(['open', 'quarantined']);
+  expect(await pipeline.deadLetters('quarantine')).toMatchObject([{ replay_count: 1 }]);
+});
