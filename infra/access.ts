@@ -1,6 +1,6 @@
-import { Grant, type IGrantable } from 'aws-cdk-lib/aws-iam';
+import type { IGrantable } from 'aws-cdk-lib/aws-iam';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
-import { allow } from './cluster.js';
+import { allow } from './allow.js';
 import type { Access } from './parts.js';
 import type { Storage } from './storage.js';
 
@@ -18,19 +18,16 @@ export function grantStorage(grantee: IGrantable, name: string, storage: Storage
   const objects = (prefixes: readonly string[]): string[] =>
     patterns(prefixes).map((pattern) => bucket.arnForObjects(pattern));
   const useKey = (key: IKey | undefined, writes: boolean): void => {
-    if (key) key.grant(grantee, 'kms:Decrypt', ...(writes ? ['kms:GenerateDataKey'] : []));
+    key?.grant(grantee, 'kms:Decrypt', ...(writes ? ['kms:GenerateDataKey'] : []));
   };
 
-  allow(grantee, ['s3:GetObject'], objects(read));
-  allow(grantee, ['s3:PutObject'], objects(write));
+  const wildcard = "Objects are named as they are written. The grant stops at a prefix of this pipeline's.";
+  allow(grantee, ['s3:GetObject'], objects(read), { wildcard });
+  allow(grantee, ['s3:PutObject'], objects(write), { wildcard });
   if (read.length > 0) {
-    Grant.addToPrincipal({
-      grantee,
-      actions: ['s3:ListBucket'],
-      resourceArns: [bucket.bucketArn],
-      // `IfExists`, because S3 also asks for this action, with no prefix, before it admits that an object is absent.
-      conditions: { StringLikeIfExists: { 's3:prefix': patterns(read) } },
-    });
+    // `IfExists`, because S3 also wants this action, where no prefix is named, before it admits that an object is absent.
+    const conditions = { StringLikeIfExists: { 's3:prefix': patterns(read) } };
+    allow(grantee, ['s3:ListBucket'], [bucket.bucketArn], { conditions });
   }
   if (access.archive) useKey(bucket.encryptionKey, write.length > 0);
 

@@ -1,6 +1,7 @@
 /** How a pipeline's functions and mappings get into the cluster: settings, secrets and IAM. */
-import { Fn, Token } from 'aws-cdk-lib';
-import { Grant, type IGrantable } from 'aws-cdk-lib/aws-iam';
+
+import { Aws, Fn, Token } from 'aws-cdk-lib';
+import type { IGrantable } from 'aws-cdk-lib/aws-iam';
 import {
   type EventSourceMappingOptions,
   type SourceAccessConfiguration,
@@ -8,6 +9,7 @@ import {
 } from 'aws-cdk-lib/aws-lambda';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import type { KafkaAuth, KafkaConnection } from '../shared/settings.js';
+import { allow } from './allow.js';
 import type { SourceDetails } from './kafka-source.js';
 import type { Network } from './network.js';
 import type { Access } from './parts.js';
@@ -19,10 +21,6 @@ const MAPPING_AUTH: Record<string, Type> = {
   mtls: Type.CLIENT_CERTIFICATE_TLS_AUTH,
 };
 
-export function allow(grantee: IGrantable, actions: string[], resourceArns: string[]): void {
-  if (resourceArns.length > 0) Grant.addToPrincipal({ grantee, actions, resourceArns });
-}
-
 /**
  * An imported secret does not tell its key, and MSK's SCRAM secrets always have one of the user's. So any key may
  * decrypt, but only this secret.
@@ -30,12 +28,13 @@ export function allow(grantee: IGrantable, actions: string[], resourceArns: stri
 export function grantSecret(grantee: IGrantable, secret: ISecret): void {
   const arn = secret.secretFullArn ?? `${secret.secretArn}-??????`;
   allow(grantee, ['secretsmanager:GetSecretValue', 'secretsmanager:DescribeSecret'], [arn]);
-  Grant.addToPrincipal({
-    grantee,
-    actions: ['kms:Decrypt'],
-    resourceArns: [secret.encryptionKey?.keyArn ?? '*'],
-    conditions: { StringLike: { 'kms:EncryptionContext:SecretARN': arn } },
-  });
+  const conditions = { StringLike: { 'kms:EncryptionContext:SecretARN': arn } };
+  if (secret.encryptionKey) allow(grantee, ['kms:Decrypt'], [secret.encryptionKey.keyArn], { conditions });
+  else {
+    const wildcard =
+      "The secret's key is not known at synth. A condition limits the grant to that one secret.";
+    allow(grantee, ['kms:Decrypt'], [`arn:${Aws.PARTITION}:kms:*:*:key/*`], { conditions, wildcard });
+  }
 }
 
 export function connectionOf(source: SourceDetails, brokers: readonly string[]): KafkaConnection {
@@ -81,7 +80,6 @@ export function grantPoller(
   sources: readonly { topic: string; groupId: string }[],
 ): void {
   const { clusterArn } = source;
-  if (source.vpc) allow(grantee, ['ec2:DescribeSecurityGroups', 'ec2:DescribeVpcs'], ['*']);
   if (!clusterArn) return;
   const describe = ['kafka:DescribeCluster', 'kafka:DescribeClusterV2', 'kafka:GetBootstrapBrokers'];
   allow(grantee, source.auth === 'scram' ? [...describe, 'kafka:ListScramSecrets'] : describe, [clusterArn]);

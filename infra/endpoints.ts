@@ -1,4 +1,5 @@
 /** Whether functions in a VPC can reach AWS's services, and the endpoints that let them. */
+
 import { Stack } from 'aws-cdk-lib';
 import {
   CfnRoute,
@@ -12,6 +13,7 @@ import {
   Subnet,
 } from 'aws-cdk-lib/aws-ec2';
 import type { Construct } from 'constructs';
+import { acknowledge } from './acknowledge.js';
 
 const GATEWAYS = { s3: GatewayVpcEndpointAwsService.S3, dynamodb: GatewayVpcEndpointAwsService.DYNAMODB };
 const INTERFACES = {
@@ -41,11 +43,17 @@ export function ensureEndpoint(scope: Construct, vpc: IVpc, subnets: ISubnet[], 
   if (service === 's3' || service === 'dynamodb') {
     return new GatewayVpcEndpoint(stack, id, { vpc, service: GATEWAYS[service] });
   }
-  return new InterfaceVpcEndpoint(stack, id, {
+  const endpoint = new InterfaceVpcEndpoint(stack, id, {
     vpc,
     service: INTERFACES[service],
     subnets: { subnets, onePerAz: true },
   });
+  acknowledge(
+    endpoint,
+    'EC23',
+    "It admits port 443 from the VPC's own range, which the rule cannot read at synth.",
+  );
+  return endpoint;
 }
 
 /** Why a function in `subnet` has no way out of the VPC; null where it has, or where that cannot be known. */

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { RemovalPolicy, Stack } from 'aws-cdk-lib';
-import { type IGrantable, type IRole, PolicyStatement, Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
+import { type IGrantable, type IRole, PolicyStatement, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import {
   Architecture,
   Code,
@@ -12,9 +12,12 @@ import { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
 import { Construct } from 'constructs';
 import { type KafkaConnection, writeSettings } from '../shared/settings.js';
 import { grantStorage } from './access.js';
+import { acknowledge } from './acknowledge.js';
+import { allow } from './allow.js';
 import { makeBundle } from './bundled-code.js';
-import { allow, grantKafka } from './cluster.js';
+import { grantKafka } from './cluster.js';
 import { limitEnvironment } from './environment-size.js';
+import { functionRole } from './function-role.js';
 import { HELPER_MEMORY_MB, HELPER_TIMEOUT } from './limits.js';
 import type { Network } from './network.js';
 import { ROOT, RUNS_FROM_SOURCE } from './package-root.js';
@@ -25,16 +28,6 @@ import type { KafkaPipelineProps } from './props.js';
 import type { Storage } from './storage.js';
 
 export const RUNTIME: Runtime = Runtime.NODEJS_24_X;
-
-/** What Lambda needs of a role to attach a function to a VPC. These actions cannot be narrowed to a resource. */
-const NETWORK_INTERFACE_ACTIONS = [
-  'ec2:CreateNetworkInterface',
-  'ec2:DescribeNetworkInterfaces',
-  'ec2:DescribeSubnets',
-  'ec2:DeleteNetworkInterface',
-  'ec2:AssignPrivateIpAddresses',
-  'ec2:UnassignPrivateIpAddresses',
-];
 
 const foldersFromSource = new Map<boolean, string>();
 
@@ -120,18 +113,18 @@ export class FunctionFactory {
     create: (home: Construct, options: FunctionOptions) => LambdaFunction,
   ): LambdaFunction {
     const home = new Construct(scope, id);
-    const role =
-      spec.role ?? new Role(home, 'Role', { assumedBy: new ServicePrincipal('lambda.amazonaws.com') });
+    const brokers = spec.access.topics && this.brokers;
+    const network = brokers?.network;
+    const role = spec.role ?? functionRole(home, network !== undefined);
     const logGroup = this.addLogGroup(home, 'Logs');
     allow(role, ['logs:CreateLogStream', 'logs:PutLogEvents'], [logGroup.logGroupArn]);
     this.grant(role, spec.access);
 
-    const brokers = spec.access.topics && this.brokers;
-    const network = brokers?.network;
-    if (network) allow(role, NETWORK_INTERFACE_ACTIONS, ['*']);
     const environment = { ...spec.environment, ...this.#settings(home, spec.codeVersion, brokers) };
     const created = create(home, { role, logGroup, environment, ...placement(network) });
     limitEnvironment(created);
+    if (created.runtime === RUNTIME)
+      acknowledge(created, 'L1', 'It is the newest runtime that the package is tested on.');
     if (network) created.node.addDependency(network, ...network.prerequisites);
     return created;
   }

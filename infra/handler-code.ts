@@ -30,7 +30,7 @@ const SPLIT_OPTIONS: readonly string[] = [
 export type CreateFunction = (scope: Construct, options: FunctionOptions) => LambdaFunction;
 
 export function handlerCode(scope: Construct, props: KafkaPipelineProps): CreateFunction {
-  const { handler = 'handler', bundling = {} } = props;
+  const { handler = 'handler', bundling = {}, runtime = RUNTIME } = props;
   const entry = resolve(props.entry ?? '');
   if (!statSync(entry, { throwIfNoEntry: false })?.isFile()) {
     throw invalidOption('entry', `should name the handler's file, and there is none at ${entry}`);
@@ -43,13 +43,13 @@ export function handlerCode(scope: Construct, props: KafkaPipelineProps): Create
     // In an ES module an external SDK would be imported at the top, on every cold start.
     const whole = { bundleAwsSDK: !bundling.externalModules, keepNames: true, ...bundling };
     return (home, options) =>
-      new NodejsFunction(home, 'Function', { ...options, runtime: RUNTIME, entry, handler, bundling: whole });
+      new NodejsFunction(home, 'Function', { ...options, runtime, entry, handler, bundling: whole });
   }
   const folder = makeBundle(scope, (outdir) => bundleHandler(entry, handler, bundling, outdir));
   return (home, options) =>
     new LambdaFunction(home, 'Function', {
       ...options,
-      runtime: RUNTIME,
+      runtime,
       code: Code.fromAsset(folder),
       handler: `index.${handler}`,
     });

@@ -1,4 +1,5 @@
 /** The two functions that run the user's handler, and the one that runs when they cannot. */
+
 import { Lazy, Stack } from 'aws-cdk-lib';
 import {
   Architecture,
@@ -10,7 +11,8 @@ import type { Asset } from 'aws-cdk-lib/aws-s3-assets';
 import type { Construct } from 'constructs';
 import { PAYLOADS_PREFIX } from '../shared/envelope/payload-store.js';
 import { LEDGER_PREFIX } from '../shared/ledger/entries.js';
-import { allow, grantPoller } from './cluster.js';
+import { allow } from './allow.js';
+import { grantPoller } from './cluster.js';
 import type { FunctionFactory } from './function-factory.js';
 import { handlerCode } from './handler-code.js';
 import { DEFAULT_MEMORY_MB } from './limits.js';
@@ -71,9 +73,10 @@ export function addHandlers(
   });
   if (props.glueRegistry) {
     const { partition, region, account } = Stack.of(scope);
-    // A record names a schema version by its id alone, which does not say in which registry it is.
+    const wildcard =
+      'A record names a schema version by its id alone, which does not say where it is registered.';
     const arns = ['registry', 'schema'].map((kind) => `arn:${partition}:glue:${region}:${account}:${kind}/*`);
-    for (const handler of [consumer, retry]) allow(handler, ['glue:GetSchemaVersion'], arns);
+    for (const handler of [consumer, retry]) allow(handler, ['glue:GetSchemaVersion'], arns, { wildcard });
   }
 
   const lastResort = functions.addFunction(scope, 'LastResort', {

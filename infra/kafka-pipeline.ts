@@ -11,6 +11,7 @@ import { Construct } from 'constructs';
 import { DlqError } from '../shared/dlq-error.js';
 import { isFlinkLayout } from '../shared/envelope/dlq-topics.js';
 import type { MetricName } from '../shared/metrics.js';
+import { acknowledgeStateMachine } from './acknowledge.js';
 import { BothRoles } from './both-roles.js';
 import { connectionOf } from './cluster.js';
 import { FunctionFactory } from './function-factory.js';
@@ -84,6 +85,7 @@ export class KafkaPipeline extends Construct implements IGrantable, IConnectable
       grant: (grantee, access) => functions.grant(grantee, access),
     };
     const stateMachine = replayMachine(new Construct(this, 'Replay'), parts);
+    acknowledgeStateMachine(stateMachine);
     const monitoring = new Monitoring(
       this,
       'Monitoring',

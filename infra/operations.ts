@@ -1,4 +1,5 @@
 /** What the `dlq` command works through: the SSM parameter, two functions in the brokers' network, and the grants. */
+
 import { ArnFormat, Stack } from 'aws-cdk-lib';
 import type { IGrantable } from 'aws-cdk-lib/aws-iam';
 import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
@@ -7,7 +8,7 @@ import type { StateMachine } from 'aws-cdk-lib/aws-stepfunctions';
 import { Construct } from 'constructs';
 import { DEPLOYMENT_VERSION, type DeploymentDocument, parameterName } from '../shared/deployment-document.js';
 import { TOPICS_VARIABLE } from '../shared/gateway/protocol.js';
-import { allow } from './cluster.js';
+import { allow } from './allow.js';
 import type { FunctionFactory } from './function-factory.js';
 import type { Handlers } from './handlers.js';
 import type { Mappings } from './mappings.js';
@@ -27,6 +28,7 @@ export interface OperationsProps {
   schemaIds: string | undefined;
 }
 
+const EXECUTIONS = "Executions are named as they start. The grant stops at this pipeline's state machine.";
 const LOOKING: Access = { archive: { read: [''] }, state: 'read', retryQueue: 'inspect' };
 
 export class Operations extends Construct {
@@ -120,7 +122,7 @@ export class Operations extends Construct {
     allow(grantee, ['s3:GetLifecycleConfiguration'], [storage.bucket.bucketArn]);
     allow(grantee, ['dynamodb:DescribeTable'], [storage.table.tableArn]);
     allow(grantee, ['states:ListExecutions'], [stateMachine.stateMachineArn]);
-    allow(grantee, ['states:DescribeExecution'], this.#executions());
+    allow(grantee, ['states:DescribeExecution'], this.#executions(), { wildcard: EXECUTIONS });
     monitoring.grantRead(grantee);
   }
 
@@ -140,6 +142,6 @@ export class Operations extends Construct {
       stoppable.map((mapping) => mapping.eventSourceMappingArn),
     );
     allow(grantee, ['states:StartExecution'], [stateMachine.stateMachineArn]);
-    allow(grantee, ['states:StopExecution'], this.#executions());
+    allow(grantee, ['states:StopExecution'], this.#executions(), { wildcard: EXECUTIONS });
   }
 }

@@ -1,6 +1,6 @@
 import type { Duration, RemovalPolicy } from 'aws-cdk-lib';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
-import type { Architecture, ILayerVersion, Tracing } from 'aws-cdk-lib/aws-lambda';
+import type { Architecture, ILayerVersion, Runtime, Tracing } from 'aws-cdk-lib/aws-lambda';
 import type { BundlingOptions } from 'aws-cdk-lib/aws-lambda-nodejs';
 import type { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
@@ -70,6 +70,8 @@ export interface KafkaPipelineProps extends MonitoringOptions {
   readonly memorySize?: number;
   /** Of one invocation, up to 14 minutes. @default 2 minutes */
   readonly timeout?: Duration;
+  /** Node.js 22 or later. @default NODEJS_24_X */
+  readonly runtime?: Runtime;
   /** @default ARM_64 */
   readonly architecture?: Architecture;
   readonly layers?: readonly ILayerVersion[];

@@ -1,4 +1,5 @@
 /** What happens at deploy time: brokers are looked up, topics made, and the consumer's access proven. */
+
 import { createHash } from 'node:crypto';
 import { CustomResource, Duration, Stack } from 'aws-cdk-lib';
 import { type IRole, Policy, PolicyStatement } from 'aws-cdk-lib/aws-iam';
@@ -13,7 +14,8 @@ import {
   type StepRequest,
   type TopicsInput,
 } from '../shared/provision/requests.js';
-import { allow, grantSecret } from './cluster.js';
+import { allow } from './allow.js';
+import { grantSecret } from './cluster.js';
 import type { FunctionFactory } from './function-factory.js';
 import { DEFAULT_DLQ_PARTITIONS } from './limits.js';
 import type { Plan } from './plan.js';

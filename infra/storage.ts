@@ -9,6 +9,7 @@ import { PAYLOADS_PREFIX } from '../shared/envelope/payload-store.js';
 import { LEDGER_PREFIX } from '../shared/ledger/entries.js';
 import { REPLAYS_PREFIX } from '../shared/replay/stored.js';
 import { STATE_TABLE } from '../shared/settings.js';
+import { acknowledge } from './acknowledge.js';
 import {
   DEFAULT_ARCHIVE_RETENTION,
   HELPER_TIMEOUT,
@@ -46,6 +47,8 @@ export class Storage extends Construct {
         enforceSSL: true,
         removalPolicy,
       });
+    if (!props.bucket)
+      acknowledge(this.bucket, 'S1', 'Access logs need a second bucket. Pass a `bucket` that has them.');
     this.archiveRetention = expireArchive(this.bucket, props.archiveRetention, plan);
 
     this.table = new Table(this, 'State', {

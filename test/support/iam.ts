@@ -1,6 +1,5 @@
 /** Reads roles out of a template and judges calls against them. A reference is written `<LogicalId>`. */
 
-// biome-ignore lint/suspicious/noExplicitAny: a template is free-form JSON
 type Json = any;
 
 export function render(value: Json): string {
@@ -30,12 +29,14 @@ export function roleOfFunction(template: Json, functionId: string): string {
 }
 
 export function statementsOf(template: Json, roleId: string): Json[] {
-  return Object.values<Json>(template.Resources)
+  const attached = Object.values<Json>(template.Resources)
     .filter(
       ({ Type, Properties }) =>
         /Policy$/.test(Type) && Properties.Roles?.some(({ Ref }: Json) => Ref === roleId),
     )
-    .flatMap(({ Properties }) => Properties.PolicyDocument.Statement);
+    .map(({ Properties }) => Properties);
+  const inline = template.Resources[roleId].Properties.Policies ?? [];
+  return [...attached, ...inline].flatMap(({ PolicyDocument }) => PolicyDocument.Statement);
 }
 
 function holds(condition: Json, context: Record<string, string>): boolean {

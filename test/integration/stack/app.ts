@@ -38,6 +38,10 @@ for (const [id, { timeoutSeconds = 20, ordering = 'invocation', ...props }] of O
     environment: { TEST_FOLDER: join(folder, props.name), TEST_ORDERING: ordering },
     ...props,
   });
+  if (props.dashboard === false) {
+    for (const alarm of Object.values(pipeline.alarms)) alarm.node.scope?.node.tryRemoveChild(alarm.node.id);
+    continue;
+  }
   pipeline.grantRead(new Role(pipeline, 'Viewer', { assumedBy: new AccountRootPrincipal() }));
   pipeline.grantOperate(new Role(pipeline, 'Operator', { assumedBy: new AccountRootPrincipal() }));
 }

@@ -23,7 +23,7 @@ export interface TestApp {
   pipelines: Record<string, TestPipelineProps>;
 }
 
-function runCdk(args: string[], env = {}): Promise<{ ok: boolean; output: string }> {
+export function runCdk(args: string[], env = {}): Promise<{ ok: boolean; output: string }> {
   const options = { cwd: CHECKOUT, env: { ...process.env, ...awsEnvironment(rig().ministack), ...env } };
   const command = [join(CHECKOUT, 'node_modules/aws-cdk/bin/cdk'), ...args, '--no-notices', '--no-color'];
   return new Promise((resolve) => {
@@ -66,5 +66,23 @@ export async function cdk(
   const assembly = join(app.folder, 'cdk.out');
   if (command === 'destroy') return runCdk(['destroy', '--force', '--app', assembly]);
   const args = ['--app', 'node --import tsx test/integration/stack/app.ts', '--output', assembly];
-  return runCdk(['deploy', '--require-approval', 'never', ...args], { TEST_APP: JSON.stringify(app) });
+  return runCdk(['deploy', '--require-approval', 'never', ...args], {
+    CDK_VALIDATION: 'false',
+    TEST_APP: JSON.stringify(app),
+  });
+}
+
+/** The logical id of each deployed resource, by its physical one. */
+export async function logicalIds({ stackName }: TestApp): Promise<Map<string, string>> {
+  const body = new URLSearchParams({
+    Action: 'DescribeStackResources',
+    Version: '2010-05-15',
+    StackName: stackName,
+  });
+  const xml = await (await fetch(rig().ministack, { method: 'POST', body })).text();
+  const field = (member: string, name: string) => new RegExp(`<${name}>(.*?)</`).exec(member)?.[1] as string;
+  const members = xml.split('<member>').slice(1);
+  return new Map(
+    members.map((member) => [field(member, 'PhysicalResourceId'), field(member, 'LogicalResourceId')]),
+  );
 }

@@ -1,9 +1,192 @@
-import { expect, it } from 'vitest';
-import { deployedPipeline } from './deployed.js';
+/** One story on one deployed pipeline: each test goes on from the one before. */
+import { execFile } from 'node:child_process';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { DescribeExecutionCommand, SFNClient, StartExecutionCommand } from '@aws-sdk/client-sfn';
+import { SendMessageCommand, SQSClient } from '@aws-sdk/client-sqs';
+import { Template } from 'aws-cdk-lib/assertions';
+import { beforeAll, expect, it } from 'vitest';
+import { functionInvoker } from '../../../shared/adapters/aws/invoke.js';
+import { logicalId } from '../../support/iam.js';
+import { addPipeline, testStack } from '../../support/synth.js';
+import { kcat, readTopic } from '../rig/index.js';
+import { deployedTemplate, isAllowed, needsSoFar } from './calls.js';
+import { logicalIds, type TestApp } from './cdk.js';
+import { deployedPipeline, deployedStack } from './deployed.js';
 
-it('x', async () => {
-  const p = await deployedPipeline('orders');
-  await p.produce([{ id: 'a' }, 'oops', { id: 'b', failsFor: 1 }]);
-  await p.consume();
-  await expect.poll(() => p.effects().length, { timeout: 30000 }).toBe(2);
+const PATIENTLY = { timeout: 90_000, interval: 250 };
+
+let app: TestApp;
+let orders: Awaited<ReturnType<typeof deployedPipeline>>;
+beforeAll(async () => {
+  app = await deployedStack();
+  orders = await deployedPipeline('orders');
+});
+
+const succeeded = () => orders.effects().map(({ id }) => id);
+const keyOf = ({ source }) => Buffer.from(source.key, 'base64').toString();
+
+async function execute(input: object) {
+  const client = new SFNClient();
+  const { stateMachineArn } = orders.deployment;
+  const { executionArn } = await client.send(
+    new StartExecutionCommand({ stateMachineArn, input: JSON.stringify(input) }),
+  );
+  const describe = () => client.send(new DescribeExecutionCommand({ executionArn }));
+  await expect.poll(async () => (await describe()).status, PATIENTLY).not.toBe('RUNNING');
+  return describe();
+}
+
+/** In a process of its own, whose calls are noted as those of `role`. */
+async function dlqAs(role: 'Viewer' | 'Operator', ...args: string[]) {
+  const caller = logicalId(deployedTemplate(app), `orders${role}`);
+  const env = {
+    ...process.env,
+    AWS_LAMBDA_FUNCTION_NAME: caller,
+    TEST_CALLS: join(app.folder, 'calls.jsonl'),
+  };
+  const node = ['--require', join(import.meta.dirname, 'log-calls.cjs'), '--import', 'tsx', 'cli/main.ts'];
+  const command = [...node, ...args, '--pipeline', orders.name, '--json'];
+  return (await promisify(execFile)(process.execPath, command, { env }).catch((failed) => failed))
+    .stdout as string;
+}
+
+it('makes the DLQ topics with 6 partitions, and leaves them empty after proving that it may write', async () => {
+  for (const topic of [`${orders.name}.dlq`, `${orders.name}.dlq.permanent-quarantine`]) {
+    const { topics } = JSON.parse(String(await kcat(['-L', '-J', '-t', topic])));
+    expect(topics[0].partitions).toHaveLength(6);
+    expect(await readTopic(topic)).toEqual([]);
+  }
+});
+
+it('takes records through the functions, the SQS mapping, the bucket and the topics', async () => {
+  await orders.produce([
+    { id: 'good', publishTo: `${orders.name}-out` },
+    { id: 'flaky', failsFor: 2 },
+    { id: 'down', failsFor: 99 },
+    '{not json',
+  ]);
+  await orders.consume();
+  await expect.poll(async () => (await orders.deadLetters()).length, PATIENTLY).toBe(2);
+  await expect
+    .poll(() => orders.effects(), PATIENTLY)
+    .toMatchObject([
+      { id: 'good', attempt: 1 },
+      { id: 'flaky', attempt: 3 },
+    ]);
+
+  const letters = await orders.deadLetters();
+  expect(letters).toMatchObject([
+    { error_type: 'JSON_PARSE_FAILURE', source: { value: Buffer.from('{not json').toString('base64') } },
+    { error_type: 'MAX_RETRIES_EXCEEDED', retry_count: 2 },
+  ]);
+  const onTopic = async () =>
+    (await readTopic(`${orders.name}.dlq`)).map(({ payload }) => JSON.parse(payload).id).sort();
+  await expect.poll(onTopic, PATIENTLY).toEqual(letters.map(({ id }) => id).sort());
+  expect(await readTopic(`${orders.name}-out`)).toMatchObject([{ key: 'good' }]);
+});
+
+it('replays a window from just its two ends, and leaves what lies outside it', async () => {
+  for (const batch of [['before'], ['inside-1', 'inside-2'], ['after']]) {
+    await orders.produce(batch.map((id) => ({ id, breaks: 'tax' })));
+    await orders.consume();
+  }
+  const inside = (await orders.deadLetters()).filter((letter) => keyOf(letter).startsWith('inside'));
+  const [from, to] = inside.map(({ failed_at }) => failed_at).sort();
+  orders.fix('tax');
+
+  const { status, output } = await execute({ from, to });
+  expect(status).toBe('SUCCEEDED');
+  expect(JSON.parse(output).report).toMatchObject({ selected: 2, resolved: 2 });
+  expect(succeeded().slice(2).sort()).toEqual(['inside-1', 'inside-2']);
+});
+
+it('fails an execution with wrong input at once, and says what is wrong', async () => {
+  expect(await execute({ form: '1h' })).toMatchObject({
+    status: 'FAILED',
+    cause: expect.stringContaining('Did you mean "from"'),
+  });
+});
+
+it('lists and replays what is left by --pipeline', async () => {
+  const open = (await dlqAs('Viewer', 'list')).trim().split('\n');
+  expect(open.map((line) => keyOf(JSON.parse(line))).sort()).toEqual(['after', 'before', 'down', 'text']);
+  const report = await dlqAs('Operator', 'replay', '--from', '1h', '--key', 'after', '--yes');
+  expect(JSON.parse(report)).toMatchObject({ selected: 1, resolved: 1 });
+});
+
+it('archives whatever reaches the last-resort queue', async () => {
+  await new SQSClient().send(
+    new SendMessageCommand({ QueueUrl: orders.deployment.lastResortQueueUrl, MessageBody: 'stray' }),
+  );
+  const fromLastResort = async () =>
+    (await orders.deadLetters()).filter(({ failed_step }) => failed_step === 'last-resort');
+  await expect
+    .poll(fromLastResort, PATIENTLY)
+    .toMatchObject([{ source: { value: Buffer.from('stray').toString('base64') } }]);
+});
+
+it("reads and writes the pipeline's topics, and no others, through its functions", async () => {
+  const { reader, producer } = orders.deployment;
+  const end = (await reader.partitions(orders.topic))[1].high;
+  const message = {
+    topic: orders.topic,
+    partition: 1,
+    key: null,
+    value: Buffer.from([0xff, 0]),
+    headers: [],
+  };
+  expect(await producer.send([message, { ...message, topic: 'foreign' }], 30_000)).toMatchObject([
+    { status: 'sent' },
+    { reason: 'denied' },
+  ]);
+  expect((await reader.read(orders.topic, 1, end)).records).toMatchObject([
+    { offset: end, key: null, value: '/wA=' },
+  ]);
+  await expect(reader.partitions('foreign')).rejects.toMatchObject({ code: 'TOPIC_NOT_GRANTED' });
+});
+
+it("makes no call, to AWS or to Kafka, that the caller's own policy does not allow", async () => {
+  const template = deployedTemplate(app);
+  const ids = [...(await logicalIds(app))];
+  const invoke = (path: string, event: object) =>
+    functionInvoker(
+      ids.find(([, id]) => id === logicalId(template, `orders${path}Function`))[0],
+      60_000,
+    )(event);
+  const state = { value: 'ALARM', reason: 'test', timestamp: new Date().toISOString() };
+  await invoke('MonitoringWatch', {});
+  await invoke('MonitoringDiagnosis', {
+    time: state.timestamp,
+    alarmData: { alarmName: `dlq/${orders.name}/rate-critical`, state },
+  });
+  await dlqAs('Viewer', 'doctor');
+  await dlqAs('Operator', 'pause');
+  await dlqAs('Operator', 'resume');
+
+  // The test's broker has no IAM, so Kafka's calls are held against the same pipeline on MSK.
+  const onMsk = testStack();
+  addPipeline(onMsk, app.pipelines.orders, 'orders');
+  const mskTemplate = Template.fromStack(onMsk).toJSON();
+  const needs = (await needsSoFar(app)).filter(
+    ({ caller, action }) => caller.startsWith('orders') || !action.startsWith('kafka'),
+  );
+  expect(
+    needs.filter((need) => !isAllowed(need.action.startsWith('kafka') ? mskTemplate : template, need)),
+  ).toEqual([]);
+
+  const functions = Object.keys(template.Resources).filter((id) => /^orders.*Function[0-9A-F]{8}$/.test(id));
+  expect(needs.map(({ caller }) => caller)).toEqual(expect.arrayContaining(functions));
+  expect(needs.map(({ action }) => action)).toEqual(
+    expect.arrayContaining([
+      'sns:Publish',
+      'states:StartExecution',
+      'lambda:UpdateEventSourceMapping',
+      'kafka-cluster:DescribeGroup',
+    ]),
+  );
+  // The check can fail: what the operator did is more than a viewer may.
+  const [viewer, operator] = ['Viewer', 'Operator'].map((role) => logicalId(template, `orders${role}`));
+  const operated = needs.filter(({ caller }) => caller === operator);
+  expect(operated.every((need) => isAllowed(template, { ...need, caller: viewer }))).toBe(false);
 });

@@ -1,21 +1,27 @@
 /** One deployed stack for all the test files of a run, with a pipeline for each to use, and break, as it likes. */
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { gunzipSync } from 'node:zlib';
 import { functionInvoker } from '../../../shared/adapters/aws/invoke.js';
 import { Poller } from '../../../shared/adapters/kafka/poller.js';
 import { openDeployment } from '../../../shared/deployment.js';
 import { isDlqError } from '../../../shared/dlq-error.js';
+import type { Envelope } from '../../../shared/envelope/envelope.js';
 import { createTopic, kcat, plaintextConnection, uniqueName } from '../rig/index.js';
 import { cdk, onceInRig, type TestApp } from './cdk.js';
 import type { Order } from './scripted-consumer.js';
 
+/** Without alarms too, so that all fit in CloudFormation's 500 resources. */
+const UNWATCHED = { dashboard: false, athena: false };
+
 const PIPELINES = {
   orders: {},
-  crashes: { timeoutSeconds: 6 },
-  ordered: { ordering: 'key' },
-  replay: {},
   ops: {},
-  audit: {},
+  crashes: { ...UNWATCHED, timeoutSeconds: 6 },
+  ordered: { ...UNWATCHED, ordering: 'key' },
+  replay: UNWATCHED,
+  audit: UNWATCHED,
 };
 
 type Purpose = keyof typeof PIPELINES;
@@ -23,7 +29,9 @@ type Purpose = keyof typeof PIPELINES;
 /** Set it to a list such as `replay,ops` to deploy less while working on one file. */
 const ONLY = process.env.DLQ_TEST_PIPELINES?.split(',');
 
-export const SOURCE_PARTITIONS = 2;
+const SOURCE_PARTITIONS = 2;
+/** Lambda backs off too. Without it, a crashing batch would only spin until it is old enough to be watched. */
+const REDELIVERY_DELAY_MS = 1000;
 
 export function deployedStack(): Promise<TestApp> {
   // Workers share a parent, and a rig that outlives one run must not serve its code to the next.
@@ -82,6 +90,7 @@ export async function drive(app: TestApp, id: string) {
             return failures;
           } catch (error) {
             if (!isDlqError(error, 'FUNCTION_FAILED') || failures.push(error) > maxFailures) throw error;
+            await sleep(REDELIVERY_DELAY_MS);
           }
         }
       } finally {
@@ -93,6 +102,18 @@ export async function drive(app: TestApp, id: string) {
       if (!existsSync(effectsFile)) return [];
       const lines = readFileSync(effectsFile, 'utf8').split('\n');
       return lines.slice(0, -1).map((line) => JSON.parse(line));
+    },
+    async deadLetters(area = 'dead-letters'): Promise<Envelope[]> {
+      const lines: string[] = [];
+      for await (const { key } of deployment.archive.list(`${area}/`)) {
+        lines.push(
+          ...gunzipSync((await deployment.archive.get(key)) as Buffer)
+            .toString()
+            .trim()
+            .split('\n'),
+        );
+      }
+      return lines.map((line) => JSON.parse(line));
     },
     /** From now on, records with `breaks: rule` succeed. */
     fix(rule: string) {

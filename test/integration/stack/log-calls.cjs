@@ -3,8 +3,18 @@ const { appendFileSync } = require('node:fs');
 const { ClientRequest } = require('node:http');
 const { Socket } = require('node:net');
 
-/** The names of tables, queues, topics and groups come early in a request. */
+/** The names of topics and groups come early in a Kafka request. */
 const BODY_BYTES = 2000;
+
+const RESOURCE_FIELDS = [
+  'TableName',
+  'QueueUrl',
+  'SecretId',
+  'TopicArn',
+  'Name',
+  'stateMachineArn',
+  'executionArn',
+];
 
 const noted = new Set();
 
@@ -19,10 +29,12 @@ ClientRequest.prototype.end = function (body, ...rest) {
   const service = /Credential=[^,]*\/([^/]+)\/aws4_request/.exec(this.getHeader('authorization'))?.[1];
   if (service) {
     const target = this.getHeader('x-amz-target');
-    const input = target ? JSON.parse(Buffer.from(body)) : {};
+    let input = {};
+    if (target) input = { ...JSON.parse(Buffer.from(body)), Action: target.split('.')[1] };
+    if (service === 'sns') input = Object.fromEntries(new URLSearchParams(String(body)));
     const resource =
-      input.TableName ?? Object.keys(input.RequestItems ?? {})[0] ?? input.QueueUrl ?? input.SecretId;
-    note({ service, method: this.method, path: this.path, target, resource });
+      input[RESOURCE_FIELDS.find((field) => field in input)] ?? Object.keys(input.RequestItems ?? {})[0];
+    note({ service, method: this.method, path: this.path, operation: input.Action, resource });
   }
   return end.call(this, body, ...rest);
 };

@@ -1,0 +1,46 @@
+/**
+ * Tells cdk-nag why the construct does what one of its rules asks about. Each note names one finding on one
+ * construct, so that a wildcard which the app itself grants to the same role is still reported.
+ */
+
+import { Stack, Validations } from 'aws-cdk-lib';
+import type { IGrantable } from 'aws-cdk-lib/aws-iam';
+import { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
+import type { StateMachine } from 'aws-cdk-lib/aws-stepfunctions';
+import { Construct, type IConstruct } from 'constructs';
+
+export function acknowledge(construct: IConstruct, rule: string, reason: string): void {
+  Validations.of(construct).acknowledge({ id: `AwsSolutions-${rule}`, reason });
+}
+
+/** A resolved value as cdk-nag spells it in the name of a finding. */
+function spelled(value: unknown): string {
+  if (typeof value === 'string') return value;
+  const intrinsic = value as { Ref?: string; 'Fn::GetAtt'?: string[]; 'Fn::Join'?: [string, unknown[]] };
+  const join = intrinsic['Fn::Join'];
+  if (join) return join[1].map(spelled).join(join[0]);
+  const reference = intrinsic.Ref ?? intrinsic['Fn::GetAtt']?.join('.');
+  return reference ? `<${reference}>` : JSON.stringify(value);
+}
+
+export function acknowledgeWildcards(
+  { grantPrincipal }: IGrantable,
+  arns: readonly string[],
+  reason: string,
+): void {
+  if (!Construct.isConstruct(grantPrincipal)) return;
+  for (const arn of arns) {
+    acknowledge(grantPrincipal, `IAM5[Resource::${spelled(Stack.of(grantPrincipal).resolve(arn))}]`, reason);
+  }
+}
+
+/** CDK writes a state machine's policies itself. */
+export function acknowledgeStateMachine(machine: StateMachine): void {
+  acknowledgeWildcards(machine, ['*'], 'Log delivery and X-Ray have no resources of their own.');
+  const workers = machine.node.scope?.node.findAll().filter((node) => node instanceof LambdaFunction) ?? [];
+  const versions = workers.map(({ functionArn }) => `${functionArn}:*`);
+  acknowledgeWildcards(machine, versions, 'CDK grants a function together with its versions.');
+  const mapPolicy = machine.node.tryFindChild('DistributedMapPolicy');
+  if (mapPolicy)
+    acknowledge(mapPolicy, 'IAM5', "A Distributed Map follows and stops this machine's own executions.");
+}

@@ -1,0 +1,106 @@
+/** Turns the requests that log-calls.cjs noted into the IAM actions that AWS would have asked for. */
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { may, roleOfFunction } from '../../support/iam.js';
+import { CLUSTER_ARN } from '../../support/synth.js';
+import { logicalIds, type TestApp } from './cdk.js';
+
+export interface Need {
+  /** The logical id of a function or a role. */
+  caller: string;
+  action: string;
+  resource: string;
+  context?: Record<string, string>;
+}
+
+/** From Kafka's API keys to what MSK asks on a topic and on a group. Handshakes and look-ups ask nothing more. */
+const KAFKA_ACTIONS = {
+  0: { topic: 'WriteData' },
+  1: { topic: 'ReadData' },
+  2: { topic: 'DescribeTopic' },
+  3: { topic: 'DescribeTopic' },
+  8: { topic: 'ReadData', group: 'AlterGroup' },
+  9: { topic: 'DescribeTopic', group: 'DescribeGroup' },
+  10: { group: 'DescribeGroup' },
+  15: { group: 'DescribeGroup' },
+  18: {},
+  19: { topic: 'CreateTopic' },
+  32: { topic: 'DescribeTopicDynamicConfiguration' },
+};
+
+function kafkaNeeds({ api, names }, { pipelines }: TestApp) {
+  if (!(api in KAFKA_ACTIONS)) throw new Error(`Add Kafka's API ${api} to KAFKA_ACTIONS`);
+  const ours = Object.values(pipelines);
+  const needs = names
+    .filter((name) => ours.some((pipeline) => name.startsWith(pipeline.name)))
+    .map((name) => {
+      const kind = ours.some((pipeline) => name === `${pipeline.name}.${pipeline.topic}`) ? 'group' : 'topic';
+      const resource = `${CLUSTER_ARN.replace(':cluster/', `:${kind}/`)}/${name}`;
+      return { action: `kafka-cluster:${KAFKA_ACTIONS[api][kind]}`, resource };
+    });
+  return [{ action: 'kafka-cluster:Connect', resource: CLUSTER_ARN }, ...needs];
+}
+
+function s3Need({ method, path }, ref) {
+  const { pathname, searchParams } = new URL(path, 'http://s3');
+  const [, bucket, ...parts] = decodeURIComponent(pathname).split('/');
+  const key = parts.join('/');
+  if (key) return { action: `s3:${searchParams.get('x-id') ?? method}`, resource: `${ref(bucket)}/${key}` };
+  if (searchParams.has('lifecycle')) return { action: 's3:GetLifecycleConfiguration', resource: ref(bucket) };
+  return {
+    action: 's3:ListBucket',
+    resource: ref(bucket),
+    context: { 's3:prefix': searchParams.get('prefix') },
+  };
+}
+
+const arn = (service: string, rest: string) => `arn:aws:${service}:<AWS::Region>:<AWS::AccountId>:${rest}`;
+
+function lambdaNeed({ method, path }, ref) {
+  const [, , kind, name, operation] = path.split('/');
+  if (kind === 'functions') {
+    return {
+      action: `lambda:${operation === 'invocations' ? 'InvokeFunction' : 'GetFunctionConcurrency'}`,
+      resource: ref(name),
+    };
+  }
+  const action = `lambda:${method === 'GET' ? 'Get' : 'Update'}EventSourceMapping`;
+  return { action, resource: arn('lambda', `event-source-mapping:${ref(name)}`) };
+}
+
+function awsNeed(call, ref) {
+  const { service, operation, resource } = call;
+  if (service === 's3') return s3Need(call, ref);
+  if (service === 'lambda') return lambdaNeed(call, ref);
+  const action = `${service}:${operation.replace('SendMessageBatch', 'SendMessage')}`;
+  if (service === 'ssm') return { action, resource: arn('ssm', `parameter${ref(resource)}`) };
+  const [, machine, execution] = /^(.*:execution:[^:]+):(.*)/.exec(resource) ?? [];
+  if (!machine) return { action, resource: ref(resource) };
+  return {
+    action,
+    resource: arn(
+      'states',
+      `execution:${ref(machine.replace(':execution:', ':stateMachine:'))}:${execution}`,
+    ),
+  };
+}
+
+export async function needsSoFar(app: TestApp): Promise<Need[]> {
+  const ids = await logicalIds(app);
+  const ref = (physicalId: string) => (ids.has(physicalId) ? `<${ids.get(physicalId)}>` : physicalId);
+  const lines = readFileSync(join(app.folder, 'calls.jsonl'), 'utf8').split('\n').slice(0, -1);
+  return [...new Set(lines)].flatMap((line) => {
+    const call = JSON.parse(line);
+    const needs = call.service === 'kafka' ? kafkaNeeds(call, app) : [awsNeed(call, ref)];
+    return needs.map((need) => ({ caller: ids.get(call.caller) ?? call.caller, ...need }));
+  });
+}
+
+export function isAllowed(template, { caller, action, resource, context }: Need): boolean {
+  const isRole = template.Resources[caller].Type === 'AWS::IAM::Role';
+  return may(template, isRole ? caller : roleOfFunction(template, caller), action, resource, context);
+}
+
+export function deployedTemplate({ folder, stackName }: TestApp) {
+  return JSON.parse(readFileSync(join(folder, 'cdk.out', `${stackName}.template.json`), 'utf8'));
+}

@@ -1,0 +1,61 @@
+import { describe, it } from 'vitest';
+import { groupBy } from '../../../shared/group-by.js';
+import { withAdmin } from '../rig/index.js';
+import { deployedPipeline } from './deployed.js';
+
+const PATIENTLY = { timeout: 200_000, interval: 500 };
+
+// Both mostly wait, for timeouts and for SQS.
+describe.concurrent('on the deployed stack', () => {
+  it('names the record that exits and the one that loops, processes the other 998, and moves on', async ({
+    expect,
+  }) => {
+    const crashes = await deployedPipeline('crashes');
+    const killers = { 300: 'exit', 700: 'loop' };
+    await crashes.produce(
+      Array.from({ length: 1000 }, (_, index) => ({ id: `r${index}`, crash: killers[index] })),
+    );
+    await crashes.consume({ batchSize: 1000, maxFailures: 30 });
+
+    await expect.poll(() => new Set(crashes.effects().map(({ id }) => id)).size, PATIENTLY).toBe(998);
+    await expect.poll(async () => (await crashes.deadLetters()).length, PATIENTLY).toBeGreaterThanOrEqual(2);
+    const named = Object.fromEntries(
+      (await crashes.deadLetters()).map((letter) => [
+        Buffer.from(letter.source.key, 'base64').toString(),
+        letter,
+      ]),
+    );
+    expect(Object.keys(named).sort()).toEqual(['r300', 'r700']);
+    expect(named).toMatchObject({
+      r300: { error_type: 'POISON_MESSAGE', error_message: expect.stringMatching(/exit/) },
+      r700: { error_type: 'POISON_MESSAGE', error_message: expect.stringMatching(/time|hung|loop/) },
+    });
+
+    const [{ groupId, topic }] = crashes.deployment.sources;
+    const [{ partitions }] = await withAdmin((admin) => admin.fetchOffsets({ groupId, topics: [topic] }));
+    expect(partitions.reduce((sum, { offset }) => sum + Number(offset), 0)).toBe(1000);
+  });
+
+  it("lets no key's records succeed out of order when 10% meet a passing fault", async ({ expect }) => {
+    const ordered = await deployedPipeline('ordered');
+    // 10 and 21 share no factor, so the faults fall on every key, each time at another place.
+    const orders = Array.from({ length: 420 }, (_, index) => ({
+      id: String(index),
+      key: `k${index % 21}`,
+      failsFor: index % 10 === 3 ? 1 : 0,
+    }));
+    await ordered.produce(orders);
+    await ordered.consume({ batchSize: 50 });
+
+    await expect
+      .poll(() => new Set(ordered.effects().map(({ id }) => id)).size, PATIENTLY)
+      .toBe(orders.length);
+    const effects = ordered.effects();
+    expect(effects.filter(({ attempt }) => attempt > 1).length).toBeGreaterThanOrEqual(42);
+    for (const [, ofKey] of groupBy(effects, ({ key }) => key)) {
+      const ids = ofKey.map(({ id }) => Number(id));
+      expect(ids).toEqual(ids.toSorted((a, b) => a - b));
+    }
+    expect(await ordered.deadLetters()).toEqual([]);
+  });
+});

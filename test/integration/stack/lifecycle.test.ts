@@ -1,0 +1,118 @@
+/** The life of a stack of its own, over SCRAM and TLS: each test goes on from the one before. */
+import { mkdirSync } from 'node:fs';
+import { join } from 'node:path';
+import kafkajs from 'kafkajs';
+import { beforeAll, expect, it } from 'vitest';
+import { openDeployment } from '../../../shared/deployment.js';
+import { createTopic, kcat, readTopic, rig, secureConnection, uniqueName, withAdmin } from '../rig/index.js';
+import { cdk, type TestApp } from './cdk.js';
+import { drive } from './deployed.js';
+
+const {
+  AclOperationTypes: Operation,
+  AclPermissionTypes,
+  AclResourceTypes,
+  ConfigResourceTypes,
+  ResourcePatternTypes,
+} = kafkajs;
+
+const name = uniqueName('life');
+const topic = `${name}-in`;
+const quarantine = `${name}.dlq.permanent-quarantine`;
+let app: TestApp;
+let pipeline: Awaited<ReturnType<typeof drive>>;
+
+const allowOnQuarantine = (...operations: number[]) =>
+  withAdmin((admin) =>
+    admin.createAcls({
+      acl: operations.map((operation) => ({
+        resourceType: AclResourceTypes.TOPIC,
+        resourceName: quarantine,
+        resourcePatternType: ResourcePatternTypes.LITERAL,
+        principal: `User:${rig().kafka.user.username}`,
+        host: '*',
+        operation,
+        permissionType: AclPermissionTypes.ALLOW,
+      })),
+    }),
+  );
+
+const settingsOf = (topicName: string) =>
+  withAdmin(async (admin) => {
+    const resources = [
+      { type: ConfigResourceTypes.TOPIC, name: topicName, configNames: ['retention.ms', 'cleanup.policy'] },
+    ];
+    const [{ configEntries }] = (await admin.describeConfigs({ resources, includeSynonyms: false }))
+      .resources;
+    const partitions = (await admin.fetchTopicOffsets(topicName)).length;
+    return {
+      partitions,
+      ...Object.fromEntries(configEntries.map((entry) => [entry.configName, entry.configValue])),
+    };
+  });
+
+const committed = () =>
+  withAdmin(
+    async (admin) =>
+      (await admin.fetchOffsets({ groupId: `${name}.${topic}`, topics: [topic] }))[0].partitions[0].offset,
+  );
+
+async function succeed(command: 'deploy' | 'destroy') {
+  const { ok, output } = await cdk(command, app);
+  expect(ok, output).toBe(true);
+  return output;
+}
+
+beforeAll(async () => {
+  await createTopic(topic);
+  await kcat(['-P', '-t', topic], '{"id":"0"}\n{"id":"1"}\n{"id":"2"}\nnot json');
+  await createTopic(quarantine, 2, { 'retention.ms': '-1' });
+  await allowOnQuarantine(Operation.DESCRIBE, Operation.DESCRIBE_CONFIGS);
+  const folder = join(rig().folder, name);
+  mkdirSync(folder);
+  const pipelines = { Life: { name, topic, startFrom: 'partition:0,offset:2' } };
+  app = { stackName: uniqueName('Life'), folder, connection: await secureConnection('scram'), pipelines };
+});
+
+it('fails the deploy, naming the action, when the consumer may not write a DLQ topic', async () => {
+  const { ok, output } = await cdk('deploy', app);
+  expect(ok).toBe(false);
+  expect(output).toMatch(new RegExp(`${quarantine}.*kafka-cluster:WriteData`));
+  expect(await committed()).toBe('-1');
+});
+
+it('deploys once that is mended, and starts at the given offset', async () => {
+  await allowOnQuarantine(Operation.WRITE);
+  await succeed('deploy');
+  pipeline = await drive(app, 'Life');
+  await pipeline.consume();
+  expect(pipeline.effects().map(({ id }) => id)).toEqual(['2']);
+  expect(await readTopic(`${name}.dlq`)).toHaveLength(1);
+});
+
+it('has made the missing topic, and left the existing one as it was', async () => {
+  expect(await settingsOf(`${name}.dlq`)).toEqual({
+    partitions: 6,
+    'retention.ms': '604800000',
+    'cleanup.policy': 'delete',
+  });
+  expect(await settingsOf(quarantine)).toMatchObject({ partitions: 2, 'retention.ms': '-1' });
+});
+
+it('changes nothing on a second deploy', async () => {
+  expect(await succeed('deploy')).toContain('(no changes)');
+});
+
+it('neither rewinds the group nor replaces its mapping when a later deploy names another start', async () => {
+  app.pipelines.Life.startFrom = 'partition:0,offset:0';
+  expect(await succeed('deploy')).toContain('Custom::KafkaProof');
+  expect(await committed()).toBe('4');
+  expect((await openDeployment(name)).sources).toEqual(pipeline.deployment.sources);
+});
+
+it('leaves the archive and the topics when it is destroyed', async () => {
+  await succeed('destroy');
+  await expect(openDeployment(name)).rejects.toMatchObject({ code: 'NO_SUCH_PIPELINE' });
+  expect(await pipeline.deadLetters()).toMatchObject([{ error_type: 'JSON_PARSE_FAILURE' }]);
+  expect(await readTopic(`${name}.dlq`)).toHaveLength(1);
+});
