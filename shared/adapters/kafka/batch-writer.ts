@@ -1,6 +1,6 @@
 /** Encodes messages as one uncompressed record batch. */
-import crc32c from 'kafkajs/src/protocol/recordBatch/crc32C/index.js';
 import type { OutgoingMessage } from '../../ports.js';
+import { crc32c } from './crc32c.js';
 import { BATCH, BATCH_MAGIC } from './protocol.js';
 
 type Message = Pick<OutgoingMessage, 'key' | 'value' | 'headers'>;

@@ -1,8 +1,10 @@
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
+import byteWiseCrc32c from 'kafkajs/src/protocol/recordBatch/crc32C/index.js';
 import { expect, test } from 'vitest';
 import { readPage } from '../../../shared/adapters/kafka/batch-reader.js';
 import { messageBytes, writeBatch } from '../../../shared/adapters/kafka/batch-writer.js';
+import { crc32c } from '../../../shared/adapters/kafka/crc32c.js';
 import { BATCH } from '../../../shared/adapters/kafka/protocol.js';
 import { toBase64, toStoredHeaders } from '../../../shared/record/source.js';
 
@@ -78,4 +80,15 @@ test.each([
   batch.writeInt16BE(codec, BATCH.attributes);
   batch.writeInt32BE(batch.length - BATCH.leaderEpoch, BATCH.length);
   expect(() => read([batch])).toThrow(/larger than|too big|unknown/);
+});
+
+test('the checksum equals a byte-wise one at every length and alignment', () => {
+  expect(crc32c(Buffer.from('123456789'))).toBe(0xe3069283);
+  fc.assert(
+    fc.property(fc.uint8Array({ maxLength: 70, size: 'max' }), fc.nat(7), (array, start) => {
+      const slice = Buffer.from(array).subarray(start);
+      expect(crc32c(slice)).toBe(byteWiseCrc32c(slice));
+    }),
+    SEEDED,
+  );
 });
