@@ -40,6 +40,11 @@ function settling(topics: readonly string[]): Access {
   };
 }
 
+/** ARM costs less, but a layer or a native module was most likely built for Lambda's own default. */
+function defaultArchitecture({ layers, bundling }: KafkaPipelineProps): Architecture {
+  return layers?.length || bundling?.nodeModules?.length ? Architecture.X86_64 : Architecture.ARM_64;
+}
+
 export function addHandlers(
   scope: Construct,
   props: KafkaPipelineProps,
@@ -58,7 +63,7 @@ export function addHandlers(
         ...own,
         timeout: plan.timeout,
         memorySize: props.memorySize ?? DEFAULT_MEMORY_MB,
-        architecture: props.architecture ?? Architecture.ARM_64,
+        architecture: props.architecture ?? defaultArchitecture(props),
         layers: props.layers && [...props.layers],
         tracing: props.tracing,
       }),

@@ -1,6 +1,6 @@
 import { Token } from 'aws-cdk-lib';
 import { type ISecurityGroup, type ISubnet, type IVpc, Port, SecurityGroup } from 'aws-cdk-lib/aws-ec2';
-import { Construct } from 'constructs';
+import { Construct, type IConstruct } from 'constructs';
 import { invalidOption } from '../shared/dlq-error.js';
 import { deadEnd, ensureEndpoint, findEndpoint, type Service } from './endpoints.js';
 import type { SourceDetails } from './kafka-source.js';
@@ -26,7 +26,7 @@ export class Network extends Construct {
   readonly subnets: ISubnet[];
   readonly securityGroup: SecurityGroup;
   /** What has to exist, beside this construct, before a function can reach anything. */
-  readonly prerequisites: Construct[] = [];
+  readonly prerequisites: IConstruct[] = [];
 
   constructor(scope: Construct, id: string, props: NetworkProps) {
     super(scope, id);
@@ -56,15 +56,16 @@ export class Network extends Construct {
         ? [SecurityGroup.fromSecurityGroupId(this, 'Cluster', lookUpSecurityGroup())]
         : named;
     for (const group of groups) {
-      for (const port of brokerPorts(source)) {
-        this.securityGroup.connections.allowTo(group, Port.tcp(port), 'Functions of a Kafka pipeline');
+      for (const port of brokerPorts(source).map(Port.tcp)) {
+        // The rule goes in this stack, so that the brokers' stack does not come to depend on it.
+        group.addIngressRule(this.securityGroup, port, 'Functions of a Kafka pipeline', true);
         // On MSK, Lambda's poller takes the cluster's own groups. A looked-up group is left without this rule: other
         // stacks would make the same one, and the first to be deleted would cut off the rest.
-        if (source.clusterArn && named.length > 0) {
-          group.connections.allowInternally(Port.tcp(port), 'The Kafka poller of Lambda');
-        }
+        if (!source.clusterArn || named.length === 0) continue;
+        group.addIngressRule(group, port, 'The Kafka poller of Lambda');
+        if (!group.allowAllOutbound) group.addEgressRule(group, port, 'The Kafka poller of Lambda');
       }
-      this.prerequisites.push(group as unknown as Construct);
+      this.prerequisites.push(group);
     }
   }
 

@@ -74,7 +74,6 @@ export class Operations extends Construct {
       version: DEPLOYMENT_VERSION,
       pipeline: plan.name,
       bucket: storage.bucket.bucketName,
-      retentionDays: storage.archiveRetention?.toDays() ?? null,
       table: storage.table.tableName,
       retryQueueUrl: storage.retryQueue.queueUrl,
       lastResortQueueUrl: storage.lastResortQueue.queueUrl,

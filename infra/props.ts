@@ -72,7 +72,7 @@ export interface KafkaPipelineProps extends MonitoringOptions {
   readonly timeout?: Duration;
   /** Node.js 22 or later. @default NODEJS_24_X */
   readonly runtime?: Runtime;
-  /** @default ARM_64 */
+  /** @default ARM_64, or X86_64 with `layers` or `bundling.nodeModules` */
   readonly architecture?: Architecture;
   readonly layers?: readonly ILayerVersion[];
   /** @default disabled */

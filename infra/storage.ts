@@ -30,8 +30,6 @@ export class Storage extends Construct {
   readonly table: Table;
   readonly retryQueue: Queue;
   readonly lastResortQueue: Queue;
-  /** Undefined where dead letters are kept for ever, or the bucket's owner decides. */
-  readonly archiveRetention: Duration | undefined;
 
   constructor(scope: Construct, id: string, props: KafkaPipelineProps, plan: Plan) {
     super(scope, id);
@@ -49,7 +47,7 @@ export class Storage extends Construct {
       });
     if (!props.bucket)
       acknowledge(this.bucket, 'S1', 'Access logs need a second bucket. Pass a `bucket` that has them.');
-    this.archiveRetention = expireArchive(this.bucket, props.archiveRetention, plan);
+    expireArchive(this.bucket, props.archiveRetention, plan);
 
     this.table = new Table(this, 'State', {
       partitionKey: { name: STATE_TABLE.partitionKey, type: AttributeType.STRING },
@@ -83,10 +81,10 @@ function expireArchive(
   bucket: IBucket,
   given: KafkaPipelineProps['archiveRetention'],
   { name, dlqRetention }: Plan,
-): Duration | undefined {
-  if (given === 'forever') return undefined;
+): void {
+  if (given === 'forever') return;
   if (!(bucket instanceof Bucket)) {
-    if (given === undefined) return undefined;
+    if (given === undefined) return;
     throw invalidOption(
       'archiveRetention',
       `cannot be applied to an imported bucket. Remove it, and give the bucket's owner the rules for ${name}/`,
@@ -100,5 +98,4 @@ function expireArchive(
     bucket.addLifecycleRule({ id: `${name}/${prefix}`, prefix: `${name}/${prefix}`, expiration });
   for (const prefix of DEAD_LETTER_PREFIXES) expire(prefix, retention);
   for (const prefix of SUPPORTING_PREFIXES) expire(prefix, outliving);
-  return retention;
 }

@@ -30,8 +30,6 @@ export interface DeploymentDocument {
   pipeline: string;
   /** The archive is the prefix `<pipeline>/` of this bucket. */
   bucket: string;
-  /** How long dead letters are kept; null for ever, or where the bucket is the user's own. */
-  retentionDays: number | null;
   table: string;
   retryQueueUrl: string;
   lastResortQueueUrl: string;

@@ -124,7 +124,6 @@ it('describes itself in the parameter that the dlq command reads', () => {
   const { Name, Value } = resource('OperationsParameter').Properties;
   expect(Name).toBe('/kafka-lambda-dlq/orders');
   expect(parseDeployment('orders', render(Value))).toMatchObject({
-    retentionDays: 90,
     sources: [
       {
         topic: 'orders',
