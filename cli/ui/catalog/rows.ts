@@ -1,0 +1,179 @@
+/** A few numbers for every failure that has been read, so that any view is one pass over arrays. No payload is kept. */
+import { DlqError } from '../../../shared/dlq-error.js';
+import type { Area } from '../../../shared/envelope/archive-layout.js';
+import type { Envelope } from '../../../shared/envelope/envelope.js';
+import type { EntriesById } from '../../../shared/ledger/read-entries.js';
+import {
+  RECORD_STATES,
+  type RecordState,
+  type Standing,
+  standingOf,
+} from '../../../shared/ledger/standing.js';
+import { IdIndex } from '../../../shared/replay/id-index.js';
+import { trailOf } from '../../../shared/replay/matcher.js';
+import { Column } from '../../../shared/replay/plan/column.js';
+import { formatCount } from '../../output/words.js';
+import { CATALOG_MAX_CAUSES, CATALOG_MAX_ROWS, PREVIEW_CHARS } from '../limits.js';
+import type { CauseFacts } from '../protocol.js';
+
+/** The rows of one archive object lie together. */
+export interface CatalogObject {
+  key: string;
+  firstRow: number;
+  endRow: number;
+  /** The earliest and latest failure in it. */
+  from: number;
+  to: number;
+}
+
+const SETTLED = 0x80;
+const ID_HEAD_CHARS = 8;
+
+const FURTHER_CAUSES: CauseFacts = {
+  fingerprint: null,
+  errorType: '',
+  step: '',
+  errorName: 'Further causes',
+  message: `all that came after the first ${formatCount(CATALOG_MAX_CAUSES)}`,
+};
+
+/** A copy, since a slice would keep the whole of a long text alive. */
+export function preview(text: string): string {
+  return text.length > PREVIEW_CHARS ? `${[...text.slice(0, PREVIEW_CHARS)].join('')}…` : text;
+}
+
+class Names {
+  readonly all: string[] = [];
+  readonly #numbers = new Map<string, number>();
+
+  has(name: string): boolean {
+    return this.#numbers.has(name);
+  }
+
+  numberOf(name: string): number {
+    if (!this.#numbers.has(name)) this.#numbers.set(name, this.all.push(name) - 1);
+    return this.#numbers.get(name) as number;
+  }
+}
+
+export class Rows {
+  readonly area: Area;
+  size = 0;
+  readonly failedAt = new Column(Float64Array);
+  /** In quarantine: the failure that the record was replayed from. */
+  readonly firstFailedAt = new Column(Float64Array);
+  readonly line = new Column(Uint32Array);
+  readonly ids = new IdIndex();
+  /** Numbers into `ids`, `causes`, `topics` and `versions`. */
+  readonly id = new Column(Uint32Array);
+  readonly cause = new Column(Uint32Array);
+  readonly topic = new Column(Uint32Array);
+  readonly version = new Column(Uint32Array);
+  readonly causes: CauseFacts[] = [];
+  readonly topics = new Names();
+  readonly versions = new Names();
+  /** By id number: 1 where the id has more than one row. */
+  readonly isRepeated = new Column(Uint8Array);
+  readonly #idHead = new Column(Uint32Array);
+  readonly #standing = new Column(Uint8Array);
+  readonly #fingerprints = new Names();
+  readonly #objects: CatalogObject[] = [];
+
+  constructor(area: Area) {
+    this.area = area;
+  }
+
+  add(key: string, envelopes: Iterable<[line: number, envelope: Envelope]>): CatalogObject {
+    if (this.size >= CATALOG_MAX_ROWS) {
+      throw new DlqError(
+        'CATALOG_FULL',
+        `The console holds up to ${formatCount(CATALOG_MAX_ROWS)} dead letters. Restart it with a later --from, or use "dlq top" or "dlq sql".`,
+      );
+    }
+    const object = { key, firstRow: this.size, endRow: this.size, from: Infinity, to: -Infinity };
+    for (const [line, envelope] of envelopes) {
+      const time = this.#addRow(line, envelope);
+      object.from = Math.min(object.from, time);
+      object.to = Math.max(object.to, time);
+    }
+    object.endRow = this.size;
+    this.#objects.push(object);
+    return object;
+  }
+
+  /** Sets the states of an object's rows from its ledger. Says whether any of them is under way. */
+  settle({ firstRow, endRow }: CatalogObject, entries: EntriesById, now: number): boolean {
+    const pack = ({ state, settled }: Standing): number =>
+      RECORD_STATES.indexOf(state) | (settled ? SETTLED : 0);
+    const untouched = pack(standingOf(this.area, undefined, now));
+    const standings = new Map<number, number>();
+    for (const [id, history] of entries) {
+      if (this.ids.has(id)) standings.set(this.ids.add(id), pack(standingOf(this.area, history, now)));
+    }
+    for (let row = firstRow; row < endRow; row++) {
+      this.#standing.set(row, standings.get(this.id.get(row)) ?? untouched);
+    }
+    return [...standings.values()].includes(RECORD_STATES.indexOf('sent'));
+  }
+
+  stateOf(row: number): RecordState {
+    return RECORD_STATES[this.#standing.get(row) & ~SETTLED] as RecordState;
+  }
+
+  isSettled(row: number): boolean {
+    return this.#standing.get(row) >= SETTLED;
+  }
+
+  objectOf(row: number): CatalogObject {
+    let [low, high] = [0, this.#objects.length - 1];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if ((this.#objects[middle] as CatalogObject).endRow > row) high = middle;
+      else low = middle + 1;
+    }
+    return this.#objects[low] as CatalogObject;
+  }
+
+  /** Whether the object may hold an id with this beginning. Only the object itself can say for sure. */
+  mayHold({ firstRow, endRow }: CatalogObject, idPrefix: string): boolean {
+    const head = idPrefix.slice(0, ID_HEAD_CHARS);
+    const [wanted, shift] = [Number.parseInt(head, 16), 4 * (ID_HEAD_CHARS - head.length)];
+    for (let row = firstRow; row < endRow; row++) if (this.#idHead.get(row) >>> shift === wanted) return true;
+    return false;
+  }
+
+  #addRow(line: number, envelope: Envelope): number {
+    const row = this.size++;
+    const failedAt = Date.parse(envelope.failed_at);
+    const known = this.ids.size;
+    const id = this.ids.add(envelope.id);
+    if (id < known) this.isRepeated.set(id, 1);
+    this.id.set(row, id);
+    this.#idHead.set(row, Number.parseInt(envelope.id.slice(0, ID_HEAD_CHARS), 16));
+    this.failedAt.set(row, failedAt);
+    if (this.area === 'quarantine') {
+      this.firstFailedAt.set(row, Date.parse(trailOf(envelope)?.first_failed_at ?? ''));
+    }
+    this.line.set(row, line);
+    this.cause.set(row, this.#causeOf(envelope));
+    this.topic.set(row, this.topics.numberOf(envelope.source.topic));
+    this.version.set(row, this.versions.numberOf(String(envelope.function_version ?? '')));
+    return failedAt;
+  }
+
+  #causeOf(envelope: Envelope): number {
+    const isFurther =
+      this.causes.length >= CATALOG_MAX_CAUSES && !this.#fingerprints.has(envelope.fingerprint);
+    const number = isFurther ? CATALOG_MAX_CAUSES : this.#fingerprints.numberOf(envelope.fingerprint);
+    this.causes[number] ??= isFurther
+      ? FURTHER_CAUSES
+      : {
+          fingerprint: envelope.fingerprint,
+          errorType: envelope.error_type,
+          step: String(envelope.failed_step ?? ''),
+          errorName: preview(envelope.error_name),
+          message: preview(envelope.error_message),
+        };
+    return number;
+  }
+}

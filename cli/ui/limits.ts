@@ -1,0 +1,51 @@
+/** The console's bounds, each with its reason. The page imports this file too. */
+import { HOUR, MINUTE, SECOND } from '../../shared/limits.js';
+
+/** The same on every machine, so that a colleague's link opens in one's own console. */
+export const DEFAULT_PORT = 4780;
+/** An edited record of Lambda's largest size fits, in base64. */
+export const BODY_MAX_BYTES = 10 * 1024 * 1024;
+
+/** A row takes about 60 bytes, so a full catalog stays under 400 MB. */
+export const CATALOG_MAX_ROWS = 5_000_000;
+/** Causes that are told apart. Messages that hold unquoted data can make every record a cause of its own. */
+export const CATALOG_MAX_CAUSES = 50_000;
+/** Text in a list is cut to this. A record's own view has all of it. */
+export const PREVIEW_CHARS = 300;
+/** Unzipped objects kept for the next page or record. */
+export const OBJECT_CACHE_BYTES = 32 * 1024 * 1024;
+
+/** How long an answer waits for reading or searching to finish, before it gives what there is so far. */
+export const ANSWER_PATIENCE_MS = 300;
+/** Reading stops when no page has asked about its window for this long. What was read is kept. */
+export const READING_IDLE_MS = 20 * SECOND;
+/** Windows that are remembered, and so also those that are read at once. */
+export const WINDOWS_KEPT = 6;
+/** A window is listed again after ten times what that last took, within these bounds: on S3 a listing costs. */
+export const REFRESH_FACTOR = 10;
+export const REFRESH_MIN_MS = 4 * SECOND;
+export const REFRESH_MAX_MS = 2 * MINUTE;
+/** A record that is under way opens again when its lease ends, with no new entry in the ledger to say so. */
+export const SENT_RECHECK_MS = HOUR;
+
+/** More bars than this are too thin to point at. */
+export const CHART_MAX_BARS = 120;
+/** More colours than this cannot be told apart. */
+export const CHART_CAUSES = 6;
+export const CAUSES_SHOWN = 100;
+export const PAGE_RECORDS = 50;
+export const REPLAYS_SHOWN = 50;
+export const UNREADABLE_SHOWN = 20;
+export const TOPICS_SHOWN = 100;
+
+export const SEARCH_MAX_CHARS = 200;
+/** Each holds a byte for every dead letter. */
+export const SEARCHES_KEPT = 3;
+/** As `--id` flags, this many still fit any shell's command line. */
+export const SELECTION_MAX_IDS = 1000;
+/** Sixteen digits name one record among a billion. */
+export const UNIQUE_ID_CHARS = 16;
+
+/** A dry run can be confirmed for this long. After that its figures say too little about the present. */
+export const PLAN_TTL_MS = 30 * MINUTE;
+export const PLANS_KEPT = 10;

@@ -1,0 +1,53 @@
+/** A key presses the control that carries it as `data-key`, so a shortcut does nothing that a click cannot. */
+
+export const SHORTCUTS: [keys: string[], what: string][] = [
+  [['1', '2', '3'], 'Overview, records, replays'],
+  [['j', 'k'], 'Next and previous row'],
+  [['Enter'], 'Open the row'],
+  [['x'], 'Select the row'],
+  [['[', ']'], 'Previous and next page'],
+  [['u'], 'Up to the list'],
+  [['/'], 'Search the records'],
+  [['i'], 'Go to an id'],
+  [['w'], 'Type a window'],
+  [['←', '→'], 'On the chart: move. Shift extends, and Enter selects'],
+  [['r'], 'Replay, with a dry run first'],
+  [['e'], 'Edit the record and replay it'],
+  [['d'], 'Discard'],
+  [['.'], 'Read the archive again'],
+  [['t'], 'Change the theme'],
+  [['Esc'], 'Close a dialog, or leave a field'],
+  [['?'], 'This list'],
+];
+
+function moveRow(step: number): void {
+  const rows = [...document.querySelectorAll('tr:has(.row-link)')];
+  const present = rows.findIndex((row) => row.contains(document.activeElement));
+  const link = rows[Math.max(0, Math.min(rows.length - 1, present + step))]?.querySelector('a');
+  link?.focus();
+  link?.scrollIntoView({ block: 'nearest' });
+}
+
+function controlFor(key: string): HTMLElement | null | undefined {
+  if (key === 'x') return document.activeElement?.closest('tr')?.querySelector('input');
+  return [...document.querySelectorAll<HTMLElement>('[data-key]')].find(({ dataset }) => dataset.key === key);
+}
+
+export function listenForKeys(): void {
+  addEventListener('keydown', (event) => {
+    const { key, target } = event;
+    const isChord = (event.ctrlKey || event.metaKey || event.altKey) && !event.getModifierState('AltGraph');
+    if (isChord || document.querySelector('dialog[open]')) return;
+    if (target instanceof HTMLElement && target.matches('input:not([type=checkbox]), textarea, select')) {
+      if (key !== 'Escape') return;
+      event.preventDefault();
+      return target.blur();
+    }
+    if (key === 'j' || key === 'k') return moveRow(key === 'j' ? 1 : -1);
+    const control = controlFor(key);
+    if (!control) return;
+    event.preventDefault();
+    if (control.matches('input:not([type=checkbox])')) control.focus();
+    else control.click();
+  });
+}

@@ -1,0 +1,161 @@
+import type { VNode } from 'preact';
+import type { CauseSummary, Overview, Reading, Session } from '../../protocol.js';
+import { ActionButtons } from '../actions/buttons.js';
+import { linkTo, type Params, selectionOf, viewParams, withQuery } from '../address.js';
+import { type Asked, POLL_MS, useAnswer } from '../api.js';
+import { Chart, Swatch } from '../parts/chart.js';
+import { slotsOf } from '../parts/colours.js';
+import { Command } from '../parts/command.js';
+import { Ago, NoRecords, STATE_TONES, StateFigures, Trend } from '../parts/figures.js';
+import { Filters } from '../parts/filters.js';
+import { Failure, Freshness, isBusy, ReadingProblems, Waiting } from '../parts/states.js';
+import { formatCount, plain, plural, STATE_NAMES } from '../words.js';
+
+export interface ViewProps {
+  session: Session;
+  params: Params;
+}
+
+export const pollFor = ({ reading }: { reading: Reading }): number =>
+  isBusy(reading) ? POLL_MS.busy : POLL_MS.idle;
+
+export function useOverview({ session, params }: ViewProps, cause?: string): Asked<Overview> {
+  return useAnswer<Overview>(withQuery('/overview', viewParams(params, session, cause)), { again: pollFor });
+}
+
+export function hasUnsettled({ states }: Overview, params: Params): boolean {
+  return Boolean(params.quarantined ? states.quarantined : states.open);
+}
+
+function CauseRow({
+  cause,
+  slot,
+  usual,
+}: {
+  cause: CauseSummary;
+  slot: number | undefined;
+  usual: string;
+}): VNode {
+  const { fingerprint, errorName, message, errorType, step, count, states } = cause;
+  const title = `${plain(errorName)}: ${plain(message)}`;
+  const unusual = (Object.keys(STATE_NAMES) as (keyof typeof states)[]).filter(
+    (state) => state !== usual && states[state],
+  );
+  return (
+    <tr>
+      <td class="fill">
+        <div class="cause">
+          <Swatch slot={slot} />
+          {fingerprint === null ? (
+            <span>{title}</span>
+          ) : (
+            <a class="row-link" href={linkTo(`/causes/${encodeURIComponent(fingerprint)}`)} title={title}>
+              <span class="muted">{plain(errorName)}:</span> {plain(message)}
+            </a>
+          )}
+          <small>
+            {fingerprint !== null && `${plain(errorType)} · ${plain(step)} · ${plain(fingerprint)}`}
+            {unusual.map((state) => (
+              <span key={state} class={`badge ${STATE_TONES[state]}`}>
+                {formatCount(states[state] ?? 0)} {STATE_NAMES[state]}
+              </span>
+            ))}
+          </small>
+        </div>
+      </td>
+      <td class="number strong">{formatCount(count)}</td>
+      <td class="roomy">
+        <Trend counts={cause.trend} slot={slot} />
+      </td>
+      <td class="wide">
+        <Ago time={cause.firstSeen} />
+      </td>
+      <td class="wide version" title={plain(cause.firstVersion)}>
+        {plain(cause.firstVersion)}
+      </td>
+      <td class="roomy">
+        <Ago time={cause.lastSeen} />
+      </td>
+    </tr>
+  );
+}
+
+function Causes({ overview: { causes, causeCount }, params }: { overview: Overview; params: Params }): VNode {
+  const slots = slotsOf(causes);
+  return (
+    <section class="panel">
+      <table aria-label="Causes">
+        <thead>
+          <tr>
+            <th>{plural(causeCount, 'cause')}</th>
+            <th class="number">Count</th>
+            <th class="roomy">Trend</th>
+            <th class="wide" title="In this window">
+              First seen
+            </th>
+            <th class="wide" title="The function version of its first record in this window">
+              In version
+            </th>
+            <th class="roomy">Last seen</th>
+          </tr>
+        </thead>
+        <tbody>
+          {causes.map((cause, rank) => (
+            <CauseRow
+              key={cause.fingerprint}
+              cause={cause}
+              slot={slots[rank]}
+              usual={params.quarantined ? 'quarantined' : 'open'}
+            />
+          ))}
+        </tbody>
+      </table>
+      {causeCount > causes.length && (
+        <p class="panel-foot muted">
+          These are the {causes.length} largest. A narrower window or a filter shows others.
+        </p>
+      )}
+    </section>
+  );
+}
+
+export function OverviewView({ session, params }: ViewProps): VNode {
+  const { data, isStale, error } = useOverview({ session, params });
+  return (
+    <>
+      <h1 class="unseen">Overview</h1>
+      <div class="bar">
+        <Filters session={session} params={params} overview={data} />
+        {data && (
+          <ActionButtons
+            session={session}
+            what="this window"
+            selection={selectionOf(params, data.window)}
+            disabled={isStale || !hasUnsettled(data, params)}
+          />
+        )}
+      </div>
+      {data ? (
+        <div class="stack" aria-busy={isStale}>
+          <Failure error={error} />
+          <ReadingProblems reading={data.reading} />
+          <section class="panel">
+            <header class="figures">
+              <StateFigures overview={data} params={params} />
+              <Freshness reading={data.reading} />
+            </header>
+            {data.total > 0 ? (
+              <Chart overview={data} height={210} />
+            ) : (
+              <NoRecords overview={data} params={params} />
+            )}
+          </section>
+          {data.total > 0 && <Causes overview={data} params={params} />}
+          <Command line={data.command} />
+        </div>
+      ) : (
+        <Waiting error={error} what="Reading the archive" />
+      )}
+    </>
+  );
+}

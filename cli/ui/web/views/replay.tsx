@@ -1,0 +1,188 @@
+/** One replay, live while it runs. */
+import type { VNode } from 'preact';
+import { useEffect, useState } from 'preact/hooks';
+import { SECOND } from '../../../../shared/limits.js';
+import { UNREADABLE_SHOWN } from '../../limits.js';
+import type { ReplayView as Replay, Session } from '../../protocol.js';
+import { Groups, Warnings } from '../actions/findings.js';
+import { ALL_TIME, linkTo, type Params } from '../address.js';
+import { call, POLL_MS, reloadAll, useAction, useAnswer } from '../api.js';
+import { Command } from '../parts/command.js';
+import { Dialog } from '../parts/dialog.js';
+import { Facts } from '../parts/figures.js';
+import { Failure, Notice, Waiting } from '../parts/states.js';
+import { dateTime, formatCount, iso, plain, plural, span } from '../words.js';
+import { Progress } from './replay-progress.js';
+import { StatusBadge, selectionInWords } from './replays.js';
+
+/** A deployed replay's status takes several calls to AWS. */
+const DEPLOYED_POLL_MS = SECOND;
+
+function Controls({ session, replay }: { session: Session; replay: Replay }): VNode | null {
+  const [isAsking, setAsking] = useState(false);
+  const { run, isBusy, error } = useAction();
+  const post = (verb: string): Promise<void> =>
+    run(async () => {
+      await call(`/replays/${replay.id}/${verb}`, {});
+      setAsking(false);
+    });
+  const isUnfinished = replay.status !== 'completed' || replay.heldBack > 0;
+  if (session.readOnly || !isUnfinished) return null;
+  const confirm = {
+    label: 'Resume',
+    disabled: isBusy || session.noReplay !== null,
+    act: () => post('resume'),
+  };
+  return (
+    <div class="actions">
+      {!isAsking && <Failure error={error} />}
+      {replay.ended ? (
+        <button type="button" data-key="r" onClick={() => setAsking(true)}>
+          Resume…
+        </button>
+      ) : (
+        <button
+          type="button"
+          class="danger"
+          disabled={isBusy || replay.reason !== undefined}
+          onClick={() => post('cancel')}
+        >
+          Cancel the replay
+        </button>
+      )}
+      {isAsking && (
+        <Dialog title="Resume this replay" onClose={() => setAsking(false)} confirm={confirm}>
+          <p>
+            It left {plural(replay.heldBack, 'record')} open. It is planned again, with the same selection and
+            options, and sends whatever is still open.
+          </p>
+          <Command line={replay.commands.resume} />
+          {session.noReplay && <Notice tone="info" title={session.noReplay} />}
+          <Failure error={error} />
+        </Dialog>
+      )}
+    </div>
+  );
+}
+
+function Settings({ replay: { request, fix, attempts, ordered } }: { replay: Replay }): VNode {
+  const pace = [
+    request.rate === null ? 'no limit' : `${request.rate} a second`,
+    request.rampMs > 0 && `after a ramp of ${span(request.rampMs)}`,
+    `concurrency ${request.concurrency}`,
+    ordered && "in each key's order",
+  ];
+  return (
+    <section class="panel panel-body">
+      <Facts
+        facts={[
+          ['Sent to', request.toTopic ? `the topic ${plain(request.toTopic)}` : "the pipeline's handler"],
+          ['Pace', pace.filter(Boolean).join(', ')],
+          [
+            'Fix',
+            fix &&
+              `${plain(fix.name)}: ${formatCount(fix.changed)} changed, ${formatCount(fix.dropped)} dropped`,
+          ],
+          ...attempts.map(({ by, at, ended }, index): [string, string] => [
+            index === 0 ? 'Started' : `Resumed (${index})`,
+            plain(
+              `${dateTime(at)} UTC by ${by}${ended ? `; ${ended.as} after ${span(Date.parse(ended.at) - Date.parse(at))}` : ''}`,
+            ),
+          ]),
+        ]}
+      />
+    </section>
+  );
+}
+
+function windowOf({ request: { selection } }: Replay): Params {
+  const { from, to, recordTime, quarantined } = selection;
+  return {
+    from: from && !recordTime ? iso(from) : ALL_TIME,
+    to: to === undefined || recordTime ? undefined : iso(to),
+    quarantined: quarantined ? '1' : undefined,
+    type: undefined,
+    topic: undefined,
+  };
+}
+
+export function ReplayView({ session, id }: { session: Session; id: string }): VNode {
+  const pollMs = session.kind === 'local' ? POLL_MS.busy : DEPLOYED_POLL_MS;
+  const { data, error } = useAnswer<Replay>(`/replays/${id}`, {
+    again: ({ ended, status, request }) =>
+      ended ? null : status === 'scheduled' && request.startAt ? POLL_MS.idle : pollMs,
+  });
+  useEffect(() => {
+    if (data?.ended) reloadAll();
+  }, [data?.ended]);
+  const path = (
+    <nav aria-label="Path">
+      <a href={linkTo('/replays')} data-key="u">
+        Replays
+      </a>
+      <span>{id}</span>
+    </nav>
+  );
+  if (!data) {
+    return (
+      <>
+        <header class="heading">{path}</header>
+        <Waiting error={error} what="Reading the replay" />
+      </>
+    );
+  }
+  const { status, ended, reason, problems, commands, request } = data;
+  const why = status === 'interrupted' ? 'It was interrupted before it could report.' : reason;
+  const [onlyId] = request.selection.ids?.length === 1 ? request.selection.ids : [];
+  const { from } = request.selection;
+  return (
+    <>
+      <header class="heading">
+        {path}
+        <h1>
+          Replay {id} <StatusBadge status={status} />
+        </h1>
+      </header>
+      <div class="bar">
+        <p class="muted links">
+          <span>{selectionInWords(request.selection)}</span>
+          {onlyId && (
+            <a
+              href={linkTo(`/records/${onlyId}`, {
+                at: from === request.selection.to ? from?.toString() : undefined,
+              })}
+            >
+              Open the record
+            </a>
+          )}
+          {data.quarantined > 0 && (
+            <a href={linkTo('/', { ...windowOf(data), quarantined: '1' })}>Open the quarantine</a>
+          )}
+        </p>
+        <Controls session={session} replay={data} />
+      </div>
+      <Failure error={error} />
+      {ended && why && <Notice tone={status === 'failed' ? 'bad' : 'warn'} title={plain(why)} />}
+      <Progress replay={data} />
+      <Groups
+        groups={data.groups}
+        linkOf={(cause) => linkTo(`/causes/${encodeURIComponent(cause)}`, { ...windowOf(data), all: '1' })}
+      />
+      <Warnings findings={data} />
+      {problems.length > 0 && (
+        <Notice tone="warn" title="Some records could not be sent.">
+          <ul>
+            {problems.slice(0, UNREADABLE_SHOWN).map(({ about, reason }) => (
+              <li key={about}>
+                <code>{plain(about)}</code> {plain(reason)}
+              </li>
+            ))}
+          </ul>
+        </Notice>
+      )}
+      <Settings replay={data} />
+      {!data.fix && <Command line={commands.start} />}
+      <Command line={ended ? commands.status : commands.cancel} />
+    </>
+  );
+}

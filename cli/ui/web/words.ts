@@ -1,0 +1,54 @@
+/** Times are shown in UTC, as in the archive and on the command line. */
+
+import type { RecordState } from '../../../shared/ledger/standing.js';
+import { DAY, HOUR, MINUTE, SECOND } from '../../../shared/limits.js';
+import { inert } from '../../output/inert.js';
+
+export { formatCount, plural } from '../../output/words.js';
+
+/** Text from a record or an error, with what would be invisible, or would reorder the line, as escapes. */
+export const plain = (text: unknown): string => inert(String(text ?? ''));
+export const plainLines = (text: unknown): string => inert(String(text ?? ''), { multiline: true });
+
+export const iso = (time: number): string => new Date(time).toISOString();
+
+/** `2026-03-01 14:03:07`, and with `exact` its milliseconds. */
+export function dateTime(time: number | string, exact = false): string {
+  const date = new Date(time);
+  if (Number.isNaN(date.getTime())) return 'unknown';
+  return date
+    .toISOString()
+    .replace('T', ' ')
+    .slice(0, exact ? -1 : -5);
+}
+
+/** `45 s`, `12 min`, `3 h`, `9 d`. */
+export function span(ms: number): string {
+  if (ms < MINUTE) return `${Math.round(ms / SECOND)} s`;
+  if (ms < HOUR) return `${Math.round(ms / MINUTE)} min`;
+  return ms < DAY ? `${Math.round((2 * ms) / HOUR) / 2} h` : `${Math.round(ms / DAY)} d`;
+}
+
+/** The virtual clock of a local run can date a failure ahead. */
+export function ago(time: number): string {
+  const ms = Date.now() - time;
+  if (Math.abs(ms) < MINUTE) return 'just now';
+  return ms < 0 ? `in ${span(-ms)}` : `${span(ms)} ago`;
+}
+
+export function windowInWords({ from, to }: { from?: number; to?: number }): string {
+  if (!from) return to === undefined ? 'all time' : `up to ${dateTime(to)} UTC`;
+  if (to === undefined) return `since ${dateTime(from)} UTC`;
+  const [start, end] = [dateTime(from), dateTime(to)];
+  if (start === end) return `at ${start} UTC`;
+  return `${start} to ${end.startsWith(start.slice(0, 10)) ? end.slice(11) : end} UTC`;
+}
+
+export const STATE_NAMES: Record<RecordState, string> = {
+  open: 'open',
+  sent: 'under way',
+  resolved: 'resolved',
+  published: 'published',
+  quarantined: 'quarantined',
+  discarded: 'discarded',
+};
