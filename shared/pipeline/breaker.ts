@@ -15,7 +15,7 @@ import {
 import { log } from './log.js';
 import { patience, within } from './patience.js';
 import { emitPause, hasRunOut, holdsFor, isOpen, PAUSE_KEY, type Pause, writePause } from './pause.js';
-import { postpone, type Task } from './task.js';
+import { isUnresolved, postpone, type Task } from './task.js';
 
 /** Takes note of the stored pause, and of the ramp that follows one. */
 export function learnPause(invocation: Invocation, item: StateItem<Pause> | null): void {
@@ -120,8 +120,9 @@ export function pausedError({ cause, reason }: Pause): DlqError {
 }
 
 /** Whether this failure belongs to the streak that the pause is for, and so says nothing of its record. */
-export function isExcused({ memory }: Invocation, { failure, verdict }: Task): boolean {
-  if (!failure || verdict === 'processed' || verdict === 'filtered') return false;
+export function isExcused({ memory }: Invocation, task: Task): boolean {
+  const { failure } = task;
+  if (!failure || !isUnresolved(task)) return false;
   return (failure.retry || failure.unexplained) && failure.successesBefore === memory.evidence.successes;
 }
 

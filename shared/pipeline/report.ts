@@ -6,14 +6,14 @@ import type { RecordOutcome } from '../runtime.js';
 import { resultOf, type Scene } from './endings.js';
 import { LOGGED_CAUSES } from './limits.js';
 import { emitMetrics, log } from './log.js';
-import { type Failure, idOf, type Task } from './task.js';
+import { type Failure, idOf, isUnresolved, type Task } from './task.js';
 
 const failureOf = (task: Task): Failure => task.failure as Failure;
 
 /** Tries in this invocation that were not the record's first, and that count. */
-function retriesOf({ history, arrivedWith, verdict }: Task): number {
-  const made = history.tries + (verdict === 'processed' || verdict === 'filtered' ? 1 : 0);
-  return Math.max(0, made - Math.max(arrivedWith.tries, 1));
+function retriesOf(task: Task): number {
+  const made = task.history.tries + (isUnresolved(task) ? 0 : 1);
+  return Math.max(0, made - Math.max(task.arrivedWith.tries, 1));
 }
 
 const WORDS: Partial<Record<RecordOutcome['result'], string>> = {
@@ -60,7 +60,7 @@ function countDeadLetters({ runtime }: Scene, dead: readonly Task[]): void {
 function outcomeOf(task: Task): RecordOutcome {
   const { topic, partition, offset } = task.source;
   const outcome: RecordOutcome = { topic, partition, offset, result: resultOf(task) };
-  if (task.failure && (task.verdict === 'wait' || task.verdict === 'dead')) {
+  if (task.failure && isUnresolved(task)) {
     outcome.failure = { id: idOf(task), errorType: task.failure.type, message: task.failure.message };
   }
   return outcome;

@@ -7,7 +7,7 @@ import { noteRecovery, sampleOf } from './outage-guard.js';
 import { announceOrdering } from './parking.js';
 import { emitPause } from './pause.js';
 import { runTasks } from './runner.js';
-import type { Task } from './task.js';
+import { isUnresolved, type Task } from './task.js';
 import { type Turns, takeTurns } from './turns.js';
 
 /** With a suspect among them, all run one at a time, which also keeps each key's order. */
@@ -59,7 +59,7 @@ export async function runRetries(invocation: Invocation, due: readonly Task[]): 
   if (pause?.cause === 'backlog')
     hold(
       invocation,
-      tasks.filter((task) => task.verdict === 'wait' && task.failure),
+      tasks.filter((task) => task.failure?.retry && isUnresolved(task)),
     );
   else if (evidence.successes > successes) await noteRecovery(invocation);
   return turns;

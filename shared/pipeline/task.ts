@@ -80,3 +80,7 @@ export function postpone(task: Task, notBefore: number): void {
   task.history = task.arrivedWith;
   task.notBefore = notBefore;
 }
+
+export function isUnresolved({ verdict }: Task): boolean {
+  return verdict === 'wait' || verdict === 'dead';
+}

@@ -1,0 +1,190 @@
+import { expect, test } from 'vitest';
+import { BusinessRuleError } from '../../shared/entry/index.js';
+import { HOUR, MINUTE, SECOND } from '../../shared/limits.js';
+import { pauseByHand, readPause, resume } from '../../shared/pipeline/pause.js';
+import { check } from '../simulation/checker.js';
+import { NO_FAULTS, scenarioOf } from '../simulation/scenario.js';
+import { simulate } from '../simulation/simulate.js';
+import { many, pipelineRig, refusedConnection } from '../support/pipeline-rig.js';
+
+const keyed = (count: number, prefix = 'k') => many(count, (index) => ({ key: `${prefix}${index}` }));
+
+/** A pipeline whose dependency fails as `fault` says. */
+function withDependency(fault: (record: any) => Error | undefined, options = {}) {
+  const dependency = { fault, calls: 0 };
+  const rig = pipelineRig({
+    process(record: any) {
+      dependency.calls++;
+      const error = dependency.fault(record);
+      if (error) throw error;
+    },
+    ...options,
+  });
+  return { ...rig, dependency, pause: () => readPause(rig.state, rig.clock.now()) };
+}
+
+test('in a 30-minute outage at 100 records a second no record is dead-lettered, and the dependency is spared', async () => {
+  const outage = { service: 'dependency', from: 10 * SECOND, to: 10 * SECOND + 30 * MINUTE } as const;
+  const plans = many(100 * (30 * 60 + 20), (index) => ({ key: `k${index % 5000}`, at: index * 10 }));
+  const { history } = await simulate(scenarioOf(plans, { faults: { ...NO_FAULTS, outages: [outage] } }));
+  const succeeded = new Set(
+    history.calls.filter((call) => call.result === 'succeeded').map((call) => call.name),
+  );
+  expect(succeeded.size).toBe(plans.length);
+  expect(history.archive.size).toBe(0);
+  // Plain retries would call at least once for each of the outage's 180,000 records, and up to six times.
+  expect(history.calls.filter((call) => call.result === 'failed').length).toBeLessThan(180_000 / 100);
+});
+
+test('an outage holds later batches in Kafka, and queued records spend no attempts', async () => {
+  const rig = withDependency(refusedConnection, { retry: { attempts: 0 } });
+  await rig.invoke(keyed(500));
+  expect(rig.dependency.calls).toBe(40);
+  expect(await rig.pause()).toMatchObject({
+    cause: 'outage',
+    reason: expect.stringContaining('20 keys in a row'),
+  });
+  expect(rig.lines).toContainEqual(expect.objectContaining({ paused: 1, cause: 'outage' }));
+  await expect(rig.invoke(keyed(5))).rejects.toMatchObject({ code: 'PAUSED' });
+  expect(rig.dependency.calls).toBe(40);
+
+  await rig.wait(20 * MINUTE);
+  expect(rig.dependency.calls).toBeGreaterThan(60);
+  rig.dependency.fault = () => undefined;
+  await rig.wait(4 * MINUTE);
+  expect(await rig.pause()).toBeNull();
+  expect(rig.counts).toMatchObject({ processed: 500, deadLettered: 0, retried: 0 });
+});
+
+test('traffic ramps back after a pause', async () => {
+  let running = 0;
+  let most = 0;
+  const rig = pipelineRig({
+    async process() {
+      most = Math.max(most, ++running);
+      await Promise.resolve();
+      running--;
+    },
+  });
+  await pauseByHand(rig.lambda.runtime, { reason: 'a migration', by: 'test' });
+  await resume(rig.lambda.runtime);
+  const widths = [];
+  for (let round = 0; round < 3; round++) {
+    most = 0;
+    await rig.invoke(keyed(50).map((record) => ({ ...record, timestamp: 0 })));
+    widths.push(most);
+    rig.clock.skipTo(rig.clock.now() + 30 * SECOND);
+  }
+  expect(widths[0]).toBeLessThan(widths[1]!);
+  expect(widths[1]).toBeLessThan(16);
+  expect(widths[2]).toBe(16);
+});
+
+test('one unexpected error on every key pauses too, and its records are held, not dead-lettered', async () => {
+  const rig = withDependency(({ key }) => new Error(`password authentication failed for "${key}"`));
+  await rig.invoke(keyed(100));
+  expect(await rig.pause()).toMatchObject({ cause: 'unknown-error' });
+  expect(JSON.stringify(await rig.pause())).not.toContain('password');
+  rig.dependency.fault = () => undefined;
+  await rig.drain();
+  expect(rig.counts).toMatchObject({ processed: 100, deadLettered: 0 });
+});
+
+test.each([
+  ['one bad key', () => refusedConnection(), many(500, () => ({ key: 'one' }))],
+  [
+    "one tenant's burst",
+    ({ key }: any) => (key.startsWith('bad') ? refusedConnection() : undefined),
+    [...keyed(400, 'bad'), ...keyed(100)],
+  ],
+  ['refused records', () => new BusinessRuleError('no'), keyed(500)],
+  ['bad data', () => undefined, keyed(500).map((record) => ({ ...record, value: '{' }))],
+])('%s cannot open it', async (_, fault, records) => {
+  const rig = withDependency(fault);
+  await rig.invoke(records);
+  expect(await rig.pause()).toBeNull();
+});
+
+test('bad records cannot hold it open: a later batch probes, and ends it', async () => {
+  const rig = withDependency(({ key }) => (key.startsWith('bad') ? refusedConnection() : undefined));
+  await rig.invoke(keyed(50, 'bad'));
+  expect(await rig.pause()).not.toBeNull();
+  await rig.wait(31 * SECOND);
+  await rig.invoke([...keyed(10, 'bad'), ...keyed(10)]);
+  expect(await rig.pause()).toBeNull();
+  expect(rig.counts.processed).toBe(10);
+});
+
+test('after its upper bound ordinary retries resume, and it does not open again at once', async () => {
+  const rig = withDependency(refusedConnection, {
+    breaker: { maxPause: 10 * MINUTE },
+    retry: { attempts: 1 },
+  });
+  await rig.invoke(keyed(30));
+  await rig.wait(9 * MINUTE);
+  expect(rig.counts.deadLettered).toBe(0);
+  await rig.wait(3 * MINUTE);
+  await rig.invoke(keyed(30));
+  await rig.wait(MINUTE);
+  expect(rig.counts).toMatchObject({ deadLettered: 60, retried: 60 });
+});
+
+test('it can be turned off, and stays shut while the state table is down', async () => {
+  for (const breaker of [false, true]) {
+    const rig = withDependency(refusedConnection, { breaker, retry: { attempts: 0 } });
+    if (breaker) rig.down.add('state');
+    await rig.invoke(keyed(100).map((record) => ({ ...record, timestamp: 0 })));
+    expect(rig.counts.deadLettered).toBe(100);
+  }
+});
+
+test('a retry backlog past its bound pauses until the queue has drained', async () => {
+  const options = { breaker: { backlog: 20 }, retry: { delay: MINUTE, attempts: 1 } };
+  const rig = withDependency(({ offset }) => (offset % 2 ? refusedConnection() : undefined), options);
+  await rig.invoke(keyed(2000));
+  await rig.wait(10 * MINUTE);
+  await expect(rig.invoke([{}])).rejects.toThrow(/paused \(backlog\): \d+ messages wait/);
+  rig.dependency.fault = () => undefined;
+  await rig.wait(2 * MINUTE);
+  await rig.invoke([{}]);
+  expect(await rig.pause()).toBeNull();
+  expect(rig.counts).toMatchObject({ processed: 2001, deadLettered: 0 });
+});
+
+test.each([
+  [{ count: 10 }, 'above the error budget of 10'],
+  [{ share: 0.05 }, 'above the error budget of 5%'],
+])('an error budget of %j pauses until an operator resumes', async (errorBudget, reason) => {
+  const rig = withDependency(() => undefined, { errorBudget });
+  rig.clock.skipTo(Math.ceil(rig.clock.now() / HOUR) * HOUR);
+  const bad = (count: number) => many(count, () => ({ value: '{' }));
+  await rig.invoke([...bad(10), ...keyed(190)]);
+  expect(await rig.pause()).toBeNull();
+  await rig.invoke(bad(1));
+  await rig.wait(48 * HOUR);
+  await expect(rig.invoke([{}])).rejects.toThrow(reason);
+  await resume(rig.lambda.runtime);
+  await rig.invoke(bad(1));
+  expect(await rig.pause()).toBeNull();
+});
+
+test('under a pause by hand retries wait, and owed writes go on', async () => {
+  const rig = withDependency(refusedConnection);
+  rig.down.add('archive');
+  await rig.invoke([{}, { value: '{' }]);
+  rig.down.clear();
+  await pauseByHand(rig.lambda.runtime, { reason: 'a migration', by: 'test' });
+  await rig.wait(3 * HOUR);
+  expect([rig.dependency.calls, rig.letters().length]).toEqual([1, 1]);
+  await expect(rig.drain()).rejects.toThrow('Run dlq resume');
+});
+
+test('an outage under key ordering keeps every key in order', async () => {
+  const outages = [{ service: 'dependency', from: 5 * SECOND, to: 5 * MINUTE }];
+  const plans = many(1500, (index) => ({ key: `k${index % 40}`, at: index * 20 }));
+  const { history } = await simulate(
+    scenarioOf(plans, { options: { ordering: 'key' }, faults: { ...NO_FAULTS, outages } as any }),
+  );
+  expect(check(history)).toEqual([]);
+  expect(history.archive.size).toBe(0);
+});

@@ -1,0 +1,168 @@
+import { expect, test } from 'vitest';
+import { DAY, HOUR, MINUTE } from '../../shared/limits.js';
+import { enqueueRecords } from '../../shared/pipeline/enqueue.js';
+import { usesKeyOrdering } from '../../shared/pipeline/gate.js';
+import { readKafkaEvent } from '../../shared/record/event.js';
+import { recordId } from '../../shared/record/id.js';
+import { check } from '../simulation/checker.js';
+import { Dice } from '../simulation/dice.js';
+import { type RecordPlan, scenarioOf } from '../simulation/scenario.js';
+import { simulate } from '../simulation/simulate.js';
+import { many, pipelineRig, refusedConnection } from '../support/pipeline-rig.js';
+
+/** A record fails as many tries as its value says. */
+function ordered(options = {}) {
+  const done: number[] = [];
+  const rig = pipelineRig({
+    ordering: 'key',
+    process({ offset, value }: any, { attempt }: any) {
+      if (attempt <= value.fails) throw refusedConnection();
+      done.push(Number(offset));
+    },
+    ...options,
+  });
+  return { ...rig, done };
+}
+
+const a = (fails = 0) => ({ key: 'a', value: { fails } });
+const b = { key: 'b' };
+
+test('by default later records of a key overtake one that waits in SQS', async () => {
+  const { invoke, drain, done, state } = ordered({ ordering: undefined });
+  await invoke([a(1), a()]);
+  await drain();
+  expect(done).toEqual([1, 0]);
+  expect(await usesKeyOrdering(state)).toBe(false);
+});
+
+test('later records of a key wait behind it across invocations, and other keys flow', async () => {
+  const { invoke, drain, done, state, counts } = ordered();
+  await invoke([a(), a(2), b, a()]);
+  await invoke([a(1), b, a()]);
+  expect(done).toEqual([0, 2, 5]);
+  await drain();
+  await invoke([a()]);
+  expect(done).toEqual([0, 2, 5, 1, 3, 4, 6, 7]);
+  expect(counts).toMatchObject({ received: 8, processed: 8, retried: 3 });
+  expect(await usesKeyOrdering(state)).toBe(true);
+});
+
+test('a key is released when its first record is dead-lettered', async () => {
+  const { invoke, drain, done, letters } = ordered();
+  await invoke([a(99), a(), a()]);
+  await drain();
+  expect([letters().length, done]).toEqual([1, [1, 2]]);
+});
+
+test('a duplicate from SQS does not run after a newer record', async () => {
+  const { invoke, drain, done, queue, wait } = ordered();
+  await invoke([a(1), a()]);
+  const copy = { id: 'copy', body: queue.messages[0]!.body, delaySeconds: 0 };
+  await drain();
+  await invoke([a()]);
+  await wait(13 * DAY);
+  await queue.sendBatch([copy]);
+  await drain();
+  expect(done).toEqual([0, 1, 2]);
+});
+
+test('a redelivered batch does not run its settled records again behind the parked one', async () => {
+  const { lambda, batch, drain, done } = ordered();
+  const event = batch([a(), a(1), a()]);
+  await lambda.invoke(event);
+  await lambda.invoke(event);
+  await drain();
+  expect(done).toEqual([0, 1, 2]);
+});
+
+test('a group that is rewound while a key is parked runs everything again, in order', async () => {
+  const { invoke, drain, done } = ordered();
+  await invoke([a()]);
+  await invoke([a(1), a()]);
+  await invoke([a(), a(), a()].map((record, offset) => ({ ...record, offset })));
+  await drain();
+  expect(done).toEqual([0, 1, 2, 0, 1, 2]);
+});
+
+test('a key whose first message is gone frees itself, and the message still runs if it turns up', async () => {
+  const { invoke, drain, done, queue, wait } = ordered();
+  await invoke([a(1)]);
+  const lost = queue.messages[0]!;
+  queue.delete(lost);
+  await invoke([a()]);
+  await invoke([a()]);
+  await wait(2 * HOUR);
+  expect(done).toEqual([]);
+  await drain();
+  await queue.sendBatch([{ id: 'late', body: lost.body, delaySeconds: 0 }]);
+  await drain();
+  expect(done).toEqual([1, 2, 0]);
+});
+
+test('a first record that waits for days is not taken for lost', async () => {
+  const { invoke, drain, done } = ordered({ retry: { delay: 2 * DAY } });
+  await invoke([a(1)]);
+  await invoke([a()]);
+  await drain();
+  expect(done).toEqual([0, 1]);
+});
+
+test('while the state table is down nothing runs and nothing is lost', async () => {
+  const { invoke, drain, done, down, wait } = ordered();
+  await invoke([a(1), a()]);
+  down.add('state');
+  await expect(invoke([b])).rejects.toThrow('state is down');
+  await wait(10 * MINUTE);
+  expect(done).toEqual([]);
+  down.clear();
+  await drain();
+  expect(done).toEqual([0, 1]);
+});
+
+test('a line that is full holds its partition in Kafka', async () => {
+  const { invoke } = ordered();
+  const far = (index: number) => ({ ...a(1), offset: String(10n ** 18n + BigInt(index)) });
+  await invoke(many(10_000, far));
+  await expect(invoke(many(5000, (index) => far(10_000 + index)))).rejects.toThrow(
+    '10000 records already wait behind one key',
+  );
+});
+
+test('replayed records go through the gate in the order given, behind what waits', async () => {
+  const { invoke, drain, done, batch, lambda } = ordered();
+  const old = readKafkaEvent(batch([a(1), a()])).map((source) => ({
+    id: recordId(source),
+    source,
+    replay: { id: 'r', count: 1 },
+  }));
+  await invoke([a(2)]);
+  expect(await enqueueRecords(lambda.runtime, old, { ordered: true })).toEqual([null, null]);
+  await invoke([a()]);
+  await drain();
+  expect(done).toEqual([2, 0, 1, 3]);
+});
+
+test.each([false, true])(
+  'with 10%% passing faults no key succeeds out of order (publishing: %s)',
+  async (publishes) => {
+    const dice = new Dice(1);
+    const plans = many(3000, (index): RecordPlan => {
+      const key = dice.between(1, 30);
+      return {
+        key: `k${key}`,
+        partition: key % 3,
+        at: index * 20,
+        nature: dice.chance(0.1) ? 'flaky' : 'good',
+        fails: dice.between(1, 2),
+      };
+    });
+    const { history } = await simulate(
+      scenarioOf(plans, { options: { ordering: 'key' }, pollers: 2, publishes }),
+    );
+    expect(check(history)).toEqual([]);
+    expect(history.calls.filter((call) => call.result === 'succeeded')).toHaveLength(3000);
+
+    const unordered = await simulate(scenarioOf(plans.slice(0, 300), { publishes }));
+    expect(check({ ...unordered.history, ordering: 'key' })[0]).toMatchObject({ fault: 'out of order' });
+  },
+);
