@@ -68,6 +68,11 @@ function notUtf8(bytes: Buffer, start: number): JsonParseError {
   });
 }
 
+/** Most bad records are cut off, and need the scan anyway: this spares them a `JSON.parse` that throws. */
+function looksCutOff(text: string): boolean {
+  return text.startsWith('{') && !text.endsWith('}') && !text.trimEnd().endsWith('}');
+}
+
 /** A parser for one stream of records. It throws `JsonParseError`. */
 export function jsonParser(): (bytes: Buffer) => unknown {
   // Bad records and large ids come in runs, and a `JSON.parse` that throws or is repeated costs more than a scan.
@@ -79,7 +84,7 @@ export function jsonParser(): (bytes: Buffer) => unknown {
     if (whole === null) throw notUtf8(bytes, start);
     const text = withoutByteOrderMark(whole);
 
-    if (!lastNeededScan && bytes.length < JSON_SCAN_FIRST_BYTES) {
+    if (!lastNeededScan && bytes.length < JSON_SCAN_FIRST_BYTES && !looksCutOff(text)) {
       try {
         const value: unknown = JSON.parse(text);
         if (isPlain(value, 0)) return value;

@@ -27,6 +27,8 @@ test.each([
   ['as big-endian UTF-16', Buffer.from(`\ufeff${CLEAN}`, 'utf16le').swap16()],
   ['with blank rows', `\n;;\r\n${separatedBy(';').replace('\r\n', '\r\n\r\n  \r\n')}\r\n;;\r\n;;`],
   ['with an empty last column', `${separatedBy(',').replaceAll('\r\n', ',\r\n')},`],
+  ['with a space after each separator', separatedBy(', ')],
+  ['with a space after each tab', separatedBy('\t ')],
   ['with spaces around the names', CLEAN.replace('id,name,total', 'id , name,total ')],
 ])('a file saved %s gives the same rows', (_, bytes) => {
   expect(decode(withHeader, bytes)).toStrictEqual(ROWS);
@@ -83,7 +85,11 @@ test('a column may be called __proto__', () => {
 
 test.each([
   ['a,b\n1,2\n\n3\n', 'Row 4 has the wrong number of fields: 1 in place of 2', 4],
-  ['Sales report\na;b\n1;2', 'Row 2 has the wrong number of fields: 2 in place of 1', 2],
+  [
+    'Sales report\na;b\n1;2',
+    'Row 2 has the wrong number of fields: 2 in place of 1 (row 1 was taken as the header',
+    2,
+  ],
   ['a,b\n1,"2', 'Row 2 opens a quote that is never closed', 2],
   ['a,b\n1,2" x', 'Row 2 has a quote inside an unquoted field', 2],
   ['a,a\n1,2', 'Row 1 names the column "a" twice', 1],

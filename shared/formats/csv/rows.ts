@@ -47,17 +47,31 @@ function headerNames(cells: Cells, columns: readonly string[] | undefined, row: 
   return names;
 }
 
-function named(cells: Cells, names: readonly (string | null)[], row: number): Row {
-  if (cells.length !== names.length)
-    throw badRow(row, `has the wrong number of fields: ${cells.length} in place of ${names.length}`);
+function named(cells: Cells, names: readonly (string | null)[], row: number, headerRow: number | null): Row {
+  const misfit = (problem: string) =>
+    badRow(
+      row,
+      headerRow === null
+        ? problem
+        : `${problem} (row ${headerRow} was taken as the header; nothing may stand above that)`,
+    );
+  if (cells.length !== names.length) {
+    throw misfit(`has the wrong number of fields: ${cells.length} in place of ${names.length}`);
+  }
   const fields: Row = {};
   for (const [index, name] of names.entries()) {
     const cell = cells[index] as string | null;
     if (name !== null) setOwn(fields, name, cell);
     else if (cell !== null && !isBlank(cell))
-      throw badRow(row, `has a value in column ${index + 1}, which has no name`);
+      throw misfit(`has a value in column ${index + 1}, which has no name`);
   }
   return fields;
+}
+
+/** `id, name, total`, as people type it. The rows under such a header are spaced likewise. */
+function hasSpacedHeader(text: string, delimiter: string): boolean {
+  const names = /[^\r\n]+/.exec(text)?.[0].split(delimiter).slice(1) ?? [];
+  return names.length > 0 && names.every((name) => name.startsWith(' '));
 }
 
 function occursOver(limit: number, text: string, part: string): boolean {
@@ -87,12 +101,17 @@ export function readRows(
   checkSize(text, delimiter);
   const rows: Row[] = [];
   let names: readonly (string | null)[] | undefined = header ? undefined : columns;
+  let headerRow: number | null = null;
   let lastRow = 0;
 
   function take(cells: Cells, row: number): void {
     if (cells.every((cell) => isBlank(cell ?? nullLiteral ?? ''))) return;
-    if (names === undefined) names = headerNames(cells, columns, row);
-    else if (header || lastRow > 0 || !isHeaderOf(cells, names)) rows.push(named(cells, names, row));
+    if (names === undefined) {
+      names = headerNames(cells, columns, row);
+      headerRow = row;
+    } else if (header || lastRow > 0 || !isHeaderOf(cells, names)) {
+      rows.push(named(cells, names, row, headerRow));
+    }
     lastRow = row;
   }
 
@@ -102,6 +121,7 @@ export function readRows(
       quote: quote ?? false,
       escape: quote ?? false,
       record_delimiter: ['\r\n', '\n', '\r'],
+      ltrim: header && hasSpacedHeader(text, delimiter),
       skip_empty_lines: true,
       relax_column_count: true,
       ...(nullLiteral !== undefined && {
