@@ -2,13 +2,13 @@
 import { DlqError } from '../../shared/dlq-error.js';
 import type { ReplayStatus } from '../../shared/replay/status.js';
 import { usageError } from '../errors.js';
+import { operatorName } from '../operator.js';
 import { inert } from '../output/inert.js';
 import { shellCommand } from '../output/shell.js';
 import { printTable } from '../output/table.js';
 import { plural } from '../output/words.js';
 import type { Terminal } from '../terminal.js';
 import { follow, report, untilEnded } from './follow.js';
-import { operatorName } from './operator-name.js';
 import { activity } from './progress-bar.js';
 import { printCounts } from './report.js';
 import { type Session, type SessionOptions, withSession } from './session.js';

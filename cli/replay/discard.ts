@@ -4,12 +4,12 @@ import { discard as discardRecords } from '../../shared/replay/discard.js';
 import { requireSelection } from '../../shared/replay/request.js';
 import { noteWindow } from '../archive/reading.js';
 import { EXIT } from '../errors.js';
+import { operatorName } from '../operator.js';
 import type { TargetOptions } from '../options.js';
 import { formatCount, plural } from '../output/words.js';
 import { type SelectionOptions, selectionFrom } from '../selection-options.js';
 import { openTarget } from '../target.js';
 import type { Terminal } from '../terminal.js';
-import { operatorName } from './operator-name.js';
 
 export interface DiscardOptions extends TargetOptions, SelectionOptions {
   reason: string;

@@ -2,11 +2,11 @@
 import { parseRequest, type ReplayInput } from '../../shared/replay/request.js';
 import { describeWindow } from '../../shared/replay/selection.js';
 import { EXIT, usageError } from '../errors.js';
+import { operatorName } from '../operator.js';
 import { plural } from '../output/words.js';
 import { Terminal } from '../terminal.js';
 import { follow, replayCommand } from './follow.js';
 import { loadFix } from './load-fix.js';
-import { operatorName } from './operator-name.js';
 import { noteProblems, printDryRun } from './report.js';
 import { type Session, type SessionOptions, withSession } from './session.js';
 
