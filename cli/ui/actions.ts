@@ -48,6 +48,8 @@ export class Actions {
   readonly #discardPlans = new Plans<Selection>();
   /** Started or resumed here, and not yet seen to end. */
   readonly #running = new Set<string>();
+  /** The same for a replay that someone else runs, and a page follows. */
+  readonly #followed = new Set<string>();
 
   constructor(settings: ActionSettings) {
     this.#settings = settings;
@@ -89,7 +91,12 @@ export class Actions {
   async #status(id: string): Promise<ReplayStatus> {
     const wasRunning = this.#running.has(id);
     const status = await this.#settings.replays.status(id);
-    if (status.ended && wasRunning && this.#running.delete(id)) this.#noteChange();
+    if (!status.ended) this.#followed.add(id);
+    const hasJustEnded = status.ended && (this.#followed.delete(id) || wasRunning);
+    if (hasJustEnded) {
+      this.#running.delete(id);
+      this.#noteChange();
+    }
     return status;
   }
 

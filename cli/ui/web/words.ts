@@ -22,11 +22,16 @@ export function dateTime(time: number | string, exact = false): string {
     .slice(0, exact ? -1 : -5);
 }
 
-/** `45 s`, `12 min`, `3 h`, `9 d`. */
+const UNITS: [ms: number, name: string][] = [
+  [DAY, 'd'],
+  [HOUR, 'h'],
+  [MINUTE, 'min'],
+];
+
+/** `45 s`, `90 min`, `3 h`, `9 d`. A unit is used once there are two of it, or exactly one. */
 export function span(ms: number): string {
-  if (ms < MINUTE) return `${Math.round(ms / SECOND)} s`;
-  if (ms < HOUR) return `${Math.round(ms / MINUTE)} min`;
-  return ms < DAY ? `${Math.round((2 * ms) / HOUR) / 2} h` : `${Math.round(ms / DAY)} d`;
+  const [unit, name] = UNITS.find(([length]) => ms >= 2 * length || ms === length) ?? [SECOND, 's'];
+  return `${Math.round(ms / unit)} ${name}`;
 }
 
 /** The virtual clock of a local run can date a failure ahead. */

@@ -38,7 +38,6 @@ function Summary({ dryRun }: { dryRun: DryRun }): VNode {
         {toSend > 0 && `They go to ${where}${ordered ? ", in each key's order," : ''} ${pace}. `}
         {request.startAt !== undefined && `It starts at ${dateTime(request.startAt)} UTC. `}
         {skipped > 0 && `Skipped: ${whySkipped(dryRun)}. `}
-        <span class="muted">Window: {windowInWords(request.selection)}.</span>
       </p>
       <Groups groups={dryRun.groups} />
       <Warnings findings={dryRun} />
@@ -92,7 +91,9 @@ export function ReplayDialog({ session, subject, edit, onClose }: ReplayDialogPr
       closeLabel={edit && 'Back'}
     >
       <p class="muted">
-        This is a dry run: nothing has been sent. {data && isStale && <Busy>Counting again…</Busy>}
+        This is a dry run: nothing has been sent.{' '}
+        {data && `Window: ${windowInWords(data.dryRun.request.selection)}.`}{' '}
+        {data && isStale && <Busy>Counting again…</Busy>}
       </p>
       {data ? (
         <div class="stack" aria-busy={isStale}>

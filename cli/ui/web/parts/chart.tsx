@@ -10,14 +10,21 @@ import { dateTime, formatCount, iso, plain, span } from '../words.js';
 import { COLOURS, OTHER_SLOT, slotsOf } from './colours.js';
 import { type BarRange, createPlot, stackedData } from './plot.js';
 
+const TIP_GAP_PIXELS = 24;
 const STEPS: Record<string, number> = { ArrowLeft: -1, ArrowRight: 1, Home: -Infinity, End: Infinity };
 
 export function Swatch({ slot }: { slot: number | undefined }): VNode {
   return <i class="swatch" style={{ background: COLOURS[slot ?? OTHER_SLOT] }} />;
 }
 
-function Tip({ overview: { bars, causes }, bar }: { overview: Overview; bar: number }): VNode {
-  const slots = slotsOf(causes);
+function Tip({ overview, bar, plot }: { overview: Overview; bar: number; plot: uPlot }): VNode {
+  const { bars, causes } = overview;
+  const slots = slotsOf(overview);
+  const x = plot.over.offsetLeft + plot.valToPos(bars.start + (bar + 0.5) * bars.width, 'x');
+  const side =
+    x < plot.width / 2
+      ? { left: `${x + TIP_GAP_PIXELS}px` }
+      : { right: `${plot.width - x + TIP_GAP_PIXELS}px` };
   const lines = causes.slice(0, CHART_CAUSES).map(({ message, trend }, rank) => ({
     label: plain(message),
     slot: slots[rank],
@@ -26,7 +33,7 @@ function Tip({ overview: { bars, causes }, bar }: { overview: Overview; bar: num
   const total = bars.totals[bar] ?? 0;
   const others = lines.reduce((rest, { count }) => rest - count, total);
   return (
-    <div class={`tip ${bar < bars.totals.length / 2 ? 'right' : 'left'}`} role="status">
+    <div class="tip" style={side} role="status">
       <div>
         <strong>{dateTime(bars.start + bar * bars.width)} UTC</strong>
         <b>{formatCount(total)}</b>
@@ -121,7 +128,9 @@ export function Chart({ overview, height }: { overview: Overview; height: number
         onKeyDown={onKeyDown}
         onBlur={leave}
       />
-      {bar !== null && bar < overview.bars.totals.length && <Tip overview={overview} bar={bar} />}
+      {plot.current && bar !== null && bar < overview.bars.totals.length && (
+        <Tip overview={overview} bar={bar} plot={plot.current} />
+      )}
       <figcaption>A bar is {span(overview.bars.width)}, in UTC. Drag to select a window.</figcaption>
     </figure>
   );

@@ -16,8 +16,9 @@ const COUNT_STEPS = [1, 10, 100, 1e3, 1e4, 1e5, 1e6].flatMap((power) => [power, 
 const compact = new Intl.NumberFormat('en', { notation: 'compact' });
 
 /** Each series is the running total up to its colour. The tallest is drawn first, and the others over it. */
-export function stackedData({ bars, causes }: Overview): uPlot.AlignedData {
-  const slots = slotsOf(causes);
+export function stackedData(overview: Overview): uPlot.AlignedData {
+  const { bars, causes } = overview;
+  const slots = slotsOf(overview);
   let below = bars.totals.map(() => 0);
   const layers = COLOURS.map((_, slot) => {
     const own = causes[slots.indexOf(slot)]?.trend;

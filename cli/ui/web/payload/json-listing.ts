@@ -94,7 +94,7 @@ export function jsonListing(original: string, { path }: FailureLocation = {}): L
     pieces: piecesOf(lines[index] as JsonLine),
     isMarked: path !== undefined && index >= reached.first && index <= last,
   });
-  const place = missing ? `No “${missing}” here` : path?.length ? 'This field' : 'The whole value';
+  const place = missing ? `No “${missing}” here` : undefined;
   return { length: lines.length, lineAt, fault: path && { line: reached.first, place } };
 }
 

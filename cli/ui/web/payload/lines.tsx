@@ -49,7 +49,7 @@ export function Lines({ listing, error, wraps }: { listing: Listing; error: stri
             <code class={isMarked ? 'marked' : ''}>{pieces.map(PieceOf)}</code>
             {fault?.line === first + offset && (
               <p class="fault">
-                <strong>{plainLines(fault.place)}:</strong> {plainLines(error)}
+                <strong>{fault.place ? `${plainLines(fault.place)}:` : '↑'}</strong> {plainLines(error)}
               </p>
             )}
           </Fragment>

@@ -16,8 +16,8 @@ export interface Line {
 export interface Listing {
   length: number;
   lineAt(index: number): Line;
-  /** The line after which the error is shown, and the place in words. */
-  fault?: { line: number; place: string };
+  /** The line after which the error is shown, and the place in words where the mark does not say it all. */
+  fault?: { line: number; place?: string };
 }
 
 const HEX_ROW_BYTES = 16;

@@ -50,7 +50,7 @@ function CauseRow({
             <span>{title}</span>
           ) : (
             <a class="row-link" href={linkTo(`/causes/${encodeURIComponent(fingerprint)}`)} title={title}>
-              <span class="muted">{plain(errorName)}:</span> {plain(message)}
+              <span class="muted roomy">{plain(errorName)}:</span> {plain(message)}
             </a>
           )}
           <small>
@@ -80,8 +80,9 @@ function CauseRow({
   );
 }
 
-function Causes({ overview: { causes, causeCount }, params }: { overview: Overview; params: Params }): VNode {
-  const slots = slotsOf(causes);
+function Causes({ overview, params }: { overview: Overview; params: Params }): VNode {
+  const { causes, causeCount } = overview;
+  const slots = slotsOf(overview);
   return (
     <section class="panel">
       <table aria-label="Causes">

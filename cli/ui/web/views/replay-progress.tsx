@@ -55,7 +55,7 @@ export function Progress({ replay }: { replay: ReplayView }): VNode {
   ];
   const whyHeld = listed([
     [why.canary, 'by the canary'],
-    [why.failedAgain, 'failed again with a passing fault'],
+    [why.failedAgain, 'tried and failed again'],
     [why.noOutcomeYet - underWay, 'with no outcome yet'],
     [why.notSent - waiting, 'not sent'],
     [why.unsendable, 'could not be sent'],

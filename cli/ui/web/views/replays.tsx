@@ -32,6 +32,7 @@ export function selectionInWords(selection: Selection): string {
     quarantined,
   } = selection;
   const parts = [
+    quarantined ? 'Quarantine' : 'Dead letters',
     ids && plural(ids.length, 'chosen record'),
     keys && plural(keys.length, 'key'),
     ...fingerprints.map((fingerprint) => `cause ${fingerprint}`),
@@ -39,7 +40,6 @@ export function selectionInWords(selection: Selection): string {
     ...tiers,
     ...steps.map((step) => `step ${step}`),
     ...topics.map((topic) => `topic ${topic}`),
-    quarantined && 'from the quarantine',
     windowInWords(selection),
   ];
   return plain(parts.filter(Boolean).join(' · '));
