@@ -8,6 +8,8 @@ export const LINE_MAX_BYTES = 64 * MIB;
 
 /** The memory of the handler's process. Past it the process is killed, as on Lambda. */
 export const HANDLER_MEMORY_MB = 1024;
+/** What Lambda offers. */
+export const MEMORY_RANGE_MB = [128, 10_240] as const;
 /** How long a handler's module may take to load. Lambda gives 10 s; a laptop may be busy. */
 export const HANDLER_LOAD_MS = 60_000;
 /** How often the handler's process shows that it is not stuck, and is checked. */

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { LAMBDA_MAX_RECORDS } from '../../shared/limits.js';
 import { withBrokers } from '../broker-options.js';
-import { HANDLER_MEMORY_MB } from '../limits.js';
+import { HANDLER_MEMORY_MB, MEMORY_RANGE_MB } from '../limits.js';
 import { examples, repeatable, wholeNumber, withJson } from '../options.js';
 import type { Terminal } from '../terminal.js';
 
@@ -29,7 +29,7 @@ export function register(program: Command, terminal: Terminal): void {
     .option('--publish', 'send what the handler publishes to the broker; without it, it is only shown')
     .option('--no-watch', 'do not reload the handler on save')
     .option('--quiet', 'print failures only')
-    .option('--memory <mb>', "the handler's memory", wholeNumber(128, 10_240), HANDLER_MEMORY_MB)
+    .option('--memory <mb>', "the handler's memory", wholeNumber(...MEMORY_RANGE_MB), HANDLER_MEMORY_MB)
     .option('--logs', "also print the pipeline's log and metric lines, on stderr");
   withJson(withBrokers(command)).action(async (handler: string, options) =>
     (await import('../dev/run.js')).dev(handler, options, terminal),

@@ -1,10 +1,7 @@
 import type { Command } from 'commander';
-import { HANDLER_MEMORY_MB } from '../limits.js';
+import { HANDLER_MEMORY_MB, MEMORY_RANGE_MB } from '../limits.js';
 import { examples, repeatable, wholeNumber, withJson } from '../options.js';
 import type { Terminal } from '../terminal.js';
-
-/** What Lambda offers. */
-const MEMORY_RANGE_MB = [128, 10_240] as const;
 
 export function register(program: Command, terminal: Terminal): void {
   const command = program

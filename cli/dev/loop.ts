@@ -3,7 +3,7 @@ import type { Poller } from '../../shared/adapters/kafka/poller.js';
 import type { LambdaHandler, LocalLambda } from '../../shared/adapters/local/local-lambda.js';
 import { DlqError, isDlqError } from '../../shared/dlq-error.js';
 import { readPause, resume } from '../../shared/pipeline/pause.js';
-import type { KafkaEvent } from '../../shared/record/event.js';
+import { deliverChecked } from '../run/deliver.js';
 import type { Terminal } from '../terminal.js';
 import { HELD_WAIT_MS, IDLE_WAIT_MS } from './limits.js';
 import type { OutcomePrinter } from './outcomes.js';
@@ -32,16 +32,6 @@ export function waitingOutPauses(handler: LambdaHandler): LambdaHandler {
   };
 }
 
-async function deliver(lambda: LocalLambda, event: KafkaEvent): Promise<void> {
-  const before = lambda.counts.received;
-  await lambda.deliver(event);
-  if (lambda.counts.received > before) return;
-  throw new DlqError(
-    'NOT_A_CONSUMER',
-    'The handler returned without running the records. Export what consumer() returns; a wrapper must await it and pass on both the event and the context.',
-  );
-}
-
 /** Such a pause needs "dlq resume", which cannot reach this state, so saving the handler stands for it. */
 async function isPausedForGood({ runtime, clock }: LocalLambda): Promise<boolean> {
   return (await readPause(runtime.state, clock.now()))?.until === null;
@@ -53,7 +43,7 @@ async function turn({ poller, lambda, printer, reloader, addNewTopics }: Loop): 
   try {
     await lambda.runDue();
     await addNewTopics();
-    const count = await poller.poll((event) => deliver(lambda, event));
+    const count = await poller.poll((event) => deliverChecked(lambda, event));
     // The retry queue is in memory, so an offset is safe to commit only while nothing waits in it.
     if (lambda.queue.messages.length === 0) await poller.commit();
     return count;
@@ -66,6 +56,8 @@ async function turn({ poller, lambda, printer, reloader, addNewTopics }: Loop): 
 export async function runLoop(loop: Loop, terminal: Terminal): Promise<boolean> {
   const { poller, lambda } = loop;
   const signal = terminal.interrupted;
+  // Otherwise offsets from an earlier run could lie past a record that is left waiting.
+  await poller.commit();
   let heldBy: string | undefined;
   while (!signal.aborted) {
     let wait = HELD_WAIT_MS;

@@ -8,8 +8,8 @@ import { type BrokerOptions, brokerAccess } from '../broker-options.js';
 import { EXIT, usageError } from '../errors.js';
 import { HandlerHost } from '../host/handler-host.js';
 import type { JsonOptions } from '../options.js';
-import { inertJson } from '../output/inert.js';
 import { plural } from '../output/words.js';
+import { runTelemetry } from '../run/notices.js';
 import { FailureTally, printSummary } from '../run/summary.js';
 import { LOCAL_PIPELINE, openLocal } from '../target.js';
 import type { Terminal } from '../terminal.js';
@@ -131,7 +131,7 @@ export async function dev(handler: string, options: DevOptions, terminal: Termin
       archive,
       producer,
       dlq: { topic: options.dlqTopic },
-      telemetry: { emit: (document) => options.logs && terminal.note(inertJson(document)) },
+      telemetry: runTelemetry(terminal, options.logs ?? false, { skipsPauses: false }),
       observe(outcomes) {
         failures.add(outcomes);
         for (const outcome of outcomes) printer.record(outcome);

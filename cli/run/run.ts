@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
 import { LocalLambda } from '../../shared/adapters/local/local-lambda.js';
-import { DlqError, isDlqError } from '../../shared/dlq-error.js';
+import { isDlqError } from '../../shared/dlq-error.js';
 import type { KafkaEvent } from '../../shared/record/event.js';
 import { EXIT, usageError } from '../errors.js';
 import { HandlerHost } from '../host/handler-host.js';
@@ -8,6 +8,7 @@ import { STDIN, unreadable } from '../input/user-file.js';
 import type { JsonOptions } from '../options.js';
 import { LOCAL_PIPELINE, openLocal } from '../target.js';
 import type { Terminal } from '../terminal.js';
+import { deliverChecked } from './deliver.js';
 import { fileEvents } from './event-file.js';
 import { runTelemetry } from './notices.js';
 import { ResultsProducer } from './results-producer.js';
@@ -50,15 +51,7 @@ async function* allEvents(
 
 async function deliverAll(lambda: LocalLambda, events: AsyncIterable<KafkaEvent>): Promise<void> {
   for await (const event of events) {
-    const before = lambda.counts.received;
-    await lambda.deliver(event);
-    const hasRecords = Object.values(event.records).some((records) => records.length > 0);
-    if (hasRecords && lambda.counts.received === before) {
-      throw new DlqError(
-        'NOT_A_CONSUMER',
-        'The handler returned without running the records. Export what consumer() returns; a wrapper must await it and pass on both the event and the context.',
-      );
-    }
+    await deliverChecked(lambda, event);
     await lambda.runDue();
   }
   await lambda.drain();

@@ -118,17 +118,33 @@ test('never commits past a record that waits in memory for its retry', async () 
     `if (value === 1) throw new RetryableError('later', { retryAfter: 600_000 });`,
   );
   await produce(topic, [0, 1, 2]);
-  const run = follow(command(['--topic', topic, '--group', group, '--batch-size', '1']));
+  const admin = closing(new KafkaAdmin(plaintextConnection()));
+  await admin.commit(group, topic, [{ partition: 0, offset: '3' }]);
+  const run = follow(
+    command(['--topic', topic, '--group', group, '--start', 'partition:0,offset:1', '--batch-size', '1']),
+  );
   await until(() => run.output.stdout).toContain('@2');
 
   expect((await run.stop()).stderr).toContain('Left waiting for a retry: 1 record');
-  expect(await closing(new KafkaAdmin(plaintextConnection())).groupOffsets(group, topic)).toEqual([
-    { partition: 0, offset: '1' },
-  ]);
+  expect(await admin.groupOffsets(group, topic)).toEqual([{ partition: 0, offset: '1' }]);
 
   save('');
   const again = await dlq(command(['--topic', topic, '--group', group, '--end', 'latest', '--json']));
   expect(again.jsonLines().at(-1).summary).toMatchObject({ received: 2, processed: 2 });
+  expect(await admin.groupOffsets(group, topic)).toEqual([{ partition: 0, offset: '3' }]);
+});
+
+test('waits out a pause, and goes on once the handler is mended', async () => {
+  const topic = await newTopic();
+  await produce(topic, [...Array(40).keys()]);
+  const { command, save } = project('process.exit(1);');
+  const run = follow(command(['--topic', topic, '--end', 'latest']));
+  await until(() => run.output.stderr).toMatch(/paused.*\n(Save the handler|Waiting)/i);
+
+  save('');
+
+  const { code, stdout } = await run.finished;
+  expect([code, stdout]).toEqual([0, expect.stringContaining('40 records: 40 processed')]);
 });
 
 test('waits out an absent broker, and takes in a new topic that matches', async () => {

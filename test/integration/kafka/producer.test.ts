@@ -9,6 +9,7 @@ import {
   plaintextConnection,
   readTopic,
   rig,
+  run,
   secureConnection,
   withAdmin,
 } from '../rig/index.js';
@@ -184,4 +185,19 @@ describe('outages', () => {
     const producer = producerTo([`${hung.address}, ${down.address}`, ...rig().brokers]);
     expect(outcomes(await producer.send([message(await newTopic(), 'v')], 9000))).toEqual(['sent']);
   });
+});
+
+test('an idle producer sets no timer, prints no warning and lets the process end', async () => {
+  const script = `
+    import { setTimeout as delay } from 'node:timers/promises';
+    import { KafkaProducer } from '${new URL('../../../shared/adapters/kafka/producer.ts', import.meta.url)}';
+    process.on('warning', ({ name }) => name.startsWith('Timeout') && console.log(name));
+    const message = { topic: '${await newTopic()}', key: null, value: null, headers: [] };
+    const [{ status }] = await new KafkaProducer({ brokers: ['${rig().brokers}'] }).send([message], ${PATIENCE_MS});
+    globalThis.setTimeout = () => console.log('timer');
+    await delay(100);
+    console.log(status);`;
+  expect(await run(process.execPath, ['--import=tsx', '--input-type=module', '--eval', script])).toBe(
+    'sent\n',
+  );
 });
