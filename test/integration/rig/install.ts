@@ -1,8 +1,8 @@
 /** Installs the servers into `.cache/rig`, each in a folder named after what it was asked to hold. */
 import { createHash } from 'node:crypto';
-import { existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { onPath, run } from './processes.js';
 
@@ -45,17 +45,24 @@ export function scratchFolder(name: string): string {
 
 const installs = new Map<string, Promise<string>>();
 
-/** A folder counts only once it is marked, so an install that was cut short is done again. */
+/**
+ * Fills a folder of its own and then links to it, so that neither an install which was cut short nor two test
+ * files installing at once leave a half-filled one in use. A rename would break a Python environment.
+ */
 function cached(name: string, contents: string[], fill: (folder: string) => Promise<void>): Promise<string> {
   const digest = createHash('sha256').update(contents.join('\n')).digest('hex').slice(0, 8);
   const folder = join(CACHE, `${name}-${digest}`);
   const install = async (): Promise<string> => {
-    const mark = join(folder, 'installed');
-    if (existsSync(mark)) return folder;
-    rmSync(folder, { recursive: true, force: true });
-    mkdirSync(folder, { recursive: true });
-    await fill(folder);
-    writeFileSync(mark, contents.join('\n'));
+    if (existsSync(folder)) return folder;
+    mkdirSync(CACHE, { recursive: true });
+    const own = mkdtempSync(`${folder}.`);
+    try {
+      await fill(own);
+      symlinkSync(basename(own), folder);
+    } catch (error) {
+      rmSync(own, { recursive: true, force: true });
+      if (!existsSync(folder)) throw error;
+    }
     return folder;
   };
   if (!installs.has(folder)) installs.set(folder, install());
