@@ -57,8 +57,7 @@ function entryOf(outcome: ReplayOutcome): LedgerEntry {
   if (ticket.edited) entry.edited = true;
   if (result === 'filtered') entry.filtered = true;
   // If its group passes, a failed sample is quarantined from this entry, without running the handler again.
-  if (failure)
-    entry.failure = ticket.canary ? Object.assign({}, failure, { source: undefined }) : summaryOf(failure);
+  if (failure) entry.failure = ticket.canary ? failure : summaryOf(failure);
   return entry;
 }
 

@@ -10,7 +10,7 @@ export const REPLAY_STATE_LIFETIME_MS = 30 * DAY;
 export type ReceiptEvent = 'resolved' | 'quarantined' | 'failed';
 
 /** The indexes, within one part of a replay, of the records that met each end. */
-export type Receipt = { version: 1 } & Partial<Record<ReceiptEvent, number[]>>;
+type Receipt = { version: 1 } & Partial<Record<ReceiptEvent, number[]>>;
 
 const GROUP_PREFIX = 'replay-receipts/';
 
@@ -18,7 +18,7 @@ export function isReceiptGroup(group: string): boolean {
   return group.startsWith(GROUP_PREFIX);
 }
 
-export function receiptGroup(replay: string, attempt: number, part: number): string {
+function receiptGroup(replay: string, attempt: number, part: number): string {
   return `${GROUP_PREFIX}${replay}/${attempt}/${part}`;
 }
 
@@ -43,4 +43,20 @@ export async function postReceipts(
       return state.put({ group, name }, receipt, { expiresAt });
     }),
   );
+}
+
+/** Each outcome that has come for one part, by the record's index there. */
+export async function readReceipts(
+  state: Ports['state'],
+  replay: string,
+  attempt: number,
+  part: number,
+): Promise<[number, ReceiptEvent][]> {
+  const outcomes: [number, ReceiptEvent][] = [];
+  for await (const { value } of state.list<Receipt>(receiptGroup(replay, attempt, part))) {
+    for (const event of ['failed', 'quarantined', 'resolved'] as const) {
+      for (const index of value[event] ?? []) outcomes.push([index, event]);
+    }
+  }
+  return outcomes;
 }

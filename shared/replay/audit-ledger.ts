@@ -5,7 +5,6 @@ import { TIER_OF } from '../failure/error-types.js';
 import { appendEntries, LEDGER_VERSION, type LedgerEntry } from '../ledger/entries.js';
 import { objectKeysAmong, replayTrail } from '../ledger/ticket.js';
 import { IdIndex } from './id-index.js';
-import { trailOf } from './matcher.js';
 import { type SelectedRecord, scanFailures, type UnreadableObject } from './scan.js';
 import { iso, type Selection } from './selection.js';
 import type { Stores } from './world.js';
@@ -35,13 +34,13 @@ export interface LedgerAuditOptions {
 const copyName = (id: string, count: number): string => `replay ${count} of ${id}`;
 const objectsOf = ({ object, envelope }: SelectedRecord): string[] => [
   object,
-  ...objectKeysAmong(trailOf(envelope)?.objects),
+  ...objectKeysAmong(envelope.replay?.objects),
 ];
 
 /** The stack trace and the attempts went with the object. The bytes are those from before any fix. */
 function rebuiltCopy(record: SelectedRecord, { failure, count, replay = 'unknown' }: LedgerEntry): Envelope {
   const { error_location: _location, ...envelope } = record.envelope;
-  const firstFailedAt = trailOf(envelope)?.first_failed_at ?? envelope.failed_at;
+  const firstFailedAt = envelope.replay?.first_failed_at ?? envelope.failed_at;
   const trail = replayTrail({ id: replay, count, saw: objectsOf(record), firstFailedAt });
   const tier = (failure && TIER_OF[failure.error_type]) ?? envelope.tier;
   return {

@@ -4,7 +4,6 @@ import type { LedgerEvent } from '../ledger/entries.js';
 import { fateOfFailure, type ReplayOutcome, recordOutcomes, replayTrail } from '../ledger/outcomes.js';
 import type { ReplayTicket } from '../ledger/ticket.js';
 import { MARK, type MarkName } from './marks.js';
-import { trailOf } from './matcher.js';
 import { type Part, range, readPart } from './parts.js';
 import { Progress } from './progress.js';
 import { type Group, type PlannedRun, refOf } from './run.js';
@@ -85,7 +84,7 @@ function lateQuarantine(
   const entry = row.history.at(-1);
   if (entry?.event !== 'failed' || entry.replay !== run.id || !entry.failure) return null;
   const { envelope: original, edit } = row;
-  const firstFailedAt = trailOf(original)?.first_failed_at ?? original.failed_at;
+  const firstFailedAt = original.replay?.first_failed_at ?? original.failed_at;
   const ticket: ReplayTicket = {
     id: run.id,
     count: entry.count,

@@ -3,7 +3,6 @@ import { appendEntries, LEDGER_VERSION, type LedgerEntry } from '../ledger/entri
 import { objectKeysAmong } from '../ledger/ticket.js';
 import { IdIndex } from './id-index.js';
 import { NAME_MAX_CHARS, REASON_MAX_CHARS } from './limits.js';
-import { trailOf } from './matcher.js';
 import { requireSelection } from './request.js';
 import { scanFailures, type UnreadableObject } from './scan.js';
 import { iso, type Selection, wrongInput } from './selection.js';
@@ -59,7 +58,7 @@ export async function discard(
         by,
         reason,
       };
-      return { entry, objects: [object, ...objectKeysAmong(trailOf(envelope)?.objects)] };
+      return { entry, objects: [object, ...objectKeysAmong(envelope.replay?.objects)] };
     });
     if (!options.dryRun) await appendEntries(archive, postings);
   }

@@ -2,7 +2,6 @@
  * A replay as short steps, each safe to repeat. Step Functions calls them through the replay function, and
  * `in-process.ts` calls the same ones in a loop.
  */
-import { pMapIterable } from 'p-map';
 import { judgeSamples, settleSamples } from './canary.js';
 import {
   CANARY_MAX_WAIT_MS,
@@ -10,11 +9,10 @@ import {
   OUTCOMES_MAX_WAIT_AFTER_STOP_MS,
   OUTCOMES_MAX_WAIT_MS,
   POLL_MAX_MS,
-  READS_AT_ONCE,
 } from './limits.js';
 import { MARK } from './marks.js';
-import { range, writePart } from './parts.js';
-import { makePlan } from './plan/plan.js';
+import { range } from './parts.js';
+import { planAttempt } from './plan/plan-attempt.js';
 import { Progress, type StopOrder } from './progress.js';
 import {
   type Ending,
@@ -63,17 +61,6 @@ async function end(stores: Stores, run: ReplayRun, as: Ending, reason?: string):
   lastAttempt(run).ended = { as, at: iso(stores.clock.now()), reason };
   await enter(stores, run, as);
   return { next: 'end', run };
-}
-
-async function plan(world: ReplayWorld, run: ReplayRun): Promise<void> {
-  await enter(world, run, 'planning');
-  const { summary, parts } = await makePlan(world, run.request, run.id);
-  const writes = pMapIterable(parts(), (part, number) => writePart(world.archive, refOf(run), number, part), {
-    concurrency: READS_AT_ONCE,
-  });
-  for await (const _written of writes);
-  run.plan = summary;
-  await enter(world, run, 'canary');
 }
 
 function sendRound(run: PlannedRun, cursor: Cursor): Step {
@@ -152,7 +139,9 @@ export async function advance(world: ReplayWorld, cursor: Cursor): Promise<Step>
     if (stop) return end(world, run, stop.as, stop.reason);
     const untilStart = (run.request.startAt ?? 0) - world.clock.now();
     if (untilStart > 0) return { next: 'wait', cursor, waitMs: Math.min(untilStart, POLL_MAX_MS) };
-    await plan(world, run);
+    await enter(world, run, 'planning');
+    const plan = await planAttempt(world, run);
+    if (plan) await enter(world, { ...run, plan }, 'canary');
     // Planning may have used most of this step's time.
     return { next: 'wait', cursor, waitMs: 0 };
   }

@@ -5,8 +5,9 @@
 import { createHash } from 'node:crypto';
 import { DlqError, messageOf } from '../dlq-error.js';
 import type { Envelope } from '../envelope/envelope.js';
+import { valueBytes } from '../pipeline/output.js';
 import type { Archive } from '../ports.js';
-import { type Payload, type RawHeader, toBytes, toRawHeaders } from '../record/source.js';
+import { type Payload, type RawHeader, toBase64, toBytes, toRawHeaders } from '../record/source.js';
 import { IdIndex } from './id-index.js';
 import type { FixSummary } from './run.js';
 import { type SelectedRecord, scanFailures } from './scan.js';
@@ -59,11 +60,9 @@ export async function readEdits(archive: Archive, replay: string, object: string
 }
 
 function encode(content: unknown, what: string): string | null {
-  if (content === null) return null;
-  if (content instanceof Uint8Array || typeof content === 'string')
-    return Buffer.from(content).toString('base64');
-  if (typeof content === 'object' && !('then' in content))
-    return Buffer.from(JSON.stringify(content)).toString('base64');
+  const isContent =
+    typeof content === 'string' || (typeof content === 'object' && !(content instanceof Promise));
+  if (isContent) return toBase64(valueBytes(content));
   throw new Error(`its ${what} must be bytes, text, an object or null`);
 }
 

@@ -52,8 +52,12 @@ export const MAX_RAMP_MS = DAY;
 export const MAX_START_DELAY_MS = 7 * DAY;
 
 /** Records go in slices of a fraction of a second's worth, so that the pace is even and a cancel is prompt. */
-export const SLICES_PER_SECOND = 5;
+export const SLICE_MIN_MS = 200;
+/** Where sending a slice takes about as long as it is worth, slices grow, up to this. */
+export const SLICE_MAX_MS = 2 * SECOND;
 export const SLICE_MAX_RECORDS = 500;
+/** With no rate, a slice grows to this share of what has gone before, so that a climb is caught while it is small. */
+export const SLICE_MAX_SHARE = 0.05;
 export const SLICE_MAX_BYTES = 16 * 1024 * 1024;
 /** How far a sender that fell behind may catch up. */
 export const PACE_CREDIT_MS = 500;
@@ -71,7 +75,7 @@ export const UNANSWERED_MAX_SECONDS = 10;
 export const NO_ROOM_MAX_MS = 2 * HOUR;
 
 /** A claim covers this many lines of an object: few writes, and yet senders in one large object do not meet. */
-export const CLAIM_LINES = 250;
+export const CLAIM_LINES = 500;
 /** A claim is renewed while its holder lives, so this is how long a crash holds others up. */
 export const CLAIM_LEASE_MS = 15 * SECOND;
 /** Roughly how long to stand back after losing a claim, or a turn, to another sender. */
@@ -79,7 +83,7 @@ export const CLAIM_RETRY_MS = 100;
 export const PACE_RETRY_MS = 10;
 export const PUBLISH_TIMEOUT_MS = 30 * SECOND;
 
-/** One call of the replay function sends for this long, well within its timeout. */
+/** One call of the replay function reads or sends for this long, well within its timeout. */
 export const STEP_MS = 10 * MINUTE;
 /** A scheduled replay looks this often whether it has been cancelled. */
 export const POLL_MAX_MS = 5 * MINUTE;

@@ -1,11 +1,5 @@
 import type { Envelope } from '../envelope/envelope.js';
-import type { ReplayTrail } from '../ledger/ticket.js';
 import type { Selection } from './selection.js';
-
-/** Only an envelope in quarantine has one. */
-export function trailOf(envelope: Envelope): Partial<ReplayTrail> | undefined {
-  return (envelope as { replay?: Partial<ReplayTrail> }).replay;
-}
 
 function among(wanted: readonly string[] | undefined): (value: string | null) => boolean {
   const set = new Set<string | null>(wanted);
@@ -25,7 +19,7 @@ export function matcher(selection: Selection): (envelope: Envelope) => boolean {
     if (selection.recordTime) return within(envelope.source.timestamp);
     // So the window of a replay also finds what that replay quarantined.
     return (
-      within(Date.parse(envelope.failed_at)) || within(Date.parse(trailOf(envelope)?.first_failed_at ?? ''))
+      within(Date.parse(envelope.failed_at)) || within(Date.parse(envelope.replay?.first_failed_at ?? ''))
     );
   };
   const errorType = among(selection.errorTypes);
@@ -45,3 +39,5 @@ export function matcher(selection: Selection): (envelope: Envelope) => boolean {
     id(envelope.id) &&
     inWindow(envelope);
 }
+
+export const trailOf = (envelope: Envelope): Envelope['replay'] => envelope.replay;

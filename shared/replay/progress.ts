@@ -1,5 +1,5 @@
 /** A running replay's shared state: each part's marks, and the order to stop. */
-import { REPLAY_STATE_LIFETIME_MS, type Receipt, receiptGroup } from '../ledger/receipts.js';
+import { REPLAY_STATE_LIFETIME_MS, readReceipts } from '../ledger/receipts.js';
 import { SECOND } from '../limits.js';
 import type { StateKey } from '../ports.js';
 import { EXAMPLES_KEPT, PART_PROBLEMS_KEPT } from './limits.js';
@@ -96,16 +96,8 @@ export class Progress {
   }
 
   /** The marks that the pipeline's receipts for a part call for. */
-  async receipts(part: number): Promise<[number, MarkName][]> {
-    const changes: [number, MarkName][] = [];
-    for await (const { value } of this.#stores.state.list<Receipt>(
-      receiptGroup(this.#ref.replay, this.#ref.attempt, part),
-    )) {
-      for (const event of ['failed', 'quarantined', 'resolved'] as const) {
-        for (const index of value[event] ?? []) changes.push([index, event]);
-      }
-    }
-    return changes;
+  receipts(part: number): Promise<[number, MarkName][]> {
+    return readReceipts(this.#stores.state, this.#ref.replay, this.#ref.attempt, part);
   }
 
   /** Brings a part's marks up to date, if any of its records awaits an outcome. */

@@ -60,7 +60,7 @@ export class Replays {
   /** Changes nothing. */
   async dryRun(request: ReplayRequest, { fix, signal }: Omit<StartOptions, 'by'> = {}): Promise<DryRun> {
     const fixed = fix && (await applyFix(this.#world, request.selection, fix, null, signal));
-    return dryRunOf(request, (await makePlan(this.#world, request, null, signal)).summary, fixed);
+    return dryRunOf(request, (await makePlan(this.#world, request, { signal })).summary, fixed);
   }
 
   /** Gives the replay's id as soon as it has begun. */

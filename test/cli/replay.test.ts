@@ -1,43 +1,16 @@
 /** `dlq replay` and `dlq discard` on a folder, with the handler in a process of its own. */
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
-import { expect, onTestFinished, test } from 'vitest';
-import { dlq, startDlq, tempFolder } from '../support/cli.js';
+import { expect, test } from 'vitest';
+import { dlq, startDlq } from '../support/cli.js';
 import { archiveOf } from '../support/dead-letters.js';
+import { localReplay } from '../support/local-replay.js';
 import { letters } from '../support/replay-rig.js';
 
-const inProject = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 const PATIENTLY = { timeout: 100_000 };
 
-/** The handler refuses the value `bad`, and notes each id that it has processed. */
-async function setUp(envelopes) {
-  const folder = tempFolder();
-  const [handler, effects] = [join(folder, 'handler.ts'), join(folder, 'effects')];
-  writeFileSync(
-    handler,
-    `import { appendFileSync } from 'node:fs';
-    import { BusinessRuleError, consumer, text } from ${JSON.stringify(inProject('shared/entry/index.ts'))};
-    export const handler = consumer({ value: text(), process({ id, value }) {
-      if (value === 'bad') throw new BusinessRuleError('still bad');
-      appendFileSync(${JSON.stringify(effects)}, id + '\\n');
-    } });`,
-  );
-  const archive = ['--archive', await archiveOf(envelopes)];
-  const processed = () => (existsSync(effects) ? readFileSync(effects, 'utf8').split('\n').slice(0, -1) : []);
-  return {
-    folder,
-    archive,
-    processed,
-    handler: ['--handler', handler],
-    replay: ['replay', ...archive, '--from', '1h', '--handler', handler],
-  };
-}
-
 test('names a cut-off and a foreign object, replays the rest, and says by its exit code that something was left', async () => {
-  const { archive, replay } = await setUp([...letters('good', 3), ...letters('bad', 1)]);
+  const { archive, replay } = await localReplay([...letters('good', 3), ...letters('bad', 1)]);
   const object = join(
     archive[1],
     readdirSync(archive[1], { recursive: true }).find((name) => name.endsWith('.gz')),
@@ -59,7 +32,7 @@ test('names a cut-off and a foreign object, replays the rest, and says by its ex
 });
 
 test('failing records are a result; the report says what to do next, and a fix mends them', async () => {
-  const { folder, archive, replay, processed } = await setUp([
+  const { folder, archive, replay, processed } = await localReplay([
     ...letters('bad', 12, { error_message: 'red \x1b[31m' }),
     ...letters('good', 2),
   ]);
@@ -86,27 +59,6 @@ test('failing records are a result; the report says what to do next, and a fix m
   expect(processed()).toHaveLength(14);
 });
 
-test('killed halfway, it shows as interrupted and resumes with nothing missed', async () => {
-  const { archive, handler, replay, processed } = await setUp(letters('good', 60));
-  const child = spawn(
-    process.execPath,
-    ['--import', 'tsx', inProject('cli/main.ts'), ...replay, '--rate', '20'],
-    { stdio: 'ignore' },
-  );
-  onTestFinished(() => void child.kill('SIGKILL'));
-  await expect.poll(() => processed().length, PATIENTLY).toBeGreaterThanOrEqual(30);
-  child.kill('SIGKILL');
-  await once(child, 'exit');
-
-  expect((await dlq(['replay', 'status', ...archive, '--json'])).json()).toMatchObject({
-    status: 'interrupted',
-    ended: true,
-  });
-  const resumed = await dlq(['replay', 'resume', ...archive, ...handler, '--json']);
-  expect([resumed.code, resumed.json()]).toMatchObject([0, { selected: 60, resolved: 60 }]);
-  expect(new Set(processed()).size).toBe(60);
-});
-
 test.each([
   ['Ctrl-C', (running) => running.interrupt()],
   [
@@ -114,15 +66,15 @@ test.each([
     async (_running, archive) => expect((await dlq(['replay', 'cancel', ...archive])).code).toBe(0),
   ],
 ])('%s stops it, and the counts still add up', async (_name, stop) => {
-  const { archive, replay, processed } = await setUp(letters('good', 2000));
+  const { archive, replay, processed } = await localReplay(letters('good', 500));
   const running = startDlq([...replay, '--rate', '20', '--json'], { tty: true });
-  await expect.poll(() => running.output.stderr, PATIENTLY).toMatch(/\[-+\] \d+\/2,000 .*left/);
+  await expect.poll(() => running.output.stderr, PATIENTLY).toMatch(/\[-+\] \d+\/500 .*left/);
   await stop(running, archive);
 
   const { code, json } = await running.finished;
   expect([code, json()]).toMatchObject([
     1,
-    { status: 'cancelled', resolved: processed().length, heldBack: 2000 - processed().length },
+    { status: 'cancelled', resolved: processed().length, heldBack: 500 - processed().length },
   ]);
 });
 
@@ -162,4 +114,17 @@ test('a discard needs a reason and a selection, and hides what it closed', async
   });
   expect((await dlq(['list', ...archive, '--json'])).jsonLines()).toMatchObject([{ id: second.id }]);
   expect((await dlq(['show', first.id, ...archive])).stdout).toContain('test order');
+});
+
+test('a handler that does not run the records fails the replay, and leaves them open', async () => {
+  const { folder, archive, replay } = await localReplay(letters('good', 2));
+  writeFileSync(join(folder, 'handler.ts'), 'export const handler = async () => {};');
+  expect(await dlq(replay)).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('without running the records'),
+  });
+  expect((await dlq(['list', ...archive, '--json'])).jsonLines()).toMatchObject([
+    { state: 'open' },
+    { state: 'open' },
+  ]);
 });

@@ -93,7 +93,7 @@ test('a sample with no outcome for an hour has failed', async () => {
 
 test('it stops and says why when failures climb, and a resume finishes the rest', async () => {
   const rig = replayRig({ process: failing(() => rig.calls.length > 300) });
-  await rig.store(letters('a', 3000));
+  await rig.store(letters('a', 1500));
   const stopped = await rig.replay();
   expect(stopped).toMatchObject({
     status: 'stopped',
@@ -105,7 +105,7 @@ test('it stops and says why when failures climb, and a resume finishes the rest'
   rig.process = () => {};
   expect(await rig.resume(stopped.id)).toMatchObject({
     status: 'completed',
-    resolved: 3000 - stopped.quarantined,
+    resolved: 1500 - stopped.quarantined,
     quarantined: stopped.quarantined,
     skipped: 0,
   });

@@ -21,27 +21,41 @@ const distinct = (rig) => new Set(rig.calls.map(({ id }) => id)).size;
 
 test.each([1, 2])('the rate is that of the whole replay, with %i senders', async (concurrency) => {
   const rig = replayRig();
-  await rig.store(letters('a', 1400));
+  await rig.store(letters('a', 1200));
   const times = sendings(rig);
   const began = rig.time.now();
-  await rig.replay({ rate: 100, concurrency, canary: false });
-  for (const [index, time] of times.entries()) expect(time - began).toBeGreaterThanOrEqual(index * 10);
-  expect(times).toHaveLength(1400);
+  await rig.replay({ rate: 500, concurrency, canary: false });
+  for (const [index, time] of times.entries()) expect(time - began).toBeGreaterThanOrEqual(index * 2);
+  expect(times).toHaveLength(1200);
 });
 
-test('a slow replay outlasts many steps, and takes the time that its dry run gave', async () => {
+test('a slow replay outlasts a step, and takes the time that its dry run gave', async () => {
   const rig = replayRig();
-  await rig.store(letters('a', 300));
+  await rig.store(letters('a', 120));
   const input = { from: 0, rate: 0.2, ramp: '10m', canary: false };
   const { estimatedSeconds } = await rig.replays.dryRun(rig.replays.request(input));
   const times = sendings(rig);
   const began = rig.time.now();
-  expect(await rig.replay(input)).toMatchObject({ resolved: 300 });
+  expect(await rig.replay(input)).toMatchObject({ resolved: 120 });
 
-  expect(estimatedSeconds).toBe(1770);
+  expect(estimatedSeconds).toBe(870);
   expect((times.at(-1) - began) / SECOND / estimatedSeconds).toBeCloseTo(1, 1);
   const sentIn = (minute) => times.filter((time) => Math.floor((time - began) / MINUTE) === minute).length;
-  expect([sentIn(0), sentIn(15)]).toEqual([1, 12]);
+  expect([sentIn(0), sentIn(12)]).toEqual([1, 12]);
+});
+
+test('one sender keeps the rate although each slice takes longer than its share of a second', async () => {
+  const rig = replayRig();
+  await rig.store(letters('a', 600));
+  const { enqueue } = rig.world;
+  rig.world.enqueue = async (records, ordered) => {
+    await rig.time.sleep(450);
+    return enqueue(records, ordered);
+  };
+  const times = sendings(rig);
+  const began = rig.time.now();
+  await rig.replay({ rate: 50, canary: false });
+  expect(times.at(-1) - began).toBe(12 * SECOND);
 });
 
 test('a dry run writes nothing', async () => {
@@ -231,4 +245,39 @@ test('an object that is lost after planning is named, and the rest is sent', asy
     heldBackBecause: { unsendable: 2 },
     problems: [{ about: lost }],
   });
+});
+
+test('a resumed replay of the quarantine does not send again what it quarantined itself', async () => {
+  const rig = replayRig({ process: () => Promise.reject(new BusinessRuleError('not fixed')) });
+  await rig.store(letters('a', 2));
+  await rig.replay();
+  const { id } = await rig.replay({ quarantined: true });
+  expect(await rig.resume(id)).toMatchObject({ selected: 2, quarantined: 2 });
+  expect(rig.calls).toHaveLength(4);
+});
+
+test.each([
+  ['is cancelled', (rig, id) => rig.replays.cancel(id, { by: 'cy' }), { status: 'cancelled' }],
+  [
+    'runs out of time',
+    (rig) => rig.time.skipTo(rig.time.now() + HOUR),
+    { status: 'failed', reason: expect.stringContaining('shorter windows') },
+  ],
+])('a replay that %s while it reads the archive ends without a plan', async (_name, interfere, ending) => {
+  const rig = replayRig();
+  await rig.store(letters('a', 1));
+  const timers = [];
+  rig.world.clock.setTimer = (_ms, callback) => {
+    timers.push(callback);
+    return () => {};
+  };
+  const get = rig.archive.get.bind(rig.archive);
+  rig.archive.get = async (key) => {
+    if (key.startsWith('dead-letters/')) {
+      await interfere(rig, [...rig.running.keys()][0]);
+      timers.shift()();
+    }
+    return get(key);
+  };
+  expect(await rig.replay()).toMatchObject({ ...ending, selected: 0 });
 });

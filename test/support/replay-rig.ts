@@ -45,7 +45,10 @@ export function replayRig({
   sourceTopics = [],
   ...options
 } = {}) {
+  // It stands still between waits, so that no test depends on the machine's speed.
   const time = new VirtualClock();
+  const began = Date.now();
+  time.now = () => began + time.skipped;
   const producer = new MemoryProducer();
   /** Every call of the handler. */
   const calls = [];

@@ -1,9 +1,10 @@
 /** A replay whose records run at once, through a handler in a `LocalLambda`. */
 import pLimit from 'p-limit';
-import { isReceiptGroup } from '../../ledger/receipts.js';
+import { DlqError } from '../../dlq-error.js';
+import { isReceiptGroup, readReceipts } from '../../ledger/receipts.js';
 import type { StateStore } from '../../ports.js';
 import { replayWorld } from '../../replay/runtime-world.js';
-import type { ReplayWorld } from '../../replay/world.js';
+import type { ReplayedRecord, ReplayWorld } from '../../replay/world.js';
 import type { LocalLambda } from './local-lambda.js';
 
 /** The pipeline's state stays with its queue, in memory. Only its receipts concern the replay. */
@@ -14,6 +15,20 @@ function withReceiptsFrom(pipeline: StateStore, own: StateStore): StateStore {
     delete: (key, options) => own.delete(key, options),
     list: (group) => (isReceiptGroup(group) ? pipeline : own).list(group),
   };
+}
+
+/** The indexes that have an outcome, in the one part that these records belong to. */
+async function answeredSeats(state: StateStore, [first]: ReplayedRecord[]): Promise<Set<number | undefined>> {
+  const [attempt = 0, part = 0] = first?.replay.seat ?? [];
+  return new Set((await readReceipts(state, first?.replay.id ?? '', attempt, part)).map(([index]) => index));
+}
+
+/** The queue is gone with this process, so a record with no outcome must not be left as sent. */
+function notRun(): DlqError {
+  return new DlqError(
+    'NOT_A_CONSUMER',
+    'The handler returned without running the records. Export what consumer() returns; a wrapper must await it, and pass on the context and the events of the retry queue.',
+  );
 }
 
 /** The replay keeps a clock of its own: its pace is real, while the pipeline skips over its waits. */
@@ -32,7 +47,10 @@ export function localReplayWorld(
       inTurn(async () => {
         const errors = await world.enqueue(records, ordered);
         await lambda.drain();
-        return errors;
+        const answered = await answeredSeats(lambda.runtime.state, records);
+        return records.map(
+          ({ replay }, index) => errors[index] ?? (answered.has(replay.seat?.[2]) ? null : notRun()),
+        );
       }),
     quarantine: (envelopes) =>
       inTurn(async () => {

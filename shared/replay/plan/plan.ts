@@ -45,16 +45,20 @@ function rowsToSend(rows: Rows, byOffset: boolean): Uint32Array {
     : unsent;
 }
 
-/** `replay` is the id under which the plan will run; null for a dry run. */
+export interface PlanOptions {
+  /** The id under which the plan will run. A dry run has none. */
+  replay?: string;
+  signal?: AbortSignal;
+}
+
 export async function makePlan(
   world: PlanWorld,
   request: ReplayRequest,
-  replay: string | null,
-  signal?: AbortSignal,
+  { replay, signal }: PlanOptions,
 ): Promise<Plan> {
   const ordered = await world.usesKeyOrdering();
   const comparesKeys = ordered || world.reader !== null;
-  const rows = new Rows(replay, comparesKeys);
+  const rows = new Rows(replay ?? null, comparesKeys);
   const unreadable: UnreadableObject[] = [];
   let unreadableCount = 0;
   const onUnreadable = (object: UnreadableObject): void => {

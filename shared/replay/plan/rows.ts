@@ -21,7 +21,10 @@ export function keyHash(key: string | null): number {
 }
 
 /** What the ledger has already decided for a record. What this same replay did earlier counts as its own work. */
-export function markFromLedger({ state, settled, history }: Standing, replay: string | null): MarkName {
+export function markFromLedger(record: Standing & { envelope: Envelope }, replay: string | null): MarkName {
+  const { state, settled, history, envelope } = record;
+  // A replay of the quarantine must not, when it is resumed, take up the copies that it put there itself.
+  if (history.length === 0 && envelope.replay?.id === replay) return 'quarantined';
   if (!settled && state !== 'sent') return 'unsent';
   if (history.at(-1)?.replay !== replay) return settled ? 'settledBefore' : 'claimed';
   if (state === 'resolved' || state === 'quarantined') return state;

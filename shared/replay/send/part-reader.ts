@@ -11,7 +11,6 @@ import { objectKeysAmong, SAW_MAX_OBJECTS } from '../../ledger/ticket.js';
 import { objectLines, parseLine } from '../archive-object.js';
 import { type Edit, type Edits, readEdits } from '../fix.js';
 import { OBJECT_CACHE_BYTES, READS_AT_ONCE } from '../limits.js';
-import { trailOf } from '../matcher.js';
 import type { Part, PartRow } from '../parts.js';
 import type { Problem, ReplayRun } from '../run.js';
 import { areaOf, keysUnder } from '../window-listing.js';
@@ -90,7 +89,7 @@ export class PartReader {
     const envelope = lines[line] && parseLine(lines[line]);
     if (!envelope) throw new DlqError('OBJECT_UNREADABLE', 'It has changed since the replay was planned.');
     const planned = [object, ...also].map((number) => part.objects[number] as string);
-    const saw = [...planned, ...objectKeysAmong(trailOf(envelope)?.objects)].slice(0, SAW_MAX_OBJECTS);
+    const saw = [...planned, ...objectKeysAmong(envelope.replay?.objects)].slice(0, SAW_MAX_OBJECTS);
     const { state, settled, history } = standingOf(
       this.#area,
       entries.get(envelope.id),

@@ -2,27 +2,24 @@
 import { isDlqError } from '../../dlq-error.js';
 import { HOUR } from '../../limits.js';
 import {
-  GUARD_WINDOW,
   NO_ROOM_MAX_MS,
   QUEUE_ROOM_MESSAGES,
-  SLICE_MAX_BYTES,
-  SLICE_MAX_RECORDS,
-  SLICES_PER_SECOND,
   STEP_MS,
   UNANSWERED_MAX_RECORDS,
   UNANSWERED_MAX_SECONDS,
 } from '../limits.js';
 import { MARK, type MarkName } from '../marks.js';
-import { type Part, type PartRow, readPart } from '../parts.js';
+import { type PartRow, readPart } from '../parts.js';
 import { Progress } from '../progress.js';
 import { type PlannedRun, refOf, type Verdict } from '../run.js';
 import type { AttemptRef } from '../stored.js';
 import { pollAfter } from '../waiting.js';
 import type { ReplayWorld } from '../world.js';
-import { Guard, isGuarded } from './guard.js';
+import { Guard } from './guard.js';
 import { bookTurn } from './pace.js';
 import { PartReader } from './part-reader.js';
 import { sendSlice } from './slice.js';
+import { sliceLength } from './slice-length.js';
 
 /** One sender's share of the parts: from `next`, every `stride`th one before `end`. */
 export interface Lane {
@@ -45,6 +42,7 @@ export class Sender {
   readonly #guard: Guard;
   readonly #deadline: number;
   #fullSince: number | undefined;
+  #lastSliceMs = 0;
 
   constructor(world: ReplayWorld, run: PlannedRun) {
     this.#world = world;
@@ -82,10 +80,14 @@ export class Sender {
     );
 
     while (due.length > 0) {
-      const indexes = due.splice(0, this.#sliceLength(part, due));
+      const indexes = due.splice(
+        0,
+        sliceLength(this.#run, { partNumber, part, indexes: due }, this.#lastSliceMs),
+      );
       const interruption = await this.#awaitTurn(partNumber, indexes.length);
       if (interruption) return interruption;
 
+      const began = this.#world.clock.elapsed();
       const {
         marks: changes,
         problems,
@@ -93,6 +95,7 @@ export class Sender {
       } = await sendSlice(this.#world, this.#run, this.#reader, { partNumber, part, indexes });
       const outcomes = this.#world.runsAtOnce ? await this.#progress.receipts(partNumber) : [];
       await this.#progress.mark(partNumber, size, [...changes, ...outcomes], problems);
+      this.#lastSliceMs = this.#world.clock.elapsed() - began;
       if (isDlqError(error, 'TOPIC_REFUSED'))
         await this.#progress.stop({ as: 'failed', reason: error.message });
       else if (error) throw error;
@@ -104,20 +107,6 @@ export class Sender {
   #verdictOn({ group, after = [] }: PartRow): Verdict {
     const verdicts = [group, ...after].map((number) => this.#run.plan.groups[number]?.canary.verdict);
     return (['held-back', 'waiting'] as const).find((verdict) => verdicts.includes(verdict)) ?? 'passed';
-  }
-
-  #sliceLength(part: Part, due: readonly number[]): number {
-    const { rate } = this.#run.request;
-    const unpaced = isGuarded(this.#run) ? GUARD_WINDOW : SLICE_MAX_RECORDS;
-    const most = Math.min(
-      due.length,
-      SLICE_MAX_RECORDS,
-      rate === null ? unpaced : Math.ceil(rate / SLICES_PER_SECOND),
-    );
-    let length = 0;
-    for (let bytes = 0; length < most && bytes < SLICE_MAX_BYTES; length++)
-      bytes += (part.rows[due[length] as number] as PartRow).bytes;
-    return length;
   }
 
   /** Waits until the pipeline has room, and then for the pace. */

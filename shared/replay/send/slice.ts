@@ -3,7 +3,6 @@ import { isDlqError } from '../../dlq-error.js';
 import { appendEntries, LEDGER_VERSION, type LedgerEntry, type Posting } from '../../ledger/entries.js';
 import type { ReplayTicket } from '../../ledger/ticket.js';
 import type { MarkName } from '../marks.js';
-import { trailOf } from '../matcher.js';
 import type { Part } from '../parts.js';
 import { markFromLedger } from '../plan/rows.js';
 import { lastAttempt, type PlannedRun, type Problem, refOf } from '../run.js';
@@ -36,7 +35,7 @@ function outgoing(run: PlannedRun, partNumber: number, row: LoadedRow): Outgoing
     id: run.id,
     count: nextCount(row),
     saw: row.saw,
-    firstFailedAt: trailOf(envelope)?.first_failed_at ?? envelope.failed_at,
+    firstFailedAt: envelope.replay?.first_failed_at ?? envelope.failed_at,
   };
   if (run.plan.hasOutcomes) ticket.seat = [run.attempts.length, partNumber, row.index];
   if (partNumber < run.plan.canaryParts) ticket.canary = true;

@@ -1,0 +1,45 @@
+import { pMapIterable } from 'p-map';
+import { DlqError } from '../../dlq-error.js';
+import { MINUTE, SECOND } from '../../limits.js';
+import { READS_AT_ONCE, STEP_MS } from '../limits.js';
+import { writePart } from '../parts.js';
+import { Progress } from '../progress.js';
+import { type PlanSummary, type ReplayRun, refOf } from '../run.js';
+import type { ReplayWorld } from '../world.js';
+import { makePlan } from './plan.js';
+
+const TOLD_TO_STOP = Symbol('told to stop');
+
+/** Plans a replay's attempt and stores its parts. Undefined if it is told to stop while it reads the archive. */
+export async function planAttempt(world: ReplayWorld, run: ReplayRun): Promise<PlanSummary | undefined> {
+  const { archive, clock } = world;
+  const ref = refOf(run);
+  const reading = new AbortController();
+  const deadline = world.runsAtOnce ? Number.POSITIVE_INFINITY : clock.elapsed() + STEP_MS;
+  const look = (): void => {
+    cancelLook = clock.setTimer(SECOND, look);
+    if (clock.elapsed() > deadline) {
+      const message = `The selection's objects could not be read in ${STEP_MS / MINUTE} minutes. Replay it in shorter windows.`;
+      reading.abort(new DlqError('REPLAY_TOO_LARGE', message));
+    }
+    // If the state cannot be read, the next step says so.
+    new Progress(world, ref).stopOrder().then(
+      (order) => order && reading.abort(TOLD_TO_STOP),
+      () => {},
+    );
+  };
+  let cancelLook = clock.setTimer(SECOND, look);
+  try {
+    const { summary, parts } = await makePlan(world, run.request, { replay: run.id, signal: reading.signal });
+    const writes = pMapIterable(parts(), (part, number) => writePart(archive, ref, number, part), {
+      concurrency: READS_AT_ONCE,
+    });
+    for await (const _written of writes);
+    return summary;
+  } catch (error) {
+    if (error === TOLD_TO_STOP) return undefined;
+    throw error;
+  } finally {
+    cancelLook();
+  }
+}

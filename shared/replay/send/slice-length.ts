@@ -1,0 +1,36 @@
+import { SECOND } from '../../limits.js';
+import {
+  GUARD_WINDOW,
+  PART_RECORDS,
+  SLICE_MAX_BYTES,
+  SLICE_MAX_MS,
+  SLICE_MAX_RECORDS,
+  SLICE_MAX_SHARE,
+  SLICE_MIN_MS,
+} from '../limits.js';
+import type { PartRow } from '../parts.js';
+import type { PlannedRun } from '../run.js';
+import { isGuarded } from './guard.js';
+import type { Slice } from './slice.js';
+
+function mostRecords(run: PlannedRun, partNumber: number, lastSliceMs: number): number {
+  const { rate } = run.request;
+  if (rate !== null) {
+    // Twice the sending, because waiting for room and for a turn takes calls of its own.
+    const worthMs = Math.min(SLICE_MAX_MS, Math.max(SLICE_MIN_MS, 2 * lastSliceMs));
+    return Math.ceil((rate * worthMs) / SECOND);
+  }
+  const goneBefore = (partNumber - run.plan.canaryParts) * PART_RECORDS;
+  return isGuarded(run) ? Math.max(GUARD_WINDOW, goneBefore * SLICE_MAX_SHARE) : SLICE_MAX_RECORDS;
+}
+
+/** How many of the records that are `due` go next. */
+export function sliceLength(run: PlannedRun, due: Slice, lastSliceMs: number): number {
+  const { partNumber, part, indexes } = due;
+  const most = Math.min(indexes.length, SLICE_MAX_RECORDS, mostRecords(run, partNumber, lastSliceMs));
+  let length = 0;
+  for (let bytes = 0; length < most && bytes < SLICE_MAX_BYTES; length++) {
+    bytes += (part.rows[indexes[length] as number] as PartRow).bytes;
+  }
+  return length;
+}

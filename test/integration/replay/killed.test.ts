@@ -1,0 +1,27 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { expect, onTestFinished, test } from 'vitest';
+import { dlq } from '../../support/cli.js';
+import { inProject, localReplay } from '../../support/local-replay.js';
+import { letters } from '../../support/replay-rig.js';
+
+test('a local replay that is killed halfway shows as interrupted and resumes with nothing missed', async () => {
+  const { archive, handler, replay, processed } = await localReplay(letters('good', 60));
+  const child = spawn(
+    process.execPath,
+    ['--import', 'tsx', inProject('cli/main.ts'), ...replay, '--rate', '20'],
+    { stdio: 'ignore' },
+  );
+  onTestFinished(() => void child.kill('SIGKILL'));
+  await expect.poll(() => processed().length, { timeout: 100_000 }).toBeGreaterThanOrEqual(30);
+  child.kill('SIGKILL');
+  await once(child, 'exit');
+
+  expect((await dlq(['replay', 'status', ...archive, '--json'])).json()).toMatchObject({
+    status: 'interrupted',
+    ended: true,
+  });
+  const resumed = await dlq(['replay', 'resume', ...archive, ...handler, '--json']);
+  expect([resumed.code, resumed.json()]).toMatchObject([0, { selected: 60, resolved: 60 }]);
+  expect(new Set(processed()).size).toBe(60);
+});

@@ -1,0 +1,31 @@
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { tempFolder } from './cli.js';
+import { archiveOf } from './dead-letters.js';
+
+export const inProject = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
+
+/** An archive and a handler for `dlq replay`. It refuses the value `bad`, and notes each id that it has processed. */
+export async function localReplay(envelopes) {
+  const folder = tempFolder();
+  const [handler, effects] = [join(folder, 'handler.ts'), join(folder, 'effects')];
+  writeFileSync(
+    handler,
+    `import { appendFileSync } from 'node:fs';
+    import { BusinessRuleError, consumer, text } from ${JSON.stringify(inProject('shared/entry/index.ts'))};
+    export const handler = consumer({ value: text(), process({ id, value }) {
+      if (value === 'bad') throw new BusinessRuleError('still bad');
+      appendFileSync(${JSON.stringify(effects)}, id + '\\n');
+    } });`,
+  );
+  const archive = ['--archive', await archiveOf(envelopes)];
+  const processed = () => (existsSync(effects) ? readFileSync(effects, 'utf8').split('\n').slice(0, -1) : []);
+  return {
+    folder,
+    archive,
+    processed,
+    handler: ['--handler', handler],
+    replay: ['replay', ...archive, '--from', '1h', '--handler', handler],
+  };
+}
