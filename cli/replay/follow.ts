@@ -52,7 +52,7 @@ export function report(session: Session, terminal: Terminal, status: ReplayStatu
   else printCounts(terminal, status);
   noteProblems(terminal, status);
   if (status.status !== 'completed')
-    terminal.note(`\nReplay ${status.id} ${status.status}. ${status.reason ?? ''}`.trimEnd());
+    terminal.note(`\nReplay ${status.id} did not finish. ${status.reason ?? shortfall(status)}`);
   const steps = session.options.json && status.status === 'completed' ? [] : nextSteps(session, status);
   if (steps.length > 0) terminal.note(`${status.status === 'completed' ? '\n' : ''}${steps.join('\n')}`);
 }

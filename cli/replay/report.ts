@@ -1,4 +1,5 @@
 /** A dry run and a replay, for a person to read. */
+import { messagePattern } from '../../shared/failure/fingerprint.js';
 import type { Group, StaleReport } from '../../shared/replay/run.js';
 import type { DryRun, ReplayStatus } from '../../shared/replay/status.js';
 import { inert } from '../output/inert.js';
@@ -47,6 +48,20 @@ function printGroups(terminal: Terminal, groups: readonly Group[], isDryRun: boo
     ]);
   terminal.print();
   printTable(terminal, ['COUNT', 'CAUSE', 'ERROR TYPE', 'CANARY', 'MESSAGE'], rows);
+  for (const {
+    fingerprint,
+    errorType,
+    message,
+    canary: { failure },
+  } of groups.slice(0, GROUPS_SHOWN)) {
+    const isNew =
+      failure &&
+      (failure.errorType !== errorType || messagePattern(failure.message) !== messagePattern(message));
+    if (isNew)
+      terminal.print(
+        inert(`The sample of ${fingerprint} now fails differently: ${failure.errorType}, ${failure.message}`),
+      );
+  }
   if (groups.length > GROUPS_SHOWN)
     terminal.print(`… and ${plural(groups.length - GROUPS_SHOWN, 'more cause')}`);
 }

@@ -1,5 +1,5 @@
 /** Tells a running replay of its outcomes, so that it need not poll the ledger. The ledger remains the record. */
-import { createHash } from 'node:crypto';
+import { sha256 } from '../builtins.js';
 import { DAY } from '../limits.js';
 import type { Ports } from '../ports.js';
 import type { ReplayTicket } from './ticket.js';
@@ -39,7 +39,7 @@ export async function postReceipts(
   const expiresAt = clock.now() + REPLAY_STATE_LIFETIME_MS;
   await Promise.all(
     [...receipts].map(([group, receipt]) => {
-      const name = createHash('sha256').update(JSON.stringify(receipt)).digest('hex').slice(0, 16);
+      const name = sha256(JSON.stringify(receipt), 16);
       return state.put({ group, name }, receipt, { expiresAt });
     }),
   );

@@ -3,6 +3,7 @@ import type { Envelope } from '../envelope/envelope.js';
 import type { LedgerEvent } from '../ledger/entries.js';
 import { fateOfFailure, type ReplayOutcome, recordOutcomes, replayTrail } from '../ledger/outcomes.js';
 import type { ReplayTicket } from '../ledger/ticket.js';
+import { GROUP_MESSAGE_MAX_CHARS } from './limits.js';
 import { MARK, type MarkName } from './marks.js';
 import { type Part, range, readPart } from './parts.js';
 import { Progress } from './progress.js';
@@ -105,6 +106,25 @@ function lateQuarantine(
   };
 }
 
+/** A held-back sample writes no new envelope, so the report is where its new error is seen. */
+async function noteFailures(
+  run: PlannedRun,
+  reader: PartReader,
+  part: Part,
+  indexes: number[],
+): Promise<void> {
+  for (const index of indexes) {
+    const { canary } = run.plan.groups[part.rows[index]?.group as number] as Group;
+    if (canary.failure) continue;
+    const [row] = (await reader.load(part, [index])).filter(isLoaded);
+    const failure = row?.history.at(-1)?.failure;
+    canary.failure = failure && {
+      errorType: failure.error_type,
+      message: failure.error_message.slice(0, GROUP_MESSAGE_MAX_CHARS),
+    };
+  }
+}
+
 /** A failed sample stays open with a group that is held back. With a group that passed, it is quarantined like the rest. */
 export async function settleSamples(world: ReplayWorld, run: PlannedRun): Promise<void> {
   const reader = new PartReader(world, run);
@@ -114,6 +134,7 @@ export async function settleSamples(world: ReplayWorld, run: PlannedRun): Promis
         marks[index] === MARK.failed && run.plan.groups[group]?.canary.verdict === verdict ? [index] : [],
       );
     const changes = failedIn('held-back').map((index): [number, MarkName] => [index, 'heldByCanary']);
+    await noteFailures(run, reader, part, failedIn('held-back'));
     for (const index of failedIn('passed')) {
       await withClaims(world, refOf(run), { part, indexes: [index] }, async () => {
         const [row] = (await reader.load(part, [index])).filter(isLoaded);

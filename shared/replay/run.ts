@@ -23,7 +23,14 @@ export interface Group {
   errorType: ErrorType | null;
   message: string;
   count: number;
-  canary: { verdict: Verdict; sampled: number; passed: number; failed: number };
+  canary: {
+    verdict: Verdict;
+    sampled: number;
+    passed: number;
+    failed: number;
+    /** In the report of a group that is held back: how one of its sample failed this time. */
+    failure?: { errorType: ErrorType; message: string };
+  };
 }
 
 export interface StaleRecord {

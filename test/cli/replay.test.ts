@@ -45,6 +45,7 @@ test('failing records are a result; the report says what to do next, and a fix m
   expect(stdout).toMatch(
     /^14 selected: 2 resolved, 0 quarantined, 12 held back, 0 skipped\n[\s\S]*held back \(10\/10 failed\)/,
   );
+  expect(stdout).toContain('now fails differently: BUSINESS_RULE_VIOLATION, still bad');
   expect(stdout).not.toContain('\x1b');
   expect(stderr).toMatch(/dlq replay resume \d{8}-\d{6}-\w{6} --handler/);
   expect((await dlq(['replay', ...archive, 'status'])).stdout).toMatch(/completed +14 +2 .* ana\n/);
