@@ -1,3 +1,5 @@
+import './needs-cdk.js';
+
 export { KafkaPipeline } from './kafka-pipeline.js';
 export {
   type KafkaNetworkProps,

@@ -38,6 +38,11 @@ for (const [id, { timeoutSeconds = 20, ordering = 'invocation', ...props }] of O
     environment: { TEST_FOLDER: join(folder, props.name), TEST_ORDERING: ordering },
     ...props,
   });
+  // A crash in the retry function waits this out, several times over.
+  (pipeline.retryQueue.node.defaultChild as CfnResource).addPropertyOverride(
+    'VisibilityTimeout',
+    timeoutSeconds + 2,
+  );
   if (props.dashboard === false) {
     for (const alarm of Object.values(pipeline.alarms)) alarm.node.scope?.node.tryRemoveChild(alarm.node.id);
     continue;

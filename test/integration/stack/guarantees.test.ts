@@ -18,15 +18,16 @@ describe.concurrent('on the deployed stack', () => {
     await crashes.consume({ batchSize: 1000, maxFailures: 30 });
 
     await expect.poll(() => new Set(crashes.effects().map(({ id }) => id)).size, PATIENTLY).toBe(998);
-    await expect.poll(async () => (await crashes.deadLetters()).length, PATIENTLY).toBeGreaterThanOrEqual(2);
-    const named = Object.fromEntries(
-      (await crashes.deadLetters()).map((letter) => [
-        Buffer.from(letter.source.key, 'base64').toString(),
-        letter,
-      ]),
-    );
-    expect(Object.keys(named).sort()).toEqual(['r300', 'r700']);
-    expect(named).toMatchObject({
+    // By key, since a crash just after a conviction repeats the dead letter.
+    const named = async () =>
+      Object.fromEntries(
+        (await crashes.deadLetters()).map((letter) => [
+          Buffer.from(letter.source.key, 'base64').toString(),
+          letter,
+        ]),
+      );
+    await expect.poll(async () => Object.keys(await named()).sort(), PATIENTLY).toEqual(['r300', 'r700']);
+    expect(await named()).toMatchObject({
       r300: { error_type: 'POISON_MESSAGE', error_message: expect.stringMatching(/exit/) },
       r700: { error_type: 'POISON_MESSAGE', error_message: expect.stringMatching(/time|hung|loop/) },
     });

@@ -3,10 +3,12 @@ import { execFile } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
+import { App } from 'aws-cdk-lib';
 import { Template } from 'aws-cdk-lib/assertions';
 import { PolicyStatement } from 'aws-cdk-lib/aws-iam';
 import { AwsSolutionsChecks } from 'cdk-nag';
 import { expect, it } from 'vitest';
+import { ExampleStack } from '../../../infra/example-stack.js';
 import { addPipelineWithEverything, SOURCES } from '../../support/every-source.js';
 import { logicalId } from '../../support/iam.js';
 import { addPipeline, CLUSTER_ARN, testStack } from '../../support/synth.js';
@@ -75,16 +77,21 @@ const findings = (stack) =>
       violatingResources.map(({ constructPath }) => `${ruleName} ${constructPath}`),
     );
 
-it('synthesizes the example with no credentials and no Docker, on a cluster of its own or a given one', async () => {
-  const email = 'alarmEmail=on-call@example.com';
-  (await synthExample(email)).resourceCountIs('AWS::MSK::Cluster', 1);
-  const network = [
-    'vpcId=vpc-0123456789abcdef0',
-    'subnetIds=subnet-0123456789abcdef0,subnet-0123456789abcdef1',
-  ];
-  const given = await synthExample(email, `clusterArn=${CLUSTER_ARN}`, ...network);
-  given.resourceCountIs('AWS::MSK::Cluster', 0);
-  given.hasResourceProperties('AWS::Lambda::EventSourceMapping', { EventSourceArn: CLUSTER_ARN });
+it('synthesizes the example with no credentials, no Docker and no warning', async () => {
+  (await synthExample('alarmEmail=on-call@example.com')).resourceCountIs('AWS::MSK::Cluster', 1);
+});
+
+it('puts the example on a given cluster, and asks for its network', () => {
+  const example = (context) =>
+    new ExampleStack(new App({ context: { 'aws:cdk:bundling-stacks': [], ...context } }), 'Example');
+  expect(() => example({ clusterArn: CLUSTER_ARN })).toThrow(/add -c vpcId/);
+  const network = {
+    vpcId: 'vpc-0123456789abcdef0',
+    subnetIds: 'subnet-0123456789abcdef0,subnet-0123456789abcdef1',
+  };
+  const template = Template.fromStack(example({ clusterArn: CLUSTER_ARN, ...network }));
+  template.resourceCountIs('AWS::MSK::Cluster', 0);
+  template.hasResourceProperties('AWS::Lambda::EventSourceMapping', { EventSourceArn: CLUSTER_ARN });
 });
 
 it('passes cfn-lint on every kind of source', async () => {
