@@ -31,6 +31,8 @@ export const PASSING_FAULT_MAX_REPLAYS = 3;
 
 /** What becomes of a replayed record that fails again. */
 export function fateOfFailure(ticket: ReplayTicket, errorType: ErrorType): 'quarantined' | 'failed' {
+  // With no dead letter to stay open, the quarantine is the only place that would keep it.
+  if (!ticket.saw?.length) return 'quarantined';
   const mayPass = errorType === 'MAX_RETRIES_EXCEEDED' && ticket.count < PASSING_FAULT_MAX_REPLAYS;
   return ticket.canary || mayPass ? 'failed' : 'quarantined';
 }

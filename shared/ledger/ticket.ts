@@ -1,4 +1,5 @@
 /** What travels with a replayed record, on the retry queue or in headers. */
+import { createHash } from 'node:crypto';
 import { AREAS } from '../envelope/archive-layout.js';
 import { headerText, type Source } from '../record/source.js';
 
@@ -40,7 +41,19 @@ export function objectKeysAmong(keys: unknown): string[] {
   return keys.filter((key) => typeof key === 'string' && OBJECT_KEY.test(key)).slice(0, SAW_MAX_OBJECTS);
 }
 
-function parseTicket(json: string | null): Partial<Record<keyof ReplayTicket, unknown>> {
+function digestOf({ key, value }: Pick<Source, 'key' | 'value'>): string {
+  return createHash('sha256')
+    .update(JSON.stringify([key, value]))
+    .digest('hex')
+    .slice(0, 16);
+}
+
+/** The value of the ticket's header. It names the bytes that it is for, since services copy headers to new records. */
+export function ticketHeader({ id: _id, ...ticket }: ReplayTicket, source: Source): string {
+  return JSON.stringify({ version: 1, ...ticket, digest: digestOf(source) });
+}
+
+function parseTicket(json: string | null): Partial<Record<keyof ReplayTicket | 'digest', unknown>> {
   try {
     return JSON.parse(json ?? '{}') ?? {};
   } catch {
@@ -50,7 +63,7 @@ function parseTicket(json: string | null): Partial<Record<keyof ReplayTicket, un
 
 /** The dead letter's id and its ticket, for a record that this pipeline's replay published to a topic. */
 export function returningReplay(
-  source: Pick<Source, 'headers'>,
+  source: Source,
   pipeline: string,
 ): { id: string; ticket: ReplayTicket } | null {
   const { headers } = source;
@@ -59,9 +72,13 @@ export function returningReplay(
   const replay = headerText(headers, REPLAY_ID_HEADER) ?? '';
   if (!RECORD_ID.test(id) || !REPLAY_ID.test(replay)) return null;
 
-  const { count, saw, firstFailedAt, seat, canary, edited } = parseTicket(
+  const { count, saw, firstFailedAt, seat, canary, edited, digest } = parseTicket(
     headerText(headers, REPLAY_TICKET_HEADER),
   );
+  // Lambda's schema registry integration changes the bytes on their way.
+  const isAsPublished = !source.key_schema && !source.value_schema;
+  if (digest !== undefined && isAsPublished && digest !== digestOf(source)) return null;
+
   const isIndex = (value: unknown): value is number => Number.isSafeInteger(value) && (value as number) >= 0;
   const ticket: ReplayTicket = {
     id: replay,

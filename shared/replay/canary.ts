@@ -5,7 +5,7 @@ import { fateOfFailure, type ReplayOutcome, recordOutcomes, replayTrail } from '
 import type { ReplayTicket } from '../ledger/ticket.js';
 import { GROUP_MESSAGE_MAX_CHARS } from './limits.js';
 import { MARK, type MarkName } from './marks.js';
-import { type Part, range, readPart } from './parts.js';
+import { type Part, type PartRow, range, readPart } from './parts.js';
 import { Progress } from './progress.js';
 import { type Group, type PlannedRun, refOf } from './run.js';
 import { withClaims } from './send/claims.js';
@@ -114,7 +114,7 @@ async function noteFailures(
   indexes: number[],
 ): Promise<void> {
   for (const index of indexes) {
-    const { canary } = run.plan.groups[part.rows[index]?.group as number] as Group;
+    const { canary } = run.plan.groups[(part.rows[index] as PartRow).group] as Group;
     if (canary.failure) continue;
     const [row] = (await reader.load(part, [index])).filter(isLoaded);
     const failure = row?.history.at(-1)?.failure;

@@ -39,5 +39,3 @@ export function matcher(selection: Selection): (envelope: Envelope) => boolean {
     id(envelope.id) &&
     inWindow(envelope);
 }
-
-export const trailOf = (envelope: Envelope): Envelope['replay'] => envelope.replay;

@@ -147,6 +147,8 @@ export function parseTime(
 ): number {
   const text = String(typed).trim().toLowerCase().replace(/\s+/g, ' ');
   try {
+    if (/^\W*\d+ ?M$/.test(String(typed).trim()))
+      throw new Unclear('is ambiguous. Write minutes as 3m, and months in days.');
     const time = text.length > TIME_MAX_CHARS ? null : parse(text, now, edge, ahead);
     if (time === null) throw new Unclear(`is not a time. ${FORMS}`);
     if (!(time >= EARLIEST && time <= LATEST)) throw new Unclear('lies outside the years 0 to 9999.');

@@ -1,6 +1,7 @@
 /** Finds the objects of a window, listing only the prefixes that it touches. */
 import { type Area, hourPath, typePrefix } from '../envelope/archive-layout.js';
 import { type ErrorType, TIER_OF } from '../failure/error-types.js';
+import { groupBy } from '../group-by.js';
 import { LEDGER_PREFIX, ledgerFolder } from '../ledger/entries.js';
 import { HOUR } from '../limits.js';
 import type { Archive } from '../ports.js';
@@ -103,11 +104,8 @@ async function* hoursOf(
 
 async function objectsUnder(archive: Archive, prefix: string): Promise<ListedObject[]> {
   const keys = await keysUnder(archive, prefix);
-  const ledger = new Map<string, string[]>();
-  for (const key of keys.length > 0 ? await keysUnder(archive, LEDGER_PREFIX + prefix) : []) {
-    const folder = key.slice(0, key.lastIndexOf('/') + 1);
-    if (!ledger.get(folder)?.push(key)) ledger.set(folder, [key]);
-  }
+  const ledgerKeys = keys.length > 0 ? await keysUnder(archive, LEDGER_PREFIX + prefix) : [];
+  const ledger = groupBy(ledgerKeys, (key) => key.slice(0, key.lastIndexOf('/') + 1));
   return keys.map((key) => ({ key, ledgerKeys: ledger.get(ledgerFolder(key)) ?? [] }));
 }
 

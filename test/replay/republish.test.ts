@@ -1,6 +1,6 @@
 /** `--fix` and `--to-topic`. */
 import { describe, expect, test } from 'vitest';
-import { BusinessRuleError } from '../../shared/entry/index.js';
+import { BusinessRuleError, RetryableError } from '../../shared/entry/index.js';
 import { returningReplay } from '../../shared/ledger/outcomes.js';
 import { writeKafkaEvent } from '../../shared/record/event.js';
 import { toBase64, toStoredHeaders } from '../../shared/record/source.js';
@@ -137,6 +137,28 @@ describe('to a topic', () => {
       state: 'quarantined',
       failures: [{ area: 'dead-letters' }, { area: 'quarantine' }],
     });
+  });
+
+  test('a new record to which a service has copied our headers is a record of its own', async () => {
+    const rig = replayRig({ process: refuse });
+    const [letter] = letters('a', 1);
+    await rig.store([letter]);
+    await rig.replay({ toTopic: 'elsewhere' });
+    await rig.lambda.deliver(
+      writeKafkaEvent([{ ...asSource(rig.producer.messages[0], 0), value: base64('derived') }]),
+    );
+    expect(await rig.open()).toMatchObject([{ envelope: { source: { value: base64('derived') } } }]);
+    expect(await found(rig, letter)).toMatchObject({ state: 'published' });
+  });
+
+  test('a record that has lost its ticket is quarantined even for a passing fault, as nothing else would keep it', async () => {
+    const rig = replayRig({ process: () => Promise.reject(new RetryableError('down')) });
+    await rig.store(letters('a', 1));
+    await rig.replay({ toTopic: 'elsewhere' });
+    const source = asSource(rig.producer.messages[0], 0);
+    await rig.lambda.deliver(writeKafkaEvent([{ ...source, headers: source.headers.slice(0, -1) }]));
+    await rig.lambda.drain();
+    expect(await rig.quarantine()).toHaveLength(1);
   });
 
   test('a topic that the pipeline reads gets a canary', async () => {

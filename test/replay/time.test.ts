@@ -39,6 +39,7 @@ test.each([
   ['03/04/2026', /ambiguous. Write 2026-03-04 or 2026-04-03/],
   ['03/04/26', /ambiguous/],
   ['2026', /ambiguous/],
+  ['3M', /ambiguous/],
   ['20260301140307', /ambiguous/],
   ['2026-02-30', /not a day of the calendar/],
   ['2026-03-01 24:00', /not a time of day/],

@@ -4,6 +4,7 @@ import pMap from 'p-map';
 import { DlqError, isDlqError } from '../../dlq-error.js';
 import type { Area } from '../../envelope/archive-layout.js';
 import type { Envelope } from '../../envelope/envelope.js';
+import { groupBy } from '../../group-by.js';
 import { ledgerFolder } from '../../ledger/entries.js';
 import { addEntries, type EntriesById } from '../../ledger/read-entries.js';
 import { type Standing, standingOf } from '../../ledger/standing.js';
@@ -64,11 +65,10 @@ export class PartReader {
 
   /** In the order of `indexes`. */
   async load(part: Part, indexes: readonly number[]): Promise<(LoadedRow | UnloadedRow)[]> {
-    const byObject = new Map<string, number[]>();
-    for (const index of indexes) {
-      const key = part.objects[(part.rows[index] as PartRow).object] as string;
-      if (!byObject.get(key)?.push(index)) byObject.set(key, [index]);
-    }
+    const byObject = groupBy(
+      indexes,
+      (index) => part.objects[(part.rows[index] as PartRow).object] as string,
+    );
     const loadObject = async ([key, members]: [string, number[]]): Promise<(LoadedRow | UnloadedRow)[]> => {
       try {
         const object = await this.#refreshed(key);

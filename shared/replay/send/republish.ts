@@ -6,6 +6,7 @@ import {
   REPLAY_ID_HEADER,
   REPLAY_PIPELINE_HEADER,
   REPLAY_TICKET_HEADER,
+  ticketHeader,
 } from '../../ledger/ticket.js';
 import type { OutgoingMessage, SendResult } from '../../ports.js';
 import { textHeader, toBytes, toRawHeaders } from '../../record/source.js';
@@ -20,15 +21,14 @@ export interface Outgoing extends ReplayedRecord {
 export const UNSENDABLE = 'UNSENDABLE';
 
 function messageOf({ id, source, replay, envelope }: Outgoing, topic: string): OutgoingMessage {
-  const { id: replayId, ...ticket } = replay;
   const ours = [
     textHeader('reprocessed', 'true'),
     textHeader('original_error', envelope.error_type),
     textHeader(RECORD_ID_HEADER, id),
     // The envelope's own, so that a replay from a copy of an archive is still honoured by its pipeline.
     textHeader(REPLAY_PIPELINE_HEADER, envelope.pipeline),
-    textHeader(REPLAY_ID_HEADER, replayId),
-    textHeader(REPLAY_TICKET_HEADER, JSON.stringify(ticket)),
+    textHeader(REPLAY_ID_HEADER, replay.id),
+    textHeader(REPLAY_TICKET_HEADER, ticketHeader(replay, source)),
   ];
   const theirs = source.headers.filter(({ name }) => !ours.some((header) => header.name === name));
   const message: OutgoingMessage = {

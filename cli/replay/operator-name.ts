@@ -1,1 +1,0 @@
-export { operatorName } from '../operator.js';
