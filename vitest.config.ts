@@ -38,6 +38,7 @@ export default defineConfig({
           name,
           env,
           include: [`test/${name}/**/*.test.ts`],
+          globalSetup: name === 'package' ? ['test/package/pack.ts'] : [],
           testTimeout: 300_000,
           hookTimeout: 600_000,
         },

@@ -10,7 +10,7 @@ export interface Rule {
 
 export function numberRule(least: number, most: number, unit = 'a number'): Rule {
   return {
-    expected: `${unit} from ${least.toLocaleString('en')} to ${most.toLocaleString('en')}`,
+    expected: `${unit} from ${least} to ${most}`,
     accepts: (value) => typeof value === 'number' && value >= least && value <= most,
   };
 }

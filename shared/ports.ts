@@ -118,7 +118,7 @@ export interface Clock {
   now(): number;
   /** Milliseconds of running time, for timeouts and latency. It never skips. */
   elapsed(): number;
-  /** Waits by `now()`. */
+  /** Waits by `now()`. Even for 0, the event loop gets a turn. */
   sleep(ms: number): Promise<void>;
   /** Calls back after `ms` of `elapsed()`, unless the returned function is called first. */
   setTimer(ms: number, callback: () => void): () => void;

@@ -6,7 +6,14 @@ import { dlqTopics } from '../envelope/dlq-topics.js';
 import { parseEnvelope } from '../envelope/envelope.js';
 import { loadPayload } from '../envelope/payload-store.js';
 import { NO_DEADLINE } from '../pipeline/patience.js';
-import { type Letter, type Missed, type Write, writeToArchive, writeToTopic } from '../pipeline/sinks.js';
+import {
+  type Letter,
+  type Missed,
+  newWrite,
+  type Write,
+  writeToArchive,
+  writeToTopic,
+} from '../pipeline/sinks.js';
 import { type Source, toBytes } from '../record/source.js';
 import { IdIndex } from '../replay/id-index.js';
 import { scanFailures } from '../replay/scan.js';
@@ -84,8 +91,7 @@ class Reconciliation {
   }
 
   #write(letters: readonly Letter[]): Write {
-    const jsonOf = new Map(letters.map((letter) => [letter, JSON.stringify(letter)]));
-    return { runtime: { ...this.#world, ...this.#kafka }, area: this.#area, jsonOf, timeLeft: NO_DEADLINE };
+    return newWrite({ ...this.#world, ...this.#kafka }, this.#area, letters, NO_DEADLINE);
   }
 
   #note(kind: Imbalance['kind'], id: string, detail: string, failure: unknown): void {

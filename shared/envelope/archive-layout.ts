@@ -1,6 +1,6 @@
 /** Where dead letters lie in the archive, and how an object of them is encoded. */
-import { createHash } from 'node:crypto';
-import { constants, createGzip, gzipSync } from 'node:zlib';
+import { loadZlib, sha256 } from '../builtins.js';
+import { groupBy } from '../group-by.js';
 import type { Envelope } from './envelope.js';
 
 export const AREAS = ['dead-letters', 'quarantine'] as const;
@@ -30,33 +30,33 @@ export function archiveObjects<E extends Pick<Envelope, 'id' | 'error_type' | 'f
   area: Area,
   envelopes: readonly E[],
 ): ArchiveObject<E>[] {
-  const groups = new Map<string, E[]>();
-  for (const envelope of envelopes) {
-    const typeAndHour = envelope.error_type + envelope.failed_at.slice(0, 13);
-    const group = groups.get(typeAndHour);
-    if (group) group.push(envelope);
-    else groups.set(typeAndHour, [envelope]);
-  }
+  const groups = groupBy(envelopes, (envelope) => envelope.error_type + envelope.failed_at.slice(0, 13));
   return [...groups.values()].map((group) => {
     const { error_type, failed_at } = group[0] as E;
     const failures = group.map((envelope) => envelope.id + envelope.failed_at + envelope.request_id);
-    const digest = createHash('sha256').update(failures.join('\n')).digest('hex').slice(0, 24);
+    const digest = sha256(failures.join('\n'), 24);
     const name = `${failed_at.replace(/[-:.]/g, '')}-${digest}${OBJECT_ENDING}`;
     return { key: typePrefix(area, error_type) + hourPath(failed_at) + name, envelopes: group };
   });
 }
 
-/** Lines are joined a slice at a time, so that a large object is never one string. */
-const LINES_PER_WRITE = 256;
+/** Below this, handing the work to another thread costs more than doing it. */
+const GZIP_INLINE_BYTES = 256 * 1024;
+/** Output comes in pieces this large, each of which needs a turn of the main thread. */
+const GZIP_CHUNK_BYTES = 1024 * 1024;
+const NEWLINE = Buffer.from('\n');
 
 /** Gzipped JSON lines, at the fastest level: the invocation is billed while it compresses. */
-export async function gzipLines(lines: readonly string[]): Promise<Buffer> {
+export async function gzipLines(lines: readonly (string | Buffer)[]): Promise<Buffer> {
+  const { gzip, gzipSync, constants } = loadZlib();
   const level = constants.Z_BEST_SPEED;
-  // For a few lines, handing over to another thread costs more than the work.
-  if (lines.length <= LINES_PER_WRITE) return gzipSync(`${lines.join('\n')}\n`, { level });
-  const gzip = createGzip({ level, chunkSize: 256 * 1024 });
-  for (let start = 0; start < lines.length; start += LINES_PER_WRITE) {
-    gzip.write(`${lines.slice(start, start + LINES_PER_WRITE).join('\n')}\n`);
-  }
-  return Buffer.concat(await gzip.end().toArray());
+  const pieces: Buffer[] = [];
+  for (const line of lines) pieces.push(typeof line === 'string' ? Buffer.from(line) : line, NEWLINE);
+  const text = Buffer.concat(pieces);
+  if (text.length <= GZIP_INLINE_BYTES) return gzipSync(text, { level });
+  return new Promise((resolve, reject) =>
+    gzip(text, { level, chunkSize: GZIP_CHUNK_BYTES }, (error, body) =>
+      error ? reject(error) : resolve(body),
+    ),
+  );
 }

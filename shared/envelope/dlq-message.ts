@@ -9,13 +9,21 @@ import { type Envelope, isByRef, type StoredSource } from './envelope.js';
 const ID_HEADER = 'dlq-id';
 
 /** `json` is the envelope, already serialized. A source that is by reference never reads as a tombstone. */
-export type DlqEncoder = (envelope: Envelope<StoredSource>, json: string, area: Area) => OutgoingMessage;
+export type DlqEncoder = (envelope: Envelope<StoredSource>, json: Buffer, area: Area) => OutgoingMessage;
+
+/** There are few error types and tiers, and their names differ, so each header is made once. */
+const commonHeaders = new Map<string, RawHeader>();
+
+function commonHeader(name: string, text: string): RawHeader {
+  if (!commonHeaders.has(text)) commonHeaders.set(text, textHeader(name, text));
+  return commonHeaders.get(text) as RawHeader;
+}
 
 /** Every layout ends with these, so that a consumer can route a message without decoding it. */
 function routingHeaders(envelope: Envelope<StoredSource>): RawHeader[] {
   return [
-    textHeader('error_type', envelope.error_type),
-    textHeader('tier', envelope.tier),
+    commonHeader('error_type', envelope.error_type),
+    commonHeader('tier', envelope.tier),
     textHeader(ID_HEADER, envelope.id),
   ];
 }
@@ -33,7 +41,7 @@ export async function dlqEncoder(settings: DlqSettings): Promise<DlqEncoder> {
     return (envelope, json, area) => ({
       topic: dlqTopic(envelope.pipeline, settings, area, envelope.tier),
       key: messageKey(envelope, settings),
-      value: Buffer.from(json),
+      value: json,
       headers: routingHeaders(envelope),
     });
   }

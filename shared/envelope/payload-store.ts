@@ -1,5 +1,5 @@
 /** Keeps the bytes of a record that is too large for SQS or the DLQ topic, under the hash of its content. */
-import { createHash } from 'node:crypto';
+import { sha256 as sha256Of } from '../builtins.js';
 import { DlqError } from '../dlq-error.js';
 import type { Archive } from '../ports.js';
 import { originOf, type Payload, type Source } from '../record/source.js';
@@ -8,7 +8,6 @@ import { isByRef, type SourceByRef, type StoredSource } from './envelope.js';
 export const PAYLOADS_PREFIX = 'payloads/';
 
 const payloadKey = (sha256: string): string => `${PAYLOADS_PREFIX}${sha256}.json`;
-const sha256Of = (body: Buffer): string => createHash('sha256').update(body).digest('hex');
 
 /** Writing the same bytes again starts their retention anew, so the object outlives each new pointer. */
 export async function storePayload(archive: Archive, source: Source): Promise<SourceByRef> {

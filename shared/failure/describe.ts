@@ -1,5 +1,5 @@
 /** Turns whatever was thrown into bounded text. */
-import { inspect } from 'node:util';
+import { loadUtil } from '../builtins.js';
 import {
   CAUSE_MAX_DEPTH,
   ERROR_MESSAGE_MAX_CHARS,
@@ -27,7 +27,7 @@ function isErrorLike(value: unknown): value is Error {
 
 function show(value: unknown): string {
   if (typeof value === 'string') return value;
-  return inspect(value, { depth: 3, breakLength: Number.POSITIVE_INFINITY, maxArrayLength: 20 });
+  return loadUtil().inspect(value, { depth: 3, breakLength: Number.POSITIVE_INFINITY, maxArrayLength: 20 });
 }
 
 /** `class PaymentError extends Error {}` inherits the name "Error". */

@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { sha256 } from '../builtins.js';
 
 /** What differs between records that fail for one cause, most specific first. */
 const VARIABLE_PARTS = new RegExp(
@@ -20,18 +20,19 @@ export function messagePattern(message: string): string {
   return message.replace(VARIABLE_PARTS, '*');
 }
 
-/** An incident is many failures with few causes, so the latest few hashes are kept. */
-const RECENT_CAUSES = 256;
+/** An incident is many failures with few messages, so the latest are remembered. */
+const RECENT_MESSAGES = 1024;
 const recent = new Map<string, string>();
 
 /** Eight hex digits that are the same for failures with one cause. */
 export function fingerprint(errorType: string, step: string, errorName: string, message: string): string {
-  const cause = `${errorType}\n${step}\n${errorName}\n${messagePattern(message)}`;
-  let hash = recent.get(cause);
+  const kind = `${errorType}\n${step}\n${errorName}\n`;
+  const whole = kind + message;
+  let hash = recent.get(whole);
   if (hash === undefined) {
-    if (recent.size >= RECENT_CAUSES) recent.clear();
-    hash = createHash('sha256').update(cause).digest('hex').slice(0, 8);
-    recent.set(cause, hash);
+    if (recent.size >= RECENT_MESSAGES) recent.clear();
+    hash = sha256(kind + messagePattern(message), 8);
+    recent.set(whole, hash);
   }
   return hash;
 }

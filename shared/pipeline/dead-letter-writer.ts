@@ -9,7 +9,15 @@ import { logTrouble } from './log.js';
 import { memoryOf } from './memory.js';
 import { NO_DEADLINE, type TimeLeft } from './patience.js';
 import type { Sink } from './queue-message.js';
-import { allMissed, type Letter, type Missed, type Write, writeToArchive, writeToTopic } from './sinks.js';
+import {
+  allMissed,
+  type Letter,
+  type Missed,
+  newWrite,
+  type Write,
+  writeToArchive,
+  writeToTopic,
+} from './sinks.js';
 
 const SINKS: Sink[] = ['archive', 'topic'];
 
@@ -35,8 +43,7 @@ export async function storeDeadLetters(
   timeLeft: TimeLeft,
   owed?: Debt & { sinks: Sink[] },
 ): Promise<Missed> {
-  const jsonOf = new Map(letters.map((letter) => [letter, JSON.stringify(letter)]));
-  const write: Write = { runtime, area, jsonOf, timeLeft };
+  const write = newWrite(runtime, area, letters, timeLeft);
   const sinks = owed?.sinks ?? SINKS;
   const nothing: Missed = new Map();
   const [archive, topic] = await Promise.all([

@@ -1,5 +1,5 @@
 /** Keeps the lines of parked keys in the state table. */
-import { createHash } from 'node:crypto';
+import { sha256 } from '../builtins.js';
 import { DlqError } from '../dlq-error.js';
 import { checkVersion } from '../envelope/envelope.js';
 import type { Ports, StateKey, StateStore } from '../ports.js';
@@ -23,8 +23,7 @@ export async function tellOrdering(state: StateStore, ordering: 'invocation' | '
 
 /** The key is hashed: it may be long or personal. Offsets compare only within a partition, so that is part of it. */
 export function lineName({ topic, partition, key }: Source): string {
-  const hash = createHash('sha256').update(key ?? '', 'base64');
-  return `${topic}/${partition}/${hash.digest('hex').slice(0, 32)}`;
+  return `${topic}/${partition}/${sha256(Buffer.from(key ?? '', 'base64'), 32)}`;
 }
 
 /** Every key of a batch is looked up, so lines are spread over sixteen of the table's partitions. */

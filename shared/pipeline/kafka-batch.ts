@@ -60,6 +60,13 @@ async function lookUp(invocation: Invocation, groups: Task[][]): Promise<Partiti
   return watched.map((tasks, index) => partitionOf(tasks, markers[index]?.value, runtime.codeVersion));
 }
 
+async function runWhole(invocation: Invocation, tasks: Task[], settle: Settle): Promise<void> {
+  await runGuarded(invocation, tasks);
+  // A rejection that nobody handles ends the process on the next turn, which must come before the batch is answered.
+  await invocation.runtime.clock.sleep(0);
+  await settle(tasks);
+}
+
 async function runWatched(
   invocation: Invocation,
   tasks: Task[],
@@ -68,10 +75,7 @@ async function runWatched(
 ): Promise<void> {
   await Promise.all(partitions.map((partition) => saveMarker(invocation, partition)));
   try {
-    await runGuarded(invocation, tasks);
-    // A rejection that nobody handles ends the process on the next turn, which must come while the markers stand.
-    await invocation.runtime.clock.sleep(0);
-    await settle(tasks);
+    await runWhole(invocation, tasks, settle);
   } finally {
     await Promise.all(partitions.map((partition) => removeMarker(invocation, partition)));
   }
@@ -109,8 +113,5 @@ export async function handleKafkaBatch(
   if (partitions.some((partition) => partition.hasCrashed))
     await runAfterCrash(invocation, partitions, settle);
   else if (partitions.length > 0) await runWatched(invocation, tasks, partitions, settle);
-  else {
-    await runGuarded(invocation, tasks);
-    await settle(tasks);
-  }
+  else await runWhole(invocation, tasks, settle);
 }

@@ -5,11 +5,13 @@ import { judgeFailure, judgeSuccess } from './judge.js';
 import { patience } from './patience.js';
 import type { Task } from './task.js';
 
+/** A missing permission is no fault of the message, and passes when someone grants it. */
 function errorOf(results: readonly SendResult[]): Error | null {
-  const refused = results.find((result) => result.status === 'refused');
-  if (refused) return new PublishError(refused.error.message, { cause: refused.error });
-  const unknown = results.find((result) => result.status === 'unknown');
-  return unknown ? new RetryableError(unknown.error.message, { cause: unknown.error }) : null;
+  const unsent = results.filter((result) => result.status !== 'sent');
+  const hopeless = unsent.find((result) => result.status === 'refused' && result.reason !== 'denied');
+  const cause = (hopeless ?? unsent[0])?.error;
+  if (!cause) return null;
+  return hopeless ? new PublishError(cause.message, { cause }) : new RetryableError(cause.message, { cause });
 }
 
 /** Sends the outputs of records whose `process` has succeeded, in one go. Only then are those records done. */

@@ -15,8 +15,21 @@ export interface Write {
   runtime: Pick<Runtime, 'archive' | 'producer' | 'clock' | 'dlq'>;
   area: Area;
   /** Serialized once for both sinks. */
-  jsonOf: ReadonlyMap<Letter, string>;
+  jsonOf: ReadonlyMap<Letter, Buffer>;
   timeLeft: TimeLeft;
+}
+
+const jsonBytes = (letter: Letter): Buffer => Buffer.from(JSON.stringify(letter));
+
+export function newWrite(
+  runtime: Write['runtime'],
+  area: Area,
+  letters: readonly Letter[],
+  timeLeft: TimeLeft,
+): Write {
+  const jsonOf = new Map<Letter, Buffer>();
+  for (const letter of letters) jsonOf.set(letter, jsonBytes(letter));
+  return { runtime, area, jsonOf, timeLeft };
 }
 
 export function allMissed(letters: Iterable<Letter>, error: unknown, missed: Missed = new Map()): Missed {
@@ -28,7 +41,7 @@ export async function writeToArchive({ runtime, area, jsonOf, timeLeft }: Write)
   const missed: Missed = new Map();
   const puts = archiveObjects(area, [...jsonOf.keys()]).map(async ({ key, envelopes }) => {
     try {
-      const body = await gzipLines(envelopes.map((envelope) => jsonOf.get(envelope) as string));
+      const body = await gzipLines(envelopes.map((envelope) => jsonOf.get(envelope) as Buffer));
       await within(runtime.clock, patience(timeLeft), 'S3', runtime.archive.put(key, body));
     } catch (error) {
       allMissed(envelopes, error, missed);
@@ -78,7 +91,7 @@ export async function writeToTopic({ runtime, area, jsonOf, timeLeft }: Write): 
           ? letter.source
           : await within(clock, patience(timeLeft), 'S3', storePayload(archive, letter.source));
         const byRef = { ...letter, source };
-        pointers.set(letter, encode(byRef, JSON.stringify(byRef), area));
+        pointers.set(letter, encode(byRef, jsonBytes(byRef), area));
       } catch (error) {
         missed.set(letter, error);
       }

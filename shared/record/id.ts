@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { sha256 } from '../builtins.js';
 import type { Source } from './source.js';
 
 const LENGTH_BYTES = 4;
@@ -24,5 +24,5 @@ export function recordId(source: Omit<Source, 'cluster' | 'headers' | 'timestamp
   for (const text of texts) append(text, 'utf8');
   append(source.key, 'base64');
   append(source.value, 'base64');
-  return createHash('sha256').update(bytes.subarray(0, end)).digest('hex');
+  return sha256(bytes.subarray(0, end));
 }

@@ -9,7 +9,7 @@ test.each([
   [undefined, '"process" is missing'],
   [{ proces: process }, '"proces" does not exist. Use "process"'],
   [{ process, concurrency: 0 }, '"concurrency" must be a whole number, 1 or more, not 0'],
-  [{ process, timeout: '30s' }, '"timeout" must be milliseconds from 1 to 900,000, not "30s"'],
+  [{ process, timeout: '30s' }, '"timeout" must be milliseconds from 1 to 900000, not "30s"'],
   [{ process, value: json }, '"value" must be a format, such as json() or json(schema), not a function'],
   [{ process, value: z.string() }, '"value" must be a format'],
   [{ process, retry: 3 }, '"retry" must be an object, not 3'],

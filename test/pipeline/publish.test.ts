@@ -82,3 +82,14 @@ test('publish after process has returned throws, rather than drop the output', a
   await pipelineRig({ process: (_: unknown, { publish }: any) => kept.push(publish) }).invoke([{}]);
   expect(() => kept[0]({ topic: 'out', value: 1 })).toThrow('after process() had finished');
 });
+
+test.each([
+  ['no-topic', 1],
+  ['denied', 0],
+] as const)('a refusal for %s makes %d dead letters at once', async (reason, deadLettered) => {
+  const { invoke, producer, counts } = pipelineRig({ process: forward });
+  producer.send = async (messages) =>
+    messages.map(() => ({ status: 'refused', reason, error: new Error(reason) }));
+  await invoke([{}]);
+  expect(counts).toMatchObject({ received: 1, processed: 0, deadLettered });
+});

@@ -4,7 +4,7 @@ import type { Clock } from '../../ports.js';
 export const systemClock: Clock = {
   now: () => Date.now(),
   elapsed: () => performance.now(),
-  sleep: (ms) => delay(ms),
+  sleep: (ms) => (ms > 0 ? delay(ms) : nextTurn()),
   setTimer(ms, callback) {
     const timer = setTimeout(callback, ms);
     return () => clearTimeout(timer);

@@ -1,7 +1,6 @@
 /** Notes how the process dies in a file. Lambda keeps `/tmp` when it restarts a runtime that has crashed. */
-import { mkdirSync, writeFileSync } from 'node:fs';
-import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { loadFs } from '../../builtins.js';
 import { describeError } from '../../failure/describe.js';
 import type { Witness } from '../../ports.js';
 
@@ -14,6 +13,7 @@ export function fileWitness(folder: string): Witness {
   const pathOf = (token: string): string => join(folder, `death-${token}.txt`);
   return {
     watch(token) {
+      const { mkdirSync, writeFileSync } = loadFs();
       let cause: string | undefined;
       const onRejection = (reason: unknown): void => {
         cause ??= `ended on a rejection that nobody handled (${inWords(reason)})`;
@@ -41,6 +41,9 @@ export function fileWitness(folder: string): Witness {
           .off('exit', onExit);
       };
     },
-    testimony: (token) => readFile(pathOf(token), 'utf8').catch(() => null),
+    testimony: (token) =>
+      loadFs()
+        .promises.readFile(pathOf(token), 'utf8')
+        .catch(() => null),
   };
 }

@@ -23,7 +23,7 @@ import {
 const write = async (layout, envelope) =>
   (await dlqEncoder({ layout, schemaIds: 'orders.dlq:11:12' }))(
     envelope,
-    JSON.stringify(envelope),
+    Buffer.from(JSON.stringify(envelope)),
     'dead-letters',
   );
 const withoutOurs = (sent) =>

@@ -76,7 +76,7 @@ it.each(FLINK_LAYOUTS)(
     const envelope = envelopeOf({ headers: headers(['bin', BINARY], ['trace', 'a']) }, { pipeline });
     const message = (await dlqEncoder({ layout, schemaIds }))(
       envelope,
-      JSON.stringify(envelope),
+      Buffer.from(JSON.stringify(envelope)),
       'dead-letters',
     );
     await send(message, { ...message, topic: bare, headers: [] });

@@ -1,0 +1,107 @@
+/** Healthy batches through the whole of `consumer()`, against the peer and against a bare loop. */
+import { kafkaConsumer } from '@aws-lambda-powertools/kafka';
+import avsc from 'avsc';
+import protobufjs from 'protobufjs';
+import { avro } from '../../dist/shared/entry/avro.js';
+import { json } from '../../dist/shared/entry/index.js';
+import { protobuf } from '../../dist/shared/entry/protobuf.js';
+import { AVRO_SCHEMA, BATCH, eventOf, eventText, lineAt, PROTO, QUAKES } from './earthquakes.js';
+import { perSecond, type Row, ratio, takeTurns } from './measure.js';
+import { pipeline } from './ours.js';
+
+interface Race {
+  encode(index: number): string | Uint8Array;
+  format: unknown;
+  peer: any;
+  floor(bytes: Buffer): unknown;
+  rounds: number;
+  more?: object;
+}
+
+/** Depends on a string, a number and an array of each value. */
+const digestOf = (quake: any): number =>
+  quake.id.length + quake.properties.sig + quake.geometry.coordinates[2];
+const quakeAt = (index: number) => QUAKES[index % QUAKES.length];
+
+async function race({ encode, format, peer, floor, rounds, more }: Race) {
+  const event = eventOf(eventText(encode, { more }));
+  let expected = 0;
+  for (let index = 0; index < BATCH; index++) expected += digestOf(quakeAt(index));
+  let digest = 0;
+  const read = (value: unknown): void => {
+    digest += digestOf(value);
+  };
+  const contender = (invoke: (event: any) => unknown) => ({
+    records: BATCH,
+    expected,
+    prepare: () => async () => {
+      digest = 0;
+      await invoke(event.fresh());
+      return digest;
+    },
+  });
+  const peerHandler = kafkaConsumer(
+    async ({ records }: any) => {
+      for (const record of records) read(record.value);
+    },
+    { value: peer },
+  );
+  const times = await takeTurns(
+    {
+      ours: contender(pipeline({ value: format, process: (record: any) => read(record.value) })),
+      peer: contender((given) => peerHandler(given, {} as any)),
+      floor: contender(({ records }) => {
+        for (const { value } of records['quakes-0']) read(floor(Buffer.from(value, 'base64')));
+      }),
+    },
+    { rounds, warmUp: 5 },
+  );
+  const [peerRatio, floorRatio] = [ratio(times.peer, times.ours), ratio(times.floor, times.ours)];
+  const measured = `${peerRatio.text} times the peer; ${floorRatio.text} of the floor; ${perSecond(times.ours)}`;
+  return { measured, overPeer: peerRatio.value, ofFloor: floorRatio.value };
+}
+
+export async function jsonRows(): Promise<Row[]> {
+  const floor = (bytes: Buffer): unknown => JSON.parse(bytes.toString());
+  const { measured, ofFloor } = await race({
+    encode: lineAt,
+    format: json(),
+    peer: { type: 'json' },
+    floor,
+    rounds: 61,
+  });
+  return [
+    {
+      work: 'JSON, all healthy',
+      target: '0.7 of the floor; aim: 2 times the peer',
+      measured,
+      holds: ofFloor >= 0.7,
+    },
+  ];
+}
+
+export async function avroRows(): Promise<Row[]> {
+  const type = avsc.Type.forSchema(AVRO_SCHEMA as any);
+  const { measured, overPeer } = await race({
+    encode: (index) => type.toBuffer(quakeAt(index)),
+    format: avro({ schema: AVRO_SCHEMA }),
+    peer: { type: 'avro', schema: JSON.stringify(AVRO_SCHEMA) },
+    floor: (bytes) => type.fromBuffer(bytes),
+    rounds: 21,
+  });
+  return [{ work: 'Avro, all healthy', target: '20 times the peer', measured, holds: overPeer >= 20 }];
+}
+
+export async function protobufRows(): Promise<Row[]> {
+  const type = protobufjs.parse(PROTO).root.lookupType('Quake');
+  const { measured, overPeer } = await race({
+    encode: (index) => type.encode(type.fromObject(quakeAt(index))).finish(),
+    format: protobuf({ proto: PROTO, message: 'Quake' }),
+    peer: { type: 'protobuf', schema: type },
+    floor: (bytes) => type.decode(bytes),
+    // The peer throws without it.
+    more: { valueSchemaMetadata: { dataFormat: 'PROTOBUF' } },
+    rounds: 61,
+  });
+  return [{ work: 'Protobuf, all healthy', target: '1.5 times the peer', measured, holds: overPeer >= 1.5 }];
+}

@@ -1,0 +1,40 @@
+/** The built package, with sinks that count what they are given and keep none of it. */
+import { systemClock } from '../../dist/shared/adapters/local/clocks.js';
+import { addMetrics, noCounts } from '../../dist/shared/adapters/local/metric-counts.js';
+import { consumer } from '../../dist/shared/entry/index.js';
+import { RUNTIME } from '../../dist/shared/runtime.js';
+
+export function pipeline(options: any) {
+  const handler = consumer(options);
+  let counts = noCounts();
+  let calls: Record<string, number> = {};
+  const counted =
+    (name: string, answer: (...args: any[]) => unknown) =>
+    async (...args: any[]) => {
+      calls[name] = (calls[name] ?? 0) + 1;
+      return answer(...args);
+    };
+  const runtime = {
+    pipeline: 'bench',
+    dlq: {},
+    codeVersion: 'bench',
+    clock: systemClock,
+    random: Math.random,
+    archive: { put: counted('S3 puts', () => {}) },
+    queue: {
+      sendBatch: counted('SQS sends', () => ({ failed: [] })),
+      depth: counted('SQS depth checks', () => 0),
+    },
+    producer: { send: counted('Kafka sends', (messages) => messages.map(() => ({ status: 'sent' }))) },
+    state: new Proxy({}, { get: () => counted('DynamoDB calls', () => []) }),
+    // Printing is left out, but not the serializing that comes before it.
+    telemetry: { emit: (document: any) => JSON.stringify(document) && addMetrics(counts, document) },
+  };
+  const context: any = { [RUNTIME]: runtime, awsRequestId: 'bench', getRemainingTimeInMillis: () => 120_000 };
+  return async (event: unknown) => {
+    counts = noCounts();
+    calls = {};
+    await handler(event, context);
+    return { counts, calls };
+  };
+}

@@ -1,0 +1,81 @@
+/** `npm run bench [-- GROUP…]`: builds the package, and prints how it measures against its targets. */
+import { spawnSync } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import { availableParallelism, cpus } from 'node:os';
+import { fileURLToPath } from 'node:url';
+import { RIG_VARIABLE, startRig } from '../test/integration/rig/rig.js';
+import type { Row } from './pipeline/measure.js';
+
+const GROUPS: Record<string, [module: string, name: string, needsServers?: true]> = {
+  json: ['decoding', 'jsonRows'],
+  avro: ['decoding', 'avroRows'],
+  protobuf: ['decoding', 'protobufRows'],
+  failing: ['failing', 'failingRows'],
+  waiting: ['scaling', 'waitingRows'],
+  sinks: ['real-sinks', 'realSinkRows', true],
+  calls: ['failing', 'callRows'],
+  cold: ['cold-start', 'coldStartRows'],
+  memory: ['memory', 'fullBatchRows', true],
+  steady: ['memory', 'steadyRows'],
+  growth: ['scaling', 'growthRows'],
+};
+
+process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+
+function run(program: string, ...args: string[]): string {
+  const { stdout, status } = spawnSync(program, args, {
+    stdio: ['ignore', 'pipe', 'inherit'],
+    encoding: 'utf8',
+  });
+  if (status !== 0) throw new Error(`${[program, ...args].join(' ')} failed`);
+  return stdout;
+}
+
+/** Lambda runs Node 24, so that is what is measured where it can be had. */
+function findNode(): string {
+  const folder = '.cache/node24';
+  if (process.version.startsWith('v24.')) return process.execPath;
+  if (!existsSync(folder))
+    spawnSync('micromamba', ['create', '-qy', '-p', `./${folder}`, '-c', 'conda-forge', 'nodejs=24']);
+  if (existsSync(`${folder}/bin/node`)) return `${folder}/bin/node`;
+  console.error(`Neither Node 24 nor micromamba is here, so this measures ${process.version}.`);
+  return process.execPath;
+}
+
+async function measure(node: string, group: string): Promise<Row[]> {
+  const [module, name, needsServers] = GROUPS[group] as (typeof GROUPS)[string];
+  console.error(`Measuring ${group}…`);
+  let servers: Awaited<ReturnType<typeof startRig>> | undefined;
+  try {
+    // Only while they are needed: idle servers would disturb the other rows.
+    servers = needsServers && !process.env[RIG_VARIABLE] ? await startRig() : undefined;
+  } catch (error) {
+    return [{ work: group, target: '', measured: `Not measured. ${(error as Error).message}`, holds: null }];
+  }
+  try {
+    if (servers) process.env[RIG_VARIABLE] = servers.file;
+    return JSON.parse(run(node, '--expose-gc', '--import', 'tsx', 'bench/pipeline/one.ts', module, name));
+  } finally {
+    if (servers) delete process.env[RIG_VARIABLE];
+    await servers?.stop();
+  }
+}
+
+const groups = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(GROUPS);
+if (groups.some((group) => !Object.hasOwn(GROUPS, group))) {
+  console.error(`Usage: npm run bench -- [GROUP…], of ${Object.keys(GROUPS).join(', ')}`);
+  process.exit(2);
+}
+
+run(process.execPath, 'scripts/build.js');
+const node = findNode();
+const rows: Row[] = [];
+for (const group of groups) rows.push(...(await measure(node, group)));
+
+console.log(
+  `Node ${run(node, '--version').trim()} on ${availableParallelism()} cores of ${cpus()[0]?.model}\n`,
+);
+console.log('| Work | Target | Measured: median (middle half) | Holds |\n|---|---|---|---|');
+for (const { work, target, measured, holds } of rows) {
+  console.log(`| ${work} | ${target} | ${measured} | ${holds === null ? '' : holds ? 'yes' : '**no**'} |`);
+}
