@@ -54,15 +54,16 @@ test('asks first; a cancel stops it; and a resume sends each of the rest once', 
 });
 
 test('two replays at once send no record twice, and the canary holds back the cause that is not fixed', async () => {
-  const window = await incident({ zip: 100, sku: 30 });
+  // More than one part, so that the Map has two senders.
+  const window = await incident({ zip: 1200, sku: 30 });
   pipeline.fix('zip');
   const both = await Promise.all(
-    [1, 2].map(async () => (await replay(...window, '--rate', '50', '--yes')).json()),
+    [1, 2].map(async () => (await replay(...window, '--rate', '400', '--yes')).json()),
   );
 
-  expect(both[0].resolved + both[1].resolved).toBe(100);
-  expect(successes('zip')).toHaveLength(100);
-  expect(new Set(successes('zip')).size).toBe(100);
+  expect(both[0].resolved + both[1].resolved).toBe(1200);
+  expect(successes('zip')).toHaveLength(1200);
+  expect(new Set(successes('zip')).size).toBe(1200);
   for (const { status, quarantined, groups } of both) {
     expect({ status, quarantined }).toEqual({ status: 'completed', quarantined: 0 });
     expect(groups.find(({ message }) => message.includes('sku')).canary.verdict).toBe('held-back');
