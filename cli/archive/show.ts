@@ -1,44 +1,22 @@
 import { DlqError } from '../../shared/dlq-error.js';
 import { type Source, toBytes } from '../../shared/record/source.js';
 import { findRecord } from '../../shared/replay/find-record.js';
-import { type DecodedPart, type DecodedRecord, decodeRecord } from '../host/decode-record.js';
+import type { DecodedPart, DecodedRecord } from '../host/decode-record.js';
 import type { TargetOptions } from '../options.js';
-import { asText } from '../output/bytes.js';
 import { inert } from '../output/inert.js';
 import { selectionFrom } from '../selection-options.js';
 import { openTarget } from '../target.js';
 import type { Terminal } from '../terminal.js';
+import { type DecodeOptions, decode } from './decode.js';
 import { describeRecord } from './describe-record.js';
 import { scanOptions } from './reading.js';
 
-export interface ShowOptions extends TargetOptions {
+export interface ShowOptions extends TargetOptions, DecodeOptions {
   from?: string;
   to?: string;
-  handler?: string;
-  registry?: string;
   hex?: boolean;
   full?: boolean;
   raw?: boolean;
-}
-
-async function decodeWithRegistry(where: string, source: Source): Promise<DecodedRecord> {
-  const { registryFormat } = await import('../../shared/adapters/registry/any-schema.js');
-  const format = registryFormat(where);
-  // Most keys are plain text even where values have a schema.
-  const key = toBytes(source.key);
-  return decodeRecord({ value: format, key: key && asText(key) === null ? format : null }, source);
-}
-
-async function decode(
-  source: Source,
-  options: ShowOptions,
-  terminal: Terminal,
-): Promise<DecodedRecord | undefined> {
-  if (options.registry) return decodeWithRegistry(options.registry, source);
-  if (!options.handler) return undefined;
-  const { HandlerHost } = await import('../host/handler-host.js');
-  const host = await HandlerHost.start(options.handler, terminal);
-  return host.decode(source).finally(() => host.close());
 }
 
 function decodedAsJson(decoded: DecodedRecord): object {

@@ -1,28 +1,14 @@
-import { toBytes } from '../../shared/record/source.js';
-import { decodeRecord } from '../host/decode-record.js';
+import { type DecodeOptions, decode } from '../archive/decode.js';
 import { HandlerHost } from '../host/handler-host.js';
-import { asText } from '../output/bytes.js';
 import type { Terminal } from '../terminal.js';
 import type { Decoder } from './reading-routes.js';
 
-/** Null where nothing was given to decode with. A handler or a registry that cannot be used fails at once. */
-export async function openDecoder(
-  { handler, registry }: { handler?: string; registry?: string },
-  terminal: Terminal,
-): Promise<Decoder | null> {
+/** Null where nothing was given to decode with. A handler or a registry's address that is wrong fails at launch. */
+export async function openDecoder(options: DecodeOptions, terminal: Terminal): Promise<Decoder | null> {
+  const { handler, registry } = options;
+  if (handler === undefined && registry === undefined) return null;
   if (handler !== undefined) await (await HandlerHost.start(handler, terminal)).close();
-  if (registry !== undefined) {
-    const format = (await import('../../shared/adapters/registry/any-schema.js')).registryFormat(registry);
-    return (source) => {
-      // Most keys are plain text even where values have a schema.
-      const key = toBytes(source.key);
-      return decodeRecord({ value: format, key: key && asText(key) === null ? format : null }, source);
-    };
-  }
-  if (handler === undefined) return null;
-  // Loaded for each record, so that it is the code as it now stands.
-  return async (source) => {
-    const host = await HandlerHost.start(handler, terminal);
-    return host.decode(source).finally(() => host.close());
-  };
+  if (registry !== undefined)
+    (await import('../../shared/adapters/registry/any-schema.js')).registryFormat(registry);
+  return async (source) => (await decode(source, options, terminal)) ?? {};
 }

@@ -17,6 +17,11 @@ export const OBJECT_CACHE_BYTES = 32 * 1024 * 1024;
 
 /** How long an answer waits for reading or searching to finish, before it gives what there is so far. */
 export const ANSWER_PATIENCE_MS = 300;
+/** Each answer also costs a pass over the catalog, so a search that goes on works this long for each. */
+export const SEARCH_SLICE_MS = SECOND;
+/** An answer takes many small reads, which one rest lets through together. */
+export const WORK_MS = 20;
+export const REST_MS = 3;
 /** Reading stops when no page has asked about its window for this long. What was read is kept. */
 export const READING_IDLE_MS = 20 * SECOND;
 /** Windows that are remembered, and so also those that are read at once. */

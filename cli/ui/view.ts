@@ -15,7 +15,9 @@ export interface View {
 
 /** A field's name in an error is its label on the page. */
 export const asLabel = (field: string): string =>
-  `"${field.replace(/[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`).replace(/^./, (first) => first.toUpperCase())}"`;
+  field
+    .replace(/[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`)
+    .replace(/^./, (first) => first.toUpperCase());
 
 export function parseView(query: URLSearchParams, now: number): View {
   const given = (name: string): string | undefined => query.get(name)?.trim() || undefined;

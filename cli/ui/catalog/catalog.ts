@@ -1,5 +1,4 @@
 /** One area of the archive as far as it has been read. An object is read once, and after that only its ledger. */
-import { setImmediate } from 'node:timers/promises';
 import pMap from 'p-map';
 import { isDlqError, messageOf } from '../../../shared/dlq-error.js';
 import type { Area } from '../../../shared/envelope/archive-layout.js';
@@ -12,6 +11,7 @@ import { type ListedObject, listWindow } from '../../../shared/replay/window-lis
 import { SENT_RECHECK_MS } from '../limits.js';
 import { envelopesOf, lineCache, readLedger } from './objects.js';
 import { type CatalogObject, Rows } from './rows.js';
+import { Turns } from './turns.js';
 
 export type Window = Pick<Selection, 'from' | 'to'>;
 
@@ -34,9 +34,9 @@ export class Catalog {
   readonly archive: Archive;
   readonly rows: Rows;
   readonly linesOf: (key: string) => Promise<Buffer[]>;
+  readonly turns: Turns = new Turns();
   readonly #known = new Map<string, Known>();
   #readings = 0;
-  #turn: Promise<void> = Promise.resolve();
 
   constructor(archive: Archive, area: Area) {
     this.archive = archive;
@@ -84,11 +84,8 @@ export class Catalog {
       object ? null : this.archive.get(key),
       readLedger(this.archive, ledgerKeys),
     ]);
-    // Objects arrive in bursts. One for each turn of the event loop leaves room to answer the page.
-    this.#turn = this.#turn.then(() => setImmediate());
-    await this.#turn;
     // Another window's reading may have added it meanwhile.
-    object ??= this.#known.get(key) ?? this.#add(key, body, reading);
+    object ??= await this.turns.take(() => this.#known.get(key) ?? this.#add(key, body, reading));
     if (ledgerKeys.length >= object.ledgerObjects || object.listedIn === reading) {
       const isUnderWay = this.rows.settle(object, entries, Date.now());
       object.ledgerObjects = ledgerKeys.length;

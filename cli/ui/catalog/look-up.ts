@@ -4,7 +4,6 @@ import { ledgerFolder } from '../../../shared/ledger/entries.js';
 import { objectKeysAmong } from '../../../shared/ledger/ticket.js';
 import type { Archive } from '../../../shared/ports.js';
 import { type FoundRecord, findRecord } from '../../../shared/replay/find-record.js';
-import { trailOf } from '../../../shared/replay/matcher.js';
 import { parseId } from '../../../shared/replay/selection.js';
 import { UNIQUE_ID_CHARS } from '../limits.js';
 import type { Window } from './catalog.js';
@@ -43,7 +42,9 @@ async function readUntil(
   const name = JSON.stringify([window.from, window.to]);
   while (!isFound()) {
     signal.throwIfAborted();
-    const readings = await Promise.all(readers.map((reader) => reader.watch(name, window)));
+    const readings = await Promise.all(
+      readers.map((reader) => reader.watch(name, window, { alwaysWaits: true })),
+    );
     const error = readings.find((reading) => reading.error)?.error;
     if (error) throw new DlqError('ARCHIVE_UNREADABLE', error);
     if (readings.every(({ complete, refreshing }) => complete && !refreshing)) return;
@@ -83,7 +84,7 @@ export async function lookUp(
     throw new DlqError('NO_SUCH_RECORD', `No dead letter${where} has the id ${id}.${problem ?? ''}`);
   }
 
-  const origins = found.failures.flatMap(({ envelope }) => objectKeysAmong(trailOf(envelope)?.objects));
+  const origins = found.failures.flatMap(({ envelope }) => objectKeysAmong(envelope.replay?.objects));
   const inQuarantine = found.failures.filter(({ area }) => area === 'quarantine');
   const lacksCopy = found.state === 'quarantined' && found.current.settled;
   if (lacksCopy) {

@@ -16,6 +16,7 @@ import type { Catalog, ReadReport, Window } from './catalog.js';
 interface Watch {
   askedAt: number;
   running: Promise<void> | null;
+  startedAt: number;
   /** Of the reading that is running, until one has come to its end. */
   report: ReadReport;
   /** When the last whole reading began, and how many changes had been made by then. */
@@ -48,11 +49,15 @@ export class Reader {
     this.#changes++;
   }
 
-  /** Starts reading where that is due, and waits a moment, in which a small archive is read whole. */
-  async watch(name: string, { from, to }: Window): Promise<Reading> {
+  /**
+   * Starts reading where that is due. A reading's first moment is waited for, since a small archive is read whole in
+   * it. `alwaysWaits` is for a caller that asks in a loop.
+   */
+  async watch(name: string, { from, to }: Window, { alwaysWaits = false } = {}): Promise<Reading> {
     const watch = this.#watches.get(name) ?? {
       askedAt: 0,
       running: null,
+      startedAt: 0,
       report: { objects: 0, unreadable: [] },
       asOf: null,
       changesSeen: 0,
@@ -66,7 +71,8 @@ export class Reader {
       watch.running = this.#read(name, watch, { from, to });
     }
     const isBehind = (): boolean => watch.asOf === null || watch.changesSeen < this.#changes;
-    if (watch.running && isBehind()) await within(ANSWER_PATIENCE_MS, watch.running);
+    const patience = ANSWER_PATIENCE_MS - (alwaysWaits ? 0 : Date.now() - watch.startedAt);
+    if (watch.running && isBehind() && patience > 0) await within(patience, watch.running);
     const { report, asOf, error } = watch;
     return {
       complete: asOf !== null,
@@ -89,6 +95,7 @@ export class Reader {
     const report: ReadReport = { objects: 0, unreadable: [] };
     const unwanted = new DlqError('UNWANTED', 'No page is looking at this window any more.');
     if (watch.asOf === null) watch.report = report;
+    watch.startedAt = startedAt;
     watch.changesTried = changes;
     try {
       await this.catalog.read(window, report, () => {

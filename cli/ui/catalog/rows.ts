@@ -10,7 +10,6 @@ import {
   standingOf,
 } from '../../../shared/ledger/standing.js';
 import { IdIndex } from '../../../shared/replay/id-index.js';
-import { trailOf } from '../../../shared/replay/matcher.js';
 import { Column } from '../../../shared/replay/plan/column.js';
 import { formatCount } from '../../output/words.js';
 import { CATALOG_MAX_CAUSES, CATALOG_MAX_ROWS, PREVIEW_CHARS } from '../limits.js';
@@ -152,7 +151,7 @@ export class Rows {
     this.#idHead.set(row, Number.parseInt(envelope.id.slice(0, ID_HEAD_CHARS), 16));
     this.failedAt.set(row, failedAt);
     if (this.area === 'quarantine') {
-      this.firstFailedAt.set(row, Date.parse(trailOf(envelope)?.first_failed_at ?? ''));
+      this.firstFailedAt.set(row, Date.parse(envelope.replay?.first_failed_at ?? ''));
     }
     this.line.set(row, line);
     this.cause.set(row, this.#causeOf(envelope));

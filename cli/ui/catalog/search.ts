@@ -6,7 +6,7 @@ import { toBytes } from '../../../shared/record/source.js';
 import { objectLines, parseLine } from '../../../shared/replay/archive-object.js';
 import { READS_AT_ONCE } from '../../../shared/replay/limits.js';
 import { Column } from '../../../shared/replay/plan/column.js';
-import { ANSWER_PATIENCE_MS, SEARCHES_KEPT } from '../limits.js';
+import { ANSWER_PATIENCE_MS, SEARCH_SLICE_MS, SEARCHES_KEPT } from '../limits.js';
 import type { Catalog } from './catalog.js';
 import type { CatalogObject } from './rows.js';
 import { keepRows } from './select.js';
@@ -27,6 +27,14 @@ function holds({ id, error_message, source }: Envelope, text: string): boolean {
   );
 }
 
+/** At least one, so that a search always gets on. */
+function* newestUntil(objects: Iterable<CatalogObject>, deadline: number): Iterable<CatalogObject> {
+  for (const object of [...objects].sort((a, b) => b.to - a.to)) {
+    yield object;
+    if (Date.now() > deadline) return;
+  }
+}
+
 export class Searches {
   readonly #catalog: Catalog;
   readonly #verdicts = new LRUCache<string, Column>({ max: SEARCHES_KEPT });
@@ -37,8 +45,9 @@ export class Searches {
 
   /** Narrows `selected` to the matches so far, and says how many of its rows have been searched. */
   async narrow(selected: Uint32Array, typed: string): Promise<{ matches: Uint32Array; done: number }> {
-    const { rows, archive } = this.#catalog;
+    const { rows, archive, turns } = this.#catalog;
     const text = typed.toLowerCase();
+    const deadline = Date.now() + (this.#verdicts.has(text) ? SEARCH_SLICE_MS : ANSWER_PATIENCE_MS);
     const verdicts = this.#verdicts.get(text) ?? new Column(Uint8Array);
     this.#verdicts.set(text, verdicts);
 
@@ -50,22 +59,19 @@ export class Searches {
       latest = rows.objectOf(row);
       pending.add(latest);
     }
-    const deadline = Date.now() + ANSWER_PATIENCE_MS;
-    let searched = 0;
-    const isTimeUp = (): boolean => searched > 0 && Date.now() > deadline;
-    const searchObject = async ({ key, firstRow, endRow }: CatalogObject): Promise<void> => {
-      const body = isTimeUp() ? null : await archive.get(key);
-      if (isTimeUp()) return;
+    const judge = ({ firstRow, endRow }: CatalogObject, body: Buffer | null): void => {
       const lines = body ? [...objectLines(body)] : [];
       for (let row = firstRow; row < endRow; row++) {
         const line = lines[rows.line.get(row)];
         const envelope = line && parseLine(line);
         verdicts.set(row, envelope && holds(envelope, text) ? HIT : MISS);
       }
-      searched++;
     };
-    const newestFirst = [...pending].sort((a, b) => b.to - a.to);
-    await pMap(newestFirst, searchObject, { concurrency: READS_AT_ONCE });
+    const search = async (object: CatalogObject): Promise<void> => {
+      const body = await archive.get(object.key);
+      await turns.take(() => judge(object, body));
+    };
+    await pMap(newestUntil(pending, deadline), search, { concurrency: READS_AT_ONCE });
 
     let done = 0;
     const matches = keepRows(selected, (row) => {

@@ -124,7 +124,7 @@ test('refuses a selection that is wider than was meant, and an edit that is not 
     expect(await refusal(path, { from: '1h', fingerprnt: 'c41a07d2' })).toContain('no field "fingerprnt"');
     expect(await refusal(path, { from: '1h', id: [] })).toContain('at least one');
   }
-  expect(await refusal('/replay-plans', { from: '1h', rate: 'fast' })).toContain('"Rate" must be a number');
+  expect(await refusal('/replay-plans', { from: '1h', rate: 'fast' })).toContain('Rate must be a number');
   expect(await refusal('/replay-plans', { from: '1h' }, { value: '' })).toContain('one record');
   for (const edit of [{ value: 'not base64!' }, { headers: [{ name: 1 }] }, { topic: 'other' }]) {
     expect(await refusal('/replay-plans', { id }, edit)).toContain('in base64');

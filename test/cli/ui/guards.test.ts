@@ -148,7 +148,7 @@ test('names what is wrong with a request, and goes on serving', async () => {
   for (const body of ['{', '[]', 'null', '{"input":3}']) expect((await post(body)).status, body).toBe(400);
   expect((await post(' '.repeat(BODY_MAX_BYTES + 1))).status).toBe(413);
   const messages = {
-    '/overview?from=teatime': '"From" "teatime" is not a time',
+    '/overview?from=teatime': 'From "teatime" is not a time',
     '/overview?from=1h&to=2h': 'The window is reversed',
     '/overview?type=POISON': 'Did you mean POISON_MESSAGE?',
     '/records?page=0': 'whole number from 1',

@@ -1,9 +1,11 @@
 import { readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test, vi } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { openLocal } from '../../../cli/target.js';
 import { Catalog } from '../../../cli/ui/catalog/catalog.js';
 import { Reader } from '../../../cli/ui/catalog/reader.js';
+import { Searches } from '../../../cli/ui/catalog/search.js';
+import { selectRows } from '../../../cli/ui/catalog/select.js';
 import { systemClock } from '../../../shared/adapters/local/clocks.js';
 import { FolderArchive } from '../../../shared/adapters/local/folder-archive.js';
 import { pauseByHand } from '../../../shared/pipeline/pause.js';
@@ -121,6 +123,26 @@ test('searches keys, values, headers, errors, offsets and ids as plain text, in 
   expect(await api('/matches?q=overdrawn')).toEqual({ ids: [letters.overdrawn.id.slice(0, 16)] });
 });
 
+test('a search that outlasts one answer says how far it is, the newest first, and goes on from there', async () => {
+  const letters = Array.from({ length: 40 }, (_, n) => deadLetter({ failed_at: at(60 * n) }));
+  const catalog = new Catalog(new FolderArchive(await archiveOf(letters)), 'dead-letters');
+  await catalog.read({}, { objects: 0, unreadable: [] }, () => {});
+  const get = catalog.archive.get.bind(catalog.archive);
+  vi.useFakeTimers({ toFake: ['Date'] });
+  onTestFinished(() => void vi.useRealTimers());
+  const reads = vi.spyOn(catalog.archive, 'get').mockImplementation((key) => {
+    vi.setSystemTime(Date.now() + 100);
+    return get(key);
+  });
+  const searches = new Searches(catalog);
+  const search = () => searches.narrow(selectRows(catalog, {}), 'total');
+  let { matches, done } = await search();
+  expect(done).toBeLessThan(40);
+  expect([...matches].map((row) => catalog.rows.failedAt.get(row))).toContain(Date.parse(at(60 * 39)));
+  while (done < 40) ({ matches, done } = await search());
+  expect([matches.length, reads.mock.calls.length]).toEqual([40, 40]);
+});
+
 test('finds a record from a shared address or the beginning of its id, before any view was read', async () => {
   const twins = ['abcdef01', 'abcdef02'].map((head, n) =>
     deadLetter({ id: head.padEnd(64, '7'), failed_at: at(n * 600) }),
@@ -201,10 +223,12 @@ test('an archive that cannot be listed is an error and never an empty view, and 
   const archive = new FolderArchive(await archiveOf([deadLetter()]));
   vi.spyOn(archive, 'folders').mockRejectedValueOnce(new Error('The security token has expired'));
   const reader = new Reader(new Catalog(archive, 'dead-letters'));
-  expect(await reader.watch('all', {})).toMatchObject({
-    complete: false,
-    error: 'The security token has expired',
-  });
+  await expect
+    .poll(() => reader.watch('all', {}), { timeout: 30_000 })
+    .toMatchObject({
+      complete: false,
+      error: 'The security token has expired',
+    });
   reader.noteChange();
   await expect
     .poll(() => reader.watch('all', {}), { timeout: 30_000 })

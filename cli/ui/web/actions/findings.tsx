@@ -101,7 +101,7 @@ function Stale({ found, tombstoned, skipped, records }: StaleReport): VNode | nu
         {listed([
           [tombstoned, 'followed by a tombstone'],
           [skipped, 'left out'],
-          [found - skipped, 'sent all the same, which may overwrite newer data'],
+          [found - skipped, 'included all the same, which may overwrite newer data'],
         ])}
         .
       </p>
@@ -111,7 +111,7 @@ function Stale({ found, tombstoned, skipped, records }: StaleReport): VNode | nu
           .map(({ id, topic, partition, offset, laterOffset, tombstone, skipped }) => (
             <li key={id}>
               <code>{plain(id.slice(0, 12))}</code> {plain(topic)}-{partition} @{plain(offset)}, then{' '}
-              {tombstone && 'a tombstone '}@{plain(laterOffset)}: {skipped ? 'left out' : 'sent'}
+              {tombstone && 'a tombstone '}@{plain(laterOffset)}: {skipped ? 'left out' : 'included'}
             </li>
           ))}
       </ul>

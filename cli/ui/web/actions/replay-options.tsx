@@ -54,7 +54,7 @@ export function ReplayOptions({ session, options, onChange }: OptionsProps): VNo
         {field('maxFailureRate', 'Max failure rate, in per cent', DEFAULT_MAX_FAILURE_RATE * 100)}
         {!isLocal &&
           choice('stale', 'Where a key has a later record', [
-            ['', 'Skip if deleted, or in key order'],
+            ['', 'Skip if deleted or ordered'],
             ['skip', 'Skip'],
             ['send', 'Send'],
           ])}

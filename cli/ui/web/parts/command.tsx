@@ -26,7 +26,20 @@ export function Copy({ text, what }: { text: string; what: string }): VNode {
 export function Command({ line }: { line: string }): VNode {
   return (
     <div class="command">
-      <code>{plain(line)}</code>
+      <code>
+        {/* A word is a box, since a browser would otherwise break a flag at its hyphens. */}
+        {plain(line)
+          .split(/( )/)
+          .map((word, index) =>
+            word === ' ' ? (
+              word
+            ) : (
+              <span key={index} class="word">
+                {word}
+              </span>
+            ),
+          )}
+      </code>
       <Copy text={line} what="the command" />
     </div>
   );

@@ -37,7 +37,7 @@ export function Figure({ count, label, tone = '' }: { count: number; label: stri
 
 /** The window's records by state. The state that needs attention comes first, and is shown even at zero. */
 export function StateFigures({
-  overview: { states },
+  overview: { states, reading },
   params,
 }: {
   overview: Overview;
@@ -50,7 +50,12 @@ export function StateFigures({
   return (
     <>
       {[first, ...others].map((state) => (
-        <Figure key={state} count={states[state] ?? 0} label={STATE_NAMES[state]} tone={STATE_TONES[state]} />
+        <Figure
+          key={state}
+          count={states[state] ?? 0}
+          label={STATE_NAMES[state] + (reading.complete ? '' : ' so far')}
+          tone={STATE_TONES[state]}
+        />
       ))}
     </>
   );
@@ -74,6 +79,17 @@ export function Trend({ counts, slot }: { counts: number[]; slot: number | undef
     >
       <path d={sums.map(shape).join('')} fill={COLOURS[slot ?? 0]} />
     </svg>
+  );
+}
+
+export function Panel({ title, children }: { title: string; children: VNode }): VNode {
+  return (
+    <section class="panel" aria-label={title}>
+      <header class="bar">
+        <h2>{title}</h2>
+      </header>
+      <div class="panel-body">{children}</div>
+    </section>
   );
 }
 

@@ -1,72 +1,17 @@
-import type { ComponentChildren, VNode } from 'preact';
+import type { VNode } from 'preact';
 import type { Envelope } from '../../../../shared/envelope/envelope.js';
-import type { LedgerEntry } from '../../../../shared/ledger/entries.js';
 import type { RecordDetail } from '../../protocol.js';
 import { ActionButtons } from '../actions/buttons.js';
 import { linkTo, type Params, withQuery } from '../address.js';
 import { POLL_MS, useAnswer } from '../api.js';
 import { Command, Copy } from '../parts/command.js';
-import { Ago, Facts, StateBadge } from '../parts/figures.js';
+import { Ago, Facts, Panel, StateBadge } from '../parts/figures.js';
 import { Failure, Waiting } from '../parts/states.js';
 import { fromBase64, textOrHex } from '../payload/bytes.js';
 import { PayloadPanel } from '../payload/panel.js';
 import { dateTime, plain, plainLines, plural } from '../words.js';
 import type { ViewProps } from './overview.js';
-
-const EVENT_TONES: Record<string, string> = {
-  resolved: 'good',
-  published: 'good',
-  quarantined: 'bad',
-  failed: 'bad',
-};
-
-function Moment({
-  at,
-  title,
-  tone = '',
-  children,
-}: {
-  at: string;
-  title: string;
-  tone?: string;
-  children?: ComponentChildren;
-}): VNode {
-  return (
-    <li class={tone}>
-      <strong>{title}</strong> <time class="muted">{dateTime(at, true)}</time>
-      <div>{children}</div>
-    </li>
-  );
-}
-
-function LedgerMoment({ entry }: { entry: LedgerEntry }): VNode {
-  const { at, event, replay, by, reason, topic, edited, fix, filtered, failure } = entry;
-  const details = [
-    by && `by ${by}`,
-    topic && `to ${topic}`,
-    edited && `changed by ${fix ?? 'a fix'}`,
-    filtered && 'filtered out by the handler',
-    reason && `“${reason}”`,
-    failure && `${failure.error_name}: ${failure.error_message}`,
-  ];
-  return (
-    <Moment at={at} title={plain(event === 'failed' ? 'failed again' : event)} tone={EVENT_TONES[event]}>
-      {plain(details.filter(Boolean).join(', '))}{' '}
-      {replay && <a href={linkTo(`/replays/${encodeURIComponent(replay)}`)}>replay {plain(replay)}</a>}
-    </Moment>
-  );
-}
-
-function Panel({ title, children }: { title: string; children: VNode }): VNode {
-  return (
-    <section class="panel" aria-label={title}>
-      <header class="bar">
-        <h2>{title}</h2>
-      </header>
-      <div class="panel-body">{children}</div>
-    </section>
-  );
-}
+import { Story } from './record-story.js';
 
 function Origin({ detail: { envelope, place } }: { detail: RecordDetail }): VNode {
   const { source } = envelope;
@@ -100,43 +45,6 @@ function Origin({ detail: { envelope, place } }: { detail: RecordDetail }): VNod
         ],
       ]}
     />
-  );
-}
-
-function Story({ detail: { envelope, history, otherFailures } }: { detail: RecordDetail }): VNode {
-  const attempts = envelope.attempts ?? [];
-  return (
-    <>
-      <Panel title="Attempts">
-        <ol class="moments">
-          {attempts.map(({ at, error_name, error_message }, index) => (
-            <Moment key={index} at={at} title={plain(error_name)} tone="bad">
-              {plain(error_message)}
-            </Moment>
-          ))}
-          {attempts.length === 0 && <p class="muted">None was recorded.</p>}
-        </ol>
-      </Panel>
-      <Panel title="Replay history">
-        <ol class="moments">
-          {history.map((entry, index) => (
-            <LedgerMoment key={index} entry={entry} />
-          ))}
-          {history.length === 0 && <p class="muted">It has not been replayed.</p>}
-        </ol>
-      </Panel>
-      {otherFailures.length > 0 && (
-        <Panel title="Other failures of this record">
-          <ol class="moments">
-            {otherFailures.map(({ failed_at, error_name, error_message }, index) => (
-              <Moment key={index} at={failed_at} title={plain(error_name)} tone="bad">
-                {plain(error_message)}
-              </Moment>
-            ))}
-          </ol>
-        </Panel>
-      )}
-    </>
   );
 }
 

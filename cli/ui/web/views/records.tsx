@@ -8,7 +8,7 @@ import { Chart } from '../parts/chart.js';
 import { Ago, NoRecords, StateFigures } from '../parts/figures.js';
 import { Filters } from '../parts/filters.js';
 import { Failure, Freshness, ReadingProblems, Waiting } from '../parts/states.js';
-import { plain, plural } from '../words.js';
+import { formatCount, plain } from '../words.js';
 import { hasUnsettled, useOverview, type ViewProps } from './overview.js';
 import { RecordList } from './record-list.js';
 
@@ -64,7 +64,13 @@ export function RecordsView({ session, params, cause }: ViewProps & { cause?: st
         {data && (
           <ActionButtons
             session={session}
-            what={picked.length > 0 || needsPicking ? plural(picked.length, 'selected record') : whole}
+            what={
+              picked.length > 0
+                ? `${formatCount(picked.length)} selected`
+                : needsPicking
+                  ? 'the selected'
+                  : whole
+            }
             selection={{
               ...selectionOf(params, data.window, cause),
               id: picked.length > 0 ? picked : undefined,
