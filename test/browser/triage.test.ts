@@ -1,0 +1,209 @@
+import { cpSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { dlq, tempFolder } from '../support/cli.js';
+import { startConsole } from '../support/console.js';
+import { writeIncident } from './incident.js';
+import { figures, look, see, visit } from './visit.js';
+
+const HANDLER = fileURLToPath(new URL('./orders.ts', import.meta.url));
+const pristine = mkdtempSync(join(tmpdir(), 'dlq-incident-'));
+let counts: Awaited<ReturnType<typeof writeIncident>>;
+let total: number;
+
+beforeAll(async () => {
+  counts = await writeIncident(pristine);
+  total = Object.values(counts).reduce((a, b) => a + b);
+});
+afterAll(() => rmSync(pristine, { recursive: true }));
+
+const shown = (count) => count.toLocaleString('en');
+const button = (page, name) => page.getByRole('button', { name });
+const rows = (page, table) => page.getByRole('table', { name: table, exact: true }).locator('tbody tr');
+
+async function openIncident(...args) {
+  const folder = tempFolder();
+  cpSync(pristine, folder, { recursive: true });
+  const page = await visit((await startConsole('--archive', folder, ...args)).url);
+  await figures(page, `${shown(total)} open`);
+  return { page, folder };
+}
+
+test('find the top cause, open a record, replay the cause, and watch it resolve', async () => {
+  const { page, folder } = await openIncident('--handler', HANDLER);
+  const top = rows(page, 'Causes').first();
+  expect(await top.locator('td').allInnerTexts()).toEqual([
+    expect.stringContaining('No exchange rate for "CHF"'),
+    shown(counts.currency),
+    '',
+    '7 h ago',
+    '42',
+    expect.stringMatching(/min ago/),
+  ]);
+  await page.locator('.u-over').hover({ position: { x: 950, y: 100 } });
+  await look(page, 'overview');
+  await top.click();
+  await see(page, `1–50 of ${shown(counts.currency)}`);
+  await look(page, 'cause');
+
+  await rows(page, 'Records').first().click();
+  await see(page, 'It has not been replayed.');
+  expect(await page.getByRole('region', { name: 'Value' }).innerText()).toContain('"currency": "CHF"');
+  expect(await page.getByRole('region', { name: 'Headers' }).innerText()).toContain('checkout');
+  expect(await page.getByRole('region', { name: 'Stack trace' }).innerText()).toContain('orders.ts');
+  await button(page, 'Decoded').click();
+  await page.getByRole('region', { name: 'Value' }).getByText('"CHF"').waitFor();
+  const recordAddress = page.url();
+  await page.getByRole('link', { name: /Cause / }).click();
+
+  await button(page, 'Replay this cause…').click();
+  await see(page, '10 go first');
+  expect(await page.locator('dialog .command').innerText()).toMatch(
+    /^dlq replay --archive .* --fingerprint [\da-f]{8}/,
+  );
+  await button(page, `Replay ${shown(counts.currency)} records`).click();
+  await see(page, '10 of 10 succeeded');
+  await page.getByRole('heading', { name: /completed/ }).waitFor();
+  await figures(page, `${shown(counts.currency)} resolved`, '0 held back');
+  await look(page, 'replay-completed');
+
+  await page.getByRole('link', { name: 'Overview' }).click();
+  await figures(page, `${shown(total - counts.currency)} open`, `${shown(counts.currency)} resolved`);
+  expect(await rows(page, 'Causes').allInnerTexts()).not.toContainEqual(expect.stringContaining('CHF'));
+  await page.goto(recordAddress);
+  await page.getByRole('region', { name: 'Replay history' }).getByText('resolved').waitFor();
+  expect(await button(page, 'Replay this record…').isDisabled()).toBe(true);
+  await look(page, 'record-resolved');
+  expect((await dlq(['top', '--archive', folder, '--from', '2d', '--json'])).json().total).toBe(
+    total - counts.currency,
+  );
+});
+
+test('dragging selects a window, whose address holds no token and opens the same view again', async () => {
+  const { page } = await openIncident();
+  const { x, y, width } = await page.locator('.u-over').boundingBox();
+  await page.mouse.move(x + width * 0.2, y + 50);
+  await page.mouse.down();
+  await page.mouse.move(x + width * 0.4, y + 50, { steps: 3 });
+  await page.mouse.up();
+  await see(page, '3 causes');
+  const inWindow = await rows(page, 'Causes').allInnerTexts();
+  expect(inWindow[0]).toMatch(new RegExp(`answered 503.*\\s${counts.outage}\\s`, 's'));
+  expect(page.url()).toMatch(/^http:\/\/127\.0\.0\.1:\d+\/#\/\?from=[^&]+:00\.000Z&to=[^&]+:59\.999Z$/);
+  await look(page, 'window');
+
+  await page.reload();
+  await see(page, '3 causes');
+  expect(await rows(page, 'Causes').allInnerTexts()).toEqual(inWindow);
+  await page.goBack();
+  await see(page, '6 causes');
+
+  await page.getByRole('application').focus();
+  for (const key of ['Home', 'Shift+ArrowRight', 'Shift+ArrowRight', 'Enter']) await page.keyboard.press(key);
+  await page.waitForURL(/to=/);
+  const query = new URLSearchParams(page.url().split('?')[1]);
+  expect(Date.parse(query.get('to')) + 1 - Date.parse(query.get('from'))).toBe(3 * 15 * 60_000);
+
+  await page.keyboard.press('w');
+  await page.getByLabel('From').fill('teatime');
+  await page.keyboard.press('Enter');
+  await see(page, 'From "teatime" is not a time');
+  await look(page, 'window-typed');
+});
+
+test('by keyboard alone: reach the marked field of a record, edit it, and replay it', async () => {
+  const { page } = await openIncident('--handler', HANDLER);
+  const press = async (...keys) => {
+    for (const key of keys) await page.keyboard.press(key);
+  };
+  await press('j', 'j', 'j', 'k', 'Enter');
+  await see(page, `1–50 of ${counts.textTotal}`);
+  await press(']');
+  await see(page, `51–100 of ${counts.textTotal}`);
+  await press('j', 'Enter');
+  expect(await page.locator('code.marked').innerText()).toBe('  "total": "18.50",');
+  await look(page, 'record');
+  const [download] = await Promise.all([
+    page.waitForEvent('download'),
+    button(page, 'Download the value').press('Enter'),
+  ]);
+  const original = readFileSync(await download.path(), 'utf8');
+
+  await press('e');
+  expect(await page.getByRole('textbox', { name: 'Value' }).inputValue()).toBe(original);
+  await press('ControlOrMeta+a');
+  await page.keyboard.insertText(original.replace('"18.50"', '18.5'));
+  await see(page, 'Changed: value.');
+  await look(page, 'edit');
+  await button(page, 'Go on to the dry run').press('Enter');
+  await page.getByText('edit.mjs, which').press('Enter');
+  await look(page, 'edit-dry-run');
+  await button(page, 'Replay 1 record').press('Enter');
+  await figures(page, '1 resolved');
+  await page.getByRole('link', { name: 'Open the record' }).press('Enter');
+  await see(page, 'changed by an edit in the console');
+  await press('?');
+  await see(page, 'Next and previous row');
+  await look(page, 'keys');
+  await press('Escape', 'u');
+  await figures(page, `${counts.textTotal - 1} open`, '1 resolved');
+});
+
+test('the canary holds back what is not fixed, and a replay can be cancelled while it runs', async () => {
+  const { page } = await openIncident('--handler', HANDLER);
+  await button(page, 'Replay this window…').click();
+  await page.getByText('Pace and safeguards').click();
+  await page.getByLabel(/^Rate/).fill('fast');
+  await see(page, 'Rate must be a number');
+  expect(await page.locator('dialog [type=submit]').isDisabled()).toBe(true);
+  await look(page, 'dry-run-refused');
+  await page.getByLabel(/^Rate/).fill('30');
+  await see(page, 'at 30 a second');
+  await look(page, 'dry-run');
+  await button(page, `Replay ${shown(total)} records`).click();
+
+  await rows(page, 'Causes to send').filter({ hasText: 'lakeside' }).getByText('10 of 10 failed').waitFor();
+  await rows(page, 'Causes to send').filter({ hasText: 'CHF' }).getByText('passed').waitFor();
+  await see(page, /of 1,\d+ · .*left/);
+  await look(page, 'replay-running');
+  await button(page, 'Cancel the replay').click();
+  await see(page, 'Cancelled by on-call.');
+  await button(page, 'Resume…').click();
+  await see(page, 'dlq replay resume');
+  await look(page, 'replay-resume');
+  await page.keyboard.press('Escape');
+  await page.keyboard.press('3');
+  await rows(page, 'Replays').getByText('cancelled').waitFor();
+  await look(page, 'replays');
+});
+
+test('search, select the matches, and discard them with a reason', async () => {
+  const { page, folder } = await openIncident();
+  await page.keyboard.press('2');
+  await see(page, `1–50 of ${shown(total)}`);
+  await page.keyboard.press('/');
+  await page.keyboard.type('LAKESIDE');
+  await button(page, `Select ${counts.warehouse} matches`).click();
+  await see(page, `Replay ${counts.warehouse} selected…`);
+  await page.keyboard.press('j');
+  await page.keyboard.press('x');
+  await see(page, `Replay ${counts.warehouse - 1} selected…`);
+  await look(page, 'search');
+
+  await button(page, 'Discard…').click();
+  const discard = button(page, `Discard ${counts.warehouse - 1} records`);
+  expect(await discard.isDisabled()).toBe(true);
+  await page.getByLabel('Reason').fill("It's closed");
+  await see(page, `--reason 'It'\\''s closed'`);
+  await look(page, 'discard');
+  await discard.click();
+  await figures(page, `${counts.warehouse - 1} discarded`);
+  await look(page, 'discarded');
+  await button(page, 'Close').click();
+  await see(page, '1–1 of 1');
+  expect((await dlq(['list', '--archive', folder, '--step', 'reserve', '--json'])).jsonLines()).toHaveLength(
+    1,
+  );
+});
