@@ -70,6 +70,8 @@ export const HELD_WAIT_MIN_MS = 10 * SECOND;
 export const HELD_WAIT_MAX_MS = MINUTE;
 /** After a pause, concurrency climbs from one to its setting over this time. */
 export const RAMP_MS = MINUTE;
+/** The pause is one item, and DynamoDB serves one item 3,000 times a second, so a busy retry function asks less often. */
+export const PAUSE_CHECK_INTERVAL_MS = SECOND;
 export const DEPTH_CHECK_INTERVAL_MS = 30 * SECOND;
 /** An error budget's share means little over fewer records. */
 export const BUDGET_MIN_RECORDS = 100;

@@ -12,6 +12,7 @@ export interface Memory {
   knowsOfPause: boolean;
   hasToldOrdering: boolean;
   /** Epoch milliseconds. */
+  nextPauseCheckAt: number;
   nextDepthCheckAt: number;
   topicRestsUntil: number;
 }
@@ -32,6 +33,7 @@ export function memoryOf(runtime: Pick<Ports, 'random'>): Memory {
       acquitted: new Set(),
       knowsOfPause: false,
       hasToldOrdering: false,
+      nextPauseCheckAt: 0,
       nextDepthCheckAt: 0,
       topicRestsUntil: 0,
     };

@@ -1,7 +1,7 @@
 /** In the retry function: runs the records that are due, as far as the pause, their lines and past crashes allow. */
 import { claimProbe, endPause, hold, isExcused, lookUpPause, openPause } from './breaker.js';
 import type { Invocation } from './invocation.js';
-import { PROBE_INTERVAL_MS } from './limits.js';
+import { PAUSE_CHECK_INTERVAL_MS, PROBE_INTERVAL_MS } from './limits.js';
 import { convict, runAlone } from './lone-run.js';
 import { noteRecovery, sampleOf } from './outage-guard.js';
 import { announceOrdering } from './parking.js';
@@ -27,10 +27,17 @@ function inRunningOrder(due: readonly Task[], turns: Turns): Task[] {
   return [...free, ...turns.values()].sort((a, b) => hasSuspect(b) - hasSuspect(a)).flat();
 }
 
+async function refreshPause(invocation: Invocation): Promise<void> {
+  const { memory, runtime } = invocation;
+  if (!memory.knowsOfPause && runtime.clock.now() < memory.nextPauseCheckAt) return;
+  memory.nextPauseCheckAt = runtime.clock.now() + PAUSE_CHECK_INTERVAL_MS;
+  await lookUpPause(invocation);
+}
+
 /** Gives the lines whose lease this invocation now holds. */
 export async function runRetries(invocation: Invocation, due: readonly Task[]): Promise<Turns> {
   const { evidence } = invocation.memory;
-  await Promise.all([lookUpPause(invocation), announceOrdering(invocation)]);
+  await Promise.all([refreshPause(invocation), announceOrdering(invocation)]);
   const pause = openPause(invocation);
   if (pause) emitPause(invocation.runtime, pause);
   const isOutage = pause?.cause === 'outage' || pause?.cause === 'unknown-error';

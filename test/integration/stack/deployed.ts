@@ -21,7 +21,6 @@ const PIPELINES = {
   crashes: { ...UNWATCHED, timeoutSeconds: 6 },
   ordered: { ...UNWATCHED, ordering: 'key' },
   replay: UNWATCHED,
-  audit: UNWATCHED,
 };
 
 type Purpose = keyof typeof PIPELINES;

@@ -1,9 +1,16 @@
+import { DeleteObjectCommand, S3Client } from '@aws-sdk/client-s3';
 import { describe, it } from 'vitest';
 import { groupBy } from '../../../shared/group-by.js';
+import { dlq } from '../../support/cli.js';
 import { withAdmin } from '../rig/index.js';
 import { deployedPipeline } from './deployed.js';
 
 const PATIENTLY = { timeout: 200_000, interval: 500 };
+
+async function audit(pipeline: string, ...flags: string[]) {
+  const { code, json } = await dlq(['audit', '--pipeline', pipeline, '--json', ...flags]);
+  return { code, ...json() };
+}
 
 // Both mostly wait, for timeouts and for SQS.
 describe.concurrent('on the deployed stack', () => {
@@ -35,6 +42,9 @@ describe.concurrent('on the deployed stack', () => {
     const [{ groupId, topic }] = crashes.deployment.sources;
     const [{ partitions }] = await withAdmin((admin) => admin.fetchOffsets({ groupId, topics: [topic] }));
     expect(partitions.reduce((sum, { offset }) => sum + Number(offset), 0)).toBe(1000);
+    await expect
+      .poll(() => audit(crashes.name), PATIENTLY)
+      .toMatchObject({ code: 0, sinks: { archived: 2, onTopic: 2 } });
   });
 
   it("lets no key's records succeed out of order when 10% meet a passing fault", async ({ expect }) => {
@@ -58,5 +68,29 @@ describe.concurrent('on the deployed stack', () => {
       expect(ids).toEqual(ids.toSorted((a, b) => a - b));
     }
     expect(await ordered.deadLetters()).toEqual([]);
+    await expect.poll(() => audit(ordered.name), PATIENTLY).toMatchObject({ code: 0, parkedKeys: 0 });
   });
+});
+
+it('dlq audit names the ids of an archive object that was removed, and --repair restores them', async ({
+  expect,
+}) => {
+  const pipeline = await deployedPipeline('ordered');
+  await pipeline.produce(['{', '[', 'not JSON']);
+  await pipeline.consume();
+  const letters = await pipeline.deadLetters();
+  expect(await audit(pipeline.name)).toMatchObject({ code: 0, sinks: { archived: 3, onTopic: 3 } });
+
+  const { archive } = pipeline.deployment;
+  for await (const object of archive.list('dead-letters/')) {
+    const { bucket, key } = archive.locate(object.key);
+    await new S3Client({ forcePathStyle: true }).send(new DeleteObjectCommand({ Bucket: bucket, Key: key }));
+  }
+  const { code, imbalances } = await audit(pipeline.name);
+  expect([code, imbalances.map(({ kind, id }) => `${kind} ${id}`)]).toEqual([
+    1,
+    letters.map(({ id }) => `missing-from-archive ${id}`),
+  ]);
+  expect(await audit(pipeline.name, '--repair')).toMatchObject({ code: 0, balanced: true });
+  expect(await pipeline.deadLetters()).toEqual(letters);
 });

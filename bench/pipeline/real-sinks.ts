@@ -1,22 +1,21 @@
 /**
  * Dead-letters 10,000 bad records to a real broker and to LocalStack's S3, in turns with Spring Kafka's
- * DeadLetterPublishingRecoverer, which writes to the same broker alone. It needs what the stack tests need.
+ * DeadLetterPublishingRecoverer, which writes to the same broker alone.
  */
 import { strictEqual } from 'node:assert';
 import { spawn } from 'node:child_process';
-import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { gunzipSync } from 'node:zlib';
-import { S3Archive } from '../shared/adapters/aws/s3-archive.js';
-import { KafkaProducer } from '../shared/adapters/kafka/producer.js';
-import { KafkaReader } from '../shared/adapters/kafka/reader.js';
-import { LocalLambda } from '../shared/adapters/local/local-lambda.js';
-import { MemoryArchive } from '../shared/adapters/local/memory-archive.js';
-import { consumer, json } from '../shared/entry/index.js';
-import type { Archive } from '../shared/ports.js';
-import { type KafkaEvent, writeKafkaEvent } from '../shared/record/event.js';
+import { S3Archive } from '../../dist/shared/adapters/aws/s3-archive.js';
+import { KafkaProducer } from '../../dist/shared/adapters/kafka/producer.js';
+import { KafkaReader } from '../../dist/shared/adapters/kafka/reader.js';
+import { LocalLambda } from '../../dist/shared/adapters/local/local-lambda.js';
+import { consumer, json } from '../../dist/shared/entry/index.js';
+import type { Archive } from '../../dist/shared/ports.js';
+import { type KafkaEvent, writeKafkaEvent } from '../../dist/shared/record/event.js';
 import {
   awsEnvironment,
   createBucket,
@@ -27,8 +26,9 @@ import {
   scratchFolder,
   uniqueName,
   withAdmin,
-} from '../test/integration/rig/index.js';
-import { RIG_VARIABLE, startRig } from '../test/integration/rig/rig.js';
+} from '../../test/integration/rig/index.js';
+import { badLineAt } from './earthquakes.js';
+import { perSecond, type Row, ratio } from './measure.js';
 
 const RECORDS = 10_000;
 /** As many of these records as fit one of Lambda's events. */
@@ -47,17 +47,10 @@ interface Contender {
 
 const base64 = (text: string): string => Buffer.from(text).toString('base64');
 
-/** Each lacks its last brace, so that the parser reads all of it before it fails. */
-function badRecords(): { key: string; value: string }[] {
-  const path = join(process.env.DLQ_DATA_DIR ?? '../shared/data', 'usgs/earthquakes.jsonl');
-  const lines = readFileSync(path, 'utf8').trimEnd().split('\n');
-  return Array.from({ length: RECORDS }, (_, index) => ({
-    key: `key-${index}`,
-    value: (lines[index % lines.length] as string).slice(0, -1),
-  }));
-}
-
-const records = badRecords();
+const records = Array.from({ length: RECORDS }, (_, index) => ({
+  key: `key-${index}`,
+  value: badLineAt(index),
+}));
 
 function freshEvents(): KafkaEvent[] {
   const origin = { cluster: null, topic: 'quakes', timestamp: Date.now(), timestamp_type: 'CREATE_TIME' };
@@ -129,10 +122,10 @@ async function startSpring(
   };
 }
 
-/** Records a second, by contender and round. */
+/** Milliseconds a record, by contender and round. */
 async function measure(contenders: Contender[]): Promise<number[][]> {
   const reader = new KafkaReader(plaintextConnection());
-  const rates = contenders.map((): number[] => []);
+  const times = contenders.map((): number[] => []);
   const topics: string[] = [];
   for (let round = -WARM_UP_ROUNDS; round < ROUNDS; round++) {
     for (const [index, { name, run }] of contenders.entries()) {
@@ -141,44 +134,36 @@ async function measure(contenders: Contender[]): Promise<number[][]> {
       const ms = await run(topic);
       const written = (await reader.partitions(topic))?.reduce((sum, { high }) => sum + Number(high), 0);
       strictEqual(written, RECORDS, `${name} wrote ${written} records to the topic`);
-      if (round >= 0) rates[index]?.push((RECORDS / ms) * 1000);
+      if (round >= 0) times[index]?.push(ms / RECORDS);
     }
   }
   await withAdmin((admin) => admin.deleteTopics({ topics }));
-  return rates.map((list) => list.sort((a, b) => a - b));
+  return times;
 }
 
-function printTable(contenders: Contender[], rates: number[][]): void {
-  const median = (list: number[] = []): number => list[list.length >> 1] as number;
-  const whole = (rate = 0): string => Math.round(rate).toLocaleString('en-US');
-  console.log(
-    `| ${whole(RECORDS)} bad records | Records a second | Slowest to fastest of ${ROUNDS} | Times Spring's default |`,
-  );
-  console.log('|---|---:|---:|---:|');
-  for (const [index, list] of rates.entries()) {
-    const ratio = (median(list) / median(rates[0])).toFixed(1);
-    console.log(
-      `| ${contenders[index]?.name} | ${whole(median(list))} | ${whole(list[0])} to ${whole(list.at(-1))} | ${ratio} |`,
-    );
+export async function realSinkRows(): Promise<Row[]> {
+  Object.assign(process.env, awsEnvironment(rig().localstack));
+  const folder = scratchFolder('bench');
+  const spring = await startSpring(folder);
+  try {
+    const bucket = await createBucket();
+    const [waiting, notWaiting, both] = (await measure([
+      spring.contender('Spring Kafka, waiting for each send', 'wait'),
+      spring.contender('Spring Kafka, not waiting', 'flush'),
+      ours('kafka-lambda-dlq', (pipeline) => new S3Archive(bucket, pipeline)),
+    ])) as [number[], number[], number[]];
+    const { text, value } = ratio(waiting, both);
+    const measured = `${text}; ${perSecond(both)}. Spring: ${perSecond(waiting)}, and ${perSecond(notWaiting)} when it does not wait for each send`;
+    return [
+      {
+        work: '10,000 bad records to a real broker and S3',
+        target: "3 times Spring Kafka's default",
+        measured,
+        holds: value >= 3,
+      },
+    ];
+  } finally {
+    spring.stop();
+    rmSync(folder, { recursive: true });
   }
-}
-
-const ownRig = process.env[RIG_VARIABLE] ? undefined : await startRig();
-if (ownRig) process.env[RIG_VARIABLE] = ownRig.file;
-Object.assign(process.env, awsEnvironment(rig().localstack));
-const folder = scratchFolder('bench');
-const spring = await startSpring(folder);
-try {
-  const bucket = await createBucket();
-  const contenders = [
-    spring.contender('Spring Kafka, waiting for each send (its default), to Kafka alone', 'wait'),
-    spring.contender('Spring Kafka, not waiting, to Kafka alone', 'flush'),
-    ours('kafka-lambda-dlq, to Kafka and S3', (pipeline) => new S3Archive(bucket, pipeline)),
-    ours('kafka-lambda-dlq, to Kafka and an archive in memory', () => new MemoryArchive()),
-  ];
-  printTable(contenders, await measure(contenders));
-} finally {
-  spring.stop();
-  rmSync(folder, { recursive: true });
-  await ownRig?.stop();
 }
