@@ -161,6 +161,8 @@ test('the canary holds back what is not fixed, and a replay can be cancelled whi
   await look(page, 'dry-run-refused');
   await page.getByLabel(/^Rate/).fill('30');
   await see(page, 'at 30 a second');
+  await page.getByLabel(/^Rate/).press('Enter');
+  await page.getByLabel(/^Canary/).press('Enter');
   await look(page, 'dry-run');
   await button(page, `Replay ${shown(total)} records`).click();
 

@@ -9,7 +9,7 @@ import { call, useAction, useAnswer } from '../api.js';
 import { Command } from '../parts/command.js';
 import { Dialog } from '../parts/dialog.js';
 import { Figure } from '../parts/figures.js';
-import { Failure, Unreadable, Waiting } from '../parts/states.js';
+import { Unreadable, Waiting } from '../parts/states.js';
 import { plural } from '../words.js';
 import type { Subject } from './buttons.js';
 
@@ -66,7 +66,7 @@ export function DiscardDialog({
     act,
   };
   return (
-    <Dialog title={`Discard ${subject.what}`} onClose={onClose} confirm={confirm}>
+    <Dialog title={`Discard ${subject.what}`} onClose={onClose} confirm={confirm} error={discarding.error}>
       <p class="muted">
         No replay will send a discarded record. The archive keeps it, and the ledger keeps your name and
         reason.
@@ -82,7 +82,6 @@ export function DiscardDialog({
         />
       </label>
       {data && <Command line={shellCommand([...data.words, '--reason', reason.trim() || 'REASON'])} />}
-      <Failure error={discarding.error} />
     </Dialog>
   );
 }

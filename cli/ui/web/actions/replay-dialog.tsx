@@ -10,7 +10,7 @@ import { call, useAction, useAnswer } from '../api.js';
 import { Command, Copy } from '../parts/command.js';
 import { Dialog } from '../parts/dialog.js';
 import { Figure } from '../parts/figures.js';
-import { Busy, Failure, Notice, Waiting } from '../parts/states.js';
+import { Busy, Notice, Waiting } from '../parts/states.js';
 import { dateTime, plain, plainLines, plural, span, windowInWords } from '../words.js';
 import type { Subject } from './buttons.js';
 import { Groups, Warnings, whySkipped } from './findings.js';
@@ -88,6 +88,7 @@ export function ReplayDialog({ session, subject, edit, onClose }: ReplayDialogPr
       title={`Replay ${subject.what}${edit ? ', as edited' : ''}`}
       onClose={onClose}
       confirm={confirm}
+      error={starting.error}
       closeLabel={edit && 'Back'}
     >
       <p class="muted">
@@ -106,7 +107,6 @@ export function ReplayDialog({ session, subject, edit, onClose }: ReplayDialogPr
       {data && <Command line={data.command} />}
       {data?.fixModule && <FixModule {...data.fixModule} />}
       {session.noReplay && <Notice tone="info" title={session.noReplay} />}
-      <Failure error={starting.error} />
     </Dialog>
   );
 }

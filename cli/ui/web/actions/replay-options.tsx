@@ -14,6 +14,11 @@ interface OptionsProps {
   onChange(options: ReplayInput): void;
 }
 
+/** Enter in a field would submit the dialog, and so start the replay. */
+function ignoreEnter(event: KeyboardEvent): void {
+  if (event.key === 'Enter') event.preventDefault();
+}
+
 export function ReplayOptions({ session, options, onChange }: OptionsProps): VNode {
   const isLocal = session.kind === 'local';
   const set =
@@ -23,18 +28,13 @@ export function ReplayOptions({ session, options, onChange }: OptionsProps): VNo
   const field = (name: keyof ReplayInput, label: string, usual: string | number): VNode => (
     <label class="field">
       {label}
-      <input
-        placeholder={String(usual)}
-        onInput={set(name)}
-        // Enter here means "count again", and must not start the replay.
-        onKeyDown={(event) => event.key === 'Enter' && event.preventDefault()}
-      />
+      <input placeholder={String(usual)} onInput={set(name)} onKeyDown={ignoreEnter} />
     </label>
   );
   const choice = (name: keyof ReplayInput, label: string, choices: [string, string][]): VNode => (
     <label class="field">
       {label}
-      <select onChange={set(name)}>
+      <select onChange={set(name)} onKeyDown={ignoreEnter}>
         {choices.map(([value, text]) => (
           <option key={value} value={value}>
             {text}
@@ -67,6 +67,7 @@ export function ReplayOptions({ session, options, onChange }: OptionsProps): VNo
       <label class="check">
         <input
           type="checkbox"
+          onKeyDown={ignoreEnter}
           checked={options.canary !== false}
           onChange={({ currentTarget }) => onChange({ ...options, canary: currentTarget.checked })}
         />

@@ -1,18 +1,21 @@
 import type { ComponentChildren, VNode } from 'preact';
 import { useId, useLayoutEffect, useRef } from 'preact/hooks';
+import { Failure } from './states.js';
 
 interface DialogProps {
   title: string;
   onClose(): void;
   /** Makes the dialog a form, with this as its main button. */
   confirm?: { label: string; disabled?: boolean; danger?: boolean; act(): void };
+  /** Why the main button failed. It stays in sight however far the body is scrolled. */
+  error?: string;
   closeLabel?: string;
   narrow?: boolean;
   children: ComponentChildren;
 }
 
 /** The browser's own modal, which keeps the focus inside and gives it back afterwards. */
-export function Dialog({ title, onClose, confirm, closeLabel, narrow, children }: DialogProps): VNode {
+export function Dialog({ title, onClose, confirm, error, closeLabel, narrow, children }: DialogProps): VNode {
   const dialog = useRef<HTMLDialogElement>(null);
   const heading = useId();
   useLayoutEffect(() => {
@@ -33,6 +36,7 @@ export function Dialog({ title, onClose, confirm, closeLabel, narrow, children }
           {title}
         </h2>
         <div class="dialog-body">{children}</div>
+        <Failure error={error} />
         <footer>
           <button type="button" onClick={onClose}>
             {closeLabel ?? (confirm ? 'Cancel' : 'Close')}

@@ -6,7 +6,6 @@ import { ALL_TIME, fromOf, go, linkWith, type Params, withQuery } from '../addre
 import { call, useAction } from '../api.js';
 import { plain, windowInWords } from '../words.js';
 import { Dialog } from './dialog.js';
-import { Failure } from './states.js';
 
 const PRESETS = ['1h', '6h', '24h', '7d', '30d', ALL_TIME];
 
@@ -31,14 +30,13 @@ function WindowDialog({ typed, onClose }: { typed: Params; onClose(): void }): V
     </label>
   );
   return (
-    <Dialog title="Choose a window" narrow onClose={onClose} confirm={{ label: 'Show', act }}>
+    <Dialog title="Choose a window" narrow onClose={onClose} confirm={{ label: 'Show', act }} error={error}>
       {field('from', 'From', 'the beginning')}
       {field('to', 'To', 'no end')}
       <p class="muted">
         Such as 2h, yesterday, 2026-03-01 or 2026-03-01 14:00. A time with no zone is UTC, and both ends are
         included.
       </p>
-      <Failure error={error} />
     </Dialog>
   );
 }

@@ -3,7 +3,7 @@ import type { ComponentChildren, VNode } from 'preact';
 import type { UnreadableObject } from '../../../../shared/replay/scan.js';
 import type { Reading } from '../../protocol.js';
 import { call, reloadAll } from '../api.js';
-import { dateTime, plain, plural } from '../words.js';
+import { dateTime, plain, plainLines, plural } from '../words.js';
 
 interface Titled {
   title: string;
@@ -24,7 +24,7 @@ export function Notice({
 }
 
 export function Failure({ error }: { error: string | null | undefined }): VNode | null {
-  return error ? <Notice tone="bad" title={plain(error)} /> : null;
+  return error ? <Notice tone="bad" title={plainLines(error)} /> : null;
 }
 
 export function Empty({ title, children }: Titled): VNode {

@@ -51,14 +51,13 @@ function Controls({ session, replay }: { session: Session; replay: Replay }): VN
         </button>
       )}
       {isAsking && (
-        <Dialog title="Resume this replay" onClose={() => setAsking(false)} confirm={confirm}>
+        <Dialog title="Resume this replay" onClose={() => setAsking(false)} confirm={confirm} error={error}>
           <p>
             It left {plural(replay.heldBack, 'record')} open. It is planned again, with the same selection and
             options, and sends whatever is still open.
           </p>
           <Command line={replay.commands.resume} />
           {session.noReplay && <Notice tone="info" title={session.noReplay} />}
-          <Failure error={error} />
         </Dialog>
       )}
     </div>
