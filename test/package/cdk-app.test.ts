@@ -1,4 +1,5 @@
 /** The app that `cdk init` makes, which is CommonJS. Each test goes on from the one before. */
+import { copyFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { GetFunctionConfigurationCommand, LambdaClient } from '@aws-sdk/client-lambda';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
@@ -41,18 +42,9 @@ test('takes middleware, and retries a network fault that Node raises outside the
   expect(before).toHaveBeenCalledTimes(2);
 });`;
 
-/** MiniStack has neither metric math nor saved queries, and a schedule would outlive the test. */
 const FIT_TO_MINISTACK = `
-for (const node of app.node.findAll()) {
-  if (!cdk.CfnResource.isCfnResource(node)) continue;
-  if (node.cfnResourceType === 'AWS::Events::Rule') node.addPropertyOverride('State', 'DISABLED');
-  if (node.cfnResourceType === 'AWS::Athena::NamedQuery') node.node.scope?.node.tryRemoveChild(node.node.id);
-  if (node.cfnResourceType === 'AWS::CloudWatch::Alarm' && (node as { metrics?: unknown }).metrics) {
-    node.addPropertyDeletionOverride('Metrics');
-    const plain = { Namespace: 'Test', MetricName: 'never', Statistic: 'Sum', Period: 300 };
-    for (const [name, value] of Object.entries(plain)) node.addPropertyOverride(name, value);
-  }
-}`;
+import { fitToMiniStack } from './fit-to-ministack';
+fitToMiniStack(app);`;
 
 describe.runIf(SLOW)('in an app made by cdk init', { timeout: 900_000 }, () => {
   // With the pipeline's own name, which is where the two sets of files could collide.
@@ -90,6 +82,8 @@ describe.runIf(SLOW)('in an app made by cdk init', { timeout: 900_000 }, () => {
     edit('lib/orders-pipeline-stack.ts', (text) =>
       text.replaceAll("'orders'", `'${name}'`).replace(/msk\(.*\)/, source),
     );
+    const fitting = 'fit-to-ministack.ts';
+    copyFileSync(join(CHECKOUT, 'test/integration/stack', fitting), join(project.folder, 'bin', fitting));
     edit('bin/orders.ts', (text) => text.replace("'OrdersPipelineStack'", `'${name}'`) + FIT_TO_MINISTACK);
     const aws = awsEnvironment(rig().ministack);
     await project.run(`npx cdk deploy ${name} --require-approval never`, aws);

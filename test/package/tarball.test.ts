@@ -69,8 +69,8 @@ test('dlq ui serves its page and the archive', async () => {
   const server = spawn(process.execPath, args, { cwd: project.folder, stdio: ['ignore', 'pipe', 'ignore'] });
   onTestFinished(() => void server.kill());
   const { url, token } = JSON.parse((await once(createInterface(server.stdout), 'line'))[0]);
-  const get = (path) => fetch(new URL(path, url), { headers: { authorization: `Bearer ${token}` } });
   for (const path of ['/', '/app.js', '/app.css', '/api/session']) {
-    expect((await get(path)).status, path).toBe(200);
+    const headers = { authorization: `Bearer ${token}` };
+    expect((await fetch(new URL(`${path}?token=${token}`, url), { headers })).status, path).toBe(200);
   }
 });

@@ -1,13 +1,14 @@
 /** The CDK app of the stack tests. `TEST_APP` holds what to deploy. */
 import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { App, CfnResource, Duration, Stack } from 'aws-cdk-lib';
+import { App, type CfnResource, Duration, Stack } from 'aws-cdk-lib';
 import { Vpc } from 'aws-cdk-lib/aws-ec2';
 import { AccountRootPrincipal, Role } from 'aws-cdk-lib/aws-iam';
 import { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import { Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import { KafkaPipeline, KafkaSource } from '../../../infra/index.js';
 import type { TestApp } from './cdk.js';
+import { fitToMiniStack } from './fit-to-ministack.js';
 
 const { stackName, folder, pipelines, connection }: TestApp = JSON.parse(process.env.TEST_APP as string);
 const stack = new Stack(new App({ stackTraces: false }), stackName);
@@ -61,14 +62,4 @@ for (const node of stack.node.findAll()) {
   }
 }
 
-// MiniStack has neither metric math nor saved queries. A schedule would start a process every minute.
-for (const node of stack.node.findAll()) {
-  if (!CfnResource.isCfnResource(node)) continue;
-  if (node.cfnResourceType === 'AWS::Events::Rule') node.addPropertyOverride('State', 'DISABLED');
-  if (node.cfnResourceType === 'AWS::Athena::NamedQuery') node.node.scope?.node.tryRemoveChild(node.node.id);
-  if (node.cfnResourceType === 'AWS::CloudWatch::Alarm' && (node as { metrics?: unknown }).metrics) {
-    node.addPropertyDeletionOverride('Metrics');
-    const plain = { Namespace: 'Test', MetricName: 'never', Statistic: 'Sum', Period: 300 };
-    for (const [name, value] of Object.entries(plain)) node.addPropertyOverride(name, value);
-  }
-}
+fitToMiniStack(stack);
