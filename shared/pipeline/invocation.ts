@@ -60,6 +60,11 @@ export class Invocation {
     return Math.ceil(this.runtime.clock.now() + this.timeLeft());
   }
 
+  /** For state that key ordering depends on. */
+  needState<T>(call: Promise<T>): Promise<T> {
+    return within(this.runtime.clock, patience(this.timeLeft), 'the state table', call);
+  }
+
   /** For state that the pipeline can do without: undefined when the table is down. It is then left alone. */
   async ifStateIsUp<T>(call: () => Promise<T>): Promise<T | undefined> {
     return this.#stateIsDown ? undefined : this.tryState(call);

@@ -51,13 +51,20 @@ function byPartition(tasks: readonly Task[]): Map<string, Task[]> {
 async function lookUp(invocation: Invocation, groups: Task[][]): Promise<Partition[]> {
   const { runtime, memory, config } = invocation;
   const now = runtime.clock.now();
-  const watched = groups.every((tasks) => isFresh((tasks[0] as Task).source, now)) ? [] : groups;
-  if (watched.length === 0 && !memory.knowsOfPause && !config.errorBudget) return [];
-  const items = await invocation.ifStateIsUp(() => runtime.state.get([PAUSE_KEY, ...watched.map(markerKey)]));
+  const isOld = !groups.every((tasks) => isFresh((tasks[0] as Task).source, now));
+  // To run settled records again, and later skip their successors by an unread marker, would break a key's order.
+  const mustRead = config.ordering === 'key';
+  const marked = isOld || mustRead ? groups : [];
+  if (marked.length === 0 && !memory.knowsOfPause && !config.errorBudget) return [];
+  const read = (): Promise<unknown[]> => runtime.state.get([PAUSE_KEY, ...marked.map(markerKey)]);
+  const items = await (mustRead ? invocation.needState(read()) : invocation.ifStateIsUp(read));
   if (!items) return [];
   const [pause, ...markers] = items as [StateItem<Pause> | null, ...(StateItem<BatchMarker> | null)[]];
   learnPause(invocation, pause);
-  return watched.map((tasks, index) => partitionOf(tasks, markers[index]?.value, runtime.codeVersion));
+  const partitions = marked.map((tasks, index) =>
+    partitionOf(tasks, markers[index]?.value, runtime.codeVersion),
+  );
+  return isOld || partitions.some(({ hasCrashed }) => hasCrashed) ? partitions : [];
 }
 
 async function runWhole(invocation: Invocation, tasks: Task[], settle: Settle): Promise<void> {

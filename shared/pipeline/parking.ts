@@ -7,7 +7,6 @@ import type { Invocation } from './invocation.js';
 import { LONGEST_HOP_MS, PARALLEL_REQUESTS, SHORT_WAIT_MS } from './limits.js';
 import { type Joined, type Line, leave, newLine, type Place } from './line.js';
 import { randomName } from './memory.js';
-import { patience, within } from './patience.js';
 import type { Task } from './task.js';
 
 /** Once a process, so that a replay knows whether to go through the gate. */
@@ -22,13 +21,11 @@ export async function announceOrdering(invocation: Invocation): Promise<void> {
 
 /** Before a batch from Kafka runs. It rejects while the table is down, since order cannot be kept without it. */
 export async function findParkedKeys(invocation: Invocation, tasks: readonly Task[]): Promise<void> {
-  const { state, clock } = invocation.runtime;
   const keyed = tasks.filter((task) => task.source.key !== null);
   const sources = [
     ...new Map(keyed.map(({ source }) => [`${source.partition} ${source.key}`, source])).values(),
   ];
-  const reading = readLines(state, sources.map(lineName));
-  const lines = await within(clock, patience(invocation.timeLeft), 'the state table', reading);
+  const lines = await invocation.needState(readLines(invocation.runtime.state, sources.map(lineName)));
   for (const [index, line] of lines.entries()) {
     if (line?.marks.length) invocation.parkedKeys.add(sources[index]?.key as string);
   }

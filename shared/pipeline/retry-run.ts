@@ -10,12 +10,13 @@ import { runTasks } from './runner.js';
 import { isUnresolved, type Task } from './task.js';
 import { type Turns, takeTurns } from './turns.js';
 
-/** With a suspect among them, all run one at a time, which also keeps each key's order. */
+/** Up to the last suspect they run one at a time, which also keeps each key's order. */
 async function run(invocation: Invocation, tasks: readonly Task[]): Promise<void> {
   const lastSuspect = tasks.findLastIndex((task) => task.suspect);
   for (const task of tasks.slice(0, lastSuspect + 1)) {
     const deaths = await runAlone(invocation, task, () => runTasks(invocation, [task]));
-    if (deaths) convict(invocation, task, deaths);
+    // The next suspect may kill the process too, so a conviction is settled first and the rest go round again.
+    if (deaths) return convict(invocation, task, deaths);
   }
   if (invocation.mayRunMore) await runTasks(invocation, tasks.slice(lastSuspect + 1));
 }

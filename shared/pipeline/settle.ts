@@ -8,7 +8,6 @@ import type { Invocation } from './invocation.js';
 import { joinFromKafka } from './line.js';
 import { logTrouble } from './log.js';
 import { byKey, eachLine, takePlaces } from './parking.js';
-import { patience, within } from './patience.js';
 import { report } from './report.js';
 import { requeue } from './requeue.js';
 import type { Task } from './task.js';
@@ -42,7 +41,7 @@ async function park(
   waiting: readonly Task[],
   startOf: (task: Task) => string,
 ): Promise<void> {
-  const { runtime, timeLeft } = invocation;
+  const { runtime } = invocation;
   const unsafe: Unsafe = new Map();
   await eachLine(
     byKey(waiting),
@@ -51,7 +50,7 @@ async function park(
       const placing = takePlaces(runtime, name, tasks, (line, dueAt) =>
         joinFromKafka(line, offsets, startOf(tasks[0] as Task), dueAt),
       );
-      return within(runtime.clock, patience(timeLeft), 'the state table', placing);
+      return invocation.needState(placing);
     },
     (tasks, error) => {
       for (const task of tasks) unsafe.set(task, error);

@@ -5,7 +5,6 @@ import { HEAD_OVERDUE_MS, HELD_WAIT_MIN_MS } from './limits.js';
 import { callHead, type Line, leave, type Place, standing, turnOf } from './line.js';
 import { logTrouble } from './log.js';
 import { byPlace, eachLine, nextLookAt, ticketsOf } from './parking.js';
-import { patience, within } from './patience.js';
 import { byTicket } from './requeue.js';
 import { postpone, type Task } from './task.js';
 
@@ -13,11 +12,11 @@ import { postpone, type Task } from './task.js';
 export type Turns = Map<string, Task[]>;
 
 function changeInTime<Result extends { line: Line | null }>(
-  { runtime, timeLeft }: Invocation,
+  invocation: Invocation,
   name: string,
   change: (line: Line | null) => Result,
 ): Promise<Result> {
-  return within(runtime.clock, patience(timeLeft), 'the state table', changeLine(runtime, name, change));
+  return invocation.needState(changeLine(invocation.runtime, name, change));
 }
 
 function dropAsRepeat(task: Task): void {

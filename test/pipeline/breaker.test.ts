@@ -1,7 +1,10 @@
 import { expect, test } from 'vitest';
 import { BusinessRuleError } from '../../shared/entry/index.js';
 import { HOUR, MINUTE, SECOND } from '../../shared/limits.js';
+import { enqueueRecords } from '../../shared/pipeline/enqueue.js';
 import { pauseByHand, readPause, resume } from '../../shared/pipeline/pause.js';
+import { readKafkaEvent } from '../../shared/record/event.js';
+import { recordId } from '../../shared/record/id.js';
 import { check } from '../simulation/checker.js';
 import { NO_FAULTS, scenarioOf } from '../simulation/scenario.js';
 import { simulate } from '../simulation/simulate.js';
@@ -105,6 +108,18 @@ test.each([
   expect(await rig.pause()).toBeNull();
 });
 
+test('replayed records that fail again cannot open it', async () => {
+  const rig = withDependency(() => new Error('still broken'));
+  const replayed = readKafkaEvent(rig.batch(keyed(100))).map((source) => ({
+    id: recordId(source),
+    source,
+    replay: { id: 'r', count: 1 },
+  }));
+  await enqueueRecords(rig.lambda.runtime, replayed, { ordered: false });
+  await rig.wait(SECOND);
+  expect([await rig.pause(), rig.counts.quarantined]).toEqual([null, 100]);
+});
+
 test('bad records cannot hold it open: a later batch probes, and ends it', async () => {
   const rig = withDependency(({ key }) => (key.startsWith('bad') ? refusedConnection() : undefined));
   await rig.invoke(keyed(50, 'bad'));
@@ -139,16 +154,16 @@ test('it can be turned off, and stays shut while the state table is down', async
 });
 
 test('a retry backlog past its bound pauses until the queue has drained', async () => {
-  const options = { breaker: { backlog: 20 }, retry: { delay: MINUTE, attempts: 1 } };
+  const options = { breaker: { backlog: 4 }, retry: { delay: MINUTE, attempts: 1 } };
   const rig = withDependency(({ offset }) => (offset % 2 ? refusedConnection() : undefined), options);
-  await rig.invoke(keyed(2000));
+  await rig.invoke(keyed(200));
   await rig.wait(10 * MINUTE);
   await expect(rig.invoke([{}])).rejects.toThrow(/paused \(backlog\): \d+ messages wait/);
   rig.dependency.fault = () => undefined;
   await rig.wait(2 * MINUTE);
   await rig.invoke([{}]);
   expect(await rig.pause()).toBeNull();
-  expect(rig.counts).toMatchObject({ processed: 2001, deadLettered: 0 });
+  expect(rig.counts).toMatchObject({ processed: 201, deadLettered: 0 });
 });
 
 test.each([

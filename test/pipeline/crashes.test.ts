@@ -97,3 +97,16 @@ test('a run of real killers ends its pause as soon as a record survives', async 
   expect([pauses.length, letters.length, succeeded.size]).toEqual([1, 7, 2]);
   expect(world.logs.at(-1).at).toBeLessThan(10 * MINUTE);
 });
+
+test('a replay of many killers ends, though they share a message and each death takes over an hour', async () => {
+  const changes = {
+    functionTimeout: 14 * MINUTE,
+    options: { breaker: false },
+    faults: { ...NO_FAULTS, replays: [600 * MINUTE] },
+  };
+  const { history } = await run(
+    many(10, () => ({ nature: 'exits' })),
+    changes,
+  );
+  expect(new Set(lettersIn(history.archive, 'quarantine').map(({ id }) => id)).size).toBe(10);
+});

@@ -119,6 +119,15 @@ test('while the state table is down nothing runs and nothing is lost', async () 
   expect(done).toEqual([0, 1]);
 });
 
+test('a batch whose crash marker cannot be read does not run, since it may be partly settled', async () => {
+  const { invoke, done, state } = ordered();
+  const get = state.get.bind(state);
+  state.get = (keys) =>
+    keys.some(({ group }) => group === 'batches') ? Promise.reject(new Error('throttled')) : get(keys);
+  await expect(invoke([a()])).rejects.toThrow('throttled');
+  expect(done).toEqual([]);
+});
+
 test('a line that is full holds its partition in Kafka', async () => {
   const { invoke } = ordered();
   const far = (index: number) => ({ ...a(1), offset: String(10n ** 18n + BigInt(index)) });
@@ -143,7 +152,7 @@ test('replayed records go through the gate in the order given, behind what waits
 });
 
 test.each([false, true])(
-  'with 10%% passing faults no key succeeds out of order (publishing: %s)',
+  'with a tenth of records failing for a while no key succeeds out of order (publishing: %s)',
   async (publishes) => {
     const dice = new Dice(1);
     const plans = many(3000, (index): RecordPlan => {

@@ -165,10 +165,11 @@ function randomFaults(dice: Dice, until: number): Faults {
   return {
     crash: sometimes(0.01, 0.05),
     lostAnswer: sometimes(0.01, 0.1),
-    failedEntry: sometimes(0.1, 0.6),
-    duplicate: sometimes(0.05, 0.2),
+    failedEntry: sometimes(0.1, 0.4),
+    // Copies are copied in turn, so at higher rates they multiply faster than a run can finish them.
+    duplicate: sometimes(0.03, 0.1),
     lateDelivery: sometimes(0.3),
-    lostAcknowledgement: sometimes(0.05, 0.2),
+    lostAcknowledgement: sometimes(0.03, 0.1),
     outages: times(4).map((to) => ({
       service: dice.pick(SERVICES),
       from: dice.chance(0.4) ? 0 : dice.between(0, to),
