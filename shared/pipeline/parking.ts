@@ -7,7 +7,7 @@ import type { Invocation } from './invocation.js';
 import { LONGEST_HOP_MS, PARALLEL_REQUESTS, SHORT_WAIT_MS } from './limits.js';
 import { type Joined, type Line, leave, newLine, type Place } from './line.js';
 import { randomName } from './memory.js';
-import type { Task } from './task.js';
+import { dropAsRepeat, type Task } from './task.js';
 
 /** Once a process, so that a replay knows whether to go through the gate. */
 export async function announceOrdering(invocation: Invocation): Promise<void> {
@@ -80,7 +80,7 @@ export async function takePlaces(
   );
   for (const [index, task] of tasks.entries()) {
     const ticket = tickets[index] ?? null;
-    if (ticket === null) task.verdict = 'filtered';
+    if (ticket === null) dropAsRepeat(task);
     else {
       task.place = { line: name, epoch: line.epoch, ticket, head: line.head };
       if (ticket !== line.head) task.notBefore = nextLookAt(line, now);

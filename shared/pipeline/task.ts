@@ -84,3 +84,11 @@ export function postpone(task: Task, notBefore: number): void {
 export function isUnresolved({ verdict }: Task): boolean {
   return verdict === 'wait' || verdict === 'dead';
 }
+
+/** For a copy of a record that its key's line has dealt with. It counts as filtered. */
+export function dropAsRepeat(task: Task): void {
+  task.taken = true;
+  task.verdict = 'filtered';
+  // What became of the record is for the other copy to say; this one would call it resolved.
+  task.replay = null;
+}

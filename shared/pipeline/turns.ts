@@ -6,7 +6,7 @@ import { callHead, type Line, leave, type Place, standing, turnOf } from './line
 import { logTrouble } from './log.js';
 import { byPlace, eachLine, nextLookAt, ticketsOf } from './parking.js';
 import { byTicket } from './requeue.js';
-import { postpone, type Task } from './task.js';
+import { dropAsRepeat, postpone, type Task } from './task.js';
 
 /** The records that this invocation may run, by the line whose lease it holds, each line's in order. */
 export type Turns = Map<string, Task[]>;
@@ -17,11 +17,6 @@ function changeInTime<Result extends { line: Line | null }>(
   change: (line: Line | null) => Result,
 ): Promise<Result> {
   return invocation.needState(changeLine(invocation.runtime, name, change));
-}
-
-function dropAsRepeat(task: Task): void {
-  task.taken = true;
-  task.verdict = 'filtered';
 }
 
 async function takeTurn(invocation: Invocation, name: string, tasks: Task[]): Promise<Task[]> {

@@ -1,3 +1,4 @@
+import { gunzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { DAY, HOUR, MINUTE } from '../../shared/limits.js';
 import { enqueueRecords } from '../../shared/pipeline/enqueue.js';
@@ -149,6 +150,24 @@ test('replayed records go through the gate in the order given, behind what waits
   await invoke([a()]);
   await drain();
   expect(done).toEqual([2, 0, 1, 3]);
+});
+
+test('a duplicate of a replayed record that was quarantined does not count as its outcome', async () => {
+  const { drain, batch, lambda, queue, archive, lines } = ordered();
+  const [source] = readKafkaEvent(batch([{ key: 'a', value: '{' }]));
+  const replay = {
+    id: 'r',
+    count: 1,
+    saw: ['dead-letters/error_type=JSON_PARSE_FAILURE/year=2026/month=03/day=01/hour=14/a.jsonl.gz'],
+  };
+  await enqueueRecords(lambda.runtime, [{ id: recordId(source!), source: source!, replay }], {
+    ordered: true,
+  });
+  await queue.sendBatch([{ id: 'copy', body: queue.messages[0]!.body, delaySeconds: 60 }]);
+  await drain();
+  const ledger = [...archive.objects].filter(([key]) => key.startsWith('ledger/'));
+  expect(ledger.map(([, body]) => JSON.parse(String(gunzipSync(body))).event)).toEqual(['quarantined']);
+  expect(lines.flatMap((line) => line.records_replayed_total ?? [])).toEqual([1]);
 });
 
 test.each([false, true])(

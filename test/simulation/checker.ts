@@ -55,6 +55,7 @@ class Checker {
   readonly lettersOf: (name: string) => any[];
   readonly quarantinedOf: (name: string) => any[];
   readonly onTopic: Set<string>;
+  readonly resolvedIds: Set<string>;
   /** Outputs in the order in which the broker took them. */
   readonly outputs: { name: string; isReplay: boolean }[];
 
@@ -69,6 +70,8 @@ class Checker {
         .map(({ value }) => JSON.parse(String(value)));
     this.onTopic = new Set(on('orders.dlq').map((letter) => letter.id));
     this.outputs = on('results');
+    const resolved = lettersIn(history.archive, 'ledger').filter(({ event }) => event === 'resolved');
+    this.resolvedIds = new Set(resolved.map(({ id }) => id));
   }
 
   find(fault: Fault, detail: string) {
@@ -93,6 +96,15 @@ class Checker {
     const isClosed = this.isDone(name, true) || this.quarantinedOf(name).length > 0;
     if (this.history.wasReplayed && !isClosed && !mayStayOpen && !this.history.failedSends.includes(name)) {
       this.find('lost', `${name} (${nature}) was replayed, and neither processed nor quarantined`);
+    }
+  }
+
+  checkLedger(record: Produced) {
+    if (this.resolvedIds.has(idOf(record)) && !this.isDone(record.name, true)) {
+      this.find(
+        'lost',
+        `the ledger calls ${record.name} (${record.nature}) resolved, and no replay of it succeeded`,
+      );
     }
   }
 
@@ -156,6 +168,7 @@ export function check(history: History): Finding[] {
   }
   for (const record of history.produced) {
     if (history.left.uncommitted + history.left.queued === 0) checker.checkNotLost(record);
+    if (checker.resolvedIds.size > 0 && record.nature !== 'tombstone') checker.checkLedger(record);
     checker.checkIntact(record);
     checker.checkDeserved(record);
   }
