@@ -89,6 +89,11 @@ async function timed(work: () => unknown): Promise<number> {
   return performance.now() - began;
 }
 
+/** Looks in every frame. Playwright's own wait backs off to half a second, which would count as the page's time. */
+function shown(page: Page, selector: string): Promise<unknown> {
+  return page.waitForFunction((wanted) => document.querySelector(wanted) !== null, selector);
+}
+
 /** Overview, cause, record and back: the slowest of the three clicks, each until its view is there. */
 async function slowestClick(page: Page): Promise<number> {
   const click = (target: string, shows: string): Promise<number> =>
@@ -97,7 +102,7 @@ async function slowestClick(page: Page): Promise<number> {
         .locator(target)
         .first()
         .dispatchEvent('click')
-        .then(() => page.waitForSelector(shows)),
+        .then(() => shown(page, shows)),
     );
   return Math.max(
     await click('[aria-label=Causes] .row-link', '[aria-label=Records] .row-link'),
@@ -116,7 +121,7 @@ async function measure(page: Page): Promise<[string, string, string, boolean?][]
   const times = { first: 0, whole: 0, after: 0, search: 0 };
   try {
     await page.goto(server.url);
-    await page.waitForSelector('[aria-label=Causes] .row-link');
+    await shown(page, '[aria-label=Causes] .row-link');
     times.first = performance.now() - openedAt;
     while ((await page.getByText('Still reading').count()) > 0) whileReading.push(await slowestClick(page));
     times.whole = performance.now() - openedAt;

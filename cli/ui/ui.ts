@@ -17,6 +17,7 @@ import { loadPageFiles } from './page-files.js';
 import type { Health, Session } from './protocol.js';
 import { readingRoutes } from './reading-routes.js';
 import { type Routes, startServer } from './server.js';
+import { parseView } from './view.js';
 
 export interface UiOptions extends TargetOptions {
   port?: number;
@@ -74,6 +75,9 @@ export async function ui(options: UiOptions, terminal: Terminal): Promise<void> 
     `Open this address in a browser. Whoever has its token can ${readOnly ? 'read' : 'read, replay and discard'} the dead letters of ${session.name}. Ctrl-C stops the console.`,
   );
   if (session.noReplay && !readOnly) terminal.note(session.noReplay);
+  // The first window is read while the browser is being opened.
+  const first = parseView(new URLSearchParams({ from: session.defaultFrom ?? '' }), Date.now());
+  void readers[0].watch(first.windowName, first.selection);
 
   if (!interrupted.aborted) await once(interrupted, 'abort');
   await server.close();

@@ -66,6 +66,8 @@ export class Reader {
       error: null,
     };
     this.#watches.set(name, watch);
+    // Figures that no page has followed for a while are shown as being updated, and not as current.
+    if (Date.now() - watch.askedAt > READING_IDLE_MS) watch.changesSeen = watch.changesTried = -1;
     watch.askedAt = Date.now();
     if (!watch.running && (Date.now() >= watch.dueAt || watch.changesTried < this.#changes)) {
       watch.running = this.#read(name, watch, { from, to });

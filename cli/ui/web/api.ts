@@ -1,5 +1,5 @@
 /** Calls to the console's server. */
-import { useEffect, useState } from 'preact/hooks';
+import { useLayoutEffect, useState } from 'preact/hooks';
 import { DlqError, messageOf } from '../../../shared/dlq-error.js';
 import type { Refusal } from '../protocol.js';
 
@@ -66,7 +66,8 @@ export function useAnswer<Answer>(
   const question = JSON.stringify([path, body]);
   const [state, setState] = useState<{ question?: string; data?: Answer; error?: string }>({});
 
-  useEffect(() => {
+  // A plain effect would wait for the next paint before it asked.
+  useLayoutEffect(() => {
     if (path === null) return;
     let request = new AbortController();
     let timer: number;
@@ -98,7 +99,8 @@ export function useAnswer<Answer>(
         if (again && !WRONG_QUESTIONS.includes((cause as DlqError).code)) askIn(POLL_MS.failed);
       }
     }
-    timer = window.setTimeout(ask, state.question === undefined ? 0 : delay);
+    if (delay && state.question !== undefined) timer = window.setTimeout(ask, delay);
+    else void ask();
     const listening = new AbortController();
     document.addEventListener('visibilitychange', askIfSeen, listening);
     if (again) addEventListener(RELOAD, ask, listening);

@@ -148,7 +148,7 @@ test('finds a record from a shared address or the beginning of its id, before an
     deadLetter({ id: head.padEnd(64, '7'), failed_at: at(n * 600) }),
   );
   const folder = await archiveOf(twins);
-  const { api } = await startConsole('--archive', folder);
+  const { api } = await startConsole('--archive', folder, '--from', '1h');
   expect(await api(`/records/${twins[0].id}?at=${START}`)).toMatchObject({
     envelope: twins[0],
     state: 'open',
@@ -217,6 +217,20 @@ test('gives the newest figures while older objects are still on their way, and r
   reader.noteChange();
   await expect.poll(watch, { timeout: 30_000 }).toMatchObject({ refreshing: false });
   expect(reads).toHaveBeenCalledTimes(2);
+});
+
+test('a window that is looked at again after a long while is read again before it counts as current', async () => {
+  const folder = await archiveOf([deadLetter()]);
+  const reader = new Reader(new Catalog(new FolderArchive(folder), 'dead-letters'));
+  await expect.poll(() => reader.watch('all', {}), { timeout: 30_000 }).toMatchObject({ complete: true });
+  await archiveOf([deadLetter()], folder);
+  vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 60 * MINUTE });
+  onTestFinished(() => void vi.useRealTimers());
+  const { refreshing, objects } = await reader.watch('all', {});
+  expect([
+    [true, 1],
+    [false, 2],
+  ]).toContainEqual([refreshing, objects]);
 });
 
 test('an archive that cannot be listed is an error and never an empty view, and it is read once it can be', async () => {
