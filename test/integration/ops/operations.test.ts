@@ -140,15 +140,13 @@ describe('dlq doctor', () => {
     const topic = `${pipeline.name}.dlq`;
     await withAdmin((admin) => admin.deleteTopics({ topics: [topic] }));
     onTestFinished(async () => void (await createTopic(topic)));
-    await expect
-      .poll(problems, PATIENTLY)
-      .toMatchObject([
-        {
-          subject: `topic ${topic}`,
-          code: 'TOPIC_MISSING',
-          fix: expect.stringContaining(`--create --topic ${topic}`),
-        },
-      ]);
+    await expect.poll(problems, PATIENTLY).toMatchObject([
+      {
+        subject: `topic ${topic}`,
+        code: 'TOPIC_MISSING',
+        fix: expect.stringContaining(`--create --topic ${topic}`),
+      },
+    ]);
   });
 
   it('names a foreign member of the group', async () => {
