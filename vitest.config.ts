@@ -12,6 +12,7 @@ const SUITES_WITH_OWN_COMMAND = ['test/{integration,conformance,browser,package}
 
 export default defineConfig({
   test: {
+    maxWorkers: '100%',
     projects: [
       {
         test: {

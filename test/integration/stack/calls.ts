@@ -23,9 +23,11 @@ const KAFKA_ACTIONS = {
   9: { topic: 'DescribeTopic', group: 'DescribeGroup' },
   10: { group: 'DescribeGroup' },
   15: { group: 'DescribeGroup' },
+  17: {},
   18: {},
   19: { topic: 'CreateTopic' },
   32: { topic: 'DescribeTopicDynamicConfiguration' },
+  36: {},
 };
 
 function kafkaNeeds({ api, names }, { pipelines }: TestApp) {
