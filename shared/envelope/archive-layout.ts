@@ -30,8 +30,10 @@ export function archiveObjects<E extends Pick<Envelope, 'id' | 'error_type' | 'f
   area: Area,
   envelopes: readonly E[],
 ): ArchiveObject<E>[] {
-  const groups = groupBy(envelopes, (envelope) => envelope.error_type + envelope.failed_at.slice(0, 13));
-  return [...groups.values()].map((group) => {
+  const groups = [...groupBy(envelopes, (envelope) => envelope.error_type).values()].flatMap((ofType) => [
+    ...groupBy(ofType, (envelope) => envelope.failed_at.slice(0, 13)).values(),
+  ]);
+  return groups.map((group) => {
     const { error_type, failed_at } = group[0] as E;
     const failures = group.map((envelope) => envelope.id + envelope.failed_at + envelope.request_id);
     const digest = sha256(failures.join('\n'), 24);

@@ -1,5 +1,5 @@
 /** What travels with a replayed record, on the retry queue or in headers. */
-import { createHash } from 'node:crypto';
+import { sha256 } from '../builtins.js';
 import { AREAS } from '../envelope/archive-layout.js';
 import { headerText, type Source } from '../record/source.js';
 
@@ -42,10 +42,7 @@ export function objectKeysAmong(keys: unknown): string[] {
 }
 
 function digestOf({ key, value }: Pick<Source, 'key' | 'value'>): string {
-  return createHash('sha256')
-    .update(JSON.stringify([key, value]))
-    .digest('hex')
-    .slice(0, 16);
+  return sha256(JSON.stringify([key, value]), 16);
 }
 
 /** The value of the ticket's header. It names the bytes that it is for, since services copy headers to new records. */
