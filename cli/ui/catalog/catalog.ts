@@ -86,6 +86,7 @@ export class Catalog {
     ]);
     // Another window's reading may have added it meanwhile.
     object ??= await this.turns.take(() => this.#known.get(key) ?? this.#add(key, body, reading));
+    object.listedIn = Math.max(object.listedIn, reading);
     if (ledgerKeys.length >= object.ledgerObjects || object.listedIn === reading) {
       const isUnderWay = this.rows.settle(object, entries, Date.now());
       object.ledgerObjects = ledgerKeys.length;

@@ -1,7 +1,8 @@
 /** Replays through the deployed state machine, the real SQS mapping and the deployed handler. */
 import { beforeAll, expect, test } from 'vitest';
 import { dlq } from '../../support/cli.js';
-import { deployedPipeline } from '../stack/deployed.js';
+import { awsCallsOf } from '../stack/calls.js';
+import { deployedPipeline, deployedStack } from '../stack/deployed.js';
 
 const PATIENTLY = { timeout: 120_000, interval: 100 };
 
@@ -85,4 +86,9 @@ test('a record that is published to its topic and fails again is quarantined, un
       .sort(),
   ).toEqual(['open', 'quarantined']);
   expect(await pipeline.deadLetters('quarantine')).toMatchObject([{ replay_count: 1 }]);
+});
+
+test("cancel and resume need nothing that the functions' policies do not allow", async () => {
+  const calls = await awsCallsOf(await deployedStack(), 'replay');
+  expect(calls).toEqual({ denied: [], allowed: expect.arrayContaining(['sqs:SendMessage']) });
 });

@@ -87,14 +87,17 @@ function awsNeed(call, ref) {
   };
 }
 
-export async function needsSoFar(app: TestApp): Promise<Need[]> {
+/** Of one pipeline's functions and roles. Other files use the other pipelines at the same time. */
+export async function needsSoFar(app: TestApp, purpose: string): Promise<Need[]> {
   const ids = await logicalIds(app);
   const ref = (physicalId: string) => (ids.has(physicalId) ? `<${ids.get(physicalId)}>` : physicalId);
   const lines = readFileSync(join(app.folder, 'calls.jsonl'), 'utf8').split('\n').slice(0, -1);
   return [...new Set(lines)].flatMap((line) => {
     const call = JSON.parse(line);
+    const caller = ids.get(call.caller) ?? call.caller;
+    if (!caller.startsWith(purpose)) return [];
     const needs = call.service === 'kafka' ? kafkaNeeds(call, app) : [awsNeed(call, ref)];
-    return needs.map((need) => ({ caller: ids.get(call.caller) ?? call.caller, ...need }));
+    return needs.map((need) => ({ caller, ...need }));
   });
 }
 
@@ -105,4 +108,14 @@ export function isAllowed(template, { caller, action, resource, context }: Need)
 
 export function deployedTemplate({ folder, stackName }: TestApp) {
   return JSON.parse(readFileSync(join(folder, 'cdk.out', `${stackName}.template.json`), 'utf8'));
+}
+
+/** A pipeline's calls to AWS so far, by whether the caller's own policy allows them. */
+export async function awsCallsOf(app: TestApp, purpose: string) {
+  const template = deployedTemplate(app);
+  const needs = (await needsSoFar(app, purpose)).filter(({ action }) => !action.startsWith('kafka'));
+  return {
+    allowed: needs.filter((need) => isAllowed(template, need)).map(({ action }) => action),
+    denied: needs.filter((need) => !isAllowed(template, need)),
+  };
 }

@@ -168,9 +168,7 @@ it("makes no call, to AWS or to Kafka, that the caller's own policy does not all
   const onMsk = testStack();
   addPipeline(onMsk, app.pipelines.orders, 'orders');
   const mskTemplate = Template.fromStack(onMsk).toJSON();
-  const needs = (await needsSoFar(app)).filter(
-    ({ caller, action }) => caller.startsWith('orders') || !action.startsWith('kafka'),
-  );
+  const needs = await needsSoFar(app, 'orders');
   expect(
     needs.filter((need) => !isAllowed(need.action.startsWith('kafka') ? mskTemplate : template, need)),
   ).toEqual([]);

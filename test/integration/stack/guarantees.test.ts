@@ -3,7 +3,8 @@ import { describe, it } from 'vitest';
 import { groupBy } from '../../../shared/group-by.js';
 import { dlq } from '../../support/cli.js';
 import { withAdmin } from '../rig/index.js';
-import { deployedPipeline } from './deployed.js';
+import { awsCallsOf } from './calls.js';
+import { deployedPipeline, deployedStack } from './deployed.js';
 
 const PATIENTLY = { timeout: 200_000, interval: 500 };
 
@@ -93,4 +94,11 @@ it('dlq audit names the ids of an archive object that was removed, and --repair 
   ]);
   expect(await audit(pipeline.name, '--repair')).toMatchObject({ code: 0, balanced: true });
   expect(await pipeline.deadLetters()).toEqual(letters);
+});
+
+it("markers and lines need nothing that the functions' policies do not allow", async ({ expect }) => {
+  for (const purpose of ['crashes', 'ordered']) {
+    const calls = await awsCallsOf(await deployedStack(), purpose);
+    expect(calls).toEqual({ denied: [], allowed: expect.arrayContaining(['dynamodb:PutItem']) });
+  }
 });
