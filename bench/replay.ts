@@ -15,6 +15,7 @@ import { DAY, HOUR, SECOND } from '../shared/limits.js';
 import { recordId } from '../shared/record/id.js';
 import { selectRecords } from '../shared/replay/scan.js';
 import { iso } from '../shared/replay/selection.js';
+import { HEAP_OF_256_MB } from './heap.js';
 
 const LARGE = Number(process.argv[2] ?? 1_000_000);
 const RECORDS_PER_OBJECT = 500;
@@ -110,6 +111,7 @@ async function replay(records: number, ...args: string[]) {
   ];
   const began = performance.now();
   const { stdout, stderr } = await promisify(execFile)(process.execPath, [
+    ...HEAP_OF_256_MB,
     '--import',
     reportPeak,
     ...command,

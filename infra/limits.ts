@@ -19,10 +19,6 @@ export const QUEUE_BATCH_SIZE = 10;
 export const DEFAULT_RETRY_CONCURRENCY = 5;
 /** What Lambda accepts as a mapping's maximum concurrency. */
 export const RETRY_CONCURRENCY_RANGE = [2, 1000] as const;
-/** AWS's advice: it leaves time for a throttled batch to be tried again before it reappears. */
-export const VISIBILITY_TIMEOUTS = 6;
-/** Only crashes spend receives, and naming the record that causes them takes several. */
-export const MAX_RECEIVES = 10;
 /** The longest that SQS keeps a message. */
 export const QUEUE_RETENTION: Duration = Duration.days(14);
 

@@ -7,16 +7,11 @@ import { invalidOption } from '../shared/dlq-error.js';
 import { AREAS } from '../shared/envelope/archive-layout.js';
 import { PAYLOADS_PREFIX } from '../shared/envelope/payload-store.js';
 import { LEDGER_PREFIX } from '../shared/ledger/entries.js';
+import { MAX_RECEIVES, VISIBILITY_TIMEOUTS } from '../shared/limits.js';
 import { REPLAYS_PREFIX } from '../shared/replay/stored.js';
 import { STATE_TABLE } from '../shared/settings.js';
 import { acknowledge } from './acknowledge.js';
-import {
-  DEFAULT_ARCHIVE_RETENTION,
-  HELPER_TIMEOUT,
-  MAX_RECEIVES,
-  QUEUE_RETENTION,
-  VISIBILITY_TIMEOUTS,
-} from './limits.js';
+import { DEFAULT_ARCHIVE_RETENTION, HELPER_TIMEOUT, QUEUE_RETENTION } from './limits.js';
 import type { Plan } from './plan.js';
 import type { KafkaPipelineProps } from './props.js';
 

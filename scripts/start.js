@@ -30,7 +30,7 @@ function chapter(title, ...lines) {
 
 function dlq(...words) {
   const args = [...words, '--archive', ARCHIVE];
-  console.log(`\n${bold(`$ npx dlq ${args.join(' ')}`)}`);
+  console.log(`\n${bold(`$ dlq ${args.join(' ')}`)}`);
   node(['bin/dlq.js', ...args]);
 }
 
@@ -106,5 +106,5 @@ for (const area of ['dead-letters', 'quarantine']) {
   for (const type of readdirSync(join(ARCHIVE, area))) console.log(`  ${area}/${type}/year=…/*.jsonl.gz`);
 }
 console.log('  ledger/ and replays/: what each replay did');
-console.log(`\nLook around in a browser:  npx dlq ui --archive ${ARCHIVE}`);
-console.log('Every command:             npx dlq --help');
+console.log(`\nLook around in a browser:  node bin/dlq.js ui --archive ${ARCHIVE}`);
+console.log('Every command:             node bin/dlq.js --help');

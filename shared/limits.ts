@@ -9,6 +9,11 @@ export const SQS_MAX_BYTES = 1024 * 1024;
 export const SQS_MAX_ENTRIES = 10;
 export const SQS_MAX_DELAY_SECONDS = 900;
 
+/** The retry queue hides a message for this many function timeouts, as AWS advises, for a throttled batch's sake. */
+export const VISIBILITY_TIMEOUTS = 6;
+/** Then a message goes to the last-resort queue. Only crashes and failed writes spend receives. */
+export const MAX_RECEIVES = 10;
+
 /** What Lambda puts in one Kafka event at most. */
 export const LAMBDA_MAX_RECORDS = 10_000;
 export const LAMBDA_MAX_EVENT_BYTES = 6 * 1024 * 1024;

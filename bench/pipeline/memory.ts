@@ -8,14 +8,13 @@ import {
   rig,
   uniqueName,
 } from '../../test/integration/rig/index.js';
+import { HEAP_OF_256_MB } from '../heap.js';
 import { bundle, invokeCold, OUR_HANDLER, scratchFile } from './bundles.js';
 import { badLineAt, eventOf, eventText, lineAt } from './earthquakes.js';
 import type { Row } from './measure.js';
 import { pipeline } from './ours.js';
 
 const FUNCTION_MEGABYTES = 256;
-/** Lambda gives Node's heap nine tenths of the function's memory, and its young generation a twentieth. */
-const HEAP_FLAGS = ['--max-old-space-size=230', '--max-semi-space-size=13'];
 const EVENT_BYTES = 6 * 1024 * 1024;
 const BATCHES = 10;
 
@@ -34,7 +33,7 @@ export async function fullBatchRows(): Promise<Row[]> {
   const count = Math.floor((5000 * EVENT_BYTES) / eventText(badLineAt, { count: 5000 }).length);
   const eventFile = scratchFile('bad.json', eventText(badLineAt, { count }));
   const { peakMegabytes, lines } = invokeCold(bundle('ours', OUR_HANDLER), eventFile, settings, {
-    flags: HEAP_FLAGS,
+    flags: HEAP_OF_256_MB,
     times: BATCHES,
   });
   const total = (metric: string): number =>

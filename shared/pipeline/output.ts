@@ -1,13 +1,14 @@
 /** Turns what a handler publishes into a Kafka message. */
+
 import { messageOf } from '../dlq-error.js';
 import { PublishError } from '../failure/errors.js';
 import type { OutgoingMessage } from '../ports.js';
 import { type RawHeader, textHeader } from '../record/source.js';
+import { TOPIC_NAME } from '../record/topic-name.js';
 import type { Output } from './options.js';
 
 /** Holds the id of the record that an output came from, by which consumers can drop repeats. */
 const SOURCE_ID_HEADER = 'source-id';
-const TOPIC_NAME = /^[\w.-]{1,249}$/;
 
 /** Bytes are copied, since the handler may use its buffer again before they are sent. */
 export function bytesOf(what: string, data: unknown): Buffer | null {

@@ -1,5 +1,7 @@
 /** What a replay is asked to do. */
+
 import { SECOND } from '../limits.js';
+import { TOPIC_NAME } from '../record/topic-name.js';
 import {
   DEFAULT_CONCURRENCY,
   DEFAULT_MAX_FAILURE_RATE,
@@ -76,8 +78,6 @@ export interface RequestContext {
   /** The topics that a deployed pipeline may publish to. Null for a local archive, which also has no default rate. */
   replayTopics: readonly string[] | null;
 }
-
-const TOPIC_NAME = /^[\w.-]{1,249}$/;
 
 function parseNumber(
   value: unknown,

@@ -1,5 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { DlqError, isDlqError } from '../../dlq-error.js';
+import { TOPIC_NAME } from '../../record/topic-name.js';
 import {
   type Address,
   formatAddress,
@@ -13,7 +14,6 @@ import { METADATA_MAX_AGE_MS, NEXT_SEED_AFTER_MS } from './limits.js';
 import { Link } from './link.js';
 import { type Answers, ERROR_CODES, type PartitionMetadata } from './protocol.js';
 
-const LEGAL_TOPIC = /^[\w.-]{1,249}$/;
 const UNREACHED = ['KAFKA_DNS', 'KAFKA_UNREACHABLE'];
 
 /** A fault that the bootstrap brokers do not have, on an address that the cluster itself gave. */
@@ -126,7 +126,7 @@ export class Cluster {
   }
 
   async #describe(topic: string): Promise<PartitionMetadata[] | null> {
-    if (!LEGAL_TOPIC.test(topic)) return null;
+    if (!TOPIC_NAME.test(topic)) return null;
     const [entry] = (await this.metadata([topic])).topicMetadata;
     const code = entry?.topicErrorCode;
     if (!entry || code === ERROR_CODES.unknownTopicOrPartition || code === ERROR_CODES.invalidTopic)

@@ -2,7 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Context, SQSBatchResponse } from 'aws-lambda';
 import { DlqError, isDlqError } from '../../dlq-error.js';
-import { LAMBDA_MAX_EVENT_BYTES, MINUTE, SECOND } from '../../limits.js';
+import { LAMBDA_MAX_EVENT_BYTES, MAX_RECEIVES, MINUTE, SECOND, VISIBILITY_TIMEOUTS } from '../../limits.js';
 import { pausedError } from '../../pipeline/breaker.js';
 import { handleLastResort } from '../../pipeline/last-resort.js';
 import { FRESH_MS } from '../../pipeline/limits.js';
@@ -25,8 +25,6 @@ export interface LocalLambdaOptions extends Partial<Omit<Runtime, 'queue' | 'clo
 }
 
 const LONGEST_TIMEOUT = 14 * MINUTE;
-const VISIBILITY_FACTOR = 6;
-const MAX_RECEIVES = 5;
 const QUEUE_BATCH = { messages: 100, bytes: LAMBDA_MAX_EVENT_BYTES };
 const PAUSED_RETRY_MS = 30 * SECOND;
 /** Deployed, code that crashes on every record would stay paused until it is fixed. Here that is an error. */
@@ -101,7 +99,7 @@ export class LocalLambda {
   /** Gives the handler the queue's visible messages, until none is. */
   async runDue(): Promise<void> {
     for (;;) {
-      const messages = this.queue.receive(QUEUE_BATCH, this.#timeout * VISIBILITY_FACTOR);
+      const messages = this.queue.receive(QUEUE_BATCH, this.#timeout * VISIBILITY_TIMEOUTS);
       if (messages.length === 0) return;
       const isSpent = (message: HeldMessage): boolean => message.receiveCount > MAX_RECEIVES;
       await this.#feed(messages.filter(isSpent), (event, context) =>
