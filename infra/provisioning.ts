@@ -1,10 +1,10 @@
 /** What happens at deploy time: brokers are looked up, topics made, and the consumer's access proven. */
 
-import { createHash } from 'node:crypto';
 import { CustomResource, Duration, Stack } from 'aws-cdk-lib';
 import { type IRole, Policy, PolicyStatement } from 'aws-cdk-lib/aws-iam';
 import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import { Construct } from 'constructs';
+import { sha256 } from '../shared/builtins.js';
 import {
   BROKERS_RESOURCE,
   type BrokersRequest,
@@ -119,7 +119,7 @@ export class Provisioning extends Construct {
     ];
     // A token's number differs from one synth to the next.
     const stable = JSON.stringify(asked).replace(/\$\{Token\[[^\]]*\]\}/g, '');
-    const id = kind + createHash('sha256').update(stable).digest('hex').slice(0, 8);
+    const id = kind + sha256(stable, 8);
 
     const request = { FunctionName: worker.functionName, Input: stack.toJsonString(input) };
     const resource = this.#resource(id, `Custom::Kafka${kind}`, request);

@@ -1,5 +1,5 @@
 /**
- * Node's modules that only failures need, loaded at first use. Importing them would add to every cold start, and
+ * Node's modules that a healthy batch does not need, loaded at first use. Importing them would add to every cold start, and
  * cost it more than the rest of this package does.
  */
 import type * as Crypto from 'node:crypto';

@@ -1,9 +1,9 @@
-import { createHash } from 'node:crypto';
 import { Stack } from 'aws-cdk-lib';
 import { CfnNamedQuery, CfnWorkGroup } from 'aws-cdk-lib/aws-athena';
 import { CfnDatabase, CfnTable } from 'aws-cdk-lib/aws-glue';
 import { Grant, type IGrantable } from 'aws-cdk-lib/aws-iam';
 import { Construct } from 'constructs';
+import { sha256 } from '../../shared/builtins.js';
 import { AREAS } from '../../shared/envelope/archive-layout.js';
 import {
   type Column,
@@ -45,7 +45,7 @@ const glueColumn = ({ name, type, comment }: Column): CfnTable.ColumnProperty =>
 /** Glue has only lower case, and SQL takes no "-" unquoted. A hash keeps `a-b`, `a_b` and `A-B` apart. */
 function databaseName(pipeline: string): string {
   if (/^[a-z0-9-]+$/.test(pipeline)) return `dlq_${pipeline.replaceAll('-', '_')}`;
-  const hash = createHash('sha256').update(pipeline).digest('hex').slice(0, 6);
+  const hash = sha256(pipeline, 6);
   return `dlq_${pipeline.toLowerCase().replaceAll('-', '_')}_${hash}`;
 }
 

@@ -76,10 +76,13 @@ export async function storeDeadLetters(
   return unsafe;
 }
 
-export function notDurable(count: number, cause: unknown): DlqError {
-  return new DlqError(
+/** Takes the cause for each record that is not safe. */
+export function throwIfAny(unsafe: ReadonlyMap<unknown, unknown>): void {
+  if (unsafe.size === 0) return;
+  const [cause] = unsafe.values();
+  throw new DlqError(
     'NOT_DURABLE',
-    `${count} ${count === 1 ? 'record' : 'records'} could be neither archived nor queued: ${messageOf(cause)}`,
+    `${unsafe.size} ${unsafe.size === 1 ? 'record' : 'records'} could be neither archived nor queued: ${messageOf(cause)}`,
     { cause },
   );
 }
@@ -90,6 +93,5 @@ export async function writeDeadLetters(
   area: Area,
   letters: readonly Letter[],
 ): Promise<void> {
-  const unsafe = await storeDeadLetters(runtime, area, letters, NO_DEADLINE);
-  if (unsafe.size > 0) throw notDurable(unsafe.size, unsafe.values().next().value);
+  throwIfAny(await storeDeadLetters(runtime, area, letters, NO_DEADLINE));
 }

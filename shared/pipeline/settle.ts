@@ -1,7 +1,7 @@
 /** Makes each record's verdict durable. A record that is not proven safe here is delivered again. */
 import { METRICS } from '../metrics.js';
 import { checkBacklog } from './breaker.js';
-import { notDurable } from './dead-letter-writer.js';
+import { throwIfAny } from './dead-letter-writer.js';
 import { storeEndings } from './endings.js';
 import { spendErrorBudget } from './error-budget.js';
 import type { Invocation } from './invocation.js';
@@ -30,10 +30,6 @@ async function finish(invocation: Invocation, tasks: readonly Task[]): Promise<v
     ...(latencies.length > 0 && { [METRICS.latency]: latencies }),
   });
   if (config.errorBudget) await spendErrorBudget(invocation, config.errorBudget, tasks);
-}
-
-function throwIfAny(unsafe: Unsafe): void {
-  if (unsafe.size > 0) throw notDurable(unsafe.size, unsafe.values().next().value);
 }
 
 async function park(

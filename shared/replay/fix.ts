@@ -2,7 +2,7 @@
  * A fix runs where the operator is, over the whole selection and before anything is sent. Its changes are stored
  * with the replay, so the state machine runs no user code and a resume needs no module.
  */
-import { createHash } from 'node:crypto';
+import { sha256 } from '../builtins.js';
 import { DlqError, messageOf } from '../dlq-error.js';
 import type { Envelope } from '../envelope/envelope.js';
 import { valueBytes } from '../pipeline/output.js';
@@ -52,7 +52,7 @@ export type Edit = Payload | 'drop' | 'keep';
 export type Edits = Record<number, Edit>;
 
 function editsKey(replay: string, object: string): string {
-  return `${REPLAYS_PREFIX}${replay}/edits/${createHash('sha256').update(object).digest('hex').slice(0, 32)}.json.gz`;
+  return `${REPLAYS_PREFIX}${replay}/edits/${sha256(object, 32)}.json.gz`;
 }
 
 export async function readEdits(archive: Archive, replay: string, object: string): Promise<Edits> {

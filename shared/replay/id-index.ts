@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { sha256 } from '../builtins.js';
 
 /** 96 bits of a SHA-256: among a billion ids, two agree with a chance below one in 10^11. */
 const WORDS = 3;
@@ -45,8 +45,7 @@ export class IdIndex {
   /** Leaves the id's words in the next free place, where `add` finds them. */
   #slotFor(id: string): number {
     // An id that we did not compute, such as a padded counter, may not differ in its first digits.
-    const hex =
-      HEX_PREFIX.test(id) && !id.startsWith('00000000') ? id : createHash('sha256').update(id).digest('hex');
+    const hex = HEX_PREFIX.test(id) && !id.startsWith('00000000') ? id : sha256(id);
     for (let word = 0; word < WORDS; word++) {
       this.#words[this.size * WORDS + word] = Number.parseInt(hex.slice(word * 8, word * 8 + 8), 16);
     }

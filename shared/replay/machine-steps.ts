@@ -1,6 +1,7 @@
 /** The replay function's side of the state machine: what each state asks, and what it gets back. */
-import { createHash } from 'node:crypto';
+
 import { closest } from 'fastest-levenshtein';
+import { sha256 } from '../builtins.js';
 import { isDlqError } from '../dlq-error.js';
 import { SECOND } from '../limits.js';
 import { abandon, advance, type Cursor, sendLane } from './engine.js';
@@ -52,7 +53,7 @@ async function startByHand(
   }
   const request = parseRequest(input as ReplayInput, { now, naming: asJsonField, replayTopics });
   // From the execution alone, so that a repeated call makes no second replay.
-  const id = replayId(now, createHash('sha256').update(execution).digest('hex'));
+  const id = replayId(now, sha256(execution));
   const named =
     'by' in input && typeof input.by === 'string' ? input.by : `execution ${execution.split(':').at(-1)}`;
   const attempts = [{ by: named.slice(0, NAME_MAX_CHARS), at: iso(now), runner: execution }];

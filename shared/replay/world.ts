@@ -1,8 +1,7 @@
 /** What a replay needs of its surroundings. A local archive and Step Functions differ only here. */
 import type { Envelope } from '../envelope/envelope.js';
-import type { ReplayTicket } from '../ledger/ticket.js';
+import type { ReplayedRecord } from '../pipeline/enqueue.js';
 import type { Ports, TopicReader } from '../ports.js';
-import type { Source } from '../record/source.js';
 
 export type Stores = Pick<Ports, 'archive' | 'state' | 'clock'>;
 
@@ -14,12 +13,6 @@ export interface PlanWorld extends Stores {
   /** The topics that the pipeline reads, from which a published record comes back with an outcome. */
   sourceTopics: readonly string[];
   usesKeyOrdering(): Promise<boolean>;
-}
-
-export interface ReplayedRecord {
-  id: string;
-  source: Source;
-  replay: ReplayTicket;
 }
 
 export interface ReplayWorld extends PlanWorld, Pick<Ports, 'producer' | 'random'> {

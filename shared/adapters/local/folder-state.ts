@@ -1,6 +1,7 @@
-import { createHash, randomUUID } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
+import { sha256 } from '../../builtins.js';
 import { DlqError } from '../../dlq-error.js';
 import { checkVersion } from '../../envelope/envelope.js';
 import type { Clock, StateItem, StateKey, StateStore, StateWrite } from '../../ports.js';
@@ -14,7 +15,7 @@ interface StoredItem<T> extends StateKey, StateItem<T> {
 }
 
 /** Names may be long, hold slashes, or differ only in letter case, and file names may not. */
-const fileName = (name: string): string => createHash('sha256').update(name).digest('hex').slice(0, 32);
+const fileName = (name: string): string => sha256(name, 32);
 
 /** The state table as one file an item. Several processes may use one folder at once. */
 export class FolderState implements StateStore {

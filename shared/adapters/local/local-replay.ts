@@ -2,9 +2,10 @@
 import pLimit from 'p-limit';
 import { DlqError } from '../../dlq-error.js';
 import { isReceiptGroup, readReceipts } from '../../ledger/receipts.js';
+import type { ReplayedRecord } from '../../pipeline/enqueue.js';
 import type { StateStore } from '../../ports.js';
 import { replayWorld } from '../../replay/runtime-world.js';
-import type { ReplayedRecord, ReplayWorld } from '../../replay/world.js';
+import type { ReplayWorld } from '../../replay/world.js';
 import type { LocalLambda } from './local-lambda.js';
 
 /** The pipeline's state stays with its queue, in memory. Only its receipts concern the replay. */

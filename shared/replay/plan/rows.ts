@@ -1,5 +1,5 @@
 /** One row for each selected id, in columns of numbers, so that a plan of millions stays small. */
-import { createHash } from 'node:crypto';
+import { sha256 } from '../../builtins.js';
 import { DlqError } from '../../dlq-error.js';
 import type { Envelope } from '../../envelope/envelope.js';
 import type { Standing } from '../../ledger/standing.js';
@@ -15,9 +15,7 @@ export const OTHER_GROUP = 0;
 
 /** 52 bits of a key's hash, which a float holds exactly. */
 export function keyHash(key: string | null): number {
-  return key === null
-    ? NO_KEY
-    : Number.parseInt(createHash('sha256').update(key).digest('hex').slice(0, 13), 16) + 1;
+  return key === null ? NO_KEY : Number.parseInt(sha256(key, 13), 16) + 1;
 }
 
 /** What the ledger has already decided for a record. What this same replay did earlier counts as its own work. */

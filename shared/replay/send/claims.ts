@@ -2,8 +2,9 @@
  * A claim keeps other replays off some records while their ledger is read, they are sent, and that is written down.
  * It is a lease, so a crash in between strands nothing.
  */
-import { createHash } from 'node:crypto';
+
 import pMap from 'p-map';
+import { sha256 } from '../../builtins.js';
 import type { Ports, StateKey } from '../../ports.js';
 import { CLAIM_LEASE_MS, CLAIM_LINES, CLAIM_RETRY_MS, READS_AT_ONCE } from '../limits.js';
 import type { Part, PartRow } from '../parts.js';
@@ -21,9 +22,7 @@ function claimNames(part: Part, indexes: readonly number[]): string[] {
     const { object, line } = part.rows[index] as PartRow;
     return `${Math.floor(line / CLAIM_LINES)} ${part.objects[object]}`;
   });
-  return [...new Set(places)]
-    .map((place) => createHash('sha256').update(place).digest('hex').slice(0, 32))
-    .sort();
+  return [...new Set(places)].map((place) => sha256(place, 32)).sort();
 }
 
 class Claims {

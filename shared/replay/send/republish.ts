@@ -8,10 +8,11 @@ import {
   REPLAY_TICKET_HEADER,
   ticketHeader,
 } from '../../ledger/ticket.js';
+import type { ReplayedRecord } from '../../pipeline/enqueue.js';
 import type { OutgoingMessage, SendResult } from '../../ports.js';
 import { textHeader, toBytes, toRawHeaders } from '../../record/source.js';
 import { PUBLISH_TIMEOUT_MS } from '../limits.js';
-import type { ReplayedRecord, ReplayWorld } from '../world.js';
+import type { ReplayWorld } from '../world.js';
 
 export interface Outgoing extends ReplayedRecord {
   envelope: Envelope;
