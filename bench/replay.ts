@@ -9,12 +9,12 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { FolderArchive } from '../shared/adapters/local/folder-archive.js';
+import { selectRecords } from '../shared/archive/scan.js';
+import { iso } from '../shared/archive/selection.js';
 import { archiveObjects, gzipLines } from '../shared/envelope/archive-layout.js';
 import type { Envelope } from '../shared/envelope/envelope.js';
 import { DAY, HOUR, SECOND } from '../shared/limits.js';
 import { recordId } from '../shared/record/id.js';
-import { selectRecords } from '../shared/replay/scan.js';
-import { iso } from '../shared/replay/selection.js';
 import { HEAP_OF_256_MB } from './heap.js';
 
 const LARGE = Number(process.argv[2] ?? 1_000_000);

@@ -1,7 +1,7 @@
 /** The options of every command that talks to a broker itself. */
 import { type Command, Option } from 'commander';
 import { type KafkaAccess, parseBrokers, type Sasl } from '../shared/adapters/kafka/access.js';
-import { SASL_MECHANISMS } from '../shared/settings.js';
+import { SASL_MECHANISMS } from '../shared/deployment/settings.js';
 import { usageError } from './errors.js';
 import { readText } from './input/user-file.js';
 import type { Terminal } from './terminal.js';

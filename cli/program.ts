@@ -8,7 +8,7 @@ import { examples } from './options.js';
 import { inert } from './output/inert.js';
 import { OUTPUT_CLOSED, type Terminal } from './terminal.js';
 
-/** What each file in `commands/` exports. It imports what is heavy inside its action. */
+/** What the file `command` of each folder in `commands/` exports. It imports what is heavy inside its action. */
 interface CommandModule {
   register(program: Command, terminal: Terminal): void;
 }
@@ -19,8 +19,8 @@ const OWN_ENDING = extname(import.meta.url);
 
 /** Only the named command's file when there is one, so that start-up does not grow with their number. */
 function commandFiles(name: string | undefined): string[] {
-  const files = readdirSync(COMMANDS).filter((file) => extname(file) === OWN_ENDING);
-  return files.includes(name + OWN_ENDING) ? [name + OWN_ENDING] : files.sort();
+  const all = readdirSync(COMMANDS).sort();
+  return (name && all.includes(name) ? [name] : all).map((folder) => `${folder}/command${OWN_ENDING}`);
 }
 
 export async function buildProgram(terminal: Terminal, commandName?: string): Promise<Command> {

@@ -1,6 +1,6 @@
 /** The options by which every command selects dead letters. */
 import { type Command, Option } from 'commander';
-import { parseSelection, type Selection, type SelectionInput } from '../shared/replay/selection.js';
+import { parseSelection, type Selection, type SelectionInput } from '../shared/archive/selection.js';
 
 export type SelectionOptions = SelectionInput;
 

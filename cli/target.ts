@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { systemClock } from '../shared/adapters/local/clocks.js';
 import { FolderArchive } from '../shared/adapters/local/folder-archive.js';
 import { FolderState } from '../shared/adapters/local/folder-state.js';
-import type { Deployment } from '../shared/deployment.js';
+import type { Deployment } from '../shared/deployment/deployment.js';
 import { DlqError, messageOf } from '../shared/dlq-error.js';
 import { AREAS } from '../shared/envelope/archive-layout.js';
 import type { Archive, StateStore } from '../shared/ports.js';
@@ -99,7 +99,7 @@ export async function openTarget(options: TargetOptions, settings?: OpenSettings
       'Say where to work: --archive DIR for a local folder, or --pipeline NAME for a deployment.',
     );
   }
-  const { openDeployment } = await import('../shared/deployment.js');
+  const { openDeployment } = await import('../shared/deployment/deployment.js');
   const deployment = await openDeployment(pipeline);
   const { archive, state } = deployment;
   return { kind: 'deployed', pipeline, deployment, archive, state, flags: ['--pipeline', pipeline] };

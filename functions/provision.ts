@@ -1,14 +1,14 @@
 /** The custom resources' one provider. It stands outside the VPC, and hands on whatever needs the brokers. */
 import { functionInvoker } from '../shared/adapters/aws/invoke.js';
 import { lookUpCluster } from '../shared/adapters/aws/msk.js';
-import { asking } from '../shared/gateway/protocol.js';
-import { type Attributes, customResource } from '../shared/provision/custom-resource.js';
+import { type Attributes, customResource } from '../shared/deployment/set-up/custom-resource.js';
 import {
   BROKERS_RESOURCE,
   type BrokersRequest,
   RELAY_TIMEOUT_MS,
   type StepRequest,
-} from '../shared/provision/requests.js';
+} from '../shared/deployment/set-up/requests.js';
+import { asking } from '../shared/ops/gateway/protocol.js';
 
 export const handler = customResource(async ({ ResourceType, ResourceProperties }): Promise<Attributes> => {
   const request = ResourceProperties as unknown as BrokersRequest & StepRequest;

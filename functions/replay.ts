@@ -1,9 +1,13 @@
 /** Every state of the replay state machine calls this. */
 import { KafkaReader } from '../shared/adapters/kafka/reader.js';
-import { REPLAY_TOPICS_VARIABLE, SOURCE_TOPICS_VARIABLE } from '../shared/replay/machine-settings.js';
-import { type MachineAnswer, type MachineRequest, machineStep } from '../shared/replay/machine-steps.js';
-import { replayWorld } from '../shared/replay/runtime-world.js';
-import { readSettings } from '../shared/settings.js';
+import { readSettings } from '../shared/deployment/settings.js';
+import { REPLAY_TOPICS_VARIABLE, SOURCE_TOPICS_VARIABLE } from '../shared/replay/drivers/machine-settings.js';
+import {
+  type MachineAnswer,
+  type MachineRequest,
+  machineStep,
+} from '../shared/replay/drivers/machine-steps.js';
+import { replayWorld } from '../shared/replay/drivers/runtime-world.js';
 import { awsRuntime } from '../shared/wiring.js';
 
 const topicsIn = (variable: string): string[] => process.env[variable]?.split(',').filter(Boolean) ?? [];

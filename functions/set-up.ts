@@ -2,11 +2,11 @@
 import { readSecret } from '../shared/adapters/aws/secrets.js';
 import { KafkaAdmin } from '../shared/adapters/kafka/admin.js';
 import { KafkaReader } from '../shared/adapters/kafka/reader.js';
-import { answering } from '../shared/gateway/protocol.js';
-import { proveAndStart } from '../shared/provision/proof.js';
-import type { ProofInput, TopicsInput } from '../shared/provision/requests.js';
-import { ensureTopics } from '../shared/provision/topics.js';
-import { type KafkaConnection, readSettings } from '../shared/settings.js';
+import { proveAndStart } from '../shared/deployment/set-up/proof.js';
+import type { ProofInput, TopicsInput } from '../shared/deployment/set-up/requests.js';
+import { ensureTopics } from '../shared/deployment/set-up/topics.js';
+import { type KafkaConnection, readSettings } from '../shared/deployment/settings.js';
+import { answering } from '../shared/ops/gateway/protocol.js';
 import { awsRuntime } from '../shared/wiring.js';
 
 const settings = readSettings();

@@ -1,11 +1,11 @@
 /** Refuses at synth what would fail minutes into a deploy, or later. */
 
 import { type Duration, Token } from 'aws-cdk-lib';
+import { SETTINGS_VARIABLE } from '../shared/deployment/settings.js';
 import { invalidOption } from '../shared/dlq-error.js';
 import { isFlinkLayout } from '../shared/envelope/dlq-topics.js';
 import { DAY, LAMBDA_MAX_RECORDS, SECOND } from '../shared/limits.js';
 import { TOPIC_NAME } from '../shared/record/topic-name.js';
-import { SETTINGS_VARIABLE } from '../shared/settings.js';
 import { MAX_BATCHING_WINDOW, MAX_TIMEOUT, RETRY_CONCURRENCY_RANGE } from './limits.js';
 import type { DlqProps, KafkaPipelineProps } from './props.js';
 

@@ -1,6 +1,8 @@
 import './needs-cdk.js';
 
 export { KafkaPipeline } from './kafka-pipeline.js';
+export type { AlarmThresholds, MonitoringOptions } from './monitoring/props.js';
+export type { DlqProps, KafkaPipelineProps, PerTopic } from './props.js';
 export {
   type KafkaNetworkProps,
   KafkaSource,
@@ -8,6 +10,4 @@ export {
   type MskSourceProps,
   type SelfManagedAuth,
   type SelfManagedSourceProps,
-} from './kafka-source.js';
-export type { AlarmThresholds, MonitoringOptions } from './monitoring/props.js';
-export type { DlqProps, KafkaPipelineProps, PerTopic } from './props.js';
+} from './source/kafka-source.js';

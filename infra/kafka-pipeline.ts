@@ -11,21 +11,21 @@ import { Construct } from 'constructs';
 import { DlqError } from '../shared/dlq-error.js';
 import { isFlinkLayout } from '../shared/envelope/dlq-topics.js';
 import type { MetricName } from '../shared/metrics.js';
-import { acknowledgeStateMachine } from './acknowledge.js';
-import { BothRoles } from './both-roles.js';
-import { connectionOf } from './cluster.js';
-import { FunctionFactory } from './function-factory.js';
-import { addHandlers } from './handlers.js';
-import { Mappings } from './mappings.js';
+import { FunctionFactory } from './functions/function-factory.js';
+import { addHandlers } from './functions/handlers.js';
+import { Operations } from './functions/operations.js';
+import { Provisioning } from './functions/provisioning.js';
+import { acknowledgeStateMachine } from './iam/acknowledge.js';
+import { BothRoles } from './iam/both-roles.js';
 import { Monitoring } from './monitoring/monitoring.js';
-import { type Network, networkOf } from './network.js';
-import { Operations } from './operations.js';
+import { type Network, networkOf } from './network/network.js';
 import type { PipelineParts } from './parts.js';
 import { planPipeline } from './plan.js';
 import type { KafkaPipelineProps } from './props.js';
-import { Provisioning } from './provisioning.js';
-import { replayMachine } from './replay-machine.js';
-import { Storage } from './storage.js';
+import { replayMachine } from './replay/replay-machine.js';
+import { connectionOf } from './source/cluster.js';
+import { Mappings } from './source/mappings.js';
+import { Storage } from './storage/storage.js';
 
 /**
  * A Kafka consumer on Lambda, with retries, a dead-letter archive, replay and alarms.

@@ -1,11 +1,11 @@
 /** The props, checked and with their defaults: what the pipeline reads and writes, before any resource is made. */
 import { type Duration, Stack, Token } from 'aws-cdk-lib';
 import type { Construct } from 'constructs';
-import { PIPELINE_NAME, PIPELINE_NAME_RULE } from '../shared/deployment-document.js';
+import { PIPELINE_NAME, PIPELINE_NAME_RULE } from '../shared/deployment/document.js';
+import { type Position, parsePosition } from '../shared/deployment/positions.js';
 import { invalidOption } from '../shared/dlq-error.js';
 import { AREAS } from '../shared/envelope/archive-layout.js';
 import { checkDlqSettings, type DlqSettings, dlqTopics } from '../shared/envelope/dlq-topics.js';
-import { type Position, parsePosition } from '../shared/positions.js';
 import { checkProps, checkTopic, topicList } from './check-props.js';
 import { DEFAULT_DLQ_RETENTION, DEFAULT_TIMEOUT, MAX_TOPICS } from './limits.js';
 import type { KafkaPipelineProps, PerTopic } from './props.js';

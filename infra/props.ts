@@ -6,8 +6,8 @@ import type { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import type { DlqSettings } from '../shared/envelope/dlq-topics.js';
-import type { KafkaSource } from './kafka-source.js';
 import type { MonitoringOptions } from './monitoring/props.js';
+import type { KafkaSource } from './source/kafka-source.js';
 
 /** The Kafka topics that get a copy of each dead letter. Sizes apply only to topics that do not exist yet. */
 export interface DlqProps extends Readonly<Omit<DlqSettings, 'schemaIds'>> {

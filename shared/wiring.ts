@@ -4,9 +4,9 @@ import { join } from 'node:path';
 import type { AwsOptions } from './adapters/aws/client-config.js';
 import { systemClock } from './adapters/local/clocks.js';
 import { fileWitness } from './adapters/local/file-witness.js';
+import { type KafkaConnection, readSettings, type Settings } from './deployment/settings.js';
 import type { Archive, Ports, Producer, Queue, StateStore } from './ports.js';
 import type { Runtime } from './runtime.js';
-import { type KafkaConnection, readSettings, type Settings } from './settings.js';
 
 function once<T>(make: () => T): () => T {
   let made: T | undefined;

@@ -1,7 +1,8 @@
 /** What the commands that read an archive share. */
+
+import { type ScanOptions, type SelectedRecord, selectBatches } from '../../shared/archive/scan.js';
+import { describeWindow, type Selection } from '../../shared/archive/selection.js';
 import type { Archive } from '../../shared/ports.js';
-import { type ScanOptions, type SelectedRecord, selectBatches } from '../../shared/replay/scan.js';
-import { describeWindow, type Selection } from '../../shared/replay/selection.js';
 import { EXIT } from '../errors.js';
 import type { TargetOptions } from '../options.js';
 import type { SelectionOptions } from '../selection-options.js';

@@ -1,17 +1,18 @@
 /** Replays and discards, through the same `Replays` as the command line. */
-import { DlqError } from '../../shared/dlq-error.js';
-import type { DiscardReport } from '../../shared/replay/discard.js';
-import type { NamedFix } from '../../shared/replay/fix.js';
-import type { Replays } from '../../shared/replay/replays.js';
-import { REPLAY_FIELDS, type ReplayRequest, requireSelection } from '../../shared/replay/request.js';
+
 import {
   parseSelection,
   SELECTION_FIELDS,
   type Selection,
   wrongInput,
-} from '../../shared/replay/selection.js';
-import { selectionFlags } from '../../shared/replay/selection-flags.js';
-import type { ReplayStatus } from '../../shared/replay/status.js';
+} from '../../shared/archive/selection.js';
+import { selectionFlags } from '../../shared/archive/selection-flags.js';
+import { DlqError } from '../../shared/dlq-error.js';
+import type { DiscardReport } from '../../shared/replay/discard.js';
+import type { NamedFix } from '../../shared/replay/fix.js';
+import type { Replays } from '../../shared/replay/replays.js';
+import { REPLAY_FIELDS, type ReplayRequest, requireSelection } from '../../shared/replay/request.js';
+import type { ReplayStatus } from '../../shared/replay/state/status.js';
 import { shellCommand } from '../output/shell.js';
 import type { Target } from '../target.js';
 import type { Readers } from './catalog/look-up.js';

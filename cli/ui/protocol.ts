@@ -1,14 +1,15 @@
 /** What the server and the page say to each other. Times are epoch milliseconds, and bytes are base64. */
+
+import type { UnreadableObject } from '../../shared/archive/scan.js';
+import type { SelectionInput } from '../../shared/archive/selection.js';
 import type { Envelope } from '../../shared/envelope/envelope.js';
 import type { LedgerEntry } from '../../shared/ledger/entries.js';
 import type { RecordState } from '../../shared/ledger/standing.js';
-import type { Pause } from '../../shared/pipeline/pause.js';
+import type { Pause } from '../../shared/pipeline/breaker/pause.js';
 import type { Payload } from '../../shared/record/source.js';
 import type { DiscardReport } from '../../shared/replay/discard.js';
 import type { ReplayInput } from '../../shared/replay/request.js';
-import type { UnreadableObject } from '../../shared/replay/scan.js';
-import type { SelectionInput } from '../../shared/replay/selection.js';
-import type { DryRun, ReplayStatus } from '../../shared/replay/status.js';
+import type { DryRun, ReplayStatus } from '../../shared/replay/state/status.js';
 import type { DecodedRecord } from '../host/decode-record.js';
 
 export interface Session {

@@ -1,8 +1,9 @@
 /** The routes that look at dead letters. */
+
+import type { FoundRecord } from '../../shared/archive/find-record.js';
+import { iso, type Selection, wrongInput } from '../../shared/archive/selection.js';
+import { selectionFlags } from '../../shared/archive/selection-flags.js';
 import type { Source } from '../../shared/record/source.js';
-import type { FoundRecord } from '../../shared/replay/find-record.js';
-import { iso, type Selection, wrongInput } from '../../shared/replay/selection.js';
-import { selectionFlags } from '../../shared/replay/selection-flags.js';
 import { shellCommand } from '../output/shell.js';
 import { formatCount } from '../output/words.js';
 import type { Target } from '../target.js';

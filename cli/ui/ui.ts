@@ -1,11 +1,11 @@
 /** `dlq ui`. */
 import { once } from 'node:events';
-import { readPause } from '../../shared/pipeline/pause.js';
-import { parseSelection } from '../../shared/replay/selection.js';
+import { parseSelection } from '../../shared/archive/selection.js';
+import { readPause } from '../../shared/pipeline/breaker/pause.js';
+import { openReplays } from '../commands/replay/open-replays.js';
 import { operatorName } from '../operator.js';
 import type { TargetOptions } from '../options.js';
 import { shellCommand } from '../output/shell.js';
-import { openReplays } from '../replay/open-replays.js';
 import { openTarget } from '../target.js';
 import type { Terminal } from '../terminal.js';
 import { Actions, NO_HANDLER } from './actions.js';

@@ -1,5 +1,5 @@
 /** What an address asks to see. */
-import { parseSelection, type Selection, wrongInput } from '../../shared/replay/selection.js';
+import { parseSelection, type Selection, wrongInput } from '../../shared/archive/selection.js';
 import { SEARCH_MAX_CHARS } from './limits.js';
 
 export interface View {

@@ -3,7 +3,7 @@ import type { Duration } from 'aws-cdk-lib';
 import type { IMetric } from 'aws-cdk-lib/aws-cloudwatch';
 import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import { METRICS } from '../../shared/metrics.js';
-import type { PauseCause } from '../../shared/pipeline/pause.js';
+import type { PauseCause } from '../../shared/pipeline/breaker/pause.js';
 import type { MonitoredPipeline } from './props.js';
 import * as signals from './signals.js';
 import { seconds, type Thresholds } from './thresholds.js';

@@ -1,9 +1,9 @@
 /** Gathers what `dlq doctor` judges. It runs in the brokers' network, joins no group and writes nothing. */
 import { once } from 'node:events';
+import type { KafkaConnection } from '../deployment/settings.js';
 import { DlqError, isDlqError, messageOf } from '../dlq-error.js';
 import type { Answer, GroupFacts, KafkaFacts, KafkaQuestion, TopicFacts } from '../ops/doctor/kafka-facts.js';
 import { KAFKA_ANSWER_TIMEOUT_MS } from '../ops/limits.js';
-import type { KafkaConnection } from '../settings.js';
 import { KafkaAdmin } from './kafka/admin.js';
 import { diagnoseBrokers } from './kafka/diagnose.js';
 import { KafkaReader } from './kafka/reader.js';

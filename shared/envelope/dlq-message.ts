@@ -45,7 +45,7 @@ export async function dlqEncoder(settings: DlqSettings): Promise<DlqEncoder> {
       headers: routingHeaders(envelope),
     });
   }
-  const write = (await import('./dialects/write.js')).layoutWriter(layout, settings);
+  const write = (await import('../interop/write.js')).layoutWriter(layout, settings);
   return (envelope, _json, area) => {
     const topic = dlqTopic(envelope.pipeline, settings, area, envelope.tier);
     const { key, value, headers } = write(envelope, topic);

@@ -1,8 +1,9 @@
 /** Finds the causes behind an alarm in the archive. */
+
+import { type Cause, CauseTally } from '../archive/causes.js';
+import { type ScanOptions, selectBatches } from '../archive/scan.js';
+import type { Selection } from '../archive/selection.js';
 import type { Ports } from '../ports.js';
-import { type Cause, CauseTally } from '../replay/causes.js';
-import { type ScanOptions, selectBatches } from '../replay/scan.js';
-import type { Selection } from '../replay/selection.js';
 import type { DiagnosisScope } from './alarm-names.js';
 import {
   DIAGNOSIS_BUDGET_MS,

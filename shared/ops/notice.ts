@@ -1,8 +1,9 @@
 /** The message that follows an alarm and says what is behind it. */
+
+import { iso, type Selection } from '../archive/selection.js';
+import { commandLine, selectionFlags } from '../archive/selection-flags.js';
 import { DlqError } from '../dlq-error.js';
 import { HOUR } from '../limits.js';
-import { iso, type Selection } from '../replay/selection.js';
-import { commandLine, selectionFlags } from '../replay/selection-flags.js';
 import type { Runtime } from '../runtime.js';
 import { alarmPrefix, DIAGNOSED_ALARMS } from './alarm-names.js';
 import { type DiagnosedCause, type Diagnosis, diagnose } from './diagnosis.js';

@@ -1,6 +1,6 @@
 /** `dlq pause` and `dlq resume`. Both are safe to repeat, so one that was cut off is finished by running it again. */
-import type { DeployedSource } from '../deployment-document.js';
-import { type Pause, pauseByHand, readPause, resume } from '../pipeline/pause.js';
+import type { DeployedSource } from '../deployment/document.js';
+import { type Pause, pauseByHand, readPause, resume } from '../pipeline/breaker/pause.js';
 import type { Ports } from '../ports.js';
 import { type Mappings, switchMapping } from './mappings.js';
 

@@ -1,8 +1,8 @@
 /** Prints what a pipeline that stands still cannot: Lambda invokes nothing for a disabled or broken mapping. */
 import { SECOND } from '../limits.js';
 import { METRICS } from '../metrics.js';
+import { readPause, reportPause } from '../pipeline/breaker/pause.js';
 import { emitMetrics, log } from '../pipeline/log.js';
-import { readPause, reportPause } from '../pipeline/pause.js';
 import type { Runtime } from '../runtime.js';
 import type { WatchedMappings } from './alarm-names.js';
 import { cannotPoll, isOff, type Mappings } from './mappings.js';

@@ -4,9 +4,9 @@ import { DlqError } from '../dlq-error.js';
 import { isKafkaEvent, readKafkaEvent } from '../record/event.js';
 import type { Runtime } from '../runtime.js';
 import type { Config } from './config.js';
+import { handleKafkaBatch } from './intake/kafka-batch.js';
+import { handleQueueBatch } from './intake/queue-batch.js';
 import { Invocation } from './invocation.js';
-import { handleKafkaBatch } from './kafka-batch.js';
-import { handleQueueBatch } from './queue-batch.js';
 
 interface AnyEvent {
   eventSource?: unknown;

@@ -1,12 +1,12 @@
 import type { Context } from 'aws-lambda';
 import type { StateItem } from '../ports.js';
 import type { Runtime } from '../runtime.js';
+import type { Pause } from './breaker/pause.js';
+import { patience, type TimeLeft, within } from './call-timeout.js';
 import type { Config } from './config.js';
 import { LONGEST_INVOCATION_MS, OPTIONAL_STATE_TIMEOUT_MS, RESERVE_MAX_MS, RESERVE_SHARE } from './limits.js';
 import { logTrouble } from './log.js';
 import { type Memory, memoryOf } from './memory.js';
-import { patience, type TimeLeft, within } from './patience.js';
-import type { Pause } from './pause.js';
 
 /** What one invocation knows. Times named `…At` are by `clock.elapsed()`. */
 export class Invocation {

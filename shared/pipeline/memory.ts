@@ -1,5 +1,5 @@
 import type { Ports } from '../ports.js';
-import { Evidence } from './evidence.js';
+import { Evidence } from './breaker/evidence.js';
 
 /** What a process remembers between invocations. None of it is needed to keep a record. */
 export interface Memory {

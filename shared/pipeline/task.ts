@@ -6,7 +6,7 @@ import type { ReplayTicket } from '../ledger/outcomes.js';
 import type { OutgoingMessage } from '../ports.js';
 import { recordId } from '../record/id.js';
 import type { Source } from '../record/source.js';
-import type { Place } from './line.js';
+import type { Place } from './ordering/key-queue.js';
 
 export interface Failure extends Classification, ErrorText {
   step: string;

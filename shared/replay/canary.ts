@@ -4,12 +4,12 @@ import type { LedgerEvent } from '../ledger/entries.js';
 import { fateOfFailure, type ReplayOutcome, recordOutcomes, replayTrail } from '../ledger/outcomes.js';
 import type { ReplayTicket } from '../ledger/ticket.js';
 import { GROUP_MESSAGE_MAX_CHARS } from './limits.js';
-import { MARK, type MarkName } from './marks.js';
-import { type Part, type PartRow, range, readPart } from './parts.js';
-import { Progress } from './progress.js';
-import { type Group, type PlannedRun, refOf } from './run.js';
 import { withClaims } from './send/claims.js';
 import { isLoaded, type LoadedRow, PartReader } from './send/part-reader.js';
+import { MARK, type MarkName } from './state/marks.js';
+import { type Part, type PartRow, range, readPart } from './state/parts.js';
+import { Progress } from './state/progress.js';
+import { type Group, type PlannedRun, refOf } from './state/run.js';
 import type { ReplayWorld } from './world.js';
 
 async function* sampleParts(

@@ -1,11 +1,12 @@
 /** Closes the case on dead letters without sending them. The archive keeps them, and the ledger says who and why. */
+
+import { IdIndex } from '../archive/id-index.js';
+import { scanFailures, type UnreadableObject } from '../archive/scan.js';
+import { iso, type Selection, wrongInput } from '../archive/selection.js';
 import { appendEntries, LEDGER_VERSION, type LedgerEntry } from '../ledger/entries.js';
 import { objectKeysAmong } from '../ledger/ticket.js';
-import { IdIndex } from './id-index.js';
 import { NAME_MAX_CHARS, REASON_MAX_CHARS } from './limits.js';
 import { requireSelection } from './request.js';
-import { scanFailures, type UnreadableObject } from './scan.js';
-import { iso, type Selection, wrongInput } from './selection.js';
 import type { Stores } from './world.js';
 
 export interface DiscardOptions {

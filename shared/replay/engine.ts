@@ -2,6 +2,8 @@
  * A replay as short steps, each safe to repeat. Step Functions calls them through the replay function, and
  * `in-process.ts` calls the same ones in a loop.
  */
+
+import { iso } from '../archive/selection.js';
 import { judgeSamples, settleSamples } from './canary.js';
 import {
   CANARY_MAX_WAIT_MS,
@@ -10,10 +12,11 @@ import {
   OUTCOMES_MAX_WAIT_MS,
   POLL_MAX_MS,
 } from './limits.js';
-import { MARK } from './marks.js';
-import { range } from './parts.js';
 import { planAttempt } from './plan/plan-attempt.js';
-import { Progress, type StopOrder } from './progress.js';
+import { type Lane, Sender } from './send/sender.js';
+import { MARK } from './state/marks.js';
+import { range } from './state/parts.js';
+import { Progress, type StopOrder } from './state/progress.js';
 import {
   type Ending,
   hasEnded,
@@ -26,10 +29,8 @@ import {
   readRun,
   refOf,
   writeRun,
-} from './run.js';
-import { iso } from './selection.js';
-import { type Lane, Sender } from './send/sender.js';
-import type { AttemptRef } from './stored.js';
+} from './state/run.js';
+import type { AttemptRef } from './state/stored.js';
 import { pollAfter } from './waiting.js';
 import type { ReplayWorld, Stores } from './world.js';
 

@@ -2,17 +2,18 @@
  * A fix runs where the operator is, over the whole selection and before anything is sent. Its changes are stored
  * with the replay, so the state machine runs no user code and a resume needs no module.
  */
+
+import { IdIndex } from '../archive/id-index.js';
+import { type SelectedRecord, scanFailures } from '../archive/scan.js';
+import type { Selection } from '../archive/selection.js';
 import { sha256 } from '../builtins.js';
 import { DlqError, messageOf } from '../dlq-error.js';
 import type { Envelope } from '../envelope/envelope.js';
-import { valueBytes } from '../pipeline/output.js';
+import { valueBytes } from '../pipeline/run/output.js';
 import type { Archive } from '../ports.js';
 import { type Payload, type RawHeader, toBase64, toBytes, toRawHeaders } from '../record/source.js';
-import { IdIndex } from './id-index.js';
-import type { FixSummary } from './run.js';
-import { type SelectedRecord, scanFailures } from './scan.js';
-import type { Selection } from './selection.js';
-import { REPLAYS_PREFIX, readDocument, writeDocument } from './stored.js';
+import type { FixSummary } from './state/run.js';
+import { REPLAYS_PREFIX, readDocument, writeDocument } from './state/stored.js';
 import type { Stores } from './world.js';
 
 /** A dead letter, as a fix sees it. */

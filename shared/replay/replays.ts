@@ -1,18 +1,27 @@
 /** Everything that an operator does with replays, for the command line and the console, local or deployed. */
 import { randomBytes } from 'node:crypto';
+import { iso, type Naming, type Selection } from '../archive/selection.js';
+import { requestFlags } from '../archive/selection-flags.js';
 import { DlqError, messageOf } from '../dlq-error.js';
 import { type DiscardOptions, type DiscardReport, discard } from './discard.js';
 import { abandon } from './engine.js';
 import { applyFix, type NamedFix } from './fix.js';
 import { NAME_MAX_CHARS } from './limits.js';
 import { makePlan } from './plan/plan.js';
-import { Progress } from './progress.js';
 import { parseRequest, type ReplayInput, type ReplayRequest } from './request.js';
-import { findRun, hasEnded, lastAttempt, type ReplayRun, readRun, refOf, replayId, writeRun } from './run.js';
-import { iso, type Naming, type Selection } from './selection.js';
-import { requestFlags } from './selection-flags.js';
-import { type DryRun, dryRunOf, type ReplayStatus, statusOf } from './status.js';
-import { type AttemptRef, REPLAYS_PREFIX } from './stored.js';
+import { Progress } from './state/progress.js';
+import {
+  findRun,
+  hasEnded,
+  lastAttempt,
+  type ReplayRun,
+  readRun,
+  refOf,
+  replayId,
+  writeRun,
+} from './state/run.js';
+import { type DryRun, dryRunOf, type ReplayStatus, statusOf } from './state/status.js';
+import { type AttemptRef, REPLAYS_PREFIX } from './state/stored.js';
 import type { PlanWorld } from './world.js';
 
 /** Runs attempts: in this process, or as executions of the state machine. */

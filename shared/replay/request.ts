@@ -1,5 +1,17 @@
 /** What a replay is asked to do. */
 
+import {
+  asFlag,
+  iso,
+  type Naming,
+  parseSelection,
+  parseSwitch,
+  SELECTION_FIELDS,
+  type Selection,
+  type SelectionInput,
+  wrongInput,
+} from '../archive/selection.js';
+import { parseDuration, parseTime } from '../archive/time.js';
 import { SECOND } from '../limits.js';
 import { TOPIC_NAME } from '../record/topic-name.js';
 import {
@@ -14,18 +26,6 @@ import {
   MAX_START_DELAY_MS,
   MIN_RATE,
 } from './limits.js';
-import {
-  asFlag,
-  iso,
-  type Naming,
-  parseSelection,
-  parseSwitch,
-  SELECTION_FIELDS,
-  type Selection,
-  type SelectionInput,
-  wrongInput,
-} from './selection.js';
-import { parseDuration, parseTime } from './time.js';
 
 /** Plain JSON. */
 export interface ReplayRequest {

@@ -1,6 +1,6 @@
 /** What a replay needs of its surroundings. A local archive and Step Functions differ only here. */
 import type { Envelope } from '../envelope/envelope.js';
-import type { ReplayedRecord } from '../pipeline/enqueue.js';
+import type { ReplayedRecord } from '../pipeline/retry-queue/enqueue.js';
 import type { Ports, TopicReader } from '../ports.js';
 
 export type Stores = Pick<Ports, 'archive' | 'state' | 'clock'>;

@@ -1,5 +1,5 @@
 import type { Output } from '../pipeline/options.js';
-import { bytesOf, headersOf, valueBytes } from '../pipeline/output.js';
+import { bytesOf, headersOf, valueBytes } from '../pipeline/run/output.js';
 import { type KafkaEvent, writeKafkaEvent } from '../record/event.js';
 import { toBase64, toStoredHeaders } from '../record/source.js';
 

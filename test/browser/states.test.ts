@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { openLocal } from '../../cli/target.js';
 import { systemClock } from '../../shared/adapters/local/clocks.js';
 import { archiveObjects } from '../../shared/envelope/archive-layout.js';
-import { pauseByHand } from '../../shared/pipeline/pause.js';
+import { pauseByHand } from '../../shared/pipeline/breaker/pause.js';
 import { dlq, tempFolder } from '../support/cli.js';
 import { startConsole } from '../support/console.js';
 import { archiveOf, base64, deadLetter } from '../support/dead-letters.js';

@@ -5,13 +5,13 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { Template } from 'aws-cdk-lib/assertions';
 import { afterAll, expect, it, vi } from 'vitest';
-import { bundleHandler } from '../../infra/handler-code.js';
-import { readSettings } from '../../shared/settings.js';
+import { bundleHandler } from '../../infra/bundling/handler-code.js';
+import { readSettings } from '../../shared/deployment/settings.js';
 import { render } from '../support/iam.js';
 import { addPipeline, EXAMPLE_ENTRY, testStack } from '../support/synth.js';
 
 // The stack tests run the package's own functions; here they would only cost time.
-vi.mock('../../infra/prebundled.js', () => ({ BUNDLES_FOLDER: '', bundleFunctions: () => {} }));
+vi.mock('../../infra/bundling/prebundled.js', () => ({ BUNDLES_FOLDER: '', bundleFunctions: () => {} }));
 
 const folder = mkdtempSync(join(tmpdir(), 'handler-code-'));
 afterAll(() => rmSync(folder, { recursive: true }));

@@ -3,10 +3,10 @@ import { spawnSync } from 'node:child_process';
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { bundleHandler } from '../../infra/handler-code.js';
+import { bundleHandler } from '../../infra/bundling/handler-code.js';
 import manifest from '../../package.json' with { type: 'json' };
+import { writeSettings } from '../../shared/deployment/settings.js';
 import { kafkaEvent } from '../../shared/entry/testing.js';
-import { writeSettings } from '../../shared/settings.js';
 import { tempFolder } from '../support/cli.js';
 
 const SETTINGS = writeSettings({

@@ -2,8 +2,8 @@ import { Duration, RemovalPolicy } from 'aws-cdk-lib';
 import { Match, Template } from 'aws-cdk-lib/assertions';
 import { Bucket } from 'aws-cdk-lib/aws-s3';
 import { describe, expect, it } from 'vitest';
-import { parseDeployment } from '../../shared/deployment-document.js';
-import { readSettings } from '../../shared/settings.js';
+import { parseDeployment } from '../../shared/deployment/document.js';
+import { readSettings } from '../../shared/deployment/settings.js';
 import { logicalId, render } from '../support/iam.js';
 import { addPipeline, synthPipeline, testStack } from '../support/synth.js';
 

@@ -6,7 +6,7 @@ import { MemoryState } from '../../shared/adapters/local/memory-state.js';
 import { DlqError } from '../../shared/dlq-error.js';
 import { DAY, HOUR } from '../../shared/limits.js';
 import { examineDeployment } from '../../shared/ops/doctor/doctor.js';
-import { pauseByHand } from '../../shared/pipeline/pause.js';
+import { pauseByHand } from '../../shared/pipeline/breaker/pause.js';
 import { dlq } from '../support/cli.js';
 import { archiveOf, deadLetter } from '../support/dead-letters.js';
 import { FakeMappings } from '../support/mappings.js';

@@ -3,7 +3,7 @@ import { LocalLambda } from '../../shared/adapters/local/local-lambda.js';
 import { HOUR } from '../../shared/limits.js';
 import { pausePipeline, resumePipeline } from '../../shared/ops/switch-pipeline.js';
 import { watch } from '../../shared/ops/watch.js';
-import { readPause } from '../../shared/pipeline/pause.js';
+import { readPause } from '../../shared/pipeline/breaker/pause.js';
 import { dlq, tempFolder } from '../support/cli.js';
 import { samplesIn } from '../support/cloudwatch.js';
 import { FakeMappings } from '../support/mappings.js';

@@ -4,7 +4,7 @@ import { mkdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'no
 import { tmpdir } from 'node:os';
 import { delimiter, dirname, join } from 'node:path';
 import { afterAll, expect } from 'vitest';
-import type { Step } from '../../cli/init/next-steps.js';
+import type { Step } from '../../cli/commands/init/next-steps.js';
 import { awsEnvironment } from '../integration/rig/emulators.js';
 import { CHECKOUT } from './places.js';
 

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
 import { BusinessRuleError } from '../../shared/entry/index.js';
 import { HOUR, MINUTE, SECOND } from '../../shared/limits.js';
-import { enqueueRecords } from '../../shared/pipeline/enqueue.js';
-import { pauseByHand, readPause, resume } from '../../shared/pipeline/pause.js';
+import { pauseByHand, readPause, resume } from '../../shared/pipeline/breaker/pause.js';
+import { enqueueRecords } from '../../shared/pipeline/retry-queue/enqueue.js';
 import { readKafkaEvent } from '../../shared/record/event.js';
 import { recordId } from '../../shared/record/id.js';
 import { check } from '../simulation/checker.js';

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { lambdaContext, queueEvent } from '../../shared/adapters/local/lambda-shapes.js';
-import { handleLastResort } from '../../shared/pipeline/last-resort.js';
+import { handleLastResort } from '../../shared/pipeline/settle/last-resort.js';
 import { pipelineRig, refusedConnection } from '../support/pipeline-rig.js';
 
 function rigged(options = {}) {

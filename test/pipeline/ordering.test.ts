@@ -1,8 +1,8 @@
 import { gunzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { DAY, HOUR, MINUTE } from '../../shared/limits.js';
-import { enqueueRecords } from '../../shared/pipeline/enqueue.js';
-import { usesKeyOrdering } from '../../shared/pipeline/gate.js';
+import { usesKeyOrdering } from '../../shared/pipeline/ordering/gate.js';
+import { enqueueRecords } from '../../shared/pipeline/retry-queue/enqueue.js';
 import { readKafkaEvent } from '../../shared/record/event.js';
 import { recordId } from '../../shared/record/id.js';
 import { check } from '../simulation/checker.js';

@@ -1,9 +1,9 @@
 /** Pace, cancel, resume, crashes, and replays at the same time. Times are the virtual clock's. */
 import { expect, test } from 'vitest';
+import { iso } from '../../shared/archive/selection.js';
 import { BusinessRuleError } from '../../shared/entry/index.js';
 import { HOUR, MINUTE, SECOND } from '../../shared/limits.js';
-import { runInProcess } from '../../shared/replay/in-process.js';
-import { iso } from '../../shared/replay/selection.js';
+import { runInProcess } from '../../shared/replay/drivers/in-process.js';
 import { letters, replayRig } from '../support/replay-rig.js';
 
 /** When each record was put on the queue. */

@@ -1,10 +1,10 @@
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
+import { auditLedger } from '../../shared/archive/audit-ledger.js';
+import { findRecord } from '../../shared/archive/find-record.js';
+import { iso } from '../../shared/archive/selection.js';
 import { BusinessRuleError, RetryableError } from '../../shared/entry/index.js';
 import { DAY, HOUR } from '../../shared/limits.js';
-import { auditLedger } from '../../shared/replay/audit-ledger.js';
-import { findRecord } from '../../shared/replay/find-record.js';
-import { iso } from '../../shared/replay/selection.js';
 import { letters, replayRig, selected } from '../support/replay-rig.js';
 
 const refuse = () => {

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { machineStep } from '../../shared/replay/machine-steps.js';
-import { iso } from '../../shared/replay/selection.js';
+import { iso } from '../../shared/archive/selection.js';
+import { machineStep } from '../../shared/replay/drivers/machine-steps.js';
 import { letters, replayRig } from '../support/replay-rig.js';
 
 const EXECUTION = 'arn:aws:states:us-east-1:111122223333:execution:Replay:by-hand';

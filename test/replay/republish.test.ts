@@ -1,10 +1,10 @@
 /** `--fix` and `--to-topic`. */
 import { describe, expect, test } from 'vitest';
+import { findRecord } from '../../shared/archive/find-record.js';
 import { BusinessRuleError, RetryableError } from '../../shared/entry/index.js';
 import { returningReplay } from '../../shared/ledger/outcomes.js';
 import { writeKafkaEvent } from '../../shared/record/event.js';
 import { toBase64, toStoredHeaders } from '../../shared/record/source.js';
-import { findRecord } from '../../shared/replay/find-record.js';
 import { base64 } from '../support/dead-letters.js';
 import { letters, replayRig } from '../support/replay-rig.js';
 

@@ -6,37 +6,37 @@ import { expect, test } from 'vitest';
 import type { Fault } from './checker.js';
 
 const BUGS: [name: string, fault: Fault, file: string, right: string, wrong: string][] = [
-  ['ignoring Failed entries', 'lost', 'queue-sender', 'if (failed.length === 0) return;', 'return;'],
+  ['ignoring Failed entries', 'lost', 'retry-queue/queue-sender', 'if (failed.length === 0) return;', 'return;'],
   [
     'acknowledging before the write',
     'lost',
-    'settle',
+    'settle/settle',
     'throwIfAny(await storeEnded(invocation, tasks));',
     'void storeEnded(invocation, tasks);',
   ],
   [
     'dropping headers on the retry queue',
     'altered',
-    'requeue',
+    'retry-queue/requeue',
     'plainSource(task.source)',
     '{ ...plainSource(task.source), headers: [] }',
   ],
   [
     'giving up one retry early',
     'wrongly dead-lettered',
-    'judge',
+    'run/judge',
     'tries <= config.retry.attempts',
     'tries < config.retry.attempts',
   ],
   [
     'convicting after one death',
     'wrongly dead-lettered',
-    'lone-run',
+    'poison/isolated-run',
     'deaths.length >= DEATHS_TO_CONVICT',
     'deaths.length >= 1',
   ],
-  ['running a late duplicate', 'out of order', 'line', "? 'free' : 'settled'", "? 'free' : 'free'"],
-  ['leaving a settled record in its line', 'stuck', 'turns', 'leave(line, settled, now)', 'line'],
+  ['running a late duplicate', 'out of order', 'ordering/key-queue', "? 'free' : 'settled'", "? 'free' : 'free'"],
+  ['leaving a settled record in its line', 'stuck', 'ordering/turns', 'leave(line, settled, now)', 'line'],
 ];
 
 const MOST_SEEDS = 400;

@@ -1,6 +1,6 @@
 /** Lambda's side: sandboxes, and the mappings that feed them. */
 import { queueEvent } from '../../shared/adapters/local/lambda-shapes.js';
-import { handleLastResort } from '../../shared/pipeline/last-resort.js';
+import { handleLastResort } from '../../shared/pipeline/settle/last-resort.js';
 import { RUNTIME } from '../../shared/runtime.js';
 import type { Produced } from './history.js';
 import { Process } from './process.js';

@@ -1,8 +1,9 @@
 /** Someone who replays everything, with the real replay engine in a process that can die like any other. */
-import { writeDeadLetters } from '../../shared/pipeline/dead-letter-writer.js';
-import { enqueueRecords } from '../../shared/pipeline/enqueue.js';
-import { usesKeyOrdering } from '../../shared/pipeline/gate.js';
-import { runInProcess } from '../../shared/replay/in-process.js';
+
+import { usesKeyOrdering } from '../../shared/pipeline/ordering/gate.js';
+import { enqueueRecords } from '../../shared/pipeline/retry-queue/enqueue.js';
+import { writeDeadLetters } from '../../shared/pipeline/settle/dead-letter-writer.js';
+import { runInProcess } from '../../shared/replay/drivers/in-process.js';
 import { Replays } from '../../shared/replay/replays.js';
 import type { ReplayWorld } from '../../shared/replay/world.js';
 import { Process } from './process.js';

@@ -1,5 +1,5 @@
 /** Runs the real pipeline through a scenario, on a virtual clock, and gives what was seen. */
-import { parkedLines } from '../../shared/pipeline/gate.js';
+import { parkedLines } from '../../shared/pipeline/ordering/gate.js';
 import { check, type Finding } from './checker.js';
 import { scriptedHandler } from './handler.js';
 import type { History } from './history.js';

@@ -13,7 +13,7 @@ import { kafkaEvent } from '../../shared/entry/testing.js';
 import { HOUR, SECOND } from '../../shared/limits.js';
 import { pausePipeline } from '../../shared/ops/switch-pipeline.js';
 import { watch } from '../../shared/ops/watch.js';
-import { enqueueRecords } from '../../shared/pipeline/enqueue.js';
+import { enqueueRecords } from '../../shared/pipeline/retry-queue/enqueue.js';
 import { RUNTIME } from '../../shared/runtime.js';
 import { deadLetter } from './dead-letters.js';
 import { FakeMappings } from './mappings.js';

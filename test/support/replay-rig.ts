@@ -3,14 +3,14 @@ import { expect } from 'vitest';
 import { VirtualClock } from '../../shared/adapters/local/clocks.js';
 import { LocalLambda } from '../../shared/adapters/local/local-lambda.js';
 import { MemoryProducer } from '../../shared/adapters/local/memory-producer.js';
+import { selectRecords } from '../../shared/archive/scan.js';
 import { consumer, raw } from '../../shared/entry/index.js';
 import { type Area, archiveObjects, gzipLines } from '../../shared/envelope/archive-layout.js';
 import type { Envelope } from '../../shared/envelope/envelope.js';
 import type { Archive } from '../../shared/ports.js';
-import { runInProcess } from '../../shared/replay/in-process.js';
+import { runInProcess } from '../../shared/replay/drivers/in-process.js';
+import { replayWorld } from '../../shared/replay/drivers/runtime-world.js';
 import { Replays } from '../../shared/replay/replays.js';
-import { replayWorld } from '../../shared/replay/runtime-world.js';
-import { selectRecords } from '../../shared/replay/scan.js';
 import { base64, deadLetter } from './dead-letters.js';
 
 export async function store(archive: Archive, envelopes: Envelope[], area: Area = 'dead-letters') {

@@ -1,13 +1,13 @@
 /** One area of the archive as far as it has been read. An object is read once, and after that only its ledger. */
 import pMap from 'p-map';
+import { objectLines } from '../../../shared/archive/archive-object.js';
+import type { UnreadableObject } from '../../../shared/archive/scan.js';
+import type { Selection } from '../../../shared/archive/selection.js';
+import { type ListedObject, listWindow } from '../../../shared/archive/window-listing.js';
 import { isDlqError, messageOf } from '../../../shared/dlq-error.js';
 import type { Area } from '../../../shared/envelope/archive-layout.js';
 import type { Archive } from '../../../shared/ports.js';
-import { objectLines } from '../../../shared/replay/archive-object.js';
 import { READS_AT_ONCE } from '../../../shared/replay/limits.js';
-import type { UnreadableObject } from '../../../shared/replay/scan.js';
-import type { Selection } from '../../../shared/replay/selection.js';
-import { type ListedObject, listWindow } from '../../../shared/replay/window-listing.js';
 import { SENT_RECHECK_MS } from '../limits.js';
 import { envelopesOf, lineCache, readLedger } from './objects.js';
 import { type CatalogObject, Rows } from './rows.js';

@@ -1,10 +1,11 @@
 /** Finds one record. The catalog says which objects may hold it, and `findRecord` reads only those. */
+
+import { type FoundRecord, findRecord } from '../../../shared/archive/find-record.js';
+import { parseId } from '../../../shared/archive/selection.js';
 import { DlqError } from '../../../shared/dlq-error.js';
 import { ledgerFolder } from '../../../shared/ledger/entries.js';
 import { objectKeysAmong } from '../../../shared/ledger/ticket.js';
 import type { Archive } from '../../../shared/ports.js';
-import { type FoundRecord, findRecord } from '../../../shared/replay/find-record.js';
-import { parseId } from '../../../shared/replay/selection.js';
 import { UNIQUE_ID_CHARS } from '../limits.js';
 import type { Window } from './catalog.js';
 import type { Reader } from './reader.js';

@@ -1,11 +1,11 @@
 /** Reads single archive objects, for the records that a page shows. */
 import { LRUCache } from 'lru-cache';
 import pMap from 'p-map';
+import { objectLines, parseLine } from '../../../shared/archive/archive-object.js';
 import { isDlqError } from '../../../shared/dlq-error.js';
 import type { Envelope } from '../../../shared/envelope/envelope.js';
 import { addEntries, type EntriesById } from '../../../shared/ledger/read-entries.js';
 import type { Archive } from '../../../shared/ports.js';
-import { objectLines, parseLine } from '../../../shared/replay/archive-object.js';
 import { READS_AT_ONCE } from '../../../shared/replay/limits.js';
 import { OBJECT_CACHE_BYTES } from '../limits.js';
 

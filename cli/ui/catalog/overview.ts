@@ -1,6 +1,6 @@
 /** Counts a view by cause and over time. */
 import { DAY, HOUR, MINUTE, SECOND } from '../../../shared/limits.js';
-import { addCount } from '../../../shared/replay/marks.js';
+import { addCount } from '../../../shared/replay/state/marks.js';
 import { CAUSES_SHOWN, CHART_MAX_BARS, TOPICS_SHOWN } from '../limits.js';
 import type { CauseFacts, CauseSummary, Overview, StateCounts } from '../protocol.js';
 import type { View } from '../view.js';

@@ -1,8 +1,8 @@
 /** One page of a view's records, the newest first. */
 import pMap from 'p-map';
+import { parseLine } from '../../../shared/archive/archive-object.js';
 import { groupBy } from '../../../shared/group-by.js';
 import { toBytes } from '../../../shared/record/source.js';
-import { parseLine } from '../../../shared/replay/archive-object.js';
 import { READS_AT_ONCE } from '../../../shared/replay/limits.js';
 import { textOrHex } from '../../output/bytes.js';
 import { PAGE_RECORDS } from '../limits.js';

@@ -1,4 +1,6 @@
 /** A few numbers for every failure that has been read, so that any view is one pass over arrays. No payload is kept. */
+
+import { IdIndex } from '../../../shared/archive/id-index.js';
 import { DlqError } from '../../../shared/dlq-error.js';
 import type { Area } from '../../../shared/envelope/archive-layout.js';
 import type { Envelope } from '../../../shared/envelope/envelope.js';
@@ -9,7 +11,6 @@ import {
   type Standing,
   standingOf,
 } from '../../../shared/ledger/standing.js';
-import { IdIndex } from '../../../shared/replay/id-index.js';
 import { Column } from '../../../shared/replay/plan/column.js';
 import { formatCount } from '../../output/words.js';
 import { CATALOG_MAX_CAUSES, CATALOG_MAX_ROWS, PREVIEW_CHARS } from '../limits.js';

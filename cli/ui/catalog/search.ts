@@ -1,9 +1,9 @@
 /** Searches records for a text, a little with every request, so that it ends when the page stops asking. */
 import { LRUCache } from 'lru-cache';
 import pMap from 'p-map';
+import { objectLines, parseLine } from '../../../shared/archive/archive-object.js';
 import type { Envelope } from '../../../shared/envelope/envelope.js';
 import { toBytes } from '../../../shared/record/source.js';
-import { objectLines, parseLine } from '../../../shared/replay/archive-object.js';
 import { READS_AT_ONCE } from '../../../shared/replay/limits.js';
 import { Column } from '../../../shared/replay/plan/column.js';
 import { ANSWER_PATIENCE_MS, SEARCH_SLICE_MS, SEARCHES_KEPT } from '../limits.js';

@@ -1,5 +1,5 @@
-/** Applies a selection to the catalog, by the rules of `shared/replay/scan.ts`. */
-import type { Selection } from '../../../shared/replay/selection.js';
+/** Applies a selection to the catalog, by the rules of `shared/archive/scan.ts`. */
+import type { Selection } from '../../../shared/archive/selection.js';
 import type { Catalog } from './catalog.js';
 
 const among = (wanted: readonly string[] | undefined, name: string | null): boolean =>

@@ -1,6 +1,6 @@
 /** Everything that says what is on the page lies in the address, after the `#`. */
 import { useEffect, useState } from 'preact/hooks';
-import type { SelectionInput } from '../../../shared/replay/selection.js';
+import type { SelectionInput } from '../../../shared/archive/selection.js';
 import type { Overview, Session } from '../protocol.js';
 import { iso } from './words.js';
 

@@ -9,11 +9,11 @@ import {
   QueryCommand,
 } from '@aws-sdk/client-dynamodb';
 import pMap from 'p-map';
+import { STATE_TABLE } from '../../deployment/settings.js';
 import { DlqError } from '../../dlq-error.js';
 import { checkVersion } from '../../envelope/envelope.js';
 import { SECOND } from '../../limits.js';
 import type { Clock, StateItem, StateKey, StateStore, StateWrite } from '../../ports.js';
-import { STATE_TABLE } from '../../settings.js';
 import { type AwsOptions, callTimeout, clientConfig } from './client-config.js';
 
 type Item = Record<string, AttributeValue>;

@@ -1,6 +1,6 @@
 import { DescribeExecutionCommand, SFNClient, StartExecutionCommand } from '@aws-sdk/client-sfn';
 import type { Launcher } from '../../replay/replays.js';
-import type { AttemptRef } from '../../replay/stored.js';
+import type { AttemptRef } from '../../replay/state/stored.js';
 import { explainToCaller } from './caller-errors.js';
 import { type AwsOptions, callTimeout, clientConfig } from './client-config.js';
 

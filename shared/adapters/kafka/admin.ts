@@ -1,5 +1,5 @@
+import { type PartitionOffset, type Position, resolvePosition } from '../../deployment/positions.js';
 import { DlqError } from '../../dlq-error.js';
-import { type PartitionOffset, type Position, resolvePosition } from '../../positions.js';
 import type { KafkaTarget } from './access.js';
 import { messageBytes, writeBatch } from './batch-writer.js';
 import { check, noSuchTopic } from './broker-errors.js';

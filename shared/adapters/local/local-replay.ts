@@ -2,9 +2,9 @@
 import pLimit from 'p-limit';
 import { DlqError } from '../../dlq-error.js';
 import { isReceiptGroup, readReceipts } from '../../ledger/receipts.js';
-import type { ReplayedRecord } from '../../pipeline/enqueue.js';
+import type { ReplayedRecord } from '../../pipeline/retry-queue/enqueue.js';
 import type { StateStore } from '../../ports.js';
-import { replayWorld } from '../../replay/runtime-world.js';
+import { replayWorld } from '../../replay/drivers/runtime-world.js';
 import type { ReplayWorld } from '../../replay/world.js';
 import type { LocalLambda } from './local-lambda.js';
 

@@ -1,10 +1,10 @@
 /** Looks at every part of a pipeline, and changes nothing. */
-import type { Deployment } from '../../deployment.js';
+import type { Deployment } from '../../deployment/deployment.js';
 import { isDlqError, messageOf } from '../../dlq-error.js';
 import { AREAS } from '../../envelope/archive-layout.js';
 import { dlqTopics } from '../../envelope/dlq-topics.js';
 import { SECOND } from '../../limits.js';
-import { readPause } from '../../pipeline/pause.js';
+import { readPause } from '../../pipeline/breaker/pause.js';
 import type { Mappings } from '../mappings.js';
 import * as aws from './aws-checks.js';
 import { type Check, examine, failed, unknown, type Verdict } from './check.js';

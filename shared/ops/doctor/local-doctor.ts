@@ -1,8 +1,9 @@
 /** What can be wrong with a local archive, which has no brokers, queues or alarms. */
+
+import { scanFailures, type UnreadableObject } from '../../archive/scan.js';
 import { AREAS, type Area } from '../../envelope/archive-layout.js';
-import { readPause } from '../../pipeline/pause.js';
+import { readPause } from '../../pipeline/breaker/pause.js';
 import type { Archive, Ports } from '../../ports.js';
-import { scanFailures, type UnreadableObject } from '../../replay/scan.js';
 import { type Check, examine, failed, problemsOr, type Verdict } from './check.js';
 import { judgePause } from './pause-check.js';
 

@@ -1,5 +1,5 @@
 /** Verdicts on event source mappings. */
-import { iso } from '../../replay/selection.js';
+import { iso } from '../../archive/selection.js';
 import { cannotPoll, isFunctionFailure, isOff, type MappingStatus } from '../mappings.js';
 import { failed, ok, RESTORE, type Verdict, warning } from './check.js';
 

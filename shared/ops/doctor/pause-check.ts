@@ -1,6 +1,6 @@
-import type { Pause } from '../../pipeline/pause.js';
-import { iso } from '../../replay/selection.js';
-import { commandLine } from '../../replay/selection-flags.js';
+import { iso } from '../../archive/selection.js';
+import { commandLine } from '../../archive/selection-flags.js';
+import type { Pause } from '../../pipeline/breaker/pause.js';
 import { failed, ok, type Verdict, warning } from './check.js';
 import { spanInWords } from './kafka-checks.js';
 

@@ -2,9 +2,9 @@ import { pMapIterable } from 'p-map';
 import { DlqError } from '../../dlq-error.js';
 import { MINUTE, SECOND } from '../../limits.js';
 import { READS_AT_ONCE, STEP_MS } from '../limits.js';
-import { writePart } from '../parts.js';
-import { Progress } from '../progress.js';
-import { type PlanSummary, type ReplayRun, refOf } from '../run.js';
+import { writePart } from '../state/parts.js';
+import { Progress } from '../state/progress.js';
+import { type PlanSummary, type ReplayRun, refOf } from '../state/run.js';
 import type { ReplayWorld } from '../world.js';
 import { makePlan } from './plan.js';
 

@@ -1,11 +1,12 @@
 /** Decides what a replay will send, and in which order. It changes nothing, so it is also the dry run. */
+
+import { scanFailures, type UnreadableObject } from '../../archive/scan.js';
 import { SAW_MAX_OBJECTS } from '../../ledger/ticket.js';
 import { EXAMPLES_KEPT, PART_RECORDS } from '../limits.js';
-import { addCount, type MarkCounts } from '../marks.js';
-import type { Part, PartRow } from '../parts.js';
 import type { ReplayRequest } from '../request.js';
-import type { PlanSummary } from '../run.js';
-import { scanFailures, type UnreadableObject } from '../scan.js';
+import { addCount, type MarkCounts } from '../state/marks.js';
+import type { Part, PartRow } from '../state/parts.js';
+import type { PlanSummary } from '../state/run.js';
 import type { PlanWorld } from '../world.js';
 import { Rows } from './rows.js';
 import { countGroups, drawSample, KeyChains } from './sample.js';

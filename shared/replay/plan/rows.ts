@@ -1,13 +1,14 @@
 /** One row for each selected id, in columns of numbers, so that a plan of millions stays small. */
+
+import { IdIndex } from '../../archive/id-index.js';
+import type { SelectedRecord } from '../../archive/scan.js';
 import { sha256 } from '../../builtins.js';
 import { DlqError } from '../../dlq-error.js';
 import type { Envelope } from '../../envelope/envelope.js';
 import type { Standing } from '../../ledger/standing.js';
-import { IdIndex } from '../id-index.js';
 import { GROUP_MESSAGE_MAX_CHARS, GROUPS_COUNTED, REPLAY_MAX_RECORDS } from '../limits.js';
-import { MARK_NAMES, type MarkName } from '../marks.js';
-import type { Group } from '../run.js';
-import type { SelectedRecord } from '../scan.js';
+import { MARK_NAMES, type MarkName } from '../state/marks.js';
+import type { Group } from '../state/run.js';
 import { Column } from './column.js';
 
 export const NO_KEY = 0;

@@ -1,6 +1,6 @@
 /** Counts the groups, and draws the canary's sample from each. */
 import { CANARY_SAMPLE, GROUPS_KEPT } from '../limits.js';
-import type { Group } from '../run.js';
+import type { Group } from '../state/run.js';
 import { Column } from './column.js';
 import { NO_KEY, OTHER_GROUP, type Rows } from './rows.js';
 

@@ -4,9 +4,9 @@ import { messageOf } from '../../dlq-error.js';
 import { returningReplay } from '../../ledger/ticket.js';
 import type { PartitionRange, TopicReader } from '../../ports.js';
 import { EXAMPLES_KEPT, STALE_MAX_MS, STALE_PARTITIONS_AT_ONCE } from '../limits.js';
-import { addCount } from '../marks.js';
 import type { ReplayRequest } from '../request.js';
-import type { StaleReport } from '../run.js';
+import { addCount } from '../state/marks.js';
+import type { StaleReport } from '../state/run.js';
 import type { PlanWorld } from '../world.js';
 import { keyHash, NO_KEY, type Rows } from './rows.js';
 

@@ -7,8 +7,8 @@ import pMap from 'p-map';
 import { sha256 } from '../../builtins.js';
 import type { Ports, StateKey } from '../../ports.js';
 import { CLAIM_LEASE_MS, CLAIM_LINES, CLAIM_RETRY_MS, READS_AT_ONCE } from '../limits.js';
-import type { Part, PartRow } from '../parts.js';
-import { type AttemptRef, REPLAY_VERSION } from '../stored.js';
+import type { Part, PartRow } from '../state/parts.js';
+import { type AttemptRef, REPLAY_VERSION } from '../state/stored.js';
 
 type ClaimWorld = Pick<Ports, 'state' | 'clock' | 'random'>;
 

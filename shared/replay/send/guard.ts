@@ -6,10 +6,10 @@ import {
   GUARD_WINDOW,
   PART_RECORDS,
 } from '../limits.js';
-import { MARK } from '../marks.js';
-import { type Part, range, readPart } from '../parts.js';
-import type { Progress } from '../progress.js';
-import { type Group, laneCount, type PlannedRun, refOf } from '../run.js';
+import { MARK } from '../state/marks.js';
+import { type Part, range, readPart } from '../state/parts.js';
+import type { Progress } from '../state/progress.js';
+import { type Group, laneCount, type PlannedRun, refOf } from '../state/run.js';
 import type { Stores } from '../world.js';
 
 const FAILURE = new RegExp(`[${MARK.failed}${MARK.quarantined}]`);

@@ -1,9 +1,9 @@
 /** Holds a replay to its rate. Senders book their turns in one state item, so the rate is the whole replay's. */
 import { SECOND } from '../../limits.js';
 import { PACE_BOOKED_AHEAD_MS, PACE_CREDIT_MS, PACE_RETRY_MS, RAMP_START_SHARE } from '../limits.js';
-import { controlKey, expiry } from '../progress.js';
 import type { ReplayRequest } from '../request.js';
-import { type AttemptRef, REPLAY_VERSION } from '../stored.js';
+import { controlKey, expiry } from '../state/progress.js';
+import { type AttemptRef, REPLAY_VERSION } from '../state/stored.js';
 import type { ReplayWorld } from '../world.js';
 
 type Pace = Pick<ReplayRequest, 'rate' | 'rampMs'>;

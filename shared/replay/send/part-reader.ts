@@ -1,6 +1,8 @@
 /** Fetches the dead letters that a part points to, and their standing in the ledger as it is now. */
 import { LRUCache } from 'lru-cache';
 import pMap from 'p-map';
+import { objectLines, parseLine } from '../../archive/archive-object.js';
+import { areaOf, keysUnder } from '../../archive/window-listing.js';
 import { DlqError, isDlqError } from '../../dlq-error.js';
 import type { Area } from '../../envelope/archive-layout.js';
 import type { Envelope } from '../../envelope/envelope.js';
@@ -9,12 +11,10 @@ import { ledgerFolder } from '../../ledger/entries.js';
 import { addEntries, type EntriesById } from '../../ledger/read-entries.js';
 import { type Standing, standingOf } from '../../ledger/standing.js';
 import { objectKeysAmong, SAW_MAX_OBJECTS } from '../../ledger/ticket.js';
-import { objectLines, parseLine } from '../archive-object.js';
 import { type Edit, type Edits, readEdits } from '../fix.js';
 import { OBJECT_CACHE_BYTES, READS_AT_ONCE } from '../limits.js';
-import type { Part, PartRow } from '../parts.js';
-import type { Problem, ReplayRun } from '../run.js';
-import { areaOf, keysUnder } from '../window-listing.js';
+import type { Part, PartRow } from '../state/parts.js';
+import type { Problem, ReplayRun } from '../state/run.js';
 import type { Stores } from '../world.js';
 
 export interface LoadedRow extends Standing {

@@ -8,7 +8,7 @@ import {
   REPLAY_TICKET_HEADER,
   ticketHeader,
 } from '../../ledger/ticket.js';
-import type { ReplayedRecord } from '../../pipeline/enqueue.js';
+import type { ReplayedRecord } from '../../pipeline/retry-queue/enqueue.js';
 import type { OutgoingMessage, SendResult } from '../../ports.js';
 import { textHeader, toBytes, toRawHeaders } from '../../record/source.js';
 import { PUBLISH_TIMEOUT_MS } from '../limits.js';

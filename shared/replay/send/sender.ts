@@ -8,11 +8,11 @@ import {
   UNANSWERED_MAX_RECORDS,
   UNANSWERED_MAX_SECONDS,
 } from '../limits.js';
-import { MARK, type MarkName } from '../marks.js';
-import { type PartRow, readPart } from '../parts.js';
-import { Progress } from '../progress.js';
-import { type PlannedRun, refOf, type Verdict } from '../run.js';
-import type { AttemptRef } from '../stored.js';
+import { MARK, type MarkName } from '../state/marks.js';
+import { type PartRow, readPart } from '../state/parts.js';
+import { Progress } from '../state/progress.js';
+import { type PlannedRun, refOf, type Verdict } from '../state/run.js';
+import type { AttemptRef } from '../state/stored.js';
 import { pollAfter } from '../waiting.js';
 import type { ReplayWorld } from '../world.js';
 import { Guard } from './guard.js';

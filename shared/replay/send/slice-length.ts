@@ -8,8 +8,8 @@ import {
   SLICE_MAX_SHARE,
   SLICE_MIN_MS,
 } from '../limits.js';
-import type { PartRow } from '../parts.js';
-import type { PlannedRun } from '../run.js';
+import type { PartRow } from '../state/parts.js';
+import type { PlannedRun } from '../state/run.js';
 import { isGuarded } from './guard.js';
 import type { Slice } from './slice.js';
 

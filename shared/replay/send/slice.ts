@@ -1,12 +1,13 @@
 /** Sends a few records of one part under a claim, and writes that in the ledger. */
+
+import { iso } from '../../archive/selection.js';
 import { isDlqError } from '../../dlq-error.js';
 import { appendEntries, LEDGER_VERSION, type LedgerEntry, type Posting } from '../../ledger/entries.js';
 import type { ReplayTicket } from '../../ledger/ticket.js';
-import type { MarkName } from '../marks.js';
-import type { Part } from '../parts.js';
 import { markFromLedger } from '../plan/rows.js';
-import { lastAttempt, type PlannedRun, type Problem, refOf } from '../run.js';
-import { iso } from '../selection.js';
+import type { MarkName } from '../state/marks.js';
+import type { Part } from '../state/parts.js';
+import { lastAttempt, type PlannedRun, type Problem, refOf } from '../state/run.js';
 import type { ReplayWorld } from '../world.js';
 import { withClaims } from './claims.js';
 import { isLoaded, type LoadedRow, type PartReader } from './part-reader.js';

@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
-import { Importer } from '../../../cli/import/importer.js';
+import { Importer } from '../../../cli/commands/import/importer.js';
 import { FolderArchive } from '../../../shared/adapters/local/folder-archive.js';
 import { MemoryArchive } from '../../../shared/adapters/local/memory-archive.js';
 import { storePayload } from '../../../shared/envelope/payload-store.js';

@@ -1,7 +1,7 @@
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
-import { fileEvents } from '../../../cli/run/event-file.js';
-import { valueEvents } from '../../../cli/run/values-file.js';
+import { fileEvents } from '../../../cli/commands/run/event-file.js';
+import { valueEvents } from '../../../cli/commands/run/values-file.js';
 import { readKafkaEvent } from '../../../shared/record/event.js';
 import { fakeTerminal } from '../../support/cli.js';
 import { base64, deadLetter } from '../../support/dead-letters.js';

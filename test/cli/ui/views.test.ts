@@ -8,7 +8,7 @@ import { Searches } from '../../../cli/ui/catalog/search.js';
 import { selectRows } from '../../../cli/ui/catalog/select.js';
 import { systemClock } from '../../../shared/adapters/local/clocks.js';
 import { FolderArchive } from '../../../shared/adapters/local/folder-archive.js';
-import { pauseByHand } from '../../../shared/pipeline/pause.js';
+import { pauseByHand } from '../../../shared/pipeline/breaker/pause.js';
 import { dlq } from '../../support/cli.js';
 import { startConsole } from '../../support/console.js';
 import { archiveOf, base64, deadLetter } from '../../support/dead-letters.js';

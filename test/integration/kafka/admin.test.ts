@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { KafkaAdmin } from '../../../shared/adapters/kafka/admin.js';
 import { Poller } from '../../../shared/adapters/kafka/poller.js';
-import { parsePosition } from '../../../shared/positions.js';
+import { parsePosition } from '../../../shared/deployment/positions.js';
 import {
   kafkaClient,
   kcat,

@@ -18,7 +18,7 @@ import { SNSClient, SubscribeCommand } from '@aws-sdk/client-sns';
 import { GetQueueAttributesCommand, ReceiveMessageCommand, SQSClient } from '@aws-sdk/client-sqs';
 import { beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { LambdaMappings } from '../../../shared/adapters/aws/lambda-mappings.js';
-import { type KafkaConnection, readSettings, writeSettings } from '../../../shared/settings.js';
+import { type KafkaConnection, readSettings, writeSettings } from '../../../shared/deployment/settings.js';
 import { dlq, tempFolder } from '../../support/cli.js';
 import { RUNBOOK_COMMANDS, splitCommand } from '../../support/runbook.js';
 import {

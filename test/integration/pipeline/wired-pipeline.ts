@@ -11,7 +11,7 @@ import { gunzipSync } from 'node:zlib';
 import { DeleteMessageCommand, ReceiveMessageCommand, SQSClient } from '@aws-sdk/client-sqs';
 import { build } from 'esbuild';
 import { onTestFinished } from 'vitest';
-import { writeSettings } from '../../../shared/settings.js';
+import { writeSettings } from '../../../shared/deployment/settings.js';
 import { awsStores } from '../../../shared/wiring.js';
 import { tempFolder } from '../../support/cli.js';
 import { closing } from '../kafka/support.js';

@@ -9,7 +9,7 @@ import { CreateSecretCommand, SecretsManagerClient } from '@aws-sdk/client-secre
 import { CreateQueueCommand, SQSClient } from '@aws-sdk/client-sqs';
 import kafkajs, { type Admin } from 'kafkajs';
 import { KafkaAdmin } from '../../../shared/adapters/kafka/admin.js';
-import { type KafkaConnection, STATE_TABLE } from '../../../shared/settings.js';
+import { type KafkaConnection, STATE_TABLE } from '../../../shared/deployment/settings.js';
 import { rig } from './rig.js';
 
 export function uniqueName(prefix: string): string {

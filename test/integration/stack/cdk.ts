@@ -4,7 +4,7 @@ import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from '
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { KafkaPipelineProps } from '../../../infra/index.js';
-import type { KafkaConnection } from '../../../shared/settings.js';
+import type { KafkaConnection } from '../../../shared/deployment/settings.js';
 import { awsEnvironment, rig } from '../rig/index.js';
 
 const CHECKOUT = join(import.meta.dirname, '../../..');

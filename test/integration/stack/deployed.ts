@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { gunzipSync } from 'node:zlib';
 import { functionInvoker } from '../../../shared/adapters/aws/invoke.js';
 import { Poller } from '../../../shared/adapters/kafka/poller.js';
-import { openDeployment } from '../../../shared/deployment.js';
+import { openDeployment } from '../../../shared/deployment/deployment.js';
 import { isDlqError } from '../../../shared/dlq-error.js';
 import type { Envelope } from '../../../shared/envelope/envelope.js';
 import { createTopic, kcat, plaintextConnection, uniqueName } from '../rig/index.js';

@@ -8,7 +8,7 @@ import { Template } from 'aws-cdk-lib/assertions';
 import { PolicyStatement } from 'aws-cdk-lib/aws-iam';
 import { AwsSolutionsChecks } from 'cdk-nag';
 import { expect, it } from 'vitest';
-import { ExampleStack } from '../../../infra/example-stack.js';
+import { ExampleStack } from '../../../infra/example/stack.js';
 import { addPipelineWithEverything, SOURCES } from '../../support/every-source.js';
 import { logicalId } from '../../support/iam.js';
 import { addPipeline, CLUSTER_ARN, testStack } from '../../support/synth.js';

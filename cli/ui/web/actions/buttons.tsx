@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
+import type { SelectionInput } from '../../../../shared/archive/selection.js';
 import type { Payload } from '../../../../shared/record/source.js';
-import type { SelectionInput } from '../../../../shared/replay/selection.js';
 import type { Session } from '../../protocol.js';
 import { DiscardDialog } from './discard-dialog.js';
 import { EditDialog } from './edit-dialog.js';

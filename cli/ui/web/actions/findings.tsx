@@ -1,7 +1,7 @@
 /** What a dry run and a replay both report. */
 import type { VNode } from 'preact';
-import type { Group, StaleReport } from '../../../../shared/replay/run.js';
-import type { DryRun, ReplayStatus } from '../../../../shared/replay/status.js';
+import type { Group, StaleReport } from '../../../../shared/replay/state/run.js';
+import type { DryRun, ReplayStatus } from '../../../../shared/replay/state/status.js';
 import { CAUSES_SHOWN, UNREADABLE_SHOWN } from '../../limits.js';
 import { Notice, Unreadable } from '../parts/states.js';
 import { formatCount, plain, plural } from '../words.js';

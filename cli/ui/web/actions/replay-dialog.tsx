@@ -3,7 +3,7 @@ import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { SECOND } from '../../../../shared/limits.js';
 import type { ReplayInput } from '../../../../shared/replay/request.js';
-import type { DryRun } from '../../../../shared/replay/status.js';
+import type { DryRun } from '../../../../shared/replay/state/status.js';
 import type { ReplayAsk, ReplayPlan, Session } from '../../protocol.js';
 import { go, linkTo } from '../address.js';
 import { call, useAction, useAnswer } from '../api.js';

@@ -1,6 +1,6 @@
 /** What is shown while there is nothing, or nothing yet, or something is wrong. */
 import type { ComponentChildren, VNode } from 'preact';
-import type { UnreadableObject } from '../../../../shared/replay/scan.js';
+import type { UnreadableObject } from '../../../../shared/archive/scan.js';
 import type { Reading } from '../../protocol.js';
 import { call, reloadAll } from '../api.js';
 import { dateTime, plain, plainLines, plural } from '../words.js';

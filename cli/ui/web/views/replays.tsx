@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import type { Selection } from '../../../../shared/replay/selection.js';
+import type { Selection } from '../../../../shared/archive/selection.js';
 import { REPLAYS_SHOWN } from '../../limits.js';
 import type { ReplayView } from '../../protocol.js';
 import { linkTo } from '../address.js';

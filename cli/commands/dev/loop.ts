@@ -1,0 +1,82 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import type { Poller } from '../../../shared/adapters/kafka/poller.js';
+import type { LambdaHandler, LocalLambda } from '../../../shared/adapters/local/local-lambda.js';
+import { DlqError, isDlqError } from '../../../shared/dlq-error.js';
+import { readPause, resume } from '../../../shared/pipeline/breaker/pause.js';
+import type { Terminal } from '../../terminal.js';
+import { deliverChecked } from '../run/deliver.js';
+import { HELD_WAIT_MS, IDLE_WAIT_MS } from './limits.js';
+import type { OutcomePrinter } from './outcomes.js';
+import type { Reloader } from './reloader.js';
+
+export interface Loop {
+  poller: Poller;
+  lambda: LocalLambda;
+  printer: OutcomePrinter;
+  reloader: Reloader | null;
+  isBounded: boolean;
+  addNewTopics(): Promise<void>;
+}
+
+const HELD = 'HELD';
+const PASSING_CODES = [HELD, 'KAFKA_UNREACHABLE', 'KAFKA_LISTENER', 'KAFKA_DNS'];
+
+/** `LocalLambda` would skip over a pause. Here the dependency is real, so the wait must be too. */
+export function waitingOutPauses(handler: LambdaHandler): LambdaHandler {
+  return async (event, context) => {
+    try {
+      return await handler(event, context);
+    } catch (error) {
+      throw isDlqError(error, 'PAUSED') ? new DlqError(HELD, error.message) : error;
+    }
+  };
+}
+
+/** Such a pause needs "dlq resume", which cannot reach this state, so saving the handler stands for it. */
+async function isPausedForGood({ runtime, clock }: LocalLambda): Promise<boolean> {
+  return (await readPause(runtime.state, clock.now()))?.until === null;
+}
+
+/** Gives the number of records that it took from the broker. */
+async function turn({ poller, lambda, printer, reloader, addNewTopics }: Loop): Promise<number> {
+  if ((await reloader?.reloadIfSaved()) && (await isPausedForGood(lambda))) await resume(lambda.runtime);
+  try {
+    await lambda.runDue();
+    await addNewTopics();
+    const count = await poller.poll((event) => deliverChecked(lambda, event));
+    // The retry queue is in memory, so an offset is safe to commit only while nothing waits in it.
+    if (lambda.queue.messages.length === 0) await poller.commit();
+    return count;
+  } finally {
+    await printer.flush();
+  }
+}
+
+/** Runs until the end is reached and nothing waits, which it answers with true, or until Ctrl-C. */
+export async function runLoop(loop: Loop, terminal: Terminal): Promise<boolean> {
+  const { poller, lambda } = loop;
+  const signal = terminal.interrupted;
+  // Otherwise offsets from an earlier run could lie past a record that is left waiting.
+  await poller.commit();
+  let heldBy: string | undefined;
+  while (!signal.aborted) {
+    let wait = HELD_WAIT_MS;
+    try {
+      wait = (await turn(loop)) > 0 ? 0 : IDLE_WAIT_MS;
+      if (heldBy) terminal.note('Reading again.');
+      heldBy = undefined;
+      if (loop.isBounded && poller.isAtEnd && lambda.queue.messages.length === 0) return true;
+    } catch (error) {
+      if (!isDlqError(error) || !PASSING_CODES.includes(error.code)) throw error;
+      const needsSave = await isPausedForGood(lambda);
+      if (needsSave && !loop.reloader) throw error;
+      if (heldBy !== error.code)
+        terminal.note(
+          `${error.message}\n${needsSave ? 'Save the handler to go on.' : 'Waiting, and trying again.'}`,
+        );
+      heldBy = error.code;
+    }
+    await delay(wait, undefined, { signal }).catch(() => {});
+  }
+  return false;
+}

@@ -1,0 +1,168 @@
+import { KafkaAdmin } from '../../../shared/adapters/kafka/admin.js';
+import { Poller } from '../../../shared/adapters/kafka/poller.js';
+import { KafkaProducer } from '../../../shared/adapters/kafka/producer.js';
+import { LocalLambda } from '../../../shared/adapters/local/local-lambda.js';
+import { type Position, parsePosition } from '../../../shared/deployment/positions.js';
+import { DlqError } from '../../../shared/dlq-error.js';
+import { type BrokerOptions, brokerAccess } from '../../broker-options.js';
+import { EXIT, usageError } from '../../errors.js';
+import { HandlerHost } from '../../host/handler-host.js';
+import type { JsonOptions } from '../../options.js';
+import { plural } from '../../output/words.js';
+import { LOCAL_PIPELINE, openLocal } from '../../target.js';
+import type { Terminal } from '../../terminal.js';
+import { runTelemetry } from '../run/notices.js';
+import { FailureTally, printSummary } from '../run/summary.js';
+import { GuardedProducer } from './guarded-producer.js';
+import { TOPIC_LOOKUP_INTERVAL_MS } from './limits.js';
+import { runLoop, waitingOutPauses } from './loop.js';
+import { OutcomePrinter } from './outcomes.js';
+import { Reloader } from './reloader.js';
+import { TopicChoice, type TopicOptions } from './topics.js';
+
+export interface DevOptions extends JsonOptions, BrokerOptions, TopicOptions {
+  start?: string;
+  end?: string;
+  group?: string;
+  batchSize?: number;
+  archive: string;
+  pipeline?: string;
+  publish?: boolean;
+  watch: boolean;
+  quiet?: boolean;
+  memory: number;
+  logs?: boolean;
+}
+
+interface Bounds {
+  start: Position | undefined;
+  end: Position | undefined;
+}
+
+function parseBounds(options: DevOptions): Bounds {
+  const now = Date.now();
+  const parse = (edge: 'start' | 'end'): Position | undefined => {
+    const text = options[edge];
+    return text === undefined ? undefined : parsePosition(text, { name: `--${edge}`, now, edge });
+  };
+  const [start, end] = [parse('start'), parse('end')];
+  if (start?.kind === 'group' && !options.group) throw usageError('--start group needs --group ID.');
+  if (start?.kind === 'time' && end?.kind === 'time' && start.timestamp > end.timestamp) {
+    throw usageError('--start is after --end. Swap them.');
+  }
+  return { start, end };
+}
+
+/** Offsets for a misspelt topic would be ignored, and the real one read from its beginning. */
+function checkOffsetTopics({ start, end }: Bounds, topics: readonly string[]): void {
+  const given = [start, end].flatMap((position) => (position?.kind === 'offsets' ? position.offsets : []));
+  const stray = given.find(({ topic }) => topic !== undefined && !topics.includes(topic));
+  if (stray)
+    throw usageError(`Offsets are given for the topic ${stray.topic}, which is not one of those to read.`);
+}
+
+function newTopicFinder(
+  choice: TopicChoice,
+  admin: KafkaAdmin,
+  poller: Poller,
+  terminal: Terminal,
+): () => Promise<void> {
+  let lookedAt = Date.now();
+  return async () => {
+    if (Date.now() - lookedAt < TOPIC_LOOKUP_INTERVAL_MS) return;
+    lookedAt = Date.now();
+    for (const topic of await choice.list(admin)) {
+      if (poller.topics.includes(topic)) continue;
+      await poller.add(topic);
+      terminal.note(`Also reading the new topic ${topic}.`);
+    }
+  };
+}
+
+function noteWhatIsLeft(
+  terminal: Terminal,
+  options: DevOptions,
+  waiting: number,
+  notPublished: number,
+): void {
+  if (notPublished > 0)
+    terminal.note(`Not sent to the broker: ${plural(notPublished, 'result')}. Add --publish to send them.`);
+  if (waiting === 0) return;
+  const again = options.group
+    ? 'The group has not moved past them, so the next run reads them again.'
+    : 'They are still in the topic.';
+  terminal.note(`Left waiting for a retry: ${plural(waiting, 'record')}. ${again}`);
+}
+
+export async function dev(handler: string, options: DevOptions, terminal: Terminal): Promise<void> {
+  const access = await brokerAccess(options, terminal);
+  const choice = new TopicChoice(options);
+  const bounds = parseBounds(options);
+  const [admin, broker] = [new KafkaAdmin(access), new KafkaProducer(access)];
+  const opened: { close(): unknown }[] = [admin, broker];
+  try {
+    await choice.check(admin);
+    const topics = await choice.list(admin);
+    if (topics.length === 0 && bounds.end)
+      throw new DlqError('NO_SUCH_TOPIC', `No topic's whole name matches ${options.topicPattern}.`);
+    checkOffsetTopics(bounds, topics);
+    const notify = (message: string): void => terminal.note(message);
+    const poller = await Poller.start(access, {
+      topics,
+      ...bounds,
+      groupId: options.group,
+      batchSize: options.batchSize,
+      commitByHand: true,
+      notify,
+    });
+    opened.push(poller);
+    const partitionCount = async (topic: string): Promise<number | null> =>
+      (await admin.describeTopic(topic))?.partitions ?? null;
+    const host = await HandlerHost.start(handler, terminal, { memoryMb: options.memory, partitionCount });
+    opened.push(host);
+
+    const { archive, flags } = openLocal(options.archive, { create: true });
+    const pipeline = options.pipeline ?? LOCAL_PIPELINE;
+    const printer = new OutcomePrinter(terminal, options);
+    const producer = new GuardedProducer(broker, { ...options, pipeline }, printer);
+    const failures = new FailureTally();
+    const lambda = new LocalLambda(waitingOutPauses(host.handler), {
+      pipeline,
+      archive,
+      producer,
+      dlq: { topic: options.dlqTopic },
+      telemetry: runTelemetry(terminal, options.logs ?? false, { skipsPauses: false }),
+      observe(outcomes) {
+        failures.add(outcomes);
+        for (const outcome of outcomes) printer.record(outcome);
+      },
+    });
+
+    const isBounded = bounds.end !== undefined;
+    const reloader = options.watch ? new Reloader(host, terminal) : null;
+    const addNewTopics =
+      choice.canGrow && !isBounded ? newTopicFinder(choice, admin, poller, terminal) : async () => {};
+    const what = topics.length > 0 ? `Reading ${topics.join(', ')}` : 'Waiting for a topic that matches';
+    terminal.note(`${what}. Dead letters go to ${options.archive}. Ctrl-C stops.`);
+    if (bounds.end?.kind === 'time' && bounds.end.timestamp > Date.now()) {
+      terminal.note('--end lies in the future, so this stops at the records that are there now.');
+    }
+    const reachedEnd = await runLoop(
+      { poller, lambda, printer, reloader, isBounded, addNewTopics },
+      terminal,
+    );
+
+    const { received, processed, filtered, deadLettered, quarantined } = lambda.counts;
+    const waiting = Math.max(0, received - processed - filtered - deadLettered - quarantined);
+    const counts = { ...lambda.counts, published: producer.published, waiting };
+    if (options.json) terminal.json({ summary: counts });
+    else printSummary(terminal, counts, failures, flags);
+    noteWhatIsLeft(terminal, options, waiting, producer.notPublished);
+    if (isBounded && !reachedEnd) {
+      terminal.note('Stopped before the end.');
+      terminal.exitCode = EXIT.failed;
+    }
+  } finally {
+    for (const resource of opened) await resource.close();
+  }
+}

@@ -1,0 +1,47 @@
+import { extname } from 'node:path';
+import type { SelectedRecord } from '../../../shared/archive/scan.js';
+import { limitedBatches, noteNothing, noteWindow, type ReadingOptions } from '../../archive/reading.js';
+import { usageError } from '../../errors.js';
+import { writeWholeFile } from '../../output/file.js';
+import { plural } from '../../output/words.js';
+import { selectionFrom } from '../../selection-options.js';
+import { openTarget } from '../../target.js';
+import type { Terminal } from '../../terminal.js';
+import { EXPORT_FORMATS, type ExportFormat } from './formats.js';
+
+export interface ExportOptions extends ReadingOptions {
+  format?: ExportFormat;
+  output?: string;
+}
+
+const FORMAT_BY_ENDING: Record<string, ExportFormat> = {
+  '.csv': 'csv',
+  '.jsonl': 'jsonl',
+  '.ndjson': 'jsonl',
+};
+
+export async function exportSelection(options: ExportOptions, terminal: Terminal): Promise<void> {
+  const file = options.output === '-' ? undefined : options.output;
+  const format = options.format ?? FORMAT_BY_ENDING[extname(file ?? '').toLowerCase()] ?? 'event';
+  if (options.json && format === 'csv' && !file) {
+    throw usageError('--json and CSV cannot share stdout. Add --output FILE, or leave out --json.');
+  }
+  const selection = selectionFrom(options);
+  const { archive } = await openTarget(options);
+  noteWindow(terminal, selection);
+
+  let exported = 0;
+  async function* counted(): AsyncGenerator<SelectedRecord[]> {
+    for await (const records of limitedBatches(archive, selection, options, terminal)) {
+      exported += records.length;
+      yield records;
+    }
+  }
+  const pieces = EXPORT_FORMATS[format](counted());
+  if (file) await writeWholeFile(file, pieces);
+  else for await (const piece of pieces) await terminal.write(piece);
+
+  if (options.json && file) terminal.json({ exported, format, file });
+  else if (exported === 0) noteNothing(terminal, options);
+  else terminal.note(`Exported ${plural(exported, 'dead letter')}${file ? ` to ${file}` : ''}.`);
+}

@@ -1,0 +1,50 @@
+import type { SelectedRecord } from '../../../shared/archive/scan.js';
+import {
+  limitedBatches,
+  noteNothing,
+  noteWindow,
+  type ReadingOptions,
+  withState,
+} from '../../archive/reading.js';
+import { TABLE_PAGE_ROWS } from '../../limits.js';
+import { inertJson } from '../../output/inert.js';
+import { type Cell, tableLines } from '../../output/table.js';
+import { plural, shortTime } from '../../output/words.js';
+import { selectionFrom } from '../../selection-options.js';
+import { openTarget } from '../../target.js';
+import type { Terminal } from '../../terminal.js';
+
+/** Enough to tell a million ids apart. Every command takes the beginning of an id. */
+const ID_CHARS = 12;
+const HEADING = ['ID', 'FAILED AT', 'STATE', 'ERROR TYPE', 'RECORD', 'MESSAGE'];
+
+function row({ envelope, state }: SelectedRecord): Cell[] {
+  const { id, failed_at, error_type, error_message, source } = envelope;
+  const record = `${source.topic}-${source.partition}@${source.offset}`;
+  return [id.slice(0, ID_CHARS), shortTime(failed_at), state, error_type, record, error_message];
+}
+
+export async function list(options: ReadingOptions, terminal: Terminal): Promise<void> {
+  const selection = selectionFrom(options);
+  const { archive } = await openTarget(options);
+  noteWindow(terminal, selection);
+
+  let count = 0;
+  const page: Cell[][] = [];
+  const printPage = (): Promise<void> => {
+    const isFirst = count === page.length;
+    const lines = tableLines(terminal, HEADING, page.splice(0)).slice(isFirst ? 0 : 1);
+    return terminal.write(`${lines.join('\n')}\n`);
+  };
+  for await (const records of limitedBatches(archive, selection, options, terminal)) {
+    count += records.length;
+    if (options.json)
+      await terminal.write(records.map((record) => `${inertJson(withState(record))}\n`).join(''));
+    else for (const record of records) page.push(row(record));
+    if (page.length >= TABLE_PAGE_ROWS) await printPage();
+  }
+  if (options.json) return;
+  if (page.length > 0) await printPage();
+  if (count === 0) noteNothing(terminal, options);
+  else terminal.note(plural(count, 'dead letter'));
+}

@@ -1,0 +1,159 @@
+/** A dry run and a replay, for a person to read. */
+import { messagePattern } from '../../../shared/failure/fingerprint.js';
+import type { Group, StaleReport } from '../../../shared/replay/state/run.js';
+import type { DryRun, ReplayStatus } from '../../../shared/replay/state/status.js';
+import { inert } from '../../output/inert.js';
+import { printTable } from '../../output/table.js';
+import { formatCount, plural } from '../../output/words.js';
+import type { Terminal } from '../../terminal.js';
+import { formatSeconds } from './progress-bar.js';
+
+/** `--json` has the rest. */
+const GROUPS_SHOWN = 20;
+const STALE_SHOWN = 10;
+
+/** `3 this, 1 that`, without what is zero. */
+function listed(counts: [number, string][]): string {
+  return counts
+    .filter(([count]) => count > 0)
+    .map(([count, what]) => `${formatCount(count)} ${what}`)
+    .join(', ');
+}
+
+function skippedBecause({ skippedBecause: why }: DryRun | ReplayStatus): string {
+  return listed([
+    [why.settled, 'settled before'],
+    [why.claimed, 'sent by another replay'],
+    [why.stale, 'stale'],
+    [why.dropped, 'dropped by the fix'],
+  ]);
+}
+
+function canaryCell({ verdict, sampled, failed }: Group['canary'], isDryRun: boolean): string {
+  if (verdict === 'none') return '-';
+  if (isDryRun) return `${sampled} first`;
+  return `${verdict.replace('-', ' ')} (${failed}/${sampled} failed)`;
+}
+
+function printGroups(terminal: Terminal, groups: readonly Group[], isDryRun: boolean): void {
+  if (groups.length === 0) return;
+  const rows = groups
+    .slice(0, GROUPS_SHOWN)
+    .map(({ count, fingerprint, errorType, canary, message }) => [
+      count,
+      fingerprint,
+      errorType,
+      canaryCell(canary, isDryRun),
+      message,
+    ]);
+  terminal.print();
+  printTable(terminal, ['COUNT', 'CAUSE', 'ERROR TYPE', 'CANARY', 'MESSAGE'], rows);
+  for (const {
+    fingerprint,
+    errorType,
+    message,
+    canary: { failure },
+  } of groups.slice(0, GROUPS_SHOWN)) {
+    const isNew =
+      failure &&
+      (failure.errorType !== errorType || messagePattern(failure.message) !== messagePattern(message));
+    if (isNew)
+      terminal.print(
+        inert(`The sample of ${fingerprint} now fails differently: ${failure.errorType}, ${failure.message}`),
+      );
+  }
+  if (groups.length > GROUPS_SHOWN)
+    terminal.print(`… and ${plural(groups.length - GROUPS_SHOWN, 'more cause')}`);
+}
+
+function printStale(terminal: Terminal, { found, tombstoned, skipped, unknown, records }: StaleReport): void {
+  const doubts = Object.entries(unknown);
+  if (found > 0 || doubts.length > 0) terminal.print();
+  if (found > 0) {
+    const sent =
+      found > skipped ? `, and --stale skip would leave out the other ${formatCount(found - skipped)}` : '';
+    const deleted = tombstoned > 0 ? ` (a tombstone for ${formatCount(tombstoned)})` : '';
+    terminal.print(
+      `Stale: the topic holds a later record for the keys of ${plural(found, 'record')}${deleted}. ${formatCount(skipped)} left out${sent}.`,
+    );
+    const rows = records
+      .slice(0, STALE_SHOWN)
+      .map((record) => [
+        record.id.slice(0, 12),
+        `${record.topic}-${record.partition}`,
+        record.offset,
+        `${record.laterOffset}${record.tombstone ? ' (tombstone)' : ''}`,
+        record.skipped ? 'skip' : 'send',
+      ]);
+    printTable(terminal, ['ID', 'PARTITION', 'OFFSET', 'LATER OFFSET', 'ACTION'], rows);
+  }
+  for (const [why, count] of doubts)
+    terminal.print(inert(`Not checked for stale keys: ${plural(count, 'record')}, because ${why}.`));
+}
+
+function printFix(terminal: Terminal, { fix }: DryRun | ReplayStatus, verbs: [string, string]): void {
+  if (!fix) return;
+  terminal.print(
+    inert(
+      `The fix ${fix.name} ${verbs[0]} ${plural(fix.changed, 'record')} and ${verbs[1]} ${formatCount(fix.dropped)}.`,
+    ),
+  );
+}
+
+export function printDryRun(terminal: Terminal, dryRun: DryRun): void {
+  const { selected, toSend, skipped, estimatedSeconds, request, ordered } = dryRun;
+  const why = skipped > 0 ? ` (${skippedBecause(dryRun)})` : '';
+  terminal.print(
+    `${formatCount(selected)} selected: ${formatCount(toSend)} to send, ${formatCount(skipped)} skipped${why}`,
+  );
+  printFix(terminal, dryRun, ['changes', 'drops']);
+  if (toSend > 0) {
+    const where = request.toTopic === undefined ? "the pipeline's handler" : `the topic ${request.toTopic}`;
+    const pace =
+      estimatedSeconds === null
+        ? 'as fast as it takes them; --rate sets a pace and gives an estimate'
+        : `at ${request.rate} a second, in about ${formatSeconds(estimatedSeconds)}`;
+    terminal.print(`They go to ${where}${ordered ? ", in each key's order," : ''} ${pace}.`);
+  }
+  printGroups(terminal, dryRun.groups, true);
+  printStale(terminal, dryRun.stale);
+}
+
+export function printCounts(terminal: Terminal, status: ReplayStatus): void {
+  const { selected, resolved, published, quarantined, heldBack, skipped, heldBackBecause: held } = status;
+  const styled = (style: 'green' | 'red' | 'yellow', count: number, what: string): string =>
+    count > 0 ? terminal.style(style, `${formatCount(count)} ${what}`) : `0 ${what}`;
+  const counts = [
+    status.request.toTopic === undefined
+      ? styled('green', resolved, 'resolved')
+      : styled('green', published, 'published'),
+    styled('red', quarantined, 'quarantined'),
+    styled('yellow', heldBack, status.ended ? 'held back' : 'open'),
+    `${formatCount(skipped)} skipped`,
+  ];
+  terminal.print(`${formatCount(selected)} selected: ${counts.join(', ')}`);
+  const heldBecause = listed([
+    [held.canary, 'by the canary'],
+    [held.failedAgain, 'failed again and may yet pass'],
+    [held.noOutcomeYet, 'sent with no outcome yet'],
+    [held.notSent, 'not sent'],
+    [held.unsendable, 'could not be sent'],
+  ]);
+  if (heldBack > 0) terminal.print(`  ${status.ended ? 'held back' : 'open'}: ${heldBecause}`);
+  if (skipped > 0) terminal.print(`  skipped: ${skippedBecause(status)}`);
+  printFix(terminal, status, ['changed', 'dropped']);
+  printGroups(terminal, status.groups, false);
+  printStale(terminal, status.stale);
+}
+
+/** On stderr, also with `--json`. */
+export function noteProblems(terminal: Terminal, result: DryRun | ReplayStatus): void {
+  const { unreadable, unreadableCount } = result;
+  for (const { key, reason } of unreadable) terminal.note(`dlq: could not read ${key}. ${reason}`);
+  if (unreadableCount > unreadable.length) {
+    terminal.note(`dlq: could not read ${plural(unreadableCount - unreadable.length, 'more object')}.`);
+  }
+  for (const { about, reason } of 'problems' in result ? result.problems : []) {
+    terminal.note(`dlq: could not send ${about}. ${reason}`);
+  }
+}

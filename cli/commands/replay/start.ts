@@ -1,0 +1,60 @@
+/** `dlq replay`. */
+
+import { describeWindow } from '../../../shared/archive/selection.js';
+import { parseRequest, type ReplayInput } from '../../../shared/replay/request.js';
+import { EXIT, usageError } from '../../errors.js';
+import { operatorName } from '../../operator.js';
+import { plural } from '../../output/words.js';
+import { Terminal } from '../../terminal.js';
+import { follow, replayCommand } from './follow.js';
+import { loadFix } from './load-fix.js';
+import { noteProblems, printDryRun } from './report.js';
+import { type Session, type SessionOptions, withSession } from './session.js';
+
+export interface StartOptions extends SessionOptions, ReplayInput {
+  dryRun?: boolean;
+  fix?: string;
+}
+
+/** A deployed replay runs on by itself, so the command may leave it. */
+export async function followOrLeave(session: Session, terminal: Terminal, id: string): Promise<void> {
+  if (!session.options.detach) return follow(session, terminal, id, session.target.kind === 'local');
+  if (session.options.json) terminal.json(await session.replays.status(id));
+  else terminal.print(id);
+  terminal.note(`To follow it: ${replayCommand(session, 'status', id, '--follow')}`);
+}
+
+export async function start(options: StartOptions, terminal: Terminal): Promise<void> {
+  if (options.handler !== undefined && options.toTopic !== undefined) {
+    throw usageError('Give --handler or --to-topic, not both: a record goes to one or the other.');
+  }
+  // Wrong input is refused before anything is opened. A deployed pipeline's topics are checked once it is.
+  parseRequest(options, { now: Date.now(), replayTopics: options.pipeline ? [options.toTopic ?? ''] : null });
+
+  await withSession(options, terminal, async (session) => {
+    const { replays, target } = session;
+    const request = replays.request(options);
+    terminal.note(`Window: ${describeWindow(request.selection)}`);
+    const fix = options.fix === undefined ? undefined : await loadFix(options.fix, terminal);
+
+    if (options.dryRun) {
+      const dryRun = await replays.dryRun(request, { fix });
+      if (options.json) terminal.json(dryRun);
+      else printDryRun(terminal, dryRun);
+      noteProblems(terminal, dryRun);
+      if (dryRun.unreadableCount > 0) terminal.exitCode = EXIT.failed;
+      return terminal.note('\nThis was a dry run: nothing was sent.');
+    }
+
+    if (target.kind === 'deployed' && !options.yes) {
+      const dryRun = await replays.dryRun(request, { fix });
+      const { stdin, stderr, env } = terminal.streams;
+      printDryRun(new Terminal({ stdin, stdout: stderr, stderr, env, once() {} }), dryRun);
+      noteProblems(terminal, dryRun);
+      await terminal.confirm(`Replay ${plural(dryRun.toSend, 'record')} of ${target.pipeline}?`, options);
+    }
+    const id = await replays.start(request, { by: operatorName(terminal), fix });
+    terminal.note(`Replay ${id}`);
+    await followOrLeave(session, terminal, id);
+  });
+}

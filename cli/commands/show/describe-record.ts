@@ -1,0 +1,150 @@
+/** One dead letter, laid out for a person. */
+
+import type { FoundRecord } from '../../../shared/archive/find-record.js';
+import type { Envelope } from '../../../shared/envelope/envelope.js';
+import type { LedgerEntry } from '../../../shared/ledger/entries.js';
+import { toBytes, toRawHeaders } from '../../../shared/record/source.js';
+import type { DecodedPart, DecodedRecord } from '../../host/decode-record.js';
+import { SHOWN_HEX_BYTES, SHOWN_TEXT_BYTES } from '../../limits.js';
+import { asText, hexDump, textOrHex } from '../../output/bytes.js';
+import { inert } from '../../output/inert.js';
+import { plural } from '../../output/words.js';
+import type { Terminal } from '../../terminal.js';
+
+interface Display {
+  hex?: boolean;
+  full?: boolean;
+}
+
+/** A title, and lines that are not yet inert. */
+type Section = [title: string, lines: string[]];
+
+const LABEL_CHARS = 13;
+const MORE = '… --full prints all of it';
+
+function recordTime(timestamp: number): string {
+  const date = new Date(timestamp);
+  return timestamp < 0 || Number.isNaN(date.getTime()) ? 'none' : date.toISOString();
+}
+
+function facts({ current: { envelope }, state }: FoundRecord, place: string): [string, string][] {
+  const { source } = envelope;
+  return [
+    ['Id', envelope.id],
+    ['State', state],
+    ['Failed at', envelope.failed_at],
+    ['Error type', `${envelope.error_type} (tier ${envelope.tier})`],
+    ['Error', `${envelope.error_name}: ${envelope.error_message}`],
+    ['Step', envelope.failed_step],
+    ['Fingerprint', envelope.fingerprint],
+    ['Record', `${source.topic}, partition ${source.partition}, offset ${source.offset}`],
+    ['Timestamp', recordTime(source.timestamp)],
+    [
+      'Tries',
+      `${plural(envelope.retry_count, 'retry', 'retries')}, ${plural(envelope.replay_count, 'replay')}`,
+    ],
+    ['Function', `version ${envelope.function_version}, request ${envelope.request_id}`],
+    ['Object', place],
+  ];
+}
+
+function bytesSection(name: string, base64: string | null, { hex, full }: Display): Section {
+  const bytes = toBytes(base64);
+  if (bytes === null) return [`${name} (${name === 'Value' ? 'null: a tombstone' : 'none'})`, []];
+  const text = hex ? null : asText(bytes);
+  const room = text === null ? SHOWN_HEX_BYTES : SHOWN_TEXT_BYTES;
+  const shown = full ? bytes : bytes.subarray(0, room);
+  const lines = bytes.length === 0 ? [] : (text === null ? hexDump(shown) : shown.toString()).split('\n');
+  const title = `${name} (${plural(bytes.length, 'byte')}, ${text === null ? 'hex' : 'text'})`;
+  return [title, shown.length < bytes.length ? [...lines, MORE] : lines];
+}
+
+function decodedSections(name: string, part: DecodedPart | undefined, { full }: Display): Section[] {
+  if (!part) return [];
+  if ('error' in part) return [[`${name} does not decode`, [part.error]]];
+  const isCut = !full && part.text.length > SHOWN_TEXT_BYTES;
+  return [
+    [
+      `${name}, decoded`,
+      (isCut ? `${part.text.slice(0, SHOWN_TEXT_BYTES)}\n${MORE}` : part.text).split('\n'),
+    ],
+  ];
+}
+
+function historyLine({
+  at,
+  event,
+  replay,
+  by,
+  reason,
+  topic,
+  edited,
+  filtered,
+  failure,
+}: LedgerEntry): string {
+  const details = [
+    replay && `replay ${replay}`,
+    by && `by ${by}`,
+    topic && `to ${topic}`,
+    edited && 'changed by a fix',
+    filtered && 'filtered out by the handler',
+    reason,
+    failure && `${failure.error_name}: ${failure.error_message}`,
+  ];
+  return `${at}  ${event.padEnd('quarantined'.length)}  ${details.filter(Boolean).join(', ')}`;
+}
+
+function listSections({ current, failures, history }: FoundRecord): Section[] {
+  const { envelope } = current;
+  const others = failures.filter((failure) => failure !== current);
+  const headers = toRawHeaders(envelope.source.headers);
+  const attempt = ({ at, error_name, error_message }: Envelope['attempts'][number]): string =>
+    `${at}  ${error_name}: ${error_message}`;
+  const imported = (envelope as { imported?: object }).imported ?? {};
+  const sections: Section[] = [
+    ['Headers', headers.map(({ name, value }) => `${name}: ${value === null ? '(null)' : textOrHex(value)}`)],
+    ['Attempts', (envelope.attempts ?? []).map(attempt)],
+    ['Replay history', history.map(historyLine)],
+    [
+      'Other failures of this record',
+      others.map(({ envelope: other }) => attempt({ ...other, at: other.failed_at })),
+    ],
+    ['Imported', Object.entries(imported).map(([name, value]) => `${name}: ${JSON.stringify(value)}`)],
+    ['Stack trace', envelope.stack_trace?.split('\n') ?? []],
+  ];
+  return sections.filter(([, lines]) => lines.length > 0);
+}
+
+export function describeRecord(
+  found: FoundRecord,
+  place: { bucket: string; key: string },
+  decoded: DecodedRecord,
+  display: Display,
+  terminal: Terminal,
+): string {
+  const { key, value } = found.current.envelope.source;
+  const sections = [
+    bytesSection('Key', key, display),
+    ...decodedSections('Key', decoded.key, display),
+    bytesSection('Value', value, display),
+    ...decodedSections('Value', decoded.value, display),
+    ...listSections(found),
+  ];
+  const head = facts(found, `${place.bucket}/${place.key}`).map(
+    ([label, text]) => `${terminal.style('bold', label.padEnd(LABEL_CHARS))}${inert(String(text))}\n`,
+  );
+  // Every line of a record's own is indented, so none can pass for a title.
+  const body = sections.map(
+    ([title, lines]) =>
+      `\n${terminal.style('bold', title)}\n${lines
+        .map(
+          (line) =>
+            `  ${line
+              .split('\t')
+              .map((part) => inert(part))
+              .join('\t')}\n`,
+        )
+        .join('')}`,
+  );
+  return [...head, ...body].join('');
+}

@@ -1,0 +1,55 @@
+import { type Cause, topCauses } from '../../../shared/archive/causes.js';
+import { iso } from '../../../shared/archive/selection.js';
+import { noteNothing, noteWindow, type ReadingOptions, scanOptions } from '../../archive/reading.js';
+import { inert } from '../../output/inert.js';
+import { type Cell, cut, tableLines } from '../../output/table.js';
+import { formatCount, plural, shortTime } from '../../output/words.js';
+import { selectionFrom } from '../../selection-options.js';
+import { openTarget } from '../../target.js';
+import type { Terminal } from '../../terminal.js';
+
+const DEFAULT_FROM = '24h';
+const HEADING = ['COUNT', 'FINGERPRINT', 'STATE', 'ERROR TYPE', 'STEP', 'FIRST SEEN', 'LAST SEEN'];
+
+function statesOf({ states }: Cause): string {
+  const counts = Object.entries(states);
+  return counts
+    .map(([state, count]) => (counts.length > 1 ? `${formatCount(count)} ${state}` : state))
+    .join(', ');
+}
+
+function row(cause: Cause): Cell[] {
+  const { count, fingerprint, errorType, step, firstSeen, lastSeen } = cause;
+  return [count, fingerprint, statesOf(cause), errorType, step, shortTime(firstSeen), shortTime(lastSeen)];
+}
+
+/** The message is what a reader wants most, so it gets a line of its own rather than what a row leaves over. */
+function printCauses(terminal: Terminal, causes: readonly Cause[]): void {
+  const [heading = '', ...rows] = tableLines(terminal, HEADING, causes.map(row));
+  terminal.print(heading);
+  for (const [index, { errorName, message }] of causes.entries()) {
+    terminal.print(rows[index]);
+    terminal.print(terminal.style('cyan', cut(inert(`       ${errorName}: ${message}`), 2 * terminal.width)));
+  }
+}
+
+export async function top(options: ReadingOptions, terminal: Terminal): Promise<void> {
+  const selection = selectionFrom(options, DEFAULT_FROM);
+  const { archive } = await openTarget(options);
+  noteWindow(terminal, selection);
+
+  const all = await topCauses(archive, selection, scanOptions(terminal, options));
+  const total = all.reduce((sum, { count }) => sum + count, 0);
+  const causes = all.slice(0, options.limit);
+  if (options.json) {
+    const [from, to] = [selection.from, selection.to].map((time) => (time === undefined ? null : iso(time)));
+    terminal.json({ from, to, total, causes });
+  } else if (total === 0) {
+    noteNothing(terminal, options);
+    if (!options.from && !options.to)
+      terminal.note('This covers the last 24 hours; --from 30d looks further back.');
+  } else {
+    printCauses(terminal, causes);
+    terminal.note(`${plural(total, 'dead letter')}, ${plural(all.length, 'cause')}`);
+  }
+}

@@ -1,0 +1,150 @@
+/** What the `dlq` command works through: the SSM parameter, two functions in the brokers' network, and the grants. */
+
+import { ArnFormat, Stack } from 'aws-cdk-lib';
+import type { IGrantable } from 'aws-cdk-lib/aws-iam';
+import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
+import { ParameterTier, StringParameter } from 'aws-cdk-lib/aws-ssm';
+import type { StateMachine } from 'aws-cdk-lib/aws-stepfunctions';
+import { Construct } from 'constructs';
+import {
+  DEPLOYMENT_VERSION,
+  type DeploymentDocument,
+  parameterName,
+} from '../../shared/deployment/document.js';
+import { TOPICS_VARIABLE } from '../../shared/ops/gateway/protocol.js';
+import { allow } from '../iam/allow.js';
+import type { Monitoring } from '../monitoring/monitoring.js';
+import type { Access } from '../parts.js';
+import type { Plan } from '../plan.js';
+import type { Mappings } from '../source/mappings.js';
+import { DEAD_LETTER_PREFIXES, type Storage, SUPPORTING_PREFIXES } from '../storage/storage.js';
+import type { FunctionFactory } from './function-factory.js';
+import type { Handlers } from './handlers.js';
+
+export interface OperationsProps {
+  plan: Plan;
+  storage: Storage;
+  functions: FunctionFactory;
+  handlers: Handlers;
+  mappings: Mappings;
+  stateMachine: StateMachine;
+  monitoring: Monitoring;
+  schemaIds: string | undefined;
+}
+
+const EXECUTIONS = "Executions are named as they start. The grant stops at this pipeline's state machine.";
+const LOOKING: Access = { archive: { read: [''] }, state: 'read', retryQueue: 'inspect' };
+
+export class Operations extends Construct {
+  readonly #props: OperationsProps;
+  readonly #parameter: StringParameter;
+  /** Two functions, so that whoever may look cannot also produce. */
+  readonly #reader: LambdaFunction;
+  readonly #writer: LambdaFunction;
+
+  constructor(scope: Construct, id: string, props: OperationsProps) {
+    super(scope, id);
+    this.#props = props;
+    const { name, sources, sourceTopics, dlqTopics, importTopics, replayTopics } = props.plan;
+    const gateway = (role: string, topics: string[], access: Access): LambdaFunction =>
+      props.functions.addFunction(this, role, {
+        entry: 'gateway',
+        export: role.toLowerCase(),
+        description: `${role} of the topics of ${name}, for the dlq command`,
+        environment: { [TOPICS_VARIABLE]: topics.join(',') },
+        access,
+      });
+    const read = [...new Set([...sourceTopics, ...dlqTopics, ...importTopics])];
+    const write = [...new Set([...dlqTopics, ...replayTopics])];
+    this.#reader = gateway('Reader', read, {
+      ...LOOKING,
+      topics: { read, describe: read },
+      groups: { describe: sources.map(({ groupId }) => groupId) },
+    });
+    this.#writer = gateway('Writer', write, { topics: { write } });
+
+    this.#parameter = new StringParameter(this, 'Parameter', {
+      parameterName: parameterName(name),
+      description: `Where the dlq command finds the pipeline ${name}`,
+      stringValue: Stack.of(this).toJsonString(this.#document()),
+      // Free up to 4 KB, which only a pipeline with many topics passes.
+      tier: ParameterTier.INTELLIGENT_TIERING,
+    });
+  }
+
+  #document(): DeploymentDocument {
+    const { plan, storage, handlers, mappings, stateMachine, monitoring, schemaIds } = this.#props;
+    return {
+      version: DEPLOYMENT_VERSION,
+      pipeline: plan.name,
+      bucket: storage.bucket.bucketName,
+      table: storage.table.tableName,
+      retryQueueUrl: storage.retryQueue.queueUrl,
+      lastResortQueueUrl: storage.lastResortQueue.queueUrl,
+      stateMachineArn: stateMachine.stateMachineArn,
+      ...monitoring.description,
+      sources: mappings.topics.map(({ mapping, ...source }) => ({
+        ...source,
+        mappingId: mapping.eventSourceMappingId,
+      })),
+      retryMappingId: mappings.retry.eventSourceMappingId,
+      lastResortMappingId: mappings.lastResort.eventSourceMappingId,
+      dlq: { ...plan.dlq, schemaIds },
+      replayTopics: plan.replayTopics,
+      functions: {
+        consumer: handlers.consumer.functionName,
+        retry: handlers.retry.functionName,
+        reader: this.#reader.functionName,
+        writer: this.#writer.functionName,
+      },
+    };
+  }
+
+  #executions(): string[] {
+    const resourceName = `${this.#props.stateMachine.stateMachineName}:*`;
+    const arnFormat = ArnFormat.COLON_RESOURCE_NAME;
+    return [Stack.of(this).formatArn({ service: 'states', resource: 'execution', resourceName, arnFormat })];
+  }
+
+  grantRead(grantee: IGrantable): void {
+    const { functions, storage, mappings, stateMachine, monitoring } = this.#props;
+    const allMappings = [
+      ...mappings.topics.map(({ mapping }) => mapping),
+      mappings.retry,
+      mappings.lastResort,
+    ];
+    functions.grant(grantee, LOOKING);
+    allow(grantee, ['ssm:GetParameter'], [this.#parameter.parameterArn]);
+    allow(grantee, ['lambda:InvokeFunction'], [this.#reader.functionArn]);
+    allow(
+      grantee,
+      ['lambda:GetEventSourceMapping'],
+      allMappings.map((mapping) => mapping.eventSourceMappingArn),
+    );
+    allow(grantee, ['sqs:GetQueueAttributes'], [storage.lastResortQueue.queueArn]);
+    allow(grantee, ['s3:GetLifecycleConfiguration'], [storage.bucket.bucketArn]);
+    allow(grantee, ['dynamodb:DescribeTable'], [storage.table.tableArn]);
+    allow(grantee, ['states:ListExecutions'], [stateMachine.stateMachineArn]);
+    allow(grantee, ['states:DescribeExecution'], this.#executions(), { wildcard: EXECUTIONS });
+    monitoring.grantRead(grantee);
+  }
+
+  grantOperate(grantee: IGrantable): void {
+    const { functions, mappings, stateMachine } = this.#props;
+    const stoppable = [...mappings.topics.map(({ mapping }) => mapping), mappings.retry];
+    this.grantRead(grantee);
+    functions.grant(grantee, {
+      archive: { write: [...DEAD_LETTER_PREFIXES, ...SUPPORTING_PREFIXES] },
+      state: 'write',
+      retryQueue: 'send',
+    });
+    allow(grantee, ['lambda:InvokeFunction'], [this.#writer.functionArn]);
+    allow(
+      grantee,
+      ['lambda:UpdateEventSourceMapping'],
+      stoppable.map((mapping) => mapping.eventSourceMappingArn),
+    );
+    allow(grantee, ['states:StartExecution'], [stateMachine.stateMachineArn]);
+    allow(grantee, ['states:StopExecution'], this.#executions(), { wildcard: EXECUTIONS });
+  }
+}

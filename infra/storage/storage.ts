@@ -1,0 +1,96 @@
+import { Duration, RemovalPolicy } from 'aws-cdk-lib';
+import { AttributeType, BillingMode, Table, TableEncryption } from 'aws-cdk-lib/aws-dynamodb';
+import { BlockPublicAccess, Bucket, BucketEncryption, type IBucket } from 'aws-cdk-lib/aws-s3';
+import { Queue, QueueEncryption, type QueueProps } from 'aws-cdk-lib/aws-sqs';
+import { Construct } from 'constructs';
+import { STATE_TABLE } from '../../shared/deployment/settings.js';
+import { invalidOption } from '../../shared/dlq-error.js';
+import { AREAS } from '../../shared/envelope/archive-layout.js';
+import { PAYLOADS_PREFIX } from '../../shared/envelope/payload-store.js';
+import { LEDGER_PREFIX } from '../../shared/ledger/entries.js';
+import { MAX_RECEIVES, VISIBILITY_TIMEOUTS } from '../../shared/limits.js';
+import { REPLAYS_PREFIX } from '../../shared/replay/state/stored.js';
+import { acknowledge } from '../iam/acknowledge.js';
+import { DEFAULT_ARCHIVE_RETENTION, HELPER_TIMEOUT, QUEUE_RETENTION } from '../limits.js';
+import type { Plan } from '../plan.js';
+import type { KafkaPipelineProps } from '../props.js';
+
+export const DEAD_LETTER_PREFIXES: readonly string[] = AREAS.map((area) => `${area}/`);
+/** These outlive whatever points to them: a dead letter, a message on the DLQ topic, or one in a queue. */
+export const SUPPORTING_PREFIXES: readonly string[] = [PAYLOADS_PREFIX, LEDGER_PREFIX, REPLAYS_PREFIX];
+
+/** Whatever holds data. The ids here are public API: a change would replace the resource. */
+export class Storage extends Construct {
+  readonly bucket: IBucket;
+  readonly table: Table;
+  readonly retryQueue: Queue;
+  readonly lastResortQueue: Queue;
+
+  constructor(scope: Construct, id: string, props: KafkaPipelineProps, plan: Plan) {
+    super(scope, id);
+    const { encryptionKey, removalPolicy = RemovalPolicy.RETAIN } = props;
+
+    this.bucket =
+      props.bucket ??
+      new Bucket(this, 'Archive', {
+        encryption: encryptionKey ? BucketEncryption.KMS : BucketEncryption.S3_MANAGED,
+        encryptionKey,
+        bucketKeyEnabled: encryptionKey && true,
+        blockPublicAccess: BlockPublicAccess.BLOCK_ALL,
+        enforceSSL: true,
+        removalPolicy,
+      });
+    if (!props.bucket)
+      acknowledge(this.bucket, 'S1', 'Access logs need a second bucket. Pass a `bucket` that has them.');
+    expireArchive(this.bucket, props.archiveRetention, plan);
+
+    this.table = new Table(this, 'State', {
+      partitionKey: { name: STATE_TABLE.partitionKey, type: AttributeType.STRING },
+      sortKey: { name: STATE_TABLE.sortKey, type: AttributeType.STRING },
+      timeToLiveAttribute: STATE_TABLE.timeToLive,
+      billingMode: BillingMode.PAY_PER_REQUEST,
+      encryption: encryptionKey ? TableEncryption.CUSTOMER_MANAGED : TableEncryption.DEFAULT,
+      encryptionKey,
+      pointInTimeRecoverySpecification: { pointInTimeRecoveryEnabled: true },
+      removalPolicy,
+    });
+
+    const queue = (queueId: string, timeout: Duration, more?: QueueProps): Queue =>
+      new Queue(this, queueId, {
+        encryption: encryptionKey ? QueueEncryption.KMS : QueueEncryption.SQS_MANAGED,
+        encryptionMasterKey: encryptionKey,
+        enforceSSL: true,
+        retentionPeriod: QUEUE_RETENTION,
+        visibilityTimeout: Duration.seconds(timeout.toSeconds() * VISIBILITY_TIMEOUTS),
+        removalPolicy,
+        ...more,
+      });
+    this.lastResortQueue = queue('LastResortQueue', HELPER_TIMEOUT);
+    this.retryQueue = queue('RetryQueue', plan.timeout, {
+      deadLetterQueue: { queue: this.lastResortQueue, maxReceiveCount: MAX_RECEIVES },
+    });
+  }
+}
+
+function expireArchive(
+  bucket: IBucket,
+  given: KafkaPipelineProps['archiveRetention'],
+  { name, dlqRetention }: Plan,
+): void {
+  if (given === 'forever') return;
+  if (!(bucket instanceof Bucket)) {
+    if (given === undefined) return;
+    throw invalidOption(
+      'archiveRetention',
+      `cannot be applied to an imported bucket. Remove it, and give the bucket's owner the rules for ${name}/`,
+    );
+  }
+  const retention = given ?? DEFAULT_ARCHIVE_RETENTION;
+  const longestPointer = Math.max(retention.toDays(), Math.ceil(dlqRetention.toDays({ integral: false })));
+  const outliving = Duration.days(longestPointer + QUEUE_RETENTION.toDays());
+  // Each prefix is named, since a bucket of the user's may hold other things under the pipeline's name.
+  const expire = (prefix: string, expiration: Duration): void =>
+    bucket.addLifecycleRule({ id: `${name}/${prefix}`, prefix: `${name}/${prefix}`, expiration });
+  for (const prefix of DEAD_LETTER_PREFIXES) expire(prefix, retention);
+  for (const prefix of SUPPORTING_PREFIXES) expire(prefix, outliving);
+}

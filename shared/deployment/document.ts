@@ -1,0 +1,68 @@
+/** What the construct tells the `dlq` command about a deployed pipeline, in one SSM parameter. */
+import { DlqError } from '../dlq-error.js';
+import type { DlqSettings } from '../envelope/dlq-topics.js';
+import { checkVersion } from '../envelope/envelope.js';
+
+export const DEPLOYMENT_VERSION = 1;
+
+export const PARAMETER_PATH = '/kafka-lambda-dlq';
+
+export function parameterName(pipeline: string): string {
+  return `${PARAMETER_PATH}/${pipeline}`;
+}
+
+/**
+ * The name is part of topics, S3 keys, IAM patterns and a parameter's path. Without dots or slashes, no pipeline's
+ * names can fall under another's.
+ */
+export const PIPELINE_NAME = /^[A-Za-z0-9][A-Za-z0-9_-]{0,47}$/;
+export const PIPELINE_NAME_RULE = 'up to 48 letters, digits, "-" and "_", starting with a letter or digit';
+
+export interface DeployedSource {
+  topic: string;
+  groupId: string;
+  /** The UUID of the topic's event source mapping. */
+  mappingId: string;
+}
+
+export interface DeploymentDocument {
+  version: typeof DEPLOYMENT_VERSION;
+  pipeline: string;
+  /** The archive is the prefix `<pipeline>/` of this bucket. */
+  bucket: string;
+  table: string;
+  retryQueueUrl: string;
+  lastResortQueueUrl: string;
+  stateMachineArn: string;
+  alarmTopicArn: string;
+  /** How long a pause may last before it alarms. */
+  pauseAlarmSeconds: number;
+  sources: DeployedSource[];
+  /** The UUIDs of the two queues' event source mappings. */
+  retryMappingId: string;
+  lastResortMappingId: string;
+  dlq: DlqSettings;
+  /** The topics that a replay may publish to. */
+  replayTopics: string[];
+  /** Function names. `reader` and `writer` stand in the brokers' network for callers outside it. */
+  functions: { consumer: string; retry: string; reader: string; writer: string };
+}
+
+export function parseDeployment(pipeline: string, json: string): DeploymentDocument {
+  let document: Partial<DeploymentDocument> | null = null;
+  try {
+    document = JSON.parse(json);
+  } catch {
+    // Reported below, like any other foreign value.
+  }
+  if (typeof document?.version === 'number') {
+    checkVersion('deployment', document.version, DEPLOYMENT_VERSION);
+    if (document.pipeline === pipeline && document.bucket && document.functions) {
+      return document as DeploymentDocument;
+    }
+  }
+  throw new DlqError(
+    'NOT_A_DEPLOYMENT',
+    `The SSM parameter ${parameterName(pipeline)} does not describe a pipeline. Only KafkaPipeline should write it: restore its previous version from the parameter's history.`,
+  );
+}

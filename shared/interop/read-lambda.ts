@@ -1,0 +1,97 @@
+/** Reads what Lambda writes to an event source mapping's failure destination: one document a failed batch. */
+import { isDlqError, messageOf } from '../dlq-error.js';
+import { jsonParser } from '../formats/json-parse.js';
+import { type KafkaEvent, readKafkaEvent } from '../record/event.js';
+import { plainSource, type Source } from '../record/source.js';
+import { isBase64, isObject, textOrNull, unrecognised, zonedTime } from './checks.js';
+import type { ForeignFailure } from './foreign-failure.js';
+
+type Members = Record<string, unknown>;
+
+const members = (value: unknown): Members => (isObject(value) ? value : {});
+
+/** The payload that Lambda puts in S3 has no `eventSource`, so an event is known by its records. */
+export function isLambdaEvent(document: unknown): document is KafkaEvent {
+  if (!isObject(document) || !isObject(document.records)) return false;
+  const [first] = Object.values(document.records).flat();
+  return /kafka/i.test(textOrNull(document.eventSource) ?? '') || (isObject(first) && 'offset' in first);
+}
+
+function isHeaderValue(value: unknown): boolean {
+  if (!Array.isArray(value)) return value === null || typeof value === 'string';
+  return value.every((byte) => Number.isInteger(byte) && byte >= -128 && byte <= 255);
+}
+
+/** An event's records. A file may have been edited, so it is checked more closely than what Lambda delivers. */
+export function eventRecords(event: KafkaEvent): Source[] {
+  const written = Object.values(event.records).flat();
+  for (const record of written) if (typeof record?.offset === 'bigint') record.offset = String(record.offset);
+  let records: Source[];
+  try {
+    records = readKafkaEvent(event);
+  } catch (error) {
+    if (!isDlqError(error)) throw error;
+    throw unrecognised(messageOf(error).replace(/^T(.*)\.$/s, 't$1'));
+  }
+  for (const { key, value, headers } of written) {
+    if (!isBase64(key ?? '') || !isBase64(value ?? '')) {
+      throw unrecognised('a Lambda event holds a key or value that is not base64');
+    }
+    if (headers?.some((header) => !isObject(header) || !Object.values(header).every(isHeaderValue))) {
+      throw unrecognised('a Lambda event holds a header that is not a name with its bytes');
+    }
+  }
+  return records.map(plainSource);
+}
+
+export function isLambdaFailure(document: unknown): document is Members {
+  if (!isObject(document)) return false;
+  return isObject(document.KafkaBatchInfo) || (isObject(document.requestContext) && 'payload' in document);
+}
+
+function batchOf({ payload }: Members): KafkaEvent {
+  if (payload === undefined || payload === null) {
+    throw unrecognised(
+      'a Lambda failure document without the records, as sent to SQS or SNS. Its KafkaBatchInfo names the offsets, which are still on the source topic until they expire',
+    );
+  }
+  let event: unknown = payload;
+  try {
+    if (typeof payload === 'string') event = jsonParser()(Buffer.from(payload));
+  } catch {
+    // Reported below.
+  }
+  if (isLambdaEvent(event)) return event;
+  throw unrecognised('a Lambda failure document whose payload is not a Kafka event');
+}
+
+/** Lambda does not say which record of the batch failed, so each becomes a dead letter. */
+export function readLambdaFailure(document: Members): ForeignFailure[] {
+  const request = members(document.requestContext);
+  const response = members(document.responseContext);
+  const thrown = members(document.responsePayload);
+  const batch = members(document.KafkaBatchInfo);
+  const condition = textOrNull(request.condition) ?? 'BatchFailed';
+  const functionError = textOrNull(response.functionError);
+  const cluster = textOrNull(batch.eventSourceArn) ?? textOrNull(batch.bootstrapServers);
+  const invocations = request.approximateInvokeCount;
+  const failedAt = zonedTime(document.timestamp);
+  if (failedAt === null && document.timestamp !== undefined) {
+    throw unrecognised('a Lambda failure document whose "timestamp" is not ISO 8601 with a zone');
+  }
+  return eventRecords(batchOf(document)).map((source) => ({
+    layout: 'lambda',
+    source: { ...source, cluster: source.cluster ?? cluster },
+    failedAt,
+    errorName: textOrNull(thrown.errorType) ?? condition,
+    errorMessage:
+      textOrNull(thrown.errorMessage) ??
+      `Lambda gave up on the batch: ${condition}${functionError ? ` (function error: ${functionError})` : ''}`,
+    stackTrace: Array.isArray(thrown.trace) ? thrown.trace.filter(textOrNull).join('\n') : null,
+    step: 'batch',
+    retries: Number.isInteger(invocations) ? (invocations as number) - 1 : 0,
+    functionVersion: textOrNull(response.executedVersion),
+    requestId: textOrNull(request.requestId),
+    details: { function: textOrNull(request.functionArn), condition },
+  }));
+}

@@ -1,0 +1,172 @@
+/** Reconciles one area of the archive with its DLQ topics, by id. */
+
+import { IdIndex } from '../../archive/id-index.js';
+import { scanFailures } from '../../archive/scan.js';
+import type { Selection } from '../../archive/selection.js';
+import { messageOf } from '../../dlq-error.js';
+import type { Area } from '../../envelope/archive-layout.js';
+import { dlqMessageId } from '../../envelope/dlq-message.js';
+import { dlqTopics } from '../../envelope/dlq-topics.js';
+import { parseEnvelope } from '../../envelope/envelope.js';
+import { loadPayload } from '../../envelope/payload-store.js';
+import { NO_DEADLINE } from '../../pipeline/call-timeout.js';
+import {
+  type Letter,
+  type Missed,
+  newWrite,
+  type Write,
+  writeToArchive,
+  writeToTopic,
+} from '../../pipeline/settle/sinks.js';
+import { type Source, toBytes } from '../../record/source.js';
+import { REPAIRED_AT_ONCE } from './limits.js';
+import { type Position, readTopicLetters } from './topic-letters.js';
+import type { AuditOptions, AuditWorld, Imbalance, Kafka } from './world.js';
+
+export interface SinkAudit {
+  archived: number;
+  onTopic: number;
+  /** Archived letters that are too young or too old for the topic to be asked about. */
+  unchecked: number;
+  imbalances: Imbalance[];
+}
+
+class Reconciliation {
+  readonly result: SinkAudit = { archived: 0, onTopic: 0, unchecked: 0, imbalances: [] };
+  readonly #world: AuditWorld;
+  readonly #kafka: Kafka;
+  readonly #area: Area;
+  readonly #options: AuditOptions;
+  /** What is written while the audit runs is not judged. */
+  readonly #settledBefore: number;
+
+  constructor(world: AuditWorld, kafka: Kafka, area: Area, options: AuditOptions) {
+    this.#world = world;
+    this.#kafka = kafka;
+    this.#area = area;
+    this.#options = options;
+    this.#settledBefore = world.clock.now();
+  }
+
+  async run(): Promise<void> {
+    const { pipeline, clock } = this.#world;
+    const { from, to } = this.#options;
+    const topics = dlqTopics(pipeline, this.#kafka.dlq, this.#area);
+    const { found, holdsSince } = await readTopicLetters(this.#kafka.reader, topics, from, clock.now());
+    const inWindow = (at: number): boolean => at <= Math.min(to ?? at, this.#settledBefore);
+    const unmatched = new Map([...found].filter(([, { timestamp }]) => inWindow(timestamp)));
+    this.result.onTopic = unmatched.size;
+
+    const seen = new IdIndex();
+    let absent: Letter[] = [];
+    for await (const letter of this.#letters({ from, to }, true)) {
+      if (!seen.isNew(letter.id)) continue;
+      this.result.archived++;
+      unmatched.delete(letter.id);
+      // An import goes to the archive alone.
+      if (found.has(letter.id) || letter.error_type === 'IMPORTED') continue;
+      const failedAt = Date.parse(letter.failed_at);
+      if (failedAt < holdsSince || !inWindow(failedAt)) this.result.unchecked++;
+      else if (absent.push(letter) === REPAIRED_AT_ONCE) {
+        await this.#missingFromTopic(absent);
+        absent = [];
+      }
+    }
+    await this.#missingFromTopic(absent);
+
+    // A write that was owed reaches the topic long after its failure, which may lie before the window.
+    if (unmatched.size > 0) for await (const { id } of this.#letters({}, false)) unmatched.delete(id);
+    await this.#missingFromArchive(unmatched);
+  }
+
+  async *#letters(window: Selection, namesUnreadable: boolean): AsyncIterable<Letter> {
+    const { archive, clock } = this.#world;
+    const selection = { ...window, quarantined: this.#area === 'quarantine' };
+    const onUnreadable = ({ key, reason }: { key: string; reason: string }): void => {
+      if (namesUnreadable)
+        this.result.imbalances.push({ kind: 'unreadable', id: key, detail: reason, repaired: false });
+    };
+    for await (const records of scanFailures(archive, selection, { onUnreadable, now: clock.now() })) {
+      for (const { envelope } of records) yield envelope;
+    }
+  }
+
+  #write(letters: readonly Letter[]): Write {
+    return newWrite({ ...this.#world, ...this.#kafka }, this.#area, letters, NO_DEADLINE);
+  }
+
+  #note(kind: Imbalance['kind'], id: string, detail: string, failure: unknown): void {
+    const { repair } = this.#options;
+    const why = failure === undefined ? '' : `; not repaired: ${messageOf(failure)}`;
+    this.result.imbalances.push({
+      kind,
+      id,
+      detail: detail + why,
+      repaired: repair && failure === undefined,
+    });
+  }
+
+  async #missingFromTopic(letters: readonly Letter[]): Promise<void> {
+    const missed: Missed = this.#options.repair ? await writeToTopic(this.#write(letters)) : new Map();
+    for (const letter of letters) {
+      const { topic, partition, offset } = letter.source;
+      const detail = `${topic}-${partition} offset ${offset}, which failed at ${letter.failed_at}`;
+      this.#note('missing-from-topic', letter.id, detail, missed.get(letter));
+    }
+  }
+
+  async #letterOf(message: Source): Promise<Letter> {
+    if ((this.#kafka.dlq.layout ?? 'envelope') !== 'envelope') {
+      throw new Error(`the topic holds no envelopes; use "dlq import --topic ${message.topic}"`);
+    }
+    const stored = parseEnvelope(String(toBytes(message.value)));
+    return { ...stored, source: await loadPayload(this.#world.archive, stored.source) };
+  }
+
+  /** Restores all the wanted letters of one page of the topic, and notes what became of each. */
+  async #restorePage(
+    { topic, partition, offset }: Position,
+    wanted: ReadonlyMap<string, Position>,
+    failures: Map<string, unknown>,
+  ): Promise<void> {
+    const letters: Letter[] = [];
+    for (const message of (await this.#kafka.reader.read(topic, partition, offset)).records) {
+      const id = dlqMessageId(message);
+      if (id === null || !wanted.has(id) || failures.has(id)) continue;
+      failures.set(id, undefined);
+      await this.#letterOf(message).then(
+        (letter) => letters.push(letter),
+        (error) => failures.set(id, error),
+      );
+    }
+    for (const [{ id }, error] of await writeToArchive(this.#write(letters))) failures.set(id, error);
+  }
+
+  async #missingFromArchive(wanted: ReadonlyMap<string, Position>): Promise<void> {
+    const failures = new Map<string, unknown>();
+    for (const [id, position] of wanted) {
+      if (this.#options.repair && !failures.has(id)) {
+        await this.#restorePage(position, wanted, failures);
+        if (!failures.has(id)) failures.set(id, new Error('the topic no longer holds it'));
+      }
+      const { topic, partition, offset } = position;
+      this.#note(
+        'missing-from-archive',
+        id,
+        `on ${topic}-${partition} at offset ${offset}`,
+        failures.get(id),
+      );
+    }
+  }
+}
+
+export async function auditSinks(
+  world: AuditWorld,
+  kafka: Kafka,
+  area: Area,
+  options: AuditOptions,
+): Promise<SinkAudit> {
+  const reconciliation = new Reconciliation(world, kafka, area, options);
+  await reconciliation.run();
+  return reconciliation.result;
+}

@@ -1,0 +1,63 @@
+/** Reads which dead letters a DLQ topic holds. */
+import { DlqError } from '../../dlq-error.js';
+import { dlqMessageId } from '../../envelope/dlq-message.js';
+import type { TopicReader } from '../../ports.js';
+import type { Source } from '../../record/source.js';
+
+export interface Position {
+  topic: string;
+  partition: number;
+  offset: string;
+}
+
+export interface TopicLetters {
+  /** Where each id was first seen, and when that was written. */
+  found: Map<string, Position & { timestamp: number }>;
+  /** The topic's retention has removed messages, which may be from as late as this. */
+  holdsSince: number;
+}
+
+async function* messagesOf(
+  reader: TopicReader,
+  { topic, partition, offset }: Position,
+  end: string,
+): AsyncIterable<Source> {
+  for (let next = offset; BigInt(next) < BigInt(end); ) {
+    const page = await reader.read(topic, partition, next);
+    yield* page.records;
+    // An open transaction holds a reader back.
+    if (page.next === next) return;
+    next = page.next;
+  }
+}
+
+/** A letter is written at or after its failure, so every one that failed since `from` is found. */
+export async function readTopicLetters(
+  reader: TopicReader,
+  topics: readonly string[],
+  from: number | undefined,
+  now: number,
+): Promise<TopicLetters> {
+  const letters: TopicLetters = { found: new Map(), holdsSince: Number.NEGATIVE_INFINITY };
+  for (const topic of topics) {
+    const partitions = await reader.partitions(topic);
+    if (!partitions) {
+      throw new DlqError(
+        'NO_SUCH_TOPIC',
+        `The DLQ topic ${topic} does not exist. Run "dlq doctor" for how to make it again.`,
+      );
+    }
+    for (const { partition, low, high } of partitions) {
+      const offset = from === undefined ? low : await reader.offsetAt(topic, partition, from);
+      let oldest: number | undefined;
+      for await (const message of messagesOf(reader, { topic, partition, offset }, high)) {
+        oldest ??= message.timestamp;
+        const id = dlqMessageId(message);
+        if (id === null || letters.found.has(id)) continue;
+        letters.found.set(id, { topic, partition, offset: message.offset, timestamp: message.timestamp });
+      }
+      if (low !== '0' && offset === low) letters.holdsSince = Math.max(letters.holdsSince, oldest ?? now);
+    }
+  }
+  return letters;
+}

@@ -1,0 +1,108 @@
+/** A pipeline's pause, as the state table holds it, and what operators do with it. */
+import { HOUR, SECOND } from '../../limits.js';
+import { METRICS } from '../../metrics.js';
+import type { Ports, StateKey, StateStore } from '../../ports.js';
+import type { Runtime } from '../../runtime.js';
+import { RAMP_MS } from '../limits.js';
+import { emitMetrics, type Reporter } from '../log.js';
+
+export const PAUSE_CAUSES = [
+  'outage',
+  'unknown-error',
+  'backlog',
+  'crashing',
+  'error-budget',
+  'manual',
+] as const;
+export type PauseCause = (typeof PAUSE_CAUSES)[number];
+
+export const PAUSE_KEY: StateKey = { group: 'pipeline', name: 'pause' };
+export const BUDGET_GROUP = 'error-budget';
+
+/** Times are epoch milliseconds. */
+export interface Pause {
+  version: 1;
+  cause: PauseCause;
+  /** For people. It holds no payload. */
+  reason: string;
+  by?: string;
+  since: number;
+  /** When it runs out; null for a pause that only `dlq resume` ends. */
+  until: number | null;
+  /** When a probe or an operator ended it. The item stays while traffic ramps back. */
+  endedAt?: number;
+  /** A pause for crashes holds only for the code that crashed. */
+  codeVersion?: string;
+  nextProbeAt?: number;
+  nextBatchAt?: number;
+}
+
+type World = Pick<Ports, 'state' | 'clock'>;
+
+export function isOpen(pause: Pause, now: number): boolean {
+  return pause.endedAt === undefined && (pause.until === null || now < pause.until);
+}
+
+/** It ran out with nothing succeeding. Ordinary retries go on, and no new pause starts, until the item expires. */
+export function hasRunOut(pause: Pause, now: number): boolean {
+  return pause.endedAt === undefined && pause.until !== null && now >= pause.until;
+}
+
+function expiryOf({ since, until, endedAt }: Pause): { expiresAt?: number } {
+  if (endedAt !== undefined) return { expiresAt: endedAt + RAMP_MS };
+  return until === null ? {} : { expiresAt: until + Math.max(until - since, HOUR) };
+}
+
+/** The new revision, or null when another writer was first. */
+export function writePause(
+  state: StateStore,
+  pause: Pause,
+  ifRevision?: string | null,
+): Promise<string | null> {
+  return state.put(PAUSE_KEY, pause, { ...expiryOf(pause), ...(ifRevision !== undefined && { ifRevision }) });
+}
+
+/** Null while the pipeline runs. */
+export async function readPause(state: StateStore, now: number = Date.now()): Promise<Pause | null> {
+  const [item] = await state.get<Pause>([PAUSE_KEY]);
+  return item && isOpen(item.value, now) ? item.value : null;
+}
+
+/** Queued retries wait, and owed writes go on. Disable the Kafka mappings too: a fresh batch reads no state. */
+export async function pauseByHand(
+  { state, clock }: World,
+  { reason, by }: { reason: string; by: string },
+): Promise<void> {
+  // Records have been ageing in Kafka since the first pause began.
+  const since = (await readPause(state, clock.now()))?.since ?? clock.now();
+  await writePause(state, { version: 1, cause: 'manual', reason, by, since, until: null });
+}
+
+/** Ends any pause, and gives the error budget a fresh start. A breaker that is overruled does not open again at once. */
+export async function resume({ state, clock }: World): Promise<void> {
+  const now = clock.now();
+  for await (const { name } of state.list(BUDGET_GROUP)) await state.delete({ group: BUDGET_GROUP, name });
+  const pause = await readPause(state, now);
+  if (pause)
+    await writePause(state, pause.until === null ? { ...pause, endedAt: now } : { ...pause, until: now });
+}
+
+export function emitPause(reporter: Reporter, pause: Pause | null): void {
+  const age = pause ? Math.round((reporter.clock.now() - pause.since) / SECOND) : 0;
+  emitMetrics(reporter, { [METRICS.paused]: pause ? 1 : 0, [METRICS.pauseAge]: age });
+  if (pause) emitMetrics(reporter, { [METRICS.paused]: 1 }, { cause: pause.cause });
+}
+
+/** Prints the pause metrics, for a schedule: a function whose mapping is disabled prints nothing. */
+export async function reportPause(
+  runtime: Reporter & Pick<Runtime, 'state' | 'codeVersion'>,
+): Promise<Pause | null> {
+  const stored = await readPause(runtime.state, runtime.clock.now());
+  const pause = stored && holdsFor(stored, runtime.codeVersion) ? stored : null;
+  emitPause(runtime, pause);
+  return pause;
+}
+
+export function holdsFor(pause: Pause, codeVersion: string): boolean {
+  return (pause.codeVersion ?? codeVersion) === codeVersion;
+}

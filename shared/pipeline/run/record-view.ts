@@ -1,0 +1,88 @@
+/** A record as formats and `process` see it. Most of it is never read, so it is worked out on demand. */
+import type { DecodeContext } from '../../formats/format.js';
+import { strictUtf8 } from '../../formats/utf8.js';
+import {
+  type RawHeader,
+  type SchemaMetadata,
+  type Source,
+  toBytes,
+  toRawHeaders,
+} from '../../record/source.js';
+import type { ConsumerRecord, DefaultKey } from '../options.js';
+import { idOf, type Task } from '../task.js';
+
+export class PartContext implements DecodeContext {
+  readonly part: 'key' | 'value';
+  readonly attempt: number;
+  readonly #source: Source;
+
+  constructor({ source, history }: Task, part: 'key' | 'value') {
+    this.part = part;
+    this.attempt = history.tries + 1;
+    this.#source = source;
+  }
+
+  get topic(): string {
+    return this.#source.topic;
+  }
+
+  get headers(): RawHeader[] {
+    return toRawHeaders(this.#source.headers);
+  }
+
+  get schemaMetadata(): SchemaMetadata | null {
+    return (this.part === 'key' ? this.#source.key_schema : this.#source.value_schema) ?? null;
+  }
+}
+
+export function defaultKey(base64: string): DefaultKey {
+  const bytes = Buffer.from(base64, 'base64');
+  return strictUtf8(bytes) ?? bytes;
+}
+
+export class RecordView implements ConsumerRecord<unknown, unknown> {
+  readonly topic: string;
+  readonly partition: number;
+  readonly offset: string;
+  readonly timestamp: number;
+  readonly key: unknown;
+  readonly value: unknown;
+  readonly #task: Task;
+  #headers: ConsumerRecord['headers'] | undefined;
+  #raw: ConsumerRecord['raw'] | undefined;
+
+  constructor(task: Task, key: unknown, value: unknown) {
+    this.topic = task.source.topic;
+    this.partition = task.source.partition;
+    this.offset = task.source.offset;
+    this.timestamp = task.source.timestamp;
+    this.key = key;
+    this.value = value;
+    this.#task = task;
+  }
+
+  get headers(): ConsumerRecord['headers'] {
+    // Through entries, so that a header named __proto__ is only a header.
+    this.#headers ??= Object.fromEntries(
+      [
+        ...new Map(this.#task.source.headers.map(({ name, value }) => [name, toBytes(value)?.toString()])),
+      ].filter(([, text]) => text !== undefined),
+    );
+    return this.#headers;
+  }
+
+  get raw(): ConsumerRecord['raw'] {
+    const { key, value, headers } = this.#task.source;
+    this.#raw ??= { key: toBytes(key), value: toBytes(value), headers: toRawHeaders(headers) };
+    return this.#raw;
+  }
+
+  get id(): string {
+    return idOf(this.#task);
+  }
+
+  toJSON(): Omit<ConsumerRecord<unknown, unknown>, 'raw'> {
+    const { topic, partition, offset, timestamp, key, value, headers, id } = this;
+    return { topic, partition, offset, timestamp, key, value, headers, id };
+  }
+}

@@ -1,0 +1,97 @@
+/** Makes dead letters durable: in the archive and on the DLQ topic, or owed to whichever of them is down. */
+import { DlqError, messageOf } from '../../dlq-error.js';
+import type { Area } from '../../envelope/archive-layout.js';
+import { groupBy } from '../../group-by.js';
+import type { Runtime } from '../../runtime.js';
+import { NO_DEADLINE, type TimeLeft } from '../call-timeout.js';
+import { TOPIC_REST_MS } from '../limits.js';
+import { logTrouble } from '../log.js';
+import { memoryOf } from '../memory.js';
+import type { Sink } from '../retry-queue/queue-message.js';
+import { type Debt, nextDebt, owe } from './debts.js';
+import {
+  allMissed,
+  type Letter,
+  type Missed,
+  newWrite,
+  type Write,
+  writeToArchive,
+  writeToTopic,
+} from './sinks.js';
+
+const SINKS: Sink[] = ['archive', 'topic'];
+
+async function writeToRestedTopic(runtime: Runtime, write: Write): Promise<Missed> {
+  const { clock } = runtime;
+  const memory = memoryOf(runtime);
+  if (clock.now() < memory.topicRestsUntil) {
+    return allMissed(write.jsonOf.keys(), new Error('The DLQ topic failed a moment ago'));
+  }
+  const missed = await writeToTopic(write);
+  if (missed.size === write.jsonOf.size) memory.topicRestsUntil = clock.now() + TOPIC_REST_MS;
+  return missed;
+}
+
+/**
+ * Gives the cause for each letter that is not safe. With `owed`, it pays off an earlier debt to those sinks, and a
+ * letter is safe only once it is written or owed anew.
+ */
+export async function storeDeadLetters(
+  runtime: Runtime,
+  area: Area,
+  letters: readonly Letter[],
+  timeLeft: TimeLeft,
+  owed?: Debt & { sinks: Sink[] },
+): Promise<Missed> {
+  const write = newWrite(runtime, area, letters, timeLeft);
+  const sinks = owed?.sinks ?? SINKS;
+  const nothing: Missed = new Map();
+  const [archive, topic] = await Promise.all([
+    sinks.includes('archive') ? writeToArchive(write) : nothing,
+    sinks.includes('topic') ? (owed ? writeToTopic(write) : writeToRestedTopic(runtime, write)) : nothing,
+  ]);
+  const missed: Record<Sink, Missed> = { archive, topic };
+  for (const sink of SINKS) {
+    const [cause] = missed[sink].values();
+    if (cause) logTrouble(runtime, `Dead letters are owed to the ${sink}`, cause, missed[sink].size);
+  }
+
+  const unsafe: Missed = new Map();
+  const sinksOwed = (letter: Letter): Sink[] => SINKS.filter((sink) => missed[sink].has(letter));
+  const debts = groupBy(new Set([...archive.keys(), ...topic.keys()]), (letter) => sinksOwed(letter).join());
+  const debt = nextDebt(runtime, owed);
+  for (const group of debts.values()) {
+    const heading = { kind: 'dead-letters', ...debt, area, sinks: sinksOwed(group[0] as Letter) } as const;
+    const unsent = await owe(runtime, heading, group, timeLeft);
+    const [cause] = unsent.values();
+    if (owed || heading.sinks.includes('archive'))
+      for (const [letter, error] of unsent) unsafe.set(letter, error);
+    else if (cause) {
+      // The archive is the system of record, so the stream goes on.
+      const message =
+        'Archived dead letters reached neither the DLQ topic nor the queue. Run dlq audit --repair';
+      logTrouble(runtime, message, cause, unsent.size);
+    }
+  }
+  return unsafe;
+}
+
+/** Takes the cause for each record that is not safe. */
+export function throwIfAny(unsafe: ReadonlyMap<unknown, unknown>): void {
+  if (unsafe.size === 0) return;
+  const [cause] = unsafe.values();
+  throw new DlqError(
+    'NOT_DURABLE',
+    `${unsafe.size} ${unsafe.size === 1 ? 'record' : 'records'} could be neither archived nor queued: ${messageOf(cause)}`,
+    { cause },
+  );
+}
+
+/** Rejects unless every letter is in the archive or owed to it. */
+export async function writeDeadLetters(
+  runtime: Runtime,
+  area: Area,
+  letters: readonly Letter[],
+): Promise<void> {
+  throwIfAny(await storeDeadLetters(runtime, area, letters, NO_DEADLINE));
+}

@@ -1,0 +1,103 @@
+/** Metrics and log lines for records whose outcomes are durable. */
+import { TIER_OF } from '../../failure/error-types.js';
+import { groupBy } from '../../group-by.js';
+import { METRICS, type MetricName } from '../../metrics.js';
+import type { RecordOutcome } from '../../runtime.js';
+import { LOGGED_CAUSES } from '../limits.js';
+import { emitMetrics, log } from '../log.js';
+import { type Failure, idOf, isUnresolved, type Task } from '../task.js';
+import { resultOf, type Scene } from './endings.js';
+
+const failureOf = (task: Task): Failure => task.failure as Failure;
+
+/** Tries in this invocation that were not the record's first, and that count. */
+function retriesOf(task: Task): number {
+  const made = task.history.tries + (isUnresolved(task) ? 0 : 1);
+  return Math.max(0, made - Math.max(task.arrivedWith.tries, 1));
+}
+
+const WORDS: Partial<Record<RecordOutcome['result'], string>> = {
+  waiting: 'Records failed and will be tried again',
+  'dead-lettered': 'Records were dead-lettered',
+  quarantined: 'Replayed records failed again and were quarantined',
+  failed: 'Replayed records failed again and stay open',
+};
+
+/** Error messages stay out of the log, because they often quote the record. */
+function logFailures(scene: Scene, failed: readonly Task[]): void {
+  const kinds = [...groupBy(failed, (task) => resultOf(task) + failureOf(task).fingerprint).values()];
+  kinds.sort((a, b) => b.length - a.length);
+  for (const tasks of kinds.slice(0, LOGGED_CAUSES)) {
+    const first = tasks[0] as Task;
+    const { type, name, step, fingerprint } = failureOf(first);
+    const { topic, partition, offset } = first.source;
+    const result = resultOf(first);
+    log(scene.runtime, result === 'waiting' ? 'WARN' : 'ERROR', WORDS[result] as string, {
+      count: tasks.length,
+      ...(result !== 'waiting' && { error_type: type, tier: TIER_OF[type] }),
+      error_name: name,
+      failed_step: step,
+      fingerprint,
+      first: { id: idOf(first), topic, partition, offset },
+      request_id: scene.lambda.awsRequestId,
+    });
+  }
+  if (kinds.length > LOGGED_CAUSES) {
+    const count = kinds.slice(LOGGED_CAUSES).flat().length;
+    log(scene.runtime, 'ERROR', 'More records failed for other causes. Run dlq top', { count });
+  }
+}
+
+function countDeadLetters({ runtime }: Scene, dead: readonly Task[]): void {
+  for (const [tier, tasks] of groupBy(dead, (task) => TIER_OF[failureOf(task).type])) {
+    emitMetrics(runtime, { [METRICS.deadLettered]: tasks.length }, { tier });
+  }
+  for (const [type, tasks] of groupBy(dead, (task) => failureOf(task).type)) {
+    emitMetrics(runtime, { [METRICS.deadLettered]: tasks.length }, { error_type: type });
+  }
+}
+
+function outcomeOf(task: Task): RecordOutcome {
+  const { topic, partition, offset } = task.source;
+  const outcome: RecordOutcome = { topic, partition, offset, result: resultOf(task) };
+  if (task.failure && isUnresolved(task)) {
+    outcome.failure = { id: idOf(task), errorType: task.failure.type, message: task.failure.message };
+  }
+  return outcome;
+}
+
+export function report(
+  scene: Scene,
+  tasks: readonly Task[],
+  more: Partial<Record<MetricName, number | number[]>>,
+): void {
+  let processed = 0;
+  let filtered = 0;
+  let retried = 0;
+  let replayed = 0;
+  const failed: Task[] = [];
+  for (const task of tasks) {
+    if (task.verdict === 'processed') processed++;
+    else if (task.verdict === 'filtered') filtered++;
+    else if (task.failure) failed.push(task);
+    if (task.history.tries > 0) retried += retriesOf(task);
+    if (task.replay && task.verdict !== 'wait') replayed++;
+  }
+  const byResult = groupBy(failed, resultOf);
+  const dead = byResult.get('dead-lettered') ?? [];
+  // Zeros are printed too: an alarm on a ratio needs both of its sides.
+  emitMetrics(scene.runtime, {
+    [METRICS.processed]: processed,
+    [METRICS.filtered]: filtered,
+    [METRICS.retried]: retried,
+    [METRICS.deadLettered]: dead.length,
+    ...(replayed > 0 && {
+      [METRICS.replayed]: replayed,
+      [METRICS.quarantined]: byResult.get('quarantined')?.length ?? 0,
+    }),
+    ...more,
+  });
+  countDeadLetters(scene, dead);
+  logFailures(scene, failed);
+  scene.runtime.observe?.(tasks.map(outcomeOf));
+}

@@ -1,0 +1,105 @@
+/** One try at writing dead letters to the archive and to the DLQ topic. Each gives what it missed, with the cause. */
+import { type Area, archiveObjects, gzipLines } from '../../envelope/archive-layout.js';
+import { dlqEncoder, dlqMessageBytes } from '../../envelope/dlq-message.js';
+import { type Envelope, isByRef, type StoredSource } from '../../envelope/envelope.js';
+import { storePayload } from '../../envelope/payload-store.js';
+import { DLQ_MESSAGE_MAX_BYTES } from '../../limits.js';
+import type { OutgoingMessage, Producer } from '../../ports.js';
+import type { Runtime } from '../../runtime.js';
+import { patience, type TimeLeft, within } from '../call-timeout.js';
+
+export type Letter = Envelope<StoredSource>;
+export type Missed = Map<Letter, unknown>;
+
+export interface Write {
+  runtime: Pick<Runtime, 'archive' | 'producer' | 'clock' | 'dlq'>;
+  area: Area;
+  /** Serialized once for both sinks. */
+  jsonOf: ReadonlyMap<Letter, Buffer>;
+  timeLeft: TimeLeft;
+}
+
+const jsonBytes = (letter: Letter): Buffer => Buffer.from(JSON.stringify(letter));
+
+export function newWrite(
+  runtime: Write['runtime'],
+  area: Area,
+  letters: readonly Letter[],
+  timeLeft: TimeLeft,
+): Write {
+  const jsonOf = new Map<Letter, Buffer>();
+  for (const letter of letters) jsonOf.set(letter, jsonBytes(letter));
+  return { runtime, area, jsonOf, timeLeft };
+}
+
+export function allMissed(letters: Iterable<Letter>, error: unknown, missed: Missed = new Map()): Missed {
+  for (const letter of letters) missed.set(letter, error);
+  return missed;
+}
+
+export async function writeToArchive({ runtime, area, jsonOf, timeLeft }: Write): Promise<Missed> {
+  const missed: Missed = new Map();
+  const puts = archiveObjects(area, [...jsonOf.keys()]).map(async ({ key, envelopes }) => {
+    try {
+      const body = await gzipLines(envelopes.map((envelope) => jsonOf.get(envelope) as Buffer));
+      await within(runtime.clock, patience(timeLeft), 'S3', runtime.archive.put(key, body));
+    } catch (error) {
+      allMissed(envelopes, error, missed);
+    }
+  });
+  await Promise.all(puts);
+  return missed;
+}
+
+/** Gives the letters that the broker found too large, having noted them as missed like any other. */
+async function send(
+  producer: Producer,
+  messages: Map<Letter, OutgoingMessage>,
+  timeLeft: TimeLeft,
+  missed: Missed,
+): Promise<Letter[]> {
+  if (messages.size === 0) return [];
+  const results = await producer.send([...messages.values()], patience(timeLeft));
+  return [...messages.keys()].filter((letter, index) => {
+    const result = results[index] ?? { status: 'unknown', error: new Error('The producer gave no result') };
+    if (result.status === 'sent') missed.delete(letter);
+    else missed.set(letter, result.error);
+    return result.status === 'refused' && result.reason === 'too-large';
+  });
+}
+
+/** A letter that is too large for the topic goes with a pointer in place of its bytes. */
+export async function writeToTopic({ runtime, area, jsonOf, timeLeft }: Write): Promise<Missed> {
+  const { producer, archive, clock } = runtime;
+  const missed: Missed = new Map();
+  if (!producer) return missed;
+  try {
+    const encode = await dlqEncoder(runtime.dlq);
+    const inline = new Map<Letter, OutgoingMessage>();
+    const oversized: Letter[] = [];
+    for (const [letter, json] of jsonOf) {
+      const message = encode(letter, json, area);
+      if (dlqMessageBytes(message) <= DLQ_MESSAGE_MAX_BYTES) inline.set(letter, message);
+      else oversized.push(letter);
+    }
+    const refused = await send(producer, inline, timeLeft, missed);
+
+    const pointers = new Map<Letter, OutgoingMessage>();
+    const stores = [...oversized, ...refused].map(async (letter) => {
+      try {
+        const source = isByRef(letter.source)
+          ? letter.source
+          : await within(clock, patience(timeLeft), 'S3', storePayload(archive, letter.source));
+        const byRef = { ...letter, source };
+        pointers.set(letter, encode(byRef, jsonBytes(byRef), area));
+      } catch (error) {
+        missed.set(letter, error);
+      }
+    });
+    await Promise.all(stores);
+    await send(producer, pointers, timeLeft, missed);
+    return missed;
+  } catch (error) {
+    return allMissed(jsonOf.keys(), error);
+  }
+}

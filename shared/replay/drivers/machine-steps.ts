@@ -1,0 +1,188 @@
+/** The replay function's side of the state machine: what each state asks, and what it gets back. */
+
+import { closest } from 'fastest-levenshtein';
+import { asJsonField, iso, wrongInput } from '../../archive/selection.js';
+import { sha256 } from '../../builtins.js';
+import { isDlqError } from '../../dlq-error.js';
+import { SECOND } from '../../limits.js';
+import { abandon, advance, type Cursor, sendLane } from '../engine.js';
+import { NAME_MAX_CHARS, REASON_MAX_CHARS } from '../limits.js';
+import { parseRequest, REPLAY_FIELDS, type ReplayInput } from '../request.js';
+import type { Lane } from '../send/sender.js';
+import type { ReplayCounts } from '../state/marks.js';
+import { Progress } from '../state/progress.js';
+import { findRun, hasEnded, lastAttempt, type ReplayRun, replayId, writeRun } from '../state/run.js';
+import { shortfall, statusOf } from '../state/status.js';
+import type { ReplayWorld } from '../world.js';
+
+interface Fault {
+  Error?: string;
+  Cause?: string;
+}
+
+export type MachineRequest =
+  | { action: 'start'; input: unknown; execution: string; startedAt: string }
+  | { action: 'advance'; cursor: Cursor }
+  | { action: 'send'; cursor: Cursor; lane: Lane }
+  | { action: 'stop' | 'abandon'; cursor: Cursor; fault: Fault };
+
+/** Pointers and counts, never a record or error text from one. */
+export type MachineAnswer =
+  | { next: 'wait'; cursor: Cursor; seconds: number }
+  | { next: 'send'; cursor: Cursor; lanes: Lane[] }
+  | { next: 'more'; cursor: Cursor; lane: Lane }
+  | { next: 'done'; report?: ReplayCounts & { id: string; status: string } }
+  | { next: 'fail'; error: string; cause: string };
+
+const EXAMPLE = '{"from": "2026-03-01T14:00Z", "to": "2026-03-01T15:00Z"}';
+const FIELDS: readonly string[] = [...REPLAY_FIELDS, 'by', 'Comment'];
+
+/** What a person typed into the AWS console or command line. */
+async function startByHand(
+  world: ReplayWorld,
+  input: object,
+  execution: string,
+  now: number,
+  replayTopics: readonly string[],
+): Promise<string> {
+  for (const field of Object.keys(input).filter((name) => !FIELDS.includes(name))) {
+    const nearest = closest(field.slice(0, 64), FIELDS);
+    throw wrongInput(
+      `${JSON.stringify(field)} is not a field. Did you mean "${nearest}"? The fields are ${REPLAY_FIELDS.join(', ')} and by.`,
+    );
+  }
+  const request = parseRequest(input as ReplayInput, { now, naming: asJsonField, replayTopics });
+  // From the execution alone, so that a repeated call makes no second replay.
+  const id = replayId(now, sha256(execution));
+  const named =
+    'by' in input && typeof input.by === 'string' ? input.by : `execution ${execution.split(':').at(-1)}`;
+  const attempts = [{ by: named.slice(0, NAME_MAX_CHARS), at: iso(now), runner: execution }];
+  await writeRun(world.archive, { id, request, attempts, phase: 'scheduled', phaseSince: now, round: 0 });
+  return id;
+}
+
+async function start(
+  world: ReplayWorld,
+  { input, execution, startedAt }: MachineRequest & { action: 'start' },
+  replayTopics: readonly string[],
+): Promise<Cursor> {
+  if (typeof input !== 'object' || input === null || Array.isArray(input))
+    throw wrongInput('The input must be an object.');
+  if (!('replay' in input)) {
+    return {
+      replay: await startByHand(world, input, execution, Date.parse(startedAt), replayTopics),
+      attempt: 1,
+      round: 0,
+    };
+  }
+  // The `dlq` command has stored the request, and named the execution that is to run it.
+  const run = await findRun(world.archive, String(input.replay));
+  if (run && lastAttempt(run).runner === execution)
+    return { replay: run.id, attempt: run.attempts.length, round: 0 };
+  throw wrongInput('"replay" is for the dlq command alone. To go on with a replay, run "dlq replay resume".');
+}
+
+function ending(run: ReplayRun, cursor: Cursor): MachineAnswer {
+  // A resume has taken over, and its own execution reports.
+  if (!hasEnded(run.phase) || run.attempts.length !== cursor.attempt) return { next: 'done' };
+  const status = statusOf(run);
+  const left = shortfall(status);
+  if (left === null) {
+    const {
+      id,
+      selected,
+      resolved,
+      published,
+      quarantined,
+      heldBack,
+      skipped,
+      heldBackBecause,
+      skippedBecause,
+    } = status;
+    return {
+      next: 'done',
+      report: {
+        id,
+        status: status.status,
+        selected,
+        resolved,
+        published,
+        quarantined,
+        heldBack,
+        skipped,
+        heldBackBecause,
+        skippedBecause,
+      },
+    };
+  }
+  const error =
+    run.phase === 'stopped' ? 'ReplayStopped' : run.phase === 'failed' ? 'ReplayFailed' : 'ReplayIncomplete';
+  return { next: 'fail', error, cause: `${left} See: dlq replay status ${run.id}` };
+}
+
+function reasonOf({ Error: name = 'Error', Cause: cause = '' }: Fault): string {
+  try {
+    return String(JSON.parse(cause).errorMessage ?? cause).slice(0, REASON_MAX_CHARS);
+  } catch {
+    return `${name}: ${cause}`.slice(0, REASON_MAX_CHARS);
+  }
+}
+
+/** Faults that another try would only repeat. */
+const LASTING = ['REPLAY_TOO_LARGE', 'REPLAY_UNREADABLE', 'NO_BROKER'];
+
+async function answerTo(
+  world: ReplayWorld,
+  request: Exclude<MachineRequest, { action: 'start' }>,
+): Promise<MachineAnswer> {
+  const { cursor } = request;
+  switch (request.action) {
+    case 'advance': {
+      const step = await advance(world, cursor);
+      if (step.next === 'end') return ending(step.run, cursor);
+      return step.next === 'send'
+        ? step
+        : { next: 'wait', cursor: step.cursor, seconds: Math.ceil(step.waitMs / SECOND) };
+    }
+    case 'send': {
+      const lane = await sendLane(world, cursor, request.lane);
+      return lane ? { next: 'more', cursor, lane } : { next: 'done' };
+    }
+    case 'stop':
+      await new Progress(world, cursor).stop({ as: 'failed', reason: reasonOf(request.fault) });
+      return { next: 'done' };
+    case 'abandon':
+      await abandon(world, cursor, { as: 'failed', reason: reasonOf(request.fault) });
+      return {
+        next: 'fail',
+        error: 'ReplayFailed',
+        cause: `${reasonOf(request.fault)} See: dlq replay status ${cursor.replay}`,
+      };
+  }
+}
+
+export async function machineStep(
+  world: ReplayWorld,
+  request: MachineRequest,
+  replayTopics: readonly string[],
+): Promise<MachineAnswer> {
+  try {
+    if (request.action !== 'start') return await answerTo(world, request);
+    return { next: 'wait', cursor: await start(world, request, replayTopics), seconds: 0 };
+  } catch (error) {
+    if (isDlqError(error, 'INVALID_OPTION'))
+      return { next: 'fail', error: 'InvalidInput', cause: `${error.message} For example: ${EXAMPLE}` };
+    if (
+      !isDlqError(error) ||
+      !LASTING.includes(error.code) ||
+      (request.action !== 'advance' && request.action !== 'send')
+    )
+      throw error;
+    const fault = { Error: error.code, Cause: error.message };
+    return answerTo(world, {
+      action: request.action === 'send' ? 'stop' : 'abandon',
+      cursor: request.cursor,
+      fault,
+    });
+  }
+}

@@ -1,0 +1,162 @@
+/** The record of one replay: who asked for what and when, its plan, and its report. */
+
+import type { UnreadableObject } from '../../archive/scan.js';
+import { iso } from '../../archive/selection.js';
+import { DlqError } from '../../dlq-error.js';
+import type { ErrorType } from '../../failure/error-types.js';
+import { REPLAY_ID } from '../../ledger/ticket.js';
+import type { Archive } from '../../ports.js';
+import type { ReplayRequest } from '../request.js';
+import type { MarkCounts } from './marks.js';
+import { type AttemptRef, REPLAYS_PREFIX, readDocument, writeDocument } from './stored.js';
+
+export const ENDINGS = ['completed', 'cancelled', 'stopped', 'failed'] as const;
+export type Ending = (typeof ENDINGS)[number];
+export type Phase = 'scheduled' | 'planning' | 'canary' | 'sending' | 'finishing' | Ending;
+
+/** `none`: the group is sent without a sample. */
+export type Verdict = 'none' | 'waiting' | 'passed' | 'held-back';
+
+/** The records of one fingerprint that a replay means to send. */
+export interface Group {
+  /** `other` for the group of all that are too small to be kept apart. */
+  fingerprint: string;
+  errorType: ErrorType | null;
+  message: string;
+  count: number;
+  canary: {
+    verdict: Verdict;
+    sampled: number;
+    passed: number;
+    failed: number;
+    /** In the report of a group that is held back: how one of its sample failed this time. */
+    failure?: { errorType: ErrorType; message: string };
+  };
+}
+
+export interface StaleRecord {
+  /** The beginning of its id. */
+  id: string;
+  topic: string;
+  partition: number;
+  offset: string;
+  /** The latest record of its key, or the latest tombstone if there is one. */
+  laterOffset: string;
+  tombstone: boolean;
+  skipped: boolean;
+}
+
+export interface StaleReport {
+  /** Records whose key has a later record, how many of those a tombstone follows, and how many are left out. */
+  found: number;
+  tombstoned: number;
+  skipped: number;
+  /** Keyed records of which the topic could not say, by the reason. They are sent. */
+  unknown: Record<string, number>;
+  records: StaleRecord[];
+}
+
+export interface PlanSummary {
+  /** Distinct ids in the selection, and how many of them are to be sent. */
+  selected: number;
+  toSend: number;
+  /** What was already decided for the others. */
+  decided: MarkCounts;
+  ordered: boolean;
+  /** Outcomes come back: the records go to the retry queue, or to a topic that the pipeline reads. */
+  hasOutcomes: boolean;
+  /** The first parts hold the canary's samples. */
+  canaryParts: number;
+  parts: number;
+  /** The largest first. */
+  groups: Group[];
+  stale: StaleReport;
+  /** The first of them, and their number. */
+  unreadable: UnreadableObject[];
+  unreadableCount: number;
+}
+
+export interface FixSummary {
+  /** The module, or what else made the change. */
+  name: string;
+  changed: number;
+  dropped: number;
+}
+
+export interface Attempt {
+  by: string;
+  at: string;
+  /** The execution's ARN, or the host and process. */
+  runner: string;
+  ended?: { as: Ending; at: string; reason?: string };
+}
+
+/** Records that could not be sent, and why. */
+export interface Problem {
+  /** An object's key, or a record's id. */
+  about: string;
+  reason: string;
+}
+
+export interface ReplayRun {
+  id: string;
+  request: ReplayRequest;
+  fix?: FixSummary;
+  /** The first start, and each resume. The fields below belong to the last. */
+  attempts: Attempt[];
+  phase: Phase;
+  /** Epoch milliseconds. */
+  phaseSince: number;
+  /** How often the parts have been handed to the senders. A group with a late verdict needs a second round. */
+  round: number;
+  plan?: PlanSummary;
+  /** Once it has ended. */
+  result?: { marks: MarkCounts; problems: Problem[] };
+}
+
+export type PlannedRun = ReplayRun & { plan: PlanSummary };
+
+export function isPlanned(run: ReplayRun): run is PlannedRun {
+  return run.plan !== undefined;
+}
+
+/** How many senders work side by side. Key order holds only if one takes the parts in turn. */
+export function laneCount({ plan, request }: PlannedRun): number {
+  return Math.min(plan.ordered ? 1 : request.concurrency, plan.parts - plan.canaryParts);
+}
+
+const runKey = (id: string): string => `${REPLAYS_PREFIX}${id}/replay.json`;
+
+/** Ids sort by their start. `unique` is hex. */
+export function replayId(startedAt: number, unique: string): string {
+  return `${iso(startedAt).slice(0, 19).replace(/[-:]/g, '').replace('T', '-')}-${unique.slice(0, 6)}`;
+}
+
+export function refOf(run: ReplayRun): AttemptRef {
+  return { replay: run.id, attempt: run.attempts.length };
+}
+
+export function lastAttempt(run: ReplayRun): Attempt {
+  return run.attempts.at(-1) as Attempt;
+}
+
+export function hasEnded(phase: string): phase is Ending {
+  return (ENDINGS as readonly string[]).includes(phase);
+}
+
+export function writeRun(archive: Archive, run: ReplayRun): Promise<void> {
+  return writeDocument(archive, runKey(run.id), run);
+}
+
+export async function findRun(archive: Archive, id: string): Promise<ReplayRun | null> {
+  return REPLAY_ID.test(id) ? readDocument<ReplayRun>(archive, runKey(id)) : null;
+}
+
+export async function readRun(archive: Archive, id: string): Promise<ReplayRun> {
+  const run = await findRun(archive, id);
+  if (run) return run;
+  throw new DlqError(
+    'NO_SUCH_REPLAY',
+    `There is no replay ${JSON.stringify(id)}. "dlq replay status" lists them.`,
+  );
+}

@@ -1,0 +1,136 @@
+/** A replay as it is reported: by `dlq replay --json`, by the console, and as the state machine's output. */
+
+import type { UnreadableObject } from '../../archive/scan.js';
+import { SECOND } from '../../limits.js';
+import type { ReplayRequest } from '../request.js';
+import { millisecondsFor } from '../send/pace.js';
+import { type MarkCounts, type ReplayCounts, replayCounts } from './marks.js';
+import {
+  type Attempt,
+  type FixSummary,
+  type Group,
+  lastAttempt,
+  type Phase,
+  type PlanSummary,
+  type Problem,
+  type ReplayRun,
+  type StaleReport,
+} from './run.js';
+
+/** What a dry run and a replay both tell. */
+interface Findings extends ReplayCounts {
+  request: ReplayRequest;
+  fix?: FixSummary;
+  /** How many of the selected records are to be sent. */
+  toSend: number;
+  ordered: boolean;
+  /** What is to be sent by fingerprint, the largest first, with the canary's verdict. */
+  groups: Group[];
+  stale: StaleReport;
+  /** The first of them, and their number. */
+  unreadable: UnreadableObject[];
+  unreadableCount: number;
+}
+
+export interface DryRun extends Findings {
+  dryRun: true;
+  /** Of sending, without the wait for the canary. Null where there is no rate. */
+  estimatedSeconds: number | null;
+}
+
+export interface ReplayStatus extends Findings {
+  id: string;
+  /** `interrupted`: its process or execution ended without a report. It can be resumed. */
+  status: Phase | 'interrupted';
+  /** Nothing is running it any more. */
+  ended: boolean;
+  /** Why it was cancelled, stopped or failed, or is about to be. */
+  reason?: string;
+  /** Who started and who resumed it, and when. */
+  attempts: Attempt[];
+  /** How many of `toSend` have been dealt with. */
+  done: number;
+  /** At the rate that was asked for; null without one, or once it has ended. */
+  estimatedSeconds: number | null;
+  problems: Problem[];
+}
+
+const NO_PLAN: PlanSummary = {
+  selected: 0,
+  toSend: 0,
+  decided: {},
+  ordered: false,
+  hasOutcomes: false,
+  canaryParts: 0,
+  parts: 0,
+  groups: [],
+  stale: { found: 0, tombstoned: 0, skipped: 0, unknown: {}, records: [] },
+  unreadable: [],
+  unreadableCount: 0,
+};
+
+function findings(request: ReplayRequest, plan: PlanSummary, marks: MarkCounts, fix?: FixSummary): Findings {
+  const { toSend, ordered, groups, stale, unreadable, unreadableCount } = plan;
+  return {
+    ...replayCounts(marks, request.toTopic !== undefined),
+    toSend,
+    ordered,
+    groups,
+    stale,
+    unreadable,
+    unreadableCount,
+    request,
+    fix,
+  };
+}
+
+function secondsFor({ rate, rampMs }: ReplayRequest, done: number, total: number): number | null {
+  return rate === null
+    ? null
+    : Math.ceil((millisecondsFor(total, rate, rampMs) - millisecondsFor(done, rate, rampMs)) / SECOND);
+}
+
+export function dryRunOf(request: ReplayRequest, plan: PlanSummary, fix?: FixSummary): DryRun {
+  const marks = { ...plan.decided, unsent: plan.toSend };
+  return {
+    dryRun: true,
+    ...findings(request, plan, marks, fix),
+    estimatedSeconds: secondsFor(request, 0, plan.toSend),
+  };
+}
+
+/** `live` holds what is known of a replay that has written no report. */
+export function statusOf(
+  run: ReplayRun,
+  live?: { result?: ReplayRun['result']; reason?: string; isAlive: boolean },
+): ReplayStatus {
+  const plan = run.plan ?? NO_PLAN;
+  const { marks = {}, problems = [] } = run.result ?? live?.result ?? {};
+  const done = plan.toSend - (marks.unsent ?? 0);
+  const ended = !live?.isAlive;
+  return {
+    id: run.id,
+    status: live && ended ? 'interrupted' : run.phase,
+    ended,
+    reason: lastAttempt(run).ended?.reason ?? live?.reason,
+    ...findings(run.request, plan, marks, run.fix),
+    done,
+    estimatedSeconds: ended ? null : secondsFor(run.request, done, plan.toSend),
+    problems,
+    attempts: run.attempts,
+  };
+}
+
+/** Why a replay that has ended needs someone's attention; null if it does not. Failing records are a result. */
+export function shortfall(status: ReplayStatus): string | null {
+  if (status.status === 'stopped' || status.status === 'failed')
+    return status.reason ?? `It ${status.status}.`;
+  if (status.status === 'interrupted') return 'It was interrupted before it could report.';
+  const [object] = status.unreadable;
+  if (object)
+    return `${status.unreadableCount} of the archive's objects could not be read, such as ${object.key}.`;
+  const [problem] = status.problems;
+  return problem
+    ? `${status.heldBackBecause.unsendable} of the records could not be sent, such as ${problem.about}.`
+    : null;
+}

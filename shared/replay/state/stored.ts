@@ -1,0 +1,37 @@
+/** A replay's own documents in the archive, under `replays/<id>/`. */
+import { gunzipSync, gzipSync } from 'node:zlib';
+import { DlqError, messageOf } from '../../dlq-error.js';
+import { checkVersion } from '../../envelope/envelope.js';
+import type { Archive } from '../../ports.js';
+
+export const REPLAYS_PREFIX = 'replays/';
+export const REPLAY_VERSION = 1;
+
+/** One attempt of one replay. A resume is a new attempt. */
+export interface AttemptRef {
+  replay: string;
+  attempt: number;
+}
+
+export function attemptPrefix({ replay, attempt }: AttemptRef): string {
+  return `${REPLAYS_PREFIX}${replay}/attempt-${attempt}/`;
+}
+
+export async function writeDocument(archive: Archive, key: string, document: object): Promise<void> {
+  const json = JSON.stringify({ version: REPLAY_VERSION, ...document });
+  await archive.put(key, key.endsWith('.gz') ? gzipSync(json) : Buffer.from(json));
+}
+
+export async function readDocument<T>(archive: Archive, key: string): Promise<T | null> {
+  const body = await archive.get(key);
+  if (body === null) return null;
+  try {
+    const document = JSON.parse((key.endsWith('.gz') ? gunzipSync(body) : body).toString());
+    if (typeof document?.version !== 'number') throw new Error('it has no "version"');
+    checkVersion('replay document', document.version, REPLAY_VERSION);
+    return document;
+  } catch (cause) {
+    const message = `${key} cannot be read (${messageOf(cause)}). Start a new replay: it skips what is settled.`;
+    throw new DlqError('REPLAY_UNREADABLE', message, { cause });
+  }
+}

@@ -1,0 +1,134 @@
+import { describe, expect, it, vi } from 'vitest';
+import { lookUpCluster } from '../../../shared/adapters/aws/msk.js';
+import { customResource } from '../../../shared/deployment/set-up/custom-resource.js';
+import { proveAndStart } from '../../../shared/deployment/set-up/proof.js';
+import { ensureTopics } from '../../../shared/deployment/set-up/topics.js';
+import { loopbackServer } from '../../support/loopback-server.js';
+
+describe('CloudFormation gets an answer', () => {
+  async function answerTo(provide, { RequestType = 'Create', remainingMs = 60_000, refusals = 0 } = {}) {
+    const received = [];
+    const ResponseURL = await loopbackServer(({ headers }, body) => [
+      received.push({ headers, body }) > refusals ? 200 : 500,
+      {},
+    ]);
+    const event = { RequestType, ResponseURL, RequestId: 'r', StackId: 's', LogicalResourceId: 'Topics' };
+    await customResource(provide)(event, { getRemainingTimeInMillis: () => remainingMs });
+    const { headers, body } = received.at(-1);
+    expect(headers['content-type']).toBeUndefined();
+    expect(Buffer.byteLength(body)).toBeLessThan(4096);
+    return JSON.parse(body);
+  }
+
+  it('with the attributes, even if the first try is refused', async () => {
+    expect(await answerTo(async () => ({ brokers: 'b:1' }), { refusals: 1 })).toEqual({
+      Status: 'SUCCESS',
+      Data: { brokers: 'b:1' },
+      RequestId: 'r',
+      StackId: 's',
+      LogicalResourceId: 'Topics',
+      PhysicalResourceId: 'Topics',
+    });
+  });
+
+  it('with the cause of a failure, however long', async () => {
+    const { Status, Reason } = await answerTo(() => Promise.reject(new Error(`Denied. ${'€'.repeat(9000)}`)));
+    expect([Status, Reason.slice(0, 7)]).toEqual(['FAILED', 'Denied.']);
+  });
+
+  it('before the function runs out of time', async () => {
+    expect(await answerTo(() => new Promise(() => {}), { remainingMs: 100 })).toMatchObject({
+      Status: 'FAILED',
+    });
+  });
+
+  it('to a deletion, for which nothing is done', async () => {
+    const provide = vi.fn();
+    expect(await answerTo(provide, { RequestType: 'Delete' })).toMatchObject({ Status: 'SUCCESS' });
+    expect(provide).not.toHaveBeenCalled();
+  });
+});
+
+describe('looking up an MSK cluster', () => {
+  async function lookUp(auth, listeners, clusterInfo) {
+    const endpoint = await loopbackServer(({ url }) => [
+      200,
+      url.endsWith('/bootstrap-brokers') ? listeners : { clusterInfo },
+    ]);
+    return lookUpCluster('arn:aws:kafka:us-east-1:111122223333:cluster/main/1', auth, { endpoint });
+  }
+  const listeners = { bootstrapBrokerStringSaslIam: 'b:9098', bootstrapBrokerStringSaslScram: 'b:9096' };
+
+  it('gives the brokers of the chosen authentication and the security group, provisioned or Serverless', async () => {
+    const provisioned = { provisioned: { brokerNodeGroupInfo: { securityGroups: ['sg-1'] } } };
+    const serverless = { serverless: { vpcConfigs: [{ securityGroupIds: ['sg-2'] }] } };
+    expect(await lookUp('scram', listeners, provisioned)).toEqual({
+      brokers: 'b:9096',
+      securityGroupId: 'sg-1',
+    });
+    expect(await lookUp('iam', listeners, serverless)).toEqual({
+      brokers: 'b:9098',
+      securityGroupId: 'sg-2',
+    });
+  });
+
+  it('says what the cluster offers instead, or that it is not ready', async () => {
+    await expect(lookUp('mtls', listeners, {})).rejects.toThrow(
+      /no brokers for auth "mtls".*one of iam, scram/,
+    );
+    await expect(lookUp('iam', {}, { state: 'CREATING' })).rejects.toThrow(/CREATING/);
+  });
+});
+
+describe('a DLQ topic that exists', () => {
+  const spec = {
+    topic: 'orders.dlq',
+    partitions: 6,
+    configs: { 'cleanup.policy': 'delete', 'retention.ms': '1000' },
+  };
+  const check = (configs) =>
+    ensureTopics(
+      { describeTopic: async () => ({}), topicConfigs: async () => configs },
+      { dlq: [spec], others: [] },
+    );
+
+  it('fails the deploy if compaction would erase dead letters', async () => {
+    await expect(check({ 'cleanup.policy': 'compact,delete' })).rejects.toThrow(/orders.dlq is compacted/);
+  });
+
+  it('is left as it is, with a warning where it falls short', async () => {
+    expect(await check({ 'retention.ms': '-1', 'max.message.bytes': '1048588' })).toEqual([]);
+    expect(await check({ 'retention.ms': '10', 'max.message.bytes': '1000' })).toHaveLength(2);
+  });
+});
+
+describe('the proof', () => {
+  const ok = async () => [];
+  const failing = (name: string) => () => Promise.reject(Object.assign(new Error('no'), { name }));
+  const sources = [{ topic: 'orders', groupId: 'g', start: { kind: 'latest' } }];
+  const world = (changes = {}) => ({
+    archive: { put: ok, get: ok },
+    queue: { depth: ok },
+    state: { put: ok },
+    clock: { now: Date.now },
+    reader: { partitions: async () => [{ partition: 0, high: '0' }], read: ok },
+    admin: { proveWrite: ok, groupOffsets: ok, commitStart: vi.fn() },
+    ...changes,
+  });
+
+  it.each([
+    [{ archive: { put: failing('AccessDenied') } }, /cannot use S3\. Allow it s3:PutObject/],
+    [{ state: { put: failing('AccessDeniedException') } }, /Allow it dynamodb:PutItem/],
+    [{ queue: { depth: failing('TimeoutError') } }, /NAT or an endpoint for SQS/],
+    [{ reader: { partitions: async () => null } }, /no topic orders.*createMissingTopics/],
+  ])('names what is missing in case %#, and commits no start', async (changes, message) => {
+    const broken = world(changes);
+    await expect(proveAndStart(broken, { sources, writes: [] })).rejects.toThrow(message);
+    expect(broken.admin.commitStart).not.toHaveBeenCalled();
+  });
+
+  it("refuses to start from a group's offsets when it has none", async () => {
+    const input = { sources: [{ ...sources[0], start: { kind: 'group' } }], writes: [] };
+    await expect(proveAndStart(world(), input)).rejects.toThrow(/The group g has no offsets in orders/);
+  });
+});
