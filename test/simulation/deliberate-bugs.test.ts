@@ -6,7 +6,13 @@ import { expect, test } from 'vitest';
 import type { Fault } from './checker.js';
 
 const BUGS: [name: string, fault: Fault, file: string, right: string, wrong: string][] = [
-  ['ignoring Failed entries', 'lost', 'retry-queue/queue-sender', 'if (failed.length === 0) return;', 'return;'],
+  [
+    'ignoring Failed entries',
+    'lost',
+    'retry-queue/queue-sender',
+    'if (failed.length === 0) return;',
+    'return;',
+  ],
   [
     'acknowledging before the write',
     'lost',
@@ -35,7 +41,13 @@ const BUGS: [name: string, fault: Fault, file: string, right: string, wrong: str
     'deaths.length >= DEATHS_TO_CONVICT',
     'deaths.length >= 1',
   ],
-  ['running a late duplicate', 'out of order', 'ordering/key-queue', "? 'free' : 'settled'", "? 'free' : 'free'"],
+  [
+    'running a late duplicate',
+    'out of order',
+    'ordering/key-queue',
+    "? 'free' : 'settled'",
+    "? 'free' : 'free'",
+  ],
   ['leaving a settled record in its line', 'stuck', 'ordering/turns', 'leave(line, settled, now)', 'line'],
 ];
 
