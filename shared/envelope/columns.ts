@@ -71,6 +71,10 @@ export const DATA_COLUMNS: readonly Column[] = [
     type: { struct: { layout: 'string', from: 'string', details: { map: 'string' } } },
     comment: 'For an import: the tool that wrote it, and what that recorded',
   },
+  { name: 'error_code', type: 'string', comment: 'Such as a SQLSTATE or an HTTP status' },
+  { name: 'trace_id', type: 'string', comment: 'The trace of the last try' },
+  { name: 'dropped_headers', type: { array: 'string' }, comment: 'Headers that were not archived' },
+  { name: 'steps', type: { map: 'string' }, comment: 'The results of finished once-only steps' },
 ];
 
 /**

@@ -35,6 +35,8 @@ export interface Envelope<S extends StoredSource = Source> {
   error_type: ErrorType;
   error_name: string;
   error_message: string;
+  /** The code that the error carried, such as a SQLSTATE or an HTTP status. */
+  error_code?: string | undefined;
   stack_trace: string | null;
   /** Where in the key or value a format found the fault. */
   error_location?: FailureLocation | undefined;
@@ -47,6 +49,12 @@ export interface Envelope<S extends StoredSource = Source> {
   attempts: readonly Attempt[];
   function_version: string;
   request_id: string;
+  /** The trace of the last try, where the handler is traced. */
+  trace_id?: string | undefined;
+  /** The names of the headers that `dropHeaders` kept out of `source`. */
+  dropped_headers?: readonly string[] | undefined;
+  /** The result of each finished once-only step, by name, as text that only the pipeline interprets. */
+  steps?: Readonly<Record<string, string>> | undefined;
   source: S;
 }
 
@@ -74,6 +82,17 @@ const TEXT_FIELDS = [
   'fingerprint',
 ] as const;
 
+const isText = (value: unknown): boolean => typeof value === 'string';
+
+const OPTIONAL_FIELDS = {
+  error_code: isText,
+  trace_id: isText,
+  dropped_headers: (value: unknown) => Array.isArray(value) && value.every(isText),
+  steps: (value: unknown) =>
+    typeof value === 'object' && !Array.isArray(value) && Object.values(value as object).every(isText),
+};
+const OPTIONAL_NAMES = Object.keys(OPTIONAL_FIELDS) as (keyof typeof OPTIONAL_FIELDS)[];
+
 function notAnEnvelope(why: string): DlqError {
   return new DlqError('NOT_AN_ENVELOPE', `This is not a dead letter: ${why}.`);
 }
@@ -90,6 +109,10 @@ export function parseEnvelope(json: string): Envelope<StoredSource> {
   checkVersion('envelope', envelope.version, ENVELOPE_VERSION);
   for (const field of TEXT_FIELDS) {
     if (typeof envelope[field] !== 'string') throw notAnEnvelope(`it has no "${field}"`);
+  }
+  for (const field of OPTIONAL_NAMES) {
+    const value = envelope[field] ?? undefined;
+    if (value !== undefined && !OPTIONAL_FIELDS[field](value)) throw notAnEnvelope(`"${field}" is malformed`);
   }
   if (Number.isNaN(Date.parse(envelope.failed_at as string)))
     throw notAnEnvelope('"failed_at" is not a time');

@@ -67,6 +67,7 @@ const ENVELOPE_COLUMNS = [
 ] as const;
 const SOURCE_COLUMNS = ['topic', 'partition', 'offset', 'timestamp'] as const;
 const PAYLOAD_COLUMNS = ['key', 'key_encoding', 'value', 'value_encoding', 'headers'];
+const OPTIONAL_COLUMNS = ['error_code', 'trace_id'] as const;
 
 function csvRow({ envelope, state }: SelectedRecord): Cell[] {
   const { source } = envelope;
@@ -81,11 +82,12 @@ function csvRow({ envelope, state }: SelectedRecord): Cell[] {
     ...encoded(source.key),
     ...encoded(source.value),
     JSON.stringify(headers),
+    ...OPTIONAL_COLUMNS.map((column) => envelope[column] ?? null),
   ];
 }
 
 async function* csv(batches: Batches): AsyncGenerator<string> {
-  yield csvRows([[...ENVELOPE_COLUMNS, 'state', ...SOURCE_COLUMNS, ...PAYLOAD_COLUMNS]]);
+  yield csvRows([[...ENVELOPE_COLUMNS, 'state', ...SOURCE_COLUMNS, ...PAYLOAD_COLUMNS, ...OPTIONAL_COLUMNS]]);
   for await (const records of batches) yield csvRows(records.map(csvRow));
 }
 

@@ -29,12 +29,13 @@ function recordTime(timestamp: number): string {
 
 function facts({ current: { envelope }, state }: FoundRecord, place: string): [string, string][] {
   const { source } = envelope;
-  return [
+  const all: [string, string | undefined][] = [
     ['Id', envelope.id],
     ['State', state],
     ['Failed at', envelope.failed_at],
     ['Error type', `${envelope.error_type} (tier ${envelope.tier})`],
     ['Error', `${envelope.error_name}: ${envelope.error_message}`],
+    ['Error code', envelope.error_code],
     ['Step', envelope.failed_step],
     ['Fingerprint', envelope.fingerprint],
     ['Record', `${source.topic}, partition ${source.partition}, offset ${source.offset}`],
@@ -44,8 +45,10 @@ function facts({ current: { envelope }, state }: FoundRecord, place: string): [s
       `${plural(envelope.retry_count, 'retry', 'retries')}, ${plural(envelope.replay_count, 'replay')}`,
     ],
     ['Function', `version ${envelope.function_version}, request ${envelope.request_id}`],
+    ['Trace', envelope.trace_id],
     ['Object', place],
   ];
+  return all.filter((fact): fact is [string, string] => typeof fact[1] === 'string');
 }
 
 function bytesSection(name: string, base64: string | null, { hex, full }: Display): Section {
@@ -103,6 +106,8 @@ function listSections({ current, failures, history }: FoundRecord): Section[] {
   const imported = (envelope as { imported?: object }).imported ?? {};
   const sections: Section[] = [
     ['Headers', headers.map(({ name, value }) => `${name}: ${value === null ? '(null)' : textOrHex(value)}`)],
+    ['Dropped headers', [...(envelope.dropped_headers ?? [])]],
+    ['Finished steps, which a replay does not run again', Object.keys(envelope.steps ?? {})],
     ['Attempts', (envelope.attempts ?? []).map(attempt)],
     ['Replay history', history.map(historyLine)],
     [
