@@ -1,8 +1,8 @@
 import type { ErrorType } from './error-types.js';
 import { type FailureKind, failureKind } from './errors.js';
-import { passingFault } from './passing-faults.js';
+import { transientError } from './transient.js';
 
-export type Classifier = (error: unknown) => 'retry' | 'dead-letter' | undefined | null;
+export type Classifier = (error: unknown) => 'retry' | 'dead-letter' | 'business-rule' | undefined | null;
 
 export interface Classification {
   /** What the dead letter would be, if there is to be one. */
@@ -30,7 +30,7 @@ function orElse<T>(read: () => T, fallback: T): T {
   }
 }
 
-/** `fallback` is the type of an error that is neither ours nor a known passing fault. */
+/** `fallback` is the type of an error that is neither ours nor a known transient error. */
 export function classify(
   error: unknown,
   fallback: ErrorType,
@@ -39,13 +39,16 @@ export function classify(
 ): Classification {
   const kind = orElse(() => failureKind(error), undefined);
   const stated = kind && TYPE_OF_KIND[kind];
-  const passing = stated ? null : orElse(() => passingFault(error, now), null);
+  const transient = stated ? null : orElse(() => transientError(error, now), null);
   const answer = classifier && orElse(() => classifier(error), undefined);
-  if (answer === 'retry' || (passing && answer !== 'dead-letter')) {
+  if (answer === 'business-rule') {
+    return { type: 'BUSINESS_RULE_VIOLATION', retry: false, retryAfter: 0, unexplained: false };
+  }
+  if (answer === 'retry' || (transient && answer !== 'dead-letter')) {
     return {
       type: 'MAX_RETRIES_EXCEEDED',
       retry: true,
-      retryAfter: passing?.retryAfter ?? 0,
+      retryAfter: transient?.retryAfter ?? 0,
       unexplained: false,
     };
   }

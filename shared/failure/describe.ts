@@ -7,7 +7,9 @@ import {
   ERROR_TEXT_READ_CHARS,
   STACK_TRACE_MAX_CHARS,
 } from '../limits.js';
+import type { ErrorType } from './error-types.js';
 import { type DecodeError, type FailureLocation, failureKind } from './errors.js';
+import { fingerprint } from './fingerprint.js';
 
 export type Redactor = (text: string) => string;
 
@@ -16,7 +18,15 @@ export interface ErrorText {
   message: string;
   stack: string | null;
   location?: FailureLocation | undefined;
+  /** The client's code for the error, such as a SQLSTATE or an HTTP status. */
+  code?: string | undefined;
 }
+
+export interface DescribedFailure extends ErrorText {
+  fingerprint: string;
+}
+
+export type FailureDescriber = (error: unknown, type: ErrorType, step: string) => DescribedFailure;
 
 /** The name given to a thrown string, number, null or plain object. */
 const NOT_AN_ERROR = 'NonError';
@@ -61,7 +71,13 @@ function read(error: unknown): ErrorText {
         location: (error as DecodeError).location,
       };
     }
-    return { name: nameOf(error), message: error.message, stack: stackOf(error) };
+    const { code } = error as { code?: unknown };
+    return {
+      name: nameOf(error),
+      message: error.message,
+      stack: stackOf(error),
+      code: typeof code === 'string' ? cut(code, ERROR_NAME_MAX_CHARS) : undefined,
+    };
   } catch {
     return { name: NOT_AN_ERROR, message: 'What was thrown cannot be read', stack: null };
   }
@@ -83,11 +99,20 @@ function clean(text: string, most: number, redact: Redactor | undefined): string
 }
 
 export function describeError(error: unknown, redact: Redactor | undefined): ErrorText {
-  const { name, message, stack, location } = read(error);
+  const { name, message, stack, location, code } = read(error);
   return {
     name: cut(name, ERROR_NAME_MAX_CHARS),
     message: clean(message, ERROR_MESSAGE_MAX_CHARS, redact),
     stack: stack === null ? null : clean(stack, STACK_TRACE_MAX_CHARS, redact),
     location,
+    code,
+  };
+}
+
+/** Describes the failures of one invocation. */
+export function failureDescriber(redact: Redactor | undefined): FailureDescriber {
+  return (error, type, step) => {
+    const text = describeError(error, redact);
+    return { ...text, fingerprint: fingerprint(type, step, text.name, text.message) };
   };
 }

@@ -30,7 +30,7 @@ export interface RetryableErrorOptions extends ErrorOptions {
 }
 
 /**
- * The fault should pass. The record is tried again, with backoff.
+ * The error is transient. The record is tried again, with backoff.
  *
  * @example throw new RetryableError('rate limited', { retryAfter: 60_000 });
  */

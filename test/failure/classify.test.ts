@@ -6,7 +6,7 @@ import { fingerprint } from '../../shared/failure/fingerprint.js';
 
 const NOW = Date.parse('2026-03-01T12:00:00Z');
 const errorWith = (fields: object) => Object.assign(new Error('failed'), fields);
-const verdict = (error: unknown, classifier?: any) => classify(error, 'UNKNOWN_FAILURE', NOW, classifier);
+const outcome = (error: unknown, classifier?: any) => classify(error, 'UNKNOWN_FAILURE', NOW, classifier);
 
 test.each([
   new RetryableError('later'),
@@ -20,8 +20,8 @@ test.each([
   errorWith({ code: '40P01' }),
   new DOMException('The operation timed out', 'TimeoutError'),
   new Response(null, { status: 502 }),
-])('retries a passing fault: %#', (error) => {
-  expect(verdict(error)).toMatchObject({ retry: true, type: 'MAX_RETRIES_EXCEEDED' });
+])('retries a transient error: %#', (error) => {
+  expect(outcome(error)).toMatchObject({ retry: true, type: 'MAX_RETRIES_EXCEEDED' });
 });
 
 test('does not retry anything else, however it is made', () => {
@@ -39,7 +39,7 @@ test('does not retry anything else, however it is made', () => {
     circular,
     proxy,
   ]) {
-    expect(verdict(thrown)).toEqual({
+    expect(outcome(thrown)).toEqual({
       retry: false,
       type: 'UNKNOWN_FAILURE',
       retryAfter: 0,
@@ -48,29 +48,29 @@ test('does not retry anything else, however it is made', () => {
   }
 });
 
-test('a business rule outranks the passing fault that caused it', () => {
+test('a business rule outranks the transient error that caused it', () => {
   const error = new BusinessRuleError('no', { cause: errorWith({ status: 503 }) });
-  expect(verdict(error)).toMatchObject({ retry: false, type: 'BUSINESS_RULE_VIOLATION' });
+  expect(outcome(error)).toMatchObject({ retry: false, type: 'BUSINESS_RULE_VIOLATION' });
 });
 
 test('classify() overrides the table, and the table stands when it throws or says nothing', () => {
-  expect(verdict(new BusinessRuleError('no'), () => 'retry').retry).toBe(true);
-  expect(verdict(new RetryableError('x'), () => 'dead-letter')).toMatchObject({
+  expect(outcome(new BusinessRuleError('no'), () => 'retry').retry).toBe(true);
+  expect(outcome(new RetryableError('x'), () => 'dead-letter')).toMatchObject({
     retry: false,
     unexplained: false,
   });
-  expect(verdict(new RetryableError('x'), () => undefined).retry).toBe(true);
-  expect(verdict(new RetryableError('x'), () => JSON.parse('')).retry).toBe(true);
+  expect(outcome(new RetryableError('x'), () => undefined).retry).toBe(true);
+  expect(outcome(new RetryableError('x'), () => JSON.parse('')).retry).toBe(true);
 });
 
 test("honours retryAfter, and HTTP's Retry-After in seconds or as a date", () => {
   const limited = (value: string) =>
     errorWith({ response: new Response(null, { status: 429, headers: { 'Retry-After': value } }) });
-  expect(verdict(new RetryableError('x', { retryAfter: 9000 })).retryAfter).toBe(9000);
-  expect(verdict(new RetryableError('x', { retryAfter: Number.NaN })).retryAfter).toBe(0);
-  expect(verdict(limited('120')).retryAfter).toBe(120_000);
-  expect(verdict(limited('Sun, 01 Mar 2026 12:00:30 GMT')).retryAfter).toBe(30_000);
-  expect(verdict(limited('soon')).retryAfter).toBe(0);
+  expect(outcome(new RetryableError('x', { retryAfter: 9000 })).retryAfter).toBe(9000);
+  expect(outcome(new RetryableError('x', { retryAfter: Number.NaN })).retryAfter).toBe(0);
+  expect(outcome(limited('120')).retryAfter).toBe(120_000);
+  expect(outcome(limited('Sun, 01 Mar 2026 12:00:30 GMT')).retryAfter).toBe(30_000);
+  expect(outcome(limited('soon')).retryAfter).toBe(0);
 });
 
 test('backs off from 2 s, times 4, within a fifth either way', () => {

@@ -1,8 +1,8 @@
-/** Faults that are known to pass, in the shapes that Node, HTTP clients, database drivers and AWS give them. */
+/** Transient errors, in the shapes that Node, HTTP clients, database drivers and AWS give them. */
 import { CAUSE_MAX_DEPTH, SECOND } from '../limits.js';
 import { failureKind } from './errors.js';
 
-const PASSING_CODES = new Set<unknown>([
+const TRANSIENT_CODES = new Set<unknown>([
   // Node
   'EADDRNOTAVAIL',
   'EAI_AGAIN',
@@ -43,7 +43,7 @@ const PASSING_CODES = new Set<unknown>([
 ]);
 
 /** AWS throttles with status 400 as often as with 429. Version 2 of its SDK has these in `code`. */
-const PASSING_NAMES = new Set<unknown>([
+const TRANSIENT_NAMES = new Set<unknown>([
   'BandwidthLimitExceeded',
   'EC2ThrottledException',
   'LimitExceededException',
@@ -80,12 +80,12 @@ interface Fault {
   errors?: unknown;
 }
 
-export interface PassingFault {
+export interface TransientError {
   /** The least time to wait, in milliseconds. */
   retryAfter: number;
 }
 
-function hasPassingStatus(fault: Fault): boolean {
+function hasTransientStatus(fault: Fault): boolean {
   const { response } = fault;
   return [
     fault.status,
@@ -99,14 +99,14 @@ function hasPassingStatus(fault: Fault): boolean {
   );
 }
 
-function isPassing(fault: Fault): boolean {
+function isTransient(fault: Fault): boolean {
   return (
     failureKind(fault) === 'retryable' ||
-    PASSING_CODES.has(fault.code) ||
-    PASSING_NAMES.has(fault.name) ||
-    PASSING_NAMES.has(fault.code) ||
+    TRANSIENT_CODES.has(fault.code) ||
+    TRANSIENT_NAMES.has(fault.name) ||
+    TRANSIENT_NAMES.has(fault.code) ||
     Boolean(fault.$retryable) ||
-    hasPassingStatus(fault)
+    hasTransientStatus(fault)
   );
 }
 
@@ -120,10 +120,10 @@ function retryAfterOf(fault: Fault, now: number): number {
 }
 
 /** Looks through `cause`, and into the first error of an `AggregateError`, as Node throws for a refused host. */
-export function passingFault(error: unknown, now: number): PassingFault | null {
+export function transientError(error: unknown, now: number): TransientError | null {
   let fault = error as Fault | null | undefined;
   for (let depth = 0; depth < CAUSE_MAX_DEPTH && typeof fault === 'object' && fault !== null; depth++) {
-    if (isPassing(fault)) return { retryAfter: retryAfterOf(fault, now) };
+    if (isTransient(fault)) return { retryAfter: retryAfterOf(fault, now) };
     fault = fault.cause ?? (Array.isArray(fault.errors) ? fault.errors[0] : null);
   }
   return null;
