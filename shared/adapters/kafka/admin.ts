@@ -1,13 +1,13 @@
 import { type PartitionOffset, type Position, resolvePosition } from '../../deployment/positions.js';
 import { DlqError } from '../../dlq-error.js';
 import type { KafkaTarget } from './access.js';
-import { messageBytes, writeBatch } from './batch-writer.js';
-import { check, noSuchTopic } from './broker-errors.js';
-import { Cluster } from './cluster.js';
+import type { Link } from './connection/broker-connection.js';
+import { Cluster } from './connection/cluster.js';
 import { REQUEST_TIMEOUT_MS } from './limits.js';
-import type { Link } from './link.js';
-import { produce } from './produce-request.js';
-import { ERROR_CODES } from './protocol.js';
+import { produce } from './produce/produce-request.js';
+import { messageBytes, writeBatch } from './protocol/batch-writer.js';
+import { check, noSuchTopic } from './protocol/broker-errors.js';
+import { ERROR_CODES } from './protocol/responses.js';
 import { KafkaReader } from './reader.js';
 
 export interface NewTopic {

@@ -7,8 +7,8 @@ import {
   parseBrokers,
   resolveAccess,
 } from './access.js';
-import { listenerError } from './cluster.js';
-import { Link } from './link.js';
+import { Link } from './connection/broker-connection.js';
+import { listenerError } from './connection/cluster.js';
 
 export type BrokerProblem = 'dns' | 'port' | 'listener' | 'tls' | 'credentials' | 'secret';
 

@@ -7,9 +7,9 @@ import { type KafkaEvent, writeKafkaEvent } from '../../record/event.js';
 import type { Source } from '../../record/source.js';
 import type { KafkaTarget } from './access.js';
 import { groupInUse, KafkaAdmin } from './admin.js';
-import { noSuchTopic } from './broker-errors.js';
-import { Cluster } from './cluster.js';
+import { Cluster } from './connection/cluster.js';
 import { PartitionCursor } from './partition-cursor.js';
+import { noSuchTopic } from './protocol/broker-errors.js';
 import { KafkaReader } from './reader.js';
 
 export interface PollerOptions {

@@ -1,8 +1,8 @@
 import { DlqError, messageOf } from '../../dlq-error.js';
 import type { OutgoingMessage, Producer, SendResult } from '../../ports.js';
 import type { KafkaTarget } from './access.js';
-import { Cluster } from './cluster.js';
-import { Sending } from './sending.js';
+import { Cluster } from './connection/cluster.js';
+import { Sending } from './produce/send-operation.js';
 
 /** Connects at its first send. It is not idempotent: a batch whose answer was lost is sent again. */
 export class KafkaProducer implements Producer {

@@ -1,11 +1,11 @@
 import Decoder from 'kafkajs/src/protocol/decoder.js';
 import type { PartitionRange, TopicPage, TopicReader } from '../../ports.js';
 import { type Address, formatAddress, type KafkaTarget } from './access.js';
-import { readPage } from './batch-reader.js';
-import { check } from './broker-errors.js';
-import { Cluster } from './cluster.js';
+import { Cluster } from './connection/cluster.js';
 import { FETCH_MAX_BYTES } from './limits.js';
-import { type Answers, ERROR_CODES, READ_COMMITTED } from './protocol.js';
+import { readPage } from './protocol/batch-reader.js';
+import { check } from './protocol/broker-errors.js';
+import { type Answers, ERROR_CODES, READ_COMMITTED } from './protocol/responses.js';
 
 /** In place of a time, in ListOffsets. */
 const EARLIEST = -2;

@@ -2,10 +2,10 @@ import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import byteWiseCrc32c from 'kafkajs/src/protocol/recordBatch/crc32C/index.js';
 import { expect, test } from 'vitest';
-import { readPage } from '../../../shared/adapters/kafka/batch-reader.js';
-import { messageBytes, writeBatch } from '../../../shared/adapters/kafka/batch-writer.js';
-import { crc32c } from '../../../shared/adapters/kafka/crc32c.js';
-import { BATCH } from '../../../shared/adapters/kafka/protocol.js';
+import { readPage } from '../../../shared/adapters/kafka/protocol/batch-reader.js';
+import { messageBytes, writeBatch } from '../../../shared/adapters/kafka/protocol/batch-writer.js';
+import { crc32c } from '../../../shared/adapters/kafka/protocol/crc32c.js';
+import { BATCH } from '../../../shared/adapters/kafka/protocol/responses.js';
 import { toBase64, toStoredHeaders } from '../../../shared/record/source.js';
 
 const SEEDED = { seed: 20260301, numRuns: 60 };

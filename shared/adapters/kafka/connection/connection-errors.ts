@@ -1,6 +1,6 @@
 /** Says why a connection failed, from how far it got. */
-import { DlqError, messageOf } from '../../dlq-error.js';
-import type { KafkaAccess, Sasl } from './access.js';
+import { DlqError, messageOf } from '../../../dlq-error.js';
+import type { KafkaAccess, Sasl } from '../access.js';
 
 /** `greeting`: the exchange of versions. `first-request`: connected, and nothing has been answered yet. */
 export type Stage = 'tcp' | 'tls' | 'greeting' | 'sasl' | 'first-request' | 'open';

@@ -1,8 +1,8 @@
-import { DlqError, isDlqError } from '../../dlq-error.js';
-import type { OutgoingMessage, SendResult } from '../../ports.js';
-import { messageBytes, RECORD_FRAME_BYTES, writeBatch } from './batch-writer.js';
-import { BrokerError, retryWait } from './broker-errors.js';
-import { BATCH_MAX_BYTES, MESSAGE_MAX_BYTES } from './limits.js';
+import { DlqError, isDlqError } from '../../../dlq-error.js';
+import type { OutgoingMessage, SendResult } from '../../../ports.js';
+import { BATCH_MAX_BYTES, MESSAGE_MAX_BYTES } from '../limits.js';
+import { messageBytes, RECORD_FRAME_BYTES, writeBatch } from '../protocol/batch-writer.js';
+import { BrokerError, retryWait } from '../protocol/broker-errors.js';
 import type { PartitionBatch } from './produce-request.js';
 
 const SENT: SendResult = { status: 'sent' };

@@ -1,6 +1,6 @@
 import protocol from 'kafkajs/src/protocol/error.js';
-import { DlqError, isDlqError } from '../../dlq-error.js';
-import { BROKER_RETRIES, CONNECTION_RETRIES, RETRY_FIRST_WAIT_MS, RETRY_MAX_WAIT_MS } from './limits.js';
+import { DlqError, isDlqError } from '../../../dlq-error.js';
+import { BROKER_RETRIES, CONNECTION_RETRIES, RETRY_FIRST_WAIT_MS, RETRY_MAX_WAIT_MS } from '../limits.js';
 
 /** What each operation needs: as a Kafka ACL, and as an action of MSK's IAM. */
 const PERMISSIONS = {

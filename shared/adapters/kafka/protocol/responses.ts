@@ -1,5 +1,5 @@
 /** The fields that the adapters read of each answer, under kafkajs' names. */
-import type { Address } from './access.js';
+import type { Address } from '../access.js';
 
 interface Coded {
   errorCode: number;

@@ -1,6 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import { DlqError, isDlqError } from '../../dlq-error.js';
-import { TOPIC_NAME } from '../../record/topic-name.js';
+import { DlqError, isDlqError } from '../../../dlq-error.js';
+import { TOPIC_NAME } from '../../../record/topic-name.js';
 import {
   type Address,
   formatAddress,
@@ -8,11 +8,11 @@ import {
   type KafkaTarget,
   parseBrokers,
   resolveAccess,
-} from './access.js';
-import { BrokerError, check, noSuchTopic, retryWait } from './broker-errors.js';
-import { METADATA_MAX_AGE_MS, NEXT_SEED_AFTER_MS } from './limits.js';
-import { Link } from './link.js';
-import { type Answers, ERROR_CODES, type PartitionMetadata } from './protocol.js';
+} from '../access.js';
+import { METADATA_MAX_AGE_MS, NEXT_SEED_AFTER_MS } from '../limits.js';
+import { BrokerError, check, noSuchTopic, retryWait } from '../protocol/broker-errors.js';
+import { type Answers, ERROR_CODES, type PartitionMetadata } from '../protocol/responses.js';
+import { Link } from './broker-connection.js';
 
 const UNREACHED = ['KAFKA_DNS', 'KAFKA_UNREACHABLE'];
 

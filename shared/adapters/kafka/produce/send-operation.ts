@@ -1,14 +1,14 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import { DlqError, messageOf } from '../../dlq-error.js';
-import type { OutgoingMessage, SendResult } from '../../ports.js';
-import { type Address, formatAddress } from './access.js';
-import { noSuchTopic } from './broker-errors.js';
-import type { Cluster } from './cluster.js';
-import { Lane, resultOf } from './lane.js';
-import { REQUEST_MAX_BYTES, REQUEST_TIMEOUT_MS } from './limits.js';
+import { DlqError, messageOf } from '../../../dlq-error.js';
+import type { OutgoingMessage, SendResult } from '../../../ports.js';
+import { type Address, formatAddress } from '../access.js';
+import type { Cluster } from '../connection/cluster.js';
+import { REQUEST_MAX_BYTES, REQUEST_TIMEOUT_MS } from '../limits.js';
+import { noSuchTopic } from '../protocol/broker-errors.js';
+import type { PartitionMetadata } from '../protocol/responses.js';
+import { Lane, resultOf } from './partition-queue.js';
 import { partitionOf } from './partitioner.js';
 import { type PartitionBatch, produce } from './produce-request.js';
-import type { PartitionMetadata } from './protocol.js';
 
 function choosePartition(
   { topic, key, partition }: OutgoingMessage,

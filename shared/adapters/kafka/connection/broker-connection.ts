@@ -3,17 +3,17 @@ import { connect as connectTls } from 'node:tls';
 import Connection, { type Versions } from 'kafkajs/src/network/connection.js';
 import apiKeys from 'kafkajs/src/protocol/requests/apiKeys.js';
 import codecs from 'kafkajs/src/protocol/requests/index.js';
-import type { DlqError } from '../../dlq-error.js';
-import { type Address, formatAddress, type KafkaAccess } from './access.js';
-import { connectionError, type Ending, type Stage } from './connection-errors.js';
+import type { DlqError } from '../../../dlq-error.js';
+import { type Address, formatAddress, type KafkaAccess } from '../access.js';
 import {
   CONNECT_TIMEOUT_MS,
   IDLE_MAX_MS,
   PROBE_AFTER_IDLE_MS,
   PROBE_TIMEOUT_MS,
   REQUEST_TIMEOUT_MS,
-} from './limits.js';
-import type { Answers } from './protocol.js';
+} from '../limits.js';
+import type { Answers } from '../protocol/responses.js';
+import { connectionError, type Ending, type Stage } from './connection-errors.js';
 import { saslOptions } from './sasl.js';
 
 const ignore = (): void => {};

@@ -1,10 +1,10 @@
 /** Decodes fetched record batches as a consumer with `isolation.level=read_committed` does. */
-import { DlqError, messageOf } from '../../dlq-error.js';
-import type { TopicPage } from '../../ports.js';
-import type { Origin, Source, StoredHeader } from '../../record/source.js';
+import { DlqError, messageOf } from '../../../dlq-error.js';
+import type { TopicPage } from '../../../ports.js';
+import type { Origin, Source, StoredHeader } from '../../../record/source.js';
+import { PAGE_MAX_BYTES } from '../limits.js';
 import { inflate } from './compression.js';
-import { PAGE_MAX_BYTES } from './limits.js';
-import { BATCH, BATCH_MAGIC, type FetchedPartition } from './protocol.js';
+import { BATCH, BATCH_MAGIC, type FetchedPartition } from './responses.js';
 
 type Place = Pick<Origin, 'cluster' | 'topic' | 'partition'>;
 

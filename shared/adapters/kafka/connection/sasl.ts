@@ -1,4 +1,4 @@
-import type { Sasl } from './access.js';
+import type { Sasl } from '../access.js';
 
 /** An MSK broker's name holds its region, which need not be the caller's. */
 const MSK_REGION = /\.kafka(?:-serverless)?\.([a-z\d-]+)\.amazonaws\.com(?:\.cn)?$/;

@@ -1,7 +1,7 @@
 /** Encodes messages as one uncompressed record batch. */
-import type { OutgoingMessage } from '../../ports.js';
+import type { OutgoingMessage } from '../../../ports.js';
 import { crc32c } from './crc32c.js';
-import { BATCH, BATCH_MAGIC } from './protocol.js';
+import { BATCH, BATCH_MAGIC } from './responses.js';
 
 type Message = Pick<OutgoingMessage, 'key' | 'value' | 'headers'>;
 

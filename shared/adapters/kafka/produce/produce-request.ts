@@ -1,6 +1,6 @@
 import Encoder from 'kafkajs/src/protocol/encoder.js';
-import type { Link } from './link.js';
-import { ERROR_CODES } from './protocol.js';
+import type { Link } from '../connection/broker-connection.js';
+import { ERROR_CODES } from '../protocol/responses.js';
 
 export interface PartitionBatch {
   topic: string;

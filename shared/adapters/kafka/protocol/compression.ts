@@ -2,7 +2,7 @@ import { gunzipSync } from 'node:zlib';
 import { Decompress } from 'fzstd';
 import lz4 from 'lz4js';
 import snappy from 'snappyjs';
-import { INFLATED_MAX_BYTES } from './limits.js';
+import { INFLATED_MAX_BYTES } from '../limits.js';
 
 /** The Java client wraps Snappy blocks in snappy-java's stream format. librdkafka writes one bare block. */
 const SNAPPY_STREAM_MAGIC = Buffer.from('\x82SNAPPY\0', 'latin1');
