@@ -1,7 +1,7 @@
 import { type PartitionOffset, type Position, resolvePosition } from '../../deployment/positions.js';
 import { DlqError } from '../../dlq-error.js';
 import type { KafkaTarget } from './access.js';
-import type { Link } from './connection/broker-connection.js';
+import type { BrokerConnection } from './connection/broker-connection.js';
 import { Cluster } from './connection/cluster.js';
 import { REQUEST_TIMEOUT_MS } from './limits.js';
 import { produce } from './produce/produce-request.js';
@@ -64,9 +64,9 @@ export class KafkaAdmin {
   /** Defaults included. */
   async topicConfigs(topic: string): Promise<Record<string, string>> {
     return this.#cluster.retrying(async () => {
-      const link = await this.#cluster.link(await this.#cluster.leaderOf(topic, 0));
+      const connection = await this.#cluster.connection(await this.#cluster.leaderOf(topic, 0));
       const resources = [{ type: TOPIC_RESOURCE, name: topic }];
-      const [resource] = (await link.call('DescribeConfigs', { resources })).resources;
+      const [resource] = (await connection.call('DescribeConfigs', { resources })).resources;
       if (!resource) throw noSuchTopic(topic);
       check(resource.errorCode, 'read the configuration of the topic', topic);
       return Object.fromEntries(
@@ -82,8 +82,13 @@ export class KafkaAdmin {
     const created = await this.#cluster.retrying(async () => {
       const { brokers, controllerId } = await this.#cluster.metadata([topic]);
       const controller = brokers.find(({ nodeId }) => nodeId === controllerId);
-      const link = await (controller ? this.#cluster.link(controller) : this.#cluster.anyLink());
-      const { topicErrors } = await link.call('CreateTopics', { topics, timeout: REQUEST_TIMEOUT_MS / 2 });
+      const connection = await (controller
+        ? this.#cluster.connection(controller)
+        : this.#cluster.anyConnection());
+      const { topicErrors } = await connection.call('CreateTopics', {
+        topics,
+        timeout: REQUEST_TIMEOUT_MS / 2,
+      });
       for (const { errorCode, errorMessage } of topicErrors) {
         if (errorCode === ERROR_CODES.topicExists) return false;
         check(errorCode, 'create the topic', topic, errorMessage);
@@ -102,9 +107,9 @@ export class KafkaAdmin {
     const message = { key: null, value: null, headers: [] };
     const bytes = writeBatch([message], [messageBytes(message)], Date.now());
     await this.#cluster.retrying(async () => {
-      const link = await this.#cluster.link(await this.#cluster.leaderOf(topic, 0));
+      const connection = await this.#cluster.connection(await this.#cluster.leaderOf(topic, 0));
       for (const code of await produce(
-        link,
+        connection,
         [{ topic, partition: NO_PARTITION, bytes }],
         REQUEST_TIMEOUT_MS,
       )) {
@@ -114,8 +119,8 @@ export class KafkaAdmin {
   }
 
   describeGroup(groupId: string): Promise<GroupDescription> {
-    return this.#atCoordinator(groupId, async (link) => {
-      const [group] = (await link.call('DescribeGroups', { groupIds: [groupId] })).groups;
+    return this.#atCoordinator(groupId, async (connection) => {
+      const [group] = (await connection.call('DescribeGroups', { groupIds: [groupId] })).groups;
       if (!group) return { state: 'Dead', members: [] };
       check(group.errorCode, 'describe the group', groupId);
       const members = group.members.map(({ memberId, clientId, clientHost }) => ({
@@ -132,8 +137,8 @@ export class KafkaAdmin {
     const known = await this.#cluster.retrying(() => this.#cluster.partitions(topic, 0));
     if (!known) throw noSuchTopic(topic);
     const topics = [{ topic, partitions: known.map(({ partitionId }) => ({ partition: partitionId })) }];
-    return this.#atCoordinator(groupId, async (link) => {
-      const answer = await link.call('OffsetFetch', { groupId, topics });
+    return this.#atCoordinator(groupId, async (connection) => {
+      const answer = await connection.call('OffsetFetch', { groupId, topics });
       const partitions = answer.responses.flatMap((response) => response.partitions);
       for (const { errorCode } of [answer, ...partitions]) check(errorCode, 'describe the group', groupId);
       return partitions
@@ -145,8 +150,8 @@ export class KafkaAdmin {
 
   /** Each offset is the next to be read. Refused while the group has members. */
   async commit(groupId: string, topic: string, offsets: readonly PartitionOffset[]): Promise<void> {
-    await this.#atCoordinator(groupId, async (link) => {
-      const { responses } = await link.call('OffsetCommit', {
+    await this.#atCoordinator(groupId, async (connection) => {
+      const { responses } = await connection.call('OffsetCommit', {
         groupId,
         ...NOT_A_MEMBER,
         topics: [{ topic, partitions: offsets }],
@@ -170,15 +175,15 @@ export class KafkaAdmin {
     this.#cluster.close();
   }
 
-  #atCoordinator<T>(groupId: string, request: (link: Link) => Promise<T>): Promise<T> {
+  #atCoordinator<T>(groupId: string, request: (connection: BrokerConnection) => Promise<T>): Promise<T> {
     return this.#cluster.retrying(async () => {
-      const link = await this.#cluster.anyLink();
-      const { errorCode, coordinator } = await link.call('GroupCoordinator', {
+      const connection = await this.#cluster.anyConnection();
+      const { errorCode, coordinator } = await connection.call('GroupCoordinator', {
         groupId,
         coordinatorType: GROUP_COORDINATOR,
       });
       check(errorCode, 'describe the group', groupId);
-      return request(await this.#cluster.link(coordinator));
+      return request(await this.#cluster.connection(coordinator));
     });
   }
 }

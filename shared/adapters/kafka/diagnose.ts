@@ -7,7 +7,7 @@ import {
   parseBrokers,
   resolveAccess,
 } from './access.js';
-import { Link } from './connection/broker-connection.js';
+import { BrokerConnection } from './connection/broker-connection.js';
 import { listenerError } from './connection/cluster.js';
 
 export type BrokerProblem = 'dns' | 'port' | 'listener' | 'tls' | 'credentials' | 'secret';
@@ -42,14 +42,14 @@ function finding(broker: string, error: unknown): BrokerFinding {
 
 /** Connects, authenticates and asks for the cluster's brokers. */
 async function advertisedBy(address: Address, access: KafkaAccess, timeoutMs?: number): Promise<Address[]> {
-  const link = new Link(address, access, timeoutMs);
+  const connection = new BrokerConnection(address, access, timeoutMs);
   try {
-    await link.ready;
+    await connection.ready;
     return (
-      await link.call('Metadata', { topics: [ANY_TOPIC], allowAutoTopicCreation: false }, { timeoutMs })
+      await connection.call('Metadata', { topics: [ANY_TOPIC], allowAutoTopicCreation: false }, { timeoutMs })
     ).brokers;
   } finally {
-    link.close();
+    connection.close();
   }
 }
 

@@ -18,9 +18,9 @@ export const IDLE_MAX_MS = 300 * SECOND;
 /** Added partitions are seen within this long. A moved leader is seen at once. */
 export const METADATA_MAX_AGE_MS = 30 * SECOND;
 
-/** Enough for one dead socket and one moved leader. An outage must fail fast: the caller can owe the write. */
+/** Enough for one dead socket and one moved leader. An outage must fail fast: the caller can defer the write. */
 export const CONNECTION_RETRIES = 2;
-/** For what the broker calls passing, such as an election. The waits add up to about eight seconds. */
+/** For what the broker calls transient, such as an election. The waits add up to about eight seconds. */
 export const BROKER_RETRIES = 12;
 export const RETRY_FIRST_WAIT_MS = 25;
 export const RETRY_MAX_WAIT_MS = SECOND;

@@ -1,7 +1,7 @@
 import type { PartitionRange, TopicReader } from '../../ports.js';
 import type { Source } from '../../record/source.js';
 
-/** The poller's place in one partition, with the page that it is reading. */
+/** The poller's position in one partition, with the page that it is reading. */
 export class PartitionCursor {
   readonly partition: number;
   committed: string | undefined;

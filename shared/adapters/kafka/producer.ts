@@ -2,7 +2,7 @@ import { DlqError, messageOf } from '../../dlq-error.js';
 import type { OutgoingMessage, Producer, SendResult } from '../../ports.js';
 import type { KafkaTarget } from './access.js';
 import { Cluster } from './connection/cluster.js';
-import { Sending } from './produce/send-operation.js';
+import { SendOperation } from './produce/send-operation.js';
 
 /** Connects at its first send. It is not idempotent: a batch whose answer was lost is sent again. */
 export class KafkaProducer implements Producer {
@@ -17,12 +17,12 @@ export class KafkaProducer implements Producer {
     let timer: NodeJS.Timeout | undefined;
     try {
       this.#cluster ??= new Cluster(this.#target);
-      const sending = new Sending(this.#cluster, messages, timeoutMs);
+      const operation = new SendOperation(this.#cluster, messages, timeoutMs);
       const timeout = new Promise((resolve) => {
         timer = setTimeout(resolve, Math.max(0, timeoutMs));
       });
-      if (timeoutMs > 0) await Promise.race([sending.run(), timeout]);
-      return sending.finish((cause) => {
+      if (timeoutMs > 0) await Promise.race([operation.run(), timeout]);
+      return operation.finish((cause) => {
         const why = cause
           ? messageOf(cause)
           : 'Check that the brokers are up, and that security groups and routes let this function reach them.';

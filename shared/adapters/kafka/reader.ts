@@ -5,7 +5,7 @@ import { Cluster } from './connection/cluster.js';
 import { FETCH_MAX_BYTES } from './limits.js';
 import { readPage } from './protocol/batch-reader.js';
 import { check } from './protocol/broker-errors.js';
-import { type Answers, ERROR_CODES, READ_COMMITTED } from './protocol/responses.js';
+import { ERROR_CODES, READ_COMMITTED, type Responses } from './protocol/responses.js';
 
 /** In place of a time, in ListOffsets. */
 const EARLIEST = -2;
@@ -17,7 +17,7 @@ const A_CONSUMER = -1;
 const FETCH_VERSION = 10;
 
 /** kafkajs' decoder would regroup the headers, and knows only gzip. */
-function readFetchAnswer(body: Buffer): Answers['Fetch'] {
+function readFetchResponse(body: Buffer): Responses['Fetch'] {
   const decoder = new Decoder(body);
   const clientSideThrottleTime = decoder.readInt32();
   const [_sessionError, _session] = [decoder.readInt16(), decoder.readInt32()];
@@ -78,9 +78,9 @@ export class KafkaReader implements TopicReader {
       topics: [{ topic, partitions: [{ partition, fetchOffset: from, maxBytes: FETCH_MAX_BYTES }] }],
     };
     return this.#cluster.retrying(async () => {
-      const link = await this.#cluster.link(await this.#cluster.leaderOf(topic, partition));
-      const answer = await link.call('Fetch', fields, {
-        decode: { version: FETCH_VERSION, read: readFetchAnswer },
+      const connection = await this.#cluster.connection(await this.#cluster.leaderOf(topic, partition));
+      const answer = await connection.call('Fetch', fields, {
+        decode: { version: FETCH_VERSION, read: readFetchResponse },
       });
       if (!answer.partition) return { records: [], next: from };
       check(answer.partition.errorCode, 'read the topic', topic);
@@ -102,8 +102,8 @@ export class KafkaReader implements TopicReader {
     const ask = async (leader: Address): Promise<void> => {
       const own = partitions.filter((_, index) => leaders[index] === leader);
       const topics = [{ topic, partitions: own.map((partition) => ({ partition, timestamp })) }];
-      const link = await this.#cluster.link(leader);
-      const { responses } = await link.call('ListOffsets', { isolationLevel: READ_COMMITTED, topics });
+      const connection = await this.#cluster.connection(leader);
+      const { responses } = await connection.call('ListOffsets', { isolationLevel: READ_COMMITTED, topics });
       for (const partition of own) {
         const entry = responses[0]?.partitions.find((candidate) => candidate.partition === partition);
         check(entry?.errorCode ?? ERROR_CODES.leaderNotAvailable, 'describe the topic', topic);

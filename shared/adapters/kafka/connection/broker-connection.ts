@@ -1,6 +1,6 @@
 import { connect, isIP, type Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
-import Connection, { type Versions } from 'kafkajs/src/network/connection.js';
+import ClientConnection, { type Versions } from 'kafkajs/src/network/connection.js';
 import apiKeys from 'kafkajs/src/protocol/requests/apiKeys.js';
 import codecs from 'kafkajs/src/protocol/requests/index.js';
 import type { DlqError } from '../../../dlq-error.js';
@@ -12,15 +12,15 @@ import {
   PROBE_TIMEOUT_MS,
   REQUEST_TIMEOUT_MS,
 } from '../limits.js';
-import type { Answers } from '../protocol/responses.js';
-import { connectionError, type Ending, type Stage } from './connection-errors.js';
+import type { Responses } from '../protocol/responses.js';
+import { connectionError, type Disconnect, type Stage } from './connection-errors.js';
 import { saslOptions } from './sasl.js';
 
 const ignore = (): void => {};
 const SILENT = { namespace: () => SILENT, debug: ignore, info: ignore, warn: ignore, error: ignore };
 
 /** Every broker answers version 0 of ApiVersions. */
-const GREETING_VERSIONS: Versions = { [apiKeys.ApiVersions as number]: { maxVersion: 0 } };
+const INITIAL_VERSIONS: Versions = { [apiKeys.ApiVersions as number]: { maxVersion: 0 } };
 
 export interface CallOptions<Answer> {
   timeoutMs?: number | undefined;
@@ -30,25 +30,25 @@ export interface CallOptions<Answer> {
 }
 
 /** One connection to one broker. Any fault of the connection ends it for good. */
-export class Link {
+export class BrokerConnection {
   readonly address: string;
   readonly #access: KafkaAccess;
-  readonly #connection: Connection;
+  readonly #client: ClientConnection;
   readonly #waiting = new Set<(error: DlqError) => void>();
   #socket: Socket | undefined;
-  #versions = GREETING_VERSIONS;
+  #versions = INITIAL_VERSIONS;
   #stage: Stage = 'tcp';
   #firstByte: number | undefined;
   #failure: DlqError | undefined;
   /** By the wall clock, which unlike the monotonic one is sure to count the time of a freeze. */
   #heardAt = Date.now();
-  /** Settles once the link is authenticated, or has failed. */
+  /** Settles once the connection is authenticated, or has failed. */
   readonly ready: Promise<void>;
 
   constructor(address: Address, access: KafkaAccess, timeoutMs: number = CONNECT_TIMEOUT_MS) {
     this.address = formatAddress(address);
     this.#access = access;
-    this.#connection = new Connection({
+    this.#client = new ClientConnection({
       ...address,
       clientId: 'kafka-lambda-dlq',
       logger: SILENT,
@@ -59,7 +59,7 @@ export class Link {
       connectionTimeout: 2 * timeoutMs,
     });
     // Left alone, an idle queue re-arms a timer every millisecond, with a negative delay of which Node 24 warns.
-    const queue = this.#connection.requestQueue;
+    const queue = this.#client.requestQueue;
     const schedule = queue.scheduleCheckPendingRequests.bind(queue);
     queue.scheduleCheckPendingRequests = () => queue.pending.length > 0 && schedule();
     this.ready = this.#within(timeoutMs, this.#handshake());
@@ -70,11 +70,11 @@ export class Link {
   }
 
   /** The broker's answer with its error codes in place, since each partition or topic has its own. */
-  async call<Api extends keyof Answers>(
+  async call<Api extends keyof Responses>(
     api: Api,
     fields: object,
-    options: CallOptions<Answers[Api]> = {},
-  ): Promise<Answers[Api]> {
+    options: CallOptions<Responses[Api]> = {},
+  ): Promise<Responses[Api]> {
     const answer = await this.#within(
       options.timeoutMs ?? REQUEST_TIMEOUT_MS,
       this.#send(api, fields, options),
@@ -100,7 +100,7 @@ export class Link {
   #openSocket({ host, port }: Address, onConnect: () => void): Socket {
     const { tls } = this.#access;
     const connected = (): void => {
-      this.#stage = 'greeting';
+      this.#stage = 'api-versions';
       onConnect();
     };
     const socket = tls
@@ -120,29 +120,29 @@ export class Link {
   }
 
   async #handshake(): Promise<void> {
-    await this.#connection.connect();
+    await this.#client.connect();
     const { apiVersions } = await this.#send('ApiVersions', {}, {});
     this.#versions = Object.fromEntries(apiVersions.map((entry) => [entry.apiKey, entry]));
-    this.#connection.setVersions(this.#versions);
-    this.#connection.setSupportAuthenticationProtocol(true);
+    this.#client.setVersions(this.#versions);
+    this.#client.setSupportAuthenticationProtocol(true);
     this.#stage = 'sasl';
-    await this.#connection.authenticate();
+    await this.#client.authenticate();
     this.#stage = 'first-request';
   }
 
-  async #send<Api extends keyof Answers>(
+  async #send<Api extends keyof Responses>(
     api: Api,
     fields: object,
-    { encode, decode }: CallOptions<Answers[Api]>,
-  ): Promise<Answers[Api]> {
+    { encode, decode }: CallOptions<Responses[Api]>,
+  ): Promise<Responses[Api]> {
     const key = apiKeys[api] as number;
     const versions = decode ? { [key]: { maxVersion: decode.version } } : this.#versions;
     const { request, response } = codecs.lookup(versions)(key, codecs.requests[api])(fields);
-    const answer = await this.#connection.send({
+    const answer = await this.#client.send({
       request: encode ? { ...request, encode: async () => encode() } : request,
       response: { decode: decode?.read ?? response.decode, parse: (decoded) => decoded },
     });
-    return answer as Answers[Api];
+    return answer as Responses[Api];
   }
 
   #within<T>(timeoutMs: number, work: Promise<T>): Promise<T> {
@@ -162,9 +162,9 @@ export class Link {
     });
   }
 
-  #end(how: Ending['how'], cause?: unknown): void {
-    const ending = { stage: this.#stage, how, cause, firstByte: this.#firstByte };
-    this.#failure ??= connectionError(this.address, this.#access, ending);
+  #end(how: Disconnect['how'], cause?: unknown): void {
+    const disconnect = { stage: this.#stage, how, cause, firstByte: this.#firstByte };
+    this.#failure ??= connectionError(this.address, this.#access, disconnect);
     for (const fail of this.#waiting) fail(this.#failure);
     // With an error, so that kafkajs clears its own timer and requests.
     this.#socket?.destroy(this.#failure);

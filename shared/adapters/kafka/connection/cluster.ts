@@ -11,8 +11,8 @@ import {
 } from '../access.js';
 import { METADATA_MAX_AGE_MS, NEXT_SEED_AFTER_MS } from '../limits.js';
 import { BrokerError, check, noSuchTopic, retryWait } from '../protocol/broker-errors.js';
-import { type Answers, ERROR_CODES, type PartitionMetadata } from '../protocol/responses.js';
-import { Link } from './broker-connection.js';
+import { ERROR_CODES, type PartitionMetadata, type Responses } from '../protocol/responses.js';
+import { BrokerConnection } from './broker-connection.js';
 
 const UNREACHED = ['KAFKA_DNS', 'KAFKA_UNREACHABLE'];
 
@@ -26,11 +26,11 @@ export function listenerError(error: unknown, address: Address): unknown {
   );
 }
 
-/** Knows which broker leads what, and keeps one link to each broker in use. */
+/** Knows which broker leads what, and keeps one connection to each broker in use. */
 export class Cluster {
   readonly seeds: Address[];
   readonly #target: KafkaTarget;
-  readonly #links = new Map<string, Link>();
+  readonly #connections = new Map<string, BrokerConnection>();
   readonly #brokers = new Map<number, Address>();
   readonly #topics = new Map<string, { partitions: Promise<PartitionMetadata[] | null>; at: number }>();
   #access: Promise<KafkaAccess> | undefined;
@@ -60,8 +60,11 @@ export class Cluster {
   }
 
   /** @param topics None means all. */
-  async metadata(topics: string[]): Promise<Answers['Metadata']> {
-    const answer = await (await this.anyLink()).call('Metadata', { topics, allowAutoTopicCreation: false });
+  async metadata(topics: string[]): Promise<Responses['Metadata']> {
+    const answer = await (await this.anyConnection()).call('Metadata', {
+      topics,
+      allowAutoTopicCreation: false,
+    });
     for (const { nodeId, host, port } of answer.brokers) this.#brokers.set(nodeId, { host, port });
     return answer;
   }
@@ -87,8 +90,8 @@ export class Cluster {
     return leader;
   }
 
-  /** A link to an address that the cluster has named. */
-  async link(address: Address): Promise<Link> {
+  /** A connection to an address that the cluster has named. */
+  async connection(address: Address): Promise<BrokerConnection> {
     try {
       return await this.#connect(address);
     } catch (error) {
@@ -97,22 +100,22 @@ export class Cluster {
     }
   }
 
-  /** A link to whichever bootstrap broker answers first, beginning with the last that did. */
-  async anyLink(): Promise<Link> {
+  /** A connection to whichever bootstrap broker answers first, beginning with the last that did. */
+  async anyConnection(): Promise<BrokerConnection> {
     const seeds = this.seeds.toSorted(
       (a, b) => Number(b === this.#bootstrap) - Number(a === this.#bootstrap),
     );
-    const attempts: Promise<[Address, Link]>[] = [];
+    const attempts: Promise<[Address, BrokerConnection]>[] = [];
     for (const seed of seeds) {
-      attempts.push(this.#connect(seed).then((link) => [seed, link]));
+      attempts.push(this.#connect(seed).then((connection) => [seed, connection]));
       if (attempts.length === seeds.length) break;
-      const patience = delay(NEXT_SEED_AFTER_MS, null, { ref: false });
-      if (await Promise.race([Promise.any(attempts).catch(() => null), patience])) break;
+      const headStart = delay(NEXT_SEED_AFTER_MS, null, { ref: false });
+      if (await Promise.race([Promise.any(attempts).catch(() => null), headStart])) break;
     }
     try {
-      const [seed, link] = await Promise.any(attempts);
+      const [seed, connection] = await Promise.any(attempts);
       this.#bootstrap = seed;
-      return link;
+      return connection;
     } catch (error) {
       // A broker that answered and refused says more than one that is down.
       const { errors } = error as AggregateError;
@@ -121,8 +124,8 @@ export class Cluster {
   }
 
   close(): void {
-    for (const link of this.#links.values()) link.close();
-    this.#links.clear();
+    for (const connection of this.#connections.values()) connection.close();
+    this.#connections.clear();
   }
 
   async #describe(topic: string): Promise<PartitionMetadata[] | null> {
@@ -135,21 +138,21 @@ export class Cluster {
     return entry.partitionMetadata.sort((a, b) => a.partitionId - b.partitionId);
   }
 
-  async #connect(address: Address): Promise<Link> {
+  async #connect(address: Address): Promise<BrokerConnection> {
     const name = formatAddress(address);
     try {
-      await this.#links.get(name)?.isAlive();
+      await this.#connections.get(name)?.isAlive();
       this.#access ??= resolveAccess(this.#target);
       const access = await this.#access;
-      let link = this.#links.get(name);
-      if (!link || link.isClosed) {
-        link = new Link(address, access);
-        this.#links.set(name, link);
+      let connection = this.#connections.get(name);
+      if (!connection || connection.isClosed) {
+        connection = new BrokerConnection(address, access);
+        this.#connections.set(name, connection);
       }
-      await link.ready;
-      return link;
+      await connection.ready;
+      return connection;
     } catch (error) {
-      // The secret may have been rotated or mended since it was read.
+      // The secret may have been rotated or corrected since it was read.
       if (!isDlqError(error) || !UNREACHED.includes(error.code)) this.#access = undefined;
       throw error;
     }

@@ -2,10 +2,10 @@
 import { DlqError, messageOf } from '../../../dlq-error.js';
 import type { KafkaAccess, Sasl } from '../access.js';
 
-/** `greeting`: the exchange of versions. `first-request`: connected, and nothing has been answered yet. */
-export type Stage = 'tcp' | 'tls' | 'greeting' | 'sasl' | 'first-request' | 'open';
+/** `api-versions`: the exchange of versions. `first-request`: connected, and nothing has been answered yet. */
+export type Stage = 'tcp' | 'tls' | 'api-versions' | 'sasl' | 'first-request' | 'open';
 
-export interface Ending {
+export interface Disconnect {
   stage: Stage;
   /** `closed`: by the peer or the network. `refused`: by an error of our own side or in an answer. */
   how: 'timeout' | 'closed' | 'refused';
@@ -34,7 +34,7 @@ function saslAdvice(sasl: Sasl, detail: string): string {
     : `refused the user ${JSON.stringify(sasl.username)}: wrong user name or password (${detail}). Correct them where they are kept; on MSK the secret must also be associated with the cluster.`;
 }
 
-function explain({ stage, how, cause, firstByte }: Ending, { tls, sasl }: KafkaAccess): [string, string] {
+function explain({ stage, how, cause, firstByte }: Disconnect, { tls, sasl }: KafkaAccess): [string, string] {
   const code = (cause as NodeJS.ErrnoException | undefined)?.code ?? '';
   const detail = (cause as { reason?: string } | undefined)?.reason ?? (cause ? messageOf(cause) : 'closed');
   if (stage === 'tcp') {
@@ -66,7 +66,7 @@ function explain({ stage, how, cause, firstByte }: Ending, { tls, sasl }: KafkaA
       'took the connection and did not answer in time. Check its load, and that this port is Kafka.',
     ];
   if (stage === 'tls') return ['KAFKA_TLS', `failed the TLS handshake (${detail}). ${tlsAdvice(code)}`];
-  if (stage === 'greeting') {
+  if (stage === 'api-versions') {
     if (firstByte === TLS_ALERT_BYTE)
       return ['KAFKA_TLS', 'expects TLS on this port. Turn TLS on, or use the plain text port.'];
     if (firstByte !== undefined)
@@ -92,7 +92,7 @@ function explain({ stage, how, cause, firstByte }: Ending, { tls, sasl }: KafkaA
   ];
 }
 
-export function connectionError(address: string, access: KafkaAccess, ending: Ending): DlqError {
-  const [code, explanation] = explain(ending, access);
-  return new DlqError(code, `The broker ${address} ${explanation}`, { cause: ending.cause });
+export function connectionError(address: string, access: KafkaAccess, disconnect: Disconnect): DlqError {
+  const [code, explanation] = explain(disconnect, access);
+  return new DlqError(code, `The broker ${address} ${explanation}`, { cause: disconnect.cause });
 }

@@ -26,7 +26,7 @@ export function resultOf(error: unknown): SendResult {
 }
 
 /** One send's messages for one partition. One batch is in flight at a time, which is what keeps their order. */
-export class Lane {
+export class PartitionQueue {
   readonly topic: string;
   readonly partition: number;
   readonly #results: SendResult[];

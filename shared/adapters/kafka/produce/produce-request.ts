@@ -1,5 +1,5 @@
 import Encoder from 'kafkajs/src/protocol/encoder.js';
-import type { Link } from '../connection/broker-connection.js';
+import type { BrokerConnection } from '../connection/broker-connection.js';
 import { ERROR_CODES } from '../protocol/responses.js';
 
 export interface PartitionBatch {
@@ -14,7 +14,7 @@ const FRAME_BYTES = 300;
 
 /** Writes one batch to each of some partitions, and gives each one's error code. */
 export async function produce(
-  link: Link,
+  connection: BrokerConnection,
   batches: readonly PartitionBatch[],
   timeoutMs: number,
 ): Promise<number[]> {
@@ -33,7 +33,7 @@ export async function produce(
     }
     return request;
   };
-  const answer = await link.call('Produce', { acks: ALL_REPLICAS }, { encode, timeoutMs });
+  const answer = await connection.call('Produce', { acks: ALL_REPLICAS }, { encode, timeoutMs });
   return batches.map(({ topic, partition }) => {
     const partitions = answer.topics.find(({ topicName }) => topicName === topic)?.partitions;
     // A batch that the answer leaves out is not proven written.

@@ -6,7 +6,7 @@ import type { Cluster } from '../connection/cluster.js';
 import { REQUEST_MAX_BYTES, REQUEST_TIMEOUT_MS } from '../limits.js';
 import { noSuchTopic } from '../protocol/broker-errors.js';
 import type { PartitionMetadata } from '../protocol/responses.js';
-import { Lane, resultOf } from './partition-queue.js';
+import { PartitionQueue, resultOf } from './partition-queue.js';
 import { partitionOf } from './partitioner.js';
 import { type PartitionBatch, produce } from './produce-request.js';
 
@@ -31,11 +31,11 @@ function stickyPartition(partitions: readonly PartitionMetadata[]): number {
 }
 
 /** One call of the producer's `send`. */
-export class Sending {
+export class SendOperation {
   readonly #cluster: Cluster;
   readonly #messages: readonly OutgoingMessage[];
   readonly #results: SendResult[] = [];
-  readonly #lanes: Lane[] = [];
+  readonly #queues: PartitionQueue[] = [];
   readonly #deadline: number;
   #isOver = false;
 
@@ -47,25 +47,25 @@ export class Sending {
 
   async run(): Promise<void> {
     const topics = new Set(this.#messages.map(({ topic }) => topic));
-    await Promise.all([...topics].map((topic) => this.#route(topic)));
-    await this.#dispatch(this.#lanes);
+    await Promise.all([...topics].map((topic) => this.#assignPartitions(topic)));
+    await this.#dispatch(this.#queues);
   }
 
   /** Nothing is sent after this, since the caller may by then be sending the same messages again. */
   finish(unsettled: (lastError: unknown) => Error): SendResult[] {
     this.#isOver = true;
-    for (const lane of this.#lanes)
-      if (!lane.isDone) lane.giveUp({ status: 'unknown', error: unsettled(lane.lastError) });
-    let unrouted: SendResult | undefined;
+    for (const queue of this.#queues)
+      if (!queue.isDone) queue.giveUp({ status: 'unknown', error: unsettled(queue.lastError) });
+    let unassigned: SendResult | undefined;
     return this.#messages.map((_, index) => {
       const result = this.#results[index];
       if (result) return result;
-      unrouted ??= { status: 'unknown', error: unsettled(undefined) };
-      return unrouted;
+      unassigned ??= { status: 'unknown', error: unsettled(undefined) };
+      return unassigned;
     });
   }
 
-  async #route(topic: string): Promise<void> {
+  async #assignPartitions(topic: string): Promise<void> {
     const indexes = [...this.#messages.keys()].filter((index) => this.#messages[index]?.topic === topic);
     let partitions: PartitionMetadata[] | null;
     try {
@@ -76,80 +76,84 @@ export class Sending {
       for (const index of indexes) this.#results[index] = result;
       return;
     }
-    const lanes = partitions.map((_, partition) => new Lane(topic, partition, this.#results));
+    const queues = partitions.map((_, partition) => new PartitionQueue(topic, partition, this.#results));
     const forKeyless = stickyPartition(partitions);
     for (const index of indexes) {
       const message = this.#messages[index] as OutgoingMessage;
       try {
-        lanes[choosePartition(message, lanes.length, forKeyless)]?.add(message, index);
+        queues[choosePartition(message, queues.length, forKeyless)]?.add(message, index);
       } catch (cause) {
         const error = cause instanceof Error ? cause : new Error(messageOf(cause));
         this.#results[index] = { status: 'refused', reason: 'invalid', error };
       }
     }
-    this.#lanes.push(...lanes.filter((lane) => !lane.isDone));
+    this.#queues.push(...queues.filter((queue) => !queue.isDone));
   }
 
   /** Each leader goes at its own pace, so that one which is down holds up only its own partitions. */
-  async #dispatch(lanes: readonly Lane[]): Promise<void> {
-    const byLeader = new Map<string, { leader: Address; lanes: Lane[] }>();
-    const waits = new Map<Lane, number | null>();
+  async #dispatch(queues: readonly PartitionQueue[]): Promise<void> {
+    const byLeader = new Map<string, { leader: Address; queues: PartitionQueue[] }>();
+    const waits = new Map<PartitionQueue, number | null>();
     if (this.#isOver) return;
-    const leaders = lanes.map(({ topic, partition }) => this.#cluster.leaderOf(topic, partition));
+    const leaders = queues.map(({ topic, partition }) => this.#cluster.leaderOf(topic, partition));
     await Promise.allSettled(leaders);
-    for (const [index, lane] of lanes.entries()) {
+    for (const [index, queue] of queues.entries()) {
       try {
         const leader = await (leaders[index] as Promise<Address>);
-        const group = byLeader.get(formatAddress(leader)) ?? { leader, lanes: [] };
+        const group = byLeader.get(formatAddress(leader)) ?? { leader, queues: [] };
         byLeader.set(formatAddress(leader), group);
-        group.lanes.push(lane);
+        group.queues.push(queue);
       } catch (error) {
-        waits.set(lane, lane.failed(error));
+        waits.set(queue, queue.failed(error));
       }
     }
     await Promise.all([
       this.#retry(waits),
-      ...[...byLeader.values()].map((group) => this.#drive(group.leader, group.lanes)),
+      ...[...byLeader.values()].map((group) => this.#sendToLeader(group.leader, group.queues)),
     ]);
   }
 
-  async #drive(leader: Address, lanes: Lane[]): Promise<void> {
-    const waits = new Map<Lane, number | null>();
-    let active = lanes;
+  async #sendToLeader(leader: Address, queues: PartitionQueue[]): Promise<void> {
+    const waits = new Map<PartitionQueue, number | null>();
+    let active = queues;
     while (active.length > 0 && !this.#isOver) {
       try {
         await this.#request(leader, active, waits);
       } catch (error) {
-        for (const lane of active) waits.set(lane, lane.failed(error));
+        for (const queue of active) waits.set(queue, queue.failed(error));
       }
-      active = active.filter((lane) => !lane.isDone && !waits.has(lane));
+      active = active.filter((queue) => !queue.isDone && !waits.has(queue));
     }
     await this.#retry(waits);
   }
 
-  async #request(leader: Address, lanes: readonly Lane[], waits: Map<Lane, number | null>): Promise<void> {
-    const link = await this.#cluster.link(leader);
+  async #request(
+    leader: Address,
+    queues: readonly PartitionQueue[],
+    waits: Map<PartitionQueue, number | null>,
+  ): Promise<void> {
+    const connection = await this.#cluster.connection(leader);
     if (this.#isOver) return;
     const batches: PartitionBatch[] = [];
-    for (let bytes = 0; batches.length < lanes.length && bytes < REQUEST_MAX_BYTES; ) {
-      const batch = (lanes[batches.length] as Lane).nextBatch();
+    for (let bytes = 0; batches.length < queues.length && bytes < REQUEST_MAX_BYTES; ) {
+      const batch = (queues[batches.length] as PartitionQueue).nextBatch();
       batches.push(batch);
       bytes += batch.bytes.length;
     }
     const timeoutMs = Math.max(1, Math.min(REQUEST_TIMEOUT_MS, this.#deadline - performance.now()));
-    (await produce(link, batches, timeoutMs)).forEach((errorCode, index) => {
-      const lane = lanes[index] as Lane;
-      const wait = lane.answered(errorCode);
-      if (wait !== null) waits.set(lane, wait);
+    (await produce(connection, batches, timeoutMs)).forEach((errorCode, index) => {
+      const queue = queues[index] as PartitionQueue;
+      const wait = queue.answered(errorCode);
+      if (wait !== null) waits.set(queue, wait);
     });
   }
 
-  async #retry(waits: ReadonlyMap<Lane, number | null>): Promise<void> {
+  async #retry(waits: ReadonlyMap<PartitionQueue, number | null>): Promise<void> {
     if (waits.size === 0) return;
     this.#cluster.forgetLeaders();
-    const lanes = [...waits.keys()].filter((lane) => !lane.isDone);
-    if (lanes.length === 0) return;
-    await delay(Math.max(...lanes.map((lane) => waits.get(lane) ?? 0)));
-    await this.#dispatch(lanes);
+    const queues = [...waits.keys()].filter((queue) => !queue.isDone);
+    if (queues.length === 0) return;
+    await delay(Math.max(...queues.map((queue) => waits.get(queue) ?? 0)));
+    await this.#dispatch(queues);
   }
 }

@@ -6,7 +6,7 @@ import { PAGE_MAX_BYTES } from '../limits.js';
 import { inflate } from './compression.js';
 import { BATCH, BATCH_MAGIC, type FetchedPartition } from './responses.js';
 
-type Place = Pick<Origin, 'cluster' | 'topic' | 'partition'>;
+type PartitionOrigin = Pick<Origin, 'cluster' | 'topic' | 'partition'>;
 
 const CODEC_BITS = 0b111;
 const LOG_APPEND_TIME = 1 << 3;
@@ -48,7 +48,7 @@ class Cursor {
   }
 }
 
-function* recordsOf(batch: Buffer, place: Place, from: bigint): Iterable<Source> {
+function* recordsOf(batch: Buffer, origin: PartitionOrigin, from: bigint): Iterable<Source> {
   const attributes = batch.readInt16BE(BATCH.attributes);
   const baseOffset = batch.readBigInt64BE(BATCH.baseOffset);
   const isAppendTime = (attributes & LOG_APPEND_TIME) !== 0;
@@ -70,7 +70,7 @@ function* recordsOf(batch: Buffer, place: Place, from: bigint): Iterable<Source>
     if (offset < from) continue;
     const timestamp = isAppendTime ? baseTime : baseTime + timeDelta;
     const timestamp_type = isAppendTime ? 'LOG_APPEND_TIME' : 'CREATE_TIME';
-    yield { ...place, offset: String(offset), timestamp, timestamp_type, key, value, headers };
+    yield { ...origin, offset: String(offset), timestamp, timestamp_type, key, value, headers };
   }
 }
 
@@ -94,7 +94,7 @@ function jsonBytes({ cluster, topic, key, value, headers }: Source): number {
 
 export function readPage(
   fetched: Omit<FetchedPartition, 'errorCode'>,
-  place: Place,
+  origin: PartitionOrigin,
   from: string,
 ): TopicPage {
   const records: Source[] = [];
@@ -121,7 +121,7 @@ export function readPage(
       }
       if (attributes & CONTROL) aborting.delete(producer);
       else if (!(attributes & TRANSACTIONAL && aborting.has(producer))) {
-        for (const record of recordsOf(batch, place, next)) {
+        for (const record of recordsOf(batch, origin, next)) {
           bytes += jsonBytes(record);
           if (bytes > PAGE_MAX_BYTES && records.length > 0) return { records, next: record.offset };
           records.push(record);
@@ -132,7 +132,7 @@ export function readPage(
   } catch (cause) {
     // What lies before the faulty batch is given first. The next page then begins at the fault.
     if (next === BigInt(from)) {
-      const where = `${place.topic}-${place.partition} at offset ${next}`;
+      const where = `${origin.topic}-${origin.partition} at offset ${next}`;
       throw new DlqError(
         'UNREADABLE_BATCH',
         `The batch of ${where} cannot be read: ${messageOf(cause)}. Start after it.`,

@@ -39,7 +39,7 @@ export class BrokerError extends DlqError {
         : `Could not ${what}: ${(detail || message).replace(/\.$/, '')} (${type}).`,
     );
     this.type = type;
-    // kafkajs calls a corrupt batch passing, though the same bytes would be sent again.
+    // kafkajs calls a corrupt batch transient, though the same bytes would be sent again.
     this.retriable = retriable && type !== 'CORRUPT_MESSAGE';
   }
 }

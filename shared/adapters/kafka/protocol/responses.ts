@@ -23,7 +23,7 @@ export interface FetchedPartition extends Coded {
   batches: Buffer;
 }
 
-export interface Answers {
+export interface Responses {
   ApiVersions: { apiVersions: { apiKey: number; maxVersion: number }[] };
   Metadata: {
     brokers: (Address & { nodeId: number })[];
