@@ -158,15 +158,15 @@ export class HandlerHost {
     const deadline = performance.now() + allowedMs;
     try {
       return await process.watching(work, (silentMs) => {
-        const patience = hangs.patience(process.isRunningAlone);
-        if (silentMs >= patience) {
+        const silenceLimit = hangs.silenceLimit(process.isRunningAlone);
+        if (silentMs >= silenceLimit) {
           hangs.hung(process.isRunningAlone);
           process.kill('hung, as in an endless loop, and was killed');
         } else if (performance.now() > deadline) {
           process.kill("was still running at the invocation's deadline");
         } else if (silentMs === HANG_NOTICE_MS) {
           this.#terminal.note(
-            `The handler is blocked. It is killed at its record timeout, ${patience / SECOND} s.`,
+            `The handler is blocked. It is killed at its record timeout, ${silenceLimit / SECOND} s.`,
           );
         }
       });

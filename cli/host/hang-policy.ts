@@ -13,7 +13,7 @@ export class HangPolicy {
     this.#timeout = Math.max(recordTimeout, REPEATED_HANG_MS);
   }
 
-  patience(isAlone: boolean): number {
+  silenceLimit(isAlone: boolean): number {
     return (isAlone ? this.#justProvenAlone : this.#hasHung) ? REPEATED_HANG_MS : this.#timeout;
   }
 

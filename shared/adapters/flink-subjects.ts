@@ -18,7 +18,7 @@ export interface SubjectRegistry {
 }
 
 const REQUEST_TIMEOUT_MS = 10 * SECOND;
-/** One passing fault should not roll a deployment back. */
+/** One transient error should not roll a deployment back. */
 const TRIES = 3;
 const RETRY_DELAY_MS = 250;
 const ANSWER_QUOTED_CHARS = 300;

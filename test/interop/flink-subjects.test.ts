@@ -31,7 +31,7 @@ it.each(FLINK_LAYOUTS)('registers and proves %s for the DLQ and the quarantine',
   expect(await register(layout, await registry())).toBe('orders.dlq:1:2,orders.dlq.permanent-quarantine:3:4');
 });
 
-it('outlasts a passing fault', async () => {
+it('outlasts a transient error', async () => {
   expect(await register('flink-json', await registry({ statuses: [503] }))).toContain('orders.dlq:1:2');
 });
 

@@ -1,6 +1,6 @@
 import { systemClock } from '../../../shared/adapters/local/clocks.js';
 import { type Audit, audit } from '../../../shared/ops/audit/audit.js';
-import { type AuditWorld, IMBALANCES, type Imbalance } from '../../../shared/ops/audit/world.js';
+import { type AuditDependencies, IMBALANCES, type Imbalance } from '../../../shared/ops/audit/types.js';
 import { noteWindow } from '../../archive/reading.js';
 import { EXIT } from '../../errors.js';
 import type { TargetOptions } from '../../options.js';
@@ -24,11 +24,11 @@ const HEADINGS: Record<Imbalance['kind'], string> = {
   'missing-from-topic': 'In the archive, but not on the DLQ topic',
   'sent-without-outcome': 'Replayed, with no outcome',
   'missing-from-quarantine': 'Quarantined in the ledger, but not in the quarantine',
-  'stuck-key': 'Parked keys whose first record is overdue',
+  'stuck-key': 'Blocked keys whose first record is overdue',
   unreadable: 'Objects that cannot be read',
 };
 
-function worldOf(target: Target): AuditWorld {
+function dependenciesOf(target: Target): AuditDependencies {
   const stores = {
     pipeline: target.pipeline,
     archive: target.archive,
@@ -51,7 +51,7 @@ function printTotals(terminal: Terminal, { sinks, replayed, parkedKeys, queued }
   );
   terminal.print(`Ledger        ${plural(replayed, 'record')} replayed`);
   terminal.print(
-    `Parked keys   ${formatCount(parkedKeys)}, with ${plural(queued, 'message')} on the retry queue`,
+    `Blocked keys  ${formatCount(parkedKeys)}, with ${plural(queued, 'message')} on the retry queue`,
   );
 }
 
@@ -65,27 +65,27 @@ function printImbalances(terminal: Terminal, imbalances: readonly Imbalance[]): 
   }
 }
 
-function verdictOf({ balanced, imbalances, queued }: Audit, repair: boolean): string {
+function summaryOf({ balanced, imbalances, queued }: Audit, repair: boolean): string {
   if (balanced)
     return imbalances.length > 0
       ? `Repaired ${formatCount(imbalances.length)}. Everything balances.`
       : 'Everything balances.';
   const left = formatCount(imbalances.filter(({ repaired }) => !repaired).length);
-  const owed = queued > 0 ? ' Writes that are owed on the retry queue may still close a gap.' : '';
-  return `Out of balance: ${left}.${owed}${repair ? '' : ' Add --repair to mend what can be mended.'}`;
+  const deferred = queued > 0 ? ' Deferred writes on the retry queue may still close a gap.' : '';
+  return `Out of balance: ${left}.${deferred}${repair ? '' : ' Add --repair to fix what can be fixed.'}`;
 }
 
 export async function runAudit(flags: AuditFlags, terminal: Terminal): Promise<void> {
   const { from, to } = selectionFrom({ from: flags.from, to: flags.to }, DEFAULT_FROM);
-  const world = worldOf(await openTarget(flags));
+  const deps = dependenciesOf(await openTarget(flags));
   noteWindow(terminal, { from, to });
   const repair = flags.repair ?? false;
-  const result = await audit(world, { from, to, repair });
+  const result = await audit(deps, { from, to, repair });
   if (flags.json) terminal.json(result);
   else {
     printTotals(terminal, result);
     printImbalances(terminal, result.imbalances);
-    terminal.print(`\n${verdictOf(result, repair)}`);
+    terminal.print(`\n${summaryOf(result, repair)}`);
   }
   if (!result.balanced) terminal.exitCode = EXIT.failed;
 }

@@ -5,7 +5,7 @@ import type { Terminal } from '../../terminal.js';
 export function register(program: Command, terminal: Terminal): void {
   const command = withTarget(program.command('audit'))
     .description(
-      'Reconcile the archive, the DLQ topic, the ledger and parked keys (default: the last 7 days)',
+      'Reconcile the archive, the DLQ topic, the ledger and blocked keys (default: the last 7 days)',
     )
     .option('--from <time>', 'start of the window: 2h, yesterday, 2026-03-01, "2026-03-01 14:00" (UTC)')
     .option('--to <time>', 'end of the window, included')

@@ -25,7 +25,7 @@ function writeNew(path: string, text: string): boolean {
     const { code, syscall } = cause as NodeJS.ErrnoException;
     if (code === 'EEXIST' && syscall === 'open') return false;
     const reason = code === 'EEXIST' ? `${dirname(path)} is not a folder` : messageOf(cause);
-    const message = `Cannot write ${path}: ${reason}. Mend that, and "dlq init" will write what is still missing.`;
+    const message = `Cannot write ${path}: ${reason}. Fix that, and "dlq init" will write what is still missing.`;
     throw new DlqError('UNWRITABLE_FILE', message, { cause });
   }
 }

@@ -27,7 +27,7 @@ export function namesFor(pipeline: string): Names {
   };
 }
 
-/** An ES module needs the ending, and Jest would look for a file that has it. */
+/** An ES module needs the extension, and Jest would look for a file that has it. */
 export function importPath(from: string, to: string, { isEsModule }: Project): string {
   const path = posix.relative(posix.dirname(from), to).replace(/\.ts$/, isEsModule ? '.js' : '');
   return path.startsWith('.') ? path : `./${path}`;

@@ -38,7 +38,7 @@ async function readObject<T>(path: string, terminal: Terminal): Promise<T | null
     if (parsed?.constructor !== Object) throw new Error('it holds no object');
     return parsed;
   } catch (error) {
-    const message = `${path} cannot be read as JSON: ${messageOf(error)}. Mend it and try again. Nothing was written.`;
+    const message = `${path} cannot be read as JSON: ${messageOf(error)}. Fix it and try again. Nothing was written.`;
     throw new DlqError('UNREADABLE_FILE', message);
   }
 }

@@ -72,7 +72,7 @@ export async function run(
     const pipeline = options.pipeline ?? LOCAL_PIPELINE;
     const producer = new ResultsProducer(pipeline, options.published);
     const failures = new FailureTally();
-    // The state stays in memory with the queue: a pause or a parked key must not outlive the run.
+    // The state stays in memory with the queue: a pause or a blocked key must not outlive the run.
     const lambda = new LocalLambda(host.handler, {
       pipeline,
       archive,

@@ -1,11 +1,11 @@
-/** Checks that a pipeline's stores tell one story: archive and DLQ topic, ledger and outcomes, lines and queue. */
+/** Checks that a pipeline's stores agree: archive and DLQ topic, ledger and outcomes, blocked keys and the retry queue. */
 
 import { auditLedger, type LedgerFinding } from '../../archive/audit-ledger.js';
 import { AREAS } from '../../envelope/archive-layout.js';
+import { auditBlockedKeys } from './blocked-keys.js';
 import { QUEUED_GRACE_MS } from './limits.js';
-import { auditParkedKeys } from './parked-keys.js';
 import { auditSinks, type SinkAudit } from './sinks.js';
-import type { AuditOptions, AuditWorld, Imbalance } from './world.js';
+import type { AuditDependencies, AuditOptions, Imbalance } from './types.js';
 
 export interface Audit {
   /** Nothing is out of balance, or all of it was repaired. */
@@ -14,20 +14,20 @@ export interface Audit {
   sinks: Omit<SinkAudit, 'imbalances'> | null;
   replayed: number;
   parkedKeys: number;
-  /** Messages on the retry queue. An owed write among them will close a gap by itself. */
+  /** Messages on the retry queue. A deferred write among them will close a gap by itself. */
   queued: number;
   imbalances: Imbalance[];
 }
 
-export async function audit(world: AuditWorld, options: AuditOptions): Promise<Audit> {
-  const { kafka } = world;
+export async function audit(deps: AuditDependencies, options: AuditOptions): Promise<Audit> {
+  const { kafka } = deps;
   const { repair, ...window } = options;
-  const queued = await world.queueDepth();
-  // The sinks first: a letter that comes back from the topic whole need not be rebuilt from the ledger.
+  const queued = await deps.queueDepth();
+  // The sinks first: a dead letter that comes back from the topic whole need not be rebuilt from the ledger.
   const areas: SinkAudit[] = [];
-  if (kafka) for (const area of AREAS) areas.push(await auditSinks(world, kafka, area, options));
-  const ledger = await auditLedger(world, window, { graceMs: queued > 0 ? QUEUED_GRACE_MS : 0, repair });
-  const keys = await auditParkedKeys(world, queued, repair);
+  if (kafka) for (const area of AREAS) areas.push(await auditSinks(deps, kafka, area, options));
+  const ledger = await auditLedger(deps, window, { graceMs: queued > 0 ? QUEUED_GRACE_MS : 0, repair });
+  const keys = await auditBlockedKeys(deps, queued, repair);
 
   const ofLedger =
     (kind: Imbalance['kind'], verb: string) =>
@@ -56,7 +56,7 @@ export async function audit(world: AuditWorld, options: AuditOptions): Promise<A
     balanced: imbalances.every(({ repaired }) => repaired),
     sinks: kafka && { archived: sum('archived'), onTopic: sum('onTopic'), unchecked: sum('unchecked') },
     replayed: ledger.replayed,
-    parkedKeys: keys.parked,
+    parkedKeys: keys.blocked,
     queued,
     imbalances,
   };

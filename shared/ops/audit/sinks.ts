@@ -20,39 +20,39 @@ import {
 } from '../../pipeline/settle/sinks.js';
 import { type Source, toBytes } from '../../record/source.js';
 import { REPAIRED_AT_ONCE } from './limits.js';
-import { type Position, readTopicLetters } from './topic-letters.js';
-import type { AuditOptions, AuditWorld, Imbalance, Kafka } from './world.js';
+import { type Position, readTopicContents } from './topic-contents.js';
+import type { AuditDependencies, AuditOptions, Imbalance, Kafka } from './types.js';
 
 export interface SinkAudit {
   archived: number;
   onTopic: number;
-  /** Archived letters that are too young or too old for the topic to be asked about. */
+  /** Archived dead letters that are too young or too old for the topic to be asked about. */
   unchecked: number;
   imbalances: Imbalance[];
 }
 
 class Reconciliation {
   readonly result: SinkAudit = { archived: 0, onTopic: 0, unchecked: 0, imbalances: [] };
-  readonly #world: AuditWorld;
+  readonly #deps: AuditDependencies;
   readonly #kafka: Kafka;
   readonly #area: Area;
   readonly #options: AuditOptions;
   /** What is written while the audit runs is not judged. */
   readonly #settledBefore: number;
 
-  constructor(world: AuditWorld, kafka: Kafka, area: Area, options: AuditOptions) {
-    this.#world = world;
+  constructor(deps: AuditDependencies, kafka: Kafka, area: Area, options: AuditOptions) {
+    this.#deps = deps;
     this.#kafka = kafka;
     this.#area = area;
     this.#options = options;
-    this.#settledBefore = world.clock.now();
+    this.#settledBefore = deps.clock.now();
   }
 
   async run(): Promise<void> {
-    const { pipeline, clock } = this.#world;
+    const { pipeline, clock } = this.#deps;
     const { from, to } = this.#options;
     const topics = dlqTopics(pipeline, this.#kafka.dlq, this.#area);
-    const { found, holdsSince } = await readTopicLetters(this.#kafka.reader, topics, from, clock.now());
+    const { found, holdsSince } = await readTopicContents(this.#kafka.reader, topics, from, clock.now());
     const inWindow = (at: number): boolean => at <= Math.min(to ?? at, this.#settledBefore);
     const unmatched = new Map([...found].filter(([, { timestamp }]) => inWindow(timestamp)));
     this.result.onTopic = unmatched.size;
@@ -74,13 +74,13 @@ class Reconciliation {
     }
     await this.#missingFromTopic(absent);
 
-    // A write that was owed reaches the topic long after its failure, which may lie before the window.
+    // A deferred write reaches the topic long after its failure, which may lie before the window.
     if (unmatched.size > 0) for await (const { id } of this.#letters({}, false)) unmatched.delete(id);
     await this.#missingFromArchive(unmatched);
   }
 
   async *#letters(window: Selection, namesUnreadable: boolean): AsyncIterable<Letter> {
-    const { archive, clock } = this.#world;
+    const { archive, clock } = this.#deps;
     const selection = { ...window, quarantined: this.#area === 'quarantine' };
     const onUnreadable = ({ key, reason }: { key: string; reason: string }): void => {
       if (namesUnreadable)
@@ -92,7 +92,7 @@ class Reconciliation {
   }
 
   #write(letters: readonly Letter[]): Write {
-    return newWrite({ ...this.#world, ...this.#kafka }, this.#area, letters, NO_DEADLINE);
+    return newWrite({ ...this.#deps, ...this.#kafka }, this.#area, letters, NO_DEADLINE);
   }
 
   #note(kind: Imbalance['kind'], id: string, detail: string, failure: unknown): void {
@@ -120,10 +120,10 @@ class Reconciliation {
       throw new Error(`the topic holds no envelopes; use "dlq import --topic ${message.topic}"`);
     }
     const stored = parseEnvelope(String(toBytes(message.value)));
-    return { ...stored, source: await loadPayload(this.#world.archive, stored.source) };
+    return { ...stored, source: await loadPayload(this.#deps.archive, stored.source) };
   }
 
-  /** Restores all the wanted letters of one page of the topic, and notes what became of each. */
+  /** Restores all the wanted dead letters of one page of the topic, and notes what became of each. */
   async #restorePage(
     { topic, partition, offset }: Position,
     wanted: ReadonlyMap<string, Position>,
@@ -161,12 +161,12 @@ class Reconciliation {
 }
 
 export async function auditSinks(
-  world: AuditWorld,
+  deps: AuditDependencies,
   kafka: Kafka,
   area: Area,
   options: AuditOptions,
 ): Promise<SinkAudit> {
-  const reconciliation = new Reconciliation(world, kafka, area, options);
+  const reconciliation = new Reconciliation(deps, kafka, area, options);
   await reconciliation.run();
   return reconciliation.result;
 }

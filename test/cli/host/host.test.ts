@@ -114,12 +114,12 @@ describe('the host', () => {
   });
 });
 
-test('of the deaths that convict a looping record, one waits out its whole timeout', () => {
+test('of the crashes that prove a looping record to be poison, one waits out its whole timeout', () => {
   const policy = new HangPolicy(30_000);
   const waits = [false, false, true, true, false, true, true].map((isAlone) => {
-    const patience = policy.patience(isAlone);
+    const silenceLimit = policy.silenceLimit(isAlone);
     policy.hung(isAlone);
-    return patience / 1000;
+    return silenceLimit / 1000;
   });
   expect(waits).toEqual([30, 2, 30, 2, 2, 30, 2]);
 });

@@ -13,10 +13,10 @@ import {
   rig,
   uniqueName,
 } from '../rig/index.js';
-import { closing, newTopic, PATIENCE_MS } from './support.js';
+import { closing, newTopic, WAIT_MS } from './support.js';
 
 const LIBRARY = JSON.stringify(fileURLToPath(new URL('../../../shared/entry/index.ts', import.meta.url)));
-const until = (read) => expect.poll(read, { timeout: PATIENCE_MS });
+const until = (read) => expect.poll(read, { timeout: WAIT_MS });
 const produce = (topic, values) => kcat(['-P', '-t', topic], values.join('\n'));
 
 function project(process, options = '') {
@@ -134,7 +134,7 @@ test('never commits past a record that waits in memory for its retry', async () 
   expect(await admin.groupOffsets(group, topic)).toEqual([{ partition: 0, offset: '3' }]);
 });
 
-test('waits out a pause, and goes on once the handler is mended', async () => {
+test('waits out a pause, and goes on once the handler is fixed', async () => {
   const topic = await newTopic();
   await produce(topic, [...Array(40).keys()]);
   const { command, save } = project('process.exit(1);');

@@ -6,7 +6,7 @@ import { parsePosition } from '../../../shared/deployment/positions.js';
 import { LAMBDA_MAX_EVENT_BYTES } from '../../../shared/limits.js';
 import { readKafkaEvent } from '../../../shared/record/event.js';
 import { deleteRecords, kcat, plaintextConnection, uniqueName, withAdmin } from '../rig/index.js';
-import { closing, message, newTopic, PATIENCE_MS, valuesOf } from './support.js';
+import { closing, message, newTopic, valuesOf, WAIT_MS } from './support.js';
 
 const start = async (options) => closing(await Poller.start(plaintextConnection(), options));
 const position = (text, edge?) => parsePosition(text, { name: 'position', edge });
@@ -44,7 +44,7 @@ test("keeps each event within Lambda's size and to one topic", async () => {
       headers,
     }),
   );
-  await closing(new KafkaProducer(plaintextConnection())).send(messages, PATIENCE_MS);
+  await closing(new KafkaProducer(plaintextConnection())).send(messages, WAIT_MS);
 
   const { events, values } = await drained(await start({ topics, batchSize: 10_000 }));
 
@@ -81,7 +81,7 @@ test('reads a partition that was added, and tells of records that were deleted u
   await deleteRecords(topic, 0, '2');
   await withAdmin((admin) => admin.createPartitions({ topicPartitions: [{ topic, count: 2 }] }));
   await expect
-    .poll(async () => (await kcat(['-L', '-t', topic])).toString(), { timeout: PATIENCE_MS })
+    .poll(async () => (await kcat(['-L', '-t', topic])).toString(), { timeout: WAIT_MS })
     .toContain('2 partitions');
   await kcat(['-P', '-t', topic, '-p', '1'], 'new');
 

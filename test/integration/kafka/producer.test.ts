@@ -13,7 +13,7 @@ import {
   secureConnection,
   withAdmin,
 } from '../rig/index.js';
-import { allowOnly, closing, message, newTopic, PATIENCE_MS, readPartition } from './support.js';
+import { allowOnly, closing, message, newTopic, readPartition, WAIT_MS } from './support.js';
 
 const producerTo = (brokers?: string[]) => closing(new KafkaProducer(plaintextConnection(brokers)));
 const outcomes = (results) => results.map((result) => result.reason ?? result.status);
@@ -33,7 +33,7 @@ describe('what is written', () => {
       message(topic, '', { key: Buffer.alloc(0) }),
     ];
 
-    expect(outcomes(await producerTo().send(messages, PATIENCE_MS))).toEqual(['sent', 'sent']);
+    expect(outcomes(await producerTo().send(messages, WAIT_MS))).toEqual(['sent', 'sent']);
 
     const printed = await kcat(['-C', '-t', topic, '-e', '-q', '-f', '%K %S [%h]\n']);
     expect(printed.toString()).toBe('1 -1 [a=1,b=NULL,é=,a=2]\n0 0 []\n');
@@ -45,7 +45,7 @@ describe('what is written', () => {
       message(topics[index % 2], String(index).padEnd(3000), { key: Buffer.from(`key-${index % 50}`) }),
     );
 
-    expect(new Set(outcomes(await producerTo().send(messages, PATIENCE_MS)))).toEqual(new Set(['sent']));
+    expect(new Set(outcomes(await producerTo().send(messages, WAIT_MS)))).toEqual(new Set(['sent']));
 
     const read = await Promise.all(topics.map(readTopic));
     expect(
@@ -73,7 +73,7 @@ describe('what is written', () => {
       message(topic, `${index}`, { partition }),
     );
 
-    expect(outcomes(await producerTo().send(messages, PATIENCE_MS))).toEqual([
+    expect(outcomes(await producerTo().send(messages, WAIT_MS))).toEqual([
       'sent',
       'sent',
       'invalid',
@@ -92,7 +92,7 @@ describe('what is refused', () => {
 
     const results = await producerTo().send(
       values.map((value) => message(topic, value)),
-      PATIENCE_MS,
+      WAIT_MS,
     );
 
     expect(outcomes(results)).toEqual(values.map((_, index) => (index === 17 ? 'too-large' : 'sent')));
@@ -102,7 +102,7 @@ describe('what is refused', () => {
   test('sends 3 MB to a topic that takes it', async () => {
     const topic = await newTopic(1, { 'max.message.bytes': '4000000' });
     const value = Buffer.alloc(3_000_000, 'x');
-    expect(outcomes(await producerTo().send([message(topic, value)], PATIENCE_MS))).toEqual(['sent']);
+    expect(outcomes(await producerTo().send([message(topic, value)], WAIT_MS))).toEqual(['sent']);
     const [record] = await readPartition(closing(new KafkaReader(plaintextConnection())), topic);
     expect(record.value === value.toString('base64')).toBe(true);
   });
@@ -111,7 +111,7 @@ describe('what is refused', () => {
     const topic = await newTopic(1, { 'cleanup.policy': 'compact' });
     const key = Buffer.from('k');
     const messages = [message(topic, 'a', { key }), message(topic, 'b'), message(topic, 'c', { key })];
-    expect(outcomes(await producerTo().send(messages, PATIENCE_MS))).toEqual(['sent', 'invalid', 'sent']);
+    expect(outcomes(await producerTo().send(messages, WAIT_MS))).toEqual(['sent', 'invalid', 'sent']);
   });
 
   test('a missing, misspelt or forbidden topic does not stop the others', async () => {
@@ -121,7 +121,7 @@ describe('what is refused', () => {
 
     const results = await producer.send(
       [`${open}-missing`, 'no spaces', forbidden, open].map((topic) => message(topic, 'v')),
-      PATIENCE_MS,
+      WAIT_MS,
     );
 
     expect(outcomes(results)).toEqual(['no-topic', 'no-topic', 'denied', 'sent']);
@@ -131,11 +131,11 @@ describe('what is refused', () => {
   test('notices a topic that was deleted after it was last used', async () => {
     const topic = await newTopic();
     const producer = producerTo();
-    await producer.send([message(topic, 'a')], PATIENCE_MS);
+    await producer.send([message(topic, 'a')], WAIT_MS);
     await withAdmin((admin) => admin.deleteTopics({ topics: [topic] }));
     await expect
-      .poll(async () => outcomes(await producer.send([message(topic, 'b')], PATIENCE_MS)), {
-        timeout: PATIENCE_MS,
+      .poll(async () => outcomes(await producer.send([message(topic, 'b')], WAIT_MS)), {
+        timeout: WAIT_MS,
       })
       .toEqual(['no-topic']);
   });
@@ -146,7 +146,7 @@ describe('outages', () => {
     const proxy = closing(await kafkaProxy(rig().brokers[0]));
     const topic = await newTopic();
     const producer = producerTo([proxy.address]);
-    const send = (value, timeoutMs = PATIENCE_MS) => producer.send([message(topic, value)], timeoutMs);
+    const send = (value, timeoutMs = WAIT_MS) => producer.send([message(topic, value)], timeoutMs);
     expect(outcomes(await send('before'))).toEqual(['sent']);
     return { proxy, topic, send };
   }
@@ -193,7 +193,7 @@ test('an idle producer sets no timer, prints no warning and lets the process end
     import { KafkaProducer } from '${new URL('../../../shared/adapters/kafka/producer.ts', import.meta.url)}';
     process.on('warning', ({ name }) => name.startsWith('Timeout') && console.log(name));
     const message = { topic: '${await newTopic()}', key: null, value: null, headers: [] };
-    const [{ status }] = await new KafkaProducer({ brokers: ['${rig().brokers}'] }).send([message], ${PATIENCE_MS});
+    const [{ status }] = await new KafkaProducer({ brokers: ['${rig().brokers}'] }).send([message], ${WAIT_MS});
     globalThis.setTimeout = () => console.log('timer');
     await delay(100);
     console.log(status);`;

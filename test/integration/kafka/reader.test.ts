@@ -3,7 +3,7 @@ import { KafkaProducer } from '../../../shared/adapters/kafka/producer.js';
 import { KafkaReader } from '../../../shared/adapters/kafka/reader.js';
 import { toStoredHeaders } from '../../../shared/record/source.js';
 import { deleteRecords, kafkaClient, kcat, plaintextConnection, uniqueName } from '../rig/index.js';
-import { closing, message, newTopic, PATIENCE_MS, readPartition, valuesOf } from './support.js';
+import { closing, message, newTopic, readPartition, valuesOf, WAIT_MS } from './support.js';
 
 const newReader = () => closing(new KafkaReader(plaintextConnection()));
 const LINES = Array.from({ length: 1500 }, (_, index) => `line ${index} `.padEnd(100, 'compressible '));
@@ -39,7 +39,7 @@ test('gives binary keys, null values and ordered headers back as they were writt
   ];
   await closing(new KafkaProducer(plaintextConnection())).send(
     [message(topic, null, { key, headers })],
-    PATIENCE_MS,
+    WAIT_MS,
   );
 
   expect(await readPartition(newReader(), topic)).toMatchObject([
@@ -71,7 +71,7 @@ test('reads only committed records, and moves past the markers to the end', asyn
 
   await open.abort();
   await expect
-    .poll(() => reader.read(topic, 0, '6'), { timeout: PATIENCE_MS })
+    .poll(() => reader.read(topic, 0, '6'), { timeout: WAIT_MS })
     .toEqual({ records: [], next: '8' });
 });
 

@@ -15,13 +15,13 @@ import {
   secureConnection,
 } from '../rig/index.js';
 import { startMskIamFake } from '../rig/msk-iam-fake.js';
-import { closing, message, newTopic, PATIENCE_MS } from './support.js';
+import { closing, message, newTopic, WAIT_MS } from './support.js';
 
 const { listeners, user, client, rootCa } = rig().kafka;
 
 async function sendThrough(connection) {
   const topic = await newTopic();
-  const [result] = await closing(new KafkaProducer(connection)).send([message(topic, 'hello')], PATIENCE_MS);
+  const [result] = await closing(new KafkaProducer(connection)).send([message(topic, 'hello')], WAIT_MS);
   return result.status === 'sent' ? (await readTopic(topic))[0].payload : result.error;
 }
 
@@ -57,23 +57,23 @@ describe('the producer', () => {
   });
 
   test.each(['scram', 'plain'] as const)(
-    'names a wrong %s password, and takes the mended secret',
+    'names a wrong %s password, and takes the corrected secret',
     async (kind) => {
       const connection = await secureConnection(kind, { ...user, password: 'not-the-one' });
       const producer = closing(new KafkaProducer(connection));
       const messages = [message(await newTopic(), 'hello')];
 
-      const [{ status, error }] = await producer.send(messages, PATIENCE_MS);
+      const [{ status, error }] = await producer.send(messages, WAIT_MS);
       expect([status, error.code]).toEqual(['unknown', 'KAFKA_CREDENTIALS']);
       expect(error.message).toContain('wrong user name or password');
       expect(error.message).not.toContain('not-the-one');
 
-      const mend = new PutSecretValueCommand({
+      const correct = new PutSecretValueCommand({
         SecretId: connection.auth.secretArn,
         SecretString: JSON.stringify(user),
       });
-      await new SecretsManagerClient({ endpoint: rig().ministack }).send(mend);
-      expect(await producer.send(messages, PATIENCE_MS)).toEqual([{ status: 'sent' }]);
+      await new SecretsManagerClient({ endpoint: rig().ministack }).send(correct);
+      expect(await producer.send(messages, WAIT_MS)).toEqual([{ status: 'sent' }]);
     },
   );
 

@@ -4,7 +4,7 @@ import type { OutgoingMessage, TopicReader } from '../../../shared/ports.js';
 import type { Source } from '../../../shared/record/source.js';
 import { createTopic, rig, uniqueName, withAdmin } from '../rig/index.js';
 
-export const PATIENCE_MS = 60_000;
+export const WAIT_MS = 60_000;
 
 export function closing<T extends { close(): unknown }>(resource: T): T {
   onTestFinished(async () => void (await resource.close()));
@@ -64,3 +64,4 @@ export async function allowOnly(
     while ((await admin.describeAcls(acl)).resources.length === 0);
   });
 }
+export const PATIENCE_MS = WAIT_MS;

@@ -65,22 +65,22 @@ export async function startMskIamFake(options: {
     const broker = connect(brokerPort, LOOPBACK);
     for (const socket of [client, broker]) sockets.push(socket.on('error', () => client.destroy()));
     let isAdmitted = false;
-    const gate = kafkaFrames((frame) => {
+    const authenticator = kafkaFrames((frame) => {
       const api = frame.readInt16BE(4);
       if (api === API.saslHandshake) client.write(answer(frame, int(2, 0), int(4, 1), string('OAUTHBEARER')));
       else if (api === API.saslAuthenticate) {
         const token = /auth=Bearer ([\w-]+)/.exec(frame.toString('latin1'))?.[1] ?? '';
         isAdmitted = isSignedBy(token, options.secretKey, options.region);
         fake.admitted += Number(isAdmitted);
-        const verdict = isAdmitted
+        const outcome = isAdmitted
           ? [int(2, 0), int(2, -1)]
           : [int(2, SASL_AUTHENTICATION_FAILED), string('Access denied')];
-        client.write(answer(frame, ...verdict, int(4, 0), int(4, 0), int(4, options.sessionMs ?? 0)));
+        client.write(answer(frame, ...outcome, int(4, 0), int(4, 0), int(4, options.sessionMs ?? 0)));
       } else if (isAdmitted || api === API.apiVersions) return frame;
       else client.destroy();
       return null;
     });
-    client.pipe(gate).pipe(broker).pipe(advertising(brokerPort, port)).pipe(client);
+    client.pipe(authenticator).pipe(broker).pipe(advertising(brokerPort, port)).pipe(client);
   });
   const port = await listen(server);
   const fake: MskIamFake = {

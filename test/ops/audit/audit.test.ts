@@ -48,17 +48,17 @@ function audited(options: object = {}) {
       next: String(+from + PAGE),
     }),
   };
-  const world = {
+  const deps = {
     ...rig.lambda.runtime,
     queueDepth: () => rig.queue.depth(),
     kafka: { dlq: {}, reader, producer: rig.producer },
   };
-  return { ...rig, retention, audit: (more = {}) => audit(world, { repair: false, ...more }) };
+  return { ...rig, retention, audit: (more = {}) => audit(deps, { repair: false, ...more }) };
 }
 
 const found = ({ imbalances }: any) => imbalances.map(({ kind, id, repaired }: any) => [kind, id, repaired]);
 
-test('balances when every letter is in both sinks, duplicates or not', async () => {
+test('balances when every dead letter is in both sinks, duplicates or not', async () => {
   const rig = audited();
   const event = rig.batch(many(7, () => ({})));
   await rig.lambda.invoke(event);
@@ -86,7 +86,7 @@ test('names the ids of a removed object, and repair restores them whole, a large
   expect(found(await rig.audit())).toEqual([]);
 });
 
-test('repair finishes a write to the topic that could not even be owed, and says when it cannot', async () => {
+test('repair finishes a write to the topic that could not even be deferred, and says when it cannot', async () => {
   const rig = audited();
   rig.down.add('producer').add('queue');
   await rig.invoke([{}]);
@@ -122,7 +122,7 @@ test("neither the topic's retention nor a write that came late is an imbalance",
   });
 });
 
-test('finds a parked key with no retry waiting, and repair releases it', async () => {
+test('finds a blocked key with no retry waiting, and repair releases it', async () => {
   const process = ({ offset }: any) => (offset === '0' ? Promise.reject(refusedConnection()) : undefined);
   const rig = audited({ ordering: 'key', process });
   await rig.invoke([{ key: 'a' }]);

@@ -1,7 +1,7 @@
 import type { DlqSettings } from '../../envelope/dlq-topics.js';
 import type { Ports, Producer, TopicReader } from '../../ports.js';
 
-export interface AuditWorld extends Pick<Ports, 'archive' | 'state' | 'clock'> {
+export interface AuditDependencies extends Pick<Ports, 'archive' | 'state' | 'clock'> {
   pipeline: string;
   queueDepth(): Promise<number>;
   /** Null for a local archive, which has no DLQ topic. */
@@ -25,7 +25,7 @@ export const IMBALANCES = [
 
 export interface Imbalance {
   kind: (typeof IMBALANCES)[number];
-  /** A dead letter's id, a parked key's name, or an object's key. */
+  /** A dead letter's id, a blocked key's name, or an object's key. */
   id: string;
   detail: string;
   repaired: boolean;

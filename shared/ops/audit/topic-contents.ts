@@ -10,7 +10,7 @@ export interface Position {
   offset: string;
 }
 
-export interface TopicLetters {
+export interface TopicContents {
   /** Where each id was first seen, and when that was written. */
   found: Map<string, Position & { timestamp: number }>;
   /** The topic's retention has removed messages, which may be from as late as this. */
@@ -31,14 +31,14 @@ async function* messagesOf(
   }
 }
 
-/** A letter is written at or after its failure, so every one that failed since `from` is found. */
-export async function readTopicLetters(
+/** A dead letter is written at or after its failure, so every one that failed since `from` is found. */
+export async function readTopicContents(
   reader: TopicReader,
   topics: readonly string[],
   from: number | undefined,
   now: number,
-): Promise<TopicLetters> {
-  const letters: TopicLetters = { found: new Map(), holdsSince: Number.NEGATIVE_INFINITY };
+): Promise<TopicContents> {
+  const letters: TopicContents = { found: new Map(), holdsSince: Number.NEGATIVE_INFINITY };
   for (const topic of topics) {
     const partitions = await reader.partitions(topic);
     if (!partitions) {
