@@ -13,11 +13,21 @@ export interface DecodeContext {
   readonly attempt?: number;
 }
 
+export interface EncodeContext {
+  readonly part: 'key' | 'value';
+  /** The topic that the bytes are for. */
+  readonly topic: string;
+  /** Which try at the record this is. Default: 1. */
+  readonly attempt?: number;
+}
+
 /**
- * Turns the bytes of a key or value into what `process` sees. It is never called for a null key or value.
+ * Turns the bytes of a key or value into what `process` sees, and what `publish` is given into bytes. Neither
+ * function is called for a null key or value.
  *
  * `decode` throws `DecodeError` or `ValidationError` for a bad record, and `RetryableError` when something that
- * it depends on is down. Anything else that it throws counts as a `DecodeError`, unless it is a known passing fault.
+ * it depends on is down. Anything else that it throws counts as a `DecodeError`, unless it is a known transient error.
+ * `encode` throws `RetryableError` likewise, and anything else for a value that does not fit.
  *
  * @example
  * const uint32: Format<number> = { name: 'uint32', decode: (bytes) => bytes.readUInt32BE() };
@@ -25,4 +35,5 @@ export interface DecodeContext {
 export interface Format<T> {
   readonly name: string;
   decode(bytes: Buffer, context: DecodeContext): T | typeof FILTERED | Promise<T | typeof FILTERED>;
+  encode?(value: T, context: EncodeContext): Uint8Array | Promise<Uint8Array>;
 }

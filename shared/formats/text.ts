@@ -1,7 +1,8 @@
 import { DecodeError } from '../failure/errors.js';
+import { Fault } from './binary/fault.js';
 import type { Format } from './format.js';
 import { plainlyNot } from './sniff.js';
-import { firstInvalidByte, notUtf8Message, strictUtf8, withoutByteOrderMark } from './utf8.js';
+import { firstInvalidByte, notUtf8Message, strictUtf8, wellFormed, withoutByteOrderMark } from './utf8.js';
 
 export function decodeText(bytes: Buffer): string {
   const decoded = strictUtf8(bytes);
@@ -11,11 +12,19 @@ export function decodeText(bytes: Buffer): string {
   throw new DecodeError(message, { location: { byte } });
 }
 
+export function encodeText(value: unknown): Buffer {
+  try {
+    return Buffer.from(wellFormed(value));
+  } catch (caught) {
+    throw Fault.toEncodeError(caught);
+  }
+}
+
 /**
  * UTF-8 text, without a leading byte-order mark. Other bytes fail the record.
  *
  * @example consumer({ value: text(), process: (record) => console.log(record.value.length) });
  */
 export function text(): Format<string> {
-  return { name: 'text', decode: decodeText };
+  return { name: 'text', decode: decodeText, encode: encodeText };
 }

@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { Fault, misfit } from './binary/fault.js';
 
 const BYTE_ORDER_MARK = 0xfeff;
 const REPLACEMENT = '\ufffd';
@@ -9,6 +10,15 @@ export function strictUtf8(bytes: Buffer, start = 0, end = bytes.length): string
   const text = bytes.toString(undefined, start, end);
   // Node writes U+FFFD for bad bytes, and searching one-byte text for it takes no time at all.
   return text.includes(REPLACEMENT) && !isUtf8(bytes.subarray(start, end)) ? null : text;
+}
+
+const LONE_SURROGATE = /\p{Surrogate}/u;
+
+/** Text that UTF-8 can hold. Node would write U+FFFD for half of a surrogate pair. Throws `Fault`. */
+export function wellFormed(value: unknown): string {
+  if (typeof value !== 'string') throw misfit('a string', value);
+  if (LONE_SURROGATE.test(value)) throw new Fault('the text holds half of a surrogate pair');
+  return value;
 }
 
 export function withoutByteOrderMark(text: string): string {

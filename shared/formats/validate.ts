@@ -59,7 +59,7 @@ function standardOf<T>(schema: Schema<T>, option: string): Schema<T>['~standard'
 }
 
 /** A function that gives the schema's output or throws. It returns a promise only when the schema does. */
-export function validator<T>(schema: Schema<T>, option: string): (value: unknown) => T | Promise<T> {
+function validator<T>(schema: Schema<T>, option: string): (value: unknown) => T | Promise<T> {
   const standard = standardOf(schema, option);
   return (value) => {
     const result = standard.validate(value);
@@ -74,15 +74,29 @@ export function andThen<A, B>(value: A | Promise<A>, next: (value: A) => B | Pro
 
 function checked<T>(format: Format<unknown>, validate: (value: unknown) => T | Promise<T>): Format<T> {
   const check = (value: unknown) => (value === FILTERED ? FILTERED : validate(value));
+  const decode: Format<T>['decode'] = (bytes, context) =>
+    andThen<unknown, T | typeof FILTERED>(format.decode(bytes, context), check);
+  const encode = format.encode?.bind(format);
   return {
     name: format.name,
-    decode: (bytes, context) => andThen<unknown, T | typeof FILTERED>(format.decode(bytes, context), check),
+    decode,
+    // A schema may transform its input, so it judges the value as a consumer would read it, not as it was given.
+    ...(encode && {
+      encode: (value, context) =>
+        andThen(encode(value, context), (bytes) =>
+          andThen(decode(bytes as Buffer, { ...context, headers: [], schemaMetadata: null }), () => bytes),
+        ),
+    }),
   };
 }
 
 /** The format with its `validate` option applied. Without a schema, `T` is the caller's word. */
-export function validated<T>(format: Format<unknown>, schema: Schema<T> | undefined): Format<T> {
-  return schema === undefined ? (format as Format<T>) : checked(format, validator(schema, 'validate'));
+export function validated<T>(
+  format: Format<unknown>,
+  schema: Schema<T> | undefined,
+  option = 'validate',
+): Format<T> {
+  return schema === undefined ? (format as Format<T>) : checked(format, validator(schema, option));
 }
 
 /** What a format that gives a list gives, under a schema for the list or for one item. */

@@ -22,6 +22,16 @@ export function quotedByte(byte: number): string {
   return quoted(printable ? String.fromCharCode(byte) : `0x${byte.toString(16).padStart(2, '0')}`);
 }
 
+/** What kind of value this is, without its content. */
+export function kindText(value: unknown): string {
+  if (value === undefined) return 'nothing';
+  if (value === null) return 'null';
+  if (typeof value !== 'object') return `a ${typeof value}`;
+  if (value instanceof Uint8Array) return 'bytes';
+  const kind = Object.prototype.toString.call(value).slice('[object '.length, -1);
+  return kind === 'Object' || kind === 'Array' ? `an ${kind.toLowerCase()}` : `a ${kind}`;
+}
+
 const FIELD_NAME = /^[A-Za-z_$][\w$]{0,63}$/;
 
 /** `items[2].price` */

@@ -1,7 +1,7 @@
-import { DecodeError } from '../../failure/errors.js';
-import { type Path, pathText } from '../wording.js';
+import { DecodeError, ValidationError } from '../../failure/errors.js';
+import { atPath, kindText, type Path, pathText } from '../wording.js';
 
-/** Thrown inside a binary reader. Each level that it passes adds to its path, so healthy reads keep none. */
+/** Thrown inside a reader or writer. Each level that it passes adds to its path, so healthy values need none. */
 export class Fault {
   private readonly reversedPath: Path = [];
 
@@ -29,4 +29,17 @@ export class Fault {
       location: { path, ...(byte !== undefined && { byte }) },
     });
   }
+
+  /** What an encoder throws for `caught`. */
+  static toEncodeError(caught: unknown): unknown {
+    if (caught instanceof RangeError) return new ValidationError('The value is too deep or large to write');
+    if (!(caught instanceof Fault)) return caught;
+    const path = caught.reversedPath.toReversed();
+    return new ValidationError(atPath(path, caught.problem), { location: { path } });
+  }
+}
+
+/** For a writer that is given the wrong kind of value. */
+export function misfit(expected: string, value: unknown): Fault {
+  return new Fault(`expected ${expected}, found ${kindText(value)}`);
 }

@@ -1,0 +1,49 @@
+/** `JSON.stringify` refuses a bigint, and silently writes NaN as null and a Map as `{}`. This does neither. */
+import { Fault, misfit } from './binary/fault.js';
+import { MAX_DEPTH } from './limits.js';
+import { isPlainObject } from './objects.js';
+
+function numberText(number: number): string {
+  if (!Number.isFinite(number)) throw new Fault(`JSON has no ${number}`);
+  // As plain digits, such a double would be read back as an exact integer.
+  if (Math.abs(number) > Number.MAX_SAFE_INTEGER) return number.toExponential();
+  return Object.is(number, -0) ? '-0.0' : `${number}`;
+}
+
+function containerText(container: object, depth: number): string {
+  if (depth > MAX_DEPTH) throw new Fault(`nests deeper than ${MAX_DEPTH} levels, or holds itself`);
+  const isArray = Array.isArray(container);
+  if (!isArray && !isPlainObject(container)) throw misfit('a JSON value', container);
+  let text = '';
+  for (const key of isArray ? container.keys() : Object.keys(container)) {
+    const member = (container as Record<string | number, unknown>)[key];
+    if (member === undefined && !isArray) continue;
+    try {
+      text += `${text && ','}${isArray ? '' : `${JSON.stringify(key)}:`}${jsonText(member, depth)}`;
+    } catch (caught) {
+      throw Fault.within(caught, key);
+    }
+  }
+  return isArray ? `[${text}]` : `{${text}}`;
+}
+
+/** Throws `Fault`. */
+export function jsonText(value: unknown, depth = 0): string {
+  if (typeof value === 'string') return JSON.stringify(value);
+  if (typeof value === 'number') return numberText(value);
+  if (typeof value === 'bigint' || typeof value === 'boolean' || value === null) return `${value}`;
+  if (typeof value !== 'object' || value instanceof Uint8Array) throw misfit('a JSON value', value);
+  const { toJSON } = value as { toJSON?: unknown };
+  if (typeof toJSON !== 'function') return containerText(value, depth + 1);
+  if (value instanceof Date && Number.isNaN(value.getTime())) throw new Fault('is an invalid Date');
+  const json: unknown = toJSON.call(value);
+  return typeof json === 'object' && json !== null ? containerText(json, depth + 1) : jsonText(json, depth);
+}
+
+export function encodeJson(value: unknown): Buffer {
+  try {
+    return Buffer.from(jsonText(value));
+  } catch (caught) {
+    throw Fault.toEncodeError(caught);
+  }
+}
