@@ -1,4 +1,4 @@
-/** Reads what Avro and Protobuf have in common. No length or count is trusted, and no value is rounded. */
+/** Reads what Avro, Protobuf and Kafka's record batches have in common. No length or count is trusted, and no value is rounded. */
 import { BUFFER_COST, MAX_DEPTH, MAX_VALUES, MAX_VALUES_PER_BYTE, SHARED_TEXT_MAX_BYTES } from '../limits.js';
 import { firstInvalidByte, strictUtf8 } from '../utf8.js';
 import { Fault } from './fault.js';
