@@ -33,13 +33,16 @@ function idOf({ partition, offset, timestamp, key, value }: Produced) {
   return hash.digest('hex');
 }
 
-function gather<T>(items: Iterable<T>, nameOf: (item: T) => string) {
+export function gather<T>(items: Iterable<T>, nameOf: (item: T) => string) {
   const groups = new Map<string, T[]>();
-  for (const item of items) groups.set(nameOf(item), [...(groups.get(nameOf(item)) ?? []), item]);
+  for (const item of items) {
+    const name = nameOf(item);
+    if (!groups.get(name)?.push(item)) groups.set(name, [item]);
+  }
   return (name: string) => groups.get(name) ?? [];
 }
 
-const nameOfLetter = ({ source }: any) => `${source.partition}@${source.offset}`;
+export const nameOfLetter = ({ source }: any) => `${source.partition}@${source.offset}`;
 
 export function lettersIn(archive: History['archive'], area: string): any[] {
   return [...archive]
@@ -58,6 +61,7 @@ class Checker {
   readonly resolvedIds: Set<string>;
   /** Outputs in the order in which the broker took them. */
   readonly outputs: { name: string; isReplay: boolean }[];
+  readonly outputsOf: (name: string) => { isReplay: boolean }[];
 
   constructor(history: History) {
     this.history = history;
@@ -70,6 +74,7 @@ class Checker {
         .map(({ value }) => JSON.parse(String(value)));
     this.onTopic = new Set(on('orders.dlq').map((letter) => letter.id));
     this.outputs = on('results');
+    this.outputsOf = gather(this.outputs, (output) => output.name);
     const resolved = lettersIn(history.archive, 'ledger').filter(({ event }) => event === 'resolved');
     this.resolvedIds = new Set(resolved.map(({ id }) => id));
   }
@@ -80,7 +85,7 @@ class Checker {
 
   isDone(name: string, isReplay: boolean) {
     return this.history.publishes
-      ? this.outputs.some((output) => output.name === name && output.isReplay === isReplay)
+      ? this.outputsOf(name).some((output) => output.isReplay === isReplay)
       : this.callsOf(name).some((call) => call.result === 'succeeded' && call.isReplay === isReplay);
   }
 

@@ -37,22 +37,30 @@ export function scriptedHandler(world: World) {
         result: 'unfinished',
         isReplay,
         isIntact: isIntact(name, record.raw),
+        via: (context.lambda as any).via,
+        at: world.time.now,
         ended: 0,
       };
       world.calls.push(call);
 
       const end = (result: Call['result'], error?: Error) => {
-        Object.assign(call, { result, ended: ++ended });
+        Object.assign(call, { result, at: world.time.now, ended: ++ended });
         if (error) throw error;
       };
       const act = () => {
+        const outage = world.outageOf('dependency');
+        const isDown = outage !== undefined && world.dice.chance(outage.share ?? 1);
+        if (isDown && outage.kills) {
+          process.die(true);
+          return NEVER;
+        }
+        if (world.outageOf('code')) end('threw', new TypeError('order.lines is not iterable'));
         if (nature === 'exits') process.die(false);
         if (nature === 'loops') process.freeze();
         if (nature === 'exits' || nature === 'loops') return NEVER;
         const failsNow = nature === 'flaky' && (failures.get(name) ?? 0) < fails;
         if (failsNow) failures.set(name, (failures.get(name) ?? 0) + 1);
-        if (failsNow || nature === 'never-passes' || world.outageOf('dependency'))
-          end('failed', refusedConnection());
+        if (failsNow || nature === 'never-passes' || isDown) end('failed', refusedConnection());
         if (nature === 'refused' || (nature === 'refused-until-replayed' && !isReplay)) {
           end('refused', new BusinessRuleError('no'));
         }

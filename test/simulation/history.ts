@@ -35,6 +35,10 @@ export interface Call {
   isReplay: boolean;
   /** Whether the handler was given the bytes that were produced. */
   isIntact: boolean;
+  /** Which function made the call. */
+  via: 'kafka' | 'queue';
+  /** When it ended, in epoch milliseconds. */
+  at: number;
   /** Calls are numbered as they end. */
   ended: number;
 }
@@ -57,6 +61,7 @@ export interface History {
   redriven: string[];
   /** The function said that it had archived dead letters which the DLQ topic would not get. */
   admittedGap: boolean;
+  cost: { messages: number; invocations: number; tableWrites: number };
   /** What is left when everything should have finished. */
   left: { uncommitted: number; queued: number; parkedKeys: number };
 }

@@ -26,17 +26,19 @@ class Sandbox {
     this.#handler = handler;
   }
 
-  async invoke(event: unknown, names: string[]): Promise<Result> {
+  async invoke(event: object, names: string[]): Promise<Result> {
     const world = this.#world;
     if (!this.#process?.isRunning || this.#process.runtime.codeVersion !== world.codeVersion) {
       await world.time.sleep(RESTART);
       this.#process = new Process(world);
     }
     const process = this.#process;
+    world.cost.invocations++;
     const deadline = world.time.now + world.scenario.functionTimeout;
     const context = {
       [RUNTIME]: process.runtime,
       process,
+      via: 'Records' in event ? 'queue' : 'kafka',
       awsRequestId: `request-${world.dice.random()}`,
       getRemainingTimeInMillis: () => deadline - world.time.now,
     };

@@ -17,6 +17,10 @@ export class Process {
     this.#world = world;
     const { archive, queue, state, time } = world;
     const call = this.#call.bind(this);
+    const write = <T>(effect: () => Promise<T>) => {
+      world.cost.tableWrites++;
+      return call('state', effect);
+    };
     const list = (service: Service, items: () => AsyncIterable<any>) => ({
       async *[Symbol.asyncIterator]() {
         yield* await call(service, async () => {
@@ -50,8 +54,8 @@ export class Process {
       },
       state: {
         get: (keys) => call('state', () => state.get(keys)),
-        put: (key, value, options) => call('state', () => state.put(key, value, options)),
-        delete: (key, options) => call('state', () => state.delete(key, options)),
+        put: (key, value, options) => write(() => state.put(key, value, options)),
+        delete: (key, options) => write(() => state.delete(key, options)),
         list: (group) => list('state', () => state.list(group)),
       },
       producer: { send: (messages, timeoutMs) => this.#produce(messages, timeoutMs) },
@@ -112,6 +116,7 @@ export class Process {
     const world = this.#world;
     const dropped = entries.filter(() => world.strikes('failedEntry'));
     const taken = entries.filter((entry) => !dropped.includes(entry));
+    world.cost.messages += taken.length;
     const late = (entry: QueueEntry) =>
       entry.delaySeconds <= 870 && world.strikes('lateDelivery')
         ? { ...entry, delaySeconds: entry.delaySeconds + world.dice.between(1, 30) }

@@ -7,7 +7,8 @@ export const SECOND = 1000;
 export const MINUTE = 60 * SECOND;
 
 export const SERVICES = ['archive', 'queue', 'broker', 'state', 'dependency', 'start-up'] as const;
-export type Service = (typeof SERVICES)[number];
+/** While `code` is down, the handler throws a `TypeError` on every record. */
+export type Service = (typeof SERVICES)[number] | 'code';
 
 /** Times are milliseconds from the start. */
 export interface Outage {
@@ -16,6 +17,9 @@ export interface Outage {
   to: number;
   /** It gives no answer, rather than refuse at once. */
   hangs?: boolean;
+  /** Of the dependency only: the share of calls that fail (default: all), and whether its client kills the process. */
+  share?: number;
+  kills?: boolean;
 }
 
 export interface Faults {
@@ -44,7 +48,9 @@ export interface Scenario {
   batchSize: number;
   /** A redelivery may be cut elsewhere. */
   variesBatches: boolean;
+  /** Processes of the consumer, each with its own partitions, and of the retry function. */
   pollers: number;
+  retryProcesses: number;
   faults: Faults;
 }
 
@@ -115,6 +121,7 @@ export function scenarioOf(plans: RecordPlan[], changes: Partial<Scenario> = {})
     batchSize: 500,
     variesBatches: false,
     pollers: 1,
+    retryProcesses: 2,
     faults: NO_FAULTS,
     ...changes,
   };

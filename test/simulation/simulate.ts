@@ -13,7 +13,6 @@ const DAY = 24 * 60 * MINUTE;
 const TIME_TO_FINISH = 10 * DAY;
 const EVENTS_TO_FINISH = 100_000;
 const EVENTS_PER_RECORD = 100;
-const RETRY_SANDBOXES = 2;
 const DEFAULT_RETRIES = 5;
 
 export async function simulate(scenario: Scenario): Promise<{ history: History; world: World }> {
@@ -31,7 +30,7 @@ export async function simulate(scenario: Scenario): Promise<{ history: History; 
       progress,
     );
   }
-  for (let sandbox = 0; sandbox < RETRY_SANDBOXES; sandbox++) pollQueue(world, handler);
+  for (let sandbox = 0; sandbox < scenario.retryProcesses; sandbox++) pollQueue(world, handler);
   for (const at of faults.replays) time.after(at, () => replayEverything(world, true));
   await time.run(time.now + TIME_TO_FINISH, mostEvents);
 
@@ -57,6 +56,7 @@ export async function simulate(scenario: Scenario): Promise<{ history: History; 
     killedWith: world.killedWith,
     redriven: world.redriven,
     admittedGap: world.logs.some(({ message }) => message?.includes('dlq audit --repair')),
+    cost: world.cost,
     left: { uncommitted: progress.left, queued: world.queue.messages.length, parkedKeys },
   };
   return { history, world };

@@ -26,6 +26,7 @@ export class World {
   readonly killedWith: string[] = [];
   readonly redriven: string[] = [];
   readonly logs: any[] = [];
+  readonly cost = { messages: 0, invocations: 0, tableWrites: 0 };
   deaths = 0;
 
   constructor(scenario: Scenario) {

@@ -1,0 +1,28 @@
+/** How a run treated its good records, and what it cost. Times are milliseconds. */
+import { gather, lettersIn, nameOfLetter } from './checker.js';
+import type { History } from './history.js';
+
+export function figuresOf({ produced, calls, archive, cost }: History) {
+  const lettersOf = gather(lettersIn(archive, 'dead-letters'), nameOfLetter);
+  const successes = calls.filter((call) => call.result === 'succeeded');
+  const successesOf = gather(successes, (call) => call.name);
+  const good = produced.filter((record) => record.nature === 'good');
+  const done = good.flatMap(({ name, at }) => {
+    const [success] = successesOf(name);
+    return success ? [{ arrivedAt: at, doneAt: success.at, via: success.via }] : [];
+  });
+  return {
+    records: produced.length,
+    goodDeadLettered: good.filter(({ name }) => lettersOf(name).length > 0).length,
+    goodThroughQueue: done.filter(({ via }) => via === 'queue').length,
+    calls: calls.length,
+    successes: successes.length,
+    ...cost,
+    /** The longest wait of a good record, counted from its arrival or from `time`, whichever is later. */
+    longestWaitAfter: (time: number) =>
+      done.reduce((most, { arrivedAt, doneAt }) => Math.max(most, doneAt - Math.max(arrivedAt, time)), 0),
+    /** Of the first good record to be done at or after `time`. */
+    firstDoneAfter: (time: number) =>
+      done.reduce((first, { doneAt }) => (doneAt >= time ? Math.min(first, doneAt - time) : first), Infinity),
+  };
+}
