@@ -12,6 +12,7 @@ import { parseRequest, type ReplayInput, type ReplayRequest } from './request.js
 import { Progress } from './state/progress.js';
 import {
   findRun,
+  finishedGroups,
   hasEnded,
   lastAttempt,
   type ReplayRun,
@@ -97,6 +98,7 @@ export class Replays {
     return statusOf(run, {
       result,
       reason: (await progress.stopOrder())?.reason,
+      inHandler: await progress.inHandler(),
       isAlive: isAlive || resumedMeanwhile,
     });
   }
@@ -140,8 +142,9 @@ export class Replays {
       as: 'failed',
       reason: 'It was interrupted before it could report.',
     });
-    const { request, fix, attempts } = await readRun(this.#world.archive, id);
-    await this.#launch({ id, request, fix, attempts }, by, runner);
+    const run = await readRun(this.#world.archive, id);
+    const earlierGroups = [...(run.plan?.groups ?? []), ...finishedGroups(run)];
+    await this.#launch({ ...run, earlierGroups }, by, runner);
   }
 
   discard(selection: Selection, options: DiscardOptions): Promise<DiscardReport> {
@@ -157,7 +160,13 @@ export class Replays {
   }
 
   async #launch(
-    { id, request, fix, attempts }: Pick<ReplayRun, 'id' | 'request' | 'fix' | 'attempts'>,
+    {
+      id,
+      request,
+      fix,
+      attempts,
+      earlierGroups,
+    }: Pick<ReplayRun, 'id' | 'request' | 'fix' | 'attempts' | 'earlierGroups'>,
     by: string,
     runner: string,
   ): Promise<void> {
@@ -172,6 +181,7 @@ export class Replays {
       id,
       request,
       fix,
+      earlierGroups,
       attempts: [...attempts, attempt],
       phase: 'scheduled',
       phaseSince: now,

@@ -4,10 +4,12 @@ import { systemClock } from '../../../shared/adapters/local/clocks.js';
 import { LocalLambda } from '../../../shared/adapters/local/local-lambda.js';
 import { localReplayWorld } from '../../../shared/adapters/local/local-replay.js';
 import { messageOf } from '../../../shared/dlq-error.js';
+import { SECOND } from '../../../shared/limits.js';
 import type { Producer, TopicReader } from '../../../shared/ports.js';
 import { runInProcess } from '../../../shared/replay/drivers/in-process.js';
 import type { Launcher } from '../../../shared/replay/replays.js';
 import type { ReplayRequest } from '../../../shared/replay/request.js';
+import { Progress } from '../../../shared/replay/state/progress.js';
 import type { AttemptRef } from '../../../shared/replay/state/stored.js';
 import { usageError } from '../../errors.js';
 import { HandlerHost } from '../../host/handler-host.js';
@@ -23,10 +25,24 @@ export interface LocalSettings {
   broker?: { reader: TopicReader; producer: Producer };
 }
 
+/** After a cancel, the handler has this long to finish the records that it holds. One that hangs is then stopped. */
+const CANCEL_GRACE_MS = 5 * SECOND;
+
 const attemptName = ({ replay, attempt }: AttemptRef): string => `${replay}/${attempt}`;
 
 /** Attempts that run in this process, which may hold several launchers. */
 const running = new Set<string>();
+
+function stopAfterCancel(progress: Progress, host: HandlerHost): NodeJS.Timeout {
+  let waitedMs = 0;
+  const look = async (): Promise<void> => {
+    if (!(await progress.stopOrder())) return;
+    waitedMs += SECOND;
+    if (waitedMs === CANCEL_GRACE_MS) await host.close();
+  };
+  // If the state cannot be read, the replay's own next step says so.
+  return setInterval(() => look().catch(() => {}), SECOND);
+}
 
 export class LocalLauncher implements Launcher {
   readonly #target: LocalTarget;
@@ -110,10 +126,9 @@ export class LocalLauncher implements Launcher {
     const results = new ResultsProducer(pipeline, undefined);
     const lambda = new LocalLambda(host?.handler ?? (() => {}), { pipeline, archive, producer: results });
     const usesKeyOrdering = async (): Promise<boolean> => host?.details?.ordering === 'key';
-    await runInProcess(
-      localReplayWorld(lambda, { state, clock: systemClock, reader, producer, usesKeyOrdering }),
-      ref,
-    );
+    const world = localReplayWorld(lambda, { state, clock: systemClock, reader, producer, usesKeyOrdering });
+    const watching = host && stopAfterCancel(new Progress(world, ref), host);
+    await runInProcess(world, ref).finally(() => clearInterval(watching));
     if (results.published > 0) {
       this.#terminal.note(
         `The handler published ${plural(results.published, 'result')}. As in "dlq run", they went to no broker.`,

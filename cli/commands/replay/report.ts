@@ -142,7 +142,7 @@ export function printCounts(terminal: Terminal, status: ReplayStatus): void {
   if (heldBack > 0) terminal.print(`  ${status.ended ? 'held back' : 'open'}: ${heldBecause}`);
   if (skipped > 0) terminal.print(`  skipped: ${skippedBecause(status)}`);
   printFix(terminal, status, ['changed', 'dropped']);
-  printGroups(terminal, status.groups, false);
+  printGroups(terminal, [...status.groups, ...status.earlierGroups], false);
   printStale(terminal, status.stale);
 }
 

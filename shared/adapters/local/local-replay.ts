@@ -1,10 +1,11 @@
 /** A replay whose records run at once, through a handler in a `LocalLambda`. */
 import pLimit from 'p-limit';
-import { DlqError } from '../../dlq-error.js';
+import { DlqError, isDlqError } from '../../dlq-error.js';
 import { isReceiptGroup, readReceipts } from '../../ledger/receipts.js';
 import type { ReplayedRecord } from '../../pipeline/retry-queue/enqueue.js';
 import type { StateStore } from '../../ports.js';
 import { replayWorld } from '../../replay/drivers/runtime-world.js';
+import { Progress } from '../../replay/state/progress.js';
 import type { ReplayWorld } from '../../replay/world.js';
 import type { LocalLambda } from './local-lambda.js';
 
@@ -39,6 +40,17 @@ export function localReplayWorld(
 ): ReplayWorld {
   const world = replayWorld(lambda.runtime, { reader: own.reader, sourceTopics: [] });
   const inTurn = pLimit(1);
+  /** Gives the error if the handler was stopped halfway, as by a cancel. The outcomes so far still count. */
+  const run = ([first, ...others]: ReplayedRecord[]): Promise<DlqError | undefined> =>
+    new Progress(
+      { ...world, ...own },
+      { replay: first?.replay.id ?? '', attempt: first?.replay.seat?.[0] ?? 0 },
+    )
+      .whileInHandler(1 + others.length, () => lambda.drain())
+      .then(
+        () => undefined,
+        (error) => (isDlqError(error, 'HOST_CLOSED') ? error : Promise.reject(error)),
+      );
   return {
     ...world,
     ...own,
@@ -47,10 +59,11 @@ export function localReplayWorld(
     enqueue: (records, ordered) =>
       inTurn(async () => {
         const errors = await world.enqueue(records, ordered);
-        await lambda.drain();
+        const stopped = await run(records);
         const answered = await answeredSeats(lambda.runtime.state, records);
         return records.map(
-          ({ replay }, index) => errors[index] ?? (answered.has(replay.seat?.[2]) ? null : notRun()),
+          ({ replay }, index) =>
+            errors[index] ?? (answered.has(replay.seat?.[2]) ? null : (stopped ?? notRun())),
         );
       }),
     quarantine: (envelopes) =>

@@ -19,7 +19,13 @@ export interface StopOrder {
   reason: string;
 }
 
-export function controlKey({ replay, attempt }: AttemptRef, name: 'stop' | 'pace'): StateKey {
+export interface InHandler {
+  records: number;
+  /** Epoch milliseconds. */
+  since: number;
+}
+
+export function controlKey({ replay, attempt }: AttemptRef, name: 'stop' | 'pace' | 'in-handler'): StateKey {
   return { group: `replay-control/${replay}/${attempt}`, name };
 }
 
@@ -51,6 +57,19 @@ export class Progress {
   async stopOrder(): Promise<StopOrder | null> {
     const [item] = await this.#stores.state.get<StopOrder>([controlKey(this.#ref, 'stop')]);
     return item?.value ?? null;
+  }
+
+  /** Lets a status tell that a local handler is at work, which it would otherwise learn only from the outcomes. */
+  async whileInHandler<T>(records: number, work: () => Promise<T>): Promise<T> {
+    const { state, clock } = this.#stores;
+    const key = controlKey(this.#ref, 'in-handler');
+    await state.put(key, { records, since: clock.now() }, { expiresAt: expiry(this.#stores) });
+    return work().finally(() => state.delete(key));
+  }
+
+  async inHandler(): Promise<InHandler | undefined> {
+    const [item] = await this.#stores.state.get<InHandler>([controlKey(this.#ref, 'in-handler')]);
+    return item?.value;
   }
 
   /** Waits until a time, but only for as long as there is no order to stop. Gives the order if there is one. */

@@ -102,6 +102,8 @@ export interface ReplayRun {
   id: string;
   request: ReplayRequest;
   fix?: FixSummary;
+  /** The causes of the attempts before the last, each as it was last planned. */
+  earlierGroups?: Group[];
   /** The first start, and each resume. The fields below belong to the last. */
   attempts: Attempt[];
   phase: Phase;
@@ -134,6 +136,12 @@ export function replayId(startedAt: number, unique: string): string {
 
 export function refOf(run: ReplayRun): AttemptRef {
   return { replay: run.id, attempt: run.attempts.length };
+}
+
+/** The causes that an earlier attempt dealt with, and of which the last one has nothing left to send. */
+export function finishedGroups({ earlierGroups = [], plan }: ReplayRun): Group[] {
+  const planned = new Set(plan?.groups.map(({ fingerprint }) => fingerprint));
+  return earlierGroups.filter(({ fingerprint }) => !planned.has(fingerprint));
 }
 
 export function lastAttempt(run: ReplayRun): Attempt {

@@ -5,9 +5,11 @@ import { SECOND } from '../../limits.js';
 import type { ReplayRequest } from '../request.js';
 import { millisecondsFor } from '../send/pace.js';
 import { type MarkCounts, type ReplayCounts, replayCounts } from './marks.js';
+import type { InHandler } from './progress.js';
 import {
   type Attempt,
   type FixSummary,
+  finishedGroups,
   type Group,
   lastAttempt,
   type Phase,
@@ -48,6 +50,10 @@ export interface ReplayStatus extends Findings {
   reason?: string;
   /** Who started and who resumed it, and when. */
   attempts: Attempt[];
+  /** After a resume: the causes of earlier attempts that `groups` no longer holds. */
+  earlierGroups: Group[];
+  /** What a local handler is running now. These records count as not sent until it returns. */
+  inHandler?: InHandler;
   /** How many of `toSend` have been dealt with. */
   done: number;
   /** At the rate that was asked for; null without one, or once it has ended. */
@@ -102,7 +108,7 @@ export function dryRunOf(request: ReplayRequest, plan: PlanSummary, fix?: FixSum
 /** `live` holds what is known of a replay that has written no report. */
 export function statusOf(
   run: ReplayRun,
-  live?: { result?: ReplayRun['result']; reason?: string; isAlive: boolean },
+  live?: { result?: ReplayRun['result']; reason?: string; inHandler?: InHandler; isAlive: boolean },
 ): ReplayStatus {
   const plan = run.plan ?? NO_PLAN;
   const { marks = {}, problems = [] } = run.result ?? live?.result ?? {};
@@ -114,6 +120,8 @@ export function statusOf(
     ended,
     reason: lastAttempt(run).ended?.reason ?? live?.reason,
     ...findings(run.request, plan, marks, run.fix),
+    earlierGroups: finishedGroups(run),
+    inHandler: ended ? undefined : live?.inHandler,
     done,
     estimatedSeconds: ended ? null : secondsFor(run.request, done, plan.toSend),
     problems,
