@@ -149,3 +149,84 @@ export interface Ports {
   telemetry: Telemetry;
   witness: Witness;
 }
+
+export interface MappingStatus {
+  /** Creating, Enabling, Enabled, Disabling, Disabled, Updating or Deleting. */
+  state: string;
+  /** Such as `OK`, `No records processed`, or `PROBLEM: …`. A queue's mapping has none. */
+  lastResult: string | null;
+  /** Epoch milliseconds. */
+  modifiedAt: number | null;
+}
+
+/** Lambda's event source mappings. */
+export interface Mappings {
+  /** Null when there is no such mapping. */
+  get(id: string): Promise<MappingStatus | null>;
+  /** Starts the change. False where Lambda is busy with another one. */
+  setEnabled(id: string, enabled: boolean): Promise<boolean>;
+}
+
+/** Makes and removes the mappings of the topics that match a pipeline's `topicPattern`. */
+export interface TopicMappings {
+  /** Every Kafka mapping that calls the pipeline's consumer, whoever made it. */
+  list(): Promise<{ topic: string; groupId: string; mappingId: string }[]>;
+  /** Gives the new mapping's id. */
+  create(topic: string, groupId: string, enabled: boolean): Promise<string>;
+  /** Applies the pipeline's present settings. Like `delete`, false where Lambda is busy with another change. */
+  update(id: string): Promise<boolean>;
+  delete(id: string): Promise<boolean>;
+}
+
+/** An enabled rule that asks for no tag. The pipeline tags nothing, so other rules cover none of its objects. */
+export interface LifecycleRule {
+  prefix: string;
+  expiresInDays?: number | undefined;
+  storageClasses: string[];
+}
+
+export interface QueueFacts {
+  visible: number;
+  delayed: number;
+  inFlight: number;
+  hasRedrive: boolean;
+}
+
+export interface AlarmTopicFacts {
+  subscriptions: { protocol: string; confirmed: boolean }[];
+  keyId: string | null;
+  /** The access policy, as JSON. */
+  policy: string | null;
+}
+
+/** A security group's rule for TCP. Its peers are security groups' ids, IPv4 ranges and prefix lists' ids. */
+export interface FirewallRule {
+  fromPort: number;
+  toPort: number;
+  peers: string[];
+}
+
+/** What decides whether Lambda's poller reaches the brokers of an MSK cluster, whose network it shares. */
+export interface PollerFacts {
+  /** The ways in that the cluster offers, and the kind of secret that the mapping has. */
+  offered: ('mtls' | 'scram' | 'iam' | 'tls' | 'plaintext')[];
+  secret: 'mtls' | 'scram' | null;
+  securityGroupIds: string[];
+  subnetRanges: string[];
+  inbound: FirewallRule[];
+  outbound: FirewallRule[];
+}
+
+/** What `dlq doctor` and `dlq status` ask of AWS. It changes nothing, and passes AWS's errors on. */
+export interface Inspector {
+  lifecycleRules(bucket: string): Promise<LifecycleRule[]>;
+  queue(url: string): Promise<QueueFacts>;
+  tableStatus(table: string): Promise<string>;
+  /** Null where the function has none of its own. */
+  reservedConcurrency(functionName: string): Promise<number | null>;
+  alarmTopic(arn: string): Promise<AlarmTopicFacts>;
+  /** The names of the alarms that start with `prefix` and are firing. */
+  firingAlarms(prefix: string): Promise<string[]>;
+  /** Null where the mapping is gone, or does not read an MSK cluster. */
+  poller(mappingId: string): Promise<PollerFacts | null>;
+}
