@@ -2,7 +2,7 @@
 import { gunzipSync } from 'node:zlib';
 import { DlqError, messageOf } from '../dlq-error.js';
 import { type Envelope, isByRef, parseEnvelope } from '../envelope/envelope.js';
-import { OBJECT_MAX_BYTES } from '../replay/limits.js';
+import { OBJECT_MAX_BYTES } from './limits.js';
 
 const NEWLINE = 0x0a;
 

@@ -1,41 +1,43 @@
+/** Decides whether a failure is in a selection, for the commands, replays and the console alike. */
 import type { Envelope } from '../envelope/envelope.js';
+import { type EnvelopeTest, FILTER_LIST, type SummaryTest } from './filters.js';
 import type { Selection } from './selection.js';
+import { factsOf } from './summary.js';
 
-function among(wanted: readonly string[] | undefined): (value: string | null) => boolean {
-  const set = new Set<string | null>(wanted);
-  return wanted ? (value) => set.has(value) : () => true;
+export interface Matcher {
+  /** Reads only the fields that the selection filters on. A field that is left out passes. */
+  matchesSummary: SummaryTest;
+  /** A failure whose summary matches must still pass `matchesEnvelope`. */
+  needsEnvelope: boolean;
+  /** The whole answer. `decoded` is the record as its formats read it, for a search. */
+  matchesEnvelope: EnvelopeTest;
 }
 
-function beginningWith(prefixes: readonly string[] | undefined): (id: string) => boolean {
-  const set = new Set(prefixes);
-  const lengths = [...new Set(prefixes?.map((prefix) => prefix.length))];
-  return prefixes ? (id) => lengths.some((length) => set.has(id.slice(0, length))) : () => true;
+function windowTests({ from = -Infinity, to = Infinity, recordTime }: Selection): SummaryTest[] {
+  if (from === -Infinity && to === Infinity) return [];
+  const within = (time: number | undefined): boolean => time === undefined || (time >= from && time <= to);
+  if (recordTime) return [({ timestamp }) => within(timestamp)];
+  // The first failure counts too, so that a replay's window also finds what that replay quarantined.
+  return [(summary) => within(summary.failedAt) || within(summary.firstFailedAt ?? Number.NaN)];
 }
 
-export function matcher(selection: Selection): (envelope: Envelope) => boolean {
-  const { from = Number.NEGATIVE_INFINITY, to = Number.POSITIVE_INFINITY } = selection;
-  const within = (time: number): boolean => time >= from && time <= to;
-  const inWindow = (envelope: Envelope): boolean => {
-    if (selection.recordTime) return within(envelope.source.timestamp);
-    // So the window of a replay also finds what that replay quarantined.
-    return (
-      within(Date.parse(envelope.failed_at)) || within(Date.parse(envelope.replay?.first_failed_at ?? ''))
-    );
+export function matcher(selection: Selection): Matcher {
+  const summaryTests = windowTests(selection);
+  const envelopeTests: EnvelopeTest[] = [];
+  for (const [name, { onSummary, onEnvelope }] of FILTER_LIST) {
+    const values = selection[name];
+    if (values && onSummary) summaryTests.push(onSummary(values));
+    if (values && onEnvelope) envelopeTests.push(onEnvelope(values));
+  }
+  const matchesSummary: SummaryTest = (summary) => {
+    for (const test of summaryTests) if (!test(summary)) return false;
+    return true;
   };
-  const errorType = among(selection.errorTypes);
-  const tier = among(selection.tiers);
-  const fingerprint = among(selection.fingerprints);
-  const step = among(selection.steps);
-  const topic = among(selection.topics);
-  const key = among(selection.keys);
-  const id = beginningWith(selection.ids);
-  return (envelope) =>
-    errorType(envelope.error_type) &&
-    tier(envelope.tier) &&
-    fingerprint(envelope.fingerprint) &&
-    step(envelope.failed_step) &&
-    topic(envelope.source.topic) &&
-    key(envelope.source.key) &&
-    id(envelope.id) &&
-    inWindow(envelope);
+  return {
+    matchesSummary,
+    needsEnvelope: envelopeTests.length > 0,
+    matchesEnvelope: (envelope: Envelope, decoded?: string) =>
+      (summaryTests.length === 0 || matchesSummary(factsOf(envelope))) &&
+      envelopeTests.every((test) => test(envelope, decoded)),
+  };
 }

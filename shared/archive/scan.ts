@@ -63,7 +63,7 @@ export async function* scanFailures(
 ): AsyncIterable<SelectedRecord[]> {
   const { order = 'oldest', now = Date.now() } = options;
   const area = areaOf(selection);
-  const matches = matcher(selection);
+  const { matchesEnvelope: matches } = matcher(selection);
 
   function decode(fetched: Fetched): SelectedRecord[] {
     if ('error' in fetched) throw fetched.error;

@@ -1,29 +1,27 @@
 import { SECOND } from '../limits.js';
 import type { ReplayRequest } from '../replay/request.js';
-import { iso, type Selection } from './selection.js';
+import { FILTER_LIST, type Filter, inputsOf } from './filters.js';
+import { asFlag, iso, type Selection } from './selection.js';
 
-function keyFlag(base64: string): string[] {
-  const text = Buffer.from(base64, 'base64').toString();
-  const isPlain = Buffer.from(text).toString('base64') === base64 && !/\p{C}/u.test(text);
-  return isPlain ? ['--key', text] : ['--key-base64', base64];
+/** The first of the filter's options that can say the value. */
+function flagFor(filter: Filter, value: string): string[] {
+  for (const [field, { print }] of inputsOf(filter)) {
+    const text = print ? print(value) : value;
+    if (text !== null) return [asFlag(field), text];
+  }
+  return [];
 }
 
 /** The arguments that select the same records again. */
 export function selectionFlags(selection: Selection): string[] {
-  const each = (flag: string, values: readonly string[] = []): string[] =>
-    values.flatMap((value) => [flag, value]);
   return [
     ...(selection.from === undefined ? [] : ['--from', iso(selection.from)]),
     ...(selection.to === undefined ? [] : ['--to', iso(selection.to)]),
     ...(selection.recordTime ? ['--record-time'] : []),
     ...(selection.quarantined ? ['--quarantined'] : []),
-    ...each('--error-type', selection.errorTypes),
-    ...each('--tier', selection.tiers),
-    ...each('--fingerprint', selection.fingerprints),
-    ...each('--step', selection.steps),
-    ...each('--topic', selection.topics),
-    ...(selection.keys ?? []).flatMap(keyFlag),
-    ...each('--id', selection.ids),
+    ...FILTER_LIST.flatMap(([name, filter]) =>
+      (selection[name] ?? []).flatMap((value) => flagFor(filter, value)),
+    ),
   ];
 }
 

@@ -1,12 +1,19 @@
-/** Which dead letters a command is about. `list`, `top`, `replay` and the console all select through this. */
-import { closest } from 'fastest-levenshtein';
-import { DlqError } from '../dlq-error.js';
-import { ERROR_TYPES, type ErrorType, TIERS, type Tier } from '../failure/error-types.js';
-import { ID_PREFIX_MIN_CHARS } from '../replay/limits.js';
-import { type Edge, parseTime } from './time.js';
+/** Which dead letters a command is about: a window, an area, and the filters of `filters.ts`. */
+import {
+  FILTER_INPUTS,
+  FILTER_LIST,
+  type FilterInput,
+  type FilterInputName,
+  type FilterValues,
+  inputsOf,
+  wrongInput,
+} from './filters.js';
+import { namesDay, parseTime } from './time.js';
+
+export { parseId, wrongInput } from './filters.js';
 
 /** Plain JSON. Values of one filter are alternatives, and a record must pass every filter. */
-export interface Selection {
+export interface Selection extends FilterValues {
   /** Epoch milliseconds, both included. Left out, the window is open at that end. */
   from?: number;
   to?: number;
@@ -14,49 +21,23 @@ export interface Selection {
   recordTime?: boolean;
   /** Reads the quarantine in place of the dead letters. */
   quarantined?: boolean;
-  errorTypes?: ErrorType[];
-  tiers?: Tier[];
-  fingerprints?: string[];
-  steps?: string[];
-  topics?: string[];
-  /** In base64. */
-  keys?: string[];
-  /** Whole ids, or their beginnings. */
-  ids?: string[];
 }
 
-type Several = string | readonly string[];
-
 /** A selection as a person gives it: on the command line, in the console, or to the state machine. */
-export interface SelectionInput {
+export interface SelectionInput extends Partial<Record<FilterInputName, string | readonly string[]>> {
   from?: string | number;
   to?: string | number;
   recordTime?: boolean;
   quarantined?: boolean;
-  errorType?: Several;
-  tier?: Several;
-  fingerprint?: Several;
-  step?: Several;
-  topic?: Several;
-  key?: Several;
-  keyBase64?: Several;
-  id?: Several;
 }
 
-export const SELECTION_FIELDS = [
+export const SELECTION_FIELDS: readonly (keyof SelectionInput)[] = [
   'from',
   'to',
   'recordTime',
   'quarantined',
-  'errorType',
-  'tier',
-  'fingerprint',
-  'step',
-  'topic',
-  'key',
-  'keyBase64',
-  'id',
-] as const satisfies (keyof SelectionInput)[];
+  ...FILTER_INPUTS.map(([field]) => field),
+];
 
 /** What to call a field in an error. */
 export type Naming = (field: string) => string;
@@ -64,88 +45,49 @@ export const asFlag: Naming = (field) =>
   `--${field.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 export const asJsonField: Naming = (field) => `"${field}"`;
 
-export function wrongInput(message: string): DlqError {
-  return new DlqError('INVALID_OPTION', message);
-}
-
 export function parseSwitch(value: unknown, name: string): boolean | undefined {
   if (value === undefined || typeof value === 'boolean') return value;
   throw wrongInput(`${name} must be true or false.`);
 }
 
 /** An empty filter is refused: it would select everything, which an unset shell variable did not mean. */
-function texts(value: unknown, name: string): string[] {
-  const all = [value].flat();
-  if (all.length === 0 || all.some((item) => typeof item !== 'string')) {
+function parseValues(given: unknown, { isList, parse }: FilterInput, name: string): string[] {
+  const texts = [given].flat();
+  if (texts.length === 0 || !texts.every((text) => typeof text === 'string')) {
     throw wrongInput(`${name} must be text, or a list of at least one text.`);
   }
-  return all as string[];
+  const words = isList
+    ? texts.flatMap((text) => text.split(',').map((word) => word.trim())).filter(Boolean)
+    : texts;
+  if (words.length === 0) throw wrongInput(`${name} is empty. Give it a value, or leave it out.`);
+  return words.map((word) => parse(word, name));
 }
 
-function words(value: unknown, name: string): string[] {
-  const all = texts(value, name)
-    .flatMap((text) => text.split(',').map((word) => word.trim()))
-    .filter(Boolean);
-  if (all.length === 0) throw wrongInput(`${name} is empty. Give it a value, or leave it out.`);
-  return all;
+function parseFilters(input: SelectionInput, naming: Naming): FilterValues {
+  const filters = FILTER_LIST.map(([name, filter]) => {
+    const values = inputsOf(filter).flatMap(([field, how]) =>
+      input[field] === undefined ? [] : parseValues(input[field], how, naming(field)),
+    );
+    return [name, values.length > 0 ? values : undefined];
+  });
+  return Object.fromEntries(filters);
 }
 
-function oneOf<T extends string>(known: readonly T[], word: string, name: string): T {
-  const spelled = word.toUpperCase().replace(/[\s-]+/g, '_');
-  if (known.includes(spelled as T)) return spelled as T;
-  const nearest = known.find((real) => real.startsWith(spelled)) ?? closest(spelled.slice(0, 64), known);
-  throw wrongInput(
-    `${name} ${JSON.stringify(word)} is not one of ${known.join(', ')}. Did you mean ${nearest}?`,
-  );
-}
-
-function hex(word: string, name: string, fewest: number, most: number): string {
-  if (/^[0-9a-f]+$/i.test(word) && word.length >= fewest && word.length <= most) return word.toLowerCase();
-  const digits = fewest === most ? `${most}` : `${fewest} to ${most}`;
-  throw wrongInput(
-    `${name} ${JSON.stringify(word)} must be ${digits} hex digits, as "dlq list" and "dlq top" print it.`,
-  );
-}
-
-export function parseId(word: string, name: string): string {
-  return hex(word.trim(), name, ID_PREFIX_MIN_CHARS, 64);
-}
-
-function base64(word: string, name: string): string {
-  if (!/^[\w+/-]+={0,2}$/.test(word)) throw wrongInput(`${name} ${JSON.stringify(word)} is not base64.`);
-  return Buffer.from(word, 'base64').toString('base64');
+function parseWindow(input: SelectionInput, now: number, naming: Naming): Pick<Selection, 'from' | 'to'> {
+  const from = input.from === undefined ? undefined : parseTime(input.from, { name: naming('from'), now });
+  if (input.to === undefined) return { from };
+  // In "2h" to "14:30", the start names no day for the end to share.
+  const after = namesDay(input.from) ? from : undefined;
+  return { from, to: parseTime(input.to, { name: naming('to'), now, edge: 'end', after }) };
 }
 
 /** Checks what was typed. Wrong input throws a `DlqError` with the code `INVALID_OPTION`. */
 export function parseSelection(input: SelectionInput, now: number, naming: Naming = asFlag): Selection {
-  const time = (field: 'from' | 'to', edge: Edge): number | undefined =>
-    input[field] === undefined ? undefined : parseTime(input[field], { name: naming(field), now, edge });
-  const each = <T>(
-    field: keyof SelectionInput,
-    parse: (word: string, name: string) => T,
-    split = words,
-  ): T[] | undefined => {
-    const name = naming(field);
-    return input[field] === undefined
-      ? undefined
-      : split(input[field], name).map((word) => parse(word, name));
-  };
-  const keys = [
-    ...(each('key', (key) => Buffer.from(key).toString('base64'), texts) ?? []),
-    ...(each('keyBase64', base64) ?? []),
-  ];
   const selection: Selection = {
-    from: time('from', 'start'),
-    to: time('to', 'end'),
+    ...parseWindow(input, now, naming),
     recordTime: parseSwitch(input.recordTime, naming('recordTime')),
     quarantined: parseSwitch(input.quarantined, naming('quarantined')),
-    errorTypes: each('errorType', (word, name) => oneOf(ERROR_TYPES, word, name)),
-    tiers: each('tier', (word, name) => oneOf(TIERS, word, name)),
-    fingerprints: each('fingerprint', (word, name) => hex(word, name, 8, 8)),
-    steps: each('step', String, texts),
-    topics: each('topic', String),
-    keys: keys.length > 0 ? keys : undefined,
-    ids: each('id', parseId),
+    ...parseFilters(input, naming),
   };
   const { from, to } = selection;
   if (from !== undefined && to !== undefined && from > to) {
@@ -154,6 +96,15 @@ export function parseSelection(input: SelectionInput, now: number, naming: Namin
     );
   }
   return Object.fromEntries(Object.entries(selection).filter(([, value]) => value !== undefined));
+}
+
+/** Acting on a whole archive has to be asked for, with a `from`. */
+export function requireSelection(selection: Selection, naming: Naming = asFlag): void {
+  const { to: _to, recordTime: _recordTime, ...narrowing } = selection;
+  if (Object.values(narrowing).some((value) => value !== false)) return;
+  throw wrongInput(
+    `Say which dead letters: give ${naming('from')}, such as 2h or 2026-03-01, or a filter such as ${naming('id')}.`,
+  );
 }
 
 export const iso = (time: number): string => new Date(time).toISOString();

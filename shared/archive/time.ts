@@ -2,7 +2,7 @@
 import { DlqError } from '../dlq-error.js';
 import { DAY, HOUR, MINUTE, SECOND } from '../limits.js';
 
-/** Which end of a window a time is. A whole day stands for its first millisecond, or its last. */
+/** Which end of a window a time is. A day, a minute or a second stands for its first millisecond, or its last. */
 export type Edge = 'start' | 'end';
 
 const FORMS =
@@ -33,8 +33,14 @@ const TIME_MAX_CHARS = 64;
 const TIME_OF_DAY =
   /(?:^|t|,? )(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)? ?(am|pm)? ?(?:z|utc|gmt)?(?:([+-])(\d\d?)(?::?(\d\d))?)?$/;
 
+const RELATIVE = /^(in |\+|now ?\+ ?|-|now ?- ?)?(.*?)( ago)?$/;
+
+/** Grafana and Elasticsearch write months as `3M`, and others minutes. */
+const hasCapitalM = (text: string): boolean => /\d\s*M(?![a-zA-Z])/.test(text);
+
 /** Milliseconds in `90s`, `1h30m` or `2 days`; null for anything else. */
 export function parseDuration(text: string): number | null {
+  if (hasCapitalM(text)) return null;
   const compact = text.toLowerCase().replace(/\s+/g, '');
   if (compact.length > TIME_MAX_CHARS || !/^(?:\d+(?:\.\d+)?[a-z]+)+$/.test(compact)) return null;
   let total = 0;
@@ -103,16 +109,25 @@ function sinceMidnight(match: RegExpExecArray): number {
   );
 }
 
-function parseEpoch(text: string): number | null {
+/** How long the last unit that was written lasts. */
+function unitOf(time: RegExpExecArray | null): number {
+  if (!time) return DAY;
+  const [, , , seconds, fraction] = time;
+  if (fraction !== undefined) return 1;
+  return seconds === undefined ? MINUTE : SECOND;
+}
+
+function parseEpoch(text: string, edge: Edge): number | null {
+  if (edge === 'end' && /^\d{9,10}$/.test(text)) return (Number(text) + 1) * SECOND - 1;
   if (/^(?:0|\d{9,10}(?:\.\d+)?)$/.test(text)) return Math.round(Number(text) * SECOND);
   if (/^\d{12,14}$/.test(text) && !/^20\d{12}$/.test(text)) return Number(text);
   if (/^\d+$/.test(text)) throw new Unclear(`is ambiguous as a bare number. ${FORMS}`);
   return null;
 }
 
-function parse(text: string, now: number, edge: Edge, ahead: boolean): number | null {
+function parse(text: string, { now, edge = 'start', ahead = false, after }: TimeOptions): number | null {
   if (text === 'now') return now;
-  const [, sign, span = '', ago] = /^(in |\+|now ?\+ ?|-|now ?- ?)?(.*?)( ago)?$/.exec(text) ?? [];
+  const [, sign, span = '', ago] = RELATIVE.exec(text) ?? [];
   const duration = parseDuration(span);
   if (duration !== null) return now + (!ago && (sign ? !sign.includes('-') : ahead) ? duration : -duration);
 
@@ -121,13 +136,26 @@ function parse(text: string, now: number, edge: Edge, ahead: boolean): number | 
     (_, day, hour, minute, second = '00') => `${day}t${hour}:${minute}:${second}`,
   );
   const time = TIME_OF_DAY.exec(spelledOut);
+  const rest = edge === 'end' ? unitOf(time) - 1 : 0;
   if (time?.index === 0) {
-    const today = (parseDay('today', now) as number) + sinceMidnight(time);
-    return ahead && today < now ? today + DAY : today;
+    const earliest = after ?? (ahead ? now : undefined);
+    const clockTime = sinceMidnight(time) + rest;
+    if (earliest === undefined) return (parseDay('today', now) as number) + clockTime;
+    return clockTime + Math.ceil((earliest - clockTime) / DAY) * DAY;
   }
   const day = parseDay(spelledOut.slice(0, time?.index), now);
-  if (day === null) return time ? null : parseEpoch(text);
-  return day + (time ? sinceMidnight(time) : edge === 'end' ? DAY - 1 : 0);
+  if (day === null) return time ? null : parseEpoch(text, edge);
+  return day + (time ? sinceMidnight(time) : 0) + rest;
+}
+
+const tidied = (typed: string | number): string => String(typed).trim().toLowerCase().replace(/\s+/g, ' ');
+
+/** False for a span such as `2h`, and for a time of day alone. */
+export function namesDay(typed: string | number | undefined): boolean {
+  if (typed === undefined) return false;
+  const text = tidied(typed);
+  const isSpan = text === 'now' || parseDuration(RELATIVE.exec(text)?.[2] ?? '') !== null;
+  return !isSpan && TIME_OF_DAY.exec(text)?.index !== 0;
 }
 
 export interface TimeOptions {
@@ -138,24 +166,23 @@ export interface TimeOptions {
   edge?: Edge;
   /** `2h` and `03:00` look ahead, as for a start time. */
   ahead?: boolean;
+  /** A time of day alone is the first such time from here on, as for the end of a window that starts here. */
+  after?: number;
 }
 
 /** Epoch milliseconds. What is ambiguous is refused with the code `INVALID_OPTION`. */
-export function parseTime(
-  typed: string | number,
-  { name, now, edge = 'start', ahead = false }: TimeOptions,
-): number {
-  const text = String(typed).trim().toLowerCase().replace(/\s+/g, ' ');
+export function parseTime(typed: string | number, options: TimeOptions): number {
+  const text = tidied(typed);
   try {
-    if (/^\W*\d+ ?M$/.test(String(typed).trim()))
+    if (hasCapitalM(String(typed)))
       throw new Unclear('is ambiguous. Write minutes as 3m, and months in days.');
-    const time = text.length > TIME_MAX_CHARS ? null : parse(text, now, edge, ahead);
+    const time = text.length > TIME_MAX_CHARS ? null : parse(text, options);
     if (time === null) throw new Unclear(`is not a time. ${FORMS}`);
     if (!(time >= EARLIEST && time <= LATEST)) throw new Unclear('lies outside the years 0 to 9999.');
     return time;
   } catch (error) {
     if (!(error instanceof Unclear)) throw error;
     const shown = JSON.stringify(String(typed).slice(0, TIME_MAX_CHARS));
-    throw new DlqError('INVALID_OPTION', `${name} ${shown} ${error.message}`);
+    throw new DlqError('INVALID_OPTION', `${options.name} ${shown} ${error.message}`);
   }
 }

@@ -12,6 +12,8 @@ test.each([
   ['-1h30m', '2026-03-01T13:00:00.000Z'],
   ['now-1.5d', '2026-02-28T02:30:00.000Z'],
   ['in 5 min', '2026-03-01T14:35:00.000Z'],
+  ['3 MIN AGO', '2026-03-01T14:27:00.000Z'],
+  ['1 MAR 2026', '2026-03-01T00:00:00.000Z'],
   ['now', '2026-03-01T14:30:00.000Z'],
   ['Yesterday', '2026-02-28T00:00:00.000Z'],
   ['yesterday 23:15', '2026-02-28T23:15:00.000Z'],
@@ -40,6 +42,10 @@ test.each([
   ['03/04/26', /ambiguous/],
   ['2026', /ambiguous/],
   ['3M', /ambiguous/],
+  ['3M ago', /ambiguous. Write minutes as 3m/],
+  ['now-3M', /ambiguous/],
+  ['now - 1.5 M', /ambiguous/],
+  ['1M2d', /ambiguous/],
   ['20260301140307', /ambiguous/],
   ['2026-02-30', /not a day of the calendar/],
   ['2026-03-01 24:00', /not a time of day/],
@@ -54,11 +60,27 @@ test.each([
   );
 });
 
-test('a day as the end of a window includes all of it, and a time of day does not grow', () => {
-  expect(read('2025-12-31', { edge: 'end' })).toBe('2025-12-31T23:59:59.999Z');
-  expect(read('yesterday', { edge: 'end' })).toBe('2026-02-28T23:59:59.999Z');
-  expect(read('2025-12-31 10:00', { edge: 'end' })).toBe('2025-12-31T10:00:00.000Z');
-});
+test.each([
+  ['2025-12-31', '2025-12-31T23:59:59.999Z'],
+  ['yesterday', '2026-02-28T23:59:59.999Z'],
+  ['2025-12-31 10:00', '2025-12-31T10:00:59.999Z'],
+  ['2025-12-31 14:46:49', '2025-12-31T14:46:49.999Z'],
+  ['14:46:49', '2026-03-01T14:46:49.999Z'],
+  ['1772373787', '2026-03-01T14:03:07.999Z'],
+  ['2025-12-31T14:46:49.000Z', '2025-12-31T14:46:49.000Z'],
+  ['2h', '2026-03-01T12:30:00.000Z'],
+])('the end %j includes all of the last unit that it names', (text, expected) =>
+  expect(read(text, { edge: 'end' })).toBe(expected),
+);
+
+test.each([
+  ['2026-02-10 14:00', '14:30', '2026-02-10T14:30:59.999Z'],
+  ['2026-02-10 23:00', '01:00', '2026-02-11T01:00:59.999Z'],
+  ['yesterday', '09:00:00', '2026-02-28T09:00:00.999Z'],
+  ['3d', '09:00', '2026-03-01T09:00:59.999Z'],
+])('from %j, the end %j is %s', (from, to, expected) =>
+  expect(new Date(parseSelection({ from, to }, now).to).toISOString()).toBe(expected),
+);
 
 test('a start time looks ahead', () => {
   expect(['6h', '03:00', '15:00'].map((text) => read(text, { ahead: true }))).toEqual([
