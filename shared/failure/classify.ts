@@ -1,15 +1,19 @@
+/** Decides whether an error is retried, and which type of dead letter it makes. */
+import { knownErrors } from './clients/look-up.js';
+import { errorChain, orElse, retryAfterOf } from './error-chain.js';
 import type { ErrorType } from './error-types.js';
 import { type FailureKind, failureKind } from './errors.js';
-import { transientError } from './transient.js';
 
+/** No answer leaves the decision to the built-in tables. */
 export type Classifier = (error: unknown) => 'retry' | 'dead-letter' | 'business-rule' | undefined | null;
 
 export interface Classification {
   /** What the dead letter would be, if there is to be one. */
   type: ErrorType;
   retry: boolean;
+  /** The least time to wait before a retry, in milliseconds. */
   retryAfter: number;
-  /** Nobody has said what this error means, so the fault may lie with the deployment and not the record. */
+  /** Neither a table nor the handler knows this error, so its cause may be the deployment and not the record. */
   unexplained: boolean;
 }
 
@@ -21,38 +25,56 @@ const TYPE_OF_KIND: Partial<Record<FailureKind, ErrorType>> = {
   publish: 'PUBLISH_FAILURE',
 };
 
-/** What is thrown can be anything, a revoked proxy included, and the user's classifier can throw too. */
-function orElse<T>(read: () => T, fallback: T): T {
-  try {
-    return read();
-  } catch {
-    return fallback;
-  }
+const retried = (retryAfter: number): Classification => ({
+  type: 'MAX_RETRIES_EXCEEDED',
+  retry: true,
+  retryAfter,
+  unexplained: false,
+});
+
+const permanent = (type: ErrorType, unexplained = false): Classification => ({
+  type,
+  retry: false,
+  retryAfter: 0,
+  unexplained,
+});
+
+const byType = (type: ErrorType): Classification =>
+  permanent(type, type === 'UNKNOWN_FAILURE' || type === 'PUBLISH_FAILURE');
+
+function statedType(error: unknown): ErrorType | undefined {
+  const kind = failureKind(error);
+  return kind && TYPE_OF_KIND[kind];
 }
 
-/** `fallback` is the type of an error that is neither ours nor a known transient error. */
+function classifyByTables(error: unknown, fallback: ErrorType, now: number): Classification {
+  const stated = statedType(error);
+  if (stated) return byType(stated);
+  const { isTransient, isBadData } = knownErrors();
+  const chain = errorChain(error);
+  for (const link of chain) {
+    if (failureKind(link) === 'retryable') return retried(Math.max(0, Number(link.retryAfter) || 0));
+    if (isTransient(link)) return retried(retryAfterOf(link, now));
+  }
+  return chain.some(isBadData) ? permanent(fallback) : byType(fallback);
+}
+
+/** `fallback` is the type of an error that is neither ours nor transient. */
 export function classify(
   error: unknown,
   fallback: ErrorType,
   now: number,
   classifier: Classifier | undefined,
 ): Classification {
-  const kind = orElse(() => failureKind(error), undefined);
-  const stated = kind && TYPE_OF_KIND[kind];
-  const transient = stated ? null : orElse(() => transientError(error, now), null);
-  const answer = classifier && orElse(() => classifier(error), undefined);
-  if (answer === 'business-rule') {
-    return { type: 'BUSINESS_RULE_VIOLATION', retry: false, retryAfter: 0, unexplained: false };
+  const builtIn = orElse(() => classifyByTables(error, fallback, now), byType(fallback));
+  switch (classifier && orElse(() => classifier(error), undefined)) {
+    case 'retry':
+      return retried(builtIn.retryAfter);
+    case 'dead-letter':
+      return permanent(builtIn.retry ? fallback : builtIn.type);
+    case 'business-rule':
+      return permanent('BUSINESS_RULE_VIOLATION');
+    default:
+      return builtIn;
   }
-  if (answer === 'retry' || (transient && answer !== 'dead-letter')) {
-    return {
-      type: 'MAX_RETRIES_EXCEEDED',
-      retry: true,
-      retryAfter: transient?.retryAfter ?? 0,
-      unexplained: false,
-    };
-  }
-  const type = stated ?? fallback;
-  const unexplained = answer !== 'dead-letter' && (type === 'UNKNOWN_FAILURE' || type === 'PUBLISH_FAILURE');
-  return { type, retry: false, retryAfter: 0, unexplained };
 }

@@ -1,15 +1,18 @@
-/** Turns whatever was thrown into bounded text. */
+/** Turns whatever was thrown into bounded text, which keeps nothing of the error in memory. */
 import { loadUtil } from '../builtins.js';
 import {
   CAUSE_MAX_DEPTH,
   ERROR_MESSAGE_MAX_CHARS,
   ERROR_NAME_MAX_CHARS,
   ERROR_TEXT_READ_CHARS,
-  STACK_TRACE_MAX_CHARS,
 } from '../limits.js';
+import { knownErrors } from './clients/look-up.js';
+import { errorChain, errorCode, orElse } from './error-chain.js';
 import type { ErrorType } from './error-types.js';
 import { type DecodeError, type FailureLocation, failureKind } from './errors.js';
-import { fingerprint } from './fingerprint.js';
+import { fingerprint, messagePattern } from './fingerprint.js';
+import { fitStackTrace, SharedStackTraces } from './stack-traces.js';
+import { cut } from './text.js';
 
 export type Redactor = (text: string) => string;
 
@@ -28,8 +31,20 @@ export interface DescribedFailure extends ErrorText {
 
 export type FailureDescriber = (error: unknown, type: ErrorType, step: string) => DescribedFailure;
 
+/** All but the stack trace, which is costly to read. */
+interface Summary extends Omit<ErrorText, 'stack'> {
+  constraint?: string;
+  hasStack: boolean;
+}
+
 /** The name given to a thrown string, number, null or plain object. */
 const NOT_AN_ERROR = 'NonError';
+const UNREADABLE: Summary = {
+  name: NOT_AN_ERROR,
+  message: 'What was thrown cannot be read',
+  hasStack: false,
+};
+const WITHHELD = '[withheld: redact() threw or gave no text]';
 
 function isErrorLike(value: unknown): value is Error {
   return typeof (value as Error | null | undefined)?.message === 'string';
@@ -46,73 +61,79 @@ function nameOf(error: Error): string {
   return error.name === 'Error' && error instanceof Error ? error.constructor.name || error.name : error.name;
 }
 
-function stackOf(error: Error): string | null {
-  if (typeof error.stack !== 'string') return null;
+/** A redactor that fails must not let the text through. */
+function redacted(text: string, redact: Redactor | undefined): string {
+  if (!redact) return text;
+  const result: unknown = orElse(() => redact(cut(text, ERROR_TEXT_READ_CHARS)), null);
+  return typeof result === 'string' ? result : WITHHELD;
+}
+
+function read(error: unknown): Summary {
+  const kind = failureKind(error);
+  if (kind === 'json' || kind === 'decode' || kind === 'validation') {
+    const { name, message, location } = error as DecodeError;
+    return { name, message, location, hasStack: false };
+  }
+  const chain = orElse(() => errorChain(error), []);
+  const code = orElse(() => errorCode(chain), undefined);
+  if (!isErrorLike(error)) return { name: NOT_AN_ERROR, message: show(error), code, hasStack: false };
+  const constraint = orElse(() => knownErrors().constraintOf(chain), '');
+  return { name: nameOf(error), message: error.message, code, constraint, hasStack: true };
+}
+
+function summarize(error: unknown, redact: Redactor | undefined): Summary {
+  return orElse(() => {
+    const summary = read(error);
+    summary.name = cut(summary.name, ERROR_NAME_MAX_CHARS);
+    summary.message = cut(redacted(summary.message, redact), ERROR_MESSAGE_MAX_CHARS);
+    return summary;
+  }, UNREADABLE);
+}
+
+/** The traces of an error and of its causes. */
+function joinStacks(error: Error, stackOf: (link: Error) => unknown): string | null {
+  let text = stackOf(error);
+  if (typeof text !== 'string') return null;
   const chain: unknown[] = [error];
   let { cause } = error;
   while (cause != null && chain.length < CAUSE_MAX_DEPTH && !chain.includes(cause)) {
+    const stack = isErrorLike(cause) ? stackOf(cause) : null;
+    text += `\nCaused by: ${typeof stack === 'string' ? stack : show(cause)}`;
     chain.push(cause);
     cause = (cause as Error).cause;
   }
-  return chain
-    .map((link) => (isErrorLike(link) && typeof link.stack === 'string' ? link.stack : show(link)))
-    .join('\nCaused by: ');
+  return text as string;
 }
 
-function read(error: unknown): ErrorText {
-  try {
-    if (!isErrorLike(error)) return { name: NOT_AN_ERROR, message: show(error), stack: null };
-    const kind = failureKind(error);
-    if (kind === 'json' || kind === 'decode' || kind === 'validation') {
-      return {
-        name: error.name,
-        message: error.message,
-        stack: null,
-        location: (error as DecodeError).location,
-      };
-    }
-    const { code } = error as { code?: unknown };
-    return {
-      name: nameOf(error),
-      message: error.message,
-      stack: stackOf(error),
-      code: typeof code === 'string' ? cut(code, ERROR_NAME_MAX_CHARS) : undefined,
-    };
-  } catch {
-    return { name: NOT_AN_ERROR, message: 'What was thrown cannot be read', stack: null };
-  }
-}
-
-function cut(text: string, most: number): string {
-  if (text.length <= most) return text;
-  return `${text.slice(0, most - 1).replace(/[\uD800-\uDBFF]$/, '')}…`;
-}
-
-/** A redactor that fails must not let the text through. */
-function clean(text: string, most: number, redact: Redactor | undefined): string {
-  if (!redact) return cut(text, most);
-  try {
-    const redacted = redact(cut(text, ERROR_TEXT_READ_CHARS));
-    if (typeof redacted === 'string') return cut(redacted, most);
-  } catch {}
-  return '[withheld: redact() threw or gave no text]';
+function stackTrace(
+  error: Error,
+  redact: Redactor | undefined,
+  stackOf: (link: Error) => unknown,
+): string | null {
+  const text = orElse(() => joinStacks(error, stackOf), null);
+  return text === null ? null : fitStackTrace(redacted(text, redact));
 }
 
 export function describeError(error: unknown, redact: Redactor | undefined): ErrorText {
-  const { name, message, stack, location, code } = read(error);
-  return {
-    name: cut(name, ERROR_NAME_MAX_CHARS),
-    message: clean(message, ERROR_MESSAGE_MAX_CHARS, redact),
-    stack: stack === null ? null : clean(stack, STACK_TRACE_MAX_CHARS, redact),
-    location,
-    code,
-  };
+  const { name, message, location, code, hasStack } = summarize(error, redact);
+  const stack = hasStack ? stackTrace(error as Error, redact, (link) => link.stack) : null;
+  return { name, message, stack, location, code };
 }
 
-/** Describes the failures of one invocation. */
+/** Describes the failures of one invocation. It also fingerprints them, and errors of one cause share a stack trace. */
 export function failureDescriber(redact: Redactor | undefined): FailureDescriber {
+  const traces = new SharedStackTraces();
   return (error, type, step) => {
-    const text = describeError(error, redact);
-    return { ...text, fingerprint: fingerprint(type, step, text.name, text.message) };
+    const { name, message, location, code, constraint, hasStack } = summarize(error, redact);
+    const hash = fingerprint(type, step, name, message, constraint);
+    // One wrapper's message can hide different causes.
+    const causeOf = (link: Error): string =>
+      link === error
+        ? hash
+        : `${hash} ${link.name} ${messagePattern(cut(link.message, ERROR_NAME_MAX_CHARS))}`;
+    const stack = hasStack
+      ? stackTrace(error as Error, redact, (link) => traces.read(link, causeOf(link)))
+      : null;
+    return { name, message, stack, location, code, fingerprint: hash };
   };
 }

@@ -24,9 +24,18 @@ export function messagePattern(message: string): string {
 const RECENT_MESSAGES = 1024;
 const recent = new Map<string, string>();
 
-/** Eight hex digits that are the same for failures with one cause. */
-export function fingerprint(errorType: string, step: string, errorName: string, message: string): string {
-  const kind = `${errorType}\n${step}\n${errorName}\n`;
+/**
+ * Eight hex digits that are the same for failures with one cause. A database quotes the name of a violated constraint as
+ * it does a value, so the message's pattern leaves it out, and it is given apart.
+ */
+export function fingerprint(
+  errorType: string,
+  step: string,
+  errorName: string,
+  message: string,
+  constraint = '',
+): string {
+  const kind = `${errorType}\n${step}\n${errorName}\n${constraint && `${constraint}\n`}`;
   const whole = kind + message;
   let hash = recent.get(whole);
   if (hash === undefined) {

@@ -1,0 +1,128 @@
+/** The clients of Redis, MongoDB and OpenSearch. */
+import { fieldOf, type Thrown, textOf } from '../error-chain.js';
+import type { ClientTable } from './table.js';
+
+/** The server's replies, through either client. In Redis's protocol, the first word of an error is its code. */
+export function redisReplies(): ClientTable {
+  const transientCode = /^(BUSY|CLUSTERDOWN|LOADING|MASTERDOWN|MISCONF|NOREPLICAS|OOM|READONLY|TRYAGAIN) /;
+  const isReply = (error: Thrown): boolean =>
+    error.name === 'ReplyError' ||
+    /^(SimpleError|ErrorReply)$/.test(textOf(fieldOf(error.constructor, 'name')));
+  return {
+    transient: {
+      // node-redis marks a reply by its class alone, which a minifier renames, so the commonest are also here in full.
+      messages: [
+        'CLUSTERDOWN The cluster is down',
+        'ERR max number of clients reached',
+        'LOADING Redis is loading the dataset in memory',
+        "READONLY You can't write against a read only replica.",
+      ],
+      test: (error) => isReply(error) && transientCode.test(textOf(error.message)),
+    },
+  };
+}
+
+export const ioredis = (): ClientTable => ({
+  transient: {
+    names: [
+      'ClusterAllFailedError',
+      'CommandTimeoutDuringMaintenanceError',
+      'MaxRetriesPerRequestError',
+      'SocketTimeoutDuringMaintenanceError',
+    ],
+    messages: [
+      "Cluster isn't ready and enableOfflineQueue options is false",
+      'Command timed out',
+      'Connection is closed.',
+      'Failed to refresh slots cache.',
+      'None of startup nodes is available',
+      "Stream isn't writeable and enableOfflineQueue options is false",
+    ],
+    test: ({ message }) =>
+      /^Socket timeout\. Expecting data, but didn't receive any in \d+ms\.$/.test(textOf(message)),
+  },
+});
+
+export const nodeRedis = (): ClientTable => ({
+  transient: {
+    names: [
+      'CommandTimeoutDuringMaintenanceError',
+      'CommandTimeoutReadDuringMaintenanceError',
+      'ReconnectStrategyError',
+      'SocketTimeoutError',
+      'TimeoutReadError',
+      'WatchError',
+    ],
+    messages: [
+      'All the root nodes are unavailable',
+      'Command aborted while waiting for a reply; it may have been executed',
+      'Connection timeout',
+      'Socket closed unexpectedly',
+      'The client is closed',
+      'The client is offline',
+      'The command was aborted',
+      'The queue is full',
+      'Too many Cluster redirections',
+    ],
+  },
+});
+
+export function mongodb(): ClientTable {
+  const labels: unknown[] = [
+    'RetryableError',
+    'RetryableWriteError',
+    'SystemOverloadedError',
+    'TransientTransactionError',
+    'UnknownTransactionCommitResult',
+  ];
+  const transientCodes: unknown[] = [
+    // The server cannot reach another member.
+    ...[6, 7, 89, 9001],
+    // A time limit: of the operation, of its write concern, of the server.
+    ...[50, 64, 262],
+    // An election or a shutdown.
+    ...[91, 134, 189, 10107, 11600, 11602, 13435, 13436],
+    // A write conflict.
+    112,
+  ];
+  const failedValidation = 121;
+  const duplicateKey = 11000;
+  const serverCode = ({ name, code }: Thrown): unknown => textOf(name).startsWith('Mongo') && code;
+  return {
+    transient: {
+      names: [
+        'MongoNetworkError',
+        'MongoNetworkTimeoutError',
+        'MongoOperationTimeoutError',
+        'MongoPoolClearedError',
+        'MongoServerSelectionError',
+        'MongoWaitQueueTimeoutError',
+        'PoolClearedOnNetworkError',
+      ],
+      test: (error) =>
+        transientCodes.includes(serverCode(error)) ||
+        (Array.isArray(error.errorLabels) && error.errorLabels.some((label) => labels.includes(label))),
+    },
+    badData: {
+      test: (error) => serverCode(error) === duplicateKey || serverCode(error) === failedValidation,
+    },
+    constraint: (error) =>
+      serverCode(error) === duplicateKey && /collection: \S+ index: \S+/.exec(textOf(error.message))?.[0],
+  };
+}
+
+export function openSearch(): ClientTable {
+  const refusals: unknown[] = [
+    'mapper_parsing_exception',
+    'strict_dynamic_mapping_exception',
+    'version_conflict_engine_exception',
+  ];
+  return {
+    transient: {
+      names: ['NoLivingConnectionsError', 'RequestAbortedError'],
+      // Other libraries have a ConnectionError too, and use it for a wrong password.
+      test: (error) => error.name === 'ConnectionError' && 'meta' in error,
+    },
+    badData: { test: ({ meta }) => refusals.includes(fieldOf(meta, 'body', 'error', 'type')) },
+  };
+}

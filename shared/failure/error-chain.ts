@@ -1,0 +1,88 @@
+/** Reads the fields that clients commonly put on an error, and on the errors that it wraps. */
+import { CAUSE_MAX_DEPTH, SECOND } from '../limits.js';
+
+/** Any object that was thrown. Its fields can be of any type, so each is compared or checked before use. */
+export interface Thrown {
+  readonly [field: string]: unknown;
+}
+
+/** Follows a path of field names, as far as there are objects. */
+export function fieldOf(value: unknown, ...path: string[]): unknown {
+  for (const name of path) value = (value as Thrown | null | undefined)?.[name];
+  return value;
+}
+
+export const textOf = (value: unknown): string => (typeof value === 'string' ? value : '');
+
+function wrappedBy(error: Thrown): unknown {
+  return (
+    error.cause ??
+    // Sequelize
+    error.parent ??
+    // Prisma
+    fieldOf(error.meta, 'driverAdapterError') ??
+    // Node gives an AggregateError when each address of a host refuses.
+    (Array.isArray(error.errors) ? error.errors[0] : undefined)
+  );
+}
+
+/** The error and those it wraps, outermost first. */
+export function errorChain(error: unknown): Thrown[] {
+  const chain: Thrown[] = [];
+  for (let link = error; typeof link === 'object' && link !== null; link = wrappedBy(link as Thrown)) {
+    if (chain.push(link as Thrown) === CAUSE_MAX_DEPTH) break;
+  }
+  return chain;
+}
+
+/** Prisma keeps the database's own code in `originalCode`. */
+export const codeOf = (error: Thrown): unknown => error.code ?? error.originalCode;
+
+/** The HTTP statuses of 400 and up that an error carries. */
+export function httpStatusesOf(error: Thrown): number[] {
+  return [
+    error.status,
+    error.statusCode,
+    fieldOf(error.response, 'status'),
+    fieldOf(error.response, 'statusCode'),
+    fieldOf(error.$metadata, 'httpStatusCode'),
+  ].filter((status): status is number => typeof status === 'number' && status >= 400 && status < 600);
+}
+
+/** `name` is in lower case. */
+export function httpHeaderOf(error: Thrown, name: string): string {
+  const headers = fieldOf(error.response ?? error.$response, 'headers') ?? error.headers;
+  const get = fieldOf(headers, 'get');
+  if (typeof get === 'function') return textOf(get.call(headers, name));
+  return textOf(Object.entries(headers ?? {}).find(([key]) => key.toLowerCase() === name)?.[1]);
+}
+
+/** In milliseconds. HTTP gives `Retry-After` in seconds or as a date. */
+export function retryAfterOf(error: Thrown, now: number): number {
+  const header = httpHeaderOf(error, 'retry-after');
+  const wait = /^\d+(\.\d+)?$/.test(header) ? Math.ceil(Number(header) * SECOND) : Date.parse(header) - now;
+  return Math.max(0, wait || 0);
+}
+
+/** Free text is left out, because `redact` does not see the code. */
+const CODE = /^[\w.-]{1,64}$/;
+
+/** The outermost HTTP status or code, such as `503`, `23505` or `ECONNRESET`. */
+export function errorCode(chain: Thrown[]): string | undefined {
+  for (const error of chain) {
+    // A DOMException's number says less than its name.
+    const code = httpStatusesOf(error)[0] ?? ('ABORT_ERR' in error ? undefined : codeOf(error));
+    if ((typeof code === 'string' || typeof code === 'number') && CODE.test(String(code)))
+      return String(code);
+  }
+  return undefined;
+}
+
+/** What is thrown can be anything, such as a revoked proxy or an object whose getters throw. */
+export function orElse<T>(read: () => T, fallback: T): T {
+  try {
+    return read();
+  } catch {
+    return fallback;
+  }
+}
