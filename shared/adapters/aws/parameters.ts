@@ -23,12 +23,17 @@ export class Parameters {
     }
   }
 
-  /** The last parts of the names directly under `path`. */
-  async namesUnder(path: string): Promise<string[]> {
-    const names: string[] = [];
+  /** The values directly under `path`, by the last parts of their names. */
+  async under(path: string): Promise<Map<string, string>> {
+    const values = new Map<string, string>();
     for await (const page of paginateGetParametersByPath({ client: this.#client }, { Path: path })) {
-      names.push(...(page.Parameters ?? []).map(({ Name = '' }) => Name.slice(path.length + 1)));
+      for (const { Name = '', Value = '' } of page.Parameters ?? [])
+        values.set(Name.slice(path.length + 1), Value);
     }
-    return names.sort();
+    return values;
+  }
+
+  async namesUnder(path: string): Promise<string[]> {
+    return [...(await this.under(path)).keys()].sort();
   }
 }
