@@ -4,7 +4,13 @@ import { join } from 'node:path';
 import type { AwsOptions } from './adapters/aws/client-config.js';
 import { systemClock } from './adapters/local/clocks.js';
 import { fileWitness } from './adapters/local/file-witness.js';
-import { type KafkaConnection, readSettings, type Settings } from './deployment/settings.js';
+import {
+  type KafkaConnection,
+  PIPELINE_VARIABLE,
+  readSettings,
+  SETTINGS_VARIABLE,
+  type Settings,
+} from './deployment/settings.js';
 import type { Archive, Ports, Producer, Queue, StateStore } from './ports.js';
 import type { Runtime } from './runtime.js';
 
@@ -78,14 +84,12 @@ export function awsStores(
   };
 }
 
-/** This process's runtime, from the settings that the construct put in its environment. */
-export const awsRuntime: () => Runtime = once(() => {
-  const settings = readSettings();
+export function runtimeOf(settings: Settings, options?: AwsOptions): Runtime {
   return {
     pipeline: settings.pipeline,
     dlq: settings.dlq,
     codeVersion: settings.codeVersion,
-    ...awsStores(settings),
+    ...awsStores(settings, options),
     producer: settings.kafka && lazyProducer(settings.kafka),
     clock: systemClock,
     random: Math.random,
@@ -93,4 +97,17 @@ export const awsRuntime: () => Runtime = once(() => {
     telemetry: { emit: (document) => void process.stdout.write(`${JSON.stringify(document)}\n`) },
     witness: fileWitness(join(tmpdir(), 'kafka-lambda-dlq')),
   };
-});
+}
+
+let fetchedSettings: Settings | undefined;
+
+/** Call it before `awsRuntime` in a function that may have only its pipeline's name. Otherwise it does nothing. */
+export async function loadSettings(): Promise<void> {
+  if (fetchedSettings) return;
+  const pipeline = process.env[PIPELINE_VARIABLE]?.trim();
+  if (!pipeline || process.env[SETTINGS_VARIABLE]) return;
+  fetchedSettings = await (await import('./adapters/aws/parameter-settings.js')).fetchSettings(pipeline);
+}
+
+/** This process's runtime, from the settings that the construct gave it. */
+export const awsRuntime: () => Runtime = once(() => runtimeOf(fetchedSettings ?? readSettings()));

@@ -21,6 +21,8 @@ export const PIPELINE_NAME_RULE = 'up to 48 letters, digits, "-" and "_", starti
 export interface DeployedSource {
   topic: string;
   groupId: string;
+  /** Set where the mapping was made anew for a change of group. */
+  previousGroupId?: string;
   /** The UUID of the topic's event source mapping. */
   mappingId: string;
 }
@@ -46,6 +48,16 @@ export interface DeploymentDocument {
   replayTopics: string[];
   /** Function names. `reader` and `writer` stand in the brokers' network for callers outside it. */
   functions: { consumer: string; retry: string; reader: string; writer: string };
+  /** The alias of the consumer and the retry function that the mappings call. */
+  alias?: string;
+  /** Other tools' DLQ topics that the reader function may read. */
+  importTopics?: string[];
+  /** On MSK. `auth` is the functions' own, which Lambda's poller need not share. */
+  cluster?: { arn: string; auth: string };
+  /** The name of the platform whose functions and state machine the pipeline shares. */
+  platform?: string;
+  /** What a platform's functions assume to act on this pipeline. */
+  helperRoleArn?: string;
 }
 
 export function parseDeployment(pipeline: string, json: string): DeploymentDocument {

@@ -4,7 +4,19 @@ import type { DlqSettings } from '../envelope/dlq-topics.js';
 import { checkVersion } from '../envelope/envelope.js';
 
 export const SETTINGS_VARIABLE = 'DLQ_SETTINGS';
+/** In place of the settings, on a function that the construct does not define: the pipeline's name. */
+export const PIPELINE_VARIABLE = 'DLQ_PIPELINE';
+/** In place of the settings, on the functions that a platform's pipelines share. */
+export const PLATFORM_VARIABLE = 'DLQ_PLATFORM';
 const SETTINGS_VERSION = 1;
+
+/** Enough of a hash to tell versions of the code apart, and short enough to read in a dead letter. */
+export const CODE_VERSION_CHARS = 12;
+
+/** Where a function with `DLQ_PIPELINE` finds its settings. */
+export function settingsParameterName(pipeline: string): string {
+  return `/kafka-lambda-dlq-settings/${pipeline}`;
+}
 
 /** Lambda allows this much for all of a function's variables, names included. */
 export const ENVIRONMENT_MAX_BYTES = 4096;
@@ -19,7 +31,7 @@ export const SASL_MECHANISMS = ['scram-sha-512', 'scram-sha-256', 'plain'] as co
  * or for mutual TLS `{ certificate, privateKey, privateKeyPassword? }`.
  */
 export type KafkaAuth =
-  | { kind: 'iam'; region?: string }
+  | { kind: 'iam'; region?: string; roleArn?: string }
   | { kind: 'scram'; secretArn: string; mechanism?: 'scram-sha-512' | 'scram-sha-256' }
   | { kind: 'plain'; secretArn: string }
   | { kind: 'mtls'; secretArn: string }
@@ -47,16 +59,27 @@ export interface Settings {
   kafka: KafkaConnection | null;
 }
 
+export interface PlatformSettings {
+  platform: string;
+  kafka: KafkaConnection | null;
+}
+
 /**
  * The variables that carry `settings`.
  *
  * @param toJson The construct passes `stack.toJsonString`, which knows of values that are resolved at deploy time.
  */
 export function writeSettings(
-  settings: Settings,
+  settings: Settings | PlatformSettings,
   toJson: (value: unknown) => string = JSON.stringify,
 ): Record<string, string> {
-  return { [SETTINGS_VARIABLE]: toJson({ version: SETTINGS_VERSION, ...settings }) };
+  const variable = 'platform' in settings ? PLATFORM_VARIABLE : SETTINGS_VARIABLE;
+  return { [variable]: toJson({ version: SETTINGS_VERSION, ...settings }) };
+}
+
+/** A platform's functions are deployed with this variable, from one release, so it needs no checks. */
+export function readPlatformSettings(): PlatformSettings {
+  return JSON.parse(process.env[PLATFORM_VARIABLE] as string);
 }
 
 /** Refuses at synth what Lambda would refuse at deploy. */
@@ -96,7 +119,7 @@ export function readSettings(environment: Record<string, string | undefined> = p
   if (!json) {
     throw new DlqError(
       'NO_SETTINGS',
-      `This handler does not know where its dead letters go: the variable ${SETTINGS_VARIABLE} is not set. Deploy it with KafkaPipeline from kafka-lambda-dlq/cdk. To run it without AWS, use testPipeline from kafka-lambda-dlq/testing, or "dlq run".`,
+      `This handler does not know where its dead letters go: the variable ${SETTINGS_VARIABLE} is not set. Deploy it with KafkaPipeline from kafka-lambda-dlq/cdk. On a function that you define outside CDK, set ${PIPELINE_VARIABLE} to the pipeline's name. To run it without AWS, use testPipeline from kafka-lambda-dlq/testing, or "dlq run".`,
     );
   }
   let stored: (Settings & { version: unknown }) | null;
