@@ -3,50 +3,50 @@ import type { Envelope } from '../envelope/envelope.js';
 import type { LedgerEvent } from '../ledger/entries.js';
 import { fateOfFailure, type ReplayOutcome, recordOutcomes, replayTrail } from '../ledger/outcomes.js';
 import type { ReplayTicket } from '../ledger/ticket.js';
+import type { ReplayDependencies } from './dependencies.js';
 import { GROUP_MESSAGE_MAX_CHARS } from './limits.js';
 import { withClaims } from './send/claims.js';
 import { isLoaded, type LoadedRow, PartReader } from './send/part-reader.js';
-import { MARK, type MarkName } from './state/marks.js';
 import { type Part, type PartRow, range, readPart } from './state/parts.js';
 import { Progress } from './state/progress.js';
+import { type RecordStatus, STATUS } from './state/record-status.js';
 import { type Group, type PlannedRun, refOf } from './state/run.js';
-import type { ReplayWorld } from './world.js';
 
 async function* sampleParts(
-  world: ReplayWorld,
+  deps: ReplayDependencies,
   run: PlannedRun,
-): AsyncIterable<{ number: number; part: Part; marks: string }> {
-  const progress = new Progress(world, refOf(run));
+): AsyncIterable<{ number: number; part: Part; statuses: string }> {
+  const progress = new Progress(deps, refOf(run));
   for (const number of range(0, run.plan.canaryParts)) {
-    const [stored = ''] = await progress.marksOf([number]);
+    const [stored = ''] = await progress.statusesOf([number]);
     yield {
       number,
-      part: await readPart(world.archive, refOf(run), number),
-      marks: await progress.collect(number, stored),
+      part: await readPart(deps.archive, refOf(run), number),
+      statuses: await progress.collect(number, stored),
     };
   }
 }
 
-const MARK_OF_EVENT: Partial<Record<LedgerEvent, string>> = {
-  sent: MARK.sent,
-  failed: MARK.failed,
-  quarantined: MARK.quarantined,
-  resolved: MARK.resolved,
+const STATUS_OF_EVENT: Partial<Record<LedgerEvent, string>> = {
+  sent: STATUS.sent,
+  failed: STATUS.failed,
+  quarantined: STATUS.quarantined,
+  resolved: STATUS.resolved,
 };
 
 /** Two replays of one window draw the same sample. The one that did not send it reads its outcomes in the ledger. */
 async function outcomesElsewhere(
-  world: ReplayWorld,
+  deps: ReplayDependencies,
   run: PlannedRun,
   part: Part,
-  marks: string,
+  statuses: string,
 ): Promise<Map<number, string | undefined>> {
-  const taken = range(0, marks.length).filter(
-    (index) => marks[index] === MARK.claimed || marks[index] === MARK.settledBefore,
+  const taken = range(0, statuses.length).filter(
+    (index) => statuses[index] === STATUS.claimed || statuses[index] === STATUS.settledBefore,
   );
-  const rows = (await new PartReader(world, run).load(part, taken)).filter(isLoaded);
+  const rows = (await new PartReader(deps, run).load(part, taken)).filter(isLoaded);
   return new Map(
-    rows.map(({ index, history }) => [index, MARK_OF_EVENT[history.at(-1)?.event ?? 'discarded']]),
+    rows.map(({ index, history }) => [index, STATUS_OF_EVENT[history.at(-1)?.event ?? 'discarded']]),
   );
 }
 
@@ -54,16 +54,20 @@ async function outcomesElsewhere(
  * Counts the samples' outcomes into the plan's groups, and gives a verdict wherever the outcomes still to come could
  * not change it. With `giveUp`, those count as failures.
  */
-export async function judgeSamples(world: ReplayWorld, run: PlannedRun, giveUp: boolean): Promise<void> {
+export async function judgeSamples(
+  deps: ReplayDependencies,
+  run: PlannedRun,
+  giveUp: boolean,
+): Promise<void> {
   const tallies = run.plan.groups.map(() => ({ passed: 0, failed: 0, pending: 0 }));
-  for await (const { part, marks } of sampleParts(world, run)) {
-    const elsewhere = await outcomesElsewhere(world, run, part, marks);
+  for await (const { part, statuses } of sampleParts(deps, run)) {
+    const elsewhere = await outcomesElsewhere(deps, run, part, statuses);
     for (const [index, { group }] of part.rows.entries()) {
       const tally = tallies[group] as (typeof tallies)[number];
-      const mark = elsewhere.get(index) ?? marks[index] ?? MARK.unsent;
-      if (mark === MARK.resolved) tally.passed++;
-      else if (mark === MARK.sent || mark === MARK.unsent) tally.pending++;
-      else if (mark === MARK.failed || mark === MARK.heldByCanary || mark === MARK.quarantined)
+      const status = elsewhere.get(index) ?? statuses[index] ?? STATUS.unsent;
+      if (status === STATUS.resolved) tally.passed++;
+      else if (status === STATUS.sent || status === STATUS.unsent) tally.pending++;
+      else if (status === STATUS.failed || status === STATUS.heldByCanary || status === STATUS.quarantined)
         tally.failed++;
     }
   }
@@ -126,26 +130,28 @@ async function noteFailures(
 }
 
 /** A failed sample stays open with a group that is held back. With a group that passed, it is quarantined like the rest. */
-export async function settleSamples(world: ReplayWorld, run: PlannedRun): Promise<void> {
-  const reader = new PartReader(world, run);
-  for await (const { number, part, marks } of sampleParts(world, run)) {
+export async function settleSamples(deps: ReplayDependencies, run: PlannedRun): Promise<void> {
+  const reader = new PartReader(deps, run);
+  for await (const { number, part, statuses } of sampleParts(deps, run)) {
     const failedIn = (verdict: Group['canary']['verdict']): number[] =>
       part.rows.flatMap(({ group }, index) =>
-        marks[index] === MARK.failed && run.plan.groups[group]?.canary.verdict === verdict ? [index] : [],
+        statuses[index] === STATUS.failed && run.plan.groups[group]?.canary.verdict === verdict
+          ? [index]
+          : [],
       );
-    const changes = failedIn('held-back').map((index): [number, MarkName] => [index, 'heldByCanary']);
+    const changes = failedIn('held-back').map((index): [number, RecordStatus] => [index, 'heldByCanary']);
     await noteFailures(run, reader, part, failedIn('held-back'));
     for (const index of failedIn('passed')) {
-      await withClaims(world, refOf(run), { part, indexes: [index] }, async () => {
+      await withClaims(deps, refOf(run), { part, indexes: [index] }, async () => {
         const [row] = (await reader.load(part, [index])).filter(isLoaded);
         const late = row && lateQuarantine(run, row);
         if (late) {
-          await world.quarantine([late.envelope]);
-          await recordOutcomes(world, [late.outcome]);
+          await deps.quarantine([late.envelope]);
+          await recordOutcomes(deps, [late.outcome]);
         }
         if (late || (row?.settled && row.state === 'quarantined')) changes.push([index, 'quarantined']);
       });
     }
-    if (changes.length > 0) await new Progress(world, refOf(run)).mark(number, part.rows.length, changes);
+    if (changes.length > 0) await new Progress(deps, refOf(run)).update(number, part.rows.length, changes);
   }
 }

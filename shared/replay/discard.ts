@@ -5,9 +5,9 @@ import { scanFailures, type UnreadableObject } from '../archive/scan.js';
 import { iso, type Selection, wrongInput } from '../archive/selection.js';
 import { appendEntries, LEDGER_VERSION, type LedgerEntry } from '../ledger/entries.js';
 import { objectKeysAmong } from '../ledger/ticket.js';
+import type { Stores } from './dependencies.js';
 import { NAME_MAX_CHARS, REASON_MAX_CHARS } from './limits.js';
 import { requireSelection } from './request.js';
-import type { Stores } from './world.js';
 
 export interface DiscardOptions {
   reason: string;

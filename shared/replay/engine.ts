@@ -5,34 +5,34 @@
 
 import { iso } from '../archive/selection.js';
 import { judgeSamples, settleSamples } from './canary.js';
+import type { ReplayDependencies, Stores } from './dependencies.js';
 import {
+  CANARY_FIRST_ROUND_MS,
   CANARY_MAX_WAIT_MS,
-  CANARY_PATIENCE_MS,
   OUTCOMES_MAX_WAIT_AFTER_STOP_MS,
   OUTCOMES_MAX_WAIT_MS,
   POLL_MAX_MS,
 } from './limits.js';
 import { planAttempt } from './plan/plan-attempt.js';
-import { type Lane, Sender } from './send/sender.js';
-import { MARK } from './state/marks.js';
+import { Sender, type Shard } from './send/sender.js';
 import { range } from './state/parts.js';
 import { Progress, type StopOrder } from './state/progress.js';
+import { STATUS } from './state/record-status.js';
 import {
-  type Ending,
+  type FinalPhase,
   hasEnded,
   isPlanned,
-  laneCount,
   lastAttempt,
   type Phase,
   type PlannedRun,
   type ReplayRun,
   readRun,
   refOf,
+  shardCount,
   writeRun,
 } from './state/run.js';
 import type { AttemptRef } from './state/stored.js';
 import { pollAfter } from './waiting.js';
-import type { ReplayWorld, Stores } from './world.js';
 
 /** All that the caller keeps between steps. */
 export interface Cursor extends AttemptRef {
@@ -44,8 +44,8 @@ export interface Cursor extends AttemptRef {
 
 export type Step =
   | { next: 'wait'; cursor: Cursor; waitMs: number }
-  /** Send the lanes side by side, and then go on with this cursor. */
-  | { next: 'send'; cursor: Cursor; lanes: Lane[] }
+  /** Send the shards side by side, and then go on with this cursor. */
+  | { next: 'send'; cursor: Cursor; shards: Shard[] }
   | { next: 'end'; run: ReplayRun };
 
 const isCurrent = (run: ReplayRun, ref: AttemptRef): boolean =>
@@ -56,7 +56,7 @@ async function enter(stores: Stores, run: ReplayRun, phase: Phase): Promise<void
   await writeRun(stores.archive, run);
 }
 
-async function end(stores: Stores, run: ReplayRun, as: Ending, reason?: string): Promise<Step> {
+async function end(stores: Stores, run: ReplayRun, as: FinalPhase, reason?: string): Promise<Step> {
   if (run.plan)
     run.result = await new Progress(stores, refOf(run)).totals(run.plan, { collect: run.plan.hasOutcomes });
   lastAttempt(run).ended = { as, at: iso(stores.clock.now()), reason };
@@ -66,35 +66,39 @@ async function end(stores: Stores, run: ReplayRun, as: Ending, reason?: string):
 
 function sendRound(run: PlannedRun, cursor: Cursor): Step {
   const { plan, round } = run;
-  const stride = laneCount(run);
-  const lanes = range(0, stride).map((lane) => ({ next: plan.canaryParts + lane, stride, end: plan.parts }));
-  return { next: 'send', cursor: { replay: cursor.replay, attempt: cursor.attempt, round }, lanes };
+  const stride = shardCount(run);
+  const shards = range(0, stride).map((shard) => ({
+    next: plan.canaryParts + shard,
+    stride,
+    end: plan.parts,
+  }));
+  return { next: 'send', cursor: { replay: cursor.replay, attempt: cursor.attempt, round }, shards };
 }
 
-/** Waits for verdicts. In the first round, groups that have theirs do not wait long for those that have not. */
-async function awaitVerdicts(world: ReplayWorld, run: PlannedRun, cursor: Cursor): Promise<Step> {
-  const waited = world.clock.now() - run.phaseSince;
-  await judgeSamples(world, run, world.runsAtOnce || waited > CANARY_MAX_WAIT_MS);
-  const verdicts = run.plan.groups.map(({ canary }) => canary.verdict);
+/** Waits for results. In the first round, groups that have theirs do not wait long for those that have not. */
+async function awaitCanary(deps: ReplayDependencies, run: PlannedRun, cursor: Cursor): Promise<Step> {
+  const waited = deps.clock.now() - run.phaseSince;
+  await judgeSamples(deps, run, deps.runsAtOnce || waited > CANARY_MAX_WAIT_MS);
+  const results = run.plan.groups.map(({ canary }) => canary.verdict);
   const othersCanGo =
     run.round === 0 &&
-    waited > CANARY_PATIENCE_MS &&
-    verdicts.some((verdict) => verdict === 'passed' || verdict === 'none');
-  if (verdicts.includes('waiting') && !othersCanGo) {
-    await writeRun(world.archive, run);
+    waited > CANARY_FIRST_ROUND_MS &&
+    results.some((verdict) => verdict === 'passed' || verdict === 'none');
+  if (results.includes('waiting') && !othersCanGo) {
+    await writeRun(deps.archive, run);
     return { next: 'wait', cursor, waitMs: pollAfter(waited) };
   }
   run.round++;
-  await enter(world, run, 'sending');
+  await enter(deps, run, 'sending');
   return run.plan.parts > run.plan.canaryParts
     ? sendRound(run, cursor)
-    : finish(world, run, { ...cursor, round: run.round }, null);
+    : finish(deps, run, { ...cursor, round: run.round }, null);
 }
 
-async function sendSamples(world: ReplayWorld, run: PlannedRun, cursor: Cursor): Promise<Step> {
-  const progress = new Progress(world, refOf(run));
-  const before = await progress.marksOf(range(0, run.plan.canaryParts));
-  const left = await new Sender(world, run).send({
+async function sendSamples(deps: ReplayDependencies, run: PlannedRun, cursor: Cursor): Promise<Step> {
+  const progress = new Progress(deps, refOf(run));
+  const before = await progress.statusesOf(range(0, run.plan.canaryParts));
+  const left = await new Sender(deps, run).send({
     next: 0,
     stride: 1,
     end: run.plan.canaryParts,
@@ -102,63 +106,68 @@ async function sendSamples(world: ReplayWorld, run: PlannedRun, cursor: Cursor):
   });
   if (left) return { next: 'wait', cursor: { ...cursor, fullSince: left.fullSince }, waitMs: 0 };
   const stop = await progress.stopOrder();
-  if (stop) return finish(world, run, cursor, stop);
+  if (stop) return finish(deps, run, cursor, stop);
   // The wait for outcomes is counted from the last sample's sending.
-  if (before.some((marks) => marks === '' || marks.includes(MARK.unsent))) run.phaseSince = world.clock.now();
-  return awaitVerdicts(world, run, cursor);
+  if (before.some((statuses) => statuses === '' || statuses.includes(STATUS.unsent)))
+    run.phaseSince = deps.clock.now();
+  return awaitCanary(deps, run, cursor);
 }
 
 async function finish(
-  world: ReplayWorld,
+  deps: ReplayDependencies,
   run: PlannedRun,
   cursor: Cursor,
   stop: StopOrder | null,
 ): Promise<Step> {
-  if (run.phase !== 'finishing') await enter(world, run, 'finishing');
+  if (run.phase !== 'finishing') await enter(deps, run, 'finishing');
   const { plan, request } = run;
-  const waited = world.clock.now() - run.phaseSince;
+  const waited = deps.clock.now() - run.phaseSince;
   if (
     request.toTopic === undefined &&
-    !world.runsAtOnce &&
+    !deps.runsAtOnce &&
     waited < (stop ? OUTCOMES_MAX_WAIT_AFTER_STOP_MS : OUTCOMES_MAX_WAIT_MS)
   ) {
-    const { marks } = await new Progress(world, refOf(run)).totals(plan, { collect: true });
-    if ((marks.sent ?? 0) > (plan.decided.sent ?? 0))
+    const { marks: statuses } = await new Progress(deps, refOf(run)).totals(plan, { collect: true });
+    if ((statuses.sent ?? 0) > (plan.decided.sent ?? 0))
       return { next: 'wait', cursor, waitMs: pollAfter(waited) };
   }
-  await judgeSamples(world, run, false);
-  await settleSamples(world, run);
-  return end(world, run, stop?.as ?? 'completed', stop?.reason);
+  await judgeSamples(deps, run, false);
+  await settleSamples(deps, run);
+  return end(deps, run, stop?.as ?? 'completed', stop?.reason);
 }
 
 /** Takes a replay one step further: everything but sending the parts that follow the canary. */
-export async function advance(world: ReplayWorld, cursor: Cursor): Promise<Step> {
-  const run = await readRun(world.archive, cursor.replay);
+export async function advance(deps: ReplayDependencies, cursor: Cursor): Promise<Step> {
+  const run = await readRun(deps.archive, cursor.replay);
   if (!isCurrent(run, cursor)) return { next: 'end', run };
-  const stop = await new Progress(world, cursor).stopOrder();
+  const stop = await new Progress(deps, cursor).stopOrder();
   if (!isPlanned(run)) {
-    if (stop) return end(world, run, stop.as, stop.reason);
-    const untilStart = (run.request.startAt ?? 0) - world.clock.now();
+    if (stop) return end(deps, run, stop.as, stop.reason);
+    const untilStart = (run.request.startAt ?? 0) - deps.clock.now();
     if (untilStart > 0) return { next: 'wait', cursor, waitMs: Math.min(untilStart, POLL_MAX_MS) };
-    await enter(world, run, 'planning');
-    const plan = await planAttempt(world, run);
-    if (plan) await enter(world, { ...run, plan }, 'canary');
+    await enter(deps, run, 'planning');
+    const plan = await planAttempt(deps, run);
+    if (plan) await enter(deps, { ...run, plan }, 'canary');
     // Planning may have used most of this step's time.
     return { next: 'wait', cursor, waitMs: 0 };
   }
-  if (stop || run.phase === 'finishing') return finish(world, run, cursor, stop);
-  if (run.phase === 'canary' && run.round === 0) return sendSamples(world, run, cursor);
+  if (stop || run.phase === 'finishing') return finish(deps, run, cursor, stop);
+  if (run.phase === 'canary' && run.round === 0) return sendSamples(deps, run, cursor);
   if (cursor.round < run.round) return sendRound(run, cursor);
   if (!run.plan.groups.some(({ canary }) => canary.verdict === 'waiting'))
-    return finish(world, run, cursor, null);
-  if (run.phase !== 'canary') await enter(world, run, 'canary');
-  return awaitVerdicts(world, run, cursor);
+    return finish(deps, run, cursor, null);
+  if (run.phase !== 'canary') await enter(deps, run, 'canary');
+  return awaitCanary(deps, run, cursor);
 }
 
-/** Sends for a while. Null once nothing is left of the lane. */
-export async function sendLane(world: ReplayWorld, ref: AttemptRef, lane: Lane): Promise<Lane | null> {
-  const run = await readRun(world.archive, ref.replay);
-  return isCurrent(run, ref) && isPlanned(run) ? new Sender(world, run).send(lane) : null;
+/** Sends for a while. Null once nothing is left of the shard. */
+export async function sendShard(
+  deps: ReplayDependencies,
+  ref: AttemptRef,
+  shard: Shard,
+): Promise<Shard | null> {
+  const run = await readRun(deps.archive, ref.replay);
+  return isCurrent(run, ref) && isPlanned(run) ? new Sender(deps, run).send(shard) : null;
 }
 
 /** Ends an attempt that cannot go on, so that its record says why. */

@@ -12,9 +12,9 @@ import type { Envelope } from '../envelope/envelope.js';
 import { valueBytes } from '../pipeline/run/output.js';
 import type { Archive } from '../ports.js';
 import { type Payload, type RawHeader, toBase64, toBytes, toRawHeaders } from '../record/source.js';
+import type { Stores } from './dependencies.js';
 import type { FixSummary } from './state/run.js';
 import { REPLAYS_PREFIX, readDocument, writeDocument } from './state/stored.js';
-import type { Stores } from './world.js';
 
 /** A dead letter, as a fix sees it. */
 export interface FixRecord {

@@ -26,7 +26,7 @@ export const PART_PROBLEMS_KEPT = 10;
 
 export const CANARY_SAMPLE = 10;
 /** After this, groups with a verdict go on without those whose sample is still being retried. */
-export const CANARY_PATIENCE_MS = MINUTE;
+export const CANARY_FIRST_ROUND_MS = MINUTE;
 /** Several default retry schedules. A sample with no outcome by then has failed. */
 export const CANARY_MAX_WAIT_MS = HOUR;
 

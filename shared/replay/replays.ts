@@ -3,6 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { iso, type Naming, type Selection } from '../archive/selection.js';
 import { requestFlags } from '../archive/selection-flags.js';
 import { DlqError, messageOf } from '../dlq-error.js';
+import type { PlanDependencies } from './dependencies.js';
 import { type DiscardOptions, type DiscardReport, discard } from './discard.js';
 import { abandon } from './engine.js';
 import { applyFix, type NamedFix } from './fix.js';
@@ -23,7 +24,6 @@ import {
 } from './state/run.js';
 import { type DryRun, dryRunOf, type ReplayStatus, statusOf } from './state/status.js';
 import { type AttemptRef, REPLAYS_PREFIX } from './state/stored.js';
-import type { PlanWorld } from './world.js';
 
 /** Runs attempts: in this process, or as executions of the state machine. */
 export interface Launcher {
@@ -46,20 +46,20 @@ export interface StartOptions {
 const LAUNCH_GRACE_MS = 10_000;
 
 export class Replays {
-  readonly #world: PlanWorld;
+  readonly #deps: PlanDependencies;
   readonly #launcher: Launcher;
   readonly #replayTopics: readonly string[] | null;
 
   /** `replayTopics` is null for a local archive, which may publish anywhere. */
-  constructor(world: PlanWorld, launcher: Launcher, replayTopics: readonly string[] | null) {
-    this.#world = world;
+  constructor(deps: PlanDependencies, launcher: Launcher, replayTopics: readonly string[] | null) {
+    this.#deps = deps;
     this.#launcher = launcher;
     this.#replayTopics = replayTopics;
   }
 
   /** Checks what a person gave, and fills in this target's defaults. */
   request(input: ReplayInput, naming?: Naming): ReplayRequest {
-    return parseRequest(input, { now: this.#world.clock.now(), naming, replayTopics: this.#replayTopics });
+    return parseRequest(input, { now: this.#deps.clock.now(), naming, replayTopics: this.#replayTopics });
   }
 
   /** The arguments of `dlq replay` that make this request, without those that are this target's defaults. */
@@ -69,30 +69,30 @@ export class Replays {
 
   /** Changes nothing. */
   async dryRun(request: ReplayRequest, { fix, signal }: Omit<StartOptions, 'by'> = {}): Promise<DryRun> {
-    const fixed = fix && (await applyFix(this.#world, request.selection, fix, null, signal));
-    return dryRunOf(request, (await makePlan(this.#world, request, { signal })).summary, fixed);
+    const fixed = fix && (await applyFix(this.#deps, request.selection, fix, null, signal));
+    return dryRunOf(request, (await makePlan(this.#deps, request, { signal })).summary, fixed);
   }
 
   /** Gives the replay's id as soon as it has begun. */
   async start(request: ReplayRequest, { by, fix, signal }: StartOptions): Promise<string> {
-    const id = replayId(this.#world.clock.now(), randomBytes(3).toString('hex'));
+    const id = replayId(this.#deps.clock.now(), randomBytes(3).toString('hex'));
     const runner = await this.#launcher.prepare({ replay: id, attempt: 1 }, request);
     const named = fix && { ...fix, name: fix.name.slice(-NAME_MAX_CHARS) };
-    const fixed = named && (await applyFix(this.#world, request.selection, named, id, signal));
+    const fixed = named && (await applyFix(this.#deps, request.selection, named, id, signal));
     await this.#launch({ id, request, fix: fixed, attempts: [] }, by, runner);
     return id;
   }
 
   /** It needs only the right to read. */
   async status(id: string): Promise<ReplayStatus> {
-    const { archive } = this.#world;
+    const { archive } = this.#deps;
     const first = await readRun(archive, id);
     if (hasEnded(first.phase)) return statusOf(first);
     const isAlive = (await this.#isAlive(first)) ?? true;
     // It may have written its report and ended since it was read.
     const run = isAlive ? first : await readRun(archive, id);
     if (hasEnded(run.phase)) return statusOf(run);
-    const progress = new Progress(this.#world, refOf(run));
+    const progress = new Progress(this.#deps, refOf(run));
     const result = run.plan && (await progress.totals(run.plan, { collect: false }));
     const resumedMeanwhile = run.attempts.length > first.attempts.length;
     return statusOf(run, {
@@ -105,7 +105,7 @@ export class Replays {
 
   /** The latest replays, the newest first. */
   async list(limit: number): Promise<ReplayStatus[]> {
-    const { archive } = this.#world;
+    const { archive } = this.#deps;
     const statuses: ReplayStatus[] = [];
     for (const id of (await archive.folders(REPLAYS_PREFIX)).reverse()) {
       if (statuses.length === limit) break;
@@ -117,17 +117,17 @@ export class Replays {
 
   /** Senders stop within a slice. What they have sent still runs, and what they have not stays open. */
   async cancel(id: string, { by }: { by: string }): Promise<void> {
-    const run = await readRun(this.#world.archive, id);
+    const run = await readRun(this.#deps.archive, id);
     if (hasEnded(run.phase)) return;
     const order = { as: 'cancelled', reason: `Cancelled by ${by.slice(0, NAME_MAX_CHARS)}.` } as const;
-    await new Progress(this.#world, refOf(run)).stop(order);
+    await new Progress(this.#deps, refOf(run)).stop(order);
     const nothingToWindDown = run.phase === 'scheduled' || (await this.#isAlive(run)) === false;
-    if (nothingToWindDown) await abandon(this.#world, refOf(run), order);
+    if (nothingToWindDown) await abandon(this.#deps, refOf(run), order);
   }
 
   /** Plans again with the same request and fix, and goes on with whatever is still open. */
   async resume(id: string, { by }: { by: string }): Promise<void> {
-    const before = await readRun(this.#world.archive, id);
+    const before = await readRun(this.#deps.archive, id);
     if (!hasEnded(before.phase) && (await this.#isAlive(before))) {
       throw new DlqError(
         'REPLAY_RUNNING',
@@ -138,24 +138,24 @@ export class Replays {
       { replay: id, attempt: before.attempts.length + 1 },
       before.request,
     );
-    await abandon(this.#world, refOf(before), {
+    await abandon(this.#deps, refOf(before), {
       as: 'failed',
       reason: 'It was interrupted before it could report.',
     });
-    const run = await readRun(this.#world.archive, id);
+    const run = await readRun(this.#deps.archive, id);
     const earlierGroups = [...(run.plan?.groups ?? []), ...finishedGroups(run)];
     await this.#launch({ ...run, earlierGroups }, by, runner);
   }
 
   discard(selection: Selection, options: DiscardOptions): Promise<DiscardReport> {
-    return discard(this.#world, selection, options);
+    return discard(this.#deps, selection, options);
   }
 
   async #isAlive(run: ReplayRun): Promise<boolean | null> {
     const { runner, at } = lastAttempt(run);
     const isAlive = await this.#launcher.isAlive(runner, refOf(run));
     const mayBeLaunching =
-      run.phase === 'scheduled' && this.#world.clock.now() - Date.parse(at) < LAUNCH_GRACE_MS;
+      run.phase === 'scheduled' && this.#deps.clock.now() - Date.parse(at) < LAUNCH_GRACE_MS;
     return isAlive === false && mayBeLaunching ? null : isAlive;
   }
 
@@ -170,14 +170,14 @@ export class Replays {
     by: string,
     runner: string,
   ): Promise<void> {
-    const now = this.#world.clock.now();
+    const now = this.#deps.clock.now();
     const ref = { replay: id, attempt: attempts.length + 1 };
     const attempt = {
       by: by.slice(0, NAME_MAX_CHARS),
       at: iso(now),
       runner,
     };
-    await writeRun(this.#world.archive, {
+    await writeRun(this.#deps.archive, {
       id,
       request,
       fix,
@@ -190,7 +190,7 @@ export class Replays {
     try {
       await this.#launcher.launch(ref);
     } catch (error) {
-      await abandon(this.#world, ref, {
+      await abandon(this.#deps, ref, {
         as: 'failed',
         reason: `It could not be started: ${messageOf(error)}`,
       });

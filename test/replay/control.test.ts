@@ -9,8 +9,8 @@ import { letters, replayRig } from '../support/replay-rig.js';
 /** When each record was put on the queue. */
 function sendings(rig) {
   const times = [];
-  const { enqueue } = rig.world;
-  rig.world.enqueue = (records, ordered) => {
+  const { enqueue } = rig.deps;
+  rig.deps.enqueue = (records, ordered) => {
     times.push(...records.map(() => rig.time.now()));
     return enqueue(records, ordered);
   };
@@ -47,8 +47,8 @@ test('a slow replay outlasts a step, and takes the time that its dry run gave', 
 test('one sender keeps the rate although each slice takes longer than its share of a second', async () => {
   const rig = replayRig();
   await rig.store(letters('a', 600));
-  const { enqueue } = rig.world;
-  rig.world.enqueue = async (records, ordered) => {
+  const { enqueue } = rig.deps;
+  rig.deps.enqueue = async (records, ordered) => {
     await rig.time.sleep(450);
     return enqueue(records, ordered);
   };
@@ -87,7 +87,7 @@ test('it waits for its start time, and plans only then', async () => {
 test('it sends nothing while live retries fill the queue, and gives up after two hours', async () => {
   const rig = replayRig();
   await rig.store(letters('a', 5));
-  rig.world.queueDepth = async () => 1000;
+  rig.deps.queueDepth = async () => 1000;
   rig.whileWaiting = () => rig.time.skipTo(rig.time.now() + MINUTE);
   const stopped = await rig.replay();
   expect(stopped).toMatchObject({
@@ -160,8 +160,8 @@ test('two replays at once share their canary, so neither sends a cause that is n
   expect(distinct(rig)).toBe(10);
 });
 
-/** The world of a process that dies at its nth call to a store or the queue: that call takes effect, and never returns. */
-function dyingAt(world, fatal: number, died: () => void) {
+/** The deps of a process that dies at its nth call to a store or the queue: that call takes effect, and never returns. */
+function dyingAt(deps, fatal: number, died: () => void) {
   let calls = 0;
   const mortal =
     (call) =>
@@ -176,12 +176,12 @@ function dyingAt(world, fatal: number, died: () => void) {
       get: (_, name) => (names.includes(name) ? mortal(port[name].bind(port)) : port[name].bind(port)),
     });
   return {
-    ...world,
-    clock: { ...world.clock, setTimer: () => () => {} },
-    archive: writes(world.archive, ['put']),
-    state: writes(world.state, ['put', 'delete']),
-    enqueue: mortal(world.enqueue),
-    quarantine: mortal(world.quarantine),
+    ...deps,
+    clock: { ...deps.clock, setTimer: () => () => {} },
+    archive: writes(deps.archive, ['put']),
+    state: writes(deps.state, ['put', 'delete']),
+    enqueue: mortal(deps.enqueue),
+    quarantine: mortal(deps.quarantine),
   };
 }
 
@@ -190,14 +190,14 @@ test('killed after any of its writes, it resumes with nothing missed', async () 
   for (; ; fatal++) {
     const rig = replayRig();
     await rig.store(letters('a', 30));
-    const { world } = rig;
+    const { deps } = rig;
     const death = new Promise((resolve) => {
-      rig.world = dyingAt(world, fatal, () => resolve('died'));
+      rig.deps = dyingAt(deps, fatal, () => resolve('died'));
     });
     const id = await rig.start({ rate: 50 });
     if ((await Promise.race([death, rig.running.get(id)])) !== 'died') break;
     rig.running.delete(id);
-    rig.world = world;
+    rig.deps = deps;
     await rig.lambda.runDue();
 
     expect(await rig.resume(id), `write ${fatal}`).toMatchObject({ status: 'completed', resolved: 30 });
@@ -210,15 +210,15 @@ test('killed after any of its writes, it resumes with nothing missed', async () 
 test('a queue that refuses records fails the replay with its reason, and strands none', async () => {
   const rig = replayRig();
   await rig.store(letters('a', 8));
-  const { enqueue } = rig.world;
-  rig.world.enqueue = async (records, ordered) => [
+  const { enqueue } = rig.deps;
+  rig.deps.enqueue = async (records, ordered) => [
     ...(await enqueue(records.slice(0, 3), ordered)),
     ...records.slice(3).map(() => new Error('SQS is down')),
   ];
   const failed = await rig.replay();
   expect(failed).toMatchObject({ status: 'failed', reason: 'SQS is down', resolved: 3, heldBack: 5 });
 
-  rig.world.enqueue = enqueue;
+  rig.deps.enqueue = enqueue;
   expect(await rig.resume(failed.id)).toMatchObject({ resolved: 8 });
   expect(rig.calls).toHaveLength(8);
 });
@@ -228,7 +228,7 @@ test('an attempt that wakes after a resume has taken over changes nothing', asyn
   await rig.store(letters('a', 3));
   const { id } = await rig.replay();
   const resumed = await rig.resume(id);
-  await runInProcess(rig.world, { replay: id, attempt: 1 });
+  await runInProcess(rig.deps, { replay: id, attempt: 1 });
   expect(await rig.replays.status(id)).toEqual(resumed);
 });
 
@@ -267,7 +267,7 @@ test.each([
   const rig = replayRig();
   await rig.store(letters('a', 1));
   const timers = [];
-  rig.world.clock.setTimer = (_ms, callback) => {
+  rig.deps.clock.setTimer = (_ms, callback) => {
     timers.push(callback);
     return () => {};
   };

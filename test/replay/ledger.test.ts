@@ -90,7 +90,7 @@ test('what fails again is quarantined, and only --quarantined sends it once more
   expect(await selected(rig.archive, {}, { settled: true })).toMatchObject([{ state: 'resolved' }]);
 });
 
-test('a passing fault stays open until its third replay', async () => {
+test('a transient error stays open until its third replay', async () => {
   const rig = replayRig({ process: () => Promise.reject(new RetryableError('down')) });
   await rig.store(letters('a', 1));
   for (const _ of [1, 2]) {
@@ -99,7 +99,7 @@ test('a passing fault stays open until its third replay', async () => {
   }
   expect(await rig.replay()).toMatchObject({ quarantined: 1 });
 
-  // A passing fault in the quarantine must not reopen the dead letter that it came from.
+  // A transient error in the quarantine must not reopen the dead letter that it came from.
   expect(await rig.open()).toEqual([]);
 });
 
@@ -138,7 +138,7 @@ test('a discard closes the case with its reason, in either area, and needs a rea
 });
 
 describe('the audit', () => {
-  const audit = (rig, options = {}) => auditLedger(rig.world, {}, { graceMs: 0, ...options });
+  const audit = (rig, options = {}) => auditLedger(rig.deps, {}, { graceMs: 0, ...options });
 
   async function lostInTheQueue() {
     const rig = replayRig();

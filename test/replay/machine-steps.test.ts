@@ -9,14 +9,14 @@ const EXECUTION = 'arn:aws:states:us-east-1:111122223333:execution:Replay:by-han
 async function execute(rig, input, { twice = false } = {}) {
   const answers = [];
   const call = async (request) => {
-    const first = await machineStep(rig.world, request, ['orders']);
-    answers.push(JSON.stringify(twice ? await machineStep(rig.world, request, ['orders']) : first));
+    const first = await machineStep(rig.deps, request, ['orders']);
+    answers.push(JSON.stringify(twice ? await machineStep(rig.deps, request, ['orders']) : first));
     return JSON.parse(answers.at(-1));
   };
   let answer = await call({ action: 'start', input, execution: EXECUTION, startedAt: iso(rig.time.now()) });
   while (answer.next === 'wait' || answer.next === 'send') {
     const { cursor, seconds, lanes = [] } = answer;
-    if (seconds) await rig.world.clock.sleep(seconds * 1000);
+    if (seconds) await rig.deps.clock.sleep(seconds * 1000);
     for (let lane of lanes) while (lane) ({ lane } = await call({ action: 'send', cursor, lane }));
     answer = await call({ action: 'advance', cursor });
   }
@@ -85,12 +85,12 @@ test('replays the rest and then fails when an object could not be read', async (
 test("keeps the function's error as the reason of a replay that Step Functions gave up on", async () => {
   const rig = replayRig();
   const { cursor } = await machineStep(
-    rig.world,
+    rig.deps,
     { action: 'start', input: { from: '1h' }, execution: EXECUTION, startedAt: iso(Date.now()) },
     [],
   );
   const fault = { Error: 'Error', Cause: JSON.stringify({ errorMessage: 'S3 is down', trace: [] }) };
-  expect(await machineStep(rig.world, { action: 'abandon', cursor, fault }, [])).toMatchObject({
+  expect(await machineStep(rig.deps, { action: 'abandon', cursor, fault }, [])).toMatchObject({
     next: 'fail',
   });
   expect(await rig.replays.status(cursor.replay)).toMatchObject({ status: 'failed', reason: 'S3 is down' });

@@ -151,7 +151,7 @@ describe('to a topic', () => {
     expect(await found(rig, letter)).toMatchObject({ state: 'published' });
   });
 
-  test('a record that has lost its ticket is quarantined even for a passing fault, as nothing else would keep it', async () => {
+  test('a record that has lost its ticket is quarantined even for a transient error, as nothing else would keep it', async () => {
     const rig = replayRig({ process: () => Promise.reject(new RetryableError('down')) });
     await rig.store(letters('a', 1));
     await rig.replay({ toTopic: 'elsewhere' });

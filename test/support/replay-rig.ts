@@ -8,8 +8,8 @@ import { consumer, raw } from '../../shared/entry/index.js';
 import { type Area, archiveObjects, gzipLines } from '../../shared/envelope/archive-layout.js';
 import type { Envelope } from '../../shared/envelope/envelope.js';
 import type { Archive } from '../../shared/ports.js';
+import { replayDependencies } from '../../shared/replay/drivers/from-runtime.js';
 import { runInProcess } from '../../shared/replay/drivers/in-process.js';
-import { replayWorld } from '../../shared/replay/drivers/runtime-world.js';
 import { Replays } from '../../shared/replay/replays.js';
 import { base64, deadLetter } from './dead-letters.js';
 
@@ -83,17 +83,17 @@ export function replayRig({
       await time.sleep(until - time.now());
     },
   };
-  const world = { ...replayWorld(lambda.runtime, { reader, sourceTopics }), clock };
-  world.usesKeyOrdering = async () => options.ordering === 'key';
+  const deps = { ...replayDependencies(lambda.runtime, { reader, sourceTopics }), clock };
+  deps.usesKeyOrdering = async () => options.ordering === 'key';
   const running = new Map<string, Promise<void>>();
   const replays = new Replays(
-    world,
+    deps,
     {
       prepare: async () => 'test',
       launch: async (ref) =>
         void running.set(
           ref.replay,
-          runInProcess(rig.world, ref).finally(() => running.delete(ref.replay)),
+          runInProcess(rig.deps, ref).finally(() => running.delete(ref.replay)),
         ),
       isAlive: async (_runner, ref) => running.has(ref.replay),
     },
@@ -103,14 +103,14 @@ export function replayRig({
     process,
     calls,
     lambda,
-    world,
+    deps,
     replays,
     producer,
     time,
     running,
-    archive: world.archive,
+    archive: deps.archive,
     whileWaiting: (): unknown => lambda.runDue(),
-    store: (envelopes: Envelope[]) => store(world.archive, envelopes),
+    store: (envelopes: Envelope[]) => store(deps.archive, envelopes),
     start: ({ fix, ...input } = {}) =>
       replays.start(replays.request({ from: '2000-01-01', ...input }), {
         by: 'ana',
@@ -129,7 +129,7 @@ export function replayRig({
       await replays.resume(id, { by: 'ben' });
       return rig.ended(id);
     },
-    open: (selection = {}) => selected(world.archive, selection, { now: time.now() }),
+    open: (selection = {}) => selected(deps.archive, selection, { now: time.now() }),
     quarantine: () => rig.open({ quarantined: true }),
   };
   return rig;

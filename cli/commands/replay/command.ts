@@ -92,7 +92,7 @@ export function register(program: Command, terminal: Terminal): void {
       'dlq replay --pipeline orders --from yesterday --fingerprint c41a07d2 --rate 20 --ramp 2m',
     'A local archive, through the fixed handler':
       'dlq replay --archive ./archive --handler src/orders.ts --from 1d',
-    'Mend the quarantined records on their way':
+    'Fix the quarantined records on their way':
       'dlq replay --pipeline orders --quarantined --fix scripts/fix.ts',
   });
 }

@@ -2,7 +2,7 @@
 import { hostname } from 'node:os';
 import { systemClock } from '../../../shared/adapters/local/clocks.js';
 import { LocalLambda } from '../../../shared/adapters/local/local-lambda.js';
-import { localReplayWorld } from '../../../shared/adapters/local/local-replay.js';
+import { localReplayDependencies } from '../../../shared/adapters/local/local-replay.js';
 import { messageOf } from '../../../shared/dlq-error.js';
 import { SECOND } from '../../../shared/limits.js';
 import type { Producer, TopicReader } from '../../../shared/ports.js';
@@ -126,9 +126,15 @@ export class LocalLauncher implements Launcher {
     const results = new ResultsProducer(pipeline, undefined);
     const lambda = new LocalLambda(host?.handler ?? (() => {}), { pipeline, archive, producer: results });
     const usesKeyOrdering = async (): Promise<boolean> => host?.details?.ordering === 'key';
-    const world = localReplayWorld(lambda, { state, clock: systemClock, reader, producer, usesKeyOrdering });
-    const watching = host && stopAfterCancel(new Progress(world, ref), host);
-    await runInProcess(world, ref).finally(() => clearInterval(watching));
+    const deps = localReplayDependencies(lambda, {
+      state,
+      clock: systemClock,
+      reader,
+      producer,
+      usesKeyOrdering,
+    });
+    const watching = host && stopAfterCancel(new Progress(deps, ref), host);
+    await runInProcess(deps, ref).finally(() => clearInterval(watching));
     if (results.published > 0) {
       this.#terminal.note(
         `The handler published ${plural(results.published, 'result')}. As in "dlq run", they went to no broker.`,

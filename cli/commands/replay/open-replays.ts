@@ -25,24 +25,24 @@ export async function openReplays(
   };
   if (target.kind === 'local') {
     const launcher = new LocalLauncher(target, terminal, local);
-    const world = {
+    const deps = {
       ...stores,
       reader: local.broker?.reader ?? null,
       sourceTopics: [],
       usesKeyOrdering: () => launcher.usesKeyOrdering(),
     };
-    return { replays: new Replays(world, launcher, null), finished: () => launcher.finished() };
+    return { replays: new Replays(deps, launcher, null), finished: () => launcher.finished() };
   }
   const { StateMachineLauncher } = await import('../../../shared/adapters/aws/step-functions.js');
   const { reader, sources, stateMachineArn, region, replayTopics } = target.deployment;
-  const world = {
+  const deps = {
     ...stores,
     reader,
     sourceTopics: sources.map(({ topic }) => topic),
     usesKeyOrdering: () => usesKeyOrdering(target.state),
   };
   return {
-    replays: new Replays(world, new StateMachineLauncher(stateMachineArn, { region }), replayTopics),
+    replays: new Replays(deps, new StateMachineLauncher(stateMachineArn, { region }), replayTopics),
     finished: async () => {},
   };
 }

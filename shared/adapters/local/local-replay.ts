@@ -4,9 +4,9 @@ import { DlqError, isDlqError } from '../../dlq-error.js';
 import { isReceiptGroup, readReceipts } from '../../ledger/receipts.js';
 import type { ReplayedRecord } from '../../pipeline/retry-queue/enqueue.js';
 import type { StateStore } from '../../ports.js';
-import { replayWorld } from '../../replay/drivers/runtime-world.js';
+import type { ReplayDependencies } from '../../replay/dependencies.js';
+import { replayDependencies } from '../../replay/drivers/from-runtime.js';
 import { Progress } from '../../replay/state/progress.js';
-import type { ReplayWorld } from '../../replay/world.js';
 import type { LocalLambda } from './local-lambda.js';
 
 /** The pipeline's state stays with its queue, in memory. Only its receipts concern the replay. */
@@ -20,7 +20,10 @@ function withReceiptsFrom(pipeline: StateStore, own: StateStore): StateStore {
 }
 
 /** The indexes that have an outcome, in the one part that these records belong to. */
-async function answeredSeats(state: StateStore, [first]: ReplayedRecord[]): Promise<Set<number | undefined>> {
+async function indexesWithOutcome(
+  state: StateStore,
+  [first]: ReplayedRecord[],
+): Promise<Set<number | undefined>> {
   const [attempt = 0, part = 0] = first?.replay.seat ?? [];
   return new Set((await readReceipts(state, first?.replay.id ?? '', attempt, part)).map(([index]) => index));
 }
@@ -34,16 +37,16 @@ function notRun(): DlqError {
 }
 
 /** The replay keeps a clock of its own: its pace is real, while the pipeline skips over its waits. */
-export function localReplayWorld(
+export function localReplayDependencies(
   lambda: LocalLambda,
-  own: Pick<ReplayWorld, 'state' | 'clock' | 'reader' | 'producer' | 'usesKeyOrdering'>,
-): ReplayWorld {
-  const world = replayWorld(lambda.runtime, { reader: own.reader, sourceTopics: [] });
+  own: Pick<ReplayDependencies, 'state' | 'clock' | 'reader' | 'producer' | 'usesKeyOrdering'>,
+): ReplayDependencies {
+  const deps = replayDependencies(lambda.runtime, { reader: own.reader, sourceTopics: [] });
   const inTurn = pLimit(1);
   /** Gives the error if the handler was stopped halfway, as by a cancel. The outcomes so far still count. */
   const run = ([first, ...others]: ReplayedRecord[]): Promise<DlqError | undefined> =>
     new Progress(
-      { ...world, ...own },
+      { ...deps, ...own },
       { replay: first?.replay.id ?? '', attempt: first?.replay.seat?.[0] ?? 0 },
     )
       .whileInHandler(1 + others.length, () => lambda.drain())
@@ -52,15 +55,15 @@ export function localReplayWorld(
         (error) => (isDlqError(error, 'HOST_CLOSED') ? error : Promise.reject(error)),
       );
   return {
-    ...world,
+    ...deps,
     ...own,
     state: withReceiptsFrom(lambda.runtime.state, own.state),
     runsAtOnce: true,
     enqueue: (records, ordered) =>
       inTurn(async () => {
-        const errors = await world.enqueue(records, ordered);
+        const errors = await deps.enqueue(records, ordered);
         const stopped = await run(records);
-        const answered = await answeredSeats(lambda.runtime.state, records);
+        const answered = await indexesWithOutcome(lambda.runtime.state, records);
         return records.map(
           ({ replay }, index) =>
             errors[index] ?? (answered.has(replay.seat?.[2]) ? null : (stopped ?? notRun())),
@@ -68,7 +71,7 @@ export function localReplayWorld(
       }),
     quarantine: (envelopes) =>
       inTurn(async () => {
-        await world.quarantine(envelopes);
+        await deps.quarantine(envelopes);
         await lambda.drain();
       }),
   };

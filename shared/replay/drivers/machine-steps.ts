@@ -5,32 +5,33 @@ import { asJsonField, iso, wrongInput } from '../../archive/selection.js';
 import { sha256 } from '../../builtins.js';
 import { isDlqError } from '../../dlq-error.js';
 import { SECOND } from '../../limits.js';
-import { abandon, advance, type Cursor, sendLane } from '../engine.js';
+import type { ReplayDependencies } from '../dependencies.js';
+import { abandon, advance, type Cursor, sendShard } from '../engine.js';
 import { NAME_MAX_CHARS, REASON_MAX_CHARS } from '../limits.js';
 import { parseRequest, REPLAY_FIELDS, type ReplayInput } from '../request.js';
-import type { Lane } from '../send/sender.js';
-import type { ReplayCounts } from '../state/marks.js';
+import type { Shard } from '../send/sender.js';
 import { Progress } from '../state/progress.js';
+import type { ReplayCounts } from '../state/record-status.js';
 import { findRun, hasEnded, lastAttempt, type ReplayRun, replayId, writeRun } from '../state/run.js';
 import { shortfall, statusOf } from '../state/status.js';
-import type { ReplayWorld } from '../world.js';
 
 interface Fault {
   Error?: string;
   Cause?: string;
 }
 
+/** The state machine's definition, and the executions that are running, call a shard a `lane`. */
 export type MachineRequest =
   | { action: 'start'; input: unknown; execution: string; startedAt: string }
   | { action: 'advance'; cursor: Cursor }
-  | { action: 'send'; cursor: Cursor; lane: Lane }
+  | { action: 'send'; cursor: Cursor; lane: Shard }
   | { action: 'stop' | 'abandon'; cursor: Cursor; fault: Fault };
 
 /** Pointers and counts, never a record or error text from one. */
 export type MachineAnswer =
   | { next: 'wait'; cursor: Cursor; seconds: number }
-  | { next: 'send'; cursor: Cursor; lanes: Lane[] }
-  | { next: 'more'; cursor: Cursor; lane: Lane }
+  | { next: 'send'; cursor: Cursor; lanes: Shard[] }
+  | { next: 'more'; cursor: Cursor; lane: Shard }
   | { next: 'done'; report?: ReplayCounts & { id: string; status: string } }
   | { next: 'fail'; error: string; cause: string };
 
@@ -39,7 +40,7 @@ const FIELDS: readonly string[] = [...REPLAY_FIELDS, 'by', 'Comment'];
 
 /** What a person typed into the AWS console or command line. */
 async function startByHand(
-  world: ReplayWorld,
+  deps: ReplayDependencies,
   input: object,
   execution: string,
   now: number,
@@ -57,12 +58,12 @@ async function startByHand(
   const named =
     'by' in input && typeof input.by === 'string' ? input.by : `execution ${execution.split(':').at(-1)}`;
   const attempts = [{ by: named.slice(0, NAME_MAX_CHARS), at: iso(now), runner: execution }];
-  await writeRun(world.archive, { id, request, attempts, phase: 'scheduled', phaseSince: now, round: 0 });
+  await writeRun(deps.archive, { id, request, attempts, phase: 'scheduled', phaseSince: now, round: 0 });
   return id;
 }
 
 async function start(
-  world: ReplayWorld,
+  deps: ReplayDependencies,
   { input, execution, startedAt }: MachineRequest & { action: 'start' },
   replayTopics: readonly string[],
 ): Promise<Cursor> {
@@ -70,19 +71,19 @@ async function start(
     throw wrongInput('The input must be an object.');
   if (!('replay' in input)) {
     return {
-      replay: await startByHand(world, input, execution, Date.parse(startedAt), replayTopics),
+      replay: await startByHand(deps, input, execution, Date.parse(startedAt), replayTopics),
       attempt: 1,
       round: 0,
     };
   }
   // The `dlq` command has stored the request, and named the execution that is to run it.
-  const run = await findRun(world.archive, String(input.replay));
+  const run = await findRun(deps.archive, String(input.replay));
   if (run && lastAttempt(run).runner === execution)
     return { replay: run.id, attempt: run.attempts.length, round: 0 };
   throw wrongInput('"replay" is for the dlq command alone. To go on with a replay, run "dlq replay resume".');
 }
 
-function ending(run: ReplayRun, cursor: Cursor): MachineAnswer {
+function finalAnswer(run: ReplayRun, cursor: Cursor): MachineAnswer {
   // A resume has taken over, and its own execution reports.
   if (!hasEnded(run.phase) || run.attempts.length !== cursor.attempt) return { next: 'done' };
   const status = statusOf(run);
@@ -129,30 +130,30 @@ function reasonOf({ Error: name = 'Error', Cause: cause = '' }: Fault): string {
 }
 
 /** Faults that another try would only repeat. */
-const LASTING = ['REPLAY_TOO_LARGE', 'REPLAY_UNREADABLE', 'NO_BROKER'];
+const LASTING = ['REPLAY_TOO_LARGE', 'REPLAY_UNREADABLE', 'NEWER_VERSION', 'NO_BROKER'];
 
 async function answerTo(
-  world: ReplayWorld,
+  deps: ReplayDependencies,
   request: Exclude<MachineRequest, { action: 'start' }>,
 ): Promise<MachineAnswer> {
   const { cursor } = request;
   switch (request.action) {
     case 'advance': {
-      const step = await advance(world, cursor);
-      if (step.next === 'end') return ending(step.run, cursor);
+      const step = await advance(deps, cursor);
+      if (step.next === 'end') return finalAnswer(step.run, cursor);
       return step.next === 'send'
-        ? step
+        ? { next: 'send', cursor: step.cursor, lanes: step.shards }
         : { next: 'wait', cursor: step.cursor, seconds: Math.ceil(step.waitMs / SECOND) };
     }
     case 'send': {
-      const lane = await sendLane(world, cursor, request.lane);
+      const lane = await sendShard(deps, cursor, request.lane);
       return lane ? { next: 'more', cursor, lane } : { next: 'done' };
     }
     case 'stop':
-      await new Progress(world, cursor).stop({ as: 'failed', reason: reasonOf(request.fault) });
+      await new Progress(deps, cursor).stop({ as: 'failed', reason: reasonOf(request.fault) });
       return { next: 'done' };
     case 'abandon':
-      await abandon(world, cursor, { as: 'failed', reason: reasonOf(request.fault) });
+      await abandon(deps, cursor, { as: 'failed', reason: reasonOf(request.fault) });
       return {
         next: 'fail',
         error: 'ReplayFailed',
@@ -162,13 +163,13 @@ async function answerTo(
 }
 
 export async function machineStep(
-  world: ReplayWorld,
+  deps: ReplayDependencies,
   request: MachineRequest,
   replayTopics: readonly string[],
 ): Promise<MachineAnswer> {
   try {
-    if (request.action !== 'start') return await answerTo(world, request);
-    return { next: 'wait', cursor: await start(world, request, replayTopics), seconds: 0 };
+    if (request.action !== 'start') return await answerTo(deps, request);
+    return { next: 'wait', cursor: await start(deps, request, replayTopics), seconds: 0 };
   } catch (error) {
     if (isDlqError(error, 'INVALID_OPTION'))
       return { next: 'fail', error: 'InvalidInput', cause: `${error.message} For example: ${EXAMPLE}` };
@@ -179,7 +180,7 @@ export async function machineStep(
     )
       throw error;
     const fault = { Error: error.code, Cause: error.message };
-    return answerTo(world, {
+    return answerTo(deps, {
       action: request.action === 'send' ? 'stop' : 'abandon',
       cursor: request.cursor,
       fault,

@@ -2,12 +2,12 @@
 
 import { scanFailures, type UnreadableObject } from '../../archive/scan.js';
 import { SAW_MAX_OBJECTS } from '../../ledger/ticket.js';
+import type { PlanDependencies } from '../dependencies.js';
 import { EXAMPLES_KEPT, PART_RECORDS } from '../limits.js';
 import type { ReplayRequest } from '../request.js';
-import { addCount, type MarkCounts } from '../state/marks.js';
 import type { Part, PartRow } from '../state/parts.js';
+import { addCount, type StatusCounts } from '../state/record-status.js';
 import type { PlanSummary } from '../state/run.js';
-import type { PlanWorld } from '../world.js';
 import { Rows } from './rows.js';
 import { countGroups, drawSample, KeyChains } from './sample.js';
 import { findStale } from './stale.js';
@@ -53,36 +53,36 @@ export interface PlanOptions {
 }
 
 export async function makePlan(
-  world: PlanWorld,
+  deps: PlanDependencies,
   request: ReplayRequest,
   { replay, signal }: PlanOptions,
 ): Promise<Plan> {
-  const ordered = await world.usesKeyOrdering();
-  const comparesKeys = ordered || world.reader !== null;
+  const ordered = await deps.usesKeyOrdering();
+  const comparesKeys = ordered || deps.reader !== null;
   const rows = new Rows(replay ?? null, comparesKeys);
   const unreadable: UnreadableObject[] = [];
   let unreadableCount = 0;
   const onUnreadable = (object: UnreadableObject): void => {
     if (++unreadableCount <= EXAMPLES_KEPT) unreadable.push(object);
   };
-  for await (const records of scanFailures(world.archive, request.selection, {
+  for await (const records of scanFailures(deps.archive, request.selection, {
     onUnreadable,
     signal,
-    now: world.clock.now(),
+    now: deps.clock.now(),
   })) {
     for (const record of records) rows.add(record);
   }
 
-  const stale = await findStale(world, request, rows, rowsToSend(rows, comparesKeys), ordered);
+  const stale = await findStale(deps, request, rows, rowsToSend(rows, comparesKeys), ordered);
   const toSend = rowsToSend(rows, ordered);
   const groups = countGroups(rows, toSend);
   const chains = ordered ? new KeyChains(rows, toSend) : null;
-  const hasOutcomes = request.toTopic === undefined || world.sourceTopics.includes(request.toTopic);
+  const hasOutcomes = request.toTopic === undefined || deps.sourceTopics.includes(request.toTopic);
   const sample = request.canary && hasOutcomes ? drawSample(rows, toSend, groups, chains) : new Set<number>();
 
-  const decided: MarkCounts = {};
+  const decided: StatusCounts = {};
   for (let row = 0; row < rows.ids.size; row++)
-    if (rows.markOf(row) !== 'unsent') addCount(decided, rows.markOf(row));
+    if (rows.statusOf(row) !== 'unsent') addCount(decided, rows.statusOf(row));
   const canaryParts = Math.ceil(sample.size / PART_RECORDS);
   const parts = canaryParts + Math.ceil((toSend.length - sample.size) / PART_RECORDS);
   return {

@@ -7,7 +7,7 @@ import { DlqError } from '../../dlq-error.js';
 import type { Envelope } from '../../envelope/envelope.js';
 import type { Standing } from '../../ledger/standing.js';
 import { GROUP_MESSAGE_MAX_CHARS, GROUPS_COUNTED, REPLAY_MAX_RECORDS } from '../limits.js';
-import { MARK_NAMES, type MarkName } from '../state/marks.js';
+import { RECORD_STATUSES, type RecordStatus } from '../state/record-status.js';
 import type { Group } from '../state/run.js';
 import { Column } from './column.js';
 
@@ -20,7 +20,10 @@ export function keyHash(key: string | null): number {
 }
 
 /** What the ledger has already decided for a record. What this same replay did earlier counts as its own work. */
-export function markFromLedger(record: Standing & { envelope: Envelope }, replay: string | null): MarkName {
+export function statusFromLedger(
+  record: Standing & { envelope: Envelope },
+  replay: string | null,
+): RecordStatus {
   const { state, settled, history, envelope } = record;
   // A replay of the quarantine must not, when it is resumed, take up the copies that it put there itself.
   if (history.length === 0 && envelope.replay?.id === replay) return 'quarantined';
@@ -53,7 +56,7 @@ export class Rows {
   readonly bytes = new Column(Uint32Array);
   readonly offset = new Column(Float64Array);
   readonly key = new Column(Float64Array);
-  readonly #mark = new Column(Uint8Array);
+  readonly #status = new Column(Uint8Array);
   /** A linked list of a row's earlier open failures. Links count from 1. */
   readonly #earlier = {
     first: new Column(Uint32Array),
@@ -72,12 +75,12 @@ export class Rows {
     this.#comparesKeys = comparesKeys;
   }
 
-  markOf(row: number): MarkName {
-    return MARK_NAMES[this.#mark.get(row)] as MarkName;
+  statusOf(row: number): RecordStatus {
+    return RECORD_STATUSES[this.#status.get(row)] as RecordStatus;
   }
 
-  setMark(row: number, mark: MarkName): void {
-    this.#mark.set(row, MARK_NAMES.indexOf(mark));
+  setStatus(row: number, status: RecordStatus): void {
+    this.#status.set(row, RECORD_STATUSES.indexOf(status));
   }
 
   /** Takes failures oldest first. An id is sent if any of its failures is open, as the latest of those. */
@@ -90,11 +93,11 @@ export class Rows {
         `The selection holds more than ${REPLAY_MAX_RECORDS} ids. Replay it in shorter windows.`,
       );
     }
-    const isOpenAlready = row < known && this.markOf(row) === 'unsent';
-    const mark = markFromLedger(record, this.#replay);
-    if (mark === 'unsent') this.#point(row, record, isOpenAlready);
-    const isNews = row === known || (!isOpenAlready && mark !== 'settledBefore');
-    if (isNews) this.setMark(row, mark);
+    const isOpenAlready = row < known && this.statusOf(row) === 'unsent';
+    const status = statusFromLedger(record, this.#replay);
+    if (status === 'unsent') this.#point(row, record, isOpenAlready);
+    const isNews = row === known || (!isOpenAlready && status !== 'settledBefore');
+    if (isNews) this.setStatus(row, status);
   }
 
   earlierObjects(row: number): number[] {
@@ -108,7 +111,7 @@ export class Rows {
   unsent(): Uint32Array {
     const rows = new Uint32Array(this.ids.size);
     let count = 0;
-    for (let row = 0; row < rows.length; row++) if (this.#mark.get(row) === 0) rows[count++] = row;
+    for (let row = 0; row < rows.length; row++) if (this.#status.get(row) === 0) rows[count++] = row;
     return rows.subarray(0, count);
   }
 

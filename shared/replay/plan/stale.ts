@@ -3,11 +3,11 @@ import pMap from 'p-map';
 import { messageOf } from '../../dlq-error.js';
 import { returningReplay } from '../../ledger/ticket.js';
 import type { PartitionRange, TopicReader } from '../../ports.js';
+import type { PlanDependencies } from '../dependencies.js';
 import { EXAMPLES_KEPT, STALE_MAX_MS, STALE_PARTITIONS_AT_ONCE } from '../limits.js';
 import type { ReplayRequest } from '../request.js';
-import { addCount } from '../state/marks.js';
+import { addCount } from '../state/record-status.js';
 import type { StaleReport } from '../state/run.js';
-import type { PlanWorld } from '../world.js';
 import { keyHash, NO_KEY, type Rows } from './rows.js';
 
 /** What the end of one partition holds. */
@@ -27,12 +27,12 @@ class StaleSearch {
   readonly #deadline: number;
 
   constructor(
-    private readonly world: PlanWorld & { reader: TopicReader },
+    private readonly deps: PlanDependencies & { reader: TopicReader },
     private readonly request: ReplayRequest,
     private readonly rows: Rows,
     private readonly ordered: boolean,
   ) {
-    this.#deadline = world.clock.elapsed() + STALE_MAX_MS;
+    this.#deadline = deps.clock.elapsed() + STALE_MAX_MS;
   }
 
   /** `members` are one partition's keyed rows, in offset order. */
@@ -50,7 +50,7 @@ class StaleSearch {
         continue;
       }
       const skipped = request.stale === undefined ? tombstone || this.ordered : request.stale === 'skip';
-      if (skipped) rows.setMark(row, 'stale');
+      if (skipped) rows.setStatus(row, 'stale');
       report.found++;
       report.tombstoned += Number(tombstone);
       report.skipped += Number(skipped);
@@ -79,7 +79,7 @@ class StaleSearch {
   }
 
   async #readTail(topic: string, partition: number, members: Uint32Array): Promise<Tail> {
-    const { reader, clock, pipeline } = this.world;
+    const { reader, clock, pipeline } = this.deps;
     const tail: Tail = { start: 0, keyAt: new Map(), latest: new Map(), tombstones: new Map() };
     try {
       if (!this.#ranges.has(topic)) this.#ranges.set(topic, reader.partitions(topic));
@@ -116,14 +116,14 @@ class StaleSearch {
 
 /** `sorted` is in the order of partition and offset. Rows that are to be left out are marked. */
 export async function findStale(
-  world: PlanWorld,
+  deps: PlanDependencies,
   request: ReplayRequest,
   rows: Rows,
   sorted: Uint32Array,
   ordered: boolean,
 ): Promise<StaleReport> {
   const keyed = sorted.filter((row) => rows.key.get(row) !== NO_KEY);
-  const { reader } = world;
+  const { reader } = deps;
   if (reader === null || request.staleLookback === 0) {
     const why = reader === null ? 'there is no broker to ask' : 'the search is turned off';
     return {
@@ -144,7 +144,7 @@ export async function findStale(
     partitions.push(keyed.subarray(start, end));
     start = end;
   }
-  const search = new StaleSearch({ ...world, reader }, request, rows, ordered);
+  const search = new StaleSearch({ ...deps, reader }, request, rows, ordered);
   await pMap(partitions, (members) => search.search(members), { concurrency: STALE_PARTITIONS_AT_ONCE });
   return search.report;
 }

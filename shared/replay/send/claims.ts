@@ -8,9 +8,9 @@ import { sha256 } from '../../builtins.js';
 import type { Ports, StateKey } from '../../ports.js';
 import { CLAIM_LEASE_MS, CLAIM_LINES, CLAIM_RETRY_MS, READS_AT_ONCE } from '../limits.js';
 import type { Part, PartRow } from '../state/parts.js';
-import { type AttemptRef, REPLAY_VERSION } from '../state/stored.js';
+import { type AttemptRef, REPLAY_VERSION, readItem } from '../state/stored.js';
 
-type ClaimWorld = Pick<Ports, 'state' | 'clock' | 'random'>;
+type ClaimDependencies = Pick<Ports, 'state' | 'clock' | 'random'>;
 
 const RENEWALS_PER_LEASE = 3;
 
@@ -30,7 +30,7 @@ class Claims {
   readonly #held = new Map<string, string>();
 
   constructor(
-    private readonly world: ClaimWorld,
+    private readonly deps: ClaimDependencies,
     private readonly holder: AttemptRef,
   ) {}
 
@@ -42,13 +42,13 @@ class Claims {
       if (await this.#inherit(wanted[missing] as string)) continue;
       // Whoever holds the first keeps it and the others give way, so two replays cannot wait for each other.
       await this.release(wanted.slice(missing).filter((name) => this.#held.has(name)));
-      await this.world.clock.sleep(CLAIM_RETRY_MS * (0.5 + this.world.random()));
+      await this.deps.clock.sleep(CLAIM_RETRY_MS * (0.5 + this.deps.random()));
     }
   }
 
   /** Takes or renews each claim. Every write is awaited, so that none lands after a release. */
   async take(names: readonly string[] = [...this.#held.keys()]): Promise<void> {
-    const { state, clock } = this.world;
+    const { state, clock } = this.deps;
     const value = { version: REPLAY_VERSION, ...this.holder };
     const takeOne = async (name: string): Promise<void> => {
       const options = { ifRevision: this.#held.get(name) ?? null, expiresAt: clock.now() + CLAIM_LEASE_MS };
@@ -68,14 +68,14 @@ class Claims {
     const releaseOne = async (name: string): Promise<void> => {
       const ifRevision = this.#held.get(name);
       this.#held.delete(name);
-      await this.world.state.delete(claimKey(name), { ifRevision }).catch(() => false);
+      await this.deps.state.delete(claimKey(name), { ifRevision }).catch(() => false);
     };
     await pMap(names, releaseOne, { concurrency: READS_AT_ONCE });
   }
 
   /** A resume follows an attempt that has ended, so it need not wait for that one's leases to run out. */
   async #inherit(name: string): Promise<boolean> {
-    const [item] = await this.world.state.get<AttemptRef>([claimKey(name)]);
+    const item = await readItem<AttemptRef>(this.deps.state, claimKey(name));
     if (item?.value.replay !== this.holder.replay || item.value.attempt >= this.holder.attempt) return false;
     this.#held.set(name, item.revision);
     return true;
@@ -84,16 +84,16 @@ class Claims {
 
 /** Runs `work` while holding the claims on these rows of a part. */
 export async function withClaims<T>(
-  world: ClaimWorld,
+  deps: ClaimDependencies,
   holder: AttemptRef,
   { part, indexes }: { part: Part; indexes: readonly number[] },
   work: () => Promise<T>,
 ): Promise<T> {
-  const claims = new Claims(world, holder);
+  const claims = new Claims(deps, holder);
   let renewal = Promise.resolve();
   let cancelRenewal = (): void => {};
   const renewSoon = (): void => {
-    cancelRenewal = world.clock.setTimer(CLAIM_LEASE_MS / RENEWALS_PER_LEASE, () => {
+    cancelRenewal = deps.clock.setTimer(CLAIM_LEASE_MS / RENEWALS_PER_LEASE, () => {
       renewSoon();
       // Losing a claim risks a duplicate, which replay allows. Giving up halfway would make one certain.
       renewal = renewal.then(() => claims.take()).catch(() => {});

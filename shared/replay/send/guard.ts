@@ -1,4 +1,6 @@
 /** Watches the outcomes that come after the canary, and says when failures have climbed. */
+
+import type { Stores } from '../dependencies.js';
 import {
   GUARD_MIN_CLIMB,
   GUARD_MIN_OUTCOMES,
@@ -6,13 +8,12 @@ import {
   GUARD_WINDOW,
   PART_RECORDS,
 } from '../limits.js';
-import { MARK } from '../state/marks.js';
 import { type Part, range, readPart } from '../state/parts.js';
 import type { Progress } from '../state/progress.js';
-import { type Group, laneCount, type PlannedRun, refOf } from '../state/run.js';
-import type { Stores } from '../world.js';
+import { STATUS } from '../state/record-status.js';
+import { type Group, type PlannedRun, refOf, shardCount } from '../state/run.js';
 
-const FAILURE = new RegExp(`[${MARK.failed}${MARK.quarantined}]`);
+const FAILURE = new RegExp(`[${STATUS.failed}${STATUS.quarantined}]`);
 
 export function isGuarded({ request, plan }: PlannedRun): boolean {
   return request.canary && plan.hasOutcomes && request.maxFailureRate < 1;
@@ -43,35 +44,35 @@ export class Guard {
   /** Takes in the outcomes of the parts around this one. `climb` is a reason to stop. */
   async look(partNumber: number): Promise<{ climb: string | null; unanswered: number }> {
     const { run, progress } = this;
-    const lanes = laneCount(run);
-    const first = Math.max(run.plan.canaryParts, partNumber - lanes - GUARD_PARTS_BEHIND);
+    const shards = shardCount(run);
+    const first = Math.max(run.plan.canaryParts, partNumber - shards - GUARD_PARTS_BEHIND);
     const isWatched = run.plan.hasOutcomes && partNumber >= run.plan.canaryParts;
-    const numbers = isWatched ? range(first, Math.min(run.plan.parts, partNumber + lanes)) : [];
-    const stored = await progress.marksOf(numbers);
-    const marks = await Promise.all(
+    const numbers = isWatched ? range(first, Math.min(run.plan.parts, partNumber + shards)) : [];
+    const stored = await progress.statusesOf(numbers);
+    const statuses = await Promise.all(
       numbers.map((number, index) => progress.collect(number, stored[index] as string)),
     );
-    const all = marks.join('');
+    const all = statuses.join('');
     return {
-      climb: isGuarded(run) && FAILURE.test(all) ? await this.#climbIn(numbers, marks) : null,
-      unanswered: all.split(MARK.sent).length - 1,
+      climb: isGuarded(run) && FAILURE.test(all) ? await this.#climbIn(numbers, statuses) : null,
+      unanswered: all.split(STATUS.sent).length - 1,
     };
   }
 
-  async #climbIn(numbers: readonly number[], marks: readonly string[]): Promise<string | null> {
+  async #climbIn(numbers: readonly number[], statuses: readonly string[]): Promise<string | null> {
     const { run } = this;
     for (const number of this.#parts.keys()) if (!numbers.includes(number)) this.#parts.delete(number);
     const outcomes: { turn: number; group: number; failed: boolean }[] = [];
     for (const [position, number] of numbers.entries()) {
-      if (marks[position] === '') continue;
+      if (statuses[position] === '') continue;
       const part = this.#parts.get(number) ?? (await readPart(this.stores.archive, refOf(run), number));
       this.#parts.set(number, part);
-      // Lanes take turns, so the parts that they send side by side interleave.
-      const wave = Math.floor((number - run.plan.canaryParts) / laneCount(run));
+      // Shards take turns, so the parts that they send side by side interleave.
+      const wave = Math.floor((number - run.plan.canaryParts) / shardCount(run));
       for (const [index, { group }] of part.rows.entries()) {
-        const mark = marks[position]?.[index];
-        const failed = mark === MARK.failed || mark === MARK.quarantined;
-        if (failed || mark === MARK.resolved)
+        const status = statuses[position]?.[index];
+        const failed = status === STATUS.failed || status === STATUS.quarantined;
+        if (failed || status === STATUS.resolved)
           outcomes.push({ turn: wave * PART_RECORDS + index, group, failed });
       }
     }

@@ -1,10 +1,10 @@
 /** Holds a replay to its rate. Senders book their turns in one state item, so the rate is the whole replay's. */
 import { SECOND } from '../../limits.js';
+import type { ReplayDependencies } from '../dependencies.js';
 import { PACE_BOOKED_AHEAD_MS, PACE_CREDIT_MS, PACE_RETRY_MS, RAMP_START_SHARE } from '../limits.js';
 import type { ReplayRequest } from '../request.js';
 import { controlKey, expiry } from '../state/progress.js';
-import { type AttemptRef, REPLAY_VERSION } from '../state/stored.js';
-import type { ReplayWorld } from '../world.js';
+import { type AttemptRef, REPLAY_VERSION, readItem } from '../state/stored.js';
 
 type Pace = Pick<ReplayRequest, 'rate' | 'rampMs'>;
 
@@ -26,16 +26,16 @@ export function millisecondsFor(records: number, rate: number, rampMs: number): 
 
 /** When `records` may go, in epoch milliseconds. If the turn is not `booked`, that is when to ask again. */
 export async function bookTurn(
-  world: Pick<ReplayWorld, 'state' | 'clock' | 'random'>,
+  deps: Pick<ReplayDependencies, 'state' | 'clock' | 'random'>,
   ref: AttemptRef,
   { rate, rampMs }: Pace,
   records: number,
 ): Promise<{ booked: boolean; at: number }> {
   if (rate === null) return { booked: true, at: 0 };
-  const { state, clock } = world;
+  const { state, clock } = deps;
   const key = controlKey(ref, 'pace');
   for (;;) {
-    const [item] = await state.get<Bookings>([key]);
+    const item = await readItem<Bookings>(state, key);
     const now = clock.now();
     const before = item?.value ?? { records: 0, until: now };
     if (before.until - now > PACE_BOOKED_AHEAD_MS)
@@ -44,8 +44,8 @@ export async function bookTurn(
       millisecondsFor(before.records + records, rate, rampMs) - millisecondsFor(before.records, rate, rampMs);
     const until = Math.max(before.until + length, now - PACE_CREDIT_MS);
     const value = { version: REPLAY_VERSION, records: before.records + records, until };
-    const options = { ifRevision: item?.revision ?? null, expiresAt: expiry(world) };
+    const options = { ifRevision: item?.revision ?? null, expiresAt: expiry(deps) };
     if ((await state.put(key, value, options)) !== null) return { booked: true, at: until };
-    await clock.sleep(PACE_RETRY_MS * world.random());
+    await clock.sleep(PACE_RETRY_MS * deps.random());
   }
 }

@@ -1,4 +1,4 @@
-/** Fetches the dead letters that a part points to, and their standing in the ledger as it is now. */
+/** Fetches the dead letters that a part points to, and their state in the ledger as it is now. */
 import { LRUCache } from 'lru-cache';
 import pMap from 'p-map';
 import { objectLines, parseLine } from '../../archive/archive-object.js';
@@ -11,11 +11,11 @@ import { ledgerFolder } from '../../ledger/entries.js';
 import { addEntries, type EntriesById } from '../../ledger/read-entries.js';
 import { type Standing, standingOf } from '../../ledger/standing.js';
 import { objectKeysAmong, SAW_MAX_OBJECTS } from '../../ledger/ticket.js';
+import type { Stores } from '../dependencies.js';
 import { type Edit, type Edits, readEdits } from '../fix.js';
 import { OBJECT_CACHE_BYTES, READS_AT_ONCE } from '../limits.js';
 import type { Part, PartRow } from '../state/parts.js';
 import type { Problem, ReplayRun } from '../state/run.js';
-import type { Stores } from '../world.js';
 
 export interface LoadedRow extends Standing {
   /** Its place in the part. */

@@ -11,8 +11,8 @@ import {
 import type { ReplayedRecord } from '../../pipeline/retry-queue/enqueue.js';
 import type { OutgoingMessage, SendResult } from '../../ports.js';
 import { textHeader, toBytes, toRawHeaders } from '../../record/source.js';
+import type { ReplayDependencies } from '../dependencies.js';
 import { PUBLISH_TIMEOUT_MS } from '../limits.js';
-import type { ReplayWorld } from '../world.js';
 
 export interface Outgoing extends ReplayedRecord {
   envelope: Envelope;
@@ -57,7 +57,7 @@ function errorOf(result: SendResult, topic: string): Error | null {
 
 /** For each record: null, or why it was not published. */
 export async function republish(
-  { producer }: ReplayWorld,
+  { producer }: ReplayDependencies,
   topic: string,
   records: readonly Outgoing[],
 ): Promise<(Error | null)[]> {

@@ -4,11 +4,11 @@ import { iso } from '../../archive/selection.js';
 import { isDlqError } from '../../dlq-error.js';
 import { appendEntries, LEDGER_VERSION, type LedgerEntry, type Posting } from '../../ledger/entries.js';
 import type { ReplayTicket } from '../../ledger/ticket.js';
-import { markFromLedger } from '../plan/rows.js';
-import type { MarkName } from '../state/marks.js';
+import type { ReplayDependencies } from '../dependencies.js';
+import { statusFromLedger } from '../plan/rows.js';
 import type { Part } from '../state/parts.js';
+import type { RecordStatus } from '../state/record-status.js';
 import { lastAttempt, type PlannedRun, type Problem, refOf } from '../state/run.js';
-import type { ReplayWorld } from '../world.js';
 import { withClaims } from './claims.js';
 import { isLoaded, type LoadedRow, type PartReader } from './part-reader.js';
 import { type Outgoing, republish, UNSENDABLE } from './republish.js';
@@ -20,9 +20,9 @@ export interface Slice {
 }
 
 export interface SliceResult {
-  marks: [number, MarkName][];
+  statuses: [number, RecordStatus][];
   problems: Problem[];
-  /** Why some records were not taken. They keep their marks, so that the next try sends them. */
+  /** Why some records were not taken. They keep their statuses, so that the next try sends them. */
   error?: Error;
 }
 
@@ -45,33 +45,37 @@ function outgoing(run: PlannedRun, partNumber: number, row: LoadedRow): Outgoing
   return { id: envelope.id, source, replay: ticket, envelope };
 }
 
-async function deliver(world: ReplayWorld, run: PlannedRun, records: Outgoing[]): Promise<(Error | null)[]> {
+async function deliver(
+  deps: ReplayDependencies,
+  run: PlannedRun,
+  records: Outgoing[],
+): Promise<(Error | null)[]> {
   const { toTopic } = run.request;
   if (records.length === 0) return [];
-  if (toTopic !== undefined) return republish(world, toTopic, records);
-  return world.enqueue(
+  if (toTopic !== undefined) return republish(deps, toTopic, records);
+  return deps.enqueue(
     records.map(({ id, source, replay }) => ({ id, source, replay })),
     run.plan.ordered,
   );
 }
 
 async function sendClaimed(
-  world: ReplayWorld,
+  deps: ReplayDependencies,
   run: PlannedRun,
   reader: PartReader,
   slice: Slice,
 ): Promise<SliceResult> {
-  const result: SliceResult = { marks: [], problems: [] };
+  const result: SliceResult = { statuses: [], problems: [] };
   const refuse = (index: number, problem: Problem): void => {
-    result.marks.push([index, 'unsendable']);
+    result.statuses.push([index, 'unsendable']);
     result.problems.push(problem);
   };
   const postings: Posting[] = [];
-  const at = iso(world.clock.now());
+  const at = iso(deps.clock.now());
   const { by } = lastAttempt(run);
   const post = (
     row: LoadedRow,
-    mark: MarkName,
+    status: RecordStatus,
     event: LedgerEntry['event'],
     details: Partial<LedgerEntry>,
   ): void => {
@@ -85,7 +89,7 @@ async function sendClaimed(
       by,
     };
     postings.push({ entry: Object.assign(entry, details), objects: row.saw });
-    result.marks.push([row.index, mark]);
+    result.statuses.push([row.index, status]);
   };
 
   const toSend: LoadedRow[] = [];
@@ -94,8 +98,8 @@ async function sendClaimed(
       refuse(row.index, row.problem);
       continue;
     }
-    const mark = markFromLedger(row, run.id);
-    if (mark !== 'unsent') result.marks.push([row.index, mark]);
+    const status = statusFromLedger(row, run.id);
+    if (status !== 'unsent') result.statuses.push([row.index, status]);
     else if (row.edit === 'drop')
       post(row, 'dropped', 'discarded', { reason: `dropped by ${run.fix?.name}` });
     else if (row.edit !== undefined) toSend.push(row);
@@ -107,7 +111,7 @@ async function sendClaimed(
   }
 
   const records = toSend.map((row) => outgoing(run, slice.partNumber, row));
-  const errors = await deliver(world, run, records);
+  const errors = await deliver(deps, run, records);
   const topic = run.request.toTopic;
   for (const [position, row] of toSend.entries()) {
     const error = errors[position];
@@ -119,15 +123,15 @@ async function sendClaimed(
     else result.error ??= error;
   }
   // Only now: a crash before this line sends a record twice, where the other order would strand it.
-  await appendEntries(world.archive, postings);
+  await appendEntries(deps.archive, postings);
   return result;
 }
 
 export function sendSlice(
-  world: ReplayWorld,
+  deps: ReplayDependencies,
   run: PlannedRun,
   reader: PartReader,
   slice: Slice,
 ): Promise<SliceResult> {
-  return withClaims(world, refOf(run), slice, () => sendClaimed(world, run, reader, slice));
+  return withClaims(deps, refOf(run), slice, () => sendClaimed(deps, run, reader, slice));
 }

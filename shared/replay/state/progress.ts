@@ -1,21 +1,29 @@
-/** A running replay's shared state: each part's marks, and the order to stop. */
+/** A running replay's shared state: each part's statuses, and the order to stop. */
 import { REPLAY_STATE_LIFETIME_MS, readReceipts } from '../../ledger/receipts.js';
 import { SECOND } from '../../limits.js';
 import type { StateKey } from '../../ports.js';
+import type { Stores } from '../dependencies.js';
 import { EXAMPLES_KEPT, PART_PROBLEMS_KEPT } from '../limits.js';
-import type { Stores } from '../world.js';
-import { countMarks, MARK, type MarkChanges, type MarkCounts, type MarkName, mergeMarks } from './marks.js';
-import type { Ending, PlanSummary, Problem } from './run.js';
-import { type AttemptRef, REPLAY_VERSION } from './stored.js';
+import {
+  countStatuses,
+  mergeStatuses,
+  type RecordStatus,
+  STATUS,
+  type StatusChanges,
+  type StatusCounts,
+} from './record-status.js';
+import type { FinalPhase, PlanSummary, Problem, ReplayResult } from './run.js';
+import { type AttemptRef, checkItem, REPLAY_VERSION, readItem } from './stored.js';
 
 export interface PartProgress {
   version: number;
+  /** The status of each record, a character each. */
   marks: string;
   problems: Problem[];
 }
 
 export interface StopOrder {
-  as: Exclude<Ending, 'completed'>;
+  as: Exclude<FinalPhase, 'completed'>;
   reason: string;
 }
 
@@ -55,7 +63,7 @@ export class Progress {
   }
 
   async stopOrder(): Promise<StopOrder | null> {
-    const [item] = await this.#stores.state.get<StopOrder>([controlKey(this.#ref, 'stop')]);
+    const item = await readItem<StopOrder>(this.#stores.state, controlKey(this.#ref, 'stop'));
     return item?.value ?? null;
   }
 
@@ -63,12 +71,16 @@ export class Progress {
   async whileInHandler<T>(records: number, work: () => Promise<T>): Promise<T> {
     const { state, clock } = this.#stores;
     const key = controlKey(this.#ref, 'in-handler');
-    await state.put(key, { records, since: clock.now() }, { expiresAt: expiry(this.#stores) });
+    await state.put(
+      key,
+      { version: REPLAY_VERSION, records, since: clock.now() },
+      { expiresAt: expiry(this.#stores) },
+    );
     return work().finally(() => state.delete(key));
   }
 
   async inHandler(): Promise<InHandler | undefined> {
-    const [item] = await this.#stores.state.get<InHandler>([controlKey(this.#ref, 'in-handler')]);
+    const item = await readItem<InHandler>(this.#stores.state, controlKey(this.#ref, 'in-handler'));
     return item?.value;
   }
 
@@ -82,65 +94,66 @@ export class Progress {
     }
   }
 
-  /** Each part's marks; empty for a part that no sender has begun. */
-  async marksOf(parts: readonly number[]): Promise<string[]> {
+  /** Each part's statuses; empty for a part that no sender has begun. */
+  async statusesOf(parts: readonly number[]): Promise<string[]> {
     const items = await this.#stores.state.get<PartProgress>(parts.map((part) => this.#key(part)));
+    for (const item of items) checkItem(item);
     return items.map((item) => item?.value.marks ?? '');
   }
 
-  /** Merges marks into a part of `size` records, and gives the result. */
-  async mark(
+  /** Merges statuses into a part of `size` records, and gives the result. */
+  async update(
     part: number,
     size: number,
-    changes: MarkChanges,
+    changes: StatusChanges,
     problems: readonly Problem[] = [],
   ): Promise<string> {
     const { state } = this.#stores;
     const key = this.#key(part);
     for (;;) {
-      const [item] = await state.get<PartProgress>([key]);
-      const marks = mergeMarks(item?.value.marks ?? MARK.unsent.repeat(size), changes);
-      if (marks === item?.value.marks) return marks;
+      const item = await readItem<PartProgress>(state, key);
+      const statuses = mergeStatuses(item?.value.marks ?? STATUS.unsent.repeat(size), changes);
+      if (statuses === item?.value.marks) return statuses;
       const known = new Map(
         [...(item?.value.problems ?? []), ...problems].map((problem) => [problem.about, problem]),
       );
       const value: PartProgress = {
         version: REPLAY_VERSION,
-        marks,
+        marks: statuses,
         problems: [...known.values()].slice(0, PART_PROBLEMS_KEPT),
       };
       const options = { ifRevision: item?.revision ?? null, expiresAt: expiry(this.#stores) };
-      if ((await state.put(key, value, options)) !== null) return marks;
+      if ((await state.put(key, value, options)) !== null) return statuses;
     }
   }
 
-  /** The marks that the pipeline's receipts for a part call for. */
-  receipts(part: number): Promise<[number, MarkName][]> {
+  /** The statuses that the pipeline's receipts for a part call for. */
+  receipts(part: number): Promise<[number, RecordStatus][]> {
     return readReceipts(this.#stores.state, this.#ref.replay, this.#ref.attempt, part);
   }
 
-  /** Brings a part's marks up to date, if any of its records awaits an outcome. */
-  async collect(part: number, marks: string): Promise<string> {
-    if (!marks.includes(MARK.sent)) return marks;
+  /** Brings a part's statuses up to date, if any of its records awaits an outcome. */
+  async collect(part: number, statuses: string): Promise<string> {
+    if (!statuses.includes(STATUS.sent)) return statuses;
     const changes = await this.receipts(part);
-    return mergeMarks(marks, changes) === marks ? marks : this.mark(part, marks.length, changes);
+    return mergeStatuses(statuses, changes) === statuses
+      ? statuses
+      : this.update(part, statuses.length, changes);
   }
 
   /** With `collect`, receipts are taken in first, which needs the right to write. */
-  async totals(
-    plan: PlanSummary,
-    { collect }: { collect: boolean },
-  ): Promise<{ marks: MarkCounts; problems: Problem[] }> {
-    const marks: MarkCounts = { ...plan.decided };
+  async totals(plan: PlanSummary, { collect }: { collect: boolean }): Promise<ReplayResult> {
+    const statuses: StatusCounts = { ...plan.decided };
     const problems = new Map<string, Problem>();
     let begun = 0;
     for await (const { name, value } of this.#stores.state.list<PartProgress>(this.#group)) {
-      countMarks(collect ? await this.collect(Number(name), value.marks) : value.marks, marks);
+      checkItem({ value });
+      countStatuses(collect ? await this.collect(Number(name), value.marks) : value.marks, statuses);
       for (const problem of value.problems) problems.set(problem.about, problem);
       begun += value.marks.length;
     }
-    marks.unsent = (marks.unsent ?? 0) + plan.toSend - begun;
-    return { marks, problems: [...problems.values()].slice(0, EXAMPLES_KEPT) };
+    statuses.unsent = (statuses.unsent ?? 0) + plan.toSend - begun;
+    return { marks: statuses, problems: [...problems.values()].slice(0, EXAMPLES_KEPT) };
   }
 
   #key(part: number): StateKey {

@@ -7,15 +7,15 @@ import type { ErrorType } from '../../failure/error-types.js';
 import { REPLAY_ID } from '../../ledger/ticket.js';
 import type { Archive } from '../../ports.js';
 import type { ReplayRequest } from '../request.js';
-import type { MarkCounts } from './marks.js';
+import type { StatusCounts } from './record-status.js';
 import { type AttemptRef, REPLAYS_PREFIX, readDocument, writeDocument } from './stored.js';
 
-export const ENDINGS = ['completed', 'cancelled', 'stopped', 'failed'] as const;
-export type Ending = (typeof ENDINGS)[number];
-export type Phase = 'scheduled' | 'planning' | 'canary' | 'sending' | 'finishing' | Ending;
+export const FINAL_PHASES = ['completed', 'cancelled', 'stopped', 'failed'] as const;
+export type FinalPhase = (typeof FINAL_PHASES)[number];
+export type Phase = 'scheduled' | 'planning' | 'canary' | 'sending' | 'finishing' | FinalPhase;
 
 /** `none`: the group is sent without a sample. */
-export type Verdict = 'none' | 'waiting' | 'passed' | 'held-back';
+export type CanaryResult = 'none' | 'waiting' | 'passed' | 'held-back';
 
 /** The records of one fingerprint that a replay means to send. */
 export interface Group {
@@ -25,7 +25,7 @@ export interface Group {
   message: string;
   count: number;
   canary: {
-    verdict: Verdict;
+    verdict: CanaryResult;
     sampled: number;
     passed: number;
     failed: number;
@@ -61,7 +61,7 @@ export interface PlanSummary {
   selected: number;
   toSend: number;
   /** What was already decided for the others. */
-  decided: MarkCounts;
+  decided: StatusCounts;
   ordered: boolean;
   /** Outcomes come back: the records go to the retry queue, or to a topic that the pipeline reads. */
   hasOutcomes: boolean;
@@ -88,7 +88,7 @@ export interface Attempt {
   at: string;
   /** The execution's ARN, or the host and process. */
   runner: string;
-  ended?: { as: Ending; at: string; reason?: string };
+  ended?: { as: FinalPhase; at: string; reason?: string };
 }
 
 /** Records that could not be sent, and why. */
@@ -96,6 +96,12 @@ export interface Problem {
   /** An object's key, or a record's id. */
   about: string;
   reason: string;
+}
+
+export interface ReplayResult {
+  /** How many records have each status. */
+  marks: StatusCounts;
+  problems: Problem[];
 }
 
 export interface ReplayRun {
@@ -113,7 +119,7 @@ export interface ReplayRun {
   round: number;
   plan?: PlanSummary;
   /** Once it has ended. */
-  result?: { marks: MarkCounts; problems: Problem[] };
+  result?: ReplayResult;
 }
 
 export type PlannedRun = ReplayRun & { plan: PlanSummary };
@@ -123,7 +129,7 @@ export function isPlanned(run: ReplayRun): run is PlannedRun {
 }
 
 /** How many senders work side by side. Key order holds only if one takes the parts in turn. */
-export function laneCount({ plan, request }: PlannedRun): number {
+export function shardCount({ plan, request }: PlannedRun): number {
   return Math.min(plan.ordered ? 1 : request.concurrency, plan.parts - plan.canaryParts);
 }
 
@@ -148,8 +154,8 @@ export function lastAttempt(run: ReplayRun): Attempt {
   return run.attempts.at(-1) as Attempt;
 }
 
-export function hasEnded(phase: string): phase is Ending {
-  return (ENDINGS as readonly string[]).includes(phase);
+export function hasEnded(phase: string): phase is FinalPhase {
+  return (FINAL_PHASES as readonly string[]).includes(phase);
 }
 
 export function writeRun(archive: Archive, run: ReplayRun): Promise<void> {

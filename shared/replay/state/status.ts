@@ -4,8 +4,8 @@ import type { UnreadableObject } from '../../archive/scan.js';
 import { SECOND } from '../../limits.js';
 import type { ReplayRequest } from '../request.js';
 import { millisecondsFor } from '../send/pace.js';
-import { type MarkCounts, type ReplayCounts, replayCounts } from './marks.js';
 import type { InHandler } from './progress.js';
+import { type ReplayCounts, replayCounts, type StatusCounts } from './record-status.js';
 import {
   type Attempt,
   type FixSummary,
@@ -75,10 +75,15 @@ const NO_PLAN: PlanSummary = {
   unreadableCount: 0,
 };
 
-function findings(request: ReplayRequest, plan: PlanSummary, marks: MarkCounts, fix?: FixSummary): Findings {
+function findings(
+  request: ReplayRequest,
+  plan: PlanSummary,
+  statuses: StatusCounts,
+  fix?: FixSummary,
+): Findings {
   const { toSend, ordered, groups, stale, unreadable, unreadableCount } = plan;
   return {
-    ...replayCounts(marks, request.toTopic !== undefined),
+    ...replayCounts(statuses, request.toTopic !== undefined),
     toSend,
     ordered,
     groups,
@@ -97,10 +102,10 @@ function secondsFor({ rate, rampMs }: ReplayRequest, done: number, total: number
 }
 
 export function dryRunOf(request: ReplayRequest, plan: PlanSummary, fix?: FixSummary): DryRun {
-  const marks = { ...plan.decided, unsent: plan.toSend };
+  const statuses = { ...plan.decided, unsent: plan.toSend };
   return {
     dryRun: true,
-    ...findings(request, plan, marks, fix),
+    ...findings(request, plan, statuses, fix),
     estimatedSeconds: secondsFor(request, 0, plan.toSend),
   };
 }
@@ -111,15 +116,15 @@ export function statusOf(
   live?: { result?: ReplayRun['result']; reason?: string; inHandler?: InHandler; isAlive: boolean },
 ): ReplayStatus {
   const plan = run.plan ?? NO_PLAN;
-  const { marks = {}, problems = [] } = run.result ?? live?.result ?? {};
-  const done = plan.toSend - (marks.unsent ?? 0);
+  const { marks: statuses = {}, problems = [] } = run.result ?? live?.result ?? {};
+  const done = plan.toSend - (statuses.unsent ?? 0);
   const ended = !live?.isAlive;
   return {
     id: run.id,
     status: live && ended ? 'interrupted' : run.phase,
     ended,
     reason: lastAttempt(run).ended?.reason ?? live?.reason,
-    ...findings(run.request, plan, marks, run.fix),
+    ...findings(run.request, plan, statuses, run.fix),
     earlierGroups: finishedGroups(run),
     inHandler: ended ? undefined : live?.inHandler,
     done,

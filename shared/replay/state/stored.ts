@@ -1,8 +1,8 @@
-/** A replay's own documents in the archive, under `replays/<id>/`. */
+/** Reads and writes what a replay stores: documents under `replays/<id>/` in the archive, and items in the state table. */
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { DlqError, messageOf } from '../../dlq-error.js';
 import { checkVersion } from '../../envelope/envelope.js';
-import type { Archive } from '../../ports.js';
+import type { Archive, StateItem, StateKey, StateStore } from '../../ports.js';
 
 export const REPLAYS_PREFIX = 'replays/';
 export const REPLAY_VERSION = 1;
@@ -34,4 +34,19 @@ export async function readDocument<T>(archive: Archive, key: string): Promise<T 
     const message = `${key} cannot be read (${messageOf(cause)}). Start a new replay: it skips what is settled.`;
     throw new DlqError('REPLAY_UNREADABLE', message, { cause });
   }
+}
+
+/** Refuses an item that a later release wrote, whose fields may mean something else. */
+export function checkItem(item: { value: object } | null | undefined): void {
+  if (item && 'version' in item.value)
+    checkVersion("replay's table item", Number(item.value.version), REPLAY_VERSION);
+}
+
+export async function readItem<T extends object>(
+  state: StateStore,
+  key: StateKey,
+): Promise<StateItem<T> | null> {
+  const [item = null] = await state.get<T>([key]);
+  checkItem(item);
+  return item;
 }

@@ -1,0 +1,26 @@
+/** What a replay depends on. A local archive and Step Functions differ only here. */
+import type { Envelope } from '../envelope/envelope.js';
+import type { ReplayedRecord } from '../pipeline/retry-queue/enqueue.js';
+import type { Ports, TopicReader } from '../ports.js';
+
+export type Stores = Pick<Ports, 'archive' | 'state' | 'clock'>;
+
+/** Enough to plan, which is all that a dry run does. */
+export interface PlanDependencies extends Stores {
+  pipeline: string;
+  /** Null where there is no broker. */
+  reader: TopicReader | null;
+  /** The topics that the pipeline reads, from which a published record comes back with an outcome. */
+  sourceTopics: readonly string[];
+  usesKeyOrdering(): Promise<boolean>;
+}
+
+export interface ReplayDependencies extends PlanDependencies, Pick<Ports, 'producer' | 'random'> {
+  /** Puts records on the retry queue. For each: null, or why it was not taken. */
+  enqueue(records: ReplayedRecord[], ordered: boolean): Promise<(Error | null)[]>;
+  /** `enqueue` also runs the records to their outcomes, so there is never one to wait for. */
+  runsAtOnce: boolean;
+  queueDepth(): Promise<number>;
+  /** Rejects unless every envelope is durable. */
+  quarantine(envelopes: Envelope[]): Promise<void>;
+}

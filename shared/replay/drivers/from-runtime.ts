@@ -1,0 +1,27 @@
+import { usesKeyOrdering } from '../../pipeline/ordering/gate.js';
+import { enqueueRecords } from '../../pipeline/retry-queue/enqueue.js';
+import { writeDeadLetters } from '../../pipeline/settle/dead-letter-writer.js';
+import type { Runtime } from '../../runtime.js';
+import type { ReplayDependencies } from '../dependencies.js';
+
+/** A replay into the pipeline whose runtime this is. */
+export function replayDependencies(
+  runtime: Runtime,
+  topics: Pick<ReplayDependencies, 'reader' | 'sourceTopics'>,
+): ReplayDependencies {
+  const { pipeline, archive, state, clock, producer, random } = runtime;
+  return {
+    ...topics,
+    pipeline,
+    archive,
+    state,
+    clock,
+    producer,
+    random,
+    runsAtOnce: false,
+    usesKeyOrdering: () => usesKeyOrdering(state),
+    enqueue: (records, ordered) => enqueueRecords(runtime, records, { ordered }),
+    queueDepth: () => runtime.queue.depth(),
+    quarantine: (envelopes) => writeDeadLetters(runtime, 'quarantine', envelopes),
+  };
+}
