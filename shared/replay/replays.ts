@@ -1,7 +1,6 @@
 /** Everything that an operator does with replays, for the command line and the console, local or deployed. */
 import { randomBytes } from 'node:crypto';
 import { iso, type Naming, type Selection } from '../archive/selection.js';
-import { requestFlags } from '../archive/selection-flags.js';
 import { DlqError, messageOf } from '../dlq-error.js';
 import type { PlanDependencies } from './dependencies.js';
 import { type DiscardOptions, type DiscardReport, discard } from './discard.js';
@@ -10,6 +9,7 @@ import { applyFix, type NamedFix } from './fix.js';
 import { NAME_MAX_CHARS } from './limits.js';
 import { makePlan } from './plan/plan.js';
 import { parseRequest, type ReplayInput, type ReplayRequest } from './request.js';
+import { requestFlags } from './request-flags.js';
 import { Progress } from './state/progress.js';
 import {
   findRun,
