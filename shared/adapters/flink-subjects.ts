@@ -6,7 +6,14 @@ import { AREAS } from '../envelope/archive-layout.js';
 import { type DlqSettings, dlqTopics, type FlinkLayout, isFlinkLayout } from '../envelope/dlq-topics.js';
 import type { Format } from '../formats/format.js';
 import { rowFromPlain } from '../interop/flink/plain.js';
-import { COLUMNS_OF, type ErrorKey, type ErrorRow, type Part } from '../interop/flink/table.js';
+import {
+  COLUMNS_OF,
+  type Columns,
+  type ErrorKey,
+  type ErrorRow,
+  type Part,
+  PLAIN_MAP_COLUMNS_OF,
+} from '../interop/flink/table.js';
 import { CODECS, formatSchemaIds, framed, type SchemaIds } from '../interop/flink/wire.js';
 import { SECOND } from '../limits.js';
 import { registryFormat } from './registry/any-schema.js';
@@ -22,6 +29,7 @@ const REQUEST_TIMEOUT_MS = 10 * SECOND;
 const TRIES = 3;
 const RETRY_DELAY_MS = 250;
 const ANSWER_QUOTED_CHARS = 300;
+const CONFLICT = 409;
 
 /** Every column is set, with bytes that are not text, so that a column in the wrong place cannot pass. */
 const PROBE: { key: ErrorKey; value: ErrorRow } = {
@@ -54,7 +62,7 @@ function advice(status: number): string {
   if (status === 401 || status === 403)
     return "Check the registry's credentials, and that they may write this subject.";
   if (status === 404) return "Check the registry's URL.";
-  if (status !== 409) return 'Check that the registry is writable and supports this schema type.';
+  if (status !== CONFLICT) return 'Check that the registry is writable and supports this schema type.';
   return 'The subject holds a schema that this one is not compatible with: name another DLQ topic, or delete the subject.';
 }
 
@@ -64,57 +72,101 @@ function urlWithCredentials({ url, auth }: SubjectRegistry): string {
   return url.replace(/(?<=:\/\/)(?:[^/@]*@)?/g, `${user}@`);
 }
 
-/** Registering a schema that the subject already has gives its id and adds no version. */
-async function register({ base, credentials }: Endpoint, subject: string, body: object): Promise<number> {
+class RegistryRefusal extends DlqError {
+  readonly status: number;
+
+  constructor(message: string, status: number) {
+    super('SCHEMA_NOT_REGISTERED', message);
+    this.status = status;
+  }
+}
+
+/**
+ * Registers `body`, or without one looks up the subject's latest version, and gives the schema's id. Registering a
+ * schema that the subject already has adds no version.
+ */
+async function schemaId({ base, credentials }: Endpoint, subject: string, body?: object): Promise<number> {
   const header = credentials && authorization(credentials);
-  const failure = (why: string): DlqError =>
-    new DlqError('SCHEMA_NOT_REGISTERED', `Could not register the subject ${subject} at ${base}: ${why}`);
+  const failure = (why: string, status = 0): DlqError =>
+    new RegistryRefusal(`Could not register the subject ${subject} at ${base}: ${why}`, status);
+  const url = `${base}/subjects/${encodeURIComponent(subject)}/versions${body ? '' : '/latest'}`;
   for (let tried = 1; ; tried++) {
     let status = 0;
     let answer: string;
     try {
-      const response = await fetch(`${base}/subjects/${encodeURIComponent(subject)}/versions`, {
-        method: 'POST',
+      const response = await fetch(url, {
+        method: body ? 'POST' : 'GET',
         headers: {
           'content-type': 'application/vnd.schemaregistry.v1+json',
           ...(header && { authorization: header }),
         },
-        body: JSON.stringify(body),
+        body: body && JSON.stringify(body),
         signal: AbortSignal.timeout(REQUEST_TIMEOUT_MS),
       });
       [answer, status] = [await response.text(), response.status];
     } catch (error) {
       answer = messageOf((error as Error).cause ?? error);
     }
-    const id = status === 200 && /"id"\s*:\s*(\d+)/.exec(answer)?.[1];
+    const id = status === 200 && /(?<!\\)"id"\s*:\s*(\d+)/.exec(answer)?.[1];
     if (id) return Number(id);
     if (tried < TRIES && (status === 0 || status === 429 || status >= 500))
       await sleep(tried * RETRY_DELAY_MS);
     else if (status === 0)
       throw failure(`${answer}. Check that the registry can be reached from the brokers' network.`);
-    else throw failure(`it answered ${status} ${answer.slice(0, ANSWER_QUOTED_CHARS)}. ${advice(status)}`);
+    else
+      throw failure(
+        `it answered ${status} ${answer.slice(0, ANSWER_QUOTED_CHARS)}. ${advice(status)}`,
+        status,
+      );
   }
 }
 
-/** Decodes a probe as a consumer would: by the schema that the registry gives for its id, with a general library. */
-async function prove(
-  reader: Format<unknown>,
-  layout: FlinkLayout,
-  topic: string,
-  part: Part,
+interface Subject {
+  endpoint: Endpoint;
+  reader: Format<unknown>;
+  layout: FlinkLayout;
+  topic: string;
+  part: Part;
+}
+
+/** Why a probe does not read back as a consumer would read it: with a general library and the registry's schema. */
+async function probeFault(
+  { reader, layout, topic, part }: Subject,
   id: number,
-): Promise<void> {
-  let problem = 'it comes back changed';
+  columns: Columns,
+): Promise<string | null> {
   try {
-    const bytes = framed(layout, part, id, PROBE[part]);
+    const bytes = framed(layout, part, id, columns, PROBE[part]);
     const decoded = await reader.decode(bytes, { part, topic, headers: [], schemaMetadata: null });
-    if (isDeepStrictEqual(rowFromPlain(COLUMNS_OF[part], decoded), PROBE[part])) return;
+    return isDeepStrictEqual(rowFromPlain(COLUMNS_OF[part], decoded), PROBE[part])
+      ? null
+      : 'it comes back changed';
   } catch (error) {
-    problem = messageOf(error);
+    return messageOf(error);
   }
+}
+
+/** A subject that refuses our schema keeps the one that it has, if our rows read back by that. */
+async function provenSchema(subject: Subject): Promise<{ id: number; columns: Columns }> {
+  const { endpoint, layout, topic, part } = subject;
+  const { schemaType, schema } = CODECS[layout];
+  const name = `${topic}-${part}`;
+  let id: number;
+  try {
+    id = await schemaId(endpoint, name, { schemaType, schema: schema(topic, part) });
+  } catch (error) {
+    if (!(error instanceof RegistryRefusal && error.status === CONFLICT)) throw error;
+    id = await schemaId(endpoint, name).catch(() => Promise.reject(error));
+    for (const columns of [COLUMNS_OF, PLAIN_MAP_COLUMNS_OF]) {
+      if ((await probeFault(subject, id, columns)) === null) return { id, columns };
+    }
+    throw error;
+  }
+  const fault = await probeFault(subject, id, COLUMNS_OF);
+  if (fault === null) return { id, columns: COLUMNS_OF };
   throw new DlqError(
     'SCHEMA_NOT_PROVEN',
-    `A row written with schema ${id} of the subject ${topic}-${part} does not read back: ${problem}. Check that the URL is that of a Confluent-compatible registry, and that the credentials may read schemas.`,
+    `A row written with schema ${id} of the subject ${name} does not read back: ${fault}. Check that the URL is that of a Confluent-compatible registry, and that the credentials may read schemas.`,
   );
 }
 
@@ -130,15 +182,11 @@ export async function registerFlinkSubjects(input: {
   const url = urlWithCredentials(input.registry);
   const [endpoint] = parseEndpoints(url) as [Endpoint];
   const reader = registryFormat(url);
-  const { schemaType, schema } = CODECS[layout];
   const ids: SchemaIds = new Map();
   for (const topic of AREAS.flatMap((area) => dlqTopics(pipeline, settings, area))) {
-    const provenId = async (part: Part): Promise<number> => {
-      const id = await register(endpoint, `${topic}-${part}`, { schemaType, schema: schema(topic, part) });
-      await prove(reader, layout, topic, part, id);
-      return id;
-    };
-    ids.set(topic, { key: await provenId('key'), value: await provenId('value') });
+    const key = await provenSchema({ endpoint, reader, layout, topic, part: 'key' });
+    const { id, columns } = await provenSchema({ endpoint, reader, layout, topic, part: 'value' });
+    ids.set(topic, { key: key.id, value: id, columns });
   }
   return formatSchemaIds(ids);
 }

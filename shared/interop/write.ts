@@ -40,9 +40,10 @@ export function layoutWriter(layout: Exclude<DlqLayout, 'envelope'>, settings: D
     const idsOf = parseSchemaIds(settings.schemaIds);
     return (envelope, topic) => {
       const row = errorRow(envelope, payloadOf(envelope));
+      const { key, value, columns } = idsOf(topic);
       return {
-        key: framed(layout, 'key', idsOf(topic).key, row.key),
-        value: framed(layout, 'value', idsOf(topic).value, row.value),
+        key: framed(layout, 'key', key, columns, row.key),
+        value: framed(layout, 'value', value, columns, row.value),
         // The row's map of headers loses repeated names.
         headers: [envelopeHeader(envelope, true)],
       };

@@ -8,12 +8,20 @@ import { FLINK_LAYOUTS } from '../../shared/envelope/dlq-topics.js';
 const auth = { username: 'key', password: 'p@ss/$&%' };
 
 /** A registry that answers `statuses` first, and gives each schema back through `alter`. */
-async function registry({ statuses = [] as number[], alter = (schema: string) => schema } = {}) {
+async function registry({
+  statuses = [] as number[],
+  alter = (schema: string) => schema,
+  held = undefined as string | undefined,
+} = {}) {
   const schemas: any[] = [];
   const server = createServer(async (request, response) => {
     const isKnown = request.headers.authorization === `Basic ${btoa(`${auth.username}:${auth.password}`)}`;
     response.statusCode = isKnown ? (statuses.shift() ?? 200) : 401;
     if (response.statusCode !== 200) return response.end('{}');
+    if (request.url!.endsWith('/latest')) {
+      response.statusCode = held ? 200 : 404;
+      return response.end(JSON.stringify({ id: schemas.push({ schemaType: 'PROTOBUF', schema: held }) }));
+    }
     if (request.method === 'POST')
       return response.end(JSON.stringify({ id: schemas.push(await json(request)) }));
     const stored = schemas[Number(/ids\/(\d+)/.exec(request.url!)![1]) - 1];
@@ -28,7 +36,33 @@ const register = (layout, registry) =>
   registerFlinkSubjects({ pipeline: 'orders', settings: { layout }, registry });
 
 it.each(FLINK_LAYOUTS)('registers and proves %s for the DLQ and the quarantine', async (layout) => {
-  expect(await register(layout, await registry())).toBe('orders.dlq:1:2,orders.dlq.permanent-quarantine:3:4');
+  expect(await register(layout, await registry())).toBe(
+    'orders.dlq:1:2:flink,orders.dlq.permanent-quarantine:3:4:flink',
+  );
+});
+
+const RELEASED_SCHEMA = `syntax = "proto3"; import "google/protobuf/timestamp.proto";
+  message Record {
+    int32 error_code = 1; string error_reason = 2; string error_message = 3; map<string, string> error_details = 4;
+    string processor = 5; optional string statement_name = 6; string affected_type = 7;
+    optional string affected_catalog = 8; optional string affected_database = 9; optional string affected_name = 10;
+    SourceRecord source_record = 11;
+    message SourceRecord {
+      optional string topic = 1; optional int32 partition = 2; optional int64 offset = 3;
+      optional google.protobuf.Timestamp timestamp = 4; optional string timestamp_type = 5;
+      map<string, bytes> headers = 6; optional bytes key = 7; optional bytes value = 8;
+    }
+  }`;
+
+it('keeps the schema of release 0.1 in a subject that refuses a change, and no schema that garbles a row', async () => {
+  const holding = (held) => registry({ statuses: [200, 200, 409], held });
+  expect(await register('flink-protobuf', await holding(RELEASED_SCHEMA))).toBe(
+    'orders.dlq:1:2,orders.dlq.permanent-quarantine:3:4:flink',
+  );
+  const other = RELEASED_SCHEMA.replace('optional bytes key = 7;', '');
+  await expect(register('flink-protobuf', await holding(other))).rejects.toThrow(
+    /orders.dlq-value.*not compatible/,
+  );
 });
 
 it('outlasts a transient error', async () => {

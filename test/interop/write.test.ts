@@ -21,7 +21,7 @@ import {
 } from '../support/dead-letter-samples.js';
 
 const write = async (layout, envelope) =>
-  (await dlqEncoder({ layout, schemaIds: 'orders.dlq:11:12' }))(
+  (await dlqEncoder({ layout, schemaIds: 'orders.dlq:11:12:flink' }))(
     envelope,
     Buffer.from(JSON.stringify(envelope)),
     'dead-letters',
@@ -153,19 +153,47 @@ describe("Flink's error table, against general libraries", () => {
     const sent = await write('flink-protobuf', envelope);
     expect(value.toObject(value.decode(sent.value!.subarray(6)), { longs: Number })).toMatchObject({
       ...expected,
-      source_record: { offset: 1042, timestamp: { seconds: 1772373786, nanos: 119e6 }, value: BINARY },
+      source_record: {
+        offset: 1042,
+        timestamp: { seconds: 1772373786, nanos: 119e6 },
+        headers: { value: [{ key: 'bin', value: BINARY }] },
+        value: BINARY,
+      },
     });
     const encoded = (type, row) => frame(Buffer.of(0), type.encode(type.fromObject(row)).finish());
     const row = message({
       key: encoded(key, { error_timestamp: { seconds: 1772373787, nanos: 125e6 } }),
-      value: encoded(value, theirs),
+      value: encoded(value, {
+        ...theirs,
+        error_details: [{ key: 'format', value: 'avro' }],
+        source_record: { ...theirs.source_record, headers: { value: [{ key: 'bin', value: BINARY }] } },
+      }),
     });
     expect(await recogniseMessage(row)).toMatchObject(theirsRead);
   });
 
+  it("reads the headers of Flink's own Protobuf row, which stand in a wrapper", async () => {
+    const row = '0008011201721a016d2a01703a01745a1a0a017410001801320e0a0c0a0574726163651203616263420176';
+    expect(
+      await recogniseMessage(message({ key: null, value: frame(Buffer.from(row, 'hex')) })),
+    ).toMatchObject([
+      { source: { topic: 't', offset: '1', value: base64('v'), headers: headers(['trace', 'abc']) } },
+    ]);
+  });
+
+  it('goes on writing, and reads, the plain map under schema ids that release 0.1 registered', async () => {
+    const own = headers(['trace', 'abc'], ['none', null], ['empty', '']);
+    const encode = await dlqEncoder({ layout: 'flink-protobuf', schemaIds: 'orders.dlq:11:12' });
+    const sent = encode(envelopeOf({ headers: own }), Buffer.alloc(0), 'dead-letters');
+    expect(sent.value!.toString('hex')).toContain('320c0a057472616365120361626332060a046e6f6e65');
+    expect(await recogniseMessage(withoutOurs(sent))).toMatchObject([{ source: { headers: own } }]);
+  });
+
   it('passes its own JSON Schema in Ajv', async () => {
     const sent = await write('flink-json', envelope);
-    const validate = new Ajv().compile(JSON.parse(CODECS['flink-json'].schema('orders.dlq', 'value')));
+    const validate = new Ajv({ strict: false }).compile(
+      JSON.parse(CODECS['flink-json'].schema('orders.dlq', 'value')),
+    );
     const row = JSON.parse(sent.value!.subarray(5).toString());
     expect([validate(row), validate({ ...row, processor: null })]).toEqual([true, false]);
     expect(row).toMatchObject({ ...expected, source_record: { value: base64(BINARY) } });

@@ -6,7 +6,7 @@ const NAMESPACE = 'org.apache.flink.avro.generated.record';
 /** A topic's name may hold dots and dashes, and start with a digit; an Avro name may not. */
 const avroName = (name: string): string => name.replace(/\W/g, '_').replace(/^\d/, '_$&');
 
-function typeSchema(type: ColumnType, name: string): unknown {
+function typeSchema(type: ColumnType, name: string): string | object {
   if (type === 'timestamp') return { type: 'long', logicalType: 'timestamp-millis' };
   if (typeof type === 'string') return type;
   if ('mapOf' in type) return { type: 'map', values: ['null', type.mapOf] };
@@ -17,7 +17,7 @@ function typeSchema(type: ColumnType, name: string): unknown {
       ...(column.nullable ? { type: ['null', schema], default: null } : { type: schema }),
     };
   });
-  return { type: 'record', name, namespace: NAMESPACE, fields };
+  return { type: 'record', name, fields };
 }
 
 const long = (value: bigint | number): Buffer => varint((BigInt(value) << 1n) ^ (BigInt(value) >> 63n));
@@ -77,7 +77,10 @@ function read(cursor: Cursor, type: ColumnType, nullable: boolean): unknown {
 export const avroCodec: Codec = {
   schemaType: 'AVRO',
   schema: (topic, part) =>
-    JSON.stringify(typeSchema({ columns: COLUMNS_OF[part] }, avroName(`${topic}_${part}`))),
+    JSON.stringify({
+      ...(typeSchema({ columns: COLUMNS_OF[part] }, avroName(`${topic}_${part}`)) as object),
+      namespace: NAMESPACE,
+    }),
   encode(columns: readonly Column[], row: Row): Buffer {
     const out: Buffer[] = [];
     write(out, { columns }, false, row);

@@ -1,20 +1,44 @@
 import { jsonParser } from '../../formats/json-parse.js';
 import { rowFromPlain } from './plain.js';
-import { COLUMNS_OF, type Codec, type Column, type ColumnType, type Entries, type Row } from './table.js';
+import {
+  COLUMNS_OF,
+  type Codec,
+  type Column,
+  type ColumnType,
+  type Entries,
+  type Row,
+  type Scalar,
+} from './table.js';
 
-function typeSchema(type: ColumnType, nullable: boolean): object {
-  if (nullable) return { oneOf: [{ type: 'null' }, typeSchema(type, false)] };
-  if (type === 'string') return { type: 'string' };
-  if (type === 'bytes') return { type: 'string', contentEncoding: 'base64' };
-  if (type === 'timestamp') return { type: 'integer', description: 'Epoch milliseconds' };
-  if (typeof type === 'string') return { type: 'integer' };
-  if ('mapOf' in type) return { type: 'object', additionalProperties: typeSchema(type.mapOf, true) };
+/** With Kafka Connect's annotations, from which Flink takes each column's type and position. */
+const SCALAR_SCHEMAS: Record<Scalar, object> = {
+  string: { type: 'string' },
+  bytes: { type: 'string', 'connect.type': 'bytes' },
+  int: { type: 'number', 'connect.type': 'int32' },
+  long: { type: 'number', 'connect.type': 'int64' },
+  timestamp: { type: 'number', 'connect.type': 'int64', title: 'org.apache.kafka.connect.data.Timestamp' },
+};
+
+function typeSchema(type: ColumnType, nullable: boolean, title: string): object {
+  if (nullable) return { oneOf: [{ type: 'null' }, typeSchema(type, false, title)] };
+  if (typeof type === 'string') return SCALAR_SCHEMAS[type];
+  if ('mapOf' in type) {
+    return {
+      type: 'object',
+      'connect.type': 'map',
+      additionalProperties: typeSchema(type.mapOf, true, title),
+    };
+  }
+  const properties = type.columns.map((column, index) => [
+    column.name,
+    { ...typeSchema(column.type, column.nullable, `${title}_${column.name}`), 'connect.index': index },
+  ]);
+  const required = type.columns.filter((column) => !column.nullable).map((column) => column.name);
   return {
     type: 'object',
-    properties: Object.fromEntries(
-      type.columns.map((column) => [column.name, typeSchema(column.type, column.nullable)]),
-    ),
-    required: type.columns.filter((column) => !column.nullable).map((column) => column.name),
+    title,
+    properties: Object.fromEntries(properties),
+    ...(required.length > 0 && { required }),
     additionalProperties: false,
   };
 }
@@ -35,12 +59,7 @@ function jsonOf(type: ColumnType, value: unknown): string {
 
 export const jsonCodec: Codec = {
   schemaType: 'JSON',
-  schema: (_topic, part) =>
-    JSON.stringify({
-      $schema: 'http://json-schema.org/draft-07/schema#',
-      title: 'Record',
-      ...typeSchema({ columns: COLUMNS_OF[part] }, false),
-    }),
+  schema: (_topic, part) => JSON.stringify(typeSchema({ columns: COLUMNS_OF[part] }, false, 'Record')),
   encode: (columns: readonly Column[], row: Row) => Buffer.from(jsonOf({ columns }, row)),
   decode: (columns: readonly Column[], body: Buffer) => rowFromPlain(columns, jsonParser()(body)),
 };

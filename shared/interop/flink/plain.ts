@@ -32,9 +32,9 @@ function convert(type: ColumnType, value: unknown): unknown {
   if (type === 'int') return wholeNumber(value) === undefined ? undefined : Number(value);
   if ('columns' in type) return rowFromPlain(type.columns, value);
   if (typeof value !== 'object') return undefined;
-  const pairs = Array.isArray(value)
-    ? value.map((entry) => [entry?.key, entry?.value])
-    : Object.entries(value);
+  // Protobuf's wrapper holds the list of entries as its `value`.
+  const list = isObject(value) ? value.value : value;
+  const pairs = Array.isArray(list) ? list.map((entry) => [entry?.key, entry?.value]) : Object.entries(value);
   const entries = pairs.map(([name, item]) => [name, convert(type.mapOf, item)]);
   return entries.every(([name, item]) => typeof name === 'string' && item !== undefined)
     ? entries

@@ -1,17 +1,10 @@
 import { SECOND } from '../../limits.js';
-import { COLUMNS_OF, type Codec, type Column, type ColumnType, type Entries, type Row } from './table.js';
+import { entryColumns, protobufSchema, wrapperColumns } from './protobuf-schema.js';
+import type { Codec, Column, ColumnType, Entries, MapType, Row } from './table.js';
 import { Cursor, utf8Text, varint } from './varint.js';
 
-const PACKAGE = 'org.apache.flink.proto.generated.record';
-const SCALARS = {
-  int: 'int32',
-  long: 'int64',
-  timestamp: 'google.protobuf.Timestamp',
-  string: 'string',
-  bytes: 'bytes',
-};
-
 const WIRE = { varint: 0, fixed64: 1, sized: 2, fixed32: 5 } as const;
+const ENTRY_TAGS = { key: (1 << 3) | WIRE.sized, value: (2 << 3) | WIRE.sized };
 const NANOS_PER_MILLI = 1_000_000;
 /** Confluent's message index for the first message of a file. */
 const FIRST_MESSAGE = 0;
@@ -20,21 +13,6 @@ const TIMESTAMP: readonly Column[] = [
   { name: 'seconds', type: 'long', nullable: false },
   { name: 'nanos', type: 'int', nullable: false },
 ];
-
-const entryColumns = (type: ColumnType): Column[] => [
-  { name: 'key', type: 'string', nullable: false },
-  { name: 'value', type, nullable: true },
-];
-
-function messageLines(name: string, columns: readonly Column[]): string[] {
-  const lines = columns.flatMap(({ name, type, nullable }, index) => {
-    const field = `${name} = ${index + 1};`;
-    if (typeof type === 'string') return [`${nullable ? 'optional ' : ''}${SCALARS[type]} ${field}`];
-    if ('mapOf' in type) return [`map<string, ${type.mapOf}> ${field}`];
-    return [`SourceRecord ${field}`, ...messageLines('SourceRecord', type.columns)];
-  });
-  return [`message ${name} {`, ...lines.map((line) => `  ${line}`), '}'];
-}
 
 function encodeMessage(columns: readonly Column[], row: Row): Buffer {
   const out: Buffer[] = [];
@@ -54,11 +32,13 @@ function encodeMessage(columns: readonly Column[], row: Row): Buffer {
           nanos: ((value as number) - seconds * SECOND) * NANOS_PER_MILLI,
         }),
       );
-    } else if ('mapOf' in type) {
+    } else if ('columns' in type) sized(encodeMessage(type.columns, value as Row));
+    else if (type.wrapped) sized(encodeMessage(wrapperColumns(type), { value }));
+    else {
       for (const [key, item] of value as Entries<unknown>) {
-        sized(encodeMessage(entryColumns(type.mapOf), { key, value: item }));
+        sized(encodeMessage(entryColumns(type), { key, value: item }));
       }
-    } else sized(encodeMessage(type.columns, value as Row));
+    }
   }
   return Buffer.concat(out);
 }
@@ -78,6 +58,26 @@ function readField(cursor: Cursor, wire: number): bigint | Buffer {
   throw new RangeError('a field has no known wire type');
 }
 
+/**
+ * A wrapper holds entries under field 1, and each starts with the tag of its key or value. An entry of a plain map
+ * has a header's name there, so the two can be told apart with no schema.
+ */
+function isWrapper(bytes: Buffer): boolean {
+  for (const cursor = new Cursor(bytes); !cursor.atEnd; ) {
+    if (cursor.varint() !== BigInt(ENTRY_TAGS.key)) return false;
+    const [first] = cursor.take(cursor.varint());
+    if (first !== undefined && first !== ENTRY_TAGS.key && first !== ENTRY_TAGS.value) return false;
+  }
+  return true;
+}
+
+function entriesIn(type: MapType, bytes: Buffer): Entries<unknown> {
+  if (type.wrapped && isWrapper(bytes))
+    return decodeMessage(wrapperColumns(type), bytes).value as Entries<unknown>;
+  const { key, value } = decodeMessage(entryColumns(type), bytes);
+  return [[key as string, value]];
+}
+
 function fieldValue(type: ColumnType, field: bigint | Buffer, earlier: unknown): unknown {
   if (typeof field === 'bigint') {
     if (type === 'long') return field;
@@ -90,8 +90,7 @@ function fieldValue(type: ColumnType, field: bigint | Buffer, earlier: unknown):
     return Number(seconds) * SECOND + Math.floor((nanos as number) / NANOS_PER_MILLI);
   } else if (typeof type === 'object') {
     if ('columns' in type) return decodeMessage(type.columns, field);
-    const entry = decodeMessage(entryColumns(type.mapOf), field);
-    (earlier as Entries<unknown>).push([entry.key as string, entry.value]);
+    for (const entry of entriesIn(type, field)) (earlier as Entries<unknown>).push(entry);
     return earlier;
   }
   throw new RangeError('a field has the wrong wire type');
@@ -112,14 +111,7 @@ function decodeMessage(columns: readonly Column[], bytes: Buffer): Row {
 
 export const protobufCodec: Codec = {
   schemaType: 'PROTOBUF',
-  schema: (_topic, part) =>
-    [
-      'syntax = "proto3";',
-      `package ${PACKAGE};`,
-      'import "google/protobuf/timestamp.proto";',
-      ...messageLines('Record', COLUMNS_OF[part]),
-      '',
-    ].join('\n'),
+  schema: (_topic, part) => protobufSchema(part),
   encode: (columns, row) => Buffer.concat([Buffer.of(FIRST_MESSAGE), encodeMessage(columns, row)]),
   decode(columns: readonly Column[], body: Buffer): Row {
     if (body[0] !== FIRST_MESSAGE) throw new RangeError('it is not the first message of its file');

@@ -1,7 +1,9 @@
 /** The columns of Confluent Cloud for Apache Flink's error table. Its schemas and its codecs are made from them. */
 
 export type Scalar = 'int' | 'long' | 'timestamp' | 'string' | 'bytes';
-export type ColumnType = Scalar | { mapOf: 'string' | 'bytes' } | { columns: readonly Column[] };
+/** `wrapped`: in Protobuf the entries stand in a message of their own, since a repeated field cannot be null. */
+export type MapType = { mapOf: 'string' | 'bytes'; wrapped?: boolean };
+export type ColumnType = Scalar | MapType | { columns: readonly Column[] };
 
 export interface Column {
   name: string;
@@ -47,7 +49,9 @@ const nullable = (name: string, type: ColumnType): Column => ({ name, type, null
 
 export type Part = 'key' | 'value';
 
-export const COLUMNS_OF: Record<Part, readonly Column[]> = {
+export type Columns = Record<Part, readonly Column[]>;
+
+const columns = (headers: MapType): Columns => ({
   key: [required('error_timestamp', 'timestamp')],
   value: [
     required('error_code', 'int'),
@@ -67,13 +71,17 @@ export const COLUMNS_OF: Record<Part, readonly Column[]> = {
         nullable('offset', 'long'),
         nullable('timestamp', 'timestamp'),
         nullable('timestamp_type', 'string'),
-        nullable('headers', { mapOf: 'bytes' }),
+        nullable('headers', headers),
         nullable('key', 'bytes'),
         nullable('value', 'bytes'),
       ],
     }),
   ],
-};
+});
+
+export const COLUMNS_OF = columns({ mapOf: 'bytes', wrapped: true });
+/** Release 0.1 registered `headers` as a plain Protobuf map. A subject that holds that schema is written so. */
+export const PLAIN_MAP_COLUMNS_OF = columns({ mapOf: 'bytes' });
 
 /**
  * One of the table's three formats. They are written by hand, for this one schema, because they are in every

@@ -95,7 +95,9 @@ it.each(FLINK_LAYOUTS)(
         sourceRecord: { topic: 'orders', partition: 3, offset: 1042n },
       });
       expect(
-        [value.sourceRecord.value, value.sourceRecord.headers.bin].map((bytes) => Buffer.from(bytes)),
+        [value.sourceRecord.value, value.sourceRecord.headers.value[0].value].map((bytes) =>
+          Buffer.from(bytes),
+        ),
       ).toEqual([BINARY, BINARY]);
     } else {
       const bytes = layout === 'flink-json' ? BINARY.toString('base64') : BINARY;
