@@ -1,10 +1,11 @@
-/** Reads a file of JSON: one document, or several, one after another. */
+/** Parses the documents of a file of JSON, and stops at the first that is damaged. */
 import { isUtf8 } from 'node:buffer';
 import { messageOf } from '../../../shared/dlq-error.js';
 import type { JsonParseError } from '../../../shared/failure/errors.js';
 import { jsonParser } from '../../../shared/formats/json-parse.js';
-import { readLines, unreadable } from '../../input/user-file.js';
-import { WHOLE_FILE_MAX_BYTES } from '../../limits.js';
+import { firstInvalidByte } from '../../../shared/formats/utf8.js';
+import { type Document, readDocuments } from '../../input/documents.js';
+import { unreadable } from '../../input/user-file.js';
 import type { Terminal } from '../../terminal.js';
 
 export interface JsonDocument {
@@ -14,56 +15,22 @@ export interface JsonDocument {
   value: unknown;
 }
 
-const [QUOTE, BACKSLASH] = [0x22, 0x5c];
-const DEPTH_CHANGE = new Int8Array(256);
-for (const opener of Buffer.from('[{')) DEPTH_CHANGE[opener] = 1;
-for (const closer of Buffer.from(']}')) DEPTH_CHANGE[closer] = -1;
-
-/** How many more brackets the line opens than it closes. No JSON string spans lines. */
-function depthChange(line: Buffer): number {
-  let change = 0;
-  let inString = false;
-  for (let index = 0; index < line.length; index++) {
-    const byte = line[index] as number;
-    if (byte === QUOTE) inString = !inString;
-    else if (!inString) change += DEPTH_CHANGE[byte] as number;
-    else if (byte === BACKSLASH) index++;
-  }
-  return change;
+function problemOf({ line, bytes }: Document, error: JsonParseError): string {
+  const lineAt = (byte: number): number => line + bytes.toString('latin1', 0, byte).split('\n').length - 1;
+  if (!isUtf8(bytes)) return `line ${lineAt(firstInvalidByte(bytes))} is not UTF-8; save the file as UTF-8`;
+  // A document that is cut off fails after its last line's end.
+  return `line ${lineAt(Math.min(error.location?.byte ?? 0, bytes.length - 1))} is not JSON. ${messageOf(error)}`;
 }
 
 export async function* jsonDocuments(path: string, terminal: Terminal): AsyncGenerator<JsonDocument> {
   const parse = jsonParser();
-  let lines: string[] = [];
-  let [first, size, depth] = [0, 0, 0];
-
-  function document(): JsonDocument {
-    const bytes = Buffer.from(lines.join('\n'));
-    [lines, size, depth] = [[], 0, 0];
+  for await (const document of readDocuments(path, terminal)) {
+    let value: unknown;
     try {
-      return { line: first, value: parse(bytes) };
+      value = parse(document.bytes);
     } catch (error) {
-      const before = bytes.toString('latin1', 0, (error as JsonParseError).location?.byte ?? 0);
-      const line = first + before.split('\n').length - 1;
-      throw unreadable(path, `line ${line} is not JSON. ${messageOf(error)}`);
+      throw unreadable(path, problemOf(document, error as JsonParseError));
     }
+    yield { line: document.line, value };
   }
-
-  for await (const { number, bytes } of readLines(path, terminal)) {
-    if (!isUtf8(bytes)) throw unreadable(path, `line ${number} is not UTF-8; save the file as UTF-8`);
-    const text = bytes.toString();
-    if (lines.length === 0 && text.trim() === '') continue;
-    if (lines.length === 0) first = number;
-    lines.push(text);
-    size += bytes.length;
-    depth += depthChange(bytes);
-    if (size > WHOLE_FILE_MAX_BYTES) {
-      throw unreadable(
-        path,
-        `it holds a document of more than ${WHOLE_FILE_MAX_BYTES / 2 ** 20} MiB; split it`,
-      );
-    }
-    if (depth <= 0) yield document();
-  }
-  if (lines.length > 0) yield document();
 }

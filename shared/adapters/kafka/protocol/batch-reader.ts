@@ -1,5 +1,7 @@
 /** Decodes fetched record batches as a consumer with `isolation.level=read_committed` does. */
 import { DlqError, messageOf } from '../../../dlq-error.js';
+import { Cursor } from '../../../formats/binary/cursor.js';
+import { Fault } from '../../../formats/binary/fault.js';
 import type { TopicPage } from '../../../ports.js';
 import type { Origin, Source, StoredHeader } from '../../../record/source.js';
 import { PAGE_MAX_BYTES } from '../limits.js';
@@ -17,35 +19,9 @@ const CONTROL = 1 << 5;
 const RECORD_JSON_BYTES = 160;
 const HEADER_JSON_BYTES = 24;
 
-class Cursor {
-  readonly #bytes: Buffer;
-  #at = 0;
-
-  constructor(bytes: Buffer) {
-    this.#bytes = bytes;
-  }
-
-  /** In arithmetic and not bits, since a timestamp's delta can pass 32 of them. */
-  varint(): number {
-    let value = 0;
-    for (let scale = 1, byte = 0x80; byte & 0x80; scale *= 0x80) {
-      byte = this.#bytes.readUInt8(this.#at++);
-      value += (byte & 0x7f) * scale;
-    }
-    return value % 2 === 0 ? value / 2 : -(value + 1) / 2;
-  }
-
-  field(encoding: BufferEncoding): string | null {
-    const length = this.varint();
-    if (length < 0) return null;
-    this.skip(length);
-    return this.#bytes.toString(encoding, this.#at - length, this.#at);
-  }
-
-  skip(length: number): void {
-    this.#at += length;
-    if (!(this.#at <= this.#bytes.length)) throw new RangeError('a record runs past its end');
-  }
+function field(cursor: Cursor, encoding: BufferEncoding): string | null {
+  const length = cursor.sint32();
+  return length < 0 ? null : cursor.bytes.toString(encoding, cursor.take(length), cursor.at);
 }
 
 function* recordsOf(batch: Buffer, origin: PartitionOrigin, from: bigint): Iterable<Source> {
@@ -56,15 +32,15 @@ function* recordsOf(batch: Buffer, origin: PartitionOrigin, from: bigint): Itera
   const cursor = new Cursor(inflate(attributes & CODEC_BITS, batch.subarray(BATCH.records)));
   for (let left = batch.readInt32BE(BATCH.count); left > 0; left--) {
     // The record's length and its unused attributes.
-    cursor.varint();
-    cursor.skip(1);
-    const timeDelta = cursor.varint();
-    const offset = baseOffset + BigInt(cursor.varint());
-    const key = cursor.field('base64');
-    const value = cursor.field('base64');
+    cursor.sint32();
+    cursor.take(1);
+    const timeDelta = Number(cursor.sint64());
+    const offset = baseOffset + BigInt(cursor.sint32());
+    const key = field(cursor, 'base64');
+    const value = field(cursor, 'base64');
     const headers: StoredHeader[] = [];
-    for (let count = cursor.varint(); count > 0; count--) {
-      headers.push({ name: cursor.field('utf8') ?? '', value: cursor.field('base64') });
+    for (let count = cursor.sint32(); count > 0; count--) {
+      headers.push({ name: field(cursor, 'utf8') ?? '', value: field(cursor, 'base64') });
     }
     // A fetch returns the whole batch that holds the offset asked for.
     if (offset < from) continue;
@@ -129,7 +105,8 @@ export function readPage(
       }
       if (end > next) next = end;
     }
-  } catch (cause) {
+  } catch (caught) {
+    const cause = caught instanceof Fault ? new RangeError('a record is cut off or damaged') : caught;
     // What lies before the faulty batch is given first. The next page then begins at the fault.
     if (next === BigInt(from)) {
       const where = `${origin.topic}-${origin.partition} at offset ${next}`;
