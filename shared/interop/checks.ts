@@ -12,12 +12,6 @@ export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
-/** `Buffer.from` skips what is not base64, which would change a record without a word. */
-export function isBase64(value: unknown): value is string {
-  if (typeof value !== 'string' || !/^[A-Za-z0-9+/]*={0,2}$/.test(value)) return false;
-  return value.endsWith('=') ? value.length % 4 === 0 : value.length % 4 !== 1;
-}
-
 /** The archive's keys have four digits for the year. */
 const END_OF_TIME = Date.UTC(10_000, 0, 1);
 
@@ -34,4 +28,11 @@ export function zonedTime(text: unknown): number | null {
 
 export function textOrNull(value: unknown): string | null {
   return typeof value === 'string' && value !== '' ? value : null;
+}
+
+/** An envelope that was parsed exactly, as JSON again. Its timestamp may be in nanoseconds, and so a bigint. */
+export function envelopeJson(document: unknown): string {
+  return JSON.stringify(document, (name, value) =>
+    name === 'timestamp' && typeof value === 'bigint' ? Number(value) : value,
+  );
 }

@@ -1,11 +1,15 @@
 /** The tools that keep a failed record as it is and describe the failure in headers. */
+import type { StoredHeader } from '../record/source.js';
 
-export type HeaderLayout = 'connect' | 'streams' | 'share-group' | 'spring' | 'spring-retry';
+export type HeaderLayout =
+  'connect' | 'streams' | 'share-group' | 'spring' | 'spring-retry' | 'spring-cloud-stream';
 
 export interface HeaderDialect {
   layout: HeaderLayout;
   /** Before `topic`, `partition` and `offset`; for Spring also `timestamp` and `timestamp-type`. */
   origin: string;
+  /** The dialect applies only beside this header, since home-made DLQs use its other names too. */
+  signature?: string;
   numbers: 'decimal' | 'big-endian';
   /** Whether the dead letter has the failed record's timestamp, and not that of the failure. */
   keepsTimestamp: boolean;
@@ -38,6 +42,7 @@ function springErrors(prefix: string): ErrorHeaders[] {
 export const CONNECT = '__connect.errors.';
 export const SPRING = 'kafka_dlt-';
 const STREAMS = '__streams.errors.';
+const CLOUD_STREAM_EXCEPTION = 'x-exception-fqcn';
 const SHARE = '__dlq.errors.';
 
 export const SHARE_DELIVERIES = `${SHARE}delivery.count`;
@@ -103,12 +108,34 @@ export const HEADER_DIALECTS: readonly HeaderDialect[] = [
     // Retry topics have no header of their own for the group.
     details: { group: `${SPRING}original-consumer-group` },
   },
+  {
+    layout: 'spring-cloud-stream',
+    origin: 'x-original-',
+    signature: CLOUD_STREAM_EXCEPTION,
+    numbers: 'big-endian',
+    keepsTimestamp: false,
+    errors: [
+      {
+        name: CLOUD_STREAM_EXCEPTION,
+        message: 'x-exception-message',
+        stack: 'x-exception-stacktrace',
+        step: 'function',
+      },
+    ],
+    details: {},
+  },
 ];
 
 const ADDED_BY_A_TOOL =
-  /^(?:__(?:connect|streams|dlq)\.errors\.|kafka_(?:dlt-)?(?:original|(?:key-)?exception)-|retry_topic-|kafka_deliveryAttempt$|springDeserializerException(?:Key|Value)$)/;
+  /^(?:__(?:connect|streams|dlq)\.errors\.|kafka_(?:dlt-)?(?:original|(?:key-)?exception)-|retry_topic-|kafka_deliveryAttempt$)/;
 
-/** True for a header that was not on the record when it first failed. */
-export function isAddedHeader(name: string): boolean {
-  return ADDED_BY_A_TOOL.test(name);
+const ADDED_BY_CLOUD_STREAM =
+  /^x-(?:original-(?:topic|partition|offset|timestamp|timestamp-type)|exception-(?:fqcn|message|stacktrace))$/;
+
+/** The headers that were on the record when it first failed. */
+export function ownHeaders(headers: readonly StoredHeader[]): StoredHeader[] {
+  const isCloudStream = headers.some(({ name }) => name === CLOUD_STREAM_EXCEPTION);
+  return headers.filter(
+    ({ name }) => !ADDED_BY_A_TOOL.test(name) && !(isCloudStream && ADDED_BY_CLOUD_STREAM.test(name)),
+  );
 }

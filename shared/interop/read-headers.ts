@@ -1,4 +1,4 @@
-/** Reads a dead letter of Kafka Connect, Kafka Streams, a share group or Spring Kafka. */
+/** Reads a dead letter of Kafka Connect, Kafka Streams, a share group, Spring Kafka or Spring Cloud Stream. */
 import { headerText, type Origin, type Source, type StoredHeader, toBytes } from '../record/source.js';
 import { unrecognised } from './checks.js';
 import { type ForeignFailure, NO_TIMESTAMP, timestampType } from './foreign-failure.js';
@@ -6,15 +6,17 @@ import {
   type ErrorHeaders,
   HEADER_DIALECTS,
   type HeaderDialect,
-  isAddedHeader,
+  ownHeaders,
   SHARE_DELIVERIES,
   SPRING_NEXT_ATTEMPT,
 } from './header-dialects.js';
+import { withSpringPayload } from './spring-payload.js';
 
 const MAX_PARTITION = 2n ** 31n - 1n;
 
 /** Spring wraps what a listener throws, so these names say nothing of the cause. */
-const WRAPPER = /\.(?:ListenerExecutionFailedException|TimestampedException)$/;
+const WRAPPER =
+  /\.(?:ListenerExecutionFailedException|TimestampedException|Messag(?:ing|eHandling|eDelivery)Exception)$/;
 
 const BY_ORIGIN_HEADER = new Map<string | undefined, HeaderDialect>();
 const BY_ERROR_HEADER = new Map<string | undefined, { dialect: HeaderDialect; error: ErrorHeaders }>();
@@ -75,8 +77,16 @@ function originalRecord(message: Source, dialect: HeaderDialect): Source {
     value_schema: message.value_schema,
     key: message.key,
     value: message.value,
-    headers: message.headers.filter(({ name }) => !isAddedHeader(name)),
+    headers: ownHeaders(message.headers),
   };
+}
+
+/** For the tools that have no header for it: the outermost cause in a Java stack trace that is no wrapper. */
+function causeIn(stackTrace: string | null): string | null {
+  const causes = [...(stackTrace ?? '').matchAll(/^Caused by: ([\w.$]+)/gm)].map(
+    ([, name]) => name as string,
+  );
+  return causes.find((name) => !WRAPPER.test(name)) ?? null;
 }
 
 function retriesOf(headers: readonly StoredHeader[]): number {
@@ -90,19 +100,23 @@ function retriesOf(headers: readonly StoredHeader[]): number {
 /** Null when the message has no tool's headers. Of several sets of origin headers, the first is the true one. */
 export function readHeaderDialect(message: Source): ForeignFailure | null {
   const { headers } = message;
-  const first = BY_ORIGIN_HEADER.get(headers.find(({ name }) => BY_ORIGIN_HEADER.has(name))?.name);
+  const applies = (dialect: HeaderDialect | undefined): boolean =>
+    dialect !== undefined && (!dialect.signature || headers.some(({ name }) => name === dialect.signature));
+  const first = BY_ORIGIN_HEADER.get(headers.find(({ name }) => applies(BY_ORIGIN_HEADER.get(name)))?.name);
   if (!first) return null;
   // The error that was recorded last is the one that put the message where it is.
-  const last = BY_ERROR_HEADER.get(headers.findLast(({ name }) => BY_ERROR_HEADER.has(name))?.name);
+  const last = BY_ERROR_HEADER.get(
+    headers.findLast(({ name }) => applies(BY_ERROR_HEADER.get(name)?.dialect))?.name,
+  );
   const { dialect, error } = last ?? { dialect: first, error: first.errors[0] };
   const text = (name: string | undefined): string | null => (name ? headerText(headers, name) : null);
   // Some versions of Kafka Streams put the message after the class.
   const thrown = text(error?.name)?.split(': ', 1)[0] ?? null;
-  const cause = text(error?.cause);
+  const cause = text(error?.cause) ?? (thrown && WRAPPER.test(thrown) ? causeIn(text(error?.stack)) : null);
   const isShareGroup = dialect.layout === 'share-group';
   return {
     layout: dialect.layout,
-    source: originalRecord(message, first),
+    source: originalRecord(withSpringPayload(message), first),
     failedAt: message.timestamp,
     errorName:
       (thrown && WRAPPER.test(thrown) && cause) || thrown || (isShareGroup ? 'DeliveryFailure' : 'Error'),

@@ -1,9 +1,9 @@
 /** Reads what Lambda writes to an event source mapping's failure destination: one document a failed batch. */
 import { isDlqError, messageOf } from '../dlq-error.js';
 import { jsonParser } from '../formats/json-parse.js';
-import { type KafkaEvent, readKafkaEvent } from '../record/event.js';
+import { type KafkaEvent, readSavedEvent } from '../record/event.js';
 import { plainSource, type Source } from '../record/source.js';
-import { isBase64, isObject, textOrNull, unrecognised, zonedTime } from './checks.js';
+import { isObject, textOrNull, unrecognised, zonedTime } from './checks.js';
 import type { ForeignFailure } from './foreign-failure.js';
 
 type Members = Record<string, unknown>;
@@ -17,31 +17,15 @@ export function isLambdaEvent(document: unknown): document is KafkaEvent {
   return /kafka/i.test(textOrNull(document.eventSource) ?? '') || (isObject(first) && 'offset' in first);
 }
 
-function isHeaderValue(value: unknown): boolean {
-  if (!Array.isArray(value)) return value === null || typeof value === 'string';
-  return value.every((byte) => Number.isInteger(byte) && byte >= -128 && byte <= 255);
-}
-
-/** An event's records. A file may have been edited, so it is checked more closely than what Lambda delivers. */
 export function eventRecords(event: KafkaEvent): Source[] {
-  const written = Object.values(event.records).flat();
-  for (const record of written) if (typeof record?.offset === 'bigint') record.offset = String(record.offset);
-  let records: Source[];
   try {
-    records = readKafkaEvent(event);
+    return readSavedEvent(event).map(plainSource);
   } catch (error) {
     if (!isDlqError(error)) throw error;
-    throw unrecognised(messageOf(error).replace(/^T(.*)\.$/s, 't$1'));
+    // Without the record's index, so that equal faults are counted together.
+    const fault = messageOf(error).replace(/records\[".*"\]\[\d+\]/s, 'a record');
+    throw unrecognised(fault.replace(/^T(.*)\.$/s, 't$1'));
   }
-  for (const { key, value, headers } of written) {
-    if (!isBase64(key ?? '') || !isBase64(value ?? '')) {
-      throw unrecognised('a Lambda event holds a key or value that is not base64');
-    }
-    if (headers?.some((header) => !isObject(header) || !Object.values(header).every(isHeaderValue))) {
-      throw unrecognised('a Lambda event holds a header that is not a name with its bytes');
-    }
-  }
-  return records.map(plainSource);
 }
 
 export function isLambdaFailure(document: unknown): document is Members {

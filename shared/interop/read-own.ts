@@ -2,8 +2,9 @@
 import { isDlqError, messageOf } from '../dlq-error.js';
 import { type Envelope, isByRef, parseEnvelope, type StoredSource } from '../envelope/envelope.js';
 import { ERROR_TYPES, TIERS } from '../failure/error-types.js';
+import { isBase64 } from '../record/base64.js';
 import { type Payload, type Source, toBase64, toBytes } from '../record/source.js';
-import { isBase64, isObject, unrecognised, zonedTime } from './checks.js';
+import { envelopeJson, isObject, unrecognised, zonedTime } from './checks.js';
 import { decodeRow } from './flink/read.js';
 import { ENVELOPE_HEADER } from './write.js';
 
@@ -45,7 +46,7 @@ function faultOf(envelope: Envelope<StoredSource>): string | null {
 export function checkedEnvelope(document: unknown): Envelope<StoredSource> {
   let envelope: Envelope<StoredSource>;
   try {
-    envelope = parseEnvelope(JSON.stringify(document));
+    envelope = parseEnvelope(envelopeJson(document));
   } catch (error) {
     if (!isDlqError(error)) throw unrecognised('an envelope with a number that is too large');
     throw unrecognised(messageOf(error).replace(/^T(.*)\.$/s, 't$1'));

@@ -3,12 +3,13 @@
 import type { Envelope, StoredSource } from '../envelope/envelope.js';
 import type { Format } from '../formats/format.js';
 import { jsonParser } from '../formats/json-parse.js';
-import { type Source, toBytes } from '../record/source.js';
+import { plainSource, type Source, toBytes } from '../record/source.js';
 import { decodeRow, flinkFailure, isPlainRow, plainRow } from './flink/read.js';
 import type { ForeignFailure } from './foreign-failure.js';
 import { readHeaderDialect } from './read-headers.js';
 import { isLambdaFailure, readLambdaFailure } from './read-lambda.js';
 import { checkedEnvelope, isEnvelope, readEnvelopeHeader } from './read-own.js';
+import { withSpringPayload } from './spring-payload.js';
 
 export type Recognised = ForeignFailure | { layout: 'envelope'; envelope: Envelope<StoredSource> };
 
@@ -47,7 +48,7 @@ export async function recogniseMessage(
 export function plainFailure(message: Source): ForeignFailure {
   return {
     layout: 'plain',
-    source: message,
+    source: withSpringPayload(plainSource(message)),
     failedAt: message.timestamp,
     errorName: 'Error',
     errorMessage: `Found on ${message.topic}, with no record of why`,

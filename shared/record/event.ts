@@ -1,5 +1,6 @@
 /** Reads Lambda's Kafka event, from MSK or a self-managed cluster. */
 import { DlqError } from '../dlq-error.js';
+import { isBase64 } from './base64.js';
 import type { SchemaMetadata, Source, StoredHeader } from './source.js';
 
 /** One entry, whose value is signed bytes. How Lambda sends a null is not documented, so other forms are read too. */
@@ -64,9 +65,9 @@ export class EventRecord implements Source {
   constructor(record: KafkaEventRecord, cluster: string | null) {
     this.cluster = cluster;
     this.topic = record.topic;
-    this.partition = record.partition;
+    this.partition = Number(record.partition);
     this.offset = `${record.offset}`;
-    this.timestamp = record.timestamp ?? NO_TIMESTAMP;
+    this.timestamp = Number(record.timestamp ?? NO_TIMESTAMP);
     this.timestamp_type = record.timestampType ?? 'CREATE_TIME';
     this.key = record.key ?? null;
     this.value = record.value ?? null;
@@ -88,42 +89,77 @@ export class EventRecord implements Source {
   }
 }
 
-function isOffset(offset: unknown): boolean {
-  return typeof offset === 'string' ? /^\d+$/.test(offset) : Number.isInteger(offset);
+/** Lambda sends numbers. People write them as text too, and an exact JSON parser gives a large one as a bigint. */
+function isWholeNumber(value: unknown): boolean {
+  if (typeof value === 'number') return Number.isInteger(value);
+  return (typeof value === 'string' || typeof value === 'bigint') && /^(?:\d+|-1)$/.test(String(value));
 }
+
+const ALREADY_DECODED =
+  'that is not base64. If a middleware such as @middy/event-normalizer decodes the event first, remove it: consumer() needs the original bytes';
 
 function faultOf(record: KafkaEventRecord | null): string | null {
   if (typeof record?.topic !== 'string') return 'has no "topic"';
-  if (!Number.isInteger(record.partition)) return 'has no whole number as "partition"';
-  if (!isOffset(record.offset)) return 'has no whole number as "offset"';
-  if (record.timestamp != null && typeof record.timestamp !== 'number') {
+  if (!isWholeNumber(record.partition)) return 'has no whole number as "partition"';
+  if (!isWholeNumber(record.offset)) return 'has no whole number as "offset"';
+  if (record.timestamp != null && typeof record.timestamp !== 'number' && !isWholeNumber(record.timestamp)) {
     return 'has a "timestamp" that is not epoch milliseconds';
   }
-  if (record.key != null && typeof record.key !== 'string') return 'has a "key" that is not base64 text';
-  if (record.value != null && typeof record.value !== 'string')
-    return 'has a "value" that is not base64 text';
+  if (record.key != null && !isBase64(record.key)) return `has a "key" ${ALREADY_DECODED}`;
+  if (record.value != null && !isBase64(record.value)) return `has a "value" ${ALREADY_DECODED}`;
   if (record.headers != null && !Array.isArray(record.headers)) return 'has "headers" that are not an array';
   return null;
+}
+
+function isHeader(header: unknown): boolean {
+  const isByte = (byte: unknown): boolean =>
+    /^-?\d{1,3}$/.test(String(byte)) && Number(byte) >= -128 && Number(byte) <= 255;
+  const isValue = (value: unknown): boolean =>
+    value === null || typeof value === 'string' || (Array.isArray(value) && value.every(isByte));
+  return (
+    typeof header === 'object' &&
+    header !== null &&
+    !Array.isArray(header) &&
+    Object.values(header).every(isValue)
+  );
+}
+
+/** A file may have been typed or edited, so its headers are checked too. */
+function faultInFile(record: KafkaEventRecord | null): string | null {
+  const fault = faultOf(record)?.replace(ALREADY_DECODED, 'that is not base64');
+  if (fault) return fault;
+  return (record?.headers ?? []).every(isHeader)
+    ? null
+    : 'has a header that is not like {"name": [104, 105]}';
 }
 
 function malformed(what: string): DlqError {
   return new DlqError('MALFORMED_EVENT', `This is not a Kafka event as Lambda sends it: ${what}.`);
 }
 
-/** The event's records, each partition's in order. */
-export function readKafkaEvent(event: KafkaEvent): EventRecord[] {
+function readRecords(event: KafkaEvent, check: typeof faultOf): EventRecord[] {
   if (typeof event.records !== 'object' || event.records === null) throw malformed('it has no "records"');
   const cluster = event.eventSourceArn ?? event.bootstrapServers ?? null;
   const records: EventRecord[] = [];
   for (const [name, partition] of Object.entries(event.records)) {
     if (!Array.isArray(partition)) throw malformed(`records[${JSON.stringify(name)}] is not an array`);
     for (const record of partition) {
-      const fault = faultOf(record);
+      const fault = check(record);
       if (fault) throw malformed(`records[${JSON.stringify(name)}][${partition.indexOf(record)}] ${fault}`);
       records.push(new EventRecord(record, cluster));
     }
   }
   return records;
+}
+
+/** The event's records, each partition's in order. */
+export function readKafkaEvent(event: KafkaEvent): EventRecord[] {
+  return readRecords(event, faultOf);
+}
+
+/** The same for an event from a file. */
+export function readSavedEvent(event: KafkaEvent): EventRecord[] {
+  return readRecords(event, faultInFile);
 }
 
 function eventRecord(source: Source): KafkaEventRecord {

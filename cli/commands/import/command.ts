@@ -9,7 +9,7 @@ export function register(program: Command, terminal: Terminal): void {
     .command('import')
     .summary("take in other tools' dead letters")
     .description(
-      "Take in the dead letters of Kafka Connect, Kafka Streams, share groups, Spring Kafka, Lambda's failure destination, Flink's error table or another pipeline. The layout is detected, no offset is committed, and importing twice adds nothing.",
+      "Take in the dead letters of Kafka Connect, Kafka Streams, share groups, Spring Kafka, Spring Cloud Stream, Lambda's failure destination, Flink's error table or another pipeline. The layout is detected, no offset is committed, and importing twice adds nothing.",
     )
     .argument('[files...]', 'files or folders, gzipped or not; - is standard input')
     .option('--topic <name>', 'a DLQ topic to read; may be repeated', repeatable)

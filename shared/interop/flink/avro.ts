@@ -1,5 +1,6 @@
+import { Cursor } from '../../formats/binary/cursor.js';
+import { Writer } from '../../formats/binary/writer.js';
 import { COLUMNS_OF, type Codec, type Column, type ColumnType, type Entries, type Row } from './table.js';
-import { Cursor, utf8Text, varint } from './varint.js';
 
 const NAMESPACE = 'org.apache.flink.avro.generated.record';
 
@@ -20,54 +21,46 @@ function typeSchema(type: ColumnType, name: string): string | object {
   return { type: 'record', name, fields };
 }
 
-const long = (value: bigint | number): Buffer => varint((BigInt(value) << 1n) ^ (BigInt(value) >> 63n));
-
-function write(out: Buffer[], type: ColumnType, nullable: boolean, value: unknown): void {
-  if (nullable) out.push(long(value === null ? 0 : 1));
+function write(out: Writer, type: ColumnType, nullable: boolean, value: unknown): void {
+  if (nullable) out.sint32(value === null ? 0 : 1);
   if (value === null) return;
-  if (type === 'string' || type === 'bytes') {
-    const bytes = typeof value === 'string' ? Buffer.from(value) : (value as Buffer);
-    out.push(long(bytes.length), bytes);
-  } else if (typeof type === 'string') {
-    out.push(long(value as bigint | number));
-  } else if ('mapOf' in type) {
+  // Not `out.text`, which refuses broken Unicode: an error's message may hold that, and must still be written.
+  if (type === 'string') out.buffer(Buffer.from(value as string), 'sint32');
+  else if (type === 'bytes') out.buffer(value as Buffer, 'sint32');
+  else if (typeof type === 'string') out.sint64(value as bigint | number);
+  else if ('mapOf' in type) {
     const entries = value as Entries<unknown>;
-    if (entries.length > 0) out.push(long(entries.length));
+    if (entries.length > 0) out.sint32(entries.length);
     for (const [name, item] of entries) {
       write(out, 'string', false, name);
       write(out, type.mapOf, true, item);
     }
-    out.push(long(0));
+    out.sint32(0);
   } else {
     for (const column of type.columns) write(out, column.type, column.nullable, (value as Row)[column.name]);
   }
 }
 
-function readLong(cursor: Cursor): bigint {
-  const zigzag = cursor.varint();
-  return (zigzag >> 1n) ^ -(zigzag & 1n);
-}
-
 function readEntries(cursor: Cursor, type: ColumnType): Entries<unknown> {
   const entries: Entries<unknown> = [];
-  for (let count = readLong(cursor); count !== 0n; count = readLong(cursor)) {
+  for (let count = cursor.sint32(); count !== 0; count = cursor.sint32()) {
     // A negative count is followed by the block's size in bytes.
-    if (count < 0n) readLong(cursor);
-    for (let left = count < 0n ? -count : count; left > 0n; left--) {
-      entries.push([read(cursor, 'string', false) as string, read(cursor, type, true)]);
+    if (count < 0) cursor.sint64();
+    for (let left = Math.abs(count); left > 0; left--) {
+      entries.push([cursor.text(cursor.sint32()), read(cursor, type, true)]);
     }
   }
   return entries;
 }
 
 function read(cursor: Cursor, type: ColumnType, nullable: boolean): unknown {
-  const branch = nullable ? readLong(cursor) : 1n;
-  if (branch === 0n) return null;
-  if (branch !== 1n) throw new RangeError('a union has no such branch');
-  if (type === 'bytes') return cursor.take(readLong(cursor));
-  if (type === 'string') return utf8Text(cursor.take(readLong(cursor)));
-  if (type === 'long') return readLong(cursor);
-  if (typeof type === 'string') return Number(readLong(cursor));
+  const branch = nullable ? cursor.sint32() : 1;
+  if (branch === 0) return null;
+  if (branch !== 1) throw new RangeError('a union has no such branch');
+  if (type === 'bytes') return cursor.bytes.subarray(cursor.take(cursor.sint32()), cursor.at);
+  if (type === 'string') return cursor.text(cursor.sint32());
+  if (type === 'long') return BigInt(cursor.sint64());
+  if (typeof type === 'string') return Number(cursor.sint64());
   if ('mapOf' in type) return readEntries(cursor, type.mapOf);
   return Object.fromEntries(
     type.columns.map((column) => [column.name, read(cursor, column.type, column.nullable)]),
@@ -82,14 +75,14 @@ export const avroCodec: Codec = {
       namespace: NAMESPACE,
     }),
   encode(columns: readonly Column[], row: Row): Buffer {
-    const out: Buffer[] = [];
+    const out = new Writer();
     write(out, { columns }, false, row);
-    return Buffer.concat(out);
+    return out.finish();
   },
   decode(columns: readonly Column[], body: Buffer): Row {
     const cursor = new Cursor(body);
     const row = read(cursor, { columns }, false) as Row;
-    if (!cursor.atEnd) throw new RangeError('bytes are left over');
+    if (cursor.at < cursor.end) throw new RangeError('bytes are left over');
     return row;
   },
 };

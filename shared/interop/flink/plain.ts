@@ -1,6 +1,7 @@
 /** A row from the plain value that JSON, or a decoder with the writer's own schema, gives. */
 import { SECOND } from '../../limits.js';
-import { isBase64, isObject, zonedTime } from '../checks.js';
+import { isBase64 } from '../../record/base64.js';
+import { isObject, zonedTime } from '../checks.js';
 import type { Column, ColumnType, Row } from './table.js';
 
 const NANOS_PER_MILLI = 1_000_000;

@@ -1,7 +1,8 @@
+import { Cursor } from '../../formats/binary/cursor.js';
+import { Writer } from '../../formats/binary/writer.js';
 import { SECOND } from '../../limits.js';
 import { entryColumns, protobufSchema, wrapperColumns } from './protobuf-schema.js';
 import type { Codec, Column, ColumnType, Entries, MapType, Row } from './table.js';
-import { Cursor, utf8Text, varint } from './varint.js';
 
 const WIRE = { varint: 0, fixed64: 1, sized: 2, fixed32: 5 } as const;
 const ENTRY_TAGS = { key: (1 << 3) | WIRE.sized, value: (2 << 3) | WIRE.sized };
@@ -14,33 +15,33 @@ const TIMESTAMP: readonly Column[] = [
   { name: 'nanos', type: 'int', nullable: false },
 ];
 
-function encodeMessage(columns: readonly Column[], row: Row): Buffer {
-  const out: Buffer[] = [];
-  for (const [index, { name, type }] of columns.entries()) {
-    const value = row[name];
-    const tag = (wire: number): Buffer => varint(((index + 1) << 3) | wire);
-    const sized = (bytes: Buffer): number => out.push(tag(WIRE.sized), varint(bytes.length), bytes);
-    if (value === null) continue;
-    if (type === 'int' || type === 'long') out.push(tag(WIRE.varint), varint(value as number | bigint));
-    else if (type === 'string') sized(Buffer.from(value as string));
-    else if (type === 'bytes') sized(value as Buffer);
-    else if (type === 'timestamp') {
-      const seconds = Math.floor((value as number) / SECOND);
-      sized(
-        encodeMessage(TIMESTAMP, {
-          seconds,
-          nanos: ((value as number) - seconds * SECOND) * NANOS_PER_MILLI,
-        }),
-      );
-    } else if ('columns' in type) sized(encodeMessage(type.columns, value as Row));
-    else if (type.wrapped) sized(encodeMessage(wrapperColumns(type), { value }));
-    else {
-      for (const [key, item] of value as Entries<unknown>) {
-        sized(encodeMessage(entryColumns(type), { key, value: item }));
-      }
-    }
+function writeField(out: Writer, number: number, type: ColumnType, value: unknown): void {
+  if (typeof type === 'object' && 'mapOf' in type && !type.wrapped) {
+    const entry = { columns: entryColumns(type) };
+    for (const [key, item] of value as Entries<unknown>) writeField(out, number, entry, { key, value: item });
+    return;
   }
-  return Buffer.concat(out);
+  const isInteger = type === 'int' || type === 'long';
+  out.uint32((number << 3) | (isInteger ? WIRE.varint : WIRE.sized));
+  if (isInteger) {
+    out.int64(value as number | bigint);
+    return;
+  }
+  const start = out.openLength();
+  if (type === 'string') out.raw(Buffer.from(value as string));
+  else if (type === 'bytes') out.raw(value as Buffer);
+  else if (type === 'timestamp') {
+    const seconds = Math.floor((value as number) / SECOND);
+    writeMessage(out, TIMESTAMP, { seconds, nanos: ((value as number) % SECOND) * NANOS_PER_MILLI });
+  } else if ('columns' in type) writeMessage(out, type.columns, value as Row);
+  else writeMessage(out, wrapperColumns(type), { value });
+  out.closeLength(start);
+}
+
+function writeMessage(out: Writer, columns: readonly Column[], row: Row): void {
+  for (const [index, { name, type }] of columns.entries()) {
+    if (row[name] !== null) writeField(out, index + 1, type, row[name]);
+  }
 }
 
 /** Proto3 leaves a field that holds its default off the wire. */
@@ -50,11 +51,15 @@ function defaultOf({ type, nullable }: Column): unknown {
   return type === 'string' ? '' : 0;
 }
 
+function take(cursor: Cursor, length: number): Buffer {
+  return cursor.bytes.subarray(cursor.take(length), cursor.at);
+}
+
 function readField(cursor: Cursor, wire: number): bigint | Buffer {
-  if (wire === WIRE.varint) return BigInt.asIntN(64, cursor.varint());
-  if (wire === WIRE.sized) return cursor.take(cursor.varint());
-  if (wire === WIRE.fixed64) return cursor.take(8);
-  if (wire === WIRE.fixed32) return cursor.take(4);
+  if (wire === WIRE.varint) return BigInt(cursor.int64());
+  if (wire === WIRE.sized) return take(cursor, cursor.uint32());
+  if (wire === WIRE.fixed64) return take(cursor, 8);
+  if (wire === WIRE.fixed32) return take(cursor, 4);
   throw new RangeError('a field has no known wire type');
 }
 
@@ -63,9 +68,9 @@ function readField(cursor: Cursor, wire: number): bigint | Buffer {
  * has a header's name there, so the two can be told apart with no schema.
  */
 function isWrapper(bytes: Buffer): boolean {
-  for (const cursor = new Cursor(bytes); !cursor.atEnd; ) {
-    if (cursor.varint() !== BigInt(ENTRY_TAGS.key)) return false;
-    const [first] = cursor.take(cursor.varint());
+  for (const cursor = new Cursor(bytes); cursor.at < cursor.end; ) {
+    if (cursor.uint32() !== ENTRY_TAGS.key) return false;
+    const [first] = take(cursor, cursor.uint32());
     if (first !== undefined && first !== ENTRY_TAGS.key && first !== ENTRY_TAGS.value) return false;
   }
   return true;
@@ -83,7 +88,7 @@ function fieldValue(type: ColumnType, field: bigint | Buffer, earlier: unknown):
     if (type === 'long') return field;
     // A schema may declare a timestamp as int64 milliseconds.
     if (type === 'int' || type === 'timestamp') return Number(field);
-  } else if (type === 'string') return utf8Text(field);
+  } else if (type === 'string') return new Cursor(field).text(field.length);
   else if (type === 'bytes') return field;
   else if (type === 'timestamp') {
     const { seconds, nanos } = decodeMessage(TIMESTAMP, field);
@@ -99,11 +104,11 @@ function fieldValue(type: ColumnType, field: bigint | Buffer, earlier: unknown):
 function decodeMessage(columns: readonly Column[], bytes: Buffer): Row {
   const row: Row = Object.fromEntries(columns.map((column) => [column.name, defaultOf(column)]));
   const cursor = new Cursor(bytes);
-  while (!cursor.atEnd) {
-    const tag = cursor.varint();
-    if (tag < 8n) throw new RangeError('a field has the number 0');
-    const field = readField(cursor, Number(tag & 7n));
-    const column = columns[Number(tag >> 3n) - 1];
+  while (cursor.at < cursor.end) {
+    const tag = cursor.uint32();
+    if (tag < 8) throw new RangeError('a field has the number 0');
+    const field = readField(cursor, tag & 7);
+    const column = columns[(tag >>> 3) - 1];
     if (column) row[column.name] = fieldValue(column.type, field, row[column.name]);
   }
   return row;
@@ -112,7 +117,12 @@ function decodeMessage(columns: readonly Column[], bytes: Buffer): Row {
 export const protobufCodec: Codec = {
   schemaType: 'PROTOBUF',
   schema: (_topic, part) => protobufSchema(part),
-  encode: (columns, row) => Buffer.concat([Buffer.of(FIRST_MESSAGE), encodeMessage(columns, row)]),
+  encode(columns: readonly Column[], row: Row): Buffer {
+    const out = new Writer();
+    out.uint32(FIRST_MESSAGE);
+    writeMessage(out, columns, row);
+    return out.finish();
+  },
   decode(columns: readonly Column[], body: Buffer): Row {
     if (body[0] !== FIRST_MESSAGE) throw new RangeError('it is not the first message of its file');
     return decodeMessage(columns, body.subarray(1));

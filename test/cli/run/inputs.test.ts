@@ -40,6 +40,14 @@ describe('a file of events', () => {
     expect(records).toMatchObject(envelopes.map(({ source }) => source));
   });
 
+  test('takes a timestamp in nanoseconds as the handler does, in an event and in an exported dead letter', async () => {
+    const nanos = '"timestamp":1772373787120000123';
+    for (const document of [event(), deadLetter()]) {
+      const text = JSON.stringify(document).replace(/"timestamp":\d+/, nanos);
+      expect(await eventsIn(text)).toMatchObject([[JSON.parse(`{${nanos}}`)]]);
+    }
+  });
+
   test('keeps an offset past 2^53 exact', async () => {
     const text = JSON.stringify(event()).replace('"offset":7', '"offset":9007199254740993');
     expect(await eventsIn(text)).toMatchObject([[{ offset: '9007199254740993' }]]);
@@ -55,7 +63,7 @@ describe('a file of events', () => {
     ['{"requestContext":{}}', 'dlq import'],
     [pretty(event({ value: '{"id":1}' })), 'records["t-0"][0] has a "value" that is not base64'],
     [pretty(event({ headers: [{ h: [300] }] })), 'has a header that is not like'],
-    [pretty(event({ partition: '0' })), 'no whole number as "partition"'],
+    [pretty(event({ partition: 'first' })), 'no whole number as "partition"'],
     ['['.repeat(100_000), 'is not JSON'],
   ])('is refused by name when it is something else (%#)', async (text, message) => {
     await expect(eventsIn(text)).rejects.toThrow(message);

@@ -83,7 +83,7 @@ it.each(FLINK_LAYOUTS)(
 
     const client = compilingClient();
     const theirs = async (part, format) =>
-      new DESERIALIZERS[layout](client, part, { validate: true } as any).deserialize(
+      new DESERIALIZERS[layout](client, part, { validate: true, strict: false } as any).deserialize(
         topic,
         await kcat(['-C', '-t', topic, '-c', '1', '-q', '-f', format]),
       );
