@@ -2,6 +2,9 @@
 import { DlqError } from '../../shared/dlq-error.js';
 import type { PartitionRange, TopicReader } from '../../shared/ports.js';
 import type { Origin, Source } from '../../shared/record/source.js';
+import { rangeRecords } from '../../shared/record/topic-range.js';
+
+export { rangeRecords };
 
 export const placeOf = ({
   topic,
@@ -14,24 +17,6 @@ export async function partitionsOf(reader: TopicReader, topic: string): Promise<
   const ranges = await reader.partitions(topic);
   if (ranges) return ranges;
   throw new DlqError('NO_SUCH_TOPIC', `There is no topic ${topic} on this cluster. Check its name.`);
-}
-
-export async function* rangeRecords(
-  reader: TopicReader,
-  topic: string,
-  { partition, low, high }: PartitionRange,
-): AsyncGenerator<Source> {
-  for (let from = low; BigInt(from) < BigInt(high); ) {
-    const { records, next } = await reader.read(topic, partition, from);
-    for (const record of records) if (BigInt(record.offset) < BigInt(high)) yield record;
-    if (BigInt(next) <= BigInt(from)) {
-      throw new DlqError(
-        'TOPIC_STALLED',
-        `The broker gives nothing at ${placeOf({ topic, partition, offset: from })}, though the partition ends at ${high}. Run the command again.`,
-      );
-    }
-    from = next;
-  }
 }
 
 /** Each partition from its first message at or after `from`, in epoch milliseconds. */

@@ -123,15 +123,18 @@ export class DynamoDbState implements StateStore {
 
   async #readAll(keys: Item[]): Promise<Item[]> {
     const items: Item[] = [];
-    for (let Keys = keys, retry = 0; retry <= UNREAD_RETRIES; retry++) {
+    for (let Keys = keys, retry = 0; retry <= UNREAD_RETRIES; ) {
       if (retry > 0) await delay(UNREAD_FIRST_WAIT_MS * 2 ** (retry - 1));
       const command = new BatchGetItemCommand({
         RequestItems: { [this.#table]: { Keys, ConsistentRead: true } },
       });
       const { Responses, UnprocessedKeys } = await this.#client.send(command, callTimeout());
       items.push(...(Responses?.[this.#table] ?? []));
-      Keys = UnprocessedKeys?.[this.#table]?.Keys ?? [];
-      if (Keys.length === 0) return items;
+      const unread = UnprocessedKeys?.[this.#table]?.Keys ?? [];
+      if (unread.length === 0) return items;
+      // An answer also leaves keys unread when it reaches its size limit. Only one that reads none is throttled.
+      retry = unread.length < Keys.length ? 0 : retry + 1;
+      Keys = unread;
     }
     throw new DlqError(
       'STATE_THROTTLED',

@@ -1,6 +1,48 @@
-import { InvokeCommand, LambdaClient } from '@aws-sdk/client-lambda';
+import { setTimeout as delay } from 'node:timers/promises';
+import { InvokeCommand, type InvokeCommandOutput, LambdaClient } from '@aws-sdk/client-lambda';
 import { DlqError } from '../../dlq-error.js';
+import { MINUTE, SECOND } from '../../limits.js';
 import { type AwsOptions, callTimeout, clientConfig } from './client-config.js';
+
+/** Lambda takes minutes to rebuild the network interfaces of a function that has been idle. */
+const NOT_READY_MAX_MS = 10 * MINUTE;
+const NOT_READY_FIRST_WAIT_MS = 250;
+const NOT_READY_MAX_WAIT_MS = 5 * SECOND;
+
+/** The first call to an inactive function fails in one way, and those while it is being restored in the other. */
+function isNotReady({ name, message }: Error): boolean {
+  return (
+    name === 'ResourceNotReadyException' ||
+    (name === 'ResourceConflictException' && /Pending|Inactive/.test(message))
+  );
+}
+
+async function whenReady(
+  functionName: string,
+  invoke: () => Promise<InvokeCommandOutput>,
+): Promise<InvokeCommandOutput> {
+  const deadline = Date.now() + NOT_READY_MAX_MS;
+  for (let tries = 0; ; tries++) {
+    try {
+      return await invoke();
+    } catch (cause) {
+      if (!isNotReady(cause as Error)) throw cause;
+      if (Date.now() > deadline) {
+        throw new DlqError(
+          'FUNCTION_NOT_READY',
+          `The function ${functionName} is still not ready after ${NOT_READY_MAX_MS / MINUTE} minutes. "aws lambda get-function" gives its StateReason; check that its subnets have free addresses.`,
+          { cause },
+        );
+      }
+    }
+    if (tries === 0) {
+      console.warn(
+        `Waiting for the function ${functionName}. It has been idle, so Lambda is connecting it to its VPC again, which can take a few minutes.`,
+      );
+    }
+    await delay(Math.min(NOT_READY_FIRST_WAIT_MS * 2 ** tries, NOT_READY_MAX_WAIT_MS));
+  }
+}
 
 /** Calls one function and gives its answer. `timeoutMs` should exceed the function's own. */
 export function functionInvoker(
@@ -11,7 +53,9 @@ export function functionInvoker(
   const client = new LambdaClient(clientConfig({ ...options, stallTimeoutMs: timeoutMs }));
   return async (payload) => {
     const command = new InvokeCommand({ FunctionName: functionName, Payload: JSON.stringify(payload) });
-    const { FunctionError, Payload } = await client.send(command, callTimeout(timeoutMs));
+    const { FunctionError, Payload } = await whenReady(functionName, () =>
+      client.send(command, callTimeout(timeoutMs)),
+    );
     const answer = JSON.parse(Payload?.transformToString() || 'null');
     if (FunctionError) {
       throw new DlqError(

@@ -6,7 +6,7 @@ import { Cluster } from './connection/cluster.js';
 import { REQUEST_TIMEOUT_MS } from './limits.js';
 import { produce } from './produce/produce-request.js';
 import { messageBytes, writeBatch } from './protocol/batch-writer.js';
-import { check, noSuchTopic } from './protocol/broker-errors.js';
+import { BrokerError, check, noSuchTopic } from './protocol/broker-errors.js';
 import { ERROR_CODES } from './protocol/responses.js';
 import { KafkaReader } from './reader.js';
 
@@ -81,10 +81,10 @@ export class KafkaAdmin {
     const topics = [{ topic, numPartitions: partitions, replicationFactor, configEntries }];
     const created = await this.#cluster.retrying(async () => {
       const { brokers, controllerId } = await this.#cluster.metadata([topic]);
-      const controller = brokers.find(({ nodeId }) => nodeId === controllerId);
-      const connection = await (controller
-        ? this.#cluster.connection(controller)
-        : this.#cluster.anyConnection());
+      // KRaft names any live broker as the controller, and that one forwards the request.
+      const controller = brokers.find(({ nodeId }) => nodeId === controllerId) ?? brokers[0];
+      if (!controller) throw new BrokerError(ERROR_CODES.leaderNotAvailable, 'create the topic', topic);
+      const connection = await this.#cluster.connection(controller);
       const { topicErrors } = await connection.call('CreateTopics', {
         topics,
         timeout: REQUEST_TIMEOUT_MS / 2,
@@ -177,8 +177,7 @@ export class KafkaAdmin {
 
   #atCoordinator<T>(groupId: string, request: (connection: BrokerConnection) => Promise<T>): Promise<T> {
     return this.#cluster.retrying(async () => {
-      const connection = await this.#cluster.anyConnection();
-      const { errorCode, coordinator } = await connection.call('GroupCoordinator', {
+      const { errorCode, coordinator } = await this.#cluster.askAnyBroker('GroupCoordinator', {
         groupId,
         coordinatorType: GROUP_COORDINATOR,
       });

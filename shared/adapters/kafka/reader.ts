@@ -1,8 +1,16 @@
+import { setTimeout as delay } from 'node:timers/promises';
 import Decoder from 'kafkajs/src/protocol/decoder.js';
+import { DlqError } from '../../dlq-error.js';
+import { SECOND } from '../../limits.js';
 import type { PartitionRange, TopicPage, TopicReader } from '../../ports.js';
 import { type Address, formatAddress, type KafkaTarget } from './access.js';
 import { Cluster } from './connection/cluster.js';
-import { FETCH_MAX_BYTES } from './limits.js';
+import {
+  EMPTY_FETCHES_MAX_MS,
+  FETCH_MAX_BYTES,
+  REMOTE_FETCH_WAIT_MS,
+  RETRY_FIRST_WAIT_MS,
+} from './limits.js';
 import { readPage } from './protocol/batch-reader.js';
 import { check } from './protocol/broker-errors.js';
 import { ERROR_CODES, READ_COMMITTED, type Responses } from './protocol/responses.js';
@@ -25,12 +33,17 @@ function readFetchResponse(body: Buffer): Responses['Fetch'] {
     decoder.readString();
     return decoder.readArray(() => {
       const [_partition, errorCode] = [decoder.readInt32(), decoder.readInt16()];
-      const [_high, _lastStable, _low] = [decoder.readInt64(), decoder.readInt64(), decoder.readInt64()];
+      const [_high, lastStable, _low] = [decoder.readInt64(), decoder.readInt64(), decoder.readInt64()];
       const aborted = decoder.readArray(() => ({
         producerId: decoder.readInt64().toString(),
         firstOffset: decoder.readInt64().toString(),
       }));
-      return { errorCode, aborted, batches: decoder.readBytes() ?? Buffer.alloc(0) };
+      return {
+        errorCode,
+        lastStable: lastStable.toString(),
+        aborted,
+        batches: decoder.readBytes() ?? Buffer.alloc(0),
+      };
     });
   });
   return { partition: partitions?.[0], clientSideThrottleTime };
@@ -68,29 +81,57 @@ export class KafkaReader implements TopicReader {
     });
   }
 
-  read(topic: string, partition: number, from: string): Promise<TopicPage> {
+  /** A broker gives an empty fetch to a client over its quota, so only its end offset proves that there is no more. */
+  async read(topic: string, partition: number, from: string): Promise<TopicPage> {
+    const origin = { cluster: this.#cluster.seeds.map(formatAddress).join(), topic, partition };
+    const deadline = performance.now() + EMPTY_FETCHES_MAX_MS;
+    for (let waitMs = 0; ; ) {
+      const { partition: fetched, clientSideThrottleTime } = await this.#fetch(
+        topic,
+        partition,
+        from,
+        waitMs,
+      );
+      if (fetched) {
+        const page = readPage(fetched, origin, from);
+        if (BigInt(page.next) > BigInt(from) || BigInt(from) >= BigInt(fetched.lastStable)) return page;
+        waitMs = REMOTE_FETCH_WAIT_MS;
+      }
+      const pauseMs = Math.max(clientSideThrottleTime, RETRY_FIRST_WAIT_MS);
+      if (performance.now() + pauseMs > deadline) {
+        const advice = fetched
+          ? 'Check the broker and its tiered storage'
+          : "This client is over the broker's quota: raise consumer_byte_rate for it";
+        throw new DlqError(
+          'TOPIC_STALLED',
+          `The broker gives nothing of ${topic}-${partition} at offset ${from} within ${EMPTY_FETCHES_MAX_MS / SECOND} s. ${advice}, and try again.`,
+        );
+      }
+      await delay(pauseMs);
+    }
+  }
+
+  close(): void {
+    this.#cluster.close();
+  }
+
+  #fetch(topic: string, partition: number, from: string, waitMs: number): Promise<Responses['Fetch']> {
     const fields = {
       replicaId: A_CONSUMER,
       isolationLevel: READ_COMMITTED,
-      maxWaitTime: 0,
-      minBytes: 0,
+      maxWaitTime: waitMs,
+      minBytes: 1,
       maxBytes: FETCH_MAX_BYTES,
       topics: [{ topic, partitions: [{ partition, fetchOffset: from, maxBytes: FETCH_MAX_BYTES }] }],
     };
     return this.#cluster.retrying(async () => {
       const connection = await this.#cluster.connection(await this.#cluster.leaderOf(topic, partition));
-      const answer = await connection.call('Fetch', fields, {
+      const response = await connection.call('Fetch', fields, {
         decode: { version: FETCH_VERSION, read: readFetchResponse },
       });
-      if (!answer.partition) return { records: [], next: from };
-      check(answer.partition.errorCode, 'read the topic', topic);
-      const cluster = this.#cluster.seeds.map(formatAddress).join();
-      return readPage(answer.partition, { cluster, topic, partition }, from);
+      if (response.partition) check(response.partition.errorCode, 'read the topic', topic);
+      return response;
     });
-  }
-
-  close(): void {
-    this.#cluster.close();
   }
 
   /** Indexed by partition, from one request to each leader. */

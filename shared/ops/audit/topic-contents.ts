@@ -2,7 +2,7 @@
 import { DlqError } from '../../dlq-error.js';
 import { dlqMessageId } from '../../envelope/dlq-message.js';
 import type { TopicReader } from '../../ports.js';
-import type { Source } from '../../record/source.js';
+import { rangeRecords } from '../../record/topic-range.js';
 
 export interface Position {
   topic: string;
@@ -15,20 +15,6 @@ export interface TopicContents {
   found: Map<string, Position & { timestamp: number }>;
   /** The topic's retention has removed messages, which may be from as late as this. */
   holdsSince: number;
-}
-
-async function* messagesOf(
-  reader: TopicReader,
-  { topic, partition, offset }: Position,
-  end: string,
-): AsyncIterable<Source> {
-  for (let next = offset; BigInt(next) < BigInt(end); ) {
-    const page = await reader.read(topic, partition, next);
-    yield* page.records;
-    // An open transaction holds a reader back.
-    if (page.next === next) return;
-    next = page.next;
-  }
 }
 
 /** A dead letter is written at or after its failure, so every one that failed since `from` is found. */
@@ -50,7 +36,7 @@ export async function readTopicContents(
     for (const { partition, low, high } of partitions) {
       const offset = from === undefined ? low : await reader.offsetAt(topic, partition, from);
       let oldest: number | undefined;
-      for await (const message of messagesOf(reader, { topic, partition, offset }, high)) {
+      for await (const message of rangeRecords(reader, topic, { partition, low: offset, high })) {
         oldest ??= message.timestamp;
         const id = dlqMessageId(message);
         if (id === null || letters.found.has(id)) continue;

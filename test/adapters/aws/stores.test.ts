@@ -2,8 +2,9 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { text } from 'node:stream/consumers';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { DynamoDbState } from '../../../shared/adapters/aws/dynamodb-state.js';
+import { functionInvoker } from '../../../shared/adapters/aws/invoke.js';
 import { S3Archive } from '../../../shared/adapters/aws/s3-archive.js';
 import { readSecret } from '../../../shared/adapters/aws/secrets.js';
 import { SqsQueue } from '../../../shared/adapters/aws/sqs-queue.js';
@@ -73,6 +74,33 @@ test('a key that a throttled table hands back unread is read again, not taken fo
   });
   const state = new DynamoDbState('table', 'p', Date, options);
   expect(await state.get([{ group: 'g', name: 'n' }])).toEqual([{ value: 7, revision: 'r' }]);
+});
+
+test('answers that are cut short by their size are not taken for throttling', async () => {
+  const { options } = await service(({ body }) => {
+    const [key, ...Keys] = JSON.parse(body).RequestItems.table.Keys;
+    const item = { ...key, version: { N: '1' }, value: { S: '7' }, item_revision: { S: 'r' } };
+    return { Responses: { table: [item] }, UnprocessedKeys: { table: { Keys } } };
+  });
+  const keys = Array.from({ length: 20 }, (_, index) => ({ group: 'g', name: `${index}` }));
+  expect(await new DynamoDbState('table', 'p', Date, options).get(keys)).toEqual(
+    keys.map(() => ({ value: 7, revision: 'r' })),
+  );
+});
+
+test('a function that has been idle in its VPC is waited for, and the wait is explained once', async () => {
+  const warn = vi.spyOn(console, 'warn').mockImplementation(() => {});
+  onTestFinished(() => warn.mockRestore());
+  // The SDK itself tries three times.
+  const { options } = await service((_request, count, response) => {
+    if (count > 4) return { result: 'ready' };
+    const [status, type] =
+      count < 4 ? [502, 'ResourceNotReadyException'] : [409, 'ResourceConflictException'];
+    response.writeHead(status, { 'x-amzn-errortype': type });
+    return { message: 'The function is currently in the following state: Pending' };
+  });
+  expect(await functionInvoker('reader', 20_000, options)({})).toEqual({ result: 'ready' });
+  expect(warn.mock.calls).toEqual([[expect.stringMatching(/reader.*idle.*VPC/)]]);
 });
 
 test('an error about a secret holds none of it', async () => {

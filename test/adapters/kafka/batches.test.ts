@@ -1,9 +1,10 @@
-import { gzipSync } from 'node:zlib';
+import { gzipSync, inflateSync } from 'node:zlib';
 import fc from 'fast-check';
 import byteWiseCrc32c from 'kafkajs/src/protocol/recordBatch/crc32C/index.js';
 import { expect, test } from 'vitest';
 import { readPage } from '../../../shared/adapters/kafka/protocol/batch-reader.js';
 import { messageBytes, writeBatch } from '../../../shared/adapters/kafka/protocol/batch-writer.js';
+import { inflate } from '../../../shared/adapters/kafka/protocol/compression.js';
 import { crc32c } from '../../../shared/adapters/kafka/protocol/crc32c.js';
 import { BATCH } from '../../../shared/adapters/kafka/protocol/responses.js';
 import { toBase64, toStoredHeaders } from '../../../shared/record/source.js';
@@ -80,6 +81,26 @@ test.each([
   batch.writeInt16BE(codec, BATCH.attributes);
   batch.writeInt32BE(batch.length - BATCH.leaderEpoch, BATCH.length);
   expect(() => read([batch])).toThrow(/larger than|too big|unknown/);
+});
+
+// Frames from the lz4 program, with -B4 -BX and with -B4 -BD -BX --content-size, deflated to be short here.
+test.each([
+  [
+    'block checksums',
+    'eJxjUfKVKHHYK8DIwJCfX5SSWqTAxvB/hINHAQqgoNA0eTFVkwEYLkVgLp5wsQsoUkjNSzmQ/pYPqJ7Bbl9uNgAXeyqy',
+  ],
+  [
+    'linked blocks, their checksums and a size',
+    'eJxjUfKViHFwlmRkAAFNASCdn1+UklqkwMbwf4SDRwEKoKDQNHkxVRkYOPx/cCt1CShSSM1LOZG57BYoHO325WYDAGKdKks=',
+  ],
+])('LZ4 with %s inflates to what was written', (_name, frame) => {
+  expect(String(inflate(3, inflateSync(Buffer.from(frame, 'base64'))))).toBe(`${'order '.repeat(12_000)}end`);
+});
+
+test('LZ4 with a checksum after a block that is stored as it is inflates to that block', () => {
+  expect(String(inflate(3, Buffer.from('04224d187440bd03000080616263ff53d13200000000ff53d132', 'hex')))).toBe(
+    'abc',
+  );
 });
 
 test('the checksum equals a byte-wise one at every length and alignment', () => {

@@ -16,11 +16,29 @@ import {
 } from '../rig/index.js';
 import { startService } from '../rig/processes.js';
 
-const ARTIFACTS = [
-  'org.apache.kafka:connect-runtime:4.1.1',
-  'org.apache.kafka:connect-file:4.1.1',
-  'org.springframework.kafka:spring-kafka:4.2.0',
-];
+/** Each Java program, with what it needs and the last topics that it fills. */
+const TOOLS = {
+  ForeignDeadLetters: {
+    artifacts: [
+      'org.apache.kafka:connect-runtime:4.1.1',
+      'org.apache.kafka:connect-file:4.1.1',
+      'org.springframework.kafka:spring-kafka:4.2.0',
+    ],
+    fills: ['.connect', '.spring.spring', '-dlt'],
+  },
+  OlderSpringKafka: {
+    // Its own Kafka client is too old for a Kafka 4 broker.
+    artifacts: [
+      'org.springframework.kafka:spring-kafka:2.2.15.RELEASE',
+      'org.apache.kafka:kafka-clients:2.3.1',
+    ],
+    fills: ['.older'],
+  },
+  SpringCloudStream: {
+    artifacts: ['org.springframework.cloud:spring-cloud-stream-binder-kafka:5.0.0'],
+    fills: ['.cloud'],
+  },
+};
 
 const topic = uniqueName('orders');
 const folder = scratchFolder('connect');
@@ -45,9 +63,8 @@ const originals = records.map(({ key, value }, index) => ({
 }));
 
 beforeAll(async () => {
-  const classPath = mavenClassPath('connect', ARTIFACTS);
   await Promise.all(
-    ['', '.connect', '.spring', '.spring.spring', '-retry', '-dlt'].map((ending) =>
+    ['', '.connect', '.spring', '.spring.spring', '-retry', '-dlt', '.older', '.cloud'].map((ending) =>
       createTopic(topic + ending, 2),
     ),
   );
@@ -67,26 +84,29 @@ beforeAll(async () => {
     await admin.deleteTopicRecords({ topic, partitions: [{ partition: 1, offset: `${SKIPPED}` }] });
   });
 
-  const program = fileURLToPath(new URL('ForeignDeadLetters.java', import.meta.url));
   const isFull = async (ending) => (await readTopic(topic + ending)).length === records.length;
-  const tools = await startService({
-    name: 'connect-and-spring',
-    program: 'java',
-    args: [
+  const runTool = async ([name, { artifacts, fills }]) => {
+    const program = fileURLToPath(new URL(`${name}.java`, import.meta.url));
+    const java = [
       '-XX:TieredStopAtLevel=1',
       '-XX:+UseSerialGC',
       '-Xmx512m',
       '-cp',
-      await classPath,
-      program,
-      rig().brokers.join(),
-      topic,
+      await mavenClassPath(name, artifacts),
+    ];
+    const tool = await startService({
+      name,
+      program: 'java',
+      args: [...java, program, rig().brokers.join(), topic, folder],
       folder,
-    ],
-    folder,
-    ready: async () => (await isFull('.connect')) && (await isFull('.spring.spring')) && isFull('-dlt'),
-  });
-  await tools.stop();
+      async ready() {
+        for (const ending of fills) if (!(await isFull(ending))) return false;
+        return true;
+      },
+    });
+    await tool.stop();
+  };
+  await Promise.all(Object.entries(TOOLS).map(runTool));
 });
 afterAll(() => rmSync(folder, { recursive: true, force: true }));
 
@@ -114,6 +134,8 @@ it.each([
   ],
   ['.spring', 'spring', SPRING_ERROR],
   ['.spring.spring', 'spring', SPRING_ERROR],
+  ['.older', 'spring', { error_name: expect.stringContaining('DeserializationException') }],
+  ['.cloud', 'spring-cloud-stream', SPRING_ERROR],
   ['-dlt', 'spring-retry', { ...SPRING_ERROR, retry_count: 2 }],
 ])('imports %s with the true origin, and replays it byte for byte', async (ending, layout, error) => {
   const archive = ['--archive', tempFolder()];

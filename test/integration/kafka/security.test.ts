@@ -84,6 +84,17 @@ describe('the producer', () => {
     expect(fake.admitted).toBeGreaterThan(1);
   });
 
+  test('backs off for a second when MSK says that there are too many connects, however many sends wait', async () => {
+    const fake = closing(await startMskIamFake({ secretKey: 'test', region: 'eu-west-1', throttledMs: 900 }));
+    const producer = closing(new KafkaProducer(await iamConnection(fake, 'eu-west-1')));
+    const topic = await newTopic();
+    const send = () => producer.send([message(topic, 'hello')], WAIT_MS);
+    const first = send();
+    await expect.poll(() => fake.throttled, { timeout: WAIT_MS }).toBe(1);
+    expect(await Promise.all([first, send()])).toEqual([[{ status: 'sent' }], [{ status: 'sent' }]]);
+    expect(fake.throttled).toBe(1);
+  });
+
   test('names the permission when IAM refuses it', async () => {
     const fake = closing(await startMskIamFake({ secretKey: 'another', region: 'us-east-1' }));
     expect((await sendThrough(await iamConnection(fake, undefined))).message).toMatch(

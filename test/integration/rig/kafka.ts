@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { writeFileSync } from 'node:fs';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Certificates, makeCertificates } from './certificates.js';
 import { mavenClassPath } from './install.js';
@@ -30,15 +30,16 @@ export function kafkaClassPath(): Promise<string> {
   return mavenClassPath('kafka', ARTIFACTS);
 }
 
-function properties(folder: string, listeners: Record<Listener, string>): string {
+type Properties = Record<string, string | number | boolean>;
+
+function properties(listeners: Record<Listener, string>, folder: string): Properties {
   const names = Object.keys(PROTOCOLS) as Listener[];
   const addresses = names.map((name) => `${name.toUpperCase()}://${listeners[name]}`).join();
   const security = 'org.apache.kafka.common.security';
   const scram = `${security}.scram.ScramLoginModule required;`;
-  return Object.entries({
+  return {
     'process.roles': 'broker,controller',
     'node.id': 1,
-    'log.dirs': join(folder, 'data'),
     listeners: addresses,
     'advertised.listeners': addresses,
     'listener.security.protocol.map': names.map((name) => `${name.toUpperCase()}:${PROTOCOLS[name]}`).join(),
@@ -59,45 +60,93 @@ function properties(folder: string, listeners: Record<Listener, string>): string
     'authorizer.class.name': 'org.apache.kafka.metadata.authorizer.StandardAuthorizer',
     'allow.everyone.if.no.acl.found': true,
     'super.users': 'User:ANONYMOUS',
-    // As on MSK.
-    'auto.create.topics.enable': false,
-    'offsets.topic.replication.factor': 1,
-    'offsets.topic.num.partitions': 1,
-    'transaction.state.log.replication.factor': 1,
-    'transaction.state.log.min.isr': 1,
-    'transaction.state.log.num.partitions': 1,
-    'group.initial.rebalance.delay.ms': 0,
-    'log.cleaner.dedupe.buffer.size': 1 << 22,
-  })
-    .map(([name, value]) => `${name}=${value}\n`)
-    .join('');
+  };
+}
+
+const COMMON_PROPERTIES: Properties = {
+  // As on MSK.
+  'auto.create.topics.enable': false,
+  'offsets.topic.replication.factor': 1,
+  'offsets.topic.num.partitions': 1,
+  'transaction.state.log.replication.factor': 1,
+  'transaction.state.log.min.isr': 1,
+  'transaction.state.log.num.partitions': 1,
+  'group.initial.rebalance.delay.ms': 0,
+  'log.cleaner.dedupe.buffer.size': 1 << 22,
+};
+
+const newClusterId = (): string => `--cluster-id=${randomBytes(16).toString('base64url')}`;
+
+/** Runs one of Kafka's own tools. */
+export async function kafkaTool(...args: string[]): Promise<string> {
+  return run('java', ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-cp', await kafkaClassPath(), ...args]);
+}
+
+async function startNode(
+  folder: string,
+  own: Properties,
+  formatFlags: string[],
+  javaFlags: string[],
+): Promise<Service> {
+  const file = join(folder, 'server.properties');
+  const settings = Object.entries({ ...COMMON_PROPERTIES, 'log.dirs': join(folder, 'data'), ...own });
+  writeFileSync(file, settings.map(([name, value]) => `${name}=${value}\n`).join(''));
+  await kafkaTool('kafka.tools.StorageTool', 'format', '-c', file, ...formatFlags);
+  return startService({
+    name: 'kafka',
+    program: 'java',
+    args: [...javaFlags, '-XX:+UseSerialGC', '-cp', await kafkaClassPath(), 'kafka.Kafka', file],
+    folder,
+    ready: /Kafka Server started/,
+  });
+}
+
+/** Three plaintext brokers with the ids 1 to 3. The first is also the controller, so either other may be stopped. */
+export async function startThreeBrokers(folder: string): Promise<(Service & { address: string })[]> {
+  const [controller, ...addresses] = (await freePorts(4)).map((port) => `${LOOPBACK}:${port}`);
+  const clusterId = newClusterId();
+  return Promise.all(
+    addresses.map(async (address, index) => {
+      const own = join(folder, `broker-${index + 1}`);
+      mkdirSync(own);
+      const settings = {
+        'node.id': index + 1,
+        'process.roles': index === 0 ? 'broker,controller' : 'broker',
+        listeners: `PLAINTEXT://${address}${index === 0 ? `,CONTROLLER://${controller}` : ''}`,
+        'advertised.listeners': `PLAINTEXT://${address}`,
+        'controller.listener.names': 'CONTROLLER',
+        'controller.quorum.voters': `1@${controller}`,
+        // A dead broker is noticed in four seconds and not nine, and a quota holds a client back for two and not eleven.
+        'broker.heartbeat.interval.ms': 300,
+        'broker.session.timeout.ms': 4000,
+        'quota.window.num': 2,
+      };
+      return {
+        ...(await startNode(own, settings, [clusterId], ['-Xmx256m', '-XX:TieredStopAtLevel=1'])),
+        address,
+      };
+    }),
+  );
 }
 
 /** A one-node Apache Kafka cluster that keeps its data in `folder`. */
 export async function startKafka(folder: string): Promise<Service & { details: KafkaDetails }> {
-  const [classPath, certificates] = await Promise.all([kafkaClassPath(), makeCertificates(folder)]);
+  const [certificates] = await Promise.all([makeCertificates(folder), kafkaClassPath()]);
   const names = Object.keys(PROTOCOLS);
   const ports = await freePorts(names.length);
   const listeners = Object.fromEntries(
     names.map((name, index) => [name, `${LOOPBACK}:${ports[index]}`]),
   ) as KafkaDetails['listeners'];
-  const file = join(folder, 'server.properties');
-  writeFileSync(file, properties(folder, listeners));
   writeFileSync(join(folder, 'server.pem'), certificates.server.privateKey + certificates.server.certificate);
 
-  const java = ['-Xmx1g', '-XX:+UseSerialGC', '-cp', classPath];
   const users = ['SCRAM-SHA-512', 'SCRAM-SHA-256'].map(
     (mechanism) => `--add-scram=${mechanism}=[name=${USER.username},password=${USER.password}]`,
   );
-  const clusterId = `--cluster-id=${randomBytes(16).toString('base64url')}`;
-  const format = ['kafka.tools.StorageTool', 'format', clusterId, '-c', file, ...users];
-  await run('java', ['-XX:TieredStopAtLevel=1', ...java, ...format]);
-  const service = await startService({
-    name: 'kafka',
-    program: 'java',
-    args: [...java, 'kafka.Kafka', file],
+  const service = await startNode(
     folder,
-    ready: /Kafka Server started/,
-  });
+    properties(listeners, folder),
+    [newClusterId(), ...users],
+    ['-Xmx1g'],
+  );
   return { ...service, details: { listeners, user: USER, ...certificates } };
 }

@@ -50,6 +50,7 @@ export interface MskIamFake {
   address: string;
   /** How many authentications have succeeded. */
   admitted: number;
+  throttled: number;
   close(): void;
 }
 
@@ -57,10 +58,13 @@ export async function startMskIamFake(options: {
   secretKey: string;
   region: string;
   sessionMs?: number;
+  /** For this long after the first authentication, all are refused as too many. */
+  throttledMs?: number;
 }): Promise<MskIamFake> {
   const { server: pair, listeners } = rig().kafka;
   const brokerPort = Number(listeners.plaintext.split(':')[1]);
   const sockets: Socket[] = [];
+  let firstAt: number | undefined;
   const server = createServer({ cert: pair.certificate, key: pair.privateKey }, (client) => {
     const broker = connect(brokerPort, LOOPBACK);
     for (const socket of [client, broker]) sockets.push(socket.on('error', () => client.destroy()));
@@ -70,11 +74,17 @@ export async function startMskIamFake(options: {
       if (api === API.saslHandshake) client.write(answer(frame, int(2, 0), int(4, 1), string('OAUTHBEARER')));
       else if (api === API.saslAuthenticate) {
         const token = /auth=Bearer ([\w-]+)/.exec(frame.toString('latin1'))?.[1] ?? '';
-        isAdmitted = isSignedBy(token, options.secretKey, options.region);
+        firstAt ??= Date.now();
+        const isThrottled = Date.now() - firstAt < (options.throttledMs ?? 0);
+        fake.throttled += Number(isThrottled);
+        isAdmitted = !isThrottled && isSignedBy(token, options.secretKey, options.region);
         fake.admitted += Number(isAdmitted);
         const outcome = isAdmitted
           ? [int(2, 0), int(2, -1)]
-          : [int(2, SASL_AUTHENTICATION_FAILED), string('Access denied')];
+          : [
+              int(2, SASL_AUTHENTICATION_FAILED),
+              string(isThrottled ? '[6f1c]: Too many connects' : 'Access denied'),
+            ];
         client.write(answer(frame, ...outcome, int(4, 0), int(4, 0), int(4, options.sessionMs ?? 0)));
       } else if (isAdmitted || api === API.apiVersions) return frame;
       else client.destroy();
@@ -86,6 +96,7 @@ export async function startMskIamFake(options: {
   const fake: MskIamFake = {
     address: `${LOOPBACK}:${port}`,
     admitted: 0,
+    throttled: 0,
     close() {
       for (const socket of sockets) socket.destroy();
       server.close();

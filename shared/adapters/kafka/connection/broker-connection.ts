@@ -11,6 +11,7 @@ import {
   PROBE_AFTER_IDLE_MS,
   PROBE_TIMEOUT_MS,
   REQUEST_TIMEOUT_MS,
+  THROTTLED_FIRST_WAIT_MS,
 } from '../limits.js';
 import type { Responses } from '../protocol/responses.js';
 import { connectionError, type Disconnect, type Stage } from './connection-errors.js';
@@ -67,6 +68,11 @@ export class BrokerConnection {
 
   get isClosed(): boolean {
     return this.#failure !== undefined;
+  }
+
+  /** The broker refused it a moment ago for connecting too fast, so another would only add to that. */
+  get isThrottled(): boolean {
+    return this.#failure?.code === 'KAFKA_THROTTLED' && Date.now() - this.#heardAt < THROTTLED_FIRST_WAIT_MS;
   }
 
   /** The broker's answer with its error codes in place, since each partition or topic has its own. */

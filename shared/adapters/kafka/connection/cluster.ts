@@ -9,16 +9,19 @@ import {
   parseBrokers,
   resolveAccess,
 } from '../access.js';
-import { METADATA_MAX_AGE_MS, NEXT_SEED_AFTER_MS } from '../limits.js';
-import { BrokerError, check, noSuchTopic, retryWait } from '../protocol/broker-errors.js';
+import { FAILOVER_WAIT_MS, METADATA_MAX_AGE_MS, NEXT_BROKER_AFTER_MS } from '../limits.js';
+import { BrokerError, check, noSuchTopic } from '../protocol/broker-errors.js';
 import { ERROR_CODES, type PartitionMetadata, type Responses } from '../protocol/responses.js';
 import { BrokerConnection } from './broker-connection.js';
+import { FailoverError, Retries } from './retries.js';
 
-const UNREACHED = ['KAFKA_DNS', 'KAFKA_UNREACHABLE'];
+function isUnreached(error: unknown): error is DlqError {
+  return isDlqError(error, 'KAFKA_DNS') || isDlqError(error, 'KAFKA_UNREACHABLE');
+}
 
 /** A fault that the bootstrap brokers do not have, on an address that the cluster itself gave. */
 export function listenerError(error: unknown, address: Address): unknown {
-  if (!isDlqError(error) || !UNREACHED.includes(error.code)) return error;
+  if (!isUnreached(error)) return error;
   return new DlqError(
     'KAFKA_LISTENER',
     `The cluster answers, and advertises the listener ${formatAddress(address)}, which cannot be reached from here. Unless that broker is down, set its advertised.listeners to an address that clients can reach. ${error.message}`,
@@ -34,20 +37,22 @@ export class Cluster {
   readonly #brokers = new Map<number, Address>();
   readonly #topics = new Map<string, { partitions: Promise<PartitionMetadata[] | null>; at: number }>();
   #access: Promise<KafkaAccess> | undefined;
-  #bootstrap: Address | undefined;
+  /** By address: when a broker that the cluster names was first found unreachable. */
+  readonly #downSince = new Map<string, number>();
+  #lastToAnswer: Address | undefined;
 
   constructor(target: KafkaTarget) {
     this.#target = target;
     this.seeds = parseBrokers(target.brokers);
   }
 
-  /** Runs `request` again, on fresh metadata, for as long as its fault may pass. */
+  /** Runs `request` again, on fresh metadata, for as long as its error is transient. */
   async retrying<T>(request: () => Promise<T>): Promise<T> {
-    for (let retries = 0; ; retries++) {
+    for (const retries = new Retries(); ; ) {
       try {
         return await request();
       } catch (error) {
-        const wait = retryWait(error, retries);
+        const wait = retries.waitAfter(error);
         if (wait === null) throw error;
         this.forgetLeaders();
         await delay(wait);
@@ -61,10 +66,7 @@ export class Cluster {
 
   /** @param topics None means all. */
   async metadata(topics: string[]): Promise<Responses['Metadata']> {
-    const answer = await (await this.anyConnection()).call('Metadata', {
-      topics,
-      allowAutoTopicCreation: false,
-    });
+    const answer = await this.askAnyBroker('Metadata', { topics, allowAutoTopicCreation: false });
     for (const { nodeId, host, port } of answer.brokers) this.#brokers.set(nodeId, { host, port });
     return answer;
   }
@@ -95,31 +97,44 @@ export class Cluster {
     try {
       return await this.#connect(address);
     } catch (error) {
-      const isSeed = this.seeds.some((seed) => formatAddress(seed) === formatAddress(address));
-      throw isSeed ? error : listenerError(error, address);
+      if (!isUnreached(error)) throw error;
+      const name = formatAddress(address);
+      const isSeed = this.seeds.some((seed) => formatAddress(seed) === name);
+      const explained = isSeed ? error : (listenerError(error, address) as DlqError);
+      const since = this.#downSince.get(name) ?? Date.now();
+      this.#downSince.set(name, since);
+      const mayFailOver = this.#brokers.size > 1 && Date.now() - since < FAILOVER_WAIT_MS;
+      throw mayFailOver ? new FailoverError(explained) : explained;
     }
   }
 
-  /** A connection to whichever bootstrap broker answers first, beginning with the last that did. */
-  async anyConnection(): Promise<BrokerConnection> {
-    const seeds = this.seeds.toSorted(
-      (a, b) => Number(b === this.#bootstrap) - Number(a === this.#bootstrap),
-    );
-    const attempts: Promise<[Address, BrokerConnection]>[] = [];
-    for (const seed of seeds) {
-      attempts.push(this.#connect(seed).then((connection) => [seed, connection]));
-      if (attempts.length === seeds.length) break;
-      const headStart = delay(NEXT_SEED_AFTER_MS, null, { ref: false });
+  /**
+   * For a request that any broker can answer, and that is safe to repeat. It goes to the last broker that answered,
+   * the bootstrap brokers and then all that the cluster has named, each in turn when the one before fails or is slow.
+   */
+  async askAnyBroker<Api extends 'Metadata' | 'GroupCoordinator'>(
+    api: Api,
+    fields: object,
+  ): Promise<Responses[Api]> {
+    const known = [this.#lastToAnswer ?? [], this.seeds, [...this.#brokers.values()]].flat();
+    const addresses = [...new Map(known.map((address) => [formatAddress(address), address])).values()];
+    const attempts: Promise<[Address, Responses[Api]]>[] = [];
+    for (const address of addresses) {
+      attempts.push(
+        this.#connect(address).then(async (connection) => [address, await connection.call(api, fields)]),
+      );
+      if (attempts.length === addresses.length) break;
+      const headStart = delay(NEXT_BROKER_AFTER_MS, null, { ref: false });
       if (await Promise.race([Promise.any(attempts).catch(() => null), headStart])) break;
     }
     try {
-      const [seed, connection] = await Promise.any(attempts);
-      this.#bootstrap = seed;
-      return connection;
+      const [address, answer] = await Promise.any(attempts);
+      this.#lastToAnswer = address;
+      return answer;
     } catch (error) {
       // A broker that answered and refused says more than one that is down.
       const { errors } = error as AggregateError;
-      throw errors.find(({ code }) => !UNREACHED.includes(code)) ?? errors[0];
+      throw errors.find((cause) => !isUnreached(cause)) ?? errors[0];
     }
   }
 
@@ -145,15 +160,16 @@ export class Cluster {
       this.#access ??= resolveAccess(this.#target);
       const access = await this.#access;
       let connection = this.#connections.get(name);
-      if (!connection || connection.isClosed) {
+      if (!connection || (connection.isClosed && !connection.isThrottled)) {
         connection = new BrokerConnection(address, access);
         this.#connections.set(name, connection);
       }
       await connection.ready;
+      this.#downSince.delete(name);
       return connection;
     } catch (error) {
       // The secret may have been rotated or corrected since it was read.
-      if (!isDlqError(error) || !UNREACHED.includes(error.code)) this.#access = undefined;
+      if (!isUnreached(error) && !isDlqError(error, 'KAFKA_THROTTLED')) this.#access = undefined;
       throw error;
     }
   }

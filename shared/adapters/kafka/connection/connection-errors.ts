@@ -79,6 +79,12 @@ function explain({ stage, how, cause, firstByte }: Disconnect, { tls, sasl }: Ka
       ];
     }
   }
+  if (/too many connects/i.test(detail)) {
+    return [
+      'KAFKA_THROTTLED',
+      'limits how fast new IAM connections are made (Too many connects); the credentials are not at fault. If this lasts, lower the concurrency of its clients, or use larger brokers.',
+    ];
+  }
   if (stage === 'sasl' && how === 'refused' && sasl) return ['KAFKA_CREDENTIALS', saslAdvice(sasl, detail)];
   if (stage === 'first-request' && !sasl) {
     return [

@@ -1,8 +1,9 @@
 import { DlqError, isDlqError } from '../../../dlq-error.js';
 import type { OutgoingMessage, SendResult } from '../../../ports.js';
+import { Retries } from '../connection/retries.js';
 import { BATCH_MAX_BYTES, MESSAGE_MAX_BYTES } from '../limits.js';
 import { messageBytes, RECORD_FRAME_BYTES, writeBatch } from '../protocol/batch-writer.js';
-import { BrokerError, retryWait } from '../protocol/broker-errors.js';
+import { BrokerError } from '../protocol/broker-errors.js';
 import type { PartitionBatch } from './produce-request.js';
 
 const SENT: SendResult = { status: 'sent' };
@@ -36,7 +37,7 @@ export class PartitionQueue {
   #settled = 0;
   #inFlight = 0;
   #mostInBatch = Number.POSITIVE_INFINITY;
-  #retries = 0;
+  readonly #retries = new Retries();
   /** Why the last batch failed, while it is being tried again. */
   lastError: unknown;
 
@@ -81,7 +82,7 @@ export class PartitionQueue {
     if (errorCode === 0) {
       this.#settle(this.#inFlight, SENT);
       this.#mostInBatch = Math.ceil(this.#mostInBatch * 1.5);
-      this.#retries = 0;
+      this.#retries.reset();
       return null;
     }
     const error = new BrokerError(errorCode, 'write to the topic', this.topic);
@@ -95,7 +96,7 @@ export class PartitionQueue {
   /** Gives the wait before a retry, or else settles every message that is left. */
   failed(error: unknown): number | null {
     this.lastError = error;
-    const wait = retryWait(error, this.#retries++);
+    const wait = this.#retries.waitAfter(error);
     if (wait === null) this.giveUp(resultOf(error));
     return wait;
   }

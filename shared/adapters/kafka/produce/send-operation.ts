@@ -54,6 +54,8 @@ export class SendOperation {
   /** Nothing is sent after this, since the caller may by then be sending the same messages again. */
   finish(unsettled: (lastError: unknown) => Error): SendResult[] {
     this.#isOver = true;
+    // A leader that did not answer may have been replaced by the next send.
+    if (this.#queues.some((queue) => !queue.isDone)) this.#cluster.forgetLeaders();
     for (const queue of this.#queues)
       if (!queue.isDone) queue.giveUp({ status: 'unknown', error: unsettled(queue.lastError) });
     let unassigned: SendResult | undefined;

@@ -69,7 +69,7 @@ function jsonBytes({ cluster, topic, key, value, headers }: Source): number {
 }
 
 export function readPage(
-  fetched: Omit<FetchedPartition, 'errorCode'>,
+  fetched: Pick<FetchedPartition, 'aborted' | 'batches'>,
   origin: PartitionOrigin,
   from: string,
 ): TopicPage {

@@ -1,6 +1,5 @@
 import protocol from 'kafkajs/src/protocol/error.js';
-import { DlqError, isDlqError } from '../../../dlq-error.js';
-import { BROKER_RETRIES, CONNECTION_RETRIES, RETRY_FIRST_WAIT_MS, RETRY_MAX_WAIT_MS } from '../limits.js';
+import { DlqError } from '../../../dlq-error.js';
 
 /** What each operation needs: as a Kafka ACL, and as an action of MSK's IAM. */
 const PERMISSIONS = {
@@ -53,21 +52,4 @@ export function noSuchTopic(topic: string): DlqError {
     'NO_SUCH_TOPIC',
     `There is no topic ${JSON.stringify(topic)}. Check its name, or create it.`,
   );
-}
-
-/** A secret is read again after the last two, and may have been rotated. */
-const CONNECTION_CODES = [
-  'KAFKA_UNREACHABLE',
-  'KAFKA_LISTENER',
-  'KAFKA_DNS',
-  'KAFKA_TLS',
-  'KAFKA_CREDENTIALS',
-];
-
-/** How long to wait before trying again, or null when that is not worth it. */
-export function retryWait(error: unknown, retriesSoFar: number): number | null {
-  let allowed = 0;
-  if (error instanceof BrokerError) allowed = error.retriable ? BROKER_RETRIES : 0;
-  else if (isDlqError(error) && CONNECTION_CODES.includes(error.code)) allowed = CONNECTION_RETRIES;
-  return retriesSoFar < allowed ? Math.min(RETRY_FIRST_WAIT_MS * 2 ** retriesSoFar, RETRY_MAX_WAIT_MS) : null;
 }

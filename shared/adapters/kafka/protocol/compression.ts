@@ -28,10 +28,32 @@ function unsnappy(bytes: Buffer): Uint8Array[] {
   return blocks;
 }
 
-function unlz4(bytes: Buffer): Uint8Array[] {
-  // Its published type says that it returns nothing.
-  checkSize(lz4.decompressBound(bytes) as unknown as number);
-  return [lz4.decompress(bytes)];
+const LZ4 = { magic: 0x184d2204, blockChecksums: 1 << 4, contentSize: 1 << 3, stored: 2 ** 31 } as const;
+/** The magic number, the flags, the block size and the header's checksum. */
+const LZ4_HEADER_BYTES = 7;
+
+/** lz4js's own frame reader looks for a block's checksum before the block, and it stands after. */
+function unlz4(frame: Buffer): Uint8Array[] {
+  if (frame.readUInt32LE(0) !== LZ4.magic) throw new RangeError('it is not an LZ4 frame');
+  const flags = frame.readUInt8(4);
+  const blockMaxBytes = 1 << (8 + 2 * ((frame.readUInt8(5) >> 4) & 0b111));
+  const blocks: { bytes: Buffer; isStored: boolean }[] = [];
+  let at = LZ4_HEADER_BYTES + (flags & LZ4.contentSize ? 8 : 0);
+  for (let size = frame.readUInt32LE(at); size !== 0; size = frame.readUInt32LE(at)) {
+    const end = at + 4 + (size % LZ4.stored);
+    blocks.push({ bytes: frame.subarray(at + 4, end), isStored: size >= LZ4.stored });
+    at = end + (flags & LZ4.blockChecksums ? 4 : 0);
+  }
+  checkSize(blocks.length * blockMaxBytes);
+  // One buffer for all, since a block may refer back into the one before it.
+  const inflated = Buffer.alloc(blocks.length * blockMaxBytes);
+  let length = 0;
+  for (const { bytes, isStored } of blocks) {
+    if (isStored) inflated.set(bytes, length);
+    length = isStored ? length + bytes.length : lz4.decompressBlock(bytes, inflated, 0, bytes.length, length);
+    if (length > inflated.length) throw new RangeError('an LZ4 block is larger than its frame allows');
+  }
+  return [inflated.subarray(0, length)];
 }
 
 function unzstd(bytes: Buffer): Uint8Array[] {

@@ -18,6 +18,8 @@ export interface PartitionMetadata {
 }
 
 export interface FetchedPartition extends Coded {
+  /** The offset after the last committed record. */
+  lastStable: string;
   aborted: { producerId: string; firstOffset: string }[];
   /** Record batches, of which the last may be cut off. */
   batches: Buffer;

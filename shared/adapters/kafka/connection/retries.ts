@@ -1,0 +1,68 @@
+/** Which errors are tried again, how often, and after how long. */
+import { DlqError, isDlqError } from '../../../dlq-error.js';
+import {
+  BROKER_RETRIES,
+  CONNECTION_RETRIES,
+  RETRY_FIRST_WAIT_MS,
+  RETRY_MAX_WAIT_MS,
+  THROTTLED_FIRST_WAIT_MS,
+  THROTTLED_RETRIES,
+} from '../limits.js';
+import { BrokerError } from '../protocol/broker-errors.js';
+
+/** A broker has just become unreachable, in a cluster that has others to take over its partitions. */
+export class FailoverError extends DlqError {
+  constructor({ code, message, cause }: DlqError) {
+    super(code, message, { cause });
+  }
+}
+
+/** A secret is read again after the last two, and may have been rotated. */
+const CONNECTION_CODES = [
+  'KAFKA_UNREACHABLE',
+  'KAFKA_LISTENER',
+  'KAFKA_DNS',
+  'KAFKA_TLS',
+  'KAFKA_CREDENTIALS',
+];
+
+const quickWait = (retries: number): number =>
+  Math.min(RETRY_FIRST_WAIT_MS * 2 ** retries, RETRY_MAX_WAIT_MS);
+
+const POLICIES = {
+  connection: { retries: CONNECTION_RETRIES, wait: quickWait },
+  broker: { retries: BROKER_RETRIES, wait: quickWait },
+  // The cluster stops raising it after `FAILOVER_WAIT_MS`.
+  failover: { retries: Number.POSITIVE_INFINITY, wait: quickWait },
+  throttled: {
+    retries: THROTTLED_RETRIES,
+    wait: (retries: number): number => THROTTLED_FIRST_WAIT_MS * (2 ** retries + Math.random()),
+  },
+};
+
+type Kind = keyof typeof POLICIES;
+
+function kindOf(error: unknown): Kind | null {
+  if (error instanceof BrokerError) return error.retriable ? 'broker' : null;
+  if (error instanceof FailoverError) return 'failover';
+  if (isDlqError(error, 'KAFKA_THROTTLED')) return 'throttled';
+  return isDlqError(error) && CONNECTION_CODES.includes(error.code) ? 'connection' : null;
+}
+
+/** One request's retries. Each kind of error has its own count, since a failover goes through several in turn. */
+export class Retries {
+  readonly #counts = new Map<Kind, number>();
+
+  /** How long to wait before trying again, or null when that is not worth it. */
+  waitAfter(error: unknown): number | null {
+    const kind = kindOf(error);
+    if (!kind) return null;
+    const count = this.#counts.get(kind) ?? 0;
+    this.#counts.set(kind, count + 1);
+    return count < POLICIES[kind].retries ? POLICIES[kind].wait(count) : null;
+  }
+
+  reset(): void {
+    this.#counts.clear();
+  }
+}
