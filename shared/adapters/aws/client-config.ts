@@ -14,6 +14,8 @@ export interface AwsOptions {
   region?: string | undefined;
   /** Default: the SDK's own, which honours `AWS_ENDPOINT_URL`. */
   endpoint?: string | undefined;
+  /** Default: the SDK's own. */
+  credentials?: (() => Promise<{ accessKeyId: string; secretAccessKey: string }>) | undefined;
   /** Raise it for a call that is silent while it works, such as invoking a function. */
   stallTimeoutMs?: number;
 }
@@ -21,6 +23,7 @@ export interface AwsOptions {
 export interface ClientConfig {
   region?: string;
   endpoint?: string;
+  credentials?: NonNullable<AwsOptions['credentials']>;
   maxAttempts: number;
   requestHandler: { connectionTimeout: number; socketTimeout: number };
 }
@@ -28,11 +31,13 @@ export interface ClientConfig {
 export function clientConfig({
   region,
   endpoint,
+  credentials,
   stallTimeoutMs = STALL_TIMEOUT_MS,
 }: AwsOptions = {}): ClientConfig {
   return {
     ...(region && { region }),
     ...(endpoint && { endpoint }),
+    ...(credentials && { credentials }),
     maxAttempts: MAX_ATTEMPTS,
     requestHandler: { connectionTimeout: CONNECT_TIMEOUT_MS, socketTimeout: stallTimeoutMs },
   };

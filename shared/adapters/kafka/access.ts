@@ -3,7 +3,7 @@ import { DlqError } from '../../dlq-error.js';
 
 export type Sasl =
   | { mechanism: (typeof SASL_MECHANISMS)[number]; username: string; password: string }
-  | { mechanism: 'iam'; region?: string | undefined };
+  | { mechanism: 'iam'; region?: string | undefined; roleArn?: string | undefined };
 
 /** How to reach a cluster, with the secrets in hand. */
 export interface KafkaAccess {
@@ -59,7 +59,7 @@ export async function resolveAccess(target: KafkaTarget): Promise<KafkaAccess> {
     case 'tls':
       return { brokers, tls };
     case 'iam':
-      return { brokers, tls, sasl: { mechanism: 'iam', region: auth.region } };
+      return { brokers, tls, sasl: { mechanism: 'iam', region: auth.region, roleArn: auth.roleArn } };
     case 'mtls': {
       const client = await secret(auth.secretArn, 'certificate', 'privateKey');
       return {
