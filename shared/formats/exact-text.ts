@@ -15,10 +15,18 @@ export function decimalText(unscaled: Buffer, scale: number): string {
     unscaled.length <= 6
       ? unscaled.readIntBE(0, unscaled.length)
       : BigInt.asIntN(unscaled.length * 8, BigInt(`0x${unscaled.toString('hex')}`));
+  return scaledText(value, scale);
+}
+
+export function scaledText(value: Integer, scale: number): string {
   if (scale <= 0) return Number(value) === 0 ? '0' : `${value}${'0'.repeat(-scale)}`;
   const digits = `${value < 0 ? -value : value}`.padStart(scale + 1, '0');
   return `${value < 0 ? '-' : ''}${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
 }
+
+export const UUID = /^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
+
+export const uuidBytes = (text: string): Buffer => Buffer.from(text.replaceAll('-', ''), 'hex');
 
 export function uuidText(bytes: Buffer, start = 0): string {
   const hex = bytes.toString('hex', start, start + 16);
@@ -28,9 +36,9 @@ export function uuidText(bytes: Buffer, start = 0): string {
 /** Digits after the seconds: milliseconds, microseconds or nanoseconds. */
 export type Precision = 3 | 6 | 9;
 
-const SECONDS_A_DAY = 86_400;
+export const SECONDS_A_DAY = 86_400;
 /** The calendar repeats after 400 years, which brings any day within the range of a `Date`. */
-const DAYS_IN_400_YEARS = 146_097;
+export const DAYS_IN_400_YEARS = 146_097;
 
 const pad = (value: number, digits: number): string => `${value}`.padStart(digits, '0');
 
@@ -78,21 +86,30 @@ export function timestampText(ticks: Integer, precision: Precision): string {
   return `${localTimestampText(ticks, precision)}Z`;
 }
 
-/** Kafka Connect's and Debezium's names for integers that stand for a time. */
-export const CONNECT_TIMES: ReadonlyMap<unknown, (ticks: Integer) => string> = new Map<
-  string,
-  (ticks: Integer) => string
->([
-  ['org.apache.kafka.connect.data.Date', (day) => dateText(Number(day))],
-  ['org.apache.kafka.connect.data.Time', (ticks) => timeText(ticks, 3)],
-  ['org.apache.kafka.connect.data.Timestamp', (ticks) => timestampText(ticks, 3)],
-  ['io.debezium.time.Date', (day) => dateText(Number(day))],
-  ['io.debezium.time.Time', (ticks) => timeText(ticks, 3)],
-  ['io.debezium.time.MicroTime', (ticks) => timeText(ticks, 6)],
-  ['io.debezium.time.NanoTime', (ticks) => timeText(ticks, 9)],
-  ['io.debezium.time.Timestamp', (ticks) => localTimestampText(ticks, 3)],
-  ['io.debezium.time.MicroTimestamp', (ticks) => localTimestampText(ticks, 6)],
-  ['io.debezium.time.NanoTimestamp', (ticks) => localTimestampText(ticks, 9)],
+/** What an integer that stands for a time counts. */
+export type TimeType =
+  { kind: 'date' } | { kind: 'time' | 'timestamp' | 'local-timestamp'; precision: Precision };
+
+const TEXTS = { time: timeText, timestamp: timestampText, 'local-timestamp': localTimestampText };
+
+export function timeFormatter(type: TimeType): (ticks: Integer) => string {
+  if (type.kind === 'date') return (day) => dateText(Number(day));
+  const text = TEXTS[type.kind];
+  return (ticks) => text(ticks, type.precision);
+}
+
+/** Kafka Connect's and Debezium's names for such integers. */
+export const CONNECT_TIMES: ReadonlyMap<unknown, TimeType> = new Map<string, TimeType>([
+  ['org.apache.kafka.connect.data.Date', { kind: 'date' }],
+  ['org.apache.kafka.connect.data.Time', { kind: 'time', precision: 3 }],
+  ['org.apache.kafka.connect.data.Timestamp', { kind: 'timestamp', precision: 3 }],
+  ['io.debezium.time.Date', { kind: 'date' }],
+  ['io.debezium.time.Time', { kind: 'time', precision: 3 }],
+  ['io.debezium.time.MicroTime', { kind: 'time', precision: 6 }],
+  ['io.debezium.time.NanoTime', { kind: 'time', precision: 9 }],
+  ['io.debezium.time.Timestamp', { kind: 'local-timestamp', precision: 3 }],
+  ['io.debezium.time.MicroTimestamp', { kind: 'local-timestamp', precision: 6 }],
+  ['io.debezium.time.NanoTimestamp', { kind: 'local-timestamp', precision: 9 }],
 ]);
 
 export const VARIABLE_SCALE_DECIMAL = 'io.debezium.data.VariableScaleDecimal';

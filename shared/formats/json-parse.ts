@@ -1,6 +1,6 @@
 /** `JSON.parse`, with strict UTF-8, exact integers, a bound on depth and failures that say where. */
 import { JsonParseError } from '../failure/errors.js';
-import { type LargeNumber, scanJson } from './json-scan.js';
+import { type KeepDigits, type LargeNumber, scanJson } from './json-scan.js';
 import { JSON_SCAN_FIRST_BYTES, MAX_DEPTH } from './limits.js';
 import { plainlyNot } from './sniff.js';
 import { firstInvalidByte, notUtf8Message, strictUtf8, withoutByteOrderMark } from './utf8.js';
@@ -73,8 +73,11 @@ function looksCutOff(text: string): boolean {
   return text.startsWith('{') && !text.endsWith('}') && !text.trimEnd().endsWith('}');
 }
 
+/** A number of over 15 digits has at least 8 on one side of its point. */
+const LONG_FRACTION = /\.(?:\d{8}|(?<=\d{8}\.))/;
+
 /** A parser for one stream of records. It throws `JsonParseError`. */
-export function jsonParser(): (bytes: Buffer) => unknown {
+export function jsonParser(keepDigits?: KeepDigits): (bytes: Buffer) => unknown {
   // Bad records and large ids come in runs, and a `JSON.parse` that throws or is repeated costs more than a scan.
   let lastNeededScan = false;
 
@@ -84,7 +87,12 @@ export function jsonParser(): (bytes: Buffer) => unknown {
     if (whole === null) throw notUtf8(bytes, start);
     const text = withoutByteOrderMark(whole);
 
-    if (!lastNeededScan && bytes.length < JSON_SCAN_FIRST_BYTES && !looksCutOff(text)) {
+    const needsScan =
+      lastNeededScan ||
+      bytes.length >= JSON_SCAN_FIRST_BYTES ||
+      looksCutOff(text) ||
+      (keepDigits && LONG_FRACTION.test(text));
+    if (!needsScan) {
       try {
         const value: unknown = JSON.parse(text);
         if (isPlain(value, 0)) return value;
@@ -93,7 +101,7 @@ export function jsonParser(): (bytes: Buffer) => unknown {
       }
     }
     lastNeededScan = true;
-    const large = scanJson(bytes, start);
+    const large = scanJson(bytes, start, keepDigits);
     if (large.length > 0) return parseExactly(bytes, start, large);
     lastNeededScan = false;
     return JSON.parse(text);

@@ -7,12 +7,15 @@ import { MAX_DEPTH, MAX_NUMBER_DIGITS, MAX_VALUES } from './limits.js';
 import { plainlyNot } from './sniff.js';
 import { quotedByte } from './wording.js';
 
-/** A number beyond ±(2^53 − 1), and the bytes that spell it. */
+/** A number that `JSON.parse` may round, and the bytes that spell it. */
 export interface LargeNumber {
   start: number;
   end: number;
-  value: bigint | number;
+  value: bigint | number | string;
 }
+
+/** Says of a long number with a fraction whether its text is to stand in place of a double. */
+export type KeepDigits = (literal: string) => boolean;
 
 const code = (character: string): number => character.charCodeAt(0);
 const QUOTE = code('"');
@@ -45,6 +48,7 @@ class Scanner {
   constructor(
     private readonly bytes: Buffer,
     private at: number,
+    private readonly keepDigits: KeepDigits | undefined,
   ) {}
 
   document(): void {
@@ -181,6 +185,10 @@ class Scanner {
       if (this.peek() === PLUS || this.peek() === MINUS) this.at++;
       this.digits();
     }
+    if (this.keepDigits && this.at > wholeEnd && this.at - start > SAFE_DIGITS) {
+      const value = this.bytes.toString('latin1', start, this.at);
+      if (this.keepDigits(value)) return void this.large.push({ start, end: this.at, value });
+    }
     if (hasExponent || wholeDigits > SAFE_DIGITS)
       this.noteIfLarge(start, this.at === wholeEnd ? wholeDigits : null);
   }
@@ -201,8 +209,8 @@ class Scanner {
 }
 
 /** Gives the large numbers in order, or throws a `JsonParseError` that says where the JSON goes wrong. */
-export function scanJson(bytes: Buffer, start: number): LargeNumber[] {
-  const scanner = new Scanner(bytes, start);
+export function scanJson(bytes: Buffer, start: number, keepDigits?: KeepDigits): LargeNumber[] {
+  const scanner = new Scanner(bytes, start, keepDigits);
   scanner.document();
   return scanner.large;
 }

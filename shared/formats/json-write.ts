@@ -10,7 +10,12 @@ function numberText(number: number): string {
   return Object.is(number, -0) ? '-0.0' : `${number}`;
 }
 
-function containerText(container: object, depth: number): string {
+export interface JsonStyle {
+  /** Without this, bytes are refused: they would be read back as text. */
+  bytes?: 'base64';
+}
+
+function containerText(container: object, style: JsonStyle, depth: number): string {
   if (depth > MAX_DEPTH) throw new Fault(`nests deeper than ${MAX_DEPTH} levels, or holds itself`);
   const isArray = Array.isArray(container);
   if (!isArray && !isPlainObject(container)) throw misfit('a JSON value', container);
@@ -19,7 +24,7 @@ function containerText(container: object, depth: number): string {
     const member = (container as Record<string | number, unknown>)[key];
     if (member === undefined && !isArray) continue;
     try {
-      text += `${text && ','}${isArray ? '' : `${JSON.stringify(key)}:`}${jsonText(member, depth)}`;
+      text += `${text && ','}${isArray ? '' : `${JSON.stringify(key)}:`}${jsonText(member, style, depth)}`;
     } catch (caught) {
       throw Fault.within(caught, key);
     }
@@ -28,16 +33,19 @@ function containerText(container: object, depth: number): string {
 }
 
 /** Throws `Fault`. */
-export function jsonText(value: unknown, depth = 0): string {
+export function jsonText(value: unknown, style: JsonStyle = {}, depth = 0): string {
   if (typeof value === 'string') return JSON.stringify(value);
   if (typeof value === 'number') return numberText(value);
   if (typeof value === 'bigint' || typeof value === 'boolean' || value === null) return `${value}`;
+  if (value instanceof Uint8Array && style.bytes) return `"${Buffer.from(value).toString(style.bytes)}"`;
   if (typeof value !== 'object' || value instanceof Uint8Array) throw misfit('a JSON value', value);
   const { toJSON } = value as { toJSON?: unknown };
-  if (typeof toJSON !== 'function') return containerText(value, depth + 1);
+  if (typeof toJSON !== 'function') return containerText(value, style, depth + 1);
   if (value instanceof Date && Number.isNaN(value.getTime())) throw new Fault('is an invalid Date');
   const json: unknown = toJSON.call(value);
-  return typeof json === 'object' && json !== null ? containerText(json, depth + 1) : jsonText(json, depth);
+  return typeof json === 'object' && json !== null
+    ? containerText(json, style, depth + 1)
+    : jsonText(json, style, depth);
 }
 
 export function encodeJson(value: unknown): Buffer {

@@ -50,6 +50,9 @@ export const CONTAINER_SCHEMA_MAX_BYTES = 512 * 1024;
 /** Writers start a block every 64 kB or so, and each costs a call to the inflater however small it is. */
 export const MAX_CONTAINER_BLOCKS = 10_000;
 
+/** Each flattened name repeats those of its parents, so a small value could make gigabytes of names. */
+export const MAX_FLAT_NAME_CHARS = 16 * 1024 * 1024;
+
 /** The separator is looked for in this much of a CSV record, which is more than any first row. */
 export const CSV_DETECTION_CHARS = 64 * 1024;
 /** Lines in one CSV record: a full message of Kafka's default size, at five bytes a line. */

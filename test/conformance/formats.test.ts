@@ -11,7 +11,7 @@ import { kafkaEvent, testPipeline } from '../../shared/entry/testing.js';
 import type { Format } from '../../shared/formats/format.js';
 import { json } from '../../shared/formats/json.js';
 import { text } from '../../shared/formats/text.js';
-import { registryOf } from '../support/wire-bytes.js';
+import { encode, registryOf } from '../support/formats.js';
 import { bytesOf, eventOf, filesIn, linesOf, pathOf, textOf } from './data.js';
 
 async function consume(value: Format<any>, event: unknown) {
@@ -124,6 +124,24 @@ describe('change data', () => {
     });
     for (const { timestamp } of changes) expect(new Date(timestamp).getUTCFullYear()).toBe(2020);
   });
+
+  const READERS = {
+    'debezium-data-schema-exclude': debezium(),
+    'canal-data': canal(),
+    'maxwell-data': maxwell(),
+  };
+
+  test.each(Object.entries(READERS))(
+    '%s gives the same changes through each format and back',
+    async (name, own) => {
+      const changes = (await valuesOf(own, eventWith(linesOf(`cdc/${name}.txt`)))).flat();
+      const through = async (format: Format<any>, list: unknown[]) =>
+        (await valuesOf(format, eventWith(list.map((change) => encode(format, change))))).flat();
+      for (const other of [...Object.values(READERS), debezium({ includeSchema: true })]) {
+        expect(await through(own, await through(other, changes))).toStrictEqual(changes);
+      }
+    },
+  );
 });
 
 describe('Avro', () => {

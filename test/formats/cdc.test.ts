@@ -140,6 +140,33 @@ describe('debezium', () => {
     );
   });
 
+  test('keeps every digit of decimal.format=NUMERIC, at the scale of the column', () => {
+    const decimal = {
+      type: 'bytes',
+      name: 'org.apache.kafka.connect.data.Decimal',
+      parameters: { scale: '2' },
+    };
+    const fields = [...[...'abcd'].map((field) => ({ field, ...decimal })), { field: 'e', type: 'double' }];
+    const schema = JSON.stringify({ type: 'struct', fields: [{ field: 'after', type: 'struct', fields }] });
+    const row =
+      '{"a":12345678901234567.89,"b":1.50,"c":1E+3,"d":-123456789012345678901,"e":1.9999999999999998E23}';
+    const message = `{"schema":${schema},"payload":{"op":"c","after":${row}}}`;
+    expect(decode(debezium(), message)[0].after).toEqual({
+      a: '12345678901234567.89',
+      b: '1.50',
+      c: '1000.00',
+      d: '-123456789012345678901.00',
+      e: 1.9999999999999998e23,
+    });
+  });
+
+  test("a fault in MongoDB's document is located at its field, with no byte of the record", async () => {
+    const error = await failure(debezium(), JSON.stringify({ op: 'c', source, after: '{"_id":1,]' }));
+    expect(error.name).toBe('JsonParseError');
+    expect(error.location).toEqual({ path: ['after'] });
+    expect(error.message).toMatch(/^In the document that after holds as text: .* at byte 9/);
+  });
+
   test('gives the same values from Avro', async () => {
     const record = (name: string, fields: object) => ({
       type: 'record',
@@ -192,6 +219,15 @@ describe('canal', () => {
   test.each([
     [message('INSERT', { data: [OLD, NEW] }), [change('insert', null, OLD), change('insert', null, NEW)]],
     [message('UPDATE', { data: [NEW], old: [{ note: null }] }), [change('update', OLD, NEW)]],
+    [
+      message('UPDATE', { data: [NEW, NEW], old: [null, { note: null }] }),
+      [change('update', null, NEW), change('update', OLD, NEW)],
+    ],
+    [message('UPDATE', { data: [NEW], old: [] }), [change('update', null, NEW)]],
+    [
+      message('INSERT', { data: [NEW], pkNames: ['id'] }),
+      [change('insert', null, NEW, { primaryKey: ['id'] })],
+    ],
     [message('DELETE', { data: [OLD] }), [change('delete', OLD, null)]],
     [
       message('TRUNCATE', { isDdl: true, sql: 'truncate orders' }),
@@ -249,6 +285,21 @@ describe('maxwell', () => {
     expect((await failure(format, JSON.stringify(message('insert', { data: OLD })))).location).toEqual({
       path: [0, 'after', 'note'],
     });
+  });
+});
+
+test.each([
+  [debezium(), '{"op":"c","after":ROW}'],
+  [canal(), '{"type":"INSERT","data":[ROW]}'],
+  [maxwell(), '{"type":"insert","data":ROW}'],
+])('with no schema, a number that a double would round arrives as its text (%#)', (format, message) => {
+  const row =
+    '{"a":12345678901234567.89,"b":0.10000000000000000001,"c":3.140000104904175,"d":1.500000000000000000}';
+  expect(decode(format, message.replace('ROW', row))[0].after).toEqual({
+    a: '12345678901234567.89',
+    b: '0.10000000000000000001',
+    c: 3.140000104904175,
+    d: 1.5,
   });
 });
 

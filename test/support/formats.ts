@@ -3,7 +3,7 @@ import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { onTestFinished } from 'vitest';
 import { fingerprint } from '../../shared/failure/fingerprint.js';
-import type { DecodeContext, Format } from '../../shared/formats/format.js';
+import type { DecodeContext, EncodeContext, Format } from '../../shared/formats/format.js';
 
 export * from './wire-bytes.js';
 
@@ -25,6 +25,23 @@ export async function failure(...args: Parameters<typeof decode>): Promise<any> 
   }
   throw new Error('The bytes were decoded');
 }
+
+export function encode(format: Format<any>, value: unknown, context: Partial<EncodeContext> = {}): any {
+  return format.encode!(value, { part: 'value', topic: 'test', ...context });
+}
+
+/** What `encode` throws or rejects with. */
+export async function refusal(...args: Parameters<typeof encode>): Promise<any> {
+  try {
+    await encode(...args);
+  } catch (error) {
+    return error;
+  }
+  throw new Error('The value was encoded');
+}
+
+export const roundTrip = async (format: Format<any>, value: unknown) =>
+  decode(format, await encode(format, value));
 
 export const causeOf = (error: Error) => fingerprint('type', 'decode', error.name, error.message);
 

@@ -4,7 +4,7 @@
  */
 import { quoted } from '../wording.js';
 import { defaultMaker } from './defaults.js';
-import { type Conversion, conversionOf } from './logical.js';
+import { type Conversion, logicalTypeOf } from './logical.js';
 import {
   arrayReader,
   choiceReader,
@@ -140,5 +140,8 @@ export interface Reading {
 }
 
 export function avroReader(writer: AvroType, { reader = writer, logicalTypes }: Reading): Reader {
-  return new Resolver(logicalTypes ? conversionOf : () => undefined).resolve(writer, reader);
+  return new Resolver((type) => (logicalTypes ? logicalTypeOf(type)?.fromAvro : undefined)).resolve(
+    writer,
+    reader,
+  );
 }

@@ -1,20 +1,25 @@
+import { isDeepStrictEqual } from 'node:util';
+import { Fault } from '../binary/fault.js';
 import type { Format } from '../format.js';
 import { jsonParser } from '../json-parse.js';
-import { isFields } from '../objects.js';
+import { type Fields, isFields } from '../objects.js';
 import { checkFormatOptions } from '../options.js';
 import type { ListOf } from '../validate.js';
 import { quoted } from '../wording.js';
+import type { Change } from './change.js';
 import {
   CHANGE_RULES,
-  type Change,
   type ChangeOptions,
   changeFormat,
   malformed,
   nameOf,
+  optionalMembers,
   rowAt,
   timeOf,
   withSql,
-} from './change.js';
+} from './change-format.js';
+import { isLongDecimal } from './long-decimals.js';
+import { changedColumns, currentRow, ddlWords, messageBytes } from './outgoing.js';
 
 const PRODUCER = 'Canal';
 
@@ -40,6 +45,7 @@ function changesOf(message: unknown): Change[] {
     before: null,
     after: null,
     timestamp: timeOf(message.es) ?? timeOf(message.ts),
+    ...optionalMembers(message.schema, message.pkNames),
   };
   if (type === 'TRUNCATE') return [withSql({ ...change, op: 'truncate' }, sql)];
   if (message.isDdl === true || DDL_TYPES.has(type)) return [withSql(change, sql)];
@@ -53,15 +59,56 @@ function changesOf(message: unknown): Change[] {
   if (rows === null && nameOf(sql) !== null) return [];
   if (!Array.isArray(rows)) throw malformed(PRODUCER, ['data'], 'expected an array of rows');
 
+  const isSnapshot = type === 'INIT' || message.snapshot === true;
+  const oldRows = Array.isArray(old) && old.length > 0 ? old : null;
   return rows.map((item, index) => {
     const row = rowAt(PRODUCER, ['data', index], item);
     if (op === 'delete') return { ...change, op, before: row };
-    if (op === 'insert')
-      return { ...change, op, after: row, ...(type === 'INIT' && { snapshot: true as const }) };
-    // `old` has only the columns that changed.
-    const changed = Array.isArray(old) ? rowAt(PRODUCER, ['old', index], old[index]) : null;
+    if (op === 'insert') return { ...change, op, after: row, ...(isSnapshot && { snapshot: true as const }) };
+    // `old` has only the columns that changed, and null for a row whose old values were not logged.
+    const changed =
+      oldRows && oldRows[index] !== null ? rowAt(PRODUCER, ['old', index], oldRows[index]) : null;
     return { ...change, op, before: changed && { ...row, ...changed }, after: row };
   });
+}
+
+const DDL_TYPE_BY_WORDS = new Map([
+  ['create table', 'CREATE'],
+  ['alter table', 'ALTER'],
+  ['drop table', 'ERASE'],
+  ['rename table', 'RENAME'],
+  ['create index', 'CINDEX'],
+  ['drop index', 'DINDEX'],
+]);
+
+/** All of a message but its rows. */
+function headOf(change: Change): Fields {
+  const { op, database, schema, table, timestamp, sql, snapshot, primaryKey } = change;
+  return {
+    database,
+    schema,
+    table: table ?? '',
+    type: op === 'ddl' ? (DDL_TYPE_BY_WORDS.get(ddlWords(change).join(' ')) ?? 'QUERY') : op.toUpperCase(),
+    isDdl: op === 'ddl' || op === 'truncate',
+    sql: sql ?? '',
+    pkNames: primaryKey ?? null,
+    snapshot,
+    es: timestamp ?? 0,
+    ts: timestamp ?? 0,
+  };
+}
+
+function encodeMessage(changes: [Change, ...Change[]]): Buffer {
+  const [first, ...rest] = changes;
+  const head = headOf(first);
+  if (rest.some((change) => head.isDdl || !isDeepStrictEqual(headOf(change), head))) {
+    throw new Fault(
+      'A Canal message holds rows of one table, operation and time: publish each change on its own',
+    );
+  }
+  const data = head.isDdl ? null : changes.map((change) => currentRow(PRODUCER, change));
+  const old = first.op === 'update' ? changes.map(changedColumns) : [];
+  return messageBytes({ data, old: old.some(Boolean) ? old : null, ...head });
 }
 
 /**
@@ -71,5 +118,8 @@ function changesOf(message: unknown): Change[] {
  */
 export function canal<T = Change>(options: ChangeOptions<T> = {}): Format<ListOf<T>> {
   checkFormatOptions('canal', options, CHANGE_RULES);
-  return changeFormat('canal', options, jsonParser(), changesOf);
+  return changeFormat(
+    { name: 'canal', decodeMessage: jsonParser(isLongDecimal), changesOf, encodeMessage },
+    options,
+  );
 }

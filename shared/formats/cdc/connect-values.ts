@@ -1,10 +1,22 @@
 /** Kafka Connect's JSON holds decimals and bytes as base64 and times as numbers. The schema beside it says which. */
 import { Fault } from '../binary/fault.js';
-import { CONNECT_TIMES, decimalText, VARIABLE_SCALE_DECIMAL } from '../exact-text.js';
+import { unscaledAt } from '../exact-parse.js';
+import {
+  CONNECT_TIMES,
+  decimalText,
+  scaledText,
+  timeFormatter,
+  VARIABLE_SCALE_DECIMAL,
+} from '../exact-text.js';
+import { MAX_NUMBER_DIGITS } from '../limits.js';
 import { type Fields, isFields, setOwn } from '../objects.js';
+import { isLongDecimal } from './long-decimals.js';
 
-const DECIMAL = 'org.apache.kafka.connect.data.Decimal';
+export const DECIMAL = 'org.apache.kafka.connect.data.Decimal';
 const BASE64 = /^[A-Za-z0-9+/]*={0,2}$/;
+
+/** The schema that each row was read with, so that writing the row again keeps its columns' types. */
+export const rowSchemas = new WeakMap<object, unknown>();
 
 function bytesOf(value: unknown): Buffer {
   if (typeof value !== 'string' || !BASE64.test(value)) throw new Fault('Expected base64');
@@ -13,8 +25,19 @@ function bytesOf(value: unknown): Buffer {
 
 function scaleOf(scale: unknown): number {
   const number = typeof scale === 'string' ? Number(scale) : scale;
-  if (!Number.isInteger(number)) throw new Fault("Expected a decimal's scale");
+  if (!Number.isInteger(number) || Math.abs(number as number) > MAX_NUMBER_DIGITS)
+    throw new Fault("Expected a decimal's scale");
   return number as number;
+}
+
+export function decimalScale({ parameters }: { parameters?: unknown }): number {
+  return scaleOf(isFields(parameters) ? parameters.scale : null);
+}
+
+/** A JSON number, which the parser has kept as text if it is too long for a double. */
+function isNumeric(value: unknown): boolean {
+  if (typeof value !== 'string') return typeof value === 'number' || typeof value === 'bigint';
+  return value.includes('.') && isLongDecimal(value);
 }
 
 function member(schema: unknown, value: unknown, segment: string | number): unknown {
@@ -38,25 +61,30 @@ function struct(fields: unknown[], value: Fields): Fields {
 export function connectValue(schema: unknown, value: unknown): unknown {
   if (value === null || !isFields(schema)) return value;
   if (schema.name === DECIMAL) {
-    // With decimal.format=NUMERIC the converter has written a JSON number.
-    if (typeof value === 'number' || typeof value === 'bigint') return value;
-    return decimalText(bytesOf(value), scaleOf(isFields(schema.parameters) ? schema.parameters.scale : null));
+    const scale = decimalScale(schema);
+    // With decimal.format=NUMERIC the converter writes a number in place of base64.
+    return isNumeric(value)
+      ? scaledText(unscaledAt(scale, value), scale)
+      : decimalText(bytesOf(value), scale);
   }
+  if ((schema.type === 'double' || schema.type === 'float') && isNumeric(value)) return Number(value);
   if (schema.name === VARIABLE_SCALE_DECIMAL && isFields(value)) {
     return decimalText(bytesOf(value.value), scaleOf(value.scale));
   }
-  const timeText = CONNECT_TIMES.get(schema.name);
-  if (timeText) {
+  const time = CONNECT_TIMES.get(schema.name);
+  if (time) {
     const isLong =
       Number.isSafeInteger(value) || (typeof value === 'bigint' && BigInt.asIntN(64, value) === value);
     if (!isLong) throw new Fault('Expected a time as an integer');
-    return timeText(value as number | bigint);
+    return timeFormatter(time)(value as number | bigint);
   }
   if (schema.type === 'bytes') return bytesOf(value);
   if (schema.type === 'array' && Array.isArray(value))
     return value.map((item, index) => member(schema.items, item, index));
-  if (schema.type === 'struct' && Array.isArray(schema.fields) && isFields(value))
+  if (schema.type === 'struct' && Array.isArray(schema.fields) && isFields(value)) {
+    if (schema.field === 'before' || schema.field === 'after') rowSchemas.set(value, schema);
     return struct(schema.fields, value);
+  }
   if (schema.type === 'map' && isFields(value)) {
     return Object.fromEntries(
       Object.entries(value).map(([name, entry]) => [name, member(schema.values, entry, name)]),

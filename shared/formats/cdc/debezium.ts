@@ -1,27 +1,56 @@
+import { invalidOption, messageOf } from '../../dlq-error.js';
+import { JsonParseError } from '../../failure/errors.js';
+import type { Rule } from '../../option-rules.js';
 import { Fault } from '../binary/fault.js';
 import type { Format } from '../format.js';
 import { jsonParser } from '../json-parse.js';
 import { type Fields, isFields } from '../objects.js';
-import { checkFormatOptions, FORMAT_RULE } from '../options.js';
+import { BOOLEAN_RULE, checkFormatOptions, FORMAT_RULE } from '../options.js';
 import type { ListOf } from '../validate.js';
 import { quoted } from '../wording.js';
+import type { Change } from './change.js';
 import {
   CHANGE_RULES,
-  type Change,
   type ChangeOptions,
   changeFormat,
+  type Dialect,
   malformed,
   nameOf,
+  optionalMembers,
   rowAt,
   timeOf,
   withSql,
-} from './change.js';
+} from './change-format.js';
+import { type ConnectSchema, SCALARS } from './connect-schema.js';
 import { connectValue } from './connect-values.js';
+import { eventOf, withSchema } from './debezium-write.js';
+import { isLongDecimal } from './long-decimals.js';
+import { messageBytes, onlyChange } from './outgoing.js';
 
 export interface DebeziumOptions<T> extends ChangeOptions<T> {
   /** How the messages are encoded, such as `avro({ registry })`. Default: JSON. */
   format?: Format<unknown>;
+  /** Writes JSON with its schema, as Kafka Connect's converter does with `schemas.enable`. Default: false. */
+  includeSchema?: boolean;
+  /** With `includeSchema`, the types of columns that are not to be inferred. */
+  columnTypes?: Record<string, ConnectSchema>;
 }
+
+const COLUMN_TYPES_RULE: Rule = {
+  expected: "Kafka Connect's schema for each column, such as { weight: { type: 'double' } }",
+  accepts: (types) =>
+    isFields(types) &&
+    Object.values(types).every(
+      (schema) =>
+        isFields(schema) && (SCALARS.has(schema.type) || /^(?:struct|array|map)$/.test(`${schema.type}`)),
+    ),
+};
+const RULES = {
+  ...CHANGE_RULES,
+  format: FORMAT_RULE,
+  includeSchema: BOOLEAN_RULE,
+  columnTypes: COLUMN_TYPES_RULE,
+};
 
 const PRODUCER = 'Debezium';
 
@@ -68,16 +97,16 @@ function carriesNoChange(event: Fields): boolean {
 
 function changeAt(op: Change['op'], event: Fields): Change {
   const source = isFields(event.source) ? event.source : {};
-  const schema = nameOf(source.schema) ?? nameOf(event.schemaName);
-  return {
+  const change = {
     op,
     database: nameOf(event.databaseName) ?? nameOf(source.db) ?? nameOf(source.keyspace),
     table: nameOf(source.table) ?? nameOf(source.collection),
     before: null,
     after: null,
     timestamp: timeOf(source.ts_ms) ?? timeOf(event.ts_ms),
-    ...(schema !== null && { schema }),
+    ...optionalMembers(nameOf(source.schema) ?? event.schemaName, source.primary_key_columns),
   };
+  return op === 'truncate' ? withSql(change, source.query) : change;
 }
 
 /** One statement may alter several tables, whose names then come in one field. */
@@ -88,11 +117,21 @@ function schemaChanges(event: Fields): Change[] {
 
 const parseDocument = jsonParser();
 
-/** MongoDB's documents come as JSON text. */
+/** MongoDB's documents come as JSON text. A position in that text is no position in the record. */
+function documentOf(name: string, text: string): unknown {
+  try {
+    return parseDocument(Buffer.from(text));
+  } catch (error) {
+    throw new JsonParseError(`In the document that ${name} holds as text: ${messageOf(error)}`, {
+      location: { path: [name] },
+    });
+  }
+}
+
 function rowOf(event: Fields, name: 'before' | 'after'): Fields | null {
   const row = event[name] ?? null;
   if (row === null) return null;
-  return rowAt(PRODUCER, [name], typeof row === 'string' ? parseDocument(Buffer.from(row)) : row);
+  return rowAt(PRODUCER, [name], typeof row === 'string' ? documentOf(name, row) : row);
 }
 
 function rowChange(event: Fields): Change {
@@ -127,13 +166,34 @@ function changesOf(message: unknown): Change[] {
   );
 }
 
+function encoder({
+  format,
+  includeSchema,
+  columnTypes = {},
+}: DebeziumOptions<unknown>): Dialect['encodeMessage'] {
+  return (changes, context) => {
+    const change = onlyChange(PRODUCER, changes);
+    const event = eventOf(change);
+    if (!format) return messageBytes(includeSchema ? withSchema(event, change, columnTypes) : event);
+    if (!format.encode) throw new Fault(`The format ${quoted(format.name)} cannot encode`);
+    return format.encode(event, context);
+  };
+}
+
 /**
  * Debezium's change events, with or without the schema wrapper, as an array of changes.
  *
  * @example consumer({ value: debezium({ table: 'orders' }), process: (record) => apply(record.value) });
  */
 export function debezium<T = Change>(options: DebeziumOptions<T> = {}): Format<ListOf<T>> {
-  checkFormatOptions('debezium', options, { ...CHANGE_RULES, format: FORMAT_RULE });
-  const { format } = options;
-  return changeFormat('debezium', options, format ? format.decode.bind(format) : jsonParser(), changesOf);
+  checkFormatOptions('debezium', options, RULES);
+  const { format, includeSchema, columnTypes } = options;
+  if (includeSchema && format)
+    throw invalidOption('includeSchema', 'is for JSON, and cannot go with "format"');
+  if (columnTypes && !includeSchema) throw invalidOption('columnTypes', 'needs "includeSchema"');
+  const decodeMessage = format ? format.decode.bind(format) : jsonParser(isLongDecimal);
+  return changeFormat(
+    { name: 'debezium', decodeMessage, changesOf, encodeMessage: encoder(options) },
+    options,
+  );
 }

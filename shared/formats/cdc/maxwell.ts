@@ -1,20 +1,24 @@
+import { Fault } from '../binary/fault.js';
 import type { Format } from '../format.js';
 import { jsonParser } from '../json-parse.js';
 import { isFields } from '../objects.js';
 import { checkFormatOptions } from '../options.js';
 import type { ListOf } from '../validate.js';
 import { quoted } from '../wording.js';
+import type { Change } from './change.js';
 import {
   CHANGE_RULES,
-  type Change,
   type ChangeOptions,
   changeFormat,
   malformed,
   nameOf,
+  optionalMembers,
   rowAt,
   timeOf,
   withSql,
-} from './change.js';
+} from './change-format.js';
+import { isLongDecimal } from './long-decimals.js';
+import { changedColumns, currentRow, ddlWords, messageBytes, onlyChange } from './outgoing.js';
 
 const PRODUCER = 'Maxwell';
 
@@ -35,7 +39,9 @@ function changesOf(message: unknown): Change[] {
     table: nameOf(message.table),
     before: null,
     after: null,
-    timestamp: time !== null && time < LEAST_MILLISECONDS ? Math.round(time * 1000) : time,
+    timestamp:
+      timeOf(message.ts_ms) ?? (time !== null && time < LEAST_MILLISECONDS ? Math.round(time * 1000) : time),
+    ...optionalMembers(message.schema, message.primary_key_columns),
   };
   if (DDL_TYPE.test(type)) return [withSql(change, message.sql)];
 
@@ -62,6 +68,29 @@ function changesOf(message: unknown): Change[] {
   }
 }
 
+function ddlType(change: Change): string {
+  const [verb] = ddlWords(change);
+  return `${change.table === null ? 'database' : 'table'}-${verb === 'create' || verb === 'drop' ? verb : 'alter'}`;
+}
+
+function encodeMessage(changes: [Change, ...Change[]]): Buffer {
+  const change = onlyChange(PRODUCER, changes);
+  const { op, database, schema, table, sql, snapshot, primaryKey } = change;
+  if (op === 'truncate') throw Fault.within(new Fault('Maxwell has no message for a truncate'), 'op');
+  const head = { database, schema, table: table ?? undefined, primary_key_columns: primaryKey };
+  const millis = change.timestamp ?? 0;
+  if (op === 'ddl') return messageBytes({ ...head, type: ddlType(change), ts: millis, sql });
+  return messageBytes({
+    ...head,
+    type: op === 'insert' && snapshot ? 'bootstrap-insert' : op,
+    ts: Math.floor(millis / 1000),
+    // Maxwell's readers expect whole seconds in `ts`.
+    ts_ms: millis % 1000 === 0 ? undefined : millis,
+    data: currentRow(PRODUCER, change),
+    old: op === 'update' ? (changedColumns(change) ?? undefined) : undefined,
+  });
+}
+
 /**
  * Maxwell's JSON messages, as an array of changes.
  *
@@ -69,5 +98,8 @@ function changesOf(message: unknown): Change[] {
  */
 export function maxwell<T = Change>(options: ChangeOptions<T> = {}): Format<ListOf<T>> {
   checkFormatOptions('maxwell', options, CHANGE_RULES);
-  return changeFormat('maxwell', options, jsonParser(), changesOf);
+  return changeFormat(
+    { name: 'maxwell', decodeMessage: jsonParser(isLongDecimal), changesOf, encodeMessage },
+    options,
+  );
 }

@@ -2,7 +2,7 @@
 import { inflateSync } from 'node:zlib';
 import { DecodeError } from '../../failure/errors.js';
 import { inflate } from '../binary/inflate.js';
-import { uuidText } from '../exact-text.js';
+import { UUID, uuidText } from '../exact-text.js';
 import type { DecodeContext } from '../format.js';
 import { plainlyNot } from '../sniff.js';
 import { quoted, quotedByte } from '../wording.js';
@@ -28,7 +28,6 @@ const GLUE_PLAIN = 0;
 const GLUE_ZLIB = 5;
 
 const ID_HEADERS = { key: '__key_schema_id', value: '__value_schema_id' };
-const UUID = /^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
 const NUMERIC_ID = /^\d{1,10}$/;
 
 /** Null for a negative id, which no registry gives. */
