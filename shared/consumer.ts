@@ -4,7 +4,7 @@ import { type AnyOptions, type Config, readOptions } from './pipeline/config.js'
 import { handleEvent } from './pipeline/dispatch.js';
 import type { ConsumerOptions, DefaultKey } from './pipeline/options.js';
 import { RUNTIME, type Runtime } from './runtime.js';
-import { awsRuntime } from './wiring.js';
+import { awsRuntime, loadSettings } from './wiring.js';
 
 /** Takes Kafka events, and the events of its own retry queue. */
 export type ConsumerHandler = MiddyfiedHandler<unknown, SQSBatchResponse | undefined, Error, Context>;
@@ -30,11 +30,13 @@ export function consumer<Value = unknown, Key = DefaultKey, Tombstones extends '
   options: ConsumerOptions<Value, Key, Tombstones>,
 ): ConsumerHandler {
   const config = readOptions(options as AnyOptions);
-  const handle = (
+  const handle = async (
     event: unknown,
     context: Context & { [RUNTIME]?: Runtime },
-  ): Promise<SQSBatchResponse | undefined> =>
-    handleEvent(config, event, context, () => context[RUNTIME] ?? awsRuntime());
+  ): Promise<SQSBatchResponse | undefined> => {
+    if (!context?.[RUNTIME]) await loadSettings();
+    return handleEvent(config, event, context, () => context[RUNTIME] ?? awsRuntime());
+  };
   // The pipeline keeps its own deadline; middy's would cut off the writing of outcomes.
   const handler = middy(handle, { timeoutEarlyInMillis: 0 });
   const { ordering, timeout, value, key } = config;

@@ -10,7 +10,7 @@ export {
   RetryableError,
   ValidationError,
 } from '../failure/errors.js';
-export { type DecodeContext, FILTERED, type Format } from '../formats/format.js';
+export { type DecodeContext, type EncodeContext, FILTERED, type Format } from '../formats/format.js';
 export { json } from '../formats/json.js';
 export { raw } from '../formats/raw.js';
 export { text } from '../formats/text.js';

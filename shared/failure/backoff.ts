@@ -11,6 +11,8 @@ export interface RetryPolicy {
   maxDelay: number;
   /** Spreads each wait by up to this share, either way. `true`, the default, is 0.2. */
   jitter: boolean | number;
+  /** Retries for an error that is not recognised, before it is an `UNKNOWN_FAILURE`. Default: 0. */
+  unknown: number;
 }
 
 export const DEFAULT_RETRY: RetryPolicy = {
@@ -19,6 +21,7 @@ export const DEFAULT_RETRY: RetryPolicy = {
   factor: 4,
   maxDelay: LONGEST_WAIT_MS,
   jitter: true,
+  unknown: 0,
 };
 
 const DEFAULT_SPREAD = 0.2;

@@ -73,6 +73,7 @@ const RULES: Record<keyof AnyOptions, Rule> = {
 };
 
 const RETRY_RULES: Record<keyof RetryPolicy, Rule> = {
+  unknown: wholeNumberRule(0),
   attempts: wholeNumberRule(0),
   delay: milliseconds(0, LONGEST_WAIT_MS),
   factor: numberRule(1, 1000),

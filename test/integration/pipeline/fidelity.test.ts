@@ -8,7 +8,7 @@ import { KafkaProducer } from '../../../shared/adapters/kafka/producer.js';
 import { loadPayload } from '../../../shared/envelope/payload-store.js';
 import { toBase64, toStoredHeaders } from '../../../shared/record/source.js';
 import { tempFolder } from '../../support/cli.js';
-import { closing, message, newTopic, PATIENCE_MS } from '../kafka/support.js';
+import { closing, message, newTopic, WAIT_MS } from '../kafka/support.js';
 import { kafkaClassPath, kcat, plaintextConnection, readTopic, run } from '../rig/index.js';
 import { wiredPipeline } from './wired-pipeline.js';
 
@@ -34,7 +34,7 @@ test('each odd record, and each odd thing thrown, ends as one faithful dead lett
     message(topic, '{', { key: everyByte, headers }),
     ...['string', 'null', 'circular'].map((kind) => message(topic, JSON.stringify({ throw: kind }))),
   ];
-  await closing(new KafkaProducer(plaintextConnection())).send(messages, PATIENCE_MS);
+  await closing(new KafkaProducer(plaintextConnection())).send(messages, WAIT_MS);
 
   await consume(wired, topic);
 
