@@ -1,6 +1,6 @@
 /** Decodes one object of the archive. */
 import { gunzipSync } from 'node:zlib';
-import { DlqError, messageOf } from '../dlq-error.js';
+import { DlqError, isDlqError, messageOf } from '../dlq-error.js';
 import { type Envelope, isByRef, parseEnvelope } from '../envelope/envelope.js';
 import { OBJECT_MAX_BYTES } from './limits.js';
 
@@ -10,12 +10,15 @@ function unreadable(why: string): DlqError {
   return new DlqError('OBJECT_UNREADABLE', why);
 }
 
+/** The output keeps its whole chunk alive, so a small object gets a small one. */
+const chunkFor = (body: Buffer): number => Math.min(256 * 1024, Math.max(4096, body.length * 8));
+
 /** Nothing is taken from a damaged object: gzip's checksum is at its end, so no line of it can be trusted. */
 function unzip(body: Buffer): Buffer {
   if (body.length === 0) throw unreadable('It is empty.');
   if (body[0] !== 0x1f) return body;
   try {
-    return gunzipSync(body, { maxOutputLength: OBJECT_MAX_BYTES, chunkSize: 256 * 1024 });
+    return gunzipSync(body, { maxOutputLength: OBJECT_MAX_BYTES, chunkSize: chunkFor(body) });
   } catch (error) {
     const tooLarge = (error as NodeJS.ErrnoException).code === 'ERR_BUFFER_TOO_LARGE';
     throw unreadable(
@@ -50,4 +53,30 @@ export function parseLine(line: Buffer): Envelope | null {
     throw unreadable('This is not a dead letter: its "source" lacks a partition, an offset or a key.');
   }
   return envelope as Envelope;
+}
+
+/** What `take` makes of each envelope, unless that is undefined, and the first thing that is wrong with the object. */
+export function envelopesIn<T>(
+  body: Buffer | null,
+  take: (envelope: Envelope, line: number) => T | undefined,
+): { found: T[]; problem?: string } {
+  const found: T[] = [];
+  let problem: string | undefined;
+  let line = -1;
+  try {
+    for (const bytes of objectLines(body)) {
+      line++;
+      try {
+        const envelope = parseLine(bytes);
+        const taken = envelope ? take(envelope, line) : undefined;
+        if (taken !== undefined) found.push(taken);
+      } catch (error) {
+        if (!isDlqError(error)) throw error;
+        problem ??= `Line ${line + 1}: ${error.message}`;
+      }
+    }
+  } catch (error) {
+    return { found: [], problem: messageOf(error) };
+  }
+  return { found, problem };
 }

@@ -4,7 +4,7 @@ import type { Envelope } from '../envelope/envelope.js';
 import { TIER_OF } from '../failure/error-types.js';
 import { appendEntries, LEDGER_VERSION, type LedgerEntry } from '../ledger/entries.js';
 import { objectKeysAmong, replayTrail } from '../ledger/ticket.js';
-import type { Stores } from '../replay/world.js';
+import type { Ports } from '../ports.js';
 import { IdIndex } from './id-index.js';
 import { type SelectedRecord, scanFailures, type UnreadableObject } from './scan.js';
 import { iso, type Selection } from './selection.js';
@@ -25,7 +25,7 @@ export interface LedgerAudit {
 }
 
 export interface LedgerAuditOptions {
-  /** What happened more recently may still be on the retry queue, as a retry or an owed write. */
+  /** What happened more recently may still be on the retry queue, as a retry or a deferred write. */
   graceMs: number;
   /** Reopens what has no outcome, and writes what is missing from the quarantine again, from its dead letter. */
   repair?: boolean;
@@ -56,7 +56,7 @@ function rebuiltCopy(record: SelectedRecord, { failure, count, replay = 'unknown
 
 /** The window is on the dead letters' `failed_at`. With `repair`, the findings are those that were repaired. */
 export async function auditLedger(
-  { archive, clock }: Pick<Stores, 'archive' | 'clock'>,
+  { archive, clock }: Pick<Ports, 'archive' | 'clock'>,
   window: Pick<Selection, 'from' | 'to'>,
   { graceMs, repair }: LedgerAuditOptions,
 ): Promise<LedgerAudit> {

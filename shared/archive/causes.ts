@@ -1,9 +1,12 @@
 /** Groups dead letters by fingerprint. */
+import type { Envelope } from '../envelope/envelope.js';
 import type { ErrorType, Tier } from '../failure/error-types.js';
-import type { RecordState } from '../ledger/standing.js';
+import type { RecordState } from '../ledger/state.js';
 import type { Archive } from '../ports.js';
-import { type ScanOptions, type SelectedRecord, selectBatches } from './scan.js';
-import type { Selection } from './selection.js';
+import { readEnvelopes } from './read-envelopes.js';
+import { type ScanOptions, type SummarizedRecord, selectSummaries } from './scan.js';
+import { UsualMessage } from './usual-message.js';
+import { iso, type Selection } from './selection.js';
 
 export interface Cause {
   fingerprint: string;
@@ -11,7 +14,7 @@ export interface Cause {
   tier: Tier;
   step: string;
   errorName: string;
-  /** Of the first record. It may quote a payload; `messagePattern` takes the values out. */
+  /** Its commonest. It may quote a payload; `messagePattern` takes the values out. */
   message: string;
   count: number;
   states: Partial<Record<RecordState, number>>;
@@ -23,51 +26,48 @@ export interface Cause {
   firstId: string;
 }
 
-/** Takes records in any order, and can be read while it fills. */
-export class CauseTally {
-  readonly #causes = new Map<string, Cause>();
-
-  add({ envelope, state }: Pick<SelectedRecord, 'envelope' | 'state'>): void {
-    const { fingerprint, failed_at } = envelope;
-    let cause = this.#causes.get(fingerprint);
-    if (!cause || failed_at < cause.firstSeen) {
-      cause = {
-        fingerprint,
-        errorType: envelope.error_type,
-        tier: envelope.tier,
-        step: envelope.failed_step,
-        errorName: envelope.error_name,
-        message: envelope.error_message,
-        count: cause?.count ?? 0,
-        states: cause?.states ?? {},
-        firstSeen: failed_at,
-        lastSeen: cause?.lastSeen ?? failed_at,
-        firstVersion: envelope.function_version,
-        firstId: envelope.id,
-      };
-      this.#causes.set(fingerprint, cause);
-    }
-    cause.count++;
-    cause.states[state] = (cause.states[state] ?? 0) + 1;
-    if (failed_at > cause.lastSeen) cause.lastSeen = failed_at;
-  }
-
-  /** The largest first. */
-  causes(): Cause[] {
-    return [...this.#causes.values()].sort(
-      (a, b) => b.count - a.count || a.fingerprint.localeCompare(b.fingerprint),
-    );
-  }
+export interface CauseOptions extends ScanOptions {
+  /** In place of a record's own error message, as for a mask. */
+  messageOf?(envelope: Envelope): string;
 }
 
-export async function topCauses(
-  archive: Archive,
-  selection: Selection,
-  options: ScanOptions,
-): Promise<Cause[]> {
-  const tally = new CauseTally();
-  for await (const records of selectBatches(archive, selection, options)) {
-    for (const record of records) tally.add(record);
+interface Tally extends Pick<Cause, 'count' | 'states'> {
+  first: SummarizedRecord;
+  usual: UsualMessage;
+  lastSeen: number;
+}
+
+/** The largest first. */
+export async function topCauses(archive: Archive, selection: Selection, options: CauseOptions): Promise<Cause[]> {
+  const errorOf = (envelope: Envelope): { name: string; message: string } => ({
+ name: envelope.error_name, message: options.messageOf?.(envelope) ?? envelope.error_message });
+  const byFingerprint = new Map<string, Tally>();
+  for await (const records of selectSummaries(archive, selection, options)) {
+    for (const record of records) {
+      const { fingerprint, failedAt } = record.summary;
+      const tally = byFingerprint.get(fingerprint) ?? { count: 0, states: {}, first: record, usual: new UsualMessage(), lastSeen: failedAt };
+      if (tally.count++ === 0) byFingerprint.set(fingerprint, tally);
+      tally.states[record.state] = (tally.states[record.state] ?? 0) + 1;
+      if (failedAt < tally.first.summary.failedAt) tally.first = record;
+      tally.usual.add(record);
+      tally.lastSeen = Math.max(tally.lastSeen, failedAt);
+    }
   }
-  return tally.causes();
+  const tallies = [...byFingerprint.values()];
+  const errors = await readEnvelopes(archive, tallies.map(({ usual }) => usual.place()), errorOf, options);
+  const causes = tallies.map(({ first: { summary }, count, states, lastSeen }, index): Cause => ({
+    fingerprint: summary.fingerprint,
+    errorType: summary.errorType,
+    tier: summary.tier,
+    step: summary.step,
+    errorName: errors[index]?.name ?? '',
+    message: errors[index]?.message ?? '',
+    count,
+    states,
+    firstSeen: iso(summary.failedAt),
+    lastSeen: iso(lastSeen),
+    firstVersion: summary.functionVersion,
+    firstId: summary.id,
+  }));
+  return causes.sort((a, b) => b.count - a.count || a.fingerprint.localeCompare(b.fingerprint));
 }

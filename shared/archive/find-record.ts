@@ -1,7 +1,8 @@
 import { DlqError } from '../dlq-error.js';
 import type { LedgerEntry } from '../ledger/entries.js';
-import { inLedgerOrder, type RecordState } from '../ledger/standing.js';
+import { inLedgerOrder, type RecordState } from '../ledger/state.js';
 import type { Archive } from '../ports.js';
+import { CLOCK_SLACK_MS, UNIQUE_ID_CHARS } from './limits.js';
 import { type ScanOptions, type SelectedRecord, scanFailures } from './scan.js';
 import { parseId, type Selection } from './selection.js';
 
@@ -15,18 +16,31 @@ export interface FoundRecord {
   history: LedgerEntry[];
 }
 
-/** Looks for an id, or the beginning of one, in both areas. A window makes that quicker. Null when there is none. */
+/** An id stands for one timestamp, and a record fails after it was written, unless that timestamp is plainly wrong. */
+function earliestFailure({ envelope }: SelectedRecord): number {
+  const earliest = envelope.source.timestamp - CLOCK_SLACK_MS;
+  return earliest <= Date.parse(envelope.failed_at) ? earliest : -Infinity;
+}
+
+/** Looks for an id, or the beginning of one, in both areas and newest first. Null when there is none. */
 export async function findRecord(
   archive: Archive,
   id: string,
   options: Pick<ScanOptions, 'onUnreadable' | 'signal' | 'now'> & Pick<Selection, 'from' | 'to'>,
 ): Promise<FoundRecord | null> {
   const ids = [parseId(id, 'The id')];
-  const failures: SelectedRecord[] = [];
-  for (const quarantined of [false, true]) {
+  let earliest = -Infinity;
+  const notBefore = (): number => earliest;
+  const search = async (quarantined: boolean): Promise<SelectedRecord[]> => {
     const selection = { from: options.from, to: options.to, ids, quarantined };
-    for await (const records of scanFailures(archive, selection, options)) failures.push(...records);
-  }
+    const found: SelectedRecord[] = [];
+    for await (const records of scanFailures(archive, selection, { ...options, order: 'newest', notBefore })) {
+      found.push(...records);
+      if (id.length >= UNIQUE_ID_CHARS) earliest = earliestFailure(records[0] as SelectedRecord);
+    }
+    return found.reverse();
+  };
+  const failures = (await Promise.all([search(false), search(true)])).flat();
   const distinct = [...new Set(failures.map(({ envelope }) => envelope.id))];
   if (distinct.length > 1) {
     const examples = distinct.slice(0, 3).join(', ');

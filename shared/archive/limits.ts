@@ -19,6 +19,12 @@ export const OBJECT_MAX_BYTES = 512 * MIB;
 export const CLOCK_SLACK_MS = DAY;
 /** Shorter prefixes of an id match by chance. */
 export const ID_PREFIX_MIN_CHARS = 6;
+/** A prefix this long, as `dlq list` prints it, fits one id among millions, so a search may end at the first. */
+export const UNIQUE_ID_CHARS = 12;
+
+/** For one day and error type, which is read whole. Objects past it are read from the archive. */
+export const INDEX_MAX_LETTERS = 100_000;
+export const INDEX_FOLDERS_AT_ONCE = 4;
 
 export const SEARCH_MAX_CHARS = 200;
 /** How far a gzipped key, value or header is inflated for a search. */

@@ -22,6 +22,8 @@ export interface Summary {
   offset: string;
   timestamp: number;
   keyHash: number;
+  /** Tells whether two failures have the same message. */
+  messageHash: number;
   /** Of its key and value, in base64. */
   bytes: number;
 }
@@ -33,8 +35,15 @@ export function keyHash(key: string | null): number {
   return key === null ? NO_KEY : Number.parseInt(sha256(key, 13), 16) + 1;
 }
 
-/** All but the key's hash, which costs more than the rest together and is seldom needed. */
-export function factsOf(envelope: Envelope): Omit<Summary, 'keyHash'> {
+/** 16 bits of FNV-1a: too few to give away a value that the message quotes. */
+function messageHash(message: string): number {
+  let hash = 0x811c9dc5;
+  for (let at = 0; at < message.length; at++) hash = Math.imul(hash ^ message.charCodeAt(at), 0x01000193);
+  return (hash ^ (hash >>> 16)) & 0xffff;
+}
+
+/** All but the hashes, which cost more than the rest together. */
+export function factsOf(envelope: Envelope): Omit<Summary, 'keyHash' | 'messageHash'> {
   const { source, replay } = envelope;
   return {
     id: envelope.id,
@@ -56,5 +65,5 @@ export function factsOf(envelope: Envelope): Omit<Summary, 'keyHash'> {
 }
 
 export function summaryOf(envelope: Envelope): Summary {
-  return Object.assign(factsOf(envelope), { keyHash: keyHash(envelope.source.key) });
+  return Object.assign(factsOf(envelope), { keyHash: keyHash(envelope.source.key), messageHash: messageHash(envelope.error_message) });
 }

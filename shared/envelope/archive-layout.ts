@@ -7,6 +7,7 @@ export const AREAS = ['dead-letters', 'quarantine'] as const;
 export type Area = (typeof AREAS)[number];
 
 export const OBJECT_ENDING = '.jsonl.gz';
+export const INDEX_PREFIX = 'index/';
 
 /** `year=YYYY/month=MM/day=DD/hour=HH/` for an ISO time in UTC. */
 export function hourPath(isoTime: string): string {

@@ -11,7 +11,7 @@ export const LEDGER_VERSION = 1;
 export const LEDGER_PREFIX = 'ledger/';
 
 /** Within one replay of a record, a later event here outranks an earlier one, whichever was written first. */
-export const LEDGER_EVENTS = ['sent', 'published', 'failed', 'quarantined', 'discarded', 'resolved'] as const;
+export const LEDGER_EVENTS = ['sent', 'published', 'failed', 'quarantined', 'reopened', 'discarded', 'resolved'] as const;
 export type LedgerEvent = (typeof LEDGER_EVENTS)[number];
 
 export type FailureSummary = Pick<
@@ -30,7 +30,9 @@ export interface LedgerEntry {
   /** The replay's id. A discard by hand has none. */
   replay?: string;
   by?: string;
-  /** Why it was discarded. */
+  /** On a discard or a reopening: how often the record has been reopened, this time included. */
+  reopens?: number;
+  /** Why it was discarded or reopened. */
   reason?: string;
   /** Where it was published. */
   topic?: string;

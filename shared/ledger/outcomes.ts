@@ -27,14 +27,14 @@ export interface ReplayOutcome {
 }
 
 /** A dependency may be down for a replay or two. After that the record itself is the likelier cause. */
-export const PASSING_FAULT_MAX_REPLAYS = 3;
+const TRANSIENT_MAX_REPLAYS = 3;
 
 /** What becomes of a replayed record that fails again. */
 export function fateOfFailure(ticket: ReplayTicket, errorType: ErrorType): 'quarantined' | 'failed' {
   // With no dead letter to stay open, the quarantine is the only place that would keep it.
   if (!ticket.saw?.length) return 'quarantined';
-  const mayPass = errorType === 'MAX_RETRIES_EXCEEDED' && ticket.count < PASSING_FAULT_MAX_REPLAYS;
-  return ticket.canary || mayPass ? 'failed' : 'quarantined';
+  const mayRecover = errorType === 'MAX_RETRIES_EXCEEDED' && ticket.count < TRANSIENT_MAX_REPLAYS;
+  return ticket.canary || mayRecover ? 'failed' : 'quarantined';
 }
 
 function eventOf({ result }: ReplayOutcome): ReceiptEvent {
@@ -65,16 +65,16 @@ function entryOf(outcome: ReplayOutcome): LedgerEntry {
 
 /** Safe to repeat. It rejects unless every outcome is durable. */
 export async function recordOutcomes(
-  world: Pick<Ports, 'archive' | 'state' | 'clock'>,
+  stores: Pick<Ports, 'archive' | 'state' | 'clock'>,
   outcomes: readonly ReplayOutcome[],
 ): Promise<void> {
   const postings = outcomes.map((outcome) => ({
     entry: entryOf(outcome),
     objects: outcome.ticket.saw ?? [],
   }));
-  await appendEntries(world.archive, postings);
+  await appendEntries(stores.archive, postings);
   await postReceipts(
-    world,
+    stores,
     outcomes.map((outcome) => ({ ticket: outcome.ticket, event: eventOf(outcome) })),
   );
 }

@@ -32,7 +32,7 @@ test.each([
   expect(await select(archive, { from })).toHaveLength(3);
 });
 
-test("lists only one hour's prefixes for one hour of 90 days, and only the touched hours of a longer window", async () => {
+test("lists only one hour's prefixes for one hour of 90 days, and only the touched days and hours of a longer window", async () => {
   const start = Date.parse('2026-01-01T00:00Z');
   const times = Array.from({ length: (90 * DAY) / (7 * HOUR) }, (_, index) => start + index * 7 * HOUR);
   const archive = await archiveWith(times.map((time) => deadLetter({ failed_at: iso(time) })));
@@ -45,7 +45,10 @@ test("lists only one hour's prefixes for one hour of 90 days, and only the touch
 
   list.mockClear();
   expect(await select(archive, { from: '2026-01-08 01:00', to: '2026-01-09' })).toHaveLength(6);
-  expect(list).toHaveBeenCalledTimes(12);
+  const days = 'dead-letters/error_type=BUSINESS_RULE_VIOLATION/year=2026/month=01/day=';
+  expect(list.mock.calls.flat().filter((prefix) => !prefix.startsWith('ledger/')).sort()).toEqual(
+    ['08/hour=07/', '08/hour=14/', '08/hour=21/', '09/'].map((rest) => days + rest),
+  );
 });
 
 test('selects by each filter, and by the time of the record itself', async () => {

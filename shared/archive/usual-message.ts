@@ -1,0 +1,20 @@
+import type { RecordPlace, SummarizedRecord } from './scan.js';
+
+/** Where messages hold an id, each is different, and any will do. */
+const MESSAGES_COUNTED = 16;
+
+/** Finds a record with a cause's commonest message, so that one odd record does not name the whole cause. */
+export class UsualMessage {
+  readonly #byHash = new Map<number, RecordPlace & { count: number }>();
+
+  add({ summary: { messageHash }, object, line }: SummarizedRecord): void {
+    const known = this.#byHash.get(messageHash);
+    if (known) known.count++;
+    else if (this.#byHash.size < MESSAGES_COUNTED) this.#byHash.set(messageHash, { object, line, count: 1 });
+  }
+
+  /** Of equally common messages, the one that came first. There must have been a record. */
+  place(): RecordPlace {
+    return [...this.#byHash.values()].reduce((best, next) => (next.count > best.count ? next : best));
+  }
+}
