@@ -4,9 +4,9 @@ import { join } from 'node:path';
 import { systemClock } from '../shared/adapters/local/clocks.js';
 import { FolderArchive } from '../shared/adapters/local/folder-archive.js';
 import { FolderState } from '../shared/adapters/local/folder-state.js';
-import type { Deployment } from '../shared/deployment/deployment.js';
 import { DlqError, messageOf } from '../shared/dlq-error.js';
 import { AREAS } from '../shared/envelope/archive-layout.js';
+import type { Deployment } from '../shared/open-deployment.js';
 import type { Archive, StateStore } from '../shared/ports.js';
 import { usageError } from './errors.js';
 import type { TargetOptions } from './options.js';
@@ -99,7 +99,7 @@ export async function openTarget(options: TargetOptions, settings?: OpenSettings
       'Say where to work: --archive DIR for a local folder, or --pipeline NAME for a deployment.',
     );
   }
-  const { openDeployment } = await import('../shared/deployment/deployment.js');
+  const { openDeployment } = await import('../shared/open-deployment.js');
   const deployment = await openDeployment(pipeline);
   const { archive, state } = deployment;
   return { kind: 'deployed', pipeline, deployment, archive, state, flags: ['--pipeline', pipeline] };

@@ -83,6 +83,33 @@ export interface TopicReader {
   read(topic: string, partition: number, from: string): Promise<TopicPage>;
 }
 
+export interface PartitionOffset {
+  partition: number;
+  offset: string;
+}
+
+export interface NewTopic {
+  topic: string;
+  partitions: number;
+  /** Default: the cluster's. */
+  replicationFactor?: number | undefined;
+  configs?: Record<string, string> | undefined;
+}
+
+/** What a deploy does to topics and consumer groups. */
+export interface TopicAdmin {
+  /** Null when there is no such topic. */
+  describeTopic(topic: string): Promise<{ partitions: number } | null>;
+  topicConfigs(topic: string): Promise<Record<string, string>>;
+  /** False when the topic existed. */
+  createTopic(topic: NewTopic): Promise<boolean>;
+  /** Rejects unless the caller may write to the topic. It writes nothing. */
+  proveWrite(topic: string): Promise<void>;
+  /** Only the partitions that have a committed offset. */
+  groupOffsets(groupId: string, topic: string): Promise<PartitionOffset[]>;
+  commit(groupId: string, topic: string, offsets: readonly PartitionOffset[]): Promise<void>;
+}
+
 export interface StateKey {
   group: string;
   name: string;
@@ -135,6 +162,22 @@ export interface Witness {
   watch(token: string): () => void;
   /** What was seen, as a phrase that follows "the process", or null. */
   testimony(token: string): Promise<string | null>;
+}
+
+/** One attempt of one replay. A resume is a new attempt. */
+export interface AttemptRef {
+  replay: string;
+  attempt: number;
+}
+
+/** Runs a replay's attempts: in this process, or as executions of the state machine. */
+export interface ReplayLauncher {
+  /** The name under which an attempt will run. It rejects, before anything is written, if the attempt could not. */
+  prepare(ref: AttemptRef, request: { toTopic?: string }): Promise<string>;
+  /** Returns once the attempt has begun. */
+  launch(ref: AttemptRef): Promise<void>;
+  /** Null where it cannot be known, as for a process on another machine. */
+  isAlive(runner: string, ref: AttemptRef): Promise<boolean | null>;
 }
 
 export interface Ports {

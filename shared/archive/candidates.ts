@@ -4,7 +4,14 @@ import type { Archive, ArchivedObject } from '../ports.js';
 import type { SummaryTest } from './filters.js';
 import { emptyIndex, type IndexedObject, ledgerDigest, readDayIndex } from './index/day-index.js';
 import { DAYS_AT_ONCE } from './limits.js';
-import { type Day, inTimeOrder, type ListedObject, listFolder, type Order, withLedgers } from './window-listing.js';
+import {
+  type Day,
+  inTimeOrder,
+  type ListedObject,
+  listFolder,
+  type Order,
+  withLedgers,
+} from './window-listing.js';
 
 export interface Candidate extends ListedObject {
   /** The letters whose summaries match, where the index covers the object. */
@@ -48,7 +55,11 @@ async function candidatesIn(
 }
 
 /** A day at a time, in the order of their first failures. */
-export function listCandidates(archive: Archive, days: Iterable<Day>, narrowing: Narrowing): AsyncIterable<Candidate[]> {
+export function listCandidates(
+  archive: Archive,
+  days: Iterable<Day>,
+  narrowing: Narrowing,
+): AsyncIterable<Candidate[]> {
   const listDay = async ({ folders, hours }: Day): Promise<Candidate[]> =>
     inTimeOrder(
       await Promise.all(folders.map((folder) => candidatesIn(archive, folder, hours, narrowing))),

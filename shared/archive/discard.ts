@@ -39,7 +39,9 @@ export interface ReopenReport extends Counts {
 export function checkedReason(typed: string, action: string): string {
   const reason = typed.trim();
   if (reason !== '' && reason.length <= REASON_MAX_CHARS) return reason;
-  throw wrongInput(`${action} needs a reason of 1 to ${REASON_MAX_CHARS} characters, for whoever reads of it later.`);
+  throw wrongInput(
+    `${action} needs a reason of 1 to ${REASON_MAX_CHARS} characters, for whoever reads of it later.`,
+  );
 }
 
 /** An entry for the record's present replay and reopening, so that it outranks all that it follows. */
@@ -51,7 +53,14 @@ function entryAfter(
   const last = history.at(-1);
   const count = Math.max(envelope.replay_count || 0, last?.count ?? 0);
   const reopens = (last?.reopens ?? 0) + Number(event === 'reopened');
-  return { version: LEDGER_VERSION, id: envelope.id, event, count, ...details, ...(reopens > 0 && { reopens }) };
+  return {
+    version: LEDGER_VERSION,
+    id: envelope.id,
+    event,
+    count,
+    ...details,
+    ...(reopens > 0 && { reopens }),
+  };
 }
 
 /** Writes `event` for each selected failure that `applies` to, and beside the dead letters that it was replayed from. */
@@ -78,26 +87,49 @@ async function record(
     });
     if (!dryRun) await appendEntries(archive, postings);
   }
-  return { selected: selected.size, changed: changed.size, skipped: selected.size - changed.size, unreadable };
+  return {
+    selected: selected.size,
+    changed: changed.size,
+    skipped: selected.size - changed.size,
+    unreadable,
+  };
 }
 
-export async function discard(stores: Stores, selection: Selection, options: DiscardOptions): Promise<DiscardReport> {
+export async function discard(
+  stores: Stores,
+  selection: Selection,
+  options: DiscardOptions,
+): Promise<DiscardReport> {
   const reason = checkedReason(options.reason, 'A discard');
   requireSelection(selection);
   const isOpen = ({ settled, state }: SelectedRecord): boolean => !settled && state !== 'sent';
-  const { selected, changed, ...rest } = await record(stores, selection, 'discarded', { ...options, reason }, isOpen);
+  const { selected, changed, ...rest } = await record(
+    stores,
+    selection,
+    'discarded',
+    { ...options, reason },
+    isOpen,
+  );
   return { selected, discarded: changed, ...rest };
 }
 
 /** A record goes back to what it was before its discard: open, or in quarantine. */
-export async function reopen(stores: Stores, selection: Selection, given: ReopenOptions): Promise<ReopenReport> {
-  const options = { ...given, reason: given.reason === undefined ? undefined : checkedReason(given.reason, 'A reopening') };
+export async function reopen(
+  stores: Stores,
+  selection: Selection,
+  given: ReopenOptions,
+): Promise<ReopenReport> {
+  const options = {
+    ...given,
+    reason: given.reason === undefined ? undefined : checkedReason(given.reason, 'A reopening'),
+  };
   requireSelection(selection);
   const isDiscarded = ({ state }: SelectedRecord): boolean => state === 'discarded';
 
   const inQuarantine = new Set<string>();
   const { selected, changed, ...rest } = await record(stores, selection, 'reopened', options, (failure) => {
-    const wasQuarantined = failure.area === 'dead-letters' && failure.history.some(({ event }) => event === 'quarantined');
+    const wasQuarantined =
+      failure.area === 'dead-letters' && failure.history.some(({ event }) => event === 'quarantined');
     const isOrWasDiscarded = isDiscarded(failure) || failure.history.at(-1)?.event === 'reopened';
     if (wasQuarantined && isOrWasDiscarded) inQuarantine.add(failure.envelope.id);
     return isDiscarded(failure);

@@ -34,7 +34,11 @@ export async function findRecord(
   const search = async (quarantined: boolean): Promise<SelectedRecord[]> => {
     const selection = { from: options.from, to: options.to, ids, quarantined };
     const found: SelectedRecord[] = [];
-    for await (const records of scanFailures(archive, selection, { ...options, order: 'newest', notBefore })) {
+    for await (const records of scanFailures(archive, selection, {
+      ...options,
+      order: 'newest',
+      notBefore,
+    })) {
       found.push(...records);
       if (id.length >= UNIQUE_ID_CHARS) earliest = earliestFailure(records[0] as SelectedRecord);
     }

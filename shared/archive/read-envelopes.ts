@@ -1,3 +1,4 @@
+import pMap from 'p-map';
 import { messageOf } from '../dlq-error.js';
 import type { Envelope } from '../envelope/envelope.js';
 import { groupBy } from '../group-by.js';
@@ -5,7 +6,6 @@ import type { Archive } from '../ports.js';
 import { objectLines, parseLine } from './archive-object.js';
 import { OBJECTS_AT_ONCE } from './limits.js';
 import type { RecordPlace, ScanOptions } from './scan.js';
-import pMap from 'p-map';
 
 /**
  * What `take` makes of the envelope at each place, in order: for the error text that a summary lacks. It is
@@ -29,6 +29,10 @@ export async function readEnvelopes<T>(
       onUnreadable({ key, reason: messageOf(error) });
     }
   };
-  await pMap(groupBy(places, ({ object }) => object), readObject, { concurrency: OBJECTS_AT_ONCE });
+  await pMap(
+    groupBy(places, ({ object }) => object),
+    readObject,
+    { concurrency: OBJECTS_AT_ONCE },
+  );
   return places.map((place) => taken.get(place));
 }

@@ -69,7 +69,15 @@ interface Answered {
   records: SummarizedRecord[];
 }
 
-function summarized({ envelope, area, object, line, state, settled, history }: SelectedRecord): SummarizedRecord {
+function summarized({
+  envelope,
+  area,
+  object,
+  line,
+  state,
+  settled,
+  history,
+}: SelectedRecord): SummarizedRecord {
   return { summary: summaryOf(envelope), area, object, line, state, settled, history };
 }
 
@@ -97,8 +105,10 @@ export class Scanner {
     const narrows = FILTER_LIST.some(([name, { onSummary }]) => onSummary && this.#selection[name]);
     const days = await this.#candidates(skipsSettled || narrows || this.#selection.recordTime === true);
     const isSettled = ({ letters, entries }: Candidate): boolean =>
-      entries !== undefined && (letters ?? []).every(({ summary }) => this.#stateOf(summary.id, entries).settled);
-    const isWanted = (candidate: Candidate): boolean => !(skipsSettled && isSettled(candidate)) && this.#isInTime(candidate);
+      entries !== undefined &&
+      (letters ?? []).every(({ summary }) => this.#stateOf(summary.id, entries).settled);
+    const isWanted = (candidate: Candidate): boolean =>
+      !(skipsSettled && isSettled(candidate)) && this.#isInTime(candidate);
     async function* objects(): AsyncIterable<Candidate> {
       for await (const day of days) for (const candidate of day) if (isWanted(candidate)) yield candidate;
     }
@@ -209,4 +219,3 @@ export class Scanner {
     return this.#order === 'oldest' ? records : records.reverse();
   }
 }
-

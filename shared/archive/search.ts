@@ -1,6 +1,5 @@
 /** Finds a text in a dead letter, however its bytes spell it. */
-import { isUtf8 } from 'node:buffer';
-import { gunzipSync } from 'node:zlib';
+import { loadZlib } from '../builtins.js';
 import type { Envelope } from '../envelope/envelope.js';
 import { type Payload, toBytes } from '../record/source.js';
 import { ID_PREFIX_MIN_CHARS, SEARCH_IN_BASE64_MIN_CHARS, SEARCH_INFLATED_MAX_BYTES } from './limits.js';
@@ -20,7 +19,7 @@ function folded(text: string): string {
 function inflated(bytes: Buffer): Buffer {
   if (bytes[0] !== 0x1f || bytes[1] !== 0x8b) return bytes;
   try {
-    return gunzipSync(bytes, { maxOutputLength: SEARCH_INFLATED_MAX_BYTES });
+    return loadZlib().gunzipSync(bytes, { maxOutputLength: SEARCH_INFLATED_MAX_BYTES });
   } catch {
     return bytes;
   }
@@ -28,8 +27,9 @@ function inflated(bytes: Buffer): Buffer {
 
 /** As UTF-8, which also shows the strings inside Avro and Protobuf, and in other encodings where it may be in one. */
 function readingsOf(bytes: Buffer): string[] {
-  if (isUtf8(bytes)) return [bytes.toString()];
-  const readings = [bytes.toString(), bytes.toString('latin1')];
+  const utf8 = bytes.toString();
+  if (!utf8.includes('\uFFFD')) return [utf8];
+  const readings = [utf8, bytes.toString('latin1')];
   if (bytes[0] === 0xff && bytes[1] === 0xfe) readings.push(new TextDecoder('utf-16le').decode(bytes));
   if (bytes[0] === 0xfe && bytes[1] === 0xff) readings.push(new TextDecoder('utf-16be').decode(bytes));
   return readings;

@@ -1,5 +1,3 @@
-import { SECOND } from '../limits.js';
-import type { ReplayRequest } from '../replay/request.js';
 import { FILTER_LIST, type Filter, inputsOf } from './filters.js';
 import { asFlag, iso, type Selection } from './selection.js';
 
@@ -30,28 +28,4 @@ export function commandLine(args: readonly string[]): string {
   return args
     .map((arg) => (/^[\w@%+=:,./-]+$/.test(arg) ? arg : `'${arg.replaceAll("'", `'\\''`)}'`))
     .join(' ');
-}
-
-/** The arguments of `dlq replay` that ask for the same again. `defaults` is the target's request with nothing set. */
-export function requestFlags(request: ReplayRequest, defaults: ReplayRequest): string[] {
-  const flag = <F extends keyof ReplayRequest>(
-    field: F,
-    name: string,
-    show: (value: NonNullable<ReplayRequest[F]>) => unknown = String,
-  ): string[] => {
-    const value = request[field];
-    return value == null || value === defaults[field] ? [] : [name, String(show(value))];
-  };
-  return [
-    ...selectionFlags(request.selection),
-    ...flag('rate', '--rate'),
-    ...flag('rampMs', '--ramp', (ms) => `${ms / SECOND}s`),
-    ...flag('concurrency', '--concurrency'),
-    ...flag('startAt', '--start-at', iso),
-    ...(request.canary ? [] : ['--no-canary']),
-    ...flag('maxFailureRate', '--max-failure-rate', (share) => Number((share * 100).toFixed(6))),
-    ...flag('stale', '--stale'),
-    ...flag('staleLookback', '--stale-lookback'),
-    ...flag('toTopic', '--to-topic'),
-  ];
 }

@@ -65,5 +65,8 @@ export function factsOf(envelope: Envelope): Omit<Summary, 'keyHash' | 'messageH
 }
 
 export function summaryOf(envelope: Envelope): Summary {
-  return Object.assign(factsOf(envelope), { keyHash: keyHash(envelope.source.key), messageHash: messageHash(envelope.error_message) });
+  return Object.assign(factsOf(envelope), {
+    keyHash: keyHash(envelope.source.key),
+    messageHash: messageHash(envelope.error_message),
+  });
 }

@@ -84,11 +84,18 @@ async function typePrefixes(archive: Archive, selection: Selection): Promise<str
 }
 
 /** The paths of the days under `prefix` that exist, from `first` to `last`. */
-async function dayPathsUnder(archive: Archive, prefix: string, first: string, last: string): Promise<string[]> {
+async function dayPathsUnder(
+  archive: Archive,
+  prefix: string,
+  first: string,
+  last: string,
+): Promise<string[]> {
   let paths = [''];
   for (const level of DAY_LEVELS) {
     const childrenOf = async (path: string): Promise<string[]> =>
-      (await archive.folders(prefix + path)).filter((name) => level.test(name)).map((name) => `${path}${name}/`);
+      (await archive.folders(prefix + path))
+        .filter((name) => level.test(name))
+        .map((name) => `${path}${name}/`);
     paths = (await Promise.all(paths.map(childrenOf)))
       .flat()
       .filter((path) => path >= first.slice(0, path.length) && path <= last.slice(0, path.length));
@@ -96,7 +103,12 @@ async function dayPathsUnder(archive: Archive, prefix: string, first: string, la
   return paths;
 }
 
-export async function daysOf(archive: Archive, selection: Selection, now: number, order: Order): Promise<Day[]> {
+export async function daysOf(
+  archive: Archive,
+  selection: Selection,
+  now: number,
+  order: Order,
+): Promise<Day[]> {
   const { from, to } = failureWindow(selection, now);
   const [first, last] = [from === undefined ? '' : dayPath(from), to === undefined ? '~' : dayPath(to)];
   const isShort = (to ?? Infinity) - (from ?? -Infinity) <= HOURS_LISTED_DIRECTLY * HOUR;
@@ -118,7 +130,11 @@ export async function daysOf(archive: Archive, selection: Selection, now: number
   return order === 'oldest' ? days : days.reverse();
 }
 
-async function listHours(archive: Archive, folder: string, [first, last]: Day['hours']): Promise<ArchivedObject[]> {
+async function listHours(
+  archive: Archive,
+  folder: string,
+  [first, last]: Day['hours'],
+): Promise<ArchivedObject[]> {
   let hours = Array.from({ length: last - first + 1 }, (_, index) => hourFolder(first + index));
   if (last - first > HOURS_LISTED_DIRECTLY) {
     const present = await archive.folders(folder);
@@ -128,10 +144,15 @@ async function listHours(archive: Archive, folder: string, [first, last]: Day['h
 }
 
 /** What lies in these hours of one of a day's folders, or of that folder's ledger. */
-export async function listFolder(archive: Archive, folder: string, hours: Day['hours']): Promise<ArchivedObject[]> {
+export async function listFolder(
+  archive: Archive,
+  folder: string,
+  hours: Day['hours'],
+): Promise<ArchivedObject[]> {
   if (hours[0] > 0 || hours[1] < LAST_HOUR) return listHours(archive, folder, hours);
   const listed = await objectsUnder(archive, folder, DAY_LISTING_MAX_KEYS);
-  const hourOf = ({ key }: ArchivedObject): string => key.slice(folder.length, key.indexOf('/', folder.length));
+  const hourOf = ({ key }: ArchivedObject): string =>
+    key.slice(folder.length, key.indexOf('/', folder.length));
   const objects = listed.filter((object) => HOUR_FOLDER.test(hourOf(object)));
   if (listed.length < DAY_LISTING_MAX_KEYS) return objects;
   const unfinished = objects[0] ? hourOf(objects.at(-1) as ArchivedObject) : 'hour=00';
@@ -161,7 +182,9 @@ export function inTimeOrder<T extends ArchivedObject>(folders: readonly T[][], o
     const hour = object.key.indexOf('/hour=');
     return { time: object.key.slice(hour, hour + HOUR_FOLDER_CHARS) + nameOf(object.key), object };
   });
-  const objects = timed.sort((a, b) => (a.time < b.time ? -1 : Number(a.time > b.time))).map(({ object }) => object);
+  const objects = timed
+    .sort((a, b) => (a.time < b.time ? -1 : Number(a.time > b.time)))
+    .map(({ object }) => object);
   return order === 'oldest' ? objects : objects.reverse();
 }
 

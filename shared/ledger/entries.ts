@@ -6,17 +6,26 @@ import { loadZlib, sha256 } from '../builtins.js';
 import { OBJECT_ENDING } from '../envelope/archive-layout.js';
 import type { Envelope } from '../envelope/envelope.js';
 import type { Archive } from '../ports.js';
+import type { ReplayTrigger } from './ticket.js';
 
 export const LEDGER_VERSION = 1;
 export const LEDGER_PREFIX = 'ledger/';
 
 /** Within one replay of a record, a later event here outranks an earlier one, whichever was written first. */
-export const LEDGER_EVENTS = ['sent', 'published', 'failed', 'quarantined', 'reopened', 'discarded', 'resolved'] as const;
+export const LEDGER_EVENTS = [
+  'sent',
+  'published',
+  'failed',
+  'quarantined',
+  'reopened',
+  'discarded',
+  'resolved',
+] as const;
 export type LedgerEvent = (typeof LEDGER_EVENTS)[number];
 
 export type FailureSummary = Pick<
   Envelope,
-  'failed_at' | 'error_type' | 'error_name' | 'error_message' | 'fingerprint' | 'failed_step'
+  'failed_at' | 'error_type' | 'error_name' | 'error_message' | 'fingerprint' | 'failed_step' | 'steps'
 >;
 
 export interface LedgerEntry {
@@ -30,6 +39,8 @@ export interface LedgerEntry {
   /** The replay's id. A discard by hand has none. */
   replay?: string;
   by?: string;
+  /** What set off the replay, if it was an automatic one. */
+  automatic?: ReplayTrigger;
   /** On a discard or a reopening: how often the record has been reopened, this time included. */
   reopens?: number;
   /** Why it was discarded or reopened. */

@@ -34,7 +34,18 @@ export function fateOfFailure(ticket: ReplayTicket, errorType: ErrorType): 'quar
   // With no dead letter to stay open, the quarantine is the only place that would keep it.
   if (!ticket.saw?.length) return 'quarantined';
   const mayRecover = errorType === 'MAX_RETRIES_EXCEEDED' && ticket.count < TRANSIENT_MAX_REPLAYS;
-  return ticket.canary || mayRecover ? 'failed' : 'quarantined';
+  return ticket.canary || ticket.automatic || mayRecover ? 'failed' : 'quarantined';
+}
+
+/** A sample of an automatic replay. It only asks whether a cause is gone, so its failure must change nothing. */
+export function isTrial(ticket: ReplayTicket | null | undefined): boolean {
+  return ticket?.automatic !== undefined && ticket.canary === true;
+}
+
+/** A failed trial is left out, unless it finished a once-only step, which the next replay must not run again. */
+function belongsInLedger({ ticket, result, failure }: ReplayOutcome): boolean {
+  if (result !== 'failed' || !isTrial(ticket)) return true;
+  return Object.keys(failure?.steps ?? {}).some((step) => !Object.hasOwn(ticket.steps ?? {}, step));
 }
 
 function eventOf({ result }: ReplayOutcome): ReceiptEvent {
@@ -42,8 +53,8 @@ function eventOf({ result }: ReplayOutcome): ReceiptEvent {
 }
 
 function summaryOf(failure: FailureSummary): FailureSummary {
-  const { failed_at, error_type, error_name, error_message, fingerprint, failed_step } = failure;
-  return { failed_at, error_type, error_name, error_message, fingerprint, failed_step };
+  const { failed_at, error_type, error_name, error_message, fingerprint, failed_step, steps } = failure;
+  return { failed_at, error_type, error_name, error_message, fingerprint, failed_step, steps };
 }
 
 function entryOf(outcome: ReplayOutcome): LedgerEntry {
@@ -56,6 +67,7 @@ function entryOf(outcome: ReplayOutcome): LedgerEntry {
     count: ticket.count,
     replay: ticket.id,
   };
+  if (ticket.automatic) entry.automatic = ticket.automatic;
   if (ticket.edited) entry.edited = true;
   if (result === 'filtered') entry.filtered = true;
   // If its group passes, a failed sample is quarantined from this entry, without running the handler again.
@@ -68,7 +80,7 @@ export async function recordOutcomes(
   stores: Pick<Ports, 'archive' | 'state' | 'clock'>,
   outcomes: readonly ReplayOutcome[],
 ): Promise<void> {
-  const postings = outcomes.map((outcome) => ({
+  const postings = outcomes.filter(belongsInLedger).map((outcome) => ({
     entry: entryOf(outcome),
     objects: outcome.ticket.saw ?? [],
   }));

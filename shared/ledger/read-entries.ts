@@ -17,8 +17,10 @@ function parseEntry(line: string): LedgerEntry {
   const entry = JSON.parse(line) as LedgerEntry;
   checkVersion('ledger entry', entry.version, LEDGER_VERSION);
   const isEntry = [entry.id, entry.event, entry.at].every((field) => typeof field === 'string');
-  if (!isEntry || typeof entry.count !== 'number' || typeof entry.version !== 'number') throw new Error('it holds something other than entries');
-  if (!LEDGER_EVENTS.includes(entry.event)) throw new Error(`this release does not know the event ${JSON.stringify(entry.event)}`);
+  if (!isEntry || typeof entry.count !== 'number' || typeof entry.version !== 'number')
+    throw new Error('it holds something other than entries');
+  if (!LEDGER_EVENTS.includes(entry.event))
+    throw new Error(`this release does not know the event ${JSON.stringify(entry.event)}`);
   return entry;
 }
 
@@ -28,8 +30,14 @@ export function parseEntries(key: string, body: Buffer): LedgerEntry[] {
     return text.trimEnd().split('\n').map(parseEntry);
   } catch (cause) {
     // Deleting what a newer release wrote would reopen records that are settled.
-    const advice = isDlqError(cause) ? '' : ' Restore that object, or delete it to reopen the records that it settled.';
-    throw new DlqError('LEDGER_UNREADABLE', `Its ledger object ${key} cannot be read (${messageOf(cause)}).${advice}`, { cause });
+    const advice = isDlqError(cause)
+      ? ''
+      : ' Restore that object, or delete it to reopen the records that it settled.';
+    throw new DlqError(
+      'LEDGER_UNREADABLE',
+      `Its ledger object ${key} cannot be read (${messageOf(cause)}).${advice}`,
+      { cause },
+    );
   }
 }
 

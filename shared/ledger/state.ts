@@ -26,7 +26,9 @@ const UNTOUCHED: Record<Area, LedgerState> = {
 function compare(a: LedgerEntry, b: LedgerEntry): number {
   const resolves = ({ event }: LedgerEntry): number => Number(event === 'resolved');
   const rank = ({ event }: LedgerEntry): number => LEDGER_EVENTS.indexOf(event);
-  return a.count - b.count || resolves(a) - resolves(b) || (a.reopens ?? 0) - (b.reopens ?? 0) || rank(a) - rank(b);
+  return (
+    a.count - b.count || resolves(a) - resolves(b) || (a.reopens ?? 0) - (b.reopens ?? 0) || rank(a) - rank(b)
+  );
 }
 
 /** By count and rank rather than by time: the writers' clocks differ, and an outcome can precede its `sent`. */
@@ -39,11 +41,16 @@ export function inLedgerOrder(entries: readonly LedgerEntry[]): LedgerEntry[] {
     });
 }
 
-export function ledgerStateOf(area: Area, entries: readonly LedgerEntry[] | undefined, now: number): LedgerState {
+export function ledgerStateOf(
+  area: Area,
+  entries: readonly LedgerEntry[] | undefined,
+  now: number,
+): LedgerState {
   if (!entries?.length) return UNTOUCHED[area];
   const history = inLedgerOrder(entries);
   const { event, at } = history.at(-1) as LedgerEntry;
-  if (event !== 'sent' && event !== 'failed' && event !== 'reopened') return { state: event, settled: true, history };
+  if (event !== 'sent' && event !== 'failed' && event !== 'reopened')
+    return { state: event, settled: true, history };
   if (history.some((entry) => entry.event === 'quarantined')) {
     return { state: 'quarantined', settled: true, history };
   }

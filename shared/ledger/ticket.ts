@@ -3,6 +3,8 @@ import { sha256 } from '../builtins.js';
 import { AREAS } from '../envelope/archive-layout.js';
 import { headerText, type Source } from '../record/source.js';
 
+export type ReplayTrigger = 'deploy' | 'outage';
+
 export interface ReplayTicket {
   /** The replay's id. */
   id: string;
@@ -18,12 +20,18 @@ export interface ReplayTicket {
   canary?: true;
   /** A fix changed the bytes. */
   edited?: true;
+  /** What set off the replay, if it is an automatic one. */
+  automatic?: ReplayTrigger;
+  /** The once-only steps that the record has finished, as in its envelope. */
+  steps?: Record<string, string>;
 }
 
 export const REPLAY_PIPELINE_HEADER = 'dlq-pipeline';
 export const RECORD_ID_HEADER = 'dlq-id';
 export const REPLAY_ID_HEADER = 'dlq-replay';
 export const REPLAY_TICKET_HEADER = 'dlq-replay-ticket';
+
+const TICKET_VERSION = 1;
 
 export const REPLAY_ID = /^\w[\w-]{0,59}$/;
 /** Keeps a ticket small. Further copies of one id are settled by a later replay. */
@@ -47,15 +55,25 @@ function digestOf({ key, value }: Pick<Source, 'key' | 'value'>): string {
 
 /** The value of the ticket's header. It names the bytes that it is for, since services copy headers to new records. */
 export function ticketHeader({ id: _id, ...ticket }: ReplayTicket, source: Source): string {
-  return JSON.stringify({ version: 1, ...ticket, digest: digestOf(source) });
+  return JSON.stringify({ version: TICKET_VERSION, ...ticket, digest: digestOf(source) });
 }
 
-function parseTicket(json: string | null): Partial<Record<keyof ReplayTicket | 'digest', unknown>> {
+function parseTicket(
+  json: string | null,
+): Partial<Record<keyof ReplayTicket | 'version' | 'digest', unknown>> {
   try {
     return JSON.parse(json ?? '{}') ?? {};
   } catch {
     return {};
   }
+}
+
+function isStepResults(value: unknown): value is Record<string, string> {
+  return (
+    typeof value === 'object' &&
+    value !== null &&
+    Object.values(value).every((result) => typeof result === 'string')
+  );
 }
 
 /** The dead letter's id and its ticket, for a record that this pipeline's replay published to a topic. */
@@ -69,9 +87,11 @@ export function returningReplay(
   const replay = headerText(headers, REPLAY_ID_HEADER) ?? '';
   if (!RECORD_ID.test(id) || !REPLAY_ID.test(replay)) return null;
 
-  const { count, saw, firstFailedAt, seat, canary, edited, digest } = parseTicket(
+  const { version, count, saw, firstFailedAt, seat, canary, edited, steps, digest } = parseTicket(
     headerText(headers, REPLAY_TICKET_HEADER),
   );
+  // A later release's ticket cannot be checked, and refusing it would stop the stream. The record counts as a new one.
+  if (Number(version) > TICKET_VERSION) return null;
   // Lambda's schema registry integration changes the bytes on their way.
   const isAsPublished = !source.key_schema && !source.value_schema;
   if (digest !== undefined && isAsPublished && digest !== digestOf(source)) return null;
@@ -90,6 +110,7 @@ export function returningReplay(
   }
   if (canary === true) ticket.canary = true;
   if (edited === true) ticket.edited = true;
+  if (isStepResults(steps)) ticket.steps = steps;
   return { id, ticket };
 }
 

@@ -46,9 +46,12 @@ test("lists only one hour's prefixes for one hour of 90 days, and only the touch
   list.mockClear();
   expect(await select(archive, { from: '2026-01-08 01:00', to: '2026-01-09' })).toHaveLength(6);
   const days = 'dead-letters/error_type=BUSINESS_RULE_VIOLATION/year=2026/month=01/day=';
-  expect(list.mock.calls.flat().filter((prefix) => !prefix.startsWith('ledger/')).sort()).toEqual(
-    ['08/hour=07/', '08/hour=14/', '08/hour=21/', '09/'].map((rest) => days + rest),
-  );
+  expect(
+    list.mock.calls
+      .flat()
+      .filter((prefix) => !prefix.startsWith('ledger/'))
+      .sort(),
+  ).toEqual(['08/hour=07/', '08/hour=14/', '08/hour=21/', '09/'].map((rest) => days + rest));
 });
 
 test('selects by each filter, and by the time of the record itself', async () => {

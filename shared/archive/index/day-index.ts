@@ -25,7 +25,14 @@ export interface IndexedObject extends ArchivedObject {
 }
 
 /** What many letters have in common, stored once. */
-type Kind = [errorType: ErrorType, tier: Tier, fingerprint: string, step: string, functionVersion: string, topic: string];
+type Kind = [
+  errorType: ErrorType,
+  tier: Tier,
+  fingerprint: string,
+  step: string,
+  functionVersion: string,
+  topic: string,
+];
 type StoredEntry = [event: LedgerEvent, at: string, count: number, replay: string | null, reopens: number];
 type StoredLetter = [
   line: number,
@@ -83,10 +90,47 @@ export class DayIndex {
     if (stored?.[1] !== size) return undefined;
     const entries: EntriesById = new Map();
     const letters = stored[3].map((letter) => {
-      const [line, id, kind, failedAt, firstFailedAt, replayCount, replay, partition, offset, timestamp, keyHash, messageHash, bytes, history] = letter;
+      const [
+        line,
+        id,
+        kind,
+        failedAt,
+        firstFailedAt,
+        replayCount,
+        replay,
+        partition,
+        offset,
+        timestamp,
+        keyHash,
+        messageHash,
+        bytes,
+        history,
+      ] = letter;
       const [errorType, tier, fingerprint, step, functionVersion, topic] = this.#kinds[kind] as Kind;
-      if (history.length > 0) entries.set(id, history.map((entry) => entryFrom(id, entry)));
-      const summary = { id, failedAt, firstFailedAt, errorType, tier, fingerprint, step, functionVersion, replayCount, replay, topic, partition, offset, timestamp, keyHash, messageHash, bytes };
+      if (history.length > 0)
+        entries.set(
+          id,
+          history.map((entry) => entryFrom(id, entry)),
+        );
+      const summary = {
+        id,
+        failedAt,
+        firstFailedAt,
+        errorType,
+        tier,
+        fingerprint,
+        step,
+        functionVersion,
+        replayCount,
+        replay,
+        topic,
+        partition,
+        offset,
+        timestamp,
+        keyHash,
+        messageHash,
+        bytes,
+      };
       return { line, summary };
     });
     return { key, size, letters, entries, ledgerDigest: stored[2] };
@@ -103,9 +147,11 @@ function isWhole({ kinds, objects }: StoredIndex): boolean {
 export async function readDayIndex(archive: Archive, folder: string): Promise<DayIndex> {
   try {
     const body = await archive.get(indexKey(folder));
-    const json = body && (await promisify(gunzip)(body, { maxOutputLength: OBJECT_MAX_BYTES, chunkSize: 256 * 1024 }));
+    const json =
+      body && (await promisify(gunzip)(body, { maxOutputLength: OBJECT_MAX_BYTES, chunkSize: 256 * 1024 }));
     const stored: StoredIndex | null = json && JSON.parse(json.toString());
-    if (stored?.version === INDEX_VERSION && stored.folder === folder && isWhole(stored)) return new DayIndex(stored);
+    if (stored?.version === INDEX_VERSION && stored.folder === folder && isWhole(stored))
+      return new DayIndex(stored);
   } catch {
     // Slower, and just as right.
   }
@@ -114,7 +160,11 @@ export async function readDayIndex(archive: Archive, folder: string): Promise<Da
 
 export const emptyIndex = (folder: string): DayIndex => new DayIndex({ folder, kinds: [], objects: [] });
 
-export async function writeDayIndex(archive: Archive, folder: string, objects: readonly IndexedObject[]): Promise<void> {
+export async function writeDayIndex(
+  archive: Archive,
+  folder: string,
+  objects: readonly IndexedObject[],
+): Promise<void> {
   const kinds: Kind[] = [];
   const kindNumbers = new Map<string, number>();
   const kindOf = ({ errorType, tier, fingerprint, step, functionVersion, topic }: Summary): number => {
@@ -128,11 +178,44 @@ export async function writeDayIndex(archive: Archive, folder: string, objects: r
     size,
     ledgerDigest,
     letters.map(({ line, summary }): StoredLetter => {
-      const { id, failedAt, firstFailedAt, replayCount, replay, partition, offset, timestamp, keyHash, messageHash, bytes } = summary;
+      const {
+        id,
+        failedAt,
+        firstFailedAt,
+        replayCount,
+        replay,
+        partition,
+        offset,
+        timestamp,
+        keyHash,
+        messageHash,
+        bytes,
+      } = summary;
       const history = (entries.get(id) ?? []).map(
-        (entry): StoredEntry => [entry.event, entry.at, entry.count, entry.replay ?? null, entry.reopens ?? 0],
+        (entry): StoredEntry => [
+          entry.event,
+          entry.at,
+          entry.count,
+          entry.replay ?? null,
+          entry.reopens ?? 0,
+        ],
       );
-      return [line, id, kindOf(summary), failedAt, firstFailedAt, replayCount, replay, partition, offset, timestamp, keyHash, messageHash, bytes, history];
+      return [
+        line,
+        id,
+        kindOf(summary),
+        failedAt,
+        firstFailedAt,
+        replayCount,
+        replay,
+        partition,
+        offset,
+        timestamp,
+        keyHash,
+        messageHash,
+        bytes,
+        history,
+      ];
     }),
   ];
   const stored: StoredIndex = { version: INDEX_VERSION, folder, objects: objects.map(storedObject), kinds };

@@ -26,7 +26,11 @@ export interface IndexReport {
 }
 
 /** An object with a bad line is left out, so that every command goes on reporting it. */
-async function indexObject(archive: Archive, listed: ListedObject, known?: IndexedObject): Promise<IndexedObject> {
+async function indexObject(
+  archive: Archive,
+  listed: ListedObject,
+  known?: IndexedObject,
+): Promise<IndexedObject> {
   const [body, entries] = await Promise.all([
     known ? null : archive.get(listed.key),
     readEntries(archive, listed.ledgerKeys),
@@ -39,9 +43,15 @@ async function indexObject(archive: Archive, listed: ListedObject, known?: Index
 }
 
 /** Brings the index of one day and error type up to date. */
-export async function updateDayIndex(archive: Archive, folder: string, options: IndexOptions): Promise<IndexReport> {
+export async function updateDayIndex(
+  archive: Archive,
+  folder: string,
+  options: IndexOptions,
+): Promise<IndexReport> {
   const [listed, index] = await Promise.all([
-    listFolder(archive, folder, WHOLE_DAY).then((objects) => withLedgers(archive, folder, WHOLE_DAY, objects)),
+    listFolder(archive, folder, WHOLE_DAY).then((objects) =>
+      withLedgers(archive, folder, WHOLE_DAY, objects),
+    ),
     options.rebuild ? emptyIndex(folder) : readDayIndex(archive, folder),
   ]);
   const objects: IndexedObject[] = [];
@@ -52,7 +62,10 @@ export async function updateDayIndex(archive: Archive, folder: string, options: 
     return [await indexObject(archive, object, known), true];
   };
   // The smallest first: where not all fit, those save the most requests for their room.
-  for await (const { item, fetched } of readAhead(listed.sort((a, b) => a.size - b.size), refresh)) {
+  for await (const { item, fetched } of readAhead(
+    listed.sort((a, b) => a.size - b.size),
+    refresh,
+  )) {
     options.signal?.throwIfAborted();
     try {
       const [object, isRead] = await fetched;
@@ -71,8 +84,13 @@ export async function updateDayIndex(archive: Archive, folder: string, options: 
 
 /** The newest days first, and each is stored when it is done, so a run that is cut short is not wasted. */
 export async function updateIndex(archive: Archive, options: IndexOptions): Promise<IndexReport> {
-  const areas = await Promise.all([false, true].map((quarantined) => daysOf(archive, { quarantined }, 0, 'newest')));
-  const folders = areas.flat().sort((a, b) => b.start - a.start).flatMap((day) => day.folders);
+  const areas = await Promise.all(
+    [false, true].map((quarantined) => daysOf(archive, { quarantined }, 0, 'newest')),
+  );
+  const folders = areas
+    .flat()
+    .sort((a, b) => b.start - a.start)
+    .flatMap((day) => day.folders);
   const total: IndexReport = { objects: 0, letters: 0, read: 0, written: 0 };
   const update = async (folder: string): Promise<void> => {
     options.signal?.throwIfAborted();
