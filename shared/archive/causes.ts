@@ -4,8 +4,9 @@ import type { ErrorType, Tier } from '../failure/error-types.js';
 import type { RecordState } from '../ledger/state.js';
 import type { Archive } from '../ports.js';
 import { readEnvelopes } from './read-envelopes.js';
-import { type ScanOptions, type SummarizedRecord, selectSummaries } from './scan.js';
+import { type ScanOptions, type SelectedRecord, type SummarizedRecord, selectSummaries } from './scan.js';
 import { iso, type Selection } from './selection.js';
+import { type Summary, summaryOf } from './summary.js';
 import { UsualMessage } from './usual-message.js';
 
 export interface Cause {
@@ -31,62 +32,86 @@ export interface CauseOptions extends ScanOptions {
   messageOf?(envelope: Envelope): string;
 }
 
-interface Tally extends Pick<Cause, 'count' | 'states'> {
-  first: SummarizedRecord;
-  usual: UsualMessage;
+interface Tally extends Pick<Cause, 'count' | 'states' | 'errorName' | 'message'> {
+  first: Summary;
   lastSeen: number;
+  usual: UsualMessage;
 }
 
-/** The largest first. */
+/** Takes records in any order, and can be read while it fills. */
+export class CauseTally {
+  readonly #tallies = new Map<string, Tally>();
+
+  /** A cause that is made of summaries has no error name or message until `readMessages`. */
+  add(record: SelectedRecord | SummarizedRecord): void {
+    const envelope = 'envelope' in record ? record.envelope : undefined;
+    const summary = 'summary' in record ? record.summary : summaryOf(record.envelope);
+    let tally = this.#tallies.get(summary.fingerprint);
+    if (!tally) {
+      const error = { errorName: envelope?.error_name ?? '', message: envelope?.error_message ?? '' };
+      tally = {
+        ...error,
+        count: 0,
+        states: {},
+        first: summary,
+        lastSeen: summary.failedAt,
+        usual: new UsualMessage(),
+      };
+      this.#tallies.set(summary.fingerprint, tally);
+    }
+    tally.count++;
+    tally.states[record.state] = (tally.states[record.state] ?? 0) + 1;
+    if (summary.failedAt < tally.first.failedAt) tally.first = summary;
+    tally.lastSeen = Math.max(tally.lastSeen, summary.failedAt);
+    tally.usual.add(summary, record);
+  }
+
+  async readMessages(archive: Archive, options: CauseOptions): Promise<void> {
+    const tallies = [...this.#tallies.values()];
+    const errorOf = (envelope: Envelope): Pick<Cause, 'errorName' | 'message'> => ({
+      errorName: envelope.error_name,
+      message: options.messageOf?.(envelope) ?? envelope.error_message,
+    });
+    const errors = await readEnvelopes(
+      archive,
+      tallies.map(({ usual }) => usual.place()),
+      errorOf,
+      options,
+    );
+    for (const [index, tally] of tallies.entries()) Object.assign(tally, errors[index]);
+  }
+
+  /** The largest first. */
+  causes(): Cause[] {
+    const causes = [...this.#tallies.values()].map(
+      ({ first, errorName, message, count, states, lastSeen }): Cause => ({
+        fingerprint: first.fingerprint,
+        errorType: first.errorType,
+        tier: first.tier,
+        step: first.step,
+        errorName,
+        message,
+        count,
+        states,
+        firstSeen: iso(first.failedAt),
+        lastSeen: iso(lastSeen),
+        firstVersion: first.functionVersion,
+        firstId: first.id,
+      }),
+    );
+    return causes.sort((a, b) => b.count - a.count || a.fingerprint.localeCompare(b.fingerprint));
+  }
+}
+
 export async function topCauses(
   archive: Archive,
   selection: Selection,
   options: CauseOptions,
 ): Promise<Cause[]> {
-  const errorOf = (envelope: Envelope): { name: string; message: string } => ({
-    name: envelope.error_name,
-    message: options.messageOf?.(envelope) ?? envelope.error_message,
-  });
-  const byFingerprint = new Map<string, Tally>();
+  const tally = new CauseTally();
   for await (const records of selectSummaries(archive, selection, options)) {
-    for (const record of records) {
-      const { fingerprint, failedAt } = record.summary;
-      const tally = byFingerprint.get(fingerprint) ?? {
-        count: 0,
-        states: {},
-        first: record,
-        usual: new UsualMessage(),
-        lastSeen: failedAt,
-      };
-      if (tally.count++ === 0) byFingerprint.set(fingerprint, tally);
-      tally.states[record.state] = (tally.states[record.state] ?? 0) + 1;
-      if (failedAt < tally.first.summary.failedAt) tally.first = record;
-      tally.usual.add(record);
-      tally.lastSeen = Math.max(tally.lastSeen, failedAt);
-    }
+    for (const record of records) tally.add(record);
   }
-  const tallies = [...byFingerprint.values()];
-  const errors = await readEnvelopes(
-    archive,
-    tallies.map(({ usual }) => usual.place()),
-    errorOf,
-    options,
-  );
-  const causes = tallies.map(
-    ({ first: { summary }, count, states, lastSeen }, index): Cause => ({
-      fingerprint: summary.fingerprint,
-      errorType: summary.errorType,
-      tier: summary.tier,
-      step: summary.step,
-      errorName: errors[index]?.name ?? '',
-      message: errors[index]?.message ?? '',
-      count,
-      states,
-      firstSeen: iso(summary.failedAt),
-      lastSeen: iso(lastSeen),
-      firstVersion: summary.functionVersion,
-      firstId: summary.id,
-    }),
-  );
-  return causes.sort((a, b) => b.count - a.count || a.fingerprint.localeCompare(b.fingerprint));
+  await tally.readMessages(archive, options);
+  return tally.causes();
 }

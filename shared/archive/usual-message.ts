@@ -1,4 +1,5 @@
-import type { RecordPlace, SummarizedRecord } from './scan.js';
+import type { RecordPlace } from './scan.js';
+import type { Summary } from './summary.js';
 
 /** Where messages hold an id, each is different, and any will do. */
 const MESSAGES_COUNTED = 16;
@@ -7,7 +8,7 @@ const MESSAGES_COUNTED = 16;
 export class UsualMessage {
   readonly #byHash = new Map<number, RecordPlace & { count: number }>();
 
-  add({ summary: { messageHash }, object, line }: SummarizedRecord): void {
+  add({ messageHash }: Summary, { object, line }: RecordPlace): void {
     const known = this.#byHash.get(messageHash);
     if (known) known.count++;
     else if (this.#byHash.size < MESSAGES_COUNTED) this.#byHash.set(messageHash, { object, line, count: 1 });
