@@ -1,10 +1,11 @@
 /** Every alarm: what it watches, what it means, and the first thing to run. Each has a section in docs/runbook.md. */
 import type { Duration } from 'aws-cdk-lib';
 import type { IMetric } from 'aws-cdk-lib/aws-cloudwatch';
-import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
+import type { IFunction } from 'aws-cdk-lib/aws-lambda';
 import { METRICS } from '../../shared/metrics.js';
+import { ALARM_PERIOD_MS, METRIC_DELAY_MS } from '../../shared/ops/limits.js';
 import type { PauseCause } from '../../shared/pipeline/breaker/pause.js';
-import type { MonitoredPipeline } from './props.js';
+import type { MonitoredPipeline, MonitoredPlatform } from './props.js';
 import * as signals from './signals.js';
 import { seconds, type Thresholds } from './thresholds.js';
 
@@ -15,17 +16,18 @@ export interface AlarmSpec {
   metric: IMetric;
   /** It fires above this. */
   threshold: number;
-  /** How many periods in a row. Default: 1. */
+  /** It fires when `periods` of the last `window` periods are above. Default: 1, of as many. */
   periods?: number;
+  window?: number;
   meaning: string;
   /** Without `dlq` and `--pipeline`. */
   command: string;
   /** The functions whose logs hold the cause. */
-  logsOf?: readonly LambdaFunction[];
+  logsOf?: readonly IFunction[];
 }
 
-const TOP = 'top --from 1h';
-const DOCTOR = 'doctor';
+export const TOP = 'top --from 1h';
+export const DOCTOR = 'doctor';
 
 const inWords = (duration: Duration): string => duration.toHumanString();
 const moreThan = (count: number, what: string): string =>
@@ -71,7 +73,47 @@ function deadLetterAlarms(pipeline: MonitoredPipeline, limits: Thresholds): Alar
   ];
 }
 
-function machineryAlarms(pipeline: MonitoredPipeline, limits: Thresholds): AlarmSpec[] {
+/** Lambda files an invocation's error under the time at which it began, so a timeout lands in a past period. */
+function periodsUntilCounted(timeout: Duration): number {
+  return Math.ceil((timeout.toMilliseconds() + METRIC_DELAY_MS) / ALARM_PERIOD_MS);
+}
+
+function throttleAlarm(functions: readonly IFunction[], threshold: number): AlarmSpec {
+  return {
+    id: 'function-throttled',
+    severity: 'warning',
+    metric: signals.throttles(functions),
+    threshold,
+    meaning: `${moreThan(threshold, 'invocations')} were throttled: the function's reserved concurrency, or the account's, is used up. Their records wait.`,
+    command: DOCTOR,
+  };
+}
+
+function helperAlarm(owner: MonitoredPlatform, threshold: number): AlarmSpec {
+  return {
+    id: 'helper-errors',
+    logsOf: owner.helpers,
+    severity: 'warning',
+    metric: signals.helperErrors(owner),
+    threshold,
+    meaning:
+      'A helper function fails, such as the last resort, the watch or the diagnosis. Other alarms may be missing or late until it works.',
+    command: DOCTOR,
+  };
+}
+
+function replayAlarm(owner: MonitoredPlatform, threshold: number): AlarmSpec {
+  return {
+    id: 'replay-failed',
+    severity: 'warning',
+    metric: signals.failedReplays(owner),
+    threshold,
+    meaning: `${moreThan(threshold, 'replays')} failed or timed out. What was not sent is still open in the archive.`,
+    command: 'replay status',
+  };
+}
+
+function processingAlarms(pipeline: MonitoredPipeline, limits: Thresholds): AlarmSpec[] {
   return [
     {
       id: 'last-resort',
@@ -114,34 +156,20 @@ function machineryAlarms(pipeline: MonitoredPipeline, limits: Thresholds): Alarm
       severity: 'critical',
       metric: signals.handlerErrors(pipeline),
       threshold: limits.functionErrors,
+      window: periodsUntilCounted(pipeline.timeout as Duration),
       meaning: `${moreThan(limits.functionErrors, 'invocations')} of the handler failed as a whole: a crash, a timeout, a start-up error, or a record that could be stored nowhere. Lambda delivers those records again.`,
       command: DOCTOR,
     },
-    {
-      id: 'helper-errors',
-      logsOf: pipeline.helpers,
-      severity: 'warning',
-      metric: signals.helperErrors(pipeline),
-      threshold: limits.functionErrors,
-      meaning:
-        'The last-resort, watch or diagnosis function fails. Other alarms may be missing or late until it works.',
-      command: DOCTOR,
-    },
-    {
-      id: 'replay-failed',
-      severity: 'warning',
-      metric: signals.failedReplays(pipeline),
-      threshold: limits.failedReplays,
-      meaning: `${moreThan(limits.failedReplays, 'replays')} failed or timed out. What was not sent is still open in the archive.`,
-      command: 'replay status',
-    },
+    throttleAlarm([pipeline.consumer, pipeline.retry, ...pipeline.helpers], limits.throttles),
+    ...(pipeline.helpers.length > 0 ? [helperAlarm(pipeline, limits.functionErrors)] : []),
+    replayAlarm(pipeline, limits.failedReplays),
   ];
 }
 
 /** One alarm a cause, so that the notice says why without any function having to run. */
 const PAUSES: Record<PauseCause, string> = {
   outage:
-    'passing faults hit many keys and nothing succeeds, so a dependency is down. It probes, and resumes by itself',
+    'transient errors hit many keys and nothing succeeds, so a dependency is down. It probes, and resumes by itself',
   'unknown-error':
     'one unexpected error hits many keys, as after a bad deploy or a rotated password. It probes, and resumes by itself',
   backlog: 'too many retries are waiting. It resumes by itself as they drain',
@@ -185,5 +213,11 @@ function standstillAlarms({ name, consumer }: MonitoredPipeline, limits: Thresho
 }
 
 export function alarmList(pipeline: MonitoredPipeline, limits: Thresholds): AlarmSpec[] {
-  return [deadLetterAlarms, machineryAlarms, standstillAlarms].flatMap((list) => list(pipeline, limits));
+  return [deadLetterAlarms, processingAlarms, standstillAlarms].flatMap((list) => list(pipeline, limits));
+}
+
+/** For what the pipelines of a platform share. No one pipeline is known to be behind them. */
+export function platformAlarmList(platform: MonitoredPlatform): AlarmSpec[] {
+  const specs = [helperAlarm(platform, 0), throttleAlarm(platform.helpers, 0), replayAlarm(platform, 0)];
+  return specs.map((spec) => ({ ...spec, command: 'status' }));
 }

@@ -5,8 +5,8 @@ import { type ITopic, Topic } from 'aws-cdk-lib/aws-sns';
 import { EmailSubscription } from 'aws-cdk-lib/aws-sns-subscriptions';
 import type { Construct } from 'constructs';
 import { invalidOption } from '../../shared/dlq-error.js';
-import { alarmArnPattern } from './alarms.js';
-import type { MonitoredPipeline, MonitoringOptions } from './props.js';
+import { alarmArn } from './alarms.js';
+import type { NotificationOptions } from './props.js';
 
 const PUBLISH_KEY_ACTIONS = ['kms:Decrypt', 'kms:GenerateDataKey'];
 const CLOUDWATCH = 'cloudwatch.amazonaws.com';
@@ -16,12 +16,20 @@ export interface AlarmTopic {
   grantPublish(grantee: IGrantable): void;
 }
 
+interface TopicOwner {
+  kind: 'pipeline' | 'platform';
+  name: string;
+  /** Of the alarms that may publish. */
+  prefix: string;
+  encryptionKey?: IKey;
+}
+
 /** CloudWatch cannot publish under SNS's own key, whose policy cannot be changed, so the topic needs a real one. */
-function topicKey(scope: Construct, { name, encryptionKey }: MonitoredPipeline): IKey {
+function topicKey(scope: Construct, { kind, name, encryptionKey }: TopicOwner): IKey {
   const key =
     encryptionKey ??
     new Key(scope, 'TopicKey', {
-      description: `Encrypts the alarms of the pipeline ${name}`,
+      description: `Encrypts the alarms of the ${kind} ${name}`,
       enableKeyRotation: true,
       removalPolicy: RemovalPolicy.DESTROY,
     });
@@ -42,10 +50,10 @@ function topicKey(scope: Construct, { name, encryptionKey }: MonitoredPipeline):
   return key;
 }
 
-function newTopic(scope: Construct, pipeline: MonitoredPipeline): AlarmTopic {
-  const masterKey = topicKey(scope, pipeline);
+function newTopic(scope: Construct, owner: TopicOwner): AlarmTopic {
+  const masterKey = topicKey(scope, owner);
   const topic = new Topic(scope, 'Topic', {
-    displayName: `dlq ${pipeline.name}`,
+    displayName: `dlq ${owner.name}`,
     masterKey,
     enforceSSL: true,
   });
@@ -58,7 +66,7 @@ function newTopic(scope: Construct, pipeline: MonitoredPipeline): AlarmTopic {
       resources: [topic.topicArn],
       conditions: {
         StringEquals: { 'aws:SourceAccount': Stack.of(scope).account },
-        ArnLike: { 'aws:SourceArn': alarmArnPattern(scope, pipeline.name) },
+        ArnLike: { 'aws:SourceArn': alarmArn(scope, `${owner.prefix}*`) },
       },
     }),
   );
@@ -72,17 +80,13 @@ function newTopic(scope: Construct, pipeline: MonitoredPipeline): AlarmTopic {
 }
 
 /** The user's topic keeps its policy: adding a statement to a topic that has none would drop the default. */
-export function alarmTopic(
-  scope: Construct,
-  pipeline: MonitoredPipeline,
-  options: MonitoringOptions,
-): AlarmTopic {
+export function alarmTopic(scope: Construct, owner: TopicOwner, options: NotificationOptions): AlarmTopic {
   const { alarmTopic: given, alarmEmails = [] } = options;
   if (!Array.isArray(alarmEmails)) throw invalidOption('alarmEmails', 'must be a list of addresses');
   if (given?.fifo) throw invalidOption('alarmTopic', 'is a FIFO topic, to which alarms cannot publish');
   const result: AlarmTopic = given
     ? { topic: given, grantPublish: (grantee) => void given.grantPublish(grantee) }
-    : newTopic(scope, pipeline);
+    : newTopic(scope, owner);
   for (const address of new Set<string>(alarmEmails)) {
     if (!Token.isUnresolved(address) && !/^[^\s@,;]+@[^\s@,;]+$/.test(address)) {
       throw invalidOption('alarmEmails', `has "${address}", which is not one e-mail address`);

@@ -1,7 +1,8 @@
-import { Stack } from 'aws-cdk-lib';
+import { Lazy, Stack } from 'aws-cdk-lib';
 import { CfnNamedQuery, CfnWorkGroup } from 'aws-cdk-lib/aws-athena';
 import { CfnDatabase, CfnTable } from 'aws-cdk-lib/aws-glue';
 import { Grant, type IGrantable } from 'aws-cdk-lib/aws-iam';
+import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import { Construct } from 'constructs';
 import { sha256 } from '../../shared/builtins.js';
 import { AREAS } from '../../shared/envelope/archive-layout.js';
@@ -13,7 +14,6 @@ import {
   TABLE_NAME,
 } from '../../shared/envelope/columns.js';
 import { ERROR_TYPES } from '../../shared/failure/error-types.js';
-import type { MonitoredPipeline } from './props.js';
 import { SAVED_QUERIES } from './saved-queries.js';
 
 /** An import keeps the time at which another tool failed, which may be long before this pipeline was made. */
@@ -49,8 +49,23 @@ function databaseName(pipeline: string): string {
   return `dlq_${pipeline.toLowerCase().replaceAll('-', '_')}_${hash}`;
 }
 
-function tableInput(root: string): CfnTable.TableInputProperty {
-  const folders = PARTITION_COLUMNS.map(({ name }) => `${name === 'area' ? '' : `${name}=`}\${${name}}/`);
+interface ArchiveOwner {
+  name: string;
+  bucket: IBucket;
+  /** A platform's pipelines. The list may grow until synth. */
+  pipelines?: readonly string[];
+}
+
+/** These partitions' folders are the bare value, and the others' are `name=value`. */
+const BARE_FOLDERS = ['pipeline', 'area'];
+
+function tableInput({ name, bucket, pipelines }: ArchiveOwner): CfnTable.TableInputProperty {
+  const root = pipelines ? `${bucket.s3UrlForObject()}/` : bucket.s3UrlForObject(`${name}/`);
+  const byPipeline = DATA_COLUMNS.filter((column) => pipelines && column.name === 'pipeline');
+  const partitions = [...byPipeline, ...PARTITION_COLUMNS];
+  const folders = partitions.map(
+    ({ name }) => `${BARE_FOLDERS.includes(name) ? '' : `${name}=`}\${${name}}/`,
+  );
   const twoDigits = (column: string, last: number): Record<string, string> => ({
     [`projection.${column}.type`]: 'integer',
     [`projection.${column}.range`]: `1,${last}`,
@@ -60,11 +75,16 @@ function tableInput(root: string): CfnTable.TableInputProperty {
     name: TABLE_NAME,
     description: 'Dead letters and quarantined records, one row for each failure that was written',
     tableType: 'EXTERNAL_TABLE',
-    partitionKeys: PARTITION_COLUMNS.map(glueColumn),
+    partitionKeys: partitions.map(glueColumn),
     parameters: {
       EXTERNAL: 'TRUE',
       classification: 'json',
       'projection.enabled': 'true',
+      ...(pipelines && {
+        'projection.pipeline.type': 'enum',
+        // Athena refuses an empty list.
+        'projection.pipeline.values': Lazy.string({ produce: () => pipelines.join(',') || 'none' }),
+      }),
       'projection.area.type': 'enum',
       'projection.area.values': AREAS.join(','),
       'projection.error_type.type': 'enum',
@@ -80,7 +100,7 @@ function tableInput(root: string): CfnTable.TableInputProperty {
     },
     storageDescriptor: {
       location: root,
-      columns: DATA_COLUMNS.map(glueColumn),
+      columns: DATA_COLUMNS.filter((column) => !byPipeline.includes(column)).map(glueColumn),
       inputFormat: 'org.apache.hadoop.mapred.TextInputFormat',
       outputFormat: 'org.apache.hadoop.hive.ql.io.HiveIgnoreKeyTextOutputFormat',
       serdeInfo: { serializationLibrary: 'org.openx.data.jsonserde.JsonSerDe' },
@@ -94,8 +114,11 @@ export class ArchiveQueries extends Construct {
   readonly #workGroup: string;
   readonly #bucketArn: string;
 
-  constructor(scope: Construct, id: string, { name, bucket }: MonitoredPipeline) {
+  constructor(scope: Construct, id: string, owner: ArchiveOwner) {
     super(scope, id);
+    const { bucket, pipelines } = owner;
+    const name = pipelines ? `platform-${owner.name}` : owner.name;
+    const subject = `the ${pipelines ? 'platform' : 'pipeline'} ${owner.name}`;
     const catalogId = Stack.of(this).account;
     this.#database = databaseName(name);
     this.#workGroup = `dlq-${name}`;
@@ -103,16 +126,16 @@ export class ArchiveQueries extends Construct {
 
     const database = new CfnDatabase(this, 'Database', {
       catalogId,
-      databaseInput: { name: this.#database, description: `The archive of the pipeline ${name}` },
+      databaseInput: { name: this.#database, description: `The archive of ${subject}` },
     });
     new CfnTable(this, 'Table', {
       catalogId,
       databaseName: database.ref,
-      tableInput: tableInput(bucket.s3UrlForObject(`${name}/`)),
+      tableInput: tableInput(owner),
     });
     const workGroup = new CfnWorkGroup(this, 'WorkGroup', {
       name: this.#workGroup,
-      description: `Queries over the archive of the pipeline ${name}`,
+      description: `Queries over the archive of ${subject}`,
       recursiveDeleteOption: true,
       workGroupConfiguration: {
         // Results hold payloads. Athena deletes its own after a day; in a bucket they would outlive the originals.

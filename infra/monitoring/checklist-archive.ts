@@ -1,7 +1,8 @@
 /** The checklist's questions about the archive: does it stay, long enough, and readable? */
 import { CfnDeletionPolicy, type Duration } from 'aws-cdk-lib';
 import type { CfnBucket } from 'aws-cdk-lib/aws-s3';
-import { type LifecycleRule, lifecycleProblems } from '../../shared/ops/lifecycle.js';
+import { lifecycleProblems } from '../../shared/ops/lifecycle.js';
+import type { LifecycleRule } from '../../shared/ports.js';
 import { type Finding, resourceOf, settingOf } from './checklist-finding.js';
 import type { MonitoredPipeline } from './props.js';
 

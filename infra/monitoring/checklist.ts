@@ -23,7 +23,8 @@ const LAMBDA_DEFAULT_TIMEOUT_SECONDS = 3;
 export interface Checked {
   pipeline: MonitoredPipeline;
   alarms: Readonly<Record<string, Alarm>>;
-  alarmTopic: ITopic;
+  /** Undefined where it is the platform's, which checks it once for all. */
+  alarmTopic: ITopic | undefined;
   pauseAge: Duration;
   sourceRetention: Duration;
 }
@@ -69,7 +70,7 @@ function* replayPath({ pipeline }: Checked): Iterable<Finding> {
     yield {
       item: 'replay-path',
       problem:
-        'Nothing reads the retry queue, so retries, owed writes and replays wait there until they expire.',
+        'Nothing reads the retry queue, so retries, deferred writes and replays wait there until they expire.',
       fix: "Enable the retry function's mapping, and leave the function some concurrency. To stop the pipeline, use dlq pause.",
     };
   }
@@ -96,20 +97,25 @@ function hasListener(topic: ITopic): boolean {
 }
 
 function* alarming({ alarms, alarmTopic }: Checked): Iterable<Finding> {
-  if (!notifies(alarms['rate-warning']) && !notifies(alarms['rate-critical'])) {
+  const merged = alarms['dead-letters'];
+  if (!notifies(alarms['rate-warning'] ?? merged) && !notifies(alarms['rate-critical'])) {
     yield {
       item: 'rate-alarm',
       problem: 'No alarm on the dead-letter rate notifies anyone, so every record could fail unnoticed.',
       fix: 'Keep rate-warning or rate-critical and its actions. If it is noisy, raise alarmThresholds.warningPercent.',
     };
   }
-  if (!notifies(alarms.quarantine)) {
+  if (!notifies(alarms.quarantine ?? merged)) {
     yield {
       item: 'quarantine',
       problem: 'The quarantine alarm notifies nobody, so what fails again after a replay is forgotten.',
       fix: 'Keep the alarm and its actions. If it is noisy, raise alarmThresholds.quarantined.',
     };
   }
+  if (alarmTopic) yield* subscriber(alarmTopic);
+}
+
+function* subscriber(alarmTopic: ITopic): Iterable<Finding> {
   if (resourceOf(alarmTopic) && !hasListener(alarmTopic)) {
     yield {
       item: 'subscriber',
@@ -120,8 +126,11 @@ function* alarming({ alarms, alarmTopic }: Checked): Iterable<Finding> {
 }
 
 function* timeouts({ pipeline }: Checked): Iterable<Finding> {
-  const timeoutOf = (fn: IConstruct): number =>
-    settingOf(resourceOf<CfnFunction>(fn), 'timeout') ?? LAMBDA_DEFAULT_TIMEOUT_SECONDS;
+  const timeoutOf = (fn: IConstruct): number => {
+    const resource = resourceOf<CfnFunction>(fn);
+    if (!resource) return seconds(pipeline.timeout as Duration);
+    return settingOf(resource, 'timeout') ?? LAMBDA_DEFAULT_TIMEOUT_SECONDS;
+  };
   const timeout = timeoutOf(pipeline.retry);
   const visibility =
     settingOf(resourceOf<CfnQueue>(pipeline.retryQueue), 'visibilityTimeout') ??
@@ -145,18 +154,25 @@ function* timeouts({ pipeline }: Checked): Iterable<Finding> {
 }
 
 /** Findings are warnings, which `cdk synth --strict` turns into errors. What AWS would refuse is an error anyway. */
-export function addChecklist(scope: Construct, checked: Checked): void {
+function reportAtSynth(scope: Construct, subject: string, find: () => Iterable<Finding>): void {
   const visit = (node: IConstruct): void => {
     if (node !== scope) return;
-    const findings = [
-      ...archiveFindings(checked.pipeline, checked.sourceRetention),
-      ...[retention, replayPath, alarming, timeouts].flatMap((check) => [...check(checked)]),
-    ];
-    for (const { item, problem, fix, stopsDeploy } of findings) {
-      const message = `Pipeline ${checked.pipeline.name}: ${problem} ${fix}`;
+    for (const { item, problem, fix, stopsDeploy } of find()) {
+      const message = `${subject}: ${problem} ${fix}`;
       if (stopsDeploy) Annotations.of(scope).addError(message);
       else Annotations.of(scope).addWarningV2(`kafka-lambda-dlq:${item}`, message);
     }
   };
   Aspects.of(scope).add({ visit }, { priority: AspectPriority.READONLY });
+}
+
+export function addChecklist(scope: Construct, checked: Checked): void {
+  reportAtSynth(scope, `Pipeline ${checked.pipeline.name}`, () => [
+    ...archiveFindings(checked.pipeline, checked.sourceRetention),
+    ...[retention, replayPath, alarming, timeouts].flatMap((check) => [...check(checked)]),
+  ]);
+}
+
+export function addPlatformChecklist(scope: Construct, name: string, alarmTopic: ITopic): void {
+  reportAtSynth(scope, `Platform ${name}`, () => subscriber(alarmTopic));
 }

@@ -7,6 +7,7 @@ import {
   GraphWidget,
   type GraphWidgetProps,
   type IMetric,
+  type IWidget,
   type MetricOptions,
 } from 'aws-cdk-lib/aws-cloudwatch';
 import type { Construct } from 'constructs';
@@ -16,10 +17,10 @@ import type { MonitoredPipeline } from './props.js';
 import * as signals from './signals.js';
 import { seconds, type Thresholds } from './thresholds.js';
 
-const FULL_WIDTH = 24;
+export const FULL_WIDTH = 24;
 const { period, PEAK } = signals;
 
-function graph(
+export function graph(
   title: string,
   left: IMetric[],
   lines: Record<string, number> = {},
@@ -71,13 +72,13 @@ function graphs(pipeline: MonitoredPipeline, limits: Thresholds): GraphWidget[] 
     graph('Retry queue and last resort', [
       retryQueue.metricApproximateNumberOfMessagesDelayed({ period, label: 'Waiting' }),
       retryQueue.metricApproximateNumberOfMessagesVisible({ period, label: 'Due' }),
-      own(METRICS.owed, 'Writes owed'),
+      own(METRICS.owed, 'Writes deferred'),
       signals.lastResortMessages(pipeline),
     ]),
     graph(
       'Overdue work, seconds',
-      [signals.retryOverdue(pipeline), own(METRICS.owedAge, 'Oldest owed write', PEAK)],
-      { 'Retry alarm': seconds(limits.retryAge), 'Owed alarm': seconds(limits.owedAge) },
+      [signals.retryOverdue(pipeline), own(METRICS.owedAge, 'Oldest deferred write', PEAK)],
+      { 'Retry alarm': seconds(limits.retryAge), 'Deferred write alarm': seconds(limits.owedAge) },
     ),
     graph(
       'Standstill',
@@ -87,9 +88,8 @@ function graphs(pipeline: MonitoredPipeline, limits: Thresholds): GraphWidget[] 
     ),
     graph('Function errors', [
       signals.handlerErrors(pipeline),
-      signals.helperErrors(pipeline),
-      consumer.metricThrottles({ period, label: 'Consumer throttled' }),
-      retry.metricThrottles({ period, label: 'Retry throttled' }),
+      ...(pipeline.helpers.length > 0 ? [signals.helperErrors(pipeline)] : []),
+      signals.throttles([consumer, retry]),
     ]),
     graph('Longest invocation, ms', [
       consumer.metricDuration({ ...PEAK, label: 'Consumer' }),
@@ -122,10 +122,14 @@ export function addDashboard(
     height: 5,
     sortBy: AlarmStatusWidgetSortBy.STATE_UPDATED_TIMESTAMP,
   });
+  return newDashboard(scope, pipeline.name, [[status], graphs(pipeline, limits)]);
+}
+
+export function newDashboard(scope: Construct, name: string, widgets: IWidget[][]): Dashboard {
   return new Dashboard(scope, 'Dashboard', {
     // Dashboards are global, and one pipeline may be deployed to several regions.
-    dashboardName: `dlq-${pipeline.name}-${Stack.of(scope).region}`,
+    dashboardName: `dlq-${name}-${Stack.of(scope).region}`,
     defaultInterval: Duration.hours(6),
-    widgets: [[status], graphs(pipeline, limits)],
+    widgets,
   });
 }

@@ -2,67 +2,100 @@
 import { Duration, Stack } from 'aws-cdk-lib';
 import { Rule, Schedule } from 'aws-cdk-lib/aws-events';
 import { LambdaFunction } from 'aws-cdk-lib/aws-events-targets';
-import { PolicyStatement, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
+import { ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import type { IEventSourceMapping, Function as PipelineFunction } from 'aws-cdk-lib/aws-lambda';
 import type { Construct } from 'constructs';
 import { AREAS } from '../../shared/envelope/archive-layout.js';
 import { LEDGER_PREFIX } from '../../shared/ledger/entries.js';
-import {
-  ALARM_TOPIC_VARIABLE,
-  MAPPINGS_VARIABLE,
-  type WatchedMappings,
-} from '../../shared/ops/alarm-names.js';
+import { ALARM_TOPIC_VARIABLE, ANY_ALARM_PREFIX, alarmPrefix } from '../../shared/ops/alarm-names.js';
 import { DIAGNOSIS_BUDGET_MS, WATCH_INTERVAL_MS } from '../../shared/ops/limits.js';
+import { MAPPINGS_VARIABLE, MAPPINGS_VERSION } from '../../shared/ops/watch.js';
+import { allow } from '../iam/allow.js';
+import type { FunctionSpec } from '../parts.js';
 import type { AlarmTopic } from './alarm-topic.js';
-import { alarmArnPattern } from './alarms.js';
-import type { MonitoredPipeline } from './props.js';
+import { alarmArn } from './alarms.js';
+import type { FunctionOwner, MonitoredPipeline } from './props.js';
 
 /** A disabled mapping invokes nothing, so nothing else would print that the pipeline stands still. */
-export function addWatch(scope: Construct, pipeline: MonitoredPipeline): PipelineFunction {
-  const topics = pipeline.topicMappings.map(({ mapping }) => mapping);
-  const queues = [pipeline.retryMapping, pipeline.lastResortMapping];
-  const ids = (mappings: IEventSourceMapping[]): string[] =>
-    mappings.map((mapping) => mapping.eventSourceMappingId);
-  const watched: WatchedMappings = { topics: ids(topics), queues: ids(queues) };
-  const watch = pipeline.addFunction(scope, 'Watch', {
-    entry: 'watch',
-    description: `Reports whether ${pipeline.name} is paused or stopped`,
-    memorySize: 256,
-    environment: { [MAPPINGS_VARIABLE]: Stack.of(scope).toJsonString(watched) },
-    access: { state: 'read' },
-  });
-  watch.addToRolePolicy(
-    new PolicyStatement({
-      actions: ['lambda:GetEventSourceMapping'],
-      resources: [...topics, ...queues].map((mapping) => mapping.eventSourceMappingArn),
-    }),
-  );
+function addScheduledWatch(
+  scope: Construct,
+  owner: FunctionOwner,
+  spec: Omit<FunctionSpec, 'entry'>,
+): PipelineFunction {
+  const watch = owner.addFunction(scope, 'Watch', { entry: 'watch', memorySize: 256, ...spec });
   new Rule(scope, 'WatchSchedule', {
-    description: `Runs the watch function of ${pipeline.name}`,
+    description: `Runs the watch function of ${owner.name}`,
     schedule: Schedule.rate(Duration.millis(WATCH_INTERVAL_MS)),
     targets: [new LambdaFunction(watch, { retryAttempts: 0 })],
   });
   return watch;
 }
 
-export function addDiagnosis(
+export function addWatch(scope: Construct, pipeline: MonitoredPipeline): PipelineFunction {
+  const ids = (mappings: IEventSourceMapping[]): string[] =>
+    mappings.map((mapping) => mapping.eventSourceMappingId);
+  const watched = {
+    version: MAPPINGS_VERSION,
+    topics: ids(pipeline.topicMappings.map(({ mapping }) => mapping)),
+    queues: ids([pipeline.retryMapping, pipeline.lastResortMapping]),
+  };
+  const watch = addScheduledWatch(scope, pipeline, {
+    description: `Reports whether ${pipeline.name} is paused or stopped`,
+    environment: { [MAPPINGS_VARIABLE]: Stack.of(scope).toJsonString(watched) },
+    access: { state: 'read' },
+  });
+  allow(watch, ['lambda:GetEventSourceMapping'], ['*'], {
+    wildcard: 'Lambda authorizes the read of a deleted mapping against "*", and that is a fault to report.',
+  });
+  return watch;
+}
+
+export function addPlatformWatch(scope: Construct, platform: FunctionOwner): PipelineFunction {
+  const watch = addScheduledWatch(scope, platform, {
+    export: 'platform',
+    description: `Reports which pipelines of ${platform.name} are paused or stopped`,
+    timeout: Duration.millis(WATCH_INTERVAL_MS),
+    access: {},
+  });
+  allow(watch, ['lambda:ListEventSourceMappings'], ['*'], { wildcard: 'The action takes no resource.' });
+  return watch;
+}
+
+function addAlarmAction(
   scope: Construct,
-  pipeline: MonitoredPipeline,
-  target: AlarmTopic,
+  owner: FunctionOwner,
+  prefix: string,
+  spec: Pick<FunctionSpec, 'export' | 'environment' | 'access'>,
 ): PipelineFunction {
-  const diagnosis = pipeline.addFunction(scope, 'Diagnosis', {
+  const diagnosis = owner.addFunction(scope, 'Diagnosis', {
     entry: 'diagnose',
-    description: `Names the causes behind an alarm of ${pipeline.name}`,
+    description: `Names the causes behind an alarm of ${owner.name}`,
     timeout: Duration.millis(3 * DIAGNOSIS_BUDGET_MS),
     memorySize: 1024,
+    ...spec,
+  });
+  diagnosis.addPermission('Alarms', {
+    principal: new ServicePrincipal('lambda.alarms.cloudwatch.amazonaws.com'),
+    sourceAccount: Stack.of(scope).account,
+    sourceArn: alarmArn(scope, `${prefix}*`),
+  });
+  return diagnosis;
+}
+
+export function addDiagnosis(
+  scope: Construct,
+  pipeline: FunctionOwner,
+  target: AlarmTopic,
+): PipelineFunction {
+  const diagnosis = addAlarmAction(scope, pipeline, alarmPrefix(pipeline.name), {
     environment: { [ALARM_TOPIC_VARIABLE]: target.topic.topicArn },
     access: { archive: { read: [...AREAS.map((area) => `${area}/`), LEDGER_PREFIX] } },
   });
   target.grantPublish(diagnosis);
-  diagnosis.addPermission('Alarms', {
-    principal: new ServicePrincipal('lambda.alarms.cloudwatch.amazonaws.com'),
-    sourceAccount: Stack.of(scope).account,
-    sourceArn: alarmArnPattern(scope, pipeline.name),
-  });
   return diagnosis;
+}
+
+/** It reads and publishes under the helper role of the pipeline whose alarm has fired. */
+export function addPlatformDiagnosis(scope: Construct, platform: FunctionOwner): PipelineFunction {
+  return addAlarmAction(scope, platform, ANY_ALARM_PREFIX, { export: 'platform', access: {} });
 }

@@ -1,18 +1,32 @@
+import { Stack } from 'aws-cdk-lib';
 import type { Alarm, Dashboard, Metric, MetricOptions } from 'aws-cdk-lib/aws-cloudwatch';
-import { Grant, type IGrantable } from 'aws-cdk-lib/aws-iam';
+import type { IGrantable } from 'aws-cdk-lib/aws-iam';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import { Construct } from 'constructs';
+import { PARAMETER_PATH } from '../../shared/deployment/document.js';
+import { invalidOption } from '../../shared/dlq-error.js';
 import type { MetricName } from '../../shared/metrics.js';
+import { alarmPrefix } from '../../shared/ops/alarm-names.js';
+import { allow } from '../iam/allow.js';
+import { mergedAlarmList } from './alarm-groups.js';
 import { alarmList } from './alarm-list.js';
 import { alarmTopic } from './alarm-topic.js';
-import { addAlarm } from './alarms.js';
+import { addAlarms, alarmArn } from './alarms.js';
 import { ArchiveQueries } from './athena.js';
 import { addChecklist } from './checklist.js';
 import { addDashboard } from './dashboard.js';
 import { addDiagnosis, addWatch } from './functions.js';
+import type { PlatformMonitoring } from './platform-monitoring.js';
 import type { MonitoredPipeline, MonitoringOptions } from './props.js';
 import { pipelineMetric } from './signals.js';
-import { resolveThresholds, seconds, sourceRetentionOf } from './thresholds.js';
+import { resolveThresholds, seconds, sourceRetentionOf, type Thresholds } from './thresholds.js';
+
+interface Alarming {
+  topic: ITopic;
+  alarms: Record<string, Alarm>;
+  /** With the functions that monitoring has added. */
+  pipeline: MonitoredPipeline;
+}
 
 /** A pipeline's alarms and the functions behind them, its dashboard, its Athena table and its checklist. */
 export class Monitoring extends Construct {
@@ -25,36 +39,73 @@ export class Monitoring extends Construct {
   readonly #pipeline: MonitoredPipeline;
   readonly #queries: ArchiveQueries | undefined;
 
-  constructor(scope: Construct, id: string, parts: MonitoredPipeline, options: MonitoringOptions) {
+  constructor(
+    scope: Construct,
+    id: string,
+    parts: MonitoredPipeline,
+    options: MonitoringOptions,
+    platform?: PlatformMonitoring,
+  ) {
     super(scope, id);
     const thresholds = resolveThresholds(options);
-    const target = alarmTopic(this, parts, options);
-    const diagnosis = addDiagnosis(this, parts, target);
-    const pipeline = { ...parts, helpers: [...parts.helpers, addWatch(this, parts), diagnosis] };
-
+    const { topic, alarms, pipeline } = platform
+      ? this.#alarmThrough(platform, parts, thresholds, options)
+      : this.#alarmAlone(parts, thresholds, options);
     this.#pipeline = pipeline;
-    this.alarmTopic = target.topic;
-    this.description = {
-      alarmTopicArn: target.topic.topicArn,
-      pauseAlarmSeconds: seconds(thresholds.pauseAge),
-    };
-    this.alarms = Object.fromEntries(
-      alarmList(pipeline, thresholds).map((spec) => [
-        spec.id,
-        addAlarm(this, pipeline.name, spec, { topic: target.topic, diagnosis }),
-      ]),
-    );
-    if (options.dashboard ?? true) {
-      this.dashboard = addDashboard(this, pipeline, thresholds, Object.values(this.alarms));
+    this.alarmTopic = topic;
+    this.alarms = alarms;
+    this.description = { alarmTopicArn: topic.topicArn, pauseAlarmSeconds: seconds(thresholds.pauseAge) };
+
+    platform?.show(pipeline.name, Object.keys(alarms));
+    if (options.dashboard ?? !platform) {
+      this.dashboard = addDashboard(this, pipeline, thresholds, Object.values(alarms));
     }
-    if (options.athena ?? true) this.#queries = new ArchiveQueries(this, 'Athena', pipeline);
+    if (options.athena ?? platform?.options.athena ?? true) {
+      this.#queries =
+        platform?.includeInQueries(pipeline.name, pipeline.bucket) ??
+        new ArchiveQueries(this, 'Athena', pipeline);
+    }
     addChecklist(this, {
       pipeline,
-      alarms: this.alarms,
-      alarmTopic: this.alarmTopic,
+      alarms,
+      alarmTopic: topic === platform?.alarmTopic ? undefined : topic,
       pauseAge: thresholds.pauseAge,
       sourceRetention: sourceRetentionOf(options),
     });
+  }
+
+  #alarmAlone(parts: MonitoredPipeline, thresholds: Thresholds, options: MonitoringOptions): Alarming {
+    const names = namesOf(parts);
+    const target = alarmTopic(this, { ...parts, ...names, kind: 'pipeline' }, options);
+    const { topic } = target;
+    const diagnosis = addDiagnosis(this, parts, target);
+    const pipeline = { ...parts, helpers: [...parts.helpers, addWatch(this, parts), diagnosis] };
+    const settings = { ...options, ...names, topic, diagnosis };
+    return { topic, pipeline, alarms: addAlarms(this, alarmList(pipeline, thresholds), settings) };
+  }
+
+  #alarmThrough(
+    platform: PlatformMonitoring,
+    pipeline: MonitoredPipeline,
+    thresholds: Thresholds,
+    options: MonitoringOptions,
+  ): Alarming {
+    if (options.alarmEmails && !options.alarmTopic) {
+      throw invalidOption(
+        'alarmEmails',
+        `of ${pipeline.name} would get the alarms of the whole platform. Set it on the KafkaPlatform, or give this pipeline an alarmTopic of its own`,
+      );
+    }
+    const names = namesOf(pipeline);
+    const target = options.alarmTopic
+      ? alarmTopic(this, { ...pipeline, ...names, kind: 'pipeline' }, options)
+      : platform.target;
+    if (pipeline.helperRole) target.grantPublish(pipeline.helperRole);
+    const { topic } = target;
+    const { runbookUrl = platform.options.runbookUrl, notifyOnClear = platform.options.notifyOnClear } =
+      options;
+    const settings = { ...names, runbookUrl, notifyOnClear, topic, diagnosis: platform.diagnosis };
+    return { topic, pipeline, alarms: addAlarms(this, mergedAlarmList(pipeline, thresholds), settings) };
   }
 
   /** One of the pipeline's metrics: its sum over 5 minutes, unless `options` say otherwise. */
@@ -62,18 +113,26 @@ export class Monitoring extends Construct {
     return pipelineMetric(this.#pipeline.name, name, options);
   }
 
-  /** Lets `dlq doctor` look at the alarm topic and the functions, and its user run the Athena queries. */
+  /** Allows what only `dlq doctor` and `dlq status` read, and the Athena queries. */
   grantRead(grantee: IGrantable): void {
-    Grant.addToPrincipal({
-      grantee,
-      actions: ['sns:GetTopicAttributes', 'sns:ListSubscriptionsByTopic'],
-      resourceArns: [this.alarmTopic.topicArn],
+    const { consumer, retry, clusterArn } = this.#pipeline;
+    allow(grantee, ['sns:GetTopicAttributes', 'sns:ListSubscriptionsByTopic'], [this.alarmTopic.topicArn]);
+    allow(grantee, ['lambda:GetFunctionConcurrency'], [consumer.functionArn, retry.functionArn]);
+    allow(grantee, ['cloudwatch:DescribeAlarms'], [alarmArn(this, '*')], {
+      wildcard: 'CloudWatch authorizes a listing by prefix against every alarm.',
     });
-    Grant.addToPrincipal({
-      grantee,
-      actions: ['lambda:GetFunctionConcurrency'],
-      resourceArns: [this.#pipeline.consumer.functionArn, this.#pipeline.retry.functionArn],
-    });
+    const pipelines = Stack.of(this).formatArn({ service: 'ssm', resource: `parameter${PARAMETER_PATH}` });
+    allow(grantee, ['ssm:GetParametersByPath'], [pipelines]);
+    if (clusterArn) {
+      allow(grantee, ['kafka:DescribeClusterV2'], [clusterArn]);
+      allow(grantee, ['ec2:DescribeSecurityGroups', 'ec2:DescribeSubnets'], ['*'], {
+        wildcard: 'These actions take no resource.',
+      });
+    }
     this.#queries?.grantQuery(grantee);
   }
+}
+
+function namesOf({ name }: MonitoredPipeline): { prefix: string; commandFlags: string } {
+  return { prefix: alarmPrefix(name), commandFlags: `--pipeline ${name}` };
 }

@@ -1,5 +1,6 @@
 import type {
   Duration,
+  aws_iam as iam,
   aws_kms as kms,
   aws_lambda as lambda,
   aws_s3 as s3,
@@ -24,7 +25,7 @@ export interface AlarmThresholds {
   readonly quarantined?: number;
   /** More messages through the last-resort queue than this. @default 0 */
   readonly lastResort?: number;
-  /** A write to the archive or the DLQ topic has been owed for longer. @default 15 minutes */
+  /** A write to the archive or the DLQ topic has been deferred for longer. @default 15 minutes */
   readonly owedAge?: Duration;
   /** A retry has been due for longer. @default 30 minutes */
   readonly retryAge?: Duration;
@@ -32,46 +33,77 @@ export interface AlarmThresholds {
   readonly lag?: number;
   /** More failed invocations than this. @default 0 */
   readonly functionErrors?: number;
+  /** More throttled invocations than this. @default 0 */
+  readonly throttles?: number;
   /** More failed replays than this. @default 0 */
   readonly failedReplays?: number;
   /** The pipeline has stood still for longer. @default a quarter of `sourceRetention` */
   readonly pauseAge?: Duration;
 }
 
-/** The props of `KafkaPipeline` that concern alarms, the dashboard and Athena. */
-export interface MonitoringOptions {
+/** Who hears of an alarm, and what they are told. A pipeline on a platform takes the platform's by default. */
+export interface NotificationOptions {
   /** Where alarms and their diagnoses go. @default a new, encrypted topic */
   readonly alarmTopic?: sns.ITopic;
   /** Subscribed to the alarm topic. Each address has to confirm. @default none */
   readonly alarmEmails?: readonly string[];
+  /** Your copy of the runbook. Each alarm links to `<runbookUrl>#<alarm>`. @default it names the package's page */
+  readonly runbookUrl?: string;
+  /** Also sends a message when an alarm clears. @default true */
+  readonly notifyOnClear?: boolean;
+}
+
+/** The props of `KafkaPlatform` that concern alarms, the dashboard and Athena. */
+export interface PlatformMonitoringOptions extends NotificationOptions {
+  /** One dashboard for all its pipelines. @default true */
+  readonly dashboard?: boolean;
+  /** A Glue database, its table over the archives of all its pipelines, and saved queries. @default true */
+  readonly athena?: boolean;
+}
+
+/** The props of `KafkaPipeline` that concern alarms, the dashboard and Athena. */
+export interface MonitoringOptions extends NotificationOptions {
   readonly alarmThresholds?: AlarmThresholds;
   /**
    * How long the source topics keep a record, at the shortest. `dlq doctor` checks it against the broker.
    * @default 1 day, which errs towards an early alarm
    */
   readonly sourceRetention?: Duration;
-  /** @default true */
+  /** A dashboard of the pipeline's own. @default true, but false on a platform */
   readonly dashboard?: boolean;
   /** A Glue database, its table over the archive, and saved queries. @default true */
   readonly athena?: boolean;
 }
 
-/** What monitoring needs to know of a pipeline. */
-export interface MonitoredPipeline {
-  /** Also the prefix of its keys in `bucket`. */
+/** A pipeline or a platform. */
+export interface FunctionOwner {
   readonly name: string;
-  readonly consumer: lambda.Function;
-  readonly retry: lambda.Function;
-  /** Other functions that run unattended, whose errors should alarm. */
-  readonly helpers: readonly lambda.Function[];
+  addFunction(scope: Construct, id: string, spec: FunctionSpec): lambda.Function;
+}
+
+/** What monitoring needs to know of a platform, and of a pipeline too. */
+export interface MonitoredPlatform extends FunctionOwner {
+  /** Functions that run unattended, whose errors should alarm. */
+  readonly helpers: readonly lambda.IFunction[];
+  readonly bucket: s3.IBucket;
+  readonly replayMachine: sfn.IStateMachine;
+  readonly encryptionKey?: kms.IKey;
+}
+
+/** On a platform, `helpers` are only the pipeline's own. */
+export interface MonitoredPipeline extends MonitoredPlatform {
+  /** These two are the same function where the app has its own. */
+  readonly consumer: lambda.IFunction;
+  readonly retry: lambda.IFunction;
+  readonly timeout?: Duration;
+  /** On MSK. */
+  readonly clusterArn?: string;
+  /** On a platform: the role under which its functions act for this pipeline. */
+  readonly helperRole?: iam.IGrantable;
   readonly topicMappings: readonly { topic: string; mapping: lambda.IEventSourceMapping }[];
   readonly retryMapping: lambda.IEventSourceMapping;
   readonly lastResortMapping: lambda.IEventSourceMapping;
   readonly retryQueue: sqs.Queue;
   readonly lastResortQueue: sqs.Queue;
-  readonly bucket: s3.IBucket;
-  readonly replayMachine: sfn.IStateMachine;
-  readonly encryptionKey?: kms.IKey;
   readonly dlqTopicRetention: Duration;
-  addFunction(scope: Construct, id: string, spec: FunctionSpec): lambda.Function;
 }

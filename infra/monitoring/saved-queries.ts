@@ -26,11 +26,12 @@ function causes(area: string, period: string): string {
   count(DISTINCT id) AS records,
   min(failed_at) AS first_failed_at,
   max(failed_at) AS last_failed_at,
-  max_by(error_message, failed_at) AS last_message
+  max_by(error_message, failed_at) AS last_message,
+  pipeline
 FROM ${TABLE_NAME}
 WHERE area = '${area}'
   AND ${period}
-GROUP BY 1, 2, 3, 4
+GROUP BY 1, 2, 3, 4, pipeline
 ORDER BY records DESC
 LIMIT 50`;
 }
@@ -51,7 +52,8 @@ export const SAVED_QUERIES: readonly SavedQuery[] = [
   source.topic, source."partition", source."offset",
   from_utf8(from_base64(source."key")) AS key_text,
   from_utf8(from_base64(source."value")) AS value_text,
-  to_hex(from_base64(source."value")) AS value_hex
+  to_hex(from_base64(source."value")) AS value_hex,
+  pipeline
 FROM ${TABLE_NAME}
 WHERE starts_with(id, ?)
   AND ${thisAndLast('month')}
@@ -63,11 +65,12 @@ LIMIT 50`,
     name: 'Dead letters by hour',
     description:
       'When each error type began and ended in the last 24 hours, and under which function version.',
-    sql: `SELECT substr(failed_at, 1, 13) AS hour_utc, error_type, function_version, count(DISTINCT id) AS records
+    sql: `SELECT substr(failed_at, 1, 13) AS hour_utc, error_type, function_version, count(DISTINCT id) AS records,
+  pipeline
 FROM ${TABLE_NAME}
 WHERE area = 'dead-letters'
   AND ${LAST_24_HOURS}
-GROUP BY 1, 2, 3
+GROUP BY 1, 2, 3, pipeline
 ORDER BY 1, 2, 3`,
   },
   {

@@ -1,10 +1,11 @@
 /** The time series that alarms and the dashboard share. */
 import { Duration } from 'aws-cdk-lib';
 import { type IMetric, MathExpression, Metric, type MetricOptions } from 'aws-cdk-lib/aws-cloudwatch';
+import type { IFunction } from 'aws-cdk-lib/aws-lambda';
 import { SQS_MAX_DELAY_SECONDS } from '../../shared/limits.js';
 import { METRIC_NAMESPACE, METRICS, type MetricName } from '../../shared/metrics.js';
 import { ALARM_PERIOD_MS } from '../../shared/ops/limits.js';
-import type { MonitoredPipeline } from './props.js';
+import type { MonitoredPipeline, MonitoredPlatform } from './props.js';
 
 export const period: Duration = Duration.millis(ALARM_PERIOD_MS);
 export const PEAK = { period, statistic: 'Maximum' } as const;
@@ -24,7 +25,11 @@ export function pipelineMetric(
   });
 }
 
-function math(label: string, expression: string, usingMetrics: Record<string, IMetric>): MathExpression {
+export function math(
+  label: string,
+  expression: string,
+  usingMetrics: Record<string, IMetric>,
+): MathExpression {
   return new MathExpression({ label, expression, usingMetrics, period });
 }
 
@@ -71,19 +76,40 @@ export function consumerLag({ consumer }: MonitoredPipeline): Metric {
 
 /** The consumer fails on purpose while it is paused, and a pause has alarms of its own. */
 export function handlerErrors({ name, consumer, retry }: MonitoredPipeline): MathExpression {
-  return math('Failed invocations', 'IF(FILL(paused, 0) > 0, 0, FILL(consumer, 0)) + FILL(retry, 0)', {
+  const ofConsumer = 'IF(FILL(paused, 0) > 0, 0, FILL(consumer, 0))';
+  return math('Failed invocations', retry === consumer ? ofConsumer : `${ofConsumer} + FILL(retry, 0)`, {
     paused: pipelineMetric(name, METRICS.paused, PEAK),
     consumer: consumer.metricErrors({ period }),
-    retry: retry.metricErrors({ period }),
+    ...(retry !== consumer && { retry: retry.metricErrors({ period }) }),
   });
 }
 
-export function helperErrors({ helpers }: MonitoredPipeline): MathExpression {
-  const errors = helpers.map((helper, index) => [`helper${index}`, helper.metricErrors({ period })]);
-  return total('Failed invocations of helpers', Object.fromEntries(errors));
+function totalOf(label: string, metric: string, functions: readonly IFunction[], id: string): MathExpression {
+  const terms = [...new Set(functions)].map((fn, index) => [
+    `${id}${index}`,
+    fn.metric(metric, { period, statistic: 'Sum' }),
+  ]);
+  return total(label, Object.fromEntries(terms));
 }
 
-export function failedReplays({ replayMachine }: MonitoredPipeline): MathExpression {
+export function helperErrors({ helpers }: MonitoredPlatform): MathExpression {
+  return totalOf('Failed invocations of helpers', 'Errors', helpers, 'helper');
+}
+
+/** Lambda does not count a throttled invocation as an error. */
+export function throttles(functions: readonly IFunction[]): MathExpression {
+  return totalOf('Throttled invocations', 'Throttles', functions, 'throttled');
+}
+
+/** Any pause but one by hand, in two metrics rather than one for each cause. */
+export function pausedByItself({ name }: MonitoredPipeline): MathExpression {
+  return math('Paused by itself', 'FILL(paused, 0) - FILL(manual, 0)', {
+    paused: pipelineMetric(name, METRICS.paused, PEAK),
+    manual: pipelineMetric(name, METRICS.paused, { ...PEAK, dimensionsMap: { cause: 'manual' } }),
+  });
+}
+
+export function failedReplays({ replayMachine }: MonitoredPlatform): MathExpression {
   return total('Failed replays', {
     failed: replayMachine.metricFailed({ period }),
     timedOut: replayMachine.metricTimedOut({ period }),

@@ -34,6 +34,7 @@ export function resolveThresholds(options: MonitoringOptions): Thresholds {
     retryAge: Duration.minutes(30),
     lag: 10_000,
     functionErrors: 0,
+    throttles: 0,
     failedReplays: 0,
     pauseAge: Duration.seconds(Math.floor(seconds(sourceRetentionOf(options)) / 4)),
   };

@@ -1,4 +1,4 @@
-/** Gathers what `dlq doctor` judges. It runs in the brokers' network, joins no group and writes nothing. */
+/** Gathers what `dlq doctor` checks. It runs in the brokers' network, joins no group and writes nothing. */
 import { once } from 'node:events';
 import type { KafkaConnection } from '../deployment/settings.js';
 import { DlqError, isDlqError, messageOf } from '../dlq-error.js';
@@ -20,14 +20,14 @@ function answer<T>(value: Promise<T>): Promise<Answer<T>> {
   );
 }
 
-/** The few that are judged, of the dozens that a topic has. */
-const JUDGED_CONFIGS = ['retention.ms', 'retention.bytes', 'cleanup.policy', 'max.message.bytes'];
+/** The few that are checked, of the dozens that a topic has. */
+const CHECKED_CONFIGS = ['retention.ms', 'retention.bytes', 'cleanup.policy', 'max.message.bytes'];
 
 async function topicFacts(admin: KafkaAdmin, topic: string): Promise<TopicFacts | null> {
   const description = await admin.describeTopic(topic);
   if (!description) return null;
   const configs = Object.entries(await admin.topicConfigs(topic)).filter(([name]) =>
-    JUDGED_CONFIGS.includes(name),
+    CHECKED_CONFIGS.includes(name),
   );
   return { ...description, configs: Object.fromEntries(configs) };
 }
@@ -45,7 +45,10 @@ async function groupFacts(
     const range = ranges?.find((candidate) => candidate.partition === partition);
     return range ? [{ ...range, committed: offset }] : [];
   });
-  return { members: members.map(({ clientId, host }) => ({ clientId, host })), partitions };
+  const unstarted = (ranges ?? [])
+    .filter((range) => !offsets.some(({ partition }) => partition === range.partition))
+    .reduce((sum, { low, high }) => sum + Number(BigInt(high) - BigInt(low)), 0);
+  return { members: members.map(({ clientId, host }) => ({ clientId, host })), partitions, unstarted };
 }
 
 /** Its clients are its own, so that it sees today's secret and not a connection that was made with yesterday's. */
@@ -63,7 +66,8 @@ export async function gatherKafkaFacts(
       Promise.all(question.groups.map((group) => answer(groupFacts(admin, reader, group)))),
     ]);
     // A seed may answer while every broker that it advertises does not, which is one fault and not many.
-    const isCutOff = brokers.some(({ problem }) => problem) && topics.every((topic) => 'error' in topic);
+    const isCutOff =
+      brokers.some(({ problem }) => problem) && [...topics, ...groups].every((one) => 'error' in one);
     return { brokers, cluster: isCutOff ? null : { topics, groups } };
   } finally {
     await Promise.all([admin.close(), reader.close()]);

@@ -2,9 +2,16 @@
 import type { Area } from '../envelope/archive-layout.js';
 import type { Tier } from '../failure/error-types.js';
 
+export const ANY_ALARM_PREFIX = 'dlq/';
+
 /** No pipeline's name has a slash, so one pipeline's prefix never covers another's alarms. */
 export function alarmPrefix(pipeline: string): string {
-  return `dlq/${pipeline}/`;
+  return `${ANY_ALARM_PREFIX}${pipeline}/`;
+}
+
+/** No pipeline's name has a dot, so a platform may share its name with one. */
+export function platformAlarmPrefix(platform: string): string {
+  return alarmPrefix(`platform.${platform}`);
 }
 
 export interface DiagnosisScope {
@@ -12,22 +19,22 @@ export interface DiagnosisScope {
   tier?: Tier;
 }
 
-/** The alarms that are followed by a diagnosis, and the records that each is about. */
-export const DIAGNOSED_ALARMS: ReadonlyMap<string, DiagnosisScope> = new Map<string, DiagnosisScope>([
-  ['rate-warning', { area: 'dead-letters' }],
-  ['rate-critical', { area: 'dead-letters' }],
-  ['dead-letter-count', { area: 'dead-letters' }],
-  ['unknown-failure', { area: 'dead-letters', tier: 'UNKNOWN' }],
-  ['quarantine', { area: 'quarantine' }],
+/** The alarms about dead letters, and the records that each is about. A diagnosis follows them. */
+export const DIAGNOSED_ALARMS: ReadonlyMap<string, DiagnosisScope[]> = new Map<string, DiagnosisScope[]>([
+  ['rate-warning', [{ area: 'dead-letters' }]],
+  ['rate-critical', [{ area: 'dead-letters' }]],
+  ['dead-letter-count', [{ area: 'dead-letters' }]],
+  ['unknown-failure', [{ area: 'dead-letters', tier: 'UNKNOWN' }]],
+  ['quarantine', [{ area: 'quarantine' }]],
+  ['dead-letters', [{ area: 'dead-letters' }, { area: 'quarantine' }]],
 ]);
+
+/** On a platform, the one alarm for pauses and stopped mappings. Its diagnosis says which it is. */
+export const STOPPED_ALARM = 'stopped';
+
+export function isDiagnosed(alarm: string): boolean {
+  return DIAGNOSED_ALARMS.has(alarm) || alarm === STOPPED_ALARM;
+}
 
 /** The diagnosis function's variable: the ARN of the topic that it publishes to. */
 export const ALARM_TOPIC_VARIABLE = 'DLQ_ALARM_TOPIC';
-/** The watch function's variable: `WatchedMappings` as JSON. */
-export const MAPPINGS_VARIABLE = 'DLQ_MAPPINGS';
-
-/** UUIDs of event source mappings. */
-export interface WatchedMappings {
-  topics: string[];
-  queues: string[];
-}

@@ -12,7 +12,7 @@ import {
   DIAGNOSIS_WINDOW_MS,
 } from './limits.js';
 
-type World = Pick<Ports, 'archive' | 'clock'>;
+type Dependencies = Pick<Ports, 'archive' | 'clock'>;
 
 /** It has no message: even without its quoted values and numbers, a message may repeat a payload. */
 export interface DiagnosedCause
@@ -36,15 +36,15 @@ export interface Diagnosis {
 }
 
 /** Tallies until `isEnough`, the selection's end, or the budget's. */
-async function tallyWithin(
-  { archive, clock }: World,
+export async function tallyWithin(
+  { archive, clock }: Dependencies,
   selection: Selection,
-  options: ScanOptions,
+  { budgetMs, ...options }: ScanOptions & { budgetMs: number },
   isEnough: (tally: CauseTally) => boolean = () => false,
 ): Promise<{ causes: Cause[]; finished: boolean }> {
   const tally = new CauseTally();
   const budget = new AbortController();
-  const cancel = clock.setTimer(DIAGNOSIS_BUDGET_MS, () => budget.abort());
+  const cancel = clock.setTimer(budgetMs, () => budget.abort());
   try {
     for await (const records of selectBatches(archive, selection, { ...options, signal: budget.signal })) {
       for (const record of records) tally.add(record);
@@ -59,7 +59,11 @@ async function tallyWithin(
   }
 }
 
-export async function diagnose(world: World, { area, tier }: DiagnosisScope, at: number): Promise<Diagnosis> {
+export async function diagnose(
+  dependencies: Dependencies,
+  { area, tier }: DiagnosisScope,
+  at: number,
+): Promise<Diagnosis> {
   const selection = {
     from: at - DIAGNOSIS_WINDOW_MS,
     to: at,
@@ -67,9 +71,13 @@ export async function diagnose(world: World, { area, tier }: DiagnosisScope, at:
     ...(tier && { tiers: [tier] }),
   };
   const unreadable = new Set<string>();
-  const options: ScanOptions = { now: world.clock.now(), onUnreadable: ({ key }) => unreadable.add(key) };
+  const options: ScanOptions & { budgetMs: number } = {
+    budgetMs: DIAGNOSIS_BUDGET_MS,
+    now: dependencies.clock.now(),
+    onUnreadable: ({ key }) => unreadable.add(key),
+  };
 
-  const window = await tallyWithin(world, selection, { ...options, order: 'newest' });
+  const window = await tallyWithin(dependencies, selection, { ...options, order: 'newest' });
   const top = window.causes.slice(0, DIAGNOSIS_MAX_CAUSES);
   const history: Selection = {
     ...selection,
@@ -81,7 +89,7 @@ export async function diagnose(world: World, { area, tier }: DiagnosisScope, at:
   const earlier =
     top.length === 0
       ? { causes: [], finished: true }
-      : await tallyWithin(world, history, options, (tally) => tally.causes().length === top.length);
+      : await tallyWithin(dependencies, history, options, (tally) => tally.causes().length === top.length);
 
   return {
     selection,

@@ -1,13 +1,7 @@
 /** What a bucket's lifecycle rules do to an archive. The checklist asks at synth, and `dlq doctor` once deployed. */
 import { AREAS, type Area } from '../envelope/archive-layout.js';
+import type { LifecycleRule } from '../ports.js';
 import { ARCHIVE_MIN_DAYS } from './limits.js';
-
-/** An enabled rule that asks for no tag. The pipeline tags nothing, so other rules cover none of its objects. */
-export interface LifecycleRule {
-  prefix: string;
-  expiresInDays?: number | undefined;
-  storageClasses: string[];
-}
 
 export interface LifecycleProblem {
   item: 'retention' | 'quarantine' | 'replay-path';
@@ -47,7 +41,7 @@ export function* lifecycleProblems(
   if (quarantineDays < days) {
     yield {
       item: 'quarantine',
-      problem: `A lifecycle rule deletes quarantined records after ${quarantineDays} days, sooner than dead letters, though they take longer to mend.`,
+      problem: `A lifecycle rule deletes quarantined records after ${quarantineDays} days, sooner than dead letters, though they take longer to fix.`,
       fix: `Keep ${pipeline}/quarantine/ as long as ${pipeline}/dead-letters/.`,
     };
   }

@@ -5,6 +5,10 @@ import { DAY, MINUTE, SECOND } from '../limits.js';
 export const ALARM_PERIOD_MS = 5 * MINUTE;
 /** Twice in each alarm period, so that one missed run leaves no gap. */
 export const WATCH_INTERVAL_MS = 2 * MINUTE;
+/** A platform's watch function makes a few short calls for each pipeline. */
+export const WATCHED_AT_ONCE = 10;
+/** Lambda's metrics reach CloudWatch up to about this long after an invocation has ended. */
+export const METRIC_DELAY_MS = 2 * MINUTE;
 
 /** A pause may use up this share of the source's retention before it alarms, at most: the rest is for catching up. */
 export const PAUSE_ALARM_MAX_SHARE = 0.5;
@@ -21,6 +25,14 @@ export const DIAGNOSIS_LOOKBACK_MS = DAY;
 export const DIAGNOSIS_BUDGET_MS = 40 * SECOND;
 /** More than this is not read on a phone. */
 export const DIAGNOSIS_MAX_CAUSES = 5;
+
+/** `dlq status` counts an archive's open records for this long, and then gives a lower bound. */
+export const STATUS_BUDGET_MS = 10 * SECOND;
+/** Each takes three calls to Lambda's control plane, which allows an account 15 a second. */
+export const STATUS_PIPELINES_AT_ONCE = 5;
+
+/** An invocation holds 6 MB, in which a record's bytes are base64. */
+export const DELIVERABLE_RECORD_MAX_BYTES = 4_500_000;
 
 /** For doctor's questions to a cluster. With the time to try each broker, it fits in the function's minute. */
 export const KAFKA_ANSWER_TIMEOUT_MS = 15 * SECOND;

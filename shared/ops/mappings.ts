@@ -1,24 +1,10 @@
 /** Lambda's event source mappings, as the watch function, `dlq pause` and `dlq doctor` see them. */
+import type { DeploymentDocument } from '../deployment/document.js';
 import { DlqError } from '../dlq-error.js';
 import { MINUTE } from '../limits.js';
-import type { Clock } from '../ports.js';
+import { readPause } from '../pipeline/breaker/pause.js';
+import type { Clock, MappingStatus, Mappings, Ports } from '../ports.js';
 import { MAPPING_POLL_MS, MAPPING_SWITCH_TIMEOUT_MS } from './limits.js';
-
-export interface MappingStatus {
-  /** Creating, Enabling, Enabled, Disabling, Disabled, Updating or Deleting. */
-  state: string;
-  /** Such as `OK`, `No records processed`, or `PROBLEM: …`. A queue's mapping has none. */
-  lastResult: string | null;
-  /** Epoch milliseconds. */
-  modifiedAt: number | null;
-}
-
-export interface Mappings {
-  /** Null when there is no such mapping. */
-  get(id: string): Promise<MappingStatus | null>;
-  /** Starts the change. False where Lambda is busy with another one. */
-  setEnabled(id: string, enabled: boolean): Promise<boolean>;
-}
 
 export function isOff({ state }: MappingStatus): boolean {
   return ['Disabled', 'Disabling', 'Deleting'].includes(state);
@@ -31,6 +17,47 @@ export function isFunctionFailure({ lastResult }: MappingStatus): boolean {
 
 export function cannotPoll(status: MappingStatus): boolean {
   return /^PROBLEM/i.test(status.lastResult ?? '') && !isFunctionFailure(status);
+}
+
+/** UUIDs of event source mappings. */
+export interface PipelineMappings {
+  topics: string[];
+  queues: string[];
+}
+
+export function mappingsOf({
+  sources,
+  retryMappingId,
+  lastResortMappingId,
+}: DeploymentDocument): PipelineMappings {
+  return { topics: sources.map(({ mappingId }) => mappingId), queues: [retryMappingId, lastResortMappingId] };
+}
+
+export interface StoppedMapping {
+  id: string;
+  /** Null where it is gone. */
+  status: MappingStatus | null;
+  isTopic: boolean;
+}
+
+/** Those that deliver nothing, but for the topics' mappings during `dlq pause`. */
+export async function stoppedMappings(
+  { mappings, state, clock }: Pick<Ports, 'state' | 'clock'> & { mappings: Pick<Mappings, 'get'> },
+  { topics, queues }: PipelineMappings,
+): Promise<StoppedMapping[]> {
+  const found = await Promise.all(
+    [...topics, ...queues].map(async (id) => ({
+      id,
+      status: await mappings.get(id),
+      isTopic: topics.includes(id),
+    })),
+  );
+  // Read after the mappings, since `dlq pause` records the pause before it disables them.
+  const isManual = (await readPause(state, clock.now()))?.cause === 'manual';
+  return found.filter(({ status, isTopic }) => {
+    if (!status) return true;
+    return isOff(status) ? !(isTopic && isManual) : cannotPoll(status);
+  });
 }
 
 export interface Switch {

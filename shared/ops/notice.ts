@@ -5,9 +5,18 @@ import { commandLine, selectionFlags } from '../archive/selection-flags.js';
 import { DlqError } from '../dlq-error.js';
 import { HOUR } from '../limits.js';
 import type { Runtime } from '../runtime.js';
-import { alarmPrefix, DIAGNOSED_ALARMS } from './alarm-names.js';
+import {
+  ANY_ALARM_PREFIX,
+  alarmPrefix,
+  DIAGNOSED_ALARMS,
+  type DiagnosisScope,
+  STOPPED_ALARM,
+} from './alarm-names.js';
 import { type DiagnosedCause, type Diagnosis, diagnose } from './diagnosis.js';
 import { DIAGNOSIS_LOOKBACK_MS } from './limits.js';
+import type { Health } from './status.js';
+
+type Dependencies = Pick<Runtime, 'pipeline' | 'archive' | 'clock'>;
 
 /** What CloudWatch sends to a function that is an alarm's action. */
 export interface AlarmEvent {
@@ -61,31 +70,65 @@ function describe(pipeline: string, diagnosis: Diagnosis): string[] {
     ];
   }
   return [
-    `${window}. Records: ${records}. Causes: ${causeCount}.`,
+    `${window}${selection.quarantined ? ', in quarantine' : ''}. Records: ${records}. Causes: ${causeCount}.`,
     ...causes.map((cause, index) => describeCause(pipeline, diagnosis, cause, index)),
     ...notes,
     `"Began" looks back ${DIAGNOSIS_LOOKBACK_MS / HOUR} hours. Error messages are left out, since they may quote a record.`,
   ];
 }
 
-/** Null for a change of state that needs no diagnosis. */
+function notAnAlarm(prefix: string): DlqError {
+  return new DlqError(
+    'NOT_AN_ALARM',
+    `This function explains some of the alarms under ${prefix}, and the event is from none of them. Remove it from the actions of other alarms.`,
+  );
+}
+
+/** The pipeline that an alarm belongs to. */
+export function pipelineOf(event: AlarmEvent): string {
+  const name = event?.alarmData?.alarmName ?? '';
+  const [, pipeline] = name.split('/');
+  if (pipeline && name.startsWith(ANY_ALARM_PREFIX)) return pipeline;
+  throw notAnAlarm(ANY_ALARM_PREFIX);
+}
+
+async function describeRecords(
+  runtime: Dependencies,
+  scopes: DiagnosisScope[],
+  at: number,
+): Promise<string[]> {
+  const diagnoses = await Promise.all(scopes.map((scope) => diagnose(runtime, scope, at)));
+  const found = diagnoses.filter(({ records, countedAll }) => records > 0 || !countedAll);
+  return (found.length > 0 ? found : diagnoses.slice(0, 1)).flatMap((one) => describe(runtime.pipeline, one));
+}
+
+function describeHealth(pipeline: string, { problems }: Health): string[] {
+  if (problems.length === 0) return ['The pipeline is running again.'];
+  return [problems.map(oneLine).join('\n'), `For the fix: dlq doctor --pipeline ${pipeline}`];
+}
+
+/**
+ * Null for a change of state that needs no diagnosis.
+ *
+ * @param readHealth Given on a platform, where one alarm stands for every pause and stopped mapping.
+ */
 export async function noticeFor(
-  runtime: Pick<Runtime, 'pipeline' | 'archive' | 'clock'>,
+  runtime: Dependencies,
   event: AlarmEvent,
+  readHealth?: () => Promise<Health>,
 ): Promise<Notice | null> {
   const { alarmName = '', state } = event?.alarmData ?? {};
   const prefix = alarmPrefix(runtime.pipeline);
-  const scope = alarmName.startsWith(prefix) && DIAGNOSED_ALARMS.get(alarmName.slice(prefix.length));
-  if (!scope) {
-    throw new DlqError(
-      'NOT_AN_ALARM',
-      `This function explains the dead-letter alarms under ${prefix}, and the event is from none of them. Remove it from the actions of other alarms.`,
-    );
-  }
+  const alarm = alarmName.startsWith(prefix) ? alarmName.slice(prefix.length) : '';
+  const scopes = DIAGNOSED_ALARMS.get(alarm);
+  const health = alarm === STOPPED_ALARM ? readHealth : undefined;
+  if (!scopes && !health) throw notAnAlarm(prefix);
   if (state?.value !== 'ALARM') return null;
   // Lambda may deliver the event minutes late, and the window is the alarm's.
   const at = Date.parse(state.timestamp ?? event.time ?? '') || runtime.clock.now();
-  const paragraphs = describe(runtime.pipeline, await diagnose(runtime, scope, at));
+  const paragraphs = health
+    ? describeHealth(runtime.pipeline, await health())
+    : await describeRecords(runtime, scopes ?? [], at);
   return {
     subject: `Causes of ${alarmName}`,
     message: [`The alarm ${alarmName} has fired.`, ...paragraphs].join('\n\n'),

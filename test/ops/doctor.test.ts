@@ -16,7 +16,7 @@ const awsError = (name: string) => Object.assign(new Error(name), { name });
 const policy = (Principal: unknown, Effect = 'Allow') =>
   JSON.stringify({ Statement: [{ Effect, Action: 'SNS:Publish', Principal }] });
 
-function healthyWorld() {
+function healthyPipeline() {
   const topic = () => ({
     value: {
       partitions: 6,
@@ -41,6 +41,14 @@ function healthyWorld() {
     },
     rules: [{ prefix: 'orders/', expiresInDays: 90, storageClasses: [] }],
     queues: { retry: queue(), last: queue() },
+    poller: {
+      offered: ['iam'],
+      secret: null,
+      securityGroupIds: ['sg-1'],
+      subnetRanges: [],
+      inbound: [{ fromPort: 9098, toPort: 9098, peers: ['sg-1'] }],
+      outbound: [{ fromPort: 0, toPort: 65_535, peers: ['0.0.0.0/0'] }],
+    },
     table: 'ACTIVE',
     concurrency: null,
     alarms: {
@@ -52,9 +60,9 @@ function healthyWorld() {
 }
 
 /** A fact that is an error is thrown, as AWS would. */
-async function examineAfter(change: (world: any) => unknown) {
-  const world = healthyWorld();
-  await change(world);
+async function examineAfter(change: (aws: any) => unknown) {
+  const aws = healthyPipeline();
+  await change(aws);
   const give = async (fact: any) => (fact instanceof Error ? Promise.reject(fact) : fact);
   const deployment = {
     pipeline: 'orders',
@@ -67,32 +75,34 @@ async function examineAfter(change: (world: any) => unknown) {
     dlq: {},
     functions: { consumer: 'consumer', retry: 'retry', reader: 'reader' },
     archive: new MemoryArchive(),
-    state: world.state,
-    ask: () => give(world.kafka),
+    state: aws.state,
+    ask: () => give(aws.kafka),
   } as any;
   const inspector = {
-    lifecycleRules: () => give(world.rules),
-    queue: (url: string) => give(world.queues[url]),
-    tableStatus: () => give(world.table),
-    reservedConcurrency: (name: string) => give(name === 'retry' ? world.concurrency : null),
-    alarmTopic: () => give(world.alarms),
+    lifecycleRules: () => give(aws.rules),
+    queue: (url: string) => give(aws.queues[url]),
+    tableStatus: () => give(aws.table),
+    reservedConcurrency: (name: string) => give(name === 'retry' ? aws.concurrency : null),
+    alarmTopic: () => give(aws.alarms),
+    firingAlarms: async () => [],
+    poller: () => give(aws.poller),
   };
-  return examineDeployment({ deployment, mappings: world.mappings, inspector, now: Date.now() });
+  return examineDeployment({ deployment, mappings: aws.mappings, inspector, clock: systemClock });
 }
 
-const set = (path: string, value: unknown) => (world: any) => {
+const set = (path: string, value: unknown) => (aws: any) => {
   const keys = path.split('/');
-  keys.slice(0, -1).reduce((object, key) => object[key], world)[keys.at(-1)!] = value;
+  keys.slice(0, -1).reduce((object, key) => object[key], aws)[keys.at(-1)!] = value;
 };
 const config = (index: number, name: string, value: unknown) =>
   set(`kafka/cluster/topics/${index}/value/configs/${name}`, String(value));
-const mapping = (id: string, status: object) => (world: any) => world.mappings.set(id, status);
+const mapping = (id: string, status: object) => (aws: any) => aws.mappings.set(id, status);
 const lastResult = (text: string) => mapping('topic', { lastResult: `PROBLEM: ${text}` });
-const joins = (clientId: string) => (world: any) => world.group.members.push({ clientId, host: '/10.9.9.9' });
-const broker = (problem: string) => (world: any) =>
-  world.kafka.brokers.push({ broker: 'b-2:9098', problem, message: 'why' });
+const joins = (clientId: string) => (aws: any) => aws.group.members.push({ clientId, host: '/10.9.9.9' });
+const broker = (problem: string) => (aws: any) =>
+  aws.kafka.brokers.push({ broker: 'b-2:9098', problem, message: 'why' });
 
-const FAULTS: [string, (world: any) => unknown][] = [
+const FAULTS: [string, (aws: any) => unknown][] = [
   ['failed BROKER_DNS broker b-2:9098', broker('dns')],
   ['failed BROKER_PORT broker b-2:9098', broker('port')],
   ['failed BROKER_LISTENER broker b-2:9098', broker('listener')],
@@ -109,6 +119,9 @@ const FAULTS: [string, (world: any) => unknown][] = [
     set('kafka/cluster/topics/1', { error: { code: 'KAFKA_DENIED', message: 'no' } }),
   ],
   ['warning SOURCE_RETENTION topic orders', config(0, 'retention.ms', 8 * HOUR)],
+  ['warning SOURCE_MESSAGE_SIZE topic orders', config(0, 'max.message.bytes', 8_388_608)],
+  ["failed POLLER_PORT Lambda's poller", set('poller/inbound', [])],
+  ["unknown ACCESS_DENIED Lambda's poller", set('poller', awsError('UnauthorizedOperation'))],
   ['warning DLQ_RETENTION topic orders.dlq', config(1, 'retention.ms', DAY)],
   ['warning DLQ_COMPACTED topic orders.dlq', config(1, 'cleanup.policy', 'compact,delete')],
   ['warning DLQ_MESSAGE_SIZE topic orders.dlq', config(1, 'max.message.bytes', 65536)],
@@ -118,7 +131,7 @@ const FAULTS: [string, (world: any) => unknown][] = [
     set('group/members', [{ clientId: 'console-consumer', host: '/h' }]),
   ],
   ['failed RECORDS_EXPIRED group orders.orders', set('group/partitions/0/low', '91')],
-  ['failed MAPPING_MISSING mapping of orders', (world) => world.mappings.all.delete('topic')],
+  ['failed MAPPING_MISSING mapping of orders', (aws) => aws.mappings.all.delete('topic')],
   ['failed MAPPING_DISABLED mapping of the retry queue', mapping('retry', { state: 'Disabled' })],
   ['warning MAPPING_CHANGING mapping of orders', mapping('topic', { state: 'Updating' })],
   [
@@ -176,10 +189,11 @@ describe('dlq doctor', () => {
   });
 
   it.each([
+    ["Kafka's default size of message", config(0, 'max.message.bytes', 1_048_588)],
     ['an unlimited retention', config(0, 'retention.ms', -1)],
     [
       'a compacted source',
-      (world: any) => [config(0, 'retention.ms', 1)(world), config(0, 'cleanup.policy', 'compact')(world)],
+      (aws: any) => [config(0, 'retention.ms', 1)(aws), config(0, 'cleanup.policy', 'compact')(aws)],
     ],
     [
       "another pipeline's lifecycle rule",
@@ -200,10 +214,10 @@ describe('dlq doctor', () => {
     expect(problems(await examineAfter(change))).toEqual([]);
   });
 
-  it('takes a disabled mapping for part of a pause by hand, and any member then for a stranger', async () => {
-    const checks = await examineAfter(async (world) => {
-      await pauseByHand(world, { reason: 'migration', by: 'on-call' });
-      world.mappings.set('topic', { state: 'Disabled' });
+  it('takes a disabled mapping for part of a pause by hand, and any member then for foreign', async () => {
+    const checks = await examineAfter(async (aws) => {
+      await pauseByHand(aws, { reason: 'migration', by: 'on-call' });
+      aws.mappings.set('topic', { state: 'Disabled' });
     });
     expect(problems(checks).map(headline)).toEqual([
       'warning PAUSED pause',

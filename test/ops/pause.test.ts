@@ -20,7 +20,7 @@ function setUp() {
   return {
     clock,
     mappings,
-    board: { state: runtime.state, clock, mappings, sources },
+    dependencies: { state: runtime.state, clock, mappings, sources },
     states: () => [...mappings.all.values()].map(({ state }) => state),
     async watched() {
       lines.length = 0;
@@ -32,43 +32,43 @@ function setUp() {
 
 describe('pausing by hand', () => {
   it("disables every topic's mapping, leaves the retry queue's on, and is undone by resume", async () => {
-    const { board, states } = setUp();
-    await pausePipeline(board, BY_HAND);
+    const { dependencies, states } = setUp();
+    await pausePipeline(dependencies, BY_HAND);
     expect(states()).toEqual(['Disabled', 'Disabled', 'Enabled']);
-    expect(await resumePipeline(board, { wait: true })).toMatchObject({ pause: { cause: 'manual' } });
+    expect(await resumePipeline(dependencies, { wait: true })).toMatchObject({ pause: { cause: 'manual' } });
     expect(states()).toEqual(['Enabled', 'Enabled', 'Enabled']);
-    expect(await readPause(board.state)).toBeNull();
+    expect(await readPause(dependencies.state)).toBeNull();
   });
 
   it('resumes while Lambda is still disabling', async () => {
-    const { board, states } = setUp();
-    await pausePipeline(board, { ...BY_HAND, wait: false });
+    const { dependencies, states } = setUp();
+    await pausePipeline(dependencies, { ...BY_HAND, wait: false });
     expect(states()).toEqual(['Disabling', 'Disabling', 'Enabled']);
-    await resumePipeline(board, { wait: false });
+    await resumePipeline(dependencies, { wait: false });
     expect(states()).toEqual(['Enabling', 'Enabling', 'Enabled']);
   });
 
   it("keeps the pause's age when it is repeated, so that the retention alarm is not put off", async () => {
-    const { board, clock, watched } = setUp();
-    await pausePipeline(board, BY_HAND);
+    const { dependencies, clock, watched } = setUp();
+    await pausePipeline(dependencies, BY_HAND);
     clock.skipTo(clock.now() + 5 * HOUR);
-    await pausePipeline(board, BY_HAND);
+    await pausePipeline(dependencies, BY_HAND);
     expect((await watched()).pause_age_seconds).toBeGreaterThanOrEqual(5 * 3600);
   });
 
   it('switches the other mappings where one is gone, and stays paused', async () => {
-    const { board, mappings, states } = setUp();
+    const { dependencies, mappings, states } = setUp();
     mappings.all.delete('a');
-    await expect(pausePipeline(board, BY_HAND)).rejects.toMatchObject({ code: 'NO_SUCH_MAPPING' });
+    await expect(pausePipeline(dependencies, BY_HAND)).rejects.toMatchObject({ code: 'NO_SUCH_MAPPING' });
     expect(states()).toEqual(['Disabled', 'Enabled']);
-    await expect(resumePipeline(board, { wait: true })).rejects.toThrow('topic a');
-    expect(await readPause(board.state)).not.toBeNull();
+    await expect(resumePipeline(dependencies, { wait: true })).rejects.toThrow('topic a');
+    expect(await readPause(dependencies.state)).not.toBeNull();
   });
 
   it('gives up on a mapping that never settles', async () => {
-    const { board, mappings } = setUp();
+    const { dependencies, mappings } = setUp();
     mappings.set('a', { state: 'Updating' });
-    await expect(pausePipeline(board, BY_HAND)).rejects.toMatchObject({ code: 'MAPPING_STUCK' });
+    await expect(pausePipeline(dependencies, BY_HAND)).rejects.toMatchObject({ code: 'MAPPING_STUCK' });
   });
 
   it('works on a local archive, and refuses a reason that is empty or too long', async () => {
@@ -84,10 +84,10 @@ describe('pausing by hand', () => {
 
 describe('the watch function', () => {
   it('reports no stopped mapping for a running pipeline, a failing function, or a pause by hand', async () => {
-    const { board, mappings, watched } = setUp();
+    const { dependencies, mappings, watched } = setUp();
     mappings.set('a', { lastResult: 'PROBLEM: Function call failed' });
     expect(await watched()).toMatchObject({ mappings_stopped: 0 });
-    await pausePipeline(board, BY_HAND);
+    await pausePipeline(dependencies, BY_HAND);
     expect(await watched()).toMatchObject({ mappings_stopped: 0, paused: 1 });
     mappings.set('retry', { state: 'Disabled' });
     expect(await watched()).toMatchObject({ mappings_stopped: 1 });

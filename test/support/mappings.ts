@@ -1,5 +1,4 @@
-import type { MappingStatus, Mappings } from '../../shared/ops/mappings.js';
-import type { Clock } from '../../shared/ports.js';
+import type { Clock, MappingStatus, Mappings } from '../../shared/ports.js';
 
 const SWITCH_MS = 60_000;
 const SETTLED: Record<string, string> = { Enabling: 'Enabled', Disabling: 'Disabled' };

@@ -20,16 +20,8 @@ async function examine(target: Target): Promise<Check[]> {
     return examineArchive(target, target.flags, Date.now());
   }
   const { examineDeployment } = await import('../../../shared/ops/doctor/doctor.js');
-  const { AwsInspector } = await import('../../../shared/adapters/aws/aws-inspector.js');
-  const { LambdaMappings } = await import('../../../shared/adapters/aws/lambda-mappings.js');
-  const { deployment } = target;
-  const aws = { region: deployment.region };
-  return examineDeployment({
-    deployment,
-    mappings: new LambdaMappings(aws),
-    inspector: new AwsInspector(aws),
-    now: Date.now(),
-  });
+  const { inspectionOf } = await import('./inspection.js');
+  return examineDeployment(inspectionOf(target.deployment));
 }
 
 function printChecks(terminal: Terminal, checks: readonly Check[]): void {
@@ -60,9 +52,7 @@ async function doctor(terminal: Terminal, options: TargetOptions): Promise<void>
 
 export function register(program: Command, terminal: Terminal): void {
   const command = withTarget(
-    program
-      .command('doctor')
-      .description('Check every part of a pipeline, and say how to mend what is wrong'),
+    program.command('doctor').description('Check every part of a pipeline, and say how to fix what is wrong'),
   ).action((options: TargetOptions) => doctor(terminal, options));
   examples(command, {
     'Check brokers, topics, mappings, stores and alarms': 'dlq doctor --pipeline orders',

@@ -17,12 +17,12 @@ async function pause(terminal: Terminal, options: PauseOptions): Promise<void> {
     throw usageError(`--reason takes 1 to ${PAUSE_REASON_MAX_CHARS} characters.`);
   }
   const { openTarget } = await import('../../target.js');
-  const { printMappings, switchboardOf } = await import('../../connections.js');
+  const { printMappings, pauseDependencies } = await import('./mappings.js');
   const { pausePipeline } = await import('../../../shared/ops/switch-pipeline.js');
   const target = await openTarget(options);
   if (target.kind === 'deployed' && options.wait)
     terminal.note('Disabling the mappings, which takes about a minute…');
-  const result = await pausePipeline(switchboardOf(target), {
+  const result = await pausePipeline(pauseDependencies(target), {
     reason,
     by: operatorName(terminal),
     wait: options.wait,

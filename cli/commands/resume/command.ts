@@ -9,12 +9,12 @@ interface ResumeOptions extends TargetOptions {
 
 async function resume(terminal: Terminal, options: ResumeOptions): Promise<void> {
   const { openTarget } = await import('../../target.js');
-  const { printMappings, switchboardOf } = await import('../../connections.js');
+  const { printMappings, pauseDependencies } = await import('../pause/mappings.js');
   const { resumePipeline } = await import('../../../shared/ops/switch-pipeline.js');
   const target = await openTarget(options);
   if (target.kind === 'deployed' && options.wait)
     terminal.note('Enabling the mappings, which can take a minute…');
-  const result = await resumePipeline(switchboardOf(target), options);
+  const result = await resumePipeline(pauseDependencies(target), options);
   if (options.json) return terminal.json({ pipeline: target.pipeline, paused: false, ...result });
   printMappings(terminal, result);
   const { pause } = result;

@@ -1,11 +1,13 @@
+import { CloudWatchClient, paginateDescribeAlarms } from '@aws-sdk/client-cloudwatch';
 import { DescribeTableCommand, DynamoDBClient } from '@aws-sdk/client-dynamodb';
 import { GetFunctionConcurrencyCommand, LambdaClient } from '@aws-sdk/client-lambda';
 import { GetBucketLifecycleConfigurationCommand, S3Client } from '@aws-sdk/client-s3';
 import { GetTopicAttributesCommand, paginateListSubscriptionsByTopic, SNSClient } from '@aws-sdk/client-sns';
 import { GetQueueAttributesCommand, SQSClient } from '@aws-sdk/client-sqs';
-import type { AlarmTopicFacts, Inspector, QueueFacts } from '../../ops/doctor/inspector.js';
-import type { LifecycleRule } from '../../ops/lifecycle.js';
+import type { AlarmTopicFacts, Inspector, LifecycleRule, PollerFacts, QueueFacts } from '../../ports.js';
 import { type AwsOptions, type ClientConfig, callTimeout, clientConfig } from './client-config.js';
+import { readMapping } from './lambda-mappings.js';
+import { readPollerFacts } from './poller-facts.js';
 
 export class AwsInspector implements Inspector {
   readonly #config: ClientConfig;
@@ -53,6 +55,21 @@ export class AwsInspector implements Inspector {
     const command = new GetFunctionConcurrencyCommand({ FunctionName: functionName });
     const answer = await new LambdaClient(this.#config).send(command, callTimeout());
     return answer.ReservedConcurrentExecutions ?? null;
+  }
+
+  async firingAlarms(prefix: string): Promise<string[]> {
+    const client = new CloudWatchClient(this.#config);
+    const filter = { AlarmNamePrefix: prefix, StateValue: 'ALARM' } as const;
+    const names: string[] = [];
+    for await (const { MetricAlarms = [] } of paginateDescribeAlarms({ client }, filter, callTimeout())) {
+      names.push(...MetricAlarms.flatMap(({ AlarmName }) => AlarmName ?? []));
+    }
+    return names;
+  }
+
+  async poller(mappingId: string): Promise<PollerFacts | null> {
+    const mapping = await readMapping(new LambdaClient(this.#config), mappingId);
+    return mapping?.EventSourceArn?.includes(':cluster/') ? readPollerFacts(mapping, this.#config) : null;
   }
 
   async alarmTopic(arn: string): Promise<AlarmTopicFacts> {

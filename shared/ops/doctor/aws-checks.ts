@@ -1,9 +1,10 @@
-/** Verdicts on a deployment's stores, functions and alarm topic. */
-import { daysKept, type LifecycleRule, lifecycleProblems } from '../lifecycle.js';
-import { failed, ok, problemsOr, type Verdict, warning } from './check.js';
-import type { AlarmTopicFacts, QueueFacts } from './inspector.js';
+/** Checks of a deployment's stores, functions and alarm topic. */
 
-export function judgeArchive(pipeline: string, rules: readonly LifecycleRule[]): Verdict[] {
+import type { AlarmTopicFacts, LifecycleRule, QueueFacts } from '../../ports.js';
+import { daysKept, lifecycleProblems } from '../lifecycle.js';
+import { type Finding, failed, ok, problemsOr, warning } from './check.js';
+
+export function checkArchive(pipeline: string, rules: readonly LifecycleRule[]): Finding[] {
   const days = daysKept(pipeline, 'dead-letters', rules);
   return problemsOr(
     `Keeps dead letters ${Number.isFinite(days) ? `for ${days} days` : 'for ever'}.`,
@@ -13,7 +14,7 @@ export function judgeArchive(pipeline: string, rules: readonly LifecycleRule[]):
   );
 }
 
-export function judgeRetryQueue({ visible, delayed, inFlight, hasRedrive }: QueueFacts): Verdict {
+export function checkRetryQueue({ visible, delayed, inFlight, hasRedrive }: QueueFacts): Finding {
   if (hasRedrive) return ok(`${visible} due, ${delayed} waiting, ${inFlight} running.`);
   return failed(
     'NO_REDRIVE',
@@ -22,7 +23,7 @@ export function judgeRetryQueue({ visible, delayed, inFlight, hasRedrive }: Queu
   );
 }
 
-export function judgeLastResortQueue({ visible, inFlight }: QueueFacts): Verdict {
+export function checkLastResortQueue({ visible, inFlight }: QueueFacts): Finding {
   if (visible + inFlight === 0) return ok('Empty.');
   return warning(
     'LAST_RESORT_NOT_EMPTY',
@@ -31,7 +32,7 @@ export function judgeLastResortQueue({ visible, inFlight }: QueueFacts): Verdict
   );
 }
 
-export function judgeTable(status: string): Verdict {
+export function checkTable(status: string): Finding {
   if (['ACTIVE', 'UPDATING'].includes(status)) return ok('Active.');
   return failed(
     'TABLE_UNAVAILABLE',
@@ -40,7 +41,7 @@ export function judgeTable(status: string): Verdict {
   );
 }
 
-export function judgeConcurrency(functionName: string, reserved: number | null): Verdict {
+export function checkConcurrency(functionName: string, reserved: number | null): Finding {
   if (reserved !== 0) return ok(reserved === null ? functionName : `${functionName}, ${reserved} at once.`);
   return failed(
     'FUNCTION_THROTTLED',
@@ -55,7 +56,7 @@ interface Statement {
   Principal?: '*' | Record<string, string | string[]>;
 }
 
-/** Conditions are not judged, so this finds only a policy that plainly leaves alarms out. */
+/** Conditions are not evaluated, so this finds only a policy that plainly leaves alarms out. */
 function letsAlarmsPublish(policy: string): boolean {
   const statements: Statement[] = [JSON.parse(policy).Statement ?? []].flat();
   return statements.some(({ Effect, Action = [], Principal = {} }) => {
@@ -68,7 +69,7 @@ function letsAlarmsPublish(policy: string): boolean {
   });
 }
 
-export function judgeAlarmTopic(arn: string, { subscriptions, keyId, policy }: AlarmTopicFacts): Verdict[] {
+export function checkAlarmTopic(arn: string, { subscriptions, keyId, policy }: AlarmTopicFacts): Finding[] {
   const confirmed = subscriptions.filter((subscription) => subscription.confirmed);
   const pending = subscriptions.length - confirmed.length;
   const protocols = [...new Set(confirmed.map(({ protocol }) => protocol))].join(', ');

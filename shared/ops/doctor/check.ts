@@ -13,17 +13,17 @@ export interface Check {
 }
 
 /** A check, before it is given its subject. */
-export type Verdict = Omit<Check, 'subject'>;
+export type Finding = Omit<Check, 'subject'>;
 
-export const ok = (detail: string): Verdict => ({ status: 'ok', code: 'OK', detail });
+export const ok = (detail: string): Finding => ({ status: 'ok', code: 'OK', detail });
 
-const verdict =
+const finding =
   (status: Check['status']) =>
-  (code: string, detail: string, fix: string): Verdict => ({ status, code, detail, fix });
+  (code: string, detail: string, fix: string): Finding => ({ status, code, detail, fix });
 
-export const warning = verdict('warning');
-export const failed = verdict('failed');
-export const unknown = verdict('unknown');
+export const warning = finding('warning');
+export const failed = finding('failed');
+export const unknown = finding('unknown');
 
 /** CloudFormation does not notice a deleted resource, so a plain deploy would not bring it back. */
 export const RESTORE =
@@ -31,9 +31,9 @@ export const RESTORE =
 
 const MISSING =
   /^(NoSuchBucket|NotFound|ResourceNotFound|QueueDoesNotExist|AWS\.SimpleQueueService\.NonExistent)/;
-const DENIED = /AccessDenied|AuthorizationError/;
+const DENIED = /AccessDenied|AuthorizationError|UnauthorizedOperation|ForbiddenException/;
 
-function verdictOn(error: unknown): Verdict {
+function findingForError(error: unknown): Finding {
   const name = error instanceof Error ? error.name : '';
   if (MISSING.test(name))
     return failed('RESOURCE_MISSING', `It does not exist: ${messageOf(error)}`, RESTORE);
@@ -44,21 +44,17 @@ function verdictOn(error: unknown): Verdict {
       "Use a role that was given the pipeline's grantRead().",
     );
   }
-  return unknown(
-    'NOT_CHECKED',
-    messageOf(error),
-    'Run dlq doctor again. If this stays, it is the fault to mend.',
-  );
+  return unknown('NOT_CHECKED', messageOf(error), 'Run dlq doctor again. If this stays, fix what it names.');
 }
 
-/** One look that fails does not end the others. */
-export async function examine(subject: string, look: () => Promise<Verdict | Verdict[]>): Promise<Check[]> {
-  const verdicts = await look().catch(verdictOn);
-  return [verdicts].flat().map((one) => ({ subject, ...one }));
+/** A check that throws becomes a finding, so that the others still run. */
+export async function examine(subject: string, check: () => Promise<Finding | Finding[]>): Promise<Check[]> {
+  const findings = await check().catch(findingForError);
+  return [findings].flat().map((one) => ({ subject, ...one }));
 }
 
 /** The problems that there are, else that all is well. */
-export function problemsOr(healthy: string, problems: (Verdict | false)[]): Verdict[] {
+export function problemsOr(healthy: string, problems: (Finding | false)[]): Finding[] {
   const found = problems.filter((problem) => problem !== false);
   return found.length > 0 ? found : [ok(healthy)];
 }

@@ -1,8 +1,12 @@
-/** Verdicts on brokers, topics and consumer groups. */
+/** Checks of brokers, topics and consumer groups. */
 import { DAY, DLQ_MESSAGE_MAX_BYTES, HOUR, MINUTE, SECOND } from '../../limits.js';
-import { DLQ_TOPIC_MIN_RETENTION_MS, PAUSE_ALARM_MAX_SHARE } from '../limits.js';
-import { failed, ok, problemsOr, type Verdict, warning } from './check.js';
-import type { BrokerFacts, GroupFacts, TopicFacts } from './kafka-facts.js';
+import {
+  DELIVERABLE_RECORD_MAX_BYTES,
+  DLQ_TOPIC_MIN_RETENTION_MS,
+  PAUSE_ALARM_MAX_SHARE,
+} from '../limits.js';
+import { type Finding, failed, ok, problemsOr, warning } from './check.js';
+import { type BrokerFacts, type GroupFacts, lagOf, type TopicFacts } from './kafka-facts.js';
 
 const BROKER_FAULTS: Record<NonNullable<BrokerFacts['problem']>, [code: string, fix: string]> = {
   dns: ['BROKER_DNS', "Correct the broker's name, or turn on DNS resolution in the VPC."],
@@ -25,7 +29,7 @@ const BROKER_FAULTS: Record<NonNullable<BrokerFacts['problem']>, [code: string, 
   secret: ['SECRET_UNREADABLE', 'Check the secret, the right to read it, and the route to Secrets Manager.'],
 };
 
-export function judgeBroker({ problem, message }: BrokerFacts): Verdict {
+export function checkBroker({ problem, message }: BrokerFacts): Finding {
   if (problem === null) return ok('Answers, and accepts the credentials.');
   const [code, fix] = BROKER_FAULTS[problem];
   return failed(code, message, fix);
@@ -58,7 +62,7 @@ function summary(facts: TopicFacts): string {
 const alter = (topic: string, setting: string): string =>
   `kafka-configs.sh --bootstrap-server BROKER --alter --topic ${topic} --add-config ${setting}`;
 
-export function judgeSourceTopic(topic: string, facts: TopicFacts | null, pauseAlarmMs: number): Verdict[] {
+export function checkSourceTopic(topic: string, facts: TopicFacts | null, pauseAlarmMs: number): Finding[] {
   if (!facts) {
     return [
       failed(
@@ -69,7 +73,14 @@ export function judgeSourceTopic(topic: string, facts: TopicFacts | null, pauseA
     ];
   }
   const retention = retentionOf(facts);
+  const maxBytes = Number(facts.configs['max.message.bytes']);
   return problemsOr(summary(facts), [
+    maxBytes > DELIVERABLE_RECORD_MAX_BYTES &&
+      warning(
+        'SOURCE_MESSAGE_SIZE',
+        `It takes messages of ${maxBytes} bytes. Lambda never delivers a record above about ${DELIVERABLE_RECORD_MAX_BYTES}, so such a record is neither processed nor dead-lettered.`,
+        `Have producers store large values elsewhere, then run: ${alter(topic, `max.message.bytes=${DELIVERABLE_RECORD_MAX_BYTES}`)}`,
+      ),
     pauseAlarmMs > retention * PAUSE_ALARM_MAX_SHARE &&
       warning(
         'SOURCE_RETENTION',
@@ -79,7 +90,7 @@ export function judgeSourceTopic(topic: string, facts: TopicFacts | null, pauseA
   ]);
 }
 
-export function judgeDlqTopic(topic: string, facts: TopicFacts | null): Verdict[] {
+export function checkDlqTopic(topic: string, facts: TopicFacts | null): Finding[] {
   if (!facts) {
     return [
       failed(
@@ -130,8 +141,8 @@ function named(members: GroupFacts['members']): string {
   return names.slice(0, MEMBERS_NAMED).join(', ') + (names.length > MEMBERS_NAMED ? ' and more' : '');
 }
 
-/** AWS does not say what its poller calls itself, so a stranger is known only by what cannot be the poller. */
-function strangers({ members }: GroupFacts, mappingDisabled: boolean): Verdict | false {
+/** AWS does not say what its poller calls itself, so a foreign member is known only by what cannot be the poller. */
+function foreignMembers({ members }: GroupFacts, mappingDisabled: boolean): Finding | false {
   const fix =
     'Stop that consumer, or give it a group of its own. The pipeline never sees the records that it takes.';
   const certain = members.filter(({ clientId }) => mappingDisabled || STOCK_CLIENT.test(clientId));
@@ -148,16 +159,13 @@ function strangers({ members }: GroupFacts, mappingDisabled: boolean): Verdict |
   );
 }
 
-export function judgeGroup(facts: GroupFacts, mappingDisabled: boolean): Verdict[] {
-  const between = (from: string, to: string): bigint =>
-    BigInt(to) > BigInt(from) ? BigInt(to) - BigInt(from) : 0n;
-  const lag = facts.partitions.reduce((sum, { committed, high }) => sum + between(committed, high), 0n);
-  const expired = facts.partitions.find(({ committed, low }) => between(committed, low) > 0n);
+export function checkGroup(facts: GroupFacts, mappingDisabled: boolean): Finding[] {
+  const expired = facts.partitions.find(({ committed, low }) => BigInt(committed) < BigInt(low));
   const members = facts.members.length > 0 ? named(facts.members) : 'none';
   return problemsOr(
-    `Members: ${members}. ${facts.partitions.length > 0 ? `Lag: ${lag}.` : 'Nothing committed yet.'}`,
+    `Members: ${members}. ${facts.partitions.length > 0 ? `Lag: ${lagOf(facts)}.` : 'Nothing committed yet.'}`,
     [
-      strangers(facts, mappingDisabled),
+      foreignMembers(facts, mappingDisabled),
       expired !== undefined &&
         failed(
           'RECORDS_EXPIRED',

@@ -24,6 +24,13 @@ export interface GroupFacts {
   members: { clientId: string; host: string }[];
   /** Only those partitions for which the group has committed an offset. */
   partitions: { partition: number; committed: string; low: string; high: string }[];
+  /** The records in the other partitions, which a mapping reads from their start. Absent from older deployments. */
+  unstarted?: number;
+}
+
+export function lagOf({ partitions, unstarted = 0 }: GroupFacts): number {
+  const lags = partitions.map(({ committed, high }) => Math.max(0, Number(BigInt(high) - BigInt(committed))));
+  return lags.reduce((sum, lag) => sum + lag, unstarted);
 }
 
 export interface KafkaFacts {

@@ -4,10 +4,10 @@ import { scanFailures, type UnreadableObject } from '../../archive/scan.js';
 import { AREAS, type Area } from '../../envelope/archive-layout.js';
 import { readPause } from '../../pipeline/breaker/pause.js';
 import type { Archive, Ports } from '../../ports.js';
-import { type Check, examine, failed, problemsOr, type Verdict } from './check.js';
-import { judgePause } from './pause-check.js';
+import { type Check, examine, type Finding, failed, problemsOr } from './check.js';
+import { checkPause } from './pause-check.js';
 
-async function readArea(archive: Archive, area: Area): Promise<Verdict[]> {
+async function readArea(archive: Archive, area: Area): Promise<Finding[]> {
   const unreadable: UnreadableObject[] = [];
   const options = { onUnreadable: (object: UnreadableObject) => void unreadable.push(object) };
   let failures = 0;
@@ -32,7 +32,7 @@ export async function examineArchive(
   now: number,
 ): Promise<Check[]> {
   const checks = await Promise.all([
-    examine('pause', async () => judgePause(await readPause(state), target, now)),
+    examine('pause', async () => checkPause(await readPause(state), target, now)),
     ...AREAS.map((area) => examine(area, () => readArea(archive, area))),
   ]);
   return checks.flat();

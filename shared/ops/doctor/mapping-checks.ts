@@ -1,7 +1,8 @@
-/** Verdicts on event source mappings. */
+/** Checks of event source mappings. */
 import { iso } from '../../archive/selection.js';
-import { cannotPoll, isFunctionFailure, isOff, type MappingStatus } from '../mappings.js';
-import { failed, ok, RESTORE, type Verdict, warning } from './check.js';
+import type { MappingStatus } from '../../ports.js';
+import { cannotPoll, isFunctionFailure, isOff } from '../mappings.js';
+import { type Finding, failed, ok, RESTORE, warning } from './check.js';
 
 /** Lambda reports its poller's faults as free text. The first match counts: its text on the network mentions authentication too. */
 const POLLER_FAULTS: [pattern: RegExp, code: string, fix: string][] = [
@@ -31,10 +32,10 @@ export interface MappingContext {
   pausedBy: string | null;
 }
 
-export function judgeMapping(
+export function checkMapping(
   status: MappingStatus | null,
   { id, enable, pausedBy }: MappingContext,
-): Verdict {
+): Finding {
   if (!status) return failed('MAPPING_MISSING', `There is no event source mapping ${id}.`, RESTORE);
   const { state, lastResult, modifiedAt } = status;
   const summary = `${state}.${lastResult ? ` Last result: ${lastResult}` : ''}`;
@@ -52,8 +53,7 @@ export function judgeMapping(
     return failed(
       code ?? 'MAPPING_PROBLEM',
       summary,
-      fix ??
-        `Mend what the last result names. For the rest: aws lambda get-event-source-mapping --uuid ${id}`,
+      fix ?? `Fix what the last result names. For the rest: aws lambda get-event-source-mapping --uuid ${id}`,
     );
   }
   if (isFunctionFailure(status) && pausedBy === null) {

@@ -1,20 +1,20 @@
 import { iso } from '../../archive/selection.js';
 import { commandLine } from '../../archive/selection-flags.js';
 import type { Pause } from '../../pipeline/breaker/pause.js';
-import { failed, ok, type Verdict, warning } from './check.js';
+import { type Finding, failed, ok, warning } from './check.js';
 import { spanInWords } from './kafka-checks.js';
 
 /** @param target The flags that name the pipeline, for the commands in the fix. */
-export function judgePause(pause: Pause | null, target: readonly string[], now: number): Verdict {
+export function checkPause(pause: Pause | null, target: readonly string[], now: number): Finding {
   if (!pause) return ok('Not paused.');
   const dlq = (...words: string[]): string => commandLine(['dlq', ...words, ...target]);
   const fixes: Record<Pause['cause'], string> = {
     outage: 'Restore the dependency. The pipeline probes it, and resumes by itself.',
-    'unknown-error': 'Mend the error, or roll back. The pipeline probes, and resumes by itself.',
+    'unknown-error': 'Fix the error, or roll back. The pipeline probes, and resumes by itself.',
     backlog:
       "Find what keeps failing, or raise the retry function's concurrency. It resumes as the retries drain.",
     crashing: "Read the consumer's log, then deploy a fix or roll back.",
-    'error-budget': `See the causes with "${dlq('top')}", mend them, then run: ${dlq('resume')}`,
+    'error-budget': `See the causes with "${dlq('top')}", fix them, then run: ${dlq('resume')}`,
     manual: dlq('resume'),
   };
   const by = pause.by ? ` by ${pause.by}` : '';

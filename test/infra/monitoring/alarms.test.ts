@@ -25,6 +25,9 @@ import { INCIDENTS, traffic } from '../../support/incidents.js';
 import { RUNBOOK, RUNBOOK_COMMANDS, splitCommand } from '../../support/runbook.js';
 import { addPipeline, synthPipeline } from '../../support/synth.js';
 
+/** The alarms that only a pipeline on a platform has. */
+const MERGED = ['dead-letters', 'stopped', 'failing', 'delayed'];
+
 const synth = synthPipeline();
 const TUNED = {
   warningPercent: 3,
@@ -37,13 +40,28 @@ const TUNED = {
   retryAge: Duration.seconds(12),
   lag: 13,
   functionErrors: 14,
+  throttles: 17,
   failedReplays: 15,
   pauseAge: Duration.seconds(16),
 };
 const sharedTopic = new Topic(synth.stack, 'Shared');
 const sharing = { alarmTopic: sharedTopic, alarmEmails: ['on-call@example.com'], dashboard: false };
-addPipeline(synth.stack, { ...sharing, name: 'a-b', alarmThresholds: TUNED }, 'Tuned');
-addPipeline(synth.stack, { ...sharing, name: 'a_b' }, 'Twin');
+addPipeline(
+  synth.stack,
+  { ...sharing, name: 'a-b', alarmThresholds: TUNED, timeout: Duration.minutes(14) },
+  'Tuned',
+);
+addPipeline(
+  synth.stack,
+  {
+    ...sharing,
+    name: 'a_b',
+    timeout: Duration.minutes(5),
+    runbookUrl: 'https://wiki.example.com/dlq?page=1',
+    notifyOnClear: false,
+  },
+  'Twin',
+);
 
 const all = (type: string) =>
   Object.values<any>(synth.template.findResources(type)).map(({ Properties }) => Properties);
@@ -127,6 +145,7 @@ describe('the alarms', () => {
       'retries-overdue': 2700,
       'consumer-lag': 10_000,
       'function-errors': 0,
+      'function-throttled': 0,
       'helper-errors': 0,
       'replay-failed': 0,
     };
@@ -145,8 +164,35 @@ describe('the alarms', () => {
       alarms[id].AlarmActions.map((action: any) => JSON.stringify(action).match(/Topic|Diagnosis/)![0]);
     for (const id of Object.keys(alarms))
       expect(actions(id)).toEqual(DIAGNOSED_ALARMS.has(id) ? ['Topic', 'Diagnosis'] : ['Topic']);
-    expect(Object.keys(alarms)).toEqual(expect.arrayContaining([...DIAGNOSED_ALARMS.keys()]));
+    expect([...Object.keys(alarms), ...MERGED]).toEqual(expect.arrayContaining([...DIAGNOSED_ALARMS.keys()]));
   });
+
+  it('look back far enough to see a timeout, which Lambda files under the start of its invocation', () => {
+    const windows = ['orders', 'a_b', 'a-b'].map((name) => {
+      const { EvaluationPeriods, DatapointsToAlarm = EvaluationPeriods } = alarmsOf(name)['function-errors'];
+      return [DatapointsToAlarm, EvaluationPeriods];
+    });
+    expect(windows).toEqual([
+      [1, 1],
+      [1, 2],
+      [1, 4],
+    ]);
+  });
+
+  it('say when they clear, unless told not to, and link to their section of a runbook', () => {
+    for (const alarm of Object.values(alarms)) expect(alarm.OKActions).toEqual([alarm.AlarmActions[0]]);
+    for (const [id, alarm] of Object.entries(alarmsOf('a_b'))) {
+      expect(alarm.OKActions).toBeUndefined();
+      expect(flatten(alarm.AlarmDescription).split('\n').at(-1)).toBe(
+        `Runbook: https://wiki.example.com/dlq?page=1#${id}`,
+      );
+    }
+  });
+
+  it.each(['wiki/dlq', 'https://wiki.example.com/dlq#top', `https://example.com/${'x'.repeat(200)}`])(
+    'refuse the runbookUrl %s',
+    (runbookUrl) => expect(() => synthPipeline({ runbookUrl })).toThrow('"runbookUrl"'),
+  );
 
   it("may publish to their own encrypted topic, and leave a given topic's policy alone", () => {
     const [policy, ...others] = all('AWS::SNS::TopicPolicy');
@@ -162,7 +208,7 @@ describe('the alarms', () => {
     const thresholds = Object.values(alarmsOf('a-b'))
       .map(({ Threshold }) => Threshold)
       .filter(Boolean);
-    expect(thresholds).toEqual([3, 20, 7, 8, 9, 10, 11, 12, 13, 14, 14, 15, 16]);
+    expect(thresholds).toEqual([3, 20, 7, 8, 9, 10, 11, 12, 13, 14, 17, 14, 15, 16]);
     expect(resolveThresholds({ sourceRetention: Duration.days(8) }).pauseAge.toDays()).toBe(2);
   });
 
@@ -261,7 +307,7 @@ describe('the docs', () => {
         .slice(1)
         .map((text) => [text.split('\n')[0], text]),
     );
-    expect(Object.keys(sections).sort()).toEqual(Object.keys(alarms).sort());
+    expect(Object.keys(sections).sort()).toEqual([...Object.keys(alarms), ...MERGED].sort());
     for (const [id, description] of descriptions) {
       expect(description).toMatch(new RegExp(`^(WARNING|CRITICAL): .*\nRun: dlq .*section "${id}"`, 's'));
       // CloudWatch takes 1,024 characters, and a log group's generated name is long.

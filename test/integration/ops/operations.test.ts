@@ -1,4 +1,4 @@
-/** One deployed pipeline, which each test breaks and mends. They run in order. */
+/** One deployed pipeline, which each test breaks and repairs. They run in order. */
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { CloudWatchClient, DescribeAlarmsCommand, SetAlarmStateCommand } from '@aws-sdk/client-cloudwatch';
@@ -37,7 +37,7 @@ import { deployedPipeline } from '../stack/deployed.js';
 const lambda = new LambdaClient();
 const sqs = new SQSClient();
 const mappings = new LambdaMappings();
-const PATIENTLY = { timeout: 60_000, interval: 200 };
+const EVENTUALLY = { timeout: 60_000, interval: 200 };
 
 let pipeline: Awaited<ReturnType<typeof deployedPipeline>>;
 let inbox: string;
@@ -85,7 +85,7 @@ function nextMessage(): Promise<string> {
       new ReceiveMessageCommand({ QueueUrl: inbox, VisibilityTimeout: 3600 }),
     );
     return JSON.parse(Messages![0]!.Body!).Message;
-  }, PATIENTLY);
+  }, EVENTUALLY);
 }
 
 /** What the watch function prints. Its schedule is off in the test app. */
@@ -140,7 +140,7 @@ describe('dlq doctor', () => {
     const topic = `${pipeline.name}.dlq`;
     await withAdmin((admin) => admin.deleteTopics({ topics: [topic] }));
     onTestFinished(async () => void (await createTopic(topic)));
-    await expect.poll(problems, PATIENTLY).toMatchObject([
+    await expect.poll(problems, EVENTUALLY).toMatchObject([
       {
         subject: `topic ${topic}`,
         code: 'TOPIC_MISSING',
@@ -151,10 +151,10 @@ describe('dlq doctor', () => {
 
   it('names a foreign member of the group', async () => {
     const [{ groupId, topic }] = pipeline.deployment.sources as any;
-    const stranger = kafkaClient().consumer({ groupId, maxWaitTimeInMs: 100 });
-    onTestFinished(() => stranger.disconnect());
-    await stranger.subscribe({ topic });
-    await stranger.run({ autoCommit: false, eachMessage: async () => {} });
+    const other = kafkaClient().consumer({ groupId, maxWaitTimeInMs: 100 });
+    onTestFinished(() => other.disconnect());
+    await other.subscribe({ topic });
+    await other.run({ autoCommit: false, eachMessage: async () => {} });
     expect(await problems()).toMatchObject([
       { code: 'FOREIGN_MEMBER', detail: expect.stringContaining('"kafkajs" at 127.0.0.1') },
     ]);
@@ -204,6 +204,7 @@ describe('an operator', () => {
   it('pauses and resumes through the mapping, and the pause is reported meanwhile', async () => {
     expect(await run('pause', '--reason', 'database migration')).toMatchObject({ code: 0 });
     expect(await mappingState()).toBe('Disabled');
+    expect((await run('status')).stdout).toMatch(new RegExp(`^${pipeline.name} +paused `, 'm'));
     expect(await problems()).toMatchObject([
       { code: 'PAUSED', detail: expect.stringContaining('database migration') },
     ]);
@@ -232,6 +233,19 @@ describe('an operator', () => {
     );
     expect(JSON.parse(await nextMessage()).AlarmDescription).toContain(
       `Run: dlq top --from 1h --pipeline ${pipeline.name}`,
+    );
+
+    const status = await dlq(['status', '--json']);
+    expect(status.code).toBe(1);
+    expect(status.jsonLines()).toContainEqual(
+      expect.objectContaining({
+        pipeline: pipeline.name,
+        state: 'running',
+        lag: 0,
+        openDeadLetters: 3,
+        alarms: ['rate-critical'],
+        problems: [],
+      }),
     );
 
     // MiniStack runs only an alarm's SNS actions.
@@ -269,7 +283,8 @@ describe('an operator', () => {
         args.map((word) => own[word] ?? word),
         { tty: !output, stdin: 'y\n', env: { NO_COLOR: '1' } },
       );
-      expect(code, `${line}\n${stderr}`).toBe(0);
+      // Dead letters are open, which is what the runbook is read for.
+      expect(code, `${line}\n${stderr}`).toBe(args[0] === 'status' ? 1 : 0);
       if (output) writeFileSync(output, stdout);
     }
     // The deployed handler is never fixed, so its two records go all the way: replayed, quarantined, discarded.
