@@ -11,6 +11,7 @@ import { errorChain, errorCode, orElse } from './error-chain.js';
 import type { ErrorType } from './error-types.js';
 import { type DecodeError, type FailureLocation, failureKind } from './errors.js';
 import { fingerprint, messagePattern } from './fingerprint.js';
+import { stackWithSourceLines } from './source-lines.js';
 import { fitStackTrace, SharedStackTraces } from './stack-traces.js';
 import { cut } from './text.js';
 
@@ -116,7 +117,7 @@ function stackTrace(
 
 export function describeError(error: unknown, redact: Redactor | undefined): ErrorText {
   const { name, message, location, code, hasStack } = summarize(error, redact);
-  const stack = hasStack ? stackTrace(error as Error, redact, (link) => link.stack) : null;
+  const stack = hasStack ? stackTrace(error as Error, redact, stackWithSourceLines) : null;
   return { name, message, stack, location, code };
 }
 

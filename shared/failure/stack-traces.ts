@@ -1,5 +1,6 @@
 /** Reads stack traces cheaply, and fits them into a dead letter. */
 import { STACK_TRACE_MAX_CHARS } from '../limits.js';
+import { stackWithSourceLines } from './source-lines.js';
 import { cut, cutMiddle, detached } from './text.js';
 
 /** So many errors of one cause have their own trace read, before the rest borrow its frames. */
@@ -42,10 +43,10 @@ export class SharedStackTraces {
 
   read(error: Error, cause: string): unknown {
     const known = this.#templates.get(cause);
-    if (known === null || isBug(error)) return error.stack;
+    if (known === null || isBug(error)) return stackWithSourceLines(error);
     if (known && known.seen >= OWN_TRACES) return known.head + error.message + known.frames;
 
-    const { stack } = error;
+    const stack = stackWithSourceLines(error);
     if (known || this.#templates.size < MOST_CAUSES) {
       const own = typeof stack === 'string' ? templateOf(stack, error.message) : null;
       const agrees = own && (!known || topFrame(known.frames) === topFrame(own.frames));
