@@ -140,8 +140,10 @@ export async function settleSamples(deps: ReplayDependencies, run: PlannedRun): 
           : [],
       );
     const changes = failedIn('held-back').map((index): [number, RecordStatus] => [index, 'heldByCanary']);
-    await noteFailures(run, reader, part, failedIn('held-back'));
-    for (const index of failedIn('passed')) {
+    // An automatic replay's samples leave no failure in the ledger, and nothing in the quarantine.
+    const { automatic } = run.request;
+    if (!automatic) await noteFailures(run, reader, part, failedIn('held-back'));
+    for (const index of automatic ? [] : failedIn('passed')) {
       await withClaims(deps, refOf(run), { part, indexes: [index] }, async () => {
         const [row] = (await reader.load(part, [index])).filter(isLoaded);
         const late = row && lateQuarantine(run, row);

@@ -20,6 +20,7 @@ export interface ReplayDependencies extends PlanDependencies, Pick<Ports, 'produ
   enqueue(records: ReplayedRecord[], ordered: boolean): Promise<(Error | null)[]>;
   /** `enqueue` also runs the records to their outcomes, so there is never one to wait for. */
   runsAtOnce: boolean;
+  isPaused(): Promise<boolean>;
   queueDepth(): Promise<number>;
   /** Rejects unless every envelope is durable. */
   quarantine(envelopes: Envelope[]): Promise<void>;

@@ -4,6 +4,7 @@
  */
 
 import { iso } from '../archive/selection.js';
+import type { AttemptRef } from '../ports.js';
 import { judgeSamples, settleSamples } from './canary.js';
 import type { ReplayDependencies, Stores } from './dependencies.js';
 import {
@@ -31,7 +32,6 @@ import {
   shardCount,
   writeRun,
 } from './state/run.js';
-import type { AttemptRef } from './state/stored.js';
 import { pollAfter } from './waiting.js';
 
 /** All that the caller keeps between steps. */

@@ -1,16 +1,8 @@
-/** The bounds of selection and replay, each with its reason. */
+/** The bounds of replay, each with its reason. */
 import { DAY, HOUR, MINUTE, SECOND } from '../limits.js';
 
 /** Enough to hide S3's latency on small objects, within the client's 50 sockets. */
 export const READS_AT_ONCE = 16;
-/** Unzipped. An invocation's 10,000 records with the longest error text stay below it. */
-export const OBJECT_MAX_BYTES = 512 * 1024 * 1024;
-/** A window of this many hours or fewer is listed hour by hour, without asking which folders exist. */
-export const HOURS_LISTED_DIRECTLY = 3;
-/** Clocks differ, so a failure is looked for this long before the record's own timestamp or its first failure. */
-export const CLOCK_SLACK_MS = DAY;
-/** Shorter prefixes of an id match by chance. */
-export const ID_PREFIX_MIN_CHARS = 6;
 
 /** A plan takes under 100 bytes a record, so this many fit the replay function's memory and its 15 minutes. */
 export const REPLAY_MAX_RECORDS = 5_000_000;
@@ -97,6 +89,19 @@ export const MAX_STALE_LOOKBACK = 1_000_000;
 export const STALE_MAX_MS = 3 * MINUTE;
 export const STALE_PARTITIONS_AT_ONCE = 4;
 
-/** Each is copied into a ledger entry for every record. */
-export const REASON_MAX_CHARS = 500;
-export const NAME_MAX_CHARS = 200;
+export { REASON_MAX_CHARS } from '../archive/limits.js';
+
+/** Records a second. Nobody is watching an automatic replay, and its dependency may have only just recovered. */
+export const HEAL_DEFAULT_RATE = 10;
+/** The DLQ topic's default retention. An older record is likelier to do harm than good, so a person decides. */
+export const HEAL_DEFAULT_MAX_AGE_MS = 7 * DAY;
+export const HEAL_INTERVAL_MS = 5 * MINUTE;
+/** A transient cause that has had no new dead letter for this long may be over, though it never paused the pipeline. */
+export const HEAL_QUIET_MS = 5 * MINUTE;
+/** An automatic replay that fails or is interrupted is started this many times in all. */
+export const HEAL_MAX_STARTS = 3;
+/** A pass writes a replay's id down a moment before it starts it. */
+export const HEAL_START_GRACE_MS = MINUTE;
+/** How many of the latest replays are checked for one that is still sending. */
+export const HEAL_REPLAYS_CHECKED = 5;
+export const HEAL_CAUSES_NAMED = 10;

@@ -1,12 +1,13 @@
 /** Everything that an operator does with replays, for the command line and the console, local or deployed. */
 import { randomBytes } from 'node:crypto';
+import { type DiscardOptions, type DiscardReport, discard } from '../archive/discard.js';
+import { NAME_MAX_CHARS } from '../archive/limits.js';
 import { iso, type Naming, type Selection } from '../archive/selection.js';
 import { DlqError, messageOf } from '../dlq-error.js';
+import type { ReplayLauncher } from '../ports.js';
 import type { PlanDependencies } from './dependencies.js';
-import { type DiscardOptions, type DiscardReport, discard } from './discard.js';
 import { abandon } from './engine.js';
 import { applyFix, type NamedFix } from './fix.js';
-import { NAME_MAX_CHARS } from './limits.js';
 import { makePlan } from './plan/plan.js';
 import { parseRequest, type ReplayInput, type ReplayRequest } from './request.js';
 import { requestFlags } from './request-flags.js';
@@ -23,21 +24,13 @@ import {
   writeRun,
 } from './state/run.js';
 import { type DryRun, dryRunOf, type ReplayStatus, statusOf } from './state/status.js';
-import { type AttemptRef, REPLAYS_PREFIX } from './state/stored.js';
-
-/** Runs attempts: in this process, or as executions of the state machine. */
-export interface Launcher {
-  /** The name under which an attempt will run. It rejects, before anything is written, if the attempt could not. */
-  prepare(ref: AttemptRef, request: ReplayRequest): Promise<string>;
-  /** Returns once the attempt has begun. */
-  launch(ref: AttemptRef): Promise<void>;
-  /** Null where it cannot be known, as for a process on another machine. */
-  isAlive(runner: string, ref: AttemptRef): Promise<boolean | null>;
-}
+import { REPLAYS_PREFIX } from './state/stored.js';
 
 export interface StartOptions {
   /** Who asks, for the ledger. */
   by: string;
+  /** For a caller that must write the id down first. Default: a new one. */
+  id?: string;
   fix?: NamedFix;
   signal?: AbortSignal;
 }
@@ -47,11 +40,11 @@ const LAUNCH_GRACE_MS = 10_000;
 
 export class Replays {
   readonly #deps: PlanDependencies;
-  readonly #launcher: Launcher;
+  readonly #launcher: ReplayLauncher;
   readonly #replayTopics: readonly string[] | null;
 
   /** `replayTopics` is null for a local archive, which may publish anywhere. */
-  constructor(deps: PlanDependencies, launcher: Launcher, replayTopics: readonly string[] | null) {
+  constructor(deps: PlanDependencies, launcher: ReplayLauncher, replayTopics: readonly string[] | null) {
     this.#deps = deps;
     this.#launcher = launcher;
     this.#replayTopics = replayTopics;
@@ -68,14 +61,20 @@ export class Replays {
   }
 
   /** Changes nothing. */
-  async dryRun(request: ReplayRequest, { fix, signal }: Omit<StartOptions, 'by'> = {}): Promise<DryRun> {
+  async dryRun(
+    request: ReplayRequest,
+    { fix, signal }: Pick<StartOptions, 'fix' | 'signal'> = {},
+  ): Promise<DryRun> {
     const fixed = fix && (await applyFix(this.#deps, request.selection, fix, null, signal));
     return dryRunOf(request, (await makePlan(this.#deps, request, { signal })).summary, fixed);
   }
 
+  newId(): string {
+    return replayId(this.#deps.clock.now(), randomBytes(3).toString('hex'));
+  }
+
   /** Gives the replay's id as soon as it has begun. */
-  async start(request: ReplayRequest, { by, fix, signal }: StartOptions): Promise<string> {
-    const id = replayId(this.#deps.clock.now(), randomBytes(3).toString('hex'));
+  async start(request: ReplayRequest, { by, id = this.newId(), fix, signal }: StartOptions): Promise<string> {
     const runner = await this.#launcher.prepare({ replay: id, attempt: 1 }, request);
     const named = fix && { ...fix, name: fix.name.slice(-NAME_MAX_CHARS) };
     const fixed = named && (await applyFix(this.#deps, request.selection, named, id, signal));

@@ -24,5 +24,6 @@ export function requestFlags(request: ReplayRequest, defaults: ReplayRequest): s
     ...flag('stale', '--stale'),
     ...flag('staleLookback', '--stale-lookback'),
     ...flag('toTopic', '--to-topic'),
+    ...(request.rerunSteps ? ['--rerun-steps'] : []),
   ];
 }

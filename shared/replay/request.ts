@@ -6,12 +6,14 @@ import {
   type Naming,
   parseSelection,
   parseSwitch,
+  requireSelection,
   SELECTION_FIELDS,
   type Selection,
   type SelectionInput,
   wrongInput,
 } from '../archive/selection.js';
 import { parseDuration, parseTime } from '../archive/time.js';
+import type { ReplayTrigger } from '../ledger/ticket.js';
 import { SECOND } from '../limits.js';
 import { TOPIC_NAME } from '../record/topic-name.js';
 import {
@@ -43,6 +45,10 @@ export interface ReplayRequest {
   stale?: 'skip' | 'send';
   staleLookback: number;
   toTopic?: string;
+  /** Once-only steps that a record has finished run again. */
+  rerunSteps?: true;
+  /** What set off an automatic replay. Only `heal` sets it. */
+  automatic?: ReplayTrigger;
 }
 
 export interface ReplayInput extends SelectionInput {
@@ -56,6 +62,7 @@ export interface ReplayInput extends SelectionInput {
   maxFailureRate?: number | string;
   stale?: string;
   staleLookback?: number | string;
+  rerunSteps?: boolean;
   toTopic?: string;
 }
 
@@ -70,6 +77,7 @@ export const REPLAY_FIELDS = [
   'stale',
   'staleLookback',
   'toTopic',
+  'rerunSteps',
 ] as const satisfies (keyof ReplayInput)[];
 
 export interface RequestContext {
@@ -132,14 +140,7 @@ function parseTopic(topic: unknown, name: string, allowed: readonly string[] | n
   );
 }
 
-/** Acting on a whole archive has to be asked for, with a `from`. */
-export function requireSelection(selection: Selection, naming: Naming = asFlag): void {
-  const { to: _to, recordTime: _recordTime, ...narrowing } = selection;
-  if (Object.values(narrowing).some((value) => value !== false)) return;
-  throw wrongInput(
-    `Say which dead letters: give ${naming('from')}, such as 2h or 2026-03-01, or a filter such as ${naming('id')}.`,
-  );
-}
+export { requireSelection };
 
 /** Checks what was typed. Wrong input throws a `DlqError` with the code `INVALID_OPTION`. */
 export function parseRequest(
@@ -170,5 +171,6 @@ export function parseRequest(
       parseNumber(input.staleLookback, naming('staleLookback'), [0, MAX_STALE_LOOKBACK]) ??
       DEFAULT_STALE_LOOKBACK,
     toTopic: parseTopic(input.toTopic, naming('toTopic'), replayTopics),
+    rerunSteps: parseSwitch(input.rerunSteps, naming('rerunSteps')) || undefined,
   };
 }

@@ -1,4 +1,5 @@
 /** Pace, cancel, resume, crashes, and replays at the same time. Times are the virtual clock's. */
+import { createHash } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { iso } from '../../shared/archive/selection.js';
 import { BusinessRuleError } from '../../shared/entry/index.js';
@@ -280,4 +281,28 @@ test.each([
     return get(key);
   };
   expect(await rig.replay()).toMatchObject({ ...ending, selected: 0 });
+});
+
+test.each([
+  ['progress', (id) => ({ group: `replay-progress/${id}/1`, name: '0' }), { marks: 'rrr', problems: [] }],
+  ['order to stop', (id) => ({ group: `replay-control/${id}/1`, name: 'stop' }), { as: 'cancelled' }],
+  ['pace', (id) => ({ group: `replay-control/${id}/1`, name: 'pace' }), { records: 0, until: 0 }],
+])("a later release's %s is refused, and nothing is sent", async (_, keyOf, value) => {
+  const rig = replayRig();
+  await rig.store(letters('good', 3));
+  await rig.deps.state.put(keyOf('later'), { version: 99, ...value });
+  await rig.replays.start(rig.replays.request({ from: 0 }), { id: 'later', by: 'ana' });
+  const outcome = await rig.running.get('later').then(
+    () => rig.replays.status('later'),
+    (error) => ({ reason: error.message }),
+  );
+  expect([outcome.reason, rig.calls]).toEqual([expect.stringMatching(/version 99.*Upgrade/), []]);
+});
+
+test("a later release's claim is refused", async () => {
+  const rig = replayRig();
+  const [object] = await rig.store(letters('good', 3));
+  const name = createHash('sha256').update(`0 ${object}`).digest('hex').slice(0, 32);
+  await rig.deps.state.put({ group: 'replay-claims', name }, { version: 99 });
+  expect([(await rig.replay()).reason, rig.calls]).toEqual([expect.stringMatching(/version 99/), []]);
 });

@@ -214,6 +214,7 @@ describe('to a topic', () => {
       id,
       ticket: { id: 'r1', count: 1, saw: [] },
     });
+    expect(returning({ 'dlq-replay-ticket': JSON.stringify({ version: 99, saw: [good] }) })).toBeNull();
     const ticket = {
       count: -1,
       saw: [good, good.replace('hour=14', '..'), 'replays/x', 7],

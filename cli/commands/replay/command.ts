@@ -82,6 +82,7 @@ export function register(program: Command, terminal: Terminal): void {
     )
     .optionsGroup('Fix and republish:')
     .option('--fix <module>', 'change or drop each record before it is sent')
+    .option('--rerun-steps', 'run once-only steps again, even those that a record has finished')
     .option('--to-topic <name>', "publish to a topic, in place of the pipeline's retry queue")
     .optionsGroup(BROKER_HEADING);
   withBrokers(replay).action(async (options) => (await import('./start.js')).start(options, terminal));

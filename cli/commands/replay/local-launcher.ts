@@ -5,13 +5,11 @@ import { LocalLambda } from '../../../shared/adapters/local/local-lambda.js';
 import { localReplayDependencies } from '../../../shared/adapters/local/local-replay.js';
 import { messageOf } from '../../../shared/dlq-error.js';
 import { SECOND } from '../../../shared/limits.js';
-import type { Producer, TopicReader } from '../../../shared/ports.js';
+import type { AttemptRef, Producer, ReplayLauncher, TopicReader } from '../../../shared/ports.js';
 import { runInProcess } from '../../../shared/replay/drivers/in-process.js';
-import type { Launcher } from '../../../shared/replay/replays.js';
-import type { ReplayRequest } from '../../../shared/replay/request.js';
 import { Progress } from '../../../shared/replay/state/progress.js';
-import type { AttemptRef } from '../../../shared/replay/state/stored.js';
 import { usageError } from '../../errors.js';
+import { bundleModule } from '../../host/bundle.js';
 import { HandlerHost } from '../../host/handler-host.js';
 import { plural } from '../../output/words.js';
 import type { LocalTarget } from '../../target.js';
@@ -44,7 +42,7 @@ function stopAfterCancel(progress: Progress, host: HandlerHost): NodeJS.Timeout 
   return setInterval(() => look().catch(() => {}), SECOND);
 }
 
-export class LocalLauncher implements Launcher {
+export class LocalLauncher implements ReplayLauncher {
   readonly #target: LocalTarget;
   readonly #terminal: Terminal;
   readonly #settings: LocalSettings;
@@ -58,7 +56,7 @@ export class LocalLauncher implements Launcher {
     this.#settings = settings;
   }
 
-  async prepare(_ref: AttemptRef, { toTopic }: ReplayRequest): Promise<string> {
+  async prepare(_ref: AttemptRef, { toTopic }: { toTopic?: string }): Promise<string> {
     const { handler, broker } = this.#settings;
     if (toTopic !== undefined && !broker)
       throw usageError('--to-topic on a local archive needs --brokers, such as localhost:9092.');
@@ -112,6 +110,12 @@ export class LocalLauncher implements Launcher {
     const host = await HandlerHost.start(this.#settings.handler, this.#terminal);
     await host.close();
     return host.details?.ordering === 'key';
+  }
+
+  async codeVersion(): Promise<string> {
+    const bundle = await bundleModule(this.#settings.handler ?? '');
+    bundle.remove();
+    return bundle.version;
   }
 
   /** Resolves when every replay that it launched has ended. */

@@ -1,6 +1,5 @@
 /** The replays of a local archive or a deployed pipeline, behind one interface. */
 import { systemClock } from '../../../shared/adapters/local/clocks.js';
-import { usesKeyOrdering } from '../../../shared/pipeline/ordering/gate.js';
 import { Replays } from '../../../shared/replay/replays.js';
 import type { Target } from '../../target.js';
 import type { Terminal } from '../../terminal.js';
@@ -8,6 +7,8 @@ import { LocalLauncher, type LocalSettings } from './local-launcher.js';
 
 export interface OpenReplays {
   replays: Replays;
+  /** Of the handler that a replayed record would meet. */
+  codeVersion(): Promise<string>;
   /** Waits for the replays that run in this process. Cancel them first to end sooner. */
   finished(): Promise<void>;
 }
@@ -17,32 +18,25 @@ export async function openReplays(
   terminal: Terminal,
   local: LocalSettings = {},
 ): Promise<OpenReplays> {
-  const stores = {
-    pipeline: target.pipeline,
-    archive: target.archive,
-    state: target.state,
-    clock: systemClock,
-  };
-  if (target.kind === 'local') {
-    const launcher = new LocalLauncher(target, terminal, local);
-    const deps = {
-      ...stores,
-      reader: local.broker?.reader ?? null,
-      sourceTopics: [],
-      usesKeyOrdering: () => launcher.usesKeyOrdering(),
-    };
-    return { replays: new Replays(deps, launcher, null), finished: () => launcher.finished() };
+  if (target.kind === 'deployed') {
+    const { deployedReplays } = await import('../../../shared/deployed-replays.js');
+    const { replays, codeVersion } = deployedReplays(target.deployment, { region: target.deployment.region });
+    return { replays, codeVersion, finished: async () => {} };
   }
-  const { StateMachineLauncher } = await import('../../../shared/adapters/aws/step-functions.js');
-  const { reader, sources, stateMachineArn, region, replayTopics } = target.deployment;
+  const { pipeline, archive, state } = target;
+  const launcher = new LocalLauncher(target, terminal, local);
   const deps = {
-    ...stores,
-    reader,
-    sourceTopics: sources.map(({ topic }) => topic),
-    usesKeyOrdering: () => usesKeyOrdering(target.state),
+    pipeline,
+    archive,
+    state,
+    clock: systemClock,
+    reader: local.broker?.reader ?? null,
+    sourceTopics: [],
+    usesKeyOrdering: () => launcher.usesKeyOrdering(),
   };
   return {
-    replays: new Replays(deps, new StateMachineLauncher(stateMachineArn, { region }), replayTopics),
-    finished: async () => {},
+    replays: new Replays(deps, launcher, null),
+    codeVersion: () => launcher.codeVersion(),
+    finished: () => launcher.finished(),
   };
 }

@@ -1,6 +1,6 @@
 /** A dry run and a replay, for a person to read. */
 import { messagePattern } from '../../../shared/failure/fingerprint.js';
-import type { Group, StaleReport } from '../../../shared/replay/state/run.js';
+import type { Group } from '../../../shared/replay/state/run.js';
 import type { DryRun, ReplayStatus } from '../../../shared/replay/state/status.js';
 import { inert } from '../../output/inert.js';
 import { printTable } from '../../output/table.js';
@@ -66,7 +66,8 @@ function printGroups(terminal: Terminal, groups: readonly Group[], isDryRun: boo
     terminal.print(`… and ${plural(groups.length - GROUPS_SHOWN, 'more cause')}`);
 }
 
-function printStale(terminal: Terminal, { found, tombstoned, skipped, unknown, records }: StaleReport): void {
+function printStale(terminal: Terminal, { stale, skippedBecause }: DryRun | ReplayStatus): void {
+  const { found, tombstoned, skipped, unknown, records } = stale;
   const doubts = Object.entries(unknown);
   if (found > 0 || doubts.length > 0) terminal.print();
   if (found > 0) {
@@ -87,8 +88,9 @@ function printStale(terminal: Terminal, { found, tombstoned, skipped, unknown, r
       ]);
     printTable(terminal, ['ID', 'PARTITION', 'OFFSET', 'LATER OFFSET', 'ACTION'], rows);
   }
+  const fate = skippedBecause.stale > skipped ? ', and so left out' : '';
   for (const [why, count] of doubts)
-    terminal.print(inert(`Not checked for stale keys: ${plural(count, 'record')}, because ${why}.`));
+    terminal.print(inert(`Not checked for stale keys${fate}: ${plural(count, 'record')}, because ${why}.`));
 }
 
 function printFix(terminal: Terminal, { fix }: DryRun | ReplayStatus, verbs: [string, string]): void {
@@ -116,7 +118,7 @@ export function printDryRun(terminal: Terminal, dryRun: DryRun): void {
     terminal.print(`They go to ${where}${ordered ? ", in each key's order," : ''} ${pace}.`);
   }
   printGroups(terminal, dryRun.groups, true);
-  printStale(terminal, dryRun.stale);
+  printStale(terminal, dryRun);
 }
 
 export function printCounts(terminal: Terminal, status: ReplayStatus): void {
@@ -143,7 +145,7 @@ export function printCounts(terminal: Terminal, status: ReplayStatus): void {
   if (skipped > 0) terminal.print(`  skipped: ${skippedBecause(status)}`);
   printFix(terminal, status, ['changed', 'dropped']);
   printGroups(terminal, [...status.groups, ...status.earlierGroups], false);
-  printStale(terminal, status.stale);
+  printStale(terminal, status);
 }
 
 /** On stderr, also with `--json`. */

@@ -1,6 +1,5 @@
 import { DescribeExecutionCommand, SFNClient, StartExecutionCommand } from '@aws-sdk/client-sfn';
-import type { Launcher } from '../../replay/replays.js';
-import type { AttemptRef } from '../../replay/state/stored.js';
+import type { AttemptRef, ReplayLauncher } from '../../ports.js';
 import { explainToCaller } from './caller-errors.js';
 import { type AwsOptions, callTimeout, clientConfig } from './client-config.js';
 
@@ -8,7 +7,7 @@ const executionName = ({ replay, attempt }: AttemptRef): string =>
   attempt === 1 ? replay : `${replay}-${attempt}`;
 
 /** Runs each attempt of a replay as one execution of the pipeline's state machine. */
-export class StateMachineLauncher implements Launcher {
+export class StateMachineLauncher implements ReplayLauncher {
   readonly #client: SFNClient;
   readonly #stateMachineArn: string;
 

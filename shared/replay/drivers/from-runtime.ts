@@ -1,3 +1,4 @@
+import { readPause } from '../../pipeline/breaker/pause.js';
 import { usesKeyOrdering } from '../../pipeline/ordering/gate.js';
 import { enqueueRecords } from '../../pipeline/retry-queue/enqueue.js';
 import { writeDeadLetters } from '../../pipeline/settle/dead-letter-writer.js';
@@ -21,6 +22,7 @@ export function replayDependencies(
     runsAtOnce: false,
     usesKeyOrdering: () => usesKeyOrdering(state),
     enqueue: (records, ordered) => enqueueRecords(runtime, records, { ordered }),
+    isPaused: async () => (await readPause(state, clock.now())) !== null,
     queueDepth: () => runtime.queue.depth(),
     quarantine: (envelopes) => writeDeadLetters(runtime, 'quarantine', envelopes),
   };

@@ -1,10 +1,10 @@
 /** Runs a replay's steps in this process, as the state machine does on AWS. */
 import { messageOf } from '../../dlq-error.js';
+import type { AttemptRef } from '../../ports.js';
 import type { ReplayDependencies } from '../dependencies.js';
 import { abandon, advance, type Cursor, sendShard } from '../engine.js';
 import type { Shard } from '../send/sender.js';
 import { Progress } from '../state/progress.js';
-import type { AttemptRef } from '../state/stored.js';
 
 /** A fault ends the replay as `failed`, with its reason. This rejects only if not even that can be written down. */
 export async function runInProcess(deps: ReplayDependencies, ref: AttemptRef): Promise<void> {

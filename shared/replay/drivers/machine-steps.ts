@@ -1,13 +1,13 @@
 /** The replay function's side of the state machine: what each state asks, and what it gets back. */
 
 import { closest } from 'fastest-levenshtein';
+import { NAME_MAX_CHARS, REASON_MAX_CHARS } from '../../archive/limits.js';
 import { asJsonField, iso, wrongInput } from '../../archive/selection.js';
 import { sha256 } from '../../builtins.js';
 import { isDlqError } from '../../dlq-error.js';
 import { SECOND } from '../../limits.js';
 import type { ReplayDependencies } from '../dependencies.js';
 import { abandon, advance, type Cursor, sendShard } from '../engine.js';
-import { NAME_MAX_CHARS, REASON_MAX_CHARS } from '../limits.js';
 import { parseRequest, REPLAY_FIELDS, type ReplayInput } from '../request.js';
 import type { Shard } from '../send/sender.js';
 import { Progress } from '../state/progress.js';

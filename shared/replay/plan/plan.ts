@@ -3,7 +3,7 @@
 import { scanFailures, type UnreadableObject } from '../../archive/scan.js';
 import { SAW_MAX_OBJECTS } from '../../ledger/ticket.js';
 import type { PlanDependencies } from '../dependencies.js';
-import { EXAMPLES_KEPT, PART_RECORDS } from '../limits.js';
+import { CANARY_SAMPLE, EXAMPLES_KEPT, PART_RECORDS } from '../limits.js';
 import type { ReplayRequest } from '../request.js';
 import type { Part, PartRow } from '../state/parts.js';
 import { addCount, type StatusCounts } from '../state/record-status.js';
@@ -78,7 +78,10 @@ export async function makePlan(
   const groups = countGroups(rows, toSend);
   const chains = ordered ? new KeyChains(rows, toSend) : null;
   const hasOutcomes = request.toTopic === undefined || deps.sourceTopics.includes(request.toTopic);
-  const sample = request.canary && hasOutcomes ? drawSample(rows, toSend, groups, chains) : new Set<number>();
+  // An automatic replay must leave a failing cause as it was, however small.
+  const unsampled = request.automatic ? 0 : CANARY_SAMPLE;
+  const sample =
+    request.canary && hasOutcomes ? drawSample(rows, toSend, groups, chains, unsampled) : new Set<number>();
 
   const decided: StatusCounts = {};
   for (let row = 0; row < rows.ids.size; row++)

@@ -5,7 +5,7 @@ import type { SelectedRecord } from '../../archive/scan.js';
 import { sha256 } from '../../builtins.js';
 import { DlqError } from '../../dlq-error.js';
 import type { Envelope } from '../../envelope/envelope.js';
-import type { Standing } from '../../ledger/standing.js';
+import type { LedgerState } from '../../ledger/state.js';
 import { GROUP_MESSAGE_MAX_CHARS, GROUPS_COUNTED, REPLAY_MAX_RECORDS } from '../limits.js';
 import { RECORD_STATUSES, type RecordStatus } from '../state/record-status.js';
 import type { Group } from '../state/run.js';
@@ -21,7 +21,7 @@ export function keyHash(key: string | null): number {
 
 /** What the ledger has already decided for a record. What this same replay did earlier counts as its own work. */
 export function statusFromLedger(
-  record: Standing & { envelope: Envelope },
+  record: LedgerState & { envelope: Envelope },
   replay: string | null,
 ): RecordStatus {
   const { state, settled, history, envelope } = record;

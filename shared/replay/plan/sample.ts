@@ -84,18 +84,19 @@ function drawInOrder(rows: Rows, toSend: Uint32Array, drawn: (number[] | null)[]
   }
 }
 
-/** The rows to send first. Each group that is larger than a sample then waits for its verdict. */
+/** The rows to send first. Each group of more than `unsampled` records then waits for its sample's result. */
 export function drawSample(
   rows: Rows,
   toSend: Uint32Array,
   groups: Group[],
   chains: KeyChains | null,
+  unsampled: number,
 ): Set<number> {
   // The lumped causes are no larger than the smallest that was kept.
   const sizeOfCause = (group: Group, number: number): number =>
     group.errorType === null ? (groups[number - 1]?.count ?? group.count) : group.count;
   const drawn = groups.map((group, number) =>
-    sizeOfCause(group, number) > CANARY_SAMPLE ? ([] as number[]) : null,
+    sizeOfCause(group, number) > unsampled ? ([] as number[]) : null,
   );
   if (chains) drawInOrder(rows, toSend, drawn, chains);
   else drawByLot(rows, toSend, drawn);

@@ -47,6 +47,8 @@ class StaleSearch {
       if (offset < 0 || later <= offset) {
         const doubt = this.#doubt(tail, key, offset);
         if (doubt) addCount(report.unknown, doubt);
+        // Nobody is there to weigh the risk.
+        if (doubt && request.automatic) rows.setStatus(row, 'stale');
         continue;
       }
       const skipped = request.stale === undefined ? tombstone || this.ordered : request.stale === 'skip';

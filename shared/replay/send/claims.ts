@@ -5,10 +5,10 @@
 
 import pMap from 'p-map';
 import { sha256 } from '../../builtins.js';
-import type { Ports, StateKey } from '../../ports.js';
+import type { AttemptRef, Ports, StateKey } from '../../ports.js';
 import { CLAIM_LEASE_MS, CLAIM_LINES, CLAIM_RETRY_MS, READS_AT_ONCE } from '../limits.js';
 import type { Part, PartRow } from '../state/parts.js';
-import { type AttemptRef, REPLAY_VERSION, readItem } from '../state/stored.js';
+import { REPLAY_VERSION, readItem } from '../state/stored.js';
 
 type ClaimDependencies = Pick<Ports, 'state' | 'clock' | 'random'>;
 

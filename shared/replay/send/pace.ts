@@ -1,10 +1,11 @@
 /** Holds a replay to its rate. Senders book their turns in one state item, so the rate is the whole replay's. */
 import { SECOND } from '../../limits.js';
+import type { AttemptRef } from '../../ports.js';
 import type { ReplayDependencies } from '../dependencies.js';
 import { PACE_BOOKED_AHEAD_MS, PACE_CREDIT_MS, PACE_RETRY_MS, RAMP_START_SHARE } from '../limits.js';
 import type { ReplayRequest } from '../request.js';
 import { controlKey, expiry } from '../state/progress.js';
-import { type AttemptRef, REPLAY_VERSION, readItem } from '../state/stored.js';
+import { REPLAY_VERSION, readItem } from '../state/stored.js';
 
 type Pace = Pick<ReplayRequest, 'rate' | 'rampMs'>;
 

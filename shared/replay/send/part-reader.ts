@@ -9,7 +9,7 @@ import type { Envelope } from '../../envelope/envelope.js';
 import { groupBy } from '../../group-by.js';
 import { ledgerFolder } from '../../ledger/entries.js';
 import { addEntries, type EntriesById } from '../../ledger/read-entries.js';
-import { type Standing, standingOf } from '../../ledger/standing.js';
+import { type LedgerState, ledgerStateOf } from '../../ledger/state.js';
 import { objectKeysAmong, SAW_MAX_OBJECTS } from '../../ledger/ticket.js';
 import type { Stores } from '../dependencies.js';
 import { type Edit, type Edits, readEdits } from '../fix.js';
@@ -17,7 +17,7 @@ import { OBJECT_CACHE_BYTES, READS_AT_ONCE } from '../limits.js';
 import type { Part, PartRow } from '../state/parts.js';
 import type { Problem, ReplayRun } from '../state/run.js';
 
-export interface LoadedRow extends Standing {
+export interface LoadedRow extends LedgerState {
   /** Its place in the part. */
   index: number;
   envelope: Envelope;
@@ -90,7 +90,7 @@ export class PartReader {
     if (!envelope) throw new DlqError('OBJECT_UNREADABLE', 'It has changed since the replay was planned.');
     const planned = [object, ...also].map((number) => part.objects[number] as string);
     const saw = [...planned, ...objectKeysAmong(envelope.replay?.objects)].slice(0, SAW_MAX_OBJECTS);
-    const { state, settled, history } = standingOf(
+    const { state, settled, history } = ledgerStateOf(
       this.#area,
       entries.get(envelope.id),
       this.#stores.clock.now(),

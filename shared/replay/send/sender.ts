@@ -1,6 +1,7 @@
 /** Works through one shard of a plan's parts, at the replay's pace. */
 import { isDlqError } from '../../dlq-error.js';
 import { HOUR } from '../../limits.js';
+import type { AttemptRef } from '../../ports.js';
 import type { ReplayDependencies } from '../dependencies.js';
 import {
   NO_ROOM_MAX_MS,
@@ -13,7 +14,6 @@ import { type PartRow, readPart } from '../state/parts.js';
 import { Progress } from '../state/progress.js';
 import { type RecordStatus, STATUS } from '../state/record-status.js';
 import { type CanaryResult, type PlannedRun, refOf } from '../state/run.js';
-import type { AttemptRef } from '../state/stored.js';
 import { pollAfter } from '../waiting.js';
 import { Guard } from './guard.js';
 import { bookTurn } from './pace.js';
@@ -134,8 +134,9 @@ export class Sender {
 
   /** A topic has room for anything, and its readers take records at their own pace. */
   async #whyFull(unanswered: number): Promise<string | null> {
-    const { rate, toTopic } = this.#run.request;
+    const { rate, toTopic, automatic } = this.#run.request;
     if (toTopic !== undefined || this.#deps.runsAtOnce) return null;
+    if (automatic && (await this.#deps.isPaused())) return 'the pipeline has been paused';
     if (unanswered >= Math.max(UNANSWERED_MAX_RECORDS, (rate ?? 0) * UNANSWERED_MAX_SECONDS)) {
       return 'too many of the records that were sent have had no outcome. Is the pipeline paused? Run "dlq doctor"';
     }

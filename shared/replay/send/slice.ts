@@ -2,13 +2,15 @@
 
 import { iso } from '../../archive/selection.js';
 import { isDlqError } from '../../dlq-error.js';
+import type { Envelope } from '../../envelope/envelope.js';
 import { appendEntries, LEDGER_VERSION, type LedgerEntry, type Posting } from '../../ledger/entries.js';
+import { isTrial } from '../../ledger/outcomes.js';
 import type { ReplayTicket } from '../../ledger/ticket.js';
 import type { ReplayDependencies } from '../dependencies.js';
 import { statusFromLedger } from '../plan/rows.js';
-import type { Part } from '../state/parts.js';
+import type { Part, PartRow } from '../state/parts.js';
 import type { RecordStatus } from '../state/record-status.js';
-import { lastAttempt, type PlannedRun, type Problem, refOf } from '../state/run.js';
+import { type Group, lastAttempt, type PlannedRun, type Problem, refOf } from '../state/run.js';
 import { withClaims } from './claims.js';
 import { isLoaded, type LoadedRow, type PartReader } from './part-reader.js';
 import { type Outgoing, republish, UNSENDABLE } from './republish.js';
@@ -30,7 +32,19 @@ export function nextCount({ envelope, history }: Pick<LoadedRow, 'envelope' | 'h
   return Math.max(envelope.replay_count || 0, history.at(-1)?.count ?? 0) + 1;
 }
 
-function outgoing(run: PlannedRun, partNumber: number, row: LoadedRow): Outgoing {
+/** An earlier replay that failed may have finished more of them, and it wrote no new envelope. */
+function finishedSteps({ envelope, history }: LoadedRow): Envelope['steps'] {
+  return (history.findLast(({ failure, edited }) => failure && !edited)?.failure ?? envelope).steps;
+}
+
+/** An automatic replay also treats as a sample each record of a cause that has had no sample of its own. */
+function isSample({ plan, request }: PlannedRun, { partNumber, part }: Slice, row: LoadedRow): boolean {
+  if (partNumber < plan.canaryParts) return true;
+  const { canary, errorType } = plan.groups[(part.rows[row.index] as PartRow).group] as Group;
+  return request.automatic !== undefined && (canary.sampled === 0 || errorType === null);
+}
+
+function outgoing(run: PlannedRun, slice: Slice, row: LoadedRow): Outgoing {
   const { envelope, edit } = row;
   const ticket: ReplayTicket = {
     id: run.id,
@@ -38,9 +52,12 @@ function outgoing(run: PlannedRun, partNumber: number, row: LoadedRow): Outgoing
     saw: row.saw,
     firstFailedAt: envelope.replay?.first_failed_at ?? envelope.failed_at,
   };
-  if (run.plan.hasOutcomes) ticket.seat = [run.attempts.length, partNumber, row.index];
-  if (partNumber < run.plan.canaryParts) ticket.canary = true;
+  if (run.plan.hasOutcomes) ticket.seat = [run.attempts.length, slice.partNumber, row.index];
+  if (isSample(run, slice, row)) ticket.canary = true;
+  if (run.request.automatic) ticket.automatic = run.request.automatic;
   if (typeof edit === 'object') ticket.edited = true;
+  // A topic that the pipeline does not read has no use for the steps' results, and must not see them.
+  else if (run.plan.hasOutcomes && !run.request.rerunSteps) ticket.steps = finishedSteps(row);
   const source = typeof edit === 'object' ? { ...envelope.source, ...edit } : envelope.source;
   return { id: envelope.id, source, replay: ticket, envelope };
 }
@@ -87,6 +104,7 @@ async function sendClaimed(
       count: nextCount(row),
       replay: run.id,
       by,
+      automatic: run.request.automatic,
     };
     postings.push({ entry: Object.assign(entry, details), objects: row.saw });
     result.statuses.push([row.index, status]);
@@ -110,13 +128,15 @@ async function sendClaimed(
       });
   }
 
-  const records = toSend.map((row) => outgoing(run, slice.partNumber, row));
+  const records = toSend.map((row) => outgoing(run, slice, row));
   const errors = await deliver(deps, run, records);
   const topic = run.request.toTopic;
   for (const [position, row] of toSend.entries()) {
     const error = errors[position];
-    const fix = records[position]?.replay.edited && run.fix?.name;
-    if (!error)
+    const { replay: ticket } = records[position] as Outgoing;
+    const fix = ticket.edited && run.fix?.name;
+    if (!error && isTrial(ticket)) result.statuses.push([row.index, 'sent']);
+    else if (!error)
       post(row, 'sent', topic ? 'published' : 'sent', fix ? { topic, edited: true, fix } : { topic });
     else if (isDlqError(error, UNSENDABLE))
       refuse(row.index, { about: row.envelope.id, reason: error.message });

@@ -1,7 +1,7 @@
 /** A plan's records, in parts. A part points into the archive and holds no payload. */
 import { DlqError } from '../../dlq-error.js';
-import type { Archive } from '../../ports.js';
-import { type AttemptRef, attemptPrefix, readDocument, writeDocument } from './stored.js';
+import type { Archive, AttemptRef } from '../../ports.js';
+import { attemptPrefix, readDocument, writeDocument } from './stored.js';
 
 export interface PartRow {
   /** An index into the part's objects, and a line there: the id's latest open failure. */

@@ -1,7 +1,7 @@
 /** A running replay's shared state: each part's statuses, and the order to stop. */
 import { REPLAY_STATE_LIFETIME_MS, readReceipts } from '../../ledger/receipts.js';
 import { SECOND } from '../../limits.js';
-import type { StateKey } from '../../ports.js';
+import type { AttemptRef, StateKey } from '../../ports.js';
 import type { Stores } from '../dependencies.js';
 import { EXAMPLES_KEPT, PART_PROBLEMS_KEPT } from '../limits.js';
 import {
@@ -13,7 +13,7 @@ import {
   type StatusCounts,
 } from './record-status.js';
 import type { FinalPhase, PlanSummary, Problem, ReplayResult } from './run.js';
-import { type AttemptRef, checkItem, REPLAY_VERSION, readItem } from './stored.js';
+import { checkItem, REPLAY_VERSION, readItem } from './stored.js';
 
 export interface PartProgress {
   version: number;

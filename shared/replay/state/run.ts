@@ -5,10 +5,10 @@ import { iso } from '../../archive/selection.js';
 import { DlqError } from '../../dlq-error.js';
 import type { ErrorType } from '../../failure/error-types.js';
 import { REPLAY_ID } from '../../ledger/ticket.js';
-import type { Archive } from '../../ports.js';
+import type { Archive, AttemptRef } from '../../ports.js';
 import type { ReplayRequest } from '../request.js';
 import type { StatusCounts } from './record-status.js';
-import { type AttemptRef, REPLAYS_PREFIX, readDocument, writeDocument } from './stored.js';
+import { REPLAYS_PREFIX, readDocument, writeDocument } from './stored.js';
 
 export const FINAL_PHASES = ['completed', 'cancelled', 'stopped', 'failed'] as const;
 export type FinalPhase = (typeof FINAL_PHASES)[number];
@@ -51,7 +51,7 @@ export interface StaleReport {
   found: number;
   tombstoned: number;
   skipped: number;
-  /** Keyed records of which the topic could not say, by the reason. They are sent. */
+  /** Keyed records of which the topic could not say, by the reason. Only an automatic replay leaves them out. */
   unknown: Record<string, number>;
   records: StaleRecord[];
 }

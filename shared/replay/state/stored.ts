@@ -2,16 +2,10 @@
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { DlqError, messageOf } from '../../dlq-error.js';
 import { checkVersion } from '../../envelope/envelope.js';
-import type { Archive, StateItem, StateKey, StateStore } from '../../ports.js';
+import type { Archive, AttemptRef, StateItem, StateKey, StateStore } from '../../ports.js';
 
 export const REPLAYS_PREFIX = 'replays/';
 export const REPLAY_VERSION = 1;
-
-/** One attempt of one replay. A resume is a new attempt. */
-export interface AttemptRef {
-  replay: string;
-  attempt: number;
-}
 
 export function attemptPrefix({ replay, attempt }: AttemptRef): string {
   return `${REPLAYS_PREFIX}${replay}/attempt-${attempt}/`;

@@ -1,1 +1,0 @@
-export type { Stores } from './dependencies.js';
