@@ -67,11 +67,16 @@ export function retryAfterOf(error: Thrown, now: number): number {
 /** Free text is left out, because `redact` does not see the code. */
 const CODE = /^[\w.-]{1,64}$/;
 
+/** Prisma's codes that only say "the database refused", and a DOMException's numbers for an abort and a timeout. */
+const isVague = ({ code, name }: Thrown): boolean =>
+  code === 'P2010' ||
+  code === 'P2039' ||
+  (typeof code === 'number' && (name === 'AbortError' || name === 'TimeoutError'));
+
 /** The outermost HTTP status or code, such as `503`, `23505` or `ECONNRESET`. */
 export function errorCode(chain: Thrown[]): string | undefined {
   for (const error of chain) {
-    // A DOMException's number says less than its name.
-    const code = httpStatusesOf(error)[0] ?? ('ABORT_ERR' in error ? undefined : codeOf(error));
+    const code = httpStatusesOf(error)[0] ?? (isVague(error) ? undefined : codeOf(error));
     if ((typeof code === 'string' || typeof code === 'number') && CODE.test(String(code)))
       return String(code);
   }

@@ -63,6 +63,15 @@ test('classify() overrides the table, and the table stands when it throws or say
   expect(outcome(new RetryableError('x'), () => JSON.parse('')).retry).toBe(true);
 });
 
+test('classify() can call any error a business rule', () => {
+  expect(outcome(errorWith({ status: 503 }), () => 'business-rule')).toEqual({
+    type: 'BUSINESS_RULE_VIOLATION',
+    retry: false,
+    retryAfter: 0,
+    unexplained: false,
+  });
+});
+
 test("honours retryAfter, and HTTP's Retry-After in seconds or as a date", () => {
   const limited = (value: string) =>
     errorWith({ response: new Response(null, { status: 429, headers: { 'Retry-After': value } }) });
@@ -70,6 +79,8 @@ test("honours retryAfter, and HTTP's Retry-After in seconds or as a date", () =>
   expect(outcome(new RetryableError('x', { retryAfter: Number.NaN })).retryAfter).toBe(0);
   expect(outcome(limited('120')).retryAfter).toBe(120_000);
   expect(outcome(limited('Sun, 01 Mar 2026 12:00:30 GMT')).retryAfter).toBe(30_000);
+  const throttled = errorWith({ name: 'SlowDown', $response: { headers: { 'Retry-After': '1.5' } } });
+  expect(outcome(throttled).retryAfter).toBe(1500);
   expect(outcome(limited('soon')).retryAfter).toBe(0);
 });
 

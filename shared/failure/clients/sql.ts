@@ -165,6 +165,14 @@ export const sequelize = (): ClientTable => ({
 export function prisma(): ClientTable {
   // Unreachable, timed out (twice), connection closed, pool exhausted, write conflict, too many connections.
   const transientCodes = ['P1001', 'P1002', 'P1008', 'P1017', 'P2024', 'P2034', 'P2037'];
+  // A raw query fails with P2010 whatever the cause, which the driver adapter's error names.
+  const transientKinds = [
+    'ConnectionClosed',
+    'DatabaseNotReachable',
+    'SocketTimeout',
+    'TooManyConnections',
+    'TransactionWriteConflict',
+  ];
   // P2028 is also a transaction that is used after its commit.
   const slowTransaction =
     /Unable to start a transaction in the given time|cannot be executed on an expired transaction/;
@@ -172,7 +180,8 @@ export function prisma(): ClientTable {
     transient: {
       codes: transientCodes,
       // An error at start-up has its code in `errorCode`.
-      test: ({ code, errorCode, message }) =>
+      test: ({ code, errorCode, kind, message }) =>
+        transientKinds.includes(textOf(kind)) ||
         transientCodes.includes(textOf(errorCode)) ||
         (code === 'P2028' && slowTransaction.test(textOf(message))),
     },

@@ -1,0 +1,78 @@
+import { readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { classify } from '../../shared/failure/classify.js';
+import { failureDescriber } from '../../shared/failure/describe.js';
+import { rebuildError } from './rebuild-error.js';
+
+/** Thrown by the real clients. docs/errors.md names their versions and the servers. */
+const RECORDED = readFileSync(new URL('recorded-errors.jsonl', import.meta.url), 'utf8')
+  .trimEnd()
+  .split('\n')
+  .map((line) => JSON.parse(line));
+
+const MEANINGS: Record<string, object> = {
+  transient: { retry: true, unexplained: false, type: 'MAX_RETRIES_EXCEEDED' },
+  'bad data': { retry: false, unexplained: false, type: 'UNKNOWN_FAILURE' },
+  unknown: { retry: false, unexplained: true, type: 'UNKNOWN_FAILURE' },
+};
+
+const classified = (error: unknown) => classify(error, 'UNKNOWN_FAILURE', 0, undefined);
+const described = (error: unknown) => failureDescriber(undefined)(error, 'UNKNOWN_FAILURE', 'process');
+const recorded = (client: string, fault: string) =>
+  rebuildError(RECORDED.find((sample) => sample.client === client && sample.fault === fault).error);
+
+test.each(RECORDED)('$client, $fault: $is', ({ error, is }) => {
+  expect(classified(rebuildError(error))).toMatchObject(MEANINGS[is]);
+  expect(classified(new Error('could not save', { cause: rebuildError(error) }))).toMatchObject(MEANINGS[is]);
+});
+
+test.each([
+  'timeout',
+  'the timeout must be a number',
+  'Connection terminated by the customer',
+  'order 7 - timeout expired',
+  'READONLY is not a valid state',
+  'connect ECONNREFUSED',
+])('a message counts only when it is a whole known one, and so not: %s', (message) => {
+  expect(classified(new Error(message))).toMatchObject(MEANINGS.unknown);
+});
+
+test("a number in code is gRPC's or MongoDB's only on their errors", () => {
+  for (const code of [4, 14, 91, 11000]) {
+    expect(classified(Object.assign(new Error('refused'), { code }))).toMatchObject(MEANINGS.unknown);
+  }
+});
+
+test.each(['pg', 'postgres.js', 'knex', 'sequelize', 'prisma', 'mysql2', 'mongodb'])(
+  '%s: two unique constraints have two fingerprints',
+  (client) => {
+    const [id, email] = ['duplicate id', 'duplicate email'].map((fault) =>
+      described(recorded(client, fault)),
+    );
+    expect(id.fingerprint).not.toBe(email.fingerprint);
+  },
+);
+
+test('one constraint has one fingerprint, whatever the value', () => {
+  const duplicate = (value: string) =>
+    described(
+      Object.assign(new Error(`Duplicate entry '${value}' for key 't.email'`), { code: 'ER_DUP_ENTRY' }),
+    );
+  expect(duplicate('ann').fingerprint).toBe(duplicate('bo').fingerprint);
+});
+
+test.each([
+  ['pg', 'duplicate id', '23505'],
+  ['sequelize', 'duplicate id', '23505'],
+  ['prisma', 'duplicate id', '23505'],
+  ['prisma', 'duplicate id, through a model', 'P2002'],
+  ['mysql2', 'null', 'ER_BAD_NULL_ERROR'],
+  ['mongodb', 'duplicate id', '11000'],
+  ['axios', '404', '404'],
+  ['aws', '503', '503'],
+  ['fetch', 'refused', 'ECONNREFUSED'],
+  ['fetch', 'no answer', undefined],
+  ['grpc-js', 'refused', '14'],
+])('%s, %s: the code is %s', (client, fault, code) => {
+  expect(described(recorded(client, fault)).code).toBe(code);
+});

@@ -1,0 +1,11 @@
+/** Makes a client's error again from its recorded fields, with its class and the errors that it wraps. */
+export function rebuildError(recorded: any): any {
+  if (typeof recorded !== 'object' || recorded === null || Array.isArray(recorded)) return recorded;
+  const { class: className, ...fields } = recorded;
+  const rebuilt = Object.fromEntries(
+    Object.entries(fields).map(([name, value]) => [name, rebuildError(value)]),
+  );
+  if (!className) return rebuilt;
+  const ErrorClass = Object.defineProperty(class extends Error {}, 'name', { value: className });
+  return Object.assign(new ErrorClass(fields.message), rebuilt);
+}
