@@ -8,6 +8,7 @@ import { CreateBucketCommand, S3Client } from '@aws-sdk/client-s3';
 import { CreateSecretCommand, SecretsManagerClient } from '@aws-sdk/client-secrets-manager';
 import { CreateQueueCommand, SQSClient } from '@aws-sdk/client-sqs';
 import kafkajs, { type Admin } from 'kafkajs';
+import RequestQueue from 'kafkajs/src/network/requestQueue/index.js';
 import { KafkaAdmin } from '../../../shared/adapters/kafka/admin.js';
 import { type KafkaConnection, STATE_TABLE } from '../../../shared/deployment/settings.js';
 import { rig } from './rig.js';
@@ -15,6 +16,12 @@ import { rig } from './rig.js';
 export function uniqueName(prefix: string): string {
   return `${prefix}-${randomBytes(4).toString('hex')}`;
 }
+
+// Left alone, the idle queue of kafkajs' own client sets a timer with a negative delay, of which Node 24 warns.
+const { scheduleCheckPendingRequests } = RequestQueue.prototype;
+RequestQueue.prototype.scheduleCheckPendingRequests = function (this: { pending: unknown[] }): void {
+  if (this.pending.length > 0) scheduleCheckPendingRequests.call(this);
+};
 
 /** kafkajs' own client, for what the adapters do not do: groups, transactions, ACLs and deletions. */
 export function kafkaClient(): kafkajs.Kafka {

@@ -1,7 +1,7 @@
 /**
  * The parts of kafkajs 2.2.4 that the adapters use: its connection, SASL and request codecs. They are not public,
- * so the version is pinned. Its public client cannot serve: it drops null headers, regroups repeated ones, and
- * reports one error for a request that spans many partitions.
+ * so the version is pinned. Its public client cannot serve: it drops null headers, regroups repeated ones,
+ * reports one error for a request that spans many partitions, and keeps a timer running while it is idle.
  */
 declare module 'kafkajs/src/network/connection.js' {
   export interface Protocol {
