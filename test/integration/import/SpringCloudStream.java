@@ -15,6 +15,8 @@ public class SpringCloudStream {
 
   public static void main(String[] args) {
     String brokers = args[0], topic = args[1];
+    // Spring looks this class up by name, and a program that runs from source is not on the class path.
+    Thread.currentThread().setContextClassLoader(SpringCloudStream.class.getClassLoader());
     String binding = "--spring.cloud.stream.bindings.orders-in-0.", kafka = "--spring.cloud.stream.kafka.";
     SpringApplication.run(SpringCloudStream.class,
       kafka + "binder.brokers=" + brokers,
