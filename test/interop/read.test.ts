@@ -37,6 +37,29 @@ describe('header layouts', () => {
     });
   });
 
+  it("takes x-original-* headers for Spring Cloud Stream's only beside its exception's class", async () => {
+    const homeMade = headers(['x-original-topic', 'orders'], ['x-original-partition', '3']);
+    expect(await recogniseMessage(message({ headers: homeMade }))).toBeNull();
+    expect((await read({ headers: [...homeMade, ...connectHeaders()] })).source.headers).toEqual(homeMade);
+    expect(
+      await read({ headers: springHeaders('x-').filter(({ name }) => !name.includes('cause')) }),
+    ).toMatchObject({
+      imported: { layout: 'spring-cloud-stream' },
+      source: { topic: 'orders', partition: 200, offset: '9007199254740993', headers: [] },
+    });
+  });
+
+  it("never imports a tombstone in place of a value that is lost in Spring's damaged header", async () => {
+    const damaged = headers(['springDeserializerExceptionValue', Buffer.from('aced0005737200', 'hex')]);
+    await expect(read({ value: null, headers: [...damaged, ...springHeaders()] })).rejects.toThrow(
+      'whose value is only in the header springDeserializerExceptionValue',
+    );
+    expect((await read({ headers: [...damaged, ...springHeaders()] })).source).toMatchObject({
+      value: base64(BINARY),
+      headers: [],
+    });
+  });
+
   it.each([
     ['kafka_dlt-', 'spring'],
     ['kafka_', 'spring-retry'],

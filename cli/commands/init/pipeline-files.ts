@@ -49,6 +49,8 @@ export const store = {
 export const handler = consumer({
   // What is not JSON, or not an order, becomes a dead letter before it reaches process().
   value: json(Order),
+  // An error that is not known to be transient gets two more tries before it becomes a dead letter.
+  retry: { unknown: 2 },
   async process({ value: order }, { step }) {
     if (order.total < 0) throw new BusinessRuleError('the total is negative');
     await step('store', () => store.save(order));

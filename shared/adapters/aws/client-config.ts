@@ -18,6 +18,8 @@ export interface AwsOptions {
   credentials?: (() => Promise<{ accessKeyId: string; secretAccessKey: string }>) | undefined;
   /** Raise it for a call that is silent while it works, such as invoking a function. */
   stallTimeoutMs?: number;
+  /** False: calling a function that Lambda has to wake fails at once, with `FUNCTION_IDLE`. Default: true. */
+  waitForIdle?: boolean;
 }
 
 export interface ClientConfig {

@@ -9,6 +9,8 @@ const NOT_READY_MAX_MS = 10 * MINUTE;
 const NOT_READY_FIRST_WAIT_MS = 250;
 const NOT_READY_MAX_WAIT_MS = 5 * SECOND;
 
+const WAKING = 'It has been idle, so Lambda is connecting it to its VPC again, which can take a few minutes.';
+
 /** The first call to an inactive function fails in one way, and those while it is being restored in the other. */
 function isNotReady({ name, message }: Error): boolean {
   return (
@@ -19,6 +21,7 @@ function isNotReady({ name, message }: Error): boolean {
 
 async function whenReady(
   functionName: string,
+  { waitForIdle = true }: AwsOptions,
   invoke: () => Promise<InvokeCommandOutput>,
 ): Promise<InvokeCommandOutput> {
   const deadline = Date.now() + NOT_READY_MAX_MS;
@@ -27,6 +30,10 @@ async function whenReady(
       return await invoke();
     } catch (cause) {
       if (!isNotReady(cause as Error)) throw cause;
+      if (!waitForIdle)
+        throw new DlqError('FUNCTION_IDLE', `The function ${functionName} is not ready. ${WAKING}`, {
+          cause,
+        });
       if (Date.now() > deadline) {
         throw new DlqError(
           'FUNCTION_NOT_READY',
@@ -36,9 +43,7 @@ async function whenReady(
       }
     }
     if (tries === 0) {
-      console.warn(
-        `Waiting for the function ${functionName}. It has been idle, so Lambda is connecting it to its VPC again, which can take a few minutes.`,
-      );
+      console.warn(`Waiting for the function ${functionName}. ${WAKING}`);
     }
     await delay(Math.min(NOT_READY_FIRST_WAIT_MS * 2 ** tries, NOT_READY_MAX_WAIT_MS));
   }
@@ -53,7 +58,7 @@ export function functionInvoker(
   const client = new LambdaClient(clientConfig({ ...options, stallTimeoutMs: timeoutMs }));
   return async (payload) => {
     const command = new InvokeCommand({ FunctionName: functionName, Payload: JSON.stringify(payload) });
-    const { FunctionError, Payload } = await whenReady(functionName, () =>
+    const { FunctionError, Payload } = await whenReady(functionName, options, () =>
       client.send(command, callTimeout(timeoutMs)),
     );
     const answer = JSON.parse(Payload?.transformToString() || 'null');

@@ -1,5 +1,6 @@
 import { type PartitionOffset, type Position, resolvePosition } from '../../deployment/positions.js';
 import { DlqError } from '../../dlq-error.js';
+import type { NewTopic } from '../../ports.js';
 import type { KafkaTarget } from './access.js';
 import type { BrokerConnection } from './connection/broker-connection.js';
 import { Cluster } from './connection/cluster.js';
@@ -9,14 +10,6 @@ import { messageBytes, writeBatch } from './protocol/batch-writer.js';
 import { BrokerError, check, noSuchTopic } from './protocol/broker-errors.js';
 import { ERROR_CODES } from './protocol/responses.js';
 import { KafkaReader } from './reader.js';
-
-export interface NewTopic {
-  topic: string;
-  partitions: number;
-  /** Default: the cluster's. */
-  replicationFactor?: number | undefined;
-  configs?: Record<string, string> | undefined;
-}
 
 export interface GroupDescription {
   /** `Dead` for a group that does not exist. */

@@ -35,7 +35,10 @@ const TOOLS = {
     fills: ['.older'],
   },
   SpringCloudStream: {
-    artifacts: ['org.springframework.cloud:spring-cloud-stream-binder-kafka:5.0.0', 'org.slf4j:slf4j-api:2.0.17'],
+    artifacts: [
+      'org.springframework.cloud:spring-cloud-stream-binder-kafka:5.0.0',
+      'org.slf4j:slf4j-api:2.0.17',
+    ],
     fills: ['.cloud'],
   },
 };
