@@ -27,6 +27,6 @@ public class SpringCloudStream {
       binding + "destination=" + topic,
       binding + "group=" + topic + "-cloud",
       binding + "consumer.max-attempts=1",
-      binding + "consumer.use-native-decoding=true");
+      binding + "content-type=application/octet-stream");
   }
 }
