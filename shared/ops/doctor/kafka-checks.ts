@@ -26,6 +26,7 @@ const BROKER_FAULTS: Record<NonNullable<BrokerFacts['problem']>, [code: string, 
     'BROKER_CREDENTIALS',
     "Correct the source's secret, or with IAM the role's kafka-cluster:Connect.",
   ],
+  throttled: ['BROKER_THROTTLED', 'Try again. If it lasts, lower the concurrency of its IAM clients.'],
   secret: ['SECRET_UNREADABLE', 'Check the secret, the right to read it, and the route to Secrets Manager.'],
 };
 

@@ -9,7 +9,7 @@ export type Answer<T> = { value: T } | { error: { code: string; message: string 
 
 export interface BrokerFacts {
   broker: string;
-  problem: 'dns' | 'port' | 'listener' | 'tls' | 'credentials' | 'secret' | null;
+  problem: 'dns' | 'port' | 'listener' | 'tls' | 'credentials' | 'secret' | 'throttled' | null;
   /** With a problem, it holds the fix too. */
   message: string;
 }
