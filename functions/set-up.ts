@@ -1,49 +1,75 @@
 /** The deploy's steps in the brokers' network. Each export is a function of its own. */
+import { isDenied, isUnreachable } from '../shared/adapters/aws/caller-errors.js';
+import type { AwsOptions } from '../shared/adapters/aws/client-config.js';
 import { readSecret } from '../shared/adapters/aws/secrets.js';
 import { KafkaAdmin } from '../shared/adapters/kafka/admin.js';
 import { KafkaReader } from '../shared/adapters/kafka/reader.js';
-import { proveAndStart } from '../shared/deployment/set-up/proof.js';
-import type { ProofInput, TopicsInput } from '../shared/deployment/set-up/requests.js';
+import { systemClock } from '../shared/adapters/local/clocks.js';
+import { waitingForIam } from '../shared/deployment/set-up/iam-wait.js';
+import { checkAndStart } from '../shared/deployment/set-up/preflight.js';
+import type {
+  PlatformTopicsInput,
+  PreflightInput,
+  TopicsInput,
+} from '../shared/deployment/set-up/requests.js';
 import { ensureTopics } from '../shared/deployment/set-up/topics.js';
-import { type KafkaConnection, readSettings } from '../shared/deployment/settings.js';
+import { type KafkaConnection, readSettings, type Settings } from '../shared/deployment/settings.js';
+import { DlqError, isDlqError } from '../shared/dlq-error.js';
 import { answering } from '../shared/ops/gateway/protocol.js';
+import { helperAccess, platformPipelines } from '../shared/platform.js';
 import { awsRuntime } from '../shared/wiring.js';
 
-const settings = readSettings();
-const connection = settings.kafka as KafkaConnection;
-
-async function registerSchemas({ url, secretArn }: NonNullable<TopicsInput['registry']>): Promise<string> {
-  const { registerFlinkSubjects } = await import('../shared/adapters/flink-subjects.js');
-  const auth = secretArn ? await readSecret(secretArn, ['username', 'password']) : undefined;
-  return registerFlinkSubjects({
-    pipeline: settings.pipeline,
-    settings: settings.dlq,
-    registry: { url, auth },
+/** Each try has a new client, so that it sees the secret and the role's rights as they are now. */
+function withAdmin<T>(connection: KafkaConnection, use: (admin: KafkaAdmin) => Promise<T>): Promise<T> {
+  // A broker's own ACLs apply at once, so there is nothing to wait for.
+  const kafkaCodes = connection.auth.kind === 'iam' ? ['KAFKA_DENIED', 'KAFKA_CREDENTIALS'] : [];
+  const mayBeNew = (error: unknown): boolean =>
+    isDenied(error) || (isDlqError(error) && kafkaCodes.includes(error.code));
+  return waitingForIam(systemClock, mayBeNew, () => {
+    const admin = new KafkaAdmin(connection);
+    return use(admin).finally(() => admin.close());
   });
 }
 
-/** A new client for each run, since a deploy that is tried again should see the secret as it is now. */
-async function withAdmin<T>(use: (admin: KafkaAdmin) => Promise<T>): Promise<T> {
-  const admin = new KafkaAdmin(connection);
-  try {
-    return await use(admin);
-  } finally {
-    await admin.close();
-  }
+function makeTopics(
+  { pipeline, dlq, kafka }: Pick<Settings, 'pipeline' | 'dlq' | 'kafka'>,
+  input: TopicsInput,
+  aws?: AwsOptions,
+): Promise<{ schemaIds: string } | undefined> {
+  return withAdmin(kafka as KafkaConnection, async (admin) => {
+    for (const warning of await ensureTopics(admin, input)) console.warn(warning);
+    if (!input.registry) return undefined;
+    const { url, secretArn } = input.registry;
+    const { registerFlinkSubjects } = await import('../shared/adapters/flink-subjects.js');
+    const auth = secretArn ? await readSecret(secretArn, ['username', 'password'], aws) : undefined;
+    return { schemaIds: await registerFlinkSubjects({ pipeline, settings: dlq, registry: { url, auth } }) };
+  });
 }
 
-export const topics = answering({
-  async run(input: TopicsInput) {
-    for (const warning of await withAdmin((admin) => ensureTopics(admin, input))) console.warn(warning);
-    return input.registry && { schemaIds: await registerSchemas(input.registry) };
+export const topics = answering({ run: (input: TopicsInput) => makeTopics(readSettings(), input) });
+
+export const platformTopics = answering({
+  async run({ pipeline, settings, helperRoleArn, ...input }: PlatformTopicsInput) {
+    const { aws, kafka } = helperAccess(helperRoleArn);
+    // The shared functions in this network need both, and should not find that out during an incident.
+    await waitingForIam(systemClock, isDenied, () =>
+      Promise.all([platformPipelines(), aws.credentials?.()]),
+    ).catch((cause) => {
+      if (!isUnreachable(cause)) throw cause;
+      const fix = 'Give its subnets NAT, or endpoints for ssm and sts.';
+      throw new DlqError('PROOF_FAILED', `The platform cannot reach SSM or STS. ${fix}`, { cause });
+    });
+    return makeTopics({ pipeline, dlq: settings, kafka }, input, aws);
   },
 });
 
-export const proof = answering({
-  async run(input: ProofInput) {
-    const reader = new KafkaReader(connection);
-    await withAdmin((admin) => proveAndStart({ ...awsRuntime(), admin, reader }, input)).finally(() =>
-      reader.close(),
-    );
+export const preflight = answering({
+  run(input: PreflightInput) {
+    const connection = readSettings().kafka as KafkaConnection;
+    return withAdmin(connection, (admin) => {
+      const reader = new KafkaReader(connection);
+      const dependencies = { ...awsRuntime(), admin, reader, isDenied, isUnreachable };
+      return checkAndStart(dependencies, input).finally(() => reader.close());
+    });
   },
 });

@@ -1,13 +1,25 @@
 /** Refuses at synth what would fail minutes into a deploy, or later. */
 
 import { type Duration, Token } from 'aws-cdk-lib';
+import { PIPELINE_NAME, PIPELINE_NAME_RULE } from '../shared/deployment/document.js';
 import { SETTINGS_VARIABLE } from '../shared/deployment/settings.js';
 import { invalidOption } from '../shared/dlq-error.js';
 import { isFlinkLayout } from '../shared/envelope/dlq-topics.js';
 import { DAY, LAMBDA_MAX_RECORDS, SECOND } from '../shared/limits.js';
 import { TOPIC_NAME } from '../shared/record/topic-name.js';
-import { MAX_BATCHING_WINDOW, MAX_TIMEOUT, RETRY_CONCURRENCY_RANGE } from './limits.js';
+import { MAX_BATCHING_WINDOW, MAX_FILTERS, MAX_TIMEOUT, POLLERS, RETRY_CONCURRENCY_RANGE } from './limits.js';
 import type { DlqProps, KafkaPipelineProps } from './props.js';
+
+export function checkName(name: unknown): void {
+  if (typeof name === 'string' && PIPELINE_NAME.test(name)) return;
+  const given = Token.isUnresolved(name) ? 'is known only at deploy time' : `is ${JSON.stringify(name)}`;
+  throw invalidOption('name', `${given}; it should be ${PIPELINE_NAME_RULE}`);
+}
+
+export function checkSource(source: KafkaPipelineProps['source']): void {
+  if (source?._details) return;
+  throw invalidOption('source', 'should come from KafkaSource.msk() or KafkaSource.selfManaged()');
+}
 
 export function checkTopic(option: string, topic: unknown): void {
   if (Token.isUnresolved(topic)) {
@@ -85,10 +97,39 @@ function checkDlq({
   }
 }
 
-export function checkProps(props: KafkaPipelineProps): void {
-  if (!props.source?._details) {
-    throw invalidOption('source', 'should come from KafkaSource.msk() or KafkaSource.selfManaged()');
+const ALIAS = /^(?!\d+$)[\w-]{1,128}$/;
+
+function checkMapping({ filters = [], provisionedPollers = {}, alias }: KafkaPipelineProps): void {
+  if (!Array.isArray(filters) || filters.some((filter) => typeof filter?.pattern !== 'string')) {
+    throw invalidOption(
+      'filters',
+      'should be a list such as [FilterCriteria.filter({ value: { type: ["order"] } })]',
+    );
   }
+  if (filters.length > MAX_FILTERS)
+    throw invalidOption('filters', `has ${filters.length}; Lambda takes up to ${MAX_FILTERS}`);
+  const {
+    minimumPollers = 1,
+    maximumPollers = POLLERS.defaultMaximum,
+    pollerGroupName: _,
+    ...others
+  } = provisionedPollers;
+  if (typeof provisionedPollers !== 'object' || Object.keys(others).length > 0) {
+    throw invalidOption('provisionedPollers', 'should read { minimumPollers, maximumPollers }');
+  }
+  checkCount('provisionedPollers.minimumPollers', minimumPollers, 1, POLLERS.highestMinimum);
+  const least = Token.isUnresolved(minimumPollers) ? 1 : minimumPollers;
+  checkCount('provisionedPollers.maximumPollers', maximumPollers, least, POLLERS.highestMaximum);
+  if (alias !== undefined && !ALIAS.test(alias)) {
+    throw invalidOption('alias', `is "${alias}"; use letters, digits, "-" and "_", as in "live"`);
+  }
+}
+
+export function checkProps(props: KafkaPipelineProps): void {
+  checkName(props.name);
+  checkSource(props.source);
+  checkMapping(props);
+  checkCount('reservedConcurrency', props.reservedConcurrency, 1);
   checkCount('batchSize', props.batchSize, 1, LAMBDA_MAX_RECORDS);
   checkCount('retryConcurrency', props.retryConcurrency, ...RETRY_CONCURRENCY_RANGE);
   checkCount('memorySize', props.memorySize, 128);

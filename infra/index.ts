@@ -1,8 +1,10 @@
 import './needs-cdk.js';
 
 export { KafkaPipeline } from './kafka-pipeline.js';
+export { KafkaPlatform } from './kafka-platform.js';
 export type { AlarmThresholds, MonitoringOptions } from './monitoring/props.js';
-export type { DlqProps, KafkaPipelineProps, PerTopic } from './props.js';
+export type { EndpointService } from './network/endpoints.js';
+export type { DataProps, DlqProps, KafkaPipelineProps, KafkaPlatformProps, PerTopic } from './props.js';
 export {
   type KafkaNetworkProps,
   KafkaSource,

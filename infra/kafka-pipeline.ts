@@ -1,28 +1,30 @@
 import type { Alarm, Dashboard, Metric, MetricOptions } from 'aws-cdk-lib/aws-cloudwatch';
 import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
-import type { Connections, IConnectable } from 'aws-cdk-lib/aws-ec2';
+import type { Connections, IConnectable, ISecurityGroup } from 'aws-cdk-lib/aws-ec2';
 import type { IGrantable, IPrincipal, IRole, PolicyStatement } from 'aws-cdk-lib/aws-iam';
-import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
+import { type Alias, type IFunction, Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import type { IStateMachine } from 'aws-cdk-lib/aws-stepfunctions';
 import { Construct } from 'constructs';
-import { DlqError } from '../shared/dlq-error.js';
+import { invalidOption } from '../shared/dlq-error.js';
 import { isFlinkLayout } from '../shared/envelope/dlq-topics.js';
 import type { MetricName } from '../shared/metrics.js';
-import { FunctionFactory } from './functions/function-factory.js';
-import { addHandlers } from './functions/handlers.js';
+import type { FunctionFactory } from './functions/function-factory.js';
+import { addHandlers, type Handlers, lastResortSpec, settlingAccess } from './functions/handlers.js';
 import { Operations } from './functions/operations.js';
-import { Provisioning } from './functions/provisioning.js';
-import { acknowledgeStateMachine } from './iam/acknowledge.js';
+import { pipelineFunctions } from './functions/pipeline-functions.js';
 import { BothRoles } from './iam/both-roles.js';
 import { Monitoring } from './monitoring/monitoring.js';
-import { type Network, networkOf } from './network/network.js';
-import type { PipelineParts } from './parts.js';
-import { planPipeline } from './plan.js';
+import { functionsGroup, inVpc, type Network, networkOf } from './network/network.js';
+import { addSecurityGroup } from './network/placement.js';
+import type { Helpers } from './parts.js';
+import { type Plan, planPipeline } from './plan.js';
+import { Membership, resolveProps } from './platform/membership.js';
 import type { KafkaPipelineProps } from './props.js';
-import { replayMachine } from './replay/replay-machine.js';
+import { ownReplayMachine } from './replay/replay-machine.js';
+import { SetUp } from './set-up/set-up.js';
 import { connectionOf } from './source/cluster.js';
 import { Mappings } from './source/mappings.js';
 import { Storage } from './storage/storage.js';
@@ -42,8 +44,9 @@ import { Storage } from './storage/storage.js';
 export class KafkaPipeline extends Construct implements IGrantable, IConnectable {
   /** Both functions that run the handler. */
   readonly grantPrincipal: IPrincipal;
-  readonly consumerFunction: LambdaFunction;
-  readonly retryFunction: LambdaFunction;
+  /** With `alias`: what the mappings call, for CodeDeploy to shift. */
+  readonly consumerAlias: Alias | undefined;
+  readonly retryAlias: Alias | undefined;
   readonly bucket: IBucket;
   readonly table: ITable;
   readonly retryQueue: IQueue;
@@ -56,44 +59,56 @@ export class KafkaPipeline extends Construct implements IGrantable, IConnectable
   readonly #network: Network | undefined;
   readonly #monitoring: Monitoring;
   readonly #operations: Operations;
+  readonly #handlers: Handlers;
+  #ownGroup: ISecurityGroup | undefined;
 
-  constructor(scope: Construct, id: string, props: KafkaPipelineProps) {
+  constructor(scope: Construct, id: string, given: KafkaPipelineProps) {
     super(scope, id);
+    const props = resolveProps(this, given);
     const plan = planPipeline(this, props);
     const source = props.source._details;
     const storage = new Storage(this, 'Storage', props, plan);
+    const membership = props.platform && new Membership(this, 'Platform', plan.name, props.platform._shared);
 
     // Each step of the deploy learns something that the functions after it are told.
-    const offline = new FunctionFactory(props, plan, storage);
-    const provisioning = new Provisioning(this, 'SetUp', props, plan, offline);
-    const network = networkOf(this, props, () => provisioning.lookUp('securityGroupId'));
-    const connection = connectionOf(source, source.brokers ?? [provisioning.lookUp('brokers')]);
-    const topics = provisioning.makeTopics(offline.reaching({ connection, network }));
+    const offline = pipelineFunctions(props, plan, storage);
+    const setUp = new SetUp(this, 'SetUp', props, plan, offline, membership);
+    const network = networkOf(this, props, () => setUp.relay.lookUp('securityGroupId'));
+    const connection = connectionOf(source, () => setUp.relay.lookUp('brokers'));
+    const topics = setUp.makeTopics(offline.reaching({ connection, network }));
     const schemaIds = isFlinkLayout(plan.dlq.layout) ? topics.getAttString('schemaIds') : undefined;
     const functions = offline.reaching({ connection, network, schemaIds });
 
     const handlers = addHandlers(this, props, plan, functions);
     const { consumer, retry } = handlers;
-    const proof = provisioning.prove(functions, consumer.role as IRole, topics);
-    const mappings = new Mappings(this, 'Mappings', { props, plan, storage, handlers, network, proof });
+    // That step refuses a move that would strand data, so no running function may be changed before it.
+    if (membership) for (const fn of [consumer, retry]) fn.node.defaultChild?.node.addDependency(topics);
+    const preflight = setUp.preflight(functions, handlers, topics);
 
-    const parts: PipelineParts = {
-      ...plan,
-      bucket: storage.bucket,
-      addFunction: (home, functionId, spec) => functions.addFunction(home, functionId, spec),
-      addLogGroup: (home, groupId) => functions.addLogGroup(home, groupId),
-      grant: (grantee, access) => functions.grant(grantee, access),
-    };
-    const stateMachine = replayMachine(new Construct(this, 'Replay'), parts);
-    acknowledgeStateMachine(stateMachine);
+    const { lastResort, stateMachine } = membership
+      ? membership.shareHelpers(plan, storage, functions)
+      : this.#addHelpers(plan, functions);
+    const mappings = new Mappings(this, 'Mappings', {
+      props,
+      plan,
+      storage,
+      handlers,
+      lastResort,
+      network,
+      preflight,
+    });
     const monitoring = new Monitoring(
       this,
       'Monitoring',
       {
-        ...parts,
+        ...plan,
+        bucket: storage.bucket,
+        addFunction: (home, functionId, spec) => functions.addFunction(home, functionId, spec),
         consumer,
         retry,
-        helpers: [handlers.lastResort],
+        helpers: membership ? [] : [lastResort],
+        helperRole: membership?.role,
+        clusterArn: source.clusterArn,
         topicMappings: mappings.topics,
         retryMapping: mappings.retry,
         retryQueue: storage.retryQueue,
@@ -104,15 +119,28 @@ export class KafkaPipeline extends Construct implements IGrantable, IConnectable
         dlqTopicRetention: plan.dlqRetention,
       },
       props,
+      membership?.shared.monitoring,
     );
-    const operated = { plan, storage, functions, handlers, mappings, stateMachine, monitoring, schemaIds };
+    const operated = {
+      props,
+      plan,
+      membership,
+      storage,
+      functions,
+      handlers,
+      mappings,
+      stateMachine,
+      monitoring,
+    };
     this.#operations = new Operations(this, 'Operations', operated);
     this.#monitoring = monitoring;
     this.#network = network;
+    this.#handlers = handlers;
 
-    this.grantPrincipal = new BothRoles(consumer.role as IRole, retry.role as IRole);
-    this.consumerFunction = consumer;
-    this.retryFunction = retry;
+    const [consumerRole, retryRole] = [consumer.role as IRole, retry.role as IRole];
+    this.grantPrincipal = consumerRole === retryRole ? consumerRole : new BothRoles(consumerRole, retryRole);
+    this.consumerAlias = handlers.consumerAlias;
+    this.retryAlias = handlers.retryAlias;
     this.bucket = storage.bucket;
     this.table = storage.table;
     this.retryQueue = storage.retryQueue;
@@ -123,10 +151,40 @@ export class KafkaPipeline extends Construct implements IGrantable, IConnectable
     this.dashboard = monitoring.dashboard;
   }
 
-  /** The functions' security group. @example database.connections.allowDefaultPortFrom(orders) */
+  #addHelpers(plan: Plan, functions: FunctionFactory): Helpers {
+    const spec = { ...lastResortSpec(plan.name), access: settlingAccess(plan.dlqTopics) };
+    return {
+      lastResort: functions.addFunction(this, 'LastResort', spec),
+      stateMachine: ownReplayMachine(new Construct(this, 'Replay'), plan, functions),
+    };
+  }
+
+  #defined(fn: IFunction): LambdaFunction {
+    if (fn instanceof LambdaFunction) return fn;
+    throw invalidOption('handlerFunction', `of ${this.node.path} is imported; change it where it is defined`);
+  }
+
+  get consumerFunction(): LambdaFunction {
+    return this.#defined(this.#handlers.consumer);
+  }
+
+  /** The same as `consumerFunction` with `handlerFunction`. */
+  get retryFunction(): LambdaFunction {
+    return this.#defined(this.#handlers.retry);
+  }
+
+  /** The handler functions' security group. @example database.connections.allowDefaultPortFrom(orders) */
   get connections(): Connections {
-    if (this.#network) return this.#network.securityGroup.connections;
-    throw new DlqError('NO_VPC', `${this.node.path} has no security group. Give its KafkaSource a vpc.`);
+    const { consumer, retry } = this.#handlers;
+    if (consumer === retry) return consumer.connections;
+    const network = inVpc(this, this.#network);
+    if (network.node.scope === this) return network.securityGroup.connections;
+    // What is opened to one pipeline must not be open to the whole platform, so it gets a second group of its own.
+    if (!this.#ownGroup) {
+      this.#ownGroup = functionsGroup(new Construct(this, 'Network'), network.vpc);
+      for (const fn of [consumer, retry]) addSecurityGroup(fn, this.#ownGroup);
+    }
+    return this.#ownGroup.connections;
   }
 
   /** Sets a variable in both functions that run the handler. */

@@ -5,6 +5,8 @@ import { Duration } from 'aws-cdk-lib';
 export const DEFAULT_TIMEOUT: Duration = Duration.minutes(2);
 /** Lambda refuses a Kafka mapping on a function that may run longer. */
 export const MAX_TIMEOUT: Duration = Duration.minutes(14);
+/** A fifth of an invocation is kept for storing outcomes, and loading the SDKs for that takes about a second. */
+export const MIN_EXISTING_TIMEOUT: Duration = Duration.seconds(10);
 /** Holds a full 6 MB batch with its decoded values, and comes with more than half a core. */
 export const DEFAULT_MEMORY_MB = 1024;
 export const HELPER_MEMORY_MB = 512;
@@ -12,6 +14,10 @@ export const HELPER_TIMEOUT: Duration = Duration.minutes(1);
 
 export const DEFAULT_BATCH_SIZE = 100;
 export const MAX_BATCHING_WINDOW: Duration = Duration.minutes(5);
+/** Lambda's quota is 5 filters a mapping, and can be raised to this. */
+export const MAX_FILTERS = 10;
+/** What Lambda accepts in provisioned mode. The most also defaults to 200. */
+export const POLLERS = { highestMinimum: 200, defaultMaximum: 200, highestMaximum: 2000 } as const;
 
 /** A larger batch from SQS needs a batching window, which would delay every retry. */
 export const QUEUE_BATCH_SIZE = 10;

@@ -1,10 +1,7 @@
 /** What the pieces of the construct hand to one another. Nothing here is public. */
 import type { Duration } from 'aws-cdk-lib';
-import type { IGrantable } from 'aws-cdk-lib/aws-iam';
-import type { Function as LambdaFunction, RecursiveLoop } from 'aws-cdk-lib/aws-lambda';
-import type { ILogGroup } from 'aws-cdk-lib/aws-logs';
-import type { IBucket } from 'aws-cdk-lib/aws-s3';
-import type { Construct } from 'constructs';
+import type { IFunction, RecursiveLoop } from 'aws-cdk-lib/aws-lambda';
+import type { StateMachine } from 'aws-cdk-lib/aws-stepfunctions';
 
 /** What a role may touch of one pipeline. Whatever is left out is denied. */
 export interface Access {
@@ -39,18 +36,11 @@ export interface FunctionSpec {
   access: Access;
 }
 
-export interface PipelineParts {
-  name: string;
-  bucket: IBucket;
-  sources: readonly { topic: string; groupId: string }[];
-  /** Dead letters' and the quarantine's. */
-  dlqTopics: readonly string[];
-  /** The topics that a replay may publish to. */
-  replayTopics: readonly string[];
-  /** A prebundled function with a log group and a role of its own. */
-  addFunction(scope: Construct, id: string, spec: FunctionSpec): LambdaFunction;
-  /** A log group with the pipeline's retention and key. */
-  addLogGroup(scope: Construct, id: string): ILogGroup;
-  /** For roles other than a function's, such as the state machine's. */
-  grant(grantee: IGrantable, access: Access): void;
+/** A function, or an alias of one, through which the `dlq` command reaches the brokers. */
+export type Gateway = Pick<IFunction, 'functionName' | 'functionArn'>;
+
+/** A pipeline's own, or its platform's. */
+export interface Helpers {
+  lastResort: IFunction;
+  stateMachine: StateMachine;
 }

@@ -1,19 +1,18 @@
 /** The props, checked and with their defaults: what the pipeline reads and writes, before any resource is made. */
-import { type Duration, Stack, Token } from 'aws-cdk-lib';
+import { type Duration, Stack } from 'aws-cdk-lib';
 import type { Construct } from 'constructs';
-import { PIPELINE_NAME, PIPELINE_NAME_RULE } from '../shared/deployment/document.js';
-import { type Position, parsePosition } from '../shared/deployment/positions.js';
+import { parsePosition } from '../shared/deployment/positions.js';
+import type { SourceStart } from '../shared/deployment/set-up/requests.js';
 import { invalidOption } from '../shared/dlq-error.js';
 import { AREAS } from '../shared/envelope/archive-layout.js';
 import { checkDlqSettings, type DlqSettings, dlqTopics } from '../shared/envelope/dlq-topics.js';
 import { checkProps, checkTopic, topicList } from './check-props.js';
-import { DEFAULT_DLQ_RETENTION, DEFAULT_TIMEOUT, MAX_TOPICS } from './limits.js';
-import type { KafkaPipelineProps, PerTopic } from './props.js';
+import { checkExistingFunction, timeoutOf } from './functions/existing-function.js';
+import { DEFAULT_DLQ_RETENTION, MAX_TOPICS } from './limits.js';
+import type { PerTopic, ResolvedProps } from './props.js';
 
-export interface PlannedSource {
-  topic: string;
-  groupId: string;
-  start: Position;
+export interface PlannedSource extends SourceStart {
+  previousGroupId?: string;
 }
 
 export interface Plan {
@@ -32,15 +31,13 @@ export interface Plan {
 /** What Lambda accepts, less the `*` that would widen the group's IAM grant. */
 const GROUP_ID = /^[A-Za-z0-9/:_+=.@-]{1,200}$/;
 
-const plansByStack = new WeakMap<Stack, Plan[]>();
+/** By stack and by platform. An app's other stacks may be for other accounts, where the same names are free. */
+const plansTogether = new WeakMap<Construct, Plan[]>();
 
-export function planPipeline(scope: Construct, props: KafkaPipelineProps): Plan {
+export function planPipeline(scope: Construct, props: ResolvedProps): Plan {
   const { name } = props;
-  if (typeof name !== 'string' || !PIPELINE_NAME.test(name)) {
-    const given = Token.isUnresolved(name) ? 'is known only at deploy time' : `is ${JSON.stringify(name)}`;
-    throw invalidOption('name', `${given}; it should be ${PIPELINE_NAME_RULE}`);
-  }
   checkProps(props);
+  checkExistingFunction(scope, props);
 
   const sourceTopics = topicList('topic', props.topic);
   if (sourceTopics.length === 0 || sourceTopics.length > MAX_TOPICS) {
@@ -60,7 +57,7 @@ export function planPipeline(scope: Construct, props: KafkaPipelineProps): Plan 
     publishTopics: topicList('publishesTo', props.publishesTo),
     replayTopics: topicList('replaysTo', props.replaysTo ?? sourceTopics),
     importTopics: topicList('importsFrom', props.importsFrom),
-    timeout: props.timeout ?? DEFAULT_TIMEOUT,
+    timeout: timeoutOf(props),
   };
   for (const dlqTopic of plan.dlqTopics) {
     checkTopic('dlq.topic', dlqTopic);
@@ -68,9 +65,11 @@ export function planPipeline(scope: Construct, props: KafkaPipelineProps): Plan 
       throw invalidOption('topic', `names ${dlqTopic}, the pipeline's own DLQ, so its failures would loop`);
     }
   }
-  const siblings = plansByStack.get(Stack.of(scope)) ?? [];
-  checkApart(plan, siblings);
-  plansByStack.set(Stack.of(scope), [...siblings, plan]);
+  for (const home of [Stack.of(scope), props.platform ?? []].flat()) {
+    const siblings = plansTogether.get(home) ?? [];
+    checkApart(plan, siblings);
+    plansTogether.set(home, [...siblings, plan]);
+  }
   return plan;
 }
 
@@ -86,30 +85,55 @@ function forTopic<T extends string | Date>(
   return Object.hasOwn(given, topic) ? (given as Record<string, T>)[topic] : undefined;
 }
 
-function planSources(props: KafkaPipelineProps, topics: readonly string[]): PlannedSource[] {
+function checkGroup(option: string, groupId: string, topic: string): string {
+  if (GROUP_ID.test(groupId)) return groupId;
+  throw invalidOption(
+    option,
+    `is "${groupId}" for ${topic}; set it to at most 200 letters, digits and / : _ + = . @ -`,
+  );
+}
+
+function planSources(props: ResolvedProps, topics: readonly string[]): PlannedSource[] {
+  const groupFor = (
+    option: 'consumerGroupId' | 'previousConsumerGroupId',
+    topic: string,
+  ): string | undefined => {
+    const groupId = forTopic(option, props[option], topic, topics);
+    return groupId === undefined ? undefined : checkGroup(option, groupId, topic);
+  };
   return topics.map((topic) => {
     const groupId =
-      forTopic('consumerGroupId', props.consumerGroupId, topic, topics) ?? `${props.name}.${topic}`;
-    if (!GROUP_ID.test(groupId)) {
+      groupFor('consumerGroupId', topic) ?? checkGroup('consumerGroupId', `${props.name}.${topic}`, topic);
+    const previousGroupId = groupFor('previousConsumerGroupId', topic);
+    if (previousGroupId === groupId) {
       throw invalidOption(
-        'consumerGroupId',
-        `is "${groupId}" for ${topic}; set it to at most 200 letters, digits and / : _ + = . @ -`,
+        'previousConsumerGroupId',
+        `is "${groupId}", as is the group now; set the new consumerGroupId`,
       );
     }
-    const given = forTopic('startFrom', props.startFrom, topic, topics) ?? 'earliest';
-    const start = parsePosition(given, { name: 'startFrom' });
+    const given = forTopic('startFrom', props.startFrom, topic, topics);
+    const start = parsePosition(given ?? 'earliest', { name: 'startFrom' });
     const isShared = topics.length > 1 && typeof props.startFrom === 'string';
     if (start.kind === 'offsets' && isShared && start.offsets.some((offset) => !offset.topic)) {
       throw invalidOption('startFrom', `gives offsets for several topics at once; write { '${topic}': '…' }`);
     }
-    return { topic, groupId, start };
+    return {
+      topic,
+      groupId,
+      start,
+      previousGroupId,
+      continues: given === undefined ? previousGroupId : undefined,
+    };
   });
 }
 
 function checkApart(plan: Plan, siblings: readonly Plan[]): void {
   for (const sibling of siblings) {
     if (sibling.name === plan.name) {
-      throw invalidOption('name', `is "${plan.name}" for two pipelines of this stack; give each its own`);
+      throw invalidOption(
+        'name',
+        `is "${plan.name}" for two pipelines of one stack or platform; give each its own`,
+      );
     }
     const shared = plan.dlqTopics.find((topic) => sibling.dlqTopics.includes(topic));
     if (shared) {

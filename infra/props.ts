@@ -1,12 +1,21 @@
 import type { Duration, RemovalPolicy } from 'aws-cdk-lib';
+import type { IRole } from 'aws-cdk-lib/aws-iam';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
-import type { Architecture, ILayerVersion, Runtime, Tracing } from 'aws-cdk-lib/aws-lambda';
+import type {
+  Architecture,
+  IFunction,
+  ILayerVersion,
+  ProvisionedPollerConfig,
+  Runtime,
+  Tracing,
+} from 'aws-cdk-lib/aws-lambda';
 import type { BundlingOptions } from 'aws-cdk-lib/aws-lambda-nodejs';
 import type { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import type { DlqSettings } from '../shared/envelope/dlq-topics.js';
-import type { MonitoringOptions } from './monitoring/props.js';
+import type { KafkaPlatform } from './kafka-platform.js';
+import type { MonitoringOptions, PlatformMonitoringOptions } from './monitoring/props.js';
 import type { KafkaSource } from './source/kafka-source.js';
 
 /** The Kafka topics that get a copy of each dead letter. Sizes apply only to topics that do not exist yet. */
@@ -26,17 +35,57 @@ export interface DlqProps extends Readonly<Omit<DlqSettings, 'schemaIds'>> {
 /** One value for every topic, or one for each by name. */
 export type PerTopic<T> = T | Readonly<Record<string, T>>;
 
-export interface KafkaPipelineProps extends MonitoringOptions {
+/** Where data is kept, and for how long. A pipeline on a platform takes the platform's by default. */
+export interface DataProps {
+  /** A pipeline's archive is `<name>/` in it. @default a new, private bucket */
+  readonly bucket?: IBucket;
+  /** How long dead letters stay in the archive, in whole days. @default 90 days; an imported bucket's own rules */
+  readonly archiveRetention?: Duration | 'forever';
+  /** For the bucket, queues, table, logs and alarm topic that the construct makes. @default keys that AWS manages */
+  readonly encryptionKey?: IKey;
+  /** @default one month */
+  readonly logRetention?: RetentionDays;
+  /** For the bucket, queues, table and logs. Topics are never deleted. @default RETAIN */
+  readonly removalPolicy?: RemovalPolicy;
+}
+
+export interface KafkaPlatformProps extends DataProps, PlatformMonitoringOptions {
+  /** Names its alarms, dashboard and Athena database. Unique in the account and region, it never changes. */
+  readonly name: string;
+  /** The cluster that all its pipelines read. */
+  readonly source: KafkaSource;
+}
+
+export interface KafkaPipelineProps extends DataProps, MonitoringOptions {
   /** Names the archive's prefix, the DLQ topics, the groups, the metrics and `dlq --pipeline`. It never changes. */
   readonly name: string;
-  /** The file that exports the handler, relative to the working directory. */
-  readonly entry: string;
+  /** The file that exports the handler, relative to the working directory. Give this or `handlerFunction`. */
+  readonly entry?: string;
   /** The export's name. @default 'handler' */
   readonly handler?: string;
-  readonly source: KafkaSource;
+  /**
+   * A function that the app already defines, in place of `entry`. It serves the topics and the retry queue. An
+   * imported one needs its `role`, the prop `timeout`, and the variable `DLQ_PIPELINE` set to `name`.
+   */
+  readonly handlerFunction?: IFunction;
+  /** Give this or `platform`. */
+  readonly source?: KafkaSource;
+  /** Holds what pipelines can share, and stands in for `source`. */
+  readonly platform?: KafkaPlatform;
+  /**
+   * True for a pipeline that was deployed before it joined its platform: it keeps its bucket, table, roles and security
+   * group. False leaves those behind.
+   * @default the platform's are used, and a deploy that would leave the pipeline's own behind is refused
+   */
+  readonly keepOwnResources?: boolean;
   readonly topic: string | readonly string[];
   /** @default `<name>.<topic>` */
   readonly consumerGroupId?: PerTopic<string>;
+  /**
+   * Set it when you change `consumerGroupId`, to the group that was deployed, and leave it set. The topic gets a new
+   * mapping, whose group goes on from this one's offsets unless `startFrom` is given.
+   */
+  readonly previousConsumerGroupId?: PerTopic<string>;
   /**
    * Where a group that has no offsets yet begins: `earliest`, `latest`, a time, `group` (it must have offsets), or
    * `partition:0,offset:42;partition:1,offset:300`. A group that has offsets is never moved.
@@ -63,9 +112,19 @@ export interface KafkaPipelineProps extends MonitoringOptions {
   readonly enabled?: boolean;
   /** The most retry functions that run at once, from 2 to 1,000. @default 5 */
   readonly retryConcurrency?: number;
+  /** Reserved for the consumer function, which it also caps. @default none */
+  readonly reservedConcurrency?: number;
+  /** Lambda's event filters, as `FilterCriteria.filter(…)` makes them. Lambda drops what matches none, unseen. */
+  readonly filters?: readonly Record<string, unknown>[];
+  /** Puts the topics' mappings in provisioned mode, which is billed by the hour. @default on demand */
+  readonly provisionedPollers?: ProvisionedPollerConfig;
+  /** The mappings call this alias, which each deploy points at the new version. @default `$LATEST` */
+  readonly alias?: string;
 
   /** For both functions that run the handler, as are the props down to `bundling`. */
   readonly environment?: Readonly<Record<string, string>>;
+  /** The construct adds what the pipeline needs to it. @default a new role */
+  readonly role?: IRole;
   /** In MB. @default 1024 */
   readonly memorySize?: number;
   /** Of one invocation, up to 14 minutes. @default 2 minutes */
@@ -79,15 +138,7 @@ export interface KafkaPipelineProps extends MonitoringOptions {
   readonly tracing?: Tracing;
   /** As for `NodejsFunction`. @default not minified, with the AWS SDK bundled */
   readonly bundling?: BundlingOptions;
-
-  /** The archive is `<name>/` in it. @default a new, private bucket */
-  readonly bucket?: IBucket;
-  /** How long dead letters stay in the archive, in whole days. @default 90 days; an imported bucket's own rules */
-  readonly archiveRetention?: Duration | 'forever';
-  /** For the bucket, queues, table, logs and alarm topic that the construct makes. @default keys that AWS manages */
-  readonly encryptionKey?: IKey;
-  /** @default one month */
-  readonly logRetention?: RetentionDays;
-  /** For the bucket, queues, table and logs. Topics are never deleted. @default RETAIN */
-  readonly removalPolicy?: RemovalPolicy;
 }
+
+/** With whatever a platform supplies filled in. */
+export type ResolvedProps = KafkaPipelineProps & { readonly source: KafkaSource };

@@ -1,3 +1,5 @@
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { type BuildOptions, buildSync } from 'esbuild';
 
 /**
@@ -11,9 +13,17 @@ const COMMONJS_NAMES = [
   'globalThis.__dirname??=import.meta.dirname;',
 ].join('');
 
+/** A map is read when a stack trace crosses its file, which is not worth it for a file of libraries alone. */
+function mapsOwnCode(map: string): boolean {
+  return (JSON.parse(map).sources as string[]).some((source) => !source.includes('node_modules/'));
+}
+
 /** Bundles for Lambda. Whatever is imported lazily gets a file of its own, which a cold start does not even parse. */
-export function bundleSplit(options: Omit<BuildOptions, 'banner'> & { banner?: string }): void {
-  buildSync({
+export function bundleSplit({
+  outdir,
+  ...options
+}: Omit<BuildOptions, 'banner'> & { outdir: string; banner?: string }): void {
+  const { outputFiles } = buildSync({
     bundle: true,
     splitting: true,
     format: 'esm',
@@ -25,5 +35,15 @@ export function bundleSplit(options: Omit<BuildOptions, 'banner'> & { banner?: s
     logLevel: 'silent',
     ...options,
     banner: { js: COMMONJS_NAMES + (options.banner ?? '') },
+    // A map's paths are relative to this, and must be the same wherever the bundle is written.
+    outdir: '.',
+    write: false,
+    allowOverwrite: true,
   });
+  mkdirSync(outdir, { recursive: true });
+  for (const file of outputFiles ?? []) {
+    const isSpareMap =
+      options.sourcemap === 'external' && file.path.endsWith('.map') && !mapsOwnCode(file.text);
+    if (!isSpareMap) writeFileSync(join(outdir, basename(file.path)), file.contents);
+  }
 }

@@ -33,7 +33,12 @@ export function handlerCode(scope: Construct, props: KafkaPipelineProps): Create
   const { handler = 'handler', bundling = {}, runtime = RUNTIME } = props;
   const entry = resolve(props.entry ?? '');
   if (!statSync(entry, { throwIfNoEntry: false })?.isFile()) {
-    throw invalidOption('entry', `should name the handler's file, and there is none at ${entry}`);
+    throw invalidOption(
+      'entry',
+      props.entry
+        ? `should name the handler's file, and there is none at ${entry}`
+        : 'is required, unless "handlerFunction" is given',
+    );
   }
   if (!/^[A-Za-z_$][\w$]*$/.test(handler)) {
     throw invalidOption('handler', `is "${handler}"; give the export's name alone, such as "handler"`);
@@ -41,7 +46,13 @@ export function handlerCode(scope: Construct, props: KafkaPipelineProps): Create
 
   if (Object.keys(bundling).some((option) => !SPLIT_OPTIONS.includes(option))) {
     // In an ES module an external SDK would be imported at the top, on every cold start.
-    const whole = { bundleAwsSDK: !bundling.externalModules, keepNames: true, ...bundling };
+    const whole = {
+      bundleAwsSDK: !bundling.externalModules,
+      keepNames: true,
+      sourceMap: true,
+      sourcesContent: bundling.sourceMap === true,
+      ...bundling,
+    };
     return (home, options) =>
       new NodejsFunction(home, 'Function', { ...options, runtime, entry, handler, bundling: whole });
   }
@@ -68,7 +79,9 @@ export function bundleHandler(
       outdir,
       entryNames: 'index',
       minify: bundling.minify,
-      sourcemap: bundling.sourceMap,
+      // By default for the pipeline alone, which reads a map at the first failure and needs only its positions.
+      sourcemap: bundling.sourceMap ?? 'external',
+      sourcesContent: bundling.sourceMap === true,
       external: bundling.externalModules,
       define: bundling.define,
       loader: bundling.loader as Record<string, Loader> | undefined,

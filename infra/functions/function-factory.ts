@@ -8,23 +8,25 @@ import {
   Function as LambdaFunction,
   Runtime,
 } from 'aws-cdk-lib/aws-lambda';
-import { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
+import { type ILogGroup, LogGroup, type LogGroupProps, RetentionDays } from 'aws-cdk-lib/aws-logs';
 import { Construct } from 'constructs';
-import { type KafkaConnection, writeSettings } from '../../shared/deployment/settings.js';
+import {
+  type KafkaConnection,
+  type PlatformSettings,
+  type Settings,
+  writeSettings,
+} from '../../shared/deployment/settings.js';
 import { makeBundle } from '../bundling/bundled-code.js';
 import { ROOT, RUNS_FROM_SOURCE } from '../bundling/package-root.js';
 import { BUNDLES_FOLDER, bundleFunctions } from '../bundling/prebundled.js';
-import { grantStorage } from '../iam/access.js';
 import { acknowledge } from '../iam/acknowledge.js';
 import { allow } from '../iam/allow.js';
 import { functionRole } from '../iam/function-role.js';
 import { HELPER_MEMORY_MB, HELPER_TIMEOUT } from '../limits.js';
 import type { Network } from '../network/network.js';
+import { placement } from '../network/placement.js';
 import type { Access, FunctionSpec } from '../parts.js';
-import type { Plan } from '../plan.js';
-import type { KafkaPipelineProps } from '../props.js';
-import { grantKafka } from '../source/cluster.js';
-import type { Storage } from '../storage/storage.js';
+import type { DataProps } from '../props.js';
 import { limitEnvironment } from './environment-size.js';
 
 export const RUNTIME: Runtime = Runtime.NODEJS_24_X;
@@ -47,30 +49,50 @@ export interface BrokerAccess {
   schemaIds?: string;
 }
 
-/** Makes every function of a pipeline, each with its own log group and role. */
+/** The pipeline or the platform whose functions these are. */
+export interface FunctionOwner {
+  props: DataProps;
+  grant(grantee: IGrantable, access: Access): void;
+  settings(codeVersion: string, brokers: BrokerAccess | undefined): Settings | PlatformSettings;
+}
+
+/** What a function has in common with another. By default it gets its own. */
+export interface Sharing {
+  role?: IRole;
+  logGroup?: ILogGroup;
+}
+
+/** Makes every function of a pipeline or a platform. */
 export class FunctionFactory {
   constructor(
-    private readonly props: KafkaPipelineProps,
-    private readonly plan: Plan,
-    private readonly storage: Storage,
-    private readonly brokers?: BrokerAccess,
+    private readonly owner: FunctionOwner,
+    readonly brokers?: BrokerAccess,
   ) {}
 
   reaching(brokers: BrokerAccess): FunctionFactory {
-    return new FunctionFactory(this.props, this.plan, this.storage, brokers);
+    return new FunctionFactory(this.owner, brokers);
   }
 
   grant(grantee: IGrantable, access: Access): void {
-    grantStorage(grantee, this.plan.name, this.storage, access);
-    if (access.topics) grantKafka(grantee, this.props.source._details, access);
+    this.owner.grant(grantee, access);
   }
 
-  addLogGroup(scope: Construct, id: string): LogGroup {
-    const {
-      encryptionKey,
-      logRetention = RetentionDays.ONE_MONTH,
-      removalPolicy = RemovalPolicy.RETAIN,
-    } = this.props;
+  /** The variables that tell a function in `scope` its settings. */
+  environment(
+    scope: Construct,
+    codeVersion: string,
+    brokers: BrokerAccess | undefined,
+  ): Record<string, string> {
+    const settings = this.owner.settings(codeVersion, brokers);
+    return writeSettings(settings, (value) => Stack.of(scope).toJsonString(value));
+  }
+
+  addLogGroup(scope: Construct, id: string, logGroupName?: LogGroupProps['logGroupName']): LogGroup {
+    const { encryptionKey, logRetention: retention = RetentionDays.ONE_MONTH } = this.owner.props;
+    let { removalPolicy = RemovalPolicy.RETAIN } = this.owner.props;
+    // A named group that outlived a failed deploy would be in the way of the next.
+    if (logGroupName && removalPolicy === RemovalPolicy.RETAIN)
+      removalPolicy = RemovalPolicy.RETAIN_ON_UPDATE_OR_DELETE;
     const { region, account, partition } = Stack.of(scope);
     // CloudWatch Logs uses the key itself, and CDK's LogGroup does not let it.
     encryptionKey?.addToResourcePolicy(
@@ -85,12 +107,12 @@ export class FunctionFactory {
         },
       }),
     );
-    return new LogGroup(scope, id, { retention: logRetention, encryptionKey, removalPolicy });
+    return new LogGroup(scope, id, { logGroupName, retention, encryptionKey, removalPolicy });
   }
 
-  /** One of the package's own functions. With `role`, it acts as another function does. */
-  addFunction(scope: Construct, id: string, spec: FunctionSpec, role?: IRole): LambdaFunction {
-    return this.addWith(scope, id, { ...spec, role, codeVersion: 'prebundled' }, (home, options) => {
+  /** One of the package's own functions. */
+  addFunction(scope: Construct, id: string, spec: FunctionSpec, sharing?: Sharing): LambdaFunction {
+    return this.addWith(scope, id, { ...spec, ...sharing, codeVersion: 'prebundled' }, (home, options) => {
       return new LambdaFunction(home, 'Function', {
         ...options,
         runtime: RUNTIME,
@@ -109,18 +131,18 @@ export class FunctionFactory {
   addWith(
     scope: Construct,
     id: string,
-    spec: Pick<FunctionSpec, 'access' | 'environment'> & { codeVersion: string; role?: IRole },
+    spec: Pick<FunctionSpec, 'access' | 'environment'> & Sharing & { codeVersion: string },
     create: (home: Construct, options: FunctionOptions) => LambdaFunction,
   ): LambdaFunction {
     const home = new Construct(scope, id);
     const brokers = spec.access.topics && this.brokers;
     const network = brokers?.network;
     const role = spec.role ?? functionRole(home, network !== undefined);
-    const logGroup = this.addLogGroup(home, 'Logs');
+    const logGroup = spec.logGroup ?? this.addLogGroup(home, 'Logs');
     allow(role, ['logs:CreateLogStream', 'logs:PutLogEvents'], [logGroup.logGroupArn]);
     this.grant(role, spec.access);
 
-    const environment = { ...spec.environment, ...this.#settings(home, spec.codeVersion, brokers) };
+    const environment = { ...spec.environment, ...this.environment(home, spec.codeVersion, brokers) };
     const created = create(home, { role, logGroup, environment, ...placement(network) });
     limitEnvironment(created);
     if (created.runtime === RUNTIME)
@@ -128,35 +150,4 @@ export class FunctionFactory {
     if (network) created.node.addDependency(network, ...network.prerequisites);
     return created;
   }
-
-  #settings(
-    scope: Construct,
-    codeVersion: string,
-    brokers: BrokerAccess | undefined,
-  ): Record<string, string> {
-    const { bucket, retryQueue, table } = this.storage;
-    return writeSettings(
-      {
-        pipeline: this.plan.name,
-        bucket: bucket.bucketName,
-        queueUrl: retryQueue.queueUrl,
-        table: table.tableName,
-        codeVersion,
-        dlq: { ...this.plan.dlq, schemaIds: brokers?.schemaIds },
-        kafka: brokers?.connection ?? null,
-      },
-      (value) => Stack.of(scope).toJsonString(value),
-    );
-  }
-}
-
-function placement(network: Network | undefined): FunctionOptions {
-  if (!network) return {};
-  return {
-    vpc: network.vpc,
-    vpcSubnets: { subnets: network.subnets },
-    securityGroups: [network.securityGroup],
-    // The network has its own check, which also knows of endpoints.
-    allowPublicSubnet: true,
-  };
 }

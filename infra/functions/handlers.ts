@@ -1,37 +1,45 @@
-/** The two functions that run the user's handler, and the one that runs when they cannot. */
+/** The functions that run the user's handler, and the one that runs when they cannot. */
 
-import { Lazy, Stack } from 'aws-cdk-lib';
+import { Lazy } from 'aws-cdk-lib';
+import type { IRole } from 'aws-cdk-lib/aws-iam';
 import {
+  Alias,
   Architecture,
   type FunctionOptions,
-  type Function as LambdaFunction,
+  type IFunction,
+  Function as LambdaFunction,
   RecursiveLoop,
 } from 'aws-cdk-lib/aws-lambda';
-import type { Asset } from 'aws-cdk-lib/aws-s3-assets';
-import type { Construct } from 'constructs';
+import type { ILogGroup } from 'aws-cdk-lib/aws-logs';
+import type { Construct, IDependable } from 'constructs';
 import { PAYLOADS_PREFIX } from '../../shared/envelope/payload-store.js';
 import { LEDGER_PREFIX } from '../../shared/ledger/entries.js';
+import { codeVersionOf } from '../bundling/code-version.js';
 import { handlerCode } from '../bundling/handler-code.js';
-import { allow } from '../iam/allow.js';
+import { allowEverywhere } from '../iam/allow.js';
+import { allowNetwork } from '../iam/function-role.js';
 import { DEFAULT_MEMORY_MB } from '../limits.js';
-import type { Access } from '../parts.js';
+import type { Access, FunctionSpec } from '../parts.js';
 import type { Plan } from '../plan.js';
-import type { KafkaPipelineProps } from '../props.js';
+import type { ResolvedProps } from '../props.js';
 import { grantPoller } from '../source/cluster.js';
 import { DEAD_LETTER_PREFIXES } from '../storage/storage.js';
+import { adoptFunction } from './existing-function.js';
 import type { FunctionFactory } from './function-factory.js';
 
-/** Enough of the bundle's hash to tell versions apart, and short enough to read in a dead letter. */
-const CODE_VERSION_CHARS = 12;
-
 export interface Handlers {
-  consumer: LambdaFunction;
-  retry: LambdaFunction;
-  lastResort: LambdaFunction;
+  /** These two are the same function where the app has its own. */
+  consumer: IFunction;
+  retry: IFunction;
+  consumerLogs?: ILogGroup;
+  consumerAlias?: Alias;
+  retryAlias?: Alias;
+  /** What has to exist, beside the functions, before they are invoked. */
+  prerequisites: IDependable[];
 }
 
 /** Whoever settles records adds dead letters, and can neither read nor delete one. */
-function settling(topics: readonly string[]): Access {
+export function settlingAccess(topics: readonly string[]): Access {
   return {
     archive: { read: [PAYLOADS_PREFIX], write: [...DEAD_LETTER_PREFIXES, PAYLOADS_PREFIX, LEDGER_PREFIX] },
     state: 'write',
@@ -40,24 +48,31 @@ function settling(topics: readonly string[]): Access {
   };
 }
 
+export function lastResortSpec(name: string): Omit<FunctionSpec, 'access'> {
+  return {
+    entry: 'last-resort',
+    description: `Archives what a retry function of ${name} could not settle`,
+    recursiveLoop: RecursiveLoop.ALLOW,
+  };
+}
+
 /** ARM costs less, but a layer or a native module was most likely built for Lambda's own default. */
-function defaultArchitecture({ layers, bundling }: KafkaPipelineProps): Architecture {
+function defaultArchitecture({ layers, bundling }: ResolvedProps): Architecture {
   return layers?.length || bundling?.nodeModules?.length ? Architecture.X86_64 : Architecture.ARM_64;
 }
 
-export function addHandlers(
+function bundledHandlers(
   scope: Construct,
-  props: KafkaPipelineProps,
+  props: ResolvedProps,
   plan: Plan,
   functions: FunctionFactory,
+  access: Access,
 ): Handlers {
   const create = handlerCode(scope, props);
-  const codeVersion = Lazy.string({
-    produce: () => (consumer.node.findChild('Code') as Asset).assetHash.slice(0, CODE_VERSION_CHARS),
-  });
-  const access = settling([...plan.dlqTopics, ...plan.publishTopics]);
-  const add = (id: string, own: FunctionOptions): LambdaFunction =>
-    functions.addWith(scope, id, { access, codeVersion, environment: props.environment }, (home, options) =>
+  const codeVersion = Lazy.string({ produce: () => codeVersionOf(consumer) });
+  const { environment } = props;
+  const add = (id: string, role: IRole | undefined, own: FunctionOptions): LambdaFunction =>
+    functions.addWith(scope, id, { access, codeVersion, environment, role }, (home, options) =>
       create(home, {
         ...options,
         ...own,
@@ -69,26 +84,50 @@ export function addHandlers(
       }),
     );
 
-  const consumer: LambdaFunction = add('Consumer', { description: `Runs ${plan.name} on its topics` });
-  grantPoller(consumer, props.source._details, plan.sources);
+  const consumer: LambdaFunction = add('Consumer', props.role, {
+    description: `Runs ${plan.name} on its topics`,
+    reservedConcurrentExecutions: props.reservedConcurrency,
+  });
+  const sharesRole = props.role || (props.platform && !props.keepOwnResources);
   // Lambda would stop a message after about 16 trips through the function's own queue. Waiting takes more.
-  const retry = add('Retry', {
+  const retry = add('Retry', sharesRole ? consumer.role : undefined, {
     description: `Runs ${plan.name} on its retry queue`,
     recursiveLoop: RecursiveLoop.ALLOW,
   });
-  if (props.glueRegistry) {
-    const { partition, region, account } = Stack.of(scope);
-    const wildcard =
-      'A record names a schema version by its id alone, which does not say where it is registered.';
-    const arns = ['registry', 'schema'].map((kind) => `arn:${partition}:glue:${region}:${account}:${kind}/*`);
-    for (const handler of [consumer, retry]) allow(handler, ['glue:GetSchemaVersion'], arns, { wildcard });
-  }
+  return { consumer, retry, consumerLogs: consumer.logGroup, prerequisites: [] };
+}
 
-  const lastResort = functions.addFunction(scope, 'LastResort', {
-    entry: 'last-resort',
-    description: `Archives what the retry function of ${plan.name} could not settle`,
-    recursiveLoop: RecursiveLoop.ALLOW,
-    access: settling(plan.dlqTopics),
-  });
-  return { consumer, retry, lastResort };
+function aliasOf(fn: IFunction, name: string | undefined): Alias | undefined {
+  if (name === undefined || !(fn instanceof LambdaFunction)) return undefined;
+  const isIt = (node: Construct): node is Alias =>
+    node instanceof Alias && node.lambda === fn && node.aliasName === name;
+  return fn.stack.node.findAll().find(isIt) ?? fn.addAlias(name);
+}
+
+export function addHandlers(
+  scope: Construct,
+  props: ResolvedProps,
+  plan: Plan,
+  functions: FunctionFactory,
+): Handlers {
+  const access = settlingAccess([...plan.dlqTopics, ...plan.publishTopics]);
+  const handlers = props.handlerFunction
+    ? adoptFunction(scope, props.handlerFunction, plan, functions, access)
+    : bundledHandlers(scope, props, plan, functions, access);
+  const { consumer, retry } = handlers;
+  grantPoller(consumer, props.source._details, plan.sources);
+
+  if (props.source._details.vpc && (props.role || props.handlerFunction))
+    allowNetwork(consumer.role as IRole);
+  if (props.glueRegistry) {
+    const reason =
+      'A record names a schema version by its id alone, and Glue allows that look-up only on every resource.';
+    for (const role of new Set([consumer.role, retry.role]))
+      allowEverywhere(role as IRole, 'GlueSchemas', ['glue:GetSchemaVersion'], reason);
+  }
+  return {
+    ...handlers,
+    consumerAlias: aliasOf(consumer, props.alias),
+    retryAlias: aliasOf(retry, props.alias),
+  };
 }

@@ -2,7 +2,6 @@
 
 import { ArnFormat, Stack } from 'aws-cdk-lib';
 import type { IGrantable } from 'aws-cdk-lib/aws-iam';
-import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import { ParameterTier, StringParameter } from 'aws-cdk-lib/aws-ssm';
 import type { StateMachine } from 'aws-cdk-lib/aws-stepfunctions';
 import { Construct } from 'constructs';
@@ -10,52 +9,65 @@ import {
   DEPLOYMENT_VERSION,
   type DeploymentDocument,
   parameterName,
+  readableTopics,
+  writableTopics,
 } from '../../shared/deployment/document.js';
 import { TOPICS_VARIABLE } from '../../shared/ops/gateway/protocol.js';
-import { allow } from '../iam/allow.js';
+import { allow, allowReadingMappings } from '../iam/allow.js';
 import type { Monitoring } from '../monitoring/monitoring.js';
-import type { Access } from '../parts.js';
+import type { Access, FunctionSpec, Gateway } from '../parts.js';
 import type { Plan } from '../plan.js';
+import type { Membership } from '../platform/membership.js';
+import type { ResolvedProps } from '../props.js';
 import type { Mappings } from '../source/mappings.js';
 import { DEAD_LETTER_PREFIXES, type Storage, SUPPORTING_PREFIXES } from '../storage/storage.js';
 import type { FunctionFactory } from './function-factory.js';
 import type { Handlers } from './handlers.js';
 
 export interface OperationsProps {
+  props: ResolvedProps;
   plan: Plan;
+  membership: Membership | undefined;
   storage: Storage;
   functions: FunctionFactory;
   handlers: Handlers;
   mappings: Mappings;
   stateMachine: StateMachine;
   monitoring: Monitoring;
-  schemaIds: string | undefined;
 }
 
 const EXECUTIONS = "Executions are named as they start. The grant stops at this pipeline's state machine.";
 const LOOKING: Access = { archive: { read: [''] }, state: 'read', retryQueue: 'inspect' };
 
+export function gatewaySpec(kind: 'Reader' | 'Writer', name: string): Omit<FunctionSpec, 'access'> {
+  return {
+    entry: 'gateway',
+    export: kind.toLowerCase(),
+    description: `${kind} of the topics of ${name}, for the dlq command`,
+  };
+}
+
 export class Operations extends Construct {
   readonly #props: OperationsProps;
   readonly #parameter: StringParameter;
   /** Two functions, so that whoever may look cannot also produce. */
-  readonly #reader: LambdaFunction;
-  readonly #writer: LambdaFunction;
+  readonly #reader: Gateway;
+  readonly #writer: Gateway;
 
   constructor(scope: Construct, id: string, props: OperationsProps) {
     super(scope, id);
     this.#props = props;
-    const { name, sources, sourceTopics, dlqTopics, importTopics, replayTopics } = props.plan;
-    const gateway = (role: string, topics: string[], access: Access): LambdaFunction =>
-      props.functions.addFunction(this, role, {
-        entry: 'gateway',
-        export: role.toLowerCase(),
-        description: `${role} of the topics of ${name}, for the dlq command`,
-        environment: { [TOPICS_VARIABLE]: topics.join(',') },
-        access,
-      });
-    const read = [...new Set([...sourceTopics, ...dlqTopics, ...importTopics])];
-    const write = [...new Set([...dlqTopics, ...replayTopics])];
+    const { plan, functions, membership } = props;
+    const { name, sources } = plan;
+    const gateway = (kind: 'Reader' | 'Writer', topics: string[], access: Access): Gateway => {
+      const environment = { [TOPICS_VARIABLE]: topics.join(',') };
+      if (!membership)
+        return functions.addFunction(this, kind, { ...gatewaySpec(kind, name), environment, access });
+      functions.grant(membership.role, access);
+      return membership.gateway(kind);
+    };
+    const read = readableTopics({ ...plan, pipeline: name });
+    const write = writableTopics({ ...plan, pipeline: name });
     this.#reader = gateway('Reader', read, {
       ...LOOKING,
       topics: { read, describe: read },
@@ -73,7 +85,8 @@ export class Operations extends Construct {
   }
 
   #document(): DeploymentDocument {
-    const { plan, storage, handlers, mappings, stateMachine, monitoring, schemaIds } = this.#props;
+    const { props, plan, storage, functions, handlers, mappings, stateMachine, monitoring, membership } =
+      this.#props;
     return {
       version: DEPLOYMENT_VERSION,
       pipeline: plan.name,
@@ -83,13 +96,15 @@ export class Operations extends Construct {
       lastResortQueueUrl: storage.lastResortQueue.queueUrl,
       stateMachineArn: stateMachine.stateMachineArn,
       ...monitoring.description,
-      sources: mappings.topics.map(({ mapping, ...source }) => ({
-        ...source,
+      sources: mappings.topics.map(({ topic, groupId, previousGroupId, mapping }) => ({
+        topic,
+        groupId,
+        previousGroupId,
         mappingId: mapping.eventSourceMappingId,
       })),
       retryMappingId: mappings.retry.eventSourceMappingId,
       lastResortMappingId: mappings.lastResort.eventSourceMappingId,
-      dlq: { ...plan.dlq, schemaIds },
+      dlq: { ...plan.dlq, schemaIds: functions.brokers?.schemaIds },
       replayTopics: plan.replayTopics,
       functions: {
         consumer: handlers.consumer.functionName,
@@ -97,6 +112,10 @@ export class Operations extends Construct {
         reader: this.#reader.functionName,
         writer: this.#writer.functionName,
       },
+      alias: props.alias,
+      importTopics: plan.importTopics,
+      platform: membership?.shared.props.name,
+      helperRoleArn: membership?.role.roleArn,
     };
   }
 
@@ -107,20 +126,11 @@ export class Operations extends Construct {
   }
 
   grantRead(grantee: IGrantable): void {
-    const { functions, storage, mappings, stateMachine, monitoring } = this.#props;
-    const allMappings = [
-      ...mappings.topics.map(({ mapping }) => mapping),
-      mappings.retry,
-      mappings.lastResort,
-    ];
+    const { functions, storage, stateMachine, monitoring } = this.#props;
     functions.grant(grantee, LOOKING);
     allow(grantee, ['ssm:GetParameter'], [this.#parameter.parameterArn]);
     allow(grantee, ['lambda:InvokeFunction'], [this.#reader.functionArn]);
-    allow(
-      grantee,
-      ['lambda:GetEventSourceMapping'],
-      allMappings.map((mapping) => mapping.eventSourceMappingArn),
-    );
+    allowReadingMappings(grantee);
     allow(grantee, ['sqs:GetQueueAttributes'], [storage.lastResortQueue.queueArn]);
     allow(grantee, ['s3:GetLifecycleConfiguration'], [storage.bucket.bucketArn]);
     allow(grantee, ['dynamodb:DescribeTable'], [storage.table.tableArn]);
@@ -145,6 +155,8 @@ export class Operations extends Construct {
       stoppable.map((mapping) => mapping.eventSourceMappingArn),
     );
     allow(grantee, ['states:StartExecution'], [stateMachine.stateMachineArn]);
-    allow(grantee, ['states:StopExecution'], this.#executions(), { wildcard: EXECUTIONS });
+    // On a shared machine, this would also stop other pipelines' replays. `dlq replay cancel` does not need it.
+    if (!this.#props.membership)
+      allow(grantee, ['states:StopExecution'], this.#executions(), { wildcard: EXECUTIONS });
   }
 }

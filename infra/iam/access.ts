@@ -32,7 +32,10 @@ export function grantStorage(grantee: IGrantable, name: string, storage: Storage
   if (access.archive) useKey(bucket.encryptionKey, write.length > 0);
 
   if (access.state) {
-    allow(grantee, access.state === 'write' ? STATE_WRITE : STATE_READ, [table.tableArn]);
+    // Each partition key starts with its pipeline's name.
+    const ownKeys = { 'ForAllValues:StringLike': { 'dynamodb:LeadingKeys': [`${name}#*`] } };
+    const conditions = storage.sharesTable ? ownKeys : undefined;
+    allow(grantee, access.state === 'write' ? STATE_WRITE : STATE_READ, [table.tableArn], { conditions });
     useKey(table.encryptionKey, false);
   }
 

@@ -5,7 +5,7 @@
 
 import { Stack, Validations } from 'aws-cdk-lib';
 import type { IGrantable } from 'aws-cdk-lib/aws-iam';
-import { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
+import type { IFunction } from 'aws-cdk-lib/aws-lambda';
 import type { StateMachine } from 'aws-cdk-lib/aws-stepfunctions';
 import { Construct, type IConstruct } from 'constructs';
 
@@ -35,11 +35,13 @@ export function acknowledgeWildcards(
 }
 
 /** CDK writes a state machine's policies itself. */
-export function acknowledgeStateMachine(machine: StateMachine): void {
+export function acknowledgeStateMachine(machine: StateMachine, worker: IFunction): void {
   acknowledgeWildcards(machine, ['*'], 'Log delivery and X-Ray have no resources of their own.');
-  const workers = machine.node.scope?.node.findAll().filter((node) => node instanceof LambdaFunction) ?? [];
-  const versions = workers.map(({ functionArn }) => `${functionArn}:*`);
-  acknowledgeWildcards(machine, versions, 'CDK grants a function together with its versions.');
+  acknowledgeWildcards(
+    machine,
+    [`${worker.functionArn}:*`],
+    'CDK grants a function together with its versions.',
+  );
   const mapPolicy = machine.node.tryFindChild('DistributedMapPolicy');
   if (mapPolicy)
     acknowledge(mapPolicy, 'IAM5', "A Distributed Map follows and stops this machine's own executions.");

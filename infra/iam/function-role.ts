@@ -1,6 +1,7 @@
-import { PolicyDocument, PolicyStatement, Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
+import { type IRole, PolicyDocument, PolicyStatement, Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import type { Construct } from 'constructs';
 import { acknowledge } from './acknowledge.js';
+import { allowEverywhere } from './allow.js';
 
 /** What Lambda needs of a role to attach a function, or its Kafka poller, to a VPC. */
 const NETWORK_ACTIONS = [
@@ -13,6 +14,12 @@ const NETWORK_ACTIONS = [
   'ec2:DescribeSubnets',
   'ec2:DescribeVpcs',
 ];
+const NETWORK_REASON = 'Lambda requires these EC2 actions on every resource.';
+
+/** For a role of the app's own. */
+export function allowNetwork(role: IRole): void {
+  allowEverywhere(role, 'KafkaNetwork', NETWORK_ACTIONS, NETWORK_REASON);
+}
 
 /** It has none of AWS's managed policies, which would let it write to any log group. */
 export function functionRole(scope: Construct, isInVpc: boolean): Role {
@@ -23,10 +30,6 @@ export function functionRole(scope: Construct, isInVpc: boolean): Role {
     assumedBy,
     inlinePolicies: { Network: new PolicyDocument({ statements }) },
   });
-  acknowledge(
-    role.node.defaultChild as Construct,
-    'IAM5[Resource::*]',
-    'Lambda requires these EC2 actions on every resource.',
-  );
+  acknowledge(role.node.defaultChild as Construct, 'IAM5[Resource::*]', NETWORK_REASON);
   return role;
 }

@@ -22,12 +22,22 @@ const INTERFACES = {
   sts: InterfaceVpcEndpointAwsService.STS,
   secretsmanager: InterfaceVpcEndpointAwsService.SECRETS_MANAGER,
   glue: InterfaceVpcEndpointAwsService.GLUE,
+  ssm: InterfaceVpcEndpointAwsService.SSM,
 };
 
-export type Service = keyof typeof GATEWAYS | keyof typeof INTERFACES;
+export type EndpointService = keyof typeof GATEWAYS | keyof typeof INTERFACES;
+export const ENDPOINT_SERVICES = Object.keys({ ...GATEWAYS, ...INTERFACES }) as EndpointService[];
+
+export interface EndpointPlace {
+  vpc: IVpc;
+  /** For an interface endpoint. */
+  subnets: ISubnet[];
+  /** Whose route tables get a gateway. Default: all the VPC's. */
+  routedSubnets?: ISubnet[];
+}
 
 /** An endpoint to `service` that this app defines in `vpc`. */
-export function findEndpoint(scope: Construct, vpc: IVpc, service: Service): Construct | undefined {
+export function findEndpoint(scope: Construct, vpc: IVpc, service: EndpointService): Construct | undefined {
   return scope.node.root.node.findAll().find((construct) => {
     if (!(construct instanceof CfnVPCEndpoint) || construct.vpcId !== vpc.vpcId) return false;
     return JSON.stringify(construct.stack.resolve(construct.serviceName ?? '')).includes(`.${service}"`);
@@ -35,13 +45,21 @@ export function findEndpoint(scope: Construct, vpc: IVpc, service: Service): Con
 }
 
 /** The endpoint belongs to the stack rather than to one pipeline, since a VPC takes one for each service. */
-export function ensureEndpoint(scope: Construct, vpc: IVpc, subnets: ISubnet[], service: Service): Construct {
+export function ensureEndpoint(
+  scope: Construct,
+  { vpc, subnets, routedSubnets }: EndpointPlace,
+  service: EndpointService,
+): Construct {
   const existing = findEndpoint(scope, vpc, service);
   if (existing) return existing;
   const stack = Stack.of(scope);
   const id = `KafkaPipelineEndpoint-${service}-${vpc.node.addr.slice(2, 10)}`;
   if (service === 's3' || service === 'dynamodb') {
-    return new GatewayVpcEndpoint(stack, id, { vpc, service: GATEWAYS[service] });
+    return new GatewayVpcEndpoint(stack, id, {
+      vpc,
+      service: GATEWAYS[service],
+      subnets: routedSubnets && [{ subnets: routedSubnets }],
+    });
   }
   const endpoint = new InterfaceVpcEndpoint(stack, id, {
     vpc,

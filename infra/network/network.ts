@@ -1,23 +1,23 @@
 import { Token } from 'aws-cdk-lib';
 import { type ISecurityGroup, type ISubnet, type IVpc, Port, SecurityGroup } from 'aws-cdk-lib/aws-ec2';
 import { Construct, type IConstruct } from 'constructs';
-import { invalidOption } from '../../shared/dlq-error.js';
-import type { KafkaPipelineProps } from '../props.js';
-import type { SourceDetails } from '../source/kafka-source.js';
-import { deadEnd, ensureEndpoint, findEndpoint, type Service } from './endpoints.js';
+import { DlqError, invalidOption } from '../../shared/dlq-error.js';
+import { MSK_PORTS } from '../../shared/ops/doctor/poller-check.js';
+import type { ResolvedProps } from '../props.js';
+import type { MskAuth, SourceDetails } from '../source/kafka-source.js';
+import {
+  deadEnd,
+  ENDPOINT_SERVICES,
+  type EndpointService,
+  ensureEndpoint,
+  findEndpoint,
+} from './endpoints.js';
 
-const MSK_PORTS: Record<string, number> = { plaintext: 9092, tls: 9094, mtls: 9094, scram: 9096, iam: 9098 };
+/** Without a secret, Lambda's poller takes the first of these that the cluster offers, whatever the functions use. */
+const POLLER_PREFERENCE = ['iam', 'tls', 'plaintext'];
 
-/** The functions use the first three. Lambda's poller, which lives in the same VPC, uses the others. */
-const ALWAYS_NEEDED: readonly Service[] = ['s3', 'dynamodb', 'sqs', 'lambda', 'sts'];
-
-export interface NetworkProps {
-  source: SourceDetails;
-  vpc: IVpc;
-  /** Beyond those that every pipeline needs. */
-  services: readonly Service[];
-  /** The cluster's own security group, where the user has named none. */
-  lookUpSecurityGroup?: () => string;
+export function functionsGroup(scope: Construct, vpc: IVpc): SecurityGroup {
+  return new SecurityGroup(scope, 'Functions', { vpc, description: 'Functions of a Kafka pipeline' });
 }
 
 /** The functions' place in the brokers' VPC. Whatever depends on this construct finds its rules and routes in place. */
@@ -27,79 +27,116 @@ export class Network extends Construct {
   readonly securityGroup: SecurityGroup;
   /** What has to exist, beside this construct, before a function can reach anything. */
   readonly prerequisites: IConstruct[] = [];
+  readonly #source: SourceDetails;
+  readonly #brokerGroups: readonly ISecurityGroup[];
+  readonly #services = new Set<EndpointService>();
 
-  constructor(scope: Construct, id: string, props: NetworkProps) {
+  /** @param lookUpSecurityGroup Gives an MSK cluster's own group, for a source that names none. */
+  constructor(scope: Construct, id: string, source: SourceDetails, lookUpSecurityGroup: () => string) {
     super(scope, id);
-    const { source, vpc } = props;
-    this.vpc = vpc;
-    this.subnets = vpc.selectSubnets(source.vpcSubnets).subnets;
-    this.securityGroup = new SecurityGroup(this, 'Functions', {
-      vpc,
-      description: 'Functions of a Kafka pipeline',
-    });
-    if (source.openSecurityGroups !== false) this.#openBrokers(props);
+    this.#source = source;
+    this.vpc = source.vpc as IVpc;
+    this.subnets = this.vpc.selectSubnets(source.vpcSubnets).subnets;
+    this.securityGroup = functionsGroup(this, this.vpc);
 
-    const services = [...ALWAYS_NEEDED, ...props.services];
-    if (source.endpoints === 'create') {
-      this.prerequisites.push(...services.map((service) => ensureEndpoint(this, vpc, this.subnets, service)));
-    } else if (source.endpoints === undefined) {
-      this.prerequisites.push(...services.flatMap((service) => findEndpoint(this, vpc, service) ?? []));
-      // The app may add routes or endpoints after the pipeline, so the verdict waits for synthesis.
-      this.node.addValidation({ validate: () => this.#unreachable(services) });
-    }
-  }
-
-  #openBrokers({ source, lookUpSecurityGroup }: NetworkProps): void {
-    const named = source.securityGroups ?? [];
-    const groups: readonly ISecurityGroup[] =
-      named.length === 0 && lookUpSecurityGroup
+    const isOpened = source.openSecurityGroups !== false;
+    const named = isOpened ? (source.securityGroups ?? []) : [];
+    this.#brokerGroups =
+      isOpened && source.clusterArn && named.length === 0
         ? [SecurityGroup.fromSecurityGroupId(this, 'Cluster', lookUpSecurityGroup())]
         : named;
-    for (const group of groups) {
-      for (const port of brokerPorts(source).map(Port.tcp)) {
-        // The rule goes in this stack, so that the brokers' stack does not come to depend on it.
-        group.addIngressRule(this.securityGroup, port, 'Functions of a Kafka pipeline', true);
-        // On MSK, Lambda's poller takes the cluster's own groups. A looked-up group is left without this rule: other
-        // stacks would make the same one, and the first to be deleted would cut off the rest.
-        if (!source.clusterArn || named.length === 0) continue;
-        group.addIngressRule(group, port, 'The Kafka poller of Lambda');
-        if (!group.allowAllOutbound) group.addEgressRule(group, port, 'The Kafka poller of Lambda');
+    this.prerequisites.push(...this.#brokerGroups);
+    this.admit([this.securityGroup]);
+    // A looked-up group is left without this rule: other stacks would make the same one, and the first to be deleted
+    // would cut off the rest.
+    if (source.clusterArn) for (const group of named) admitPoller(group, source);
+
+    this.need(['s3', 'dynamodb', 'sqs']);
+    if (source.secret || source.rootCaSecret) this.need(['secretsmanager']);
+    if (Array.isArray(source.endpoints)) this.need(source.endpoints);
+    // The app may add routes or endpoints after the pipeline, so this waits for synthesis.
+    if (source.endpoints === undefined) this.node.addValidation({ validate: () => this.#unreachable() });
+  }
+
+  /** Opens the brokers to functions in these groups. */
+  admit(groups: readonly ISecurityGroup[]): void {
+    for (const brokers of this.#brokerGroups) {
+      for (const port of brokerPorts(this.#source).map(Port.tcp)) {
+        for (const group of groups) {
+          // The rule goes in the functions' stack, so that the brokers' stack does not come to depend on it.
+          brokers.addIngressRule(group, port, 'Functions of a Kafka pipeline', true);
+          if (!group.allowAllOutbound) group.addEgressRule(brokers, port, 'Kafka brokers');
+        }
       }
-      this.prerequisites.push(group);
     }
   }
 
-  #unreachable(services: readonly Service[]): string[] {
+  /** Makes the endpoints to these services, or checks at synthesis that there is a way to them. */
+  need(services: readonly EndpointService[]): void {
+    const { vpc, subnets } = this;
+    const { endpoints, endpointSubnets } = this.#source;
+    const isListed = Array.isArray(endpoints);
+    const place = {
+      vpc,
+      subnets: endpointSubnets ? vpc.selectSubnets(endpointSubnets).subnets : subnets,
+      // A route table takes one gateway to a service, and other subnets of a shared VPC may have theirs.
+      routedSubnets: isListed ? subnets : undefined,
+    };
+    for (const service of services.filter((candidate) => !this.#services.has(candidate))) {
+      this.#services.add(service);
+      const isCreated = isListed ? endpoints.includes(service) : endpoints === 'create';
+      const endpoint = isCreated ? ensureEndpoint(this, place, service) : findEndpoint(this, vpc, service);
+      if (endpoint) this.prerequisites.push(endpoint);
+    }
+  }
+
+  #unreachable(): string[] {
     const reason = this.subnets.map((subnet) => deadEnd(this.vpc, subnet)).find(Boolean);
-    const missing = reason ? services.filter((service) => !findEndpoint(this, this.vpc, service)) : [];
+    if (!reason) return [];
+    const missing = ENDPOINT_SERVICES.filter(
+      (service) => this.#services.has(service) && !findEndpoint(this, this.vpc, service),
+    );
     if (missing.length === 0) return [];
     return [
-      `The pipeline's subnets ${reason}, so it could not reach ${missing.join(', ')}: it would deploy and consume nothing. In the KafkaSource, choose subnets with NAT (vpcSubnets), or set endpoints: 'create', or endpoints: 'existing' if the VPC already has them.`,
+      `The pipeline's subnets ${reason}, so it could not reach ${missing.join(', ')}: it would deploy and consume nothing. In the KafkaSource, choose subnets with NAT (vpcSubnets), or set endpoints: 'create', or list the endpoints that the VPC lacks, or set endpoints: 'existing' if it has them all.`,
     ];
+  }
+}
+
+/** On MSK, Lambda's poller is in the cluster's own groups, which must therefore admit themselves. */
+function admitPoller(group: ISecurityGroup, source: SourceDetails): void {
+  const stronger = POLLER_PREFERENCE.slice(0, POLLER_PREFERENCE.indexOf(source.auth) + 1);
+  const ports = [source.auth, ...stronger].map((auth) => MSK_PORTS[auth as MskAuth]);
+  for (const port of [...new Set([...brokerPorts(source), ...ports])].map(Port.tcp)) {
+    group.addIngressRule(group, port, 'The Kafka poller of Lambda');
+    if (!group.allowAllOutbound) group.addEgressRule(group, port, 'The Kafka poller of Lambda');
   }
 }
 
 function brokerPorts({ brokers = [], clusterArn, auth }: SourceDetails): number[] {
   const known = brokers.filter((broker) => !Token.isUnresolved(broker));
   if (known.length > 0) return [...new Set(known.map((broker) => Number(broker.split(':')[1])))];
-  if (clusterArn) return [MSK_PORTS[auth] as number];
+  if (clusterArn) return [MSK_PORTS[auth as MskAuth]];
   throw invalidOption(
     'securityGroups',
     "cannot be opened, since the brokers' port is known only at deploy time. Remove it, and call pipeline.connections.allowTo(group, port)",
   );
 }
 
-/** Undefined where the brokers are reached over the internet. */
-export function networkOf(
-  scope: Construct,
-  props: KafkaPipelineProps,
-  lookUp: () => string,
-): Network | undefined {
+/** A pipeline's own network, or its platform's. Undefined where the brokers are reached over the internet. */
+export function networkOf(scope: Construct, props: ResolvedProps, lookUp: () => string): Network | undefined {
   const source = props.source._details;
   if (!source.vpc) return undefined;
-  const services: Service[] = [];
-  if (source.secret || source.rootCaSecret || props.dlq?.registry?.secret) services.push('secretsmanager');
-  if (props.glueRegistry) services.push('glue');
-  const lookUpSecurityGroup = source.clusterArn ? lookUp : undefined;
-  return new Network(scope, 'Network', { source, vpc: source.vpc, services, lookUpSecurityGroup });
+  const shared = props.keepOwnResources ? undefined : props.platform?._shared.brokers.network;
+  const network = shared ?? new Network(scope, 'Network', source, lookUp);
+  // An on-demand poller calls these from the VPC. A provisioned one does not.
+  if (!props.provisionedPollers) network.need(['lambda', 'sts']);
+  if (props.dlq?.registry?.secret) network.need(['secretsmanager']);
+  if (props.glueRegistry) network.need(['glue']);
+  return network;
+}
+
+export function inVpc(owner: Construct, network: Network | undefined): Network {
+  if (network) return network;
+  throw new DlqError('NO_VPC', `${owner.node.path} has no security group. Give its KafkaSource a vpc.`);
 }

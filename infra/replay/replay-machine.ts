@@ -31,30 +31,31 @@ import {
 import type { MachineAnswer, MachineRequest } from '../../shared/replay/drivers/machine-steps.js';
 import { MAX_CONCURRENCY } from '../../shared/replay/limits.js';
 import { REPLAYS_PREFIX } from '../../shared/replay/state/stored.js';
-import type { PipelineParts } from '../parts.js';
+import type { FunctionFactory } from '../functions/function-factory.js';
+import { acknowledgeStateMachine } from '../iam/acknowledge.js';
+import type { Access, FunctionSpec } from '../parts.js';
+import type { Plan } from '../plan.js';
 
 /** Room for the plan of the largest selection. */
 const MEMORY_MB = 2048;
 
-function replayFunction(scope: Construct, parts: PipelineParts): IFunction {
-  const sourceTopics = parts.sources.map(({ topic }) => topic);
-  const quarantineTopics = parts.dlqTopics.filter((topic) => topic.endsWith('.permanent-quarantine'));
-  return parts.addFunction(scope, 'Worker', {
+export function workerSpec(name: string): Omit<FunctionSpec, 'access'> {
+  return {
     entry: 'replay',
-    description: `Plans, sends and reports the replays of ${parts.name}`,
+    description: `Plans, sends and reports the replays of ${name}`,
     timeout: Duration.minutes(15),
     memorySize: MEMORY_MB,
-    environment: {
-      [SOURCE_TOPICS_VARIABLE]: sourceTopics.join(','),
-      [REPLAY_TOPICS_VARIABLE]: parts.replayTopics.join(','),
-    },
-    access: {
-      archive: { read: [''], write: [REPLAYS_PREFIX, LEDGER_PREFIX, PAYLOADS_PREFIX, 'quarantine/'] },
-      state: 'write',
-      retryQueue: 'send',
-      topics: { read: sourceTopics, write: [...new Set([...parts.replayTopics, ...quarantineTopics])] },
-    },
-  });
+  };
+}
+
+export function workerAccess({ sourceTopics, dlqTopics, replayTopics }: Plan): Access {
+  const quarantineTopics = dlqTopics.filter((topic) => topic.endsWith('.permanent-quarantine'));
+  return {
+    archive: { read: [''], write: [REPLAYS_PREFIX, LEDGER_PREFIX, PAYLOADS_PREFIX, 'quarantine/'] },
+    state: 'write',
+    retryQueue: 'send',
+    topics: { read: sourceTopics, write: [...new Set([...replayTopics, ...quarantineTopics])] },
+  };
 }
 
 const nextIs = (next: MachineAnswer['next']): Condition => Condition.stringEquals('$.next', next);
@@ -91,7 +92,7 @@ function definition(scope: Construct, worker: IFunction): IChainable {
   const done = Succeed.jsonPath(scope, 'Done');
   const abandon = call('Record the fault', 'abandon', withFault).next(failed);
 
-  // A lane that cannot go on tells the others to stop, and the report then says why.
+  // A shard that cannot go on tells the others to stop, and the report then says why.
   const sendLane = call('Send a lane', 'send', { ...cursor, 'lane.$': '$.lane' });
   sendLane.addCatch(call('Stop the other lanes', 'stop', withFault), onFault);
   sendLane.next(
@@ -130,13 +131,37 @@ function definition(scope: Construct, worker: IFunction): IChainable {
   );
 }
 
-export function replayMachine(scope: Construct, parts: PipelineParts): StateMachine {
-  return new StateMachine(scope, 'Machine', {
-    comment: `Replays the dead letters of ${parts.name}. Start it with {"from": "…", "to": "…"}.`,
-    definitionBody: DefinitionBody.fromChainable(definition(scope, replayFunction(scope, parts))),
+export function replayMachine(
+  scope: Construct,
+  worker: IFunction,
+  functions: FunctionFactory,
+  comment: string,
+): StateMachine {
+  // Outside this prefix, each group takes room in an account-wide policy of 5 KB, and deploys fail once that is full.
+  // The worker's name has a random part, so a group that outlives its stack is not in a later one's way.
+  const logs = functions.addLogGroup(scope, 'Logs', `/aws/vendedlogs/states/${worker.functionName}`);
+  const machine = new StateMachine(scope, 'Machine', {
+    comment,
+    definitionBody: DefinitionBody.fromChainable(definition(scope, worker)),
     // Its progress is kept no longer.
     timeout: Duration.millis(REPLAY_STATE_LIFETIME_MS),
     tracingEnabled: true,
-    logs: { destination: parts.addLogGroup(scope, 'Logs'), level: LogLevel.ALL },
+    logs: { destination: logs, level: LogLevel.ALL },
   });
+  acknowledgeStateMachine(machine, worker);
+  return machine;
+}
+
+/** For a pipeline without a platform. */
+export function ownReplayMachine(scope: Construct, plan: Plan, functions: FunctionFactory): StateMachine {
+  const worker = functions.addFunction(scope, 'Worker', {
+    ...workerSpec(plan.name),
+    environment: {
+      [SOURCE_TOPICS_VARIABLE]: plan.sourceTopics.join(','),
+      [REPLAY_TOPICS_VARIABLE]: plan.replayTopics.join(','),
+    },
+    access: workerAccess(plan),
+  });
+  const comment = `Replays the dead letters of ${plan.name}. Start it with {"from": "…", "to": "…"}.`;
+  return replayMachine(scope, worker, functions, comment);
 }

@@ -37,8 +37,16 @@ export function grantSecret(grantee: IGrantable, secret: ISecret): void {
   }
 }
 
-export function connectionOf(source: SourceDetails, brokers: readonly string[]): KafkaConnection {
-  return { brokers: [...brokers], auth: authOf(source), rootCaSecretArn: source.rootCaSecret?.secretArn };
+export function grantSecrets(grantee: IGrantable, { secret, rootCaSecret }: SourceDetails): void {
+  for (const each of [secret, rootCaSecret]) if (each) grantSecret(grantee, each);
+}
+
+export function connectionOf(source: SourceDetails, lookUpBrokers: () => string): KafkaConnection {
+  return {
+    brokers: [...(source.brokers ?? [lookUpBrokers()])],
+    auth: authOf(source),
+    rootCaSecretArn: source.rootCaSecret?.secretArn,
+  };
 }
 
 function authOf({ auth, secret }: SourceDetails): KafkaAuth {
@@ -69,7 +77,7 @@ export function mappingOptions(source: SourceDetails, network?: Network): EventS
 
 /** What our own Kafka client needs. Where the brokers do not use IAM, their ACLs decide. */
 export function grantKafka(grantee: IGrantable, source: SourceDetails, access: Access): void {
-  for (const secret of [source.secret, source.rootCaSecret]) if (secret) grantSecret(grantee, secret);
+  grantSecrets(grantee, source);
   if (source.auth === 'iam') grantKafkaActions(grantee, source.clusterArn as string, access);
 }
 
@@ -77,7 +85,7 @@ export function grantKafka(grantee: IGrantable, source: SourceDetails, access: A
 export function grantPoller(
   grantee: IGrantable,
   source: SourceDetails,
-  sources: readonly { topic: string; groupId: string }[],
+  sources: readonly { topic: string; groupId: string; continues?: string }[],
 ): void {
   const { clusterArn } = source;
   if (!clusterArn) return;
@@ -88,7 +96,10 @@ export function grantPoller(
   allow(grantee, ['kafka-cluster:DescribeClusterDynamicConfiguration'], [clusterArn]);
   grantKafkaActions(grantee, clusterArn, {
     topics: { read: sources.map(({ topic }) => topic) },
-    groups: { commit: sources.map(({ groupId }) => groupId) },
+    groups: {
+      commit: sources.map(({ groupId }) => groupId),
+      describe: sources.flatMap(({ continues }) => continues ?? []),
+    },
   });
 }
 

@@ -2,6 +2,7 @@ import { Token } from 'aws-cdk-lib';
 import type { ISecurityGroup, IVpc, SubnetSelection } from 'aws-cdk-lib/aws-ec2';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import { invalidOption } from '../../shared/dlq-error.js';
+import { ENDPOINT_SERVICES, type EndpointService } from '../network/endpoints.js';
 
 const MSK_AUTH = ['iam', 'scram', 'mtls', 'tls', 'plaintext'] as const;
 const SELF_MANAGED_AUTH = ['scram', 'scram-sha-256', 'plain', 'mtls', 'tls', 'plaintext'] as const;
@@ -24,10 +25,12 @@ export interface KafkaNetworkProps {
   readonly openSecurityGroups?: boolean;
   /**
    * For subnets without NAT: `create` adds the VPC endpoints that the pipeline needs, and `existing` says that the
-   * VPC has them or another way out.
+   * VPC has them or another way out. A list such as `['sqs', 'sts']` adds those, and says that the VPC has the rest.
    * @default synth fails if the subnets plainly have no way to AWS's services
    */
-  readonly endpoints?: 'create' | 'existing';
+  readonly endpoints?: 'create' | 'existing' | readonly EndpointService[];
+  /** Where new interface endpoints go. @default the functions' subnets, one for each zone */
+  readonly endpointSubnets?: SubnetSelection;
 }
 
 export interface MskSourceProps extends KafkaNetworkProps {
@@ -90,7 +93,9 @@ export class KafkaSource {
       throw invalidOption('rootCaSecret', 'has no use without TLS; remove it, or set auth to "tls"');
     }
     if (!props.vpc) {
-      const stray = (['vpcSubnets', 'securityGroups', 'endpoints'] as const).find((name) => props[name]);
+      const stray = (['vpcSubnets', 'securityGroups', 'endpoints', 'endpointSubnets'] as const).find(
+        (name) => props[name],
+      );
       if (stray) throw invalidOption(stray, 'needs "vpc"');
       if (!props.secret) {
         throw invalidOption(
@@ -106,15 +111,27 @@ export class KafkaSource {
   readonly _details: SourceDetails;
 
   private constructor(details: SourceDetails) {
-    if (![undefined, 'create', 'existing'].includes(details.endpoints)) {
-      throw invalidOption('endpoints', `is "${details.endpoints}"; use "create" or "existing"`);
-    }
+    checkEndpoints(details);
     this._details = details;
   }
 }
 
 const CLUSTER_ARN = /^arn:[^:]+:kafka:[^:]+:\d{12}:cluster\/[^/]+\/[^/]+$/;
 const BROKER = /^[A-Za-z0-9][A-Za-z0-9.-]*:\d{1,5}$/;
+
+function checkEndpoints({ endpoints, endpointSubnets }: KafkaNetworkProps): void {
+  const isList =
+    Array.isArray(endpoints) && endpoints.every((service) => ENDPOINT_SERVICES.includes(service));
+  if (!isList && ![undefined, 'create', 'existing'].includes(endpoints as string)) {
+    throw invalidOption(
+      'endpoints',
+      `is ${JSON.stringify(endpoints)}; use "create" or "existing", or list some of ${ENDPOINT_SERVICES.join(', ')}`,
+    );
+  }
+  if (endpointSubnets && !isList && endpoints !== 'create') {
+    throw invalidOption('endpointSubnets', 'has a use only where "endpoints" creates some');
+  }
+}
 
 function checkAuth(auth: string, known: readonly string[], secret: ISecret | undefined): void {
   if (!known.includes(auth)) throw invalidOption('auth', `is "${auth}"; use one of ${known.join(', ')}`);

@@ -1,6 +1,13 @@
-import { EventSourceMapping, type IFunction, StartingPosition } from 'aws-cdk-lib/aws-lambda';
+import {
+  type CfnEventSourceMapping,
+  EventSourceMapping,
+  type EventSourceMappingOptions,
+  type IFunction,
+  StartingPosition,
+} from 'aws-cdk-lib/aws-lambda';
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
+import { sha256 } from '../../shared/builtins.js';
 import type { Handlers } from '../functions/handlers.js';
 import {
   DEFAULT_BATCH_SIZE,
@@ -9,69 +16,95 @@ import {
   RETRY_CONCURRENCY_RANGE,
 } from '../limits.js';
 import type { Network } from '../network/network.js';
-import type { Plan } from '../plan.js';
-import type { KafkaPipelineProps } from '../props.js';
+import type { Plan, PlannedSource } from '../plan.js';
+import type { ResolvedProps } from '../props.js';
 import type { Storage } from '../storage/storage.js';
 import { mappingOptions } from './cluster.js';
 
 export interface MappingsProps {
-  props: KafkaPipelineProps;
+  props: ResolvedProps;
   plan: Plan;
   storage: Storage;
   handlers: Handlers;
+  lastResort: IFunction;
   network: Network | undefined;
   /** No topic is read before this has succeeded. */
-  proof: Construct;
+  preflight: Construct;
+}
+
+/** Lambda cannot change a mapping's group, so a mapping that follows a change of group is another resource. */
+function topicMappingId({ topic, groupId, previousGroupId }: PlannedSource): string {
+  return previousGroupId ? `Topic-${topic}-${sha256(groupId, 8)}` : `Topic-${topic}`;
 }
 
 /** The ids here are public API: Lambda refuses a second mapping for a group, so one cannot be replaced. */
 export class Mappings extends Construct {
-  readonly topics: { topic: string; groupId: string; mapping: EventSourceMapping }[];
+  readonly topics: (PlannedSource & { mapping: EventSourceMapping })[];
   readonly retry: EventSourceMapping;
   readonly lastResort: EventSourceMapping;
 
-  constructor(
-    scope: Construct,
-    id: string,
-    { props, plan, storage, handlers, network, proof }: MappingsProps,
-  ) {
+  constructor(scope: Construct, id: string, parts: MappingsProps) {
     super(scope, id);
-    this.topics = plan.sources.map(({ topic, groupId }) => {
+    const { props, plan, storage, handlers, network, preflight } = parts;
+    const toHandler = (
+      mappingId: string,
+      fn: IFunction,
+      alias: IFunction | undefined,
+      options: EventSourceMappingOptions,
+    ): EventSourceMapping => {
+      const mapping = new EventSourceMapping(this, mappingId, { ...options, target: alias ?? fn });
+      // An imported function's alias is defined where the function is.
+      if (props.alias && !alias)
+        (mapping.node.defaultChild as CfnEventSourceMapping).functionName += `:${props.alias}`;
+      return mapping;
+    };
+
+    this.topics = plan.sources.map((source) => {
       // No on-failure destination: it would turn Lambda's endless retries into ten, and then drop the batch.
-      const mapping = new EventSourceMapping(this, `Topic-${topic}`, {
+      const mapping = toHandler(topicMappingId(source), handlers.consumer, handlers.consumerAlias, {
         ...mappingOptions(props.source._details, network),
-        target: handlers.consumer,
-        kafkaTopic: topic,
-        kafkaConsumerGroupId: groupId,
+        kafkaTopic: source.topic,
+        kafkaConsumerGroupId: source.groupId,
         // Other starts are committed to the group. A change here would replace the mapping, and LATEST misses records.
         startingPosition: StartingPosition.TRIM_HORIZON,
         batchSize: props.batchSize ?? DEFAULT_BATCH_SIZE,
         maxBatchingWindow: props.maxBatchingWindow,
         enabled: props.enabled,
+        filters: props.filters?.length ? [...props.filters] : undefined,
+        provisionedPollerConfig: props.provisionedPollers && {
+          minimumPollers: 1,
+          ...props.provisionedPollers,
+        },
       });
-      mapping.node.addDependency(proof);
-      return { topic, groupId, mapping };
+      mapping.node.addDependency(preflight);
+      return { ...source, mapping };
     });
-    const retryConcurrency = props.retryConcurrency ?? DEFAULT_RETRY_CONCURRENCY;
-    const [leastConcurrency] = RETRY_CONCURRENCY_RANGE;
-    this.retry = this.#readQueue('Retry', storage.retryQueue, handlers.retry, retryConcurrency);
-    this.lastResort = this.#readQueue(
-      'LastResort',
-      storage.lastResortQueue,
-      handlers.lastResort,
-      leastConcurrency,
-    );
-  }
 
-  /** Reserved concurrency would throttle instead, and each throttle would cost a message one of its receives. */
-  #readQueue(id: string, queue: IQueue, target: IFunction, maxConcurrency: number): EventSourceMapping {
-    queue.grantConsumeMessages(target);
-    return new EventSourceMapping(this, id, {
-      target,
-      eventSourceArn: queue.queueArn,
-      batchSize: QUEUE_BATCH_SIZE,
-      maxConcurrency,
-      reportBatchItemFailures: true,
+    storage.retryQueue.grantConsumeMessages(handlers.retry);
+    const retryOptions = queueOptions(
+      storage.retryQueue,
+      props.retryConcurrency ?? DEFAULT_RETRY_CONCURRENCY,
+    );
+    this.retry = toHandler('Retry', handlers.retry, handlers.retryAlias, retryOptions);
+    // Lambda checks the role's right to the queue, and an imported function does not wait for its policy.
+    if (props.handlerFunction) this.retry.node.addDependency(preflight);
+
+    if (!props.platform) storage.lastResortQueue.grantConsumeMessages(parts.lastResort);
+    const [leastConcurrency] = RETRY_CONCURRENCY_RANGE;
+    this.lastResort = new EventSourceMapping(this, 'LastResort', {
+      ...queueOptions(storage.lastResortQueue, leastConcurrency),
+      target: parts.lastResort,
     });
+    if (props.platform) this.lastResort.node.addDependency(storage.lastResortQueue);
   }
+}
+
+/** Reserved concurrency would throttle instead, and each throttle would cost a message one of its receives. */
+function queueOptions(queue: IQueue, maxConcurrency: number): EventSourceMappingOptions {
+  return {
+    eventSourceArn: queue.queueArn,
+    batchSize: QUEUE_BATCH_SIZE,
+    maxConcurrency,
+    reportBatchItemFailures: true,
+  };
 }

@@ -1,5 +1,5 @@
 import { Duration, RemovalPolicy } from 'aws-cdk-lib';
-import { AttributeType, BillingMode, Table, TableEncryption } from 'aws-cdk-lib/aws-dynamodb';
+import { AttributeType, BillingMode, type ITable, Table, TableEncryption } from 'aws-cdk-lib/aws-dynamodb';
 import { BlockPublicAccess, Bucket, BucketEncryption, type IBucket } from 'aws-cdk-lib/aws-s3';
 import { Queue, QueueEncryption, type QueueProps } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
@@ -13,47 +13,60 @@ import { REPLAYS_PREFIX } from '../../shared/replay/state/stored.js';
 import { acknowledge } from '../iam/acknowledge.js';
 import { DEFAULT_ARCHIVE_RETENTION, HELPER_TIMEOUT, QUEUE_RETENTION } from '../limits.js';
 import type { Plan } from '../plan.js';
-import type { KafkaPipelineProps } from '../props.js';
+import type { DataProps, KafkaPipelineProps } from '../props.js';
 
 export const DEAD_LETTER_PREFIXES: readonly string[] = AREAS.map((area) => `${area}/`);
 /** These outlive whatever points to them: a dead letter, a message on the DLQ topic, or one in a queue. */
 export const SUPPORTING_PREFIXES: readonly string[] = [PAYLOADS_PREFIX, LEDGER_PREFIX, REPLAYS_PREFIX];
 
-/** Whatever holds data. The ids here are public API: a change would replace the resource. */
+export function addBucket(
+  scope: Construct,
+  { encryptionKey, removalPolicy = RemovalPolicy.RETAIN }: DataProps,
+): Bucket {
+  const bucket = new Bucket(scope, 'Archive', {
+    encryption: encryptionKey ? BucketEncryption.KMS : BucketEncryption.S3_MANAGED,
+    encryptionKey,
+    bucketKeyEnabled: encryptionKey && true,
+    blockPublicAccess: BlockPublicAccess.BLOCK_ALL,
+    enforceSSL: true,
+    removalPolicy,
+  });
+  acknowledge(bucket, 'S1', 'Access logs need a second bucket. Pass a `bucket` that has them.');
+  return bucket;
+}
+
+export function addTable(
+  scope: Construct,
+  { encryptionKey, removalPolicy = RemovalPolicy.RETAIN }: DataProps,
+): Table {
+  return new Table(scope, 'State', {
+    partitionKey: { name: STATE_TABLE.partitionKey, type: AttributeType.STRING },
+    sortKey: { name: STATE_TABLE.sortKey, type: AttributeType.STRING },
+    timeToLiveAttribute: STATE_TABLE.timeToLive,
+    billingMode: BillingMode.PAY_PER_REQUEST,
+    encryption: encryptionKey ? TableEncryption.CUSTOMER_MANAGED : TableEncryption.DEFAULT,
+    encryptionKey,
+    pointInTimeRecoverySpecification: { pointInTimeRecoveryEnabled: true },
+    removalPolicy,
+  });
+}
+
+/** Whatever holds data. The ids in this file are public API: a change would replace the resource. */
 export class Storage extends Construct {
   readonly bucket: IBucket;
-  readonly table: Table;
+  readonly table: ITable;
+  readonly sharesTable: boolean;
   readonly retryQueue: Queue;
   readonly lastResortQueue: Queue;
 
   constructor(scope: Construct, id: string, props: KafkaPipelineProps, plan: Plan) {
     super(scope, id);
     const { encryptionKey, removalPolicy = RemovalPolicy.RETAIN } = props;
-
-    this.bucket =
-      props.bucket ??
-      new Bucket(this, 'Archive', {
-        encryption: encryptionKey ? BucketEncryption.KMS : BucketEncryption.S3_MANAGED,
-        encryptionKey,
-        bucketKeyEnabled: encryptionKey && true,
-        blockPublicAccess: BlockPublicAccess.BLOCK_ALL,
-        enforceSSL: true,
-        removalPolicy,
-      });
-    if (!props.bucket)
-      acknowledge(this.bucket, 'S1', 'Access logs need a second bucket. Pass a `bucket` that has them.');
+    this.bucket = props.bucket ?? addBucket(this, props);
     expireArchive(this.bucket, props.archiveRetention, plan);
-
-    this.table = new Table(this, 'State', {
-      partitionKey: { name: STATE_TABLE.partitionKey, type: AttributeType.STRING },
-      sortKey: { name: STATE_TABLE.sortKey, type: AttributeType.STRING },
-      timeToLiveAttribute: STATE_TABLE.timeToLive,
-      billingMode: BillingMode.PAY_PER_REQUEST,
-      encryption: encryptionKey ? TableEncryption.CUSTOMER_MANAGED : TableEncryption.DEFAULT,
-      encryptionKey,
-      pointInTimeRecoverySpecification: { pointInTimeRecoveryEnabled: true },
-      removalPolicy,
-    });
+    const sharedTable = props.keepOwnResources ? undefined : props.platform?.table;
+    this.table = sharedTable ?? addTable(this, props);
+    this.sharesTable = sharedTable !== undefined;
 
     const queue = (queueId: string, timeout: Duration, more?: QueueProps): Queue =>
       new Queue(this, queueId, {

@@ -1,7 +1,9 @@
 /** What the construct tells the `dlq` command about a deployed pipeline, in one SSM parameter. */
 import { DlqError } from '../dlq-error.js';
-import type { DlqSettings } from '../envelope/dlq-topics.js';
+import { AREAS } from '../envelope/archive-layout.js';
+import { type DlqSettings, dlqTopics } from '../envelope/dlq-topics.js';
 import { checkVersion } from '../envelope/envelope.js';
+import type { HealSettings } from '../replay/heal/settings.js';
 
 export const DEPLOYMENT_VERSION = 1;
 
@@ -52,12 +54,42 @@ export interface DeploymentDocument {
   alias?: string;
   /** Other tools' DLQ topics that the reader function may read. */
   importTopics?: string[];
-  /** On MSK. `auth` is the functions' own, which Lambda's poller need not share. */
-  cluster?: { arn: string; auth: string };
+  autoReplay?: HealSettings;
   /** The name of the platform whose functions and state machine the pipeline shares. */
   platform?: string;
   /** What a platform's functions assume to act on this pipeline. */
   helperRoleArn?: string;
+}
+
+type Topics = Pick<DeploymentDocument, 'pipeline' | 'dlq' | 'replayTopics' | 'importTopics'> & {
+  sources: readonly { topic: string }[];
+};
+
+const allDlqTopics = ({ pipeline, dlq }: Topics): string[] =>
+  AREAS.flatMap((area) => dlqTopics(pipeline, dlq, area));
+
+/** What the `dlq` command may read through the reader function. */
+export function readableTopics(document: Topics): string[] {
+  const { sources, importTopics = [] } = document;
+  return [...new Set([...sources.map(({ topic }) => topic), ...allDlqTopics(document), ...importTopics])];
+}
+
+/** What it may write through the writer function. */
+export function writableTopics(document: Topics): string[] {
+  return [...new Set([...allDlqTopics(document), ...document.replayTopics])];
+}
+
+/** Lambda refuses an alias of digits alone, which a pipeline's name may be. */
+const ALIAS_PREFIX = 'pipeline-';
+
+/** The alias through which one pipeline's operators call a platform's function. */
+export function pipelineAlias(pipeline: string): string {
+  return ALIAS_PREFIX + pipeline;
+}
+
+export function pipelineOfAlias(invokedFunctionArn: string): string | undefined {
+  const qualifier = invokedFunctionArn.split(':')[7];
+  return qualifier?.startsWith(ALIAS_PREFIX) ? qualifier.slice(ALIAS_PREFIX.length) : undefined;
 }
 
 export function parseDeployment(pipeline: string, json: string): DeploymentDocument {

@@ -3,12 +3,9 @@
 import { type Edge, parseTime } from '../archive/time.js';
 import { DlqError } from '../dlq-error.js';
 import { DAY } from '../limits.js';
-import type { PartitionRange, TopicReader } from '../ports.js';
+import type { PartitionOffset, PartitionRange, TopicReader } from '../ports.js';
 
-export interface PartitionOffset {
-  partition: number;
-  offset: string;
-}
+export type { PartitionOffset };
 
 export type Position =
   | { kind: 'earliest' | 'latest' | 'group' }

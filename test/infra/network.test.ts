@@ -80,7 +80,7 @@ describe('subnets with no way to AWS', () => {
     const endpoints = Object.keys(template.findResources('AWS::EC2::VPCEndpoint'));
     expect(endpoints).toHaveLength(5);
     const provers = template.findResources('AWS::Lambda::Function', {
-      Properties: { Handler: 'set-up.proof' },
+      Properties: { Handler: 'set-up.preflight' },
     });
     expect(
       Object.values(provers).map(({ DependsOn }) => endpoints.every((id) => DependsOn.includes(id))),

@@ -44,7 +44,7 @@ function holds(condition: Json, context: Record<string, string>): boolean {
     Object.entries(keys).every(([key, patterns]) =>
       key in context
         ? list(patterns).some((pattern) => matches(pattern, context[key]))
-        : operator.endsWith('IfExists'),
+        : /^ForAllValues:|IfExists$/.test(operator),
     ),
   );
 }

@@ -30,13 +30,17 @@ export function importedVpc(stack: Stack) {
   );
 }
 
+export function mskSource(stack: Stack) {
+  return KafkaSource.msk({ clusterArn: CLUSTER_ARN, vpc: importedVpc(stack) });
+}
+
 /** `orders`, on MSK with IAM, unless `props` say otherwise. */
 export function addPipeline(stack: Stack, props: Props = {}, id = 'Orders') {
   const given = typeof props === 'function' ? props(stack) : props;
-  const source = given.source ?? KafkaSource.msk({ clusterArn: CLUSTER_ARN, vpc: importedVpc(stack) });
+  const source = given.source ?? (given.platform ? undefined : mskSource(stack));
   return new KafkaPipeline(stack, id, {
     name: 'orders',
-    entry: EXAMPLE_ENTRY,
+    entry: given.handlerFunction ? undefined : EXAMPLE_ENTRY,
     topic: 'orders',
     ...given,
     source,

@@ -1,8 +1,8 @@
 /** CloudFormation's side of a custom resource. Left without an answer, a deploy would hang for an hour. */
 import type { CloudFormationCustomResourceEvent, Context } from 'aws-lambda';
-import { systemClock } from '../../adapters/local/clocks.js';
 import { DlqError, messageOf } from '../../dlq-error.js';
 import { SECOND } from '../../limits.js';
+import type { Clock } from '../../ports.js';
 
 /** The whole answer may have 4,096 bytes, and the message may hold characters of several. */
 const REASON_MAX_CHARS = 1000;
@@ -32,6 +32,7 @@ async function answer(event: CloudFormationCustomResourceEvent, outcome: object)
 
 /** Deleting undoes nothing: topics and offsets outlive the stack. */
 export function customResource(
+  clock: Pick<Clock, 'setTimer'>,
   provide: (event: CloudFormationCustomResourceEvent) => Promise<Attributes>,
 ): (
   event: CloudFormationCustomResourceEvent,
@@ -41,7 +42,7 @@ export function customResource(
     let cancelTimer = (): void => {};
     const outOfTime = new Promise<never>((_, reject) => {
       const left = context.getRemainingTimeInMillis() - ANSWER_ATTEMPTS * ANSWER_TIMEOUT_MS;
-      cancelTimer = systemClock.setTimer(left, () => reject(new Error('It did not finish in time.')));
+      cancelTimer = clock.setTimer(left, () => reject(new Error('It did not finish in time.')));
     });
     const outcome = await Promise.race([
       event.RequestType === 'Delete' ? {} : provide(event),

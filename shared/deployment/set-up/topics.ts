@@ -1,20 +1,15 @@
 import { DlqError } from '../../dlq-error.js';
 import { DLQ_MESSAGE_MAX_BYTES } from '../../limits.js';
-import type { TopicSpec, TopicsInput } from './requests.js';
-
-export interface TopicAdmin {
-  describeTopic(topic: string): Promise<unknown | null>;
-  topicConfigs(topic: string): Promise<Record<string, string>>;
-  createTopic(spec: TopicSpec): Promise<boolean>;
-}
+import type { NewTopic, TopicAdmin } from '../../ports.js';
+import type { TopicsInput } from './requests.js';
 
 /** Asking first lets a cluster whose topics are made by others be used without the right to create any. */
-async function createIfMissing(admin: TopicAdmin, spec: TopicSpec): Promise<boolean> {
+async function createIfMissing(admin: TopicAdmin, spec: NewTopic): Promise<boolean> {
   return (await admin.describeTopic(spec.topic)) === null && admin.createTopic(spec);
 }
 
 function* concerns(
-  { topic, configs: wanted = {} }: TopicSpec,
+  { topic, configs: wanted = {} }: NewTopic,
   configs: Record<string, string>,
 ): Iterable<string> {
   if (configs['cleanup.policy']?.includes('compact') && !wanted['cleanup.policy']?.includes('compact')) {
@@ -32,7 +27,7 @@ function* concerns(
   }
 }
 
-/** Creates the topics that are missing and changes no other. Gives what is amiss, but bearable, in those. */
+/** Creates the topics that are missing and changes no other. Gives warnings about those that exist. */
 export async function ensureTopics(admin: TopicAdmin, { dlq, others }: TopicsInput): Promise<string[]> {
   const warnings: string[] = [];
   for (const spec of dlq) {

@@ -1,7 +1,11 @@
 import { describe, expect, it, vi } from 'vitest';
+import { isDenied, isUnreachable } from '../../../shared/adapters/aws/caller-errors.js';
 import { lookUpCluster } from '../../../shared/adapters/aws/msk.js';
+import { systemClock } from '../../../shared/adapters/local/clocks.js';
+import { checkChange } from '../../../shared/deployment/set-up/changes.js';
 import { customResource } from '../../../shared/deployment/set-up/custom-resource.js';
-import { proveAndStart } from '../../../shared/deployment/set-up/proof.js';
+import { waitingForIam } from '../../../shared/deployment/set-up/iam-wait.js';
+import { checkAndStart } from '../../../shared/deployment/set-up/preflight.js';
 import { ensureTopics } from '../../../shared/deployment/set-up/topics.js';
 import { loopbackServer } from '../../support/loopback-server.js';
 
@@ -13,7 +17,7 @@ describe('CloudFormation gets an answer', () => {
       {},
     ]);
     const event = { RequestType, ResponseURL, RequestId: 'r', StackId: 's', LogicalResourceId: 'Topics' };
-    await customResource(provide)(event, { getRemainingTimeInMillis: () => remainingMs });
+    await customResource(systemClock, provide)(event, { getRemainingTimeInMillis: () => remainingMs });
     const { headers, body } = received.at(-1);
     expect(headers['content-type']).toBeUndefined();
     expect(Buffer.byteLength(body)).toBeLessThan(4096);
@@ -102,17 +106,19 @@ describe('a DLQ topic that exists', () => {
   });
 });
 
-describe('the proof', () => {
+describe('the preflight check', () => {
   const ok = async () => [];
   const failing = (name: string) => () => Promise.reject(Object.assign(new Error('no'), { name }));
   const sources = [{ topic: 'orders', groupId: 'g', start: { kind: 'latest' } }];
-  const world = (changes = {}) => ({
+  const dependencies = (changes = {}) => ({
     archive: { put: ok, get: ok },
     queue: { depth: ok },
     state: { put: ok },
     clock: { now: Date.now },
     reader: { partitions: async () => [{ partition: 0, high: '0' }], read: ok },
-    admin: { proveWrite: ok, groupOffsets: ok, commitStart: vi.fn() },
+    admin: { proveWrite: ok, groupOffsets: ok, commit: vi.fn() },
+    isDenied,
+    isUnreachable,
     ...changes,
   });
 
@@ -122,13 +128,87 @@ describe('the proof', () => {
     [{ queue: { depth: failing('TimeoutError') } }, /NAT or an endpoint for SQS/],
     [{ reader: { partitions: async () => null } }, /no topic orders.*createMissingTopics/],
   ])('names what is missing in case %#, and commits no start', async (changes, message) => {
-    const broken = world(changes);
-    await expect(proveAndStart(broken, { sources, writes: [] })).rejects.toThrow(message);
-    expect(broken.admin.commitStart).not.toHaveBeenCalled();
+    const broken = dependencies(changes);
+    await expect(checkAndStart(broken, { sources, writes: [] })).rejects.toThrow(message);
+    expect(broken.admin.commit).not.toHaveBeenCalled();
   });
 
   it("refuses to start from a group's offsets when it has none", async () => {
     const input = { sources: [{ ...sources[0], start: { kind: 'group' } }], writes: [] };
-    await expect(proveAndStart(world(), input)).rejects.toThrow(/The group g has no offsets in orders/);
+    await expect(checkAndStart(dependencies(), input)).rejects.toThrow(
+      /The group g has no offsets in orders/,
+    );
+  });
+
+  it.each([
+    [
+      'a new group goes on where the one that it replaces stands',
+      { old: '7' },
+      [['g', 'orders', [{ partition: 0, offset: '7' }]]],
+    ],
+    ['a group that has offsets is not moved', { old: '7', g: '9' }, []],
+  ])('%s', async (_, offsets, commits) => {
+    const groupOffsets = async (group) =>
+      group in offsets ? [{ partition: 0, offset: offsets[group] }] : [];
+    const admin = { groupOffsets, commit: vi.fn() };
+    await checkAndStart(dependencies({ admin }), {
+      sources: [{ ...sources[0], continues: 'old' }],
+      writes: [],
+    });
+    expect(admin.commit.mock.calls).toEqual(commits);
+  });
+});
+
+describe('a step under a new role', () => {
+  function run(name: string, forSeconds: number) {
+    const clock = {
+      time: 0,
+      now: () => clock.time,
+      sleep: async (ms) => {
+        clock.time += ms;
+      },
+    };
+    const step = async () => {
+      if (clock.time >= forSeconds * 1000) return 'done';
+      throw new Error('no', { cause: Object.assign(new Error(), { name }) });
+    };
+    return waitingForIam(clock, isDenied, step).catch(() => `failed after ${clock.time / 1000} s`);
+  }
+
+  it('waits up to two minutes for IAM, and for nothing else', async () => {
+    expect(await run('AccessDeniedException', 110)).toBe('done');
+    expect(await run('AccessDenied', Infinity)).toBe('failed after 120 s');
+    expect(await run('NoSuchBucket', 10)).toBe('failed after 0 s');
+  });
+});
+
+describe('a change to a deployed pipeline', () => {
+  const change = (from, to) => () =>
+    checkChange(
+      { bucket: 'own', sources: [{ topic: 'orders', ...from }] },
+      { pipeline: 'orders', sources: [{ topic: 'orders', ...to }] },
+    );
+  const [a, b] = [{ groupId: 'a' }, { groupId: 'b' }];
+  const aThenB = { groupId: 'b', previousGroupId: 'a' };
+
+  it.each([
+    [a, a],
+    [a, aThenB],
+    [aThenB, aThenB],
+    [aThenB, { groupId: 'c', previousGroupId: 'b' }],
+    [a, { topic: 'refunds', ...b }],
+  ])('may go from %j to %j', (from, to) => expect(change(from, to)).not.toThrow());
+
+  it.each([
+    [a, b, /Add previousConsumerGroupId: 'a'/],
+    [aThenB, { groupId: 'c', previousGroupId: 'a' }, /Add previousConsumerGroupId: 'b'/],
+    [aThenB, b, /second mapping.*Keep it as 'a'/],
+    [b, aThenB, /second mapping.*Remove it/],
+  ])('is refused from %j to %j', (from, to, message) => expect(change(from, to)).toThrow(message));
+
+  it("does not leave an archive behind for a platform's unless told", () => {
+    expect(() =>
+      checkChange({ bucket: 'own', table: 'own' }, { pipeline: 'orders', table: 'shared' }),
+    ).toThrow(/in the bucket own.*keepOwnResources: true/);
   });
 });
