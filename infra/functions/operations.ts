@@ -14,6 +14,7 @@ import {
 } from '../../shared/deployment/document.js';
 import { TOPICS_VARIABLE } from '../../shared/ops/gateway/protocol.js';
 import { allow, allowReadingMappings } from '../iam/allow.js';
+import { parameterArn } from '../iam/arns.js';
 import type { Monitoring } from '../monitoring/monitoring.js';
 import type { Access, FunctionSpec, Gateway } from '../parts.js';
 import type { Plan } from '../plan.js';
@@ -49,7 +50,6 @@ export function gatewaySpec(kind: 'Reader' | 'Writer', name: string): Omit<Funct
 
 export class Operations extends Construct {
   readonly #props: OperationsProps;
-  readonly #parameter: StringParameter;
   /** Two functions, so that whoever may look cannot also produce. */
   readonly #reader: Gateway;
   readonly #writer: Gateway;
@@ -75,7 +75,7 @@ export class Operations extends Construct {
     });
     this.#writer = gateway('Writer', write, { topics: { write } });
 
-    this.#parameter = new StringParameter(this, 'Parameter', {
+    new StringParameter(this, 'Parameter', {
       parameterName: parameterName(name),
       description: `Where the dlq command finds the pipeline ${name}`,
       stringValue: Stack.of(this).toJsonString(this.#document()),
@@ -126,9 +126,9 @@ export class Operations extends Construct {
   }
 
   grantRead(grantee: IGrantable): void {
-    const { functions, storage, stateMachine, monitoring } = this.#props;
+    const { plan, functions, storage, stateMachine, monitoring } = this.#props;
     functions.grant(grantee, LOOKING);
-    allow(grantee, ['ssm:GetParameter'], [this.#parameter.parameterArn]);
+    allow(grantee, ['ssm:GetParameter'], [parameterArn(this, parameterName(plan.name))]);
     allow(grantee, ['lambda:InvokeFunction'], [this.#reader.functionArn]);
     allowReadingMappings(grantee);
     allow(grantee, ['sqs:GetQueueAttributes'], [storage.lastResortQueue.queueArn]);

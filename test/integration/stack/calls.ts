@@ -75,7 +75,7 @@ function awsNeed(call, ref) {
   if (service === 's3') return s3Need(call, ref);
   if (service === 'lambda') return lambdaNeed(call, ref);
   const action = `${service}:${operation.replace('SendMessageBatch', 'SendMessage')}`;
-  if (service === 'ssm') return { action, resource: arn('ssm', `parameter${ref(resource)}`) };
+  if (service === 'ssm') return { action, resource: arn('ssm', `parameter${resource}`) };
   const [, machine, execution] = /^(.*:execution:[^:]+):(.*)/.exec(resource) ?? [];
   if (!machine) return { action, resource: ref(resource) };
   return {

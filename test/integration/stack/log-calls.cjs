@@ -12,6 +12,7 @@ const RESOURCE_FIELDS = [
   'SecretId',
   'TopicArn',
   'Name',
+  'Path',
   'stateMachineArn',
   'executionArn',
 ];
