@@ -1,1 +1,0 @@
-export { type Deployment, openDeployment } from '../open-deployment.js';
