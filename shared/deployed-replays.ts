@@ -24,7 +24,11 @@ export function deployedReplays(deployed: DeployedPipeline, aws?: AwsOptions): H
   };
   return {
     ...stores,
-    replays: new Replays(planning, new StateMachineLauncher(stateMachineArn, aws), replayTopics),
+    replays: new Replays(
+      planning,
+      new StateMachineLauncher(stateMachineArn, aws, deployed.platform && pipeline),
+      replayTopics,
+    ),
     codeVersion: () => deployedCode(functions.retry, alias, aws),
   };
 }

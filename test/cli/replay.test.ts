@@ -129,3 +129,21 @@ test('a handler that does not run the records fails the replay, and leaves them 
     { state: 'open' },
   ]);
 });
+
+test('dlq heal clears what now succeeds, and tries the rest again only when the code has changed', async () => {
+  const { archive, handler, processed } = await localReplay([...letters('good', 12), ...letters('bad', 3)]);
+  const heal = (...more) => dlq(['heal', ...archive, ...handler, '--json', ...more]);
+  const first = await heal();
+  expect([first.code, first.json()]).toMatchObject([0, { resolved: 12, quarantined: 0, heldBack: 3 }]);
+  const again = await heal();
+  expect([again.code, again.json()]).toMatchObject([0, { status: 'unchanged', selected: 0, resolved: 0 }]);
+  expect(again.stderr).toMatch(/^Nothing was sent.*--force/);
+
+  writeFileSync(handler[1], readFileSync(handler[1], 'utf8').replace("'bad'", "'worse'"));
+  expect((await heal()).json()).toMatchObject({ selected: 15, resolved: 3, heldBack: 0 });
+  expect(processed()).toHaveLength(15);
+  expect(await heal('--max-age', 'soon')).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('such as 12h'),
+  });
+});

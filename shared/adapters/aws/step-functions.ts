@@ -10,8 +10,11 @@ const executionName = ({ replay, attempt }: AttemptRef): string =>
 export class StateMachineLauncher implements ReplayLauncher {
   readonly #client: SFNClient;
   readonly #stateMachineArn: string;
+  readonly #pipeline: string | undefined;
 
-  constructor(stateMachineArn: string, options?: AwsOptions) {
+  /** `pipeline` is for a platform's machine, which serves many. */
+  constructor(stateMachineArn: string, options?: AwsOptions, pipeline?: string) {
+    this.#pipeline = pipeline;
     this.#client = new SFNClient(clientConfig(options));
     this.#stateMachineArn = stateMachineArn;
   }
@@ -22,7 +25,7 @@ export class StateMachineLauncher implements ReplayLauncher {
 
   /** With a name and an input that are the same each time, a repeated call starts nothing more. */
   async launch(ref: AttemptRef): Promise<void> {
-    const input = JSON.stringify({ replay: ref.replay });
+    const input = JSON.stringify({ pipeline: this.#pipeline, replay: ref.replay });
     const command = new StartExecutionCommand({
       stateMachineArn: this.#stateMachineArn,
       name: executionName(ref),

@@ -1,0 +1,24 @@
+/** Runs on a schedule where `autoReplay` is on. */
+import type { AwsOptions } from '../shared/adapters/aws/client-config.js';
+import { publishNotice } from '../shared/adapters/aws/sns-notices.js';
+import { type DeployedPipeline, deployedReplays } from '../shared/deployed-replays.js';
+import { readSettings } from '../shared/deployment/settings.js';
+import { openDeployment } from '../shared/open-deployment.js';
+import { type HealResult, heal } from '../shared/replay/heal/heal.js';
+import { healNotice } from '../shared/replay/heal/notice.js';
+import type { ReplayStatus } from '../shared/replay/state/status.js';
+
+/** Null for a pipeline without `autoReplay`. */
+export async function healPipeline(deployed: DeployedPipeline, aws?: AwsOptions): Promise<HealResult | null> {
+  const { pipeline, autoReplay, alarmTopicArn } = deployed;
+  if (!autoReplay) return null;
+  const report = async (status: ReplayStatus): Promise<void> => {
+    const notice = healNotice(pipeline, status);
+    if (notice) await publishNotice(alarmTopicArn, notice);
+  };
+  return heal({ ...deployedReplays(deployed, aws), report }, { ...autoReplay, by: 'autoReplay' });
+}
+
+export async function handler(): Promise<HealResult | null> {
+  return healPipeline(await openDeployment(readSettings().pipeline));
+}
