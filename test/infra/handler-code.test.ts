@@ -72,6 +72,22 @@ it('runs a CommonJS handler, and an ES module that declares its own require', ()
   expect([call(bundle(commonJs)), call(bundle(modern))]).toEqual(['true', 'function']);
 });
 
+it("names the handler's own lines in a failure's stack trace, by the same paths wherever it was bundled", () => {
+  const describe = JSON.stringify(join(import.meta.dirname, '../../shared/failure/describe.ts'));
+  const lines = [
+    `import { describeError } from ${describe};`,
+    'type Unused = string;',
+    'const charge = () => new Error("declined");',
+    'export const handler = () => describeError(charge(), undefined).stack;',
+  ];
+  const entry = write('traced.ts', lines.join('\n'));
+  const [first, second] = [bundle(entry), bundle(entry)];
+  expect(call(first)).toMatch(/at charge \(\S*traced\.ts:3:22\)\n.*handler \(\S*traced\.ts:4:/);
+  const map = (outdir: string) => readFileSync(join(outdir, 'index.mjs.map'), 'utf8');
+  expect(map(first)).toBe(map(second));
+  expect(JSON.parse(map(first)).sources).toContain('shared/failure/describe.ts');
+});
+
 it.each([
   ['export const main = 1;', /No matching export .* "handler"/],
   ['export const handler = (;', /broken\.ts:1: /],

@@ -31,6 +31,13 @@ describe('synth refuses, with the fix,', () => {
     [{ startFrom: '2h' }, /would move with every synth/],
     [{ topic: ['a', 'b'], startFrom: 'partition:0,offset:1' }, /several topics at once/],
     [{ batchSize: 10_001 }, /from 1 to 10000/],
+    [{ consumerGroupId: 'g', previousConsumerGroupId: 'g' }, /set the new consumerGroupId/],
+    [{ filters: [{ value: { type: ['order'] } }] }, /FilterCriteria\.filter/],
+    [{ provisionedPollers: 4 }, /should read \{ minimumPollers/],
+    [{ provisionedPollers: { min: 4 } }, /should read \{ minimumPollers/],
+    [{ provisionedPollers: { minimumPollers: 4, maximumPollers: 2 } }, /from 4 to 2000/],
+    [{ reservedConcurrency: 0 }, /1 or more/],
+    [{ alias: '$LATEST' }, /as in "live"/],
     [{ retryConcurrency: 1 }, /from 2 to 1000/],
     [{ timeout: Duration.minutes(15) }, /up to 14 minutes/],
     [{ timeout: 30 }, /should be a Duration/],
@@ -66,6 +73,7 @@ describe('synth refuses, with the fix,', () => {
     [{ auth: 'scram' }, /"secret" is required/],
     [{ secret }, /no use with auth "iam"; set auth to one of scram, mtls/],
     [{ auth: 'scram', secret: Secret.fromSecretNameV2(stack, 'ByName', 'x') }, /fromSecretCompleteArn/],
+    [{ endpoints: ['kinesis'] }, /list some of s3, dynamodb, sqs/],
     [{ endpoints: true }, /use "create" or "existing"/],
   ])('the MSK source of case %#', (props, message) => {
     expect(() => KafkaSource.msk({ clusterArn: CLUSTER_ARN, vpc, ...props })).toThrow(message);
@@ -86,6 +94,7 @@ describe('synth refuses, with the fix,', () => {
 
   it.each([
     [{ entry: 'src/absent.ts' }, /there is none at .*absent\.ts/],
+    [{ entry: undefined }, /is required, unless "handlerFunction"/],
     [{ handler: 'orders.handler' }, /the export's name alone/],
   ])('the handler of case %#', (props, message) => {
     expect(() => addPipeline(testStack(), props)).toThrow(message);

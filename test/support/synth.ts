@@ -62,3 +62,10 @@ export function synthPipeline(props: Props = {}) {
     },
   };
 }
+
+/** The properties of each resource of one type in a template's JSON. */
+export function propertiesOf(template, type: string) {
+  return Object.values<any>(template.Resources)
+    .filter(({ Type }) => Type === type)
+    .map(({ Properties }) => Properties);
+}
