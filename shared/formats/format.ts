@@ -36,4 +36,9 @@ export interface Format<T> {
   readonly name: string;
   decode(bytes: Buffer, context: DecodeContext): T | typeof FILTERED | Promise<T | typeof FILTERED>;
   encode?(value: T, context: EncodeContext): Uint8Array | Promise<Uint8Array>;
+  /** Set on a format that validates: the two halves of `decode`, between which a route's `field` is matched. */
+  readonly stages?: {
+    readonly decoder: Format<unknown>;
+    validate(value: unknown): T | typeof FILTERED | Promise<T | typeof FILTERED>;
+  };
 }

@@ -80,6 +80,7 @@ function checked<T>(format: Format<unknown>, validate: (value: unknown) => T | P
   return {
     name: format.name,
     decode,
+    stages: { decoder: format, validate: check },
     // A schema may transform its input, so it judges the value as a consumer would read it, not as it was given.
     ...(encode && {
       encode: (value, context) =>
