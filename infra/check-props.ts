@@ -49,7 +49,7 @@ function checkCount(option: string, value: number | undefined, least: number, mo
   throw invalidOption(option, `is ${value}; it should be a whole number, ${range}`);
 }
 
-function checkDuration(
+export function checkDuration(
   option: string,
   value: Duration | undefined,
   unit: 'seconds' | 'days',

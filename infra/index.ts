@@ -4,7 +4,14 @@ export { KafkaPipeline } from './kafka-pipeline.js';
 export { KafkaPlatform } from './kafka-platform.js';
 export type { AlarmThresholds, MonitoringOptions } from './monitoring/props.js';
 export type { EndpointService } from './network/endpoints.js';
-export type { DataProps, DlqProps, KafkaPipelineProps, KafkaPlatformProps, PerTopic } from './props.js';
+export type {
+  AutoReplayProps,
+  DataProps,
+  DlqProps,
+  KafkaPipelineProps,
+  KafkaPlatformProps,
+  PerTopic,
+} from './props.js';
 export {
   type KafkaNetworkProps,
   KafkaSource,

@@ -15,6 +15,7 @@ import type { FunctionFactory } from './functions/function-factory.js';
 import { addHandlers, type Handlers, lastResortSpec, settlingAccess } from './functions/handlers.js';
 import { Operations } from './functions/operations.js';
 import { pipelineFunctions } from './functions/pipeline-functions.js';
+import { addJob } from './functions/scheduled.js';
 import { BothRoles } from './iam/both-roles.js';
 import { Monitoring } from './monitoring/monitoring.js';
 import { functionsGroup, inVpc, type Network, networkOf } from './network/network.js';
@@ -85,7 +86,7 @@ export class KafkaPipeline extends Construct implements IGrantable, IConnectable
     if (membership) for (const fn of [consumer, retry]) fn.node.defaultChild?.node.addDependency(topics);
     const preflight = setUp.preflight(functions, handlers, topics);
 
-    const { lastResort, stateMachine } = membership
+    const { lastResort, stateMachine, unattended, healer } = membership
       ? membership.shareHelpers(plan, storage, functions)
       : this.#addHelpers(plan, functions);
     const mappings = new Mappings(this, 'Mappings', {
@@ -106,7 +107,7 @@ export class KafkaPipeline extends Construct implements IGrantable, IConnectable
         addFunction: (home, functionId, spec) => functions.addFunction(home, functionId, spec),
         consumer,
         retry,
-        helpers: membership ? [] : [lastResort],
+        helpers: unattended,
         helperRole: membership?.role,
         clusterArn: source.clusterArn,
         topicMappings: mappings.topics,
@@ -133,6 +134,7 @@ export class KafkaPipeline extends Construct implements IGrantable, IConnectable
       monitoring,
     };
     this.#operations = new Operations(this, 'Operations', operated);
+    if (healer) this.#operations.grantHeal(healer);
     this.#monitoring = monitoring;
     this.#network = network;
     this.#handlers = handlers;
@@ -153,10 +155,12 @@ export class KafkaPipeline extends Construct implements IGrantable, IConnectable
 
   #addHelpers(plan: Plan, functions: FunctionFactory): Helpers {
     const spec = { ...lastResortSpec(plan.name), access: settlingAccess(plan.dlqTopics) };
-    return {
-      lastResort: functions.addFunction(this, 'LastResort', spec),
-      stateMachine: ownReplayMachine(new Construct(this, 'Replay'), plan, functions),
-    };
+    const lastResort = functions.addFunction(this, 'LastResort', spec);
+    const addFunction = functions.addFunction.bind(functions);
+    const index = addJob(this, 'Index', plan.name, addFunction);
+    const healer = plan.autoReplay && addJob(this, 'Heal', plan.name, addFunction);
+    const stateMachine = ownReplayMachine(new Construct(this, 'Replay'), plan, functions);
+    return { lastResort, stateMachine, healer, unattended: [lastResort, index, healer ?? []].flat() };
   }
 
   #defined(fn: IFunction): LambdaFunction {

@@ -13,6 +13,7 @@ import { checkName, checkSource } from './check-props.js';
 import { FunctionFactory } from './functions/function-factory.js';
 import { lastResortSpec } from './functions/handlers.js';
 import { gatewaySpec } from './functions/operations.js';
+import { addJob } from './functions/scheduled.js';
 import { allow } from './iam/allow.js';
 import { parameterArn } from './iam/arns.js';
 import { functionRole } from './iam/function-role.js';
@@ -95,10 +96,22 @@ export class KafkaPlatform extends Construct implements IConnectable {
     const worker = addShared('ReplayWorker', 'replay', workerSpec(name));
     const comment = `Replays the dead letters of a pipeline of ${name}. Start it with {"pipeline": "…", "from": "…", "to": "…"}.`;
     const stateMachine = replayMachine(new Construct(this, 'Replay'), worker, functions, comment);
+    const jobs = (['Index', 'Heal'] as const).map((jobId) =>
+      addJob(this, jobId, name, (home, functionId, spec) =>
+        addFunction(home, functionId, { ...spec, export: 'platform' }),
+      ),
+    );
     const monitoring = new PlatformMonitoring(
       this,
       'Monitoring',
-      { name, bucket, encryptionKey, helpers: [lastResort], replayMachine: stateMachine, addFunction },
+      {
+        name,
+        bucket,
+        encryptionKey,
+        helpers: [lastResort, ...jobs],
+        replayMachine: stateMachine,
+        addFunction,
+      },
       props,
     );
 

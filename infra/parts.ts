@@ -1,5 +1,6 @@
 /** What the pieces of the construct hand to one another. Nothing here is public. */
 import type { Duration } from 'aws-cdk-lib';
+import type { IGrantable } from 'aws-cdk-lib/aws-iam';
 import type { IFunction, RecursiveLoop } from 'aws-cdk-lib/aws-lambda';
 import type { StateMachine } from 'aws-cdk-lib/aws-stepfunctions';
 
@@ -43,4 +44,8 @@ export type Gateway = Pick<IFunction, 'functionName' | 'functionArn'>;
 export interface Helpers {
   lastResort: IFunction;
   stateMachine: StateMachine;
+  /** The pipeline's own functions that run with nobody watching. */
+  unattended: IFunction[];
+  /** With `autoReplay`: whoever starts the replays. */
+  healer?: IGrantable;
 }

@@ -6,10 +6,12 @@ import type { SourceStart } from '../shared/deployment/set-up/requests.js';
 import { invalidOption } from '../shared/dlq-error.js';
 import { AREAS } from '../shared/envelope/archive-layout.js';
 import { checkDlqSettings, type DlqSettings, dlqTopics } from '../shared/envelope/dlq-topics.js';
+import type { HealSettings } from '../shared/replay/heal/settings.js';
 import { checkProps, checkTopic, topicList } from './check-props.js';
 import { checkExistingFunction, timeoutOf } from './functions/existing-function.js';
 import { DEFAULT_DLQ_RETENTION, MAX_TOPICS } from './limits.js';
 import type { PerTopic, ResolvedProps } from './props.js';
+import { healSettingsOf } from './replay/auto-replay.js';
 
 export interface PlannedSource extends SourceStart {
   previousGroupId?: string;
@@ -26,6 +28,7 @@ export interface Plan {
   replayTopics: string[];
   importTopics: string[];
   timeout: Duration;
+  autoReplay: HealSettings | undefined;
 }
 
 /** What Lambda accepts, less the `*` that would widen the group's IAM grant. */
@@ -58,6 +61,7 @@ export function planPipeline(scope: Construct, props: ResolvedProps): Plan {
     replayTopics: topicList('replaysTo', props.replaysTo ?? sourceTopics),
     importTopics: topicList('importsFrom', props.importsFrom),
     timeout: timeoutOf(props),
+    autoReplay: healSettingsOf(props),
   };
   for (const dlqTopic of plan.dlqTopics) {
     checkTopic('dlq.topic', dlqTopic);

@@ -32,6 +32,17 @@ export interface DlqProps extends Readonly<Omit<DlqSettings, 'schemaIds'>> {
   readonly registry?: { readonly url: string; readonly secret?: ISecret };
 }
 
+export interface AutoReplayProps {
+  /** Once an outage is over. @default true */
+  readonly afterOutage?: boolean;
+  /** Once new code has been deployed. @default true */
+  readonly afterDeploy?: boolean;
+  /** Records a second. @default 10 */
+  readonly rate?: number;
+  /** Older dead letters are left alone. @default 7 days */
+  readonly maxAge?: Duration;
+}
+
 /** One value for every topic, or one for each by name. */
 export type PerTopic<T> = T | Readonly<Record<string, T>>;
 
@@ -101,6 +112,8 @@ export interface KafkaPipelineProps extends DataProps, MonitoringOptions {
   /** Creates source and `publishesTo` topics that are missing, rather than fail the deploy. @default false */
   readonly createMissingTopics?: boolean;
   readonly dlq?: DlqProps;
+  /** Samples each open cause after a deploy or an outage, and replays those that now succeed. @default false */
+  readonly autoReplay?: boolean | AutoReplayProps;
   /** Lets `glueRegistry()` read schemas. @default false */
   readonly glueRegistry?: boolean;
 

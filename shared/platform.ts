@@ -2,6 +2,7 @@
  * How a platform's shared functions reach one of its pipelines: they read its deployment document, and act under its
  * helper role. Their own role has no right to any pipeline's data.
  */
+import pMap from 'p-map';
 import { assumedRole } from './adapters/aws/assumed-role.js';
 import type { AwsOptions } from './adapters/aws/client-config.js';
 import { Parameters } from './adapters/aws/parameters.js';
@@ -21,6 +22,8 @@ import { runtimeOf } from './wiring.js';
 
 /** SSM allows an account 40 reads a second, and a deploy's change should still show soon. */
 const DOCUMENT_LIFETIME_MS = 10 * SECOND;
+/** Each holds a part of its archive in memory while it is worked on. */
+const PIPELINES_AT_ONCE = 4;
 
 export interface HelperAccess {
   /** With the credentials of the pipeline's helper role. */
@@ -89,4 +92,9 @@ export async function platformPipelines(): Promise<PlatformPipeline[]> {
       return [];
     }
   });
+}
+
+/** One pipeline's fault or delay costs no other its turn. It rejects at the end, so that the function's alarm fires. */
+export async function forEachPipeline(work: (pipeline: PlatformPipeline) => Promise<unknown>): Promise<void> {
+  await pMap(await platformPipelines(), work, { concurrency: PIPELINES_AT_ONCE, stopOnError: false });
 }

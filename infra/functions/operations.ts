@@ -113,6 +113,7 @@ export class Operations extends Construct {
         writer: this.#writer.functionName,
       },
       alias: props.alias,
+      autoReplay: plan.autoReplay,
       importTopics: plan.importTopics,
       platform: membership?.shared.props.name,
       helperRoleArn: membership?.role.roleArn,
@@ -139,8 +140,28 @@ export class Operations extends Construct {
     monitoring.grantRead(grantee);
   }
 
+  /** Starting a replay, and seeing which code would take it. */
+  #grantReplay(grantee: IGrantable): void {
+    const { props, handlers, stateMachine } = this.#props;
+    const { functionArn } = handlers.retry;
+    allow(grantee, ['states:StartExecution'], [stateMachine.stateMachineArn]);
+    const qualified = props.alias ? [`${functionArn}:${props.alias}`] : [];
+    allow(grantee, ['lambda:GetFunctionConfiguration'], [functionArn, ...qualified]);
+  }
+
+  /** What automatic replay needs beside the archive and the table. */
+  grantHeal(grantee: IGrantable): void {
+    const { plan, monitoring, membership } = this.#props;
+    this.#grantReplay(grantee);
+    allow(grantee, ['states:DescribeExecution'], this.#executions(), { wildcard: EXECUTIONS });
+    // A platform reads the document under its own role, and its helper roles may publish already.
+    if (membership) return;
+    allow(grantee, ['ssm:GetParameter'], [parameterArn(this, parameterName(plan.name))]);
+    monitoring.alarmTopic.grantPublish(grantee);
+  }
+
   grantOperate(grantee: IGrantable): void {
-    const { functions, mappings, stateMachine } = this.#props;
+    const { functions, mappings } = this.#props;
     const stoppable = [...mappings.topics.map(({ mapping }) => mapping), mappings.retry];
     this.grantRead(grantee);
     functions.grant(grantee, {
@@ -154,7 +175,7 @@ export class Operations extends Construct {
       ['lambda:UpdateEventSourceMapping'],
       stoppable.map((mapping) => mapping.eventSourceMappingArn),
     );
-    allow(grantee, ['states:StartExecution'], [stateMachine.stateMachineArn]);
+    this.#grantReplay(grantee);
     // On a shared machine, this would also stop other pipelines' replays. `dlq replay cancel` does not need it.
     if (!this.#props.membership)
       allow(grantee, ['states:StopExecution'], this.#executions(), { wildcard: EXECUTIONS });

@@ -9,6 +9,7 @@ import { pipelineAlias } from '../../shared/deployment/document.js';
 import { invalidOption } from '../../shared/dlq-error.js';
 import type { FunctionFactory } from '../functions/function-factory.js';
 import { settlingAccess } from '../functions/handlers.js';
+import { JOBS } from '../functions/scheduled.js';
 import { allow, READING_MAPPINGS } from '../iam/allow.js';
 import type { Gateway, Helpers } from '../parts.js';
 import type { Plan } from '../plan.js';
@@ -72,13 +73,16 @@ export class Membership extends Construct {
     return { functionName: `${functionName}:${name}`, functionArn: `${functionArn}:${name}` };
   }
 
-  /** Lets the platform's last-resort function, replay worker and watch function work on this pipeline. */
+  /** Lets the platform's shared functions work on this pipeline. */
   shareHelpers(plan: Plan, storage: Storage, functions: FunctionFactory): Helpers {
-    for (const access of [settlingAccess(plan.dlqTopics), workerAccess(plan)])
+    for (const access of [settlingAccess(plan.dlqTopics), workerAccess(plan), JOBS.Index.access])
       functions.grant(this.role, access);
     allow(this.role, ['lambda:GetEventSourceMapping'], ['*'], { wildcard: READING_MAPPINGS });
     this.#admitPoller(storage.lastResortQueue);
-    return this.shared;
+    // A policy of its own, since it names the retry function, which waits for the role's.
+    const healer = plan.autoReplay && new Policy(this, 'Heal', { roles: [this.role] });
+    const { lastResort, stateMachine } = this.shared;
+    return { lastResort, stateMachine, healer, unattended: [] };
   }
 
   /** Lambda polls a queue under the function's own role, which the queue's policy therefore admits. */

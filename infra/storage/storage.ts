@@ -5,7 +5,7 @@ import { Queue, QueueEncryption, type QueueProps } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
 import { STATE_TABLE } from '../../shared/deployment/settings.js';
 import { invalidOption } from '../../shared/dlq-error.js';
-import { AREAS } from '../../shared/envelope/archive-layout.js';
+import { AREAS, INDEX_PREFIX } from '../../shared/envelope/archive-layout.js';
 import { PAYLOADS_PREFIX } from '../../shared/envelope/payload-store.js';
 import { LEDGER_PREFIX } from '../../shared/ledger/entries.js';
 import { MAX_RECEIVES, VISIBILITY_TIMEOUTS } from '../../shared/limits.js';
@@ -17,7 +17,12 @@ import type { DataProps, KafkaPipelineProps } from '../props.js';
 
 export const DEAD_LETTER_PREFIXES: readonly string[] = AREAS.map((area) => `${area}/`);
 /** These outlive whatever points to them: a dead letter, a message on the DLQ topic, or one in a queue. */
-export const SUPPORTING_PREFIXES: readonly string[] = [PAYLOADS_PREFIX, LEDGER_PREFIX, REPLAYS_PREFIX];
+export const SUPPORTING_PREFIXES: readonly string[] = [
+  PAYLOADS_PREFIX,
+  LEDGER_PREFIX,
+  REPLAYS_PREFIX,
+  INDEX_PREFIX,
+];
 
 export function addBucket(
   scope: Construct,

@@ -66,6 +66,7 @@ describe('what holds data', () => {
       'orders/payloads/': 104,
       'orders/ledger/': 104,
       'orders/replays/': 104,
+      'orders/index/': 104,
     });
   });
 });
@@ -86,6 +87,7 @@ describe('the functions', () => {
     expect(outside.map((fn) => fn.Properties.Handler).sort()).toEqual([
       'diagnose.handler',
       'provision.handler',
+      'update-index.handler',
       'watch.handler',
     ]);
   });

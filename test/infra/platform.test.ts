@@ -44,7 +44,7 @@ describe('25 pipelines', () => {
 describe('two pipelines on one platform', () => {
   const stack = testStack();
   const platform = addPlatform(stack, { encryptionKey: new Key(stack, 'Key') });
-  const orders = addPipeline(stack, { platform });
+  const orders = addPipeline(stack, { platform, autoReplay: true });
   addPipeline(
     stack,
     { platform, name: 'orders-eu', topic: 'eu', encryptionKey: new Key(stack, 'EuKey') },
@@ -104,6 +104,14 @@ describe('two pipelines on one platform', () => {
     );
     expect(resource('EuMappingsLastResort').DependsOn).toContain(policy);
     for (const key of ['Key', 'EuKey']) expect(whoMay('kms:Decrypt', ref(key))).toContain('Platform');
+  });
+
+  it('let the platform start replays for the one that has autoReplay', () => {
+    expect(whoMay('states:StartExecution', ref('PlatformReplayMachine'))).toEqual([
+      'Operator',
+      'OrdersPlatformHelper',
+      'PlatformReplayMachine',
+    ]);
   });
 
   it('open a database to one and not to the other', () => {

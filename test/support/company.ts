@@ -20,7 +20,7 @@ export function addCompany(first: Stack): Stack[] {
 }
 
 /** Dollars a month at us-east-1's list prices, with no free tier. */
-const PRICES = { alarmMetric: 0.1, dashboard: 3, key: 1, polledQueue: 0.26, schedules: 2 };
+const PRICES = { alarmMetric: 0.1, dashboard: 3, key: 1, polledQueue: 0.26, schedules: 1 };
 
 export function idleCost(templates): number {
   const all = (type: string) => templates.flatMap((template) => propertiesOf(template, type));

@@ -1,10 +1,11 @@
 /** Every kind of source, and a pipeline with every option that adds a resource or a grant. */
-import { Duration, Fn, type Stack } from 'aws-cdk-lib';
+import { Duration, Fn, Stack } from 'aws-cdk-lib';
 import { SecurityGroup, SubnetType, Vpc } from 'aws-cdk-lib/aws-ec2';
-import { AccountRootPrincipal, Role } from 'aws-cdk-lib/aws-iam';
+import { AccountRootPrincipal, Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import { Key } from 'aws-cdk-lib/aws-kms';
+import { FilterCriteria } from 'aws-cdk-lib/aws-lambda';
 import { Secret } from 'aws-cdk-lib/aws-secretsmanager';
-import { type KafkaPipelineProps, KafkaSource } from '../../infra/index.js';
+import { type KafkaPipelineProps, KafkaPlatform, KafkaSource } from '../../infra/index.js';
 import { addPipeline, CLUSTER_ARN, importedVpc } from './synth.js';
 
 export const SECRET_ARN = 'arn:aws:secretsmanager:us-east-1:111122223333:secret:AmazonMSK_orders-a1B2c3';
@@ -68,6 +69,8 @@ export function addPipelineWithEverything(stack: Stack) {
       registry: { url: 'https://registry.example.com', secret: secretOf(stack) },
     },
     glueRegistry: true,
+    autoReplay: true,
+    alias: 'live',
     maxBatchingWindow: Duration.seconds(5),
     encryptionKey: new Key(stack, 'Key', { enableKeyRotation: true }),
     alarmEmails: ['on-call@example.com'],
@@ -75,4 +78,28 @@ export function addPipelineWithEverything(stack: Stack) {
   const pipeline = addPipeline(stack, props);
   pipeline.grantOperate(new Role(stack, 'OnCall', { assumedBy: new AccountRootPrincipal() }));
   return pipeline;
+}
+
+/** A platform with one pipeline beside it, and one with every option of its own in a second stack. */
+export function addPlatformWithEverything(first: Stack): Stack[] {
+  const platform = new KafkaPlatform(first, 'Platform', {
+    name: 'shop',
+    source: msk(first),
+    encryptionKey: new Key(first, 'Key', { enableKeyRotation: true }),
+    alarmEmails: ['on-call@example.com'],
+  });
+  addPipeline(first, { platform });
+  const second = new Stack(first.node.root, 'Second', { env: first.env });
+  addPipeline(second, {
+    platform,
+    name: 'billing',
+    autoReplay: true,
+    alias: 'live',
+    glueRegistry: true,
+    provisionedPollers: { minimumPollers: 2, pollerGroupName: 'shop' },
+    filters: [FilterCriteria.filter({ value: { type: ['invoice'] } })],
+    reservedConcurrency: 10,
+    role: new Role(second, 'Role', { assumedBy: new ServicePrincipal('lambda.amazonaws.com') }),
+  }).grantOperate(new Role(second, 'OnCall', { assumedBy: new AccountRootPrincipal() }));
+  return [first, second];
 }

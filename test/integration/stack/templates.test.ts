@@ -9,7 +9,7 @@ import { PolicyStatement } from 'aws-cdk-lib/aws-iam';
 import { AwsSolutionsChecks } from 'cdk-nag';
 import { expect, it } from 'vitest';
 import { ExampleStack } from '../../../infra/example/stack.js';
-import { addPipelineWithEverything, SOURCES } from '../../support/every-source.js';
+import { addPipelineWithEverything, addPlatformWithEverything, SOURCES } from '../../support/every-source.js';
 import { logicalId } from '../../support/iam.js';
 import { addPipeline, CLUSTER_ARN, testStack } from '../../support/synth.js';
 import { pythonEnvironment, rig, uniqueName } from '../rig/index.js';
@@ -29,6 +29,8 @@ const stacks = Object.entries(SOURCES).map(([kind, sourceIn]) => {
 const everything = testStack();
 addPipelineWithEverything(everything);
 stacks.push({ kind: 'everything', stack: everything });
+const onPlatform = addPlatformWithEverything(testStack());
+stacks.push(...onPlatform.map((stack) => ({ kind: stack.stackName, stack })));
 
 /** Only what a topic's mapping rests on differs with the source, and cfn-lint takes seconds over the rest. */
 function aroundTheMapping({ Resources }) {
@@ -43,7 +45,7 @@ function aroundTheMapping({ Resources }) {
 const files = stacks.map(({ kind, stack }) => {
   const file = `${scratch(kind)}.json`;
   const template = Template.fromStack(stack).toJSON();
-  writeFileSync(file, JSON.stringify(stack === everything ? template : aroundTheMapping(template)));
+  writeFileSync(file, JSON.stringify(kind in SOURCES ? aroundTheMapping(template) : template));
   return file;
 });
 
