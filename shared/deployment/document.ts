@@ -46,6 +46,10 @@ export interface DeploymentDocument {
   retryMappingId: string;
   lastResortMappingId: string;
   dlq: DlqSettings;
+  /** Paths of fields, and names of headers, that the command and the console hide. */
+  mask?: string[];
+  /** For `dlq erase` to say how long copies last. `logs` is null where they are kept for good or not by us. */
+  retentionDays?: { dlq: number; logs: number | null };
   /** The topics that a replay may publish to. */
   replayTopics: string[];
   /** Function names. `reader` and `writer` stand in the brokers' network for callers outside it. */
