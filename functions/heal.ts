@@ -4,6 +4,7 @@ import { publishNotice } from '../shared/adapters/aws/sns-notices.js';
 import { type DeployedPipeline, deployedReplays } from '../shared/deployed-replays.js';
 import { readSettings } from '../shared/deployment/settings.js';
 import { openDeployment } from '../shared/open-deployment.js';
+import { forEachPipeline } from '../shared/platform.js';
 import { type HealResult, heal } from '../shared/replay/heal/heal.js';
 import { healNotice } from '../shared/replay/heal/notice.js';
 import type { ReplayStatus } from '../shared/replay/state/status.js';
@@ -14,11 +15,17 @@ export async function healPipeline(deployed: DeployedPipeline, aws?: AwsOptions)
   if (!autoReplay) return null;
   const report = async (status: ReplayStatus): Promise<void> => {
     const notice = healNotice(pipeline, status);
-    if (notice) await publishNotice(alarmTopicArn, notice);
+    if (notice) await publishNotice(alarmTopicArn, notice, aws);
   };
   return heal({ ...deployedReplays(deployed, aws), report }, { ...autoReplay, by: 'autoReplay' });
 }
 
 export async function handler(): Promise<HealResult | null> {
   return healPipeline(await openDeployment(readSettings().pipeline));
+}
+
+export function platform(): Promise<void> {
+  return forEachPipeline(({ document, runtime: { archive, state }, aws }) =>
+    healPipeline({ ...document, archive, state, reader: null }, aws),
+  );
 }

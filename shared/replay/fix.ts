@@ -52,7 +52,7 @@ export type Edit = Payload | 'drop' | 'keep';
 /** By line of one archive object. */
 export type Edits = Record<number, Edit>;
 
-function editsKey(replay: string, object: string): string {
+export function editsKey(replay: string, object: string): string {
   return `${REPLAYS_PREFIX}${replay}/edits/${sha256(object, 32)}.json.gz`;
 }
 

@@ -133,7 +133,7 @@ export function shardCount({ plan, request }: PlannedRun): number {
   return Math.min(plan.ordered ? 1 : request.concurrency, plan.parts - plan.canaryParts);
 }
 
-const runKey = (id: string): string => `${REPLAYS_PREFIX}${id}/replay.json`;
+export const runKey = (id: string): string => `${REPLAYS_PREFIX}${id}/replay.json`;
 
 /** Ids sort by their start. `unique` is hex. */
 export function replayId(startedAt: number, unique: string): string {
