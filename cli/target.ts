@@ -7,6 +7,7 @@ import { FolderState } from '../shared/adapters/local/folder-state.js';
 import { DlqError, messageOf } from '../shared/dlq-error.js';
 import { AREAS } from '../shared/envelope/archive-layout.js';
 import type { Deployment } from '../shared/open-deployment.js';
+import type { EraseDependencies } from '../shared/erase/erase.js';
 import type { Archive, StateStore } from '../shared/ports.js';
 import { usageError } from './errors.js';
 import type { TargetOptions } from './options.js';
@@ -103,4 +104,11 @@ export async function openTarget(options: TargetOptions, settings?: OpenSettings
   const deployment = await openDeployment(pipeline);
   const { archive, state } = deployment;
   return { kind: 'deployed', pipeline, deployment, archive, state, flags: ['--pipeline', pipeline] };
+}
+
+/** The target's stores with the means to remove from them, which only an erasure gets. */
+export async function erasureStores(target: Target): Promise<Omit<EraseDependencies, 'clock'>> {
+  if (target.kind === 'local') return { archive: new FolderArchive(target.folder) };
+  const { deployment } = target;
+  return { archive: await deployment.erasableArchive(), queue: deployment.queue, deployment };
 }

@@ -20,6 +20,20 @@ export interface Archive {
   folders(prefix: string): Promise<string[]>;
 }
 
+export interface ObjectVersion {
+  key: string;
+  version: string;
+}
+
+/** What `dlq erase` needs, and nothing else may have. */
+export interface ErasableArchive extends Archive {
+  get(key: string, version?: string): Promise<Buffer | null>;
+  /** With no `version`, a store that keeps versions keeps this one as an older one. What is absent is no error. */
+  remove(key: string, version?: string): Promise<void>;
+  /** What is kept under `prefix` of objects that were overwritten or removed. */
+  olderVersions(prefix: string): AsyncIterable<ObjectVersion>;
+}
+
 export interface QueueEntry {
   id: string;
   body: string;

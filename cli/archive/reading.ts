@@ -1,14 +1,16 @@
 /** What the commands that read an archive share. */
 
-import { type ScanOptions, type SelectedRecord, selectBatches } from '../../shared/archive/scan.js';
+import { type RecordDecoder, type ScanOptions, type SelectedRecord, selectBatches } from '../../shared/archive/scan.js';
 import { describeWindow, type Selection } from '../../shared/archive/selection.js';
-import type { Archive } from '../../shared/ports.js';
 import { EXIT } from '../errors.js';
 import type { TargetOptions } from '../options.js';
 import type { SelectionOptions } from '../selection-options.js';
+import type { Target } from '../target.js';
 import type { Terminal } from '../terminal.js';
+import type { DecodeOptions } from './decode.js';
+import { type MaskOptions, maskFor } from './masking.js';
 
-export interface ReadingOptions extends TargetOptions, SelectionOptions {
+export interface ReadingOptions extends TargetOptions, SelectionOptions, DecodeOptions, MaskOptions {
   all?: boolean;
   limit?: number;
   newest?: boolean;
@@ -41,16 +43,19 @@ export function noteNothing(terminal: Terminal, options: ReadingOptions): void {
   terminal.note(`No dead letters match.${hints.length > 0 ? ` ${hints.join(', and ')}.` : ''}`);
 }
 
-/** The selection a batch at a time, up to `--limit`. */
-export async function* limitedBatches(
-  archive: Archive,
+/** The selection a batch at a time, up to `--limit`, and masked. */
+export async function* shownBatches(
+  target: Target,
   selection: Selection,
   options: ReadingOptions,
   terminal: Terminal,
+  decode?: RecordDecoder,
 ): AsyncGenerator<SelectedRecord[]> {
+  const mask = maskFor(options, target);
   let left = options.limit ?? Number.POSITIVE_INFINITY;
-  for await (const records of selectBatches(archive, selection, scanOptions(terminal, options))) {
-    yield records.slice(0, left);
+  for await (const records of selectBatches(target.archive, selection, { ...scanOptions(terminal, options), decode })) {
+    const shown = records.slice(0, left);
+    yield mask ? shown.map((record) => ({ ...record, envelope: mask.record(record.envelope).envelope })) : shown;
     left -= records.length;
     if (left <= 0) return;
   }

@@ -3,6 +3,7 @@ import { archiveObjects, gzipLines } from '../envelope/archive-layout.js';
 import type { Envelope } from '../envelope/envelope.js';
 import { TIER_OF } from '../failure/error-types.js';
 import { appendEntries, LEDGER_VERSION, type LedgerEntry } from '../ledger/entries.js';
+import { erasedIds } from '../ledger/erasures.js';
 import { objectKeysAmong, replayTrail } from '../ledger/ticket.js';
 import type { Ports } from '../ports.js';
 import { IdIndex } from './id-index.js';
@@ -71,6 +72,7 @@ export async function auditLedger(
     for (const { envelope } of records) copies.add(copyName(envelope.id, envelope.replay_count));
   }
 
+  const erased = await erasedIds(archive);
   const replayed = new IdIndex();
   const unanswered = new Map<string, LedgerFinding>();
   const missing = new Map<string, LedgerFinding>();
@@ -79,7 +81,7 @@ export async function auditLedger(
     const rebuilt = [];
     for (const record of records) {
       const last = record.history.at(-1);
-      if (last?.replay === undefined) continue;
+      if (last?.replay === undefined || erased.has(last.id)) continue;
       const { id, replay, at, count, event } = last;
       replayed.add(id);
       if (graceMs > 0 && Date.parse(at) > now - graceMs) continue;

@@ -2,7 +2,7 @@
 import type { LedgerState } from '../ledger/state.js';
 import type { Archive } from '../ports.js';
 import { IdIndex } from './id-index.js';
-import { Scanner, type ScanOptions, type SelectedRecord, type SummarizedRecord } from './scanner.js';
+import { Scanner, type ScanOptions, type SelectedRecord, type SummarizedRecord } from './scanning/scanner.js';
 import type { Selection } from './selection.js';
 
 export type {
@@ -12,7 +12,7 @@ export type {
   SelectedRecord,
   SummarizedRecord,
   UnreadableObject,
-} from './scanner.js';
+} from './scanning/scanner.js';
 
 /** Every failure that matches, settled or not, an object at a time. An id that failed twice comes twice. */
 export function scanFailures(

@@ -35,7 +35,7 @@ export const WHOLE_DAY: Day['hours'] = [0, LAST_HOUR];
 /** Folder markers, half-written files and what a desktop leaves behind are no one's dead letters. */
 const CLUTTER = /^(?:\..*|Thumbs\.db|desktop\.ini)?$/;
 
-const nameOf = (key: string): string => key.slice(key.lastIndexOf('/') + 1);
+export const nameOf = (key: string): string => key.slice(key.lastIndexOf('/') + 1);
 const hourFolder = (hour: number): string => `hour=${String(hour).padStart(2, '0')}/`;
 const dayPath = (time: number): string => hourPath(iso(time)).slice(0, -HOUR_FOLDER_CHARS);
 

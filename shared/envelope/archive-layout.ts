@@ -49,13 +49,17 @@ const GZIP_INLINE_BYTES = 256 * 1024;
 const GZIP_CHUNK_BYTES = 1024 * 1024;
 const NEWLINE = Buffer.from('\n');
 
+export function joinLines(lines: readonly (string | Buffer)[]): Buffer {
+  const pieces: Buffer[] = [];
+  for (const line of lines) pieces.push(typeof line === 'string' ? Buffer.from(line) : line, NEWLINE);
+  return Buffer.concat(pieces);
+}
+
 /** Gzipped JSON lines, at the fastest level: the invocation is billed while it compresses. */
 export async function gzipLines(lines: readonly (string | Buffer)[]): Promise<Buffer> {
   const { gzip, gzipSync, constants } = loadZlib();
   const level = constants.Z_BEST_SPEED;
-  const pieces: Buffer[] = [];
-  for (const line of lines) pieces.push(typeof line === 'string' ? Buffer.from(line) : line, NEWLINE);
-  const text = Buffer.concat(pieces);
+  const text = joinLines(lines);
   if (text.length <= GZIP_INLINE_BYTES) return gzipSync(text, { level });
   return new Promise((resolve, reject) =>
     gzip(text, { level, chunkSize: GZIP_CHUNK_BYTES }, (error, body) =>

@@ -1,7 +1,7 @@
 /** A dead letter as a message on its DLQ topic. */
 import { DLQ_KEY_MAX_BYTES } from '../limits.js';
 import type { OutgoingMessage } from '../ports.js';
-import { headerText, type RawHeader, type Source, textHeader, toBytes } from '../record/source.js';
+import { headerText, originOf, type RawHeader, type Source, textHeader, toBytes } from '../record/source.js';
 import type { Area } from './archive-layout.js';
 import { type DlqSettings, dlqTopic } from './dlq-topics.js';
 import { type Envelope, isByRef, type StoredSource } from './envelope.js';
@@ -30,8 +30,19 @@ function routingHeaders(envelope: Envelope<StoredSource>): RawHeader[] {
 
 function messageKey(envelope: Envelope<StoredSource>, settings: DlqSettings): Buffer {
   if (settings.keyBy === 'error-type') return Buffer.from(envelope.error_type);
-  const key = isByRef(envelope.source) ? null : toBytes(envelope.source.key);
+  const key = isByRef(envelope.source) || settings.payloads === false ? null : toBytes(envelope.source.key);
   return key !== null && key.length <= DLQ_KEY_MAX_BYTES ? key : Buffer.from(envelope.id);
+}
+
+/** Fields are named one by one, so that a new one stays off the topic until it is known to be safe. */
+function withoutPayload(envelope: Envelope<StoredSource>): Buffer {
+  const { version, id, pipeline, failed_at, tier, error_type, error_name, error_code, fingerprint, failed_step } = envelope;
+  const { retry_count, replay_count, replay, function_version, request_id } = envelope;
+  const failure = { failed_at, tier, error_type, error_name, error_code, error_message: '', stack_trace: null, fingerprint, failed_step };
+  const attempts = envelope.attempts.map(({ at, error_name: name }) => ({ at, error_name: name, error_message: '' }));
+  const tries = { retry_count, replay_count, replay, attempts, function_version, request_id };
+  const source = { ...originOf(envelope.source), withheld: true };
+  return Buffer.from(JSON.stringify({ version, id, pipeline, ...failure, ...tries, source }));
 }
 
 /** Other tools' layouts are loaded only when one is asked for. Rejects when the settings are incomplete. */
@@ -41,7 +52,7 @@ export async function dlqEncoder(settings: DlqSettings): Promise<DlqEncoder> {
     return (envelope, json, area) => ({
       topic: dlqTopic(envelope.pipeline, settings, area, envelope.tier),
       key: messageKey(envelope, settings),
-      value: json,
+      value: settings.payloads === false ? withoutPayload(envelope) : json,
       headers: routingHeaders(envelope),
     });
   }

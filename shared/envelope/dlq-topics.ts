@@ -19,6 +19,8 @@ export interface DlqSettings {
   keyBy?: 'source-key' | 'error-type';
   /** Default: `envelope`. */
   layout?: DlqLayout;
+  /** False keeps the record's key, value and headers, and all error text, off the DLQ topic. Default: true. */
+  payloads?: boolean;
   /** For the Flink layouts: what `registerFlinkSubjects` answered at deploy time. It needs no escaping in JSON. */
   schemaIds?: string;
 }
@@ -30,9 +32,15 @@ export function isFlinkLayout(layout: DlqLayout | undefined): layout is FlinkLay
 }
 
 /** Refuses settings that could not be honoured. `option` is what the user calls them. */
-export function checkDlqSettings({ layout = 'envelope', keyBy }: DlqSettings, option = 'dlq'): void {
+export function checkDlqSettings({ layout = 'envelope', keyBy, payloads }: DlqSettings, option = 'dlq'): void {
   if (!DLQ_LAYOUTS.includes(layout)) {
     throw invalidOption(`${option}.layout`, `is "${layout}"; use one of ${DLQ_LAYOUTS.join(', ')}`);
+  }
+  if (payloads === false && layout !== 'envelope') {
+    throw invalidOption(`${option}.payloads`, `cannot be false with the layout "${layout}", whose message is the record itself`);
+  }
+  if (payloads === false && keyBy === 'source-key') {
+    throw invalidOption(`${option}.keyBy`, `cannot be "source-key" while ${option}.payloads is false`);
   }
   if (layout !== 'envelope' && keyBy === 'error-type') {
     throw invalidOption(`${option}.keyBy`, `cannot be used with the layout "${layout}", which fixes the key`);

@@ -3,19 +3,28 @@ import { sha256 as sha256Of } from '../builtins.js';
 import { DlqError } from '../dlq-error.js';
 import type { Archive } from '../ports.js';
 import { originOf, type Payload, type Source } from '../record/source.js';
-import { isByRef, type SourceByRef, type StoredSource } from './envelope.js';
+import { checkVersion, isByRef, type SourceByRef, type StoredSource } from './envelope.js';
 
 export const PAYLOADS_PREFIX = 'payloads/';
+
+const PAYLOAD_VERSION = 1;
 
 const payloadKey = (sha256: string): string => `${PAYLOADS_PREFIX}${sha256}.json`;
 
 /** Writing the same bytes again starts their retention anew, so the object outlives each new pointer. */
 export async function storePayload(archive: Archive, source: Source): Promise<SourceByRef> {
-  const payload: Payload = { key: source.key, value: source.value, headers: source.headers };
+  const payload = { version: PAYLOAD_VERSION, key: source.key, value: source.value, headers: source.headers };
   const body = Buffer.from(JSON.stringify(payload));
   const sha256 = sha256Of(body);
   await archive.put(payloadKey(sha256), body);
   return { ...originOf(source), ref: { ...archive.locate(payloadKey(sha256)), sha256 } };
+}
+
+/** One with no version is of the first. */
+export function parsePayload(body: Buffer): Payload {
+  const { version = 1, key, value, headers } = JSON.parse(body.toString());
+  checkVersion('stored payload', version, PAYLOAD_VERSION);
+  return { key, value, headers };
 }
 
 export async function loadPayload(archive: Archive, source: StoredSource): Promise<Source> {
@@ -28,5 +37,5 @@ export async function loadPayload(archive: Archive, source: StoredSource): Promi
       `The bytes of ${source.topic}-${source.partition} offset ${source.offset} belong in ${bucket}/${key}, which is ${body ? 'altered' : 'missing'}. Restore the object, or read the record from the topic.`,
     );
   }
-  return { ...originOf(source), ...(JSON.parse(body.toString()) as Payload) };
+  return { ...originOf(source), ...parsePayload(body) };
 }

@@ -3,8 +3,9 @@ import type { Envelope } from '../envelope/envelope.js';
 import type { ErrorType } from '../failure/error-types.js';
 import type { Ports } from '../ports.js';
 import { appendEntries, type FailureSummary, LEDGER_VERSION, type LedgerEntry } from './entries.js';
+import { withoutErased } from './erasures.js';
 import { postReceipts, type ReceiptEvent } from './receipts.js';
-import type { ReplayTicket } from './ticket.js';
+import { objectKeysAmong, REPLAY_ID, type ReplayTicket } from './ticket.js';
 
 export {
   REPLAY_PIPELINE_HEADER,
@@ -24,6 +25,25 @@ export interface ReplayOutcome {
   at: string;
   /** For `quarantined` and `failed`: the envelope that was, or would have been, written. */
   failure?: Omit<Envelope, 'source'>;
+}
+
+const RESULTS: readonly unknown[] = ['processed', 'filtered', 'quarantined', 'failed'] satisfies ReplayOutcome['result'][];
+
+/** For an outcome that comes off the retry queue. One that is malformed would make its whole ledger object unreadable. */
+export function isReplayOutcome(item: unknown): item is ReplayOutcome {
+  const { id, ticket, result, at, failure } = (item ?? {}) as Partial<ReplayOutcome>;
+  const saw = ticket?.saw ?? [];
+  return (
+    typeof id === 'string' &&
+    typeof at === 'string' &&
+    RESULTS.includes(result) &&
+    typeof ticket?.id === 'string' &&
+    REPLAY_ID.test(ticket.id) &&
+    Number.isSafeInteger(ticket.count) &&
+    objectKeysAmong(saw).length === saw.length &&
+    (ticket.seat === undefined || Array.isArray(ticket.seat)) &&
+    (failure === undefined || typeof failure?.error_message === 'string')
+  );
 }
 
 /** A dependency may be down for a replay or two. After that the record itself is the likelier cause. */
@@ -80,7 +100,10 @@ export async function recordOutcomes(
   stores: Pick<Ports, 'archive' | 'state' | 'clock'>,
   outcomes: readonly ReplayOutcome[],
 ): Promise<void> {
-  const postings = outcomes.filter(belongsInLedger).map((outcome) => ({
+  let entered = outcomes.filter(belongsInLedger);
+  // A failure's entry holds error text and step results.
+  if (entered.some(({ failure }) => failure)) entered = await withoutErased(stores.archive, stores.clock.now(), entered);
+  const postings = entered.map((outcome) => ({
     entry: entryOf(outcome),
     objects: outcome.ticket.saw ?? [],
   }));

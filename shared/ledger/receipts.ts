@@ -1,5 +1,6 @@
 /** Tells a running replay of its outcomes, so that it need not poll the ledger. The ledger remains the record. */
 import { sha256 } from '../builtins.js';
+import { checkVersion } from '../envelope/envelope.js';
 import { DAY } from '../limits.js';
 import type { Ports } from '../ports.js';
 import type { ReplayTicket } from './ticket.js';
@@ -7,10 +8,12 @@ import type { ReplayTicket } from './ticket.js';
 /** Longer than a replay can wait to start and then run. */
 export const REPLAY_STATE_LIFETIME_MS = 30 * DAY;
 
+const RECEIPT_VERSION = 1;
+
 export type ReceiptEvent = 'resolved' | 'quarantined' | 'failed';
 
-/** The indexes, within one part of a replay, of the records that met each end. */
-type Receipt = { version: 1 } & Partial<Record<ReceiptEvent, number[]>>;
+/** The indexes, within one part of a replay, of the records with each outcome. */
+type Receipt = { version: typeof RECEIPT_VERSION } & Partial<Record<ReceiptEvent, number[]>>;
 
 const GROUP_PREFIX = 'replay-receipts/';
 
@@ -31,7 +34,7 @@ export async function postReceipts(
     if (!ticket.seat) continue;
     const [attempt, part, index] = ticket.seat;
     const group = receiptGroup(ticket.id, attempt, part);
-    const receipt = receipts.get(group) ?? { version: 1 };
+    const receipt = receipts.get(group) ?? { version: RECEIPT_VERSION };
     receipt[event] ??= [];
     receipt[event].push(index);
     receipts.set(group, receipt);
@@ -54,6 +57,7 @@ export async function readReceipts(
 ): Promise<[number, ReceiptEvent][]> {
   const outcomes: [number, ReceiptEvent][] = [];
   for await (const { value } of state.list<Receipt>(receiptGroup(replay, attempt, part))) {
+    checkVersion('replay receipt', value.version, RECEIPT_VERSION);
     for (const event of ['failed', 'quarantined', 'resolved'] as const) {
       for (const index of value[event] ?? []) outcomes.push([index, event]);
     }

@@ -1,18 +1,15 @@
 import type { Command } from 'commander';
-import { examples, withTarget } from '../../options.js';
-import { addSelectionOptions } from '../../selection-options.js';
+import { withChangingOptions } from '../../archive/changing.js';
+import { examples } from '../../options.js';
 import type { Terminal } from '../../terminal.js';
 
 export function register(program: Command, terminal: Terminal): void {
   const command = program
     .command('discard')
     .description('Close the case on dead letters without replaying them; the archive keeps them')
-    .argument('[id...]', 'ids, or their first 6 or more digits');
-  withTarget(command)
     .requiredOption('--reason <text>', 'why, for the ledger')
-    .option('--dry-run', 'count, and change nothing')
     .option('-y, --yes', 'do not ask first on a deployed pipeline');
-  addSelectionOptions(command).action(async (ids, options) =>
+  withChangingOptions(command).action(async (ids, options) =>
     (await import('./discard.js')).discard(ids, options, terminal),
   );
   examples(command, {

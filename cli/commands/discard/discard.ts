@@ -1,57 +1,41 @@
-/** `dlq discard`. */
 import { systemClock } from '../../../shared/adapters/local/clocks.js';
-import { discard as discardRecords } from '../../../shared/replay/discard.js';
-import { requireSelection } from '../../../shared/replay/request.js';
+import { type DiscardReport, discard as discardRecords } from '../../../shared/archive/discard.js';
+import { type ChangingOptions, noteMissed, selectionToChange } from '../../archive/changing.js';
+import { withSearchDecoder } from '../../archive/decode.js';
 import { noteWindow } from '../../archive/reading.js';
-import { EXIT } from '../../errors.js';
 import { operatorName } from '../../operator.js';
-import type { TargetOptions } from '../../options.js';
 import { formatCount, plural } from '../../output/words.js';
-import { type SelectionOptions, selectionFrom } from '../../selection-options.js';
 import { openTarget } from '../../target.js';
 import type { Terminal } from '../../terminal.js';
 
-export interface DiscardOptions extends TargetOptions, SelectionOptions {
+export interface DiscardOptions extends ChangingOptions {
   reason: string;
-  dryRun?: boolean;
-  yes?: boolean;
 }
 
 export async function discard(ids: string[], options: DiscardOptions, terminal: Terminal): Promise<void> {
-  const named = [...ids, ...[options.id ?? []].flat()];
-  const selection = selectionFrom({ ...options, id: named.length > 0 ? named : undefined });
-  requireSelection(selection);
+  const selection = selectionToChange(ids, options);
   const { kind, pipeline, archive } = await openTarget(options);
   noteWindow(terminal, selection);
-  const run = (dryRun?: boolean): ReturnType<typeof discardRecords> =>
-    discardRecords({ archive, clock: systemClock }, selection, {
-      reason: options.reason,
-      by: operatorName(terminal),
-      dryRun,
-    });
+  const report = await withSearchDecoder(options, terminal, async (decode) => {
+    const run = (dryRun?: boolean): Promise<DiscardReport> =>
+      discardRecords({ archive, clock: systemClock }, selection, { reason: options.reason, by: operatorName(terminal), dryRun, decode });
+    const count = kind === 'deployed' && !options.yes && !options.dryRun ? (await run(true)).discarded : 0;
+    if (count > 0) {
+      await terminal.confirm(`Discard ${plural(count, 'dead letter')} of ${pipeline}? No replay will send them.`, options);
+    }
+    return run(options.dryRun);
+  });
 
-  if (kind === 'deployed' && !options.yes && !options.dryRun) {
-    const { discarded } = await run(true);
-    if (discarded > 0)
-      await terminal.confirm(
-        `Discard ${plural(discarded, 'dead letter')} of ${pipeline}? No replay will send them.`,
-        options,
-      );
-  }
-  const report = await run(options.dryRun);
-  const { selected, discarded, skipped, unreadable } = report;
+  const { selected, discarded, skipped } = report;
   if (options.json) terminal.json({ ...report, ...(options.dryRun && { dryRun: true }) });
   else
     terminal.print(
       `${formatCount(selected)} selected: ${formatCount(discarded)} ${options.dryRun ? 'to discard' : 'discarded'}, ${formatCount(skipped)} skipped`,
     );
-
   if (skipped > 0) {
     terminal.note(
       `What is skipped is settled already, or on its way in a replay.${selection.quarantined ? '' : ' --quarantined discards from the quarantine.'}`,
     );
   }
-  for (const { key, reason } of unreadable) terminal.note(`dlq: could not read ${key}. ${reason}`);
-  if (selected === 0 && selection.ids) terminal.note('dlq: no dead letter of this selection has such an id.');
-  if (unreadable.length > 0 || (selected === 0 && selection.ids)) terminal.exitCode = EXIT.failed;
+  noteMissed(terminal, selection, report);
 }

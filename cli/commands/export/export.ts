@@ -1,6 +1,8 @@
 import { extname } from 'node:path';
-import type { SelectedRecord } from '../../../shared/archive/scan.js';
-import { limitedBatches, noteNothing, noteWindow, type ReadingOptions } from '../../archive/reading.js';
+import type { RecordDecoder, SelectedRecord } from '../../../shared/archive/scan.js';
+import { shownBatches, noteNothing, noteWindow, type ReadingOptions } from '../../archive/reading.js';
+import { withSearchDecoder } from '../../archive/decode.js';
+import { maskFor } from '../../archive/masking.js';
 import { usageError } from '../../errors.js';
 import { writeWholeFile } from '../../output/file.js';
 import { plural } from '../../output/words.js';
@@ -27,20 +29,25 @@ export async function exportSelection(options: ExportOptions, terminal: Terminal
     throw usageError('--json and CSV cannot share stdout. Add --output FILE, or leave out --json.');
   }
   const selection = selectionFrom(options);
-  const { archive } = await openTarget(options);
+  const target = await openTarget(options);
   noteWindow(terminal, selection);
 
   let exported = 0;
-  async function* counted(): AsyncGenerator<SelectedRecord[]> {
-    for await (const records of limitedBatches(archive, selection, options, terminal)) {
+  async function* counted(decode?: RecordDecoder): AsyncGenerator<SelectedRecord[]> {
+    for await (const records of shownBatches(target, selection, options, terminal, decode)) {
       exported += records.length;
       yield records;
     }
   }
-  const pieces = EXPORT_FORMATS[format](counted());
-  if (file) await writeWholeFile(file, pieces);
-  else for await (const piece of pieces) await terminal.write(piece);
+  await withSearchDecoder(options, terminal, async (decode) => {
+    const pieces = EXPORT_FORMATS[format](counted(decode));
+    if (file) await writeWholeFile(file, pieces);
+    else for await (const piece of pieces) await terminal.write(piece);
+  });
 
+  if (exported > 0 && maskFor(options, target)) {
+    terminal.note(`The export is masked, so it does not hold the original bytes.${options.mask ? '' : ' --reveal exports them.'}`);
+  }
   if (options.json && file) terminal.json({ exported, format, file });
   else if (exported === 0) noteNothing(terminal, options);
   else terminal.note(`Exported ${plural(exported, 'dead letter')}${file ? ` to ${file}` : ''}.`);

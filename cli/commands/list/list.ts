@@ -1,11 +1,12 @@
 import type { SelectedRecord } from '../../../shared/archive/scan.js';
 import {
-  limitedBatches,
+  shownBatches,
   noteNothing,
   noteWindow,
   type ReadingOptions,
   withState,
 } from '../../archive/reading.js';
+import { withSearchDecoder } from '../../archive/decode.js';
 import { TABLE_PAGE_ROWS } from '../../limits.js';
 import { inertJson } from '../../output/inert.js';
 import { type Cell, tableLines } from '../../output/table.js';
@@ -26,7 +27,7 @@ function row({ envelope, state }: SelectedRecord): Cell[] {
 
 export async function list(options: ReadingOptions, terminal: Terminal): Promise<void> {
   const selection = selectionFrom(options);
-  const { archive } = await openTarget(options);
+  const target = await openTarget(options);
   noteWindow(terminal, selection);
 
   let count = 0;
@@ -36,13 +37,15 @@ export async function list(options: ReadingOptions, terminal: Terminal): Promise
     const lines = tableLines(terminal, HEADING, page.splice(0)).slice(isFirst ? 0 : 1);
     return terminal.write(`${lines.join('\n')}\n`);
   };
-  for await (const records of limitedBatches(archive, selection, options, terminal)) {
+  await withSearchDecoder(options, terminal, async (decode) => {
+  for await (const records of shownBatches(target, selection, options, terminal, decode)) {
     count += records.length;
     if (options.json)
       await terminal.write(records.map((record) => `${inertJson(withState(record))}\n`).join(''));
     else for (const record of records) page.push(row(record));
     if (page.length >= TABLE_PAGE_ROWS) await printPage();
   }
+  });
   if (options.json) return;
   if (page.length > 0) await printPage();
   if (count === 0) noteNothing(terminal, options);

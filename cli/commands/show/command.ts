@@ -1,4 +1,6 @@
 import { type Command, Option } from 'commander';
+import { withMaskOptions } from '../../archive/masking.js';
+import { withDecodeOptions } from '../../archive/reading-options.js';
 import { examples, withTarget } from '../../options.js';
 import type { Terminal } from '../../terminal.js';
 
@@ -7,15 +9,13 @@ export function register(program: Command, terminal: Terminal): void {
     .command('show')
     .description('Show one dead letter: its error, payload, attempts and replay history')
     .argument('<id>', 'its id, or the first 6 or more digits of it');
-  withTarget(command)
-    .addOption(new Option('--handler <file>', "decode with this handler's formats").conflicts('registry'))
-    .option('--registry <url>', 'decode through a Confluent schema registry, or "glue"')
+  withMaskOptions(withDecodeOptions(withTarget(command)))
     .option('--hex', 'show the key and value as hex even where they are text')
     .option('--full', 'show a long key or value whole')
     .addOption(
-      new Option('--raw', "print only the value's exact bytes").conflicts(['json', 'handler', 'registry']),
+      new Option('--raw', "print only the value's exact bytes").conflicts(['json', 'handler', 'registry', 'mask']),
     )
-    .option('--from <time>', 'look only at failures since then, which is quicker in a large archive')
+    .option('--from <time>', 'look only at failures since then')
     .option('--to <time>', 'look only at failures until then')
     .action(async (id: string, options) => (await import('./show.js')).show(id, options, terminal));
   examples(command, {

@@ -84,9 +84,11 @@ function historyLine({
   edited,
   filtered,
   failure,
+  automatic,
 }: LedgerEntry): string {
   const details = [
     replay && `replay ${replay}`,
+    automatic && `automatic, after the ${automatic}`,
     by && `by ${by}`,
     topic && `to ${topic}`,
     edited && 'changed by a fix',

@@ -1,7 +1,12 @@
-import { findRecord } from '../../../shared/archive/find-record.js';
+import { type FoundRecord, findRecord } from '../../../shared/archive/find-record.js';
 import { DlqError } from '../../../shared/dlq-error.js';
 import { type Source, toBytes } from '../../../shared/record/source.js';
-import { type DecodeOptions, decode } from '../../archive/decode.js';
+import { type DecodeOptions, decode, decodedJson, maskDecoded } from '../../archive/decode.js';
+import { type MaskOptions, maskFor } from '../../archive/masking.js';
+import { usageError } from '../../errors.js';
+import type { Mask } from '../../../shared/archive/mask/mask.js';
+import { erasedIds } from '../../../shared/ledger/erasures.js';
+import type { Archive } from '../../../shared/ports.js';
 import { scanOptions } from '../../archive/reading.js';
 import type { DecodedPart, DecodedRecord } from '../../host/decode-record.js';
 import type { TargetOptions } from '../../options.js';
@@ -11,7 +16,7 @@ import { openTarget } from '../../target.js';
 import type { Terminal } from '../../terminal.js';
 import { describeRecord } from './describe-record.js';
 
-export interface ShowOptions extends TargetOptions, DecodeOptions {
+export interface ShowOptions extends TargetOptions, DecodeOptions, MaskOptions {
   from?: string;
   to?: string;
   hex?: boolean;
@@ -33,21 +38,51 @@ function writeRaw(source: Source, terminal: Terminal): Promise<void> {
   return terminal.write(isScreen ? `${inert(bytes.toString(), { multiline: true })}\n` : bytes);
 }
 
+interface Shown {
+  found: FoundRecord;
+  decoded: DecodedRecord | undefined;
+}
+
+function masked(mask: Mask, { found, decoded }: Shown): Shown {
+  const json = decoded && decodedJson(decoded);
+  const current = mask.record(found.current.envelope, json);
+  // A fix may have changed a value, so each other failure loses its own hidden values too.
+  const others = found.failures.map((failure) => mask.record(failure.envelope, json));
+  const failures = found.failures.map((failure, index) => ({ ...failure, envelope: (others[index] ?? current).envelope }));
+  return {
+    found: {
+      state: found.state,
+      failures,
+      current: failures[found.failures.indexOf(found.current)] as FoundRecord['current'],
+      history: found.history.map((entry) => others.reduce((shown, other) => other.entry(shown), entry)),
+    },
+    decoded: decoded && maskDecoded(decoded, current),
+  };
+}
+
+async function notFound(archive: Archive, id: string, isInWindow: boolean): Promise<DlqError> {
+  const receipt = (await erasedIds(archive)).receiptOf(id.trim().toLowerCase());
+  return new DlqError(
+    'NO_SUCH_RECORD',
+    receipt
+      ? `The record ${id} was erased at ${receipt.at} by ${receipt.by}: ${receipt.reason}`
+      : `No dead letter${isInWindow ? ' in that window' : ''} has the id ${id}. "dlq list --all" prints the ids.`,
+  );
+}
+
 export async function show(id: string, options: ShowOptions, terminal: Terminal): Promise<void> {
   const { from, to } = selectionFrom({ from: options.from, to: options.to });
-  const { archive } = await openTarget(options);
-  const found = await findRecord(archive, id, { ...scanOptions(terminal), from, to });
-  if (!found) {
-    const where = from === undefined && to === undefined ? '' : ' in that window';
-    throw new DlqError(
-      'NO_SUCH_RECORD',
-      `No dead letter${where} has the id ${id}. "dlq list --all" prints the ids.`,
-    );
-  }
-  const { envelope, object } = found.current;
-  if (options.raw) return writeRaw(envelope.source, terminal);
+  const target = await openTarget(options);
+  const { archive } = target;
+  const mask = maskFor(options, target);
+  if (mask && options.raw) throw usageError('This pipeline has a mask, which --raw would get around. Add --reveal.');
+  const record = await findRecord(archive, id, { ...scanOptions(terminal), from, to });
+  if (!record) throw await notFound(archive, id, from !== undefined || to !== undefined);
+  if (options.raw) return writeRaw(record.current.envelope.source, terminal);
 
-  const decoded = await decode(envelope.source, options, terminal);
+  const whole = { found: record, decoded: await decode(record.current.envelope.source, options, terminal) };
+  const { found, decoded } = mask ? masked(mask, whole) : whole;
+  const { envelope, object } = found.current;
   if (options.json) {
     const { state, history } = found;
     terminal.json({ ...envelope, state, history, object, decoded: decoded && decodedAsJson(decoded) });

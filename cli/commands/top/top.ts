@@ -1,6 +1,8 @@
 import { type Cause, topCauses } from '../../../shared/archive/causes.js';
 import { iso } from '../../../shared/archive/selection.js';
 import { noteNothing, noteWindow, type ReadingOptions, scanOptions } from '../../archive/reading.js';
+import { withSearchDecoder } from '../../archive/decode.js';
+import { maskFor } from '../../archive/masking.js';
 import { inert } from '../../output/inert.js';
 import { type Cell, cut, tableLines } from '../../output/table.js';
 import { formatCount, plural, shortTime } from '../../output/words.js';
@@ -35,10 +37,17 @@ function printCauses(terminal: Terminal, causes: readonly Cause[]): void {
 
 export async function top(options: ReadingOptions, terminal: Terminal): Promise<void> {
   const selection = selectionFrom(options, DEFAULT_FROM);
-  const { archive } = await openTarget(options);
+  const target = await openTarget(options);
   noteWindow(terminal, selection);
 
-  const all = await topCauses(archive, selection, scanOptions(terminal, options));
+  const mask = maskFor(options, target);
+  const all = await withSearchDecoder(options, terminal, (decode) =>
+    topCauses(target.archive, selection, {
+      ...scanOptions(terminal, options),
+      decode,
+      messageOf: (envelope) => (mask?.record(envelope).envelope ?? envelope).error_message,
+    }),
+  );
   const total = all.reduce((sum, { count }) => sum + count, 0);
   const causes = all.slice(0, options.limit);
   if (options.json) {

@@ -1,10 +1,13 @@
 import { randomUUID } from 'node:crypto';
+import { existsSync, statSync } from 'node:fs';
 import { mkdir, readdir, readFile, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { dirname, join, resolve, sep } from 'node:path';
 import { DlqError } from '../../dlq-error.js';
-import type { Archive, ArchivedObject } from '../../ports.js';
+import type { ArchivedObject, ErasableArchive, ObjectVersion } from '../../ports.js';
 
 const ABSENT = new Set(['ENOENT', 'ENOTDIR', 'EISDIR']);
+
+const DRAFT = /(?:^|\/)\.[\w-]+\.tmp$/;
 
 function nullIfAbsent(error: NodeJS.ErrnoException): null {
   if (ABSENT.has(error.code ?? '')) return null;
@@ -12,11 +15,13 @@ function nullIfAbsent(error: NodeJS.ErrnoException): null {
 }
 
 /** A folder that stands for one pipeline's prefix in S3. Names that start with a dot are not objects. */
-export class FolderArchive implements Archive {
+export class FolderArchive implements ErasableArchive {
   readonly folder: string;
+  #wasThere: boolean;
 
   constructor(folder: string) {
     this.folder = resolve(folder);
+    this.#wasThere = existsSync(this.folder);
   }
 
   locate(key: string): { bucket: string; key: string } {
@@ -41,15 +46,29 @@ export class FolderArchive implements Archive {
     return readFile(this.#pathOf(key)).catch(nullIfAbsent);
   }
 
+  async remove(key: string): Promise<void> {
+    await rm(this.#pathOf(key), { force: true });
+  }
+
+  /** A folder keeps no versions, but a process that was killed while it wrote leaves a draft. */
+  async *olderVersions(prefix: string): AsyncIterable<ObjectVersion> {
+    for (const path of (await readdir(this.#pathOf(prefix), { recursive: true }).catch(nullIfAbsent)) ?? []) {
+      const key = prefix + path.replaceAll(sep, '/');
+      if (DRAFT.test(key)) yield { key, version: 'draft' };
+    }
+  }
+
   async *list(prefix: string): AsyncIterable<ArchivedObject> {
     const parent = prefix.slice(0, prefix.lastIndexOf('/') + 1);
+    const folder = this.#pathOf(parent);
     for (const name of await this.#namesIn(parent)) {
       const key = parent + name;
       if (!key.startsWith(prefix)) continue;
       if (key.endsWith('/')) {
         yield* this.list(key);
       } else {
-        const file = await stat(this.#pathOf(key)).catch(nullIfAbsent);
+        // Several times quicker than the thread pool, for one call a file.
+        const file = statSync(folder + sep + name, { throwIfNoEntry: false });
         if (file) yield { key, size: file.size };
       }
     }
@@ -64,12 +83,22 @@ export class FolderArchive implements Archive {
   async #namesIn(prefix: string): Promise<string[]> {
     const path = this.#pathOf(prefix);
     const names: string[] = [];
-    for (const entry of (await readdir(path, { withFileTypes: true }).catch(nullIfAbsent)) ?? []) {
+    const entries = await readdir(path, { withFileTypes: true }).catch(nullIfAbsent);
+    if (entries) this.#wasThere = true;
+    else this.#checkStillThere();
+    for (const entry of entries ?? []) {
       if (entry.name.startsWith('.')) continue;
       const target = entry.isSymbolicLink() ? await stat(join(path, entry.name)).catch(nullIfAbsent) : entry;
       names.push(target?.isDirectory() ? `${entry.name}/` : entry.name);
     }
     return names.sort();
+  }
+
+  /** A folder that was moved or unmounted must not read as an archive with nothing in it. */
+  #checkStillThere(): void {
+    if (this.#wasThere && !existsSync(this.folder)) {
+      throw new DlqError('NO_SUCH_ARCHIVE', `The folder ${this.folder} has gone. Put it back, or name its new place.`);
+    }
   }
 
   #pathOf(key: string): string {

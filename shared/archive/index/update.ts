@@ -5,7 +5,7 @@ import { readEntries } from '../../ledger/read-entries.js';
 import type { Archive } from '../../ports.js';
 import { envelopesIn } from '../archive-object.js';
 import { INDEX_FOLDERS_AT_ONCE, INDEX_MAX_LETTERS } from '../limits.js';
-import { readAhead } from '../read-ahead.js';
+import { readAhead } from '../scanning/read-ahead.js';
 import type { ScanOptions } from '../scan.js';
 import { summaryOf } from '../summary.js';
 import { daysOf, type ListedObject, listFolder, WHOLE_DAY, withLedgers } from '../window-listing.js';

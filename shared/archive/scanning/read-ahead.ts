@@ -1,4 +1,4 @@
-import { FETCHED_AHEAD_BYTES, OBJECTS_AT_ONCE } from './limits.js';
+import { FETCHED_AHEAD_BYTES, OBJECTS_AT_ONCE } from '../limits.js';
 
 /**
  * Gives each item with its fetch, in order, having started the fetches of those that follow. Many small objects are

@@ -1,9 +1,9 @@
 /** Narrows a window's objects to those that may hold a selected record, as far as the index can tell. */
 import { pMapIterable } from 'p-map';
-import type { Archive, ArchivedObject } from '../ports.js';
-import type { SummaryTest } from './filters.js';
-import { emptyIndex, type IndexedObject, ledgerDigest, readDayIndex } from './index/day-index.js';
-import { DAYS_AT_ONCE } from './limits.js';
+import type { Archive, ArchivedObject } from '../../ports.js';
+import type { SummaryTest } from '../filters.js';
+import { emptyIndex, type IndexedObject, ledgerDigest, readDayIndex } from '../index/day-index.js';
+import { DAYS_AT_ONCE } from '../limits.js';
 import {
   type Day,
   inTimeOrder,
@@ -11,7 +11,7 @@ import {
   listFolder,
   type Order,
   withLedgers,
-} from './window-listing.js';
+} from '../window-listing.js';
 
 export interface Candidate extends ListedObject {
   /** The letters whose summaries match, where the index covers the object. */

@@ -1,0 +1,17 @@
+import type { Command } from 'commander';
+import { withChangingOptions } from '../../archive/changing.js';
+import { examples } from '../../options.js';
+import type { Terminal } from '../../terminal.js';
+
+export function register(program: Command, terminal: Terminal): void {
+  const command = program
+    .command('erase')
+    .description('Remove records for good, from the dead letters, the quarantine and all that quotes them')
+    .option('--reason <text>', 'why, for the receipt; required unless --dry-run')
+    .option('-y, --yes', 'do not ask first');
+  withChangingOptions(command).action(async (ids, options) => (await import('./erase.js')).erase(ids, options, terminal));
+  examples(command, {
+    'See what would go': 'dlq erase --pipeline orders --search ann@example.com --dry-run',
+    "One customer's records, by their key": 'dlq erase --pipeline orders --key customer-1042 --reason "request 311" --yes',
+  });
+}

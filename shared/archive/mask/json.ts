@@ -1,0 +1,84 @@
+/** Masks JSON as text, so that long numbers, repeated names and the order of fields stay as they are. */
+
+export const MASKED = '***';
+const MASKED_JSON = JSON.stringify(MASKED);
+
+/** A string's opening quote, a bracket, or a number or keyword. */
+const TOKEN = /["{}[\]]|[^\s"{}[\]:,]+/g;
+const QUOTE_OR_ESCAPE = /"|\\./g;
+const COLON = /\s*:/y;
+/** JSON inside a string inside JSON, and so on. Anything deeper is hidden whole. */
+const NESTED_MAX_DEPTH = 4;
+
+export interface JsonRules {
+  /** `fields` leads to a value, in lower case. Lists add nothing to it. */
+  hides(fields: readonly string[]): boolean;
+  onHidden(value: string): void;
+  /** What to show of a string that is not hidden. */
+  shown(text: string): string;
+}
+
+export function isJson(text: string): boolean {
+  try {
+    JSON.parse(text);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** Each token with its end, and whether it is a field's name. */
+function* tokensOf(json: string): Iterable<{ text: string; start: number; end: number; isName: boolean }> {
+  const tokens = new RegExp(TOKEN);
+  for (let token = tokens.exec(json); token; token = tokens.exec(json)) {
+    if (token[0] === '"') {
+      QUOTE_OR_ESCAPE.lastIndex = tokens.lastIndex;
+      while (QUOTE_OR_ESCAPE.exec(json)?.[0].length === 2);
+      tokens.lastIndex = QUOTE_OR_ESCAPE.lastIndex;
+    }
+    const [start, end] = [token.index, tokens.lastIndex];
+    COLON.lastIndex = end;
+    yield { text: json.slice(start, end), start, end, isName: COLON.test(json) };
+  }
+}
+
+function shownString(literal: string, rules: JsonRules, fields: readonly string[], nesting: number): string {
+  const value: string = JSON.parse(literal);
+  let shown: string;
+  if (!/^\s*[{[]/.test(value) || !isJson(value)) shown = rules.shown(value);
+  else shown = nesting < NESTED_MAX_DEPTH ? maskJson(value, rules, fields, nesting + 1) : MASKED;
+  return shown === value ? literal : JSON.stringify(shown);
+}
+
+/** `json` must be valid. `outer` is the fields that lead to it. */
+export function maskJson(json: string, rules: JsonRules, outer: readonly string[] = [], nesting = 0): string {
+  const fields = [...outer];
+  /** For each open bracket, how many fields lead to it. */
+  const open: number[] = [];
+  /** While a hidden value is being passed: how many brackets were open at its start. */
+  let hiddenAt = rules.hides(fields) ? 0 : null;
+  let [result, copied] = ['', 0];
+  for (const { text, start, end, isName } of tokensOf(json)) {
+    if (isName) {
+      if (hiddenAt !== null) continue;
+      fields.length = open.at(-1) as number;
+      fields.push(...JSON.parse(text).toLowerCase().split('.'));
+      if (rules.hides(fields)) hiddenAt = open.length;
+      continue;
+    }
+    const beginsHidden = hiddenAt === open.length;
+    if (text === '{' || text === '[') open.push(fields.length);
+    else if (text === '}' || text === ']') fields.length = open.pop() as number;
+    else if (hiddenAt !== null && !/^(?:null|true|false)$/.test(text)) {
+      rules.onHidden(text[0] === '"' ? JSON.parse(text) : text);
+    }
+
+    let shown = text;
+    if (hiddenAt !== null) shown = text === 'null' ? text : MASKED_JSON;
+    else if (text[0] === '"') shown = shownString(text, rules, fields, nesting);
+    if (hiddenAt !== null && !beginsHidden) copied = end;
+    else if (shown !== text) [result, copied] = [result + json.slice(copied, start) + shown, end];
+    if (hiddenAt === open.length) hiddenAt = null;
+  }
+  return result + json.slice(copied);
+}
