@@ -6,8 +6,8 @@ import { FolderArchive } from '../shared/adapters/local/folder-archive.js';
 import { FolderState } from '../shared/adapters/local/folder-state.js';
 import { DlqError, messageOf } from '../shared/dlq-error.js';
 import { AREAS } from '../shared/envelope/archive-layout.js';
-import type { Deployment } from '../shared/open-deployment.js';
 import type { EraseDependencies } from '../shared/erase/erase.js';
+import type { Deployment } from '../shared/open-deployment.js';
 import type { Archive, StateStore } from '../shared/ports.js';
 import { usageError } from './errors.js';
 import type { TargetOptions } from './options.js';
@@ -110,5 +110,10 @@ export async function openTarget(options: TargetOptions, settings?: OpenSettings
 export async function erasureStores(target: Target): Promise<Omit<EraseDependencies, 'clock'>> {
   if (target.kind === 'local') return { archive: new FolderArchive(target.folder) };
   const { deployment } = target;
-  return { archive: await deployment.erasableArchive(), queue: deployment.queue, deployment };
+  const { S3Archive } = await import('../shared/adapters/aws/s3-archive.js');
+  return {
+    archive: new S3Archive(deployment.bucket, deployment.pipeline),
+    queue: deployment.queue,
+    deployment,
+  };
 }

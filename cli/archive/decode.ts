@@ -26,7 +26,11 @@ async function registryDecoder(where: string): Promise<Decode> {
 }
 
 /** `use` gets undefined where there is neither a handler nor a registry. */
-async function withDecoder<T>(options: DecodeOptions, terminal: Terminal, use: (decode?: Decode) => Promise<T>): Promise<T> {
+async function withDecoder<T>(
+  options: DecodeOptions,
+  terminal: Terminal,
+  use: (decode?: Decode) => Promise<T>,
+): Promise<T> {
   if (options.registry) return use(await registryDecoder(options.registry));
   if (!options.handler) return use();
   const { HandlerHost } = await import('../host/handler-host.js');
@@ -34,7 +38,11 @@ async function withDecoder<T>(options: DecodeOptions, terminal: Terminal, use: (
   return use((source) => host.decode(source)).finally(() => host.close());
 }
 
-export function decode(source: Source, options: DecodeOptions, terminal: Terminal): Promise<DecodedRecord | undefined> {
+export function decode(
+  source: Source,
+  options: DecodeOptions,
+  terminal: Terminal,
+): Promise<DecodedRecord | undefined> {
   return withDecoder(options, terminal, async (decodeOne) => decodeOne?.(source));
 }
 
@@ -46,7 +54,9 @@ export function decodedJson(decoded: DecodedRecord): Record<string, unknown> {
 
 /** What a search looks through. */
 export function decodedText(decoded: DecodedRecord): string {
-  return Object.values(decodedJson(decoded)).map((json) => JSON.stringify(json)).join('\n');
+  return Object.values(decodedJson(decoded))
+    .map((json) => JSON.stringify(json))
+    .join('\n');
 }
 
 /** `masked` must have been made with `decodedJson(decoded)`. */
@@ -54,7 +64,10 @@ export function maskDecoded(decoded: DecodedRecord, masked: MaskedRecord): Decod
   const parts = (Object.entries(decoded) as [string, DecodedPart][]).map(([name, part]) => {
     if ('error' in part) return [name, { error: masked.text(part.error) }];
     const json = (masked.decoded as Record<string, unknown>)[name];
-    return [name, { json, text: inspect(json, { depth: null, maxArrayLength: null, maxStringLength: null }) }];
+    return [
+      name,
+      { json, text: inspect(json, { depth: null, maxArrayLength: null, maxStringLength: null }) },
+    ];
   });
   return Object.fromEntries(parts);
 }
@@ -78,6 +91,9 @@ export async function withSearchDecoder<T>(
         }),
     ),
   );
-  if (undecoded.size > 0) terminal.note(`${plural(undecoded.size, 'record')} did not decode, so only the bytes were searched there.`);
+  if (undecoded.size > 0)
+    terminal.note(
+      `${plural(undecoded.size, 'record')} did not decode, so only the bytes were searched there.`,
+    );
   return result;
 }

@@ -11,7 +11,12 @@ export interface MaskOptions {
 export function withMaskOptions(command: Command): Command {
   const paths = (value: string, earlier: string[] = []): string[] => [...earlier, ...value.split(',')];
   return command
-    .addOption(new Option('--mask <path>', 'hide this field or header, such as customer.email; may be repeated').argParser(paths))
+    .addOption(
+      new Option(
+        '--mask <path>',
+        'hide this field or header, such as customer.email; may be repeated',
+      ).argParser(paths),
+    )
     .option('--reveal', "show what the pipeline's own mask hides");
 }
 

@@ -6,7 +6,9 @@ import { withMaskOptions } from './masking.js';
 /** The options of `DecodeOptions`. `purpose` begins their help. */
 export function withDecodeOptions(command: Command, purpose = ''): Command {
   return command
-    .addOption(new Option('--handler <file>', `${purpose}decode with this handler's formats`).conflicts('registry'))
+    .addOption(
+      new Option('--handler <file>', `${purpose}decode with this handler's formats`).conflicts('registry'),
+    )
     .option('--registry <url>', `${purpose}decode through a Confluent schema registry, or "glue"`);
 }
 

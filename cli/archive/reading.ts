@@ -1,6 +1,11 @@
 /** What the commands that read an archive share. */
 
-import { type RecordDecoder, type ScanOptions, type SelectedRecord, selectBatches } from '../../shared/archive/scan.js';
+import {
+  type RecordDecoder,
+  type ScanOptions,
+  type SelectedRecord,
+  selectBatches,
+} from '../../shared/archive/scan.js';
 import { describeWindow, type Selection } from '../../shared/archive/selection.js';
 import { EXIT } from '../errors.js';
 import type { TargetOptions } from '../options.js';
@@ -53,9 +58,14 @@ export async function* shownBatches(
 ): AsyncGenerator<SelectedRecord[]> {
   const mask = maskFor(options, target);
   let left = options.limit ?? Number.POSITIVE_INFINITY;
-  for await (const records of selectBatches(target.archive, selection, { ...scanOptions(terminal, options), decode })) {
+  for await (const records of selectBatches(target.archive, selection, {
+    ...scanOptions(terminal, options),
+    decode,
+  })) {
     const shown = records.slice(0, left);
-    yield mask ? shown.map((record) => ({ ...record, envelope: mask.record(record.envelope).envelope })) : shown;
+    yield mask
+      ? shown.map((record) => ({ ...record, envelope: mask.record(record.envelope).envelope }))
+      : shown;
     left -= records.length;
     if (left <= 0) return;
   }

@@ -121,6 +121,9 @@ function describingTexts(envelope: Envelope): unknown[] {
 
 /** A pattern for replacing each of these texts in any letter case, the longest first. */
 export function anyOf(texts: readonly string[]): RegExp {
-  const literals = texts.filter(Boolean).sort((a, b) => b.length - a.length).map((text) => text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&'));
+  const literals = texts
+    .filter(Boolean)
+    .sort((a, b) => b.length - a.length)
+    .map((text) => text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&'));
   return new RegExp(literals.join('|') || '(?!)', 'gi');
 }

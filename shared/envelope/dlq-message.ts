@@ -36,10 +36,35 @@ function messageKey(envelope: Envelope<StoredSource>, settings: DlqSettings): Bu
 
 /** Fields are named one by one, so that a new one stays off the topic until it is known to be safe. */
 function withoutPayload(envelope: Envelope<StoredSource>): Buffer {
-  const { version, id, pipeline, failed_at, tier, error_type, error_name, error_code, fingerprint, failed_step } = envelope;
+  const {
+    version,
+    id,
+    pipeline,
+    failed_at,
+    tier,
+    error_type,
+    error_name,
+    error_code,
+    fingerprint,
+    failed_step,
+  } = envelope;
   const { retry_count, replay_count, replay, function_version, request_id } = envelope;
-  const failure = { failed_at, tier, error_type, error_name, error_code, error_message: '', stack_trace: null, fingerprint, failed_step };
-  const attempts = envelope.attempts.map(({ at, error_name: name }) => ({ at, error_name: name, error_message: '' }));
+  const failure = {
+    failed_at,
+    tier,
+    error_type,
+    error_name,
+    error_code,
+    error_message: '',
+    stack_trace: null,
+    fingerprint,
+    failed_step,
+  };
+  const attempts = envelope.attempts.map(({ at, error_name: name }) => ({
+    at,
+    error_name: name,
+    error_message: '',
+  }));
   const tries = { retry_count, replay_count, replay, attempts, function_version, request_id };
   const source = { ...originOf(envelope.source), withheld: true };
   return Buffer.from(JSON.stringify({ version, id, pipeline, ...failure, ...tries, source }));

@@ -32,12 +32,18 @@ export function isFlinkLayout(layout: DlqLayout | undefined): layout is FlinkLay
 }
 
 /** Refuses settings that could not be honoured. `option` is what the user calls them. */
-export function checkDlqSettings({ layout = 'envelope', keyBy, payloads }: DlqSettings, option = 'dlq'): void {
+export function checkDlqSettings(
+  { layout = 'envelope', keyBy, payloads }: DlqSettings,
+  option = 'dlq',
+): void {
   if (!DLQ_LAYOUTS.includes(layout)) {
     throw invalidOption(`${option}.layout`, `is "${layout}"; use one of ${DLQ_LAYOUTS.join(', ')}`);
   }
   if (payloads === false && layout !== 'envelope') {
-    throw invalidOption(`${option}.payloads`, `cannot be false with the layout "${layout}", whose message is the record itself`);
+    throw invalidOption(
+      `${option}.payloads`,
+      `cannot be false with the layout "${layout}", whose message is the record itself`,
+    );
   }
   if (payloads === false && keyBy === 'source-key') {
     throw invalidOption(`${option}.keyBy`, `cannot be "source-key" while ${option}.payloads is false`);

@@ -119,7 +119,9 @@ export function parseEnvelope(json: string): Envelope<StoredSource> {
   const { source } = envelope;
   if (typeof source?.topic !== 'string') throw notAnEnvelope('it has no "source"');
   if ('withheld' in source) {
-    throw notAnEnvelope('it only points to one, since its pipeline has "dlq.payloads: false". The record is in that archive');
+    throw notAnEnvelope(
+      'it only points to one, since its pipeline has "dlq.payloads: false". The record is in that archive',
+    );
   }
   if (!isByRef(source) && (source.value === undefined || !Array.isArray(source.headers))) {
     throw notAnEnvelope('its "source" has neither bytes nor a "ref"');

@@ -9,7 +9,15 @@ import { anyOf } from '../archive/search.js';
 import { iso, requireSelection, type Selection, wrongInput } from '../archive/selection.js';
 import { sha256 } from '../builtins.js';
 import { AREAS, type Area } from '../envelope/archive-layout.js';
-import { compactTime, ERASED_TEXT, ERASURE_VERSION, type ErasureReceipt, erasedIds, receiptKey, type Traces } from '../ledger/erasures.js';
+import {
+  compactTime,
+  ERASED_TEXT,
+  ERASURE_VERSION,
+  type ErasureReceipt,
+  erasedIds,
+  receiptKey,
+  type Traces,
+} from '../ledger/erasures.js';
 import type { Clock, ErasableArchive, Queue } from '../ports.js';
 import { visitCopies } from './find-records.js';
 import { type Deployed, type OutOfReach, outOfReach } from './out-of-reach.js';
@@ -110,9 +118,13 @@ class Erasure {
   async #selectedIds(): Promise<string[]> {
     const ids = new Set<string>();
     const areas = this.selection.quarantined ? (['quarantine'] as const) : AREAS;
-    await visitCopies(this.deps.archive, areas, this.selection, this.#scan, ({ envelope }) => ids.add(envelope.id));
+    await visitCopies(this.deps.archive, areas, this.selection, this.#scan, ({ envelope }) =>
+      ids.add(envelope.id),
+    );
     if (ids.size <= ERASURE_MAX_RECORDS) return [...ids];
-    throw wrongInput(`The selection holds ${ids.size} records, and one erasure takes up to ${ERASURE_MAX_RECORDS}. Erase it in shorter windows.`);
+    throw wrongInput(
+      `The selection holds ${ids.size} records, and one erasure takes up to ${ERASURE_MAX_RECORDS}. Erase it in shorter windows.`,
+    );
   }
 
   #newReceipt(ids: string[]): ErasureReceipt {
@@ -125,7 +137,11 @@ class Erasure {
   }
 
   /** The receipt, with whatever else its records have left. */
-  async #traced(receipt: ErasureReceipt, areas: readonly Area[], person: Selection = {}): Promise<ErasureReceipt> {
+  async #traced(
+    receipt: ErasureReceipt,
+    areas: readonly Area[],
+    person: Selection = {},
+  ): Promise<ErasureReceipt> {
     const tracer = new Tracer(this.deps.archive, receipt, new Person(person), this.#scan);
     const traces = await tracer.trace(areas, this.#waiting > 0);
     this.#lastFailedAt = Math.max(this.#lastFailedAt, tracer.lastFailedAt);
@@ -142,7 +158,8 @@ class Erasure {
     let running = await this.#remove(first);
     // A replay may have started, or quarantined one of the records, before the receipt was there to stop it.
     const receipt = await this.#traced(first, ['quarantine']);
-    if (TRACE_KINDS.some((kind) => receipt[kind].length > first[kind].length)) running = await this.#remove(receipt);
+    if (TRACE_KINDS.some((kind) => receipt[kind].length > first[kind].length))
+      running = await this.#remove(receipt);
     for (const replay of running) this.#runningReplays.add(replay);
     if (running.length === 0) await this.#write({ ...receipt, finished_at: iso(this.deps.clock.now()) });
   }
@@ -153,7 +170,11 @@ class Erasure {
 }
 
 /** It first finishes any erasure that was interrupted. */
-export async function erase(deps: EraseDependencies, selection: Selection, options: EraseOptions): Promise<EraseReport> {
+export async function erase(
+  deps: EraseDependencies,
+  selection: Selection,
+  options: EraseOptions,
+): Promise<EraseReport> {
   const reason = checkedReason(options.reason, 'An erasure');
   requireSelection(selection);
   return new Erasure(deps, selection, { ...options, reason }).run();

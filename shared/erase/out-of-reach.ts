@@ -6,7 +6,14 @@ import { dlqTopics } from '../envelope/dlq-topics.js';
 import { DAY } from '../limits.js';
 
 export interface OutOfReach {
-  what: 'dlq-topic' | 'waiting-retries' | 'logs' | 'source-topic' | 'table-backups' | 'running-replay' | 'large-payloads';
+  what:
+    | 'dlq-topic'
+    | 'waiting-retries'
+    | 'logs'
+    | 'source-topic'
+    | 'table-backups'
+    | 'running-replay'
+    | 'large-payloads';
   /** An ISO time, or null where it is not ours to know. */
   until: string | null;
   /** A sentence for a person. */
@@ -28,9 +35,13 @@ export interface Leftovers {
 const QUEUE_DAYS = 14;
 const BACKUP_DAYS = 35;
 
-function inDeployment({ pipeline, dlq, retentionDays }: Deployed, { now, lastFailedAt }: Leftovers): OutOfReach[] {
+function inDeployment(
+  { pipeline, dlq, retentionDays }: Deployed,
+  { now, lastFailedAt }: Leftovers,
+): OutOfReach[] {
   // A replay since the last failure may have logged the record, so only the topic's time runs from that failure.
-  const after = (start: number, days: number | null | undefined): string | null => (days ? iso(start + days * DAY) : null);
+  const after = (start: number, days: number | null | undefined): string | null =>
+    days ? iso(start + days * DAY) : null;
   const topics = AREAS.flatMap((area) => dlqTopics(pipeline, dlq, area)).join(', ');
   const onTopic: OutOfReach = {
     what: 'dlq-topic',
@@ -39,9 +50,23 @@ function inDeployment({ pipeline, dlq, retentionDays }: Deployed, { now, lastFai
   };
   return [
     ...(dlq.payloads === false ? [] : [onTopic]),
-    { what: 'source-topic', until: null, detail: 'The source topic keeps the records for its own retention, as does any topic that a replay published to.' },
-    { what: 'logs', until: after(now, retentionDays?.logs), detail: "The functions' logs keep what the handler printed." },
-    { what: 'table-backups', until: after(now, BACKUP_DAYS), detail: "With ordering: 'key', the state table's backups keep records that waited behind a blocked key." },
+    {
+      what: 'source-topic',
+      until: null,
+      detail:
+        'The source topic keeps the records for its own retention, as does any topic that a replay published to.',
+    },
+    {
+      what: 'logs',
+      until: after(now, retentionDays?.logs),
+      detail: "The functions' logs keep what the handler printed.",
+    },
+    {
+      what: 'table-backups',
+      until: after(now, BACKUP_DAYS),
+      detail:
+        "With ordering: 'key', the state table's backups keep records that waited behind a blocked key.",
+    },
   ];
 }
 

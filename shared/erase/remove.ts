@@ -44,7 +44,9 @@ export class Remover {
   /** Gives the replays that could not be changed because they are running. */
   async remove(): Promise<string[]> {
     const { archive, receipt } = this;
-    await pMap(receipt.objects, (key) => this.#unlessDamaged(key, this.#eraseFromObject(key)), { concurrency: REWRITES_AT_ONCE });
+    await pMap(receipt.objects, (key) => this.#unlessDamaged(key, this.#eraseFromObject(key)), {
+      concurrency: REWRITES_AT_ONCE,
+    });
     await pMap(receipt.payloads, (key) => archive.remove(key), { concurrency: REWRITES_AT_ONCE });
     for (const key of await keysUnder(archive, REPLAYS_PREFIX)) {
       const object = this.#editNames.get(nameOf(key));
@@ -107,11 +109,15 @@ export class Remover {
   }
 
   async #eraseFromEdits(key: string, object: string): Promise<void> {
-    const [document, lines] = await Promise.all([readDocument<{ edits: Edits }>(this.archive, key), this.#linesOf(object)]);
+    const [document, lines] = await Promise.all([
+      readDocument<{ edits: Edits }>(this.archive, key),
+      this.#linesOf(object),
+    ]);
     const before = Object.entries(document?.edits ?? {});
     const kept = before.filter(([line]) => !isBlank(lines[Number(line)]));
     if (kept.length === 0) await this.archive.remove(key);
-    else if (kept.length < before.length) await writeDocument(this.archive, key, { object, edits: Object.fromEntries(kept) });
+    else if (kept.length < before.length)
+      await writeDocument(this.archive, key, { object, edits: Object.fromEntries(kept) });
   }
 
   /** The index holds ids and hashes of keys. One that is damaged may hold them too. */
@@ -134,8 +140,11 @@ export class Remover {
     for await (const object of this.archive.olderVersions('')) {
       const name = nameOf(object.key);
       const isEdit = object.key.startsWith(REPLAYS_PREFIX) && this.#editNames.has(name);
-      if (keys.has(object.key) || isEdit || ledgerFolders.has(object.key.slice(0, -name.length))) older.push(object);
+      if (keys.has(object.key) || isEdit || ledgerFolders.has(object.key.slice(0, -name.length)))
+        older.push(object);
     }
-    await pMap(older, ({ key, version }) => this.archive.remove(key, version), { concurrency: REWRITES_AT_ONCE });
+    await pMap(older, ({ key, version }) => this.archive.remove(key, version), {
+      concurrency: REWRITES_AT_ONCE,
+    });
   }
 }

@@ -25,7 +25,8 @@ import { type Copy, visitCopies } from './find-records.js';
 const PAYLOADS_AT_ONCE = 8;
 
 /** Headers are left out: a waiting retry's payload has those that `dropHeaders` kept from the dead letter. */
-const bytesDigest = ({ key, value }: Pick<Payload, 'key' | 'value'>): string => sha256(JSON.stringify([key, value]));
+const bytesDigest = ({ key, value }: Pick<Payload, 'key' | 'value'>): string =>
+  sha256(JSON.stringify([key, value]));
 
 /** The keys and texts that a selection names a person by. With any other filter it means only some of her records. */
 export class Person {
@@ -79,14 +80,17 @@ export class Tracer {
   async trace(areas: readonly Area[], retriesWait: boolean): Promise<Traces> {
     const runs = await this.#runs();
     if (this.#ids.size > 0) {
-      await visitCopies(this.archive, areas, { ids: [...this.#ids] }, this.options, (copy) => this.#note(copy, runs));
+      await visitCopies(this.archive, areas, { ids: [...this.#ids] }, this.options, (copy) =>
+        this.#note(copy, runs),
+      );
     }
     for (const { replay, object, line } of this.#edited) {
       const edit = (await readEdits(this.archive, replay, object))[line];
       if (typeof edit === 'object') this.#bytes.add(bytesDigest(edit));
     }
     const replays = runs.filter((run) => this.#mayQuote(run)).map(({ id }) => id);
-    for (const { id, request } of runs) if (this.person.isSelectedBy(request.selection)) this.#selections.add(id);
+    for (const { id, request } of runs)
+      if (this.person.isSelectedBy(request.selection)) this.#selections.add(id);
     return {
       objects: [...this.#objects],
       payloads: await this.#payloads(retriesWait),
@@ -99,7 +103,9 @@ export class Tracer {
   async #runs(): Promise<ReplayRun[]> {
     const read = (id: string): Promise<ReplayRun | null> =>
       findRun(this.archive, id).catch((error) => this.#unreadable(`${REPLAYS_PREFIX}${id}/`, error));
-    const runs = await pMap(await this.archive.folders(REPLAYS_PREFIX), read, { concurrency: OBJECTS_AT_ONCE });
+    const runs = await pMap(await this.archive.folders(REPLAYS_PREFIX), read, {
+      concurrency: OBJECTS_AT_ONCE,
+    });
     return runs.filter((run) => run !== null);
   }
 
@@ -117,22 +123,29 @@ export class Tracer {
       if (failure) this.#messages.add(failure.error_message.slice(0, GROUP_MESSAGE_MAX_CHARS));
     }
     for (const { replay, fix } of history) if (replay && fix) this.#edited.push({ replay, object, line });
-    for (const { id, request } of runs) if (isSelectedByItsData(envelope, request.selection)) this.#selections.add(id);
+    for (const { id, request } of runs)
+      if (isSelectedByItsData(envelope, request.selection)) this.#selections.add(id);
   }
 
   /** A replay that is under way may have read a message that it has not written down yet. */
   #mayQuote(run: ReplayRun): boolean {
     const isTheirs = (message: string | undefined): boolean =>
-      message !== undefined && message !== ERASED_TEXT && (this.#messages.has(message) || this.person.isNamedIn(message));
+      message !== undefined &&
+      message !== ERASED_TEXT &&
+      (this.#messages.has(message) || this.person.isNamedIn(message));
     const groups = groupsOf(run);
-    const quoting = groups.filter(({ message, canary }) => isTheirs(message) || isTheirs(canary.failure?.message));
+    const quoting = groups.filter(
+      ({ message, canary }) => isTheirs(message) || isTheirs(canary.failure?.message),
+    );
     for (const { fingerprint } of quoting) this.#fingerprints.add(fingerprint);
     if (quoting.length > 0 || hasEnded(run.phase) || this.#fingerprints.size === 0) return quoting.length > 0;
     return run.phase === 'planning' || groups.some(({ fingerprint }) => this.#fingerprints.has(fingerprint));
   }
 
   async #payloads(retriesWait: boolean): Promise<string[]> {
-    const stored: { key: string; version?: string }[] = (await keysUnder(this.archive, PAYLOADS_PREFIX)).map((key) => ({ key }));
+    const stored: { key: string; version?: string }[] = (await keysUnder(this.archive, PAYLOADS_PREFIX)).map(
+      (key) => ({ key }),
+    );
     for await (const older of this.archive.olderVersions(PAYLOADS_PREFIX)) stored.push(older);
     const theirs = new Map<string, string>();
     const check = async ({ key, version }: (typeof stored)[number]): Promise<void> => {
@@ -144,7 +157,9 @@ export class Tracer {
       else if (this.person.owns(payload) && retriesWait) this.payloadsInUse.push(key);
       else if (this.person.owns(payload)) theirs.set(key, digest);
     };
-    await pMap(stored, (one) => check(one).catch((error) => this.#unreadable(one.key, error)), { concurrency: PAYLOADS_AT_ONCE });
+    await pMap(stored, (one) => check(one).catch((error) => this.#unreadable(one.key, error)), {
+      concurrency: PAYLOADS_AT_ONCE,
+    });
     const shared = theirs.size > 0 ? await this.#bytesOfOthers(new Set(theirs.values())) : new Set();
     return [...theirs].filter(([, digest]) => !shared.has(digest)).map(([key]) => key);
   }
@@ -153,7 +168,11 @@ export class Tracer {
   async #bytesOfOthers(digests: ReadonlySet<string>): Promise<Set<string>> {
     const shared = new Set<string>();
     for (const area of AREAS) {
-      for await (const records of scanFailures(this.archive, { quarantined: area === 'quarantine' }, this.options)) {
+      for await (const records of scanFailures(
+        this.archive,
+        { quarantined: area === 'quarantine' },
+        this.options,
+      )) {
         for (const { envelope } of records.filter((record) => !this.#ids.has(record.envelope.id))) {
           const digest = bytesDigest(envelope.source);
           if (digests.has(digest)) shared.add(digest);
@@ -165,5 +184,8 @@ export class Tracer {
 }
 
 function isSelectedByItsData({ source }: Envelope, { keys, search }: Selection): boolean {
-  return (source.key !== null && keys?.includes(source.key)) || (search !== undefined && new Search(search).inPayload(source));
+  return (
+    (source.key !== null && keys?.includes(source.key)) ||
+    (search !== undefined && new Search(search).inPayload(source))
+  );
 }

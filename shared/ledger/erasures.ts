@@ -83,7 +83,10 @@ export async function erasedIds(archive: Archive, since = 0): Promise<ErasedIds>
     }
     return [cache.get(key) as Known];
   };
-  const [oldest, listed] = [ERASURES_PREFIX + compactTime(since), []] as [string, { key: string; size: number }[]];
+  const [oldest, listed] = [ERASURES_PREFIX + compactTime(since), []] as [
+    string,
+    { key: string; size: number }[],
+  ];
   for await (const object of archive.list(ERASURES_PREFIX)) {
     if (object.key >= oldest && object.key.endsWith('.json')) listed.push(object);
   }

@@ -27,7 +27,12 @@ export interface ReplayOutcome {
   failure?: Omit<Envelope, 'source'>;
 }
 
-const RESULTS: readonly unknown[] = ['processed', 'filtered', 'quarantined', 'failed'] satisfies ReplayOutcome['result'][];
+const RESULTS: readonly unknown[] = [
+  'processed',
+  'filtered',
+  'quarantined',
+  'failed',
+] satisfies ReplayOutcome['result'][];
 
 /** For an outcome that comes off the retry queue. One that is malformed would make its whole ledger object unreadable. */
 export function isReplayOutcome(item: unknown): item is ReplayOutcome {
@@ -102,7 +107,8 @@ export async function recordOutcomes(
 ): Promise<void> {
   let entered = outcomes.filter(belongsInLedger);
   // A failure's entry holds error text and step results.
-  if (entered.some(({ failure }) => failure)) entered = await withoutErased(stores.archive, stores.clock.now(), entered);
+  if (entered.some(({ failure }) => failure))
+    entered = await withoutErased(stores.archive, stores.clock.now(), entered);
   const postings = entered.map((outcome) => ({
     entry: entryOf(outcome),
     objects: outcome.ticket.saw ?? [],

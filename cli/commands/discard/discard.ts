@@ -18,10 +18,18 @@ export async function discard(ids: string[], options: DiscardOptions, terminal: 
   noteWindow(terminal, selection);
   const report = await withSearchDecoder(options, terminal, async (decode) => {
     const run = (dryRun?: boolean): Promise<DiscardReport> =>
-      discardRecords({ archive, clock: systemClock }, selection, { reason: options.reason, by: operatorName(terminal), dryRun, decode });
+      discardRecords({ archive, clock: systemClock }, selection, {
+        reason: options.reason,
+        by: operatorName(terminal),
+        dryRun,
+        decode,
+      });
     const count = kind === 'deployed' && !options.yes && !options.dryRun ? (await run(true)).discarded : 0;
     if (count > 0) {
-      await terminal.confirm(`Discard ${plural(count, 'dead letter')} of ${pipeline}? No replay will send them.`, options);
+      await terminal.confirm(
+        `Discard ${plural(count, 'dead letter')} of ${pipeline}? No replay will send them.`,
+        options,
+      );
     }
     return run(options.dryRun);
   });

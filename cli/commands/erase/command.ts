@@ -9,9 +9,12 @@ export function register(program: Command, terminal: Terminal): void {
     .description('Remove records for good, from the dead letters, the quarantine and all that quotes them')
     .option('--reason <text>', 'why, for the receipt; required unless --dry-run')
     .option('-y, --yes', 'do not ask first');
-  withChangingOptions(command).action(async (ids, options) => (await import('./erase.js')).erase(ids, options, terminal));
+  withChangingOptions(command).action(async (ids, options) =>
+    (await import('./erase.js')).erase(ids, options, terminal),
+  );
   examples(command, {
     'See what would go': 'dlq erase --pipeline orders --search ann@example.com --dry-run',
-    "One customer's records, by their key": 'dlq erase --pipeline orders --key customer-1042 --reason "request 311" --yes',
+    "One customer's records, by their key":
+      'dlq erase --pipeline orders --key customer-1042 --reason "request 311" --yes',
   });
 }

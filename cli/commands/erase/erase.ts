@@ -1,4 +1,6 @@
+import { explainToCaller } from '../../../shared/adapters/aws/caller-errors.js';
 import { systemClock } from '../../../shared/adapters/local/clocks.js';
+import { DlqError, messageOf } from '../../../shared/dlq-error.js';
 import { type EraseReport, erase as eraseRecords } from '../../../shared/erase/erase.js';
 import { type ChangingOptions, selectionToChange } from '../../archive/changing.js';
 import { withSearchDecoder } from '../../archive/decode.js';
@@ -16,7 +18,11 @@ export interface EraseOptions extends ChangingOptions {
 
 const IDS_SHOWN = 20;
 
-function print({ erased, ids, receipts, outOfReach }: EraseReport, { dryRun }: EraseOptions, terminal: Terminal): void {
+function print(
+  { erased, ids, receipts, outOfReach }: EraseReport,
+  { dryRun }: EraseOptions,
+  terminal: Terminal,
+): void {
   terminal.print(`${plural(erased, 'record')} ${dryRun ? 'to erase' : 'erased'}`);
   for (const id of ids.slice(0, IDS_SHOWN)) terminal.print(`  ${inert(id)}`);
   if (ids.length > IDS_SHOWN) terminal.print('  … --json prints every id');
@@ -25,6 +31,12 @@ function print({ erased, ids, receipts, outOfReach }: EraseReport, { dryRun }: E
   for (const { until, detail } of outOfReach) {
     terminal.print(`  ${inert(detail)}${until ? ` Until ${shortTime(until)} UTC.` : ''}`);
   }
+}
+
+function explain(error: unknown): never {
+  if ((error as Error).name !== 'AccessDenied') throw explainToCaller(error);
+  const message = `${messageOf(error)}. Erasing needs a role that has the construct's grantErase(). Run the command again with one: it goes on where it stopped.`;
+  throw new DlqError('ACCESS_DENIED', message, { cause: error });
 }
 
 export async function erase(ids: string[], options: EraseOptions, terminal: Terminal): Promise<void> {
@@ -37,10 +49,13 @@ export async function erase(ids: string[], options: EraseOptions, terminal: Term
 
   const report = await withSearchDecoder(options, terminal, async (decode) => {
     const run = (dryRun?: boolean): Promise<EraseReport> =>
-      eraseRecords(stores, selection, { reason, by: operatorName(terminal), dryRun, decode });
+      eraseRecords(stores, selection, { reason, by: operatorName(terminal), dryRun, decode }).catch(explain);
     if (!options.yes && !options.dryRun) {
       const { erased } = await run(true);
-      await terminal.confirm(`Erase ${plural(erased, 'record')} of ${target.flags[1]}? This cannot be undone.`, options);
+      await terminal.confirm(
+        `Erase ${plural(erased, 'record')} of ${target.flags[1]}? This cannot be undone.`,
+        options,
+      );
     }
     return run(options.dryRun);
   });

@@ -1,8 +1,8 @@
 import { extname } from 'node:path';
 import type { RecordDecoder, SelectedRecord } from '../../../shared/archive/scan.js';
-import { shownBatches, noteNothing, noteWindow, type ReadingOptions } from '../../archive/reading.js';
 import { withSearchDecoder } from '../../archive/decode.js';
 import { maskFor } from '../../archive/masking.js';
+import { noteNothing, noteWindow, type ReadingOptions, shownBatches } from '../../archive/reading.js';
 import { usageError } from '../../errors.js';
 import { writeWholeFile } from '../../output/file.js';
 import { plural } from '../../output/words.js';
@@ -46,7 +46,9 @@ export async function exportSelection(options: ExportOptions, terminal: Terminal
   });
 
   if (exported > 0 && maskFor(options, target)) {
-    terminal.note(`The export is masked, so it does not hold the original bytes.${options.mask ? '' : ' --reveal exports them.'}`);
+    terminal.note(
+      `The export is masked, so it does not hold the original bytes.${options.mask ? '' : ' --reveal exports them.'}`,
+    );
   }
   if (options.json && file) terminal.json({ exported, format, file });
   else if (exported === 0) noteNothing(terminal, options);

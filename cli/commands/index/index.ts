@@ -14,5 +14,7 @@ export async function index(options: IndexOptions, terminal: Terminal): Promise<
   const report = await updateIndex(archive, { ...scanOptions(terminal), rebuild: options.rebuild });
   if (options.json) return terminal.json(report);
   const { letters, objects, read } = report;
-  terminal.print(`The index covers ${plural(letters, 'dead letter')} in ${plural(objects, 'object')}, of which ${formatCount(read)} had to be read.`);
+  terminal.print(
+    `The index covers ${plural(letters, 'dead letter')} in ${plural(objects, 'object')}, of which ${formatCount(read)} had to be read.`,
+  );
 }

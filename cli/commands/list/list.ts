@@ -1,12 +1,12 @@
 import type { SelectedRecord } from '../../../shared/archive/scan.js';
+import { withSearchDecoder } from '../../archive/decode.js';
 import {
-  shownBatches,
   noteNothing,
   noteWindow,
   type ReadingOptions,
+  shownBatches,
   withState,
 } from '../../archive/reading.js';
-import { withSearchDecoder } from '../../archive/decode.js';
 import { TABLE_PAGE_ROWS } from '../../limits.js';
 import { inertJson } from '../../output/inert.js';
 import { type Cell, tableLines } from '../../output/table.js';
@@ -38,13 +38,13 @@ export async function list(options: ReadingOptions, terminal: Terminal): Promise
     return terminal.write(`${lines.join('\n')}\n`);
   };
   await withSearchDecoder(options, terminal, async (decode) => {
-  for await (const records of shownBatches(target, selection, options, terminal, decode)) {
-    count += records.length;
-    if (options.json)
-      await terminal.write(records.map((record) => `${inertJson(withState(record))}\n`).join(''));
-    else for (const record of records) page.push(row(record));
-    if (page.length >= TABLE_PAGE_ROWS) await printPage();
-  }
+    for await (const records of shownBatches(target, selection, options, terminal, decode)) {
+      count += records.length;
+      if (options.json)
+        await terminal.write(records.map((record) => `${inertJson(withState(record))}\n`).join(''));
+      else for (const record of records) page.push(row(record));
+      if (page.length >= TABLE_PAGE_ROWS) await printPage();
+    }
   });
   if (options.json) return;
   if (page.length > 0) await printPage();

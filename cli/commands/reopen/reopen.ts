@@ -18,7 +18,12 @@ export async function reopen(ids: string[], options: ReopenOptions, terminal: Te
   noteWindow(terminal, selection);
   const { reason, dryRun } = options;
   const report = await withSearchDecoder(options, terminal, (decode) =>
-    reopenRecords({ archive, clock: systemClock }, selection, { reason, by: operatorName(terminal), dryRun, decode }),
+    reopenRecords({ archive, clock: systemClock }, selection, {
+      reason,
+      by: operatorName(terminal),
+      dryRun,
+      decode,
+    }),
   );
 
   const { selected, reopened, skipped } = report;

@@ -13,7 +13,12 @@ export function register(program: Command, terminal: Terminal): void {
     .option('--hex', 'show the key and value as hex even where they are text')
     .option('--full', 'show a long key or value whole')
     .addOption(
-      new Option('--raw', "print only the value's exact bytes").conflicts(['json', 'handler', 'registry', 'mask']),
+      new Option('--raw', "print only the value's exact bytes").conflicts([
+        'json',
+        'handler',
+        'registry',
+        'mask',
+      ]),
     )
     .option('--from <time>', 'look only at failures since then')
     .option('--to <time>', 'look only at failures until then')

@@ -1,13 +1,13 @@
 import { type FoundRecord, findRecord } from '../../../shared/archive/find-record.js';
+import type { Mask } from '../../../shared/archive/mask/mask.js';
 import { DlqError } from '../../../shared/dlq-error.js';
+import { erasedIds } from '../../../shared/ledger/erasures.js';
+import type { Archive } from '../../../shared/ports.js';
 import { type Source, toBytes } from '../../../shared/record/source.js';
 import { type DecodeOptions, decode, decodedJson, maskDecoded } from '../../archive/decode.js';
 import { type MaskOptions, maskFor } from '../../archive/masking.js';
-import { usageError } from '../../errors.js';
-import type { Mask } from '../../../shared/archive/mask/mask.js';
-import { erasedIds } from '../../../shared/ledger/erasures.js';
-import type { Archive } from '../../../shared/ports.js';
 import { scanOptions } from '../../archive/reading.js';
+import { usageError } from '../../errors.js';
 import type { DecodedPart, DecodedRecord } from '../../host/decode-record.js';
 import type { TargetOptions } from '../../options.js';
 import { inert } from '../../output/inert.js';
@@ -48,7 +48,10 @@ function masked(mask: Mask, { found, decoded }: Shown): Shown {
   const current = mask.record(found.current.envelope, json);
   // A fix may have changed a value, so each other failure loses its own hidden values too.
   const others = found.failures.map((failure) => mask.record(failure.envelope, json));
-  const failures = found.failures.map((failure, index) => ({ ...failure, envelope: (others[index] ?? current).envelope }));
+  const failures = found.failures.map((failure, index) => ({
+    ...failure,
+    envelope: (others[index] ?? current).envelope,
+  }));
   return {
     found: {
       state: found.state,
@@ -75,7 +78,8 @@ export async function show(id: string, options: ShowOptions, terminal: Terminal)
   const target = await openTarget(options);
   const { archive } = target;
   const mask = maskFor(options, target);
-  if (mask && options.raw) throw usageError('This pipeline has a mask, which --raw would get around. Add --reveal.');
+  if (mask && options.raw)
+    throw usageError('This pipeline has a mask, which --raw would get around. Add --reveal.');
   const record = await findRecord(archive, id, { ...scanOptions(terminal), from, to });
   if (!record) throw await notFound(archive, id, from !== undefined || to !== undefined);
   if (options.raw) return writeRaw(record.current.envelope.source, terminal);

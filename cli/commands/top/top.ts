@@ -1,8 +1,8 @@
 import { type Cause, topCauses } from '../../../shared/archive/causes.js';
 import { iso } from '../../../shared/archive/selection.js';
-import { noteNothing, noteWindow, type ReadingOptions, scanOptions } from '../../archive/reading.js';
 import { withSearchDecoder } from '../../archive/decode.js';
 import { maskFor } from '../../archive/masking.js';
+import { noteNothing, noteWindow, type ReadingOptions, scanOptions } from '../../archive/reading.js';
 import { inert } from '../../output/inert.js';
 import { type Cell, cut, tableLines } from '../../output/table.js';
 import { formatCount, plural, shortTime } from '../../output/words.js';

@@ -43,7 +43,11 @@ export class S3Archive implements ErasableArchive {
   }
 
   async get(key: string, version?: string): Promise<Buffer | null> {
-    const command = new GetObjectCommand({ Bucket: this.#bucket, Key: this.#prefix + key, VersionId: version });
+    const command = new GetObjectCommand({
+      Bucket: this.#bucket,
+      Key: this.#prefix + key,
+      VersionId: version,
+    });
     try {
       return await this.#inTurn(() => this.#download(command));
     } catch (error) {
@@ -67,7 +71,11 @@ export class S3Archive implements ErasableArchive {
   }
 
   async remove(key: string, version?: string): Promise<void> {
-    const command = new DeleteObjectCommand({ Bucket: this.#bucket, Key: this.#prefix + key, VersionId: version });
+    const command = new DeleteObjectCommand({
+      Bucket: this.#bucket,
+      Key: this.#prefix + key,
+      VersionId: version,
+    });
     await this.#inTurn(() => this.#client.send(command, callTimeout()));
   }
 
@@ -78,12 +86,18 @@ export class S3Archive implements ErasableArchive {
     if (!Status) return;
     let marker: { KeyMarker?: string; VersionIdMarker?: string } | null = {};
     while (marker) {
-      const command: ListObjectVersionsCommand = new ListObjectVersionsCommand({ Bucket, Prefix: this.#prefix + prefix, ...marker });
+      const command: ListObjectVersionsCommand = new ListObjectVersionsCommand({
+        Bucket,
+        Prefix: this.#prefix + prefix,
+        ...marker,
+      });
       const page = await this.#client.send(command, callTimeout());
       for (const { Key = '', VersionId = 'null', IsLatest } of page.Versions ?? []) {
         if (!IsLatest) yield { key: Key.slice(this.#prefix.length), version: VersionId };
       }
-      marker = page.IsTruncated ? { KeyMarker: page.NextKeyMarker, VersionIdMarker: page.NextVersionIdMarker } : null;
+      marker = page.IsTruncated
+        ? { KeyMarker: page.NextKeyMarker, VersionIdMarker: page.NextVersionIdMarker }
+        : null;
     }
   }
 

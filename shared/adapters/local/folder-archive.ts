@@ -97,7 +97,10 @@ export class FolderArchive implements ErasableArchive {
   /** A folder that was moved or unmounted must not read as an archive with nothing in it. */
   #checkStillThere(): void {
     if (this.#wasThere && !existsSync(this.folder)) {
-      throw new DlqError('NO_SUCH_ARCHIVE', `The folder ${this.folder} has gone. Put it back, or name its new place.`);
+      throw new DlqError(
+        'NO_SUCH_ARCHIVE',
+        `The folder ${this.folder} has gone. Put it back, or name its new place.`,
+      );
     }
   }
 

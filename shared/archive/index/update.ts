@@ -5,8 +5,8 @@ import { readEntries } from '../../ledger/read-entries.js';
 import type { Archive } from '../../ports.js';
 import { envelopesIn } from '../archive-object.js';
 import { INDEX_FOLDERS_AT_ONCE, INDEX_MAX_LETTERS } from '../limits.js';
-import { readAhead } from '../scanning/read-ahead.js';
 import type { ScanOptions } from '../scan.js';
+import { readAhead } from '../scanning/read-ahead.js';
 import { summaryOf } from '../summary.js';
 import { daysOf, type ListedObject, listFolder, WHOLE_DAY, withLedgers } from '../window-listing.js';
 import { emptyIndex, type IndexedObject, ledgerDigest, readDayIndex, writeDayIndex } from './day-index.js';
@@ -58,7 +58,9 @@ export async function updateDayIndex(
   const report: IndexReport = { objects: 0, letters: 0, read: 0, written: 0 };
   const refresh = async (object: ListedObject): Promise<[IndexedObject, isRead: boolean]> => {
     const known = index.find(object);
-    if (known?.ledgerDigest === ledgerDigest(object)) return [known, false];
+    if (known && (known.ledgerDigest === ledgerDigest(object) || options.signal?.aborted))
+      return [known, false];
+    options.signal?.throwIfAborted();
     return [await indexObject(archive, object, known), true];
   };
   // The smallest first: where not all fit, those save the most requests for their room.
@@ -66,7 +68,8 @@ export async function updateDayIndex(
     listed.sort((a, b) => a.size - b.size),
     refresh,
   )) {
-    options.signal?.throwIfAborted();
+    // What has been read is still stored, so that even a day that takes several runs gets done.
+    if (options.signal?.aborted && !index.find(item)) continue;
     try {
       const [object, isRead] = await fetched;
       if (report.letters + object.letters.length > INDEX_MAX_LETTERS) break;
@@ -82,7 +85,7 @@ export async function updateDayIndex(
   return { ...report, written: 1 };
 }
 
-/** The newest days first, and each is stored when it is done, so a run that is cut short is not wasted. */
+/** The newest days first. `signal` ends it by throwing, once what has been read is stored. */
 export async function updateIndex(archive: Archive, options: IndexOptions): Promise<IndexReport> {
   const areas = await Promise.all(
     [false, true].map((quarantined) => daysOf(archive, { quarantined }, 0, 'newest')),
@@ -93,10 +96,11 @@ export async function updateIndex(archive: Archive, options: IndexOptions): Prom
     .flatMap((day) => day.folders);
   const total: IndexReport = { objects: 0, letters: 0, read: 0, written: 0 };
   const update = async (folder: string): Promise<void> => {
-    options.signal?.throwIfAborted();
+    if (options.signal?.aborted) return;
     const report = await updateDayIndex(archive, folder, options);
     for (const field of Object.keys(total) as (keyof IndexReport)[]) total[field] += report[field];
   };
   await pMap(folders, update, { concurrency: INDEX_FOLDERS_AT_ONCE });
+  options.signal?.throwIfAborted();
   return total;
 }

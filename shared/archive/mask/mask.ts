@@ -37,7 +37,12 @@ const textOf = (bytes: string): string => String(toBytes(bytes)).replace(/^\uFEF
 
 /** `a.b`, `$.a[*].b` or `a.*.b`. */
 function parsePath(path: string): string[] {
-  const names = path.trim().toLowerCase().replace(/^\$\.+/, '').replace(/\[\*?\]/g, '').split('.');
+  const names = path
+    .trim()
+    .toLowerCase()
+    .replace(/^\$\.+/, '')
+    .replace(/\[\*?\]/g, '')
+    .split('.');
   if (names.every((name) => name !== '' && !/[[\]]/.test(name))) return names;
   throw wrongInput(
     `The mask ${JSON.stringify(path)} is not a path. Name a field or a header, such as email or customer.card.number.`,
@@ -45,7 +50,12 @@ function parsePath(path: string): string[] {
 }
 
 /** A path matches at any depth, so `email` also hides `after.email`. `*` is any one field, or a list's items. */
-function endsWith(fields: readonly string[], path: readonly string[], depth = fields.length - 1, at = path.length - 1): boolean {
+function endsWith(
+  fields: readonly string[],
+  path: readonly string[],
+  depth = fields.length - 1,
+  at = path.length - 1,
+): boolean {
   if (at < 0) return true;
   const isAny = path[at] === '*';
   if (isAny && at > 0 && endsWith(fields, path, depth, at - 1)) return true;
@@ -73,9 +83,14 @@ class RecordMask implements MaskedRecord {
     this.#source(envelope.source);
     maskJson(decodedJson, this.#rules);
     this.#isOpaque ||= this.#hidden.size > HIDDEN_MAX_VALUES;
-    const values = [...this.#hidden].slice(0, HIDDEN_MAX_VALUES).flatMap((value) => [value, JSON.stringify(value).slice(1, -1)]);
+    const values = [...this.#hidden]
+      .slice(0, HIDDEN_MAX_VALUES)
+      .flatMap((value) => [value, JSON.stringify(value).slice(1, -1)]);
     this.#distinct = anyOf(values.filter(({ length }) => length >= DISTINCT_MIN_CHARS));
-    this.#short = new RegExp(`(?<!\\w)(?:${anyOf(values.filter(({ length }) => length < DISTINCT_MIN_CHARS)).source})(?!\\w)`, 'gi');
+    this.#short = new RegExp(
+      `(?<!\\w)(?:${anyOf(values.filter(({ length }) => length < DISTINCT_MIN_CHARS)).source})(?!\\w)`,
+      'gi',
+    );
 
     this.decoded = decoded && JSON.parse(maskJson(decodedJson, this.#rules));
     this.envelope = { ...this.#failure(envelope), source: this.#source(envelope.source) };
@@ -99,10 +114,17 @@ class RecordMask implements MaskedRecord {
       ...failure,
       error_message: this.text(failure.error_message),
       ...(stack_trace && { stack_trace: stack_trace.split('\n').map(stackLine).join('\n') }),
-      ...(attempts && { attempts: attempts.map((attempt) => ({ ...attempt, error_message: this.text(attempt.error_message) })) }),
+      ...(attempts && {
+        attempts: attempts.map((attempt) => ({
+          ...attempt,
+          error_message: this.text(attempt.error_message),
+        })),
+      }),
       // Only the pipeline can read a step's result.
       ...(steps && { steps: Object.fromEntries(Object.keys(steps).map((step) => [step, MASKED])) }),
-      ...(imported && { imported: JSON.parse(maskJson(JSON.stringify(imported), { ...this.#rules, shown: this.text })) }),
+      ...(imported && {
+        imported: JSON.parse(maskJson(JSON.stringify(imported), { ...this.#rules, shown: this.text })),
+      }),
     };
   }
 
@@ -128,7 +150,8 @@ class RecordMask implements MaskedRecord {
     else if (mayBeText && !isHidden && !NOT_PLAIN_TEXT.test(text)) shown = this.#rules.shown(text);
     else if (!mayBeText) this.#isOpaque = true;
     // The token of "Bearer TOKEN" may be quoted alone.
-    else if (isHidden) for (const value of [text, text.slice(text.indexOf(' ') + 1)]) this.#rules.onHidden(value);
+    else if (isHidden)
+      for (const value of [text, text.slice(text.indexOf(' ') + 1)]) this.#rules.onHidden(value);
     return shown === text ? bytes : base64(shown);
   }
 }
@@ -136,5 +159,7 @@ class RecordMask implements MaskedRecord {
 /** Null where there is nothing to hide. A path that is malformed throws `INVALID_OPTION`. */
 export function maskOf(paths: readonly string[]): Mask | null {
   const parsed = paths.map(parsePath);
-  return parsed.length === 0 ? null : { record: (envelope, decoded) => new RecordMask(parsed, envelope, decoded) };
+  return parsed.length === 0
+    ? null
+    : { record: (envelope, decoded) => new RecordMask(parsed, envelope, decoded) };
 }

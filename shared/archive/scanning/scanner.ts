@@ -8,13 +8,13 @@ import { DAY } from '../../limits.js';
 import type { Archive } from '../../ports.js';
 import type { Source } from '../../record/source.js';
 import { envelopesIn } from '../archive-object.js';
-import { type Candidate, listCandidates } from './candidates.js';
 import { FILTER_LIST } from '../filters.js';
 import { type Matcher, matcher } from '../matcher.js';
-import { readAhead } from './read-ahead.js';
 import type { Selection } from '../selection.js';
 import { type Summary, summaryOf } from '../summary.js';
 import { areaOf, type Day, dayStart, daysOf, type Order } from '../window-listing.js';
+import { type Candidate, listCandidates } from './candidates.js';
+import { readAhead } from './read-ahead.js';
 
 export interface RecordPlace {
   /** The archive object that holds it, and its line there, from 0. */

@@ -10,8 +10,14 @@ export function groupsOf({ plan, earlierGroups = [] }: ReplayRun): Group[] {
 }
 
 /** `hasEnded`: until then the replay needs its selection. */
-export function withoutErasedTexts(run: ReplayRun, receipts: readonly ErasureReceipt[], hasEnded: boolean): ReplayRun {
-  const quoted = receipts.flatMap(({ replays, fingerprints }) => (replays.includes(run.id) ? fingerprints : []));
+export function withoutErasedTexts(
+  run: ReplayRun,
+  receipts: readonly ErasureReceipt[],
+  hasEnded: boolean,
+): ReplayRun {
+  const quoted = receipts.flatMap(({ replays, fingerprints }) =>
+    replays.includes(run.id) ? fingerprints : [],
+  );
   const losesSelection = hasEnded && receipts.some(({ selections }) => selections.includes(run.id));
   if (quoted.length === 0 && !losesSelection) return run;
 
