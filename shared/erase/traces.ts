@@ -16,7 +16,6 @@ import type { ErasableArchive } from '../ports.js';
 import type { Payload } from '../record/source.js';
 import { readEdits } from '../replay/fix.js';
 import { GROUP_MESSAGE_MAX_CHARS } from '../replay/limits.js';
-import { groupsOf } from '../replay/state/erased-texts.js';
 import { findRun, hasEnded, type ReplayRun } from '../replay/state/run.js';
 import { REPLAYS_PREFIX } from '../replay/state/stored.js';
 import { type Copy, visitCopies } from './find-records.js';
@@ -133,7 +132,7 @@ export class Tracer {
       message !== undefined &&
       message !== ERASED_TEXT &&
       (this.#messages.has(message) || this.person.isNamedIn(message));
-    const groups = groupsOf(run);
+    const groups = [...(run.plan?.groups ?? []), ...(run.earlierGroups ?? [])];
     const quoting = groups.filter(
       ({ message, canary }) => isTheirs(message) || isTheirs(canary.failure?.message),
     );
