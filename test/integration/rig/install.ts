@@ -102,6 +102,14 @@ export async function pythonEnvironment(name: string, requirements: string[]): P
   return join(folder, 'env/bin');
 }
 
+/** The prefix of an environment that holds these pinned packages of conda-forge. */
+export async function condaEnvironment(name: string, packages: string[]): Promise<string> {
+  const folder = await cached(name, packages, async (target) => {
+    await run('micromamba', ['create', '-qy', '-p', join(target, 'env'), '-c', 'conda-forge', ...packages]);
+  });
+  return join(folder, 'env');
+}
+
 function maven(folder: string, goal: string, ...properties: string[]): Promise<string> {
   const args = ['-B', '-q', `${DEPENDENCY_PLUGIN}:${goal}`, `-DoutputDirectory=${folder}`, ...properties];
   return run('mvn', args, { cwd: folder });
