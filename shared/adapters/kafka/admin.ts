@@ -1,6 +1,5 @@
-import { type PartitionOffset, type Position, resolvePosition } from '../../deployment/positions.js';
 import { DlqError } from '../../dlq-error.js';
-import type { NewTopic } from '../../ports.js';
+import type { NewTopic, PartitionOffset, TopicAdmin } from '../../ports.js';
 import type { KafkaTarget } from './access.js';
 import type { BrokerConnection } from './connection/broker-connection.js';
 import { Cluster } from './connection/cluster.js';
@@ -31,7 +30,7 @@ export function groupInUse(groupId: string): DlqError {
   );
 }
 
-export class KafkaAdmin {
+export class KafkaAdmin implements TopicAdmin {
   readonly #cluster: Cluster;
 
   constructor(target: KafkaTarget | Cluster) {
@@ -155,13 +154,6 @@ export class KafkaAdmin {
         check(errorCode, 'commit for the group', groupId);
       }
     });
-  }
-
-  /** Commits only into a group that has no offsets for the topic, so that no later deploy rewinds it. */
-  async commitStart(groupId: string, topic: string, position: Position): Promise<boolean> {
-    if (position.kind === 'group' || (await this.groupOffsets(groupId, topic)).length > 0) return false;
-    await this.commit(groupId, topic, await resolvePosition(new KafkaReader(this.#cluster), topic, position));
-    return true;
   }
 
   close(): void {

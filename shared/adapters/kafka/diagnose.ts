@@ -10,7 +10,7 @@ import {
 import { BrokerConnection } from './connection/broker-connection.js';
 import { listenerError } from './connection/cluster.js';
 
-export type BrokerProblem = 'dns' | 'port' | 'listener' | 'tls' | 'credentials' | 'secret';
+export type BrokerProblem = 'dns' | 'port' | 'listener' | 'tls' | 'credentials' | 'secret' | 'throttled';
 
 export interface BrokerFinding {
   /** `host:port`. */
@@ -25,6 +25,7 @@ const PROBLEM_BY_CODE: Record<string, BrokerProblem> = {
   KAFKA_LISTENER: 'listener',
   KAFKA_TLS: 'tls',
   KAFKA_CREDENTIALS: 'credentials',
+  KAFKA_THROTTLED: 'throttled',
   SECRET_UNREADABLE: 'secret',
   SECRET_INVALID: 'secret',
 };

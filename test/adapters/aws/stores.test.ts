@@ -40,6 +40,14 @@ test('a download that stalls halfway ends in an error, not in half an object', a
   await expect(new S3Archive('bucket', 'p', options).get('key')).rejects.toThrow();
 });
 
+test('a download that is reset halfway is made again', async () => {
+  const { options } = await service((_request, count, response) => {
+    if (count > 1) return 'the whole object';
+    response.writeHead(200, { 'content-length': 100 }).write('half', () => response.destroy());
+  });
+  expect(String(await new S3Archive('bucket', 'p', options).get('key'))).toBe('the whole object');
+});
+
 test('a listing follows every page', async () => {
   const page = (key, next) =>
     `<ListBucketResult><Contents><Key>p/${key}</Key><Size>1</Size></Contents>${next}</ListBucketResult>`;

@@ -1,19 +1,10 @@
 import { expect, test } from 'vitest';
 import { KafkaAdmin } from '../../../shared/adapters/kafka/admin.js';
 import { Poller } from '../../../shared/adapters/kafka/poller.js';
-import { parsePosition } from '../../../shared/deployment/positions.js';
-import {
-  kafkaClient,
-  kcat,
-  plaintextConnection,
-  readTopic,
-  secureConnection,
-  uniqueName,
-} from '../rig/index.js';
+import { kafkaClient, plaintextConnection, readTopic, secureConnection, uniqueName } from '../rig/index.js';
 import { allowOnly, closing, newTopic } from './support.js';
 
 const newAdmin = () => closing(new KafkaAdmin(plaintextConnection()));
-const position = (text) => parsePosition(text, { name: 'start' });
 
 test('creates a topic once, and leaves an existing one as it is', async () => {
   const admin = newAdmin();
@@ -49,25 +40,15 @@ test('proves the right to write without writing, and names each missing permissi
   await expect(admin.topicConfigs(readOnly)).rejects.toThrow(
     'kafka-cluster:DescribeTopicDynamicConfiguration',
   );
-  await expect(admin.commitStart(group, open, position('latest'))).rejects.toThrow(
+  await expect(admin.commit(group, open, [{ partition: 0, offset: '0' }])).rejects.toThrow(
     'kafka-cluster:AlterGroup',
   );
 });
 
-test('commits a start only into a group that has no offsets', async () => {
+test('commits offsets for a group that has no members, and gives them back', async () => {
   const [admin, topic, group] = [newAdmin(), await newTopic(2), uniqueName('group')];
-  await kcat(['-P', '-t', topic, '-p', '1'], 'a\nb\nc');
-  await expect(admin.commitStart(group, topic, position('partition:1,offset:4'))).rejects.toThrow(
-    'from 0 to 3',
-  );
-
-  expect(await admin.commitStart(group, topic, position('partition:1,offset:2'))).toBe(true);
-  expect(await admin.commitStart(group, topic, position('earliest'))).toBe(false);
-
-  expect(await admin.groupOffsets(group, topic)).toEqual([
-    { partition: 0, offset: '0' },
-    { partition: 1, offset: '2' },
-  ]);
+  await admin.commit(group, topic, [{ partition: 1, offset: '2' }]);
+  expect(await admin.groupOffsets(group, topic)).toEqual([{ partition: 1, offset: '2' }]);
 });
 
 test('shows the members of a group, and never moves the offsets under them', async () => {

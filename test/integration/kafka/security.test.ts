@@ -127,6 +127,16 @@ describe('the diagnosis', () => {
       /port is closed/,
       async () => plaintextConnection([`127.0.0.1:${await freePort()}`]),
     ],
+    [
+      'too many IAM connections',
+      'throttled',
+      /credentials are not at fault/,
+      async () =>
+        iamConnection(
+          closing(await startMskIamFake({ secretKey: 'test', region: 'eu-west-1', throttledMs: WAIT_MS })),
+          'eu-west-1',
+        ),
+    ],
     ['plain text to a TLS port', 'tls', /expects TLS/, () => plaintextConnection([listeners.tls])],
     [
       'TLS to a plain text port',

@@ -64,4 +64,3 @@ export async function allowOnly(
     while ((await admin.describeAcls(acl)).resources.length === 0);
   });
 }
-export const PATIENCE_MS = WAIT_MS;
