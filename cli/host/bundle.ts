@@ -6,10 +6,13 @@ import { createHash } from 'node:crypto';
 import { mkdirSync, mkdtempSync, realpathSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
-import { type BuildFailure, build, type Message } from 'esbuild';
+import { type BuildFailure, build, type Message, type Plugin } from 'esbuild';
 import { DlqError, messageOf } from '../../shared/dlq-error.js';
+import { handlerModule, isYamlFile } from '../../shared/yaml/handler-module.js';
+import type { PipelineFile } from '../../shared/yaml/read-pipeline.js';
 import { installedPackages, isOwnFile } from './resolve-packages.js';
 import { FILE_FACTS, userSources } from './user-sources.js';
+import { yamlPipeline } from './yaml-pipeline.js';
 
 export interface Bundle {
   folder: string;
@@ -35,8 +38,8 @@ export function notLoaded(path: string, reason: string): DlqError {
 function checkPath(path: string): void {
   const found = statSync(path, { throwIfNoEntry: false });
   if (!found) throw notLoaded(path, 'there is no such file.');
-  if (!found.isFile() || !/\.[cm]?[jt]sx?$/i.test(path)) {
-    throw notLoaded(path, 'it is not a .ts, .js, .mjs or .cjs file.');
+  if (!found.isFile() || !(/\.[cm]?[jt]sx?$/i.test(path) || isYamlFile(path))) {
+    throw notLoaded(path, 'it is not a .ts, .js, .mjs, .cjs or .yaml file.');
   }
 }
 
@@ -44,9 +47,23 @@ function compileError({ text, location }: Message): string {
   return location ? `${location.file}:${location.line}:${location.column + 1}: ${text}` : text;
 }
 
+/** Gives esbuild the module that a YAML pipeline stands for. */
+function yamlEntry({ definition }: PipelineFile): Plugin {
+  const contents = handlerModule(definition);
+  return {
+    name: 'yaml-entry',
+    setup: (build) => build.onLoad({ filter: /\.[yY][aA]?[mM][lL]$/ }, () => ({ contents, loader: 'js' })),
+  };
+}
+
 /** `extraEntries` are compiled beside it, each to `<folder>/<name>.mjs`. */
-export async function bundleModule(path: string, extraEntries: Record<string, string> = {}): Promise<Bundle> {
+export async function bundleModule(
+  path: string,
+  extraEntries: Record<string, string> = {},
+  env: NodeJS.ProcessEnv = process.env,
+): Promise<Bundle> {
   checkPath(path);
+  const pipeline = await yamlPipeline(path, env);
   const folder = realpathSync(mkdtempSync(join(tmpdir(), 'dlq-')));
   const remove = (): void => rmSync(folder, { recursive: true, force: true });
   try {
@@ -68,7 +85,7 @@ export async function bundleModule(path: string, extraEntries: Record<string, st
       sourcemap: true,
       banner: { js: PROVIDE_REQUIRE },
       define: FILE_FACTS,
-      plugins: [installedPackages(), userSources()],
+      plugins: [installedPackages(), userSources(), ...(pipeline ? [yamlEntry(pipeline)] : [])],
       metafile: true,
       write: false,
       logLevel: 'silent',

@@ -103,7 +103,11 @@ export class HandlerHost {
   }
 
   async #compileAndLoad(): Promise<Loaded> {
-    const bundle = await bundleModule(this.#path, { child: sibling('child'), watchdog: sibling('watchdog') });
+    const bundle = await bundleModule(
+      this.#path,
+      { child: sibling('child'), watchdog: sibling('watchdog') },
+      this.#terminal.streams.env,
+    );
     return this.#load(bundle).catch((error: unknown) => {
       bundle.remove();
       throw error;

@@ -9,7 +9,7 @@ export function register(program: Command, terminal: Terminal): void {
   const command = program
     .command('dev')
     .description('Run a handler against a broker, with no AWS, and reload it on save')
-    .argument('<handler>', 'a .ts, .js, .mjs or .cjs file that exports "handler"')
+    .argument('<handler>', 'a .ts, .js, .mjs or .cjs file that exports "handler", or a .yaml pipeline')
     .option('--topic <names>', 'topics to read, with commas or repeated', repeatable)
     .option('--topic-pattern <regex>', 'read every topic whose whole name matches, new ones too')
     .option(

@@ -4,9 +4,11 @@ import { KafkaProducer } from '../../../shared/adapters/kafka/producer.js';
 import { LocalLambda } from '../../../shared/adapters/local/local-lambda.js';
 import { type Position, parsePosition } from '../../../shared/deployment/positions.js';
 import { DlqError } from '../../../shared/dlq-error.js';
+import type { PipelineFile } from '../../../shared/yaml/read-pipeline.js';
 import { type BrokerOptions, brokerAccess } from '../../broker-options.js';
 import { EXIT, usageError } from '../../errors.js';
 import { HandlerHost } from '../../host/handler-host.js';
+import { yamlPipeline } from '../../host/yaml-pipeline.js';
 import type { JsonOptions } from '../../options.js';
 import { plural } from '../../output/words.js';
 import { LOCAL_PIPELINE, openLocal } from '../../target.js';
@@ -94,7 +96,24 @@ function noteWhatIsLeft(
   terminal.note(`Left waiting for a retry: ${plural(waiting, 'record')}. ${again}`);
 }
 
-export async function dev(handler: string, options: DevOptions, terminal: Terminal): Promise<void> {
+/** The file's group is the deployed pipeline's, so it is not taken: only `--group` commits offsets. */
+function withFileDefaults(
+  options: DevOptions,
+  { definition, brokers, start, outputs }: PipelineFile,
+): DevOptions {
+  const { topics, topicPattern } = definition.source;
+  return {
+    brokers,
+    ...(!options.topic && options.topicPattern === undefined && { topic: topics, topicPattern }),
+    ...(!options.group && start !== 'group' && { start }),
+    ...options,
+    outputTopics: outputs.named,
+  };
+}
+
+export async function dev(handler: string, given: DevOptions, terminal: Terminal): Promise<void> {
+  const yaml = await yamlPipeline(handler, terminal.streams.env);
+  const options = yaml ? withFileDefaults(given, yaml) : given;
   const access = await brokerAccess(options, terminal);
   const choice = new TopicChoice(options);
   const bounds = parseBounds(options);

@@ -6,6 +6,8 @@ export interface TopicOptions {
   topic?: string[];
   topicPattern?: string;
   dlqTopic?: string;
+  /** What the handler is known to write, which a pattern must not read back. */
+  outputTopics?: string[];
 }
 
 function wholeName(pattern: string): RegExp {
@@ -23,11 +25,13 @@ export class TopicChoice {
   readonly #named: string[];
   readonly #pattern: RegExp | undefined;
   readonly #dlqTopic: string | undefined;
+  readonly #written: Set<string | undefined>;
 
-  constructor({ topic = [], topicPattern, dlqTopic }: TopicOptions) {
+  constructor({ topic = [], topicPattern, dlqTopic, outputTopics = [] }: TopicOptions) {
     this.#named = topic.flatMap((list) => list.split(/[\s,;]+/)).filter(Boolean);
     this.#pattern = topicPattern === undefined ? undefined : wholeName(topicPattern);
     this.#dlqTopic = dlqTopic;
+    this.#written = new Set([dlqTopic, ...outputTopics]);
     if (this.#named.length === 0 && !this.#pattern)
       throw usageError('Say what to read: --topic NAME or --topic-pattern REGEX.');
     if (dlqTopic && this.#named.includes(dlqTopic)) {
@@ -56,7 +60,7 @@ export class TopicChoice {
 
   async list(admin: KafkaAdmin): Promise<string[]> {
     const existing = this.#pattern ? await admin.listTopics() : [];
-    const matching = existing.filter((topic) => this.#pattern?.test(topic) && topic !== this.#dlqTopic);
+    const matching = existing.filter((topic) => this.#pattern?.test(topic) && !this.#written.has(topic));
     return [...new Set([...this.#named, ...matching])];
   }
 }

@@ -13,6 +13,7 @@ import { projectFiles } from './project-files.js';
 
 interface InitOptions extends JsonOptions {
   name: string;
+  yaml?: boolean;
 }
 
 /** False when something has the name already, be it only a dangling link. */
@@ -42,7 +43,7 @@ export async function init(given: string, options: InitOptions, terminal: Termin
     throw usageError(`--name is ${JSON.stringify(options.name)}; it should be ${PIPELINE_NAME_RULE}.`);
   }
   const folder = relative('.', given) === '' ? '.' : given;
-  const names = namesFor(options.name);
+  const names = namesFor(options.name, options.yaml);
   const project = await surveyProject(folder, terminal);
   const own = pipelineFiles(names, project);
 

@@ -25,17 +25,20 @@ function ownInstall(): string[] {
   ];
 }
 
-function installCommands({ packages, cdkApp, testRunner, hasTsconfig, isInstalled }: Project): string[] {
+function installCommands(
+  { packages, cdkApp, testRunner, hasTsconfig, isInstalled }: Project,
+  { isYaml }: Names,
+): string[] {
   const install = (command: string, names: string[]): string[] => {
     const missing = names.filter((name) => !packages.has(name));
     return missing.length > 0 ? [`${command} ${missing.join(' ')}`] : [];
   };
   const commands = [
     ...(packages.has(OWN_NAME) ? [] : ownInstall()),
-    ...install('npm install', ['zod', 'aws-cdk-lib', 'constructs']),
+    ...install('npm install', [...(isYaml ? [] : ['zod']), 'aws-cdk-lib', 'constructs']),
     ...install('npm install --save-dev', [
       'aws-cdk',
-      ...(cdkApp?.file && testRunner !== 'node' ? [] : ['tsx']),
+      ...(cdkApp?.file && (isYaml || testRunner !== 'node') ? [] : ['tsx']),
       ...(hasTsconfig ? [] : ['typescript', '@types/node']),
     ]),
   ];
@@ -70,19 +73,21 @@ export function nextSteps(folder: string, names: Names, project: Project): Step[
       : `npx cdk ${verb} ${names.stackClass}`;
   const steps: Step[] = [
     { say: 'Go to the folder', commands: folder === '.' ? [] : [shellCommand(['cd', folder])] },
-    { say: 'Install what the files import', commands: installCommands(project) },
-    { say: 'Test the handler', commands: testCommands(project, names) },
+    { say: 'Install what the files import', commands: installCommands(project, names) },
+    { say: 'Test the handler', commands: names.isYaml ? [] : testCommands(project, names) },
     {
       say: `Run it on the sample event, with no AWS. Dead letters hold records' bytes: keep .dlq/ out of git`,
       commands: [
-        `npx dlq run ${names.handler} ${names.event} --archive ${LOCAL_ARCHIVE}`,
+        `npx dlq run ${names.handler} ${names.event} --archive ${LOCAL_ARCHIVE}${names.isYaml ? ' --published .dlq/published.jsonl' : ''}`,
         `npx dlq list --archive ${LOCAL_ARCHIVE}`,
       ],
     },
     ...joinApp(folder, names, project),
     { say: 'Make the template, with no credentials', commands: [`${cdk('synth')} --quiet`] },
     {
-      say: `Put your cluster, network and topic in ${names.stack}, then deploy`,
+      say: names.isYaml
+        ? `Put your topics in ${names.handler}, and your cluster and network in ${names.stack}, then deploy`
+        : `Put your cluster, network and topic in ${names.stack}, then deploy`,
       commands: [cdk('deploy'), `npx dlq doctor --pipeline ${names.pipeline}`],
     },
   ];

@@ -2,10 +2,12 @@
 import { posix } from 'node:path';
 import { kafkaEvent } from '../../../shared/testing/kafka-event.js';
 import type { Project, TestRunner } from './project.js';
+import { SAMPLE_CHANGES, yamlPipeline } from './yaml-files.js';
 
 export interface Names {
   pipeline: string;
   stackClass: string;
+  isYaml: boolean;
   handler: string;
   test: string;
   event: string;
@@ -14,12 +16,13 @@ export interface Names {
 }
 
 /** The files' names differ from those of `cdk init`, so that an app may have its pipeline's name. */
-export function namesFor(pipeline: string): Names {
+export function namesFor(pipeline: string, isYaml = false): Names {
   const words = pipeline.replace(/(?:^|[-_]+)(.?)/g, (_, first: string) => first.toUpperCase());
   return {
     pipeline,
     stackClass: `${words.replace(/^(?=\d)/, 'Kafka')}PipelineStack`,
-    handler: `src/${pipeline}.ts`,
+    isYaml,
+    handler: `src/${pipeline}.${isYaml ? 'yaml' : 'ts'}`,
     test: `test/${pipeline}-handler.test.ts`,
     event: `events/${pipeline}.json`,
     stack: `lib/${pipeline}-pipeline-stack.ts`,
@@ -108,17 +111,19 @@ test('tries again when the store is busy', async () => {
 /** Fixed, so that the sample's dead letters have the same ids everywhere. */
 const SAMPLE_TIME = Date.UTC(2026, 0, 1);
 
-function sampleEvent({ pipeline }: Names): string {
-  const records = [
-    { key: 'o-1', value: { id: 'o-1', total: 30 } },
-    { key: 'o-2', value: { id: 'o-2', total: -5 } },
-    { key: 'o-3', value: { id: 'o-3', total: 12.5 } },
-  ];
+const ORDERS = [
+  { key: 'o-1', value: { id: 'o-1', total: 30 } },
+  { key: 'o-2', value: { id: 'o-2', total: -5 } },
+  { key: 'o-3', value: { id: 'o-3', total: 12.5 } },
+];
+
+function sampleEvent({ pipeline, isYaml }: Names): string {
+  const records: { key: string; value: unknown }[] = isYaml ? SAMPLE_CHANGES : ORDERS;
   const event = kafkaEvent(records.map((record) => ({ ...record, topic: pipeline, timestamp: SAMPLE_TIME })));
   return `${JSON.stringify(event, null, 2)}\n`;
 }
 
-function stack({ pipeline, stackClass, handler }: Names): string {
+function stack({ pipeline, stackClass, handler, isYaml }: Names): string {
   return `import { Annotations, Stack, type StackProps } from 'aws-cdk-lib';
 import { Vpc } from 'aws-cdk-lib/aws-ec2';
 import type { Construct } from 'constructs';
@@ -141,8 +146,7 @@ export class ${stackClass} extends Stack {
 
     new KafkaPipeline(this, 'Pipeline', {
       name: '${pipeline}', // what \`dlq --pipeline\` takes; it never changes
-      entry: '${handler}',
-      topic: '${pipeline}',
+      entry: '${handler}',${isYaml ? ' // names the topics' : `\n      topic: '${pipeline}',`}
       // Outside MSK: KafkaSource.selfManaged({ brokers: 'host:9092', auth: 'scram', secret })
       source: KafkaSource.msk({ clusterArn: CLUSTER_ARN, vpc }),
       // alarmEmails: ['on-call@example.com'],
@@ -155,8 +159,9 @@ export class ${stackClass} extends Stack {
 /** By path. */
 export function pipelineFiles(names: Names, project: Project): Record<string, string> {
   return {
-    [names.handler]: HANDLER,
-    [names.test]: handlerTest(names, project),
+    ...(names.isYaml
+      ? { [names.handler]: yamlPipeline(names.pipeline) }
+      : { [names.handler]: HANDLER, [names.test]: handlerTest(names, project) }),
     [names.event]: sampleEvent(names),
     [names.stack]: stack(names),
   };

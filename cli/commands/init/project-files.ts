@@ -43,7 +43,11 @@ export function projectFiles(names: Names, project: Project): Record<string, str
   return {
     [names.app]: `import { App } from 'aws-cdk-lib';\n${importLine}\n\nconst app = new App();\n${statement}\n`,
     'cdk.json': asJson({ app: appCommand(names), context: CDK_CONTEXT }),
-    'package.json': asJson({ private: true, type: 'module', scripts: { test: NODE_TEST_SCRIPT } }),
+    'package.json': asJson({
+      private: true,
+      type: 'module',
+      ...(!names.isYaml && { scripts: { test: NODE_TEST_SCRIPT } }),
+    }),
     'tsconfig.json': asJson(TSCONFIG),
     '.gitignore': 'node_modules/\ncdk.out/\n.dlq/\n',
   };

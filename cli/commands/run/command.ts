@@ -7,12 +7,15 @@ export function register(program: Command, terminal: Terminal): void {
   const command = program
     .command('run')
     .description('Run a handler on Lambda events, with no AWS')
-    .argument('<handler>', 'a .ts, .js, .mjs or .cjs file that exports "handler"')
+    .argument('<handler>', 'a .ts, .js, .mjs or .cjs file that exports "handler", or a .yaml pipeline')
     .argument('[events...]', 'files of Kafka events, or from "dlq export"; - is stdin')
     .option('--archive <dir>', 'the folder for dead letters, made if it is not there (required)')
     .option('--pipeline <name>', 'the name that the dead letters carry; nothing deployed is touched')
     .option('--values <file>', "in place of events: one record's value a line; - is stdin", repeatable)
-    .option('--topic <name>', "with --values: the records' topic", 'values')
+    .option(
+      '--topic <name>',
+      "with --values: the records' topic (default: a YAML pipeline's own, else values)",
+    )
     .option('--key-separator <text>', 'with --values: each line is a key, this text, and a value')
     .option('--published <file>', 'write what the handler publishes to this file, as JSON lines')
     .option('--memory <mb>', "the handler's memory", wholeNumber(...MEMORY_RANGE_MB), HANDLER_MEMORY_MB)

@@ -4,6 +4,7 @@ import { isDlqError } from '../../../shared/dlq-error.js';
 import type { KafkaEvent } from '../../../shared/record/event.js';
 import { EXIT, usageError } from '../../errors.js';
 import { HandlerHost } from '../../host/handler-host.js';
+import { yamlPipeline } from '../../host/yaml-pipeline.js';
 import { STDIN, unreadable } from '../../input/user-file.js';
 import type { JsonOptions } from '../../options.js';
 import { LOCAL_PIPELINE, openLocal } from '../../target.js';
@@ -15,7 +16,7 @@ import { ResultsProducer } from './results-producer.js';
 import { FailureTally, printSummary } from './summary.js';
 import { type ValuesOptions, valueEvents } from './values-file.js';
 
-export interface RunOptions extends JsonOptions, ValuesOptions {
+export interface RunOptions extends JsonOptions, Partial<ValuesOptions> {
   archive?: string;
   pipeline?: string;
   values?: string[];
@@ -42,7 +43,7 @@ async function checkInputs(eventFiles: string[], valueFiles: string[], terminal:
 
 async function* allEvents(
   eventFiles: string[],
-  options: RunOptions,
+  options: RunOptions & ValuesOptions,
   terminal: Terminal,
 ): AsyncGenerator<KafkaEvent> {
   for (const path of eventFiles) yield* fileEvents(path, terminal);
@@ -65,6 +66,8 @@ export async function run(
 ): Promise<void> {
   if (options.archive === undefined) throw usageError('Say where dead letters go: --archive DIR.');
   await checkInputs(eventFiles, options.values ?? [], terminal);
+  const yaml = await yamlPipeline(handler, terminal.streams.env);
+  const topic = options.topic ?? yaml?.definition.source.topics[0] ?? 'values';
 
   const host = await HandlerHost.start(handler, terminal, { memoryMb: options.memory });
   try {
@@ -81,7 +84,7 @@ export async function run(
       telemetry: runTelemetry(terminal, options.logs ?? false),
     });
     try {
-      await deliverAll(lambda, allEvents(eventFiles, options, terminal));
+      await deliverAll(lambda, allEvents(eventFiles, { ...options, topic }, terminal));
     } catch (error) {
       if (!isDlqError(error, 'PAUSED')) throw error;
       terminal.note(

@@ -1,0 +1,142 @@
+/** Every key of a pipeline's file. The checks and the JSON Schema for editors are both made from this table. */
+import { METADATA_COLUMNS, VALUE_FORMATS } from './definition.js';
+
+export interface Key {
+  about: string;
+  /** Default: text. */
+  type?: 'boolean' | 'integer';
+  choices?: readonly string[];
+  /** The value is a list with this separator, and may also be written as a YAML list. */
+  separator?: ',' | ';';
+  required?: true;
+}
+
+export interface SectionKeys {
+  about: string;
+  isList?: true;
+  required?: true;
+  keys: Record<string, Key>;
+}
+
+const LABEL = { about: 'For readers of the file. It changes nothing.' };
+const SOURCE_TABLE = {
+  about: 'Patterns of table ids, with commas. "." separates database and table, and "\\." is any character.',
+  separator: ',',
+  required: true,
+} as const;
+
+export const SECTIONS = {
+  source: {
+    about: 'The topics to read, and how their records become rows.',
+    required: true,
+    keys: {
+      type: { about: 'Always kafka.', choices: ['kafka'], required: true },
+      name: LABEL,
+      topic: { about: 'The topics to read, with semicolons.', separator: ';' },
+      'topic-pattern': { about: 'In place of topic: a regular expression for whole topic names.' },
+      'properties.bootstrap.servers': { about: 'The brokers that dlq dev reads from.', separator: ',' },
+      'properties.group.id': { about: "The deployed pipeline's consumer group." },
+      'key.format': { about: "Makes the key's fields columns of the row.", choices: ['json'] },
+      'value.format': { about: 'Default: debezium-json.', choices: VALUE_FORMATS },
+      'scan.startup.mode': {
+        about: "Where a group with no offsets begins. Default: the group's offsets, else the earliest.",
+        choices: ['earliest-offset', 'latest-offset', 'group-offsets', 'timestamp', 'specific-offsets'],
+      },
+      'scan.startup.timestamp-millis': {
+        about: 'For the mode timestamp: epoch milliseconds.',
+        type: 'integer',
+      },
+      'scan.startup.specific-offsets': {
+        about: 'For the mode specific-offsets: partition:0,offset:42;partition:1,offset:300',
+        separator: ';',
+      },
+      'key.fields-prefix': { about: "Goes before the names of the key's columns." },
+      'value.fields-prefix': { about: "Goes before the names of the value's columns." },
+      'metadata.list': { about: `Columns to add, of ${METADATA_COLUMNS.join(', ')}.`, separator: ',' },
+      'canal-json.database.include': { about: 'A regular expression for the databases to keep.' },
+      'canal-json.table.include': { about: 'A regular expression for the tables to keep.' },
+      'json.infer-schema.flatten-nested-columns.enable': {
+        about: 'Turns {"a": {"b": 1}} into the column a.b.',
+        type: 'boolean',
+      },
+      'json.infer-schema.primitive-as-string': {
+        about: 'Turns numbers and booleans into text.',
+        type: 'boolean',
+      },
+      'json.infer-schema.fixed-types': {
+        about: 'Such as: id BIGINT, name VARCHAR(10). A value that does not fit makes a dead letter.',
+        separator: ',',
+      },
+      'json.decode.parser-table-id.fields': {
+        about: "For plain JSON: up to three fields whose values, joined by dots, are the row's table id.",
+        separator: ',',
+      },
+      'ingestion.ignore-errors': { about: 'Bad records become dead letters either way.', type: 'boolean' },
+      'ingestion.error-tolerance.max-count': {
+        about: 'Pauses the pipeline past this many dead letters in 5 minutes. Default: -1, which is never.',
+        type: 'integer',
+      },
+    },
+  },
+  transform: {
+    about: 'The columns and primary key of tables. The first match applies.',
+    isList: true,
+    keys: {
+      'source-table': SOURCE_TABLE,
+      projection: { about: 'The columns to keep: names, "*", and "a AS b".', separator: ',' },
+      'primary-keys': { about: "The key's columns, by their names after the projection.", separator: ',' },
+      description: LABEL,
+    },
+  },
+  route: {
+    about: 'New ids for tables. A row is written once for each route that matches.',
+    isList: true,
+    keys: {
+      'source-table': SOURCE_TABLE,
+      'sink-table': { about: 'The new id, such as shop.orders.', required: true },
+      description: LABEL,
+    },
+  },
+  sink: {
+    about: 'Where and how rows are written.',
+    required: true,
+    keys: {
+      type: {
+        about: 'upsert-kafka writes the row under its primary key, and a tombstone for a delete.',
+        choices: ['kafka', 'upsert-kafka'],
+        required: true,
+      },
+      name: LABEL,
+      topic: { about: "For every table that the mapping does not name. Default: the table's id." },
+      'properties.bootstrap.servers': { about: "If given, the same as the source's.", separator: ',' },
+      'key.format': { about: 'How the primary key is written.', choices: ['json'] },
+      'value.format': { about: 'Default: debezium-json, or json for upsert-kafka.', choices: VALUE_FORMATS },
+      'partition.strategy': {
+        about: 'Default: all-to-zero, or hash-by-key for upsert-kafka.',
+        choices: ['all-to-zero', 'hash-by-key'],
+      },
+      'sink.tableId-to-topic.mapping': {
+        about: 'Such as: shop.orders,shop.refunds:money;shop.users:people',
+        separator: ';',
+      },
+      'debezium-json.include-schema.enabled': {
+        about: "Writes each message with its schema, as Kafka Connect's JSON converter does.",
+        type: 'boolean',
+      },
+    },
+  },
+  pipeline: {
+    about: 'How the pipeline runs.',
+    keys: {
+      name: LABEL,
+      ordering: {
+        about:
+          'key: later records of a key wait behind one that is retried. Default: key, or invocation for plain JSON that is not upserted.',
+        choices: ['key', 'invocation'],
+      },
+    },
+  },
+} as const satisfies Record<string, SectionKeys>;
+
+export type SectionName = keyof typeof SECTIONS;
+export type KeyOf<Name extends SectionName> = keyof (typeof SECTIONS)[Name]['keys'] & string;
