@@ -11,6 +11,7 @@ import {
   typePrefix,
 } from '../../../shared/envelope/archive-layout.js';
 import type { Envelope } from '../../../shared/envelope/envelope.js';
+import { erasedIds } from '../../../shared/ledger/erasures.js';
 import type { Archive } from '../../../shared/ports.js';
 import { BATCH_MAX_BYTES, BATCH_MAX_RECORDS, KNOWN_FAILURES_KEPT, WRITES_AT_ONCE } from './limits.js';
 
@@ -30,6 +31,7 @@ export class ArchiveWriter {
   readonly layouts: Record<string, number> = {};
   imported = 0;
   duplicates = 0;
+  erased = 0;
   earliest: string | null = null;
   latest: string | null = null;
 
@@ -89,10 +91,13 @@ export class ArchiveWriter {
   async #write(folder: string, group: Waiting[]): Promise<void> {
     const known = this.#known.get(folder) ?? (await this.#failuresIn(folder));
     this.#known.set(folder, known);
-    const fresh = group
+    const erased = await erasedIds(this.#archive);
+    const allowed = group.filter(({ envelope }) => !erased.has(envelope.id));
+    this.erased += group.length - allowed.length;
+    const fresh = allowed
       .filter(({ envelope }) => !known.has(failureKey(envelope)) && known.add(failureKey(envelope)))
       .sort((a, b) => Date.parse(a.envelope.failed_at) - Date.parse(b.envelope.failed_at));
-    this.duplicates += group.length - fresh.length;
+    this.duplicates += allowed.length - fresh.length;
     const envelopes = fresh.map(({ envelope }) => envelope);
     if (!envelopes[0]) return;
     for (const { key } of this.#dryRun ? [] : archiveObjects(areaOf(envelopes[0]), envelopes)) {

@@ -9,6 +9,8 @@ export interface ImportReport {
   dryRun: boolean;
   imported: number;
   duplicates: number;
+  /** Left out because `dlq erase` removed them. Absent where there are none. */
+  erased?: number;
   outsideWindow: number;
   unrecognised: number;
   unreadable: number;
@@ -28,6 +30,7 @@ export function importReport(
     dryRun,
     imported: writer.imported,
     duplicates: writer.duplicates,
+    ...(writer.erased > 0 && { erased: writer.erased }),
     outsideWindow,
     unrecognised: unrecognised.count,
     unreadable: unreadable.count,
@@ -47,6 +50,7 @@ export function printReport(terminal: Terminal, report: ImportReport, targetFlag
   const lines = [
     `${dryRun ? 'Would import' : 'Imported'} ${plural(imported, 'dead letter')}${what}.`,
     ...(duplicates > 0 ? [`Already in the archive: ${formatCount(duplicates)}.`] : []),
+    ...(report.erased ? [`Erased earlier, and not imported: ${formatCount(report.erased)}.`] : []),
     ...(report.outsideWindow > 0 ? [`Outside the window: ${formatCount(report.outsideWindow)}.`] : []),
     ...section(
       `Not recognised, and not imported: ${formatCount(report.unrecognised)}.`,

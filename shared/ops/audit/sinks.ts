@@ -9,6 +9,7 @@ import { dlqMessageId } from '../../envelope/dlq-message.js';
 import { dlqTopics } from '../../envelope/dlq-topics.js';
 import { parseEnvelope } from '../../envelope/envelope.js';
 import { loadPayload } from '../../envelope/payload-store.js';
+import { erasedIds } from '../../ledger/erasures.js';
 import { NO_DEADLINE } from '../../pipeline/call-timeout.js';
 import {
   type Letter,
@@ -54,13 +55,17 @@ class Reconciliation {
     const topics = dlqTopics(pipeline, this.#kafka.dlq, this.#area);
     const { found, holdsSince } = await readTopicContents(this.#kafka.reader, topics, from, clock.now());
     const inWindow = (at: number): boolean => at <= Math.min(to ?? at, this.#settledBefore);
-    const unmatched = new Map([...found].filter(([, { timestamp }]) => inWindow(timestamp)));
+    // The topic cannot forget a record, and a repair must not bring one back from there.
+    const erased = await erasedIds(this.#deps.archive);
+    const unmatched = new Map(
+      [...found].filter(([id, { timestamp }]) => inWindow(timestamp) && !erased.has(id)),
+    );
     this.result.onTopic = unmatched.size;
 
     const seen = new IdIndex();
     let absent: Letter[] = [];
     for await (const letter of this.#letters({ from, to }, true)) {
-      if (!seen.isNew(letter.id)) continue;
+      if (!seen.isNew(letter.id) || erased.has(letter.id)) continue;
       this.result.archived++;
       unmatched.delete(letter.id);
       // An import goes to the archive alone.
@@ -76,7 +81,9 @@ class Reconciliation {
 
     // A deferred write reaches the topic long after its failure, which may lie before the window.
     if (unmatched.size > 0) for await (const { id } of this.#letters({}, false)) unmatched.delete(id);
-    await this.#missingFromArchive(unmatched);
+    // An erasure may have run beside the audit.
+    const erasedSince = await erasedIds(this.#deps.archive);
+    await this.#missingFromArchive(new Map([...unmatched].filter(([id]) => !erasedSince.has(id))));
   }
 
   async *#letters(window: Selection, namesUnreadable: boolean): AsyncIterable<Letter> {
