@@ -156,7 +156,7 @@ function processingAlarms(pipeline: MonitoredPipeline, limits: Thresholds): Alar
       severity: 'critical',
       metric: signals.handlerErrors(pipeline),
       threshold: limits.functionErrors,
-      window: periodsUntilCounted(pipeline.timeout as Duration),
+      window: periodsUntilCounted(pipeline.timeout),
       meaning: `${moreThan(limits.functionErrors, 'invocations')} of the handler failed as a whole: a crash, a timeout, a start-up error, or a record that could be stored nowhere. Lambda delivers those records again.`,
       command: DOCTOR,
     },

@@ -128,7 +128,7 @@ function* subscriber(alarmTopic: ITopic): Iterable<Finding> {
 function* timeouts({ pipeline }: Checked): Iterable<Finding> {
   const timeoutOf = (fn: IConstruct): number => {
     const resource = resourceOf<CfnFunction>(fn);
-    if (!resource) return seconds(pipeline.timeout as Duration);
+    if (!resource) return seconds(pipeline.timeout);
     return settingOf(resource, 'timeout') ?? LAMBDA_DEFAULT_TIMEOUT_SECONDS;
   };
   const timeout = timeoutOf(pipeline.retry);

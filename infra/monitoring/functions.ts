@@ -5,12 +5,12 @@ import { LambdaFunction } from 'aws-cdk-lib/aws-events-targets';
 import { ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import type { IEventSourceMapping, Function as PipelineFunction } from 'aws-cdk-lib/aws-lambda';
 import type { Construct } from 'constructs';
-import { AREAS } from '../../shared/envelope/archive-layout.js';
+import { AREAS, INDEX_PREFIX } from '../../shared/envelope/archive-layout.js';
 import { LEDGER_PREFIX } from '../../shared/ledger/entries.js';
 import { ALARM_TOPIC_VARIABLE, ANY_ALARM_PREFIX, alarmPrefix } from '../../shared/ops/alarm-names.js';
 import { DIAGNOSIS_BUDGET_MS, WATCH_INTERVAL_MS } from '../../shared/ops/limits.js';
 import { MAPPINGS_VARIABLE, MAPPINGS_VERSION } from '../../shared/ops/watch.js';
-import { allow } from '../iam/allow.js';
+import { allow, allowReadingMappings } from '../iam/allow.js';
 import type { FunctionSpec } from '../parts.js';
 import type { AlarmTopic } from './alarm-topic.js';
 import { alarmArn } from './alarms.js';
@@ -44,9 +44,7 @@ export function addWatch(scope: Construct, pipeline: MonitoredPipeline): Pipelin
     environment: { [MAPPINGS_VARIABLE]: Stack.of(scope).toJsonString(watched) },
     access: { state: 'read' },
   });
-  allow(watch, ['lambda:GetEventSourceMapping'], ['*'], {
-    wildcard: 'Lambda authorizes the read of a deleted mapping against "*", and that is a fault to report.',
-  });
+  allowReadingMappings(watch);
   return watch;
 }
 
@@ -89,7 +87,7 @@ export function addDiagnosis(
 ): PipelineFunction {
   const diagnosis = addAlarmAction(scope, pipeline, alarmPrefix(pipeline.name), {
     environment: { [ALARM_TOPIC_VARIABLE]: target.topic.topicArn },
-    access: { archive: { read: [...AREAS.map((area) => `${area}/`), LEDGER_PREFIX] } },
+    access: { archive: { read: [...AREAS.map((area) => `${area}/`), LEDGER_PREFIX, INDEX_PREFIX] } },
   });
   target.grantPublish(diagnosis);
   return diagnosis;

@@ -1,4 +1,3 @@
-import { Stack } from 'aws-cdk-lib';
 import type { Alarm, Dashboard, Metric, MetricOptions } from 'aws-cdk-lib/aws-cloudwatch';
 import type { IGrantable } from 'aws-cdk-lib/aws-iam';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
@@ -7,10 +6,11 @@ import { PARAMETER_PATH } from '../../shared/deployment/document.js';
 import { invalidOption } from '../../shared/dlq-error.js';
 import type { MetricName } from '../../shared/metrics.js';
 import { alarmPrefix } from '../../shared/ops/alarm-names.js';
-import { allow } from '../iam/allow.js';
+import { allow, allowEverywhere } from '../iam/allow.js';
+import { parameterArn } from '../iam/arns.js';
 import { mergedAlarmList } from './alarm-groups.js';
 import { alarmList } from './alarm-list.js';
-import { alarmTopic } from './alarm-topic.js';
+import { type AlarmTopic, alarmTopic } from './alarm-topic.js';
 import { addAlarms, alarmArn } from './alarms.js';
 import { ArchiveQueries } from './athena.js';
 import { addChecklist } from './checklist.js';
@@ -22,7 +22,7 @@ import { pipelineMetric } from './signals.js';
 import { resolveThresholds, seconds, sourceRetentionOf, type Thresholds } from './thresholds.js';
 
 interface Alarming {
-  topic: ITopic;
+  target: AlarmTopic;
   alarms: Record<string, Alarm>;
   /** With the functions that monitoring has added. */
   pipeline: MonitoredPipeline;
@@ -36,6 +36,8 @@ export class Monitoring extends Construct {
   readonly dashboard: Dashboard | undefined;
   /** What `dlq doctor` is told. */
   readonly description: { alarmTopicArn: string; pauseAlarmSeconds: number };
+  /** Lets a function send a notice to the alarm topic. */
+  readonly grantPublish: AlarmTopic['grantPublish'];
   readonly #pipeline: MonitoredPipeline;
   readonly #queries: ArchiveQueries | undefined;
 
@@ -48,9 +50,11 @@ export class Monitoring extends Construct {
   ) {
     super(scope, id);
     const thresholds = resolveThresholds(options);
-    const { topic, alarms, pipeline } = platform
+    const { target, alarms, pipeline } = platform
       ? this.#alarmThrough(platform, parts, thresholds, options)
       : this.#alarmAlone(parts, thresholds, options);
+    const { topic } = target;
+    this.grantPublish = target.grantPublish;
     this.#pipeline = pipeline;
     this.alarmTopic = topic;
     this.alarms = alarms;
@@ -81,7 +85,7 @@ export class Monitoring extends Construct {
     const diagnosis = addDiagnosis(this, parts, target);
     const pipeline = { ...parts, helpers: [...parts.helpers, addWatch(this, parts), diagnosis] };
     const settings = { ...options, ...names, topic, diagnosis };
-    return { topic, pipeline, alarms: addAlarms(this, alarmList(pipeline, thresholds), settings) };
+    return { target, pipeline, alarms: addAlarms(this, alarmList(pipeline, thresholds), settings) };
   }
 
   #alarmThrough(
@@ -105,7 +109,7 @@ export class Monitoring extends Construct {
     const { runbookUrl = platform.options.runbookUrl, notifyOnClear = platform.options.notifyOnClear } =
       options;
     const settings = { ...names, runbookUrl, notifyOnClear, topic, diagnosis: platform.diagnosis };
-    return { topic, pipeline, alarms: addAlarms(this, mergedAlarmList(pipeline, thresholds), settings) };
+    return { target, pipeline, alarms: addAlarms(this, mergedAlarmList(pipeline, thresholds), settings) };
   }
 
   /** One of the pipeline's metrics: its sum over 5 minutes, unless `options` say otherwise. */
@@ -121,13 +125,11 @@ export class Monitoring extends Construct {
     allow(grantee, ['cloudwatch:DescribeAlarms'], [alarmArn(this, '*')], {
       wildcard: 'CloudWatch authorizes a listing by prefix against every alarm.',
     });
-    const pipelines = Stack.of(this).formatArn({ service: 'ssm', resource: `parameter${PARAMETER_PATH}` });
-    allow(grantee, ['ssm:GetParametersByPath'], [pipelines]);
+    allow(grantee, ['ssm:GetParametersByPath'], [parameterArn(this, PARAMETER_PATH)]);
     if (clusterArn) {
       allow(grantee, ['kafka:DescribeClusterV2'], [clusterArn]);
-      allow(grantee, ['ec2:DescribeSecurityGroups', 'ec2:DescribeSubnets'], ['*'], {
-        wildcard: 'These actions take no resource.',
-      });
+      const actions = ['ec2:DescribeSecurityGroups', 'ec2:DescribeSubnets'];
+      allowEverywhere(grantee, 'ReadNetwork', actions, 'These actions take no resource.');
     }
     this.#queries?.grantQuery(grantee);
   }

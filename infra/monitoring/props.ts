@@ -95,7 +95,7 @@ export interface MonitoredPipeline extends MonitoredPlatform {
   /** These two are the same function where the app has its own. */
   readonly consumer: lambda.IFunction;
   readonly retry: lambda.IFunction;
-  readonly timeout?: Duration;
+  readonly timeout: Duration;
   /** On MSK. */
   readonly clusterArn?: string;
   /** On a platform: the role under which its functions act for this pipeline. */

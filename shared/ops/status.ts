@@ -1,7 +1,7 @@
 /** One line about a pipeline, for `dlq status` and the console. `dlq doctor` is the thorough look. */
 import type { Selection } from '../archive/selection.js';
 import type { DeploymentDocument } from '../deployment/document.js';
-import { DlqError, messageOf } from '../dlq-error.js';
+import { DlqError, isDlqError, messageOf } from '../dlq-error.js';
 import { readPause } from '../pipeline/breaker/pause.js';
 import type { Mappings, Ports } from '../ports.js';
 import { alarmPrefix, platformAlarmPrefix } from './alarm-names.js';
@@ -14,7 +14,7 @@ import { mappingsOf, stoppedMappings } from './mappings.js';
 /** The worst first. */
 const STATES = ['stopped', 'paused', 'unknown', 'running'] as const;
 
-/** A figure is null where it could not be read, and `problems` then says why. */
+/** A figure is null where it could not be read, and `problems` then says why, unless that is no fault. */
 export interface PipelineStatus {
   pipeline: string;
   platform: string | null;
@@ -102,6 +102,8 @@ export async function readStatus(inspection: Inspection): Promise<PipelineStatus
   const unread: string[] = [];
   const orNull = <T>(what: string, reading: Promise<T>): Promise<T | null> =>
     reading.catch((error) => {
+      // Nobody has used the reader function for two weeks, which is no fault. It is ready a few minutes later.
+      if (isDlqError(error, 'FUNCTION_IDLE')) return null;
       unread.push(`Could not read ${what}: ${messageOf(error)}`);
       return null;
     });

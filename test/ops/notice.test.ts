@@ -2,7 +2,7 @@ import { describe, expect, it } from 'vitest';
 import { systemClock } from '../../shared/adapters/local/clocks.js';
 import { FolderArchive } from '../../shared/adapters/local/folder-archive.js';
 import { HOUR, MINUTE } from '../../shared/limits.js';
-import { noticeFor } from '../../shared/ops/notice.js';
+import { noticeFor, pipelineOf } from '../../shared/ops/notice.js';
 import { dlq, tempFolder } from '../support/cli.js';
 import { archiveOf, base64, deadLetter } from '../support/dead-letters.js';
 
@@ -99,6 +99,31 @@ describe('the notice that follows an alarm', () => {
     const quarantine = (await notice(folder, alarm('quarantine'))).message;
     expect(quarantine.match(/\d x \w+/g)).toEqual(['1 x JSON_PARSE_FAILURE']);
     expect(quarantine).toMatch(/dlq replay .* --quarantined/);
+  });
+
+  it("covers dead letters and the quarantine for a platform's merged alarm", async () => {
+    const folder = await archiveOf([unparsed(MINUTE)], tempFolder(), 'quarantine');
+    const causes = async () =>
+      (await notice(folder, alarm('dead-letters'))).message.match(/\d x \w+|no open record/g);
+    expect(await causes()).toEqual(['1 x JSON_PARSE_FAILURE']);
+    await archiveOf([negative(MINUTE)], folder);
+    expect(await causes()).toEqual(['1 x BUSINESS_RULE_VIOLATION', '1 x JSON_PARSE_FAILURE']);
+  });
+
+  it('says why a pipeline of a platform has stopped', async () => {
+    const runtime = {
+      pipeline: pipelineOf(alarm()),
+      archive: new FolderArchive(tempFolder()),
+      clock: systemClock,
+    };
+    const health = async () => ({
+      state: 'paused' as const,
+      problems: ['Paused (outage): 503\nFor the fix: rm'],
+    });
+    expect((await noticeFor(runtime, alarm('stopped'), health))!.message.split('\n\n').slice(1)).toEqual([
+      'Paused (outage): 503 For the fix: rm',
+      'For the fix: dlq doctor --pipeline orders',
+    ]);
   });
 
   it('shows five causes, and says that there are more', async () => {

@@ -1,8 +1,8 @@
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { LocalLambda } from '../../shared/adapters/local/local-lambda.js';
 import { HOUR } from '../../shared/limits.js';
 import { pausePipeline, resumePipeline } from '../../shared/ops/switch-pipeline.js';
-import { watch } from '../../shared/ops/watch.js';
+import { readWatchedMappings, watch, watchAll } from '../../shared/ops/watch.js';
 import { readPause } from '../../shared/pipeline/breaker/pause.js';
 import { dlq, tempFolder } from '../support/cli.js';
 import { samplesIn } from '../support/cloudwatch.js';
@@ -18,6 +18,8 @@ function setUp() {
   const mappings = new FakeMappings(clock, ['a', 'b', 'retry']);
   const sources = ['a', 'b'].map((topic) => ({ topic, groupId: topic, mappingId: topic }));
   return {
+    runtime,
+    lines,
     clock,
     mappings,
     dependencies: { state: runtime.state, clock, mappings, sources },
@@ -102,5 +104,41 @@ describe('the watch function', () => {
       mappings_stopped: 3,
       pause_age_seconds: expect.closeTo(3600, -2),
     });
+  });
+});
+
+describe("a platform's watch function", () => {
+  const document: any = { sources: [{ mappingId: 'a' }], retryMappingId: 'retry', lastResortMappingId: 'b' };
+  const printed = ({ lines }: { lines: any[] }) =>
+    Object.fromEntries(samplesIn(lines).map(({ name, value }) => [name, value]));
+
+  it('prints nothing for a healthy pipeline, and asks Lambda again only where the listing has bad news', async () => {
+    const pipeline = { ...setUp(), document };
+    const listed = new Map(structuredClone(pipeline.mappings.all));
+    listed.set('a', { state: 'Disabled', lastResult: null, modifiedAt: 0 });
+    const get = vi.spyOn(pipeline.mappings, 'get');
+    await watchAll([pipeline], listed);
+    expect([pipeline.lines, get.mock.calls]).toEqual([[], [['a']]]);
+  });
+
+  it('reports the others where one pipeline cannot be watched, and then fails', async () => {
+    const [denied, paused, stopped] = [0, 1, 2].map(() => ({ ...setUp(), document }));
+    denied.runtime.state.get = () => Promise.reject(new Error('denied'));
+    await pausePipeline({ ...paused.dependencies, sources: document.sources }, BY_HAND);
+    stopped.mappings.all.delete('retry');
+    await expect(watchAll([denied, paused, stopped], new Map())).rejects.toMatchObject({
+      code: 'NOT_WATCHED',
+    });
+    expect([printed(paused), printed(stopped)]).toMatchObject([{ paused: 1 }, { mappings_stopped: 1 }]);
+  });
+});
+
+describe('what operations read', () => {
+  it("takes the watch function's variable with no version, and refuses a later or a broken one", () => {
+    const read = (DLQ_MAPPINGS?: string) => () => readWatchedMappings({ DLQ_MAPPINGS });
+    expect(read('{"topics":["a"],"queues":[]}')()).toEqual({ topics: ['a'], queues: [] });
+    expect(read('{"version":99,"topics":[],"queues":[]}')).toThrow('Upgrade kafka-lambda-dlq');
+    for (const broken of [undefined, 'null', '{"topics":"a"}'])
+      expect(read(broken)).toThrow('does not list the mappings');
   });
 });

@@ -4,6 +4,7 @@ import { systemClock } from '../../shared/adapters/local/clocks.js';
 import { FolderArchive } from '../../shared/adapters/local/folder-archive.js';
 import { MemoryArchive } from '../../shared/adapters/local/memory-archive.js';
 import { MemoryState } from '../../shared/adapters/local/memory-state.js';
+import { DlqError } from '../../shared/dlq-error.js';
 import { readStatus, unknownStatus, worstFirst } from '../../shared/ops/status.js';
 import { pausePipeline } from '../../shared/ops/switch-pipeline.js';
 import { fakeTerminal } from '../support/cli.js';
@@ -96,6 +97,13 @@ describe('the status of a pipeline', () => {
     ],
   ])('needs a person for %s', async (_, change, expected) => {
     expect(await statusAfter(change)).toMatchObject({ needsAttention: true, ...expected });
+  });
+
+  it('does not take a reader function that is waking up for a fault', async () => {
+    const status = await statusAfter((aws) => {
+      aws.ask = () => Promise.reject(new DlqError('FUNCTION_IDLE', 'It has been idle.'));
+    });
+    expect(status).toMatchObject({ lag: null, needsAttention: false });
   });
 
   it('says that its counts are lower bounds when the archive takes too long', async () => {

@@ -40,6 +40,15 @@ export function metricOf({ Namespace, MetricName, Dimensions = [] }: any): Omit<
   return { namespace: Namespace, name: MetricName, dimensions };
 }
 
+export function metricsOf(alarm: any): Omit<Sample, 'value'>[] {
+  return (alarm.Metrics?.flatMap((query: any) => query.MetricStat?.Metric ?? []) ?? [alarm]).map(metricOf);
+}
+
+/** A template's text, with each reference to a resource as a plain word. */
+export function flatten(value: any): string {
+  return typeof value === 'string' ? value : (value['Fn::Join']?.[1].map(flatten).join('') ?? 'REF');
+}
+
 function statistic(metric: any, stat: string, samples: readonly Sample[]): Point {
   const wanted = identity(metricOf(metric));
   const values = samples.filter((sample) => identity(sample) === wanted).map(({ value }) => value);
@@ -63,10 +72,15 @@ const FUNCTIONS: Record<string, (...points: Point[]) => Point> = {
 
 /** A missing point stays missing through an operator, which is the worst case for an alarm. */
 export function evaluate(expression: string, series: Record<string, Point>): Point {
-  const tokens = expression.replace(/MAX\(\[(.*)\]\)/, 'MAX($1)').match(/[\w.]+|\S/g) ?? [];
+  const tokens = expression.replace(/MAX\(\[(.*?)\]\)/g, 'MAX($1)').match(/[\w.]+|\S/g) ?? [];
   function operand(): Point {
     const token = tokens.shift() ?? '';
     if (/^\d/.test(token)) return Number(token);
+    if (token === '(') {
+      const inner = operation(0);
+      if (tokens.shift() !== ')') throw new Error(`Unclosed bracket in ${expression}`);
+      return inner;
+    }
     if (token in series) return series[token];
     if (!FUNCTIONS[token] || tokens.shift() !== '(') throw new Error(`Unknown "${token}" in ${expression}`);
     const args = [operation(0)];

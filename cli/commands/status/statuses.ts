@@ -24,7 +24,7 @@ export async function pipelineStatuses({
 } = {}): Promise<PipelineStatus[]> {
   const statusOf = async (name: string): Promise<PipelineStatus> => {
     try {
-      return await readStatus(inspectionOf(await openDeployment(name)));
+      return await readStatus(inspectionOf(await openDeployment(name, { waitForIdle: false })));
     } catch (error) {
       if (names) throw error;
       return unknownStatus(name, error);

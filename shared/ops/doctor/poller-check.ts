@@ -9,7 +9,7 @@ import { type Finding, failed, problemsOr } from './check.js';
 export const MSK_PORTS = { plaintext: 9092, tls: 9094, mtls: 9094, scram: 9096, iam: 9098 } as const;
 
 /** Without a secret that the cluster takes, the poller uses the first of these that is offered. */
-const WITHOUT_SECRET = ['iam', 'tls', 'plaintext'] as const;
+export const POLLER_AUTH_ORDER = ['iam', 'tls', 'plaintext'] as const;
 
 function contains(range: string, subnet: string): boolean {
   const [address = '', bits] = range.split('/');
@@ -31,7 +31,7 @@ function allowsCluster(rules: readonly FirewallRule[], port: number, facts: Poll
 
 export function checkPoller(facts: PollerFacts): Finding[] {
   const { offered, secret, securityGroupIds } = facts;
-  const auth = [secret, ...WITHOUT_SECRET].find((kind) => kind && offered.includes(kind));
+  const auth = [secret, ...POLLER_AUTH_ORDER].find((kind) => kind && offered.includes(kind));
   if (!auth) {
     return [
       failed(

@@ -15,8 +15,9 @@ import { fakeTerminal } from '../../support/cli.js';
 import {
   alarmValue,
   breaches,
+  flatten,
   identity,
-  metricOf,
+  metricsOf,
   type Sample,
   samplesIn,
 } from '../../support/cloudwatch.js';
@@ -76,11 +77,6 @@ const firing = (samples: Sample[]) =>
   Object.keys(alarms)
     .filter((id) => breaches(alarms[id], samples))
     .sort();
-/** Text with each reference to a resource as a plain word. */
-const flatten = (value: any): string =>
-  typeof value === 'string' ? value : (value['Fn::Join']?.[1].map(flatten).join('') ?? 'REF');
-const metricsOf = (alarm: any) =>
-  (alarm.Metrics?.flatMap((query: any) => query.MetricStat?.Metric ?? []) ?? [alarm]).map(metricOf);
 
 const printed: Record<string, Sample[]> = {};
 beforeAll(async () => {
