@@ -9,6 +9,7 @@ import type { Selection } from '../archive/selection.js';
 import { sha256 } from '../builtins.js';
 import { DlqError, messageOf } from '../dlq-error.js';
 import type { Envelope } from '../envelope/envelope.js';
+import { erasedIds } from '../ledger/erasures.js';
 import { valueBytes } from '../pipeline/run/output.js';
 import type { Archive } from '../ports.js';
 import { type Payload, type RawHeader, toBase64, toBytes, toRawHeaders } from '../record/source.js';
@@ -143,7 +144,11 @@ export async function applyFix(
       if (edit !== 'keep' && counted.isNew(envelope.id)) summary[edit === 'drop' ? 'dropped' : 'changed']++;
     }
     const { object } = records[0] as SelectedRecord;
-    if (replay !== null && Object.keys(edits).length > 0)
+    if (replay === null) continue;
+    // An erasure may have passed while the fix ran.
+    const erased = await erasedIds(archive);
+    for (const { envelope, line } of records) if (erased.has(envelope.id)) delete edits[line];
+    if (Object.keys(edits).length > 0)
       await writeDocument(archive, editsKey(replay, object), { object, edits });
   }
   return summary;

@@ -1,9 +1,10 @@
 /** Decides what a replay will send, and in which order. It changes nothing, so it is also the dry run. */
 
-import { scanFailures, type UnreadableObject } from '../../archive/scan.js';
+import { readEnvelopes } from '../../archive/read-envelopes.js';
+import { type RecordPlace, scanSummaries, type UnreadableObject } from '../../archive/scan.js';
 import { SAW_MAX_OBJECTS } from '../../ledger/ticket.js';
 import type { PlanDependencies } from '../dependencies.js';
-import { CANARY_SAMPLE, EXAMPLES_KEPT, PART_RECORDS } from '../limits.js';
+import { CANARY_SAMPLE, EXAMPLES_KEPT, GROUP_MESSAGE_MAX_CHARS, PART_RECORDS } from '../limits.js';
 import type { ReplayRequest } from '../request.js';
 import type { Part, PartRow } from '../state/parts.js';
 import { addCount, type StatusCounts } from '../state/record-status.js';
@@ -65,7 +66,7 @@ export async function makePlan(
   const onUnreadable = (object: UnreadableObject): void => {
     if (++unreadableCount <= EXAMPLES_KEPT) unreadable.push(object);
   };
-  for await (const records of scanFailures(deps.archive, request.selection, {
+  for await (const records of scanSummaries(deps.archive, request.selection, {
     onUnreadable,
     signal,
     now: deps.clock.now(),
@@ -76,6 +77,13 @@ export async function makePlan(
   const stale = await findStale(deps, request, rows, rowsToSend(rows, comparesKeys), ordered);
   const toSend = rowsToSend(rows, ordered);
   const groups = countGroups(rows, toSend);
+  const named = groups.filter((group) => rows.exampleOf(group));
+  const examples = named.map((group) => rows.exampleOf(group) as RecordPlace);
+  const messages = await readEnvelopes(deps.archive, examples, (envelope) => envelope.error_message, {
+    onUnreadable,
+  });
+  for (const [index, group] of named.entries())
+    group.message = messages[index]?.slice(0, GROUP_MESSAGE_MAX_CHARS) ?? '';
   const chains = ordered ? new KeyChains(rows, toSend) : null;
   const hasOutcomes = request.toTopic === undefined || deps.sourceTopics.includes(request.toTopic);
   // An automatic replay must leave a failing cause as it was, however small.

@@ -1,43 +1,37 @@
 /** One row for each selected id, in columns of numbers, so that a plan of millions stays small. */
 
 import { IdIndex } from '../../archive/id-index.js';
-import type { SelectedRecord } from '../../archive/scan.js';
-import { sha256 } from '../../builtins.js';
+import type { RecordPlace, SummarizedRecord } from '../../archive/scan.js';
+import type { Summary } from '../../archive/summary.js';
+import { UsualMessage } from '../../archive/usual-message.js';
 import { DlqError } from '../../dlq-error.js';
-import type { Envelope } from '../../envelope/envelope.js';
 import type { LedgerState } from '../../ledger/state.js';
-import { GROUP_MESSAGE_MAX_CHARS, GROUPS_COUNTED, REPLAY_MAX_RECORDS } from '../limits.js';
+import { GROUPS_COUNTED, REPLAY_MAX_RECORDS } from '../limits.js';
 import { RECORD_STATUSES, type RecordStatus } from '../state/record-status.js';
 import type { Group } from '../state/run.js';
 import { Column } from './column.js';
 
-export const NO_KEY = 0;
 export const OTHER_GROUP = 0;
-
-/** 52 bits of a key's hash, which a float holds exactly. */
-export function keyHash(key: string | null): number {
-  return key === null ? NO_KEY : Number.parseInt(sha256(key, 13), 16) + 1;
-}
 
 /** What the ledger has already decided for a record. What this same replay did earlier counts as its own work. */
 export function statusFromLedger(
-  record: LedgerState & { envelope: Envelope },
+  { state, settled, history }: LedgerState,
+  quarantinedBy: string | null | undefined,
   replay: string | null,
 ): RecordStatus {
-  const { state, settled, history, envelope } = record;
   // A replay of the quarantine must not, when it is resumed, take up the copies that it put there itself.
-  if (history.length === 0 && envelope.replay?.id === replay) return 'quarantined';
+  if (history.length === 0 && quarantinedBy && quarantinedBy === replay) return 'quarantined';
   if (!settled && state !== 'sent') return 'unsent';
   if (history.at(-1)?.replay !== replay) return settled ? 'settledBefore' : 'claimed';
   if (state === 'resolved' || state === 'quarantined') return state;
   return state === 'discarded' ? 'dropped' : 'sent';
 }
 
-function newGroup(fingerprint: string, envelope?: Envelope): Group {
+function newGroup(fingerprint: string, summary?: Summary): Group {
   return {
     fingerprint,
-    errorType: envelope?.error_type ?? null,
-    message: envelope?.error_message.slice(0, GROUP_MESSAGE_MAX_CHARS) ?? 'the smaller causes together',
+    errorType: summary?.errorType ?? null,
+    message: summary ? '' : 'the smaller causes together',
     count: 0,
     canary: { verdict: 'none', sampled: 0, passed: 0, failed: 0 },
   };
@@ -65,11 +59,12 @@ export class Rows {
     size: 0,
   };
   readonly #groupNumbers = new Map<string, number>();
+  readonly #messages: UsualMessage[] = [];
   readonly #partitionNumbers = new Map<string, number>();
   readonly #replay: string | null;
   readonly #comparesKeys: boolean;
 
-  /** Without `comparesKeys`, `key` only tells whether there is one, and `partition` and `offset` stay empty. */
+  /** Without `comparesKeys`, `partition` and `offset` stay empty. */
   constructor(replay: string | null, comparesKeys: boolean) {
     this.#replay = replay;
     this.#comparesKeys = comparesKeys;
@@ -84,9 +79,9 @@ export class Rows {
   }
 
   /** Takes failures oldest first. An id is sent if any of its failures is open, as the latest of those. */
-  add(record: SelectedRecord): void {
+  add(record: SummarizedRecord): void {
     const known = this.ids.size;
-    const row = this.ids.add(record.envelope.id);
+    const row = this.ids.add(record.summary.id);
     if (row >= REPLAY_MAX_RECORDS) {
       throw new DlqError(
         'REPLAY_TOO_LARGE',
@@ -94,7 +89,7 @@ export class Rows {
       );
     }
     const isOpenAlready = row < known && this.statusOf(row) === 'unsent';
-    const status = statusFromLedger(record, this.#replay);
+    const status = statusFromLedger(record, record.summary.replay, this.#replay);
     if (status === 'unsent') this.#point(row, record, isOpenAlready);
     const isNews = row === known || (!isOpenAlready && status !== 'settledBefore');
     if (isNews) this.setStatus(row, status);
@@ -115,7 +110,8 @@ export class Rows {
     return rows.subarray(0, count);
   }
 
-  #point(row: number, { envelope, object, line }: SelectedRecord, isOpenAlready: boolean): void {
+  #point(row: number, record: SummarizedRecord, isOpenAlready: boolean): void {
+    const { summary, object, line } = record;
     if (this.objectKeys.at(-1) !== object) this.objectKeys.push(object);
     if (isOpenAlready && this.object.get(row) !== this.objectKeys.length - 1) {
       const link = ++this.#earlier.size;
@@ -123,12 +119,12 @@ export class Rows {
       this.#earlier.next.set(link, this.#earlier.first.get(row));
       this.#earlier.first.set(row, link);
     }
-    const { topic, partition, offset, key, value } = envelope.source;
+    const { topic, partition, offset } = summary;
     this.object.set(row, this.objectKeys.length - 1);
     this.line.set(row, line);
-    this.group.set(row, this.#groupOf(envelope));
-    this.bytes.set(row, (key?.length ?? 0) + (value?.length ?? 0));
-    this.key.set(row, this.#comparesKeys ? keyHash(key) : Number(key !== null));
+    this.group.set(row, this.#groupOf(record));
+    this.bytes.set(row, summary.bytes);
+    this.key.set(row, summary.keyHash);
     if (!this.#comparesKeys) return;
     const name = `${partition} ${topic}`;
     if (!this.#partitionNumbers.has(name))
@@ -137,11 +133,19 @@ export class Rows {
     this.offset.set(row, /^\d+$/.test(offset) ? Number(offset) : -1);
   }
 
-  #groupOf(envelope: Envelope): number {
-    const { fingerprint } = envelope;
+  /** A record that has the group's commonest message. The lumped causes have none. */
+  exampleOf({ fingerprint }: Group): RecordPlace | undefined {
+    return this.#messages[this.#groupNumbers.get(fingerprint) ?? OTHER_GROUP]?.place();
+  }
+
+  #groupOf(record: SummarizedRecord): number {
+    const { fingerprint } = record.summary;
     if (!this.#groupNumbers.has(fingerprint) && this.groups.length < GROUPS_COUNTED) {
-      this.#groupNumbers.set(fingerprint, this.groups.push(newGroup(fingerprint, envelope)) - 1);
+      this.#messages[this.groups.length] = new UsualMessage();
+      this.#groupNumbers.set(fingerprint, this.groups.push(newGroup(fingerprint, record.summary)) - 1);
     }
-    return this.#groupNumbers.get(fingerprint) ?? OTHER_GROUP;
+    const number = this.#groupNumbers.get(fingerprint) ?? OTHER_GROUP;
+    this.#messages[number]?.add(record.summary, record);
+    return number;
   }
 }

@@ -1,8 +1,10 @@
 /** Counts the groups, and draws the canary's sample from each. */
+
+import { NO_KEY } from '../../archive/summary.js';
 import { CANARY_SAMPLE, GROUPS_KEPT } from '../limits.js';
 import type { Group } from '../state/run.js';
 import { Column } from './column.js';
-import { NO_KEY, OTHER_GROUP, type Rows } from './rows.js';
+import { OTHER_GROUP, type Rows } from './rows.js';
 
 /** The groups with something to send, the largest first. The rows are renumbered to match. */
 export function countGroups(rows: Rows, toSend: Uint32Array): Group[] {

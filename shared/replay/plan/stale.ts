@@ -1,5 +1,6 @@
 /** Looks in the source topics for later records of the keys that are about to be replayed. */
 import pMap from 'p-map';
+import { keyHash, NO_KEY } from '../../archive/summary.js';
 import { messageOf } from '../../dlq-error.js';
 import { returningReplay } from '../../ledger/ticket.js';
 import type { PartitionRange, TopicReader } from '../../ports.js';
@@ -8,7 +9,7 @@ import { EXAMPLES_KEPT, STALE_MAX_MS, STALE_PARTITIONS_AT_ONCE } from '../limits
 import type { ReplayRequest } from '../request.js';
 import { addCount } from '../state/record-status.js';
 import type { StaleReport } from '../state/run.js';
-import { keyHash, NO_KEY, type Rows } from './rows.js';
+import type { Rows } from './rows.js';
 
 /** What the end of one partition holds. */
 interface Tail {

@@ -3,11 +3,12 @@ import { LRUCache } from 'lru-cache';
 import pMap from 'p-map';
 import { objectLines, parseLine } from '../../archive/archive-object.js';
 import { areaOf, keysUnder } from '../../archive/window-listing.js';
-import { DlqError, isDlqError } from '../../dlq-error.js';
+import { isDlqError } from '../../dlq-error.js';
 import type { Area } from '../../envelope/archive-layout.js';
 import type { Envelope } from '../../envelope/envelope.js';
 import { groupBy } from '../../group-by.js';
 import { ledgerFolder } from '../../ledger/entries.js';
+import { erasedIds } from '../../ledger/erasures.js';
 import { addEntries, type EntriesById } from '../../ledger/read-entries.js';
 import { type LedgerState, ledgerStateOf } from '../../ledger/state.js';
 import { objectKeysAmong, SAW_MAX_OBJECTS } from '../../ledger/ticket.js';
@@ -29,7 +30,8 @@ export interface LoadedRow extends LedgerState {
 
 export interface UnloadedRow {
   index: number;
-  problem: Problem;
+  /** Null for a record that has been erased. */
+  problem: Problem | null;
 }
 
 interface OpenObject {
@@ -81,13 +83,30 @@ export class PartReader {
     const loaded = await pMap(byObject, loadObject, { concurrency: READS_AT_ONCE });
     // A replay moves through the archive, so only the last slice's objects are likely to be needed again.
     for (const key of [...this.#open.keys()]) if (!byObject.has(key)) this.#open.delete(key);
-    return loaded.flat().sort((a, b) => a.index - b.index);
+    // Read last: an erasure writes its receipt before it removes anything.
+    const erased = await erasedIds(this.#stores.archive);
+    const isErased = (row: LoadedRow | UnloadedRow): boolean =>
+      isLoaded(row)
+        ? erased.has(row.envelope.id)
+        : erased.receipts.some(({ objects }) => objects.includes(row.problem?.about as string));
+    return loaded
+      .flat()
+      .map((row) => (isErased(row) ? { index: row.index, problem: null } : row))
+      .sort((a, b) => a.index - b.index);
   }
 
-  #row(part: Part, index: number, { lines, edits, entries }: OpenObject): LoadedRow {
+  #row(part: Part, index: number, { lines, edits, entries }: OpenObject): LoadedRow | UnloadedRow {
     const { object, line, also = [] } = part.rows[index] as PartRow;
     const envelope = lines[line] && parseLine(lines[line]);
-    if (!envelope) throw new DlqError('OBJECT_UNREADABLE', 'It has changed since the replay was planned.');
+    if (!envelope) {
+      return {
+        index,
+        problem: {
+          about: part.objects[object] as string,
+          reason: 'It has changed since the replay was planned.',
+        },
+      };
+    }
     const planned = [object, ...also].map((number) => part.objects[number] as string);
     const saw = [...planned, ...objectKeysAmong(envelope.replay?.objects)].slice(0, SAW_MAX_OBJECTS);
     const { state, settled, history } = ledgerStateOf(

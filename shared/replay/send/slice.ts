@@ -113,10 +113,11 @@ async function sendClaimed(
   const toSend: LoadedRow[] = [];
   for (const row of await reader.load(slice.part, slice.indexes)) {
     if (!isLoaded(row)) {
-      refuse(row.index, row.problem);
+      if (row.problem) refuse(row.index, row.problem);
+      else result.statuses.push([row.index, 'settledBefore']);
       continue;
     }
-    const status = statusFromLedger(row, run.id);
+    const status = statusFromLedger(row, row.envelope.replay?.id, run.id);
     if (status !== 'unsent') result.statuses.push([row.index, status]);
     else if (row.edit === 'drop')
       post(row, 'dropped', 'discarded', { reason: `dropped by ${run.fix?.name}` });

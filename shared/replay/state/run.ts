@@ -4,9 +4,11 @@ import type { UnreadableObject } from '../../archive/scan.js';
 import { iso } from '../../archive/selection.js';
 import { DlqError } from '../../dlq-error.js';
 import type { ErrorType } from '../../failure/error-types.js';
+import { erasedIds } from '../../ledger/erasures.js';
 import { REPLAY_ID } from '../../ledger/ticket.js';
 import type { Archive, AttemptRef } from '../../ports.js';
 import type { ReplayRequest } from '../request.js';
+import { withoutErasedTexts } from './erased-texts.js';
 import type { StatusCounts } from './record-status.js';
 import { REPLAYS_PREFIX, readDocument, writeDocument } from './stored.js';
 
@@ -158,8 +160,9 @@ export function hasEnded(phase: string): phase is FinalPhase {
   return (FINAL_PHASES as readonly string[]).includes(phase);
 }
 
-export function writeRun(archive: Archive, run: ReplayRun): Promise<void> {
-  return writeDocument(archive, runKey(run.id), run);
+export async function writeRun(archive: Archive, run: ReplayRun): Promise<void> {
+  const { receipts } = await erasedIds(archive);
+  await writeDocument(archive, runKey(run.id), withoutErasedTexts(run, receipts, hasEnded(run.phase)));
 }
 
 export async function findRun(archive: Archive, id: string): Promise<ReplayRun | null> {
