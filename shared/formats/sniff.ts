@@ -28,7 +28,7 @@ const DESCRIPTIONS: Record<Lookalike, string> = {
   'avro-container': 'an Avro container file: use avro({ container: true })',
   'avro-single-object': 'Avro in single-object encoding: use avro({ schema })',
   confluent:
-    'a record framed for a Confluent schema registry: use avro, protobuf or jsonSchema with confluentRegistry()',
+    'a record framed for a Confluent schema registry: use avro, protobuf or jsonSchema with confluentRegistry(), or avro({ schema, framed: true })',
   glue: 'a record framed for the Glue schema registry: use avro, protobuf or jsonSchema with glueRegistry()',
   'utf-16': 'UTF-16 text: have the producer write UTF-8',
   xml: 'XML or HTML',

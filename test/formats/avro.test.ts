@@ -344,3 +344,27 @@ test.each([
 ])('a wrong option fails at start-up and names itself (%#)', (options, message) => {
   expect(() => avro(options as any)).toThrow(message);
 });
+
+describe('framed, with the schema at hand', () => {
+  const framed = () => avro({ schema: 'string', framed: true });
+  const body = hex('0261');
+  const header = (name: string, value: string) => ({ headers: [{ name, value: hex(value) }] });
+
+  test.each([
+    ["Confluent's prefix", confluentFrame(7, body), {}],
+    ["Glue's prefix", glueFrame(body), {}],
+    ["Apicurio's id of 8 bytes", confluentFrame(0, hex('00000007'), body), {}],
+    ["Confluent's header", body, header('__value_schema_id', '0000000007')],
+    ["Apicurio's header", body, header('apicurio.value.globalId', '0000000000000007')],
+    ["Lambda's metadata", body, { schemaMetadata: { schemaId: '7' } }],
+  ])('reads behind %s', (_, bytes, context) => {
+    expect(decode(framed(), bytes, context)).toBe('a');
+  });
+
+  test('a bare record is refused, and a framed one names the option', async () => {
+    expect((await failure(framed(), body)).message).toMatch(/framed for a schema registry.*no schema id/);
+    expect((await failure(avro({ schema: 'string' }), confluentFrame(7, body))).message).toMatch(
+      /framed: true/,
+    );
+  });
+});

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { jsonSchema } from '../../shared/entry/registry.js';
 import { confluentFrame, decode, failure, registryOf } from '../support/formats.js';
+import { JAVA_PATTERNS } from '../support/formats-java-patterns.js';
 
 const formatOf = (schema: object, references: any[] = []) =>
   jsonSchema({ registry: registryOf('confluent', 'JSON', schema, references) });
@@ -35,6 +36,31 @@ test.each([
     name: 'ValidationError',
     message,
   });
+});
+
+test.each([
+  ['1234567890.13', 0.01, true],
+  ['1234567890.135', 0.01, false],
+  ['0.000000001', 0.01, false],
+  ['4.2e-7', 1e-8, true],
+  ['9007199254740993', 3, true],
+  ['9007199254740993', 2, false],
+])('%s is a multiple of %s: %s', async (number, multipleOf, isValid) => {
+  const reading = decode(formatOf({ items: { multipleOf } }), confluentFrame(1, `[${number}]`));
+  if (isValid) await reading;
+  else await expect(reading).rejects.toThrow(`[0]: must be multiple of ${multipleOf}`);
+});
+
+test.each(JAVA_PATTERNS)('the Java pattern %s takes %j and refuses %j', async (pattern, good, bad) => {
+  const format = formatOf({ pattern });
+  expect(await decode(format, confluentFrame(1, JSON.stringify(good)))).toBe(good);
+  expect((await failure(format, confluentFrame(1, JSON.stringify(bad)))).message).toMatch(/must match/);
+});
+
+test('a pattern that cannot be translated is named, and never read as something else', async () => {
+  expect((await failure(formatOf({ pattern: '\\p{InGreek}' }), confluentFrame(1, '"a"'))).message).toMatch(
+    /cannot be used: the pattern .*InGreek/,
+  );
 });
 
 test('a body that is not JSON fails as JSON does', async () => {

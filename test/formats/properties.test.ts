@@ -14,6 +14,7 @@ import { failureKind } from '../../shared/failure/errors.js';
 import { localTimestampText } from '../../shared/formats/exact-text.js';
 import { json } from '../../shared/formats/json.js';
 import { scanJson } from '../../shared/formats/json-scan.js';
+import { raw } from '../../shared/formats/raw.js';
 import { text } from '../../shared/formats/text.js';
 import {
   avroContainer,
@@ -22,6 +23,7 @@ import {
   glueFrame,
   hex,
   registryOf,
+  roundTrip,
   zigzag,
 } from '../support/formats.js';
 
@@ -131,6 +133,7 @@ const place = { database: 'd', table: 't' };
 
 const CASES: [string, any, fc.Arbitrary<any>, (value: any) => Buffer | string][] = [
   ['json', json(), fc.tuple(jsonValue, fc.bigInt().map(exact), signed), toJson],
+  ['raw', raw(), blob, (value) => value],
   ['text', text(), words.filter((value) => !value.startsWith('\ufeff')), (value) => value],
   ['avro', avro({ schema: AvroRoot }), avroValue, toAvro],
   [
@@ -141,7 +144,7 @@ const CASES: [string, any, fc.Arbitrary<any>, (value: any) => Buffer | string][]
   ],
   [
     'an avro container',
-    avro({ container: true }),
+    avro({ container: true, schema: AvroRoot }),
     fc.array(avroValue, { maxLength: 3 }),
     (values) =>
       avroContainer(AvroRoot, 'deflate', [values.length, deflateRawSync(Buffer.concat(values.map(toAvro)))]),
@@ -209,10 +212,18 @@ function damaged(original: Buffer | string, edits: [string, number, number][]) {
 }
 
 describe.each(CASES)('%s', (_, format, values, encode) => {
-  test('a value survives the round trip', () =>
+  test('a value that another library has written is read', () =>
     fc.assert(
       fc.asyncProperty(values, async (value) => {
         expect(await decode(format, encode(value))).toEqual(value);
+      }),
+      SETTINGS,
+    ));
+
+  test('a value survives being encoded and decoded', () =>
+    fc.assert(
+      fc.asyncProperty(values, async (value) => {
+        expect(await roundTrip(format, value)).toEqual(value);
       }),
       SETTINGS,
     ));

@@ -132,6 +132,32 @@ describe('values', () => {
   });
 });
 
+test.each([
+  ...Object.entries({
+    calendar_period: 'CalendarPeriod',
+    color: 'Color',
+    expr: 'Expr',
+    fraction: 'Fraction',
+    localized_text: 'LocalizedText',
+    month: 'Month',
+    phone_number: 'PhoneNumber',
+    postal_address: 'PostalAddress',
+    quaternion: 'Quaternion',
+  }).map(([file, type]) => [`google/type/${file}`, `google.type.${type}`]),
+  ...Object.entries({
+    api: 'Api',
+    descriptor: 'FileDescriptorSet',
+    source_context: 'SourceContext',
+    type: 'Type',
+  }).map(([file, type]) => [`google/protobuf/${file}`, `google.protobuf.${type}`]),
+  ['additionalTypes/decimal', 'additionalTypes.Decimal'],
+])('%s.proto, which serializers never register, is built in', async (file, type) => {
+  const imports = [file, 'google/protobuf/any', 'confluent/meta'].map((path) => `import "${path}.proto";`);
+  const source = `syntax = "proto3"; ${imports.join(' ')} message M { repeated ${type} all = 1; }`;
+  const fetched = protobuf({ registry: registryOf('confluent', 'PROTOBUF', source) });
+  expect(await decode(fetched, confluentFrame(1, hex('00')))).toEqual({ all: [] });
+});
+
 describe('generated code', () => {
   test('reflection gives what the text gives', () => {
     expect(decode(protobuf({ type: Order }), orderBytes)).toStrictEqual(order);
@@ -254,6 +280,50 @@ describe('message indexes', () => {
     expect(await decode(fetched, confluentFrame(1, hex('00'), orderBytes))).toStrictEqual(order);
     expect(decode(fetched, confluentFrame(1, hex('00')))).toStrictEqual(EMPTY);
     expect(decode(fetched, confluentFrame(1, hex('040002'), text))).toEqual({ sku: 'a', qty: 0 });
+  });
+
+  describe('that are not there, as kafkajs writes it', () => {
+    const stock = 'syntax = "proto3"; message Stock { string sku = 1; int32 count = 2; }';
+    const fetched = (source: string, options = {}) =>
+      protobuf({ registry: registryOf('confluent', 'PROTOBUF', source), ...options });
+
+    test.each([
+      ['0a0432303438 1005', { sku: '2048', count: 5 }],
+      ['1005', { sku: '', count: 5 }],
+      ['', { sku: '', count: 0 }],
+    ])('the body %s is the message', async (body, value) => {
+      for (const reader of [protobuf({ proto: stock }), fetched(stock)]) {
+        expect(await decode(reader, confluentFrame(7, hex(body)))).toEqual(value);
+      }
+    });
+
+    test('of several messages, none is picked', async () => {
+      const two = `${stock} message Refund { string reason = 1; }`;
+      expect((await failure(fetched(two), confluentFrame(7, text))).message).toMatch(
+        /set the option message$/,
+      );
+      expect(await decode(fetched(two, { message: 'Refund' }), confluentFrame(7, text))).toEqual({
+        reason: 'a',
+      });
+    });
+
+    test('bytes that read both ways say so, and the option decides', async () => {
+      const deep = `syntax = "proto3";
+        message A { bytes b = 1; message B { message C { message D { message E { bytes b = 1; } } } } }`;
+      const bytes = confluentFrame(7, hex('0a 0000000000'));
+      const longer = confluentFrame(7, hex('0a 0400000000'));
+      expect(await decode(fetched(deep), bytes)).toEqual({ b: hex('') });
+      const local = (messageIndexes?: boolean) => protobuf({ proto: deep, messageIndexes });
+      expect((await failure(local(), longer)).message).toMatch(/set the option messageIndexes/);
+      expect(decode(local(false), longer)).toEqual({ b: hex('00000000') });
+      expect(decode(local(true), longer)).toEqual({ b: hex('') });
+    });
+  });
+
+  test("Apicurio's name of the message stands in their place, behind an id of 4 or 8 bytes", async () => {
+    const named = Buffer.concat([hex('070a05'), Buffer.from('Order'), orderBytes]);
+    expect(await decode(protobuf({ registry: confluent() }), confluentFrame(1, named))).toEqual(order);
+    expect(decode(format, confluentFrame(0, hex('0000001f'), named))).toEqual(order);
   });
 
   test('a message that the user names wins', async () => {

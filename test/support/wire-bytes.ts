@@ -11,11 +11,11 @@ export function confluentFrame(id: number, ...parts: (Uint8Array | string)[]) {
 
 export const GLUE_ID = '7d55d475-2244-4485-8341-f74468c1e058';
 
-export function glueFrame(body: Uint8Array | string, compression = 0) {
-  return Buffer.concat([Buffer.of(3, compression), hex(GLUE_ID.replaceAll('-', '')), Buffer.from(body)]);
+export function glueFrame(body: Uint8Array | string, compression = 0, id = GLUE_ID) {
+  return Buffer.concat([Buffer.of(3, compression), hex(id.replaceAll('-', '')), Buffer.from(body)]);
 }
 
-/** A registry with no network, which answers every id with one schema. */
+/** A registry with no network, which answers every id and subject with one schema. */
 export function registryOf(
   kind: SchemaRegistry['kind'],
   format: string,
@@ -23,7 +23,10 @@ export function registryOf(
   references: RegisteredSchema['references'] = [],
 ): SchemaRegistry {
   const text = typeof schema === 'string' ? schema : JSON.stringify(schema);
-  return { kind, fetchSchema: async () => ({ format, text, references }) };
+  const registered = { format, text, references };
+  const id = kind === 'glue' ? GLUE_ID : '1';
+  const version = async () => ({ id, schema: registered });
+  return { kind, fetchSchema: async () => registered, latestVersion: version, findVersion: version };
 }
 
 /** Avro's zigzag varint, which is also Protobuf's sint64. */

@@ -1,8 +1,8 @@
-import { compileAvro } from '../../formats/avro/avro.js';
+import { compileAvro } from '../../formats/avro/decoders.js';
 import type { Format } from '../../formats/format.js';
-import { compileProtobuf } from '../../formats/protobuf/protobuf.js';
+import { compileJsonSchema } from '../../formats/json-schema/json-schema.js';
+import { compileProtobuf } from '../../formats/protobuf/registered.js';
 import { registryDecoder } from '../../formats/registry/decoder.js';
-import { compileJsonSchema } from '../../formats/registry/json-schema.js';
 import { confluentRegistry } from './confluent.js';
 import { glueRegistry } from './glue.js';
 
@@ -11,7 +11,8 @@ import { glueRegistry } from './glue.js';
  * Confluent registry's URL, or `glue`. Only the package for the format that is met needs to be installed.
  */
 export function registryFormat(where: string): Format<unknown> {
-  const registry = where === 'glue' ? glueRegistry() : confluentRegistry({ url: where });
+  const registry =
+    where === 'glue' ? glueRegistry() : confluentRegistry({ url: where, allowCiphertext: true });
   const decode = registryDecoder(registry, {
     AVRO: (schema) => compileAvro(schema, { reader: undefined, logicalTypes: true }),
     PROTOBUF: (schema) => compileProtobuf(schema, {}),

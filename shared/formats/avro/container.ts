@@ -1,4 +1,5 @@
 /** An object container file as one record's value: a header that holds the writer's schema, then blocks of values. */
+import { createHash } from 'node:crypto';
 import zlib from 'node:zlib';
 import { LRUCache } from 'lru-cache';
 import snappy from 'snappyjs';
@@ -6,6 +7,8 @@ import { DecodeError } from '../../failure/errors.js';
 import { Cursor } from '../binary/cursor.js';
 import { Fault } from '../binary/fault.js';
 import { type Inflater, inflate, inflatesTooFar } from '../binary/inflate.js';
+import { asArray } from '../binary/values.js';
+import { type Write, written } from '../binary/writer.js';
 import {
   CONTAINER_SCHEMA_MAX_BYTES,
   MAX_CONTAINER_BLOCKS,
@@ -17,9 +20,10 @@ import { plainlyNot, sniff } from '../sniff.js';
 import { complaintOf, quoted } from '../wording.js';
 import { mapReader, type Reader } from './readers.js';
 import { avroReader, type Reading } from './resolve.js';
-import { parseAvroSchema } from './schema.js';
+import { type AvroType, parseAvroSchema, schemaText } from './schema.js';
+import { avroWriter, mapWriter } from './writers.js';
 
-const MAGIC_BYTES = 4;
+const MAGIC = Buffer.from('Obj\x01');
 const SYNC_BYTES = 16;
 const CRC_BYTES = 4;
 
@@ -105,7 +109,7 @@ export function containerDecoder(reading: Reading): (bytes: Buffer) => unknown[]
       throw new DecodeError(message, { location: { byte: 0 } });
     }
     try {
-      const file = new Cursor(bytes, MAGIC_BYTES);
+      const file = new Cursor(bytes, MAGIC.length);
       const metadata = readMetadata(file) as Record<string, Buffer | undefined>;
       const read = readerFor(metadata['avro.schema']?.toString());
       return readBlocks(file, metadata['avro.codec']?.toString() ?? 'null', read);
@@ -113,4 +117,39 @@ export function containerDecoder(reading: Reading): (bytes: Buffer) => unknown[]
       throw Fault.toError(caught);
     }
   };
+}
+
+const writeMetadata = mapWriter((writer, text) => writer.text(text as string, 'sint32'));
+
+/** One uncompressed block. `schema` is the option from which `type` was parsed. */
+export function containerEncoder(
+  type: AvroType,
+  logicalTypes: boolean,
+  schema: unknown,
+): (values: unknown) => Buffer {
+  const text = schemaText(schema);
+  // Not random, as it usually is, so that a repeated output has the same bytes.
+  const sync = createHash('sha256').update(text).digest().subarray(0, SYNC_BYTES);
+  const header = Buffer.concat([
+    written(writeMetadata, { 'avro.schema': text, 'avro.codec': 'null' }, MAGIC),
+    sync,
+  ]);
+  const writeValue = avroWriter(type, logicalTypes);
+  const writeBlock: Write = (writer, values) => {
+    for (const [index, value] of asArray(values).entries()) {
+      try {
+        writeValue(writer, value);
+      } catch (caught) {
+        throw Fault.within(caught, index);
+      }
+    }
+  };
+  const writeFile: Write = (writer, values) => {
+    const { length } = asArray(values);
+    if (length === 0) return;
+    writer.sint32(length);
+    writer.buffer(written(writeBlock, values), 'sint32');
+    writer.raw(sync);
+  };
+  return (values) => written(writeFile, values, header);
 }

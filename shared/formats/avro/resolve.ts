@@ -15,13 +15,9 @@ import {
   type Reader,
   recordReader,
 } from './readers.js';
-import { type AvroType, declared, fieldsOf, fromPlainNames, kindOf } from './schema.js';
+import { type AvroType, declared, describe, fieldsOf, kindOf } from './schema.js';
 
 const shortName = (name = ''): string => name.slice(name.lastIndexOf('.') + 1);
-
-function describe(type: AvroType): string {
-  return type.name ? `${kindOf(type)} ${fromPlainNames(type.name)}` : kindOf(type);
-}
 
 function isSameKind(writer: AvroType, reader: AvroType): boolean {
   if (kindOf(writer) !== kindOf(reader) || writer.size !== reader.size) return false;

@@ -1,8 +1,11 @@
 /** Parses schemas with avsc, after easing the rules on which it is stricter than the Java library. */
 import type avsc from 'avsc';
 import { jsonParser } from '../json-parse.js';
+import { jsonText } from '../json-write.js';
 import { type Fields, isFields } from '../objects.js';
 import { optionalPackage } from '../optional-package.js';
+import type { Frame } from '../registry/frame.js';
+import type { RegisteredSchema } from '../registry/registry.js';
 import * as avscLoader from './avsc.cjs';
 
 /** What is read of avsc's types. Which members a type has follows from its kind. */
@@ -38,6 +41,15 @@ export function declared(type: AvroType): Fields {
 export function kindOf({ typeName }: AvroType): string {
   if (typeName.startsWith('union')) return 'union';
   return typeName === 'error' ? 'record' : typeName;
+}
+
+export function describe(type: AvroType): string {
+  return type.name ? `${kindOf(type)} ${fromPlainNames(type.name)}` : kindOf(type);
+}
+
+/** Confluent's serializers write a value of the schema "bytes" as it is, with no length. */
+export function isBareBytes(type: AvroType, framing: Frame['kind']): boolean {
+  return framing === 'confluent' && type.typeName === 'bytes';
 }
 
 export function fieldsOf(record: AvroType): AvroField[] {
@@ -126,4 +138,22 @@ export function parseAvroSchema(schema: unknown, references: readonly unknown[] 
   const registry: ParseState['registry'] = Object.create(null);
   for (const reference of references) parseInto(registry, toJson(reference));
   return parseInto(registry, toJson(schema));
+}
+
+export function parseRegistered({ text, references }: RegisteredSchema): AvroType {
+  return parseAvroSchema(
+    text,
+    references.map((reference) => reference.text),
+  );
+}
+
+/** A schema from an option, as plain JSON. */
+export function schemaText(schema: unknown): string {
+  return jsonText(toJson(schema));
+}
+
+/** The full name of the type that a schema defines. */
+export function typeNameOf(schema: unknown): string {
+  const { name, namespace } = toJson(schema) as Fields;
+  return namespace && !`${name}`.includes('.') ? `${namespace}.${name}` : `${name}`;
 }

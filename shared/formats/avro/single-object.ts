@@ -18,6 +18,10 @@ export function schemaFingerprint(type: AvroType): string {
   return bytes.toString('hex');
 }
 
+export function singleObjectPrefix(type: AvroType): Buffer {
+  return Buffer.from(`c301${schemaFingerprint(type)}`, 'hex');
+}
+
 /** The fingerprint that these bytes name, if they begin as a single object does. */
 export function writtenFingerprint(bytes: Buffer): string | null {
   const marked = bytes[0] === 0xc3 && bytes[1] === 0x01 && bytes.length >= SINGLE_OBJECT_BYTES;

@@ -73,6 +73,15 @@ export function asObject(value: unknown): Fields {
   return value;
 }
 
+/** As `asObject`, for an object whose members are then read by these names: none is taken from its prototype. */
+export function ownFields(names: ReadonlySet<string>): (value: unknown) => Fields {
+  const shadows = [...names].some((name) => name in Object.prototype);
+  return (value) => {
+    const object = asObject(value);
+    return !shadows && object.constructor === Object ? object : Object.assign(Object.create(null), object);
+  };
+}
+
 /** A field that the schema lacks would be lost, and is most often a misspelt one. */
 export function refuseUnknownFields(value: Fields, known: ReadonlySet<string>): void {
   for (const name in value) {

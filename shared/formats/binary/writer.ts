@@ -127,6 +127,11 @@ export class Writer {
     return true;
   }
 
+  isZeroSince(start: number): boolean {
+    for (let at = start; at < this.at; at++) if (this.bytes[at] !== 0) return false;
+    return true;
+  }
+
   /** Begins a Protobuf value whose length is not yet known. Gives what `closeLength` takes. */
   openLength(): number {
     this.reserve(1);

@@ -173,7 +173,8 @@ function encoder({
 }: DebeziumOptions<unknown>): Dialect['encodeMessage'] {
   return (changes, context) => {
     const change = onlyChange(PRODUCER, changes);
-    const event = eventOf(change);
+    // No schema of Debezium's has a field for the key's columns.
+    const event = eventOf(format ? { ...change, primaryKey: undefined } : change);
     if (!format) return messageBytes(includeSchema ? withSchema(event, change, columnTypes) : event);
     if (!format.encode) throw new Fault(`The format ${quoted(format.name)} cannot encode`);
     return format.encode(event, context);

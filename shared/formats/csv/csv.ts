@@ -7,6 +7,7 @@ import { type ListOf, type Schema, validatedList } from '../validate.js';
 import { quoted } from '../wording.js';
 import { type Dialect, type Row, readRows } from './rows.js';
 import { csvText, likelySeparators, splitSeparatorLine } from './text.js';
+import { csvEncoder } from './write.js';
 
 export interface CsvOptions<Column extends string = string> {
   /** The fields' names, in order. With `header`, the columns that it must have, in any order and letter case. */
@@ -91,5 +92,6 @@ export function csv(options: CsvOptions & { validate?: Schema }): Format<unknown
     const delimiter = declared ?? options.delimiter;
     return delimiter === undefined ? readDetected(body, dialect) : readRows(body, delimiter, dialect);
   }
-  return validatedList({ name: 'csv', decode }, options.validate);
+  const encode = csvEncoder(dialect, options.delimiter ?? ',', decode);
+  return validatedList({ name: 'csv', decode, encode }, options.validate);
 }

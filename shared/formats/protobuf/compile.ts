@@ -2,7 +2,7 @@
 import type protobufjs from 'protobufjs';
 import { Cursor, exactInteger } from '../binary/cursor.js';
 import { type FieldPlan, type MessageReader, messageReader } from './message-reader.js';
-import { isMessageType, type MessageType } from './schema.js';
+import { isMessageType, type MessageType, mapFields } from './schema.js';
 import { NULL_VALUE, WELL_KNOWN } from './well-known.js';
 import {
   GROUP_END,
@@ -48,7 +48,7 @@ function messageType(type: MessageType, field: protobufjs.Field): ValueType {
     const endTag = tagOf(field.id, GROUP_END);
     return { wire: GROUP_START, read: (cursor, previous) => read(cursor, previous, endTag), empty };
   }
-  const convert = WELL_KNOWN.get(type.fullName);
+  const convert = WELL_KNOWN.get(type.fullName)?.fromMessage;
   if (!convert) return { wire: WITH_LENGTH, read: withLength(read), empty };
   return {
     wire: WITH_LENGTH,
@@ -86,14 +86,8 @@ function declaredDefault(field: protobufjs.Field): () => unknown {
 function planOf(field: protobufjs.Field): FieldPlan {
   const value = valueType(field);
   const plan = { ...value, name: field.name, number: field.id };
-  if (field.map)
-    return { ...plan, ...mapEntry((field as unknown as protobufjs.MapField).keyType, value), rule: 'map' };
-  // A registry that renders a schema from its descriptor may spell a map as the list of entries that it is.
-  const [entryKey, entryValue] =
-    (field.resolvedType?.options?.map_entry && (field.resolvedType as MessageType).fieldsArray) || [];
-  if (field.repeated && entryKey && entryValue) {
-    return { ...plan, ...mapEntry(entryKey.type, valueType(entryValue)), rule: 'map' };
-  }
+  const map = mapFields(field);
+  if (map) return { ...plan, ...mapEntry(map.keyType, valueType(map.value)), rule: 'map' };
   if (field.repeated) return { ...plan, rule: 'repeated' };
   if (field.required) return { ...plan, rule: 'required' };
   if (field.partOf && field.partOf.oneof.length > 1) {

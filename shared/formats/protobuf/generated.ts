@@ -1,11 +1,13 @@
-/** Reads with code that a Protobuf compiler has generated. */
+/** Reads and writes with code that a Protobuf compiler has generated. */
 import { messageOf } from '../../dlq-error.js';
 import type { Rule } from '../../option-rules.js';
-import { type Cursor, exactInteger } from '../binary/cursor.js';
+import { Cursor, exactInteger } from '../binary/cursor.js';
 import { Fault } from '../binary/fault.js';
-import type { Fields } from '../objects.js';
+import { type Write, written } from '../binary/writer.js';
+import { type Fields, isPlainObject } from '../objects.js';
 import { readerOf } from './compile.js';
 import { isMessageType } from './schema.js';
+import { writerOf } from './writers.js';
 
 /** A message as protobufjs, ts-proto, protobuf-ts or google-protobuf generates it. */
 export type GeneratedType =
@@ -83,4 +85,54 @@ export function generatedReader(type: GeneratedType): (cursor: Cursor) => unknow
       throw new Fault(`The generated code refuses the bytes (${messageOf(error)})`);
     }
   };
+}
+
+interface Encoding {
+  fromObject?(value: unknown): unknown;
+  encode?(message: unknown): { finish(): Uint8Array };
+  toBinary?(message: unknown): Uint8Array;
+}
+
+function encodeWith(type: Encoding, value: unknown): Uint8Array {
+  try {
+    const bytes = type.toBinary?.(value) ?? type.encode?.(type.fromObject?.(value) ?? value).finish();
+    if (bytes === undefined) throw new Error('it has neither encode nor toBinary');
+    return bytes;
+  } catch (error) {
+    throw new Fault(`The generated code does not write the value (${messageOf(error)})`);
+  }
+}
+
+function isSameScalar(given: unknown, back: unknown): boolean {
+  if (given instanceof Uint8Array) return back instanceof Uint8Array && Buffer.compare(given, back) === 0;
+  if (given instanceof Date) return back instanceof Date && given.getTime() === back.getTime();
+  return `${given}` === `${back}` || (typeof given === 'number' && Math.fround(given) === back);
+}
+
+/** Generated code drops unknown fields and wraps integers in silence, which shows when the bytes are read back. */
+function checkKept(given: unknown, back: unknown): void {
+  if (given == null) return;
+  if (!Array.isArray(given) && !isPlainObject(given) && !(given instanceof Map)) {
+    if (!isSameScalar(given, back)) throw new Fault('the generated code would drop or change this value');
+    return;
+  }
+  const entries = Array.isArray(given) || given instanceof Map ? given.entries() : Object.entries(given);
+  for (const [name, member] of entries) {
+    try {
+      checkKept(member, back instanceof Map ? back.get(name) : (back as Fields | undefined)?.[name]);
+    } catch (caught) {
+      throw Fault.within(caught, name);
+    }
+  }
+}
+
+export function generatedEncoder(type: GeneratedType): (value: unknown) => Buffer {
+  if (isMessageType(type)) return (value) => written(writerOf(type), value);
+  const read = generatedReader(type);
+  const write: Write = (writer, value) => {
+    const bytes = encodeWith(type as Encoding, value);
+    checkKept(plain(value), read(new Cursor(Buffer.from(bytes))));
+    writer.raw(bytes);
+  };
+  return (value) => written(write, value);
 }

@@ -1,5 +1,6 @@
 /** The numbers before a framed body that say which of the file's messages it is. */
 import { Cursor } from '../binary/cursor.js';
+import { written } from '../binary/writer.js';
 import { MAX_DEPTH } from '../limits.js';
 import type { Frame } from '../registry/frame.js';
 import { allMessages, type Declaration, type MessageType } from './schema.js';
@@ -49,4 +50,28 @@ export function glueMessages(messages: Declaration[]): (MessageType | undefined)
     }
   }
   return [...byName.keys()].sort().map((name) => byName.get(name));
+}
+
+function pathTo(type: MessageType, messages: Declaration[]): number[] | undefined {
+  for (const [index, declaration] of messages.entries()) {
+    const rest = declaration.type === type ? [] : pathTo(type, declaration.nested);
+    if (rest) return [index, ...rest];
+  }
+  return undefined;
+}
+
+/** What each registry's serializers write before a message. Nothing for one that the file does not declare. */
+export function indexBytes(
+  messages: Declaration[],
+  type: MessageType,
+): { confluent?: Buffer; glue?: Buffer } {
+  const path = pathTo(type, messages);
+  if (path === undefined) return {};
+  const numbers = `${path}` === `${FIRST_MESSAGE}` ? FIRST_MESSAGE : [path.length, ...path];
+  return {
+    confluent: written((writer) => {
+      for (const number of numbers) writer.sint32(number);
+    }, null),
+    glue: written((writer) => writer.uint32(glueMessages(messages).indexOf(type)), null),
+  };
 }

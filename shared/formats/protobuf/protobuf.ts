@@ -2,32 +2,37 @@ import { invalidOption, messageOf } from '../../dlq-error.js';
 import { OBJECT_RULE, TEXT_RULE } from '../../option-rules.js';
 import { Cursor } from '../binary/cursor.js';
 import { Fault } from '../binary/fault.js';
-import type { DecodeContext, Format } from '../format.js';
-import { BOOLEAN_RULE, checkFormatOptions, REGISTRY_RULE, VALIDATE_RULE } from '../options.js';
-import { type BodyDecoder, registryDecoder } from '../registry/decoder.js';
-import { type Frame, lambdaFrame, prefixFrame } from '../registry/frame.js';
-import type { RegisteredSchema, SchemaRegistry } from '../registry/registry.js';
+import { written } from '../binary/writer.js';
+import type { Format } from '../format.js';
+import { BOOLEAN_RULE, checkFormatOptions, VALIDATE_RULE } from '../options.js';
+import { registryDecoder } from '../registry/decoder.js';
+import { fixedIdEncoder, type OwnWriter, refusing, registryEncoder } from '../registry/encoder.js';
+import { lambdaFrame, longIdFrame, prefixFrame } from '../registry/frame.js';
+import type { RegisteredSchema } from '../registry/registry.js';
+import { checkRegistryOptions, REGISTRY_RULES, type RegistryOptions } from '../registry/subjects.js';
 import { plainlyNot } from '../sniff.js';
+import { withoutByteOrderMark } from '../utf8.js';
 import { type Schema, validated } from '../validate.js';
 import { readerOf } from './compile.js';
-import { DESCRIPTOR_PROTO, descriptorText, type FileDescriptor, isDescriptor } from './descriptor.js';
-import { GENERATED_RULE, type GeneratedType, generatedReader } from './generated.js';
-import { confluentMessage, glueMessages, readIndexes } from './indexes.js';
-import { findMessage, loadProtobufjs, type ProtoFile, parseProto } from './schema.js';
+import { type Messages, type Read, readFramed } from './framing.js';
+import { GENERATED_RULE, type GeneratedType, generatedEncoder, generatedReader } from './generated.js';
+import {
+  bodyEncoder,
+  compileProtobuf,
+  type MessageOptions,
+  ownSchema,
+  parseRegistered,
+} from './registered.js';
+import { findMessage, loadProtobufjs, type MessageType, type ProtoFile, parseProto } from './schema.js';
+import { writerOf } from './writers.js';
 
-export interface ProtobufOptions<T> {
-  /** The text of a `.proto` file. */
+export interface ProtobufOptions<T> extends MessageOptions, RegistryOptions {
+  /** The text of a `.proto` file. Records are then read with it, and no registry is asked about them. */
   proto?: string;
-  /** The message to read, whatever a record's message indexes say. Needed where `proto` has several. */
-  message?: string;
   /** The text of each file that `proto` imports, by its path. Google's well-known types are built in. */
   imports?: Record<string, string>;
   /** Generated code, in place of `proto`. */
   type?: GeneratedType;
-  /** Where each record's schema is looked up, in place of `proto`. */
-  registry?: SchemaRegistry;
-  /** Keeps `order_id` as it is written. Default: false, which gives `orderId`, as generated code does. */
-  keepCase?: boolean;
   /** A Standard Schema, which also types the value. */
   validate?: Schema<T>;
 }
@@ -40,60 +45,33 @@ const RULES = {
   message: TEXT_RULE,
   imports: OBJECT_RULE,
   type: GENERATED_RULE,
-  registry: REGISTRY_RULE,
+  ...REGISTRY_RULES,
+  messageIndexes: BOOLEAN_RULE,
   keepCase: BOOLEAN_RULE,
   validate: VALIDATE_RULE,
 };
 
-type Read = (cursor: Cursor) => unknown;
+type Options = ProtobufOptions<unknown>;
+type Codec = Omit<Format<unknown>, 'name'>;
 
-function readFramed(frame: Frame, choose: (indexes: number[]) => Read | undefined): unknown {
-  const cursor = new Cursor(frame.bytes, frame.start);
-  try {
-    const indexes = readIndexes(frame, cursor);
-    const read =
-      choose(indexes) ?? cursor.fail(`The schema has no message at the indexes "${indexes}"`, frame.start);
-    return read(cursor);
-  } catch (caught) {
-    throw Fault.toError(caught);
-  }
-}
+/** Where the writer's file is not at hand, only an early message at each level makes a likely path. */
+const LIKELY_INDEXES = 4;
 
-let readDescriptor: Read | undefined;
-
-function registeredText(schema: string): string {
-  if (!isDescriptor(schema)) return schema;
-  readDescriptor ??= textReader({ proto: DESCRIPTOR_PROTO, message: 'File' });
-  try {
-    return descriptorText(readDescriptor(new Cursor(Buffer.from(schema, 'base64'))) as FileDescriptor);
-  } catch (caught) {
-    throw Fault.toError(caught);
-  }
-}
-
-export function compileProtobuf(
-  { text, references }: RegisteredSchema,
-  { message, keepCase = false }: Pick<ProtobufOptions<unknown>, 'message' | 'keepCase'>,
-): BodyDecoder {
-  const imports = new Map(references.map((reference) => [reference.name, registeredText(reference.text)]));
-  const file = parseProto(registeredText(text), imports, keepCase);
-  const named = message === undefined ? undefined : findMessage(file, message);
-  const sorted = glueMessages(file.messages);
-  return (frame) =>
-    readFramed(frame, (indexes) => {
-      const type =
-        named ??
-        (frame.kind === 'glue' ? sorted[indexes[0] as number] : confluentMessage(file.messages, indexes));
-      return type && readerOf(type);
-    });
-}
-
-function localDecoder(read: Read): (bytes: Buffer, context: DecodeContext) => unknown {
-  const choose = () => read;
+function localDecoder(read: Read, { messageIndexes }: Options): Codec['decode'] {
+  const messages: Messages = {
+    atIndexes: () => read,
+    isLikelyPath: (indexes) => indexes.every((index) => index < LIKELY_INDEXES),
+    named: () => read,
+    unnamed: () => [read],
+  };
   return (bytes, context) => {
     // No field has the number 0, so no bare message begins with either registry's first byte.
     const frame = lambdaFrame(bytes, context) ?? prefixFrame(bytes);
-    if (frame) return readFramed(frame, choose);
+    if (frame) {
+      // Behind Confluent's id 0, two more zeros would be the first message and then a field of the number 0.
+      const longId = bytes[frame.start] === 0 && bytes[frame.start + 1] === 0 ? longIdFrame(frame) : null;
+      return readFramed(longId ?? frame, messages, messageIndexes);
+    }
     try {
       return read(new Cursor(bytes));
     } catch (caught) {
@@ -102,22 +80,7 @@ function localDecoder(read: Read): (bytes: Buffer, context: DecodeContext) => un
   };
 }
 
-function textReader({ proto, message, imports = {}, keepCase = false }: ProtobufOptions<unknown>): Read {
-  loadProtobufjs();
-  let file: ProtoFile;
-  try {
-    file = parseProto(
-      `${proto}`,
-      new Map(Object.entries(imports).map(([path, text]) => [path, `${text}`])),
-      keepCase,
-    );
-  } catch (error) {
-    const isPath = /^\S+\.proto$/.test(`${proto}`);
-    throw invalidOption(
-      'proto',
-      isPath ? "takes the file's text, not its path" : `cannot be used: ${messageOf(error)}`,
-    );
-  }
+function chosenMessage(file: ProtoFile, { message }: Options): MessageType {
   const names = file.messages.map(({ type }) => type.name);
   if (message === undefined && names.length !== 1) {
     throw invalidOption(
@@ -126,22 +89,75 @@ function textReader({ proto, message, imports = {}, keepCase = false }: Protobuf
     );
   }
   try {
-    return readerOf(findMessage(file, message ?? (names[0] as string)));
+    return findMessage(file, message ?? (names[0] as string));
   } catch (error) {
     throw invalidOption('message', `cannot be used: ${messageOf(error)}`);
   }
 }
 
-function decoderFor(options: ProtobufOptions<unknown>): Format<unknown>['decode'] {
-  const { proto, type, registry } = options;
+function textCodec(options: Options): Codec {
+  const { registry, schemaId, keepCase = false } = options;
+  const textOf = (source: unknown): string => withoutByteOrderMark(`${source}`);
+  const proto = textOf(options.proto);
+  const imports = new Map(Object.entries(options.imports ?? {}).map(([path, text]) => [path, textOf(text)]));
+  let file: ProtoFile;
+  try {
+    file = parseProto(proto, imports, keepCase);
+  } catch (error) {
+    const isPath = /^\S+\.proto$/.test(proto);
+    throw invalidOption(
+      'proto',
+      isPath ? "takes the file's text, not its path" : `cannot be used: ${messageOf(error)}`,
+    );
+  }
+  const type = chosenMessage(file, options);
+  const decode = localDecoder(readerOf(type), options);
+  const own: OwnWriter = {
+    schema: () => ownSchema(proto, imports),
+    encoder: () => bodyEncoder(file, type, options),
+  };
+  if (registry) {
+    const recordName = type.fullName.slice(1);
+    return { decode, encode: registryEncoder(registry, options, { own, compilers: {}, recordName }) };
+  }
+  if (schemaId !== undefined) return { decode, encode: fixedIdEncoder(schemaId, own) };
+  return { decode, encode: (value) => written(writerOf(type), value) };
+}
+
+function generatedCodec(type: GeneratedType, options: Options): Codec {
+  const isFramed = options.registry !== undefined || options.schemaId !== undefined;
+  return {
+    decode: localDecoder(generatedReader(type), options),
+    encode: isFramed
+      ? refusing(
+          'Generated code writes only bare messages: for a registry, give protobuf() proto in place of type',
+        )
+      : generatedEncoder(type),
+  };
+}
+
+function codecOf(options: Options): Codec {
+  const { proto, type, registry, message } = options;
   if (proto !== undefined && type !== undefined)
     throw invalidOption('type', 'cannot go with "proto": give one');
-  if (type !== undefined) return localDecoder(generatedReader(type));
-  if (proto !== undefined) return localDecoder(textReader(options));
-  if (registry === undefined)
+  if (type !== undefined) return generatedCodec(type, options);
+  if (proto === undefined && registry === undefined)
     throw invalidOption('proto', 'is needed by protobuf(), unless "type" or "registry" is given');
   loadProtobufjs();
-  return registryDecoder(registry, { PROTOBUF: (schema) => compileProtobuf(schema, options) });
+  if (proto !== undefined || registry === undefined) return textCodec(options);
+
+  const compileEncoder = (schema: RegisteredSchema) => {
+    const file = parseRegistered(schema, options);
+    return bodyEncoder(file, chosenMessage(file, options), options);
+  };
+  return {
+    decode: registryDecoder(registry, { PROTOBUF: (schema) => compileProtobuf(schema, options) }, options),
+    encode: registryEncoder(registry, options, {
+      own: undefined,
+      compilers: { PROTOBUF: compileEncoder },
+      recordName: message,
+    }),
+  };
 }
 
 /**
@@ -152,5 +168,6 @@ function decoderFor(options: ProtobufOptions<unknown>): Format<unknown>['decode'
  */
 export function protobuf<T = unknown>(options: ProtobufOptions<T>): Format<T> {
   checkFormatOptions('protobuf', options, RULES);
-  return validated({ name: 'protobuf', decode: decoderFor(options) }, options.validate);
+  checkRegistryOptions(options, 'proto', options.proto !== undefined);
+  return validated({ name: 'protobuf', ...codecOf(options) }, options.validate);
 }

@@ -20,8 +20,14 @@ export interface ProtoFile {
   messages: Declaration[];
 }
 
-export const loadProtobufjs = (): typeof protobufjs =>
-  optionalPackage(protobufjsLoader, 'protobufjs', 'protobuf()');
+interface Loaded {
+  protobufjs: typeof protobufjs;
+  otherFiles: Record<string, () => protobufjs.INamespace>;
+}
+
+const load = (): Loaded => optionalPackage(protobufjsLoader, 'protobufjs', 'protobuf()');
+
+export const loadProtobufjs = (): typeof protobufjs => load().protobufjs;
 
 /** By shape, because generated code may use another copy of protobufjs. */
 export function isMessageType(candidate: unknown): candidate is MessageType {
@@ -34,6 +40,25 @@ function declarations(namespace: protobufjs.NamespaceBase): Declaration[] {
     .map((type) => ({ type, nested: declarations(type) }));
 }
 
+/** A map's key type, and the field that describes its values. */
+export function mapFields(field: protobufjs.Field): { keyType: string; value: protobufjs.Field } | null {
+  if (field.map) return { keyType: (field as unknown as protobufjs.MapField).keyType, value: field };
+  // A registry that renders a schema from its descriptor may spell a map as the list of entries that it is.
+  const entry = field.resolve().resolvedType;
+  const [key, value] = field.repeated && entry?.options?.map_entry ? (entry as MessageType).fieldsArray : [];
+  return key && value ? { keyType: key.type, value } : null;
+}
+
+/** The files of protobufjs repeat the types that they import. */
+function addGoogleTypes(root: protobufjs.Root, file: protobufjs.INamespace): void {
+  const namespace = root.define('google.protobuf');
+  const inside = (outer: protobufjs.INamespace, name: string): protobufjs.INamespace =>
+    outer.nested?.[name] ?? {};
+  for (const [name, type] of Object.entries(inside(inside(file, 'google'), 'protobuf').nested ?? {})) {
+    if (!namespace.get(name)) namespace.addJSON({ [name]: type });
+  }
+}
+
 export function parseProto(text: string, imports: ReadonlyMap<string, string>, keepCase: boolean): ProtoFile {
   const { Root, parse, common } = loadProtobufjs();
   const root = new Root();
@@ -44,9 +69,11 @@ export function parseProto(text: string, imports: ReadonlyMap<string, string>, k
   // A set visits what is added while it is being walked.
   const paths = new Set([...(main.imports ?? []), ...(main.weakImports ?? [])]);
   for (const path of paths) {
-    const wellKnown = path.startsWith('google/protobuf/') ? common.get(path) : null;
+    const wellKnown = path.startsWith('google/protobuf/')
+      ? (common.get(path) ?? load().otherFiles[path]?.())
+      : null;
     const source = imports.get(path) ?? BUILT_IN_FILES.get(path);
-    if (wellKnown) root.addJSON(wellKnown.nested ?? {});
+    if (wellKnown) addGoogleTypes(root, wellKnown);
     else if (source === undefined) missing.push(path);
     else
       for (const next of parse(withoutByteOrderMark(source), root, { keepCase }).imports ?? [])

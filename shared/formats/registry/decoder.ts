@@ -1,22 +1,14 @@
-/** Decodes by the schema that each record names, fetching and compiling each schema once. */
-import { LRUCache } from 'lru-cache';
-import { isDlqError, messageOf } from '../../dlq-error.js';
-import { DecodeError, failureKind, RetryableError } from '../../failure/errors.js';
+/** Decodes by the schema that each record names. */
+import { DecodeError } from '../../failure/errors.js';
 import type { DecodeContext } from '../format.js';
-import { REGISTRY_DOWN_MS, SCHEMAS_CACHED, UNKNOWN_SCHEMA_MS } from '../limits.js';
-import { complaintOf, quoted } from '../wording.js';
+import { quoted } from '../wording.js';
+import { type Compilers, compiled } from './compile.js';
 import { type Frame, readFrame } from './frame.js';
-import type { RegisteredSchema, SchemaFormat, SchemaRegistry } from './registry.js';
+import { type Answer, Lookups } from './lookups.js';
+import type { RegisteredSchema, SchemaRegistry } from './registry.js';
+import { type RegistryOptions, readSubject } from './subjects.js';
 
 export type BodyDecoder = (frame: Frame) => unknown;
-
-export type Compilers = Partial<Record<SchemaFormat, (schema: RegisteredSchema) => BodyDecoder>>;
-
-const READERS = new Map([
-  ['AVRO', 'an Avro schema: use avro({ registry })'],
-  ['PROTOBUF', 'a Protobuf schema: use protobuf({ registry })'],
-  ['JSON', 'a JSON Schema: use jsonSchema({ registry })'],
-]);
 
 function refusing(message: string): BodyDecoder {
   return () => {
@@ -24,65 +16,42 @@ function refusing(message: string): BodyDecoder {
   };
 }
 
-function compiled(id: string, schema: RegisteredSchema, compilers: Compilers): BodyDecoder {
-  const reader = READERS.get(schema.format);
-  const compile = reader && compilers[schema.format as SchemaFormat];
-  if (!compile)
-    return refusing(`Schema "${id}" is ${reader ?? `of the unknown type ${quoted(schema.format)}`}`);
-  try {
-    return compile(schema);
-  } catch (error) {
-    if (isDlqError(error, 'MISSING_PACKAGE')) throw error;
-    return refusing(`The registry's schema "${id}" cannot be used: ${complaintOf(error)}`);
-  }
-}
-
-/** Whatever keeps a schema from us says nothing about the record. */
-function asPassingFault(error: unknown): unknown {
-  if (failureKind(error) !== undefined) return error;
-  return new RetryableError(`The schema registry did not answer: ${messageOf(error)}`, { cause: error });
-}
-
 export function registryDecoder(
   registry: SchemaRegistry,
-  compilers: Compilers,
+  compilers: Compilers<BodyDecoder>,
+  options: RegistryOptions = {},
 ): (bytes: Buffer, context: DecodeContext) => unknown {
-  const decoders = new LRUCache<string, BodyDecoder>({ max: SCHEMAS_CACHED });
-  // Apart from the decoders, so that a flood of garbage ids evicts none of them.
-  const unknownIds = new LRUCache<string, BodyDecoder>({ max: SCHEMAS_CACHED, ttl: UNKNOWN_SCHEMA_MS });
-  const outages = new LRUCache<string, { error: unknown }>({ max: SCHEMAS_CACHED, ttl: REGISTRY_DOWN_MS });
-  const fetches = new Map<string, Promise<BodyDecoder>>();
+  const decoders = new Lookups<BodyDecoder>();
+  // Glue's ids are unique across all of its registries.
+  const subjectOf = registry.kind === 'confluent' ? readSubject(registry.kind, options) : undefined;
 
-  async function fetchDecoder(id: string): Promise<BodyDecoder> {
-    let schema: RegisteredSchema | null;
-    try {
-      schema = await registry.fetchSchema(id);
-    } catch (cause) {
-      const error = asPassingFault(cause);
-      outages.set(id, { error });
-      throw error;
-    }
-    const decoder = schema ? compiled(id, schema, compilers) : refusing(`The registry has no schema "${id}"`);
-    (schema ? decoders : unknownIds).set(id, decoder);
-    return decoder;
+  function decoderOf(id: string, schema: RegisteredSchema | null): BodyDecoder | string {
+    if (schema === null) return `The registry has no schema "${id}"`;
+    if (schema.encryptionRule === undefined || registry.allowCiphertext)
+      return compiled(id, schema, compilers);
+    return `Schema "${id}" is under the encryption rule ${quoted(schema.encryptionRule)}, which is not run here: to get the encrypted fields as they are, give the registry the option allowCiphertext`;
   }
 
-  function awaitDecoder(id: string, attempt: number): Promise<BodyDecoder> {
-    let fetching = fetches.get(id);
-    if (fetching === undefined) {
-      // A retry always asks again: it has few tries, and must not spend one on an old answer.
-      const outage = attempt === 1 ? outages.get(id) : undefined;
-      if (outage) throw outage.error;
-      fetching = fetchDecoder(id).finally(() => fetches.delete(id));
-      fetches.set(id, fetching);
-    }
-    return fetching;
+  async function ask(id: string, subject: string | undefined): Promise<Answer<BodyDecoder>> {
+    const schema = await registry.fetchSchema(id, subject);
+    const decoder = decoderOf(id, schema);
+    return { value: typeof decoder === 'string' ? refusing(decoder) : decoder, isFound: schema !== null };
   }
+
+  // Records come in runs of one schema, and building the key for each would cost a tenth of decoding it.
+  let last = { id: '', topic: '', part: '', subject: undefined as string | undefined, key: '' };
 
   return (bytes, context) => {
-    const frame = readFrame(registry.kind, bytes, context);
-    const decoder = decoders.get(frame.id) ?? unknownIds.get(frame.id);
+    const frame = readFrame(registry, bytes, context);
+    const { id } = frame;
+    const { topic, part } = context;
+    if (id !== last.id || topic !== last.topic || part !== last.part) {
+      const subject = subjectOf?.(context);
+      last = { id, topic, part, subject, key: `${id} ${subject}` };
+    }
+    const { key, subject } = last;
+    const decoder = decoders.known(key);
     if (decoder) return decoder(frame);
-    return awaitDecoder(frame.id, context.attempt ?? 1).then((fetched) => fetched(frame));
+    return decoders.fetch(key, context.attempt, () => ask(id, subject)).then((fetched) => fetched(frame));
   };
 }

@@ -15,6 +15,7 @@ import {
   glueFrame,
   hex,
   jsonServer,
+  refusal,
 } from '../../support/formats.js';
 
 const INT: Answer = [200, { schema: '"int"' }];
@@ -34,7 +35,7 @@ describe('confluentRegistry', () => {
     );
     expect(all).toEqual(Array(100).fill(3));
     expect(decode(value, three)).toBe(3);
-    expect(requests.map(({ path }) => path)).toEqual(['/apis/ccompat/v7/schemas/ids/1']);
+    expect(requests.map(({ path }) => path)).toEqual(['/apis/ccompat/v7/schemas/ids/1?subject=test-value']);
   });
 
   test('keeps a bounded number of schemas', async () => {
@@ -55,7 +56,7 @@ describe('confluentRegistry', () => {
         fields: types.map((type) => ({ name: type.toLowerCase(), type })),
       });
     const schemas: Record<string, object> = {
-      '/schemas/ids/1': {
+      '/schemas/ids/1?subject=test-value': {
         schema: record('Order', 'Line', 'Money'),
         references: [reference('Line'), reference('Money')],
       },
@@ -86,6 +87,87 @@ describe('confluentRegistry', () => {
     expect(requests[0]?.path).toBe(`/schemas/guids/${GLUE_ID}`);
   });
 
+  describe('schema contexts', () => {
+    const named = (name: string) => JSON.stringify({ type: 'enum', name: 'E', symbols: [name] });
+    const first = confluentFrame(1, hex('00'));
+    const ANSWERS: Record<string, Answer> = {
+      '/schemas/ids/1': [200, { schema: named('DEFAULT') }],
+      '/schemas/ids/1?subject=linked-value': [200, { schema: named('LINKED') }],
+      '/schemas/ids/1?subject=secret-value': [403, { error_code: 40301 }],
+      '/schemas/ids/1?subject=:.staging:': [
+        200,
+        { schema: '"E"', references: [{ name: 'E', subject: 'e', version: 1 }] },
+      ],
+      '/subjects/:.staging:e/versions/1?deleted=true': [200, { schema: named('STAGING') }],
+    };
+    const server = () => jsonServer(({ path }) => ANSWERS[decodeURIComponent(path)] ?? UNKNOWN);
+
+    test("one id is another schema in the context of each topic's subject", async () => {
+      const format = formatAt((await server()).url);
+      const topics = ['linked', 'other', 'secret', 'linked'];
+      const values = [];
+      for (const topic of topics) values.push(await decode(format, first, { topic }));
+      expect(values).toEqual(['LINKED', 'DEFAULT', 'DEFAULT', 'LINKED']);
+    });
+
+    test('a named context holds the references too, and no other is asked', async () => {
+      const { url } = await server();
+      expect(await decode(formatAt(url, { context: '.staging' }), first)).toBe('STAGING');
+      expect((await failure(formatAt(url, { context: 'other' }), first)).message).toMatch(/has no schema/);
+    });
+  });
+
+  describe('encryption rules', () => {
+    const schema = (tags: string[]) =>
+      JSON.stringify({
+        type: 'record',
+        name: 'R',
+        fields: [{ name: 'n', type: 'int', 'confluent:tags': tags }],
+      });
+    const rule = { name: 'hidePII', kind: 'TRANSFORM', type: 'ENCRYPT', mode: 'WRITEREAD', tags: ['PII'] };
+    const ruleSet = { domainRules: [rule] };
+
+    test.each([
+      { schema: schema(['PII']), ruleSet },
+      { schema: schema([]), ruleSet, metadata: { tags: { 'R.n': ['PII'] } } },
+      { schema: schema([]), ruleSet: { encodingRules: [{ name: 'hidePII', type: 'ENCRYPT_PAYLOAD' }] } },
+    ])('ciphertext reaches no handler unasked, and nothing is written in the clear (%#)', async (answer) => {
+      const { url } = await jsonServer(() => [200, { id: 1, ...answer }]);
+      expect((await failure(formatAt(url), three)).message).toMatch(/rule "hidePII".*allowCiphertext/);
+      const allowed = formatAt(url, { allowCiphertext: true });
+      expect(await decode(allowed, three)).toEqual({ n: 3 });
+      expect((await refusal(allowed, { n: 3 })).message).toMatch(/in the clear/);
+    });
+
+    test.each([
+      { schema: schema(['PUBLIC']), ruleSet },
+      {
+        schema: schema(['PII']),
+        ruleSet: {
+          domainRules: [
+            { ...rule, disabled: true },
+            { ...rule, type: 'CEL' },
+          ],
+        },
+      },
+    ])('a rule that encrypts nothing changes nothing (%#)', async (answer) => {
+      const { url } = await jsonServer(() => [200, answer]);
+      expect(await decode(formatAt(url), three)).toEqual({ n: 3 });
+    });
+  });
+
+  test("an id of 8 bytes that Apicurio's two numberings disagree on is not guessed at", async () => {
+    const { url } = await jsonServer(({ path }) => {
+      if (path.endsWith('/references')) return [200, []];
+      return [200, path === '/apis/registry/v2/ids/globalIds/7' ? 'int' : 'boolean'];
+    });
+    const bytes = hex('00 0000000000000007 01');
+    const format = (options = {}) => formatAt(`${url}/apis/ccompat/v7`, options);
+    expect((await failure(format(), bytes)).message).toMatch(/option apicurioId/);
+    expect(await decode(format({ apicurioId: 'globalId' }), bytes)).toBe(-1);
+    expect(await decode(format({ apicurioId: 'contentId' }), bytes)).toBe(true);
+  });
+
   test('sends basic and bearer credentials', async () => {
     const { url, requests } = await jsonServer(() => INT);
     await decode(formatAt(url.replace('//', '//jo:p%40ss,%@')), three);
@@ -111,7 +193,7 @@ describe('confluentRegistry', () => {
     ['is at another path', [404, { error_code: 404 }], /check the option url/],
     ['is a login page', [200, '<html>'], /check the option url/],
     ['is slow', null, /did not answer within 50 ms/],
-  ])('a registry that %s is a passing fault', async (_, answer, message) => {
+  ])('a registry that %s is a transient error', async (_, answer, message) => {
     const { url } = await jsonServer(() => answer);
     const error = await failure(
       formatAt(url.replace('//', '//jo:hunter2@'), answer ? {} : { timeout: 50 }),
@@ -152,7 +234,12 @@ describe('confluentRegistry', () => {
     ];
     expect(errors[0]).toMatchObject({ name: 'DecodeError', message: 'The registry has no schema "1"' });
     expect(new Set(errors.map(causeOf)).size).toBe(1);
-    expect(requests).toHaveLength(2);
+    expect(requests.map(({ path }) => path.replace('/schemas/ids/', ''))).toEqual([
+      '1?subject=test-value',
+      '1',
+      '22?subject=test-value',
+      '22',
+    ]);
   });
 
   test.each([
@@ -184,7 +271,9 @@ describe('confluentRegistry', () => {
       { schemaType: 'PROTOBUF', schema: 'message M { optional int32 n = 1; }' },
       { schemaType: 'JSON', schema: '{}' },
     ];
-    const format = registryFormat((await jsonServer(({ path }) => [200, schemas[Number(path.at(-1))]])).url);
+    const format = registryFormat(
+      (await jsonServer(({ path }) => [200, schemas[Number(/\d/.exec(path))]])).url,
+    );
     const values = [hex('06'), hex('000803'), '[3]'].map((body, id) =>
       decode(format, confluentFrame(id, body)),
     );

@@ -1,27 +1,16 @@
-import type { Ajv, ErrorObject, Options, ValidateFunction } from 'ajv';
-import { invalidOption } from '../../dlq-error.js';
-import type { Format } from '../format.js';
-import { jsonParser } from '../json-parse.js';
+/** Turns a JSON Schema into a check, with Ajv. */
+import type { Ajv, ErrorObject, FuncKeywordDefinition, Options, ValidateFunction } from 'ajv';
+import { parseDecimal, unscaledAt } from '../exact-parse.js';
 import { type Fields, isFields } from '../objects.js';
 import { optionalPackage } from '../optional-package.js';
-import { checkFormatOptions, REGISTRY_RULE, VALIDATE_RULE } from '../options.js';
-import { type Issue, refusal, type Schema, validated } from '../validate.js';
+import type { RegisteredSchema, SchemaReference } from '../registry/registry.js';
+import { type Issue, refusal } from '../validate.js';
 import * as ajvLoader from './ajv.cjs';
-import { type BodyDecoder, registryDecoder } from './decoder.js';
-import type { RegisteredSchema, SchemaReference, SchemaRegistry } from './registry.js';
+import { patternRegExp } from './patterns.js';
 
 type Drafts = Record<'draft7' | 'draft2019' | 'draft2020', new (options: Options) => Ajv>;
 
-const loadAjv = (): Drafts => optionalPackage(ajvLoader, 'ajv', 'jsonSchema()');
-
-/** Patterns are written for Java, which allows escapes such as `\-` that Unicode mode refuses. */
-function lenientRegExp(pattern: string, flags: string): RegExp {
-  try {
-    return new RegExp(pattern, flags);
-  } catch {
-    return new RegExp(pattern);
-  }
-}
+export const loadAjv = (): Drafts => optionalPackage(ajvLoader, 'ajv', 'jsonSchema()');
 
 const AJV_OPTIONS: Options = {
   // The registry has accepted the schema, keywords of its own included.
@@ -30,9 +19,41 @@ const AJV_OPTIONS: Options = {
   validateFormats: false,
   logger: false,
   ownProperties: true,
-  // In binary, 19.99 is no multiple of 0.01.
-  multipleOfPrecision: 6,
-  code: { regExp: Object.assign(lenientRegExp, { code: 'lenientRegExp' }) },
+  passContext: true,
+  code: { regExp: Object.assign((pattern: string) => patternRegExp(pattern), { code: 'patternRegExp' }) },
+};
+
+/** The names in a JSON pointer. */
+function namesOf(pointer: string): string[] {
+  return pointer
+    .split('/')
+    .slice(1)
+    .map((name) => name.replaceAll('~1', '/').replaceAll('~0', '~'));
+}
+
+/** In decimal: in binary, 19.99 is no multiple of 0.01. `this` holds the value before its integers were rounded. */
+function isMultiple(
+  this: { exact: unknown },
+  step: number,
+  near: number,
+  _: unknown,
+  at?: { instancePath: string },
+): boolean {
+  const value =
+    Math.abs(near) <= Number.MAX_SAFE_INTEGER
+      ? near
+      : namesOf(at?.instancePath ?? '').reduce((parent, name) => (parent as Fields)[name], this.exact);
+  const scale = Math.max(parseDecimal(value).scale, parseDecimal(step).scale);
+  return step !== 0 && unscaledAt(scale, value) % unscaledAt(scale, step) === 0n;
+}
+
+const MULTIPLE_OF: FuncKeywordDefinition = {
+  keyword: 'multipleOf',
+  type: 'number',
+  schemaType: 'number',
+  errors: false,
+  error: { message: ({ schema }) => `must be multiple of ${schema}` },
+  validate: isMultiple,
 };
 
 const BOUNDS = [
@@ -54,6 +75,7 @@ function upgradeDraft4(name: string, node: unknown): unknown {
 function compileWith(ajv: Ajv, root: Fields, references: SchemaReference[]): ValidateFunction {
   // Ajv has this keyword only to refuse draft 4's spelling of `$id`.
   ajv.removeKeyword('id');
+  ajv.removeKeyword('multipleOf').addKeyword(MULTIPLE_OF);
   const unused = new Set(references);
   for (;;) {
     try {
@@ -91,44 +113,23 @@ function rounded(value: unknown): unknown {
 }
 
 function issueOf({ instancePath, message = 'is not valid', params }: ErrorObject): Issue {
-  const names = instancePath.split('/').slice(1);
-  const path = names.map((name) =>
-    /^\d{1,9}$/.test(name) ? Number(name) : name.replaceAll('~1', '/').replaceAll('~0', '~'),
-  );
+  const path = namesOf(instancePath).map((name) => (/^\d{1,9}$/.test(name) ? Number(name) : name));
   if (params.missingProperty) return { path: [...path, params.missingProperty], message: 'is required' };
   if (params.additionalProperty)
     return { path: [...path, params.additionalProperty], message: 'is not allowed' };
   return { path, message };
 }
 
-export function compileJsonSchema({ text, references }: RegisteredSchema): BodyDecoder {
+/** The check throws `ValidationError`. */
+export function schemaCheck({
+  text,
+  references,
+}: Pick<RegisteredSchema, 'text' | 'references'>): (value: unknown) => void {
   const root = JSON.parse(text, upgradeDraft4) as Fields;
   const drafts = loadAjv();
   const draft = /2019|2020/.exec(`${root.$schema}`)?.[0] ?? '7';
   const validate = compileWith(new drafts[`draft${draft}` as keyof Drafts](AJV_OPTIONS), root, references);
-  const parse = jsonParser();
-  return ({ bytes, start }) => {
-    const value = parse(bytes.subarray(start));
-    if (!validate(rounded(value))) throw refusal((validate.errors ?? []).map(issueOf));
-    return value;
+  return (exact) => {
+    if (!validate.call({ exact }, rounded(exact))) throw refusal((validate.errors ?? []).map(issueOf));
   };
-}
-
-export interface JsonSchemaOptions<T> {
-  registry: SchemaRegistry;
-  /** A Standard Schema, which also types the value. */
-  validate?: Schema<T>;
-}
-
-/**
- * JSON written through a registry, checked against the JSON Schema that each record names. Needs `ajv`.
- *
- * @example consumer({ value: jsonSchema({ registry: confluentRegistry({ url }) }), process });
- */
-export function jsonSchema<T = unknown>(options: JsonSchemaOptions<T>): Format<T> {
-  checkFormatOptions('jsonSchema', options, { registry: REGISTRY_RULE, validate: VALIDATE_RULE });
-  if (!options.registry) throw invalidOption('registry', 'is needed by jsonSchema()');
-  loadAjv();
-  const decode = registryDecoder(options.registry, { JSON: compileJsonSchema });
-  return validated({ name: 'json-schema', decode }, options.validate);
 }
