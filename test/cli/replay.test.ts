@@ -2,10 +2,11 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { masked } from '../../cli/commands/replay/masked.js';
 import { dlq, startDlq } from '../support/cli.js';
 import { archiveOf } from '../support/dead-letters.js';
 import { localReplay } from '../support/local-replay.js';
-import { letters } from '../support/replay-rig.js';
+import { letters, replayRig } from '../support/replay-rig.js';
 
 const PATIENTLY = { timeout: 100_000 };
 
@@ -146,4 +147,13 @@ test('dlq heal clears what now succeeds, and tries the rest again only when the 
     code: 2,
     stderr: expect.stringContaining('such as 12h'),
   });
+});
+
+test("a report leaves out the causes' messages where the pipeline has a mask", async () => {
+  const rig = replayRig({ process: () => Promise.reject(new Error('no ann@example.com')) });
+  await rig.store(letters('ann@example.com', 11));
+  const status = await rig.replay();
+  const shown = (mask) => JSON.stringify(masked(status, { kind: 'deployed', deployment: { mask } }));
+  expect(shown(undefined).match(/ann@/g)).toHaveLength(2);
+  expect(shown(['email'])).not.toContain('ann@');
 });

@@ -9,6 +9,7 @@ import { printTable } from '../../output/table.js';
 import { plural } from '../../output/words.js';
 import type { Terminal } from '../../terminal.js';
 import { follow, report, untilEnded } from './follow.js';
+import { masked } from './masked.js';
 import { activity } from './progress-bar.js';
 import { printCounts } from './report.js';
 import { type Session, type SessionOptions, withSession } from './session.js';
@@ -91,11 +92,11 @@ export function status(
     if (id === undefined) {
       const statuses = await session.replays.list(RECENT_REPLAYS);
       if (statuses.length === 0) terminal.note('There has been no replay.');
-      else if (options.json) for (const each of statuses) terminal.json(each);
+      else if (options.json) for (const each of statuses) terminal.json(masked(each, session.target));
       else printList(terminal, statuses);
       return;
     }
-    const found = await session.replays.status(id);
+    const found = masked(await session.replays.status(id), session.target);
     if (options.json) return terminal.json(found);
     printHeading(session, terminal, found);
     if (found.ended) return report(session, terminal, found);

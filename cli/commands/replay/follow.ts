@@ -7,6 +7,7 @@ import { EXIT } from '../../errors.js';
 import { operatorName } from '../../operator.js';
 import { shellCommand } from '../../output/shell.js';
 import type { Terminal } from '../../terminal.js';
+import { masked } from './masked.js';
 import { ProgressBar } from './progress-bar.js';
 import { noteProblems, printCounts } from './report.js';
 import type { Session } from './session.js';
@@ -76,7 +77,7 @@ export async function untilEnded(
     for (let isCancelled = false; ; ) {
       const began = performance.now();
       const status = await replays.status(id);
-      if (status.ended) return status;
+      if (status.ended) return masked(status, session.target);
       if (interrupted.aborted && !runsHere) {
         bar.clear();
         terminal.note(`Replay ${id} goes on. To stop it: ${replayCommand(session, 'cancel', id)}`);

@@ -1,13 +1,16 @@
 /** `dlq replay`. */
 
+import { pinSearch } from '../../../shared/archive/scan.js';
 import { describeWindow } from '../../../shared/archive/selection.js';
 import { parseRequest, type ReplayInput } from '../../../shared/replay/request.js';
+import { withSearchDecoder } from '../../archive/decode.js';
 import { EXIT, usageError } from '../../errors.js';
 import { operatorName } from '../../operator.js';
 import { plural } from '../../output/words.js';
 import { Terminal } from '../../terminal.js';
 import { follow, replayCommand } from './follow.js';
 import { loadFix } from './load-fix.js';
+import { masked } from './masked.js';
 import { noteProblems, printDryRun } from './report.js';
 import { type Session, type SessionOptions, withSession } from './session.js';
 
@@ -19,7 +22,7 @@ export interface StartOptions extends SessionOptions, ReplayInput {
 /** A deployed replay runs on by itself, so the command may leave it. */
 export async function followOrLeave(session: Session, terminal: Terminal, id: string): Promise<void> {
   if (!session.options.detach) return follow(session, terminal, id, session.target.kind === 'local');
-  if (session.options.json) terminal.json(await session.replays.status(id));
+  if (session.options.json) terminal.json(masked(await session.replays.status(id), session.target));
   else terminal.print(id);
   terminal.note(`To follow it: ${replayCommand(session, 'status', id, '--follow')}`);
 }
@@ -35,10 +38,14 @@ export async function start(options: StartOptions, terminal: Terminal): Promise<
     const { replays, target } = session;
     const request = replays.request(options);
     terminal.note(`Window: ${describeWindow(request.selection)}`);
+    // The replay has no decoder of its own. It meets the same unreadable objects, and names them.
+    request.selection = await withSearchDecoder(options, terminal, (decode) =>
+      pinSearch(target.archive, request.selection, { decode, onUnreadable() {} }),
+    );
     const fix = options.fix === undefined ? undefined : await loadFix(options.fix, terminal);
 
     if (options.dryRun) {
-      const dryRun = await replays.dryRun(request, { fix });
+      const dryRun = masked(await replays.dryRun(request, { fix }), target);
       if (options.json) terminal.json(dryRun);
       else printDryRun(terminal, dryRun);
       noteProblems(terminal, dryRun);
@@ -47,7 +54,7 @@ export async function start(options: StartOptions, terminal: Terminal): Promise<
     }
 
     if (target.kind === 'deployed' && !options.yes) {
-      const dryRun = await replays.dryRun(request, { fix });
+      const dryRun = masked(await replays.dryRun(request, { fix }), target);
       const { stdin, stderr, env } = terminal.streams;
       printDryRun(new Terminal({ stdin, stdout: stderr, stderr, env, once() {} }), dryRun);
       noteProblems(terminal, dryRun);

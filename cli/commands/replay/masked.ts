@@ -1,0 +1,19 @@
+import type { Group } from '../../../shared/replay/state/run.js';
+import type { DryRun, ReplayStatus } from '../../../shared/replay/state/status.js';
+import { maskFor } from '../../archive/masking.js';
+import type { Target } from '../../target.js';
+
+const HIDDEN = '(masked: see dlq top)';
+
+function withoutMessages(group: Group): Group {
+  const { canary } = group;
+  const failure = canary.failure && { ...canary.failure, message: HIDDEN };
+  return { ...group, message: HIDDEN, canary: { ...canary, failure } };
+}
+
+/** An error message may quote a masked field, and a report does not hold the record that would tell which part. */
+export function masked<Report extends DryRun | ReplayStatus>(report: Report, target: Target): Report {
+  if (!maskFor({}, target)) return report;
+  const earlier = 'earlierGroups' in report && { earlierGroups: report.earlierGroups.map(withoutMessages) };
+  return { ...report, groups: report.groups.map(withoutMessages), ...earlier };
+}
