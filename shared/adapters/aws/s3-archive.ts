@@ -1,3 +1,4 @@
+import type { Readable } from 'node:stream';
 import {
   DeleteObjectCommand,
   GetBucketVersioningCommand,
@@ -12,9 +13,13 @@ import pLimit from 'p-limit';
 import type { ArchivedObject, ErasableArchive, ObjectVersion } from '../../ports.js';
 import { type AwsOptions, callTimeout, clientConfig, MAX_ATTEMPTS } from './client-config.js';
 
+import { takeObjects } from './s3-archive-listing.js';
+
 /** Enough for a scan's objects and listings together. The SDK's default is 50. */
 const SOCKETS = 96;
 const ABSENT = new Set(['NoSuchKey', 'NoSuchVersion']);
+
+type Page = ListObjectsV2Output & { objects: ArchivedObject[] };
 
 export class S3Archive implements ErasableArchive {
   readonly #client: S3Client;
@@ -102,9 +107,8 @@ export class S3Archive implements ErasableArchive {
   }
 
   async *list(prefix: string): AsyncIterable<ArchivedObject> {
-    for await (const { Contents = [] } of this.#pages(prefix)) {
-      for (const { Key = '', Size = 0 } of Contents)
-        yield { key: Key.slice(this.#prefix.length), size: Size };
+    for await (const { objects } of this.#pages(prefix)) {
+      for (const { key, size } of objects) yield { key: key.slice(this.#prefix.length), size };
     }
   }
 
@@ -118,14 +122,37 @@ export class S3Archive implements ErasableArchive {
   }
 
   /** The SDK's paginator would put all pages under one timeout. */
-  async *#pages(prefix: string, Delimiter?: string): AsyncIterable<ListObjectsV2Output> {
+  async *#pages(prefix: string, Delimiter?: string): AsyncIterable<Page> {
     const query = { Bucket: this.#bucket, Prefix: this.#prefix + prefix, Delimiter };
     let ContinuationToken: string | undefined;
     do {
-      const command = new ListObjectsV2Command({ ...query, ContinuationToken });
-      const page = await this.#inTurn(() => this.#client.send(command, callTimeout()));
+      const page = await this.#inTurn(() =>
+        this.#page(new ListObjectsV2Command({ ...query, ContinuationToken })),
+      );
       yield page;
       ContinuationToken = page.NextContinuationToken;
     } while (ContinuationToken);
+  }
+
+  async #page(command: ListObjectsV2Command): Promise<Page> {
+    let taken: ArchivedObject[] | undefined;
+    command.middlewareStack.add(
+      (next) => async (args) => {
+        const result = await next(args);
+        const response = result.response as { body: Readable | Buffer };
+        const body = Buffer.concat(await (response.body as Readable).toArray());
+        const split = takeObjects(body);
+        taken = split?.objects;
+        response.body = split?.rest ?? body;
+        return result;
+      },
+      // The innermost step, which gets the response first.
+      { step: 'deserialize', priority: 'low' },
+    );
+    const page = await this.#client.send(command, callTimeout());
+    return {
+      ...page,
+      objects: taken ?? (page.Contents ?? []).map(({ Key = '', Size = 0 }) => ({ key: Key, size: Size })),
+    };
   }
 }
