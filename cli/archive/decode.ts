@@ -25,17 +25,30 @@ async function registryDecoder(where: string): Promise<Decode> {
   };
 }
 
-/** `use` gets undefined where there is neither a handler nor a registry. */
-async function withDecoder<T>(
+export interface OpenDecoder {
+  decode: Decode;
+  close(): Promise<void>;
+}
+
+/** Undefined where there is neither a handler nor a registry. */
+export async function openDecoder(
+  options: DecodeOptions,
+  terminal: Terminal,
+): Promise<OpenDecoder | undefined> {
+  if (options.registry) return { decode: await registryDecoder(options.registry), close: async () => {} };
+  if (!options.handler) return undefined;
+  const { HandlerHost } = await import('../host/handler-host.js');
+  const host = await HandlerHost.start(options.handler, terminal);
+  return { decode: (source) => host.decode(source), close: () => host.close() };
+}
+
+export async function withDecoder<T>(
   options: DecodeOptions,
   terminal: Terminal,
   use: (decode?: Decode) => Promise<T>,
 ): Promise<T> {
-  if (options.registry) return use(await registryDecoder(options.registry));
-  if (!options.handler) return use();
-  const { HandlerHost } = await import('../host/handler-host.js');
-  const host = await HandlerHost.start(options.handler, terminal);
-  return use((source) => host.decode(source)).finally(() => host.close());
+  const decoder = await openDecoder(options, terminal);
+  return use(decoder?.decode).finally(() => decoder?.close());
 }
 
 export function decode(

@@ -1,5 +1,6 @@
 import { explainToCaller } from '../../../shared/adapters/aws/caller-errors.js';
 import { systemClock } from '../../../shared/adapters/local/clocks.js';
+import type { Selection } from '../../../shared/archive/selection.js';
 import { DlqError, messageOf } from '../../../shared/dlq-error.js';
 import { type EraseReport, erase as eraseRecords } from '../../../shared/erase/erase.js';
 import { type ChangingOptions, selectionToChange } from '../../archive/changing.js';
@@ -9,7 +10,7 @@ import { EXIT, usageError } from '../../errors.js';
 import { operatorName } from '../../operator.js';
 import { inert } from '../../output/inert.js';
 import { plural, shortTime } from '../../output/words.js';
-import { erasureStores, openTarget } from '../../target.js';
+import { erasureStores, openTarget, type Target } from '../../target.js';
 import type { Terminal } from '../../terminal.js';
 
 export interface EraseOptions extends ChangingOptions {
@@ -39,17 +40,26 @@ function explain(error: unknown): never {
   throw new DlqError('ACCESS_DENIED', message, { cause: error });
 }
 
+export async function eraseFrom(
+  target: Target,
+  selection: Selection,
+  options: Parameters<typeof eraseRecords>[2],
+): Promise<EraseReport> {
+  return eraseRecords({ ...(await erasureStores(target)), clock: systemClock }, selection, options).catch(
+    explain,
+  );
+}
+
 export async function erase(ids: string[], options: EraseOptions, terminal: Terminal): Promise<void> {
   const selection = selectionToChange(ids, options);
   const reason = options.reason ?? (options.dryRun ? 'a dry run' : undefined);
   if (reason === undefined) throw usageError('An erasure needs --reason TEXT, for its receipt.');
   const target = await openTarget(options);
-  const stores = { ...(await erasureStores(target)), clock: systemClock };
   noteWindow(terminal, selection);
 
   const report = await withSearchDecoder(options, terminal, async (decode) => {
     const run = (dryRun?: boolean): Promise<EraseReport> =>
-      eraseRecords(stores, selection, { reason, by: operatorName(terminal), dryRun, decode }).catch(explain);
+      eraseFrom(target, selection, { reason, by: operatorName(terminal), dryRun, decode });
     if (!options.yes && !options.dryRun) {
       const { erased } = await run(true);
       await terminal.confirm(
