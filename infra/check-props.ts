@@ -1,6 +1,7 @@
 /** Refuses at synth what would fail minutes into a deploy, or later. */
 
 import { type Duration, Token } from 'aws-cdk-lib';
+import { maskOf } from '../shared/archive/mask/mask.js';
 import { PIPELINE_NAME, PIPELINE_NAME_RULE } from '../shared/deployment/document.js';
 import { SETTINGS_VARIABLE } from '../shared/deployment/settings.js';
 import { invalidOption } from '../shared/dlq-error.js';
@@ -99,11 +100,31 @@ function checkDlq({
 
 const ALIAS = /^(?!\d+$)[\w-]{1,128}$/;
 
+const RECORD_FIELD = /^(value|key|headers|topic|partition|offset|timestamp|timestampType|\$or)$/;
+
+function fieldsOf(pattern: string): string[] {
+  if (Token.isUnresolved(pattern)) return [];
+  try {
+    return Object.keys(JSON.parse(pattern));
+  } catch {
+    throw invalidOption('filters', `has the pattern ${pattern}, which is not a JSON object`);
+  }
+}
+
 function checkMapping({ filters = [], provisionedPollers = {}, alias }: KafkaPipelineProps): void {
   if (!Array.isArray(filters) || filters.some((filter) => typeof filter?.pattern !== 'string')) {
     throw invalidOption(
       'filters',
       'should be a list such as [FilterCriteria.filter({ value: { type: ["order"] } })]',
+    );
+  }
+  const stray = filters
+    .flatMap(({ pattern }) => fieldsOf(pattern))
+    .find((field) => !RECORD_FIELD.test(field));
+  if (stray) {
+    throw invalidOption(
+      'filters',
+      `names "${stray}", which a Kafka record does not have, so Lambda would drop every record; write { value: { ${stray}: … } }`,
     );
   }
   if (filters.length > MAX_FILTERS)
@@ -125,10 +146,18 @@ function checkMapping({ filters = [], provisionedPollers = {}, alias }: KafkaPip
   }
 }
 
+function checkMask(mask: readonly string[]): void {
+  if (!Array.isArray(mask) || mask.some((path) => typeof path !== 'string')) {
+    throw invalidOption('mask', "should be a list such as ['customer.email', 'authorization']");
+  }
+  maskOf(mask);
+}
+
 export function checkProps(props: KafkaPipelineProps): void {
   checkName(props.name);
   checkSource(props.source);
   checkMapping(props);
+  checkMask(props.mask ?? []);
   checkCount('reservedConcurrency', props.reservedConcurrency, 1);
   checkCount('batchSize', props.batchSize, 1, LAMBDA_MAX_RECORDS);
   checkCount('retryConcurrency', props.retryConcurrency, ...RETRY_CONCURRENCY_RANGE);

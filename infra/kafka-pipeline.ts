@@ -207,9 +207,14 @@ export class KafkaPipeline extends Construct implements IGrantable, IConnectable
     this.#operations.grantRead(grantee);
   }
 
-  /** Allows every `dlq` command: also replay, discard, import, pause, resume and repair. */
+  /** Allows every `dlq` command but `erase`: also replay, discard, import, pause, resume and repair. */
   grantOperate(grantee: IGrantable): void {
     this.#operations.grantOperate(grantee);
+  }
+
+  /** Allows `dlq erase`. No other grant may remove anything from the archive. */
+  grantErase(grantee: IGrantable): void {
+    this.#operations.grantErase(grantee);
   }
 
   /** One of the pipeline's metrics: its sum over 5 minutes, unless `options` say otherwise. */

@@ -1,5 +1,6 @@
 /** The construct's defaults and bounds, each with its reason. */
 import { Duration } from 'aws-cdk-lib';
+import { RetentionDays } from 'aws-cdk-lib/aws-logs';
 
 /** Room for several records that each take the handler's default 30 s, yet a hung batch is noticed soon. */
 export const DEFAULT_TIMEOUT: Duration = Duration.minutes(2);
@@ -30,6 +31,7 @@ export const QUEUE_RETENTION: Duration = Duration.days(14);
 
 /** A quarter: long enough for a fix that waits on another team's release. */
 export const DEFAULT_ARCHIVE_RETENTION: Duration = Duration.days(90);
+export const DEFAULT_LOG_RETENTION: RetentionDays = RetentionDays.ONE_MONTH;
 export const DEFAULT_DLQ_PARTITIONS = 6;
 export const DEFAULT_DLQ_RETENTION: Duration = Duration.days(7);
 

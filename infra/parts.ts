@@ -6,8 +6,11 @@ import type { StateMachine } from 'aws-cdk-lib/aws-stepfunctions';
 
 /** What a role may touch of one pipeline. Whatever is left out is denied. */
 export interface Access {
-  /** Prefixes under the pipeline's own, such as `dead-letters/`; `''` is all of it. Reading includes listing. */
-  archive?: { read?: readonly string[]; write?: readonly string[] };
+  /**
+   * Prefixes under the pipeline's own, such as `dead-letters/`; `''` is all of it. Reading includes listing.
+   * `erase` deletes, and reaches older versions.
+   */
+  archive?: { read?: readonly string[]; write?: readonly string[]; erase?: boolean };
   state?: 'read' | 'write';
   /** `inspect` is the queue's depth, which `send` includes. */
   retryQueue?: 'inspect' | 'send';

@@ -46,8 +46,8 @@ export function planPipeline(scope: Construct, props: ResolvedProps): Plan {
   if (sourceTopics.length === 0 || sourceTopics.length > MAX_TOPICS) {
     throw invalidOption('topic', `names ${sourceTopics.length} topics; a pipeline reads 1 to ${MAX_TOPICS}`);
   }
-  const { topic, topicPerTier, keyBy, layout } = props.dlq ?? {};
-  const dlq = { topic, topicPerTier, keyBy, layout };
+  const { topic, topicPerTier, keyBy, layout, payloads } = props.dlq ?? {};
+  const dlq = { topic, topicPerTier, keyBy, layout, payloads };
   checkDlqSettings(dlq);
 
   const plan: Plan = {

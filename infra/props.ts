@@ -112,6 +112,8 @@ export interface KafkaPipelineProps extends DataProps, MonitoringOptions {
   /** Creates source and `publishesTo` topics that are missing, rather than fail the deploy. @default false */
   readonly createMissingTopics?: boolean;
   readonly dlq?: DlqProps;
+  /** Paths of fields, and names of headers, that the command and the console hide. @default none */
+  readonly mask?: readonly string[];
   /** Samples each open cause after a deploy or an outage, and replays those that now succeed. @default false */
   readonly autoReplay?: boolean | AutoReplayProps;
   /** Lets `glueRegistry()` read schemas. @default false */

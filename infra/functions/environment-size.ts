@@ -8,8 +8,8 @@ const DEPLOY_TIME_VALUE = 'x'.repeat(20);
 
 function shortestText(value: unknown): string {
   if (typeof value !== 'object') return String(value);
-  const join = (value as { 'Fn::Join'?: [string, unknown[]] })['Fn::Join'];
-  return join ? join[1].map(shortestText).join(join[0]) : DEPLOY_TIME_VALUE;
+  const [separator, parts] = (value as { 'Fn::Join'?: [string, unknown] })['Fn::Join'] ?? [];
+  return Array.isArray(parts) ? parts.map(shortestText).join(separator) : DEPLOY_TIME_VALUE;
 }
 
 /** Judged at synthesis, since the app may add variables later. */

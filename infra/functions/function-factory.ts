@@ -8,7 +8,7 @@ import {
   Function as LambdaFunction,
   Runtime,
 } from 'aws-cdk-lib/aws-lambda';
-import { type ILogGroup, LogGroup, type LogGroupProps, RetentionDays } from 'aws-cdk-lib/aws-logs';
+import { type ILogGroup, LogGroup } from 'aws-cdk-lib/aws-logs';
 import { Construct } from 'constructs';
 import {
   type KafkaConnection,
@@ -22,7 +22,7 @@ import { BUNDLES_FOLDER, bundleFunctions } from '../bundling/prebundled.js';
 import { acknowledge } from '../iam/acknowledge.js';
 import { allow } from '../iam/allow.js';
 import { functionRole } from '../iam/function-role.js';
-import { HELPER_MEMORY_MB, HELPER_TIMEOUT } from '../limits.js';
+import { DEFAULT_LOG_RETENTION, HELPER_MEMORY_MB, HELPER_TIMEOUT } from '../limits.js';
 import type { Network } from '../network/network.js';
 import { placement } from '../network/placement.js';
 import type { Access, FunctionSpec } from '../parts.js';
@@ -87,8 +87,8 @@ export class FunctionFactory {
     return writeSettings(settings, (value) => Stack.of(scope).toJsonString(value));
   }
 
-  addLogGroup(scope: Construct, id: string, logGroupName?: LogGroupProps['logGroupName']): LogGroup {
-    const { encryptionKey, logRetention: retention = RetentionDays.ONE_MONTH } = this.owner.props;
+  addLogGroup(scope: Construct, id: string, logGroupName?: string): LogGroup {
+    const { encryptionKey, logRetention: retention = DEFAULT_LOG_RETENTION } = this.owner.props;
     let { removalPolicy = RemovalPolicy.RETAIN } = this.owner.props;
     // A named group that outlived a failed deploy would be in the way of the next.
     if (logGroupName && removalPolicy === RemovalPolicy.RETAIN)

@@ -14,6 +14,7 @@ import type { ILogGroup } from 'aws-cdk-lib/aws-logs';
 import type { Construct, IDependable } from 'constructs';
 import { PAYLOADS_PREFIX } from '../../shared/envelope/payload-store.js';
 import { LEDGER_PREFIX } from '../../shared/ledger/entries.js';
+import { ERASURES_PREFIX } from '../../shared/ledger/erasures.js';
 import { codeVersionOf } from '../bundling/code-version.js';
 import { handlerCode } from '../bundling/handler-code.js';
 import { allowEverywhere } from '../iam/allow.js';
@@ -41,7 +42,10 @@ export interface Handlers {
 /** Whoever settles records adds dead letters, and can neither read nor delete one. */
 export function settlingAccess(topics: readonly string[]): Access {
   return {
-    archive: { read: [PAYLOADS_PREFIX], write: [...DEAD_LETTER_PREFIXES, PAYLOADS_PREFIX, LEDGER_PREFIX] },
+    archive: {
+      read: [PAYLOADS_PREFIX, ERASURES_PREFIX],
+      write: [...DEAD_LETTER_PREFIXES, PAYLOADS_PREFIX, LEDGER_PREFIX],
+    },
     state: 'write',
     retryQueue: 'send',
     topics: { write: topics },

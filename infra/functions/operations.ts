@@ -2,6 +2,7 @@
 
 import { ArnFormat, Stack } from 'aws-cdk-lib';
 import type { IGrantable } from 'aws-cdk-lib/aws-iam';
+import { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import { ParameterTier, StringParameter } from 'aws-cdk-lib/aws-ssm';
 import type { StateMachine } from 'aws-cdk-lib/aws-stepfunctions';
 import { Construct } from 'constructs';
@@ -12,9 +13,11 @@ import {
   readableTopics,
   writableTopics,
 } from '../../shared/deployment/document.js';
+import { INDEX_PREFIX } from '../../shared/envelope/archive-layout.js';
 import { TOPICS_VARIABLE } from '../../shared/ops/gateway/protocol.js';
 import { allow, allowReadingMappings } from '../iam/allow.js';
 import { parameterArn } from '../iam/arns.js';
+import { DEFAULT_LOG_RETENTION } from '../limits.js';
 import type { Monitoring } from '../monitoring/monitoring.js';
 import type { Access, FunctionSpec, Gateway } from '../parts.js';
 import type { Plan } from '../plan.js';
@@ -39,6 +42,11 @@ export interface OperationsProps {
 
 const EXECUTIONS = "Executions are named as they start. The grant stops at this pipeline's state machine.";
 const LOOKING: Access = { archive: { read: [''] }, state: 'read', retryQueue: 'inspect' };
+
+/** Null where the handler's logs are kept for good, or not by the construct. */
+function logDays({ logRetention = DEFAULT_LOG_RETENTION, handlerFunction }: ResolvedProps): number | null {
+  return handlerFunction || logRetention === RetentionDays.INFINITE ? null : logRetention;
+}
 
 export function gatewaySpec(kind: 'Reader' | 'Writer', name: string): Omit<FunctionSpec, 'access'> {
   return {
@@ -113,6 +121,8 @@ export class Operations extends Construct {
         writer: this.#writer.functionName,
       },
       alias: props.alias,
+      mask: props.mask && [...props.mask],
+      retentionDays: { dlq: plan.dlqRetention.toDays({ integral: false }), logs: logDays(props) },
       autoReplay: plan.autoReplay,
       importTopics: plan.importTopics,
       platform: membership?.shared.props.name,
@@ -126,10 +136,14 @@ export class Operations extends Construct {
     return [Stack.of(this).formatArn({ service: 'states', resource: 'execution', resourceName, arnFormat })];
   }
 
+  #grantDocument(grantee: IGrantable): void {
+    allow(grantee, ['ssm:GetParameter'], [parameterArn(this, parameterName(this.#props.plan.name))]);
+  }
+
   grantRead(grantee: IGrantable): void {
-    const { plan, functions, storage, stateMachine, monitoring } = this.#props;
+    const { functions, storage, stateMachine, monitoring } = this.#props;
     functions.grant(grantee, LOOKING);
-    allow(grantee, ['ssm:GetParameter'], [parameterArn(this, parameterName(plan.name))]);
+    this.#grantDocument(grantee);
     allow(grantee, ['lambda:InvokeFunction'], [this.#reader.functionArn]);
     allowReadingMappings(grantee);
     allow(grantee, ['sqs:GetQueueAttributes'], [storage.lastResortQueue.queueArn]);
@@ -138,6 +152,14 @@ export class Operations extends Construct {
     allow(grantee, ['states:ListExecutions'], [stateMachine.stateMachineArn]);
     allow(grantee, ['states:DescribeExecution'], this.#executions(), { wildcard: EXECUTIONS });
     monitoring.grantRead(grantee);
+  }
+
+  grantErase(grantee: IGrantable): void {
+    this.#grantDocument(grantee);
+    this.#props.functions.grant(grantee, {
+      archive: { read: [''], write: [''], erase: true },
+      retryQueue: 'inspect',
+    });
   }
 
   /** Starting a replay, and seeing which code would take it. */
@@ -151,13 +173,13 @@ export class Operations extends Construct {
 
   /** What automatic replay needs beside the archive and the table. */
   grantHeal(grantee: IGrantable): void {
-    const { plan, monitoring, membership } = this.#props;
+    const { monitoring, membership } = this.#props;
     this.#grantReplay(grantee);
     allow(grantee, ['states:DescribeExecution'], this.#executions(), { wildcard: EXECUTIONS });
     // A platform reads the document under its own role, and its helper roles may publish already.
     if (membership) return;
-    allow(grantee, ['ssm:GetParameter'], [parameterArn(this, parameterName(plan.name))]);
-    monitoring.alarmTopic.grantPublish(grantee);
+    this.#grantDocument(grantee);
+    monitoring.grantPublish(grantee);
   }
 
   grantOperate(grantee: IGrantable): void {
@@ -165,7 +187,7 @@ export class Operations extends Construct {
     const stoppable = [...mappings.topics.map(({ mapping }) => mapping), mappings.retry];
     this.grantRead(grantee);
     functions.grant(grantee, {
-      archive: { write: [...DEAD_LETTER_PREFIXES, ...SUPPORTING_PREFIXES] },
+      archive: { write: [...DEAD_LETTER_PREFIXES, ...SUPPORTING_PREFIXES, INDEX_PREFIX] },
       state: 'write',
       retryQueue: 'send',
     });

@@ -13,7 +13,7 @@ const STATE_WRITE = [...STATE_READ, 'dynamodb:PutItem', 'dynamodb:DeleteItem'];
  */
 export function grantStorage(grantee: IGrantable, name: string, storage: Storage, access: Access): void {
   const { bucket, table, retryQueue } = storage;
-  const { read = [], write = [] } = access.archive ?? {};
+  const { read = [], write = [], erase } = access.archive ?? {};
   const patterns = (prefixes: readonly string[]): string[] => prefixes.map((prefix) => `${name}/${prefix}*`);
   const objects = (prefixes: readonly string[]): string[] =>
     patterns(prefixes).map((pattern) => bucket.arnForObjects(pattern));
@@ -27,7 +27,14 @@ export function grantStorage(grantee: IGrantable, name: string, storage: Storage
   if (read.length > 0) {
     // `IfExists`, because S3 also wants this action, where no prefix is named, before it admits that an object is absent.
     const conditions = { StringLikeIfExists: { 's3:prefix': patterns(read) } };
-    allow(grantee, ['s3:ListBucket'], [bucket.bucketArn], { conditions });
+    const listing = erase ? ['s3:ListBucket', 's3:ListBucketVersions'] : ['s3:ListBucket'];
+    allow(grantee, listing, [bucket.bucketArn], { conditions });
+  }
+  if (erase) {
+    allow(grantee, ['s3:GetObjectVersion', 's3:DeleteObject', 's3:DeleteObjectVersion'], objects(write), {
+      wildcard,
+    });
+    allow(grantee, ['s3:GetBucketVersioning'], [bucket.bucketArn]);
   }
   if (access.archive) useKey(bucket.encryptionKey, write.length > 0);
 

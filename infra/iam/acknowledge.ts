@@ -16,9 +16,15 @@ export function acknowledge(construct: IConstruct, rule: string, reason: string)
 /** A resolved value as cdk-nag spells it in the name of a finding. */
 function spelled(value: unknown): string {
   if (typeof value === 'string') return value;
-  const intrinsic = value as { Ref?: string; 'Fn::GetAtt'?: string[]; 'Fn::Join'?: [string, unknown[]] };
-  const join = intrinsic['Fn::Join'];
-  if (join) return join[1].map(spelled).join(join[0]);
+  const intrinsic = value as {
+    Ref?: string;
+    'Fn::GetAtt'?: string[];
+    'Fn::ImportValue'?: unknown;
+    'Fn::Join'?: [string, unknown];
+  };
+  const [separator, parts] = intrinsic['Fn::Join'] ?? [];
+  if (Array.isArray(parts)) return parts.map(spelled).join(separator);
+  if (intrinsic['Fn::ImportValue']) return spelled(intrinsic['Fn::ImportValue']);
   const reference = intrinsic.Ref ?? intrinsic['Fn::GetAtt']?.join('.');
   return reference ? `<${reference}>` : JSON.stringify(value);
 }
@@ -29,9 +35,18 @@ export function acknowledgeWildcards(
   reason: string,
 ): void {
   if (!Construct.isConstruct(grantPrincipal)) return;
-  for (const arn of arns) {
-    acknowledge(grantPrincipal, `IAM5[Resource::${spelled(Stack.of(grantPrincipal).resolve(arn))}]`, reason);
-  }
+  const findings = (): string[] =>
+    arns.map((arn) => `IAM5[Resource::${spelled(Stack.of(grantPrincipal).resolve(arn))}]`);
+  const early = findings();
+  for (const finding of early) acknowledge(grantPrincipal, finding, reason);
+  // A reference to another stack gets its final spelling at synthesis, just before validations run.
+  grantPrincipal.node.addValidation({
+    validate() {
+      for (const finding of findings())
+        if (!early.includes(finding)) acknowledge(grantPrincipal, finding, reason);
+      return [];
+    },
+  });
 }
 
 /** CDK writes a state machine's policies itself. */

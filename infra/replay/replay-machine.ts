@@ -21,6 +21,7 @@ import {
 } from 'aws-cdk-lib/aws-stepfunctions';
 import { LambdaInvoke } from 'aws-cdk-lib/aws-stepfunctions-tasks';
 import type { Construct } from 'constructs';
+import { QUARANTINE_TOPIC_ENDING } from '../../shared/envelope/dlq-topics.js';
 import { PAYLOADS_PREFIX } from '../../shared/envelope/payload-store.js';
 import { LEDGER_PREFIX } from '../../shared/ledger/entries.js';
 import { REPLAY_STATE_LIFETIME_MS } from '../../shared/ledger/receipts.js';
@@ -49,7 +50,7 @@ export function workerSpec(name: string): Omit<FunctionSpec, 'access'> {
 }
 
 export function workerAccess({ sourceTopics, dlqTopics, replayTopics }: Plan): Access {
-  const quarantineTopics = dlqTopics.filter((topic) => topic.endsWith('.permanent-quarantine'));
+  const quarantineTopics = dlqTopics.filter((topic) => topic.endsWith(QUARANTINE_TOPIC_ENDING));
   return {
     archive: { read: [''], write: [REPLAYS_PREFIX, LEDGER_PREFIX, PAYLOADS_PREFIX, 'quarantine/'] },
     state: 'write',

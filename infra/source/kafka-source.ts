@@ -40,7 +40,7 @@ export interface MskSourceProps extends KafkaNetworkProps {
   readonly vpc: IVpc;
   /** @default 'iam' */
   readonly auth?: MskAuth;
-  /** For `scram`: `{ username, password }`. For `mtls`: `{ certificate, privateKey, privateKeyPassword? }`. */
+  /** For `scram`: `{ username, password }`. For `mtls`: `{ certificate, privateKey }`, unencrypted. */
   readonly secret?: ISecret;
   /** As `host:port`. @default looked up at deploy time */
   readonly brokers?: string | readonly string[];
@@ -50,7 +50,7 @@ export interface SelfManagedSourceProps extends KafkaNetworkProps {
   /** As `host:port`, in a list or separated by commas. */
   readonly brokers: string | readonly string[];
   readonly auth: SelfManagedAuth;
-  /** For SASL: `{ username, password }`. For `mtls`: `{ certificate, privateKey, privateKeyPassword? }`. */
+  /** For SASL: `{ username, password }`. For `mtls`: `{ certificate, privateKey }`, unencrypted. */
   readonly secret?: ISecret;
   /** `{ certificate }`, where the brokers' certificates come from a private CA. */
   readonly rootCaSecret?: ISecret;

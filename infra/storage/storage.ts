@@ -17,12 +17,7 @@ import type { DataProps, KafkaPipelineProps } from '../props.js';
 
 export const DEAD_LETTER_PREFIXES: readonly string[] = AREAS.map((area) => `${area}/`);
 /** These outlive whatever points to them: a dead letter, a message on the DLQ topic, or one in a queue. */
-export const SUPPORTING_PREFIXES: readonly string[] = [
-  PAYLOADS_PREFIX,
-  LEDGER_PREFIX,
-  REPLAYS_PREFIX,
-  INDEX_PREFIX,
-];
+export const SUPPORTING_PREFIXES: readonly string[] = [PAYLOADS_PREFIX, LEDGER_PREFIX, REPLAYS_PREFIX];
 
 export function addBucket(
   scope: Construct,
@@ -109,6 +104,6 @@ function expireArchive(
   // Each prefix is named, since a bucket of the user's may hold other things under the pipeline's name.
   const expire = (prefix: string, expiration: Duration): void =>
     bucket.addLifecycleRule({ id: `${name}/${prefix}`, prefix: `${name}/${prefix}`, expiration });
-  for (const prefix of DEAD_LETTER_PREFIXES) expire(prefix, retention);
+  for (const prefix of [...DEAD_LETTER_PREFIXES, INDEX_PREFIX]) expire(prefix, retention);
   for (const prefix of SUPPORTING_PREFIXES) expire(prefix, outliving);
 }

@@ -24,6 +24,7 @@ new Table(stack, 'Customers', { partitionKey: { name: 'id', type: AttributeType.
 );
 orders.grantRead(new Role(stack, 'Viewer', { assumedBy: new AccountRootPrincipal() }));
 orders.grantOperate(new Role(stack, 'Operator', { assumedBy: new AccountRootPrincipal() }));
+orders.grantErase(new Role(stack, 'Eraser', { assumedBy: new AccountRootPrincipal() }));
 const template = Template.fromStack(stack).toJSON();
 
 const ref = (path: string) => `<${logicalId(template, path)}>`;
@@ -65,8 +66,15 @@ describe('in Kafka', () => {
 });
 
 describe('in the archive', () => {
-  it('nobody may delete', () => {
-    expect(whoMay('s3:DeleteObject', archive('orders/dead-letters/x'))).toBe('');
+  it('only grantErase may delete, or write the receipt of an erasure, and only of its own pipeline', () => {
+    for (const action of ['s3:DeleteObject', 's3:DeleteObjectVersion']) {
+      expect(whoMay(action, archive('orders/dead-letters/x'))).toBe('Eraser');
+      expect(whoMay(action, archive('orders-2/dead-letters/x'))).toBe('');
+    }
+    expect(whoMay('s3:PutObject', archive('orders/erasures/x'))).toBe('Eraser');
+    expect(whoMay('s3:GetObject', archive('orders/erasures/x'))).toMatch(
+      /Consumer.*LastResort.*ReplayWorker Retry/,
+    );
   });
 
   it("the user's code may add dead letters but not read them", () => {

@@ -66,7 +66,7 @@ describe('what holds data', () => {
       'orders/payloads/': 104,
       'orders/ledger/': 104,
       'orders/replays/': 104,
-      'orders/index/': 104,
+      'orders/index/': 90,
     });
   });
 });
@@ -146,7 +146,8 @@ describe('with other props', () => {
     batchSize: 5000,
     startFrom: 'latest',
     archiveRetention: Duration.days(10),
-    dlq: { retention: Duration.days(30) },
+    dlq: { retention: Duration.days(30), payloads: false },
+    mask: ['customer.email'],
     removalPolicy: RemovalPolicy.DESTROY,
   });
   first.addEnvironment('LATER', 'too');
@@ -187,6 +188,18 @@ describe('with other props', () => {
     ).toEqual(['orders.orders', 'billing.orders', 'billing.refunds']);
     other.resourceCountIs('AWS::S3::Bucket', 1);
     expect(expiries(other)).toMatchObject({ 'orders/dead-letters/': 10, 'billing/dead-letters/': 90 });
+  });
+
+  it('tells the functions and the command what to keep from sight', () => {
+    const { Resources } = other.toJSON();
+    const { Value } = Resources[logicalId(json, 'OrdersOperationsParameter')].Properties;
+    expect(parseDeployment('orders', render(Value))).toMatchObject({
+      mask: ['customer.email'],
+      retentionDays: { dlq: 30, logs: 30 },
+    });
+    const { DLQ_SETTINGS } =
+      Resources[logicalId(json, 'OrdersLastResortFunction')].Properties.Environment.Variables;
+    expect(readSettings({ DLQ_SETTINGS: render(DLQ_SETTINGS) }).dlq.payloads).toBe(false);
   });
 
   it('keeps a payload for longer than the DLQ topic keeps the pointer to it', () => {

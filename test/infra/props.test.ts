@@ -33,6 +33,8 @@ describe('synth refuses, with the fix,', () => {
     [{ batchSize: 10_001 }, /from 1 to 10000/],
     [{ consumerGroupId: 'g', previousConsumerGroupId: 'g' }, /set the new consumerGroupId/],
     [{ filters: [{ value: { type: ['order'] } }] }, /FilterCriteria\.filter/],
+    [{ filters: [{ pattern: '{"type":["order"]}' }] }, /would drop every record; write \{ value: \{ type/],
+    [{ filters: [{ pattern: 'order' }] }, /not a JSON object/],
     [{ provisionedPollers: 4 }, /should read \{ minimumPollers/],
     [{ provisionedPollers: { min: 4 } }, /should read \{ minimumPollers/],
     [{ provisionedPollers: { minimumPollers: 4, maximumPollers: 2 } }, /from 4 to 2000/],
@@ -40,6 +42,9 @@ describe('synth refuses, with the fix,', () => {
     [{ autoReplay: { rate: 0 } }, /from 0.1 to 100000 records/],
     [{ autoReplay: { afterDeploys: true } }, /should be true, or/],
     [{ autoReplay: { maxAge: '7d' } }, /should be a Duration/],
+    [{ mask: 'email' }, /should be a list such as/],
+    [{ mask: [''] }, /mask/],
+    [{ dlq: { payloads: false, layout: 'spring' } }, /cannot be false with the layout/],
     [{ reservedConcurrency: 0 }, /1 or more/],
     [{ alias: '$LATEST' }, /as in "live"/],
     [{ retryConcurrency: 1 }, /from 2 to 1000/],
@@ -111,6 +116,14 @@ it('takes brokers as they are copied from a console or a properties file', () =>
     'one.example.com:9092',
     'two.example.com:9092',
   ]);
+});
+
+it('takes brokers that are a list known only at deploy time, joined as its error advises', () => {
+  const brokers = Fn.join(',', Fn.split(';', Fn.ref('Brokers')));
+  const { consumerFunction } = addPipeline(testStack(), (home) => ({
+    source: KafkaSource.selfManaged({ brokers, auth: 'plain', secret: secretOf(home) }),
+  }));
+  expect(consumerFunction.node.validate()).toEqual([]);
 });
 
 it('gives each topic its own group and start', () => {

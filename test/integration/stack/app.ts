@@ -4,13 +4,20 @@ import { join } from 'node:path';
 import { App, type CfnResource, Duration, Stack } from 'aws-cdk-lib';
 import { Vpc } from 'aws-cdk-lib/aws-ec2';
 import { AccountRootPrincipal, Role } from 'aws-cdk-lib/aws-iam';
-import { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
+import { Code, Function as LambdaFunction, Runtime } from 'aws-cdk-lib/aws-lambda';
 import { Secret } from 'aws-cdk-lib/aws-secretsmanager';
-import { KafkaPipeline, KafkaSource } from '../../../infra/index.js';
+import { bundleHandler } from '../../../infra/bundling/handler-code.js';
+import { KafkaPipeline, KafkaPlatform, KafkaSource } from '../../../infra/index.js';
 import type { TestApp } from './cdk.js';
 import { fitToMiniStack } from './fit-to-ministack.js';
 
-const { stackName, folder, pipelines, connection }: TestApp = JSON.parse(process.env.TEST_APP as string);
+const {
+  stackName,
+  folder,
+  pipelines,
+  connection,
+  platform: platformName,
+}: TestApp = JSON.parse(process.env.TEST_APP as string);
 const stack = new Stack(new App({ stackTraces: false }), stackName);
 
 function source() {
@@ -30,13 +37,34 @@ function source() {
 }
 
 const kafka = source();
-for (const [id, { timeoutSeconds = 20, ordering = 'invocation', ...props }] of Object.entries(pipelines)) {
+const platform = platformName && new KafkaPlatform(stack, 'Platform', { name: platformName, source: kafka });
+const entry = join(import.meta.dirname, 'scripted-consumer.ts');
+
+function functionOfTheApp(id: string, options: object) {
+  const code = join(folder, `${id}-code`);
+  bundleHandler(entry, 'handler', {}, code);
+  const runtime = Runtime.NODEJS_22_X;
+  const { vpc } = kafka._details;
+  return new LambdaFunction(stack, `${id}Function`, {
+    ...options,
+    vpc,
+    runtime,
+    code: Code.fromAsset(code),
+    handler: 'index.handler',
+  });
+}
+
+let overseer: Role | undefined;
+for (const [id, given] of Object.entries(pipelines)) {
+  const { timeoutSeconds = 20, ordering = 'invocation', ownFunction, ...props } = given;
   mkdirSync(join(folder, props.name), { recursive: true });
-  const pipeline = new KafkaPipeline(stack, id, {
-    entry: join(import.meta.dirname, 'scripted-consumer.ts'),
-    source: kafka,
+  const options = {
     timeout: Duration.seconds(timeoutSeconds),
     environment: { TEST_FOLDER: join(folder, props.name), TEST_ORDERING: ordering },
+  };
+  const pipeline = new KafkaPipeline(stack, id, {
+    ...(ownFunction ? { handlerFunction: functionOfTheApp(id, options) } : { entry, ...options }),
+    ...(platform ? { platform } : { source: kafka }),
     ...props,
   });
   // A crash in the retry function waits this out, several times over.
@@ -48,7 +76,11 @@ for (const [id, { timeoutSeconds = 20, ordering = 'invocation', ...props }] of O
     for (const alarm of Object.values(pipeline.alarms)) alarm.node.scope?.node.tryRemoveChild(alarm.node.id);
     continue;
   }
-  pipeline.grantRead(new Role(pipeline, 'Viewer', { assumedBy: new AccountRootPrincipal() }));
+  const viewer = new Role(pipeline, 'Viewer', { assumedBy: new AccountRootPrincipal() });
+  // On a platform the first pipeline's viewer looks at all of them, as `dlq status` does.
+  if (platform) overseer ??= viewer;
+  for (const role of new Set([viewer, overseer ?? viewer])) pipeline.grantRead(role);
+  pipeline.grantErase(new Role(pipeline, 'Eraser', { assumedBy: new AccountRootPrincipal() }));
   pipeline.grantOperate(new Role(pipeline, 'Operator', { assumedBy: new AccountRootPrincipal() }));
 }
 

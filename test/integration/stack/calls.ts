@@ -1,7 +1,9 @@
 /** Turns the requests that log-calls.cjs noted into the IAM actions that AWS would have asked for. */
+import { execFile } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { may, roleOfFunction } from '../../support/iam.js';
+import { promisify } from 'node:util';
+import { logicalId, may, roleOfFunction } from '../../support/iam.js';
 import { CLUSTER_ARN } from '../../support/synth.js';
 import { logicalIds, type TestApp } from './cdk.js';
 
@@ -49,8 +51,9 @@ function s3Need({ method, path }, ref) {
   const key = parts.join('/');
   if (key) return { action: `s3:${searchParams.get('x-id') ?? method}`, resource: `${ref(bucket)}/${key}` };
   if (searchParams.has('lifecycle')) return { action: 's3:GetLifecycleConfiguration', resource: ref(bucket) };
+  if (searchParams.has('versioning')) return { action: 's3:GetBucketVersioning', resource: ref(bucket) };
   return {
-    action: 's3:ListBucket',
+    action: searchParams.has('versions') ? 's3:ListBucketVersions' : 's3:ListBucket',
     resource: ref(bucket),
     context: { 's3:prefix': searchParams.get('prefix') },
   };
@@ -58,14 +61,23 @@ function s3Need({ method, path }, ref) {
 
 const arn = (service: string, rest: string) => `arn:aws:${service}:<AWS::Region>:<AWS::AccountId>:${rest}`;
 
+const FUNCTION_ACTIONS = {
+  invocations: 'InvokeFunction',
+  concurrency: 'GetFunctionConcurrency',
+  configuration: 'GetFunctionConfiguration',
+};
+
 function lambdaNeed({ method, path }, ref) {
-  const [, , kind, name, operation] = path.split('/');
+  const { pathname, searchParams } = new URL(path, 'http://lambda');
+  const [, , kind, name, operation] = decodeURIComponent(pathname).split('/');
   if (kind === 'functions') {
+    const [functionName, alias = searchParams.get('Qualifier')] = name.split(':');
     return {
-      action: `lambda:${operation === 'invocations' ? 'InvokeFunction' : 'GetFunctionConcurrency'}`,
-      resource: ref(name),
+      action: `lambda:${FUNCTION_ACTIONS[operation]}`,
+      resource: ref(functionName) + (alias ? `:${alias}` : ''),
     };
   }
+  if (!name) return { action: 'lambda:ListEventSourceMappings', resource: '*' };
   const action = `lambda:${method === 'GET' ? 'Get' : 'Update'}EventSourceMapping`;
   return { action, resource: arn('lambda', `event-source-mapping:${ref(name)}`) };
 }
@@ -76,6 +88,9 @@ function awsNeed(call, ref) {
   if (service === 'lambda') return lambdaNeed(call, ref);
   const action = `${service}:${operation.replace('SendMessageBatch', 'SendMessage')}`;
   if (service === 'ssm') return { action, resource: arn('ssm', `parameter${resource}`) };
+  if (service === 'sts') return { action, resource: resource.replace(/\d{12}/, '<AWS::AccountId>') };
+  if (call.itemKey)
+    return { action, resource: ref(resource), context: { 'dynamodb:LeadingKeys': call.itemKey } };
   const [, machine, execution] = /^(.*:execution:[^:]+):(.*)/.exec(resource) ?? [];
   if (!machine) return { action, resource: ref(resource) };
   return {
@@ -87,6 +102,11 @@ function awsNeed(call, ref) {
   };
 }
 
+function helperRoleFor({ names }, app: TestApp): string | undefined {
+  const id = Object.keys(app.pipelines).find((key) => names[0]?.startsWith(app.pipelines[key].name));
+  return id && logicalId(deployedTemplate(app), `${id}PlatformHelperRole`);
+}
+
 /** Of one pipeline's functions and roles. Other files use the other pipelines at the same time. */
 export async function needsSoFar(app: TestApp, purpose: string): Promise<Need[]> {
   const ids = await logicalIds(app);
@@ -94,7 +114,10 @@ export async function needsSoFar(app: TestApp, purpose: string): Promise<Need[]>
   const lines = readFileSync(join(app.folder, 'calls.jsonl'), 'utf8').split('\n').slice(0, -1);
   return [...new Set(lines)].flatMap((line) => {
     const call = JSON.parse(line);
-    const caller = ids.get(call.caller) ?? call.caller;
+    let caller = ids.get(call.role?.split('/').at(-1) ?? call.caller) ?? call.caller;
+    // On MSK a platform's function signs in as the helper role of the pipeline that it works for.
+    if (call.service === 'kafka' && caller.startsWith('Platform'))
+      caller = helperRoleFor(call, app) ?? caller;
     if (!caller.startsWith(purpose)) return [];
     const needs = call.service === 'kafka' ? kafkaNeeds(call, app) : [awsNeed(call, ref)];
     return needs.map((need) => ({ caller, ...need }));
@@ -118,4 +141,22 @@ export async function awsCallsOf(app: TestApp, purpose: string) {
     allowed: needs.filter((need) => isAllowed(template, need)).map(({ action }) => action),
     denied: needs.filter((need) => !isAllowed(template, need)),
   };
+}
+
+/** Runs `dlq … --json` on a pipeline, in a process of its own whose calls are noted as those of `role`. */
+export async function dlqAs(
+  app: TestApp,
+  id: string,
+  role: 'Viewer' | 'Operator' | 'Eraser',
+  ...args: string[]
+): Promise<string> {
+  const caller = logicalId(deployedTemplate(app), id + role);
+  const env = {
+    ...process.env,
+    AWS_LAMBDA_FUNCTION_NAME: caller,
+    TEST_CALLS: join(app.folder, 'calls.jsonl'),
+  };
+  const node = ['--require', join(import.meta.dirname, 'log-calls.cjs'), '--import', 'tsx', 'cli/main.ts'];
+  const command = [...node, ...args, '--pipeline', app.pipelines[id].name, '--json'];
+  return (await promisify(execFile)(process.execPath, command, { env }).catch((failed) => failed)).stdout;
 }

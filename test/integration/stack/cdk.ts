@@ -7,11 +7,13 @@ import type { KafkaPipelineProps } from '../../../infra/index.js';
 import type { KafkaConnection } from '../../../shared/deployment/settings.js';
 import { awsEnvironment, rig } from '../rig/index.js';
 
-const CHECKOUT = join(import.meta.dirname, '../../..');
+export const CHECKOUT = join(import.meta.dirname, '../../..');
 
 export type TestPipelineProps = Omit<KafkaPipelineProps, 'entry' | 'source' | 'timeout'> & {
   timeoutSeconds?: number;
   ordering?: string;
+  /** Gives it a function of the app's as `handlerFunction`. */
+  ownFunction?: boolean;
 };
 
 export interface TestApp {
@@ -19,6 +21,8 @@ export interface TestApp {
   /** For the cloud assembly, and what the functions note. */
   folder: string;
   connection: KafkaConnection;
+  /** The name of a platform that all the pipelines are on. */
+  platform?: string;
   /** By construct id. */
   pipelines: Record<string, TestPipelineProps>;
 }
@@ -58,14 +62,21 @@ export function bootstrap(): Promise<void> {
   });
 }
 
+/** @param checkout Whose construct and test app to deploy. */
 export async function cdk(
   command: 'deploy' | 'destroy',
   app: TestApp,
+  checkout = CHECKOUT,
 ): Promise<{ ok: boolean; output: string }> {
   await bootstrap();
   const assembly = join(app.folder, 'cdk.out');
   if (command === 'destroy') return runCdk(['destroy', '--force', '--app', assembly]);
-  const args = ['--app', 'node --import tsx test/integration/stack/app.ts', '--output', assembly];
+  const args = [
+    '--app',
+    `node --import tsx "${checkout}/test/integration/stack/app.ts"`,
+    '--output',
+    assembly,
+  ];
   return runCdk(['deploy', '--require-approval', 'never', ...args], {
     CDK_VALIDATION: 'false',
     TEST_APP: JSON.stringify(app),

@@ -1,8 +1,4 @@
 /** One story on one deployed pipeline: each test goes on from the one before. */
-import { execFile } from 'node:child_process';
-import { join } from 'node:path';
-import { promisify } from 'node:util';
-import { DescribeExecutionCommand, SFNClient, StartExecutionCommand } from '@aws-sdk/client-sfn';
 import { SendMessageCommand, SQSClient } from '@aws-sdk/client-sqs';
 import { Template } from 'aws-cdk-lib/assertions';
 import { beforeAll, expect, it } from 'vitest';
@@ -10,11 +6,9 @@ import { functionInvoker } from '../../../shared/adapters/aws/invoke.js';
 import { logicalId } from '../../support/iam.js';
 import { addPipeline, testStack } from '../../support/synth.js';
 import { kcat, readTopic } from '../rig/index.js';
-import { deployedTemplate, isAllowed, needsSoFar } from './calls.js';
+import { deployedTemplate, dlqAs, isAllowed, needsSoFar } from './calls.js';
 import { logicalIds, type TestApp } from './cdk.js';
-import { deployedPipeline, deployedStack } from './deployed.js';
-
-const PATIENTLY = { timeout: 90_000, interval: 250 };
+import { deployedPipeline, deployedStack, PATIENTLY } from './deployed.js';
 
 let app: TestApp;
 let orders: Awaited<ReturnType<typeof deployedPipeline>>;
@@ -26,32 +20,9 @@ beforeAll(async () => {
 const succeeded = () => orders.effects().map(({ id }) => id);
 const keyOf = ({ source }) => Buffer.from(source.key, 'base64').toString();
 
-async function execute(input: object) {
-  const client = new SFNClient();
-  const { stateMachineArn } = orders.deployment;
-  const { executionArn } = await client.send(
-    new StartExecutionCommand({ stateMachineArn, input: JSON.stringify(input) }),
-  );
-  const describe = () => client.send(new DescribeExecutionCommand({ executionArn }));
-  await expect.poll(async () => (await describe()).status, PATIENTLY).not.toBe('RUNNING');
-  return describe();
-}
+const execute = async (input: object) => (await orders.startReplay(input)).ended();
 
-/** In a process of its own, whose calls are noted as those of `role`. */
-async function dlqAs(role: 'Viewer' | 'Operator', ...args: string[]) {
-  const caller = logicalId(deployedTemplate(app), `orders${role}`);
-  const env = {
-    ...process.env,
-    AWS_LAMBDA_FUNCTION_NAME: caller,
-    TEST_CALLS: join(app.folder, 'calls.jsonl'),
-  };
-  const node = ['--require', join(import.meta.dirname, 'log-calls.cjs'), '--import', 'tsx', 'cli/main.ts'];
-  const command = [...node, ...args, '--pipeline', orders.name, '--json'];
-  return (await promisify(execFile)(process.execPath, command, { env }).catch((failed) => failed))
-    .stdout as string;
-}
-
-it('makes the DLQ topics with 6 partitions, and leaves them empty after proving that it may write', async () => {
+it('makes the DLQ topics with 6 partitions, and leaves them empty after checking that it may write', async () => {
   for (const topic of [`${orders.name}.dlq`, `${orders.name}.dlq.permanent-quarantine`]) {
     const { topics } = JSON.parse(String(await kcat(['-L', '-J', '-t', topic])));
     expect(topics[0].partitions).toHaveLength(6);
@@ -109,9 +80,9 @@ it('fails an execution with wrong input at once, and says what is wrong', async 
 });
 
 it('lists and replays what is left by --pipeline', async () => {
-  const open = (await dlqAs('Viewer', 'list')).trim().split('\n');
+  const open = (await dlqAs(app, 'orders', 'Viewer', 'list')).trim().split('\n');
   expect(open.map((line) => keyOf(JSON.parse(line))).sort()).toEqual(['after', 'before', 'down', 'text']);
-  const report = await dlqAs('Operator', 'replay', '--from', '1h', '--key', 'after', '--yes');
+  const report = await dlqAs(app, 'orders', 'Operator', 'replay', '--from', '1h', '--key', 'after', '--yes');
   expect(JSON.parse(report)).toMatchObject({ selected: 1, resolved: 1 });
 });
 
@@ -156,13 +127,26 @@ it("makes no call, to AWS or to Kafka, that the caller's own policy does not all
     )(event);
   const state = { value: 'ALARM', reason: 'test', timestamp: new Date().toISOString() };
   await invoke('MonitoringWatch', {});
+  await invoke('Index', {});
   await invoke('MonitoringDiagnosis', {
     time: state.timestamp,
     alarmData: { alarmName: `dlq/${orders.name}/rate-critical`, state },
   });
-  await dlqAs('Viewer', 'doctor');
-  await dlqAs('Operator', 'pause');
-  await dlqAs('Operator', 'resume');
+  await dlqAs(app, 'orders', 'Viewer', 'doctor');
+  await dlqAs(app, 'orders', 'Operator', 'pause');
+  await dlqAs(app, 'orders', 'Operator', 'resume');
+  const erased = await dlqAs(
+    app,
+    'orders',
+    'Eraser',
+    'erase',
+    '--key',
+    'after',
+    '--reason',
+    'asked',
+    '--yes',
+  );
+  expect(JSON.parse(erased)).toMatchObject({ erased: 1 });
 
   // The test's broker has no IAM, so Kafka's calls are held against the same pipeline on MSK.
   const onMsk = testStack();

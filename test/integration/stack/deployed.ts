@@ -3,6 +3,8 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { gunzipSync } from 'node:zlib';
+import { DescribeExecutionCommand, SFNClient, StartExecutionCommand } from '@aws-sdk/client-sfn';
+import { expect } from 'vitest';
 import { functionInvoker } from '../../../shared/adapters/aws/invoke.js';
 import { Poller } from '../../../shared/adapters/kafka/poller.js';
 import { isDlqError } from '../../../shared/dlq-error.js';
@@ -27,6 +29,8 @@ type Purpose = keyof typeof PIPELINES;
 
 /** Set it to a list such as `replay,ops` to deploy less while working on one file. */
 const ONLY = process.env.DLQ_TEST_PIPELINES?.split(',');
+
+export const PATIENTLY = { timeout: 90_000, interval: 250 };
 
 const SOURCE_PARTITIONS = 2;
 /** Lambda backs off too. Without it, a crashing batch would only spin until it is old enough to be watched. */
@@ -65,7 +69,10 @@ export async function drive(app: TestApp, id: string) {
   const { name } = app.pipelines[id];
   const deployment = await openDeployment(name);
   const [{ topic, groupId }] = deployment.sources;
-  const invoke = functionInvoker(deployment.functions.consumer, 60_000);
+  const invoke = functionInvoker(
+    [deployment.functions.consumer, deployment.alias].filter(Boolean).join(':'),
+    60_000,
+  );
   const effectsFile = join(app.folder, name, 'effects.jsonl');
   return {
     name,
@@ -113,6 +120,21 @@ export async function drive(app: TestApp, id: string) {
         );
       }
       return lines.map((line) => JSON.parse(line));
+    },
+    /** As a person does in the AWS console. */
+    async startReplay(input: object) {
+      const client = new SFNClient();
+      const { stateMachineArn } = deployment;
+      const { executionArn } = await client.send(
+        new StartExecutionCommand({ stateMachineArn, input: JSON.stringify(input) }),
+      );
+      const describe = () => client.send(new DescribeExecutionCommand({ executionArn }));
+      return {
+        async ended() {
+          await expect.poll(async () => (await describe()).status, PATIENTLY).not.toBe('RUNNING');
+          return describe();
+        },
+      };
     },
     /** From now on, records with `breaks: rule` succeed. */
     fix(rule: string) {

@@ -81,7 +81,7 @@ it('fails the deploy, naming the action, when the consumer may not write a DLQ t
   expect(await committed()).toBe('-1');
 });
 
-it('deploys once that is mended, and starts at the given offset', async () => {
+it('deploys once that is fixed, and starts at the given offset', async () => {
   await allowOnQuarantine(Operation.WRITE);
   await succeed('deploy');
   pipeline = await drive(app, 'Life');

@@ -15,9 +15,22 @@ const RESOURCE_FIELDS = [
   'Path',
   'stateMachineArn',
   'executionArn',
+  'RoleArn',
 ];
 
 const noted = new Set();
+/** The ARN of each role that this process has assumed, by its access key. */
+const assumed = new Map();
+
+function learnKey(request, roleArn) {
+  request.prependOnceListener('response', (response) => {
+    const { push } = response;
+    response.push = function (chunk, ...rest) {
+      assumed.set(/<AccessKeyId>(\w+)/.exec(chunk)?.[1] ?? '', roleArn);
+      return push.call(this, chunk, ...rest);
+    };
+  });
+}
 
 function note(call) {
   const line = JSON.stringify({ caller: process.env.AWS_LAMBDA_FUNCTION_NAME, ...call });
@@ -27,15 +40,20 @@ function note(call) {
 
 const { end } = ClientRequest.prototype;
 ClientRequest.prototype.end = function (body, ...rest) {
-  const service = /Credential=[^,]*\/([^/]+)\/aws4_request/.exec(this.getHeader('authorization'))?.[1];
+  const [, key, service] =
+    /Credential=([^/]+)[^,]*\/([^/]+)\/aws4_request/.exec(this.getHeader('authorization')) ?? [];
   if (service) {
     const target = this.getHeader('x-amz-target');
     let input = {};
     if (target) input = { ...JSON.parse(Buffer.from(body)), Action: target.split('.')[1] };
-    if (service === 'sns') input = Object.fromEntries(new URLSearchParams(String(body)));
+    if (service === 'sns' || service === 'sts') input = Object.fromEntries(new URLSearchParams(String(body)));
     const resource =
       input[RESOURCE_FIELDS.find((field) => field in input)] ?? Object.keys(input.RequestItems ?? {})[0];
-    note({ service, method: this.method, path: this.path, operation: input.Action, resource });
+    if (service === 'sts') learnKey(this, resource);
+    // The partition key of an item, a query or a batch.
+    const itemKey = /"(?:pk|:group)":\{"S":"([^"#]*#)/.exec(target && JSON.stringify(input))?.[1];
+    const { method, path } = this;
+    note({ service, method, path, operation: input.Action, resource, itemKey, role: assumed.get(key) });
   }
   return end.call(this, body, ...rest);
 };

@@ -7,7 +7,7 @@ export interface Order {
   id: string;
   /** Breaks a business rule of this name, until the test calls `fix(name)`. */
   breaks?: string;
-  /** Meets a passing fault on this many tries. */
+  /** Meets a transient error on this many tries. */
   failsFor?: number;
   crash?: 'exit' | 'loop';
   publishTo?: string;
