@@ -1,8 +1,14 @@
 import './needs-cdk.js';
 
+export type { TemplateRequest, TemplateResult } from '../shared/ops/template-request.js';
 export { KafkaPipeline } from './kafka-pipeline.js';
 export { KafkaPlatform } from './kafka-platform.js';
-export type { AlarmThresholds, MonitoringOptions } from './monitoring/props.js';
+export type {
+  AlarmThresholds,
+  MonitoringOptions,
+  NotificationOptions,
+  PlatformMonitoringOptions,
+} from './monitoring/props.js';
 export type { EndpointService } from './network/endpoints.js';
 export type {
   AutoReplayProps,
@@ -20,3 +26,4 @@ export {
   type SelfManagedAuth,
   type SelfManagedSourceProps,
 } from './source/kafka-source.js';
+export { writeTemplate } from './template/write-template.js';
