@@ -29,6 +29,7 @@ import { SetUp } from './set-up/set-up.js';
 import { connectionOf } from './source/cluster.js';
 import { Mappings } from './source/mappings.js';
 import { Storage } from './storage/storage.js';
+import { yamlEntry } from './yaml-entry.js';
 
 /**
  * A Kafka consumer on Lambda, with retries, a dead-letter archive, replay and alarms.
@@ -65,8 +66,9 @@ export class KafkaPipeline extends Construct implements IGrantable, IConnectable
 
   constructor(scope: Construct, id: string, given: KafkaPipelineProps) {
     super(scope, id);
-    const props = resolveProps(this, given);
-    const plan = planPipeline(this, props);
+    const yaml = yamlEntry(this, given);
+    const props = resolveProps(this, { ...given, ...yaml?.props });
+    const plan = { ...planPipeline(this, props), yaml };
     const source = props.source._details;
     const storage = new Storage(this, 'Storage', props, plan);
     const membership = props.platform && new Membership(this, 'Platform', plan.name, props.platform._shared);

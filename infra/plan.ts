@@ -12,6 +12,7 @@ import { checkExistingFunction, timeoutOf } from './functions/existing-function.
 import { DEFAULT_DLQ_RETENTION, MAX_TOPICS } from './limits.js';
 import type { PerTopic, ResolvedProps } from './props.js';
 import { healSettingsOf } from './replay/auto-replay.js';
+import type { YamlEntry } from './yaml-entry.js';
 
 export interface PlannedSource extends SourceStart {
   previousGroupId?: string;
@@ -29,6 +30,7 @@ export interface Plan {
   importTopics: string[];
   timeout: Duration;
   autoReplay: HealSettings | undefined;
+  yaml?: YamlEntry | undefined;
 }
 
 /** What Lambda accepts, less the `*` that would widen the group's IAM grant. */

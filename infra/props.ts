@@ -70,7 +70,7 @@ export interface KafkaPlatformProps extends DataProps, PlatformMonitoringOptions
 export interface KafkaPipelineProps extends DataProps, MonitoringOptions {
   /** Names the archive's prefix, the DLQ topics, the groups, the metrics and `dlq --pipeline`. It never changes. */
   readonly name: string;
-  /** The file that exports the handler, relative to the working directory. Give this or `handlerFunction`. */
+  /** The file that exports the handler, or a YAML pipeline, relative to the working directory. Give this or `handlerFunction`. */
   readonly entry?: string;
   /** The export's name. @default 'handler' */
   readonly handler?: string;
@@ -89,7 +89,8 @@ export interface KafkaPipelineProps extends DataProps, MonitoringOptions {
    * @default the platform's are used, and a deploy that would leave the pipeline's own behind is refused
    */
   readonly keepOwnResources?: boolean;
-  readonly topic: string | readonly string[];
+  /** Required, unless `entry` is a YAML file. */
+  readonly topic?: string | readonly string[];
   /** @default `<name>.<topic>` */
   readonly consumerGroupId?: PerTopic<string>;
   /**

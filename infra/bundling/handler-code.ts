@@ -29,7 +29,12 @@ const SPLIT_OPTIONS: readonly string[] = [
 
 export type CreateFunction = (scope: Construct, options: FunctionOptions) => LambdaFunction;
 
-export function handlerCode(scope: Construct, props: KafkaPipelineProps): CreateFunction {
+/** `yamlModule` is the source that a YAML `entry` stands for. */
+export function handlerCode(
+  scope: Construct,
+  props: KafkaPipelineProps,
+  yamlModule?: string,
+): CreateFunction {
   const { handler = 'handler', bundling = {}, runtime = RUNTIME } = props;
   const entry = resolve(props.entry ?? '');
   if (!statSync(entry, { throwIfNoEntry: false })?.isFile()) {
@@ -44,7 +49,14 @@ export function handlerCode(scope: Construct, props: KafkaPipelineProps): Create
     throw invalidOption('handler', `is "${handler}"; give the export's name alone, such as "handler"`);
   }
 
-  if (Object.keys(bundling).some((option) => !SPLIT_OPTIONS.includes(option))) {
+  const unsplit = Object.keys(bundling).find((option) => !SPLIT_OPTIONS.includes(option));
+  if (yamlModule && (unsplit || handler !== 'handler')) {
+    throw invalidOption(
+      unsplit ? `bundling.${unsplit}` : 'handler',
+      'has no use with a YAML entry; remove it',
+    );
+  }
+  if (unsplit) {
     // In an ES module an external SDK would be imported at the top, on every cold start.
     const whole = {
       bundleAwsSDK: !bundling.externalModules,
@@ -56,7 +68,7 @@ export function handlerCode(scope: Construct, props: KafkaPipelineProps): Create
     return (home, options) =>
       new NodejsFunction(home, 'Function', { ...options, runtime, entry, handler, bundling: whole });
   }
-  const folder = makeBundle(scope, (outdir) => bundleHandler(entry, handler, bundling, outdir));
+  const folder = makeBundle(scope, (outdir) => bundleHandler(entry, handler, bundling, outdir, yamlModule));
   return (home, options) =>
     new LambdaFunction(home, 'Function', {
       ...options,
@@ -71,11 +83,12 @@ export function bundleHandler(
   handler: string,
   bundling: BundlingOptions,
   outdir: string,
+  // Naming the export makes a missing one fail here, and finds it in a CommonJS module too.
+  contents = `export { ${handler} } from ${JSON.stringify(entry)};`,
 ): void {
   try {
     bundleSplit({
-      // Naming the export makes a missing one fail here, and finds it in a CommonJS module too.
-      stdin: { contents: `export { ${handler} } from ${JSON.stringify(entry)};`, resolveDir: dirname(entry) },
+      stdin: { contents, resolveDir: dirname(entry) },
       outdir,
       entryNames: 'index',
       minify: bundling.minify,

@@ -72,7 +72,7 @@ function bundledHandlers(
   functions: FunctionFactory,
   access: Access,
 ): Handlers {
-  const create = handlerCode(scope, props);
+  const create = handlerCode(scope, props, plan.yaml?.module);
   const codeVersion = Lazy.string({ produce: () => codeVersionOf(consumer) });
   const { environment } = props;
   const add = (id: string, role: IRole | undefined, own: FunctionOptions): LambdaFunction =>
@@ -114,7 +114,11 @@ export function addHandlers(
   plan: Plan,
   functions: FunctionFactory,
 ): Handlers {
-  const access = settlingAccess([...plan.dlqTopics, ...plan.publishTopics]);
+  const access = settlingAccess([
+    ...plan.dlqTopics,
+    ...plan.publishTopics,
+    ...(plan.yaml?.wildcardTopics ?? []),
+  ]);
   const handlers = props.handlerFunction
     ? adoptFunction(scope, props.handlerFunction, plan, functions, access)
     : bundledHandlers(scope, props, plan, functions, access);

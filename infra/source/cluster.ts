@@ -110,6 +110,11 @@ function grantKafkaActions(grantee: IGrantable, clusterArn: string, { topics, gr
       grantee,
       actions.map((action) => `kafka-cluster:${action}`),
       (names ?? []).map((name) => `${head}:${kind}/${tail}/${name}`),
+      {
+        wildcard: names?.some((name) => name.includes('*'))
+          ? 'These names are known only at run time.'
+          : undefined,
+      },
     );
   allow(grantee, ['kafka-cluster:Connect'], [clusterArn]);
   grant('topic', topics?.read, 'DescribeTopic', 'ReadData');
