@@ -11,6 +11,7 @@ import { Construct } from 'constructs';
 import { invalidOption } from '../shared/dlq-error.js';
 import { isFlinkLayout } from '../shared/envelope/dlq-topics.js';
 import type { MetricName } from '../shared/metrics.js';
+import { yamlEntry } from './bundling/yaml-entry.js';
 import type { FunctionFactory } from './functions/function-factory.js';
 import { addHandlers, type Handlers, lastResortSpec, settlingAccess } from './functions/handlers.js';
 import { Operations } from './functions/operations.js';
@@ -29,7 +30,6 @@ import { SetUp } from './set-up/set-up.js';
 import { connectionOf } from './source/cluster.js';
 import { Mappings } from './source/mappings.js';
 import { Storage } from './storage/storage.js';
-import { yamlEntry } from './yaml-entry.js';
 
 /**
  * A Kafka consumer on Lambda, with retries, a dead-letter archive, replay and alarms.

@@ -7,12 +7,12 @@ import { invalidOption } from '../shared/dlq-error.js';
 import { AREAS } from '../shared/envelope/archive-layout.js';
 import { checkDlqSettings, type DlqSettings, dlqTopics } from '../shared/envelope/dlq-topics.js';
 import type { HealSettings } from '../shared/replay/heal/settings.js';
+import type { YamlEntry } from './bundling/yaml-entry.js';
 import { checkProps, checkTopic, topicList } from './check-props.js';
 import { checkExistingFunction, timeoutOf } from './functions/existing-function.js';
 import { DEFAULT_DLQ_RETENTION, MAX_TOPICS } from './limits.js';
 import type { PerTopic, ResolvedProps } from './props.js';
 import { healSettingsOf } from './replay/auto-replay.js';
-import type { YamlEntry } from './yaml-entry.js';
 
 export interface PlannedSource extends SourceStart {
   previousGroupId?: string;

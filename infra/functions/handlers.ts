@@ -1,6 +1,6 @@
 /** The functions that run the user's handler, and the one that runs when they cannot. */
 
-import { Lazy } from 'aws-cdk-lib';
+import { Lazy, Stack } from 'aws-cdk-lib';
 import type { IRole } from 'aws-cdk-lib/aws-iam';
 import {
   Alias,
@@ -17,7 +17,7 @@ import { LEDGER_PREFIX } from '../../shared/ledger/entries.js';
 import { ERASURES_PREFIX } from '../../shared/ledger/erasures.js';
 import { codeVersionOf } from '../bundling/code-version.js';
 import { handlerCode } from '../bundling/handler-code.js';
-import { allowEverywhere } from '../iam/allow.js';
+import { allow, allowEverywhere } from '../iam/allow.js';
 import { allowNetwork } from '../iam/function-role.js';
 import { DEFAULT_MEMORY_MB } from '../limits.js';
 import type { Access, FunctionSpec } from '../parts.js';
@@ -108,6 +108,18 @@ function aliasOf(fn: IFunction, name: string | undefined): Alias | undefined {
   return fn.stack.node.findAll().find(isIt) ?? fn.addAlias(name);
 }
 
+function grantGlue(role: IRole): void {
+  const byId =
+    'A record names a schema version by its id alone, and Glue allows that look-up only on every resource.';
+  allowEverywhere(role, 'GlueSchemas', ['glue:GetSchemaVersion'], byId);
+  const arns = ['registry/*', 'schema/*'].map((resource) =>
+    Stack.of(role).formatArn({ service: 'glue', resource }),
+  );
+  allow(role, ['glue:GetSchemaByDefinition'], arns, {
+    wildcard: "An output's schema is named in the handler's code.",
+  });
+}
+
 export function addHandlers(
   scope: Construct,
   props: ResolvedProps,
@@ -127,12 +139,7 @@ export function addHandlers(
 
   if (props.source._details.vpc && (props.role || props.handlerFunction))
     allowNetwork(consumer.role as IRole);
-  if (props.glueRegistry) {
-    const reason =
-      'A record names a schema version by its id alone, and Glue allows that look-up only on every resource.';
-    for (const role of new Set([consumer.role, retry.role]))
-      allowEverywhere(role as IRole, 'GlueSchemas', ['glue:GetSchemaVersion'], reason);
-  }
+  if (props.glueRegistry) for (const role of new Set([consumer.role, retry.role])) grantGlue(role as IRole);
   return {
     ...handlers,
     consumerAlias: aliasOf(consumer, props.alias),

@@ -2,7 +2,7 @@ import { Token } from 'aws-cdk-lib';
 import { type ISecurityGroup, type ISubnet, type IVpc, Port, SecurityGroup } from 'aws-cdk-lib/aws-ec2';
 import { Construct, type IConstruct } from 'constructs';
 import { DlqError, invalidOption } from '../../shared/dlq-error.js';
-import { MSK_PORTS } from '../../shared/ops/doctor/poller-check.js';
+import { MSK_PORTS, POLLER_AUTH_ORDER } from '../../shared/ops/doctor/poller-check.js';
 import type { ResolvedProps } from '../props.js';
 import type { MskAuth, SourceDetails } from '../source/kafka-source.js';
 import {
@@ -12,9 +12,6 @@ import {
   ensureEndpoint,
   findEndpoint,
 } from './endpoints.js';
-
-/** Without a secret, Lambda's poller takes the first of these that the cluster offers, whatever the functions use. */
-const POLLER_PREFERENCE = ['iam', 'tls', 'plaintext'];
 
 export function functionsGroup(scope: Construct, vpc: IVpc): SecurityGroup {
   return new SecurityGroup(scope, 'Functions', { vpc, description: 'Functions of a Kafka pipeline' });
@@ -105,7 +102,11 @@ export class Network extends Construct {
 
 /** On MSK, Lambda's poller is in the cluster's own groups, which must therefore admit themselves. */
 function admitPoller(group: ISecurityGroup, source: SourceDetails): void {
-  const stronger = POLLER_PREFERENCE.slice(0, POLLER_PREFERENCE.indexOf(source.auth) + 1);
+  // Without a secret, it takes the first kind that the cluster offers, whatever the functions use.
+  const stronger = POLLER_AUTH_ORDER.slice(
+    0,
+    POLLER_AUTH_ORDER.findIndex((auth) => auth === source.auth) + 1,
+  );
   const ports = [source.auth, ...stronger].map((auth) => MSK_PORTS[auth as MskAuth]);
   for (const port of [...new Set([...brokerPorts(source), ...ports])].map(Port.tcp)) {
     group.addIngressRule(group, port, 'The Kafka poller of Lambda');

@@ -92,6 +92,9 @@ describe('in the archive', () => {
 
 it('a grant to the pipeline reaches both functions that run the handler, and no other', () => {
   expect(whoMay('dynamodb:PutItem', ref('Customers'))).toBe('Consumer Retry');
+  expect(whoMay('glue:GetSchemaByDefinition', 'arn:aws:glue:us-east-1:111122223333:registry/main')).toBe(
+    'Consumer Retry',
+  );
   expect(whoMay('glue:GetSchemaVersion', 'arn:aws:glue:us-east-1:111122223333:schema/main/Order')).toBe(
     'Consumer Retry',
   );
