@@ -1,14 +1,18 @@
-/** Confluent's own serializers write through a real registry (Apicurio) and a real broker, and the pipeline reads. */
-import { createFileRegistry, createMutableRegistry, fromJson } from '@bufbuild/protobuf';
+/** The serializers of Confluent, kafkajs and Apicurio, through a real registry (Apicurio) and a real broker. */
+import { createFileRegistry, createMutableRegistry, fromJson, toBinary } from '@bufbuild/protobuf';
 import { FileDescriptorProtoSchema, file_google_protobuf_timestamp } from '@bufbuild/protobuf/wkt';
 import {
+  AvroDeserializer,
   AvroSerializer,
+  JsonDeserializer,
   JsonSerializer,
+  ProtobufDeserializer,
   ProtobufSerializer,
   SchemaRegistryClient,
   SerdeType,
   SubjectNameStrategyType,
 } from '@confluentinc/schemaregistry';
+import { SchemaRegistry as KafkajsRegistry } from '@kafkajs/confluent-schema-registry';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { Poller } from '../../shared/adapters/kafka/poller.js';
 import { consumer } from '../../shared/consumer.js';
@@ -17,7 +21,7 @@ import { protobuf } from '../../shared/entry/protobuf.js';
 import { confluentRegistry, jsonSchema } from '../../shared/entry/registry.js';
 import { kafkaEvent, testPipeline } from '../../shared/entry/testing.js';
 import type { Format } from '../../shared/formats/format.js';
-import { confluentFrame } from '../support/wire-bytes.js';
+import { confluentFrame, decode, encode, failure, refusal } from '../support/formats.js';
 import {
   createTopic,
   kafkaClient,
@@ -26,6 +30,8 @@ import {
   tcpProxy,
   uniqueName,
 } from './rig/index.js';
+import { java } from './serializers/java.js';
+import { ORDERS } from './serializers/orders.js';
 
 let apicurio: Awaited<ReturnType<typeof startApicurio>>;
 let client: SchemaRegistryClient;
@@ -129,16 +135,19 @@ function protobufTypes() {
   );
 }
 
-async function writeProtobuf() {
-  const head = 'syntax = "proto3"; package shop;';
-  const order = (more: string) => `${head} import "money.proto"; import "google/protobuf/timestamp.proto";
+const PROTO_HEAD = 'syntax = "proto3"; package shop;';
+const PROTO_MONEY = `${PROTO_HEAD} message Money { sint64 cents = 1; string currency = 2; }`;
+const NEW_FIELDS = 'string note = 4; google.protobuf.Timestamp at = 5;';
+const protoOrder = (
+  more: string,
+) => `${PROTO_HEAD} import "money.proto"; import "google/protobuf/timestamp.proto";
     message Refund {} message Order { string id = 1; Money price = 2; repeated string tags = 3; ${more} }`;
-  const { topic, settings } = await register(
-    'PROTOBUF',
-    'money.proto',
-    `${head} message Money { sint64 cents = 1; string currency = 2; }`,
-    [order(''), order('string note = 4; google.protobuf.Timestamp at = 5;')],
-  );
+
+async function writeProtobuf() {
+  const { topic, settings } = await register('PROTOBUF', 'money.proto', PROTO_MONEY, [
+    protoOrder(''),
+    protoOrder(NEW_FIELDS),
+  ]);
   const types = protobufTypes();
   const values = [FIRST, { ...SECOND, at: '2026-03-01T14:03:07.000000120Z' }];
   return Promise.all(
@@ -226,6 +235,165 @@ describe('with references, before and after a change of schema', () => {
     const { failures } = await throughBroker(avro({ registry: registry() }), [confluentFrame(987_654, 'x')]);
     expect(failures).toEqual([['DESERIALIZATION_FAILURE', 'The registry has no schema "987654"']]);
   });
+});
+
+describe("Confluent's deserializers read what we write", () => {
+  const registry = () => confluentRegistry({ url: apicurio.url });
+  const settings = { subjectNameStrategyType: SubjectNameStrategyType.TOPIC };
+
+  /** With the format's own schema, which it registers, and then with the subject's latest. */
+  async function written(own: Format<unknown>, latest: Format<unknown>, value: unknown) {
+    const topic = uniqueName('out');
+    expect((await refusal(latest, value, { topic: `${topic}-unknown` })).message).toMatch(/no schema under/);
+    const bytes = await encode(own, value, { topic });
+    expect(await encode(latest, value, { topic })).toEqual(bytes);
+    return [topic, bytes] as const;
+  }
+
+  test('Avro, with a reference', async () => {
+    const own = avro({
+      registry: registry(),
+      schema: AVRO_ORDERS[1],
+      references: [AVRO_MONEY],
+      register: true,
+    });
+    const record = await written(own, avro({ registry: registry() }), SECOND);
+    expect(await new AvroDeserializer(client, SerdeType.VALUE, settings).deserialize(...record)).toEqual(
+      SECOND,
+    );
+  });
+
+  test('JSON Schema', async () => {
+    const { schema } = ORDERS[2]!;
+    const value = { note: 'rush', total: 1234567890.13 };
+    const own = jsonSchema({ registry: registry(), schema, register: true });
+    const record = await written(own, jsonSchema({ registry: registry() }), value);
+    expect(await new JsonDeserializer(client, SerdeType.VALUE, settings).deserialize(...record)).toEqual(
+      value,
+    );
+  });
+
+  test('Protobuf, under the descriptor that their serializer has registered', async () => {
+    const topic = uniqueName('out');
+    const types = protobufTypes();
+    const message = fromJson(types.getMessage('shop.Order')!, SECOND);
+    const registering = { ...settings, autoRegisterSchemas: true, registry: createMutableRegistry(types) };
+    const theirs = await new ProtobufSerializer(client, SerdeType.VALUE, registering).serialize(
+      topic,
+      message,
+    );
+    const ours = await encode(protobuf({ registry: registry(), message: 'Order' }), SECOND, { topic });
+    expect(ours).toEqual(theirs);
+    const read = await new ProtobufDeserializer(client, SerdeType.VALUE, settings).deserialize(topic, ours);
+    expect(read).toMatchObject({ ...SECOND, price: { cents: 7n, currency: 'USD' } });
+  });
+
+  test('Protobuf, with an import, a message that is not the first, a time and a large integer', async () => {
+    const value = {
+      ...SECOND,
+      price: { cents: -(2n ** 60n) - 1n, currency: 'USD' },
+      at: '2026-03-01T14:03:07.000000120Z',
+    };
+    const own = protobuf({
+      registry: registry(),
+      proto: protoOrder(NEW_FIELDS),
+      imports: { 'money.proto': PROTO_MONEY },
+      message: 'Order',
+      register: true,
+    });
+    const record = await written(own, protobuf({ registry: registry(), message: 'Order' }), value);
+    // This client asks for schemas as descriptors, and Apicurio gives text whatever is asked.
+    const types = protobufTypes();
+    const describing = Object.assign(Object.create(client), {
+      async getBySubjectAndId(subject: string, id: number) {
+        return { ...(await client.getBySubjectAndId(subject, id)), schema: described('order.proto') };
+      },
+      getSchemaMetadata: async () => ({ schema: described('money.proto') }),
+    });
+    const described = (name: string) =>
+      Buffer.from(toBinary(FileDescriptorProtoSchema, types.getFile(name)!.proto)).toString('base64');
+    expect(
+      await new ProtobufDeserializer(describing, SerdeType.VALUE, settings).deserialize(...record),
+    ).toMatchObject({
+      ...value,
+      $typeName: 'shop.Order',
+      at: { seconds: 1772373787n, nanos: 120 },
+    });
+  });
+});
+
+test.each([
+  [
+    'AVRO',
+    avroRecord('Stock', [
+      { name: 'sku', type: 'string' },
+      { name: 'count', type: 'int' },
+    ]),
+    avro,
+  ],
+  ['PROTOBUF', 'syntax = "proto3"; message Stock { string sku = 1; int32 count = 2; }', protobuf],
+  [
+    'JSON',
+    '{"$schema":"http://json-schema.org/draft-07/schema#","type":"object","properties":{"count":{"type":"integer"}}}',
+    jsonSchema,
+  ],
+])("kafkajs's serializer and ours read each other's %s", async (schemaType, schema, make: any) => {
+  const topic = uniqueName('stock');
+  const id = await client.register(`${topic}-value`, { schemaType, schema });
+  const kafkajs = new KafkajsRegistry({ host: apicurio.url });
+  const format = make({ registry: confluentRegistry({ url: apicurio.url }) });
+  const value = { sku: '2048', count: 5 };
+  expect(await decode(format, await kafkajs.encode(id, value))).toEqual(value);
+  expect({ ...(await kafkajs.decode(await encode(format, value, { topic }))) }).toEqual(value);
+});
+
+test("each framing of Apicurio's own serializers is read, in each format", async () => {
+  const url = apicurio.url.replace(/ccompat.*/, 'registry/v2');
+  const prefix = { 'apicurio.registry.headers.enabled': 'false' };
+  const byContent = { 'apicurio.registry.use-id': 'contentId' };
+  const short = { 'apicurio.registry.id-handler': 'io.apicurio.registry.serde.Legacy4ByteIdHandler' };
+  const framings = [
+    [{}, {}],
+    [byContent, {}],
+    [prefix, { apicurioId: 'globalId' }],
+    [{ ...prefix, ...byContent }, { apicurioId: 'contentId' }],
+    [{ ...prefix, ...byContent, ...short }, {}],
+  ] as const;
+  // One content under two subjects, so that from here on a global id is no content id.
+  for (const subject of ['twice-a', 'twice-b', 'JSON-value']) {
+    await client.register(subject, { schemaType: 'JSON', schema: ORDERS[2]!.schema });
+  }
+  const cases = ORDERS.flatMap((order) => framings.map(([config, options]) => ({ order, config, options })));
+  const records = await java(
+    'Apicurio',
+    cases.map(({ order: { format, schema, text }, config }) => {
+      const finding = `apicurio.registry.${format === 'JSON' ? 'find-latest' : 'auto-register'}`;
+      return {
+        format,
+        schema,
+        value: text,
+        topic: format,
+        config: { 'apicurio.registry.url': url, [finding]: 'true', ...config },
+      };
+    }),
+  );
+  for (const [index, { order, options }] of cases.entries()) {
+    const bytes = Buffer.from(records[index].bytes, 'base64');
+    const headers = Object.entries<string>(records[index].headers).map(([name, value]) => ({
+      name,
+      value: Buffer.from(value, 'base64'),
+    }));
+    for (const format of [
+      order.reader(confluentRegistry({ url: apicurio.url, ...options })),
+      order.local,
+    ].filter(Boolean)) {
+      expect(await decode(format!, bytes, { headers }), `case ${index}`).toEqual(order.value);
+    }
+  }
+  const unknown = confluentFrame(0, Buffer.of(0, 9, 9, 9));
+  expect(
+    (await failure(avro({ registry: confluentRegistry({ url: apicurio.url }) }), unknown)).message,
+  ).toMatch(/has no schema/);
 });
 
 // Apicurio keeps its schemas in memory, so it is its port that is stopped and started.
