@@ -1,7 +1,7 @@
 import { type DecodeOptions, decode } from '../archive/decode.js';
 import { HandlerHost } from '../host/handler-host.js';
 import type { Terminal } from '../terminal.js';
-import type { Decoder } from './reading-routes.js';
+import type { Decoder } from './routes/lists.js';
 
 /** Null where nothing was given to decode with. A handler or a registry's address that is wrong fails at launch. */
 export async function openDecoder(options: DecodeOptions, terminal: Terminal): Promise<Decoder | null> {

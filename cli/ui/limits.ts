@@ -16,7 +16,7 @@ export const PREVIEW_CHARS = 300;
 export const OBJECT_CACHE_BYTES = 32 * 1024 * 1024;
 
 /** How long an answer waits for reading or searching to finish, before it gives what there is so far. */
-export const ANSWER_PATIENCE_MS = 300;
+export const ANSWER_WAIT_MS = 300;
 /** Each answer also costs a pass over the catalog, so a search that goes on works this long for each. */
 export const SEARCH_SLICE_MS = SECOND;
 /** An answer takes many small reads, which one rest lets through together. */

@@ -8,14 +8,14 @@ import type { TargetOptions } from '../options.js';
 import { shellCommand } from '../output/shell.js';
 import { openTarget } from '../target.js';
 import type { Terminal } from '../terminal.js';
-import { Actions, NO_HANDLER } from './actions.js';
 import { Catalog } from './catalog/catalog.js';
 import type { Readers } from './catalog/look-up.js';
 import { Reader } from './catalog/reader.js';
 import { openDecoder } from './decoder.js';
 import { loadPageFiles } from './page-files.js';
 import type { Health, Session } from './protocol.js';
-import { readingRoutes } from './reading-routes.js';
+import { readingRoutes } from './routes/lists.js';
+import { Actions, NO_HANDLER } from './routes/replays.js';
 import { type Routes, startServer } from './server.js';
 import { parseView } from './view.js';
 

@@ -22,18 +22,22 @@ const fail = (error: Error) => () => {
   throw error;
 };
 
-function pipeline(options: any, world: any = {}, wrap = (handler: any) => handler) {
+function pipeline(options: any, lambdaOptions: any = {}, wrap = (handler: any) => handler) {
   const lines: any[] = [];
   const telemetry = { emit: (line: unknown) => lines.push(line) };
-  const lambda = new LocalLambda(wrap(consumer(options)), { pipeline: 'orders', telemetry, ...world });
+  const lambda = new LocalLambda(wrap(consumer(options)), {
+    pipeline: 'orders',
+    telemetry,
+    ...lambdaOptions,
+  });
   const send = (values: unknown[], how: 'invoke' | 'deliver' = 'invoke') =>
     lambda[how](kafkaEvent(values.map((value, index) => ({ key: `key-${index}`, value }))));
   const wait = (ms: number) => lambda.clock.skipTo(lambda.clock.now() + ms);
   return { lambda, lines, send, wait };
 }
 
-async function run(options: any, values: unknown[], world?: any) {
-  const { lines, send } = pipeline(options, world);
+async function run(options: any, values: unknown[], lambdaOptions?: any) {
+  const { lines, send } = pipeline(options, lambdaOptions);
   await send(values);
   return lines;
 }
@@ -55,19 +59,19 @@ function setTimer(ms: number, callback: () => void) {
 async function crashes(values: number[]) {
   let die: () => void;
   const process = ({ value }: any) => value === 0 && new Promise(() => die());
-  const mortal = (handler: any) => (event: unknown, context: any) =>
+  const crashing = (handler: any) => (event: unknown, context: any) =>
     new Promise((resolve, reject) => {
       die = () => reject(new DlqError('PROCESS_DIED', 'The process exited'));
       const runtime = context[RUNTIME];
       const clock = Object.assign(Object.create(runtime.clock), { setTimer });
       handler(event, { ...context, [RUNTIME]: { ...runtime, clock } }).then(resolve, reject);
     });
-  const { lines, send } = pipeline({ process }, {}, mortal);
+  const { lines, send } = pipeline({ process }, {}, crashing);
   await send(values, 'deliver').catch((error) => error.code === 'PAUSED' || Promise.reject(error));
   return lines;
 }
 
-async function watched(change: (board: any) => unknown, hours: number) {
+async function watched(change: (pipeline: any) => unknown, hours: number) {
   const { lambda, lines, wait } = pipeline({ process() {} });
   const mappings = new FakeMappings(lambda.clock, ['topic']);
   await change({ ...lambda.runtime, mappings, sources: [{ topic: 'orders', mappingId: 'topic' }] });
@@ -76,13 +80,13 @@ async function watched(change: (board: any) => unknown, hours: number) {
   return lines;
 }
 
-const pause = (board: any) => pausePipeline(board, { reason: 'migration', by: 'on-call', wait: true });
-const passing = fail(new RetryableError('down'));
+const pause = (pipeline: any) => pausePipeline(pipeline, { reason: 'migration', by: 'on-call', wait: true });
+const transient = fail(new RetryableError('down'));
 const refused = { status: 'refused', reason: 'too-large', error: new Error('too large') };
 
 export const INCIDENTS = {
   'nothing but good records, a tombstone and a retry': async () => {
-    const process = (_: unknown, { attempt }: any) => attempt === 1 && passing();
+    const process = (_: unknown, { attempt }: any) => attempt === 1 && transient();
     const { lambda, lines, send } = pipeline({ process });
     await send([1, null]);
     await lambda.drain();
@@ -93,7 +97,7 @@ export const INCIDENTS = {
     ...(await run({ process() {} }, ['{'])),
     ...(await run({ value: { decode: fail(new DecodeError('no')) }, process() {} }, [1])),
     ...(await run({ value: { decode: fail(new ValidationError('no')) }, process() {} }, [1])),
-    ...(await run({ process: passing, retry: { attempts: 0 } }, [1])),
+    ...(await run({ process: transient, retry: { attempts: 0 } }, [1])),
   ],
   'a bug': () => run({ process: fail(new Error('bug')) }, [1]),
   'a result that the broker refuses': () => {
@@ -124,7 +128,7 @@ export const INCIDENTS = {
     return lines;
   },
   'a retry that runs an hour late': async () => {
-    const { lambda, lines, send, wait } = pipeline({ process: passing });
+    const { lambda, lines, send, wait } = pipeline({ process: transient });
     await send([1]);
     wait(HOUR);
     await lambda.runDue();
@@ -133,14 +137,14 @@ export const INCIDENTS = {
   'a retry function that never starts': async () => {
     const broken = (handler: any) => (event: any, context: unknown) =>
       event.Records ? Promise.reject(new DlqError('PROCESS_DIED', 'Init failed')) : handler(event, context);
-    const { lambda, lines, send } = pipeline({ process: passing }, {}, broken);
+    const { lambda, lines, send } = pipeline({ process: transient }, {}, broken);
     await send([1]);
     await lambda.drain();
     return lines;
   },
-  'an outage': () => run({ process: passing }, many(100)),
+  'an outage': () => run({ process: transient }, many(100)),
   'one bug for every record': () => run({ process: fail(new Error('password rejected')) }, many(100)),
-  'a backlog': () => run({ process: passing, breaker: { keys: 1000, backlog: 1 } }, many(100)),
+  'a backlog': () => run({ process: transient, breaker: { keys: 1000, backlog: 1 } }, many(100)),
   'a crash on every record': () => crashes(many(30, 0)),
   'a spent error budget': () => run({ process() {}, errorBudget: { count: 1 } }, [...many(400), '{', '{']),
   'a short pause by hand': () => watched(pause, 5),

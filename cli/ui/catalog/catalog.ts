@@ -11,7 +11,7 @@ import { READS_AT_ONCE } from '../../../shared/replay/limits.js';
 import { SENT_RECHECK_MS } from '../limits.js';
 import { envelopesOf, lineCache, readLedger } from './objects.js';
 import { type CatalogObject, Rows } from './rows.js';
-import { Turns } from './turns.js';
+import { WorkQueue } from './work-queue.js';
 
 export type Window = Pick<Selection, 'from' | 'to'>;
 
@@ -34,7 +34,7 @@ export class Catalog {
   readonly archive: Archive;
   readonly rows: Rows;
   readonly linesOf: (key: string) => Promise<Buffer[]>;
-  readonly turns: Turns = new Turns();
+  readonly work: WorkQueue = new WorkQueue();
   readonly #known = new Map<string, Known>();
   #readings = 0;
 
@@ -85,7 +85,7 @@ export class Catalog {
       readLedger(this.archive, ledgerKeys),
     ]);
     // Another window's reading may have added it meanwhile.
-    object ??= await this.turns.take(() => this.#known.get(key) ?? this.#add(key, body, reading));
+    object ??= await this.work.run(() => this.#known.get(key) ?? this.#add(key, body, reading));
     object.listedIn = Math.max(object.listedIn, reading);
     if (ledgerKeys.length >= object.ledgerObjects || object.listedIn === reading) {
       const isUnderWay = this.rows.settle(object, entries, Date.now());

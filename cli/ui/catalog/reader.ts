@@ -2,7 +2,7 @@
 import { LRUCache } from 'lru-cache';
 import { DlqError, messageOf } from '../../../shared/dlq-error.js';
 import {
-  ANSWER_PATIENCE_MS,
+  ANSWER_WAIT_MS,
   READING_IDLE_MS,
   REFRESH_FACTOR,
   REFRESH_MAX_MS,
@@ -73,8 +73,8 @@ export class Reader {
       watch.running = this.#read(name, watch, { from, to });
     }
     const isBehind = (): boolean => watch.asOf === null || watch.changesSeen < this.#changes;
-    const patience = ANSWER_PATIENCE_MS - (alwaysWaits ? 0 : Date.now() - watch.startedAt);
-    if (watch.running && isBehind() && patience > 0) await within(patience, watch.running);
+    const waitMs = ANSWER_WAIT_MS - (alwaysWaits ? 0 : Date.now() - watch.startedAt);
+    if (watch.running && isBehind() && waitMs > 0) await within(waitMs, watch.running);
     const { report, asOf, error } = watch;
     return {
       complete: asOf !== null,

@@ -6,7 +6,7 @@ import type { Envelope } from '../../../shared/envelope/envelope.js';
 import { toBytes } from '../../../shared/record/source.js';
 import { READS_AT_ONCE } from '../../../shared/replay/limits.js';
 import { Column } from '../../../shared/replay/plan/column.js';
-import { ANSWER_PATIENCE_MS, SEARCH_SLICE_MS, SEARCHES_KEPT } from '../limits.js';
+import { ANSWER_WAIT_MS, SEARCH_SLICE_MS, SEARCHES_KEPT } from '../limits.js';
 import type { Catalog } from './catalog.js';
 import type { CatalogObject } from './rows.js';
 import { keepRows } from './select.js';
@@ -45,9 +45,9 @@ export class Searches {
 
   /** Narrows `selected` to the matches so far, and says how many of its rows have been searched. */
   async narrow(selected: Uint32Array, typed: string): Promise<{ matches: Uint32Array; done: number }> {
-    const { rows, archive, turns } = this.#catalog;
+    const { rows, archive, work } = this.#catalog;
     const text = typed.toLowerCase();
-    const deadline = Date.now() + (this.#verdicts.has(text) ? SEARCH_SLICE_MS : ANSWER_PATIENCE_MS);
+    const deadline = Date.now() + (this.#verdicts.has(text) ? SEARCH_SLICE_MS : ANSWER_WAIT_MS);
     const verdicts = this.#verdicts.get(text) ?? new Column(Uint8Array);
     this.#verdicts.set(text, verdicts);
 
@@ -69,7 +69,7 @@ export class Searches {
     };
     const search = async (object: CatalogObject): Promise<void> => {
       const body = await archive.get(object.key);
-      await turns.take(() => judge(object, body));
+      await work.run(() => judge(object, body));
     };
     await pMap(newestUntil(pending, deadline), search, { concurrency: READS_AT_ONCE });
 

@@ -6,7 +6,7 @@ import type { Refusal } from '../protocol.js';
 const TOKEN_ITEM = 'token';
 /** How soon to ask again: while something moves, while nothing does, and after a failure. */
 export const POLL_MS = { busy: 250, idle: 5000, failed: 3000 } as const;
-/** Asking again cannot mend these. */
+/** Asking again cannot fix these. */
 const WRONG_QUESTIONS = ['INVALID_OPTION', 'AMBIGUOUS_ID', 'NO_SUCH_RECORD', 'NO_SUCH_REPLAY'];
 
 /** Moves the token out of the address, which can then be shared. Storage is private to this host and port. */

@@ -7,18 +7,18 @@ import { startConsole } from '../../support/console.js';
 import { archiveOf, base64, deadLetter } from '../../support/dead-letters.js';
 
 const HANDLER = fileURLToPath(new URL('./totals-handler.ts', import.meta.url));
-const mended = () => deadLetter({ error_message: 'no such customer' }, { value: base64('{"total":1}') });
+const fixed = () => deadLetter({ error_message: 'no such customer' }, { value: base64('{"total":1}') });
 const several = (count, make) => Array.from({ length: count }, () => make());
 const argumentsOf = (command) => command.split(' ').slice(1);
 
 test('replays what its dry run showed, once, and nothing that failed after it', async () => {
-  const folder = await archiveOf([...several(15, mended), ...several(15, deadLetter)]);
+  const folder = await archiveOf([...several(15, fixed), ...several(15, deadLetter)]);
   const { api, ended, whole } = await startConsole('--archive', folder, '--handler', HANDLER);
   const { plan, dryRun } = await api('/replay-plans', { input: { from: '1h' } });
   expect(dryRun).toMatchObject({ toSend: 30 });
   expect(await api('/replays')).toEqual([]);
   await archiveOf(
-    [{ ...mended(), failed_at: new Date(dryRun.request.selection.to + 1).toISOString() }],
+    [{ ...fixed(), failed_at: new Date(dryRun.request.selection.to + 1).toISOString() }],
     folder,
   );
 
@@ -82,7 +82,7 @@ test('the command and module that it shows for an edit make the same bytes on th
 });
 
 test('cancels and resumes, and a console that is stopped cancels its own replay with a report', async () => {
-  const folder = await archiveOf(several(200, mended));
+  const folder = await archiveOf(several(200, fixed));
   const { api, until, ended, stop } = await startConsole('--archive', folder, '--handler', HANDLER);
   const { plan } = await api('/replay-plans', { input: { from: '1h', rate: '2', canary: false } });
   const { id } = await api('/replays', { plan });

@@ -15,9 +15,9 @@ test('reads a deployed archive, replays a cause and an edited record through the
       { failed_at: `${DAY}T12:00:00.000Z`, error_message },
       { topic, key: null, value: base64(value) },
     );
-  const mended = Array.from({ length: 12 }, (_, n) => letter(`{"id":"console-${n}"}`, 'no such customer'));
+  const fixed = Array.from({ length: 12 }, (_, n) => letter(`{"id":"console-${n}"}`, 'no such customer'));
   const [cutOff, junk] = [letter('{"id":"console-edited"', 'cut off'), letter('junk', 'cut off')];
-  for (const { key, envelopes } of archiveObjects('dead-letters', [...mended, cutOff, junk])) {
+  for (const { key, envelopes } of archiveObjects('dead-letters', [...fixed, cutOff, junk])) {
     await deployment.archive.put(key, await gzipLines(envelopes.map((envelope) => JSON.stringify(envelope))));
   }
 

@@ -5,24 +5,24 @@ import {
   SELECTION_FIELDS,
   type Selection,
   wrongInput,
-} from '../../shared/archive/selection.js';
-import { selectionFlags } from '../../shared/archive/selection-flags.js';
-import { DlqError } from '../../shared/dlq-error.js';
-import type { DiscardReport } from '../../shared/replay/discard.js';
-import type { NamedFix } from '../../shared/replay/fix.js';
-import type { Replays } from '../../shared/replay/replays.js';
-import { REPLAY_FIELDS, type ReplayRequest, requireSelection } from '../../shared/replay/request.js';
-import type { ReplayStatus } from '../../shared/replay/state/status.js';
-import { shellCommand } from '../output/shell.js';
-import type { Target } from '../target.js';
-import type { Readers } from './catalog/look-up.js';
+} from '../../../shared/archive/selection.js';
+import { selectionFlags } from '../../../shared/archive/selection-flags.js';
+import { DlqError } from '../../../shared/dlq-error.js';
+import type { DiscardReport } from '../../../shared/replay/discard.js';
+import type { NamedFix } from '../../../shared/replay/fix.js';
+import type { Replays } from '../../../shared/replay/replays.js';
+import { REPLAY_FIELDS, type ReplayRequest, requireSelection } from '../../../shared/replay/request.js';
+import type { ReplayStatus } from '../../../shared/replay/state/status.js';
+import { shellCommand } from '../../output/shell.js';
+import type { Target } from '../../target.js';
+import type { Readers } from '../catalog/look-up.js';
+import { REPLAYS_SHOWN } from '../limits.js';
+import type { DiscardPlan, ReplayPlan, ReplayView } from '../protocol.js';
+import type { Call, Routes } from '../server.js';
+import { asLabel } from '../view.js';
 import { FIX_MODULE_NAME, fixModuleText, fixOf, parseEdit } from './edit.js';
-import { REPLAYS_SHOWN } from './limits.js';
+import { areaNumber } from './lists.js';
 import { Plans } from './plans.js';
-import type { DiscardPlan, ReplayPlan, ReplayView } from './protocol.js';
-import { areaNumber } from './reading-routes.js';
-import type { Call, Routes } from './server.js';
-import { asLabel } from './view.js';
 
 export const NO_HANDLER = 'To replay a local archive, start the console with --handler FILE.';
 

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
-import { DlqError } from '../../shared/dlq-error.js';
-import { PLAN_TTL_MS, PLANS_KEPT } from './limits.js';
+import { DlqError } from '../../../shared/dlq-error.js';
+import { PLAN_TTL_MS, PLANS_KEPT } from '../limits.js';
 
 /** Dry runs that wait for a yes. Nothing is done without one, and a double click does it once. */
 export class Plans<Plan extends object> {

@@ -1,10 +1,10 @@
 /** A record that was edited in the page, as the fix that `dlq replay --fix` would be given. */
 
-import { type Selection, wrongInput } from '../../shared/archive/selection.js';
-import { type Payload, toBytes, toRawHeaders } from '../../shared/record/source.js';
-import type { FixChange, NamedFix } from '../../shared/replay/fix.js';
-import { asText } from '../output/bytes.js';
-import { inertJson } from '../output/inert.js';
+import { type Selection, wrongInput } from '../../../shared/archive/selection.js';
+import { type Payload, toBytes, toRawHeaders } from '../../../shared/record/source.js';
+import type { FixChange, NamedFix } from '../../../shared/replay/fix.js';
+import { asText } from '../../output/bytes.js';
+import { inertJson } from '../../output/inert.js';
 
 export const FIX_MODULE_NAME = 'edit.mjs';
 const WHOLE_ID_CHARS = 64;

@@ -1,21 +1,21 @@
 /** The routes that look at dead letters. */
 
-import type { FoundRecord } from '../../shared/archive/find-record.js';
-import { iso, type Selection, wrongInput } from '../../shared/archive/selection.js';
-import { selectionFlags } from '../../shared/archive/selection-flags.js';
-import type { Source } from '../../shared/record/source.js';
-import { shellCommand } from '../output/shell.js';
-import { formatCount } from '../output/words.js';
-import type { Target } from '../target.js';
-import { lookUp, type Readers } from './catalog/look-up.js';
-import { overviewOf } from './catalog/overview.js';
-import { recordPage } from './catalog/record-page.js';
-import { Searches } from './catalog/search.js';
-import { keepRows, selectRows } from './catalog/select.js';
-import { SELECTION_MAX_IDS, UNIQUE_ID_CHARS } from './limits.js';
-import type { Decoded, Matches, Overview, RecordDetail, RecordPage } from './protocol.js';
-import type { Call, Routes } from './server.js';
-import { parseView, type View } from './view.js';
+import type { FoundRecord } from '../../../shared/archive/find-record.js';
+import { iso, type Selection, wrongInput } from '../../../shared/archive/selection.js';
+import { selectionFlags } from '../../../shared/archive/selection-flags.js';
+import type { Source } from '../../../shared/record/source.js';
+import { shellCommand } from '../../output/shell.js';
+import { formatCount } from '../../output/words.js';
+import type { Target } from '../../target.js';
+import { lookUp, type Readers } from '../catalog/look-up.js';
+import { overviewOf } from '../catalog/overview.js';
+import { recordPage } from '../catalog/record-page.js';
+import { Searches } from '../catalog/search.js';
+import { keepRows, selectRows } from '../catalog/select.js';
+import { SELECTION_MAX_IDS, UNIQUE_ID_CHARS } from '../limits.js';
+import type { Decoded, Matches, Overview, RecordDetail, RecordPage } from '../protocol.js';
+import type { Call, Routes } from '../server.js';
+import { parseView, type View } from '../view.js';
 
 export type Decoder = (source: Source) => Promise<Decoded>;
 
