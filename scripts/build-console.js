@@ -5,7 +5,7 @@ import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { tsImport } from 'tsx/esm/api';
 
-const BUNDLED_PACKAGES = ['preact', 'uplot'];
+const BUNDLED_PACKAGES = ['diff', 'preact', 'uplot'];
 
 const { PREBUILT_FOLDER, bundlePage } = await tsImport('../cli/ui/page-files.ts', import.meta.url);
 const outdir =

@@ -1,7 +1,10 @@
+import type { Source } from '../../shared/record/source.js';
 import { type DecodeOptions, decode } from '../archive/decode.js';
 import { HandlerHost } from '../host/handler-host.js';
 import type { Terminal } from '../terminal.js';
-import type { Decoder } from './routes/lists.js';
+import type { Decoded } from './protocol.js';
+
+export type Decoder = (source: Source) => Promise<Decoded>;
 
 /** Null where nothing was given to decode with. A handler or a registry's address that is wrong fails at launch. */
 export async function openDecoder(options: DecodeOptions, terminal: Terminal): Promise<Decoder | null> {

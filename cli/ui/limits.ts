@@ -10,6 +10,8 @@ export const BODY_MAX_BYTES = 10 * 1024 * 1024;
 export const CATALOG_MAX_ROWS = 5_000_000;
 /** Causes that are told apart. Messages that hold unquoted data can make every record a cause of its own. */
 export const CATALOG_MAX_CAUSES = 50_000;
+/** Messages that are told apart. A further one is counted under its pattern, with `*` for its values. */
+export const CATALOG_MAX_MESSAGES = 100_000;
 /** Text in a list is cut to this. A record's own view has all of it. */
 export const PREVIEW_CHARS = 300;
 /** Unzipped objects kept for the next page or record. */
@@ -38,18 +40,21 @@ export const CHART_MAX_BARS = 120;
 /** More colours than this cannot be told apart. */
 export const CHART_CAUSES = 6;
 export const CAUSES_SHOWN = 100;
+export const VARIANTS_SHOWN = 5;
 export const PAGE_RECORDS = 50;
+/** Pairs of an old and a new error that a replay's view tells apart. */
+export const FAILURES_COUNTED = 1000;
 export const REPLAYS_SHOWN = 50;
 export const UNREADABLE_SHOWN = 20;
 export const TOPICS_SHOWN = 100;
 
-export const SEARCH_MAX_CHARS = 200;
 /** Each holds a byte for every dead letter. */
 export const SEARCHES_KEPT = 3;
 /** As `--id` flags, this many still fit any shell's command line. */
 export const SELECTION_MAX_IDS = 1000;
 /** Sixteen digits name one record among a billion. */
 export const UNIQUE_ID_CHARS = 16;
+export const WHOLE_ID_CHARS = 64;
 
 /** A dry run can be confirmed for this long. After that its figures say too little about the present. */
 export const PLAN_TTL_MS = 30 * MINUTE;

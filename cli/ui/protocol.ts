@@ -2,15 +2,17 @@
 
 import type { UnreadableObject } from '../../shared/archive/scan.js';
 import type { SelectionInput } from '../../shared/archive/selection.js';
+import type { CommonTrait, CommonTraits } from '../../shared/archive/traits.js';
 import type { Envelope } from '../../shared/envelope/envelope.js';
 import type { LedgerEntry } from '../../shared/ledger/entries.js';
-import type { RecordState } from '../../shared/ledger/standing.js';
+import type { RecordState } from '../../shared/ledger/state.js';
 import type { Pause } from '../../shared/pipeline/breaker/pause.js';
 import type { Payload } from '../../shared/record/source.js';
-import type { DiscardReport } from '../../shared/replay/discard.js';
 import type { ReplayInput } from '../../shared/replay/request.js';
 import type { DryRun, ReplayStatus } from '../../shared/replay/state/status.js';
 import type { DecodedRecord } from '../host/decode-record.js';
+
+export type { PipelineStatus } from '../../shared/ops/status.js';
 
 export interface Session {
   kind: 'local' | 'deployed';
@@ -25,6 +27,16 @@ export interface Session {
   replayTopics: readonly string[];
   /** It was given a handler or a registry, with which to decode values. */
   decodes: boolean;
+  /** The fields and headers that are hidden. */
+  masks: readonly string[];
+  /** The console was started on all pipelines, and this is one of them. */
+  isOneOfAll: boolean;
+}
+
+/** Of a console that was started on all pipelines, where the address names none. */
+export interface AllPipelinesSession {
+  kind: 'all';
+  readOnly: boolean;
 }
 
 export interface Health {
@@ -60,8 +72,22 @@ export interface CauseFacts {
   message: string;
 }
 
+export type CountedCause = CauseFacts & { count: number };
+
+/** The first dead letter of a cause in the whole archive, settled or not. */
+export interface FirstFailure {
+  at: number;
+  version: string;
+}
+
+/** Its `message` is the commonest of the view. */
 export interface CauseSummary extends CauseFacts {
   count: number;
+  /** The commonest messages, and how many different ones there are. */
+  variants: { message: string; count: number }[];
+  variantCount: number;
+  /** Null while older objects are still being looked through. The three fields after `states` are of the view. */
+  began: FirstFailure | null;
   states: StateCounts;
   firstSeen: number;
   lastSeen: number;
@@ -83,9 +109,16 @@ export interface Overview {
   causeCount: number;
   /** The cause that the view is narrowed to, even where none of its records is shown. */
   cause: CauseFacts | null;
+  /** The errors with which that cause's quarantined records failed their replay, the commonest first. */
+  quarantinedAs: CountedCause[];
   errorTypes: string[];
   topics: string[];
   command: string;
+}
+
+/** Each with its words, such as `currency = CHF`. */
+export interface Traits extends CommonTraits {
+  traits: (CommonTrait & { text: string })[];
 }
 
 export interface RecordRow {
@@ -110,8 +143,27 @@ export interface RecordPage {
   command: string;
 }
 
+/** What one replay sent in place of a record's bytes. */
+export interface RecordEdit {
+  replay: string;
+  at: string;
+  /** The module, or what else made the change. */
+  fix: string;
+  /** What became of it. */
+  outcome: LedgerEntry;
+  before: Payload;
+  after: Payload;
+}
+
 export interface RecordDetail {
+  /** The failure that stands for the record. In quarantine it holds the bytes that were last sent. */
   envelope: Envelope;
+  /** The dead letter with the bytes as they came from the topic. */
+  original: Envelope;
+  /** Oldest first. */
+  edits: RecordEdit[];
+  /** A mask hides something in its key, value or headers. */
+  isMasked: boolean;
   state: RecordState;
   settled: boolean;
   history: LedgerEntry[];
@@ -145,15 +197,45 @@ export interface ReplayPlan {
   fixModule?: { name: string; text: string };
 }
 
-export interface DiscardPlan {
+export type Change = 'discard' | 'reopen';
+
+/** As the command of that name prints it with `--json`. Each has the count of its own verb. */
+export interface ChangeReport {
+  discarded?: number;
+  reopened?: number;
+  skipped?: number;
+  unreadable: UnreadableObject[];
+}
+
+export interface ChangePlan {
   plan: string;
-  dryRun: DiscardReport;
+  dryRun: ChangeReport;
+  /** Of the records that it would change, the largest first. */
+  causes: CountedCause[];
+  causeCount: number;
   /** All words of the command but the reason. */
   words: string[];
 }
 
 export interface ReplayView extends ReplayStatus {
   commands: Record<'start' | 'status' | 'cancel' | 'resume', string>;
+  /** By fingerprint: a message for each cause that its selection names, where one is known. */
+  causeNames: Record<string, string>;
+}
+
+/** How some records of one cause failed in a replay. */
+export interface ReplayFailure extends CountedCause {
+  /** The fingerprint that they had before. */
+  was: string;
+  quarantined: number;
+}
+
+/** What the ledger says now of a replay's selection. */
+export interface ReplayOutcome {
+  /** A resume would take these up. */
+  open: number;
+  /** The commonest first. */
+  failures: ReplayFailure[];
 }
 
 export interface Refusal {

@@ -24,7 +24,8 @@ export interface ServerSettings {
   /** Left out: the usual port, or any free one if that is taken. */
   port?: number;
   readOnly: boolean;
-  routes: Routes;
+  /** Of the pipeline that a request names, if it names one. */
+  routesOf(pipeline: string | null): Promise<Routes>;
   files: PageFiles;
 }
 
@@ -58,6 +59,8 @@ const STATUS_OF: Record<string, number> = {
   NO_SUCH_PAGE: 404,
   NO_SUCH_RECORD: 404,
   NO_SUCH_REPLAY: 404,
+  OTHER_PIPELINE: 404,
+  RECORD_ERASED: 410,
   NO_SUCH_PLAN: 409,
   NO_HANDLER: 409,
   REPLAY_RUNNING: 409,
@@ -90,7 +93,7 @@ function send(response: ServerResponse, status: number, type: string, body: stri
 }
 
 async function callRoute(
-  { routes, readOnly }: ServerSettings,
+  { routesOf, readOnly }: ServerSettings,
   request: IncomingMessage,
   url: URL,
   signal: AbortSignal,
@@ -99,6 +102,7 @@ async function callRoute(
     throw new DlqError('READ_ONLY', 'This console is read-only. Start it without --read-only to act.');
   }
   const [, , noun, id = '', ...rest] = url.pathname.split('/');
+  const routes = await routesOf(url.searchParams.get('pipeline'));
   const route = routes[[`${request.method} `, noun, ...(id ? [':id'] : []), ...rest].join('/')];
   if (!route) throw noSuchPage();
   return route({ id, query: url.searchParams, body: await readBody(request), signal });

@@ -1,91 +1,81 @@
 /** `dlq ui`. */
 import { once } from 'node:events';
 import { parseSelection } from '../../shared/archive/selection.js';
-import { readPause } from '../../shared/pipeline/breaker/pause.js';
-import { openReplays } from '../commands/replay/open-replays.js';
-import { operatorName } from '../operator.js';
-import type { TargetOptions } from '../options.js';
-import { shellCommand } from '../output/shell.js';
-import { openTarget } from '../target.js';
+import { DlqError } from '../../shared/dlq-error.js';
+import { usageError } from '../errors.js';
 import type { Terminal } from '../terminal.js';
-import { Catalog } from './catalog/catalog.js';
-import type { Readers } from './catalog/look-up.js';
-import { Reader } from './catalog/reader.js';
-import { openDecoder } from './decoder.js';
 import { loadPageFiles } from './page-files.js';
-import type { Health, Session } from './protocol.js';
-import { readingRoutes } from './routes/lists.js';
-import { Actions, NO_HANDLER } from './routes/replays.js';
-import { type Routes, startServer } from './server.js';
-import { parseView } from './view.js';
+import { openConsole, type PipelineConsole, type UiOptions } from './pipeline-console.js';
+import type { AllPipelinesSession } from './protocol.js';
+import { type Routes, type ServerSettings, startServer } from './server.js';
 
-export interface UiOptions extends TargetOptions {
-  port?: number;
-  from?: string;
-  handler?: string;
-  registry?: string;
-  readOnly?: boolean;
+interface Consoles extends Pick<ServerSettings, 'routesOf'> {
+  /** Whose dead letters they show. */
+  name: string;
+  /** To be said at launch. */
+  note?: string | null;
+  close(): Promise<void>;
 }
 
-/** As for `dlq top`. A local archive costs nothing to read, so it opens on all of it. */
-const DEPLOYED_DEFAULT_FROM = '24h';
+async function onePipeline(options: UiOptions, terminal: Terminal): Promise<Consoles> {
+  const { session, routes, close } = await openConsole(options, terminal);
+  return {
+    name: session.name,
+    note: session.readOnly ? null : session.noReplay,
+    close,
+    async routesOf(pipeline) {
+      if (pipeline === null || pipeline === options.pipeline) return routes;
+      // A colleague's link must not show this pipeline's figures under that one's name.
+      throw new DlqError(
+        'OTHER_PIPELINE',
+        `This address is of the pipeline ${JSON.stringify(pipeline)}, and this console is of ${session.name}. Start "dlq ui" with no --pipeline or --archive to open any.`,
+      );
+    },
+  };
+}
+
+/** A pipeline's own console is opened when a page first asks for it. */
+async function allPipelines(options: UiOptions, terminal: Terminal): Promise<Consoles> {
+  if (options.handler !== undefined)
+    throw usageError(
+      'A handler belongs to one pipeline. Give --pipeline NAME or --archive DIR with --handler.',
+    );
+  const { pipelineStatuses } = await import('../commands/status/statuses.js');
+  const session: AllPipelinesSession = { kind: 'all', readOnly: options.readOnly ?? false };
+  const routes: Routes = { 'GET /session': () => session, 'GET /pipelines': () => pipelineStatuses({}) };
+  const opened = new Map<string, Promise<PipelineConsole>>();
+  return {
+    name: 'every pipeline of this account and region',
+    async routesOf(pipeline) {
+      if (!pipeline) return routes;
+      const opening = opened.get(pipeline) ?? openConsole({ ...options, pipeline }, terminal, true);
+      opened.set(pipeline, opening);
+      opening.catch(() => opened.delete(pipeline));
+      return (await opening).routes;
+    },
+    async close() {
+      await Promise.allSettled([...opened.values()].map(async (opening) => (await opening).close()));
+    },
+  };
+}
 
 export async function ui(options: UiOptions, terminal: Terminal): Promise<void> {
-  const { port, from, handler, readOnly = false } = options;
+  const { port, from, archive, pipeline, readOnly = false } = options;
   parseSelection({ from }, Date.now());
-  const target = await openTarget(options);
-  const [decode, files, { replays, finished }] = await Promise.all([
-    openDecoder(options, terminal),
-    loadPageFiles(),
-    openReplays(target, terminal, { handler }),
-  ]);
-  const readers: Readers = [
-    new Reader(new Catalog(target.archive, 'dead-letters')),
-    new Reader(new Catalog(target.archive, 'quarantine')),
-  ];
-  const by = operatorName(terminal);
-  const actions = new Actions({ target, replays, readers, handler, by });
-  const deployment = target.kind === 'deployed' ? target.deployment : null;
-  const session: Session = {
-    kind: target.kind,
-    name: target.flags[1],
-    region: deployment?.region,
-    defaultFrom: from ?? (deployment && DEPLOYED_DEFAULT_FROM),
-    readOnly,
-    noReplay: actions.canReplay ? null : NO_HANDLER,
-    replayTopics: deployment?.replayTopics ?? [],
-    decodes: decode !== null,
-  };
-  const routes: Routes = {
-    'GET /session': () => session,
-    'GET /health': async (): Promise<Health> => ({
-      pause: await readPause(target.state),
-      resumeCommand: shellCommand(['dlq', 'resume', ...target.flags]),
-      running: await actions.running(),
-    }),
-    ...readingRoutes(target, readers, decode),
-    ...actions.routes(),
-  };
-
+  const open = archive === undefined && pipeline === undefined ? allPipelines : onePipeline;
+  const [consoles, files] = await Promise.all([open(options, terminal), loadPageFiles()]);
   const { interrupted } = terminal;
-  const server = await startServer({ port, readOnly, routes, files });
-  if (options.json) terminal.json({ url: server.url, port: server.port, token: server.token, readOnly });
-  else terminal.print(server.url);
-  terminal.note(
-    `Open this address in a browser. Whoever has its token can ${readOnly ? 'read' : 'read, replay and discard'} the dead letters of ${session.name}. Ctrl-C stops the console.`,
-  );
-  if (session.noReplay && !readOnly) terminal.note(session.noReplay);
-  // The first window is read while the browser is being opened.
-  const first = parseView(new URLSearchParams({ from: session.defaultFrom ?? '' }), Date.now());
-  void readers[0].watch(first.windowName, first.selection);
-
-  if (!interrupted.aborted) await once(interrupted, 'abort');
-  await server.close();
-  for (const reader of readers) reader.close();
-  // A deployed replay runs on by itself. A local one runs in this process, and ends with a report.
-  for (const id of deployment ? [] : await actions.running()) {
-    terminal.note(`Cancelling replay ${id}. "dlq replay resume" goes on with it.`);
-    await replays.cancel(id, { by });
+  try {
+    const server = await startServer({ port, readOnly, routesOf: consoles.routesOf, files });
+    if (options.json) terminal.json({ url: server.url, port: server.port, token: server.token, readOnly });
+    else terminal.print(server.url);
+    terminal.note(
+      `Open this address in a browser. Whoever has its token can ${readOnly ? 'read' : 'read, replay, discard and erase'} the dead letters of ${consoles.name}. Ctrl-C stops the console.`,
+    );
+    if (consoles.note) terminal.note(consoles.note);
+    if (!interrupted.aborted) await once(interrupted, 'abort');
+    await server.close();
+  } finally {
+    await consoles.close();
   }
-  await finished();
 }

@@ -1,6 +1,5 @@
 /** What an address asks to see. */
 import { parseSelection, type Selection, wrongInput } from '../../shared/archive/selection.js';
-import { SEARCH_MAX_CHARS } from './limits.js';
 
 export interface View {
   selection: Selection;
@@ -8,7 +7,6 @@ export interface View {
   windowName: string;
   /** Also shows what is settled. */
   all: boolean;
-  search: string;
   /** From 1. */
   page: number;
 }
@@ -21,9 +19,7 @@ export const asLabel = (field: string): string =>
 
 export function parseView(query: URLSearchParams, now: number): View {
   const given = (name: string): string | undefined => query.get(name)?.trim() || undefined;
-  const [from, to, search = '', page = '1'] = ['from', 'to', 'q', 'page'].map(given);
-  if (search.length > SEARCH_MAX_CHARS)
-    throw wrongInput(`A search may have up to ${SEARCH_MAX_CHARS} characters.`);
+  const [from, to, page = '1'] = ['from', 'to', 'page'].map(given);
   if (!/^[1-9]\d{0,8}$/.test(page)) throw wrongInput('The page must be a whole number from 1.');
   const input = {
     from,
@@ -32,12 +28,12 @@ export function parseView(query: URLSearchParams, now: number): View {
     fingerprint: given('cause'),
     errorType: given('type'),
     topic: given('topic'),
+    search: given('q'),
   };
   return {
     selection: parseSelection(input, now, asLabel),
     windowName: JSON.stringify([from, to]),
     all: query.has('all'),
-    search,
     page: Number(page),
   };
 }

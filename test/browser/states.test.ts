@@ -8,7 +8,7 @@ import { pauseByHand } from '../../shared/pipeline/breaker/pause.js';
 import { dlq, tempFolder } from '../support/cli.js';
 import { startConsole } from '../support/console.js';
 import { archiveOf, base64, deadLetter } from '../support/dead-letters.js';
-import { figures, look, see, visit } from './visit.js';
+import { figures, link, look, see, visit } from './visit.js';
 
 const markup = (where) => `<img src=x onerror=alert("${where}")></td><script>alert("${where}")</script>`;
 const withAddress = (url, address) => `${url}#${address}`;
@@ -92,6 +92,7 @@ test('says when it is loading, when there is nothing, and when the console has g
   await look(page, 'no-replays');
   await page.keyboard.press('i');
   await page.keyboard.type('abcdef\n');
+  await link(page, 'Look for this id').click();
   await see(page, 'No dead letter has the id abcdef');
   await look(page, 'no-record');
 
@@ -126,6 +127,10 @@ test('shows a pause and an unreadable object, offers no action when read-only, a
   await see(page, 'notes.txt');
   await figures(page, '1 open');
   expect(await page.getByRole('button', { name: /Replay|Discard/ }).count()).toBe(0);
+  await page.keyboard.press('?');
+  await see(page, 'Next and previous row');
+  expect(await page.locator('dialog').innerText()).not.toMatch(/Replay,|Edit|Discard|Reopen|Select/);
+  await page.keyboard.press('Escape');
 
   const brightness = () =>
     page.evaluate(() => Number(/\d+/.exec(getComputedStyle(document.documentElement).backgroundColor)));

@@ -6,7 +6,7 @@ import { afterAll, beforeAll, expect, test } from 'vitest';
 import { dlq, tempFolder } from '../support/cli.js';
 import { startConsole } from '../support/console.js';
 import { writeIncident } from './incident.js';
-import { figures, look, see, visit } from './visit.js';
+import { button, figures, link, look, NARROW, region, rows, see, typeSlowly, visit } from './visit.js';
 
 const HANDLER = fileURLToPath(new URL('./orders.ts', import.meta.url));
 const pristine = mkdtempSync(join(tmpdir(), 'dlq-incident-'));
@@ -20,8 +20,6 @@ beforeAll(async () => {
 afterAll(() => rmSync(pristine, { recursive: true }));
 
 const shown = (count) => count.toLocaleString('en');
-const button = (page, name) => page.getByRole('button', { name });
-const rows = (page, table) => page.getByRole('table', { name: table, exact: true }).locator('tbody tr');
 
 async function openIncident(...args) {
   const folder = tempFolder();
@@ -46,6 +44,15 @@ test('find the top cause, open a record, replay the cause, and watch it resolve'
   await look(page, 'overview');
   await top.click();
   await see(page, `1–50 of ${shown(counts.currency)}`);
+  const inCommon = region(page, 'In common').getByRole('listitem');
+  await expect
+    .poll(() => inCommon.allInnerTexts(), { timeout: 60_000 })
+    .toEqual([
+      expect.stringMatching(
+        new RegExp(`^${counts.currency} of ${counts.currency}\\s+have currency = CHF, against 0 of`),
+      ),
+      expect.stringContaining('have version 42'),
+    ]);
   await look(page, 'cause');
 
   await rows(page, 'Records').first().click();
@@ -56,7 +63,7 @@ test('find the top cause, open a record, replay the cause, and watch it resolve'
   await button(page, 'Decoded').click();
   await page.getByRole('region', { name: 'Value' }).getByText('"CHF"').waitFor();
   const recordAddress = page.url();
-  await page.getByRole('link', { name: /Cause / }).click();
+  await link(page, /Cause /).click();
 
   await button(page, 'Replay this cause…').click();
   await see(page, '10 go first');
@@ -208,4 +215,110 @@ test('search, select the matches, and discard them with a reason', async () => {
   expect((await dlq(['list', '--archive', folder, '--step', 'reserve', '--json'])).jsonLines()).toHaveLength(
     1,
   );
+});
+
+test('a search that is typed at a human pace keeps every key, from the overview on, and Back restores the box', async () => {
+  const { page } = await openIncident();
+  const box = page.getByRole('searchbox');
+  await page.keyboard.press('/');
+  await typeSlowly(page, 'order-48500');
+  await see(page, '1–1 of 1');
+  expect(await box.inputValue()).toBe('order-48500');
+  expect(await rows(page, 'Records').innerText()).toContain('order-48500');
+  await see(page, '--search order-48500');
+  await page.goBack();
+  await see(page, '6 causes');
+  expect(await box.inputValue()).toBe('');
+
+  await box.fill('MAX_RETRIES_EXCEEDED');
+  await see(page, `of ${counts.outage}`);
+  await box.fill('BusinessRuleError');
+  await see(page, `of ${shown(counts.currency + counts.negative)}`);
+  await button(page, 'Replay the matches…').click();
+  await figures(page, `${shown(counts.currency + counts.negative)} to send`);
+});
+
+test('coming back from a record finds the list where it was left, with its ticks', async () => {
+  const { page } = await openIncident();
+  await page.keyboard.press('2');
+  await button(page, 'Next page').click();
+  await see(page, '51–100');
+  const row = rows(page, 'Records').nth(40);
+  await row.getByRole('checkbox').check();
+  const { y } = await row.boundingBox();
+  for (const leave of [() => page.goBack(), () => page.keyboard.press('u')]) {
+    await row.getByRole('link').click();
+    await see(page, 'Replay history');
+    await leave();
+    await row.locator('a:focus').waitFor();
+    expect(Math.abs((await row.boundingBox()).y - y)).toBeLessThan(2);
+    expect(await row.getByRole('checkbox').isChecked()).toBe(true);
+  }
+});
+
+test('a discard of the whole window lists its causes and needs more than Enter, and Reopen undoes it', async () => {
+  const { page } = await openIncident();
+  await page.keyboard.press('d');
+  await rows(page, 'Causes to discard')
+    .filter({ hasText: 'CHF' })
+    .getByText(shown(counts.currency))
+    .waitFor();
+  expect(await rows(page, 'Causes to discard').count()).toBe(6);
+  await page.keyboard.type('a slip\n');
+  expect(await button(page, `Discard ${shown(total)} records`).isDisabled()).toBe(true);
+  await look(page, 'discard-all');
+  await page.getByLabel('all 6 causes').check();
+  await button(page, `Discard ${shown(total)} records`).click();
+  await button(page, 'Close').click();
+  await see(page, 'Nothing here is open');
+
+  await page.keyboard.press('o');
+  await rows(page, 'Causes to reopen').nth(5).waitFor();
+  await button(page, `Reopen ${shown(total)} records`).click();
+  await button(page, 'Close').click();
+  await figures(page, `${shown(total)} open`);
+});
+
+test('on a phone, a finger selects a window, and no fact of a cause or a replay is left out', async () => {
+  const folder = tempFolder();
+  cpSync(pristine, folder, { recursive: true });
+  const { url } = await startConsole('--archive', folder, '--handler', HANDLER);
+  const page = await visit(url, { viewport: NARROW, hasTouch: true, isMobile: true });
+  await figures(page, `${shown(total)} open`);
+  expect(await rows(page, 'Causes').first().innerText()).toMatch(
+    /First seen 7 h ago in version 42 · last seen/,
+  );
+
+  const { x, y, width } = await page.locator('.u-over').boundingBox();
+  await page.touchscreen.tap(x + width * 0.85, y + 60);
+  await page.locator('.tip').getByText('CHF').waitFor();
+  const screen = await page.context().newCDPSession(page);
+  const touch = (type, ...shares) =>
+    screen.send('Input.dispatchTouchEvent', {
+      type,
+      touchPoints: shares.map((share) => ({ x: x + width * share, y: y + 60 })),
+    });
+  await touch('touchStart', 0.2);
+  for (const share of [0.25, 0.3, 0.4]) await touch('touchMove', share);
+  // The finger comes to rest first. After a flick, the browser would swallow the next tap.
+  await page.waitForTimeout(200);
+  await touch('touchEnd');
+  await see(page, '3 causes');
+  expect(page.url()).toMatch(/from=.*&to=/);
+
+  await button(page, 'Replay this window…').tap();
+  await button(page, /^Replay \d+ records/).tap();
+  await page.getByRole('heading', { name: /partly resolved/ }).waitFor();
+  expect(await rows(page, 'Causes to send').first().innerText()).toContain('10 of 10 succeeded');
+  await link(page, 'Replays').first().tap();
+  expect(await rows(page, 'Replays').innerText()).toMatch(
+    new RegExp(`${counts.outage} resolved · \\d+ quarantined · \\d+ held back`),
+  );
+
+  await page.getByRole('searchbox').tap();
+  await typeSlowly(page, '48003');
+  await link(page, 'Search all time').tap();
+  await rows(page, 'Records').getByText('order-48003', { exact: true }).waitFor();
+  expect(await page.getByRole('searchbox').inputValue()).toBe('48003');
+  expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(NARROW.width);
 });

@@ -4,7 +4,7 @@ import type { Browser, BrowserContextOptions, Page } from 'playwright-core';
 import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
 import { launchChromium } from './chromium.js';
 
-const NARROW = { width: 400, height: 860 };
+export const NARROW = { width: 400, height: 860 };
 const WIDE = { width: 1280, height: 860 };
 /** A browser reports every answer that is an error, also where the page expects and shows it. */
 const REFUSED = /^Failed to load resource/;
@@ -37,6 +37,20 @@ export async function visit(url: string, options?: BrowserContextOptions) {
   });
   await page.goto(url);
   return page;
+}
+
+export const button = (page: Page, name: string | RegExp) => page.getByRole('button', { name });
+export const link = (page: Page, name: string | RegExp) => page.getByRole('link', { name });
+export const region = (page: Page, name: string) => page.getByRole('region', { name, exact: true });
+export const rows = (page: Page, table: string) =>
+  page.getByRole('table', { name: table, exact: true }).locator('tbody tr');
+
+/** As a person types: 250 to 350 ms between keys, which is around the pause after which the page searches. */
+export async function typeSlowly(page: Page, text: string) {
+  for (const [index, key] of [...text].entries()) {
+    await page.keyboard.type(key);
+    await page.waitForTimeout(250 + ((index * 37) % 101));
+  }
 }
 
 /** Waits for an element with this text in the view. */

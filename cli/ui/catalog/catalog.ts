@@ -1,15 +1,19 @@
 /** One area of the archive as far as it has been read. An object is read once, and after that only its ledger. */
 import pMap from 'p-map';
-import { objectLines } from '../../../shared/archive/archive-object.js';
+import { envelopesIn } from '../../../shared/archive/archive-object.js';
 import type { UnreadableObject } from '../../../shared/archive/scan.js';
 import type { Selection } from '../../../shared/archive/selection.js';
 import { type ListedObject, listWindow } from '../../../shared/archive/window-listing.js';
 import { isDlqError, messageOf } from '../../../shared/dlq-error.js';
 import type { Area } from '../../../shared/envelope/archive-layout.js';
-import type { Archive } from '../../../shared/ports.js';
+import type { Envelope } from '../../../shared/envelope/envelope.js';
+import { readEntries } from '../../../shared/ledger/read-entries.js';
+import type { Archive, ArchivedObject } from '../../../shared/ports.js';
 import { READS_AT_ONCE } from '../../../shared/replay/limits.js';
 import { SENT_RECHECK_MS } from '../limits.js';
-import { envelopesOf, lineCache, readLedger } from './objects.js';
+import type { Shown } from './causes.js';
+import { FirstFailures } from './first-failures.js';
+import { lineCache } from './line-cache.js';
 import { type CatalogObject, Rows } from './rows.js';
 import { WorkQueue } from './work-queue.js';
 
@@ -21,8 +25,9 @@ export interface ReadReport {
 }
 
 interface Known extends CatalogObject {
-  /** The ledger only grows, so the number of its objects tells whether it has changed. */
-  ledgerObjects: number;
+  /** In bytes, as listed: they tell whether the object or its ledger has changed. */
+  size: number;
+  ledgerSize: number;
   recheckAt: number;
   /** Its first line that is no dead letter. */
   problem?: string;
@@ -33,15 +38,19 @@ interface Known extends CatalogObject {
 export class Catalog {
   readonly archive: Archive;
   readonly rows: Rows;
-  readonly linesOf: (key: string) => Promise<Buffer[]>;
+  readonly shown: Shown;
+  readonly firstFailures: FirstFailures;
+  readonly lines: ReturnType<typeof lineCache>;
   readonly work: WorkQueue = new WorkQueue();
   readonly #known = new Map<string, Known>();
   #readings = 0;
 
-  constructor(archive: Archive, area: Area) {
+  constructor(archive: Archive, area: Area, shown: Shown = (envelope) => envelope) {
     this.archive = archive;
-    this.rows = new Rows(area);
-    this.linesOf = lineCache(archive);
+    this.shown = shown;
+    this.rows = new Rows(area, shown);
+    this.firstFailures = new FirstFailures(archive, area);
+    this.lines = lineCache(archive);
   }
 
   /** Those that are still in the archive. */
@@ -58,7 +67,7 @@ export class Catalog {
       const reason = await this.#update(listed, reading).catch((error) => {
         if (isDlqError(error, 'CATALOG_FULL')) throw error;
         // Without its ledger its states are unknown, so it is left out, as on the command line.
-        this.#known.delete(listed.key);
+        this.#forget(listed.key);
         return messageOf(error);
       });
       if (reason) report.unreadable.push({ key: listed.key, reason });
@@ -70,38 +79,50 @@ export class Catalog {
     const { from = -Infinity, to = Infinity } = window;
     for (const object of this.#known.values()) {
       const hasExpired = object.listedIn < reading && object.from >= from && object.to <= to;
-      if (hasExpired) this.#known.delete(object.key);
+      if (hasExpired) this.#forget(object.key);
     }
   }
 
   /** Resolves to what is wrong with some of the object's lines, if anything. */
-  async #update({ key, ledgerKeys }: ListedObject, reading: number): Promise<string | undefined> {
+  async #update(
+    { key, size, ledgerKeys, ledgerSize }: ListedObject,
+    reading: number,
+  ): Promise<string | undefined> {
+    // An erasure has rewritten it.
+    if ((this.#known.get(key)?.size ?? size) !== size) this.#forget(key);
     let object = this.#known.get(key);
     if (object) object.listedIn = Math.max(object.listedIn, reading);
-    if (object?.ledgerObjects === ledgerKeys.length && Date.now() < object.recheckAt) return object.problem;
+    if (object?.ledgerSize === ledgerSize && Date.now() < object.recheckAt) return object.problem;
 
     const [body, entries] = await Promise.all([
       object ? null : this.archive.get(key),
-      readLedger(this.archive, ledgerKeys),
+      readEntries(this.archive, ledgerKeys),
     ]);
     // Another window's reading may have added it meanwhile.
-    object ??= await this.work.run(() => this.#known.get(key) ?? this.#add(key, body, reading));
+    object ??= await this.work.run(() => this.#known.get(key) ?? this.#add({ key, size }, body, reading));
     object.listedIn = Math.max(object.listedIn, reading);
-    if (ledgerKeys.length >= object.ledgerObjects || object.listedIn === reading) {
+    if (ledgerSize >= object.ledgerSize || object.listedIn === reading) {
       const isUnderWay = this.rows.settle(object, entries, Date.now());
-      object.ledgerObjects = ledgerKeys.length;
+      object.ledgerSize = ledgerSize;
       object.recheckAt = isUnderWay ? Date.now() + SENT_RECHECK_MS : Infinity;
     }
     return object.problem;
   }
 
-  #add(key: string, body: Buffer | null, reading: number): Known {
-    let problem: string | undefined;
-    const envelopes = envelopesOf([...objectLines(body)], (reason) => {
-      problem ??= reason;
-    });
-    const added = this.rows.add(key, envelopes);
-    const object = Object.assign(added, { ledgerObjects: 0, recheckAt: 0, problem, listedIn: reading });
+  #forget(key: string): void {
+    this.#known.delete(key);
+    this.lines.delete(key);
+  }
+
+  #add({ key, size }: ArchivedObject, body: Buffer | null, reading: number): Known {
+    const { rows } = this;
+    const { found, problem } = envelopesIn(body, (envelope, line): [number, Envelope] => [line, envelope]);
+    const added = rows.add(key, found);
+    for (let row = added.firstRow; row < added.endRow; row++) {
+      const fingerprint = rows.causes.facts[rows.cause.get(row)]?.fingerprint ?? null;
+      this.firstFailures.note(fingerprint, rows.failedAt.get(row), rows.versionOf(row));
+    }
+    const object = Object.assign(added, { size, ledgerSize: 0, recheckAt: 0, problem, listedIn: reading });
     this.#known.set(key, object);
     return object;
   }

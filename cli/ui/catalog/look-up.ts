@@ -1,7 +1,7 @@
 /** Finds one record. The catalog says which objects may hold it, and `findRecord` reads only those. */
 
 import { type FoundRecord, findRecord } from '../../../shared/archive/find-record.js';
-import { parseId } from '../../../shared/archive/selection.js';
+import { parseId, type Selection } from '../../../shared/archive/selection.js';
 import { DlqError } from '../../../shared/dlq-error.js';
 import { ledgerFolder } from '../../../shared/ledger/entries.js';
 import { objectKeysAmong } from '../../../shared/ledger/ticket.js';
@@ -11,6 +11,13 @@ import type { Window } from './catalog.js';
 import type { Reader } from './reader.js';
 
 export type Readers = [deadLetters: Reader, quarantine: Reader];
+
+export const readerOf = (readers: Readers, { quarantined }: Selection): Reader =>
+  readers[quarantined ? 1 : 0];
+
+export function noteChange(readers: Readers): void {
+  for (const reader of readers) reader.noteChange();
+}
 
 /** The archive as if it held only these objects and their ledgers. */
 function narrowed(archive: Archive, keys: readonly string[]): Archive {

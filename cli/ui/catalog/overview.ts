@@ -1,8 +1,8 @@
 /** Counts a view by cause and over time. */
 import { DAY, HOUR, MINUTE, SECOND } from '../../../shared/limits.js';
-import { addCount } from '../../../shared/replay/state/marks.js';
-import { CAUSES_SHOWN, CHART_MAX_BARS, TOPICS_SHOWN } from '../limits.js';
-import type { CauseFacts, CauseSummary, Overview, StateCounts } from '../protocol.js';
+import { addCount } from '../../../shared/replay/state/record-status.js';
+import { CAUSES_SHOWN, CHART_MAX_BARS, TOPICS_SHOWN, VARIANTS_SHOWN } from '../limits.js';
+import type { CauseFacts, CauseSummary, CountedCause, Overview, Reading, StateCounts } from '../protocol.js';
 import type { View } from '../view.js';
 import type { Catalog } from './catalog.js';
 import type { Rows } from './rows.js';
@@ -31,7 +31,7 @@ function layOutBars(from: number, to: number): Overview['bars'] {
 }
 
 function tallyCauses(rows: Rows, shown: Uint32Array): Tally[] {
-  const tallies: (Tally | undefined)[] = new Array(rows.causes.length).fill(undefined);
+  const tallies: (Tally | undefined)[] = new Array(rows.causes.facts.length).fill(undefined);
   for (const row of shown) {
     const [cause, time] = [rows.cause.get(row), rows.failedAt.get(row)];
     tallies[cause] ??= { cause, count: 0, states: {}, firstRow: row, firstSeen: time, lastSeen: time };
@@ -46,8 +46,46 @@ function tallyCauses(rows: Rows, shown: Uint32Array): Tally[] {
     .sort((a, b) => b.count - a.count || a.cause - b.cause);
 }
 
-export function overviewOf(catalog: Catalog, view: View, now: number): Omit<Overview, 'reading' | 'command'> {
+/** By cause: the messages of these rows, the commonest first. */
+function variantsOf(rows: Rows, shown: Uint32Array): Map<number, CauseSummary['variants']> {
+  const { messages } = rows.causes;
+  const counts = new Uint32Array(messages.length);
+  for (const row of shown) (counts[rows.message.get(row)] as number)++;
+  const variants = new Map<number, CauseSummary['variants']>();
+  for (const [number, { cause, text }] of messages.entries()) {
+    const count = counts[number] as number;
+    if (count === 0) continue;
+    if (!variants.has(cause)) variants.set(cause, []);
+    variants.get(cause)?.push({ message: text, count });
+  }
+  for (const ofCause of variants.values())
+    ofCause.sort((a, b) => b.count - a.count || (a.message < b.message ? -1 : 1));
+  return variants;
+}
+
+/** The causes of these rows, the largest first, each with its commonest message among them. */
+export function countCauses(rows: Rows, shown: Uint32Array): CountedCause[] {
+  return Array.from(variantsOf(rows, shown), ([cause, variants]) => ({
+    ...(rows.causes.facts[cause] as CauseFacts),
+    message: variants[0]?.message ?? '',
+    count: variants.reduce((sum, { count }) => sum + count, 0),
+  })).sort((a, b) => b.count - a.count);
+}
+
+/** Where none of a cause's records is shown, the window's settled ones give it its title, and else its pattern does. */
+function titleOfEmptyCause(catalog: Catalog, { selection }: View): CauseFacts | undefined {
   const { rows } = catalog;
+  const [settled] = countCauses(rows, selectRows(catalog, selection));
+  return settled ?? rows.causes.facts.find(({ fingerprint }) => fingerprint === selection.fingerprints?.[0]);
+}
+
+export function overviewOf(
+  catalog: Catalog,
+  view: View,
+  { asOf }: Reading,
+  now: number,
+): Omit<Overview, 'reading' | 'command' | 'quarantinedAs'> {
+  const { rows, firstFailures } = catalog;
   const { from, to, fingerprints } = view.selection;
   const states: StateCounts = {};
   const shown = keepRows(selectRows(catalog, view.selection), (row) => {
@@ -70,21 +108,32 @@ export function overviewOf(catalog: Catalog, view: View, now: number): Omit<Over
     if (trend) (trend[bar] as number)++;
   }
 
-  const summary = ({ cause, firstRow, ...tally }: Tally): CauseSummary => ({
-    ...(rows.causes[cause] as CauseFacts),
-    ...tally,
-    firstVersion: rows.versions.all[rows.version.get(firstRow)] as string,
-    trend: trends.get(cause) as number[],
+  const variants = variantsOf(rows, shown);
+  const start = from ?? -Infinity;
+  if (asOf !== null) firstFailures.cover(start, Math.min(to ?? Infinity, asOf));
+  const causes = top.map(({ cause, firstRow, ...tally }): CauseSummary => {
+    const facts = rows.causes.facts[cause] as CauseFacts;
+    const messages = variants.get(cause) ?? [];
+    return {
+      ...facts,
+      ...tally,
+      message: messages[0]?.message ?? facts.message,
+      variants: messages.slice(0, VARIANTS_SHOWN),
+      variantCount: messages.length,
+      began: asOf === null ? null : firstFailures.of(facts.fingerprint, start),
+      firstVersion: rows.versionOf(firstRow),
+      trend: trends.get(cause) as number[],
+    };
   });
   return {
     window: { from, to },
     states,
     total: shown.length,
     bars,
-    causes: top.map(summary),
+    causes,
     causeCount: tallies.length,
-    cause: rows.causes.find(({ fingerprint }) => fingerprint === fingerprints?.[0]) ?? null,
-    errorTypes: [...new Set(rows.causes.map(({ errorType }) => errorType))].filter(Boolean).sort(),
+    cause: (fingerprints && (causes[0] ?? titleOfEmptyCause(catalog, view))) ?? null,
+    errorTypes: [...new Set(rows.causes.facts.map(({ errorType }) => errorType))].filter(Boolean).sort(),
     topics: rows.topics.all.slice(0, TOPICS_SHOWN).sort(),
   };
 }

@@ -90,6 +90,7 @@ export class Reader {
   /** Ends all reading. */
   close(): void {
     this.#watches.clear();
+    this.catalog.firstFailures.close();
   }
 
   async #read(name: string, watch: Watch, window: Window): Promise<void> {

@@ -1,14 +1,15 @@
 /** One page of a view's records, the newest first. */
 import pMap from 'p-map';
 import { parseLine } from '../../../shared/archive/archive-object.js';
+import { OBJECTS_AT_ONCE } from '../../../shared/archive/limits.js';
 import { groupBy } from '../../../shared/group-by.js';
 import { toBytes } from '../../../shared/record/source.js';
-import { READS_AT_ONCE } from '../../../shared/replay/limits.js';
 import { textOrHex } from '../../output/bytes.js';
 import { PAGE_RECORDS } from '../limits.js';
 import type { RecordPage, RecordRow } from '../protocol.js';
 import type { Catalog } from './catalog.js';
-import { preview, type Rows } from './rows.js';
+import { preview } from './causes.js';
+import type { Rows } from './rows.js';
 import { keepRows } from './select.js';
 
 /** Sorting bare times is native and quick. Only the rows that tie with the page are then compared one by one. */
@@ -49,10 +50,11 @@ export async function recordPage(
   const members = total === 0 ? [] : rowsOfPage(rows, selected, (page - 1) * PAGE_RECORDS);
   const shown = new Map<number, RecordRow>();
   const readObject = async ([key, ofObject]: [string, number[]]): Promise<void> => {
-    const lines = await catalog.linesOf(key);
+    const lines = await catalog.lines.forceFetch(key);
     for (const row of ofObject) {
-      const envelope = parseLine(lines[rows.line.get(row)] ?? Buffer.alloc(0));
-      if (!envelope) continue;
+      const archived = parseLine(lines[rows.line.get(row)] ?? Buffer.alloc(0));
+      if (!archived) continue;
+      const envelope = catalog.shown(archived);
       const { topic, partition, offset, key: recordKey, value } = envelope.source;
       shown.set(row, {
         id: envelope.id,
@@ -70,7 +72,7 @@ export async function recordPage(
   await pMap(
     groupBy(members, (row) => rows.objectOf(row).key),
     readObject,
-    { concurrency: READS_AT_ONCE },
+    { concurrency: OBJECTS_AT_ONCE },
   );
   return { total, page, rows: members.flatMap((row) => shown.get(row) ?? []) };
 }

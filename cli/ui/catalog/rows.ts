@@ -1,20 +1,21 @@
 /** A few numbers for every failure that has been read, so that any view is one pass over arrays. No payload is kept. */
 
 import { IdIndex } from '../../../shared/archive/id-index.js';
+import { idNumber } from '../../../shared/archive/traits.js';
 import { DlqError } from '../../../shared/dlq-error.js';
 import type { Area } from '../../../shared/envelope/archive-layout.js';
 import type { Envelope } from '../../../shared/envelope/envelope.js';
 import type { EntriesById } from '../../../shared/ledger/read-entries.js';
 import {
+  type LedgerState,
+  ledgerStateOf,
   RECORD_STATES,
   type RecordState,
-  type Standing,
-  standingOf,
-} from '../../../shared/ledger/standing.js';
+} from '../../../shared/ledger/state.js';
 import { Column } from '../../../shared/replay/plan/column.js';
 import { formatCount } from '../../output/words.js';
-import { CATALOG_MAX_CAUSES, CATALOG_MAX_ROWS, PREVIEW_CHARS } from '../limits.js';
-import type { CauseFacts } from '../protocol.js';
+import { CATALOG_MAX_ROWS } from '../limits.js';
+import { Causes, type Shown } from './causes.js';
 
 /** The rows of one archive object lie together. */
 export interface CatalogObject {
@@ -29,26 +30,9 @@ export interface CatalogObject {
 const SETTLED = 0x80;
 const ID_HEAD_CHARS = 8;
 
-const FURTHER_CAUSES: CauseFacts = {
-  fingerprint: null,
-  errorType: '',
-  step: '',
-  errorName: 'Further causes',
-  message: `all that came after the first ${formatCount(CATALOG_MAX_CAUSES)}`,
-};
-
-/** A copy, since a slice would keep the whole of a long text alive. */
-export function preview(text: string): string {
-  return text.length > PREVIEW_CHARS ? `${[...text.slice(0, PREVIEW_CHARS)].join('')}…` : text;
-}
-
 class Names {
   readonly all: string[] = [];
   readonly #numbers = new Map<string, number>();
-
-  has(name: string): boolean {
-    return this.#numbers.has(name);
-  }
 
   numberOf(name: string): number {
     if (!this.#numbers.has(name)) this.#numbers.set(name, this.all.push(name) - 1);
@@ -64,23 +48,25 @@ export class Rows {
   readonly firstFailedAt = new Column(Float64Array);
   readonly line = new Column(Uint32Array);
   readonly ids = new IdIndex();
-  /** Numbers into `ids`, `causes`, `topics` and `versions`. */
+  /** Numbers into `ids`, `causes.facts`, `causes.messages`, `topics` and `versions`. */
   readonly id = new Column(Uint32Array);
   readonly cause = new Column(Uint32Array);
+  readonly message = new Column(Uint32Array);
   readonly topic = new Column(Uint32Array);
   readonly version = new Column(Uint32Array);
-  readonly causes: CauseFacts[] = [];
+  readonly causes: Causes;
   readonly topics = new Names();
   readonly versions = new Names();
   /** By id number: 1 where the id has more than one row. */
   readonly isRepeated = new Column(Uint8Array);
-  readonly #idHead = new Column(Uint32Array);
-  readonly #standing = new Column(Uint8Array);
-  readonly #fingerprints = new Names();
+  /** The first eight digits of the id. */
+  readonly idHead = new Column(Uint32Array);
+  readonly #state = new Column(Uint8Array);
   readonly #objects: CatalogObject[] = [];
 
-  constructor(area: Area) {
+  constructor(area: Area, shown: Shown) {
     this.area = area;
+    this.causes = new Causes(shown);
   }
 
   add(key: string, envelopes: Iterable<[line: number, envelope: Envelope]>): CatalogObject {
@@ -103,25 +89,34 @@ export class Rows {
 
   /** Sets the states of an object's rows from its ledger. Says whether any of them is under way. */
   settle({ firstRow, endRow }: CatalogObject, entries: EntriesById, now: number): boolean {
-    const pack = ({ state, settled }: Standing): number =>
+    const pack = ({ state, settled }: LedgerState): number =>
       RECORD_STATES.indexOf(state) | (settled ? SETTLED : 0);
-    const untouched = pack(standingOf(this.area, undefined, now));
-    const standings = new Map<number, number>();
+    const untouched = pack(ledgerStateOf(this.area, undefined, now));
+    const states = new Map<number, number>();
     for (const [id, history] of entries) {
-      if (this.ids.has(id)) standings.set(this.ids.add(id), pack(standingOf(this.area, history, now)));
+      if (this.ids.has(id)) states.set(this.ids.add(id), pack(ledgerStateOf(this.area, history, now)));
     }
     for (let row = firstRow; row < endRow; row++) {
-      this.#standing.set(row, standings.get(this.id.get(row)) ?? untouched);
+      this.#state.set(row, states.get(this.id.get(row)) ?? untouched);
     }
-    return [...standings.values()].includes(RECORD_STATES.indexOf('sent'));
+    return [...states.values()].includes(RECORD_STATES.indexOf('sent'));
   }
 
   stateOf(row: number): RecordState {
-    return RECORD_STATES[this.#standing.get(row) & ~SETTLED] as RecordState;
+    return RECORD_STATES[this.#state.get(row) & ~SETTLED] as RecordState;
+  }
+
+  versionOf(row: number): string {
+    return this.versions.all[this.version.get(row)] as string;
   }
 
   isSettled(row: number): boolean {
-    return this.#standing.get(row) >= SETTLED;
+    return this.#state.get(row) >= SETTLED;
+  }
+
+  /** 52 bits of the id, by which the rows of two catalogs are matched. */
+  idHash(row: number): number {
+    return this.idHead.get(row) * 2 ** 20 + (this.ids.lotOf(this.id.get(row)) >>> 12);
   }
 
   objectOf(row: number): CatalogObject {
@@ -138,7 +133,7 @@ export class Rows {
   mayHold({ firstRow, endRow }: CatalogObject, idPrefix: string): boolean {
     const head = idPrefix.slice(0, ID_HEAD_CHARS);
     const [wanted, shift] = [Number.parseInt(head, 16), 4 * (ID_HEAD_CHARS - head.length)];
-    for (let row = firstRow; row < endRow; row++) if (this.#idHead.get(row) >>> shift === wanted) return true;
+    for (let row = firstRow; row < endRow; row++) if (this.idHead.get(row) >>> shift === wanted) return true;
     return false;
   }
 
@@ -149,31 +144,17 @@ export class Rows {
     const id = this.ids.add(envelope.id);
     if (id < known) this.isRepeated.set(id, 1);
     this.id.set(row, id);
-    this.#idHead.set(row, Number.parseInt(envelope.id.slice(0, ID_HEAD_CHARS), 16));
+    this.idHead.set(row, idNumber(envelope.id));
     this.failedAt.set(row, failedAt);
     if (this.area === 'quarantine') {
       this.firstFailedAt.set(row, Date.parse(envelope.replay?.first_failed_at ?? ''));
     }
     this.line.set(row, line);
-    this.cause.set(row, this.#causeOf(envelope));
+    const message = this.causes.add(envelope);
+    this.message.set(row, message);
+    this.cause.set(row, this.causes.messages[message]?.cause ?? 0);
     this.topic.set(row, this.topics.numberOf(envelope.source.topic));
     this.version.set(row, this.versions.numberOf(String(envelope.function_version ?? '')));
     return failedAt;
-  }
-
-  #causeOf(envelope: Envelope): number {
-    const isFurther =
-      this.causes.length >= CATALOG_MAX_CAUSES && !this.#fingerprints.has(envelope.fingerprint);
-    const number = isFurther ? CATALOG_MAX_CAUSES : this.#fingerprints.numberOf(envelope.fingerprint);
-    this.causes[number] ??= isFurther
-      ? FURTHER_CAUSES
-      : {
-          fingerprint: envelope.fingerprint,
-          errorType: envelope.error_type,
-          step: String(envelope.failed_step ?? ''),
-          errorName: preview(envelope.error_name),
-          message: preview(envelope.error_message),
-        };
-    return number;
   }
 }

@@ -1,21 +1,26 @@
-/** Applies a selection to the catalog, by the rules of `shared/archive/scan.ts`. */
+/** Applies the shared matcher to the catalog's columns. A search needs the records themselves: see `search.ts`. */
+import { matcher } from '../../../shared/archive/matcher.js';
 import type { Selection } from '../../../shared/archive/selection.js';
+import type { Summary } from '../../../shared/archive/summary.js';
 import type { Catalog } from './catalog.js';
-
-const among = (wanted: readonly string[] | undefined, name: string | null): boolean =>
-  wanted?.includes(name as string) ?? true;
 
 /** The selected rows, settled or not. Of an id's failures, its oldest unsettled one stands for it, else its oldest. */
 export function selectRows(catalog: Catalog, selection: Selection): Uint32Array {
   const { rows } = catalog;
   const { from = -Infinity, to = Infinity } = selection;
   const isQuarantine = rows.area === 'quarantine';
-  const within = (time: number): boolean => time >= from && time <= to;
-  const causes = rows.causes.map(
-    ({ fingerprint, errorType }) =>
-      among(selection.fingerprints, fingerprint) && among(selection.errorTypes, errorType),
+  // A field that is left out passes, so each cause and topic is asked about once, and a row only about its times.
+  const { matchesSummary } = matcher(selection);
+  const causes = rows.causes.facts.map(({ fingerprint, errorType, step }) =>
+    matchesSummary({ fingerprint, errorType, step } as Partial<Summary>),
   );
-  const topics = rows.topics.all.map((topic) => among(selection.topics, topic));
+  const topics = rows.topics.all.map((topic) => matchesSummary({ topic }));
+  const times: Pick<Summary, 'failedAt' | 'firstFailedAt'> = { failedAt: 0, firstFailedAt: null };
+  const isInWindow = (row: number): boolean => {
+    times.failedAt = rows.failedAt.get(row);
+    if (isQuarantine) times.firstFailedAt = rows.firstFailedAt.get(row);
+    return matchesSummary(times);
+  };
   const outranks = (row: number, other: number): boolean =>
     rows.isSettled(row) === rows.isSettled(other)
       ? rows.failedAt.get(row) < rows.failedAt.get(other)
@@ -26,9 +31,10 @@ export function selectRows(catalog: Catalog, selection: Selection): Uint32Array 
   const placeOfRepeated = new Map<number, number>();
   for (const object of catalog.objects()) {
     if (object.to < from || (object.from > to && !isQuarantine)) continue;
+    const isInside = object.from >= from && object.to <= to;
     for (let row = object.firstRow; row < object.endRow; row++) {
       if (!causes[rows.cause.get(row)] || !topics[rows.topic.get(row)]) continue;
-      if (!within(rows.failedAt.get(row)) && !(isQuarantine && within(rows.firstFailedAt.get(row)))) continue;
+      if (!isInside && !isInWindow(row)) continue;
       const id = rows.id.get(row);
       if (rows.isRepeated.get(id)) {
         const place = placeOfRepeated.get(id);

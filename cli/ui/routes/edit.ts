@@ -5,9 +5,9 @@ import { type Payload, toBytes, toRawHeaders } from '../../../shared/record/sour
 import type { FixChange, NamedFix } from '../../../shared/replay/fix.js';
 import { asText } from '../../output/bytes.js';
 import { inertJson } from '../../output/inert.js';
+import { WHOLE_ID_CHARS } from '../limits.js';
 
 export const FIX_MODULE_NAME = 'edit.mjs';
-const WHOLE_ID_CHARS = 64;
 
 const isBytes = (value: unknown): boolean =>
   value === null || (typeof value === 'string' && toBytes(value)?.toString('base64') === value);

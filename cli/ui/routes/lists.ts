@@ -1,58 +1,44 @@
-/** The routes that look at dead letters. */
-
-import type { FoundRecord } from '../../../shared/archive/find-record.js';
-import { iso, type Selection, wrongInput } from '../../../shared/archive/selection.js';
+/** The routes that look at a window of dead letters. */
+import { wrongInput } from '../../../shared/archive/selection.js';
 import { selectionFlags } from '../../../shared/archive/selection-flags.js';
-import type { Source } from '../../../shared/record/source.js';
+import { describeTrait } from '../../../shared/archive/traits.js';
 import { shellCommand } from '../../output/shell.js';
 import { formatCount } from '../../output/words.js';
-import type { Target } from '../../target.js';
-import { lookUp, type Readers } from '../catalog/look-up.js';
-import { overviewOf } from '../catalog/overview.js';
+import { noteChange, type Readers, readerOf } from '../catalog/look-up.js';
+import { countCauses, overviewOf } from '../catalog/overview.js';
 import { recordPage } from '../catalog/record-page.js';
 import { Searches } from '../catalog/search.js';
 import { keepRows, selectRows } from '../catalog/select.js';
-import { SELECTION_MAX_IDS, UNIQUE_ID_CHARS } from '../limits.js';
-import type { Decoded, Matches, Overview, RecordDetail, RecordPage } from '../protocol.js';
-import type { Call, Routes } from '../server.js';
+import { commonTraits } from '../catalog/traits.js';
+import { SELECTION_MAX_IDS, UNIQUE_ID_CHARS, VARIANTS_SHOWN } from '../limits.js';
+import type { CountedCause, Matches, Overview, RecordPage, Traits } from '../protocol.js';
+import type { Routes } from '../server.js';
 import { parseView, type View } from '../view.js';
+import type { RouteContext } from './context.js';
 
-export type Decoder = (source: Source) => Promise<Decoded>;
-
-export const areaNumber = ({ quarantined }: Selection): 0 | 1 => (quarantined ? 1 : 0);
-
-function detailOf({ current, state, failures, history }: FoundRecord, target: Target): RecordDetail {
-  const { envelope, area, settled, object } = current;
-  const times = failures
-    .filter((copy) => copy.area === area)
-    .map((copy) => Date.parse(copy.envelope.failed_at));
-  const { bucket, key } = target.archive.locate(object);
-  return {
-    envelope,
-    state,
-    settled,
-    history,
-    otherFailures: failures
-      .filter((failure) => failure !== current)
-      .map(({ envelope: { failed_at, error_name, error_message, fingerprint } }) => ({
-        failed_at,
-        error_name,
-        error_message,
-        fingerprint,
-      })),
-    place: `${target.kind === 'deployed' ? 's3://' : ''}${bucket}/${key}`,
-    selection: {
-      id: envelope.id,
-      from: iso(Math.min(...times)),
-      to: iso(Math.max(...times)),
-      quarantined: area === 'quarantine' || undefined,
-    },
-    command: shellCommand(['dlq', 'show', envelope.id.slice(0, UNIQUE_ID_CHARS), ...target.flags]),
-  };
+/** A replay can fail with another error, so a cause's records are found in the quarantine by their ids. */
+async function causesInQuarantine([deadLetters, quarantine]: Readers, view: View): Promise<CountedCause[]> {
+  const { rows } = deadLetters.catalog;
+  const own = keepRows(
+    selectRows(deadLetters.catalog, view.selection),
+    (row) => rows.stateOf(row) === 'quarantined',
+  );
+  const ids = new Set(Array.from(own, (row) => rows.idHash(row)));
+  // They failed again later than the window may reach.
+  const since = { from: view.selection.from };
+  await quarantine.watch(view.windowName, view.selection);
+  const copies = quarantine.catalog.rows;
+  const isOwn = (row: number): boolean => !copies.isSettled(row) && ids.has(copies.idHash(row));
+  return countCauses(copies, keepRows(selectRows(quarantine.catalog, since), isOwn)).slice(0, VARIANTS_SHOWN);
 }
 
-export function readingRoutes(target: Target, readers: Readers, decode: Decoder | null): Routes {
-  const searches = readers.map(({ catalog }) => new Searches(catalog)) as [Searches, Searches];
+function withoutSearch(query: URLSearchParams): View {
+  const view = parseView(query, Date.now());
+  return { ...view, selection: { ...view.selection, search: undefined } };
+}
+
+export function listRoutes({ target, readers }: RouteContext): Routes {
+  const searches = new Map(readers.map((reader) => [reader, new Searches(reader.catalog)]));
 
   const command = ({ selection, all }: View, ...words: string[]): string =>
     shellCommand(['dlq', ...words, ...target.flags, ...selectionFlags(selection), ...(all ? ['--all'] : [])]);
@@ -60,45 +46,63 @@ export function readingRoutes(target: Target, readers: Readers, decode: Decoder 
   async function shownRows(
     view: View,
   ): Promise<Pick<RecordPage, 'reading' | 'search'> & { rows: Uint32Array }> {
-    const reader = readers[areaNumber(view.selection)];
+    const reader = readerOf(readers, view.selection);
     const reading = await reader.watch(view.windowName, view.selection);
     const { catalog } = reader;
     const rows = keepRows(
       selectRows(catalog, view.selection),
       (row) => view.all || !catalog.rows.isSettled(row),
     );
-    if (view.search === '') return { reading, search: null, rows };
-    const { matches, done } = await searches[areaNumber(view.selection)].narrow(rows, view.search);
+    const [text] = view.selection.search ?? [];
+    if (text === undefined) return { reading, search: null, rows };
+    const { matches, done } = await (searches.get(reader) as Searches).narrow(rows, text);
     return { reading, search: { done, of: rows.length }, rows: matches };
-  }
-
-  function find({ id, query, signal }: Call): Promise<FoundRecord> {
-    const at = query.get('at');
-    if (at !== null && !/^\d{1,14}$/.test(at)) throw wrongInput('"at" must be a time in epoch milliseconds.');
-    return lookUp(readers, id, at === null ? undefined : Number(at), signal);
   }
 
   return {
     async 'GET /overview'({ query }): Promise<Overview> {
-      const view = parseView(query, Date.now());
-      const reader = readers[areaNumber(view.selection)];
-      const reading = await reader.watch(view.windowName, view.selection);
+      const view = withoutSearch(query);
+      const { selection } = view;
+      const reader = readerOf(readers, selection);
+      const reading = await reader.watch(view.windowName, selection);
+      const overview = overviewOf(reader.catalog, view, reading, Date.now());
+      const hasCopies = selection.fingerprints && !selection.quarantined && overview.states.quarantined;
       // With neither end given, `dlq top` would look at the last day alone.
-      const { from = view.selection.to === undefined ? 0 : undefined } = view.selection;
-      const line = command({ ...view, selection: { ...view.selection, from } }, 'top');
-      return { reading, ...overviewOf(reader.catalog, view, Date.now()), command: line };
+      const { from = selection.to === undefined ? 0 : undefined } = selection;
+      return {
+        reading,
+        ...overview,
+        quarantinedAs: hasCopies ? await causesInQuarantine(readers, view) : [],
+        command: command({ ...view, selection: { ...selection, from } }, 'top'),
+      };
+    },
+
+    async 'GET /traits'({ query, signal }): Promise<Traits> {
+      const view = withoutSearch(query);
+      const [fingerprint] = view.selection.fingerprints ?? [];
+      if (fingerprint === undefined) throw wrongInput('Name the cause, as "cause".');
+      const { rows } = await shownRows({
+        ...view,
+        selection: { ...view.selection, fingerprints: undefined },
+      });
+      const { catalog } = readerOf(readers, view.selection);
+      const common = await commonTraits(catalog, rows, fingerprint, {
+        inspect: async (envelope) => ({ envelope }),
+        signal,
+      });
+      return { ...common, traits: common.traits.map((trait) => ({ ...trait, text: describeTrait(trait) })) };
     },
 
     async 'GET /records'({ query }): Promise<RecordPage> {
       const view = parseView(query, Date.now());
       const { rows, ...progress } = await shownRows(view);
-      const page = await recordPage(readers[areaNumber(view.selection)].catalog, rows, view.page);
+      const page = await recordPage(readerOf(readers, view.selection).catalog, rows, view.page);
       return { ...progress, ...page, command: command(view, 'list', '--newest') };
     },
 
     async 'GET /matches'({ query }): Promise<Matches> {
       const view = parseView(query, Date.now());
-      const { rows } = readers[areaNumber(view.selection)].catalog;
+      const { rows } = readerOf(readers, view.selection).catalog;
       const open = keepRows((await shownRows(view)).rows, (row) => !rows.isSettled(row));
       if (open.length > SELECTION_MAX_IDS) {
         throw wrongInput(
@@ -110,13 +114,6 @@ export function readingRoutes(target: Target, readers: Readers, decode: Decoder 
       };
     },
 
-    'GET /records/:id': async (call): Promise<RecordDetail> => detailOf(await find(call), target),
-
-    'GET /records/:id/decoded': async (call): Promise<Decoded> =>
-      decode?.((await find(call)).current.envelope.source) ?? {},
-
-    'GET /refresh'(): void {
-      for (const reader of readers) reader.noteChange();
-    },
+    'GET /refresh': () => noteChange(readers),
   };
 }

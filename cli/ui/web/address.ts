@@ -15,9 +15,9 @@ export interface Address {
 /** The value of `from` for a window with no start. */
 export const ALL_TIME = 'all';
 /** What stays the same from one view to the next. */
-const FILTERS = ['from', 'to', 'quarantined', 'all', 'type', 'topic'];
+const FILTERS = ['pipeline', 'from', 'to', 'quarantined', 'all', 'type', 'topic'];
 
-function currentAddress(): Address {
+export function currentAddress(): Address {
   const [, path = '', query] = /^#?([^?]*)\??(.*)$/.exec(location.hash) ?? [];
   return { path: path.split('/').filter(Boolean), params: Object.fromEntries(new URLSearchParams(query)) };
 }
@@ -50,6 +50,13 @@ export function linkWith(changes: Params): string {
   return `#${withQuery(`/${path.join('/')}`, { ...params, page: undefined, ...changes })}`;
 }
 
+/** The view's records in quarantine. Those of a cause may have failed there with other errors. */
+export function quarantineLink(overview: Overview | undefined): string {
+  const [first, second] = overview?.quarantinedAs ?? [];
+  if (!first) return linkWith({ quarantined: '1' });
+  return linkTo(second ? '/' : `/causes/${first.fingerprint}`, { quarantined: '1', type: undefined });
+}
+
 export function go(link: string, { replace = false } = {}): void {
   if (replace) location.replace(link);
   else location.assign(link);
@@ -63,7 +70,7 @@ export function fromOf({ from, to }: Params, { defaultFrom }: Session): string |
 /** The filters as the server takes them. */
 export function viewParams(params: Params, session: Session, cause?: string): Params {
   const filters = Object.fromEntries(FILTERS.map((name) => [name, params[name]]));
-  return { ...filters, from: fromOf(params, session), cause };
+  return { ...filters, pipeline: undefined, from: fromOf(params, session), cause };
 }
 
 /** What a replay or a discard of the view selects. The window is the one on the screen, and not `2h` anew. */
@@ -77,6 +84,7 @@ export function selectionOf(
     errorType: params.type || undefined,
     topic: params.topic || undefined,
     fingerprint: cause,
+    search: params.q?.trim() || undefined,
   };
   // Acting on a whole archive has to be asked for with a start.
   const start = from ?? (Object.values(filters).some(Boolean) ? undefined : 0);

@@ -2,12 +2,20 @@
 import { useLayoutEffect, useState } from 'preact/hooks';
 import { DlqError, messageOf } from '../../../shared/dlq-error.js';
 import type { Refusal } from '../protocol.js';
+import { currentAddress } from './address.js';
 
 const TOKEN_ITEM = 'token';
-/** How soon to ask again: while something moves, while nothing does, and after a failure. */
-export const POLL_MS = { busy: 250, idle: 5000, failed: 3000 } as const;
+/** How soon to ask again: while something moves, while a detail is missing, while nothing moves, and after a failure. */
+export const POLL_MS = { busy: 250, soon: 1000, idle: 5000, failed: 3000 } as const;
 /** Asking again cannot fix these. */
-const WRONG_QUESTIONS = ['INVALID_OPTION', 'AMBIGUOUS_ID', 'NO_SUCH_RECORD', 'NO_SUCH_REPLAY'];
+const WRONG_QUESTIONS = [
+  'INVALID_OPTION',
+  'AMBIGUOUS_ID',
+  'NO_SUCH_RECORD',
+  'NO_SUCH_REPLAY',
+  'RECORD_ERASED',
+  'OTHER_PIPELINE',
+];
 
 /** Moves the token out of the address, which can then be shared. Storage is private to this host and port. */
 export function takeToken(): void {
@@ -17,9 +25,12 @@ export function takeToken(): void {
   history.replaceState(null, '', `/${location.hash}`);
 }
 
-/** With a body, it is a POST. */
+/** Asks about the pipeline that the address names. With a body, it is a POST. */
 export async function call<Answer>(path: string, body?: object, signal?: AbortSignal): Promise<Answer> {
-  const response = await fetch(`/api${path}`, {
+  const url = new URL(`/api${path}`, location.href);
+  const { pipeline } = currentAddress().params;
+  if (pipeline) url.searchParams.set('pipeline', pipeline);
+  const response = await fetch(url, {
     method: body ? 'POST' : 'GET',
     headers: {
       authorization: `Bearer ${localStorage.getItem(TOKEN_ITEM)}`,
@@ -41,12 +52,15 @@ export interface Asked<Answer> {
   data?: Answer;
   isStale: boolean;
   error?: string;
+  errorCode?: string;
 }
 
 interface Asking<Answer> {
   body?: object;
   /** Waits this long first, for a question that is still being typed. */
   delay?: number;
+  /** Asks again when this changes. */
+  version?: unknown;
   /** When to ask again. Left out or null: never. */
   again?(answer: Answer): number | null;
 }
@@ -61,10 +75,10 @@ export function reloadAll(): void {
 /** A null path asks nothing. A hidden tab does not poll, since on AWS every question costs. */
 export function useAnswer<Answer>(
   path: string | null,
-  { body, delay, again }: Asking<Answer> = {},
+  { body, delay, version, again }: Asking<Answer> = {},
 ): Asked<Answer> {
-  const question = JSON.stringify([path, body]);
-  const [state, setState] = useState<{ question?: string; data?: Answer; error?: string }>({});
+  const question = JSON.stringify([path, body, version]);
+  const [state, setState] = useState<{ question?: string; data?: Answer; error?: DlqError }>({});
 
   // A plain effect would wait for the next paint before it asked.
   useLayoutEffect(() => {
@@ -95,7 +109,7 @@ export function useAnswer<Answer>(
         askIn(again?.(data));
       } catch (cause) {
         if (signal.aborted) return;
-        setState((old) => ({ ...(old.question === question && old), question, error: messageOf(cause) }));
+        setState((old) => ({ ...(old.question === question && old), question, error: cause as DlqError }));
         if (again && !WRONG_QUESTIONS.includes((cause as DlqError).code)) askIn(POLL_MS.failed);
       }
     }
@@ -112,7 +126,8 @@ export function useAnswer<Answer>(
   }, [question]);
 
   const isStale = state.question !== question;
-  return { data: state.data, isStale, error: isStale ? undefined : state.error };
+  const error = isStale ? undefined : state.error;
+  return { data: state.data, isStale, error: error?.message, errorCode: error?.code };
 }
 
 /** For a button that changes something. */

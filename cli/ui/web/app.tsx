@@ -1,13 +1,14 @@
 import type { VNode } from 'preact';
-import { useEffect, useErrorBoundary } from 'preact/hooks';
+import { useErrorBoundary, useLayoutEffect } from 'preact/hooks';
 import { messageOf } from '../../../shared/dlq-error.js';
-import type { Health, Session } from '../protocol.js';
-import { type Address, useAddress } from './address.js';
+import type { AllPipelinesSession, Health, Session } from '../protocol.js';
+import { type Address, linkTo, useAddress } from './address.js';
 import { POLL_MS, useAnswer } from './api.js';
 import { Command } from './parts/command.js';
 import { Empty, Notice, Waiting } from './parts/states.js';
 import { TopBar } from './parts/top-bar.js';
 import { OverviewView } from './views/overview.js';
+import { PipelinesView } from './views/pipelines.js';
 import { RecordView } from './views/record.js';
 import { RecordsView } from './views/records.js';
 import { ReplayView } from './views/replay.js';
@@ -49,20 +50,20 @@ function Route({ address: { path, params }, session }: { address: Address; sessi
   if (noun === 'replays') return id ? <ReplayView session={session} id={id} /> : <ReplaysView />;
   return (
     <Empty title="There is nothing at this address">
-      <a href="#/">Go to the overview</a>
+      <a href={linkTo('/')}>Go to the overview</a>
     </Empty>
   );
 }
 
-function Console({ session }: { session: Session }): VNode {
-  const address = useAddress();
+function Console({ session, address }: { session: Session; address: Address }): VNode {
   const health = useAnswer<Health>('/health', { again: () => POLL_MS.idle });
   const place = address.path.join('/');
-  useEffect(() => {
+  useLayoutEffect(() => {
     const [noun = '', id = ''] = address.path;
     document.title = `${TITLES[noun] ?? 'Overview'} ${id.slice(0, 22)} · ${session.name}`;
-    // As after a page load: a screen reader starts at the new view, and so does the Tab key.
-    document.querySelector('main')?.focus({ preventScroll: true });
+    // As after a page load, a screen reader and the Tab key start at the new view. A search is still being typed.
+    if (!document.activeElement?.matches('[type=search]'))
+      document.querySelector('main')?.focus({ preventScroll: true });
     scrollTo(0, 0);
   }, [place]);
   return (
@@ -76,12 +77,19 @@ function Console({ session }: { session: Session }): VNode {
   );
 }
 
-export function App(): VNode {
-  const session = useAnswer<Session>('/session', { again: () => null });
-  if (session.data) return <Console session={session.data} />;
+function SessionOf({ address }: { address: Address }): VNode {
+  const { data, error } = useAnswer<Session | AllPipelinesSession>('/session', { again: () => null });
+  if (data?.kind === 'all') return <PipelinesView session={data} />;
+  if (data) return <Console session={data} address={address} />;
   return (
     <main>
-      <Waiting error={session.error} what="Opening the console" />
+      <Waiting error={error} what="Opening the console" />
+      {error && address.params.pipeline && <a href="#/">Go to the start</a>}
     </main>
   );
+}
+
+export function App(): VNode {
+  const address = useAddress();
+  return <SessionOf key={address.params.pipeline} address={address} />;
 }

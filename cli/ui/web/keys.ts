@@ -1,24 +1,30 @@
 /** A key presses the control that carries it as `data-key`, so a shortcut does nothing that a click cannot. */
 
-export const SHORTCUTS: [keys: string[], what: string][] = [
+type Shortcut = [keys: string[], what: string, isForActing?: true];
+
+const SHORTCUTS: Shortcut[] = [
   [['1', '2', '3'], 'Overview, records, replays'],
   [['j', 'k'], 'Next and previous row'],
   [['Enter'], 'Open the row'],
-  [['x'], 'Select the row'],
+  [['x'], 'Select the row', true],
   [['[', ']'], 'Previous and next page'],
   [['u'], 'Up to the list'],
-  [['/'], 'Search the records'],
-  [['i'], 'Go to an id'],
+  [['/'], 'Search'],
   [['w'], 'Type a window'],
   [['←', '→'], 'On the chart: move. Shift extends, and Enter selects'],
-  [['r'], 'Replay, with a dry run first'],
-  [['e'], 'Edit the record and replay it'],
-  [['d'], 'Discard'],
+  [['r'], 'Replay, with a dry run first', true],
+  [['e'], 'Edit the record and replay it', true],
+  [['d'], 'Discard', true],
+  [['o'], 'Reopen what was discarded', true],
   [['.'], 'Read the archive again'],
   [['t'], 'Change the theme'],
   [['Esc'], 'Close a dialog, or leave a field'],
   [['?'], 'This list'],
 ];
+
+export function shortcuts(readOnly: boolean): Shortcut[] {
+  return SHORTCUTS.filter(([, , isForActing]) => !(readOnly && isForActing));
+}
 
 function moveRow(step: number): void {
   const rows = [...document.querySelectorAll('tr:has(.row-link)')];
@@ -30,7 +36,8 @@ function moveRow(step: number): void {
 
 function controlFor(key: string): HTMLElement | null | undefined {
   if (key === 'x') return document.activeElement?.closest('tr')?.querySelector('input');
-  return [...document.querySelectorAll<HTMLElement>('[data-key]')].find(({ dataset }) => dataset.key === key);
+  const controls = [...document.querySelectorAll<HTMLElement>('[data-key]')];
+  return controls.find(({ dataset }) => dataset.key?.split(' ').includes(key));
 }
 
 export function listenForKeys(): void {

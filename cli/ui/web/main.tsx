@@ -9,9 +9,11 @@ import { render } from 'preact';
 import { takeToken } from './api.js';
 import { App } from './app.js';
 import { listenForKeys } from './keys.js';
+import { rememberOpenedRows } from './list-position.js';
 import { applyTheme, storedTheme } from './theme.js';
 
 takeToken();
 applyTheme(storedTheme());
 listenForKeys();
+rememberOpenedRows();
 render(<App />, document.getElementById('app') as HTMLElement);

@@ -1,6 +1,6 @@
 /** Times are shown in UTC, as in the archive and on the command line. */
 
-import type { RecordState } from '../../../shared/ledger/standing.js';
+import type { RecordState } from '../../../shared/ledger/state.js';
 import { DAY, HOUR, MINUTE, SECOND } from '../../../shared/limits.js';
 import { inert } from '../../output/inert.js';
 
@@ -48,6 +48,11 @@ export function windowInWords({ from, to }: { from?: number; to?: number }): str
   if (start === end) return `at ${start} UTC`;
   return `${start} to ${end.startsWith(start.slice(0, 10)) ? end.slice(11) : end} UTC`;
 }
+
+export const AUTOMATIC_REASONS = {
+  deploy: 'automatic, after a deploy',
+  outage: 'automatic, after an outage',
+};
 
 export const STATE_NAMES: Record<RecordState, string> = {
   open: 'open',

@@ -1,9 +1,9 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import type { SelectionInput } from '../../../../shared/archive/selection.js';
-import type { Payload } from '../../../../shared/record/source.js';
-import type { Session } from '../../protocol.js';
-import { DiscardDialog } from './discard-dialog.js';
+import type { Change, RecordDetail, Session, StateCounts } from '../../protocol.js';
+import { STATE_NAMES } from '../words.js';
+import { ChangeDialog } from './change-dialog.js';
 import { EditDialog } from './edit-dialog.js';
 import { ReplayDialog } from './replay-dialog.js';
 
@@ -15,46 +15,62 @@ export interface Subject {
 
 interface ButtonsProps extends Subject {
   session: Session;
-  disabled: boolean;
-  /** The bytes of the one record that is selected. */
-  editable?: Payload;
+  /** Of the view's records. */
+  states: StateCounts;
+  /** The view is of the previous address, and so would the selection be. */
+  isStale?: boolean;
+  /** Where one record is selected. */
+  record?: RecordDetail;
   onDone?(): void;
 }
 
-export function ActionButtons({
-  session,
-  what,
-  selection,
-  disabled,
-  editable,
-  onDone,
-}: ButtonsProps): VNode | null {
+type Action = Change | 'replay' | 'edit';
+
+const KEYS: Partial<Record<Action, string>> = { replay: 'r', edit: 'e', discard: 'd', reopen: 'o' };
+
+/** Why nothing here can be replayed or discarded. Null where something can. */
+function whyNot({ states, selection, record }: ButtonsProps): string | null {
+  if (!record) return states[selection.quarantined ? 'quarantined' : 'open'] ? null : 'Nothing here is open.';
+  if (record.state === 'sent') return 'A replay has sent it, and its outcome is awaited.';
+  if (record.state === 'discarded') return 'It is discarded. Reopen it to replay it.';
+  return record.settled ? `It is ${STATE_NAMES[record.state]}, so there is nothing to replay.` : null;
+}
+
+export function ActionButtons(props: ButtonsProps): VNode | null {
+  const { session, what, selection, states, isStale, record, onDone } = props;
   // The subject is held as it was at the click, while the view behind the dialog goes on updating.
-  const [open, setOpen] = useState<{ action: string; subject: Subject }>();
+  const [open, setOpen] = useState<{ action: Action; subject: Subject }>();
   if (session.readOnly) return null;
   const close = (): void => setOpen(undefined);
-  const button = (action: string, label: string, style = ''): VNode => (
+  const unavailable = whyNot(props);
+  const masked = record?.isMasked ? 'To edit a masked record, start the console with --reveal.' : null;
+  const button = (action: Action, label: string, obstacle: string | null, style = ''): VNode => (
     <button
       type="button"
       class={style}
-      data-key={action[0]}
-      aria-keyshortcuts={action[0]}
-      disabled={disabled}
+      data-key={KEYS[action]}
+      aria-keyshortcuts={KEYS[action]}
+      title={obstacle ?? undefined}
+      disabled={isStale || obstacle !== null}
       onClick={() => setOpen({ action, subject: { what, selection } })}
     >
       {label}
     </button>
   );
+  const dialog = ({ action, subject }: NonNullable<typeof open>): VNode | undefined => {
+    if (action === 'replay') return <ReplayDialog session={session} subject={subject} onClose={close} />;
+    if (action === 'edit')
+      return record && <EditDialog session={session} subject={subject} record={record} onClose={close} />;
+    return <ChangeDialog change={action} subject={subject} onClose={close} onDone={onDone} />;
+  };
   return (
     <div class="actions">
-      {button('discard', 'Discard…')}
-      {editable && button('edit', 'Edit and replay…')}
-      {button('replay', `Replay ${what}…`, 'primary')}
-      {open?.action === 'replay' && <ReplayDialog session={session} subject={open.subject} onClose={close} />}
-      {open?.action === 'discard' && <DiscardDialog subject={open.subject} onClose={close} onDone={onDone} />}
-      {open?.action === 'edit' && editable && (
-        <EditDialog session={session} subject={open.subject} original={editable} onClose={close} />
-      )}
+      {record && (unavailable ?? masked) && <span class="muted">{unavailable ?? masked}</span>}
+      {states.discarded && button('reopen', 'Reopen…', null)}
+      {button('discard', 'Discard…', unavailable)}
+      {record && button('edit', 'Edit and replay…', unavailable ?? masked)}
+      {button('replay', `Replay ${what}…`, unavailable, 'primary')}
+      {open && dialog(open)}
     </div>
   );
 }

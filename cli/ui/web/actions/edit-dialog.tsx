@@ -2,11 +2,12 @@
 import type { VNode } from 'preact';
 import { useMemo, useState } from 'preact/hooks';
 import type { Payload } from '../../../../shared/record/source.js';
-import type { Session } from '../../protocol.js';
+import type { RecordDetail, Session } from '../../protocol.js';
 import { Dialog } from '../parts/dialog.js';
 import { base64Of, type Draft, draftOf, type Form, inForm } from '../payload/draft.js';
 import { jsonListing, listingText } from '../payload/json-listing.js';
 import type { Subject } from './buttons.js';
+import { EditReview } from './edit-review.js';
 import { ReplayDialog } from './replay-dialog.js';
 
 const FORMS: Form[] = ['text', 'hex', 'null'];
@@ -14,6 +15,23 @@ const FORMS: Form[] = ['text', 'hex', 'null'];
 interface HeaderDraft {
   name: string;
   value: Draft;
+}
+
+interface Drafts {
+  key: Draft;
+  value: Draft;
+  headers: HeaderDraft[];
+}
+
+/** By record. An edit outlasts its dialog, so that Esc loses nothing. It is kept in memory only, as it is a payload. */
+const keptDrafts = new Map<string, Drafts>();
+
+function draftsOf({ key, value, headers }: Payload): Drafts {
+  return {
+    key: draftOf(key, true),
+    value: draftOf(value),
+    headers: headers.map((header) => ({ name: header.name, value: draftOf(header.value, true) })),
+  };
 }
 
 interface FieldProps {
@@ -24,10 +42,7 @@ interface FieldProps {
 }
 
 function BytesField({ label, draft, multiline, onChange }: FieldProps): VNode {
-  const forms = useMemo(
-    () => FORMS.map((form) => (form === draft.form ? draft : inForm(draft, form, !multiline))),
-    [draft],
-  );
+  const forms = useMemo(() => FORMS.map((form) => inForm(draft, form, !multiline)), [draft]);
   const box = {
     class: 'mono',
     'aria-label': label,
@@ -103,12 +118,7 @@ function HeaderFields({
 }
 
 /** The parts that differ from the original. Null while some hex is not whole. */
-function changesOf(
-  original: Payload,
-  key: Draft,
-  value: Draft,
-  headers: HeaderDraft[],
-): Partial<Payload> | null {
+function changesOf(original: Payload, { key, value, headers }: Drafts): Partial<Payload> | null {
   const edited = {
     key: base64Of(key),
     value: base64Of(value),
@@ -126,22 +136,29 @@ function changesOf(
 interface EditProps {
   session: Session;
   subject: Subject;
-  original: Payload;
+  record: RecordDetail;
   onClose(): void;
 }
 
-export function EditDialog({ session, subject, original, onClose }: EditProps): VNode {
-  const [key, setKey] = useState(() => draftOf(original.key, true));
-  const [value, setValue] = useState(() => draftOf(original.value));
-  const [headers, setHeaders] = useState(() =>
-    original.headers.map(({ name, value }) => ({ name, value: draftOf(value, true) })),
-  );
+export function EditDialog({ session, subject, record, onClose }: EditProps): VNode {
+  // After an edit that failed, a replay starts from the edited bytes, and so does the next edit.
+  const { id, source: latest } = record.envelope;
+  const original = record.original.source;
+  const [drafts, setDrafts] = useState(() => keptDrafts.get(id) ?? draftsOf(latest));
+  const { key, value, headers } = drafts;
+  function change(parts: Partial<Drafts>): void {
+    keptDrafts.set(id, { ...drafts, ...parts });
+    setDrafts({ ...drafts, ...parts });
+  }
   const [isReviewing, setReviewing] = useState(false);
-  const edit = useMemo(() => changesOf(original, key, value, headers), [key, value, headers]);
+  const edit = useMemo(() => changesOf(latest, drafts), [drafts]);
+  const isOriginal = useMemo(() => JSON.stringify(changesOf(original, drafts)) === '{}', [drafts]);
   const json = useMemo(() => (value.form === 'text' ? jsonListing(value.content) : null), [value]);
   if (isReviewing && edit) {
     return (
-      <ReplayDialog session={session} subject={subject} edit={edit} onClose={() => setReviewing(false)} />
+      <ReplayDialog session={session} subject={subject} edit={edit} onClose={() => setReviewing(false)}>
+        <EditReview original={original} edited={{ ...latest, ...edit }} />
+      </ReplayDialog>
     );
   }
   const changed = Object.keys(edit ?? {});
@@ -151,9 +168,10 @@ export function EditDialog({ session, subject, original, onClose }: EditProps): 
     act: () => setReviewing(true),
   };
   return (
-    <Dialog title="Edit and replay" onClose={onClose} confirm={confirm}>
+    <Dialog title="Edit and replay" onClose={onClose} confirm={confirm} closeLabel="Close">
       <p class="muted">
         The edit is what the replay sends. The archive keeps the original, and the ledger notes the change.
+        What you type is kept until the page is reloaded.
       </p>
       <div class="field">
         <div class="bar">
@@ -165,19 +183,19 @@ export function EditDialog({ session, subject, original, onClose }: EditProps): 
             <button
               type="button"
               class="quiet"
-              onClick={() => setValue({ ...value, content: listingText(json) })}
+              onClick={() => change({ value: { ...value, content: listingText(json) } })}
             >
               Indent
             </button>
           )}
         </div>
-        <BytesField label="Value" draft={value} multiline onChange={setValue} />
+        <BytesField label="Value" draft={value} multiline onChange={(draft) => change({ value: draft })} />
       </div>
       <div class="field">
         Key
-        <BytesField label="Key" draft={key} onChange={setKey} />
+        <BytesField label="Key" draft={key} onChange={(draft) => change({ key: draft })} />
       </div>
-      <HeaderFields headers={headers} onChange={setHeaders} />
+      <HeaderFields headers={headers} onChange={(all) => change({ headers: all })} />
       <p class={edit ? 'muted' : 'bad'} role="status">
         {!edit
           ? 'Hex must be pairs of digits, such as 7b 22.'
@@ -185,6 +203,11 @@ export function EditDialog({ session, subject, original, onClose }: EditProps): 
             ? `Changed: ${changed.join(', ')}.`
             : 'Nothing has been changed yet.'}
       </p>
+      {!isOriginal && (
+        <button type="button" class="start" onClick={() => change(draftsOf(original))}>
+          Go back to the original
+        </button>
+      )}
     </Dialog>
   );
 }

@@ -2,7 +2,9 @@
 import type { VNode } from 'preact';
 import type { Group, StaleReport } from '../../../../shared/replay/state/run.js';
 import type { DryRun, ReplayStatus } from '../../../../shared/replay/state/status.js';
-import { CAUSES_SHOWN, UNREADABLE_SHOWN } from '../../limits.js';
+import { CAUSES_SHOWN, UNREADABLE_SHOWN, VARIANTS_SHOWN } from '../../limits.js';
+import type { ReplayFailure } from '../../protocol.js';
+import type { Params } from '../address.js';
 import { Notice, Unreadable } from '../parts/states.js';
 import { formatCount, plain, plural } from '../words.js';
 
@@ -41,24 +43,66 @@ function Canary({
   return (
     <>
       <span class={`badge ${tone}`}>{label}</span>{' '}
-      <span class="muted roomy">
+      <span class="muted own-line">
         {verdict === 'held-back' ? `${failed} of ${sampled} failed` : `${passed} of ${sampled} succeeded`}
       </span>
     </>
   );
 }
 
-export function Groups({
-  groups,
-  linkOf,
+/** How a cause's records failed in this replay. A new error is what the reader needs most, so it is spelt out. */
+function Failures({
+  failures,
+  quarantineLink,
 }: {
+  failures: ReplayFailure[];
+  quarantineLink(cause: string): string;
+}): VNode {
+  return (
+    <ul class="failures">
+      {failures
+        .slice(0, VARIANTS_SHOWN)
+        .map(({ was, fingerprint, errorName, message, count, quarantined }) => (
+          <li key={fingerprint} class={was === fingerprint ? 'muted' : 'bad'}>
+            {was === fingerprint ? (
+              `${formatCount(count)} failed again with the same error`
+            ) : (
+              <>
+                <strong>
+                  {formatCount(count)} now {count === 1 ? 'fails' : 'fail'} differently:
+                </strong>{' '}
+                {plain(errorName)}: {plain(message)}
+              </>
+            )}
+            {quarantined > 0 && fingerprint && (
+              <>
+                {' · '}
+                <a href={quarantineLink(fingerprint)}>{formatCount(quarantined)} in quarantine</a>
+              </>
+            )}
+          </li>
+        ))}
+      {failures.length > VARIANTS_SHOWN && (
+        <li>And {plural(failures.length - VARIANTS_SHOWN, 'other error')}.</li>
+      )}
+    </ul>
+  );
+}
+
+interface GroupsProps {
   groups: Group[];
-  linkOf?(fingerprint: string): string;
-}): VNode | null {
+  /** Left out for a dry run. */
+  report?: { failures: ReplayFailure[]; linkOf(cause: string, params?: Params): string };
+}
+
+export function Groups({ groups, report }: GroupsProps): VNode | null {
   if (groups.length === 0) return null;
+  const named = new Set(groups.map(({ fingerprint }) => fingerprint));
+  const failuresOf = ({ fingerprint, errorType }: Group): ReplayFailure[] =>
+    report?.failures.filter(({ was }) => (errorType ? was === fingerprint : !named.has(was))) ?? [];
   return (
     <section class="panel">
-      <table aria-label="Causes to send">
+      <table aria-label="Causes to send" class="wrapping">
         <thead>
           <tr>
             <th>Cause</th>
@@ -69,18 +113,24 @@ export function Groups({
         <tbody>
           {groups.slice(0, CAUSES_SHOWN).map((group) => (
             <tr key={group.fingerprint}>
-              <td class="fill" title={plain(group.message)}>
-                {linkOf && group.errorType ? (
-                  <a class="row-link" href={linkOf(group.fingerprint)}>
+              <td class="fill">
+                {report && group.errorType ? (
+                  <a class="row-link" href={report.linkOf(group.fingerprint, { all: '1' })}>
                     {plain(group.message)}
                   </a>
                 ) : (
                   plain(group.message)
                 )}
+                {report && (
+                  <Failures
+                    failures={failuresOf(group)}
+                    quarantineLink={(cause) => report.linkOf(cause, { quarantined: '1' })}
+                  />
+                )}
               </td>
               <td class="number">{formatCount(group.count)}</td>
               <td>
-                <Canary {...group} isDryRun={!linkOf} />
+                <Canary {...group} isDryRun={!report} />
               </td>
             </tr>
           ))}

@@ -1,5 +1,5 @@
 /** The dry run, and the button that carries it out. */
-import type { VNode } from 'preact';
+import type { ComponentChildren, VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { SECOND } from '../../../../shared/limits.js';
 import type { ReplayInput } from '../../../../shared/replay/request.js';
@@ -65,9 +65,11 @@ interface ReplayDialogProps {
   subject: Subject;
   edit?: ReplayAsk['edit'];
   onClose(): void;
+  /** Shown before the figures. */
+  children?: ComponentChildren;
 }
 
-export function ReplayDialog({ session, subject, edit, onClose }: ReplayDialogProps): VNode {
+export function ReplayDialog({ session, subject, edit, onClose, children }: ReplayDialogProps): VNode {
   const [options, setOptions] = useState<ReplayInput>({});
   const body: ReplayAsk = { input: { ...subject.selection, ...options }, edit };
   const { data, isStale, error } = useAnswer<ReplayPlan>('/replay-plans', { body, delay: TYPING_PAUSE_MS });
@@ -96,6 +98,7 @@ export function ReplayDialog({ session, subject, edit, onClose }: ReplayDialogPr
         {data && `Window: ${windowInWords(data.dryRun.request.selection)}.`}{' '}
         {data && isStale && <Busy>Counting again…</Busy>}
       </p>
+      {children}
       {data ? (
         <div class="stack" aria-busy={isStale}>
           <Summary dryRun={data.dryRun} />

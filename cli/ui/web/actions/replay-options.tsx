@@ -43,6 +43,17 @@ export function ReplayOptions({ session, options, onChange }: OptionsProps): VNo
       </select>
     </label>
   );
+  const check = (name: 'canary' | 'rerunSteps', usual: boolean, label: string): VNode => (
+    <label class="check">
+      <input
+        type="checkbox"
+        onKeyDown={ignoreEnter}
+        checked={options[name] ?? usual}
+        onChange={({ currentTarget }) => onChange({ ...options, [name]: currentTarget.checked })}
+      />
+      {label}
+    </label>
+  );
   return (
     <details>
       <summary>Pace and safeguards</summary>
@@ -64,15 +75,12 @@ export function ReplayOptions({ session, options, onChange }: OptionsProps): VNo
             ...session.replayTopics.map((topic): [string, string] => [topic, `The topic ${topic}`]),
           ])}
       </div>
-      <label class="check">
-        <input
-          type="checkbox"
-          onKeyDown={ignoreEnter}
-          checked={options.canary !== false}
-          onChange={({ currentTarget }) => onChange({ ...options, canary: currentTarget.checked })}
-        />
-        Canary: try {CANARY_SAMPLE} records of each cause first, and hold back a cause that still fails
-      </label>
+      {check(
+        'canary',
+        true,
+        `Canary: try ${CANARY_SAMPLE} records of each cause first, and hold back a cause that still fails`,
+      )}
+      {check('rerunSteps', false, 'Run finished once-only steps again')}
     </details>
   );
 }

@@ -8,7 +8,7 @@ import { go, linkWith } from '../address.js';
 import { onThemeChange } from '../theme.js';
 import { dateTime, formatCount, iso, plain, span } from '../words.js';
 import { COLOURS, OTHER_SLOT, slotsOf } from './colours.js';
-import { type BarRange, createPlot, stackedData } from './plot.js';
+import { type BarRange, clearMarks, createPlot, stackedData } from './plot.js';
 
 const TIP_GAP_PIXELS = 24;
 const STEPS: Record<string, number> = { ArrowLeft: -1, ArrowRight: 1, Home: -Infinity, End: Infinity };
@@ -113,8 +113,7 @@ export function Chart({ overview, height }: { overview: Overview; height: number
 
   function leave(): void {
     anchor.current = null;
-    plot.current?.setSelect({ left: 0, top: 0, width: 0, height: 0 }, false);
-    plot.current?.setCursor({ left: -10, top: -10 });
+    if (plot.current) clearMarks(plot.current);
   }
 
   return (

@@ -1,11 +1,10 @@
 /** Small pieces that several views show. */
 import type { ComponentChildren, VNode } from 'preact';
-import type { RecordState } from '../../../../shared/ledger/standing.js';
-import type { Overview } from '../../protocol.js';
-import { ALL_TIME, linkWith, type Params } from '../address.js';
-import { ago, dateTime, formatCount, plural, STATE_NAMES, windowInWords } from '../words.js';
+import type { RecordState } from '../../../../shared/ledger/state.js';
+import type { CauseSummary, Overview } from '../../protocol.js';
+import type { Params } from '../address.js';
+import { ago, dateTime, formatCount, plain, STATE_NAMES } from '../words.js';
 import { COLOURS } from './colours.js';
-import { Empty, isBusy, Waiting } from './states.js';
 
 export const STATE_TONES: Record<RecordState, string> = {
   open: '',
@@ -25,6 +24,26 @@ export function StateBadge({ state }: { state: RecordState }): VNode {
 
 export function Ago({ time }: { time: number }): VNode {
   return <time title={`${dateTime(time, true)} UTC`}>{ago(time)}</time>;
+}
+
+/** Until the older objects have been looked through, the view's first record is all that is known. */
+export function FirstSeen({ cause: { began, firstSeen } }: { cause: CauseSummary }): VNode {
+  return (
+    <>
+      <Ago time={began?.at ?? firstSeen} />
+      {!began && ' or earlier'}
+    </>
+  );
+}
+
+export function Seen({ cause }: { cause: CauseSummary }): VNode {
+  return (
+    <>
+      First seen <FirstSeen cause={cause} />
+      {cause.began?.version && ` in version ${plain(cause.began.version)}`} · last seen{' '}
+      <Ago time={cause.lastSeen} />
+    </>
+  );
 }
 
 export function Figure({ count, label, tone = '' }: { count: number; label: string; tone?: string }): VNode {
@@ -105,32 +124,5 @@ export function Facts({ facts }: { facts: [label: string, value: ComponentChildr
           </div>
         ))}
     </dl>
-  );
-}
-
-/** Says why a view is empty, and what else there is to look at. "None" is said only once all has been read. */
-export function NoRecords({ overview, params }: { overview: Overview; params: Params }): VNode | null {
-  const { reading, states, window } = overview;
-  if (isBusy(reading)) return <Waiting error={undefined} what="Reading the archive" />;
-  if (!reading.complete) return null;
-  const settled = Object.values(states).reduce((a, b) => a + b, 0);
-  const isFiltered = params.type || params.topic;
-  const nothing = params.quarantined ? 'Nothing in quarantine' : 'No dead letters';
-  return (
-    <Empty
-      title={settled > 0 ? 'Nothing here is open' : `${nothing}${isFiltered ? ' with these filters' : ''}`}
-    >
-      <p>Window: {windowInWords(window)}.</p>
-      <p class="links">
-        {settled > 0 && <a href={linkWith({ all: '1' })}>Show {plural(settled, 'settled record')}</a>}
-        {states.quarantined && !params.quarantined && (
-          <a href={linkWith({ quarantined: '1' })}>Open the quarantine</a>
-        )}
-        {isFiltered && <a href={linkWith({ type: undefined, topic: undefined })}>Clear the filters</a>}
-        {(window.from ?? window.to) !== undefined && (
-          <a href={linkWith({ from: ALL_TIME, to: undefined })}>Look at all time</a>
-        )}
-      </p>
-    </Empty>
   );
 }

@@ -2,7 +2,7 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import type { Overview, Session } from '../../protocol.js';
-import { ALL_TIME, fromOf, go, linkWith, type Params, withQuery } from '../address.js';
+import { ALL_TIME, fromOf, go, linkWith, type Params, quarantineLink, withQuery } from '../address.js';
 import { call, useAction } from '../api.js';
 import { plain, windowInWords } from '../words.js';
 import { Dialog } from './dialog.js';
@@ -34,8 +34,8 @@ function WindowDialog({ typed, onClose }: { typed: Params; onClose(): void }): V
       {field('from', 'From', 'the beginning')}
       {field('to', 'To', 'no end')}
       <p class="muted">
-        Such as 2h, yesterday, 2026-03-01 or 2026-03-01 14:00. A time with no zone is UTC, and both ends are
-        included.
+        Such as 2h, yesterday, 2026-03-01 or 2026-03-01 14:00. A time with no zone is UTC, an end with no date
+        is on the start's day, and both ends are included.
       </p>
     </Dialog>
   );
@@ -103,7 +103,7 @@ export function Filters({ session, params, overview, ofOneCause }: FiltersProps)
         <a href={linkWith({ quarantined: undefined })} aria-current={!params.quarantined}>
           Dead letters
         </a>
-        <a href={linkWith({ quarantined: '1' })} aria-current={Boolean(params.quarantined)}>
+        <a href={quarantineLink(overview)} aria-current={Boolean(params.quarantined)}>
           Quarantine
         </a>
       </nav>

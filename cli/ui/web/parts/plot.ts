@@ -12,6 +12,9 @@ const GRID = { stroke: 'rgb(128 136 150 / 0.18)', width: 1 };
 const FONT = '11px system-ui, sans-serif';
 /** A shorter drag is a click. */
 const DRAG_MIN_PIXELS = 4;
+const TOUCH_DRAG_MIN_PIXELS = 10;
+/** uPlot hides a cursor that is placed here. */
+const OUTSIDE = -10;
 const COUNT_STEPS = [1, 10, 100, 1e3, 1e4, 1e5, 1e6].flatMap((power) => [power, 2 * power, 5 * power]);
 const compact = new Intl.NumberFormat('en', { notation: 'compact' });
 
@@ -43,6 +46,33 @@ export interface PlotEvents {
   bars(): Overview['bars'];
   onPoint(bar: number | null): void;
   onSelect(range: BarRange): void;
+}
+
+/** uPlot listens to the mouse alone. A finger points and drags in the same way. */
+function followTouch(plot: uPlot): void {
+  const { over } = plot;
+  let start = 0;
+  const leftOf = ({ clientX }: PointerEvent): number =>
+    Math.max(0, Math.min(over.clientWidth, clientX - over.getBoundingClientRect().left));
+  const mark = (end: number, isFinal: boolean): void => {
+    const width = Math.abs(end - start) < TOUCH_DRAG_MIN_PIXELS ? 0 : Math.abs(end - start);
+    plot.setCursor({ left: isFinal && width > 0 ? OUTSIDE : end, top: 0 });
+    plot.setSelect({ left: Math.min(start, end), width, top: 0, height: over.clientHeight }, isFinal);
+  };
+  const on = (type: `pointer${'down' | 'move' | 'up' | 'cancel'}`, act: (left: number) => void): void =>
+    over.addEventListener(type, (event) => event.pointerType === 'touch' && act(leftOf(event)));
+  on('pointerdown', (left) => {
+    start = left;
+  });
+  on('pointermove', (left) => mark(left, false));
+  on('pointerup', (left) => mark(left, true));
+  // The browser has taken the gesture for scrolling.
+  on('pointercancel', () => clearMarks(plot));
+}
+
+export function clearMarks(plot: uPlot): void {
+  plot.setSelect({ left: 0, top: 0, width: 0, height: 0 }, false);
+  plot.setCursor({ left: OUTSIDE, top: OUTSIDE });
 }
 
 export function createPlot(element: HTMLElement, height: number, events: PlotEvents): uPlot {
@@ -92,6 +122,7 @@ export function createPlot(element: HTMLElement, height: number, events: PlotEve
     ],
     series: [{}, ...COLOURS.toReversed().map((fill) => ({ fill, width: 0, paths, points: { show: false } }))],
     hooks: {
+      ready: [followTouch],
       setCursor: [
         (plot) =>
           events.onPoint((plot.cursor.left ?? -1) < 0 ? null : barAt(plot, plot.cursor.left as number)),

@@ -1,12 +1,13 @@
-import type { VNode } from 'preact';
+import type { ComponentChildren, VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import type { Health, Session } from '../../protocol.js';
-import { type Address, go, linkTo } from '../address.js';
+import { type Address, linkTo } from '../address.js';
 import type { Asked } from '../api.js';
-import { SHORTCUTS } from '../keys.js';
+import { shortcuts } from '../keys.js';
 import { applyTheme, storedTheme, THEMES, type Theme } from '../theme.js';
 import { plain } from '../words.js';
 import { Dialog } from './dialog.js';
+import { SearchBox } from './search-box.js';
 
 const TABS = [
   { path: '/', label: 'Overview', nouns: [undefined, 'causes'] },
@@ -41,7 +42,7 @@ function ThemeButton(): VNode {
   );
 }
 
-function Help(): VNode {
+function Help({ readOnly }: { readOnly: boolean }): VNode {
   const [isOpen, setOpen] = useState(false);
   return (
     <>
@@ -57,7 +58,7 @@ function Help(): VNode {
       {isOpen && (
         <Dialog title="Keyboard shortcuts" narrow onClose={() => setOpen(false)}>
           <dl class="facts">
-            {SHORTCUTS.map(([keys, what]) => (
+            {shortcuts(readOnly).map(([keys, what]) => (
               <div key={what}>
                 <dt>
                   {keys.map((key) => (
@@ -74,12 +75,38 @@ function Help(): VNode {
   );
 }
 
-function goToId(event: Event): void {
-  event.preventDefault();
-  const form = event.currentTarget as HTMLFormElement;
-  const id = String(new FormData(form).get('record')).trim();
-  if (id !== '') go(linkTo(`/records/${encodeURIComponent(id)}`));
-  form.reset();
+function Frame({
+  readOnly,
+  title,
+  views,
+  search,
+}: {
+  readOnly: boolean;
+  title: ComponentChildren;
+  views?: VNode;
+  search?: VNode;
+}): VNode {
+  return (
+    <header class="top-bar">
+      <div class="target">
+        <svg viewBox="0 0 16 16" aria-hidden="true">
+          <path d="M1 9h4v6H1zM6 1h4v14H6zM11 6h4v9h-4z" />
+        </svg>
+        {title}
+        {readOnly && <span class="badge">Read-only</span>}
+      </div>
+      {views}
+      <div class="tools">
+        {search}
+        <ThemeButton />
+        <Help readOnly={readOnly} />
+      </div>
+    </header>
+  );
+}
+
+export function AllPipelinesBar({ readOnly }: { readOnly: boolean }): VNode {
+  return <Frame readOnly={readOnly} title={<strong>All pipelines</strong>} />;
 }
 
 export function TopBar({
@@ -92,43 +119,35 @@ export function TopBar({
   health: Asked<Health>;
 }): VNode {
   const running = health.data?.running.length ?? 0;
+  const title = (
+    <>
+      {session.isOneOfAll && <a href="#/">All pipelines</a>}
+      <strong title={session.name}>{plain(session.name)}</strong>
+      {session.region && <span class="muted roomy">{session.region}</span>}
+      <PipelineState session={session} health={health} />
+      {session.masks.length > 0 && (
+        <span class="badge" title={plain(`Hidden: ${session.masks.join(', ')}`)}>
+          Masked
+        </span>
+      )}
+    </>
+  );
+  const views = (
+    <nav aria-label="Views">
+      {TABS.map(({ path, label, nouns }, index) => (
+        <a
+          key={path}
+          href={linkTo(path)}
+          data-key={index + 1}
+          aria-current={(nouns as unknown[]).includes(address.path[0]) ? 'page' : undefined}
+        >
+          {label}
+          {path === '/replays' && running > 0 && <span class="badge info">{running} running</span>}
+        </a>
+      ))}
+    </nav>
+  );
   return (
-    <header class="top-bar">
-      <div class="target">
-        <svg viewBox="0 0 16 16" aria-hidden="true">
-          <path d="M1 9h4v6H1zM6 1h4v14H6zM11 6h4v9h-4z" />
-        </svg>
-        <strong title={session.name}>{plain(session.name)}</strong>
-        {session.region && <span class="muted">{session.region}</span>}
-        <PipelineState session={session} health={health} />
-        {session.readOnly && <span class="badge">Read-only</span>}
-      </div>
-      <nav aria-label="Views">
-        {TABS.map(({ path, label, nouns }, index) => (
-          <a
-            key={path}
-            href={linkTo(path)}
-            data-key={index + 1}
-            aria-current={(nouns as unknown[]).includes(address.path[0]) ? 'page' : undefined}
-          >
-            {label}
-            {path === '/replays' && running > 0 && <span class="badge info">{running} running</span>}
-          </a>
-        ))}
-      </nav>
-      <div class="tools">
-        <form onSubmit={goToId}>
-          <input
-            name="record"
-            data-key="i"
-            placeholder="Go to an id"
-            aria-label="Go to an id"
-            autocomplete="off"
-          />
-        </form>
-        <ThemeButton />
-        <Help />
-      </div>
-    </header>
+    <Frame readOnly={session.readOnly} title={title} views={views} search={<SearchBox address={address} />} />
   );
 }

@@ -8,6 +8,8 @@ export interface Draft {
   content: string;
   /** A text box turns every line ending into a line feed, so the original's are put back. */
   crlf?: boolean;
+  /** For `null`: what it was before, which comes back when the form is changed again. */
+  before?: Draft;
 }
 
 const LONE_ENDING = /\r(?!\n)|(?<!\r)\n/;
@@ -35,7 +37,10 @@ export function base64Of({ form, content, crlf }: Draft): string | null | undefi
 
 /** The same bytes in another form. Null where that form cannot hold them. */
 export function inForm(draft: Draft, form: Form, oneLine = false): Draft | null {
-  if (form === 'null' || draft.form === 'null') return { form, content: '' };
+  if (form === draft.form) return draft;
+  if (form === 'null') return { form, content: '', before: draft };
+  if (draft.form === 'null')
+    return draft.before ? inForm(draft.before, form, oneLine) : { form, content: '' };
   const base64 = base64Of(draft);
   if (typeof base64 !== 'string') return null;
   if (form === 'hex') return { form, content: toHex(fromBase64(base64), ' ') };

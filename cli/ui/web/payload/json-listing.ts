@@ -28,9 +28,9 @@ interface Reached {
   last: number;
 }
 
-function isJson(text: string): boolean {
+export function isJson(text: string): boolean {
   try {
-    JSON.parse(text);
+    JSON.parse(text.replace(/^\uFEFF/, ''));
     return true;
   } catch {
     return false;

@@ -4,11 +4,11 @@ import { formatCount, plainLines, plural } from '../words.js';
 import type { Listing, Piece } from './listing.js';
 
 /** Shown at first, around the fault, and added by each press of "more". */
-const LINES_AT_ONCE = 300;
+export const LINES_AT_ONCE = 300;
 /** Of one JSON string. The text view has all of it. */
 const PIECE_MAX_CHARS = 4000;
 
-function PieceOf({ text, kind }: Piece): VNode {
+export function PieceOf({ text, kind }: Piece): VNode {
   const hidden = text.length - PIECE_MAX_CHARS;
   const shown = plainLines(text.slice(0, PIECE_MAX_CHARS)).replaceAll('\uFEFF', '\\ufeff');
   if (kind === 'mark') return <mark>{shown}</mark>;

@@ -3,11 +3,13 @@ import type { CauseSummary, Overview, Reading, Session } from '../../protocol.js
 import { ActionButtons } from '../actions/buttons.js';
 import { linkTo, type Params, selectionOf, viewParams, withQuery } from '../address.js';
 import { type Asked, POLL_MS, useAnswer } from '../api.js';
+import { useListPosition } from '../list-position.js';
 import { Chart, Swatch } from '../parts/chart.js';
 import { slotsOf } from '../parts/colours.js';
 import { Command } from '../parts/command.js';
-import { Ago, NoRecords, STATE_TONES, StateFigures, Trend } from '../parts/figures.js';
+import { Ago, FirstSeen, Seen, STATE_TONES, StateFigures, Trend } from '../parts/figures.js';
 import { Filters } from '../parts/filters.js';
+import { NoRecords } from '../parts/no-records.js';
 import { Failure, Freshness, isBusy, ReadingProblems, Waiting } from '../parts/states.js';
 import { formatCount, plain, plural, STATE_NAMES } from '../words.js';
 
@@ -20,11 +22,10 @@ export const pollFor = ({ reading }: { reading: Reading }): number =>
   isBusy(reading) ? POLL_MS.busy : POLL_MS.idle;
 
 export function useOverview({ session, params }: ViewProps, cause?: string): Asked<Overview> {
-  return useAnswer<Overview>(withQuery('/overview', viewParams(params, session, cause)), { again: pollFor });
-}
-
-export function hasUnsettled({ states }: Overview, params: Params): boolean {
-  return Boolean(params.quarantined ? states.quarantined : states.open);
+  return useAnswer<Overview>(withQuery('/overview', viewParams(params, session, cause)), {
+    again: (overview) =>
+      Math.min(pollFor(overview), overview.causes[0]?.began === null ? POLL_MS.soon : Infinity),
+  });
 }
 
 function CauseRow({
@@ -36,7 +37,7 @@ function CauseRow({
   slot: number | undefined;
   usual: string;
 }): VNode {
-  const { fingerprint, errorName, message, errorType, step, count, states } = cause;
+  const { fingerprint, errorName, message, errorType, step, count, states, variantCount, began } = cause;
   const title = `${plain(errorName)}: ${plain(message)}`;
   const unusual = (Object.keys(STATE_NAMES) as (keyof typeof states)[]).filter(
     (state) => state !== usual && states[state],
@@ -55,11 +56,15 @@ function CauseRow({
           )}
           <small>
             {fingerprint !== null && `${plain(errorType)} · ${plain(step)} · ${plain(fingerprint)}`}
+            {variantCount > 1 && ` · ${formatCount(variantCount)} variants`}
             {unusual.map((state) => (
               <span key={state} class={`badge ${STATE_TONES[state]}`}>
                 {formatCount(states[state] ?? 0)} {STATE_NAMES[state]}
               </span>
             ))}
+          </small>
+          <small class="narrow-only">
+            <Seen cause={cause} />
           </small>
         </div>
       </td>
@@ -68,12 +73,15 @@ function CauseRow({
         <Trend counts={cause.trend} slot={slot} />
       </td>
       <td class="wide">
-        <Ago time={cause.firstSeen} />
+        <FirstSeen cause={cause} />
       </td>
-      <td class="wide version" title={plain(cause.firstVersion)}>
-        {plain(cause.firstVersion)}
+      <td
+        class="wide version"
+        title={began ? plain(began.version) : 'Older records are being looked through'}
+      >
+        {began ? plain(began.version) : '…'}
       </td>
-      <td class="roomy">
+      <td class="wide">
         <Ago time={cause.lastSeen} />
       </td>
     </tr>
@@ -83,6 +91,7 @@ function CauseRow({
 function Causes({ overview, params }: { overview: Overview; params: Params }): VNode {
   const { causes, causeCount } = overview;
   const slots = slotsOf(overview);
+  useListPosition(true);
   return (
     <section class="panel">
       <table aria-label="Causes">
@@ -91,13 +100,13 @@ function Causes({ overview, params }: { overview: Overview; params: Params }): V
             <th>{plural(causeCount, 'cause')}</th>
             <th class="number">Count</th>
             <th class="roomy">Trend</th>
-            <th class="wide" title="In this window">
+            <th class="wide" title="In the whole archive, with what is settled">
               First seen
             </th>
-            <th class="wide" title="The function version of its first record in this window">
+            <th class="wide" title="The function version of its first record in the archive">
               In version
             </th>
-            <th class="roomy">Last seen</th>
+            <th class="wide">Last seen</th>
           </tr>
         </thead>
         <tbody>
@@ -131,8 +140,9 @@ export function OverviewView({ session, params }: ViewProps): VNode {
           <ActionButtons
             session={session}
             what="this window"
-            selection={selectionOf(params, data.window)}
-            disabled={isStale || !hasUnsettled(data, params)}
+            selection={selectionOf({ ...params, q: undefined }, data.window)}
+            states={data.states}
+            isStale={isStale}
           />
         )}
       </div>

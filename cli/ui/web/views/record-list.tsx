@@ -1,17 +1,16 @@
 /** A page of records, with its search and its selection. */
 import type { VNode } from 'preact';
-import { useEffect, useState } from 'preact/hooks';
-import { PAGE_RECORDS, SEARCH_MAX_CHARS, SELECTION_MAX_IDS, UNIQUE_ID_CHARS } from '../../limits.js';
+import { PAGE_RECORDS, SELECTION_MAX_IDS, UNIQUE_ID_CHARS } from '../../limits.js';
 import type { Matches, RecordPage, RecordRow } from '../../protocol.js';
 import { go, linkTo, linkWith, type Params, withQuery } from '../address.js';
 import { call, useAction, useAnswer } from '../api.js';
+import { useListPosition } from '../list-position.js';
 import { Command } from '../parts/command.js';
 import { StateBadge } from '../parts/figures.js';
+import { NoMatches } from '../parts/no-records.js';
 import { Busy, Empty, Failure, isBusy, Waiting } from '../parts/states.js';
 import { dateTime, formatCount, plain, plural } from '../words.js';
 import { pollFor } from './overview.js';
-
-const TYPING_PAUSE_MS = 250;
 
 interface Picking {
   /** The beginnings of ids. Null where nothing can be done with them. */
@@ -21,27 +20,6 @@ interface Picking {
 
 const shortId = ({ id }: RecordRow): string => id.slice(0, UNIQUE_ID_CHARS);
 const isSearching = ({ search }: RecordPage): boolean => search !== null && search.done < search.of;
-
-function SearchBox({ text }: { text: string }): VNode {
-  const [typed, setTyped] = useState(text);
-  useEffect(() => setTyped(text), [text]);
-  useEffect(() => {
-    if (typed === text) return;
-    const timer = setTimeout(() => go(linkWith({ q: typed }), { replace: text !== '' }), TYPING_PAUSE_MS);
-    return () => clearTimeout(timer);
-  }, [typed, text]);
-  return (
-    <input
-      type="search"
-      data-key="/"
-      value={typed}
-      maxLength={SEARCH_MAX_CHARS}
-      placeholder="Search keys, values, headers and errors"
-      aria-label="Search the records"
-      onInput={({ currentTarget }) => setTyped(currentTarget.value)}
-    />
-  );
-}
 
 function Pager({ page: { page, total } }: { page: RecordPage }): VNode {
   const last = Math.ceil(total / PAGE_RECORDS);
@@ -102,9 +80,9 @@ function Table({
         <tr>
           {picked && <th class="tick">{box(rows.map(shortId), 'Select this page')}</th>}
           <th>Failed at (UTC)</th>
-          <th class="roomy">State</th>
+          <th>State</th>
           <th class="wide">Partition, offset</th>
-          <th class="roomy">Key</th>
+          <th>Key</th>
           <th>Value</th>
           {!ofOneCause && <th class="wide">Error</th>}
         </tr>
@@ -127,13 +105,20 @@ function Table({
                 {dateTime(row.failedAt)}
               </a>
             </td>
-            <td class="roomy">
+            <td>
               <StateBadge state={row.state} />
             </td>
-            <td class="wide muted short">
-              {plain(row.topic)}-{row.partition} @{plain(row.offset)}
+            <td class="wide muted">
+              <div class="position">
+                <span title={plain(row.topic)}>{plain(row.topic)}</span>
+                <span class="copyable">
+                  -{row.partition} @{plain(row.offset)}
+                </span>
+              </div>
             </td>
-            <td class="roomy mono short">{row.key === null ? <i class="muted">none</i> : plain(row.key)}</td>
+            <td class="mono short key">
+              {row.key === null ? <i class="muted">none</i> : <span class="copyable">{plain(row.key)}</span>}
+            </td>
             <td class="fill mono">
               {row.value === null ? <i class="muted">tombstone</i> : plain(row.value)}
             </td>
@@ -145,14 +130,14 @@ function Table({
   );
 }
 
-/** `quiet`: the view around it already says that the server fails. */
-export function RecordList({
-  view,
-  params,
-  picked,
-  onPick,
-  quiet,
-}: Picking & { view: Params; params: Params; quiet: boolean }): VNode {
+interface ListProps extends Picking {
+  view: Params;
+  params: Params;
+  /** The view around it already says that the server fails. */
+  quiet: boolean;
+}
+
+export function RecordList({ view, params, picked, onPick, quiet }: ListProps): VNode {
   const asked = { ...view, q: params.q };
   const { data, isStale, error } = useAnswer<RecordPage>(
     withQuery('/records', { ...asked, page: params.page }),
@@ -160,6 +145,7 @@ export function RecordList({
       again: (page) => (isSearching(page) ? 0 : pollFor(page)),
     },
   );
+  useListPosition(Boolean(data?.total));
   const picking = useAction();
   const pickMatches = (): Promise<void> =>
     picking.run(async () => onPick((await call<Matches>(withQuery('/matches', asked))).ids));
@@ -169,17 +155,22 @@ export function RecordList({
       <Failure error={picking.error ?? (data && !quiet ? error : undefined)} />
       <section class="panel">
         <header class="bar">
-          <SearchBox text={params.q ?? ''} />
+          <h2>{data?.search ? `Records that hold “${plain(params.q)}”` : 'Records'}</h2>
           {data?.search && isSearching(data) && (
             <Busy>
               Searched {formatCount(data.search.done)} of {formatCount(data.search.of)}
             </Busy>
           )}
-          {picked && isWhole && data.search && data.total > 0 && data.total <= SELECTION_MAX_IDS && (
-            <button type="button" class="quiet" onClick={pickMatches}>
-              Select {plural(data.total, 'match', 'matches')}
-            </button>
-          )}
+          {picked &&
+            isWhole &&
+            data.search &&
+            !params.all &&
+            data.total > 0 &&
+            data.total <= SELECTION_MAX_IDS && (
+              <button type="button" class="quiet" onClick={pickMatches}>
+                Select {plural(data.total, 'match', 'matches')}
+              </button>
+            )}
           {picked && picked.length > 0 && (
             <button type="button" class="quiet" onClick={() => onPick([])}>
               Clear the selection
@@ -197,15 +188,15 @@ export function RecordList({
               onPick={onPick}
             />
           </div>
-        ) : isWhole ? (
-          <Empty title={params.q ? `No record holds “${plain(params.q)}”` : 'No records'}>
-            {data.search && <p>All {plural(data.search.of, 'record')} of this view were searched.</p>}
-          </Empty>
-        ) : (
+        ) : !isWhole ? (
           <Waiting error={error} what={params.q ? 'Searching' : 'Reading the records'} />
+        ) : data.reading.error ? null : data.search ? (
+          <NoMatches text={params.q ?? ''} searched={data.search.of} view={view} />
+        ) : (
+          <Empty title="No records" />
         )}
       </section>
-      {data && !data.search && <Command line={data.command} />}
+      {data && <Command line={data.command} />}
     </>
   );
 }

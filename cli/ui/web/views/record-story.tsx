@@ -1,10 +1,11 @@
 /** What has happened to a record: its attempts, its replays, and its other failures. */
 import type { ComponentChildren, VNode } from 'preact';
 import type { LedgerEntry } from '../../../../shared/ledger/entries.js';
-import type { RecordDetail } from '../../protocol.js';
+import type { RecordDetail, RecordEdit } from '../../protocol.js';
 import { linkTo } from '../address.js';
-import { Panel } from '../parts/figures.js';
-import { dateTime, plain } from '../words.js';
+import { Facts, Panel } from '../parts/figures.js';
+import { Difference } from '../payload/difference-view.js';
+import { AUTOMATIC_REASONS, dateTime, plain } from '../words.js';
 
 const EVENT_TONES: Record<string, string> = {
   resolved: 'good',
@@ -33,8 +34,9 @@ function Moment({
 }
 
 function LedgerMoment({ entry }: { entry: LedgerEntry }): VNode {
-  const { at, event, replay, by, reason, topic, edited, fix, filtered, failure } = entry;
+  const { at, event, replay, by, reason, topic, edited, fix, filtered, failure, automatic } = entry;
   const details = [
+    automatic && AUTOMATIC_REASONS[automatic],
     by && `by ${by}`,
     topic && `to ${topic}`,
     edited && fix && `changed by ${fix}`,
@@ -51,7 +53,48 @@ function LedgerMoment({ entry }: { entry: LedgerEntry }): VNode {
   );
 }
 
-export function Story({ detail: { envelope, history, otherFailures } }: { detail: RecordDetail }): VNode {
+export function Edits({ edits }: { edits: RecordEdit[] }): VNode {
+  return (
+    <>
+      {edits.map(({ replay, at, fix, outcome: { event, failure }, before, after }, index) => (
+        <Panel key={replay} title={`Edit ${index + 1}`}>
+          <div class="stack">
+            <p>
+              <a href={linkTo(`/replays/${encodeURIComponent(replay)}`)}>{dateTime(at)} UTC</a>, by{' '}
+              {plain(fix)}. <span class={`badge ${EVENT_TONES[event] ?? ''}`}>{plain(event)}</span>{' '}
+              {failure && plain(`${failure.error_name}: ${failure.error_message}`)}
+            </p>
+            <Difference before={before} after={after} />
+          </div>
+        </Panel>
+      ))}
+    </>
+  );
+}
+
+/** A later try keeps them in the ledger, where it leaves no new dead letter. */
+function FinishedSteps({ envelope, history }: RecordDetail): VNode | null {
+  const steps = Object.entries(
+    history.findLast((entry) => entry.failure?.steps)?.failure?.steps ?? envelope.steps ?? {},
+  );
+  if (steps.length === 0) return null;
+  return (
+    <Panel title="Finished steps">
+      <div class="stack">
+        <Facts
+          facts={steps.map(([name, result]) => [
+            plain(name),
+            <code key={name}>{plain(result) || 'no result'}</code>,
+          ])}
+        />
+        <p class="muted">A replay does not run these again, unless it is told to or the record is edited.</p>
+      </div>
+    </Panel>
+  );
+}
+
+export function Story({ detail }: { detail: RecordDetail }): VNode {
+  const { envelope, history, otherFailures } = detail;
   const attempts = envelope.attempts ?? [];
   return (
     <>
@@ -65,6 +108,7 @@ export function Story({ detail: { envelope, history, otherFailures } }: { detail
           {attempts.length === 0 && <p class="muted">None was recorded.</p>}
         </ol>
       </Panel>
+      <FinishedSteps {...detail} />
       <Panel title="Replay history">
         <ol class="moments">
           {history.map((entry, index) => (

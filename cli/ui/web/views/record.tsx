@@ -6,12 +6,23 @@ import { linkTo, type Params, withQuery } from '../address.js';
 import { POLL_MS, useAnswer } from '../api.js';
 import { Command, Copy } from '../parts/command.js';
 import { Ago, Facts, Panel, StateBadge } from '../parts/figures.js';
-import { Failure, Waiting } from '../parts/states.js';
+import { Failure, Notice, Waiting } from '../parts/states.js';
 import { fromBase64, textOrHex } from '../payload/bytes.js';
 import { PayloadPanel } from '../payload/panel.js';
 import { dateTime, plain, plainLines, plural } from '../words.js';
 import type { ViewProps } from './overview.js';
-import { Story } from './record-story.js';
+import { Edits, Story } from './record-story.js';
+
+function Trace({ id }: { id: string }): VNode {
+  return (
+    <>
+      <a href={linkTo('/records', { q: id })} title="Search for the dead letters of this trace">
+        {plain(id)}
+      </a>{' '}
+      <Copy text={id} what="the trace id" />
+    </>
+  );
+}
 
 function Origin({ detail: { envelope, place } }: { detail: RecordDetail }): VNode {
   const { source } = envelope;
@@ -30,7 +41,9 @@ function Origin({ detail: { envelope, place } }: { detail: RecordDetail }): VNod
           `${plural(envelope.retry_count ?? 0, 'retry', 'retries')}, ${plural(envelope.replay_count ?? 0, 'replay')}`,
         ],
         ['Version', plain(envelope.function_version)],
+        ['Error code', plain(envelope.error_code)],
         ['Request', plain(envelope.request_id)],
+        ['Trace', envelope.trace_id && <Trace key="trace" id={envelope.trace_id} />],
         ['Cluster', plain(source.cluster)],
         ['Imported', imported && plain(`${imported.layout}, from ${imported.from}`)],
         ...Object.entries(imported?.details ?? {}).map(([name, value]): [string, string] => [
@@ -48,7 +61,7 @@ function Origin({ detail: { envelope, place } }: { detail: RecordDetail }): VNod
   );
 }
 
-function Headers({ source: { headers } }: Envelope): VNode {
+function Headers({ source: { headers }, dropped_headers: dropped = [] }: Envelope): VNode {
   return (
     <Panel title="Headers">
       <dl class="facts mono headers">
@@ -58,7 +71,15 @@ function Headers({ source: { headers } }: Envelope): VNode {
             <dd>{value === null ? <i class="muted">null</i> : plain(textOrHex(fromBase64(value)))}</dd>
           </div>
         ))}
-        {headers.length === 0 && <p class="muted">None.</p>}
+        {dropped.map((name) => (
+          <div key={name}>
+            <dt>{plain(name)}</dt>
+            <dd>
+              <i class="muted">dropped: it was not archived, and no replay sends it</i>
+            </dd>
+          </div>
+        ))}
+        {headers.length + dropped.length === 0 && <p class="muted">None.</p>}
       </dl>
     </Panel>
   );
@@ -94,10 +115,12 @@ function Path({
 
 export function RecordView({ session, params, id }: ViewProps & { id: string }): VNode {
   const at = { at: params.at };
-  const { data, error } = useAnswer<RecordDetail>(withQuery(`/records/${id}`, at), {
-    again: ({ state }) => (state === 'sent' ? POLL_MS.idle : null),
+  const { data, error, errorCode } = useAnswer<RecordDetail>(withQuery(`/records/${id}`, at), {
+    // Someone else may replay, discard or reopen it at any time.
+    again: () => POLL_MS.idle,
   });
-  if (!data) {
+  // A record that has been erased, or has expired, must not stay on the screen.
+  if (!data || errorCode === 'RECORD_ERASED' || errorCode === 'NO_SUCH_RECORD') {
     return (
       <>
         <header class="heading">
@@ -110,14 +133,16 @@ export function RecordView({ session, params, id }: ViewProps & { id: string }):
       </>
     );
   }
-  const { envelope, state, settled, selection } = data;
-  const { source, failed_step: step } = envelope;
-  const failedPart = /^(decode|validate)-key$/.test(step) ? 'key' : 'value';
+  const { envelope, original, state, selection, edits } = data;
+  const step = envelope.failed_step;
+  // The fault of an edited copy lies in other bytes than those that are shown.
+  const marked = edits.length > 0 ? original : envelope;
+  const failedPart = /^(decode|validate)-key$/.test(marked.failed_step) ? 'key' : 'value';
   const payload = (part: 'key' | 'value'): VNode => (
     <PayloadPanel
       part={part}
-      envelope={envelope}
-      location={part === failedPart ? envelope.error_location : undefined}
+      envelope={{ ...marked, source: original.source }}
+      location={part === failedPart ? marked.error_location : undefined}
       decodedPath={session.decodes ? withQuery(`/records/${id}/decoded`, at) : null}
     />
   );
@@ -139,16 +164,30 @@ export function RecordView({ session, params, id }: ViewProps & { id: string }):
           session={session}
           what="this record"
           selection={selection}
-          editable={source}
-          disabled={settled || state === 'sent'}
+          record={data}
+          states={{ [state]: 1 }}
         />
       </div>
       <Failure error={error} />
       <div class="columns">
         <div class="stack">
+          {edits.length > 0 && (
+            <Notice
+              tone="info"
+              title={`This record was edited ${edits.length === 1 ? 'once' : `${edits.length} times`}. Below is the original, and then each edit.`}
+            >
+              {envelope.failed_at !== original.failed_at && (
+                <p>
+                  The error above is that of an edited copy. The original failed with{' '}
+                  {plain(original.error_name)}: {plain(original.error_message)}
+                </p>
+              )}
+            </Notice>
+          )}
           {payload('value')}
           {payload('key')}
-          <Headers {...envelope} />
+          <Headers {...original} />
+          <Edits edits={edits} />
           {envelope.stack_trace && (
             <Panel title="Stack trace">
               <pre>{plainLines(envelope.stack_trace)}</pre>

@@ -1,61 +1,37 @@
 /** The records of one cause, or of all. */
 import type { VNode } from 'preact';
-import { useEffect, useState } from 'preact/hooks';
-import type { Overview } from '../../protocol.js';
+import { useState } from 'preact/hooks';
 import { ActionButtons } from '../actions/buttons.js';
-import { linkTo, selectionOf, viewParams } from '../address.js';
+import { selectionOf, viewParams } from '../address.js';
 import { Chart } from '../parts/chart.js';
-import { Ago, NoRecords, StateFigures } from '../parts/figures.js';
+import { StateFigures } from '../parts/figures.js';
 import { Filters } from '../parts/filters.js';
+import { NoRecords } from '../parts/no-records.js';
 import { Failure, Freshness, ReadingProblems, Waiting } from '../parts/states.js';
-import { formatCount, plain } from '../words.js';
-import { hasUnsettled, useOverview, type ViewProps } from './overview.js';
+import { formatCount } from '../words.js';
+import { CauseDetails, CauseHeading } from './cause.js';
+import { useOverview, type ViewProps } from './overview.js';
 import { RecordList } from './record-list.js';
 
-function CauseHeading({
-  fingerprint,
-  overview,
-}: {
-  fingerprint: string;
-  overview: Overview | undefined;
-}): VNode {
-  const facts = overview?.cause;
-  const seen = overview?.causes[0];
-  return (
-    <header class="heading">
-      <nav aria-label="Path">
-        <a href={linkTo('/')} data-key="u">
-          Overview
-        </a>
-        <span>Cause {fingerprint}</span>
-      </nav>
-      <h1>
-        {facts && <span class="muted">{plain(facts.errorName)}: </span>}
-        {facts ? plain(facts.message) : `Cause ${fingerprint}`}
-      </h1>
-      {facts && (
-        <p class="muted">
-          {plain(facts.errorType)} at step {plain(facts.step)}
-          {seen && (
-            <>
-              {' · '}first seen <Ago time={seen.firstSeen} /> in version {plain(seen.firstVersion)}
-              {' · '}last seen <Ago time={seen.lastSeen} />
-            </>
-          )}
-        </p>
-      )}
-    </header>
-  );
+/** By view, so that the ticks are still there after a look at a record. */
+let lastPicked: { view: string; ids: readonly string[] } | undefined;
+
+function usePicked(view: string): [readonly string[], (ids: readonly string[]) => void] {
+  const [, redraw] = useState(lastPicked);
+  function pick(ids: readonly string[]): void {
+    lastPicked = { view, ids };
+    redraw(lastPicked);
+  }
+  return [lastPicked?.view === view ? lastPicked.ids : [], pick];
 }
 
 export function RecordsView({ session, params, cause }: ViewProps & { cause?: string }): VNode {
   const { data, isStale, error } = useOverview({ session, params }, cause);
-  const [picked, setPicked] = useState<readonly string[]>([]);
   const view = viewParams(params, session, cause);
-  useEffect(() => setPicked([]), [JSON.stringify(view)]);
-  const whole = cause ? 'this cause' : 'this window';
-  // With a search on the screen, a button for the whole view would seem to mean the matches.
-  const needsPicking = Boolean(params.q) && picked.length === 0;
+  const [picked, setPicked] = usePicked(JSON.stringify([params.pipeline, view]));
+  const isSearch = Boolean(params.q?.trim());
+  const whole = isSearch ? 'the matches' : cause ? 'this cause' : 'this window';
+  const ticked = picked.length > 0 ? { id: picked, search: undefined } : undefined;
   return (
     <>
       {cause ? <CauseHeading fingerprint={cause} overview={data} /> : <h1 class="unseen">Records</h1>}
@@ -64,18 +40,10 @@ export function RecordsView({ session, params, cause }: ViewProps & { cause?: st
         {data && (
           <ActionButtons
             session={session}
-            what={
-              picked.length > 0
-                ? `${formatCount(picked.length)} selected`
-                : needsPicking
-                  ? 'the selected'
-                  : whole
-            }
-            selection={{
-              ...selectionOf(params, data.window, cause),
-              id: picked.length > 0 ? picked : undefined,
-            }}
-            disabled={isStale || needsPicking || !hasUnsettled(data, params)}
+            what={ticked ? `${formatCount(picked.length)} selected` : whole}
+            selection={{ ...selectionOf(params, data.window, cause), ...ticked }}
+            states={data.states}
+            isStale={isStale}
             onDone={() => setPicked([])}
           />
         )}
@@ -84,18 +52,22 @@ export function RecordsView({ session, params, cause }: ViewProps & { cause?: st
         <div class="stack">
           <Failure error={error} />
           <ReadingProblems reading={data.reading} />
-          <section class="panel" aria-busy={isStale}>
-            <header class="figures">
-              <StateFigures overview={data} params={params} />
-              <Freshness reading={data.reading} />
-            </header>
-            {data.total > 0 ? (
-              <Chart overview={data} height={120} />
-            ) : (
-              <NoRecords overview={data} params={params} />
-            )}
-          </section>
-          {data.total > 0 && (
+          {/* These figures are of the whole view, and beside a search they would seem to be of its matches. */}
+          {!isSearch && (
+            <section class="panel" aria-busy={isStale}>
+              <header class="figures">
+                <StateFigures overview={data} params={params} />
+                <Freshness reading={data.reading} />
+              </header>
+              {data.total > 0 ? (
+                <Chart overview={data} height={120} />
+              ) : (
+                <NoRecords overview={data} params={params} />
+              )}
+            </section>
+          )}
+          {cause && !isSearch && <CauseDetails overview={data} view={view} />}
+          {(data.total > 0 || isSearch) && (
             <RecordList
               view={view}
               params={params}

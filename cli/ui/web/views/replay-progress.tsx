@@ -1,6 +1,7 @@
 import type { VNode } from 'preact';
 import { useRef } from 'preact/hooks';
 import { SECOND } from '../../../../shared/limits.js';
+import { OUTCOMES_MAX_WAIT_AFTER_STOP_MS } from '../../../../shared/replay/limits.js';
 import type { ReplayView } from '../../protocol.js';
 import { listed, whySkipped } from '../actions/findings.js';
 import { Figure } from '../parts/figures.js';
@@ -9,6 +10,8 @@ import { dateTime, formatCount, plain, plural, span } from '../words.js';
 
 /** The rate shown is that of this long a past. */
 const RATE_WINDOW_MS = 10 * SECOND;
+/** A handler that holds its records this long is said to. */
+const SLOW_HANDLER_MS = 3 * SECOND;
 
 /** Records a second, once there has been a second of sending to measure. */
 function useRate(replay: ReplayView): number | null {
@@ -23,13 +26,21 @@ function useRate(replay: ReplayView): number | null {
 }
 
 function activity(replay: ReplayView, rate: number | null): string {
-  const { status, reason, done, toSend, request } = replay;
+  const { status, reason, done, toSend, request, inHandler, heldBackBecause } = replay;
+  const waitedMs = inHandler ? Date.now() - inHandler.since : 0;
+  const inHand =
+    inHandler && `The handler has been running ${plural(inHandler.records, 'record')} for ${span(waitedMs)}`;
+  const outcomes = `Waiting for ${plural(heldBackBecause.noOutcomeYet, 'outcome')}`;
+  if (reason && inHand) return `${plain(reason)} ${inHand}, and is stopped in a few seconds.`;
+  if (reason && heldBackBecause.noOutcomeYet > 0)
+    return `${plain(reason)} Nothing more is sent. ${outcomes}, for up to ${span(OUTCOMES_MAX_WAIT_AFTER_STOP_MS)}.`;
   if (reason) return `Stopping. ${plain(reason)}`;
+  if (inHand && waitedMs >= SLOW_HANDLER_MS) return inHand;
   if (status === 'scheduled')
     return request.startAt ? `Waiting to start at ${dateTime(request.startAt)} UTC` : 'Starting';
   if (status === 'planning') return 'Reading the archive';
   if (status === 'canary') return 'Trying a sample of each cause';
-  if (status === 'finishing') return `Waiting for ${plural(replay.heldBackBecause.noOutcomeYet, 'outcome')}`;
+  if (status === 'finishing') return outcomes;
   const left = rate ? (toSend - done) / rate : replay.estimatedSeconds;
   return [
     `${formatCount(done)} of ${formatCount(toSend)}`,
@@ -46,12 +57,13 @@ export function Progress({ replay }: { replay: ReplayView }): VNode {
   // While it runs, what has not had its turn is waiting, and is not yet held back.
   const [underWay, waiting] = ended ? [0, 0] : [why.noOutcomeYet, why.notSent];
   const heldBack = replay.heldBack - underWay - waiting;
+  const running = underWay + Math.min(replay.inHandler?.records ?? 0, waiting);
   const shares: [count: number, tone: string][] = [
     [resolved + published, 'good'],
     [quarantined, 'bad'],
     [heldBack, 'warn'],
     [skipped, 'faint'],
-    [underWay, 'info'],
+    [running, 'info'],
   ];
   const whyHeld = listed([
     [why.canary, 'by the canary'],
@@ -71,7 +83,7 @@ export function Progress({ replay }: { replay: ReplayView }): VNode {
         <Figure count={quarantined} label="quarantined" tone="bad" />
         <Figure count={heldBack} label="held back" tone="warn" />
         <Figure count={skipped} label="skipped" />
-        {!ended && <Figure count={underWay} label="under way" tone="info" />}
+        {!ended && <Figure count={running} label="under way" tone="info" />}
         {ended ? (
           <span class="muted">of {formatCount(selected)} selected</span>
         ) : (
@@ -92,7 +104,7 @@ export function Progress({ replay }: { replay: ReplayView }): VNode {
         </div>
         {heldBack + skipped > 0 && (
           <p class="muted">
-            {heldBack > 0 && `Held back, and still replayable: ${whyHeld}. `}
+            {heldBack > 0 && `Held back: ${whyHeld}. `}
             {skipped > 0 && `Skipped: ${whySkipped(replay)}.`}
           </p>
         )}

@@ -3,7 +3,7 @@ import type { VNode } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 import { SECOND } from '../../../../shared/limits.js';
 import { UNREADABLE_SHOWN } from '../../limits.js';
-import type { ReplayView as Replay, Session } from '../../protocol.js';
+import type { ReplayView as Replay, ReplayOutcome, Session } from '../../protocol.js';
 import { Groups, Warnings } from '../actions/findings.js';
 import { ALL_TIME, linkTo, type Params } from '../address.js';
 import { call, POLL_MS, reloadAll, useAction, useAnswer } from '../api.js';
@@ -13,12 +13,21 @@ import { Facts } from '../parts/figures.js';
 import { Failure, Notice, Waiting } from '../parts/states.js';
 import { dateTime, formatCount, iso, plain, plural, span } from '../words.js';
 import { Progress } from './replay-progress.js';
-import { StatusBadge, selectionInWords } from './replays.js';
+import { allGroups, replayTitle, StatusBadge, selectionInWords } from './replays.js';
 
 /** A deployed replay's status takes several calls to AWS. */
 const DEPLOYED_POLL_MS = SECOND;
 
-function Controls({ session, replay }: { session: Session; replay: Replay }): VNode | null {
+/** `open` is undefined until the ledger has been read. */
+function Controls({
+  session,
+  replay,
+  open,
+}: {
+  session: Session;
+  replay: Replay;
+  open: number | undefined;
+}): VNode | null {
   const [isAsking, setAsking] = useState(false);
   const { run, isBusy, error } = useAction();
   const post = (verb: string): Promise<void> =>
@@ -27,7 +36,7 @@ function Controls({ session, replay }: { session: Session; replay: Replay }): VN
       setAsking(false);
     });
   const isUnfinished = replay.status !== 'completed' || replay.heldBack > 0;
-  if (session.readOnly || !isUnfinished) return null;
+  if (session.readOnly || !isUnfinished || (replay.ended && !open)) return null;
   const confirm = {
     label: 'Resume',
     disabled: isBusy || session.noReplay !== null,
@@ -37,7 +46,14 @@ function Controls({ session, replay }: { session: Session; replay: Replay }): VN
     <div class="actions">
       {!isAsking && <Failure error={error} />}
       {replay.ended ? (
-        <button type="button" data-key="r" onClick={() => setAsking(true)}>
+        <button
+          type="button"
+          data-key="r"
+          onClick={() => {
+            setAsking(true);
+            reloadAll();
+          }}
+        >
           Resume…
         </button>
       ) : (
@@ -53,14 +69,56 @@ function Controls({ session, replay }: { session: Session; replay: Replay }): VN
       {isAsking && (
         <Dialog title="Resume this replay" onClose={() => setAsking(false)} confirm={confirm} error={error}>
           <p>
-            It left {plural(replay.heldBack, 'record')} open. It is planned again, with the same selection and
-            options, and sends whatever is still open.
+            Its selection now has {plural(open ?? 0, 'open record')}. It is planned again with the same
+            options, and sends what is open then.
           </p>
           <Command line={replay.commands.resume} />
           {session.noReplay && <Notice tone="info" title={session.noReplay} />}
         </Dialog>
       )}
     </div>
+  );
+}
+
+/** For a replay that has ended. The figures below it are of then, and this is of now. */
+function NextStep({
+  replay,
+  open,
+  session,
+}: {
+  replay: Replay;
+  open: number;
+  session: Session;
+}): VNode | null {
+  const { status, heldBack, quarantined, selected, heldBackBecause: why, request } = replay;
+  if (status === 'completed' && heldBack + quarantined === 0) return null;
+  const fix = session.kind === 'local' ? 'fix the handler' : 'deploy a fix';
+  const hasFailed = why.canary + why.failedAgain > 0;
+  const steps = [
+    selected === 0 && 'It ended before it had sent anything.',
+    open > 0 &&
+      hasFailed &&
+      !request.automatic &&
+      `Their cause still fails: ${fix} and resume, or open the cause to edit or discard its records.`,
+    open > 0 &&
+      hasFailed &&
+      request.automatic &&
+      'What still fails was left as it was, and is tried again after the next deploy or outage.',
+    open > 0 && !hasFailed && 'A resume sends them.',
+    open === 0 &&
+      heldBack > 0 &&
+      'What it held back has since been settled, or is under way in another replay.',
+    quarantined > 0 &&
+      `It put ${plural(quarantined, 'record')} in quarantine: ${fix} and replay the quarantine, or edit or discard there.`,
+  ];
+  const title =
+    open > 0
+      ? `${plural(open, 'record')} of its selection ${open === 1 ? 'is' : 'are'} still open.`
+      : 'Nothing is left to resume.';
+  return (
+    <Notice tone={open + quarantined > 0 ? 'warn' : 'info'} title={title}>
+      <p>{steps.filter(Boolean).join(' ')}</p>
+    </Notice>
   );
 }
 
@@ -114,12 +172,20 @@ export function ReplayView({ session, id }: { session: Session; id: string }): V
   useEffect(() => {
     if (data?.ended) reloadAll();
   }, [data?.ended]);
+  // Each answer reads the replay's selection, so it is asked for only when there is something new to learn.
+  const heldBack = data?.groups.filter(({ canary }) => canary.verdict === 'held-back').length;
+  const isWorthAsking = data && (data.ended || heldBack || data.quarantined > 0);
+  const asked = useAnswer<ReplayOutcome>(isWorthAsking ? `/replays/${id}/outcome` : null, {
+    version: [data?.ended, data?.attempts.length, heldBack],
+    again: () => null,
+  });
+  const open = asked.isStale ? undefined : asked.data?.open;
   const path = (
     <nav aria-label="Path">
       <a href={linkTo('/replays')} data-key="u">
         Replays
       </a>
-      <span>{id}</span>
+      <span>Replay {id}</span>
     </nav>
   );
   if (!data) {
@@ -139,12 +205,12 @@ export function ReplayView({ session, id }: { session: Session; id: string }): V
       <header class="heading">
         {path}
         <h1>
-          Replay {id} <StatusBadge status={status} />
+          {replayTitle(data)} <StatusBadge replay={data} />
         </h1>
       </header>
       <div class="bar">
         <p class="muted links">
-          <span>{selectionInWords(request.selection)}</span>
+          <span>{selectionInWords(request)}</span>
           {onlyId && (
             <a
               href={linkTo(`/records/${onlyId}`, {
@@ -158,14 +224,19 @@ export function ReplayView({ session, id }: { session: Session; id: string }): V
             <a href={linkTo('/', { ...windowOf(data), quarantined: '1' })}>Open the quarantine</a>
           )}
         </p>
-        <Controls session={session} replay={data} />
+        <Controls session={session} replay={data} open={open} />
       </div>
-      <Failure error={error} />
+      <Failure error={error ?? asked.error} />
       {ended && why && <Notice tone={status === 'failed' ? 'bad' : 'warn'} title={plain(why)} />}
-      <Progress replay={data} />
+      {ended && open !== undefined && <NextStep replay={data} open={open} session={session} />}
+      {!(ended && data.selected === 0) && <Progress replay={data} />}
       <Groups
-        groups={data.groups}
-        linkOf={(cause) => linkTo(`/causes/${encodeURIComponent(cause)}`, { ...windowOf(data), all: '1' })}
+        groups={allGroups(data)}
+        report={{
+          failures: asked.data?.failures ?? [],
+          linkOf: (cause, params) =>
+            linkTo(`/causes/${encodeURIComponent(cause)}`, { ...windowOf(data), ...params }),
+        }}
       />
       <Warnings findings={data} />
       {problems.length > 0 && (
@@ -180,7 +251,7 @@ export function ReplayView({ session, id }: { session: Session; id: string }): V
         </Notice>
       )}
       <Settings replay={data} />
-      {!data.fix && <Command line={commands.start} />}
+      {!data.fix && !request.automatic && <Command line={commands.start} />}
       <Command line={ended ? commands.status : commands.cancel} />
     </>
   );

@@ -1,26 +1,55 @@
 import type { VNode } from 'preact';
-import type { Selection } from '../../../../shared/archive/selection.js';
+import type { Group } from '../../../../shared/replay/state/run.js';
 import { REPLAYS_SHOWN } from '../../limits.js';
 import type { ReplayView } from '../../protocol.js';
 import { linkTo } from '../address.js';
 import { POLL_MS, useAnswer } from '../api.js';
+import { useListPosition } from '../list-position.js';
 import { Ago } from '../parts/figures.js';
 import { Empty, Failure, Waiting } from '../parts/states.js';
-import { formatCount, plain, plural, windowInWords } from '../words.js';
+import { AUTOMATIC_REASONS, formatCount, plain, plural, windowInWords } from '../words.js';
 
 const STATUS_TONES: Record<string, string> = {
-  completed: 'good',
   cancelled: '',
   stopped: 'warn',
   interrupted: 'warn',
   failed: 'bad',
 };
 
-export function StatusBadge({ status }: Pick<ReplayView, 'status'>): VNode {
-  return <span class={`badge ${STATUS_TONES[status] ?? 'info'}`}>{plain(status)}</span>;
+/** "Completed" says only that it came to its end, so a replay that left records behind is named by its result. */
+function resultOf({
+  status,
+  resolved,
+  published,
+  quarantined,
+  heldBack,
+  reason,
+  ended,
+}: ReplayView): [label: string, tone: string] {
+  if (reason && !ended) return ['stopping', 'warn'];
+  if (status !== 'completed') return [status, STATUS_TONES[status] ?? 'info'];
+  const [succeeded, left] = [resolved + published, quarantined + heldBack];
+  if (left === 0) return succeeded > 0 ? ['completed', 'good'] : ['nothing to send', ''];
+  return succeeded > 0 ? ['partly resolved', 'warn'] : ['nothing resolved', 'bad'];
 }
 
-export function selectionInWords(selection: Selection): string {
+export function StatusBadge({ replay }: { replay: ReplayView }): VNode {
+  const [label, tone] = resultOf(replay);
+  return <span class={`badge ${tone}`}>{plain(label)}</span>;
+}
+
+export const allGroups = ({ groups, earlierGroups }: ReplayView): Group[] => [...groups, ...earlierGroups];
+
+/** What it is about, by its largest cause. */
+export function replayTitle(replay: ReplayView): string {
+  const planned = allGroups(replay).toSorted((a, b) => b.count - a.count);
+  const [first, ...others] =
+    planned.length > 0 ? planned.map(({ message }) => message) : Object.values(replay.causeNames);
+  if (first === undefined) return `Replay ${replay.id}`;
+  return plain(others.length > 0 ? `${first}, and ${plural(others.length, 'more cause')}` : first);
+}
+
+export function selectionInWords({ selection, automatic }: ReplayView['request']): string {
   const {
     ids,
     keys,
@@ -29,12 +58,15 @@ export function selectionInWords(selection: Selection): string {
     tiers = [],
     steps = [],
     topics = [],
+    search = [],
     quarantined,
   } = selection;
   const parts = [
     quarantined ? 'Quarantine' : 'Dead letters',
+    automatic && AUTOMATIC_REASONS[automatic],
     ids && plural(ids.length, 'chosen record'),
     keys && plural(keys.length, 'key'),
+    ...search.map((text) => `holding “${text}”`),
     ...fingerprints.map((fingerprint) => `cause ${fingerprint}`),
     ...errorTypes,
     ...tiers,
@@ -45,12 +77,26 @@ export function selectionInWords(selection: Selection): string {
   return plain(parts.filter(Boolean).join(' · '));
 }
 
-function Count({ count, where = 'roomy' }: { count: number; where?: string }): VNode {
-  return <td class={`number ${where} ${count === 0 ? 'muted' : ''}`}>{formatCount(count)}</td>;
+function NarrowCounts({
+  replay: { resolved, published, quarantined, heldBack, attempts },
+}: {
+  replay: ReplayView;
+}): VNode {
+  return (
+    <small class="narrow-only">
+      {formatCount(resolved + published)} resolved · {formatCount(quarantined)} quarantined ·{' '}
+      {formatCount(heldBack)} held back · <Ago time={Date.parse(attempts[0]?.at ?? '')} />
+    </small>
+  );
+}
+
+function Count({ count }: { count: number }): VNode {
+  return <td class={`number wide ${count === 0 ? 'muted' : ''}`}>{formatCount(count)}</td>;
 }
 
 export function ReplaysView(): VNode {
   const { data, error } = useAnswer<ReplayView[]>('/replays', { again: () => POLL_MS.idle });
+  useListPosition(data !== undefined);
   if (!data) return <Waiting error={error} what="Reading the replays" />;
   return (
     <>
@@ -60,22 +106,23 @@ export function ReplaysView(): VNode {
         {data.length === 0 ? (
           <Empty title="There has been no replay">
             <p>
-              Start one from a window, a cause or a record. Those of the command line are listed here too.
+              Start one from a window, a cause or a record. Those of the command line, and automatic ones, are
+              listed here too.
             </p>
           </Empty>
         ) : (
-          <table aria-label="Replays">
+          <table aria-label="Replays" class="wrapping">
             <thead>
               <tr>
                 <th>Replay</th>
                 <th>Status</th>
                 <th class="wide">Started</th>
-                <th class="number roomy">Selected</th>
-                <th class="number" title="Or published">
+                <th class="number wide">Selected</th>
+                <th class="number wide" title="Or published">
                   Resolved
                 </th>
-                <th class="number roomy">Quarantined</th>
-                <th class="number roomy">Held back</th>
+                <th class="number wide">Quarantined</th>
+                <th class="number wide">Held back</th>
                 <th class="number wide">Skipped</th>
               </tr>
             </thead>
@@ -84,23 +131,25 @@ export function ReplaysView(): VNode {
                 <tr key={replay.id}>
                   <td class="fill">
                     <a class="row-link" href={linkTo(`/replays/${replay.id}`)}>
-                      {replay.id}
+                      {replayTitle(replay)}
                     </a>
                     <small>
-                      {selectionInWords(replay.request.selection)} · by {plain(replay.attempts[0]?.by)}
+                      {replay.id} · by {plain(replay.attempts[0]?.by)} · {selectionInWords(replay.request)}
                     </small>
+                    <NarrowCounts replay={replay} />
                   </td>
                   <td>
-                    <StatusBadge status={replay.status} />
+                    <StatusBadge replay={replay} />
+                    {replay.request.automatic && <span class="badge info own-line">automatic</span>}
                   </td>
                   <td class="wide">
                     <Ago time={Date.parse(replay.attempts[0]?.at ?? '')} />
                   </td>
                   <Count count={replay.selected} />
-                  <Count count={replay.resolved + replay.published} where="" />
+                  <Count count={replay.resolved + replay.published} />
                   <Count count={replay.quarantined} />
                   <Count count={replay.heldBack} />
-                  <Count count={replay.skipped} where="wide" />
+                  <Count count={replay.skipped} />
                 </tr>
               ))}
             </tbody>

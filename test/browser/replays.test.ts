@@ -1,0 +1,155 @@
+/** A replay's screens say what happened, and what to do next. */
+import { fileURLToPath } from 'node:url';
+import { expect, test } from 'vitest';
+import { dlq } from '../support/cli.js';
+import { startConsole } from '../support/console.js';
+import { archiveOf, base64, deadLetter } from '../support/dead-letters.js';
+import { button, figures, link, look, region, rows, see, visit } from './visit.js';
+
+const HANDLER = fileURLToPath(new URL('./changed-handler.ts', import.meta.url));
+const letters = (count, error_message, value, fields = {}) =>
+  Array.from({ length: count }, () =>
+    deadLetter({ error_message, ...fields }, { value: base64(JSON.stringify(value)) }),
+  );
+const heading = (page, name) => page.getByRole('heading', { name }).waitFor();
+
+async function open(envelopes, address = '/') {
+  const folder = await archiveOf(envelopes);
+  const page = await visit(
+    `${(await startConsole('--archive', folder, '--handler', HANDLER)).url}#${address}`,
+  );
+  return { page, folder };
+}
+
+async function replayWindow(page, setOptions = async () => {}) {
+  await button(page, 'Replay this window…').click();
+  await page.getByText('Pace and safeguards').click();
+  await setOptions();
+  await button(page, /^Replay \d+ records?$/).click();
+}
+
+test('a replay that resolves nothing says so, with each new error, and stops offering what was discarded since', async () => {
+  const { page, folder } = await open([
+    ...letters(12, 'no rate', { meets: 'bug' }),
+    ...letters(1, 'no stock', { meets: 'exit' }),
+  ]);
+  await replayWindow(page);
+  await heading(page, /no rate, and 1 more cause nothing resolved/);
+  await see(page, '10 now fail differently: TypeError: rates.get is not a function');
+  await rows(page, 'Causes to send')
+    .filter({ hasText: 'no stock' })
+    .getByText(/1 now fails differently/)
+    .waitFor();
+  await see(page, /records of its selection are still open/);
+  await see(page, 'fix the handler and resume');
+  await look(page, 'replay-new-error');
+  await button(page, 'Resume…').waitFor();
+
+  await dlq(['discard', '--archive', folder, '--from', '1h', '--reason', 'given up']);
+  await page.keyboard.press('3');
+  await rows(page, 'Replays').getByText('nothing resolved').waitFor();
+  await link(page, 'no rate, and 1 more cause').click();
+  await see(page, 'Nothing is left to resume.');
+  expect(await button(page, 'Resume…').count()).toBe(0);
+});
+
+test("a cause's link to the quarantine finds its records under their new error", async () => {
+  const { page } = await open(letters(3, 'no rate', { meets: 'bug' }));
+  await replayWindow(page, () => page.getByLabel(/^Canary/).uncheck());
+  await link(page, '3 in quarantine').waitFor();
+  await link(page, 'no rate').click();
+  await page.getByLabel('Show settled').uncheck();
+  await region(page, 'In quarantine, after failing a replay').getByText('rates.get').waitFor();
+  await look(page, 'cause-quarantined');
+  await link(page, 'Open the quarantine').click();
+  await heading(page, /rates\.get is not a function/);
+  await see(page, '1–3 of 3');
+});
+
+test('a scheduled replay that is cancelled counts what is open, and a resume keeps the causes that were finished', async () => {
+  const { page } = await open([...letters(12, 'no rate', {}), ...letters(11, 'negative', { total: -1 })]);
+  await replayWindow(page, async () => {
+    await page.getByLabel(/^Start at/).fill('2h');
+    await see(page, 'It starts at');
+  });
+  await button(page, 'Cancel the replay').click();
+  await see(page, '23 records of its selection are still open.');
+  await look(page, 'replay-never-started');
+
+  await page.keyboard.press('1');
+  await replayWindow(page);
+  await heading(page, /partly resolved/);
+  await button(page, 'Resume…').click();
+  await see(page, 'Its selection now has 11 open records.');
+  await page.getByRole('button', { name: 'Resume', exact: true }).click();
+  await page
+    .getByText(/by on-call; completed after/)
+    .nth(1)
+    .waitFor();
+  await figures(page, '12 resolved', '11 held back');
+  await rows(page, 'Causes to send').filter({ hasText: 'no rate' }).getByText('10 of 10 succeeded').waitFor();
+});
+
+test('a handler that hangs shows its records as under way, and a cancel says why it waits and then stops it', async () => {
+  const { page, folder } = await open(letters(4, 'no rate', { meets: 'hang' }));
+  await replayWindow(page);
+  await figures(page, '4 under way');
+  await button(page, 'Cancel the replay').click();
+  await see(page, /Cancelled by on-call\. The handler has been running 4 records for \d+ s, and is stopped/);
+  await look(page, 'replay-hanging');
+  await see(page, '4 records of its selection are still open.');
+  // Had the record's timeout ended the wait, the records would have been tried again and dead-lettered as poison records.
+  const listed = (await dlq(['list', '--archive', folder, '--json'])).jsonLines();
+  expect(listed.map(({ state }) => state)).toEqual(Array(4).fill('open'));
+  expect(await page.getByText('differently').count()).toBe(0);
+});
+
+test('an edit outlasts Esc and null, its dry run warns, and the record then shows the original and each difference', async () => {
+  const steps = { reserve: '{"slot":7}' };
+  const [letter] = letters(
+    1,
+    'total -1 is negative',
+    { id: 7, total: -1 },
+    { steps, trace_id: 'ab'.repeat(16), dropped_headers: ['authorization'] },
+  );
+  const { page } = await open([letter], `/records/${letter.id}`);
+  await region(page, 'Finished steps').getByText('reserve').waitFor();
+  await link(page, letter.trace_id).waitFor();
+  await region(page, 'Headers').getByText('authorization').waitFor();
+
+  const value = page.getByRole('textbox', { name: 'Value' });
+  await page.keyboard.press('e');
+  await value.fill('{"id":7,"total":-2');
+  await button(page, 'Add a header').click();
+  await page.keyboard.press('Escape');
+  await page.keyboard.press('e');
+  await page.getByLabel('Form of: Value').selectOption('null');
+  await page.getByLabel('Form of: Value').selectOption('text');
+  expect(await value.inputValue()).toBe('{"id":7,"total":-2');
+  await button(page, 'Go on to the dry run').click();
+  await see(page, /The value is not valid JSON\.\s+Header 1 has no name\./);
+  await look(page, 'edit-warnings');
+  await button(page, 'Back').click();
+  await button(page, 'Remove header 1').click();
+
+  const send = async (text, result) => {
+    await value.fill(text);
+    await button(page, 'Go on to the dry run').click();
+    await page.getByText('Pace and safeguards').click();
+    await page.getByLabel(/^Canary/).uncheck();
+    await button(page, 'Replay 1 record').click();
+    await figures(page, result);
+    await link(page, 'Open the record').click();
+  };
+  const changed = (edit) => region(page, edit).locator('code:is(.removed, .added)').allInnerTexts();
+  await send('{"id":7,"total":-2}', '1 quarantined');
+  await see(page, 'The original failed with Error: total -1 is negative');
+  expect(await region(page, 'Value').innerText()).toContain('"total": -1');
+  expect(await changed('Edit 1')).toEqual(['  "total": -1', '  "total": -2']);
+  await page.keyboard.press('e');
+  await send('{"id":7,"total":2}', '1 resolved');
+  await region(page, 'Edit 2').getByText('resolved').waitFor();
+  expect(await region(page, 'Value').innerText()).toContain('"total": -1');
+  expect(await changed('Edit 2')).toEqual(['  "total": -2', '  "total": 2']);
+  await look(page, 'record-edited');
+});
