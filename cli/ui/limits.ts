@@ -17,6 +17,9 @@ export const PREVIEW_CHARS = 300;
 /** Unzipped objects kept for the next page or record. */
 export const OBJECT_CACHE_BYTES = 32 * 1024 * 1024;
 
+/** Long enough to carry the handler's process from one answer of a search to the next. */
+export const DECODER_IDLE_MS = 5 * SECOND;
+
 /** How long an answer waits for reading or searching to finish, before it gives what there is so far. */
 export const ANSWER_WAIT_MS = 300;
 /** Each answer also costs a pass over the catalog, so a search that goes on works this long for each. */

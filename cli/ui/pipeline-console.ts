@@ -1,5 +1,6 @@
 /** The console of one pipeline or folder: its routes, and what they keep between requests. */
 import { readPause } from '../../shared/pipeline/breaker/pause.js';
+import { type MaskOptions, maskFor } from '../archive/masking.js';
 import { openReplays } from '../commands/replay/open-replays.js';
 import { operatorName } from '../operator.js';
 import type { TargetOptions } from '../options.js';
@@ -7,9 +8,10 @@ import { shellCommand } from '../output/shell.js';
 import { openTarget } from '../target.js';
 import type { Terminal } from '../terminal.js';
 import { Catalog } from './catalog/catalog.js';
+import type { Shown } from './catalog/causes.js';
 import type { Readers } from './catalog/look-up.js';
 import { Reader } from './catalog/reader.js';
-import { openDecoder } from './decoder.js';
+import { Decoder } from './decoder.js';
 import type { Health, Session } from './protocol.js';
 import { changeRoutes } from './routes/changes.js';
 import type { RouteContext } from './routes/context.js';
@@ -19,7 +21,7 @@ import { NO_HANDLER, ReplayRoutes } from './routes/replays.js';
 import type { Routes } from './server.js';
 import { parseView } from './view.js';
 
-export interface UiOptions extends TargetOptions {
+export interface UiOptions extends TargetOptions, MaskOptions {
   port?: number;
   from?: string;
   handler?: string;
@@ -41,17 +43,29 @@ export async function openConsole(
   terminal: Terminal,
   isOneOfAll = false,
 ): Promise<PipelineConsole> {
-  const { from, handler, readOnly = false } = options;
+  const { from, handler, registry, readOnly = false } = options;
   const target = await openTarget(options);
-  const [decode, { replays, finished }] = await Promise.all([
-    openDecoder(options, terminal),
+  const mask = maskFor(options, target);
+  const shown: Shown = (envelope) => mask?.record(envelope).envelope ?? envelope;
+  const [decoder, { replays, finished }] = await Promise.all([
+    Decoder.check(options, terminal),
     openReplays(target, terminal, { handler }),
   ]);
   const readers: Readers = [
-    new Reader(new Catalog(target.archive, 'dead-letters')),
-    new Reader(new Catalog(target.archive, 'quarantine')),
+    new Reader(new Catalog(target.archive, 'dead-letters', shown)),
+    new Reader(new Catalog(target.archive, 'quarantine', shown)),
   ];
-  const context: RouteContext = { target, readers, replays, decode, handler, by: operatorName(terminal) };
+  const decodeFlags = registry ? ['--registry', registry] : handler ? ['--handler', handler] : [];
+  const context: RouteContext = {
+    target,
+    readers,
+    replays,
+    decoder,
+    decodeFlags,
+    mask,
+    handler,
+    by: operatorName(terminal),
+  };
   const replayRoutes = new ReplayRoutes(context);
   const deployment = target.kind === 'deployed' ? target.deployment : null;
   const session: Session = {
@@ -62,8 +76,8 @@ export async function openConsole(
     readOnly,
     noReplay: replayRoutes.canReplay ? null : NO_HANDLER,
     replayTopics: deployment?.replayTopics ?? [],
-    decodes: decode !== null,
-    masks: [],
+    decodes: decoder !== null,
+    hasMask: mask !== null,
     isOneOfAll,
   };
   const routes: Routes = {
@@ -89,7 +103,7 @@ export async function openConsole(
       terminal.note(`Cancelling replay ${id}. "dlq replay resume" goes on with it.`);
       await replays.cancel(id, { by: context.by });
     }
-    await finished();
+    await Promise.all([finished(), decoder?.close()]);
   }
   return { session, routes, close };
 }

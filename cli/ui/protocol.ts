@@ -2,8 +2,8 @@
 
 import type { UnreadableObject } from '../../shared/archive/scan.js';
 import type { SelectionInput } from '../../shared/archive/selection.js';
-import type { CommonTrait, CommonTraits } from '../../shared/archive/traits.js';
 import type { Envelope } from '../../shared/envelope/envelope.js';
+import type { OutOfReach } from '../../shared/erase/out-of-reach.js';
 import type { LedgerEntry } from '../../shared/ledger/entries.js';
 import type { RecordState } from '../../shared/ledger/state.js';
 import type { Pause } from '../../shared/pipeline/breaker/pause.js';
@@ -12,6 +12,7 @@ import type { ReplayInput } from '../../shared/replay/request.js';
 import type { DryRun, ReplayStatus } from '../../shared/replay/state/status.js';
 import type { DecodedRecord } from '../host/decode-record.js';
 
+export type { CommonTraits } from '../../shared/archive/traits/tally.js';
 export type { PipelineStatus } from '../../shared/ops/status.js';
 
 export interface Session {
@@ -27,8 +28,8 @@ export interface Session {
   replayTopics: readonly string[];
   /** It was given a handler or a registry, with which to decode values. */
   decodes: boolean;
-  /** The fields and headers that are hidden. */
-  masks: readonly string[];
+  /** Some fields or headers are hidden. */
+  hasMask: boolean;
   /** The console was started on all pipelines, and this is one of them. */
   isOneOfAll: boolean;
 }
@@ -116,11 +117,6 @@ export interface Overview {
   command: string;
 }
 
-/** Each with its words, such as `currency = CHF`. */
-export interface Traits extends CommonTraits {
-  traits: (CommonTrait & { text: string })[];
-}
-
 export interface RecordRow {
   id: string;
   failedAt: number;
@@ -197,13 +193,17 @@ export interface ReplayPlan {
   fixModule?: { name: string; text: string };
 }
 
-export type Change = 'discard' | 'reopen';
+export type Change = 'discard' | 'reopen' | 'erase';
 
 /** As the command of that name prints it with `--json`. Each has the count of its own verb. */
 export interface ChangeReport {
   discarded?: number;
   reopened?: number;
+  erased?: number;
   skipped?: number;
+  /** Of an erasure. */
+  receipts?: string[];
+  outOfReach?: OutOfReach[];
   unreadable: UnreadableObject[];
 }
 

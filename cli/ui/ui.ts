@@ -1,5 +1,6 @@
 /** `dlq ui`. */
 import { once } from 'node:events';
+import { maskOf } from '../../shared/archive/mask/mask.js';
 import { parseSelection } from '../../shared/archive/selection.js';
 import { DlqError } from '../../shared/dlq-error.js';
 import { usageError } from '../errors.js';
@@ -61,7 +62,9 @@ async function allPipelines(options: UiOptions, terminal: Terminal): Promise<Con
 
 export async function ui(options: UiOptions, terminal: Terminal): Promise<void> {
   const { port, from, archive, pipeline, readOnly = false } = options;
+  // A wrong window or mask is refused at launch, and not when a pipeline is first opened.
   parseSelection({ from }, Date.now());
+  maskOf(options.mask ?? []);
   const open = archive === undefined && pipeline === undefined ? allPipelines : onePipeline;
   const [consoles, files] = await Promise.all([open(options, terminal), loadPageFiles()]);
   const { interrupted } = terminal;

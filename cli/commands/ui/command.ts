@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { withMaskOptions } from '../../archive/masking.js';
 import { examples, wholeNumber, withTarget } from '../../options.js';
 import type { Terminal } from '../../terminal.js';
 import { DEFAULT_PORT } from '../../ui/limits.js';
@@ -15,8 +16,8 @@ export function register(program: Command, terminal: Terminal): void {
       '--port <number>',
       `on 127.0.0.1; 0 picks a free one (default: ${DEFAULT_PORT}, if it is free)`,
       wholeNumber(0, 65_535),
-    )
-    .action(async (options) => (await import('../../ui/ui.js')).ui(options, terminal));
+    );
+  withMaskOptions(command).action(async (options) => (await import('../../ui/ui.js')).ui(options, terminal));
   examples(command, {
     'Start from all pipelines of the account and region': 'dlq ui',
     'Look into an incident': 'dlq ui --pipeline orders',

@@ -4,6 +4,7 @@ import { type FoundRecord, findRecord } from '../../../shared/archive/find-recor
 import { parseId, type Selection } from '../../../shared/archive/selection.js';
 import { DlqError } from '../../../shared/dlq-error.js';
 import { ledgerFolder } from '../../../shared/ledger/entries.js';
+import { erasedIds } from '../../../shared/ledger/erasures.js';
 import { objectKeysAmong } from '../../../shared/ledger/ticket.js';
 import type { Archive } from '../../../shared/ports.js';
 import { UNIQUE_ID_CHARS } from '../limits.js';
@@ -59,6 +60,15 @@ async function readUntil(
   }
 }
 
+async function checkNotErased(archive: Archive, id: string): Promise<void> {
+  const receipt = (await erasedIds(archive)).receiptOf(id);
+  if (receipt)
+    throw new DlqError(
+      'RECORD_ERASED',
+      `This record was erased at ${receipt.at} by ${receipt.by}: ${receipt.reason}`,
+    );
+}
+
 /** `at` is when the record failed. Without it, a record that has not been read yet takes a search of everything. */
 export async function lookUp(
   readers: Readers,
@@ -88,6 +98,7 @@ export async function lookUp(
     found = await find();
   }
   if (!found) {
+    await checkNotErased(catalog.archive, id);
     const where = at === undefined ? '' : ' that failed at that time';
     throw new DlqError('NO_SUCH_RECORD', `No dead letter${where} has the id ${id}.${problem ?? ''}`);
   }

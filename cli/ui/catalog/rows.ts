@@ -1,7 +1,7 @@
 /** A few numbers for every failure that has been read, so that any view is one pass over arrays. No payload is kept. */
 
 import { IdIndex } from '../../../shared/archive/id-index.js';
-import { idNumber } from '../../../shared/archive/traits.js';
+import { idNumber } from '../../../shared/archive/traits/tally.js';
 import { DlqError } from '../../../shared/dlq-error.js';
 import type { Area } from '../../../shared/envelope/archive-layout.js';
 import type { Envelope } from '../../../shared/envelope/envelope.js';

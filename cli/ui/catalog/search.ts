@@ -3,6 +3,8 @@ import { LRUCache } from 'lru-cache';
 import pMap from 'p-map';
 import { objectLines, parseLine } from '../../../shared/archive/archive-object.js';
 import { matcher } from '../../../shared/archive/matcher.js';
+import type { RecordDecoder } from '../../../shared/archive/scan.js';
+import type { Envelope } from '../../../shared/envelope/envelope.js';
 import { READS_AT_ONCE } from '../../../shared/replay/limits.js';
 import { Column } from '../../../shared/replay/plan/column.js';
 import { ANSWER_WAIT_MS, SEARCH_SLICE_MS, SEARCHES_KEPT } from '../limits.js';
@@ -22,10 +24,12 @@ function* newestUntil(objects: Iterable<CatalogObject>, deadline: number): Itera
 
 export class Searches {
   readonly #catalog: Catalog;
+  readonly #decode: RecordDecoder | undefined;
   readonly #results = new LRUCache<string, Column>({ max: SEARCHES_KEPT });
 
-  constructor(catalog: Catalog) {
+  constructor(catalog: Catalog, decode?: RecordDecoder) {
     this.#catalog = catalog;
+    this.#decode = decode;
   }
 
   /** Narrows `selected` to the matches so far, and says how many of its rows have been searched. */
@@ -44,17 +48,25 @@ export class Searches {
       latest = rows.objectOf(row);
       pending.add(latest);
     }
-    const searchLines = ({ firstRow, endRow }: CatalogObject, body: Buffer | null): void => {
+    /** Gives the records whose bytes do not hold the text, where decoding may yet find it. */
+    const searchBytes = ({ firstRow, endRow }: CatalogObject, body: Buffer | null): [number, Envelope][] => {
       const lines = body ? [...objectLines(body)] : [];
+      const undecided: [number, Envelope][] = [];
       for (let row = firstRow; row < endRow; row++) {
         const line = lines[rows.line.get(row)];
         const envelope = line && parseLine(line);
-        results.set(row, envelope && matchesEnvelope(envelope) ? HIT : MISS);
+        if (envelope && matchesEnvelope(envelope)) results.set(row, HIT);
+        else if (envelope && this.#decode) undecided.push([row, envelope]);
+        else results.set(row, MISS);
       }
+      return undecided;
     };
     const search = async (object: CatalogObject): Promise<void> => {
       const body = await archive.get(object.key);
-      await work.run(() => searchLines(object, body));
+      for (const [row, envelope] of await work.run(() => searchBytes(object, body))) {
+        const decoded = await this.#decode?.(envelope.source);
+        results.set(row, decoded && matchesEnvelope(envelope, decoded) ? HIT : MISS);
+      }
     };
     await pMap(newestUntil(pending, deadline), search, { concurrency: READS_AT_ONCE });
 

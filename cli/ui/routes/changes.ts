@@ -1,4 +1,4 @@
-/** Discarding and reopening, through the same code as the command line. */
+/** Discarding, reopening and erasing, through the same code as the command line. */
 import { systemClock } from '../../../shared/adapters/local/clocks.js';
 import { type Cause, topCauses } from '../../../shared/archive/causes.js';
 import { type DiscardOptions, discard, reopen } from '../../../shared/archive/discard.js';
@@ -9,6 +9,7 @@ import {
   type Selection,
 } from '../../../shared/archive/selection.js';
 import { selectionFlags } from '../../../shared/archive/selection-flags.js';
+import { eraseFrom } from '../../commands/erase/erase.js';
 import { preview } from '../catalog/causes.js';
 import { noteChange } from '../catalog/look-up.js';
 import { CAUSES_SHOWN } from '../limits.js';
@@ -44,11 +45,17 @@ function kindsOf({ target }: RouteContext): Record<Change, ChangeKind> {
       settled: true,
       countIn: ({ states }) => states.discarded ?? 0,
     },
+    erase: {
+      route: 'erasures',
+      run: (selection, options) => eraseFrom(target, selection, options),
+      settled: true,
+      countIn: ({ count }) => count,
+    },
   };
 }
 
 async function causesOf(
-  { target }: RouteContext,
+  { target, decoder, mask }: RouteContext,
   kind: ChangeKind,
   selection: Selection,
   signal: AbortSignal,
@@ -58,6 +65,8 @@ async function causesOf(
     onUnreadable() {},
     settled: kind.settled,
     signal,
+    decode: decoder?.searchText,
+    messageOf: (envelope) => (mask?.record(envelope).envelope ?? envelope).error_message,
   });
   return causes
     .map((cause): CountedCause => {
@@ -77,25 +86,32 @@ async function causesOf(
 
 function routesOf(context: RouteContext, change: string, kind: ChangeKind): Routes {
   const { target, readers, by } = context;
+  const decode = context.decoder?.searchText;
   const plans = new Plans<Selection>();
   async function plan(call: Call): Promise<ChangePlan> {
     const asked = parseSelection(inputOf(call, SELECTION_FIELDS), Date.now(), asLabel);
     requireSelection(asked, asLabel);
     const selection = closedWindow(readers, asked);
-    const dryRun = await kind.run(selection, { reason: 'a dry run', by, dryRun: true });
+    const dryRun = await kind.run(selection, { reason: 'a dry run', by, decode, dryRun: true });
     const causes = await causesOf(context, kind, selection, call.signal);
     return {
       plan: plans.keep(selection),
       dryRun,
       causes: causes.slice(0, CAUSES_SHOWN),
       causeCount: causes.length,
-      words: ['dlq', change, ...target.flags, ...selectionFlags(selection)],
+      words: [
+        'dlq',
+        change,
+        ...target.flags,
+        ...selectionFlags(selection),
+        ...(selection.search ? context.decodeFlags : []),
+      ],
     };
   }
   const carryOut = ({ body: { plan: name, reason } }: Call): Promise<ChangeReport> =>
     plans.carryOut(name, (selection) =>
       kind
-        .run(selection, { reason: typeof reason === 'string' ? reason : '', by })
+        .run(selection, { reason: typeof reason === 'string' ? reason : '', by, decode })
         .finally(() => noteChange(readers)),
     );
   return { [`POST /${change}-plans`]: plan, [`POST /${kind.route}`]: carryOut };

@@ -1,3 +1,4 @@
+import type { Mask } from '../../../shared/archive/mask/mask.js';
 import type { Replays } from '../../../shared/replay/replays.js';
 import type { Target } from '../../target.js';
 import type { Readers } from '../catalog/look-up.js';
@@ -8,7 +9,10 @@ export interface RouteContext {
   target: Target;
   readers: Readers;
   replays: Replays;
-  decode: Decoder | null;
+  decoder: Decoder | null;
+  /** `--handler` or `--registry`, for a printed command that searches. */
+  decodeFlags: string[];
+  mask: Mask | null;
   handler: string | undefined;
   /** Who the ledger says did it. */
   by: string;

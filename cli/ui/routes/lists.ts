@@ -1,7 +1,6 @@
 /** The routes that look at a window of dead letters. */
 import { wrongInput } from '../../../shared/archive/selection.js';
 import { selectionFlags } from '../../../shared/archive/selection-flags.js';
-import { describeTrait } from '../../../shared/archive/traits.js';
 import { shellCommand } from '../../output/shell.js';
 import { formatCount } from '../../output/words.js';
 import { noteChange, type Readers, readerOf } from '../catalog/look-up.js';
@@ -11,7 +10,7 @@ import { Searches } from '../catalog/search.js';
 import { keepRows, selectRows } from '../catalog/select.js';
 import { commonTraits } from '../catalog/traits.js';
 import { SELECTION_MAX_IDS, UNIQUE_ID_CHARS, VARIANTS_SHOWN } from '../limits.js';
-import type { CountedCause, Matches, Overview, RecordPage, Traits } from '../protocol.js';
+import type { CommonTraits, CountedCause, Matches, Overview, RecordPage } from '../protocol.js';
 import type { Routes } from '../server.js';
 import { parseView, type View } from '../view.js';
 import type { RouteContext } from './context.js';
@@ -37,11 +36,20 @@ function withoutSearch(query: URLSearchParams): View {
   return { ...view, selection: { ...view.selection, search: undefined } };
 }
 
-export function listRoutes({ target, readers }: RouteContext): Routes {
-  const searches = new Map(readers.map((reader) => [reader, new Searches(reader.catalog)]));
+export function listRoutes({ target, readers, decoder, decodeFlags, mask }: RouteContext): Routes {
+  const searches = new Map(
+    readers.map((reader) => [reader, new Searches(reader.catalog, decoder?.searchText)]),
+  );
 
   const command = ({ selection, all }: View, ...words: string[]): string =>
-    shellCommand(['dlq', ...words, ...target.flags, ...selectionFlags(selection), ...(all ? ['--all'] : [])]);
+    shellCommand([
+      'dlq',
+      ...words,
+      ...target.flags,
+      ...selectionFlags(selection),
+      ...(selection.search ? decodeFlags : []),
+      ...(all ? ['--all'] : []),
+    ]);
 
   async function shownRows(
     view: View,
@@ -77,7 +85,7 @@ export function listRoutes({ target, readers }: RouteContext): Routes {
       };
     },
 
-    async 'GET /traits'({ query, signal }): Promise<Traits> {
+    async 'GET /traits'({ query, signal }): Promise<CommonTraits> {
       const view = withoutSearch(query);
       const [fingerprint] = view.selection.fingerprints ?? [];
       if (fingerprint === undefined) throw wrongInput('Name the cause, as "cause".');
@@ -86,11 +94,7 @@ export function listRoutes({ target, readers }: RouteContext): Routes {
         selection: { ...view.selection, fingerprints: undefined },
       });
       const { catalog } = readerOf(readers, view.selection);
-      const common = await commonTraits(catalog, rows, fingerprint, {
-        inspect: async (envelope) => ({ envelope }),
-        signal,
-      });
-      return { ...common, traits: common.traits.map((trait) => ({ ...trait, text: describeTrait(trait) })) };
+      return commonTraits(catalog, rows, fingerprint, { mask, decodeJson: decoder?.json, signal });
     },
 
     async 'GET /records'({ query }): Promise<RecordPage> {

@@ -5,6 +5,7 @@ import { iso, wrongInput } from '../../../shared/archive/selection.js';
 import type { LedgerEntry } from '../../../shared/ledger/entries.js';
 import type { Archive } from '../../../shared/ports.js';
 import { readEdits } from '../../../shared/replay/fix.js';
+import { decodedJson, maskDecoded } from '../../archive/decode.js';
 import { shellCommand } from '../../output/shell.js';
 import type { Target } from '../../target.js';
 import { lookUp } from '../catalog/look-up.js';
@@ -12,6 +13,7 @@ import { UNIQUE_ID_CHARS } from '../limits.js';
 import type { Decoded, RecordDetail, RecordEdit } from '../protocol.js';
 import type { Call, Routes } from '../server.js';
 import type { RouteContext } from './context.js';
+import { maskDetail } from './masking.js';
 
 /** A copy in quarantine holds what a replay sent, which may have been edited. */
 function originalOf({ current, failures }: FoundRecord): SelectedRecord {
@@ -69,7 +71,7 @@ async function detailOf(found: FoundRecord, target: Target): Promise<RecordDetai
   };
 }
 
-export function recordRoutes({ target, readers, decode }: RouteContext): Routes {
+export function recordRoutes({ target, readers, decoder, mask }: RouteContext): Routes {
   function find({ id, query, signal }: Call): Promise<FoundRecord> {
     const at = query.get('at');
     if (at !== null && !/^\d{1,14}$/.test(at)) throw wrongInput('"at" must be a time in epoch milliseconds.');
@@ -77,8 +79,15 @@ export function recordRoutes({ target, readers, decode }: RouteContext): Routes 
   }
 
   return {
-    'GET /records/:id': async (call): Promise<RecordDetail> => detailOf(await find(call), target),
-    'GET /records/:id/decoded': async (call): Promise<Decoded> =>
-      decode?.(originalOf(await find(call)).envelope.source) ?? {},
+    async 'GET /records/:id'(call): Promise<RecordDetail> {
+      const detail = await detailOf(await find(call), target);
+      return mask ? maskDetail(detail, mask, await decoder?.json(detail.original.source)) : detail;
+    },
+    async 'GET /records/:id/decoded'(call): Promise<Decoded> {
+      if (!decoder) return {};
+      const { envelope } = originalOf(await find(call));
+      const decoded = await decoder.decode(envelope.source);
+      return mask ? maskDecoded(decoded, mask.record(envelope, decodedJson(decoded))) : decoded;
+    },
   };
 }

@@ -1,16 +1,20 @@
 /** Replays, through the same `Replays` as the command line. */
+import { pinSearch } from '../../../shared/archive/scan.js';
+import { type Selection, wrongInput } from '../../../shared/archive/selection.js';
 import { DlqError } from '../../../shared/dlq-error.js';
+import type { Source } from '../../../shared/record/source.js';
 import type { NamedFix } from '../../../shared/replay/fix.js';
 import { REPLAY_FIELDS, type ReplayRequest } from '../../../shared/replay/request.js';
 import type { ReplayStatus } from '../../../shared/replay/state/status.js';
 import { shellCommand } from '../../output/shell.js';
-import { noteChange, readerOf } from '../catalog/look-up.js';
+import { lookUp, noteChange, readerOf } from '../catalog/look-up.js';
 import { REPLAYS_SHOWN } from '../limits.js';
 import type { ReplayPlan, ReplayView } from '../protocol.js';
 import type { Call, Routes } from '../server.js';
 import { asLabel } from '../view.js';
 import type { RouteContext } from './context.js';
 import { FIX_MODULE_NAME, fixModuleText, fixOf, parseEdit } from './edit.js';
+import { isMasked, maskGroups, maskStatus } from './masking.js';
 import { closedWindow, inputOf, Plans } from './plans.js';
 import { replayOutcome } from './replay-outcome.js';
 
@@ -33,12 +37,12 @@ export class ReplayRoutes {
   }
 
   routes(): Routes {
-    const { replays, target, by } = this.#context;
+    const { replays, by } = this.#context;
     return {
       'GET /replays': async () => (await replays.list(REPLAYS_SHOWN)).map((status) => this.#viewOf(status)),
       'GET /replays/:id': async ({ id }) => this.#viewOf(await this.#status(id)),
       'GET /replays/:id/outcome': async ({ id, signal }) =>
-        replayOutcome(target.archive, await this.#status(id), signal),
+        replayOutcome(this.#context, await this.#status(id), signal),
       'POST /replay-plans': (call) => this.#planReplay(call),
       'POST /replays': ({ body }) =>
         this.#replayPlans.carryOut(body.plan, async ({ request, fix }) => {
@@ -87,7 +91,10 @@ export class ReplayRoutes {
     return ['dlq', 'replay', ...target.flags, ...this.#handlerFlags(), ...replays.flags(request)];
   }
 
-  #viewOf(status: ReplayStatus): ReplayView {
+  #viewOf(whole: ReplayStatus): ReplayView {
+    const { readers, mask } = this.#context;
+    const { causes } = readerOf(readers, whole.request.selection).catalog.rows;
+    const status = mask ? maskStatus(whole, causes) : whole;
     const command = (verb: string, ...flags: string[]): string =>
       shellCommand(['dlq', 'replay', verb, status.id, ...this.#context.target.flags, ...flags]);
     const commands = {
@@ -97,7 +104,6 @@ export class ReplayRoutes {
       resume: command('resume', ...this.#handlerFlags()),
     };
     const { selection } = status.request;
-    const { causes } = readerOf(this.#context.readers, selection).catalog.rows;
     const names = (selection.fingerprints ?? []).map((fingerprint) => [
       fingerprint,
       causes.describe(fingerprint),
@@ -105,13 +111,40 @@ export class ReplayRoutes {
     return { ...status, commands, causeNames: Object.fromEntries(names) };
   }
 
+  /** A replay has no decoder. Where decoding can matter to a search, it is given the ids that the search finds. */
+  async #searchable(selection: Selection, signal: AbortSignal): Promise<Selection> {
+    const { target, decoder } = this.#context;
+    if (!decoder) return selection;
+    let hasDecoded = false;
+    const decode = async (source: Source): Promise<string> => {
+      const text = await decoder.searchText(source);
+      hasDecoded ||= text !== '';
+      return text;
+    };
+    const pinned = await pinSearch(target.archive, selection, { decode, signal, onUnreadable() {} });
+    return hasDecoded ? pinned : selection;
+  }
+
+  /** The page has only the masked bytes, and an edit of those would send the mask in place of the value. */
+  async #checkUnmasked({ ids: [id = ''] = [] }: Selection, signal: AbortSignal): Promise<void> {
+    const { readers, mask } = this.#context;
+    if (mask && isMasked(mask, (await lookUp(readers, id, undefined, signal)).current.envelope)) {
+      throw wrongInput(
+        'A masked record cannot be edited. Start the console with --reveal, and without --mask.',
+      );
+    }
+  }
+
   async #planReplay(call: Call): Promise<ReplayPlan> {
-    const { replays } = this.#context;
+    const { replays, readers, mask } = this.#context;
     const asked = replays.request(inputOf(call, REPLAY_FIELDS), asLabel);
-    const request = { ...asked, selection: closedWindow(this.#context.readers, asked.selection) };
+    const selection = await this.#searchable(closedWindow(readers, asked.selection), call.signal);
+    const request = { ...asked, selection };
     const change = call.body.edit === undefined ? undefined : parseEdit(call.body.edit, request.selection);
+    if (change) await this.#checkUnmasked(selection, call.signal);
     const fix = change && fixOf(change);
     const dryRun = await replays.dryRun(request, { fix, signal: call.signal });
+    if (mask) dryRun.groups = maskGroups(dryRun.groups, readerOf(readers, selection).catalog.rows.causes);
     return {
       plan: this.#replayPlans.keep({ request, fix }),
       dryRun,

@@ -21,6 +21,8 @@ interface ButtonsProps extends Subject {
   isStale?: boolean;
   /** Where one record is selected. */
   record?: RecordDetail;
+  /** Erasing is offered for records that were picked or searched for, and never for a whole view. */
+  erasable?: Subject;
   onDone?(): void;
 }
 
@@ -37,13 +39,13 @@ function whyNot({ states, selection, record }: ButtonsProps): string | null {
 }
 
 export function ActionButtons(props: ButtonsProps): VNode | null {
-  const { session, what, selection, states, isStale, record, onDone } = props;
+  const { session, what, selection, states, isStale, record, erasable, onDone } = props;
   // The subject is held as it was at the click, while the view behind the dialog goes on updating.
   const [open, setOpen] = useState<{ action: Action; subject: Subject }>();
   if (session.readOnly) return null;
   const close = (): void => setOpen(undefined);
   const unavailable = whyNot(props);
-  const masked = record?.isMasked ? 'To edit a masked record, start the console with --reveal.' : null;
+  const masked = record?.isMasked ? 'A masked record cannot be edited.' : null;
   const button = (action: Action, label: string, obstacle: string | null, style = ''): VNode => (
     <button
       type="button"
@@ -52,7 +54,7 @@ export function ActionButtons(props: ButtonsProps): VNode | null {
       aria-keyshortcuts={KEYS[action]}
       title={obstacle ?? undefined}
       disabled={isStale || obstacle !== null}
-      onClick={() => setOpen({ action, subject: { what, selection } })}
+      onClick={() => setOpen({ action, subject: (action === 'erase' && erasable) || { what, selection } })}
     >
       {label}
     </button>
@@ -66,6 +68,7 @@ export function ActionButtons(props: ButtonsProps): VNode | null {
   return (
     <div class="actions">
       {record && (unavailable ?? masked) && <span class="muted">{unavailable ?? masked}</span>}
+      {erasable && button('erase', 'Erase…', null)}
       {states.discarded && button('reopen', 'Reopen…', null)}
       {button('discard', 'Discard…', unavailable)}
       {record && button('edit', 'Edit and replay…', unavailable ?? masked)}

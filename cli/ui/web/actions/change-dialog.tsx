@@ -9,8 +9,8 @@ import { call, useAction, useAnswer } from '../api.js';
 import { Command } from '../parts/command.js';
 import { Dialog } from '../parts/dialog.js';
 import { Figure } from '../parts/figures.js';
-import { Unreadable, Waiting } from '../parts/states.js';
-import { formatCount, plain, plural } from '../words.js';
+import { Notice, Unreadable, Waiting } from '../parts/states.js';
+import { dateTime, formatCount, plain, plural } from '../words.js';
 import type { Subject } from './buttons.js';
 
 const WORDS = {
@@ -32,18 +32,44 @@ const WORDS = {
     effect:
       'A record goes back to what it was before its discard: open, or in quarantine. Nothing is sent now.',
   },
+  erase: {
+    verb: 'Erase',
+    busy: 'Erasing…',
+    done: 'erased',
+    route: '/erasures',
+    skipped: '',
+    effect:
+      'This removes the records for good, settled or not, with their copies in quarantine, their edits and their error texts. A receipt keeps their ids, your name and the reason.',
+  },
 } as const;
 
 const countOf = (change: Change, report: ChangeReport): number => report[WORDS[change].done] ?? 0;
 
 function Report({ change, report, label }: { change: Change; report: ChangeReport; label: string }): VNode {
-  const { skipped = 0, unreadable } = report;
+  const { skipped = 0, unreadable, outOfReach = [], receipts = [] } = report;
   return (
     <>
       <div class="figures">
         <Figure count={countOf(change, report)} label={label} />
         {skipped > 0 && <Figure count={skipped} label={`skipped: ${WORDS[change].skipped}`} tone="faint" />}
       </div>
+      {receipts.map((key) => (
+        <p key={key} class="muted">
+          Receipt: <code>{plain(key)}</code>
+        </p>
+      ))}
+      {outOfReach.length > 0 && (
+        <Notice tone="info" title="Out of reach">
+          <ul>
+            {outOfReach.map(({ detail, until }) => (
+              <li key={detail}>
+                {plain(detail)}
+                {until && ` Until ${dateTime(until)} UTC.`}
+              </li>
+            ))}
+          </ul>
+        </Notice>
+      )}
       <Unreadable objects={unreadable.slice(0, UNREADABLE_SHOWN)} count={unreadable.length} />
     </>
   );
@@ -80,6 +106,7 @@ function Causes({
 
 /** What has to be ticked first, where a reason and Enter would be too little. */
 function confirmationFor(change: Change, { causeCount }: ChangePlan): string | null {
+  if (change === 'erase') return 'I understand that this cannot be undone';
   return change === 'discard' && causeCount > 1
     ? `Yes, discard the records of all ${formatCount(causeCount)} causes`
     : null;

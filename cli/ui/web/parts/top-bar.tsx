@@ -125,8 +125,8 @@ export function TopBar({
       <strong title={session.name}>{plain(session.name)}</strong>
       {session.region && <span class="muted roomy">{session.region}</span>}
       <PipelineState session={session} health={health} />
-      {session.masks.length > 0 && (
-        <span class="badge" title={plain(`Hidden: ${session.masks.join(', ')}`)}>
+      {session.hasMask && (
+        <span class="badge" title="Some fields and headers are shown as ***">
           Masked
         </span>
       )}

@@ -1,6 +1,7 @@
 /** A key or a value: formatted, as text or as hex, with the fault marked. */
 import type { VNode } from 'preact';
 import { useMemo, useState } from 'preact/hooks';
+import { MASKED } from '../../../../shared/archive/mask/json.js';
 import type { Envelope } from '../../../../shared/envelope/envelope.js';
 import type { FailureLocation } from '../../../../shared/failure/errors.js';
 import type { Decoded } from '../../protocol.js';
@@ -19,6 +20,8 @@ interface PanelProps {
   location: FailureLocation | undefined;
   /** Where to ask for the decoded record. Null with no handler or registry. */
   decodedPath: string | null;
+  /** The bytes are not the record's own. */
+  isMasked: boolean;
 }
 
 function DecodedLines({ part, envelope, location, decodedPath }: PanelProps): VNode {
@@ -60,7 +63,7 @@ function readPayload(base64: string, location: FailureLocation | undefined) {
 }
 
 export function PayloadPanel(props: PanelProps): VNode {
-  const { part, envelope, location, decodedPath } = props;
+  const { part, envelope, location, decodedPath, isMasked } = props;
   const base64 = envelope.source[part];
   const title = part === 'key' ? 'Key' : 'Value';
   const payload = useMemo(
@@ -80,26 +83,28 @@ export function PayloadPanel(props: PanelProps): VNode {
     );
   }
   const { bytes, text, copy, listings } = payload;
-  const offersDecoded = decodedPath !== null && (part === 'value' || text === null);
+  const isOpaque = text === null || (isMasked && text === MASKED);
+  const offersDecoded = decodedPath !== null && (part === 'value' || isOpaque);
   const names = [...Object.keys(listings), ...(offersDecoded ? ['Decoded'] : [])];
   const withFault = names.find((name) => listings[name]?.fault);
-  const shown =
-    chosen ?? withFault ?? (offersDecoded && text === null && part === 'value' ? 'Decoded' : names[0]);
+  const shown = chosen ?? withFault ?? (offersDecoded && isOpaque && part === 'value' ? 'Decoded' : names[0]);
   const listing = listings[shown as string];
   return (
     <section class="panel" aria-label={title}>
       <header class="bar">
         <h2>{title}</h2>
-        <span class="muted grow">{plural(bytes.length, 'byte')}</span>
+        <span class="muted grow">{isMasked ? 'as masked' : plural(bytes.length, 'byte')}</span>
         <Copy text={copy} what={`the ${part}`} />
-        <button
-          type="button"
-          class="quiet"
-          aria-label={`Download the ${part}`}
-          onClick={() => download(bytes, `${envelope.id.slice(0, 12)}.${part}.bin`)}
-        >
-          Download
-        </button>
+        {!isMasked && (
+          <button
+            type="button"
+            class="quiet"
+            aria-label={`Download the ${part}`}
+            onClick={() => download(bytes, `${envelope.id.slice(0, 12)}.${part}.bin`)}
+          >
+            Download
+          </button>
+        )}
         <div class="segments">
           {names.map((name) => (
             <button key={name} type="button" aria-pressed={name === shown} onClick={() => choose(name)}>

@@ -1,6 +1,6 @@
 /** What is said of one cause, above the list of its records. */
 import type { ComponentChildren, VNode } from 'preact';
-import type { CauseSummary, Overview, Traits } from '../../protocol.js';
+import type { CauseSummary, CommonTraits, Overview } from '../../protocol.js';
 import { linkTo, type Params, withQuery } from '../address.js';
 import { useAnswer } from '../api.js';
 import { Panel, Seen } from '../parts/figures.js';
@@ -50,7 +50,7 @@ function Counted({ count, children }: { count: string; children: ComponentChildr
   );
 }
 
-function TraitList({ traits: { traits, of, ofOthers, isSample } }: { traits: Traits }): VNode {
+function TraitList({ traits: { traits, of, ofOthers, isSample } }: { traits: CommonTraits }): VNode {
   const isAlone = ofOthers === 0;
   return (
     <div class="stack">
@@ -81,10 +81,13 @@ function TraitList({ traits: { traits, of, ofOthers, isSample } }: { traits: Tra
 
 function InCommon({ overview: { reading, total }, view }: { overview: Overview; view: Params }): VNode {
   const version = Math.round(Math.log(total) / Math.log(COMPARE_AGAIN_FACTOR));
-  const { data, isStale, error } = useAnswer<Traits>(reading.complete ? withQuery('/traits', view) : null, {
-    version,
-    again: () => null,
-  });
+  const { data, isStale, error } = useAnswer<CommonTraits>(
+    reading.complete ? withQuery('/traits', view) : null,
+    {
+      version,
+      again: () => null,
+    },
+  );
   return (
     <Panel title="In common">
       <div aria-busy={data && isStale}>

@@ -113,28 +113,23 @@ function Path({
   );
 }
 
-export function RecordView({ session, params, id }: ViewProps & { id: string }): VNode {
-  const at = { at: params.at };
-  const { data, error, errorCode } = useAnswer<RecordDetail>(withQuery(`/records/${id}`, at), {
-    // Someone else may replay, discard or reopen it at any time.
-    again: () => POLL_MS.idle,
-  });
-  // A record that has been erased, or has expired, must not stay on the screen.
-  if (!data || errorCode === 'RECORD_ERASED' || errorCode === 'NO_SUCH_RECORD') {
-    return (
-      <>
-        <header class="heading">
-          <Path id={id} detail={undefined} params={params} />
-        </header>
-        <Waiting
-          error={error}
-          what={params.at ? 'Reading the record' : 'Looking through the archive for this id'}
-        />
-      </>
-    );
-  }
-  const { envelope, original, state, selection, edits } = data;
-  const step = envelope.failed_step;
+function EditedNotice({ detail: { envelope, original, edits } }: { detail: RecordDetail }): VNode | null {
+  if (edits.length === 0) return null;
+  const times = edits.length === 1 ? 'once' : `${edits.length} times`;
+  return (
+    <Notice tone="info" title={`This record was edited ${times}. Below is the original, and then each edit.`}>
+      {envelope.failed_at !== original.failed_at && (
+        <p>
+          The error above is that of an edited copy. The original failed with {plain(original.error_name)}:{' '}
+          {plain(original.error_message)}
+        </p>
+      )}
+    </Notice>
+  );
+}
+
+function Contents({ detail, decodedPath }: { detail: RecordDetail; decodedPath: string | null }): VNode {
+  const { envelope, original, edits, isMasked } = detail;
   // The fault of an edited copy lies in other bytes than those that are shown.
   const marked = edits.length > 0 ? original : envelope;
   const failedPart = /^(decode|validate)-key$/.test(marked.failed_step) ? 'key' : 'value';
@@ -143,65 +138,95 @@ export function RecordView({ session, params, id }: ViewProps & { id: string }):
       part={part}
       envelope={{ ...marked, source: original.source }}
       location={part === failedPart ? marked.error_location : undefined}
-      decodedPath={session.decodes ? withQuery(`/records/${id}/decoded`, at) : null}
+      decodedPath={decodedPath}
+      isMasked={isMasked}
     />
   );
   return (
+    <div class="columns">
+      <div class="stack">
+        {isMasked && (
+          <Notice tone="info" title="A mask hides parts of this record.">
+            <p>
+              They are shown as ***, and a replay sends the real bytes. To see them, start the console with
+              --reveal, and without --mask.
+            </p>
+          </Notice>
+        )}
+        <EditedNotice detail={detail} />
+        {payload('value')}
+        {payload('key')}
+        <Headers {...original} />
+        <Edits edits={edits} />
+        {envelope.stack_trace && (
+          <Panel title="Stack trace">
+            <pre>{plainLines(envelope.stack_trace)}</pre>
+          </Panel>
+        )}
+        <Command line={detail.command} />
+      </div>
+      <div class="stack">
+        <Story detail={detail} />
+        <Panel title="Origin">
+          <Origin detail={detail} />
+        </Panel>
+      </div>
+    </div>
+  );
+}
+
+export function RecordView({ session, params, id }: ViewProps & { id: string }): VNode {
+  const at = { at: params.at };
+  // Someone else may replay, discard, reopen or erase it at any time.
+  const { data, error, errorCode } = useAnswer<RecordDetail>(withQuery(`/records/${id}`, at), {
+    again: () => POLL_MS.idle,
+  });
+  // What has been erased or has expired leaves the screen. The buttons stay, since a dialog may be showing its report.
+  const detail = errorCode === 'RECORD_ERASED' || errorCode === 'NO_SUCH_RECORD' ? undefined : data;
+  const subject = data && { what: 'this record', selection: data.selection };
+  return (
     <>
       <header class="heading">
-        <Path id={id} detail={data} params={params} />
-        <h1>
-          <span class="muted">{plain(envelope.error_name)}: </span>
-          {plainLines(envelope.error_message)}
-        </h1>
+        <Path id={id} detail={detail} params={params} />
+        {detail && (
+          <h1>
+            <span class="muted">{plain(detail.envelope.error_name)}: </span>
+            {plainLines(detail.envelope.error_message)}
+          </h1>
+        )}
       </header>
-      <div class="bar">
-        <p class="muted">
-          <StateBadge state={state} /> {plain(envelope.error_type)} at step {plain(step)} ·{' '}
-          <Ago time={Date.parse(envelope.failed_at)} />
-        </p>
-        <ActionButtons
-          session={session}
-          what="this record"
-          selection={selection}
-          record={data}
-          states={{ [state]: 1 }}
+      {subject && (
+        <div class="bar">
+          {detail && (
+            <p class="muted">
+              <StateBadge state={detail.state} /> {plain(detail.envelope.error_type)} at step{' '}
+              {plain(detail.envelope.failed_step)} · <Ago time={Date.parse(detail.envelope.failed_at)} />
+            </p>
+          )}
+          <ActionButtons
+            session={session}
+            {...subject}
+            erasable={subject}
+            record={detail}
+            states={detail ? { [detail.state]: 1 } : {}}
+            isStale={!detail}
+          />
+        </div>
+      )}
+      {detail ? (
+        <>
+          <Failure error={error} />
+          <Contents
+            detail={detail}
+            decodedPath={session.decodes ? withQuery(`/records/${id}/decoded`, at) : null}
+          />
+        </>
+      ) : (
+        <Waiting
+          error={error}
+          what={params.at ? 'Reading the record' : 'Looking through the archive for this id'}
         />
-      </div>
-      <Failure error={error} />
-      <div class="columns">
-        <div class="stack">
-          {edits.length > 0 && (
-            <Notice
-              tone="info"
-              title={`This record was edited ${edits.length === 1 ? 'once' : `${edits.length} times`}. Below is the original, and then each edit.`}
-            >
-              {envelope.failed_at !== original.failed_at && (
-                <p>
-                  The error above is that of an edited copy. The original failed with{' '}
-                  {plain(original.error_name)}: {plain(original.error_message)}
-                </p>
-              )}
-            </Notice>
-          )}
-          {payload('value')}
-          {payload('key')}
-          <Headers {...original} />
-          <Edits edits={edits} />
-          {envelope.stack_trace && (
-            <Panel title="Stack trace">
-              <pre>{plainLines(envelope.stack_trace)}</pre>
-            </Panel>
-          )}
-          <Command line={data.command} />
-        </div>
-        <div class="stack">
-          <Story detail={data} />
-          <Panel title="Origin">
-            <Origin detail={data} />
-          </Panel>
-        </div>
-      </div>
+      )}
     </>
   );
 }

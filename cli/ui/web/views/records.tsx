@@ -8,7 +8,7 @@ import { StateFigures } from '../parts/figures.js';
 import { Filters } from '../parts/filters.js';
 import { NoRecords } from '../parts/no-records.js';
 import { Failure, Freshness, ReadingProblems, Waiting } from '../parts/states.js';
-import { formatCount } from '../words.js';
+import { formatCount, plain } from '../words.js';
 import { CauseDetails, CauseHeading } from './cause.js';
 import { useOverview, type ViewProps } from './overview.js';
 import { RecordList } from './record-list.js';
@@ -32,6 +32,13 @@ export function RecordsView({ session, params, cause }: ViewProps & { cause?: st
   const isSearch = Boolean(params.q?.trim());
   const whole = isSearch ? 'the matches' : cause ? 'this cause' : 'this window';
   const ticked = picked.length > 0 ? { id: picked, search: undefined } : undefined;
+  const what = ticked ? `${formatCount(picked.length)} selected` : whole;
+  const selection = { ...selectionOf(params, data?.window ?? {}, cause), ...ticked };
+  // A request to erase someone is about all that is kept, whatever the window on the screen.
+  const everywhere = {
+    what: `every record that holds “${plain(params.q)}”, of all time`,
+    selection: { search: params.q },
+  };
   return (
     <>
       {cause ? <CauseHeading fingerprint={cause} overview={data} /> : <h1 class="unseen">Records</h1>}
@@ -40,10 +47,11 @@ export function RecordsView({ session, params, cause }: ViewProps & { cause?: st
         {data && (
           <ActionButtons
             session={session}
-            what={ticked ? `${formatCount(picked.length)} selected` : whole}
-            selection={{ ...selectionOf(params, data.window, cause), ...ticked }}
+            what={what}
+            selection={selection}
             states={data.states}
             isStale={isStale}
+            erasable={ticked ? { what, selection } : isSearch ? everywhere : undefined}
             onDone={() => setPicked([])}
           />
         )}

@@ -1,6 +1,7 @@
 /** One replay, live while it runs. */
 import type { VNode } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
+import { MASKED } from '../../../../shared/archive/mask/json.js';
 import { SECOND } from '../../../../shared/limits.js';
 import { UNREADABLE_SHOWN } from '../../limits.js';
 import type { ReplayView as Replay, ReplayOutcome, Session } from '../../protocol.js';
@@ -251,7 +252,9 @@ export function ReplayView({ session, id }: { session: Session; id: string }): V
         </Notice>
       )}
       <Settings replay={data} />
-      {!data.fix && !request.automatic && <Command line={commands.start} />}
+      {!data.fix && !request.automatic && !commands.start.includes(MASKED) && (
+        <Command line={commands.start} />
+      )}
       <Command line={ended ? commands.status : commands.cancel} />
     </>
   );
