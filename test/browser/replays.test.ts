@@ -153,3 +153,17 @@ test('an edit outlasts Esc and null, its dry run warns, and the record then show
   expect(await changed('Edit 2')).toEqual(['  "total": -2', '  "total": 2']);
   await look(page, 'record-edited');
 });
+
+test('an automatic replay is marked as one, in the list, on its own view and in the history of a record', async () => {
+  const [fixed] = letters(1, 'no rate', {});
+  const folder = await archiveOf([fixed, ...letters(2, 'negative', { total: -1 })]);
+  expect(await dlq(['heal', '--archive', folder, '--handler', HANDLER])).toMatchObject({ code: 0 });
+  const page = await visit(`${(await startConsole('--archive', folder)).url}#/replays`);
+  await rows(page, 'Replays').getByText('automatic', { exact: true }).waitFor();
+  await rows(page, 'Replays').getByRole('link').click();
+  await see(page, 'What still fails was left as it was');
+  await look(page, 'replay-automatic');
+  await page.getByRole('searchbox').fill(fixed.id);
+  await page.keyboard.press('Enter');
+  await region(page, 'Replay history').getByText('automatic, after a deploy').first().waitFor();
+});

@@ -110,6 +110,8 @@ export class Catalog {
   }
 
   #forget(key: string): void {
+    const { firstRow = 0, endRow = 0 } = this.#known.get(key) ?? {};
+    for (let row = firstRow; row < endRow; row++) this.rows.causes.release(this.rows.cause.get(row));
     this.#known.delete(key);
     this.lines.delete(key);
   }

@@ -34,6 +34,8 @@ export class Causes {
   readonly facts: CauseFacts[] = [];
   readonly messages: { cause: number; text: string }[] = [];
   readonly #causes = new Map<string | null, Cause>();
+  /** By cause number: its rows that are still in the archive. */
+  readonly #rowCounts: number[] = [];
   readonly #shown: Shown;
   #textsKept = 0;
 
@@ -44,6 +46,7 @@ export class Causes {
   /** The number of the envelope's message, which also tells its cause. */
   add(envelope: Envelope): number {
     const cause = this.#causes.get(envelope.fingerprint) ?? this.#addCause(envelope);
+    this.#rowCounts[cause.number] = (this.#rowCounts[cause.number] ?? 0) + 1;
     const archived = preview(envelope.error_message);
     const known = cause.messages.get(archived);
     if (known !== undefined) return known;
@@ -56,9 +59,20 @@ export class Causes {
     return number;
   }
 
-  /** A message of this cause as the page may see it, or else its pattern. Undefined for a cause that was not read. */
+  /** Says that a row of this cause has been erased or has expired. */
+  release(cause: number): void {
+    (this.#rowCounts[cause] as number)--;
+  }
+
+  /** Undefined for a cause that was not read, or of which nothing is left: its text may be what was erased. */
+  factsOf(fingerprint: string): CauseFacts | undefined {
+    const number = this.#causes.get(fingerprint)?.number ?? -1;
+    return this.#rowCounts[number] ? this.facts[number] : undefined;
+  }
+
+  /** A message of this cause as the page may see it, or else its pattern. Undefined as for `factsOf`. */
   describe(fingerprint: string, archived = ''): string | undefined {
-    const cause = this.#causes.get(fingerprint);
+    const cause = this.factsOf(fingerprint) && this.#causes.get(fingerprint);
     return cause && this.messages[cause.messages.get(preview(archived)) ?? cause.pattern]?.text;
   }
 

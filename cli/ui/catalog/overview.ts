@@ -76,7 +76,7 @@ export function countCauses(rows: Rows, shown: Uint32Array): CountedCause[] {
 function titleOfEmptyCause(catalog: Catalog, { selection }: View): CauseFacts | undefined {
   const { rows } = catalog;
   const [settled] = countCauses(rows, selectRows(catalog, selection));
-  return settled ?? rows.causes.facts.find(({ fingerprint }) => fingerprint === selection.fingerprints?.[0]);
+  return settled ?? rows.causes.factsOf(selection.fingerprints?.[0] ?? '');
 }
 
 export function overviewOf(

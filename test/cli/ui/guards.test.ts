@@ -14,6 +14,10 @@ const POSTS = [
   '/replays/x/resume',
   '/discard-plans',
   '/discards',
+  '/reopen-plans',
+  '/reopenings',
+  '/erase-plans',
+  '/erasures',
 ];
 const GETS = [
   '/session',
@@ -22,6 +26,7 @@ const GETS = [
   '/records',
   '/records/abcdef',
   '/matches',
+  '/traits',
   '/replays',
   '/refresh',
 ];
@@ -156,6 +161,8 @@ test('names what is wrong with a request, and goes on serving', async () => {
     '/records/xyz': 'hex digits',
     '/records/abcdef?at=noon': 'epoch milliseconds',
     '/replays/..%2F..': 'There is no replay',
+    '/traits': 'Name the cause',
+    '/overview?pipeline=payments': 'This address is of the pipeline "payments"',
     '/constructor': 'nothing at this address',
   };
   for (const [path, message] of Object.entries(messages))
@@ -171,6 +178,8 @@ test('fails at launch, with the cause, for a port, folder, window or handler tha
   expect(await ui('--port', String(taken.address().port))).toMatchObject(failure(1, 'is in use'));
   expect(await ui('--archive', 'no/such/folder')).toMatchObject(failure(1, 'There is no folder'));
   expect(await ui('--from', 'teatime')).toMatchObject(failure(2, 'is not a time'));
+  expect(await ui('--mask', 'a..b')).toMatchObject(failure(2, 'is not a path'));
+  expect(await dlq(['ui', '--handler', 'orders.ts'])).toMatchObject(failure(2, 'belongs to one pipeline'));
   expect(await ui('--handler', 'no-such-handler.ts')).toMatchObject({
     stdout: '',
     stderr: expect.stringContaining('no-such-handler.ts'),
