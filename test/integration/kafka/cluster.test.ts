@@ -27,14 +27,17 @@ const createTopic = (topic, partitions, replicationFactor) =>
   closing(new KafkaAdmin(via(0))).createTopic({ topic, partitions, replicationFactor });
 const statuses = (results) => [...new Set(results.map(({ status }) => status))];
 
-test("an audit and an import read every record under a broker's quota", async () => {
+test("an audit, an import and the search for stale keys read every record under a broker's quota", async () => {
   const count = 3000;
   await Promise.all([createTopic('orders.dlq', 1, 1), createTopic('orders.dlq.permanent-quarantine', 1, 1)]);
   const producer = closing(new KafkaProducer(via(0)));
   for (let start = 0; start < count; start += 100) {
     const messages = Array.from({ length: 100 }, (_, index) => {
       const id = Buffer.from(String(start + index).padStart(64, '0'));
-      return message('orders.dlq', 'x'.repeat(1000), { headers: [{ name: 'dlq-id', value: id }] });
+      return message('orders.dlq', 'x'.repeat(1000), {
+        key: Buffer.from(`${(start + index) % (count / 2)}`),
+        headers: [{ name: 'dlq-id', value: id }],
+      });
     });
     expect(statuses(await producer.send(messages, WAIT_MS))).toEqual(['sent']);
   }
@@ -53,19 +56,13 @@ test("an audit and an import read every record under a broker's quota", async ()
     { ...stores, pipeline: 'orders', queueDepth: async () => 0, kafka },
     { repair: false },
   );
-  const flags = [
-    '--brokers',
-    brokers[0].address,
-    '--archive',
-    tempFolder(),
-    '--plain',
-    '--dry-run',
-    '--json',
-  ];
-  const imported = await dlq(['import', '--topic', 'orders.dlq', ...flags]);
+  const flags = ['--brokers', brokers[0].address, '--archive', tempFolder(), '--json'];
+  const imported = await dlq(['import', '--topic', 'orders.dlq', '--plain', ...flags]);
+  const planned = await dlq(['replay', '--from', '1d', '--to-topic', 'orders.dlq', '--dry-run', ...flags]);
 
   expect([audited.sinks.onTopic, imported.stderr]).toEqual([count, '']);
   expect(imported.json()).toMatchObject({ imported: count });
+  expect(planned.json().stale).toMatchObject({ found: count / 2 });
 });
 
 test('sends and reads outlast a killed leader that was the only seed, and then a frozen one', async () => {
