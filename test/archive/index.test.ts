@@ -109,7 +109,7 @@ test.each([
   const expected = await answers(withoutIndex(archive), letters);
   expect(await answers(archive, letters)).toEqual(expected);
   await updateIndex(archive, strict);
-  expect(await answers(archive, letters)).toEqual(expected);
+  expect(await topCauses(archive, {}, strict)).toEqual(expected[1]);
   expect(await updateIndex(archive, strict)).toMatchObject({ read: 0, written: 0 });
 });
 

@@ -1,7 +1,7 @@
 /** What the core relies on in its stores. The same tests run on the in-memory adapters and on the AWS ones. */
 import { describe, expect, test } from 'vitest';
 import { SQS_MAX_BYTES } from '../../shared/limits.js';
-import type { Archive, Clock, Queue, StateStore } from '../../shared/ports.js';
+import type { Clock, ErasableArchive, Queue, StateStore } from '../../shared/ports.js';
 
 async function all<T>(items: AsyncIterable<T>): Promise<T[]> {
   const list: T[] = [];
@@ -10,7 +10,7 @@ async function all<T>(items: AsyncIterable<T>): Promise<T[]> {
 }
 
 /** @param open Gives an empty store each time. */
-export function archiveContract(name: string, open: () => Archive | Promise<Archive>): void {
+export function archiveContract(name: string, open: () => ErasableArchive | Promise<ErasableArchive>): void {
   describe(`${name} as an archive`, () => {
     test('gives back the bytes last written, and null for what is not there', async () => {
       const archive = await open();
@@ -23,6 +23,14 @@ export function archiveContract(name: string, open: () => Archive | Promise<Arch
       expect(await archive.get('empty')).toEqual(Buffer.alloc(0));
       expect(await archive.get('absent')).toBeNull();
       expect(await all(archive.list('dead'))).toEqual([{ key, size: 4 }]);
+    });
+
+    test('removes an object, and takes an absent one for removed', async () => {
+      const archive = await open();
+      for (const key of ['a/1', 'a/<2> & 3']) await archive.put(key, Buffer.from('x'));
+      for (const key of ['a/1', 'a/1', 'none']) await archive.remove(key);
+      expect(await all(archive.list('a/'))).toEqual([{ key: 'a/<2> & 3', size: 1 }]);
+      expect(await all(archive.olderVersions(''))).toEqual([]);
     });
 
     test('lists keys by prefix in order, and folders one level down', async () => {

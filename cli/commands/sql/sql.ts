@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import type { DuckDBResult, DuckDBValueConverter, Json } from '@duckdb/node-api';
 import { DlqError, messageOf } from '../../../shared/dlq-error.js';
 import { TABLE_NAME } from '../../../shared/envelope/columns.js';
+import { withSearchDecoder } from '../../archive/decode.js';
 import { noteWindow, type ReadingOptions, scanOptions } from '../../archive/reading.js';
 import { usageError } from '../../errors.js';
 import { readText, STDIN } from '../../input/user-file.js';
@@ -97,7 +98,9 @@ export async function sql(typed: string, options: SqlOptions, terminal: Terminal
   try {
     // A typing mistake shows before a large archive is read.
     await connection.extractStatements(query).catch((error) => Promise.reject(queryFailure(error)));
-    await stageRows(archive, selection, { ...scanOptions(terminal), signal }, rows);
+    await withSearchDecoder(options, terminal, (decode) =>
+      stageRows(archive, selection, { ...scanOptions(terminal), signal, decode }, rows),
+    );
     await connection.run(setUpStatements(rows));
     const result = await connection.run(query).catch((error) => Promise.reject(queryFailure(error)));
     await printRows(result, duckdb, options, terminal);
