@@ -1,6 +1,7 @@
 /** Reads and checks a pipeline's YAML file. It runs at synth and in the `dlq` command, never in a function. */
 import { readFileSync, statSync } from 'node:fs';
 import { messageOf } from '../dlq-error.js';
+import { TOPIC_NAME } from '../record/topic-name.js';
 import type { PipelineDefinition, Route, SinkDefinition, Transform, ValueFormat } from './definition.js';
 import { type Environment, invalidPipeline, PipelineDocument, type Section } from './document.js';
 import { type OutputTopics, outputTopics } from './output-topics.js';
@@ -85,7 +86,12 @@ function readBrokers(source: Section<'source'>, sink: Section<'sink'>): string |
 }
 
 function checkOutputs({ source }: PipelineDefinition, { named }: OutputTopics, sink: Section<'sink'>): void {
-  sink.parsed('type', () => named.forEach(topicName));
+  const unfit = named.find((topic) => !TOPIC_NAME.test(topic));
+  if (unfit)
+    throw sink.error(
+      'topic',
+      `is needed, or a mapping: the table id ${JSON.stringify(unfit)} cannot be a topic's name`,
+    );
   const looped = named.find((topic) => source.topics.includes(topic));
   if (looped) {
     throw sink.error(

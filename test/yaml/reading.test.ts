@@ -60,6 +60,7 @@ test.each([
   [FILE.replace('orders_\\.*', '(a'), 'line 10: route\'s "source-table" is not a pattern'],
   [FILE.replace(':people', ''), 'line 15: sink\'s "sink.tableId-to-topic.mapping" has "shop.users"'],
   [FILE.replace(':people', ':shop.changes'), 'read again without end'],
+  [FILE.replace('sink-table: shop.orders', 'sink-table: shop.größe'), "cannot be a topic's name"],
   [FILE.replace('canal-json', 'json'), 'rows would be written to shop.changes'],
   [FILE.replace('  topic: shop', '\ttopic: shop'), /line [23]: this is not YAML/],
   [

@@ -111,6 +111,13 @@ describe('change data', () => {
     ]);
   });
 
+  test("keeps the record's key where its fields are not the row's columns, as for MongoDB", async () => {
+    const value = { op: 'c', after: '{"_id":7}', source: { db: 'shop', collection: 'carts' } };
+    expect((await run({}, [{ key: { id: '7' }, value }])).messages).toMatchObject([
+      { topic: 'shop.carts', key: '{"id":"7"}', value: { after: { _id: 7 } } },
+    ]);
+  });
+
   test.each([
     [{ type: 'upsert-kafka' }, { pkNames: null }, 'primary key of "shop.orders" is not known'],
     [{ type: 'upsert-kafka' }, { type: 'TRUNCATE' }, 'names no keys'],

@@ -115,7 +115,9 @@ export class SourceReader {
     const changes = format === 'json' ? this.#plainChanges(record) : (record.value as Change[]);
     return changes.map((change) => {
       if (change.after) this.#checkNotNull(change.after, record);
-      const ownKey = (change.primaryKey ?? this.#debeziumKey(record))?.map((name) => valuePrefix + name);
+      const ownKey = (change.primaryKey ?? this.#debeziumKey(record, change))?.map(
+        (name) => valuePrefix + name,
+      );
       return {
         tableId: [change.database, change.table].filter((part) => part !== null).join('.'),
         ...change,
@@ -163,12 +165,13 @@ export class SourceReader {
     if (missing) throw badColumn(missing.column, 'has no value, and is NOT NULL');
   }
 
-  /** Debezium names a table's primary key only in the record's key. */
-  #debeziumKey({ raw }: SourceRecord): string[] | undefined {
+  /** Debezium names a table's primary key only in the record's key. For MongoDB that key's fields are no columns. */
+  #debeziumKey({ raw }: SourceRecord, { before, after }: Change): string[] | undefined {
     if (this.#source.format !== 'debezium-json' || raw.key?.[0] !== '{'.charCodeAt(0)) return undefined;
     try {
       const names = Object.keys(keyFields(this.#parseKey(raw.key)) as Fields);
-      return names.length > 0 ? names : undefined;
+      const row = after ?? before ?? {};
+      return names.length > 0 && names.every((name) => Object.hasOwn(row, name)) ? names : undefined;
     } catch {
       return undefined;
     }
