@@ -105,13 +105,13 @@ export type ListOf<T> = T extends readonly unknown[] ? T : T[];
 
 /** A Standard Schema does not say what it describes, but only one for a list looks inside `[null]`. */
 function describesList(standard: Schema['~standard']): boolean | Promise<boolean> {
-  const verdict = (result: StandardSchemaV1.Result<unknown>): boolean =>
+  const isAboutList = (result: StandardSchemaV1.Result<unknown>): boolean =>
     result.issues
       ? result.issues.some((issue) => plainIssue(issue).path[0] === 0)
       : Array.isArray(result.value);
   try {
     const result = standard.validate([null]);
-    return 'then' in result ? Promise.resolve(result).then(verdict, () => false) : verdict(result);
+    return 'then' in result ? Promise.resolve(result).then(isAboutList, () => false) : isAboutList(result);
   } catch {
     return false;
   }

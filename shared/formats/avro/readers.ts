@@ -91,7 +91,7 @@ export interface FieldStep {
 
 /** Runs `steps` in order. The record has the `kept` ones, in that order; the others are read past. */
 export function recordReader(steps: FieldStep[], kept: FieldStep[]): Reader {
-  const places = new Map(steps.map((step, index) => [step, index]));
+  const positions = new Map(steps.map((step, index) => [step, index]));
   const readers = Object.fromEntries(steps.map(({ read }, index) => [`read${index}`, read]));
   return generate(
     { ...readers, Fault, names: steps.map(({ name }) => name) },
@@ -101,7 +101,7 @@ export function recordReader(steps: FieldStep[], kept: FieldStep[]): Reader {
       try {
         ${steps.map((_, index) => `field = ${index}; const value${index} = read${index}(cursor);`).join('\n')}
         cursor.leave();
-        return { ${kept.map((step) => `${key(step.name)}: value${places.get(step)}`).join(', ')} };
+        return { ${kept.map((step) => `${key(step.name)}: value${positions.get(step)}`).join(', ')} };
       } catch (caught) {
         throw Fault.within(caught, names[field]);
       }

@@ -61,7 +61,7 @@ export function fieldsOf(record: AvroType): AvroField[] {
   }));
 }
 
-/** Java takes any letter in a name, and long took anything in a namespace. avsc sees those in code. */
+/** Java allows any letter in a name, and its older versions anything in a namespace. avsc gets those escaped. */
 function toPlainName<T>(name: T): T | string {
   if (typeof name !== 'string') return name;
   // avsc takes the symbol `valueOf` for a duplicate, since its table inherits one.

@@ -40,7 +40,7 @@ function entryName(fieldName: string): string {
   return `${fieldName.replace(/(?:^|_)+(.?)/g, (_, letter: string) => letter.toUpperCase())}Entry`;
 }
 
-/** Glue's index counts all messages by full name. The entries of maps take places too, and hold none here. */
+/** Glue's index counts all messages by full name. The entries of maps are counted too, and are undefined here. */
 export function glueMessages(messages: Declaration[]): (MessageType | undefined)[] {
   const byName = new Map<string, MessageType | undefined>();
   for (const type of allMessages(messages)) {
