@@ -35,6 +35,11 @@ function canaryCell({ verdict, sampled, failed }: Group['canary'], isDryRun: boo
   return `${verdict.replace('-', ' ')} (${failed}/${sampled} failed)`;
 }
 
+export function failsDifferently({ errorType, message, canary: { failure } }: Group): boolean {
+  if (!failure) return false;
+  return failure.errorType !== errorType || messagePattern(failure.message) !== messagePattern(message);
+}
+
 function printGroups(terminal: Terminal, groups: readonly Group[], isDryRun: boolean): void {
   if (groups.length === 0) return;
   const rows = groups
@@ -48,19 +53,9 @@ function printGroups(terminal: Terminal, groups: readonly Group[], isDryRun: boo
     ]);
   terminal.print();
   printTable(terminal, ['COUNT', 'CAUSE', 'ERROR TYPE', 'CANARY', 'MESSAGE'], rows);
-  for (const {
-    fingerprint,
-    errorType,
-    message,
-    canary: { failure },
-  } of groups.slice(0, GROUPS_SHOWN)) {
-    const isNew =
-      failure &&
-      (failure.errorType !== errorType || messagePattern(failure.message) !== messagePattern(message));
-    if (isNew)
-      terminal.print(
-        inert(`The sample of ${fingerprint} now fails differently: ${failure.errorType}, ${failure.message}`),
-      );
+  for (const { fingerprint, canary } of groups.slice(0, GROUPS_SHOWN).filter(failsDifferently)) {
+    const { errorType, message } = canary.failure ?? {};
+    terminal.print(inert(`The sample of ${fingerprint} now fails differently: ${errorType}, ${message}`));
   }
   if (groups.length > GROUPS_SHOWN)
     terminal.print(`… and ${plural(groups.length - GROUPS_SHOWN, 'more cause')}`);
