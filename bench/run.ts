@@ -10,6 +10,7 @@ const GROUPS: Record<string, [module: string, name: string, needsServers?: true]
   json: ['decoding', 'jsonRows'],
   avro: ['decoding', 'avroRows'],
   protobuf: ['decoding', 'protobufRows'],
+  encoding: ['encoding', 'encodingRows'],
   failing: ['failing', 'failingRows'],
   waiting: ['scaling', 'waitingRows'],
   sinks: ['real-sinks', 'realSinkRows', true],
