@@ -1,19 +1,48 @@
 import middy, { type MiddyfiedHandler } from '@middy/core';
 import type { Context, SQSBatchResponse } from 'aws-lambda';
 import { type AnyOptions, type Config, readOptions } from './pipeline/config.js';
-import { handleEvent } from './pipeline/dispatch.js';
-import type { ConsumerOptions, DefaultKey } from './pipeline/options.js';
+import type {
+  BatchConsumerOptions,
+  ConsumerOptions,
+  DefaultKey,
+  RoutedConsumerOptions,
+  Tombstones,
+} from './pipeline/options.js';
+import { handleEvent } from './pipeline/pipeline.js';
+import { formatsOf } from './pipeline/routes.js';
 import { RUNTIME, type Runtime } from './runtime.js';
 import { awsRuntime, loadSettings } from './wiring.js';
 
 /** Takes Kafka events, and the events of its own retry queue. */
 export type ConsumerHandler = MiddyfiedHandler<unknown, SQSBatchResponse | undefined, Error, Context>;
 
-export type HandlerDetails = Pick<Config, 'ordering' | 'timeout' | 'value' | 'key'>;
+export type HandlerDetails = Pick<Config, 'ordering' | 'timeout'> & ReturnType<typeof formatsOf>;
 
 // Registered, because the `dlq` command and the handler may each have their own copy of this package.
 const DETAILS = Symbol.for('kafka-lambda-dlq.handler-details');
 
+/**
+ * Makes a Lambda handler that gives each record to the first of `routes` that matches it.
+ *
+ * @example
+ * export const handler = consumer({
+ *   routes: [route({ topic: 'orders', value: json(Order), process(record) {} })],
+ *   otherwise: 'skip',
+ * });
+ */
+export function consumer(options: RoutedConsumerOptions): ConsumerHandler;
+/**
+ * Makes a Lambda handler that gives many records to one call. When a call throws, smaller calls find the bad records.
+ *
+ * @example
+ * export const handler = consumer({
+ *   value: json(Order),
+ *   processBatch: (records, { signal }) => insertMany(records.map((record) => record.value), { signal }),
+ * });
+ */
+export function consumer<Value = unknown, Key = DefaultKey, T extends Tombstones = 'skip'>(
+  options: BatchConsumerOptions<Value, Key, T>,
+): ConsumerHandler;
 /**
  * Makes a Lambda handler that runs `process` on each record of a Kafka batch. A record that fails for a while is
  * retried through SQS, and one that cannot succeed becomes a dead letter. It is a middy handler, so `.use()` works.
@@ -26,9 +55,10 @@ const DETAILS = Symbol.for('kafka-lambda-dlq.handler-details');
  *   },
  * });
  */
-export function consumer<Value = unknown, Key = DefaultKey, Tombstones extends 'skip' | 'process' = 'skip'>(
-  options: ConsumerOptions<Value, Key, Tombstones>,
-): ConsumerHandler {
+export function consumer<Value = unknown, Key = DefaultKey, T extends Tombstones = 'skip'>(
+  options: ConsumerOptions<Value, Key, T>,
+): ConsumerHandler;
+export function consumer(options: object): ConsumerHandler {
   const config = readOptions(options as AnyOptions);
   const handle = async (
     event: unknown,
@@ -39,8 +69,8 @@ export function consumer<Value = unknown, Key = DefaultKey, Tombstones extends '
   };
   // The pipeline keeps its own deadline; middy's would cut off the writing of outcomes.
   const handler = middy(handle, { timeoutEarlyInMillis: 0 });
-  const { ordering, timeout, value, key } = config;
-  return Object.defineProperty(handler, DETAILS, { value: { ordering, timeout, value, key } });
+  const { ordering, timeout, routes } = config;
+  return Object.defineProperty(handler, DETAILS, { value: { ordering, timeout, ...formatsOf(routes) } });
 }
 
 /** For local tools. Null when the handler is not one that `consumer()` returned, such as a wrapper around it. */

@@ -4,7 +4,7 @@ import { deployedCode } from './adapters/aws/deployed-code.js';
 import { StateMachineLauncher } from './adapters/aws/step-functions.js';
 import { systemClock } from './adapters/local/clocks.js';
 import type { DeploymentDocument } from './deployment/document.js';
-import { usesKeyOrdering } from './pipeline/ordering/gate.js';
+import { usesKeyOrdering } from './pipeline/ordering/key-queue-store.js';
 import type { PlanDependencies } from './replay/dependencies.js';
 import type { HealDependencies } from './replay/heal/heal.js';
 import { Replays } from './replay/replays.js';

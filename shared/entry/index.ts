@@ -10,18 +10,27 @@ export {
   RetryableError,
   ValidationError,
 } from '../failure/errors.js';
+export { flatten } from '../formats/flatten.js';
 export { type DecodeContext, type EncodeContext, FILTERED, type Format } from '../formats/format.js';
 export { json } from '../formats/json.js';
 export { raw } from '../formats/raw.js';
 export { text } from '../formats/text.js';
 export type {
+  Around,
+  BatchConsumerOptions,
+  BatchContext,
+  BatchRecord,
   BreakerOptions,
   ConsumerOptions,
   ConsumerRecord,
   ErrorBudget,
   Output,
+  OutputWithKeyFormat,
   ProcessContext,
+  Route,
+  RoutedConsumerOptions,
 } from '../pipeline/options.js';
+export { route } from '../pipeline/routes.js';
 export type { KafkaEvent } from '../record/event.js';
 export type { RawHeader, Source } from '../record/source.js';
 export type { Fix, FixChange, FixRecord } from '../replay/fix.js';

@@ -9,7 +9,7 @@ export type TimeLeft = () => number;
 export const NO_DEADLINE: TimeLeft = () => Number.POSITIVE_INFINITY;
 
 /** A call gets half of what is left, so that there is time to fall back when it hangs. */
-export function patience(timeLeft: TimeLeft, most: number = SINK_TIMEOUT_MS): number {
+export function callTimeout(timeLeft: TimeLeft, most: number = SINK_TIMEOUT_MS): number {
   return Math.max(1, Math.min(most, Math.floor(timeLeft() / 2)));
 }
 
@@ -23,6 +23,7 @@ export function within<T>(clock: Clock, ms: number, service: string, call: Promi
   });
 }
 
+/** Unlike `clock.sleep`, a local clock does not skip this wait, so the handler's own timers get to run. */
 export function realWait(clock: Clock, ms: number): Promise<void> {
   return new Promise((resolve) => clock.setTimer(ms, resolve));
 }

@@ -1,11 +1,9 @@
 /** The user's options, checked at start-up and with their defaults filled in. */
 import { invalidOption } from '../dlq-error.js';
-import { DEFAULT_RETRY, type RetryPolicy } from '../failure/backoff.js';
+import type { RetryPolicy } from '../failure/backoff.js';
 import type { Classifier } from '../failure/classify.js';
 import type { Redactor } from '../failure/describe.js';
-import type { Format } from '../formats/format.js';
-import { json } from '../formats/json.js';
-import { DAY, HOUR, LONGEST_WAIT_MS, MINUTE, SECOND } from '../limits.js';
+import { DAY, HOUR, MINUTE, SECOND } from '../limits.js';
 import {
   checkOptions,
   eitherRule,
@@ -18,25 +16,45 @@ import {
   wholeNumberRule,
 } from '../option-rules.js';
 import { type HeaderFilter, headerFilter } from '../record/header-filter.js';
-import { LONGEST_INVOCATION_MS } from './limits.js';
-import type { BreakerOptions, ConsumerOptions, ErrorBudget } from './options.js';
+import { DROPPED_HEADERS_MAX, LONGEST_INVOCATION_MS } from './limits.js';
+import type {
+  Around,
+  BreakerOptions,
+  ErrorBudget,
+  PipelineOptions,
+  RoutedConsumerOptions,
+} from './options.js';
+import {
+  HANDLER_RULES,
+  type HandlerOptions,
+  type RouteConfig,
+  readRetry,
+  readRoute,
+  readRoutes,
+} from './routes.js';
+import { TRACER, type Tracer } from './tracer.js';
 
-export type AnyOptions = ConsumerOptions<unknown, unknown, 'skip' | 'process'>;
+export type AnyOptions = HandlerOptions &
+  PipelineOptions<unknown, unknown> &
+  Partial<Pick<RoutedConsumerOptions, 'routes' | 'otherwise'>>;
 
-export interface Config {
-  value: Format<unknown>;
-  key: Format<unknown> | null;
-  process: AnyOptions['process'];
-  tombstones: 'skip' | 'process';
+export interface Config extends Pick<AnyOptions, 'onRetry' | 'onDeadLetter'> {
+  routes: readonly RouteConfig[];
+  otherwise: 'skip' | 'dead-letter';
   filter: HeaderFilter | null;
+  /** For a record that fails before it has a route. */
   retry: RetryPolicy;
   concurrency: number;
   ordering: 'invocation' | 'key';
   timeout: number;
   classify: Classifier | undefined;
   redact: Redactor | undefined;
+  /** In lower case. */
+  dropHeaders: readonly string[] | undefined;
   breaker: BreakerOptions | null;
   errorBudget: Required<ErrorBudget> | null;
+  around: readonly Around[];
+  tracer: Tracer | undefined;
 }
 
 const DEFAULT_CONCURRENCY = 16;
@@ -47,38 +65,35 @@ const DEFAULT_BUDGET: Required<ErrorBudget> = { count: NO_LIMIT, share: NO_LIMIT
 
 const milliseconds = (least: number, most: number): Rule => numberRule(least, most, 'milliseconds');
 
-const FORMAT_RULE: Rule = {
-  expected: 'a format, such as json() or json(schema)',
-  accepts: (value) =>
-    OBJECT_RULE.accepts(value) &&
-    typeof (value as Format<unknown>).decode === 'function' &&
-    // A zod schema has a decode method too.
-    !('~standard' in (value as object)),
-};
+function listRule(expected: string, accepts: (list: unknown[]) => boolean): Rule {
+  return { expected, accepts: (value) => Array.isArray(value) && accepts(value) };
+}
 
 const RULES: Record<keyof AnyOptions, Rule> = {
-  value: FORMAT_RULE,
-  key: FORMAT_RULE,
-  process: FUNCTION_RULE,
-  tombstones: oneOfRule('skip', 'process'),
+  ...HANDLER_RULES,
+  routes: listRule(
+    'a list of one or more route()',
+    (list) => list.length > 0 && list.every(OBJECT_RULE.accepts),
+  ),
+  otherwise: oneOfRule('skip', 'dead-letter'),
   headerFilter: TEXT_RULE,
-  retry: OBJECT_RULE,
   concurrency: wholeNumberRule(1),
   ordering: oneOfRule('invocation', 'key'),
   timeout: milliseconds(1, LONGEST_INVOCATION_MS),
   classify: FUNCTION_RULE,
   redact: FUNCTION_RULE,
+  dropHeaders: listRule(
+    `a list of names, of up to ${DROPPED_HEADERS_MAX} bytes in all`,
+    (list) => list.every(TEXT_RULE.accepts) && Buffer.byteLength(JSON.stringify(list)) <= DROPPED_HEADERS_MAX,
+  ),
   breaker: eitherRule(oneOfRule(true, false), OBJECT_RULE),
   errorBudget: OBJECT_RULE,
-};
-
-const RETRY_RULES: Record<keyof RetryPolicy, Rule> = {
-  unknown: wholeNumberRule(0),
-  attempts: wholeNumberRule(0),
-  delay: milliseconds(0, LONGEST_WAIT_MS),
-  factor: numberRule(1, 1000),
-  maxDelay: milliseconds(0, LONGEST_WAIT_MS),
-  jitter: eitherRule(oneOfRule(true, false), numberRule(0, 1, 'a share')),
+  around: eitherRule(
+    FUNCTION_RULE,
+    listRule('a list of functions', (list) => list.every(FUNCTION_RULE.accepts)),
+  ),
+  onRetry: FUNCTION_RULE,
+  onDeadLetter: FUNCTION_RULE,
 };
 
 const BREAKER_RULES: Record<keyof BreakerOptions, Rule> = {
@@ -92,6 +107,19 @@ const BUDGET_RULES: Record<keyof ErrorBudget, Rule> = {
   share: numberRule(0, 1, 'a share'),
   window: milliseconds(SECOND, DAY),
 };
+
+/** Each route has these of its own, since they decide its records' types. */
+const ROUTE_ONLY = ['process', 'processBatch', 'value', 'key', 'tombstones'] as const;
+
+function routesOf(options: AnyOptions): RouteConfig[] {
+  if (!options.routes) {
+    if (options.otherwise) throw invalidOption('otherwise', 'is only for "routes"');
+    return [readRoute(options, {})];
+  }
+  const misplaced = ROUTE_ONLY.find((name) => name in options);
+  if (misplaced) throw invalidOption(misplaced, 'cannot stand beside "routes". Move it into a route()');
+  return readRoutes(options.routes, options);
+}
 
 function readBreaker(breaker: AnyOptions['breaker'] = true): BreakerOptions | null {
   if (typeof breaker === 'boolean') return breaker ? DEFAULT_BREAKER : null;
@@ -108,21 +136,23 @@ function readBudget(budget: ErrorBudget): Required<ErrorBudget> {
 
 export function readOptions(given: AnyOptions): Config {
   const options = checkOptions(OBJECT_RULE.accepts(given) ? given : ({} as AnyOptions), RULES);
-  if (!options.process)
-    throw invalidOption('process', 'is missing. Write consumer({ process(record) { … } })');
+  const around: (Around & { [TRACER]?: Tracer })[] = [options.around ?? []].flat();
   return {
-    value: options.value ?? json(),
-    key: options.key ?? null,
-    process: options.process,
-    tombstones: options.tombstones ?? 'skip',
+    routes: routesOf(options),
+    otherwise: options.otherwise ?? 'dead-letter',
     filter: options.headerFilter === undefined ? null : headerFilter(options.headerFilter),
-    retry: { ...DEFAULT_RETRY, ...checkOptions(options.retry ?? {}, RETRY_RULES, 'retry.') },
+    retry: readRetry(options.retry),
     concurrency: options.concurrency ?? DEFAULT_CONCURRENCY,
     ordering: options.ordering ?? 'invocation',
     timeout: options.timeout ?? DEFAULT_TIMEOUT,
     classify: options.classify,
     redact: options.redact,
+    dropHeaders: options.dropHeaders?.map((name) => name.toLowerCase()),
     breaker: readBreaker(options.breaker),
     errorBudget: options.errorBudget ? readBudget(options.errorBudget) : null,
+    around,
+    tracer: around.find((wrapper) => wrapper[TRACER])?.[TRACER],
+    onRetry: options.onRetry,
+    onDeadLetter: options.onDeadLetter,
   };
 }

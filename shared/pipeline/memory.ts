@@ -1,20 +1,22 @@
 import type { Ports } from '../ports.js';
-import { Evidence } from './breaker/evidence.js';
+import { ProcessEvidence } from './breaker/evidence.js';
+import { ProbePacing } from './breaker/probe.js';
 
 /** What a process remembers between invocations. None of it is needed to keep a record. */
 export interface Memory {
   readonly processId: string;
-  readonly evidence: Evidence;
+  readonly evidence: ProcessEvidence;
+  readonly pacing: ProbePacing;
   /** Tries that have timed out and are still running. */
-  stragglers: number;
-  /** Lone runs that ended well, and whose crash markers could not be removed. */
-  readonly acquitted: Set<string>;
+  timedOutTries: number;
+  /** The tokens of isolated runs that ended well, and whose crash markers could not be removed. */
+  readonly survivedRuns: Set<string>;
   knowsOfPause: boolean;
-  hasToldOrdering: boolean;
+  hasAnnouncedOrdering: boolean;
   /** Epoch milliseconds. */
   nextPauseCheckAt: number;
   nextDepthCheckAt: number;
-  topicRestsUntil: number;
+  skipDlqTopicUntil: number;
 }
 
 export function randomName(random: () => number): string {
@@ -28,14 +30,15 @@ export function memoryOf(runtime: Pick<Ports, 'random'>): Memory {
   if (!memory) {
     memory = {
       processId: randomName(runtime.random),
-      evidence: new Evidence(),
-      stragglers: 0,
-      acquitted: new Set(),
+      evidence: new ProcessEvidence(),
+      pacing: new ProbePacing(),
+      timedOutTries: 0,
+      survivedRuns: new Set(),
       knowsOfPause: false,
-      hasToldOrdering: false,
+      hasAnnouncedOrdering: false,
       nextPauseCheckAt: 0,
       nextDepthCheckAt: 0,
-      topicRestsUntil: 0,
+      skipDlqTopicUntil: 0,
     };
     memories.set(runtime, memory);
   }

@@ -85,7 +85,7 @@ test.each([null, 'one key'])(
 test('it pauses too where every batch is a single record', async () => {
   const { pauses, world } = await run(many(8, (index) => ({ nature: 'exits', at: index * 2 * MINUTE })));
   expect(pauses).toMatchObject([{ cause: 'crashing' }]);
-  expect(world.logs.filter(({ failed_step, at }) => failed_step && at < pauses[0].at)).toHaveLength(4);
+  expect(world.logs.filter(({ failed_step, at }) => failed_step && at < pauses[0].at)).toEqual([]);
 });
 
 test('a run of real killers ends its pause as soon as a record survives', async () => {

@@ -1,5 +1,5 @@
 /** Runs the real pipeline through a scenario, on a virtual clock, and gives what was seen. */
-import { parkedLines } from '../../shared/pipeline/ordering/gate.js';
+import { blockedQueues } from '../../shared/pipeline/ordering/key-queue-store.js';
 import { check, type Finding } from './checker.js';
 import { scriptedHandler } from './handler.js';
 import type { History } from './history.js';
@@ -42,7 +42,7 @@ export async function simulate(scenario: Scenario): Promise<{ history: History; 
   }
 
   let parkedKeys = 0;
-  for await (const _ of parkedLines(world.state)) parkedKeys++;
+  for await (const _ of blockedQueues(world.state)) parkedKeys++;
   const history: History = {
     ordering: options.ordering ?? 'invocation',
     retries: options.retry?.attempts ?? DEFAULT_RETRIES,

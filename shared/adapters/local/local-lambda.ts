@@ -3,8 +3,8 @@ import { randomUUID } from 'node:crypto';
 import type { Context, SQSBatchResponse } from 'aws-lambda';
 import { DlqError, isDlqError } from '../../dlq-error.js';
 import { LAMBDA_MAX_EVENT_BYTES, MAX_RECEIVES, MINUTE, SECOND, VISIBILITY_TIMEOUTS } from '../../limits.js';
-import { pausedError } from '../../pipeline/breaker/breaker.js';
 import { type Pause, readPause } from '../../pipeline/breaker/pause.js';
+import { pausedError } from '../../pipeline/breaker/pause-state.js';
 import { FRESH_MS } from '../../pipeline/limits.js';
 import { handleLastResort } from '../../pipeline/settle/last-resort.js';
 import type { Runtime } from '../../runtime.js';
@@ -28,7 +28,7 @@ const LONGEST_TIMEOUT = 14 * MINUTE;
 const QUEUE_BATCH = { messages: 100, bytes: LAMBDA_MAX_EVENT_BYTES };
 const PAUSED_RETRY_MS = 30 * SECOND;
 /** Deployed, code that crashes on every record would stay paused until it is fixed. Here that is an error. */
-const DEATHS_WHILE_PAUSED = 20;
+const DEATHS_WHILE_PAUSED = 5;
 /** A death that no record is to blame for, such as one at start-up, would repeat for ever. */
 const DEATHS_WITHOUT_PROGRESS = 60;
 
@@ -39,6 +39,7 @@ export class LocalLambda {
   readonly counts: Counts = noCounts();
   readonly #handler: LambdaHandler;
   readonly #timeout: number;
+  #deathsWhilePaused = 0;
 
   constructor(handler: LambdaHandler, options: LocalLambdaOptions = {}) {
     this.#handler = handler;
@@ -48,7 +49,7 @@ export class LocalLambda {
     this.runtime = {
       pipeline: options.pipeline ?? 'local',
       dlq: options.dlq ?? {},
-      // Its own, so that what an earlier run left in a shared state convicts nothing here.
+      // Its own, so that what an earlier run left in a shared state blames no record here.
       codeVersion: options.codeVersion ?? `local-${randomUUID().slice(0, 8)}`,
       archive: options.archive ?? new MemoryArchive(),
       queue: this.queue,
@@ -75,7 +76,6 @@ export class LocalLambda {
   /** Invokes until the batch succeeds, through deaths of the process and pauses that end by themselves. */
   async deliver(event: unknown): Promise<void> {
     let deaths = 0;
-    let deathsWhilePaused = 0;
     for (;;) {
       const received = this.counts.received;
       try {
@@ -84,11 +84,9 @@ export class LocalLambda {
         const hasDied = isDlqError(error, 'PROCESS_DIED');
         if (!hasDied && !isDlqError(error, 'PAUSED')) throw error;
         const pause = await this.#pause();
-        if (this.counts.received > received) deaths = deathsWhilePaused = 0;
+        if (this.counts.received > received) deaths = 0;
         if (hasDied && ++deaths > DEATHS_WITHOUT_PROGRESS) throw error;
-        if (hasDied && pause?.cause === 'crashing' && ++deathsWhilePaused > DEATHS_WHILE_PAUSED) {
-          throw new DlqError('PAUSED', `The handler crashes on every record. ${(error as Error).message}`);
-        }
+        if (hasDied) await this.#countDeath(error);
         const wait = hasDied ? FRESH_MS + SECOND : PAUSED_RETRY_MS;
         this.clock.skipTo(Math.max(this.clock.now() + wait, this.#strideThrough(pause)));
         if (!hasDied) await this.runDue();
@@ -153,6 +151,14 @@ export class LocalLambda {
       for (const message of messages) if (!failed.has(message.id)) this.queue.delete(message);
     } catch (error) {
       if (!isDlqError(error, 'PROCESS_DIED')) throw error;
+      await this.#countDeath(error);
     }
+  }
+
+  async #countDeath(error: unknown): Promise<void> {
+    const pause = await this.#pause();
+    this.#deathsWhilePaused = pause?.cause === 'crashing' ? this.#deathsWhilePaused + 1 : 0;
+    if (this.#deathsWhilePaused > DEATHS_WHILE_PAUSED)
+      throw new DlqError('PAUSED', `The handler crashes on every record. ${(error as Error).message}`);
   }
 }

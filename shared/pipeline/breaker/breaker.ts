@@ -1,157 +1,325 @@
-/** One invocation's dealings with the pause: reading it, opening it, claiming a probe, ending it. */
-import { DlqError } from '../../dlq-error.js';
-import { jittered } from '../../failure/backoff.js';
+/**
+ * Keeps good records from being blamed for a failing dependency or a bad deploy. It admits batches, watches them
+ * run, and holds the records that the evidence excuses. It never holds more than it must: see `causes.ts`.
+ */
 import type { StateItem } from '../../ports.js';
-import { patience, within } from '../call-timeout.js';
-import type { Invocation } from '../invocation.js';
+import type { Runtime } from '../../runtime.js';
+import { callTimeout, type TimeLeft, within } from '../call-timeout.js';
+import type { Config } from '../config.js';
+import { type Partition, partitionName } from '../intake/kafka-batch.js';
 import {
   DEPTH_CHECK_INTERVAL_MS,
-  FIRST_BATCH_PROBE_MS,
-  HELD_WAIT_MAX_MS,
-  HELD_WAIT_MIN_MS,
+  EVIDENCE_WATCH_MS,
+  EVIDENCE_WRITE_TRIES,
+  PAUSE_CHECK_INTERVAL_MS,
   PROBE_INTERVAL_MS,
-  RAMP_MS,
-  RECORDS_PER_MESSAGE,
+  PROBE_RECORDS,
+  SAMPLE_RECORDS,
+  STREAK_MAX_KEYS,
 } from '../limits.js';
-import { log } from '../log.js';
-import { isUnresolved, postpone, type Task } from '../task.js';
-import { emitPause, hasRunOut, holdsFor, isOpen, PAUSE_KEY, type Pause, writePause } from './pause.js';
+import type { Memory } from '../memory.js';
+import type { BlockedKeys } from '../ordering/blocked-keys.js';
+import type { Runner } from '../run/runner.js';
+import type { StateTable } from '../state-table.js';
+import type { Task } from '../task.js';
+import { isBlameless, isNextCrashDecisive } from './blame.js';
+import { CAUSES, type CauseRules } from './causes.js';
+import { addToTally } from './error-budget.js';
+import { doubtfulFailure, type Evidence, evidenceKey } from './evidence.js';
+import { emitPause, PAUSE_KEY, type Pause } from './pause.js';
+import { PauseState, pausedError } from './pause-state.js';
+import { sampleOf, wakeAt } from './probe.js';
 
-/** Takes note of the stored pause, and of the ramp that follows one. */
-export function learnPause(invocation: Invocation, item: StateItem<Pause> | null): void {
-  const { runtime, config, memory } = invocation;
-  invocation.pause = item;
-  memory.knowsOfPause = item !== null;
-  const now = runtime.clock.now();
-  const rampStart = item && !isOpen(item.value, now) ? (item.value.endedAt ?? item.value.until) : null;
-  const share = rampStart === null ? 1 : Math.min(1, (now - rampStart) / RAMP_MS);
-  invocation.concurrency = Math.max(1, Math.round(config.concurrency * share));
+export interface BreakerDependencies {
+  runtime: Omit<Runtime, 'archive' | 'producer'>;
+  config: Pick<Config, 'breaker' | 'errorBudget' | 'concurrency'>;
+  origin: 'kafka' | 'queue';
+  table: StateTable;
+  memory: Memory;
+  blockedKeys: BlockedKeys;
+  runner: Runner;
+  timeLeft: TimeLeft;
 }
 
-export async function lookUpPause(invocation: Invocation): Promise<boolean> {
-  const items = await invocation.ifStateIsUp(() => invocation.runtime.state.get<Pause>([PAUSE_KEY]));
-  if (items) learnPause(invocation, items[0] ?? null);
-  return items !== undefined;
-}
+const RETRY_QUEUE = 'the retry queue';
 
-/** The pause that binds this invocation. A deploy that turns the breaker off, or ends the crashes, lifts one. */
-export function openPause({ pause, runtime, config }: Invocation): Pause | null {
-  if (!pause || !isOpen(pause.value, runtime.clock.now()) || !holdsFor(pause.value, runtime.codeVersion))
-    return null;
-  return pause.value.until === null || config.breaker ? pause.value : null;
-}
+const isProcessed = (task: Task): boolean => task.is('processed');
+const isPending = (task: Task): boolean => task.is('pending');
 
-/** False when another invocation has changed the pause since this one read it. */
-async function replacePause(invocation: Invocation, value: Pause): Promise<boolean> {
-  const { state } = invocation.runtime;
-  const revision = await invocation.ifStateIsUp(() =>
-    writePause(state, value, invocation.pause?.revision ?? null),
-  );
-  if (revision) learnPause(invocation, { value, revision });
-  return Boolean(revision);
-}
+export class Breaker {
+  readonly state: PauseState;
+  readonly #deps: BreakerDependencies;
+  /** How many records or keys must fail in a row. */
+  readonly #enough: number;
+  /** Set when a record has been held for `maxPause`, which a new pause must not prolong. */
+  #ignoresPause = false;
 
-/** Whether the pipeline is now paused. It is not when the last pause ran out, or the table is down. */
-export async function startPause(
-  invocation: Invocation,
-  why: Pick<Pause, 'cause' | 'reason' | 'codeVersion'>,
-  longest: number | null,
-): Promise<boolean> {
-  const { runtime } = invocation;
-  if (!(await lookUpPause(invocation))) return false;
-  const now = runtime.clock.now();
-  const current = openPause(invocation);
-  if (current && (longest !== null || current.until === null)) return true;
-  const stored = invocation.pause?.value;
-  if (longest !== null && stored && hasRunOut(stored, now) && holdsFor(stored, runtime.codeVersion))
-    return false;
+  constructor(deps: BreakerDependencies) {
+    const { runtime, table, memory, config } = deps;
+    this.#deps = deps;
+    this.#enough = Math.min(config.breaker?.keys ?? 0, STREAK_MAX_KEYS);
+    this.state = new PauseState(runtime, table, memory, config.breaker?.maxPause ?? null);
+  }
 
-  const pause: Pause = {
-    version: 1,
-    ...why,
-    since: now,
-    until: longest === null ? null : now + longest,
-    nextProbeAt: now + PROBE_INTERVAL_MS,
-    nextBatchAt: now + FIRST_BATCH_PROBE_MS,
-  };
-  if (await replacePause(invocation, pause)) {
-    log(runtime, 'ERROR', 'The pipeline is paused', { cause: why.cause, reason: why.reason });
+  /** How the open pause is probed; null when there is none. */
+  get probe(): CauseRules['probe'] | null {
+    const pause = this.state.open;
+    return pause && !this.#ignoresPause ? CAUSES[pause.cause].probe : null;
+  }
+
+  /** Whether even a fresh batch from Kafka must read the pause. */
+  get needsPause(): boolean {
+    return this.#deps.memory.knowsOfPause || this.#deps.config.errorBudget !== null;
+  }
+
+  /** Throws, so that the batch waits in Kafka, unless the pipeline is running or the batch may probe. */
+  async admitBatch(partitions: readonly Partition[]): Promise<void> {
+    const pause = this.state.open;
+    if (!pause) return;
+    const { runtime, memory, config } = this.#deps;
+    const now = runtime.clock.now();
     emitPause(runtime, pause);
-    return true;
+    const mayProbe = ({ name, tasks }: Partition): boolean =>
+      memory.pacing.allows(name, now, now - pause.since, Math.abs(now - (tasks[0] as Task).source.timestamp));
+    if (this.probe === 'sample' && partitions.some(mayProbe)) return;
+    if (
+      this.probe === 'isolated-run' &&
+      (await this.state.claimProbe('nextBatchAt', now + PROBE_INTERVAL_MS.least))
+    )
+      return;
+    if (this.probe === 'queue-depth') {
+      const depth = await this.#queueDepth();
+      if (depth !== null && depth <= (config.breaker?.backlog ?? 0) / 2)
+        return this.state.endOn('drained-queue', now);
+    }
+    throw pausedError(pause);
   }
-  return (await lookUpPause(invocation)) && openPause(invocation) !== null;
-}
 
-/** Called on proof that the cause is gone. It leaves alone a pause that an operator must end. */
-export async function endPause(invocation: Invocation): Promise<void> {
-  const { runtime } = invocation;
-  const pause = invocation.pause?.value;
-  if (!pause || pause.until === null || pause.endedAt !== undefined) return;
-  const ended = { ...pause, endedAt: Math.min(runtime.clock.now(), pause.until) };
-  if (await replacePause(invocation, ended)) {
-    log(runtime, 'INFO', 'The pause is over', { cause: pause.cause });
-    emitPause(runtime, null);
-  } else {
-    // The next probe ends it for the others.
-    learnPause(invocation, { value: ended, revision: invocation.pause?.revision as string });
+  /** False, having held them, when these queued records may not run now. */
+  async admitRetries(tasks: readonly Task[]): Promise<boolean> {
+    const { runtime, memory } = this.#deps;
+    const now = runtime.clock.now();
+    if (memory.knowsOfPause || now >= memory.nextPauseCheckAt) {
+      memory.nextPauseCheckAt = now + PAUSE_CHECK_INTERVAL_MS;
+      await this.state.refresh();
+    }
+    const pause = this.state.open;
+    if (!pause) return true;
+    emitPause(runtime, pause);
+    this.#ignoresPause = pause.until !== null && tasks.some((task) => this.#isHeldTooLong(task));
+    const { probe } = this;
+    // Only running them can drain a backlog.
+    if (probe === null || probe === 'queue-depth') return true;
+    if (probe === 'sample' && memory.pacing.allows(RETRY_QUEUE, now, 0, 0)) return true;
+    if (probe === 'isolated-run' && (await this.state.claimProbe('nextProbeAt', this.#wakeAt(pause.since))))
+      return true;
+    this.hold(tasks);
+    return false;
   }
-}
 
-/** Of all invocations, one gets each probe. */
-export async function claimProbe(
-  invocation: Invocation,
-  pause: Pause,
-  clock: 'nextProbeAt' | 'nextBatchAt',
-  interval: number,
-): Promise<boolean> {
-  const now = invocation.runtime.clock.now();
-  return now >= (pause[clock] ?? 0) && replacePause(invocation, { ...pause, [clock]: now + interval });
-}
+  /**
+   * Runs records for as long as that makes sense, and then holds those that are not to blame. `aftermath` is a
+   * wait in which they may still kill the process, before their success counts as evidence.
+   */
+  async run(tasks: readonly Task[], aftermath?: () => Promise<void>): Promise<void> {
+    const { runner, origin, runtime } = this.#deps;
+    const startedAt = runtime.clock.now();
+    const isPaused = this.probe === 'sample';
+    const mayPause = this.#enough > 0 && origin === 'kafka' && this.state.phase !== 'expired';
+    const stopAfter = mayPause ? this.#enough : undefined;
+    const isInDoubt = isPaused || (await runner.run(tasks, this.#concurrency, { stopAfter })) === 'stopped';
+    const isHealthy = !isInDoubt || (await this.#probe(tasks, isPaused ? PROBE_RECORDS : SAMPLE_RECORDS));
+    if (isInDoubt && isHealthy) {
+      await this.state.endOn('success', runtime.clock.now());
+      await runner.run(tasks, this.#concurrency);
+    }
+    await aftermath?.();
+    await this.#review(tasks, startedAt);
+    if (isHealthy || this.probe === 'sample') return;
 
-export function pausedError({ cause, reason }: Pause): DlqError {
-  const ending =
-    cause === 'manual' || cause === 'error-budget'
-      ? 'Run dlq resume to go on'
-      : 'It resumes by itself, or by dlq resume';
-  return new DlqError(
-    'PAUSED',
-    `The pipeline is paused (${cause}): ${reason}. The batch waits in Kafka. ${ending}.`,
-  );
-}
-
-/** Whether this failure belongs to the streak that the pause is for, and so says nothing of its record. */
-export function isExcused({ memory }: Invocation, task: Task): boolean {
-  const { failure } = task;
-  if (!failure || !isUnresolved(task)) return false;
-  return (failure.retry || failure.unexplained) && failure.successesBefore === memory.evidence.successes;
-}
-
-/** Sends records to wait out the pause. They spend no attempt, and wake spread out. */
-export function hold(invocation: Invocation, tasks: readonly Task[]): void {
-  const { clock, random } = invocation.runtime;
-  const now = clock.now();
-  const age = now - (invocation.pause?.value.since ?? now);
-  const wait = Math.min(Math.max(age / 10, HELD_WAIT_MIN_MS), HELD_WAIT_MAX_MS);
-  let wakeAt = 0;
-  for (const [index, task] of tasks.entries()) {
-    if (index % RECORDS_PER_MESSAGE === 0) wakeAt = now + jittered(wait, random, 0.5);
-    postpone(task, Math.max(wakeAt, now + (task.failure?.retryAfter ?? 0)));
-    // The pause has its own alarm, so these hops do not count towards the cap.
-    task.hops = 0;
+    // No pause has opened: other processes have seen successes, or the table is down.
+    const rest = tasks.filter(isPending);
+    await runner.run(rest, this.#concurrency);
+    await aftermath?.();
+    await this.#review(rest, startedAt);
   }
-}
 
-export async function queueDepth({ runtime, timeLeft }: Invocation): Promise<number | null> {
-  return within(runtime.clock, patience(timeLeft), 'SQS', runtime.queue.depth()).catch(() => null);
-}
+  /** Sends records to wait. They spend no attempt. */
+  hold(tasks: readonly Task[]): void {
+    const { runtime, blockedKeys } = this.#deps;
+    const now = runtime.clock.now();
+    const pause = this.state.open;
+    for (const task of tasks) {
+      const since = Math.min(pause?.since ?? now, task.progress.hold?.since ?? now);
+      const until = Math.max(this.#wakeAt(since), now + (task.failure?.retryAfter ?? 0));
+      if (pause?.until === null) {
+        // An operator's pause has no bound, so it does not count towards `maxPause`.
+        task.postpone(until);
+        task.clearHops();
+      } else task.hold(now, until);
+      blockedKeys.block(task);
+    }
+  }
 
-/** Now and then, when the consumer has added to the retry queue. */
-export async function checkBacklog(invocation: Invocation): Promise<void> {
-  const { config, memory, runtime } = invocation;
-  if (!config.breaker || invocation.holding || runtime.clock.now() < memory.nextDepthCheckAt) return;
-  memory.nextDepthCheckAt = runtime.clock.now() + DEPTH_CHECK_INTERVAL_MS;
-  const depth = await queueDepth(invocation);
-  if (depth === null || depth <= config.breaker.backlog) return;
-  const reason = `${depth} messages wait on the retry queue, above the bound of ${config.breaker.backlog}`;
-  await startPause(invocation, { cause: 'backlog', reason }, config.breaker.maxPause);
+  /** Notes that this record has killed the process. Says whether one more crash would show that it is poison. */
+  async weighCrashes(task: Task, times: { first: number; last: number } | null): Promise<boolean> {
+    const { config, memory, runtime } = this.#deps;
+    // A replayed record has failed before, and the quarantine keeps it.
+    if (!config.breaker || task.replay) return true;
+    if (!times) return false;
+    const now = runtime.clock.now();
+    memory.evidence.observeCrash(task, times.first, now, this.#enough);
+    if (!(await this.#shareEvidence())) return true;
+    await this.#followEvidence(false);
+    return (
+      this.state.phase === 'expired' ||
+      isNextCrashDecisive(task, times, memory.evidence.known, now, config.breaker.maxPause)
+    );
+  }
+
+  /** After records are settled: the causes that their outcomes can give. */
+  async checkOutcomes(tasks: readonly Task[]): Promise<void> {
+    const { config, origin } = this.#deps;
+    if (config.breaker && origin === 'kafka' && tasks.some((task) => task.isWaiting))
+      await this.#checkBacklog(config.breaker.backlog);
+    if (config.errorBudget) await this.#checkErrorBudget(tasks, config.errorBudget);
+  }
+
+  get #concurrency(): number {
+    return Math.max(1, Math.round(this.#deps.config.concurrency * this.state.ramp));
+  }
+
+  #wakeAt(heldSince: number): number {
+    const now = this.#deps.runtime.clock.now();
+    const pause = this.state.open;
+    const at = wakeAt(now, now - heldSince, CAUSES[pause?.cause ?? 'outage'].longestHold);
+    return Math.min(at, pause?.until ?? at);
+  }
+
+  #isHeldTooLong({ progress: { hold } }: Task): boolean {
+    const { runtime, config } = this.#deps;
+    return hold !== null && runtime.clock.now() >= hold.since + (config.breaker?.maxPause ?? 0);
+  }
+
+  /** Whether a record from anywhere in the batch succeeds. */
+  async #probe(tasks: readonly Task[], size: number): Promise<boolean> {
+    const { runner, blockedKeys, runtime } = this.#deps;
+    const candidates = blockedKeys.firstOfEachKey(tasks.filter(isPending));
+    const untried = candidates.filter(({ progress }) => progress.tries === 0 && !progress.hold?.failures);
+    const sample = sampleOf(untried.length >= size ? untried : candidates, size, runtime.random);
+    await runner.run(sample, this.#concurrency, { alone: true });
+    if (sample.some(isProcessed)) return true;
+    if (sample.some(doubtfulFailure)) return false;
+    // Filtered and refused records say nothing, so the rest run until one does.
+    const rest = tasks.filter(isPending);
+    await runner.run(rest, this.#concurrency, { stopAfter: 1 });
+    return rest.some(isProcessed);
+  }
+
+  async #review(tasks: readonly Task[], startedAt: number): Promise<void> {
+    const { config, memory, runtime, blockedKeys } = this.#deps;
+    const now = runtime.clock.now();
+    if (this.state.phase !== 'closed' || memory.knowsOfPause || !config.breaker) {
+      if (tasks.some(isProcessed)) await this.state.endOn('success', now);
+    }
+    if (!config.breaker) return;
+    const trailing = memory.evidence.observe(tasks, startedAt, this.#enough);
+    const atStake = (task: Task): boolean => doubtfulFailure(task) !== null && !this.#isHeldTooLong(task);
+    const dying = tasks.filter((task) => task.is('dead') && !task.replay && atStake(task));
+    const mayOpen = trailing.length > 0 && memory.evidence.known.streak.length >= this.#enough;
+    const mustShare = dying.length > 0 || (mayOpen && this.state.phase !== 'open');
+    if (!mustShare && !memory.evidence.isDueToShare(now) && this.probe === null) return;
+
+    const sharing = mustShare || memory.evidence.isDueToShare(now) ? await this.#shareEvidence() : 'shared';
+    if (!sharing) return;
+    const follows = new Set(trailing);
+    const blameless = dying.filter(
+      (task) =>
+        // With many writers at once the count is behind, and one more short wait costs little.
+        (sharing === 'contended' && follows.has(task)) ||
+        isBlameless(task, memory.evidence.known, this.#enough, follows.has(task)),
+    );
+    await this.#followEvidence(blameless.length > 0, trailing.length > 0);
+    if (this.state.phase === 'expired') return;
+
+    const held = new Set(blameless);
+    if (this.probe === 'queue-depth') {
+      for (const task of tasks) if (task.failure?.retry && atStake(task)) held.add(task);
+    } else if (this.probe === 'sample') {
+      for (const task of [...trailing.filter(atStake), ...tasks.filter(isPending)]) held.add(task);
+      this.#noteFailedProbe(tasks);
+    }
+    if (held.size > 0) this.hold(blockedKeys.notOvertaken(tasks, held));
+  }
+
+  #noteFailedProbe(tasks: readonly Task[]): void {
+    const { origin, memory, runtime } = this.#deps;
+    const now = runtime.clock.now();
+    if (origin === 'queue') memory.pacing.noteFailure(RETRY_QUEUE, now, 0);
+    else
+      for (const name of new Set(tasks.map(partitionName)))
+        memory.pacing.noteFailure(name, now, tasks.length);
+  }
+
+  async #followEvidence(isHolding: boolean, hasFailures = true): Promise<void> {
+    const { memory, runtime, origin } = this.#deps;
+    const evidence = memory.evidence.known;
+    // A success in the millisecond in which the pause opened came before it.
+    await this.state.endOn('success', evidence.succeededAt - 1);
+    if (!hasFailures) return;
+    const now = runtime.clock.now();
+    await this.state.openFor({
+      failures: { evidence, now, enough: this.#enough, isFromKafka: origin === 'kafka', isHolding },
+    });
+  }
+
+  /** Merges this process's evidence with that of the others. Undefined when the table is down. */
+  async #shareEvidence(): Promise<'shared' | 'contended' | undefined> {
+    const { runtime, table, memory, config } = this.#deps;
+    const key = evidenceKey(runtime.codeVersion);
+    const now = runtime.clock.now();
+    const expiresAt = now + (config.breaker?.maxPause ?? 0) + EVIDENCE_WATCH_MS;
+    let pause: StateItem<Pause> | null | undefined;
+    const result = await table.optional(async (state) => {
+      for (let tries = 0; tries < EVIDENCE_WRITE_TRIES; tries++) {
+        const items = await state.get([PAUSE_KEY, key]);
+        const stored = items[1] as StateItem<Evidence> | null;
+        pause = items[0] as StateItem<Pause> | null;
+        const merged = memory.evidence.mergeWith(stored, now, this.#enough);
+        if (!merged) return 'shared';
+        if (await state.put(key, merged, { ifRevision: stored?.revision ?? null, expiresAt })) {
+          memory.evidence.markShared(now);
+          return 'shared';
+        }
+      }
+      return 'contended';
+    });
+    if (result !== 'shared') memory.evidence.shareLater(now);
+    if (pause !== undefined) this.state.learn(pause);
+    return result;
+  }
+
+  #queueDepth(): Promise<number | null> {
+    const { runtime, timeLeft } = this.#deps;
+    return within(runtime.clock, callTimeout(timeLeft), 'SQS', runtime.queue.depth()).catch(() => null);
+  }
+
+  async #checkBacklog(bound: number): Promise<void> {
+    const { memory, runtime } = this.#deps;
+    if (this.state.open || runtime.clock.now() < memory.nextDepthCheckAt) return;
+    memory.nextDepthCheckAt = runtime.clock.now() + DEPTH_CHECK_INTERVAL_MS;
+    const depth = await this.#queueDepth();
+    if (depth !== null) await this.state.openFor({ queue: { depth, bound } });
+  }
+
+  async #checkErrorBudget(tasks: readonly Task[], budget: NonNullable<Config['errorBudget']>): Promise<void> {
+    const { memory, runtime, table } = this.#deps;
+    const ended = tasks.filter((task) => !task.isWaiting && !task.replay && !task.is('duplicate'));
+    const counts = { records: ended.length, dead: ended.filter((task) => task.is('dead')).length };
+    if (counts.dead === 0 && (counts.records === 0 || budget.share > 1)) return;
+    const length = budget.window;
+    const window = { start: Math.floor(runtime.clock.now() / length) * length, length };
+    const total = await table.optional((state) => addToTally(state, memory.processId, window, counts));
+    if (total) await this.state.openFor({ deadLetters: { ...total, budget } });
+  }
 }

@@ -1,41 +1,227 @@
-import type { Failure } from '../task.js';
+/**
+ * What the pipeline knows of its own health: which records have failed since the last success, and what share of
+ * records fail. Processes that have seen a failure pool this in one table item for each version of the code.
+ */
+import { sha256 } from '../../builtins.js';
+import type { StateItem, StateKey } from '../../ports.js';
+import {
+  CRASHES_TO_PAUSE,
+  EVIDENCE_INTERVAL_MS,
+  EVIDENCE_WATCH_MS,
+  FAILURE_SHARE_WINDOW,
+} from '../limits.js';
+import { checkedValue, ITEM_VERSION } from '../state-table.js';
+import type { Failure, Task } from '../task.js';
 
-export interface Suspicion {
-  cause: 'outage' | 'unknown-error';
-  keys: number;
-  /** The latest of the failures. */
-  failure: Failure;
+/** Times in this file are epoch milliseconds, and 0 is never. */
+export interface FailingRecord {
+  /** Short hashes of the record and of its key. */
+  record: string;
+  key: string;
+  kind: 'transient' | 'unknown' | 'crash';
+  since: number;
 }
 
-/** Unexplained causes that are told apart; an incident has few. */
-const CAUSES_TRACKED = 64;
+interface Counts {
+  tried: number;
+  failed: number;
+}
 
-/** What has failed in this process since its last success, by cause and key. It spans invocations. */
-export class Evidence {
-  successes = 0;
-  /** Set once one cause has hit enough keys. */
-  suspicion: Suspicion | null = null;
-  readonly #keysByCause = new Map<string, Set<unknown>>();
+export interface Evidence {
+  version: typeof ITEM_VERSION;
+  /** Records that began to fail after the last success. Only as many are kept as any rule needs. */
+  streak: FailingRecord[];
+  succeededAt: number;
+  /** When a record that had failed last succeeded. */
+  recoveredAt: number;
+  failedAt: number;
+  /** Names the latest failure, for people. It holds no payload. */
+  latest: string;
+  /** Recent first tries. Retries would overstate the share of bad records, which are tried more often. */
+  firstTries: Counts;
+}
 
-  noteSuccess(): void {
-    this.successes++;
-    if (this.#keysByCause.size > 0) this.forget();
+const NO_TRIES: Counts = { tried: 0, failed: 0 };
+const NO_EVIDENCE: Evidence = {
+  version: ITEM_VERSION,
+  streak: [],
+  succeededAt: 0,
+  recoveredAt: 0,
+  failedAt: 0,
+  latest: '',
+  firstTries: NO_TRIES,
+};
+const HASH_DIGITS = 10;
+
+/** A canary's failures say nothing of the version that runs beside it. */
+export const evidenceKey = (codeVersion: string): StateKey => ({ group: 'evidence', name: codeVersion });
+
+export const shortId = (task: Task): string => task.id.slice(0, HASH_DIGITS);
+
+/** Its failure, unless the error itself says that the record is bad. */
+export function doubtfulFailure({ failure }: Task): Failure | null {
+  return failure && (failure.retry || failure.unexplained) ? failure : null;
+}
+
+export function firstFailedAt({ progress: { attempts, hold } }: Task): number {
+  const first = attempts[0] ? Date.parse(attempts[0].at) : Number.POSITIVE_INFINITY;
+  return hold?.failures ? Math.min(first, hold.since) : first;
+}
+
+function isFirstTry({ arrivedWith }: Task): boolean {
+  return arrivedWith.tries === 0 && !arrivedWith.hold?.failures;
+}
+
+function failingRecord(task: Task, kind: FailingRecord['kind'], since: number): FailingRecord {
+  const { key } = task.source;
+  return { record: shortId(task), key: key === null ? shortId(task) : sha256(key, HASH_DIGITS), kind, since };
+}
+
+/** Newer tries push older ones out of the window. */
+function withTries(older: Counts, newer: Counts): Counts {
+  const scaled = ({ tried, failed }: Counts, room: number): Counts =>
+    tried <= room ? { tried, failed } : { tried: room, failed: (failed * room) / tried };
+  const added = scaled(newer, FAILURE_SHARE_WINDOW);
+  const kept = scaled(older, FAILURE_SHARE_WINDOW - added.tried);
+  return { tried: kept.tried + added.tried, failed: kept.failed + added.failed };
+}
+
+/** Keeps enough entries to count up to `enough` records, as many keys, and the crashes that open a pause. */
+function streakOf(entries: Iterable<FailingRecord>, succeededAt: number, enough: number): FailingRecord[] {
+  const kept = new Map<string, FailingRecord>();
+  const keys = new Set<string>();
+  let crashes = 0;
+  for (const entry of entries) {
+    if (entry.since <= succeededAt || kept.has(entry.record)) continue;
+    const isNeeded =
+      kept.size < enough ||
+      (keys.size < enough && !keys.has(entry.key)) ||
+      (entry.kind === 'crash' && crashes < CRASHES_TO_PAUSE);
+    if (!isNeeded) continue;
+    kept.set(entry.record, entry);
+    keys.add(entry.key);
+    if (entry.kind === 'crash') crashes++;
+  }
+  return [...kept.values()];
+}
+
+/** One process's view: what it last read, and what it has seen since. */
+export class ProcessEvidence {
+  #known: Evidence = NO_EVIDENCE;
+  #unshared: Counts = NO_TRIES;
+  #sharedStreak = 0;
+  #nextShareAt = 0;
+
+  get known(): Evidence {
+    return this.#known;
   }
 
-  /** `key` is anything that is equal for records of one key. */
-  noteFailure(failure: Failure, key: unknown, enoughKeys: number): void {
-    if (this.suspicion || !(failure.retry || failure.unexplained)) return;
-    if (this.#keysByCause.size >= CAUSES_TRACKED) this.#keysByCause.clear();
-    const cause = failure.retry ? 'passing' : failure.fingerprint;
-    const keys = (this.#keysByCause.get(cause) ?? new Set()).add(key);
-    this.#keysByCause.set(cause, keys);
-    if (keys.size >= enoughKeys) {
-      this.suspicion = { cause: failure.retry ? 'outage' : 'unknown-error', keys: keys.size, failure };
+  /**
+   * Takes in records that have run, in the order of their batch: a slow success must not seem to follow failures
+   * that began after it. Gives the records that failed after the last success.
+   */
+  observe(tasks: readonly Task[], startedAt: number, enough: number): Task[] {
+    let { streak, succeededAt, recoveredAt, failedAt, latest } = this.#known;
+    const counts = { ...NO_TRIES };
+    let trailing: Task[] = [];
+    let lastFailure: Failure | null = null;
+    /** One failed call of a batch handler is the failure of all its records, and counts as two of them. */
+    const uses = new Map<Failure, number>();
+    let counted: Task[] = [];
+    for (const task of tasks) {
+      const failure = doubtfulFailure(task);
+      if (task.is('processed')) {
+        succeededAt = Math.max(succeededAt, startedAt, failedAt);
+        if (trailing.length > 0) [trailing, counted] = [[], []];
+        const hasFailed = task.progress.tries > 0;
+        if (hasFailed || !isFirstTry(task)) recoveredAt = succeededAt;
+        if (!isFirstTry(task)) continue;
+        counts.tried++;
+        if (hasFailed) counts.failed++;
+      } else if (failure) {
+        trailing.push(task);
+        const used = uses.get(failure) ?? 0;
+        // A replayed record has failed before, so its failing again says nothing of the dependency.
+        if (task.replay || used === 2) continue;
+        uses.set(failure, used + 1);
+        counted.push(task);
+        failedAt = Math.max(failedAt, failure.at);
+        lastFailure = failure;
+        if (!isFirstTry(task)) continue;
+        counts.tried++;
+        counts.failed++;
+      }
     }
+    if (lastFailure) {
+      const { name, step, fingerprint } = lastFailure;
+      latest = `${name} in step ${step}, fingerprint ${fingerprint}`;
+    }
+    if (succeededAt > this.#known.succeededAt || tasks.some((task) => task.is('processed'))) {
+      for (const { since } of streak) succeededAt = Math.max(succeededAt, since);
+      streak = [];
+    }
+    const added = counted.map((task) => {
+      // A failure in the millisecond of the last success still came after it.
+      const since = isFirstTry(task) ? Math.max(firstFailedAt(task), succeededAt + 1) : firstFailedAt(task);
+      return failingRecord(task, task.failure?.retry ? 'transient' : 'unknown', since);
+    });
+    this.#unshared = withTries(this.#unshared, counts);
+    this.#known = {
+      version: ITEM_VERSION,
+      streak: added.length > 0 ? streakOf([...streak, ...added], succeededAt, enough) : streak,
+      succeededAt,
+      recoveredAt,
+      failedAt,
+      latest,
+      firstTries: withTries(this.#known.firstTries, counts),
+    };
+    return trailing;
   }
 
-  forget(): void {
-    this.#keysByCause.clear();
-    this.suspicion = null;
+  observeCrash(task: Task, since: number, now: number, enough: number): void {
+    const { streak, succeededAt } = this.#known;
+    const entries = [...streak, failingRecord(task, 'crash', since)];
+    this.#known = { ...this.#known, streak: streakOf(entries, succeededAt, enough), failedAt: now };
+  }
+
+  /** A process that knows of no recent failure shares nothing, so the healthy path makes no call. */
+  isDueToShare(now: number): boolean {
+    const { failedAt, streak } = this.#known;
+    if (this.#sharedStreak > 0 && streak.length === 0) return true;
+    return failedAt > 0 && now < failedAt + EVIDENCE_WATCH_MS && now >= this.#nextShareAt;
+  }
+
+  /** Adds what is stored to this view. Gives the result, if it is worth writing. */
+  mergeWith(item: StateItem<Evidence> | null, now: number, enough: number): Evidence | null {
+    const stored = checkedValue('evidence', item) ?? NO_EVIDENCE;
+    const own = this.#known;
+    const succeededAt = Math.max(stored.succeededAt, own.succeededAt);
+    const streak = streakOf([...stored.streak, ...own.streak], succeededAt, enough);
+    this.#known = {
+      version: ITEM_VERSION,
+      streak,
+      succeededAt,
+      recoveredAt: Math.max(stored.recoveredAt, own.recoveredAt),
+      failedAt: Math.max(stored.failedAt, own.failedAt),
+      latest: own.failedAt > stored.failedAt && own.latest ? own.latest : stored.latest,
+      firstTries: withTries(stored.firstTries, this.#unshared),
+    };
+    this.#sharedStreak = stored.streak.length;
+    const isSameStreak =
+      streak.length === stored.streak.length &&
+      streak.every(({ record }, index) => record === stored.streak[index]?.record);
+    return isSameStreak && now < this.#nextShareAt ? null : this.#known;
+  }
+
+  markShared(now: number): void {
+    this.#unshared = NO_TRIES;
+    this.#sharedStreak = this.#known.streak.length;
+    this.#nextShareAt = now + EVIDENCE_INTERVAL_MS;
+  }
+
+  /** After the table has failed or was contended. */
+  shareLater(now: number): void {
+    this.#sharedStreak = 0;
+    this.#nextShareAt = now + EVIDENCE_INTERVAL_MS;
   }
 }

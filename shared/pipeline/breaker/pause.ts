@@ -3,8 +3,9 @@ import { HOUR, SECOND } from '../../limits.js';
 import { METRICS } from '../../metrics.js';
 import type { Ports, StateKey, StateStore } from '../../ports.js';
 import type { Runtime } from '../../runtime.js';
-import { RAMP_MS } from '../limits.js';
+import { ENDED_PAUSE_LIFETIME_MS } from '../limits.js';
 import { emitMetrics, type Reporter } from '../log.js';
+import { checkedValue, ITEM_VERSION } from '../state-table.js';
 
 export const PAUSE_CAUSES = [
   'outage',
@@ -21,7 +22,7 @@ export const BUDGET_GROUP = 'error-budget';
 
 /** Times are epoch milliseconds. */
 export interface Pause {
-  version: 1;
+  version: typeof ITEM_VERSION;
   cause: PauseCause;
   /** For people. It holds no payload. */
   reason: string;
@@ -29,27 +30,27 @@ export interface Pause {
   since: number;
   /** When it runs out; null for a pause that only `dlq resume` ends. */
   until: number | null;
-  /** When a probe or an operator ended it. The item stays while traffic ramps back. */
+  /** When a success or an operator ended it. */
   endedAt?: number;
   /** A pause for crashes holds only for the code that crashed. */
   codeVersion?: string;
+  /** When the retry function, and the consumer, may next risk their process on a probe. */
   nextProbeAt?: number;
   nextBatchAt?: number;
 }
 
-type World = Pick<Ports, 'state' | 'clock'>;
+type Dependencies = Pick<Ports, 'state' | 'clock'>;
 
 export function isOpen(pause: Pause, now: number): boolean {
   return pause.endedAt === undefined && (pause.until === null || now < pause.until);
 }
 
-/** It ran out with nothing succeeding. Ordinary retries go on, and no new pause starts, until the item expires. */
-export function hasRunOut(pause: Pause, now: number): boolean {
-  return pause.endedAt === undefined && pause.until !== null && now >= pause.until;
+export function holdsFor(pause: Pause, codeVersion: string): boolean {
+  return (pause.codeVersion ?? codeVersion) === codeVersion;
 }
 
 function expiryOf({ since, until, endedAt }: Pause): { expiresAt?: number } {
-  if (endedAt !== undefined) return { expiresAt: endedAt + RAMP_MS };
+  if (endedAt !== undefined) return { expiresAt: endedAt + ENDED_PAUSE_LIFETIME_MS };
   return until === null ? {} : { expiresAt: until + Math.max(until - since, HOUR) };
 }
 
@@ -64,22 +65,22 @@ export function writePause(
 
 /** Null while the pipeline runs. */
 export async function readPause(state: StateStore, now: number = Date.now()): Promise<Pause | null> {
-  const [item] = await state.get<Pause>([PAUSE_KEY]);
-  return item && isOpen(item.value, now) ? item.value : null;
+  const pause = checkedValue('pause', (await state.get<Pause>([PAUSE_KEY]))[0]);
+  return pause && isOpen(pause, now) ? pause : null;
 }
 
-/** Queued retries wait, and owed writes go on. Disable the Kafka mappings too: a fresh batch reads no state. */
+/** Queued retries wait, and deferred writes go on. Disable the Kafka mappings too: a fresh batch reads no state. */
 export async function pauseByHand(
-  { state, clock }: World,
+  { state, clock }: Dependencies,
   { reason, by }: { reason: string; by: string },
 ): Promise<void> {
   // Records have been ageing in Kafka since the first pause began.
   const since = (await readPause(state, clock.now()))?.since ?? clock.now();
-  await writePause(state, { version: 1, cause: 'manual', reason, by, since, until: null });
+  await writePause(state, { version: ITEM_VERSION, cause: 'manual', reason, by, since, until: null });
 }
 
 /** Ends any pause, and gives the error budget a fresh start. A breaker that is overruled does not open again at once. */
-export async function resume({ state, clock }: World): Promise<void> {
+export async function resume({ state, clock }: Dependencies): Promise<void> {
   const now = clock.now();
   for await (const { name } of state.list(BUDGET_GROUP)) await state.delete({ group: BUDGET_GROUP, name });
   const pause = await readPause(state, now);
@@ -101,8 +102,4 @@ export async function reportPause(
   const pause = stored && holdsFor(stored, runtime.codeVersion) ? stored : null;
   emitPause(runtime, pause);
   return pause;
-}
-
-export function holdsFor(pause: Pause, codeVersion: string): boolean {
-  return (pause.codeVersion ?? codeVersion) === codeVersion;
 }

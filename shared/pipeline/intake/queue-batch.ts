@@ -1,124 +1,181 @@
-/** One invocation by the retry queue's mapping. A message is acknowledged only when all that it holds is safe. */
+/** A batch from the retry queue, as tasks. A message is acknowledged only when all that it holds is safe. */
 import type { SQSBatchResponse, SQSEvent, SQSRecord } from 'aws-lambda';
 import pMap from 'p-map';
 import { isDlqError } from '../../dlq-error.js';
+import { loadPayload } from '../../envelope/payload-store.js';
 import { SECOND } from '../../limits.js';
 import { METRICS } from '../../metrics.js';
-import { patience, within } from '../call-timeout.js';
-import type { Invocation } from '../invocation.js';
+import { callTimeout, within } from '../call-timeout.js';
+import type { Deadline } from '../deadline.js';
 import { EARLY_TOLERANCE_MS, MAX_HOPS, PARALLEL_REQUESTS } from '../limits.js';
 import { emitMetrics, logTrouble } from '../log.js';
-import type { Turns } from '../ordering/turns.js';
+import { claimMessage, releaseClaim } from '../retry-queue/claims.js';
 import { parseQueueMessage, type QueueMessage, type RetryMessage } from '../retry-queue/queue-message.js';
-import { sendParcels } from '../retry-queue/queue-sender.js';
-import { tasksOf } from '../retry-queue/requeue.js';
-import { runRetries } from '../run/retry-run.js';
-import { nextTryAt } from '../settle/debts.js';
-import { payDebt } from '../settle/deferred-writes.js';
+import { sendItems, sendMessages } from '../retry-queue/queue-sender.js';
+import { taskFrom } from '../retry-queue/queued-record.js';
+import { nextTryAt } from '../settle/defer.js';
+import { flushDeferred } from '../settle/deferred-writes.js';
 import { abandon } from '../settle/last-resort.js';
-import { settleFromQueue } from '../settle/settle.js';
+import type { SettleScope } from '../settle/outcomes.js';
+import type { StateTable } from '../state-table.js';
 import type { Task } from '../task.js';
 
 interface Delivery {
-  messageId: string;
-  /** The invocation that had it before did not acknowledge it, and may have died. */
-  isRedelivered: boolean;
-  tasks: Task[];
-  failed: boolean;
+  record: SQSRecord;
+  /** Whether this invocation holds the message's claim, or could not ask for it. */
+  isOwn: boolean;
+  /** The last invocation that had it did not end, as far as can be told. */
+  hasCrashed: boolean;
+  /** The indexes of the items that an earlier delivery has dealt with. */
+  safe: readonly number[];
+  /** By the index of their item. */
+  tasks: Map<number, Task>;
+  /** It must come again, whatever becomes of its tasks. */
+  isFailed: boolean;
 }
 
-/** Sends a message on as it is, while the archive that holds its records' bytes is down. */
-async function sendOn(
-  { runtime, timeLeft }: Invocation,
-  { not_before, hops, items }: RetryMessage,
-): Promise<boolean> {
-  const parcel = {
-    heading: { kind: 'retry', not_before, hops: hops + 1 } as const,
-    notBefore: Math.max(not_before, nextTryAt(not_before, runtime.clock.now())),
-    perMessage: items.length,
-    items: items.map((item) => ({ owner: item, value: item })),
-  };
-  return (await sendParcels(runtime, [parcel], timeLeft)).size === 0;
-}
+const PARALLEL = { concurrency: PARALLEL_REQUESTS };
 
-/** The message's records, or whether it has been dealt with in another way. */
-async function open(invocation: Invocation, message: QueueMessage): Promise<Task[] | boolean> {
-  const { runtime, timeLeft } = invocation;
-  // An owed write past the cap goes on to the last-resort queue, whose alarm calls someone.
-  if (message.kind !== 'retry') return message.hops <= MAX_HOPS && payDebt(invocation, message);
-  if (message.hops > MAX_HOPS) {
-    return abandon(
-      invocation,
-      message.items,
-      `The record went round the retry queue ${MAX_HOPS} times without running`,
+export class QueueBatch {
+  readonly #scope: SettleScope;
+  readonly #table: StateTable;
+  readonly #deadline: Deadline;
+  #deliveries: Delivery[] = [];
+  #isBackedUp = false;
+
+  constructor(scope: SettleScope, table: StateTable, deadline: Deadline) {
+    this.#scope = scope;
+    this.#table = table;
+    this.#deadline = deadline;
+  }
+
+  /** Claims and reads the messages, and flushes those that are deferred writes. Records that are not due are postponed. */
+  async read(event: SQSEvent): Promise<{ tasks: Task[]; crashed: Task[] }> {
+    const { runtime } = this.#scope;
+    const unreadable: unknown[] = [];
+    this.#deliveries = await pMap(event.Records, (record) => this.#receive(record, unreadable), PARALLEL);
+    // What cannot be read stays on the queue, from where SQS moves it to the last-resort queue.
+    if (unreadable.length > 0 && unreadable.length === event.Records.length) throw unreadable[0];
+    if (unreadable.length > 0)
+      logTrouble(runtime, 'Messages cannot be read', unreadable[0], unreadable.length);
+
+    const tasksOf = (deliveries: Delivery[]): Task[] =>
+      deliveries.flatMap(({ tasks }) => [...tasks.values()]);
+    const tasks = tasksOf(this.#deliveries);
+    const now = runtime.clock.now();
+    const due = tasks.filter((task) => task.notBefore <= now + EARLY_TOLERANCE_MS);
+    const oldest = due.reduce((least, task) => Math.min(least, task.notBefore), now);
+    if (due.length > 0) emitMetrics(runtime, { [METRICS.retryAge]: Math.round((now - oldest) / SECOND) });
+    for (const task of due) {
+      task.reset();
+      task.countHop();
+    }
+    return { tasks, crashed: tasksOf(this.#deliveries.filter(({ hasCrashed }) => hasCrashed)) };
+  }
+
+  /**
+   * Before a run that may kill the process. SQS would hide the messages for six times the function's timeout, so a
+   * copy of each is sent to arrive just after the deadline. If all goes well, the claims make those duplicates.
+   */
+  async backUp(): Promise<void> {
+    if (this.#isBackedUp) return;
+    this.#isBackedUp = true;
+    const notBefore = this.#deadline.endsAt + SECOND;
+    const held = this.#deliveries.filter(({ tasks }) => tasks.size > 0);
+    const copies = held.map(({ record }) => ({ body: record.body, notBefore, owners: [] }));
+    await sendMessages(this.#scope.runtime, copies, this.#scope.timeLeft);
+  }
+
+  /** Notes how far each message got, and names those that must come again. */
+  async acknowledge(unsafe: ReadonlyMap<Task, unknown>): Promise<SQSBatchResponse> {
+    const now = this.#scope.runtime.clock.now();
+    const failures = await pMap(
+      this.#deliveries,
+      async ({ record, isOwn, safe, tasks, isFailed }) => {
+        const settled = [...tasks].filter(([, task]) => !unsafe.has(task)).map(([index]) => index);
+        const isDone = !isFailed && settled.length === tasks.size;
+        if (isOwn)
+          await this.#table.cleanUp((state) =>
+            releaseClaim(state, record, now, isDone ? 'all' : [...safe, ...settled]),
+          );
+        return isDone ? [] : [{ itemIdentifier: record.messageId }];
+      },
+      PARALLEL,
     );
-  }
-  try {
-    return await within(runtime.clock, patience(timeLeft), 'S3', tasksOf(runtime.archive, message));
-  } catch (error) {
-    if (isDlqError(error, 'PAYLOAD_LOST')) return abandon(invocation, message.items, error.message);
-    logTrouble(runtime, 'Retries wait for the archive, which holds their bytes', error, message.items.length);
-    return sendOn(invocation, message);
-  }
-}
-
-async function receive(invocation: Invocation, record: SQSRecord): Promise<Delivery | Error> {
-  let message: QueueMessage;
-  try {
-    message = parseQueueMessage(record.body);
-  } catch (error) {
-    return error as Error;
-  }
-  const opened = await open(invocation, message);
-  return {
-    messageId: record.messageId,
-    isRedelivered: Number(record.attributes?.ApproximateReceiveCount) > 1,
-    tasks: Array.isArray(opened) ? opened : [],
-    failed: opened === false,
-  };
-}
-
-async function runDue(invocation: Invocation, deliveries: readonly Delivery[]): Promise<Turns> {
-  const { runtime } = invocation;
-  const now = runtime.clock.now();
-  const due = deliveries
-    .flatMap(({ tasks }) => tasks)
-    .filter((task) => task.notBefore <= now + EARLY_TOLERANCE_MS);
-  if (due.length === 0) return new Map();
-  const oldest = due.reduce((least, task) => Math.min(least, task.notBefore), now);
-  emitMetrics(runtime, { [METRICS.retryAge]: Math.round((now - oldest) / SECOND) });
-  for (const task of due) {
-    task.hops++;
-    task.notBefore = 0;
+    return { batchItemFailures: failures.flat() };
   }
 
-  // Running anything now could crash again and use up the receives of the innocent. All go round as new messages.
-  const suspects = deliveries.filter(({ isRedelivered }) => isRedelivered).flatMap(({ tasks }) => tasks);
-  for (const task of suspects) task.suspect = true;
-  return suspects.length > 0 ? new Map() : runRetries(invocation, due);
-}
+  async #receive(record: SQSRecord, unreadable: unknown[]): Promise<Delivery> {
+    const skipped: Delivery = {
+      record,
+      isOwn: false,
+      hasCrashed: false,
+      safe: [],
+      tasks: new Map(),
+      isFailed: true,
+    };
+    let message: QueueMessage;
+    try {
+      message = parseQueueMessage(record.body);
+    } catch (error) {
+      unreadable.push(error);
+      return skipped;
+    }
+    const now = this.#scope.runtime.clock.now();
+    const claim = await this.#table.optional((state) =>
+      claimMessage(state, record, now, this.#deadline.endsAt),
+    );
+    if (claim && claim.result !== 'claimed') return { ...skipped, isFailed: claim.result === 'busy' };
 
-export async function handleQueueBatch(invocation: Invocation, event: SQSEvent): Promise<SQSBatchResponse> {
-  const received = await pMap(event.Records, (record) => receive(invocation, record), {
-    concurrency: PARALLEL_REQUESTS,
-  });
-  // What cannot be read stays on the queue, from where SQS moves it to the last-resort queue.
-  const unreadable = received.filter((delivery) => delivery instanceof Error);
-  if (unreadable.length === received.length && unreadable[0]) throw unreadable[0];
-  if (unreadable[0])
-    logTrouble(invocation.runtime, 'Messages cannot be read', unreadable[0], unreadable.length);
+    const safe = claim?.safe ?? [];
+    const opened = await this.#open(message, safe);
+    return {
+      record,
+      isOwn: true,
+      hasCrashed: claim?.hasCrashed ?? Number(record.attributes?.ApproximateReceiveCount) > 1,
+      safe,
+      tasks: opened instanceof Map ? opened : new Map(),
+      isFailed: opened === false,
+    };
+  }
 
-  const deliveries = received.filter((delivery): delivery is Delivery => !(delivery instanceof Error));
-  const tasks = deliveries.flatMap((delivery) => delivery.tasks);
-  const unsafe =
-    tasks.length > 0
-      ? await settleFromQueue(invocation, tasks, await runDue(invocation, deliveries))
-      : new Map();
-  const done = new Set(
-    deliveries
-      .filter((delivery) => !delivery.failed && !delivery.tasks.some((task) => unsafe.has(task)))
-      .map(({ messageId }) => messageId),
-  );
-  const failed = event.Records.filter(({ messageId }) => !done.has(messageId));
-  return { batchItemFailures: failed.map(({ messageId }) => ({ itemIdentifier: messageId })) };
+  /** The message's records, or whether it has been dealt with in another way. */
+  async #open(whole: QueueMessage, safe: readonly number[]): Promise<Map<number, Task> | boolean> {
+    const scope = this.#scope;
+    const { runtime, timeLeft } = scope;
+    // A deferred write past the cap goes on to the last-resort queue, whose alarm calls someone.
+    if (whole.kind !== 'retry') return whole.hops <= MAX_HOPS && flushDeferred(scope, whole);
+    const left = [...whole.items.entries()].filter(([index]) => !safe.includes(index));
+    const message = { ...whole, items: left.map(([, item]) => item) };
+    if (message.hops > MAX_HOPS)
+      return abandon(
+        scope,
+        message,
+        `The record went round the retry queue ${MAX_HOPS} times without running`,
+      );
+    try {
+      const loading = left.map(async ([index, item]): Promise<[number, Task]> => {
+        const task = taskFrom(item, await loadPayload(runtime.archive, item.source), message.hops);
+        task.waitUntil(message.not_before);
+        return [index, task];
+      });
+      return new Map(await within(runtime.clock, callTimeout(timeLeft), 'S3', Promise.all(loading)));
+    } catch (error) {
+      if (isDlqError(error, 'PAYLOAD_LOST')) return abandon(scope, message, error.message);
+      logTrouble(runtime, 'Retries wait for the archive, which holds their bytes', error, left.length);
+      return this.#sendOn(message);
+    }
+  }
+
+  /** Sends a message on as it is, while the archive that holds its records' bytes is down. */
+  async #sendOn({ not_before, hops, drop_headers, items }: RetryMessage): Promise<boolean> {
+    const { runtime, timeLeft } = this.#scope;
+    const group = {
+      heading: { kind: 'retry', not_before, hops: hops + 1, drop_headers } as const,
+      notBefore: Math.max(not_before, nextTryAt(not_before, runtime.clock.now())),
+      perMessage: items.length,
+      items: items.map((item) => ({ owner: item, value: item })),
+    };
+    return (await sendItems(runtime, [group], timeLeft)).size === 0;
+  }
 }

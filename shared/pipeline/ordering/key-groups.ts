@@ -1,4 +1,5 @@
 import type { Task } from '../task.js';
+import type { BlockedKeys } from './blocked-keys.js';
 
 /** A first-in, first-out list that stays quick when long. */
 class Fifo {
@@ -15,19 +16,19 @@ class Fifo {
 }
 
 /**
- * Hands out a batch's records so that those of one key never overlap and keep their order. A key has a lane only
+ * Hands out a batch's records so that those of one key never overlap and keep their order. A key has a group only
  * while one of its records is unfinished, so a batch that never waits pays nothing.
  */
-export class Lanes {
+export class KeyGroups {
   readonly #tasks: readonly Task[];
-  readonly #parkedKeys: Set<string>;
+  readonly #blockedKeys: BlockedKeys;
   readonly #behind = new Map<string, Fifo | null>();
   readonly #ready = new Fifo();
   #next = 0;
 
-  constructor(tasks: readonly Task[], parkedKeys: Set<string>) {
+  constructor(tasks: readonly Task[], blockedKeys: BlockedKeys) {
     this.#tasks = tasks;
-    this.#parkedKeys = parkedKeys;
+    this.#blockedKeys = blockedKeys;
   }
 
   /** The next record that may start, if there is one now. */
@@ -36,14 +37,14 @@ export class Lanes {
     if (ready) return ready;
     while (this.#next < this.#tasks.length) {
       const task = this.#tasks[this.#next++] as Task;
-      if (task.taken) continue;
+      if (!task.is('pending')) continue;
       const { key } = task.source;
       if (key === null) return task;
-      if (this.#parkedKeys.size > 0 && this.#parkedKeys.has(key)) continue;
+      if (this.#blockedKeys.has(key)) continue;
       if (this.#behind.size === 0 || !this.#behind.has(key)) return task;
-      const lane = this.#behind.get(key) ?? new Fifo();
-      lane.push(task);
-      this.#behind.set(key, lane);
+      const group = this.#behind.get(key) ?? new Fifo();
+      group.push(task);
+      this.#behind.set(key, group);
     }
     return undefined;
   }
@@ -60,7 +61,7 @@ export class Lanes {
 
   release({ source: { key } }: Task): void {
     if (key === null || this.#behind.size === 0) return;
-    const next = this.#parkedKeys.has(key) ? undefined : this.#behind.get(key)?.take();
+    const next = this.#blockedKeys.has(key) ? undefined : this.#behind.get(key)?.take();
     if (next) this.#ready.push(next);
     else this.#behind.delete(key);
   }

@@ -1,90 +1,101 @@
 /**
- * The line of one parked key, for `ordering: 'key'`: which of its records wait in SQS, and whose turn it is. These
- * are the rules alone; `gate.ts` stores a line.
+ * The queue of one blocked key, for `ordering: 'key'`: which of its records wait in SQS, and which is next. These
+ * are the rules alone; `key-queue-store.ts` stores a queue. Times are epoch milliseconds.
  */
-import { HEAD_CALL_INTERVAL_MS, HEAD_CALLS, HEAD_OVERDUE_MS } from '../limits.js';
+import { HEAD_CHECK_INTERVAL_MS, HEAD_CHECKS, HEAD_OVERDUE_MS } from '../limits.js';
 
-export const LINE_VERSION = 1;
-
-export interface Line {
-  version: typeof LINE_VERSION;
-  /** New whenever the item is made anew, so that a ticket from an earlier line means nothing here. */
+export interface KeyQueue {
+  /** New whenever the item is made anew, so that a sequence number from an earlier queue means nothing here. */
   epoch: string;
-  /** The ticket whose turn it is. */
+  /** The sequence number of the record that runs next. */
   head: number;
-  /** From the head on: what tells each waiting record apart, or null for one that has left out of turn. */
-  marks: (string | null)[];
-  /** Offsets from Kafka that this line has seen. One of them that has no mark is settled. */
+  /** The attempts that the head has spent. A copy of it with fewer is stale. */
+  headTries: number;
+  /** From the head on: what tells each waiting record apart, or null for one that has left early. */
+  entries: (string | null)[];
+  /** Offsets from Kafka that this queue has seen. One of them that has no entry is settled. */
   seen: { from: string; to: string } | null;
-  /** When the head is next expected, and until when an invocation is running it. Epoch milliseconds. */
+  /** When the head is next expected, and until when an invocation is running it. */
   dueAt: number;
   leaseUntil: number;
-  /** The lowest ticket that has found the head overdue, how often, and when last. */
-  call: { ticket: number; count: number; at: number } | null;
-  /** Tickets that the line moved on without. */
+  /** The first record that has found the head overdue, how often, and when last. */
+  overdue: { sequence: number; checks: number; at: number } | null;
+  /** Sequence numbers that the queue moved on without. */
   skipped: { from: number; to: number } | null;
+  /** Whether some of its records have copies in the table: see `copies.ts`. */
+  hasCopies: boolean;
 }
 
-/** Travels with a parked record. */
-export interface Place {
-  line: string;
+/** Travels with a blocked record. */
+export interface Position {
+  queue: string;
   epoch: string;
-  ticket: number;
+  sequence: number;
   /** The head when this record last looked. */
   head: number;
+  /** When a copy of the record was put in the table. */
+  copiedAt?: number | undefined;
 }
 
-export function newLine(epoch: string): Line {
+export function newQueue(epoch: string): KeyQueue {
   return {
-    version: LINE_VERSION,
     epoch,
     head: 0,
-    marks: [],
+    headTries: 0,
+    entries: [],
     seen: null,
     dueAt: 0,
     leaseUntil: 0,
-    call: null,
+    overdue: null,
     skipped: null,
+    hasCopies: false,
   };
 }
 
-/** `free`: the line knows nothing of it, and it runs, since a record out of order is better than one lost. */
-export function standing(line: Line | null, { epoch, ticket }: Place): 'free' | 'settled' | 'waiting' {
-  if (line?.epoch !== epoch) return 'free';
-  if (ticket >= line.head) return line.marks[ticket - line.head] === null ? 'settled' : 'waiting';
-  return line.skipped && ticket >= line.skipped.from && ticket <= line.skipped.to ? 'free' : 'settled';
+/** `unknown`: the queue has no record of it, and it runs, since a record out of order is better than one lost. */
+export function stateIn(
+  queue: KeyQueue | null,
+  { epoch, sequence }: Position,
+): 'unknown' | 'settled' | 'waiting' {
+  if (queue?.epoch !== epoch) return 'unknown';
+  if (sequence >= queue.head) return queue.entries[sequence - queue.head] === null ? 'settled' : 'waiting';
+  const { skipped } = queue;
+  return skipped && sequence >= skipped.from && sequence <= skipped.to ? 'unknown' : 'settled';
 }
 
-/** Keeps every place, but takes no record that comes again for one that it knows. */
-function forgetOffsets(line: Line): Line {
-  return { ...line, seen: null, marks: line.marks.map((mark) => (mark === null ? null : '')) };
+/** Keeps every position, but takes no record that comes again for one that it knows. */
+function forgetOffsets(queue: KeyQueue): KeyQueue {
+  return { ...queue, seen: null, entries: queue.entries.map((entry) => (entry === null ? null : '')) };
 }
 
 export interface Joined {
-  line: Line;
-  /** For each mark. Null: that record is settled already. */
-  tickets: (number | null)[];
+  queue: KeyQueue;
+  /** For each entry. Null: that record is settled already. */
+  sequences: (number | null)[];
 }
 
-/** A mark that is in line already keeps its ticket, so that joining is safe to repeat. */
+/** An entry that is in the queue already keeps its sequence number, so that joining is safe to repeat. */
 export function join(
-  line: Line,
-  marks: readonly string[],
+  queue: KeyQueue,
+  entries: readonly string[],
   dueAt: number,
-  isSettled: (mark: string) => boolean = () => false,
+  isSettled: (entry: string) => boolean = () => false,
 ): Joined {
-  const indexOf = new Map(line.marks.map((mark, index) => [mark, index]));
-  const longer = [...line.marks];
-  const tickets = marks.map((mark) => {
-    const index = indexOf.get(mark) ?? (isSettled(mark) ? null : longer.push(mark) - 1);
-    return index === null ? null : line.head + index;
+  const indexOf = new Map(queue.entries.map((entry, index) => [entry, index]));
+  const longer = [...queue.entries];
+  const sequences = entries.map((entry) => {
+    const index = indexOf.get(entry) ?? (isSettled(entry) ? null : longer.push(entry) - 1);
+    return index === null ? null : queue.head + index;
   });
-  return { line: { ...line, marks: longer, dueAt: line.marks.length > 0 ? line.dueAt : dueAt }, tickets };
+  return {
+    queue: { ...queue, entries: longer, dueAt: queue.entries.length > 0 ? queue.dueAt : dueAt },
+    sequences,
+  };
 }
 
 /** For records from Kafka, in order, of a batch whose partition starts at `batchStart`. It may be a redelivery. */
 export function joinFromKafka(
-  current: Line,
+  current: KeyQueue,
   offsets: readonly string[],
   batchStart: string,
   dueAt: number,
@@ -94,58 +105,66 @@ export function joinFromKafka(
   const before = isRewound ? forgetOffsets(current) : current;
   const { seen } = before;
   const wasSeen = (offset: string): boolean => seen !== null && BigInt(offset) <= BigInt(seen.to);
-  const { line, tickets } = join(before, offsets, dueAt, wasSeen);
+  const { queue, sequences } = join(before, offsets, dueAt, wasSeen);
   const last = offsets.at(-1) as string;
   return {
-    line: wasSeen(last) ? line : { ...line, seen: { from: seen?.from ?? batchStart, to: last } },
-    tickets,
+    queue: wasSeen(last) ? queue : { ...queue, seen: { from: seen?.from ?? batchStart, to: last } },
+    sequences,
   };
 }
 
-export function leave(line: Line, tickets: ReadonlySet<number>, now: number): Line {
-  const marks = line.marks.map((mark, index) => (tickets.has(line.head + index) ? null : mark));
-  const firstWaiting = marks.findIndex((mark) => mark !== null);
-  const gone = firstWaiting < 0 ? marks.length : firstWaiting;
-  if (gone === 0) return { ...line, marks };
-  const seen = firstWaiting < 0 ? null : line.seen;
-  return { ...line, head: line.head + gone, marks: marks.slice(gone), seen, dueAt: now, call: null };
+export function leave(queue: KeyQueue, sequences: ReadonlySet<number>, now: number): KeyQueue {
+  const entries = queue.entries.map((entry, index) => (sequences.has(queue.head + index) ? null : entry));
+  const firstWaiting = entries.findIndex((entry) => entry !== null);
+  const gone = firstWaiting < 0 ? entries.length : firstWaiting;
+  if (gone === 0) return { ...queue, entries };
+  return {
+    ...queue,
+    head: queue.head + gone,
+    headTries: 0,
+    entries: entries.slice(gone),
+    dueAt: now,
+    overdue: null,
+    ...(firstWaiting < 0 && { seen: null, hasCopies: false }),
+  };
 }
 
-/** Those of these tickets that may run now, one after another: the head, and on for as long as none is missing. */
-export function turnOf(line: Line, tickets: ReadonlySet<number>, now: number): Set<number> {
-  const turn = new Set<number>();
-  if (line.leaseUntil > now) return turn;
-  for (const [index, mark] of line.marks.entries()) {
-    if (mark === null) continue;
-    if (!tickets.has(line.head + index)) break;
-    turn.add(line.head + index);
+/** Those that may run one after another: the head, and on for as long as `isAtHand` holds. */
+export function runnable(queue: KeyQueue, isAtHand: (sequence: number) => boolean): number[] {
+  const sequences: number[] = [];
+  for (const [index, entry] of queue.entries.entries()) {
+    if (entry === null) continue;
+    if (!isAtHand(queue.head + index)) break;
+    sequences.push(queue.head + index);
   }
-  return turn;
+  return sequences;
 }
 
 /**
- * A waiting ticket calls for a head that is long overdue, whose message was never sent or is gone. Calls are
- * counted, not timed, so that a pause or an outage does not pass for a lost head. The lowest caller goes next.
+ * A waiting record checks on a head that is long overdue, whose message was never sent or is gone. Checks are
+ * counted, not timed, so that a pause or an outage does not pass for a lost head. The first checker goes next.
  */
-export function callHead(line: Line, ticket: number, now: number): Line {
-  const { call } = line;
-  if (now < Math.max(line.dueAt, line.leaseUntil) + HEAD_OVERDUE_MS) return line;
-  // A caller that has gone quiet may be lost too.
-  if (!call || ticket < call.ticket || now > call.at + HEAD_OVERDUE_MS)
-    return { ...line, call: { ticket, count: 1, at: now } };
-  if (ticket > call.ticket || now < call.at + HEAD_CALL_INTERVAL_MS) return line;
-  if (call.count < HEAD_CALLS) return { ...line, call: { ticket, count: call.count + 1, at: now } };
-  return skipTo(line, ticket, now);
+export function checkHead(queue: KeyQueue, sequence: number, now: number): KeyQueue {
+  const { overdue } = queue;
+  if (now < Math.max(queue.dueAt, queue.leaseUntil) + HEAD_OVERDUE_MS) return queue;
+  // A checker that has gone quiet may be lost too.
+  if (!overdue || sequence < overdue.sequence || now > overdue.at + HEAD_OVERDUE_MS)
+    return { ...queue, overdue: { sequence, checks: 1, at: now } };
+  if (sequence > overdue.sequence || now < overdue.at + HEAD_CHECK_INTERVAL_MS) return queue;
+  if (overdue.checks < HEAD_CHECKS)
+    return { ...queue, overdue: { sequence, checks: overdue.checks + 1, at: now } };
+  return skipTo(queue, sequence, now);
 }
 
-/** Moves on without the tickets before this one. Should one of them turn up after all, it still runs. */
-export function skipTo(line: Line, ticket: number, now: number): Line {
+/** Moves on without the records before this one. Should one of them turn up after all, it still runs. */
+export function skipTo(queue: KeyQueue, sequence: number, now: number): KeyQueue {
   return forgetOffsets({
-    ...line,
-    head: ticket,
-    marks: line.marks.slice(ticket - line.head),
+    ...queue,
+    head: sequence,
+    headTries: 0,
+    entries: queue.entries.slice(sequence - queue.head),
     dueAt: now,
-    call: null,
-    skipped: { from: line.skipped?.from ?? line.head, to: ticket - 1 },
+    overdue: null,
+    skipped: { from: queue.skipped?.from ?? queue.head, to: sequence - 1 },
   });
 }

@@ -2,68 +2,111 @@
  * A partition's crash marker: written before a batch runs and removed when the invocation ends. To find one for the
  * same batch means that the process died. A consumer that is caught up writes none.
  */
-import type { StateKey } from '../../ports.js';
-import type { Source } from '../../record/source.js';
-import type { Invocation } from '../invocation.js';
+import type { Clock, StateItem, StateKey, StateStore } from '../../ports.js';
+import type { Breaker } from '../breaker/breaker.js';
+import { PAUSE_KEY, type Pause } from '../breaker/pause.js';
+import type { Partition } from '../intake/kafka-batch.js';
 import { FRESH_MS, FUTURE_TOLERANCE_MS, MARKER_LIFETIME_MS } from '../limits.js';
-import { idOf, type Task } from '../task.js';
+import { checkedValue, ITEM_VERSION, type StateTable } from '../state-table.js';
+import type { Task } from '../task.js';
 
-export interface BatchMarker {
-  version: 1;
+interface StoredMarker {
+  version: typeof ITEM_VERSION;
   /** The id of the partition's first record, which stays first however Lambda cuts a redelivery. */
   first: string;
   /** Offsets up to here are settled, and do not run again. */
   settledThrough: string | null;
+  /** Later offsets that are settled too, having run while an earlier record was set aside. */
+  alsoSettled?: string[];
   /** The chunk that was running ends here. */
   chunkThrough: string | null;
-  /** Records convicted just before offset `next`, with no survivor since. */
-  streak: { killers: number; next: string; codeVersion: string } | null;
 }
 
-/** One partition's records in a batch, in order. */
-export interface Partition {
-  tasks: Task[];
-  marker: BatchMarker;
-  /** This batch was delivered before, and that invocation did not end. */
-  hasCrashed: boolean;
-}
-
-/** A batch that keeps coming back grows old, so a fresh one need not be watched. */
-export function isFresh({ timestamp }: Source, now: number): boolean {
+/** A batch that keeps coming back grows old, so a fresh one needs no marker. */
+function isFresh({ tasks }: Partition, now: number): boolean {
+  const { timestamp } = (tasks[0] as Task).source;
   return timestamp >= now - FRESH_MS && timestamp <= now + FUTURE_TOLERANCE_MS;
 }
 
-export function markerKey(tasks: readonly Task[]): StateKey {
-  const { topic, partition } = (tasks[0] as Task).source;
-  return { group: 'batches', name: `${topic}/${partition}` };
+const markerKey = ({ name }: Partition): StateKey => ({ group: 'batches', name });
+
+function isUpTo(task: Task, offset: string | null): boolean {
+  return offset !== null && BigInt(task.source.offset) <= BigInt(offset);
 }
 
-/** A transaction's marker takes up an offset between two records. */
-const STREAK_GAP = 1n;
+export class BatchMarker {
+  readonly partition: Partition;
+  /** This batch was delivered before, and that invocation did not end. */
+  readonly hasCrashed: boolean;
+  readonly #table: StateTable;
+  readonly #clock: Clock;
+  readonly #crashedThrough: string | null;
+  #stored: StoredMarker;
 
-export function partitionOf(tasks: Task[], stored: BatchMarker | undefined, codeVersion: string): Partition {
-  const first = tasks[0] as Task;
-  const gap = stored?.streak ? BigInt(first.source.offset) - BigInt(stored.streak.next) : null;
-  const goesOn =
-    gap !== null && gap >= 0n && gap <= STREAK_GAP && stored?.streak?.codeVersion === codeVersion;
-  const streak = goesOn ? (stored?.streak ?? null) : null;
-  if (stored?.first === idOf(first)) return { tasks, marker: { ...stored, streak }, hasCrashed: true };
-  const marker: BatchMarker = {
-    version: 1,
-    first: idOf(first),
-    settledThrough: null,
-    chunkThrough: null,
-    streak,
+  constructor(table: StateTable, clock: Clock, partition: Partition, item: StateItem<StoredMarker> | null) {
+    const first = (partition.tasks[0] as Task).id;
+    const found = checkedValue('crash marker', item);
+    this.partition = partition;
+    this.hasCrashed = found?.first === first;
+    this.#table = table;
+    this.#clock = clock;
+    this.#stored =
+      found?.first === first
+        ? found
+        : { version: ITEM_VERSION, first, settledThrough: null, chunkThrough: null };
+    this.#crashedThrough = this.#stored.chunkThrough;
+  }
+
+  isSettled(task: Task): boolean {
+    const { settledThrough, alsoSettled } = this.#stored;
+    return isUpTo(task, settledThrough) || (alsoSettled?.includes(task.source.offset) ?? false);
+  }
+
+  /** Whether it was in the chunk that was running when the process died. */
+  isSuspect(task: Task): boolean {
+    return isUpTo(task, this.#crashedThrough);
+  }
+
+  async save(change: Partial<StoredMarker> = {}): Promise<void> {
+    this.#stored = { ...this.#stored, ...change };
+    const expiresAt = this.#clock.now() + MARKER_LIFETIME_MS;
+    await this.#table.optional((state) => state.put(markerKey(this.partition), this.#stored, { expiresAt }));
+  }
+
+  saveAlsoSettled({ source }: Task): Promise<void> {
+    return this.save({ alsoSettled: [...(this.#stored.alsoSettled ?? []), source.offset] });
+  }
+
+  async remove(): Promise<void> {
+    await this.#table.cleanUp((state) => state.delete(markerKey(this.partition)));
+  }
+}
+
+/**
+ * Reads the pause and the markers in one request. Gives no markers for a batch that needs none. With `mustRead` it
+ * rejects while the table is down: to run settled records again, and later skip their successors by a marker that
+ * was not read, would break a key's order.
+ */
+export async function readMarkers(
+  { table, clock, breaker }: { table: StateTable; clock: Clock; breaker: Breaker },
+  partitions: readonly Partition[],
+  mustRead: boolean,
+): Promise<BatchMarker[]> {
+  const isOld = !partitions.every((partition) => isFresh(partition, clock.now()));
+  if (!isOld && !mustRead && !breaker.needsPause) return [];
+  const read = async (state: StateStore): Promise<[StateItem<Pause> | null, BatchMarker[]]> => {
+    const [pause, ...items] = await state.get([PAUSE_KEY, ...partitions.map(markerKey)]);
+    const stored = items as (StateItem<StoredMarker> | null)[];
+    return [
+      pause as StateItem<Pause> | null,
+      partitions.map((partition, index) => new BatchMarker(table, clock, partition, stored[index] ?? null)),
+    ];
   };
-  return { tasks, marker, hasCrashed: false };
-}
-
-export async function saveMarker(invocation: Invocation, { tasks, marker }: Partition): Promise<void> {
-  const { state, clock } = invocation.runtime;
-  const expiresAt = clock.now() + MARKER_LIFETIME_MS;
-  await invocation.ifStateIsUp(() => state.put(markerKey(tasks), marker, { expiresAt }));
-}
-
-export async function removeMarker(invocation: Invocation, { tasks }: Partition): Promise<void> {
-  await invocation.tryState(() => invocation.runtime.state.delete(markerKey(tasks)));
+  const found = await (mustRead ? table.required(read) : table.optional(read));
+  if (!found) return [];
+  const [pause, markers] = found;
+  breaker.state.learn(pause);
+  return isOld || breaker.probe === 'isolated-run' || markers.some(({ hasCrashed }) => hasCrashed)
+    ? markers
+    : [];
 }

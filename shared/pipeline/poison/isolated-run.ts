@@ -1,118 +1,164 @@
-/** Runs a suspect alone under a marker that presumes its guilt, and that it removes by surviving. */
+/**
+ * Finds out whether a record kills the process, by running it alone. A crash is written to the state table before
+ * the run and removed after it, so one that is still there on the next delivery really happened.
+ */
 import { describeError } from '../../failure/describe.js';
 import type { StateKey } from '../../ports.js';
+import type { Runtime } from '../../runtime.js';
+import type { Breaker } from '../breaker/breaker.js';
 import { realWait } from '../call-timeout.js';
-import type { Invocation } from '../invocation.js';
-import { AFTERMATH_MS, DEATHS_TO_CONVICT, MARKER_LIFETIME_MS, QUIET_BEFORE_VERDICT_MS } from '../limits.js';
-import { randomName } from '../memory.js';
-import { charge, isoTime, newFailure } from '../run/judge.js';
-import { parkKey } from '../run/runner.js';
-import { idOf, postpone, type Task } from '../task.js';
+import type { Config } from '../config.js';
+import type { Deadline } from '../deadline.js';
+import {
+  AFTERMATH_MS,
+  CRASHES_KEPT,
+  CRASHES_OF_POISON,
+  MARKER_LIFETIME_MS,
+  QUIET_BEFORE_RERUN_MS,
+} from '../limits.js';
+import { type Memory, randomName } from '../memory.js';
+import type { BlockedKeys } from '../ordering/blocked-keys.js';
+import { ownFailure } from '../run/judge.js';
+import type { Runner } from '../run/runner.js';
+import { checkedValue, ITEM_VERSION, type StateTable } from '../state-table.js';
+import type { Task } from '../task.js';
 
-/** A lone run that began and was not seen to end. Times are epoch milliseconds. */
-export interface Death {
+/** An isolated run that began and was not seen to end. Times are epoch milliseconds. */
+interface Crash {
   token: string;
   at: number;
   /** Its invocation's deadline. */
   until: number;
   /** Follows "the process". */
   how?: string;
+  /** No outage explains it: see `isNextCrashDecisive`. */
+  isDecisive?: boolean;
+  /** Default: the marker's. */
+  codeVersion?: string;
 }
 
 interface Marker {
-  version: 1;
+  version: typeof ITEM_VERSION;
   codeVersion: string;
-  deaths: Death[];
+  deaths: Crash[];
 }
 
-/** A replay is a new trial. The marker outlives a conviction, in case that is not durable yet. */
-function markerKey(task: Task): StateKey {
-  return { group: 'suspects', name: `${idOf(task)}${task.replay ? `/${task.replay.id}` : ''}` };
+/** What the table knows of a record that has killed the process. */
+export interface CrashHistory {
+  /** Under this version of the code, oldest first. */
+  crashes: Crash[];
+  /** Under a version that runs beside it, or ran before. */
+  others: Crash[];
+  /** `poison`: enough crashes, and no outage explains them. `undecided`: another crash would prove nothing. */
+  next: 'run' | 'poison' | 'undecided';
+  isDecisive: boolean;
 }
 
-async function howItDied({ runtime, config }: Invocation, death: Death): Promise<string> {
-  const seen = await runtime.witness.testimony(death.token).catch(() => null);
-  if (seen) return describeError(seen, config.redact).message;
-  return runtime.clock.now() < death.until
-    ? 'was killed before its time was up and left no trace, as when memory runs out'
-    : 'left no trace until its time was up, as with an endless loop or when memory runs out';
+export interface IsolationDependencies {
+  runtime: Pick<Runtime, 'clock' | 'random' | 'witness' | 'codeVersion'>;
+  config: Pick<Config, 'redact'>;
+  table: StateTable;
+  deadline: Deadline;
+  memory: Pick<Memory, 'timedOutTries' | 'survivedRuns'>;
+  blockedKeys: BlockedKeys;
+  breaker: Breaker;
+  runner: Pick<Runner, 'hasCalled'>;
 }
 
-async function deathsOf(invocation: Invocation, task: Task): Promise<Death[]> {
-  const { runtime, memory } = invocation;
-  const [item] = (await invocation.ifStateIsUp(() => runtime.state.get<Marker>([markerKey(task)]))) ?? [];
-  if (item?.value.codeVersion !== runtime.codeVersion) return [];
-  const { deaths } = item.value;
-  if (deaths.some(({ token }) => memory.acquitted.has(token))) return [];
-  return Promise.all(
-    deaths.map(async (death) => ({ ...death, how: death.how ?? (await howItDied(invocation, death)) })),
-  );
+/** A replay starts afresh. The marker outlives a dead letter, in case that is not durable yet. */
+function markerKey({ id, replay }: Task): StateKey {
+  return { group: 'suspects', name: `${id}${replay ? `/${replay.id}` : ''}` };
 }
 
-async function runMarked(
-  invocation: Invocation,
-  task: Task,
-  deaths: Death[],
-  run: () => Promise<void>,
-): Promise<void> {
-  const { runtime, memory } = invocation;
-  const { state, clock, codeVersion } = runtime;
-  const key = markerKey(task);
-  const token = randomName(runtime.random);
-  // While a record that timed out is still running, a death could be its doing.
-  if (memory.stragglers === 0) {
-    const death: Death = { token, at: clock.now(), until: invocation.deadline };
-    const marker: Marker = { version: 1, codeVersion, deaths: [...deaths, death] };
-    await invocation.ifStateIsUp(() =>
-      state.put(key, marker, { expiresAt: clock.now() + MARKER_LIFETIME_MS }),
+export class IsolatedRuns {
+  readonly #deps: IsolationDependencies;
+  /** A record has succeeded here since the crash that made these records suspects, so no outage was killing then. */
+  #hasSurvivor = false;
+
+  constructor(deps: IsolationDependencies) {
+    this.#deps = deps;
+  }
+
+  mayRun(task: Task): boolean {
+    const { deadline, blockedKeys } = this.#deps;
+    return task.is('pending') && deadline.allowsStart() && !blockedKeys.has(task.source.key);
+  }
+
+  async historyOf(task: Task): Promise<CrashHistory> {
+    const { table, runtime, memory, breaker } = this.#deps;
+    const marker = await table.optional(async (state) =>
+      checkedValue('crash marker', (await state.get<Marker>([markerKey(task)]))[0]),
     );
-  }
-  const stopWatching = runtime.witness.watch(token);
-  try {
-    await run();
-    await realWait(clock, AFTERMATH_MS);
-  } finally {
-    stopWatching();
-  }
-  task.suspect = false;
-  if ((await invocation.tryState(() => state.delete(key))) === undefined) memory.acquitted.add(token);
-}
+    const isSpurious = marker?.deaths.some(({ token }) => memory.survivedRuns.has(token));
+    const all = (isSpurious ? [] : (marker?.deaths ?? [])).map((crash) => ({
+      codeVersion: marker?.codeVersion,
+      ...crash,
+    }));
+    const own = all.filter(({ codeVersion }) => codeVersion === runtime.codeVersion);
+    const others = all.filter((crash) => !own.includes(crash)).slice(-CRASHES_KEPT);
+    const crashes = await Promise.all(
+      own.map(async (crash) => ({ ...crash, how: await this.#howItDied(crash) })),
+    );
 
-/** The record's deaths, if they are enough to convict it; it has not run then. Otherwise null. */
-export async function runAlone(
-  invocation: Invocation,
-  task: Task,
-  run: () => Promise<void>,
-): Promise<Death[] | null> {
-  const { key } = task.source;
-  if (task.taken || !invocation.mayRunMore || (key !== null && invocation.parkedKeys.has(key))) return null;
-  const { clock } = invocation.runtime;
-  const deaths = await deathsOf(invocation, task);
-  const last = deaths.at(-1);
-  // SQS delivers twice now and then, so the run that looks like a death may still be going on.
-  if (last && invocation.origin === 'queue' && last.until > clock.now()) {
-    postpone(task, last.until);
-    parkKey(invocation, task);
-    return null;
+    const wasDecisive = crashes.some(({ isDecisive }) => isDecisive);
+    if (wasDecisive && crashes.length >= CRASHES_OF_POISON)
+      return { crashes, others, next: 'poison', isDecisive: true };
+    const [first, last] = [crashes[0], crashes.at(-1)];
+    const isDecisive =
+      wasDecisive ||
+      this.#hasSurvivor ||
+      (await breaker.weighCrashes(task, first && last ? { first: first.at, last: last.at } : null));
+    return { crashes, others, next: isDecisive || !last ? 'run' : 'undecided', isDecisive };
   }
-  if (deaths.length >= DEATHS_TO_CONVICT) return deaths;
-  if (last && invocation.handlerRuns > 0) await realWait(clock, QUIET_BEFORE_VERDICT_MS);
-  if (invocation.mayRunMore) await runMarked(invocation, task, deaths, run);
-  return null;
-}
 
-const POISON = { type: 'POISON_MESSAGE', retry: false, retryAfter: 0, unexplained: false } as const;
-
-export function convict(invocation: Invocation, task: Task, deaths: readonly Death[]): void {
-  for (const { how, at } of deaths) {
-    const text = {
-      name: 'ProcessDied',
-      message: `With this record running alone, the process ${how}`,
-      stack: null,
-    };
-    charge(task, newFailure(POISON, text, 'process', at));
+  /** Returns only if the process survives. */
+  async run(task: Task, { crashes, others, isDecisive }: CrashHistory): Promise<void> {
+    const { runtime, table, memory, deadline, breaker, runner } = this.#deps;
+    const { clock, codeVersion } = runtime;
+    if (crashes.length > 0 && runner.hasCalled) await realWait(clock, QUIET_BEFORE_RERUN_MS);
+    if (!deadline.allowsStart()) return;
+    const key = markerKey(task);
+    const token = randomName(runtime.random);
+    // While a record that timed out is still running, a crash could be its doing.
+    if (memory.timedOutTries === 0) {
+      const kept = crashes.length < CRASHES_KEPT ? crashes : crashes.toSpliced(1, 1);
+      const crash: Crash = { token, at: clock.now(), until: deadline.endsAt, isDecisive };
+      const marker: Marker = { version: ITEM_VERSION, codeVersion, deaths: [...others, ...kept, crash] };
+      await table.optional((state) =>
+        state.put(key, marker, { expiresAt: clock.now() + MARKER_LIFETIME_MS }),
+      );
+    }
+    const stopWatching = runtime.witness.watch(token);
+    try {
+      await breaker.run([task], () => realWait(clock, AFTERMATH_MS));
+    } finally {
+      stopWatching();
+    }
+    task.setSuspect(false);
+    this.noteSurvivors([task]);
+    if ((await table.cleanUp((state) => state.delete(key))) === undefined) memory.survivedRuns.add(token);
   }
-  if (task.failure) task.failure.at = isoTime(invocation.runtime.clock.now());
-  task.taken = true;
-  task.verdict = 'dead';
+
+  noteSurvivors(tasks: readonly Task[]): void {
+    this.#hasSurvivor ||= tasks.some((task) => task.is('processed'));
+  }
+
+  /** Makes it a dead letter, with each crash as an attempt. */
+  giveUp(task: Task, { crashes }: CrashHistory): void {
+    for (const { how, at } of crashes) {
+      const message = `With this record running alone, the process ${how}`;
+      task.fail(ownFailure('POISON_MESSAGE', 'process', 'ProcessDied', message, at), null);
+    }
+    task.declareDeadAt(this.#deps.runtime.clock.now());
+  }
+
+  async #howItDied({ how, token, until }: Crash): Promise<string> {
+    if (how) return how;
+    const { runtime, config } = this.#deps;
+    const seen = await runtime.witness.testimony(token).catch(() => null);
+    if (seen) return describeError(seen, config.redact).message;
+    return runtime.clock.now() < until
+      ? 'was killed before its time was up and left no trace, as when memory runs out'
+      : 'left no trace until its time was up, as with an endless loop or when memory runs out';
+  }
 }

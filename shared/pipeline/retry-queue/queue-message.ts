@@ -1,25 +1,15 @@
 /** What lies on the retry queue. It is a stored format: a later release must read it. */
 import { DlqError } from '../../dlq-error.js';
 import type { Area } from '../../envelope/archive-layout.js';
-import { type Attempt, checkVersion, type Envelope, type StoredSource } from '../../envelope/envelope.js';
-import type { ReplayOutcome, ReplayTicket } from '../../ledger/outcomes.js';
+import { checkVersion, type Envelope, type StoredSource } from '../../envelope/envelope.js';
+import { isReplayOutcome, type ReplayOutcome } from '../../ledger/outcomes.js';
 import { SQS_MAX_BYTES } from '../../limits.js';
 import { QUEUE_WRAPPER_BYTES } from '../limits.js';
-import type { Place } from '../ordering/key-queue.js';
+import type { QueuedRecord } from './queued-record.js';
 
 export const QUEUE_MESSAGE_VERSION = 1;
 
 export type Sink = 'archive' | 'topic';
-
-export interface QueuedRecord {
-  id: string;
-  source: StoredSource;
-  tries: number;
-  attempts: readonly Attempt[];
-  replay?: ReplayTicket | undefined;
-  place?: Place | undefined;
-  suspect?: true | undefined;
-}
 
 interface Message<Kind, Item> {
   version: typeof QUEUE_MESSAGE_VERSION;
@@ -32,20 +22,22 @@ interface Message<Kind, Item> {
 /** Times are epoch milliseconds. */
 export interface RetryMessage extends Message<'retry', QueuedRecord> {
   not_before: number;
+  /** The handler's `dropHeaders`, for the last-resort function, which does not have the handler. */
+  drop_headers?: readonly string[] | undefined;
 }
 
-export interface OwedLetters extends Message<'dead-letters', Envelope<StoredSource>> {
+export interface DeferredLetters extends Message<'dead-letters', Envelope<StoredSource>> {
   since: number;
   area: Area;
   sinks: Sink[];
 }
 
-export interface OwedOutcomes extends Message<'outcomes', ReplayOutcome> {
+export interface DeferredOutcomes extends Message<'outcomes', ReplayOutcome> {
   since: number;
 }
 
-export type OwedMessage = OwedLetters | OwedOutcomes;
-export type QueueMessage = RetryMessage | OwedMessage;
+export type DeferredWrite = DeferredLetters | DeferredOutcomes;
+export type QueueMessage = RetryMessage | DeferredWrite;
 
 /** All of a message but its version and items. */
 export type Heading<M extends QueueMessage = QueueMessage> = M extends unknown
@@ -60,8 +52,9 @@ export function itemJson(item: unknown): string {
   return JSON.stringify(item).replace(/[\uFFFE\uFFFF]/g, (char) => `\\u${char.charCodeAt(0).toString(16)}`);
 }
 
-export function messageBody(heading: Heading, itemJsons: readonly string[]): string {
-  const start = JSON.stringify({ version: QUEUE_MESSAGE_VERSION, ...heading }).slice(0, -1);
+/** `nonce` is new for each message, so that equal bodies are always copies of one send: see `claims.ts`. */
+export function messageBody(heading: Heading, nonce: string, itemJsons: readonly string[]): string {
+  const start = itemJson({ version: QUEUE_MESSAGE_VERSION, ...heading, nonce }).slice(0, -1);
   return `${start},"items":[${itemJsons.join(',')}]}`;
 }
 
@@ -71,7 +64,7 @@ function isRecordLike(item: { id?: unknown; source?: { topic?: unknown } } | nul
 
 function isWellFormed(message: Partial<QueueMessage>): message is QueueMessage {
   if (!Array.isArray(message.items) || typeof message.hops !== 'number') return false;
-  if (message.kind === 'outcomes') return true;
+  if (message.kind === 'outcomes') return message.items.every(isReplayOutcome);
   if (message.kind === 'dead-letters')
     return Array.isArray(message.sinks) && message.items.every(isRecordLike);
   return (

@@ -6,14 +6,14 @@ import { storePayload } from '../../envelope/payload-store.js';
 import { SECOND, SQS_MAX_BYTES, SQS_MAX_DELAY_SECONDS, SQS_MAX_ENTRIES } from '../../limits.js';
 import type { Ports } from '../../ports.js';
 import type { Source } from '../../record/source.js';
-import { patience, type TimeLeft, within } from '../call-timeout.js';
+import { callTimeout, type TimeLeft, within } from '../call-timeout.js';
 import { PARALLEL_REQUESTS, QUEUE_SEND_TRIES } from '../limits.js';
 import { type Heading, ITEMS_MAX_BYTES, itemJson, messageBody } from './queue-message.js';
 
-export type QueueWorld = Pick<Ports, 'archive' | 'queue' | 'clock'>;
+export type QueuePorts = Pick<Ports, 'archive' | 'queue' | 'clock' | 'random'>;
 
 /** Items that may share messages. `owner` is whatever the caller wants to hear of when its item is not sent. */
-export interface Parcel<Owner> {
+export interface ItemGroup<Owner> {
   heading: Heading;
   /** Epoch milliseconds. */
   notBefore: number;
@@ -21,17 +21,18 @@ export interface Parcel<Owner> {
   items: { owner: Owner; value: object }[];
 }
 
-interface Piece<Owner> {
-  text: string;
-  bytes: number;
+export interface Message<Owner> {
+  body: string;
+  notBefore: number;
   owners: Owner[];
 }
 
-interface Outgoing<Owner> extends Piece<Owner> {
-  notBefore: number;
-}
+const PARALLEL = { concurrency: PARALLEL_REQUESTS };
 
-function packed<P extends { bytes: number }>(
+let messagesMade = 0;
+
+/** Fills each pack in order, up to a count and a size. */
+export function packed<P extends { bytes: number }>(
   pieces: readonly P[],
   mostPieces: number,
   mostBytes: number,
@@ -50,88 +51,82 @@ function packed<P extends { bytes: number }>(
   return packs;
 }
 
-class Shipment<Owner> {
-  readonly unsent = new Map<Owner, unknown>();
-  readonly #world: QueueWorld;
-  readonly #timeLeft: TimeLeft;
-
-  constructor(world: QueueWorld, timeLeft: TimeLeft) {
-    this.#world = world;
-    this.#timeLeft = timeLeft;
+/** Never rejects. Gives the cause for each owner whose message is not known to be on the queue. */
+export async function sendMessages<Owner>(
+  { queue, clock }: Pick<Ports, 'queue' | 'clock'>,
+  messages: readonly Message<Owner>[],
+  timeLeft: TimeLeft,
+  unsent: Map<Owner, unknown> = new Map(),
+): Promise<Map<Owner, unknown>> {
+  async function sendBatch(batch: readonly Message<Owner>[]): Promise<void> {
+    let left = batch;
+    try {
+      for (let tries = 1; left.length > 0; tries++) {
+        const entries = left.map(({ body, notBefore }, index) => {
+          const seconds = Math.ceil((notBefore - clock.now()) / SECOND);
+          return {
+            id: String(index),
+            body,
+            delaySeconds: Math.min(SQS_MAX_DELAY_SECONDS, Math.max(0, seconds)),
+          };
+        });
+        const { failed } = await within(clock, callTimeout(timeLeft), 'SQS', queue.sendBatch(entries));
+        left = failed.map(({ id }) => left[Number(id)] as Message<Owner>);
+        if (failed[0] && tries === QUEUE_SEND_TRIES)
+          throw new DlqError('QUEUE_REFUSED', `SQS did not take a message: ${failed[0].reason}.`);
+      }
+    } catch (error) {
+      for (const { owners } of left) for (const owner of owners) unsent.set(owner, error);
+    }
   }
 
-  async messagesOf({ heading, notBefore, perMessage, items }: Parcel<Owner>): Promise<Outgoing<Owner>[]> {
-    const pieces: Piece<Owner>[] = [];
+  const sized = messages.map((message) => ({ ...message, bytes: Buffer.byteLength(message.body) }));
+  await pMap(packed(sized, SQS_MAX_ENTRIES, SQS_MAX_BYTES), sendBatch, PARALLEL);
+  return unsent;
+}
+
+/** As `sendMessages`. An item too large for SQS goes as a pointer into the archive. */
+export async function sendItems<Owner>(
+  ports: QueuePorts,
+  groups: readonly ItemGroup<Owner>[],
+  timeLeft: TimeLeft,
+): Promise<Map<Owner, unknown>> {
+  const { archive, clock, random } = ports;
+  const unsent = new Map<Owner, unknown>();
+  const sendId = `${clock.now().toString(36)}${random().toString(36).slice(1)}`;
+
+  async function byPointer(value: object): Promise<{ source: StoredSource }> {
+    const stored = storePayload(archive, (value as { source: Source }).source);
+    return { ...value, source: await within(clock, callTimeout(timeLeft), 'S3', stored) };
+  }
+
+  async function messagesOf({
+    heading,
+    notBefore,
+    perMessage,
+    items,
+  }: ItemGroup<Owner>): Promise<Message<Owner>[]> {
+    const pieces: { text: string; bytes: number; owner: Owner }[] = [];
     for (const { owner, value } of items) {
       try {
         let text = itemJson(value);
-        if (Buffer.byteLength(text) >= ITEMS_MAX_BYTES) text = itemJson(await this.#byPointer(value));
+        if (Buffer.byteLength(text) >= ITEMS_MAX_BYTES) text = itemJson(await byPointer(value));
         // One more byte for the comma.
-        pieces.push({ text, bytes: Buffer.byteLength(text) + 1, owners: [owner] });
+        pieces.push({ text, bytes: Buffer.byteLength(text) + 1, owner });
       } catch (error) {
-        this.unsent.set(owner, error);
+        unsent.set(owner, error);
       }
     }
-    return packed(pieces, perMessage, ITEMS_MAX_BYTES).map((pack) => {
-      const text = messageBody(
+    return packed(pieces, perMessage, ITEMS_MAX_BYTES).map((pack) => ({
+      body: messageBody(
         heading,
-        pack.map((piece) => piece.text),
-      );
-      return {
-        text,
-        bytes: Buffer.byteLength(text),
-        owners: pack.flatMap((piece) => piece.owners),
-        notBefore,
-      };
-    });
-  }
-
-  async sendBatch(batch: readonly Outgoing<Owner>[], triesLeft: number): Promise<void> {
-    const { queue, clock } = this.#world;
-    const entries = batch.map(({ text, notBefore }, index) => ({
-      id: String(index),
-      body: text,
-      delaySeconds: Math.min(
-        SQS_MAX_DELAY_SECONDS,
-        Math.max(0, Math.ceil((notBefore - clock.now()) / SECOND)),
+        `${sendId}.${messagesMade++}`,
+        pack.map(({ text }) => text),
       ),
+      notBefore,
+      owners: pack.map(({ owner }) => owner),
     }));
-    try {
-      const { failed } = await within(clock, patience(this.#timeLeft), 'SQS', queue.sendBatch(entries));
-      if (failed.length === 0) return;
-      const left = failed.map(({ id }) => batch[Number(id)] as Outgoing<Owner>);
-      if (triesLeft > 1) await this.sendBatch(left, triesLeft - 1);
-      else
-        this.#giveUp(
-          left,
-          new DlqError('QUEUE_REFUSED', `SQS did not take a message: ${failed[0]?.reason}.`),
-        );
-    } catch (error) {
-      this.#giveUp(batch, error);
-    }
   }
 
-  async #byPointer(value: object): Promise<{ source: StoredSource }> {
-    const { archive, clock } = this.#world;
-    const stored = storePayload(archive, (value as { source: Source }).source);
-    return { ...value, source: await within(clock, patience(this.#timeLeft), 'S3', stored) };
-  }
-
-  #giveUp(messages: readonly Outgoing<Owner>[], error: unknown): void {
-    for (const { owners } of messages) for (const owner of owners) this.unsent.set(owner, error);
-  }
-}
-
-/** Never rejects. An item too large for SQS goes as a pointer into the archive. */
-export async function sendParcels<Owner>(
-  world: QueueWorld,
-  parcels: readonly Parcel<Owner>[],
-  timeLeft: TimeLeft,
-): Promise<Map<Owner, unknown>> {
-  const shipment = new Shipment<Owner>(world, timeLeft);
-  const parallel = { concurrency: PARALLEL_REQUESTS };
-  const messages = await pMap(parcels, (parcel) => shipment.messagesOf(parcel), parallel);
-  const batches = packed(messages.flat(), SQS_MAX_ENTRIES, SQS_MAX_BYTES);
-  await pMap(batches, (batch) => shipment.sendBatch(batch, QUEUE_SEND_TRIES), parallel);
-  return shipment.unsent;
+  return sendMessages(ports, (await pMap(groups, messagesOf, PARALLEL)).flat(), timeLeft, unsent);
 }

@@ -1,90 +1,100 @@
-/** Decides what becomes of a record after a try. */
-import type { Attempt } from '../../envelope/envelope.js';
-import { backoff } from '../../failure/backoff.js';
-import { type Classification, classify } from '../../failure/classify.js';
-import { describeError, type ErrorText } from '../../failure/describe.js';
+/** Decides whether a failed record is retried, and when. The breaker may still hold one that is not. */
+import { backoff, type RetryPolicy } from '../../failure/backoff.js';
+import { classify } from '../../failure/classify.js';
+import { describeError, type FailureDescriber, failureDescriber } from '../../failure/describe.js';
 import type { ErrorType } from '../../failure/error-types.js';
 import { fingerprint } from '../../failure/fingerprint.js';
-import { ATTEMPTS_KEPT } from '../../limits.js';
-import type { Invocation } from '../invocation.js';
-import type { Failure, History, Task } from '../task.js';
+import { isTrial } from '../../ledger/outcomes.js';
+import type { Ports } from '../../ports.js';
+import type { Config } from '../config.js';
+import type { ConsumerRecord } from '../options.js';
+import { type Failure, isUnknown, type Task } from '../task.js';
+import type { Hooks } from './hooks.js';
 
-let lastTime = { ms: 0, iso: new Date(0).toISOString() };
-
-/** Many records fail in one millisecond, and formatting a date costs as much as parsing a record. */
-export function isoTime(ms: number): string {
-  if (ms !== lastTime.ms) lastTime = { ms, iso: new Date(ms).toISOString() };
-  return lastTime.iso;
+/** Where an error arose. */
+export interface Origin {
+  step: string;
+  retry: RetryPolicy;
+  /** The type of an error that is neither ours nor transient. Default: `UNKNOWN_FAILURE`. */
+  fallback?: ErrorType;
 }
 
-export function withAttempt({ tries, attempts }: History, attempt: Attempt): History {
-  const kept = attempts.length < ATTEMPTS_KEPT ? attempts : attempts.toSpliced(1, 1);
-  return { tries: tries + 1, attempts: [...kept, attempt] };
+/** A failure that the pipeline finds itself, with nothing thrown. */
+export function ownFailure(type: ErrorType, step: string, name: string, text: string, at: number): Failure {
+  const { message } = describeError(text, undefined);
+  const described = { name, message, stack: null, fingerprint: fingerprint(type, step, name, message) };
+  return { type, retry: false, retryAfter: 0, unexplained: false, ...described, step, at };
 }
 
-export function newFailure(
-  { type, retry, retryAfter, unexplained }: Classification,
-  { name, message, stack, location }: ErrorText,
-  step: string,
-  now: number,
-  successesBefore = 0,
-): Failure {
-  return {
-    type,
-    retry,
-    retryAfter,
-    unexplained,
-    name,
-    message,
-    stack,
-    location,
-    step,
-    fingerprint: fingerprint(type, step, name, message),
-    at: isoTime(now),
-    successesBefore,
-  };
+function hasRetryLeft(
+  { progress: { tries, unknownTries }, replay }: Task,
+  failure: Failure,
+  policy: RetryPolicy,
+): boolean {
+  if (isTrial(replay)) return false;
+  if (failure.retry) return tries - unknownTries < policy.attempts;
+  return isUnknown(failure) && unknownTries < policy.unknown;
 }
 
-/** Charges a failure to the record, as one more try. */
-export function charge(task: Task, failure: Failure): void {
-  task.failure = failure;
-  task.hops = 0;
-  task.history = withAttempt(task.history, {
-    at: failure.at,
-    error_name: failure.name,
-    error_message: failure.message,
-  });
-}
+export class Judge {
+  readonly #config: Pick<Config, 'classify' | 'redact' | 'onDeadLetter'>;
+  readonly #ports: Pick<Ports, 'clock' | 'random'>;
+  readonly #hooks: Hooks;
+  #describe: FailureDescriber | undefined;
 
-export function judgeSuccess(invocation: Invocation, task: Task): void {
-  task.verdict = 'processed';
-  invocation.memory.evidence.noteSuccess();
-}
-
-export function judgeFailure(
-  invocation: Invocation,
-  task: Task,
-  error: unknown,
-  step: string,
-  fallback: ErrorType = 'UNKNOWN_FAILURE',
-): void {
-  const { config, runtime, memory } = invocation;
-  const now = runtime.clock.now();
-  const classification = classify(error, fallback, now, config.classify);
-  const text = describeError(error, config.redact);
-  const failure = newFailure(classification, text, step, now, memory.evidence.successes);
-  charge(task, failure);
-
-  if (failure.retry && task.history.tries <= config.retry.attempts) {
-    task.verdict = 'wait';
-    task.notBefore = now + backoff(config.retry, task.history.tries, failure.retryAfter, runtime.random);
-  } else {
-    task.verdict = 'dead';
+  constructor(
+    config: Pick<Config, 'classify' | 'redact' | 'onDeadLetter'>,
+    ports: Pick<Ports, 'clock' | 'random'>,
+    hooks: Hooks,
+  ) {
+    this.#config = config;
+    this.#ports = ports;
+    this.#hooks = hooks;
   }
 
-  // Retries and replays are records that have failed before, so their failing says little of the dependency.
-  if (config.breaker && invocation.origin === 'kafka' && !task.replay) {
-    const { key, partition, offset } = task.source;
-    memory.evidence.noteFailure(failure, key ?? `${partition}@${offset}`, config.breaker.keys);
+  failureOf(error: unknown, { step, fallback = 'UNKNOWN_FAILURE' }: Origin): Failure {
+    const config = this.#config;
+    const at = this.#ports.clock.now();
+    const { type, retry, retryAfter, unexplained } = classify(error, fallback, at, config.classify);
+    this.#describe ??= failureDescriber(config.redact);
+    const { name, message, stack, location, code, fingerprint } = this.#describe(error, type, step);
+    const kept = config.onDeadLetter && error;
+    return {
+      type,
+      retry,
+      retryAfter,
+      unexplained,
+      name,
+      message,
+      stack,
+      location,
+      code,
+      fingerprint,
+      step,
+      at,
+      error: kept,
+    };
+  }
+
+  /** `record` is null for one that was not decoded. */
+  fail(task: Task, record: ConsumerRecord<unknown, unknown> | null, error: unknown, origin: Origin): void {
+    this.charge(task, record, error, this.failureOf(error, origin), origin.retry);
+  }
+
+  /** Records that are given one `random` and have spent as many attempts wake together. */
+  charge(
+    task: Task,
+    record: ConsumerRecord<unknown, unknown> | null,
+    error: unknown,
+    failure: Failure,
+    policy: RetryPolicy,
+    random: () => number = this.#ports.random,
+  ): void {
+    if (!hasRetryLeft(task, failure, policy)) {
+      task.fail(failure, null);
+      return;
+    }
+    task.fail(failure, failure.at + backoff(policy, task.progress.tries + 1, failure.retryAfter, random));
+    if (record) this.#hooks.retrying(record, error);
   }
 }

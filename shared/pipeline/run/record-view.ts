@@ -8,17 +8,17 @@ import {
   toBytes,
   toRawHeaders,
 } from '../../record/source.js';
-import type { ConsumerRecord, DefaultKey } from '../options.js';
-import { idOf, type Task } from '../task.js';
+import type { BatchRecord, ConsumerRecord, DefaultKey } from '../options.js';
+import type { Task } from '../task.js';
 
 export class PartContext implements DecodeContext {
   readonly part: 'key' | 'value';
   readonly attempt: number;
   readonly #source: Source;
 
-  constructor({ source, history }: Task, part: 'key' | 'value') {
+  constructor({ source, progress }: Task, part: 'key' | 'value') {
     this.part = part;
-    this.attempt = history.tries + 1;
+    this.attempt = progress.tries + 1;
     this.#source = source;
   }
 
@@ -40,7 +40,7 @@ export function defaultKey(base64: string): DefaultKey {
   return strictUtf8(bytes) ?? bytes;
 }
 
-export class RecordView implements ConsumerRecord<unknown, unknown> {
+export class RecordView implements BatchRecord<unknown, unknown> {
   readonly topic: string;
   readonly partition: number;
   readonly offset: string;
@@ -61,6 +61,20 @@ export class RecordView implements ConsumerRecord<unknown, unknown> {
     this.#task = task;
   }
 
+  /** Undefined for anything but a record that the pipeline made. */
+  static taskOf(record: unknown): Task | undefined {
+    return record instanceof RecordView ? record.#task : undefined;
+  }
+
+  get attempt(): number {
+    return this.#task.progress.tries + 1;
+  }
+
+  get replay(): BatchRecord['replay'] {
+    const { replay } = this.#task;
+    return replay && { id: replay.id, count: replay.count };
+  }
+
   get headers(): ConsumerRecord['headers'] {
     // Through entries, so that a header named __proto__ is only a header.
     this.#headers ??= Object.fromEntries(
@@ -78,7 +92,7 @@ export class RecordView implements ConsumerRecord<unknown, unknown> {
   }
 
   get id(): string {
-    return idOf(this.#task);
+    return this.#task.id;
   }
 
   toJSON(): Omit<ConsumerRecord<unknown, unknown>, 'raw'> {

@@ -1,14 +1,14 @@
-/** Makes dead letters durable: in the archive and on the DLQ topic, or owed to whichever of them is down. */
+/** Makes dead letters durable: in the archive and on the DLQ topic, or deferred for whichever of them is down. */
 import { DlqError, messageOf } from '../../dlq-error.js';
 import type { Area } from '../../envelope/archive-layout.js';
 import { groupBy } from '../../group-by.js';
 import type { Runtime } from '../../runtime.js';
 import { NO_DEADLINE, type TimeLeft } from '../call-timeout.js';
-import { TOPIC_REST_MS } from '../limits.js';
+import { SKIP_DLQ_TOPIC_MS } from '../limits.js';
 import { logTrouble } from '../log.js';
 import { memoryOf } from '../memory.js';
 import type { Sink } from '../retry-queue/queue-message.js';
-import { type Debt, nextDebt, owe } from './debts.js';
+import { type Deferral, defer, nextDeferral } from './defer.js';
 import {
   allMissed,
   type Letter,
@@ -21,50 +21,61 @@ import {
 
 const SINKS: Sink[] = ['archive', 'topic'];
 
-async function writeToRestedTopic(runtime: Runtime, write: Write): Promise<Missed> {
+async function writeToTopicUnlessDown(runtime: Runtime, write: Write): Promise<Missed> {
   const { clock } = runtime;
   const memory = memoryOf(runtime);
-  if (clock.now() < memory.topicRestsUntil) {
+  if (clock.now() < memory.skipDlqTopicUntil) {
     return allMissed(write.jsonOf.keys(), new Error('The DLQ topic failed a moment ago'));
   }
   const missed = await writeToTopic(write);
-  if (missed.size === write.jsonOf.size) memory.topicRestsUntil = clock.now() + TOPIC_REST_MS;
+  if (missed.size === write.jsonOf.size) memory.skipDlqTopicUntil = clock.now() + SKIP_DLQ_TOPIC_MS;
   return missed;
 }
 
 /**
- * Gives the cause for each letter that is not safe. With `owed`, it pays off an earlier debt to those sinks, and a
- * letter is safe only once it is written or owed anew.
+ * Gives the cause for each letter that is not safe. With `earlier`, it flushes a deferred write to those sinks, and a
+ * letter is safe only once it is written or deferred again.
  */
 export async function storeDeadLetters(
   runtime: Runtime,
   area: Area,
   letters: readonly Letter[],
   timeLeft: TimeLeft,
-  owed?: Debt & { sinks: Sink[] },
+  earlier?: Deferral & { sinks: Sink[] },
 ): Promise<Missed> {
   const write = newWrite(runtime, area, letters, timeLeft);
-  const sinks = owed?.sinks ?? SINKS;
+  const sinks = earlier?.sinks ?? SINKS;
   const nothing: Missed = new Map();
   const [archive, topic] = await Promise.all([
     sinks.includes('archive') ? writeToArchive(write) : nothing,
-    sinks.includes('topic') ? (owed ? writeToTopic(write) : writeToRestedTopic(runtime, write)) : nothing,
+    sinks.includes('topic')
+      ? earlier
+        ? writeToTopic(write)
+        : writeToTopicUnlessDown(runtime, write)
+      : nothing,
   ]);
   const missed: Record<Sink, Missed> = { archive, topic };
   for (const sink of SINKS) {
     const [cause] = missed[sink].values();
-    if (cause) logTrouble(runtime, `Dead letters are owed to the ${sink}`, cause, missed[sink].size);
+    if (cause) logTrouble(runtime, `Dead letters wait for the ${sink}`, cause, missed[sink].size);
   }
 
   const unsafe: Missed = new Map();
-  const sinksOwed = (letter: Letter): Sink[] => SINKS.filter((sink) => missed[sink].has(letter));
-  const debts = groupBy(new Set([...archive.keys(), ...topic.keys()]), (letter) => sinksOwed(letter).join());
-  const debt = nextDebt(runtime, owed);
-  for (const group of debts.values()) {
-    const heading = { kind: 'dead-letters', ...debt, area, sinks: sinksOwed(group[0] as Letter) } as const;
-    const unsent = await owe(runtime, heading, group, timeLeft);
+  const sinksMissed = (letter: Letter): Sink[] => SINKS.filter((sink) => missed[sink].has(letter));
+  const groups = groupBy(new Set([...archive.keys(), ...topic.keys()]), (letter) =>
+    sinksMissed(letter).join(),
+  );
+  const deferral = nextDeferral(runtime, earlier);
+  for (const group of groups.values()) {
+    const heading = {
+      kind: 'dead-letters',
+      ...deferral,
+      area,
+      sinks: sinksMissed(group[0] as Letter),
+    } as const;
+    const unsent = await defer(runtime, heading, group, timeLeft);
     const [cause] = unsent.values();
-    if (owed || heading.sinks.includes('archive'))
+    if (earlier || heading.sinks.includes('archive'))
       for (const [letter, error] of unsent) unsafe.set(letter, error);
     else if (cause) {
       // The archive is the system of record, so the stream goes on.
@@ -87,7 +98,7 @@ export function throwIfAny(unsafe: ReadonlyMap<unknown, unknown>): void {
   );
 }
 
-/** Rejects unless every letter is in the archive or owed to it. */
+/** Rejects unless every letter is in the archive or on its way there through the retry queue. */
 export async function writeDeadLetters(
   runtime: Runtime,
   area: Area,

@@ -2,47 +2,49 @@
 import type { Context, SQSBatchResponse, SQSEvent, SQSRecord } from 'aws-lambda';
 import pMap from 'p-map';
 import { messageOf } from '../../dlq-error.js';
-import { groupBy } from '../../group-by.js';
 import { METRICS } from '../../metrics.js';
 import { originOf, type Source } from '../../record/source.js';
 import type { Runtime } from '../../runtime.js';
 import { LONGEST_INVOCATION_MS, PARALLEL_REQUESTS } from '../limits.js';
 import { emitMetrics, logTrouble } from '../log.js';
-import { giveUpPlaces } from '../ordering/parking.js';
-import { parseQueueMessage, type QueuedRecord, type QueueMessage } from '../retry-queue/queue-message.js';
-import { taskFrom } from '../retry-queue/requeue.js';
-import { charge, newFailure } from '../run/judge.js';
-import { newTask, type Task } from '../task.js';
-import { payDebt, withBytes } from './deferred-writes.js';
-import { type Scene, storeEndings } from './endings.js';
+import { leaveQueues } from '../ordering/joining.js';
+import { safeItems } from '../retry-queue/claims.js';
+import { parseQueueMessage, type QueueMessage, type RetryMessage } from '../retry-queue/queue-message.js';
+import { taskFrom } from '../retry-queue/queued-record.js';
+import { ownFailure } from '../run/judge.js';
+import { StateTable } from '../state-table.js';
+import { Task } from '../task.js';
+import { flushDeferred, withBytes } from './deferred-writes.js';
+import { type SettleScope, storeFinished } from './outcomes.js';
 import { report } from './report.js';
 
-const ABANDONED = { type: 'UNKNOWN_FAILURE', retry: false, retryAfter: 0, unexplained: false } as const;
-
-function condemn(task: Task, name: string, message: string, now: number): Task {
-  charge(task, newFailure(ABANDONED, { name, message, stack: null }, 'last-resort', now));
-  task.verdict = 'dead';
+function givenUp(task: Task, name: string, message: string, now: number): Task {
+  task.fail(ownFailure('UNKNOWN_FAILURE', 'last-resort', name, message, now), null);
   return task;
 }
 
 /** Dead-letters queued records without running them, and frees their keys. False when that is not durable. */
-export async function abandon(scene: Scene, records: readonly QueuedRecord[], why: string): Promise<boolean> {
-  const { runtime } = scene;
+export async function abandon(scope: SettleScope, message: RetryMessage, why: string): Promise<boolean> {
+  const { runtime } = scope;
+  const records = message.items;
   try {
-    const loaded = await Promise.all(records.map((record) => withBytes(scene, record)));
+    const loaded = await Promise.all(records.map((record) => withBytes(scope, record)));
     // The letter takes its source from the record, which may be a pointer to bytes that are gone.
     const sources = new Map(
       loaded.map((record) => {
-        const task = taskFrom(record, { ...originOf(record.source), key: null, value: null, headers: [] });
-        return [condemn(task, 'RetryAbandoned', why, runtime.clock.now()), record.source];
+        const task = taskFrom(record, { ...originOf(record.source), key: null, value: null, headers: [] }, 0);
+        return [givenUp(task, 'RetryAbandoned', why, runtime.clock.now()), record.source];
       }),
     );
     const tasks = [...sources.keys()];
-    if ((await storeEndings(scene, tasks, (task) => sources.get(task) ?? task.source)).size > 0) return false;
-    const places = records.flatMap((record) => record.place ?? []);
-    for (const [name, ofLine] of groupBy(places, (place) => place.line))
-      await giveUpPlaces(runtime, name, ofLine);
-    report(scene, tasks, {});
+    const dropHeaders = scope.dropHeaders ?? message.drop_headers;
+    if (
+      (await storeFinished({ ...scope, dropHeaders }, tasks, (task) => sources.get(task) ?? task.source))
+        .size > 0
+    )
+      return false;
+    for (const error of (await leaveQueues(runtime, tasks)).values()) throw error;
+    report(scope, tasks, {});
     return true;
   } catch (error) {
     logTrouble(runtime, 'Abandoned records stay on their queue', error, records.length);
@@ -51,7 +53,7 @@ export async function abandon(scene: Scene, records: readonly QueuedRecord[], wh
 }
 
 /** A message that is not ours, or is from a later release, is kept whole as the value of a dead letter. */
-async function archiveUnreadable(scene: Scene, message: SQSRecord, error: unknown): Promise<boolean> {
+async function archiveUnreadable(scope: SettleScope, message: SQSRecord, error: unknown): Promise<boolean> {
   const source: Source = {
     cluster: message.eventSourceARN ?? null,
     topic: 'last-resort-queue',
@@ -63,23 +65,30 @@ async function archiveUnreadable(scene: Scene, message: SQSRecord, error: unknow
     value: Buffer.from(message.body).toString('base64'),
     headers: [],
   };
-  const task = condemn(newTask(source), 'UnreadableMessage', messageOf(error), scene.runtime.clock.now());
-  if ((await storeEndings(scene, [task])).size > 0) return false;
-  report(scene, [task], {});
+  const task = givenUp(new Task(source), 'UnreadableMessage', messageOf(error), scope.runtime.clock.now());
+  if ((await storeFinished(scope, [task])).size > 0) return false;
+  report(scope, [task], {});
   return true;
 }
 
-function archiveMessage(scene: Scene, delivered: SQSRecord): Promise<boolean> {
+async function archiveMessage(scope: SettleScope, delivered: SQSRecord): Promise<boolean> {
   let message: QueueMessage;
   try {
     message = parseQueueMessage(delivered.body);
   } catch (error) {
-    return archiveUnreadable(scene, delivered, error);
+    return archiveUnreadable(scope, delivered, error);
   }
-  if (message.kind !== 'retry') return payDebt(scene, message);
+  const table = new StateTable(scope.runtime, scope.timeLeft);
+  const safe = (await table.optional((state) => safeItems(state, delivered.body))) ?? [];
+  if (safe === 'all') return true;
+  if (message.kind !== 'retry') return flushDeferred(scope, message);
   const why =
     'The retry function never finished with this record. Look in its log for a start-up error or a missing permission';
-  return abandon(scene, message.items, why);
+  return abandon(
+    scope,
+    { ...message, items: message.items.filter((_, index) => !safe.includes(index)) },
+    why,
+  );
 }
 
 export async function handleLastResort(
@@ -87,13 +96,13 @@ export async function handleLastResort(
   lambda: Context,
   runtime: Runtime,
 ): Promise<SQSBatchResponse> {
-  const scene: Scene = {
+  const scope: SettleScope = {
     runtime,
     lambda,
     timeLeft: () => lambda.getRemainingTimeInMillis?.() ?? LONGEST_INVOCATION_MS,
   };
   emitMetrics(runtime, { [METRICS.lastResort]: event.Records.length });
-  const done = await pMap(event.Records, (message) => archiveMessage(scene, message), {
+  const done = await pMap(event.Records, (message) => archiveMessage(scope, message), {
     concurrency: PARALLEL_REQUESTS,
   });
   const failed = event.Records.filter((_, index) => !done[index]);

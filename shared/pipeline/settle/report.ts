@@ -5,14 +5,14 @@ import { METRICS, type MetricName } from '../../metrics.js';
 import type { RecordOutcome } from '../../runtime.js';
 import { LOGGED_CAUSES } from '../limits.js';
 import { emitMetrics, log } from '../log.js';
-import { type Failure, idOf, isUnresolved, type Task } from '../task.js';
-import { resultOf, type Scene } from './endings.js';
+import type { Failure, Task } from '../task.js';
+import { resultOf, type SettleScope } from './outcomes.js';
 
 const failureOf = (task: Task): Failure => task.failure as Failure;
 
 /** Tries in this invocation that were not the record's first, and that count. */
 function retriesOf(task: Task): number {
-  const made = task.history.tries + (isUnresolved(task) ? 0 : 1);
+  const made = task.progress.tries + Number(task.is('processed') || task.is('filtered'));
   return Math.max(0, made - Math.max(task.arrivedWith.tries, 1));
 }
 
@@ -24,7 +24,7 @@ const WORDS: Partial<Record<RecordOutcome['result'], string>> = {
 };
 
 /** Error messages stay out of the log, because they often quote the record. */
-function logFailures(scene: Scene, failed: readonly Task[]): void {
+function logFailures(scope: SettleScope, failed: readonly Task[]): void {
   const kinds = [...groupBy(failed, (task) => resultOf(task) + failureOf(task).fingerprint).values()];
   kinds.sort((a, b) => b.length - a.length);
   for (const tasks of kinds.slice(0, LOGGED_CAUSES)) {
@@ -32,23 +32,23 @@ function logFailures(scene: Scene, failed: readonly Task[]): void {
     const { type, name, step, fingerprint } = failureOf(first);
     const { topic, partition, offset } = first.source;
     const result = resultOf(first);
-    log(scene.runtime, result === 'waiting' ? 'WARN' : 'ERROR', WORDS[result] as string, {
+    log(scope.runtime, result === 'waiting' ? 'WARN' : 'ERROR', WORDS[result] as string, {
       count: tasks.length,
       ...(result !== 'waiting' && { error_type: type, tier: TIER_OF[type] }),
       error_name: name,
       failed_step: step,
       fingerprint,
-      first: { id: idOf(first), topic, partition, offset },
-      request_id: scene.lambda.awsRequestId,
+      first: { id: first.id, topic, partition, offset },
+      request_id: scope.lambda.awsRequestId,
     });
   }
   if (kinds.length > LOGGED_CAUSES) {
     const count = kinds.slice(LOGGED_CAUSES).flat().length;
-    log(scene.runtime, 'ERROR', 'More records failed for other causes. Run dlq top', { count });
+    log(scope.runtime, 'ERROR', 'More records failed for other causes. Run dlq top', { count });
   }
 }
 
-function countDeadLetters({ runtime }: Scene, dead: readonly Task[]): void {
+function countDeadLetters({ runtime }: SettleScope, dead: readonly Task[]): void {
   for (const [tier, tasks] of groupBy(dead, (task) => TIER_OF[failureOf(task).type])) {
     emitMetrics(runtime, { [METRICS.deadLettered]: tasks.length }, { tier });
   }
@@ -60,14 +60,14 @@ function countDeadLetters({ runtime }: Scene, dead: readonly Task[]): void {
 function outcomeOf(task: Task): RecordOutcome {
   const { topic, partition, offset } = task.source;
   const outcome: RecordOutcome = { topic, partition, offset, result: resultOf(task) };
-  if (task.failure && isUnresolved(task)) {
-    outcome.failure = { id: idOf(task), errorType: task.failure.type, message: task.failure.message };
+  if (task.failure) {
+    outcome.failure = { id: task.id, errorType: task.failure.type, message: task.failure.message };
   }
   return outcome;
 }
 
 export function report(
-  scene: Scene,
+  scope: SettleScope,
   tasks: readonly Task[],
   more: Partial<Record<MetricName, number | number[]>>,
 ): void {
@@ -77,16 +77,16 @@ export function report(
   let replayed = 0;
   const failed: Task[] = [];
   for (const task of tasks) {
-    if (task.verdict === 'processed') processed++;
-    else if (task.verdict === 'filtered') filtered++;
+    if (task.is('processed')) processed++;
+    else if (task.is('filtered') || task.is('duplicate')) filtered++;
     else if (task.failure) failed.push(task);
-    if (task.history.tries > 0) retried += retriesOf(task);
-    if (task.replay && task.verdict !== 'wait') replayed++;
+    if (task.progress.tries > 0) retried += retriesOf(task);
+    if (task.replay && !task.isWaiting && !task.is('duplicate')) replayed++;
   }
   const byResult = groupBy(failed, resultOf);
   const dead = byResult.get('dead-lettered') ?? [];
   // Zeros are printed too: an alarm on a ratio needs both of its sides.
-  emitMetrics(scene.runtime, {
+  emitMetrics(scope.runtime, {
     [METRICS.processed]: processed,
     [METRICS.filtered]: filtered,
     [METRICS.retried]: retried,
@@ -97,7 +97,7 @@ export function report(
     }),
     ...more,
   });
-  countDeadLetters(scene, dead);
-  logFailures(scene, failed);
-  scene.runtime.observe?.(tasks.map(outcomeOf));
+  countDeadLetters(scope, dead);
+  logFailures(scope, failed);
+  scope.runtime.observe?.(tasks.map(outcomeOf));
 }

@@ -3,10 +3,11 @@ import { type Area, archiveObjects, gzipLines } from '../../envelope/archive-lay
 import { dlqEncoder, dlqMessageBytes } from '../../envelope/dlq-message.js';
 import { type Envelope, isByRef, type StoredSource } from '../../envelope/envelope.js';
 import { storePayload } from '../../envelope/payload-store.js';
+import { withoutErased } from '../../ledger/erasures.js';
 import { DLQ_MESSAGE_MAX_BYTES } from '../../limits.js';
 import type { OutgoingMessage, Producer } from '../../ports.js';
 import type { Runtime } from '../../runtime.js';
-import { patience, type TimeLeft, within } from '../call-timeout.js';
+import { callTimeout, type TimeLeft, within } from '../call-timeout.js';
 
 export type Letter = Envelope<StoredSource>;
 export type Missed = Map<Letter, unknown>;
@@ -39,10 +40,18 @@ export function allMissed(letters: Iterable<Letter>, error: unknown, missed: Mis
 
 export async function writeToArchive({ runtime, area, jsonOf, timeLeft }: Write): Promise<Missed> {
   const missed: Missed = new Map();
-  const puts = archiveObjects(area, [...jsonOf.keys()]).map(async ({ key, envelopes }) => {
+  let letters = [...jsonOf.keys()];
+  try {
+    // A replayed record may have been erased while it was under way.
+    const kept = area === 'quarantine' && withoutErased(runtime.archive, runtime.clock.now(), letters);
+    if (kept) letters = await within(runtime.clock, callTimeout(timeLeft), 'S3', kept);
+  } catch (error) {
+    return allMissed(letters, error);
+  }
+  const puts = archiveObjects(area, letters).map(async ({ key, envelopes }) => {
     try {
       const body = await gzipLines(envelopes.map((envelope) => jsonOf.get(envelope) as Buffer));
-      await within(runtime.clock, patience(timeLeft), 'S3', runtime.archive.put(key, body));
+      await within(runtime.clock, callTimeout(timeLeft), 'S3', runtime.archive.put(key, body));
     } catch (error) {
       allMissed(envelopes, error, missed);
     }
@@ -59,7 +68,7 @@ async function send(
   missed: Missed,
 ): Promise<Letter[]> {
   if (messages.size === 0) return [];
-  const results = await producer.send([...messages.values()], patience(timeLeft));
+  const results = await producer.send([...messages.values()], callTimeout(timeLeft));
   return [...messages.keys()].filter((letter, index) => {
     const result = results[index] ?? { status: 'unknown', error: new Error('The producer gave no result') };
     if (result.status === 'sent') missed.delete(letter);
@@ -89,7 +98,7 @@ export async function writeToTopic({ runtime, area, jsonOf, timeLeft }: Write): 
       try {
         const source = isByRef(letter.source)
           ? letter.source
-          : await within(clock, patience(timeLeft), 'S3', storePayload(archive, letter.source));
+          : await within(clock, callTimeout(timeLeft), 'S3', storePayload(archive, letter.source));
         const byRef = { ...letter, source };
         pointers.set(letter, encode(byRef, jsonBytes(byRef), area));
       } catch (error) {

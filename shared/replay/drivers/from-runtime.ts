@@ -1,5 +1,5 @@
 import { readPause } from '../../pipeline/breaker/pause.js';
-import { usesKeyOrdering } from '../../pipeline/ordering/gate.js';
+import { usesKeyOrdering } from '../../pipeline/ordering/key-queue-store.js';
 import { enqueueRecords } from '../../pipeline/retry-queue/enqueue.js';
 import { writeDeadLetters } from '../../pipeline/settle/dead-letter-writer.js';
 import type { Runtime } from '../../runtime.js';

@@ -1,0 +1,70 @@
+/** Whether the evidence puts a failure on its record, or on the dependency or the code. */
+import {
+  CHANCE_OF_WRONG_BLAME,
+  FAILURE_SHARE_WINDOW,
+  LONE_CRASH_WAIT_MS,
+  NEAR_TOTAL_OUTAGE_SHARE,
+  PARTIAL_OUTAGE_SHARE,
+} from '../limits.js';
+import type { Task } from '../task.js';
+import { type Evidence, firstFailedAt, shortId } from './evidence.js';
+
+function othersFail(task: Task, { streak }: Evidence): boolean {
+  return streak.some(({ record }) => record !== shortId(task));
+}
+
+/** Of the failure before its latest; 0 when there was none. */
+function previousFailureAt({ progress: { attempts, hold } }: Task): number {
+  const previous = attempts.at(-2);
+  return Math.max(previous ? Date.parse(previous.at) : 0, hold?.failedAt ?? 0);
+}
+
+/**
+ * Others fail too and nothing succeeds. A record that has failed only once needs `enough` others beside it, or
+ * every second unknown error would be held.
+ */
+function isInOutage(task: Task, evidence: Evidence, enough: number, followsLastSuccess: boolean): boolean {
+  const previous = previousFailureAt(task);
+  if (previous === 0) return followsLastSuccess && evidence.streak.length >= enough;
+  return evidence.succeededAt <= previous && othersFail(task, evidence);
+}
+
+/**
+ * So many calls fail that this record's failures may all be chance. Retries that succeed tell such a dependency
+ * from a tenant whose records always fail.
+ */
+function mayBeUnlucky(task: Task, { firstTries, recoveredAt }: Evidence, enough: number): boolean {
+  const share = firstTries.failed / firstTries.tried;
+  const failures = task.progress.tries + (task.progress.hold?.failures ?? 0);
+  const isPartial = share >= PARTIAL_OUTAGE_SHARE && failures > 1 && recoveredAt > firstFailedAt(task);
+  const isNearTotal =
+    share >= NEAR_TOTAL_OUTAGE_SHARE &&
+    enough <= FAILURE_SHARE_WINDOW &&
+    firstTries.failed >= Math.min(enough, FAILURE_SHARE_WINDOW * NEAR_TOTAL_OUTAGE_SHARE);
+  return (isPartial || isNearTotal) && share ** failures > CHANCE_OF_WRONG_BLAME;
+}
+
+/** For a record that would otherwise be dead-lettered now. */
+export function isBlameless(
+  task: Task,
+  evidence: Evidence,
+  enough: number,
+  followsLastSuccess: boolean,
+): boolean {
+  return isInOutage(task, evidence, enough, followsLastSuccess) || mayBeUnlucky(task, evidence, enough);
+}
+
+/**
+ * Whether one more crash would be this record's own doing. An outage can kill the process too, so another record
+ * must have survived since its last crash, or the time to wait for one must be up.
+ */
+export function isNextCrashDecisive(
+  task: Task,
+  crashes: { first: number; last: number },
+  evidence: Evidence,
+  now: number,
+  maxPause: number,
+): boolean {
+  const longestWait = othersFail(task, evidence) ? maxPause : Math.min(LONE_CRASH_WAIT_MS, maxPause);
+  return evidence.succeededAt > crashes.last || now >= crashes.first + longestWait;
+}

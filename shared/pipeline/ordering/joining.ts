@@ -1,0 +1,101 @@
+/** Puts waiting records into their keys' queues. */
+import pMap from 'p-map';
+import { groupBy } from '../../group-by.js';
+import type { Ports } from '../../ports.js';
+import {
+  BLOCKED_PER_MESSAGE,
+  LONGEST_HOP_MS,
+  PARALLEL_REQUESTS,
+  SHORT_WAIT_MS,
+  WAIT_PER_RECORD_AHEAD_MS,
+} from '../limits.js';
+import { randomName } from '../memory.js';
+import type { Task } from '../task.js';
+import { positionOf, storeCopies } from './copies.js';
+import { type Joined, type KeyQueue, leave, newQueue, type Position } from './key-queue.js';
+import { changeQueue, queueName } from './key-queue-store.js';
+
+/**
+ * When a record that is not the head looks again: once the head is due, and less often the longer it stalls. One
+ * that has a copy will most likely be run from that, so it stays away longer.
+ */
+export function nextLookAt(queue: KeyQueue, { sequence, copiedAt }: Position, now: number): number {
+  let wait = queue.dueAt > now ? queue.dueAt - now + SHORT_WAIT_MS : (now - queue.dueAt) / 2;
+  if (copiedAt !== undefined)
+    wait = Math.max(wait + (sequence - queue.head) * WAIT_PER_RECORD_AHEAD_MS, now - copiedAt);
+  return now + Math.round(Math.min(Math.max(wait, SHORT_WAIT_MS), LONGEST_HOP_MS));
+}
+
+/** Works on each queue's records, queues side by side. Gives the cause for each record whose work failed. */
+export async function eachQueue(
+  groups: Map<string, Task[]>,
+  work: (name: string, tasks: Task[]) => Promise<void>,
+): Promise<Map<Task, unknown>> {
+  const failed = new Map<Task, unknown>();
+  await pMap(
+    groups,
+    ([name, tasks]) =>
+      work(name, tasks).catch((error) => {
+        for (const task of tasks) failed.set(task, error);
+      }),
+    { concurrency: PARALLEL_REQUESTS },
+  );
+  return failed;
+}
+
+export function byKey(tasks: readonly Task[]): Map<string, Task[]> {
+  return groupBy(
+    tasks.filter((task) => task.source.key !== null),
+    (task) => queueName(task.source),
+  );
+}
+
+export function byQueue(tasks: readonly Task[]): Map<string, Task[]> {
+  return groupBy(
+    tasks.filter((task) => task.progress.position),
+    (task) => positionOf(task).queue,
+  );
+}
+
+/** Gives one key's records their positions. One that its queue knows to be settled is a duplicate. */
+export async function joinQueue(
+  ports: Pick<Ports, 'state' | 'clock' | 'random'>,
+  name: string,
+  tasks: readonly Task[],
+  join: (queue: KeyQueue, dueAt: number) => Joined,
+): Promise<void> {
+  const now = ports.clock.now();
+  const dueAt = Math.max(tasks[0]?.notBefore ?? 0, now);
+  const { queue, sequences, withHead } = await changeQueue(ports, name, (current) => {
+    const joined = join(current ?? newQueue(randomName(ports.random)), dueAt);
+    const waiting = joined.sequences.filter((sequence) => sequence !== null);
+    // Records that share the head's message need no copies.
+    const withHead = waiting[0] === joined.queue.head ? BLOCKED_PER_MESSAGE : 0;
+    const hasCopies = joined.queue.hasCopies || waiting.length > withHead;
+    return { ...joined, queue: { ...joined.queue, hasCopies }, withHead };
+  });
+  const joined = tasks.filter((task, index) => {
+    const sequence = sequences[index] ?? null;
+    if (sequence === null) task.dropAsDuplicate();
+    else task.setPosition({ queue: name, epoch: queue.epoch, sequence, head: queue.head });
+    return sequence !== null;
+  });
+  if (joined.length > withHead) await storeCopies(ports.state, joined.slice(withHead), now).catch(() => {});
+  for (const task of joined) {
+    if (positionOf(task).sequence !== queue.head) task.waitUntil(nextLookAt(queue, positionOf(task), now));
+  }
+}
+
+/** Takes records out of their queues, wherever they stand, for a caller that holds no lease. */
+export async function leaveQueues(
+  ports: Pick<Ports, 'state' | 'clock'>,
+  tasks: readonly Task[],
+): Promise<Map<Task, unknown>> {
+  return eachQueue(byQueue(tasks), async (name, leaving) => {
+    await changeQueue(ports, name, (queue) => {
+      const positions = leaving.map(positionOf).filter(({ epoch }) => epoch === queue?.epoch);
+      const sequences = new Set(positions.map(({ sequence }) => sequence));
+      return { queue: queue && sequences.size > 0 ? leave(queue, sequences, ports.clock.now()) : queue };
+    });
+  });
+}

@@ -1,0 +1,68 @@
+/** A waiting record as it is stored. A later release must read it, so names here never change. */
+import type { Attempt, StoredSource } from '../../envelope/envelope.js';
+import type { ReplayTicket } from '../../ledger/outcomes.js';
+import { plainSource, type Source } from '../../record/source.js';
+import { Task } from '../task.js';
+
+export interface QueuedRecord {
+  id: string;
+  source: StoredSource;
+  tries: number;
+  unknown_tries?: number | undefined;
+  attempts: readonly Attempt[];
+  replay?: ReplayTicket | undefined;
+  /** Its position in its key's queue. */
+  place?:
+    | { line: string; epoch: string; ticket: number; head: number; copied_at?: number | undefined }
+    | undefined;
+  suspect?: true | undefined;
+  held?: { since: number; failures: number; failed_at: number } | undefined;
+  steps?: Readonly<Record<string, string>> | undefined;
+}
+
+export function queuedRecord({ id, source, replay, progress }: Task): QueuedRecord {
+  const { tries, unknownTries, attempts, position, isSuspect, hold, steps } = progress;
+  return {
+    id,
+    source: plainSource(source),
+    tries,
+    unknown_tries: unknownTries || undefined,
+    attempts,
+    replay: replay ?? undefined,
+    place: position
+      ? {
+          line: position.queue,
+          epoch: position.epoch,
+          ticket: position.sequence,
+          head: position.head,
+          copied_at: position.copiedAt,
+        }
+      : undefined,
+    suspect: isSuspect || undefined,
+    held: hold ? { since: hold.since, failures: hold.failures, failed_at: hold.failedAt } : undefined,
+    steps: steps === replay?.steps ? undefined : steps,
+  };
+}
+
+/** `source` holds the record's bytes, which the stored record may only point to. */
+export function taskFrom(record: QueuedRecord, source: Source, hops: number): Task {
+  const { id, replay, tries, attempts, place, held } = record;
+  return new Task(source, id, replay ?? null, {
+    tries,
+    unknownTries: record.unknown_tries ?? 0,
+    attempts,
+    hops,
+    position: place
+      ? {
+          queue: place.line,
+          epoch: place.epoch,
+          sequence: place.ticket,
+          head: place.head,
+          copiedAt: place.copied_at,
+        }
+      : null,
+    isSuspect: record.suspect ?? false,
+    hold: held ? { since: held.since, failures: held.failures, failedAt: held.failed_at } : null,
+    steps: record.steps ?? replay?.steps,
+  });
+}

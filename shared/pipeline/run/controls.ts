@@ -1,0 +1,174 @@
+/** `signal`, `step` and `publish` for one call of the handler. Each is made only when the handler asks for it. */
+import type { Context } from 'aws-lambda';
+import { PublishError } from '../../failure/errors.js';
+import { CAUSE_MAX_DEPTH, ERROR_NAME_MAX_CHARS } from '../../limits.js';
+import { OUTPUTS_PER_RECORD } from '../limits.js';
+import type { Output, OutputWithKeyFormat, ProcessContext } from '../options.js';
+import type { Task } from '../task.js';
+import type { Tracer } from '../tracer.js';
+import { isThenable } from './decode.js';
+import { runOnce, stepKey } from './once.js';
+import { outgoingMessage, type PendingMessage } from './output.js';
+import { RecordView } from './record-view.js';
+
+export function checkStep(name: unknown, work: unknown): void {
+  if (typeof name !== 'string' || typeof work !== 'function')
+    throw new TypeError("step() takes a name and a function, as in step('store', () => save(record))");
+}
+
+export class Controls {
+  readonly #tracer: Tracer | undefined;
+  #controller: AbortController | null = null;
+  #abortReason: Error | null = null;
+  #isClosed = false;
+  #outputs: Map<Task, PendingMessage[]> | null = null;
+  #openSteps: string[] | null = null;
+  #stepOfError: Map<unknown, string> | null = null;
+
+  constructor(tracer: Tracer | undefined) {
+    this.#tracer = tracer;
+  }
+
+  get signal(): AbortSignal {
+    this.#controller ??= new AbortController();
+    if (this.#abortReason) this.#controller.abort(this.#abortReason);
+    return this.#controller.signal;
+  }
+
+  step(name: string, work: () => unknown): unknown {
+    const tracer = this.#tracer;
+    return this.#stage(name.slice(0, ERROR_NAME_MAX_CHARS), tracer ? () => tracer.step(name, work) : work);
+  }
+
+  publish(record: RecordView, output: Output | OutputWithKeyFormat): void {
+    if (this.#isClosed && !this.#abortReason)
+      throw new Error('publish() was called after process() had finished. Await what calls it');
+    this.#stage('publish', () => {
+      const task = RecordView.taskOf(record) as Task;
+      this.#outputs ??= new Map();
+      const outputs = this.#outputs.get(task) ?? [];
+      if (outputs.length >= OUTPUTS_PER_RECORD)
+        throw new PublishError(`One record may publish up to ${OUTPUTS_PER_RECORD} messages`);
+      outputs.push(outgoingMessage(output, record, this.#tracer?.headersFor(record)));
+      this.#outputs.set(task, outputs);
+    });
+  }
+
+  abort(reason: Error): void {
+    const running = this.#openSteps?.at(-1);
+    if (running !== undefined) this.#blame(reason, running);
+    this.#abortReason = reason;
+    this.#controller?.abort(reason);
+  }
+
+  close(): void {
+    this.#isClosed = true;
+  }
+
+  outputsOf(task: Task): PendingMessage[] | undefined {
+    return this.#outputs?.get(task);
+  }
+
+  /** The step that threw this error, or the error that caused it. */
+  stepOf(error: unknown): string {
+    let link = error;
+    try {
+      for (let depth = 0; this.#stepOfError && depth < CAUSE_MAX_DEPTH; depth++) {
+        if (this.#stepOfError.has(link)) return this.#stepOfError.get(link) as string;
+        link = (link as Error).cause;
+        if (link === undefined) break;
+      }
+    } catch {
+      // What was thrown has no cause that can be read.
+    }
+    return 'process';
+  }
+
+  #stage(step: string, work: () => unknown): unknown {
+    if (this.#abortReason) throw this.#abortReason;
+    this.#openSteps ??= [];
+    const open = this.#openSteps;
+    open.push(step);
+    const leave = <T>(result: T): T => {
+      open.splice(open.lastIndexOf(step), 1);
+      return result;
+    };
+    const fail = (error: unknown): never => {
+      this.#blame(error, step);
+      throw leave(error);
+    };
+    try {
+      const result = work();
+      return isThenable(result) ? Promise.resolve(result).then(leave, fail) : leave(result);
+    } catch (error) {
+      return fail(error);
+    }
+  }
+
+  /** The innermost step sees an error first. */
+  #blame(error: unknown, step: string): void {
+    this.#stepOfError ??= new Map();
+    if (!this.#stepOfError.has(error)) this.#stepOfError.set(error, step);
+  }
+}
+
+export class RecordContext implements ProcessContext {
+  readonly attempt: number;
+  readonly replay: ProcessContext['replay'];
+  readonly lambda: Context;
+  readonly #record: RecordView;
+  readonly #controls: Controls;
+  /** The once-only steps that have succeeded or are running in this try. */
+  #onceSteps: Set<string> | null = null;
+
+  constructor(record: RecordView, lambda: Context, controls: Controls) {
+    this.attempt = record.attempt;
+    this.replay = record.replay;
+    this.lambda = lambda;
+    this.#record = record;
+    this.#controls = controls;
+  }
+
+  get signal(): AbortSignal {
+    return this.#controls.signal;
+  }
+
+  get step(): ProcessContext['step'] {
+    return ((name, work, options) => {
+      checkStep(name, work);
+      const task = RecordView.taskOf(this.#record) as Task;
+      const run = (): unknown =>
+        work({
+          get key() {
+            return stepKey(task, name);
+          },
+        });
+      return this.#controls.step(name, options?.once ? () => this.#once(task, name, run) : run);
+    }) as ProcessContext['step'];
+  }
+
+  get publish(): ProcessContext['publish'] {
+    return (output) => this.#controls.publish(this.#record, output);
+  }
+
+  /** In a loop, the second use of a name would silently get the result of the first. One that failed may be tried again. */
+  #once(task: Task, name: string, work: () => unknown): unknown {
+    this.#onceSteps ??= new Set();
+    const used = this.#onceSteps;
+    if (used.has(name))
+      throw new TypeError(
+        `Two once-only steps are named "${name}". Give each its own name, such as "${name}-1"`,
+      );
+    used.add(name);
+    const release = (error: unknown): never => {
+      used.delete(name);
+      throw error;
+    };
+    try {
+      const result = runOnce(task, name, work);
+      return isThenable(result) ? result.then(undefined, release) : result;
+    } catch (error) {
+      return release(error);
+    }
+  }
+}
