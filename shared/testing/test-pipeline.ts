@@ -6,13 +6,18 @@ import type { Counts } from '../adapters/local/metric-counts.js';
 import { AREAS } from '../envelope/archive-layout.js';
 import { dlqTopics } from '../envelope/dlq-topics.js';
 import type { Envelope } from '../envelope/envelope.js';
+import { SECOND } from '../limits.js';
 import type { RawHeader } from '../record/source.js';
+import { Activity } from './activity.js';
+import { TestClock } from './test-clock.js';
 
 export interface TestPipeline {
   /** One Lambda invocation. It rejects as the handler does, which it also does while the pipeline is paused. */
   invoke(event: unknown): Promise<void>;
   /** Runs the waiting retries, skipping the time between them, until none is left. */
   drain(): Promise<void>;
+  /** Moves the virtual clock on by `ms`, and runs the retries and timeouts that fall due on the way. */
+  advance(ms: number): Promise<void>;
   /** The envelopes in the archive, oldest first. */
   readonly deadLetters: Envelope[];
   /** What the broker has taken from `publish`. */
@@ -26,6 +31,8 @@ export interface TestPipeline {
 }
 
 const PIPELINE = 'test';
+/** Real milliseconds for which a handler is given the benefit of the doubt: the first time, and once it has hung. */
+const HANG_AFTER_MS = { first: SECOND, again: 20 };
 
 /**
  * Runs a handler on the real pipeline, with in-memory adapters and a virtual clock.
@@ -41,11 +48,58 @@ export function testPipeline(handler: LambdaHandler): TestPipeline {
     throw new TypeError('testPipeline() takes the handler that consumer() returns');
   const archive = new MemoryArchive();
   const producer = new MemoryProducer();
-  const lambda = new LocalLambda(handler, { pipeline: PIPELINE, archive, producer });
+  const activity = new Activity();
+  const clock = new TestClock(activity.setOwnTimer);
+  const lambda = new LocalLambda(handler, { pipeline: PIPELINE, archive, producer, clock });
   const ownTopics = AREAS.flatMap((area) => dlqTopics(PIPELINE, {}, area));
+  let hangAfter = HANG_AFTER_MS.first;
+  let advancing = 0;
+
+  /** A handler that waits for nothing real will never return, so the clock skips to its timeout. */
+  async function skippingHangs(work: () => Promise<void>): Promise<void> {
+    let isOver = false;
+    const running = activity.watch(work).finally(() => {
+      isOver = true;
+    });
+    running.catch(() => {});
+    while (!isOver) {
+      const { received, retried } = lambda.counts;
+      await Promise.race([running.catch(() => {}), activity.wait(hangAfter)]);
+      const hasMoved = lambda.counts.received > received || lambda.counts.retried > retried;
+      if (isOver || hasMoved || advancing > 0 || activity.isWaitingForSomethingReal) continue;
+      if (!Number.isFinite(clock.untilNextTimer)) continue;
+      hangAfter = HANG_AFTER_MS.again;
+      clock.advance(clock.untilNextTimer);
+    }
+    return running;
+  }
+
+  async function advance(ms: number): Promise<void> {
+    if (!(Number.isFinite(ms) && ms >= 0)) throw new TypeError('advance() takes milliseconds, 0 or more');
+    const until = clock.now() + ms;
+    const failures: unknown[] = [];
+    advancing++;
+    for (let isLast = false; ; ) {
+      await activity.wait(HANG_AFTER_MS.again);
+      if (activity.isWaitingForSomethingReal) await activity.wait(HANG_AFTER_MS.first);
+      if (isLast || failures.length > 0) break;
+      const now = clock.now();
+      const nextAt = Math.min(
+        now + clock.untilNextTimer,
+        lambda.queue.messages[0]?.visibleAt ?? Number.POSITIVE_INFINITY,
+      );
+      isLast = nextAt > Math.max(until, now);
+      clock.advance(Math.max(0, Math.min(nextAt, until) - now));
+      activity.watch(() => lambda.runDue()).catch((error) => failures.push(error));
+    }
+    advancing--;
+    if (failures.length > 0) throw failures[0];
+  }
+
   return {
-    invoke: (event) => lambda.invoke(event),
-    drain: () => lambda.drain(),
+    invoke: (event) => skippingHangs(() => lambda.invoke(event)),
+    drain: () => skippingHangs(() => lambda.drain()),
+    advance,
     counts: lambda.counts,
     get deadLetters() {
       return [...archive.objects]
