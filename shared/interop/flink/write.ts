@@ -16,6 +16,7 @@ const ERROR_CODES: Record<ErrorType, number> = {
   IMPORTED: 7,
   UNKNOWN_FAILURE: 8,
   POISON_MESSAGE: 9,
+  UNROUTED: 10,
 };
 
 export function errorRow(

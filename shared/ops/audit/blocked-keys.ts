@@ -2,8 +2,8 @@
 
 import { readPause } from '../../pipeline/breaker/pause.js';
 import { HEAD_OVERDUE_MS } from '../../pipeline/limits.js';
-import { changeLine, parkedLines } from '../../pipeline/ordering/gate.js';
-import { type Line, skipTo } from '../../pipeline/ordering/key-queue.js';
+import { type KeyQueue, skipTo } from '../../pipeline/ordering/key-queue.js';
+import { blockedQueues, changeQueue } from '../../pipeline/ordering/key-queue-store.js';
 import { QUEUE_COUNT_LAG_MS } from './limits.js';
 import type { AuditDependencies, Imbalance } from './types.js';
 
@@ -21,24 +21,24 @@ export async function auditBlockedKeys(
   const now = deps.clock.now();
   const result: BlockedKeyAudit = { blocked: 0, imbalances: [] };
   const isPaused = (await readPause(deps.state, now)) !== null;
-  const isStuck = ({ dueAt, leaseUntil }: Line): boolean =>
+  const isStuck = ({ dueAt, leaseUntil }: KeyQueue): boolean =>
     queued === 0
       ? now > Math.max(leaseUntil, dueAt + QUEUE_COUNT_LAG_MS)
       : !isPaused && now > Math.max(leaseUntil, dueAt) + HEAD_OVERDUE_MS;
 
-  for await (const { name, line } of parkedLines(deps.state)) {
+  for await (const { name, queue } of blockedQueues(deps.state)) {
     result.blocked++;
-    if (!isStuck(line)) continue;
+    if (!isStuck(queue)) continue;
     const repaired = repair && queued === 0;
     if (repaired) {
-      await changeLine(deps, name, (current) => ({
-        line:
-          current && isStuck(current) ? skipTo(current, current.head + current.marks.length, now) : current,
+      await changeQueue(deps, name, (current) => ({
+        queue:
+          current && isStuck(current) ? skipTo(current, current.head + current.entries.length, now) : current,
       }));
     }
-    const waiting = line.marks.filter((mark) => mark !== null).length;
-    const queue = queued === 0 ? 'the retry queue is empty' : 'the key will move on without it';
-    const detail = `${waiting} waiting, the first due at ${new Date(line.dueAt).toISOString()}; ${queue}`;
+    const waiting = queue.entries.filter((entry) => entry !== null).length;
+    const outlook = queued === 0 ? 'the retry queue is empty' : 'the key will move on without it';
+    const detail = `${waiting} waiting, the first due at ${new Date(queue.dueAt).toISOString()}; ${outlook}`;
     result.imbalances.push({ kind: 'stuck-key', id: name, detail, repaired });
   }
   return result;
