@@ -30,7 +30,10 @@ export function allowEverywhere(grantee: IGrantable, id: string, actions: string
     allow(grantee, actions, ['*'], { wildcard: reason });
   } else if (!role.node.tryFindChild(id)) {
     const statements = [new PolicyStatement({ actions, resources: ['*'] })];
-    const policy = new Policy(role, id, { roles: [role as unknown as IRole], statements });
+    // Several stacks may import one role, on which their policies' names must differ.
+    const policy = new Policy(role, id, { policyName: id + role.node.addr.slice(2, 10), statements });
+    // Through the role, which ignores it if it was imported as immutable.
+    (role as unknown as IRole).attachInlinePolicy(policy);
     acknowledge(policy, 'IAM5[Resource::*]', reason);
   }
 }

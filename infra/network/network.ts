@@ -103,10 +103,8 @@ export class Network extends Construct {
 /** On MSK, Lambda's poller is in the cluster's own groups, which must therefore admit themselves. */
 function admitPoller(group: ISecurityGroup, source: SourceDetails): void {
   // Without a secret, it takes the first kind that the cluster offers, whatever the functions use.
-  const stronger = POLLER_AUTH_ORDER.slice(
-    0,
-    POLLER_AUTH_ORDER.findIndex((auth) => auth === source.auth) + 1,
-  );
+  const kinds: readonly string[] = POLLER_AUTH_ORDER;
+  const stronger = kinds.slice(0, kinds.indexOf(source.auth) + 1);
   const ports = [source.auth, ...stronger].map((auth) => MSK_PORTS[auth as MskAuth]);
   for (const port of [...new Set([...brokerPorts(source), ...ports])].map(Port.tcp)) {
     group.addIngressRule(group, port, 'The Kafka poller of Lambda');

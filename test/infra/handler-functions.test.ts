@@ -118,6 +118,15 @@ describe('an imported function', () => {
     );
   });
 
+  it('gets no policy where its role is imported as immutable', () => {
+    const stack = testStack();
+    const role = Role.fromRoleName(stack, 'TheirRole', 'their-role', { mutable: false });
+    addPipeline(stack, { ...PLAIN, handlerFunction: imported(stack, role), timeout: Duration.minutes(1) });
+    expect(
+      JSON.stringify(propertiesOf(Template.fromStack(stack).toJSON(), 'AWS::IAM::Policy')),
+    ).not.toContain('their-role');
+  });
+
   it('needs its role and its timeout', () => {
     const stack = testStack();
     expect(() => addPipeline(stack, { handlerFunction: imported(stack, null) })).toThrow(

@@ -36,7 +36,21 @@ export function statementsOf(template: Json, roleId: string): Json[] {
     )
     .map(({ Properties }) => Properties);
   const inline = template.Resources[roleId].Properties.Policies ?? [];
-  return [...attached, ...inline].flatMap(({ PolicyDocument }) => PolicyDocument.Statement);
+  // Within one account, a function's own policy is enough.
+  const admitting = Object.values<Json>(template.Resources)
+    .filter(
+      ({ Type, Properties }) =>
+        Type === 'AWS::Lambda::Permission' && render(Properties.Principal) === `<${roleId}>`,
+    )
+    .map(({ Properties }) => ({
+      Effect: 'Allow',
+      Action: Properties.Action,
+      Resource: Properties.FunctionName,
+    }));
+  return [
+    ...[...attached, ...inline].flatMap(({ PolicyDocument }) => PolicyDocument.Statement),
+    ...admitting,
+  ];
 }
 
 function holds(condition: Json, context: Record<string, string>): boolean {

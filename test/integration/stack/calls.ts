@@ -88,6 +88,8 @@ function awsNeed(call, ref) {
   if (service === 'lambda') return lambdaNeed(call, ref);
   const action = `${service}:${operation.replace('SendMessageBatch', 'SendMessage')}`;
   if (service === 'ssm') return { action, resource: arn('ssm', `parameter${resource}`) };
+  if (service === 'monitoring')
+    return { action: `cloudwatch:${operation}`, resource: arn('cloudwatch', 'alarm:*') };
   if (service === 'sts') return { action, resource: resource.replace(/\d{12}/, '<AWS::AccountId>') };
   if (call.itemKey)
     return { action, resource: ref(resource), context: { 'dynamodb:LeadingKeys': call.itemKey } };
