@@ -89,8 +89,13 @@ export interface KafkaPipelineProps extends DataProps, MonitoringOptions {
    * @default the platform's are used, and a deploy that would leave the pipeline's own behind is refused
    */
   readonly keepOwnResources?: boolean;
-  /** Required, unless `entry` is a YAML file. */
+  /** Required, unless there is a `topicPattern` or `entry` is a YAML file. */
   readonly topic?: string | readonly string[];
+  /**
+   * In place of `topic`: every topic that matches, each from its start. New ones are found every 5 minutes. A string
+   * has to match a topic's whole name.
+   */
+  readonly topicPattern?: string | RegExp;
   /** @default `<name>.<topic>` */
   readonly consumerGroupId?: PerTopic<string>;
   /**

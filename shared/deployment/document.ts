@@ -41,7 +41,9 @@ export interface DeploymentDocument {
   alarmTopicArn: string;
   /** How long a pause may last before it alarms. */
   pauseAlarmSeconds: number;
+  /** Empty with `topicPattern`, whose topics the state table lists. */
   sources: DeployedSource[];
+  topicPattern?: string;
   /** The UUIDs of the two queues' event source mappings. */
   retryMappingId: string;
   lastResortMappingId: string;

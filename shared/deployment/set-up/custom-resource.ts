@@ -30,10 +30,11 @@ async function answer(event: CloudFormationCustomResourceEvent, outcome: object)
   }
 }
 
-/** Deleting undoes nothing: topics and offsets outlive the stack. */
+/** Without `remove`, deleting undoes nothing: topics and offsets outlive the stack. */
 export function customResource(
   clock: Pick<Clock, 'setTimer'>,
   provide: (event: CloudFormationCustomResourceEvent) => Promise<Attributes>,
+  remove: () => Promise<void> = async () => {},
 ): (
   event: CloudFormationCustomResourceEvent,
   context: Pick<Context, 'getRemainingTimeInMillis'>,
@@ -45,7 +46,7 @@ export function customResource(
       cancelTimer = clock.setTimer(left, () => reject(new Error('It did not finish in time.')));
     });
     const outcome = await Promise.race([
-      event.RequestType === 'Delete' ? {} : provide(event),
+      event.RequestType === 'Delete' ? remove().then(() => ({})) : provide(event),
       outOfTime,
     ]).then(
       (Data) => ({ Status: 'SUCCESS', Data }),
