@@ -231,7 +231,7 @@ export interface TopicMappings {
   /** Gives the new mapping's id. */
   create(topic: string, groupId: string, enabled: boolean): Promise<string>;
   /** Applies the pipeline's present settings. Like `delete`, false where Lambda is busy with another change. */
-  update(id: string): Promise<boolean>;
+  update(id: string, enabled: boolean): Promise<boolean>;
   delete(id: string): Promise<boolean>;
 }
 
