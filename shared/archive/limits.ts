@@ -32,6 +32,9 @@ export const SEARCH_INFLATED_MAX_BYTES = 64 * MIB;
 /** A shorter text would turn up by chance in the bytes of words that only look like base64. */
 export const SEARCH_IN_BASE64_MIN_CHARS = 6;
 
+/** A shorter text is also part of other words and values by chance. */
+export const DISTINCT_MIN_CHARS = 4;
+
 /** Each is copied into a ledger entry for every record. */
 export const REASON_MAX_CHARS = 500;
 export const NAME_MAX_CHARS = 200;

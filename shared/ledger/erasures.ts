@@ -2,7 +2,7 @@
 import { DlqError, messageOf } from '../dlq-error.js';
 import { checkVersion } from '../envelope/envelope.js';
 import { DAY } from '../limits.js';
-import type { Archive } from '../ports.js';
+import type { Archive, ArchivedObject } from '../ports.js';
 
 export const ERASURES_PREFIX = 'erasures/';
 export const ERASURE_VERSION = 1;
@@ -53,9 +53,9 @@ function parseReceipt(key: string, body: Buffer): ErasureReceipt {
   }
 }
 
+/** What one process has read of one archive. A receipt only ever grows, so its size tells whether it has changed. */
 interface Known {
-  size: number;
-  receipt: ErasureReceipt;
+  receipts: Map<string, { size: number; receipt: ErasureReceipt }>;
   ids: Set<string>;
 }
 
@@ -67,34 +67,33 @@ export interface ErasedIds {
   receiptOf(id: string): ErasureReceipt | undefined;
 }
 
-/** A receipt only ever grows, so its size tells whether it must be read again. */
-const knownByArchive = new WeakMap<Archive, Map<string, Known>>();
+const knownByArchive = new WeakMap<Archive, Known>();
 
-/** One listing, and a read of each receipt that is new to this process. `since` leaves out older erasures. */
+async function readReceipt(archive: Archive, known: Known, { key, size }: ArchivedObject): Promise<ErasureReceipt | null> {
+  const before = known.receipts.get(key);
+  if (before?.size === size) return before.receipt;
+  const body = await archive.get(key);
+  if (body === null) return null;
+  const receipt = parseReceipt(key, body);
+  known.receipts.set(key, { size: body.length, receipt });
+  for (const id of receipt.ids) known.ids.add(id);
+  return receipt;
+}
+
+/** One listing, and a read of each receipt that is new to this process. Those from before `since` may be left out. */
 export async function erasedIds(archive: Archive, since = 0): Promise<ErasedIds> {
-  const cache = knownByArchive.get(archive) ?? new Map<string, Known>();
-  knownByArchive.set(archive, cache);
-  const read = async ({ key, size }: { key: string; size: number }): Promise<Known[]> => {
-    if (cache.get(key)?.size !== size) {
-      const body = await archive.get(key);
-      if (body === null) return [];
-      const receipt = parseReceipt(key, body);
-      cache.set(key, { size: body.length, receipt, ids: new Set(receipt.ids) });
-    }
-    return [cache.get(key) as Known];
-  };
-  const [oldest, listed] = [ERASURES_PREFIX + compactTime(since), []] as [
-    string,
-    { key: string; size: number }[],
-  ];
+  const known = knownByArchive.get(archive) ?? { receipts: new Map(), ids: new Set() };
+  knownByArchive.set(archive, known);
+  const oldest = ERASURES_PREFIX + compactTime(since);
+  const listed: ArchivedObject[] = [];
   for await (const object of archive.list(ERASURES_PREFIX)) {
     if (object.key >= oldest && object.key.endsWith('.json')) listed.push(object);
   }
-  const known = (await Promise.all(listed.map(read))).flat();
-  const receipts = known.map(({ receipt }) => receipt);
+  const read = await Promise.all(listed.map((object) => readReceipt(archive, known, object)));
+  const receipts = read.filter((receipt) => receipt !== null);
   return {
     receipts,
-    has: (id) => known.some(({ ids }) => ids.has(id)),
+    has: (id) => known.ids.has(id),
     receiptOf: (prefix) => receipts.findLast(({ ids }) => ids.some((id) => id.startsWith(prefix))),
   };
 }

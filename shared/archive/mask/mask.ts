@@ -7,11 +7,10 @@ import { messagePattern } from '../../failure/fingerprint.js';
 import type { FailureSummary, LedgerEntry } from '../../ledger/entries.js';
 import { type Source, toBytes } from '../../record/source.js';
 import { wrongInput } from '../filters.js';
+import { DISTINCT_MIN_CHARS } from '../limits.js';
 import { anyOf } from '../search.js';
 import { isJson, type JsonRules, MASKED, maskJson } from './json.js';
 
-/** A shorter value is hidden in error text only where it stands alone, and not at all in other fields. */
-const DISTINCT_MIN_CHARS = 4;
 /** Error text is no longer, and a pattern of many more values would take long to build. */
 const HIDDEN_MAX_CHARS = 2000;
 const HIDDEN_MAX_VALUES = 1000;
@@ -69,14 +68,15 @@ class RecordMask implements MaskedRecord {
   readonly #hidden = new Set<string>();
   /** The record could not be taken apart, so it is not known which of its values are to be hidden. */
   #isOpaque = false;
-  #distinct = anyOf([]);
-  #short = anyOf([]);
+  /** What to take out of other fields, where a short value is more likely a coincidence, and out of error text. */
+  #inData = anyOf([]);
+  #inText = anyOf([]);
 
   constructor(paths: readonly string[][], envelope: Envelope, decoded: unknown) {
     this.#rules = {
       hides: (fields) => paths.some((path) => endsWith(fields, path)),
       onHidden: (value) => this.#hidden.add(value.slice(0, HIDDEN_MAX_CHARS)),
-      shown: (text) => text.replace(this.#distinct, MASKED),
+      shown: (text) => text.replace(this.#inData, MASKED),
     };
     const decodedJson = JSON.stringify(decoded ?? null);
     // The first pass only gathers the hidden values.
@@ -86,18 +86,15 @@ class RecordMask implements MaskedRecord {
     const values = [...this.#hidden]
       .slice(0, HIDDEN_MAX_VALUES)
       .flatMap((value) => [value, JSON.stringify(value).slice(1, -1)]);
-    this.#distinct = anyOf(values.filter(({ length }) => length >= DISTINCT_MIN_CHARS));
-    this.#short = new RegExp(
-      `(?<!\\w)(?:${anyOf(values.filter(({ length }) => length < DISTINCT_MIN_CHARS)).source})(?!\\w)`,
-      'gi',
-    );
+    this.#inData = anyOf(values.filter(({ length }) => length >= DISTINCT_MIN_CHARS));
+    this.#inText = anyOf(values);
 
     this.decoded = decoded && JSON.parse(maskJson(decodedJson, this.#rules));
     this.envelope = { ...this.#failure(envelope), source: this.#source(envelope.source) };
   }
 
   text = (text: string): string => {
-    const masked = text.replace(this.#distinct, MASKED).replace(this.#short, MASKED);
+    const masked = text.replace(this.#inText, MASKED);
     return this.#isOpaque ? messagePattern(masked) : masked;
   };
 
