@@ -1,4 +1,4 @@
-/** What the core needs of the world. Lambda, `dlq run`, the test kit and the simulation differ only here. */
+/** What the core needs of its surroundings. Lambda, `dlq run`, the test kit and the simulation differ only here. */
 import type { RawHeader, Source } from './record/source.js';
 
 export interface ArchivedObject {

@@ -2,7 +2,12 @@
 import { loadZlib } from '../builtins.js';
 import type { Envelope } from '../envelope/envelope.js';
 import { type Payload, toBytes } from '../record/source.js';
-import { DISTINCT_MIN_CHARS, ID_PREFIX_MIN_CHARS, SEARCH_IN_BASE64_MIN_CHARS, SEARCH_INFLATED_MAX_BYTES } from './limits.js';
+import {
+  DISTINCT_MIN_CHARS,
+  ID_PREFIX_MIN_CHARS,
+  SEARCH_IN_BASE64_MIN_CHARS,
+  SEARCH_INFLATED_MAX_BYTES,
+} from './limits.js';
 
 const JSON_ESCAPE = /\\(?:u([0-9a-fA-F]{4})|["\\/])/g;
 const BASE64_RUN = /[\w+/-]{16,}/g;
@@ -125,6 +130,9 @@ export function anyOf(texts: readonly string[]): RegExp {
     const literal = text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
     return text.length < DISTINCT_MIN_CHARS ? `(?<!\\w)${literal}(?!\\w)` : literal;
   };
-  const patterns = texts.filter(Boolean).sort((a, b) => b.length - a.length).map(patternOf);
+  const patterns = texts
+    .filter(Boolean)
+    .sort((a, b) => b.length - a.length)
+    .map(patternOf);
   return new RegExp(patterns.join('|') || '(?!)', 'gi');
 }

@@ -69,7 +69,11 @@ export interface ErasedIds {
 
 const knownByArchive = new WeakMap<Archive, Known>();
 
-async function readReceipt(archive: Archive, known: Known, { key, size }: ArchivedObject): Promise<ErasureReceipt | null> {
+async function readReceipt(
+  archive: Archive,
+  known: Known,
+  { key, size }: ArchivedObject,
+): Promise<ErasureReceipt | null> {
   const before = known.receipts.get(key);
   if (before?.size === size) return before.receipt;
   const body = await archive.get(key);

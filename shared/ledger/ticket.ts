@@ -16,7 +16,7 @@ export interface ReplayTicket {
   firstFailedAt?: string;
   /** The record's place in its replay: attempt, part, index. */
   seat?: [attempt: number, part: number, index: number];
-  /** Part of the canary's sample, whose failures stay open until the verdict. */
+  /** Part of the canary's sample, whose failures stay open until the canary is judged. */
   canary?: true;
   /** A fix changed the bytes. */
   edited?: true;

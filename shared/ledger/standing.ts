@@ -1,8 +1,0 @@
-export {
-  inLedgerOrder,
-  type LedgerState as Standing,
-  ledgerStateOf as standingOf,
-  RECORD_STATES,
-  type RecordState,
-  SENT_LEASE_MS,
-} from './state.js';
