@@ -65,7 +65,7 @@ function inDeployment(
       what: 'table-backups',
       until: after(now, BACKUP_DAYS),
       detail:
-        "With ordering: 'key', the state table's backups keep records that waited behind a blocked key.",
+        "With ordering: 'key', a record that waited behind a blocked key has a copy in the state table until it has run, at most 14 days, and in the table's backups.",
     },
   ];
 }

@@ -241,3 +241,30 @@ test('says until when the DLQ topic and the logs keep their copies', async () =>
     expect.objectContaining({ what: 'logs', until: '2026-04-04T00:00:00.000Z' }),
   );
 });
+
+test('beside a replay: the others are sent once, and neither a sent nor an unsent record comes back', async () => {
+  const rig = replayRig({ process: (value) => (value.includes(ANN) ? refuse(value) : undefined) });
+  const all = Array.from({ length: 40 }, (_, index) =>
+    order(index % 4 === 0 ? ANN : `user${index}@example.com`),
+  );
+  const alone = order(ANN, {
+    error_type: 'UNKNOWN_FAILURE',
+    failed_at: new Date(Date.now() + 1).toISOString(),
+  });
+  await rig.store([...all, alone]);
+  let report;
+  rig.whileWaiting = async () => {
+    if (!report && (await rig.deps.queueDepth()) > 0)
+      report = await erase(rig.deps, { search: [ANN] }, request);
+    await rig.lambda.runDue();
+  };
+
+  const status = await rig.replay({ rate: 10, canary: false });
+
+  expect(report.outOfReach.map(({ what }) => what)).toEqual(['running-replay']);
+  const sent = rig.calls.map(({ value }) => value);
+  expect(sent.filter((value) => value.includes(ANN))).toHaveLength(1);
+  expect(new Set(sent).size).toBe(sent.length);
+  expect(status).toMatchObject({ status: 'completed', resolved: 30, skipped: 10, heldBack: 0 });
+  expect(holding(rig.archive, ANN)).toEqual([]);
+});
