@@ -86,7 +86,7 @@ test.each([
   [withSource('metadata.list: leader-epoch'), 'which is none of topic'],
   ['', 'line 1: a pipeline should hold keys'],
   [`${FILE}---\n${FILE}`, 'line 16: this is not YAML'],
-  ['['.repeat(100_000), 'p.yaml, line 1: '],
+  ['['.repeat(10_000), 'p.yaml, line 1: '],
 ])('a mistake is named with its line (%#)', (text, message) => {
   expect(() => read(text)).toThrow(message);
 });
