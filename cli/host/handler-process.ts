@@ -52,7 +52,7 @@ export class HandlerProcess {
     });
   }
 
-  /** The pipeline asks for a witness only while a suspect runs alone. */
+  /** The pipeline watches for a crash only during an isolated run. */
   get isRunningAlone(): boolean {
     return this.#watched.size > 0;
   }

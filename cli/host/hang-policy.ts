@@ -2,7 +2,7 @@ import { REPEATED_HANG_MS } from '../limits.js';
 
 /**
  * How long a blocked process is given. Finding a record that loops takes many deaths, and only two of them need a
- * whole record timeout: the first, so that healthy code is never killed, and one alone, so that none is convicted.
+ * whole record timeout: the first, so that healthy code is never killed, and one isolated run, so that a slow record is not taken for poison.
  */
 export class HangPolicy {
   readonly #timeout: number;

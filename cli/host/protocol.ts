@@ -53,7 +53,7 @@ export interface ParentMethods {
   partitionCount(topic: string): Promise<number | null>;
   emit(document: Record<string, unknown>): void;
   observe(outcomes: RecordOutcome[]): void;
-  testimony(token: string): string | null;
+  causeOfDeath(token: string): string | null;
 }
 
 /**

@@ -118,7 +118,7 @@ export function remoteRuntime(facts: RuntimeFacts, parent: Parent): Runtime {
         signal({ watch: token });
         return () => signal({ unwatch: token });
       },
-      testimony: (token) => parent.call('testimony', token),
+      testimony: (token) => parent.call('causeOfDeath', token),
     },
   };
 }

@@ -54,5 +54,5 @@ export class ServedPorts implements ParentMethods {
 
   emit: ParentMethods['emit'] = (document) => this.#runtime.telemetry.emit(document);
   observe: ParentMethods['observe'] = (outcomes) => this.#runtime.observe?.(outcomes);
-  testimony: ParentMethods['testimony'] = (token) => this.deaths.get(token) ?? null;
+  causeOfDeath: ParentMethods['causeOfDeath'] = (token) => this.deaths.get(token) ?? null;
 }

@@ -1,7 +1,7 @@
 /** The headers that Kafka Connect and Spring Kafka would have added to a failed record. */
 
 import type { Envelope, StoredSource } from '../envelope/envelope.js';
-import { type RawHeader, textHeader } from '../record/source.js';
+import { javaTimestampType, type RawHeader, textHeader } from '../record/source.js';
 import { CONNECT, SPRING } from './header-dialects.js';
 
 /** Connect's consumers switch on its own names for stages. */
@@ -37,12 +37,6 @@ function bigEndian(name: string, bytes: 4 | 8, number: bigint): RawHeader {
   return { name, value: value.subarray(8 - bytes) };
 }
 
-/** Spring writes the Java client's display names. */
-const SPRING_TIMESTAMP_TYPES: Record<string, string> = {
-  CREATE_TIME: 'CreateTime',
-  LOG_APPEND_TIME: 'LogAppendTime',
-};
-
 export function springHeaders(envelope: Envelope<StoredSource>): RawHeader[] {
   const { source } = envelope;
   const exception = `${SPRING}${connectStage(envelope) === 'KEY_CONVERTER' ? 'key-' : ''}exception-`;
@@ -54,9 +48,6 @@ export function springHeaders(envelope: Envelope<StoredSource>): RawHeader[] {
     bigEndian(`${SPRING}original-partition`, 4, BigInt(source.partition)),
     bigEndian(`${SPRING}original-offset`, 8, BigInt(source.offset)),
     bigEndian(`${SPRING}original-timestamp`, 8, BigInt(Math.trunc(source.timestamp))),
-    textHeader(
-      `${SPRING}original-timestamp-type`,
-      SPRING_TIMESTAMP_TYPES[source.timestamp_type] ?? 'NoTimestampType',
-    ),
+    textHeader(`${SPRING}original-timestamp-type`, javaTimestampType(source.timestamp_type)),
   ];
 }

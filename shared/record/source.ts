@@ -63,6 +63,12 @@ export function headerText(headers: readonly StoredHeader[], name: string): stri
   return toBytes(headers.findLast((header) => header.name === name)?.value ?? null)?.toString() ?? null;
 }
 
+/** As the Java client spells it, and so Spring and Flink. */
+export function javaTimestampType(type: string | undefined): string {
+  if (type === 'CREATE_TIME') return 'CreateTime';
+  return type === 'LOG_APPEND_TIME' ? 'LogAppendTime' : 'NoTimestampType';
+}
+
 /** The origin alone, as a plain object. */
 export function originOf(source: Origin): Origin {
   const origin: Origin = {

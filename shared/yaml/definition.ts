@@ -3,7 +3,14 @@
 export const VALUE_FORMATS = ['debezium-json', 'canal-json', 'maxwell-json', 'json'] as const;
 export type ValueFormat = (typeof VALUE_FORMATS)[number];
 
-export const METADATA_COLUMNS = ['topic', 'partition', 'offset', 'timestamp', 'headers'] as const;
+export const METADATA_COLUMNS = [
+  'topic',
+  'partition',
+  'offset',
+  'timestamp',
+  'timestamp-type',
+  'headers',
+] as const;
 export type MetadataColumn = (typeof METADATA_COLUMNS)[number];
 
 /** The source of a regular expression for a whole name. */

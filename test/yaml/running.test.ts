@@ -171,7 +171,7 @@ describe('plain JSON', () => {
       'key.format': 'json',
       'key.fields-prefix': 'k_',
       'value.fields-prefix': 'v_',
-      'metadata.list': 'topic, partition, offset, timestamp, headers',
+      'metadata.list': 'topic, partition, offset, timestamp, timestamp-type, headers',
       'json.infer-schema.flatten-nested-columns.enable': true,
     };
     const { messages, failures } = await run({ source, sink: { type: 'upsert-kafka', topic: 'out' } }, [
@@ -179,7 +179,14 @@ describe('plain JSON', () => {
       { key: { id: 1 }, value: null },
       { key: { id: 3 }, value: { 'a.b': 1, a: { b: 2 } } },
     ]);
-    const metadata = { topic: 'in', partition: 0, offset: 5, timestamp: 9, headers: { h: 'x' } };
+    const metadata = {
+      topic: 'in',
+      partition: 0,
+      offset: 5,
+      timestamp: 9,
+      'timestamp-type': 'CreateTime',
+      headers: { h: 'x' },
+    };
     expect(messages.map(({ key, value }) => [key, value])).toEqual([
       ['{"k_id":1}', { v_id: 2, 'v_a.b': [1], k_id: 1, ...metadata }],
       ['{"k_id":1}', null],

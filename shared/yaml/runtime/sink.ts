@@ -1,17 +1,17 @@
 /** Turns a change into the messages that `sink` asks for. */
 
-import { messageOf } from '../../dlq-error.js';
 import { PublishError } from '../../failure/errors.js';
 import { canal } from '../../formats/cdc/canal.js';
 import type { Change } from '../../formats/cdc/change.js';
 import { debezium } from '../../formats/cdc/debezium.js';
 import { maxwell } from '../../formats/cdc/maxwell.js';
 import { keyOf, upserts } from '../../formats/cdc/upserts.js';
-import type { EncodeContext, Format } from '../../formats/format.js';
+import type { Format } from '../../formats/format.js';
 import { json } from '../../formats/json.js';
 import type { Fields } from '../../formats/objects.js';
+import { raw } from '../../formats/raw.js';
 import { quoted } from '../../formats/wording.js';
-import type { Output } from '../../pipeline/options.js';
+import type { OutputWithKeyFormat } from '../../pipeline/options.js';
 import { TOPIC_NAME } from '../../record/topic-name.js';
 import type { PipelineDefinition, SinkDefinition } from '../definition.js';
 import { type TableChange, topicChooser, wholeName } from './table-ids.js';
@@ -20,6 +20,7 @@ import { type TableChange, topicChooser, wholeName } from './table-ids.js';
 type Message = { key: Fields | Buffer | null; value: unknown };
 
 const JSON_FORMAT = json();
+const RAW_FORMAT = raw();
 
 function changeFormat({ format, includeSchema }: SinkDefinition): Format<unknown> | null {
   if (format === 'json') return null;
@@ -28,17 +29,6 @@ function changeFormat({ format, includeSchema }: SinkDefinition): Format<unknown
     : format === 'canal-json'
       ? canal()
       : maxwell();
-}
-
-function encoded(format: Format<unknown>, value: unknown, context: EncodeContext): Uint8Array | null {
-  if (value === null || value instanceof Uint8Array) return value;
-  try {
-    return format.encode?.(value, context) as Uint8Array;
-  } catch (cause) {
-    throw new PublishError(`The ${context.part} cannot be written as ${format.name}: ${messageOf(cause)}`, {
-      cause,
-    });
-  }
 }
 
 function noPrimaryKey({ tableId }: TableChange): PublishError {
@@ -78,7 +68,7 @@ export class SinkWriter {
   }
 
   /** `sourceKey` is the key of the record that the change came in. */
-  outputsOf(change: TableChange, sourceKey: Buffer | null): Output[] {
+  outputsOf(change: TableChange, sourceKey: Buffer | null): OutputWithKeyFormat[] {
     const topic = this.#topicOf(change.tableId, change);
     if (!TOPIC_NAME.test(topic) || this.#isSourceTopic(topic)) {
       const problem = TOPIC_NAME.test(topic) ? 'a topic that this pipeline reads' : "no topic's name";
@@ -87,12 +77,11 @@ export class SinkWriter {
       );
     }
     const partition = this.#sink.hashByKey ? undefined : 0;
-    return this.#messagesOf(change, sourceKey).map(({ key, value }) => ({
-      topic,
-      partition,
-      key: encoded(JSON_FORMAT, key, { part: 'key', topic }),
-      value: encoded(this.#format ?? JSON_FORMAT, value, { part: 'value', topic }),
-    }));
+    const format = this.#format ?? JSON_FORMAT;
+    return this.#messagesOf(change, sourceKey).map(({ key, value }) => {
+      const keyFormat = key instanceof Buffer ? RAW_FORMAT : JSON_FORMAT;
+      return { topic, partition, key, keyFormat, value, format };
+    });
   }
 
   #messagesOf(tableChange: TableChange, sourceKey: Buffer | null): Message[] {

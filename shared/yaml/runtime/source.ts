@@ -14,6 +14,8 @@ import { jsonParser } from '../../formats/json-parse.js';
 import { type Fields, isPlainObject } from '../../formats/objects.js';
 import { kindText } from '../../formats/wording.js';
 import type { ConsumerRecord } from '../../pipeline/options.js';
+import { RecordView } from '../../pipeline/run/record-view.js';
+import { javaTimestampType } from '../../record/source.js';
 import type { MetadataColumn, SourceDefinition } from '../definition.js';
 import { columnType } from './column-types.js';
 import { badColumn, type Column, columnsOf, rowOf } from './rows.js';
@@ -68,6 +70,7 @@ function asText(value: unknown): unknown {
 
 function metadataValue(record: SourceRecord, name: MetadataColumn): unknown {
   if (name === 'offset') return exactInteger(BigInt(record.offset));
+  if (name === 'timestamp-type') return javaTimestampType(RecordView.taskOf(record)?.source.timestamp_type);
   return name === 'headers' ? { ...record.headers } : record[name];
 }
 
