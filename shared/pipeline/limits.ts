@@ -117,6 +117,8 @@ export const PROBED_RECORDS_PER_SECOND = 20;
 export const PROBE_INTERVAL_MS = { least: 5 * SECOND, most: 30 * SECOND };
 /** A held record first waits this long. The wait doubles, so that it is about a quarter of the time held. */
 export const FIRST_HOLD_MS = 15 * SECOND;
+/** In an outage, a retry that is due up to this much after the longest hold comes at its end. The default schedule's last is. */
+export const RETRY_BROUGHT_FORWARD_MS = 3 * MINUTE;
 /** After a pause, concurrency climbs from one to its setting over this time. */
 export const RAMP_MS = MINUTE;
 /** A pause stays in the table for this long after its end, so that `autoReplay` learns of it. */

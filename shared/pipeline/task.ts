@@ -213,6 +213,11 @@ export class Task {
     this.clearHops();
   }
 
+  /** Its failure counts, so any later hold starts its own `maxPause`. */
+  endHold(): void {
+    this.#update({ hold: null });
+  }
+
   countHop(): void {
     this.#update({ hops: this.#progress.hops + 1 });
   }

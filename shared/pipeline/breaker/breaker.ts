@@ -2,18 +2,16 @@
  * Keeps good records from being blamed for a failing dependency or a bad deploy. It admits batches, watches them
  * run, and holds the records that the evidence excuses. It never holds more than it must: see `causes.ts`.
  */
-import type { StateItem } from '../../ports.js';
 import type { Runtime } from '../../runtime.js';
 import { callTimeout, type TimeLeft, within } from '../call-timeout.js';
 import type { Config } from '../config.js';
 import { type Partition, partitionName } from '../intake/kafka-batch.js';
 import {
   DEPTH_CHECK_INTERVAL_MS,
-  EVIDENCE_WATCH_MS,
-  EVIDENCE_WRITE_TRIES,
   PAUSE_CHECK_INTERVAL_MS,
   PROBE_INTERVAL_MS,
   PROBE_RECORDS,
+  RETRY_BROUGHT_FORWARD_MS,
   SAMPLE_RECORDS,
   STREAK_MAX_KEYS,
 } from '../limits.js';
@@ -25,8 +23,9 @@ import type { Task } from '../task.js';
 import { isBlameless, isNextCrashDecisive } from './blame.js';
 import { CAUSES, type CauseRules } from './causes.js';
 import { addToTally } from './error-budget.js';
-import { doubtfulFailure, type Evidence, evidenceKey } from './evidence.js';
-import { emitPause, PAUSE_KEY, type Pause } from './pause.js';
+import { doubtfulFailure } from './evidence.js';
+import { shareEvidence } from './evidence-store.js';
+import { emitPause } from './pause.js';
 import { PauseState, pausedError } from './pause-state.js';
 import { sampleOf, wakeAt } from './probe.js';
 
@@ -216,40 +215,42 @@ export class Breaker {
     return rest.some(isProcessed);
   }
 
+  /** Adds these records' outcomes to the evidence, and acts on it. */
   async #review(tasks: readonly Task[], startedAt: number): Promise<void> {
-    const { config, memory, runtime, blockedKeys } = this.#deps;
+    const { config, memory, runtime } = this.#deps;
+    const { evidence } = memory;
     const now = runtime.clock.now();
-    if (this.state.phase !== 'closed' || memory.knowsOfPause || !config.breaker) {
-      if (tasks.some(isProcessed)) await this.state.endOn('success', now);
-    }
+    if (tasks.some(isProcessed)) await this.state.endOn('success', now);
     if (!config.breaker) return;
-    const trailing = memory.evidence.observe(tasks, startedAt, this.#enough);
-    const atStake = (task: Task): boolean => doubtfulFailure(task) !== null && !this.#isHeldTooLong(task);
-    const dying = tasks.filter((task) => task.is('dead') && !task.replay && atStake(task));
-    const mayOpen = trailing.length > 0 && memory.evidence.known.streak.length >= this.#enough;
-    const mustShare = dying.length > 0 || (mayOpen && this.state.phase !== 'open');
-    if (!mustShare && !memory.evidence.isDueToShare(now) && this.probe === null) return;
-
-    const sharing = mustShare || memory.evidence.isDueToShare(now) ? await this.#shareEvidence() : 'shared';
+    const trailing = new Set(evidence.observe(tasks, startedAt, this.#enough));
+    const atStake = tasks.filter((task) => doubtfulFailure(task) && !this.#isHeldTooLong(task));
+    const dying = atStake.filter((task) => task.is('dead') && !task.replay);
+    const mayOpen = trailing.size > 0 && evidence.known.streak.length >= this.#enough && !this.state.open;
+    const shares = dying.length > 0 || mayOpen || evidence.isDueToShare(now);
+    const sharing = shares ? await this.#shareEvidence() : 'shared';
     if (!sharing) return;
-    const follows = new Set(trailing);
-    const blameless = dying.filter(
-      (task) =>
-        // With many writers at once the count is behind, and one more short wait costs little.
-        (sharing === 'contended' && follows.has(task)) ||
-        isBlameless(task, memory.evidence.known, this.#enough, follows.has(task)),
-    );
-    await this.#followEvidence(blameless.length > 0, trailing.length > 0);
-    if (this.state.phase === 'expired') return;
 
-    const held = new Set(blameless);
-    if (this.probe === 'queue-depth') {
-      for (const task of tasks) if (task.failure?.retry && atStake(task)) held.add(task);
-    } else if (this.probe === 'sample') {
-      for (const task of [...trailing.filter(atStake), ...tasks.filter(isPending)]) held.add(task);
+    const isExcused = (task: Task): boolean =>
+      // With many writers at once the count is behind, and one more short wait costs little.
+      (sharing === 'contended' && trailing.has(task)) ||
+      isBlameless(task, evidence.known, this.#enough, trailing.has(task));
+    const held = new Set(dying.filter(isExcused));
+    if (shares) await this.#followEvidence(held.size > 0, trailing.size > 0);
+    if (this.state.phase === 'expired') return;
+    if (this.probe === 'queue-depth') for (const task of atStake) if (task.failure?.retry) held.add(task);
+    if (this.probe === 'sample') {
+      for (const task of atStake) if (trailing.has(task)) held.add(task);
+      for (const task of tasks) if (isPending(task)) held.add(task);
       this.#noteFailedProbe(tasks);
     }
-    if (held.size > 0) this.hold(blockedKeys.notOvertaken(tasks, held));
+    if (held.size > 0) this.hold(this.#deps.blockedKeys.notOvertaken(tasks, held));
+
+    for (const task of atStake.filter((task) => task.is('retrying'))) {
+      const latest = now + Math.max(CAUSES.outage.longestHold, task.failure?.retryAfter ?? 0);
+      const isALittleLate = task.notBefore > latest && task.notBefore < latest + RETRY_BROUGHT_FORWARD_MS;
+      if (isALittleLate && isExcused(task)) task.waitUntil(latest);
+      task.endHold();
+    }
   }
 
   #noteFailedProbe(tasks: readonly Task[]): void {
@@ -273,30 +274,15 @@ export class Breaker {
     });
   }
 
-  /** Merges this process's evidence with that of the others. Undefined when the table is down. */
+  /** Undefined when the table is down. */
   async #shareEvidence(): Promise<'shared' | 'contended' | undefined> {
     const { runtime, table, memory, config } = this.#deps;
-    const key = evidenceKey(runtime.codeVersion);
-    const now = runtime.clock.now();
-    const expiresAt = now + (config.breaker?.maxPause ?? 0) + EVIDENCE_WATCH_MS;
-    let pause: StateItem<Pause> | null | undefined;
-    const result = await table.optional(async (state) => {
-      for (let tries = 0; tries < EVIDENCE_WRITE_TRIES; tries++) {
-        const items = await state.get([PAUSE_KEY, key]);
-        const stored = items[1] as StateItem<Evidence> | null;
-        pause = items[0] as StateItem<Pause> | null;
-        const merged = memory.evidence.mergeWith(stored, now, this.#enough);
-        if (!merged) return 'shared';
-        if (await state.put(key, merged, { ifRevision: stored?.revision ?? null, expiresAt })) {
-          memory.evidence.markShared(now);
-          return 'shared';
-        }
-      }
-      return 'contended';
-    });
-    if (result !== 'shared') memory.evidence.shareLater(now);
-    if (pause !== undefined) this.state.learn(pause);
-    return result;
+    const rules = { enough: this.#enough, maxPause: config.breaker?.maxPause ?? 0 };
+    const result = await table.optional((state) => shareEvidence(state, runtime, memory.evidence, rules));
+    if (!result?.isShared) memory.evidence.shareLater(runtime.clock.now());
+    if (!result) return undefined;
+    this.state.learn(result.pause);
+    return result.isShared ? 'shared' : 'contended';
   }
 
   #queueDepth(): Promise<number | null> {

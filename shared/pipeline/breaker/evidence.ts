@@ -3,7 +3,7 @@
  * records fail. Processes that have seen a failure pool this in one table item for each version of the code.
  */
 import { sha256 } from '../../builtins.js';
-import type { StateItem, StateKey } from '../../ports.js';
+import type { StateItem } from '../../ports.js';
 import {
   CRASHES_TO_PAUSE,
   EVIDENCE_INTERVAL_MS,
@@ -52,9 +52,6 @@ const NO_EVIDENCE: Evidence = {
   firstTries: NO_TRIES,
 };
 const HASH_DIGITS = 10;
-
-/** A canary's failures say nothing of the version that runs beside it. */
-export const evidenceKey = (codeVersion: string): StateKey => ({ group: 'evidence', name: codeVersion });
 
 export const shortId = (task: Task): string => task.id.slice(0, HASH_DIGITS);
 

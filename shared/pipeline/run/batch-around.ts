@@ -7,18 +7,18 @@ import type { Task } from '../task.js';
 import { inTime } from './batch-call.js';
 import { Controls, RecordContext } from './controls.js';
 import { callAround } from './hooks.js';
-import type { RecordView } from './record-view.js';
+import { RecordView } from './record-view.js';
 import { mayRunAgain, type RunScope, timeoutAfter } from './run-scope.js';
 
 /** `run` runs those of the records that are still pending, and gives what was thrown for each that failed. */
 export async function runAroundBatch(
   scope: RunScope,
   { retry }: RouteConfig,
-  records: ReadonlyMap<Task, RecordView>,
+  records: readonly RecordView[],
   run: () => Promise<ReadonlyMap<Task, unknown>>,
 ): Promise<void> {
   const { config, lambda, judge, ports, blockedKeys } = scope;
-  const undecided = new Map(records);
+  const undecided = new Map(records.map((record) => [RecordView.taskOf(record) as Task, record]));
   const failBefore = (task: Task, record: RecordView, error: unknown): void => {
     judge.fail(task, record, error, { step: 'process', retry });
     if (mayRunAgain(task)) blockedKeys.block(task);
@@ -29,7 +29,7 @@ export async function runAroundBatch(
   });
 
   const wrappers: Promise<unknown>[] = [];
-  const arrivals = [...records].map(
+  const arrivals = [...undecided].map(
     ([task, record]) =>
       new Promise<void>((arrive) => {
         const controls = new Controls(config.tracer);

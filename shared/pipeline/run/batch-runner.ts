@@ -6,9 +6,8 @@ import type { Task } from '../task.js';
 import { type CallResult, callBatch } from './batch-call.js';
 import { Decoder } from './decode.js';
 import { publishOutputs, type Unpublished } from './publisher.js';
-import type { RunLimits } from './record-runner.js';
-import type { RecordView } from './record-view.js';
-import { mayRunAgain, type RunScope, shortWaitOf } from './run-scope.js';
+import { RecordView } from './record-view.js';
+import { mayRunAgain, type RunLimits, type RunScope, shortWaitOf } from './run-scope.js';
 
 type Batching = NonNullable<RouteConfig['batch']>;
 
@@ -35,25 +34,28 @@ export class BatchRunner {
   readonly #batch: Batching;
   readonly #limits: RunLimits;
   readonly #limit: LimitFunction;
-  /** Decoded records that no call has had yet. */
-  readonly #fresh: Map<Task, RecordView>;
+  /** The whole batch, until a call has had any of it. */
+  #untouched: readonly RecordView[] = [];
+  /** After that, the decoded records that no call has had yet. */
+  readonly #unused = new Map<Task, RecordView>();
 
-  constructor(scope: RunScope, route: RouteConfig, limits: RunLimits, decoded: Map<Task, RecordView>) {
+  constructor(scope: RunScope, route: RouteConfig, limits: RunLimits) {
     this.#scope = scope;
     this.#route = route;
     this.#batch = route.batch as Batching;
     this.#limits = limits;
     this.#limit = pLimit(limits.concurrency);
-    this.#fresh = decoded;
   }
 
-  /** Takes no more records than fit one call. With `alone`, each has a call of its own. */
-  run(tasks: readonly Task[], alone: boolean): Promise<void> {
-    return this.#runInCalls(tasks, () => (alone ? 1 : this.#batch.sizes.forUntried));
+  /** Takes no more records than fit one call. */
+  run(records: readonly RecordView[]): Promise<void> {
+    const tasks = records.map((record) => RecordView.taskOf(record) as Task);
+    this.#untouched = records;
+    return this.#runInCalls(tasks, () => (this.#limits.alone ? 1 : this.#batch.sizes.forUntried));
   }
 
   async #runInCalls(tasks: readonly Task[], size: () => number): Promise<void> {
-    const lists = dealByKey(tasks, Math.min(this.#limits.concurrency, Math.ceil(tasks.length / size())));
+    const lists = dealByKey(tasks, Math.ceil(tasks.length / size()));
     await Promise.all(
       lists.map(async (list) => {
         for (let next = 0; next < list.length; ) {
@@ -165,13 +167,18 @@ export class BatchRunner {
   }
 
   /** A call may have changed its records' values, so a record is decoded anew for the next. One that fails is left out. */
-  async #recordsOf(tasks: readonly Task[]): Promise<RecordView[]> {
+  async #recordsOf(tasks: readonly Task[]): Promise<readonly RecordView[]> {
     const { config, judge, blockedKeys } = this.#scope;
+    const untouched = this.#untouched;
+    const unused = this.#unused;
+    this.#untouched = [];
+    if (untouched.length === tasks.length) return untouched;
+    for (const record of untouched) unused.set(RecordView.taskOf(record) as Task, record);
     const records: RecordView[] = [];
     for (const task of tasks) {
-      const fresh = this.#fresh.get(task);
+      const fresh = unused.get(task);
       if (fresh) {
-        this.#fresh.delete(task);
+        unused.delete(task);
         records.push(fresh);
         continue;
       }

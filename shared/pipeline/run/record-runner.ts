@@ -5,13 +5,8 @@ import { KeyGroups } from '../ordering/key-groups.js';
 import type { Task } from '../task.js';
 import { isThenable } from './decode.js';
 import { publishOutputs, type Unpublished } from './publisher.js';
-import { type Collect, RecordTry } from './record-try.js';
-import { type FailureStreak, mayRunAgain, type RunScope, shortWaitOf } from './run-scope.js';
-
-export interface RunLimits {
-  concurrency: number;
-  streak: FailureStreak;
-}
+import { type Collect, RecordTry, type RoutedRecord } from './record-try.js';
+import { mayRunAgain, type RunLimits, type RunScope, shortWaitOf } from './run-scope.js';
 
 class RecordRunner {
   readonly #scope: RunScope;
@@ -198,4 +193,18 @@ export async function runRecords(
     await publishOutputs(scope.ports, scope.judge, scope.deadline.timeLeft, unpublished);
   // A failed send, or a stop during a short wait, leaves a record waiting whose key is not blocked yet.
   for (const task of tasks) if (task.failure && mayRunAgain(task)) scope.blockedKeys.block(task);
+}
+
+/** Filters and decodes the pending records, and calls no handler. Gives those that are left, in their order. */
+export async function decodeRecords(
+  scope: RunScope,
+  tasks: readonly Task[],
+  limits: RunLimits,
+): Promise<RoutedRecord[]> {
+  const decoded: RoutedRecord[] = [];
+  await runRecords(scope, tasks, limits, (record) => decoded.push(record));
+  if (decoded.length === tasks.length && decoded.every(({ task }, index) => task === tasks[index]))
+    return decoded;
+  const byTask = new Map(decoded.map((record) => [record.task, record]));
+  return tasks.flatMap((task) => byTask.get(task) ?? []);
 }

@@ -9,8 +9,14 @@ import type { Unpublished } from './publisher.js';
 import type { RecordView } from './record-view.js';
 import { type RunScope, timeoutAfter } from './run-scope.js';
 
+export interface RoutedRecord {
+  task: Task;
+  route: RouteConfig;
+  record: RecordView;
+}
+
 /** Takes a decoded record in place of its handler. The record is pending again afterwards. */
-export type Collect = (task: Task, route: RouteConfig, record: RecordView) => void;
+export type Collect = (decoded: RoutedRecord) => void;
 
 export class RecordTry {
   readonly task: Task;
@@ -48,7 +54,7 @@ export class RecordTry {
     if (record === FILTERED) task.filter();
     else if (this.#collect) {
       task.reset();
-      this.#collect(task, route, record);
+      this.#collect({ task, route, record });
     } else if (outputs) {
       task.awaitOutputs();
       return { task, record, retry: route.retry, outputs };

@@ -22,6 +22,13 @@ export interface RunScope {
   stats: { calls: number; latencies: number[] };
 }
 
+export interface RunLimits {
+  concurrency: number;
+  /** A batch handler gets one record at a time. */
+  alone: boolean;
+  streak: FailureStreak;
+}
+
 /** Stops a run once so many keys have failed in a row, so that the breaker can look before the rest fail too. */
 export class FailureStreak {
   isReached = false;
