@@ -62,6 +62,14 @@ function nameOf(error: Error): string {
   return error.name === 'Error' && error instanceof Error ? error.constructor.name || error.name : error.name;
 }
 
+/** As in a dead letter's `error_name`. */
+export function errorName(error: unknown): string {
+  return orElse(
+    () => (isErrorLike(error) ? cut(nameOf(error), ERROR_NAME_MAX_CHARS) : NOT_AN_ERROR),
+    NOT_AN_ERROR,
+  );
+}
+
 /** A redactor that fails must not let the text through. */
 function redacted(text: string, redact: Redactor | undefined): string {
   if (!redact) return text;

@@ -7,7 +7,7 @@ import { type Postgres, startPostgres } from './server.js';
 
 /** `DLQ_REAL_TIME=1` waits out every second of traffic, where the virtual clock would skip it. */
 const REAL_TIME = Boolean(process.env.DLQ_REAL_TIME);
-const RECORDS_A_SECOND = 40;
+const RECORDS_A_SECOND = 25;
 const KEYS = 60;
 /** So many records in, one violates a constraint. */
 const BAD_EVERY = 200;
@@ -84,6 +84,7 @@ async function traffic(table: string) {
       const bad = many(Math.floor(sent / BAD_EVERY), (index) => String((index + 1) * BAD_EVERY - 1));
       expect(transientErrors).toBeGreaterThan(0);
       expect(rig.letters().map((letter) => letter.source.offset)).toEqual(bad);
+      for (const letter of rig.letters()) expect(letter.error_code).toBe('23514');
       expect(await server.query(`select count(*)::int from ${table}`)).toEqual([
         { count: sent - bad.length },
       ]);
