@@ -150,7 +150,8 @@ export class Tracer {
     const check = async ({ key, version }: (typeof stored)[number]): Promise<void> => {
       const body = await this.archive.get(key, version);
       const payload = body && parsePayload(body);
-      if (!payload) return;
+      // A deployment also writes a probe there.
+      if (!payload?.headers) return;
       const digest = bytesDigest(payload);
       if (this.#bytes.has(digest)) theirs.set(key, digest);
       else if (this.person.owns(payload) && retriesWait) this.payloadsInUse.push(key);

@@ -29,7 +29,7 @@ test('an erasure from a bucket that keeps versions leaves no version of the reco
   const archive = new S3Archive(Bucket, 'p', localstack);
   const [expired] = await store(archive, letters('ann-in-march', 1));
   await archive.remove(expired);
-  await store(archive, [...letters('ann-in-april', 1), ...letters('bob', 1)]);
+  await store(archive, [...letters('ann-in-april', 1), ...letters('bob-in-may', 1)]);
   await updateIndex(archive, { onUnreadable: expect.unreachable });
 
   expect(
@@ -40,7 +40,7 @@ test('an erasure from a bucket that keeps versions leaves no version of the reco
   const bodies = await Promise.all(
     Versions.map(({ Key, VersionId }) => archive.get(Key.slice(2), VersionId)),
   );
-  expect(['ann-in', 'bob-0'].map((text) => bodies.filter((body) => holds(body, text)).length)).toEqual([
+  expect(['ann-in', 'bob-in'].map((text) => bodies.filter((body) => holds(body, text)).length)).toEqual([
     0, 1,
   ]);
 });
