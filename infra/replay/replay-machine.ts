@@ -93,12 +93,13 @@ function definition(scope: Construct, worker: IFunction): IChainable {
   const done = Succeed.jsonPath(scope, 'Done');
   const abandon = call('Record the fault', 'abandon', withFault).next(failed);
 
+  // The states and their fields keep the released word for a shard, `lane`.
   // A shard that cannot go on tells the others to stop, and the report then says why.
-  const sendLane = call('Send a lane', 'send', { ...cursor, 'lane.$': '$.lane' });
-  sendLane.addCatch(call('Stop the other lanes', 'stop', withFault), onFault);
-  sendLane.next(
+  const sendShard = call('Send a lane', 'send', { ...cursor, 'lane.$': '$.lane' });
+  sendShard.addCatch(call('Stop the other lanes', 'stop', withFault), onFault);
+  sendShard.next(
     Choice.jsonPath(scope, 'More in the lane?')
-      .when(nextIs('more'), sendLane)
+      .when(nextIs('more'), sendShard)
       .otherwise(Succeed.jsonPath(scope, 'Lane sent')),
   );
   const send = DistributedMap.jsonPath(scope, 'Send', {
@@ -108,7 +109,7 @@ function definition(scope: Construct, worker: IFunction): IChainable {
     mapExecutionType: StateMachineType.STANDARD,
     resultPath: '$.lanes',
   })
-    .itemProcessor(sendLane)
+    .itemProcessor(sendShard)
     .addCatch(abandon, onFault);
 
   /** Asks for the next step until there is something other than waiting to do. */

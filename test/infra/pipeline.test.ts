@@ -112,10 +112,10 @@ describe('the functions', () => {
   });
 });
 
-it('reads no topic before the DLQ topics are made and proven, and never drops a batch', () => {
-  const [proof] = idsOf('Custom::KafkaProof');
-  expect(resource('MappingsTopicorders').DependsOn).toContain(proof);
-  expect(json.Resources[proof].DependsOn).toContain(idsOf('Custom::KafkaTopics')[0]);
+it('reads no topic before the DLQ topics are made and checked, and never drops a batch', () => {
+  const [preflight] = idsOf('Custom::KafkaProof');
+  expect(resource('MappingsTopicorders').DependsOn).toContain(preflight);
+  expect(json.Resources[preflight].DependsOn).toContain(idsOf('Custom::KafkaTopics')[0]);
   expect(resource('SetUpProverFunction').Properties.Role).toEqual(
     resource('ConsumerFunction').Properties.Role,
   );

@@ -19,14 +19,14 @@ describe.concurrent('on the deployed stack', () => {
     expect,
   }) => {
     const crashes = await deployedPipeline('crashes');
-    const killers = { 300: 'exit', 700: 'loop' };
+    const poison = { 300: 'exit', 700: 'loop' };
     await crashes.produce(
-      Array.from({ length: 1000 }, (_, index) => ({ id: `r${index}`, crash: killers[index] })),
+      Array.from({ length: 1000 }, (_, index) => ({ id: `r${index}`, crash: poison[index] })),
     );
     await crashes.consume({ batchSize: 1000, maxFailures: 30 });
 
     await expect.poll(() => new Set(crashes.effects().map(({ id }) => id)).size, PATIENTLY).toBe(998);
-    // By key, since a crash just after a conviction repeats the dead letter.
+    // By key, since a crash just after a record is named repeats the dead letter.
     const named = async () =>
       Object.fromEntries(
         (await crashes.deadLetters()).map((letter) => [
@@ -48,9 +48,9 @@ describe.concurrent('on the deployed stack', () => {
       .toMatchObject({ code: 0, sinks: { archived: 2, onTopic: 2 } });
   });
 
-  it("lets no key's records succeed out of order when 10% meet a passing fault", async ({ expect }) => {
+  it("lets no key's records succeed out of order when 10% meet a transient error", async ({ expect }) => {
     const ordered = await deployedPipeline('ordered');
-    // 10 and 21 share no factor, so the faults fall on every key, each time at another place.
+    // 10 and 21 share no factor, so the errors fall on every key, each time at another place.
     const orders = Array.from({ length: 420 }, (_, index) => ({
       id: String(index),
       key: `k${index % 21}`,
@@ -96,7 +96,7 @@ it('dlq audit names the ids of an archive object that was removed, and --repair 
   expect(await pipeline.deadLetters()).toEqual(letters);
 });
 
-it("markers and lines need nothing that the functions' policies do not allow", async ({ expect }) => {
+it("crash markers and key queues need nothing that the functions' policies do not allow", async ({ expect }) => {
   for (const purpose of ['crashes', 'ordered']) {
     const calls = await awsCallsOf(await deployedStack(), purpose);
     expect(calls).toEqual({ denied: [], allowed: expect.arrayContaining(['dynamodb:PutItem']) });

@@ -110,6 +110,13 @@ it('neither rewinds the group nor replaces its mapping when a later deploy names
   expect((await openDeployment(name)).sources).toEqual(pipeline.deployment.sources);
 });
 
+it('refuses a change of group that Lambda would, and says what to add', async () => {
+  const { ok, output } = await cdk('deploy', { ...app, pipelines: { Life: { ...app.pipelines.Life, consumerGroupId: 'next' } } });
+  expect(ok).toBe(false);
+  expect(output).toContain(`Add previousConsumerGroupId: '${name}.${topic}'`);
+  expect((await openDeployment(name)).sources).toEqual(pipeline.deployment.sources);
+});
+
 it('leaves the archive and the topics when it is destroyed', async () => {
   await succeed('destroy');
   await expect(openDeployment(name)).rejects.toMatchObject({ code: 'NO_SUCH_PIPELINE' });
