@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
-import { BusinessRuleError } from '../../shared/entry/index.js';
+import { lambdaContext, queueEvent } from '../../shared/adapters/local/lambda-shapes.js';
+import { BusinessRuleError, consumer } from '../../shared/entry/index.js';
 import { HOUR, MINUTE, SECOND } from '../../shared/limits.js';
 import { pauseByHand, readPause, resume } from '../../shared/pipeline/breaker/pause.js';
 import { enqueueRecords } from '../../shared/pipeline/retry-queue/enqueue.js';
@@ -183,7 +184,7 @@ test.each([
   expect(await rig.pause()).toBeNull();
 });
 
-test('under a pause by hand retries wait, and owed writes go on', async () => {
+test('under a pause by hand retries wait, and deferred writes go on', async () => {
   const rig = withDependency(refusedConnection);
   rig.down.add('archive');
   await rig.invoke([{}, { value: '{' }]);
@@ -202,4 +203,37 @@ test('an outage under key ordering keeps every key in order', async () => {
   );
   expect(check(history)).toEqual([]);
   expect(history.archive.size).toBe(0);
+});
+
+test('two bad records among healthy ones keep their schedules', async () => {
+  const rig = withDependency(({ key }) => (key === 'bad' ? refusedConnection() : undefined));
+  await rig.invoke([{ key: 'bad' }, { key: 'bad' }, { key: 'good' }]);
+  await rig.wait(15 * MINUTE);
+  expect([rig.counts.deadLettered, rig.dependency.calls]).toEqual([2, 13]);
+});
+
+test('two records that fail while nothing succeeds are held for maxPause, and no longer', async () => {
+  const rig = withDependency(refusedConnection);
+  await rig.invoke([{}, {}]);
+  await rig.wait(HOUR);
+  expect([rig.counts.deadLettered, (await rig.pause())?.cause]).toEqual([0, 'outage']);
+  await rig.wait(30 * MINUTE);
+  expect(rig.letters()).toMatchObject([{ retry_count: 5 }, { retry_count: 5 }]);
+});
+
+test("a healthy version's successes do not put the blame on records that its broken canary fails", async () => {
+  const rig = withDependency(() => undefined, { retry: { unknown: 1 } });
+  const canary = consumer({ retry: { unknown: 1 }, process: () => Promise.reject(new TypeError('bug')) });
+  const context = lambdaContext({ ...rig.lambda.runtime, codeVersion: 'canary' }, MINUTE);
+  await canary(rig.batch(keyed(5)), context);
+  // The healthy version has seen a failure of its own, so it shares its successes.
+  rig.dependency.fault = ({ key }) => (key === 'k0' ? refusedConnection() : undefined);
+  rig.clock.skipTo(rig.clock.now() + 5 * SECOND);
+  const retries = rig.queue.receive({ messages: 10, bytes: 1e6 }, HOUR);
+  await rig.invoke(keyed(10));
+  await canary(queueEvent(retries), context);
+  for (const message of retries) rig.queue.delete(message);
+  rig.dependency.fault = () => undefined;
+  await rig.drain();
+  expect(rig.counts).toMatchObject({ processed: 15, deadLettered: 0 });
 });

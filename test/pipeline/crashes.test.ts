@@ -34,7 +34,7 @@ test.each([0, -60 * MINUTE, 60 * MINUTE])(
 );
 
 test('a record that kills the retry function is named there, and its neighbours are processed', async () => {
-  // The deadline sends the killer to the queue before it has ever run.
+  // The deadline sends the poison record to the queue before it has ever run.
   const plans = many(
     30,
     (index): RecordPlan => ({ key: 'one', takes: 1000, nature: index === 20 ? 'exits' : 'good' }),
@@ -45,7 +45,7 @@ test('a record that kills the retry function is named there, and its neighbours 
   expect(world.redriven).toEqual([]);
 });
 
-test('a killer that is replayed is convicted again, and quarantined', async () => {
+test('a poison record that is replayed is named again, and quarantined', async () => {
   const { history } = await run([{ nature: 'exits' }, {}], {
     faults: { ...NO_FAULTS, replays: [60 * MINUTE] },
   });
@@ -57,7 +57,7 @@ test('a killer that is replayed is convicted again, and quarantined', async () =
 test.each([
   ['a start-up error', ['start-up']],
   ['sinks that are down', ['archive', 'queue']],
-] as const)('redeliveries for %s convict no record', async (_, services) => {
+] as const)('redeliveries for %s blame no record', async (_, services) => {
   const outages = services.map((service) => ({ service, from: 0, to: 20 * MINUTE }));
   const { letters } = await run([{}, { nature: 'refused' }, {}], { faults: { ...NO_FAULTS, outages } });
   expect(letters.map((letter) => letter.error_type)).toEqual(['BUSINESS_RULE_VIOLATION']);
@@ -72,7 +72,7 @@ test('deaths under other versions of the code do not count', async () => {
 });
 
 test.each([null, 'one key'])(
-  'code that crashes on every record pauses the pipeline and convicts none (key: %s)',
+  'code that crashes on every record pauses the pipeline and names none (key: %s)',
   async (key) => {
     const { pauses, letters } = await run(many(30, () => ({ key, nature: 'exits' })));
     expect(pauses[0]).toMatchObject({ cause: 'crashing' });
@@ -88,7 +88,7 @@ test('it pauses too where every batch is a single record', async () => {
   expect(world.logs.filter(({ failed_step, at }) => failed_step && at < pauses[0].at)).toEqual([]);
 });
 
-test('a run of real killers ends its pause as soon as a record survives', async () => {
+test('a run of real poison records ends its pause as soon as a record survives', async () => {
   const { pauses, succeeded, letters, world } = await run([
     ...many(7, (): RecordPlan => ({ nature: 'exits' })),
     {},
@@ -98,7 +98,7 @@ test('a run of real killers ends its pause as soon as a record survives', async 
   expect(world.logs.at(-1).at).toBeLessThan(10 * MINUTE);
 });
 
-test('a replay of many killers ends, though they share a message and each death takes over an hour', async () => {
+test('a replay of many poison records ends, though they share a message and each death takes over an hour', async () => {
   const changes = {
     functionTimeout: 14 * MINUTE,
     options: { breaker: false },

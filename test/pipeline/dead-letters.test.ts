@@ -188,7 +188,7 @@ test('with the broker and SQS both down an archived letter is enough, and the lo
   );
 });
 
-test('a sink that never answers is given up in time to owe the write', async () => {
+test('a sink that never answers is given up in time to defer the write', async () => {
   const { invoke, archive, queue } = pipelineRig({ process: refuse }, { timeout: 4000 });
   archive.put = () => new Promise(() => {});
   await invoke([{}]);

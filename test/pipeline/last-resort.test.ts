@@ -38,7 +38,7 @@ test('a retry that reaches the last-resort queue is archived with its history, a
   expect(done).toEqual(['1']);
 });
 
-test('an owed write is finished there, as the dead letter that it was', async () => {
+test('a deferred write is finished there, as the dead letter that it was', async () => {
   const { invoke, queue, giveUp, letters, down } = rigged();
   down.add('archive');
   await invoke([{ value: '{' }]);

@@ -67,7 +67,7 @@ test('a duplicate from SQS does not run after a newer record', async () => {
   expect(done).toEqual([0, 1, 2]);
 });
 
-test('a redelivered batch does not run its settled records again behind the parked one', async () => {
+test('a redelivered batch does not run its settled records again behind the blocked one', async () => {
   const { lambda, batch, drain, done } = ordered();
   const event = batch([a(), a(1), a()]);
   await lambda.invoke(event);
@@ -76,7 +76,7 @@ test('a redelivered batch does not run its settled records again behind the park
   expect(done).toEqual([0, 1, 2]);
 });
 
-test('a group that is rewound while a key is parked runs everything again, in order', async () => {
+test('a group that is rewound while a key is blocked runs everything again, in order', async () => {
   const { invoke, drain, done } = ordered();
   await invoke([a()]);
   await invoke([a(1), a()]);
@@ -129,7 +129,7 @@ test('a batch whose crash marker cannot be read does not run, since it may be pa
   expect(done).toEqual([]);
 });
 
-test('a line that is full holds its partition in Kafka', async () => {
+test('a key queue that is full holds its partition in Kafka', async () => {
   const { invoke } = ordered();
   const far = (index: number) => ({ ...a(1), offset: String(10n ** 18n + BigInt(index)) });
   await invoke(many(10_000, far));
@@ -138,7 +138,7 @@ test('a line that is full holds its partition in Kafka', async () => {
   );
 });
 
-test('replayed records go through the gate in the order given, behind what waits', async () => {
+test('replayed records join the key queue in the order given, behind what waits', async () => {
   const { invoke, drain, done, batch, lambda } = ordered();
   const old = readKafkaEvent(batch([a(1), a()])).map((source) => ({
     id: recordId(source),
@@ -194,3 +194,41 @@ test.each([false, true])(
     expect(check({ ...unordered.history, ordering: 'key' })[0]).toMatchObject({ fault: 'out of order' });
   },
 );
+
+test('a long key queue drains from its copies in the table, in order and once, and leaves none behind', async () => {
+  const { invoke, wait, drain, done, queue, state, counts } = ordered({ retry: { delay: MINUTE } });
+  const groups = new Set<string>();
+  const put = state.put.bind(state);
+  state.put = (key, ...rest) => groups.add(key.group) && put(key, ...rest);
+  await invoke([a(1)]);
+  for (let batch = 0; batch < 120; batch++) await invoke(many(10, () => a()));
+  // Only the head's message arrives.
+  const late = queue.messages.filter(({ body }) => !body.includes('"ticket":0,'));
+  for (const message of late) queue.delete(message);
+  await wait(2 * MINUTE);
+  expect(done).toEqual(many(1201, (index) => index));
+
+  for (const { body } of late) await queue.sendBatch([{ id: 'late', body, delaySeconds: 0 }]);
+  await drain();
+  expect([done.length, counts.processed, counts.filtered]).toEqual([1201, 1201, 0]);
+  const copies = [...groups].find((group) => group.startsWith('copies/'))!;
+  expect(await state.list(copies)[Symbol.asyncIterator]().next()).toMatchObject({ done: true });
+});
+
+test('a record that fails as a copy keeps its schedule when its own message arrives', async () => {
+  const calls: number[] = [];
+  const rig = pipelineRig({
+    ordering: 'key',
+    retry: { delay: 10 * MINUTE, jitter: false },
+    process({ offset }: any, { attempt }: any) {
+      if (offset === '1') calls.push(attempt);
+      if (attempt === 1) throw refusedConnection();
+    },
+  });
+  await rig.invoke([a()]);
+  await rig.invoke([a()]);
+  await rig.wait(19 * MINUTE);
+  expect(calls).toEqual([1]);
+  await rig.drain();
+  expect(calls).toEqual([1, 2]);
+});

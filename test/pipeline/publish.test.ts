@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
-import { BusinessRuleError, consumer } from '../../shared/entry/index.js';
+import { z } from 'zod';
+import { BusinessRuleError, consumer, json, RetryableError } from '../../shared/entry/index.js';
 import { kafkaEvent, testPipeline } from '../../shared/entry/testing.js';
 import { many, pipelineRig } from '../support/pipeline-rig.js';
 
@@ -92,4 +93,37 @@ test.each([
     messages.map(() => ({ status: 'refused', reason, error: new Error(reason) }));
   await invoke([{}]);
   expect(counts).toMatchObject({ received: 1, processed: 0, deadLettered });
+});
+
+test('format and keyFormat encode an output, and one that does not fit keeps all of its record unsent', async () => {
+  const Total = json(z.object({ total: z.number() }));
+  const later = { name: 'later', decode() {}, encode: async (value: any) => Buffer.from(`<${value.id}>`) };
+  const { invoke, letters, producer } = pipelineRig({
+    process({ value, offset }: any, { publish }: any) {
+      publish({ topic: 'out', key: { id: offset }, keyFormat: later, value: 'first', format: json() });
+      publish({ topic: 'out', value, format: Total });
+    },
+  });
+  await invoke([{ value: { total: 1 } }, { value: { total: 'x' } }]);
+  const sent = producer.messages.filter(({ topic }) => topic === 'out');
+  expect(sent.map(({ key, value }) => `${key} ${value}`)).toEqual(['<0> "first"', 'null {"total":1}']);
+  expect(letters()).toMatchObject([
+    {
+      error_type: 'PUBLISH_FAILURE',
+      failed_step: 'publish',
+      error_message: expect.stringContaining('total'),
+    },
+  ]);
+});
+
+test('a registry that is down while an output is encoded retries the record', async () => {
+  const encode = async (_: unknown, { attempt }: any) =>
+    attempt === 1 ? Promise.reject(new RetryableError('registry is down')) : Buffer.from('1');
+  const { invoke, drain, counts, onTopic } = pipelineRig({
+    process: (_: unknown, { publish }: any) =>
+      publish({ topic: 'out', value: 1, format: { name: 'remote', encode } }),
+  });
+  await invoke([{}]);
+  await drain();
+  expect([counts.retried, onTopic('out')]).toEqual([1, [1]]);
 });

@@ -28,7 +28,7 @@ function expectWaits(waits: number[], planned: number[]) {
   for (const [index, wait] of waits.entries()) expect(wait).toBeLessThan(planned[index]! + 60_000);
 }
 
-test('a passing fault is tried six times and then dead-lettered with its bytes and its history', async () => {
+test('a transient error is tried six times and then dead-lettered with its bytes and its history', async () => {
   const { invoke, drain, letters, counts, waits } = failing({ retry: { jitter: false } });
   await invoke([{ key: 'k', value: '{ "a": 1 }', headers: [{ name: '\uffff', value: null }] }]);
   expect(letters()).toEqual([]);
@@ -146,4 +146,53 @@ test('only the messages that could not be settled are reported as failed', async
     batchItemFailures: [{ itemIdentifier: 'message-2' }, { itemIdentifier: 'foreign' }],
   });
   expect(rig.counts.processed).toBe(1);
+});
+
+test('retry.unknown gives an unrecognised error retries of its own, and bad data none', async () => {
+  const duplicateKey = Object.assign(new Error('duplicate key'), { code: '23505', severity: 'ERROR' });
+  const { invoke, drain, letters } = pipelineRig({
+    breaker: false,
+    retry: { attempts: 1, unknown: 2 },
+    process({ offset }: any, { attempt }: any) {
+      if (offset === '1') throw duplicateKey;
+      throw attempt === 1 ? refusedConnection() : new TypeError('bug');
+    },
+  });
+  await invoke([{}, {}]);
+  await drain();
+  expect(letters()).toMatchObject([
+    { error_type: 'UNKNOWN_FAILURE', retry_count: 3 },
+    { error_type: 'UNKNOWN_FAILURE', retry_count: 0, error_code: '23505' },
+  ]);
+});
+
+test.each([0, 3600])(
+  'a copy of a message that comes %d s later does not run its record again',
+  async (seconds) => {
+    const rig = pipelineRig({ process: failsOnce });
+    await rig.invoke([{}]);
+    const copy = { id: 'copy', body: rig.queue.messages[0]!.body, delaySeconds: 2 };
+    await rig.wait(seconds * 1000);
+    await rig.queue.sendBatch([copy]);
+    await rig.drain();
+    expect(rig.counts).toMatchObject({ processed: 1, retried: 1, filtered: 0 });
+  },
+);
+
+test('a message that comes again, for one record that was not safe, runs only that one', async () => {
+  const runs: string[] = [];
+  const rig = pipelineRig({
+    retry: { jitter: false },
+    processBatch(records: any[], { fail }: any) {
+      runs.push(records.map(({ offset }) => offset).join());
+      if (runs.length === 1) throw refusedConnection();
+      if (runs.length === 2) fail(records[1], refusedConnection());
+    },
+  });
+  await rig.invoke([{}, {}]);
+  rig.down.add('queue');
+  await rig.wait(5000);
+  rig.down.clear();
+  await rig.drain();
+  expect(runs).toEqual(['0,1', '0,1', '1']);
 });

@@ -26,7 +26,7 @@ test('a retry of version 1 runs, with its id and its attempts', async () => {
   ]);
 });
 
-test('an owed write of version 1 is written whole', async () => {
+test('a deferred write of version 1 is written whole', async () => {
   const { letters, onTopic, seen } = await deliver(OWED);
   expect([letters(), onTopic(), seen]).toEqual([[JSON.parse(LETTER)], [JSON.parse(LETTER)], []]);
 });

@@ -94,7 +94,7 @@ export function pipelineRig(options: any, { timeout, dlq }: { timeout?: number; 
         .filter(([key]) => key.startsWith(`${area}/`))
         .flatMap(([, body]) => gunzipSync(body).toString().trimEnd().split('\n'))
         .map((line) => JSON.parse(line))
-        .sort((a, b) => a.source.offset - b.source.offset),
+        .sort((a, b) => a.source?.offset - b.source?.offset),
     onTopic: (topic = 'orders.dlq'): any[] =>
       producer.messages
         .filter((message) => message.topic === topic)
