@@ -19,6 +19,7 @@ const GROUPS: Record<string, [module: string, name: string, needsServers?: true]
   memory: ['memory', 'fullBatchRows', true],
   steady: ['memory', 'steadyRows'],
   growth: ['scaling', 'growthRows'],
+  postgres: ['../postgres', 'postgresRows'],
 };
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));

@@ -11,7 +11,7 @@ export interface Row {
 
 export interface Contender {
   /** Makes the input, off the clock. The function that it gives does the work, and gives what was seen. */
-  prepare(): () => unknown;
+  prepare(): (() => unknown) | Promise<() => unknown>;
   records: number;
 }
 
@@ -28,7 +28,7 @@ export async function takeTurns<Name extends string>(
   for (let round = -warmUp; round < rounds; round++) {
     // Each pays for the garbage of the one before it, so the order changes.
     for (const [name, { prepare, records, expected }] of round % 2 ? entries : entries.toReversed()) {
-      const run = prepare();
+      const run = await prepare();
       const start = performance.now();
       const seen = await run();
       if (round >= 0) times[name]?.push((performance.now() - start) / records);

@@ -16,6 +16,7 @@ const VALUES = {
   './registry': 'confluentRegistry glueRegistry jsonSchema',
   './csv': 'csv',
   './cdc': 'canal debezium maxwell',
+  './otel': 'traced',
 };
 
 const TYPES = {
@@ -31,6 +32,7 @@ const TYPES = {
     'ConfluentRegistryOptions GlueRegistryOptions JsonSchemaOptions RegistryCredentials SchemaRegistry',
   './csv': 'CsvOptions',
   './cdc': 'Change ChangeOptions DebeziumOptions',
+  './otel': 'TracedOptions',
 };
 
 /** Like Jest, this Node cannot `require` an ES module. */
