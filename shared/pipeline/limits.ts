@@ -93,16 +93,22 @@ export const QUIET_BEFORE_RERUN_MS = SECOND;
 export const EVIDENCE_INTERVAL_MS = 10 * SECOND;
 /** It goes on sharing successes for this long after a failure: longer than the longest wait of the default schedule. */
 export const EVIDENCE_WATCH_MS = 15 * MINUTE;
+/** After a deploy, the records that were failing before have all run again within this time. */
+export const NEW_EVIDENCE_MS = 10 * MINUTE;
 /** Keeps the evidence one small table item, whatever `breaker.keys` is. */
 export const STREAK_MAX_KEYS = 1000;
 /** The share of failures is taken over about this many first tries, so that it does not depend on the topic's rate. */
 export const FAILURE_SHARE_WINDOW = 50;
+/** So many more failures in that window are shared at once. */
+export const FAILURES_WORTH_SHARING = 5;
 /** From this share of failures on, a dependency that lets some retries through is in a partial outage. */
 export const PARTIAL_OUTAGE_SHARE = 1 / 3;
 /** From this share on, too little succeeds to blame any record. */
 export const NEAR_TOTAL_OUTAGE_SHARE = 0.9;
 /** In a partial outage a record is held until its failures are less likely than this to be chance. */
 export const CHANCE_OF_WRONG_BLAME = 1e-4;
+/** It is also held until it has failed this many times as often as any record that then succeeded. */
+export const TRIES_BEYOND_RECOVERED = 4;
 /** Failures on few keys open a pause only when they have lasted longer than it takes successes to be shared. */
 export const STREAK_TO_PAUSE_MS = MINUTE;
 /** Tries of the conditional write that shares evidence. */

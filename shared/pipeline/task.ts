@@ -239,6 +239,13 @@ export class Task {
     this.#update({ steps: { ...this.#progress.steps, [name]: result } });
   }
 
+  /** Takes in the steps that another copy of the record has finished. */
+  adoptSteps(copy: Task | undefined): void {
+    const steps = copy?.progress.steps;
+    if (steps && Object.keys(steps).some((name) => this.#progress.steps?.[name] === undefined))
+      this.#update({ steps: { ...steps, ...this.#progress.steps } });
+  }
+
   #update(change: Partial<Progress>): void {
     this.#progress = { ...this.#progress, ...change };
   }

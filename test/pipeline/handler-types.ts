@@ -47,7 +47,8 @@ consumer({
 
 consumer({
   value: json(Created),
-  processBatch: (records) => expectTypeOf(records.map(({ value }) => value)).toEqualTypeOf<{ total: number }[]>(),
+  processBatch: (records) =>
+    expectTypeOf(records.map(({ value }) => value)).toEqualTypeOf<{ total: number }[]>(),
 });
 
 // The forms of the first release.

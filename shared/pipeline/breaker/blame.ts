@@ -4,10 +4,12 @@ import {
   FAILURE_SHARE_WINDOW,
   LONE_CRASH_WAIT_MS,
   NEAR_TOTAL_OUTAGE_SHARE,
+  NEW_EVIDENCE_MS,
   PARTIAL_OUTAGE_SHARE,
+  TRIES_BEYOND_RECOVERED,
 } from '../limits.js';
 import type { Task } from '../task.js';
-import { type Evidence, firstFailedAt, shortId } from './evidence.js';
+import { type Evidence, failuresOf, firstFailedAt, shortId } from './evidence.js';
 
 function othersFail(task: Task, { streak }: Evidence): boolean {
   return streak.some(({ record }) => record !== shortId(task));
@@ -26,21 +28,32 @@ function previousFailureAt({ progress: { attempts, hold } }: Task): number {
 function isInOutage(task: Task, evidence: Evidence, enough: number, followsLastSuccess: boolean): boolean {
   const previous = previousFailureAt(task);
   if (previous === 0) return followsLastSuccess && evidence.streak.length >= enough;
-  return evidence.succeededAt <= previous && othersFail(task, evidence);
+  // A deploy starts the evidence afresh, so it may not know yet of the others that were failing.
+  const isTooNew =
+    evidence.succeededAt === 0 &&
+    evidence.since > firstFailedAt(task) &&
+    (task.failure?.at ?? 0) < evidence.since + NEW_EVIDENCE_MS;
+  return isTooNew || (evidence.succeededAt <= previous && othersFail(task, evidence));
 }
 
 /**
  * So many calls fail that this record's failures may all be chance. Retries that succeed tell such a dependency
  * from a tenant whose records always fail.
  */
-function mayBeUnlucky(task: Task, { firstTries, recoveredAt }: Evidence, enough: number): boolean {
+function mayBeUnlucky(
+  task: Task,
+  { firstTries, recoveredAt, recoveredAfter }: Evidence,
+  enough: number,
+): boolean {
   const share = firstTries.failed / firstTries.tried;
-  const failures = task.progress.tries + (task.progress.hold?.failures ?? 0);
+  const failures = failuresOf(task);
   const isPartial = share >= PARTIAL_OUTAGE_SHARE && failures > 1 && recoveredAt > firstFailedAt(task);
   const isNearTotal =
     share >= NEAR_TOTAL_OUTAGE_SHARE &&
     enough <= FAILURE_SHARE_WINDOW &&
     firstTries.failed >= Math.min(enough, FAILURE_SHARE_WINDOW * NEAR_TOTAL_OUTAGE_SHARE);
+  // The share still counts tries from before the outage, so what others needed to get through also sets the bar.
+  if (isPartial && failures < recoveredAfter * TRIES_BEYOND_RECOVERED) return true;
   return (isPartial || isNearTotal) && share ** failures > CHANCE_OF_WRONG_BLAME;
 }
 

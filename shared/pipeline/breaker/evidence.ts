@@ -9,6 +9,7 @@ import {
   EVIDENCE_INTERVAL_MS,
   EVIDENCE_WATCH_MS,
   FAILURE_SHARE_WINDOW,
+  FAILURES_WORTH_SHARING,
 } from '../limits.js';
 import { checkedValue, ITEM_VERSION } from '../state-table.js';
 import type { Failure, Task } from '../task.js';
@@ -31,9 +32,13 @@ export interface Evidence {
   version: typeof ITEM_VERSION;
   /** Records that began to fail after the last success. Only as many are kept as any rule needs. */
   streak: FailingRecord[];
+  /** When the first failure under this version of the code was seen. */
+  since: number;
   succeededAt: number;
   /** When a record that had failed last succeeded. */
   recoveredAt: number;
+  /** The most failures that such a record has had. */
+  recoveredAfter: number;
   failedAt: number;
   /** Names the latest failure, for people. It holds no payload. */
   latest: string;
@@ -45,8 +50,10 @@ const NO_TRIES: Counts = { tried: 0, failed: 0 };
 const NO_EVIDENCE: Evidence = {
   version: ITEM_VERSION,
   streak: [],
+  since: 0,
   succeededAt: 0,
   recoveredAt: 0,
+  recoveredAfter: 0,
   failedAt: 0,
   latest: '',
   firstTries: NO_TRIES,
@@ -63,6 +70,10 @@ export function doubtfulFailure({ failure }: Task): Failure | null {
 export function firstFailedAt({ progress: { attempts, hold } }: Task): number {
   const first = attempts[0] ? Date.parse(attempts[0].at) : Number.POSITIVE_INFINITY;
   return hold?.failures ? Math.min(first, hold.since) : first;
+}
+
+export function failuresOf({ progress }: Task): number {
+  return progress.tries + (progress.hold?.failures ?? 0);
 }
 
 function isFirstTry({ arrivedWith }: Task): boolean {
@@ -107,6 +118,7 @@ export class ProcessEvidence {
   #known: Evidence = NO_EVIDENCE;
   #unshared: Counts = NO_TRIES;
   #sharedStreak = 0;
+  #sharedFailures = 0;
   #nextShareAt = 0;
 
   get known(): Evidence {
@@ -118,7 +130,7 @@ export class ProcessEvidence {
    * that began after it. Gives the records that failed after the last success.
    */
   observe(tasks: readonly Task[], startedAt: number, enough: number): Task[] {
-    let { streak, succeededAt, recoveredAt, failedAt, latest } = this.#known;
+    let { streak, succeededAt, recoveredAt, recoveredAfter, failedAt, latest } = this.#known;
     const counts = { ...NO_TRIES };
     let trailing: Task[] = [];
     let lastFailure: Failure | null = null;
@@ -132,6 +144,7 @@ export class ProcessEvidence {
         if (trailing.length > 0) [trailing, counted] = [[], []];
         const hasFailed = task.progress.tries > 0;
         if (hasFailed || !isFirstTry(task)) recoveredAt = succeededAt;
+        recoveredAfter = Math.max(recoveredAfter, failuresOf(task));
         if (!isFirstTry(task)) continue;
         counts.tried++;
         if (hasFailed) counts.failed++;
@@ -166,8 +179,11 @@ export class ProcessEvidence {
     this.#known = {
       version: ITEM_VERSION,
       streak: added.length > 0 ? streakOf([...streak, ...added], succeededAt, enough) : streak,
+      since:
+        this.#known.since || (counted[0] && isFirstTry(counted[0]) ? firstFailedAt(counted[0]) : failedAt),
       succeededAt,
       recoveredAt,
+      recoveredAfter,
       failedAt,
       latest,
       firstTries: withTries(this.#known.firstTries, counts),
@@ -185,7 +201,15 @@ export class ProcessEvidence {
   isDueToShare(now: number): boolean {
     const { failedAt, streak } = this.#known;
     if (this.#sharedStreak > 0 && streak.length === 0) return true;
-    return failedAt > 0 && now < failedAt + EVIDENCE_WATCH_MS && now >= this.#nextShareAt;
+    return failedAt > 0 && now < failedAt + EVIDENCE_WATCH_MS && this.#hasNews(now);
+  }
+
+  /** A burst may be this process's last batch for a long time, so a jump in the failures does not wait its turn. */
+  #hasNews(now: number): boolean {
+    return (
+      now >= this.#nextShareAt ||
+      this.#known.firstTries.failed >= this.#sharedFailures + FAILURES_WORTH_SHARING
+    );
   }
 
   /** Adds what is stored to this view. Gives the result, if it is worth writing. */
@@ -197,8 +221,10 @@ export class ProcessEvidence {
     this.#known = {
       version: ITEM_VERSION,
       streak,
+      since: stored.since || own.since,
       succeededAt,
       recoveredAt: Math.max(stored.recoveredAt, own.recoveredAt),
+      recoveredAfter: Math.max(stored.recoveredAfter, own.recoveredAfter),
       failedAt: Math.max(stored.failedAt, own.failedAt),
       latest: own.failedAt > stored.failedAt && own.latest ? own.latest : stored.latest,
       firstTries: withTries(stored.firstTries, this.#unshared),
@@ -207,11 +233,12 @@ export class ProcessEvidence {
     const isSameStreak =
       streak.length === stored.streak.length &&
       streak.every(({ record }, index) => record === stored.streak[index]?.record);
-    return isSameStreak && now < this.#nextShareAt ? null : this.#known;
+    return isSameStreak && !this.#hasNews(now) ? null : this.#known;
   }
 
   markShared(now: number): void {
     this.#unshared = NO_TRIES;
+    this.#sharedFailures = this.#known.firstTries.failed;
     this.#sharedStreak = this.#known.streak.length;
     this.#nextShareAt = now + EVIDENCE_INTERVAL_MS;
   }
@@ -219,6 +246,7 @@ export class ProcessEvidence {
   /** After the table has failed or was contended. */
   shareLater(now: number): void {
     this.#sharedStreak = 0;
+    this.#sharedFailures = this.#known.firstTries.failed;
     this.#nextShareAt = now + EVIDENCE_INTERVAL_MS;
   }
 }

@@ -22,8 +22,8 @@ import type { Task } from '../task.js';
 
 interface Delivery {
   record: SQSRecord;
-  /** Whether this invocation holds the message's claim, or could not ask for it. */
-  isOwn: boolean;
+  /** Only the holder of a claim may call its body finished: without one, two copies could each defer to the other. */
+  isClaimed: boolean;
   /** The last invocation that had it did not end, as far as can be told. */
   hasCrashed: boolean;
   /** The indexes of the items that an earlier delivery has dealt with. */
@@ -35,6 +35,23 @@ interface Delivery {
 }
 
 const PARALLEL = { concurrency: PARALLEL_REQUESTS };
+
+/**
+ * While the table is down nothing claims a message, so copies of a record multiply. They collapse where they meet,
+ * into the one that has come furthest. A key queue does the same for its own records.
+ */
+function dropCopies(tasks: readonly Task[]): void {
+  const kept = new Map<string, Task>();
+  for (const task of tasks.toSorted((a, b) => b.progress.tries - a.progress.tries)) {
+    if (task.progress.position) continue;
+    const name = `${task.id} ${task.replay?.id} ${task.replay?.seat}`;
+    const furthest = kept.get(name);
+    if (furthest) {
+      furthest.adoptSteps(task);
+      task.dropAsDuplicate();
+    } else kept.set(name, task);
+  }
+}
 
 export class QueueBatch {
   readonly #scope: SettleScope;
@@ -62,8 +79,9 @@ export class QueueBatch {
     const tasksOf = (deliveries: Delivery[]): Task[] =>
       deliveries.flatMap(({ tasks }) => [...tasks.values()]);
     const tasks = tasksOf(this.#deliveries);
+    dropCopies(tasks);
     const now = runtime.clock.now();
-    const due = tasks.filter((task) => task.notBefore <= now + EARLY_TOLERANCE_MS);
+    const due = tasks.filter((task) => task.isWaiting && task.notBefore <= now + EARLY_TOLERANCE_MS);
     const oldest = due.reduce((least, task) => Math.min(least, task.notBefore), now);
     if (due.length > 0) emitMetrics(runtime, { [METRICS.retryAge]: Math.round((now - oldest) / SECOND) });
     for (const task of due) {
@@ -91,10 +109,10 @@ export class QueueBatch {
     const now = this.#scope.runtime.clock.now();
     const failures = await pMap(
       this.#deliveries,
-      async ({ record, isOwn, safe, tasks, isFailed }) => {
+      async ({ record, isClaimed, safe, tasks, isFailed }) => {
         const settled = [...tasks].filter(([, task]) => !unsafe.has(task)).map(([index]) => index);
         const isDone = !isFailed && settled.length === tasks.size;
-        if (isOwn)
+        if (isClaimed)
           await this.#table.cleanUp((state) =>
             releaseClaim(state, record, now, isDone ? 'all' : [...safe, ...settled]),
           );
@@ -108,7 +126,7 @@ export class QueueBatch {
   async #receive(record: SQSRecord, unreadable: unknown[]): Promise<Delivery> {
     const skipped: Delivery = {
       record,
-      isOwn: false,
+      isClaimed: false,
       hasCrashed: false,
       safe: [],
       tasks: new Map(),
@@ -131,7 +149,7 @@ export class QueueBatch {
     const opened = await this.#open(message, safe);
     return {
       record,
-      isOwn: true,
+      isClaimed: claim !== undefined,
       hasCrashed: claim?.hasCrashed ?? Number(record.attributes?.ApproximateReceiveCount) > 1,
       safe,
       tasks: opened instanceof Map ? opened : new Map(),

@@ -60,7 +60,9 @@ export async function readCopies(
     for (const record of checkedValue('copy of a blocked record', item)?.records ?? []) {
       const task = taskFrom(record, record.source as Source, 0);
       const { sequence } = positionOf(task);
-      if (sequence >= from && sequence <= to) tasks.set(sequence, task);
+      if (sequence < from || sequence > to) continue;
+      task.adoptSteps(tasks.get(sequence));
+      tasks.set(sequence, task);
     }
     if (Number(item.name) >= to) break;
   }

@@ -5,7 +5,7 @@ import { BLOCKED_PER_MESSAGE, STALE_HEAD_WAIT_MS, TABLE_DOWN_WAIT_MS } from '../
 import { logTrouble, type Reporter } from '../log.js';
 import type { StateTable } from '../state-table.js';
 import type { Task } from '../task.js';
-import { positionOf, readCopies, removeCopies } from './copies.js';
+import { positionOf, readCopies, removeCopies, storeCopies } from './copies.js';
 import { byQueue, eachQueue, nextLookAt } from './joining.js';
 import { checkHead, type KeyQueue, leave, runnable, stateIn } from './key-queue.js';
 import { changeQueue } from './key-queue-store.js';
@@ -94,7 +94,7 @@ export class Leases {
     const to = from + BLOCKED_PER_MESSAGE;
     const id = { queue: name, epoch: queue.epoch };
     const read = queue.hasCopies
-      ? await this.#table.optional((state) => readCopies(state, id, from, to))
+      ? await this.#table.optional((state) => readCopies(state, id, queue.head, to))
       : null;
     if (read) this.#copyItems.set(name, read.items);
 
@@ -102,6 +102,7 @@ export class Leases {
     return runnable(queue, (sequence) => atHand.has(sequence) || read?.tasks.has(sequence) === true).map(
       (sequence) => {
         const task = atHand.get(sequence) ?? (read?.tasks.get(sequence) as Task);
+        task.adoptSteps(read?.tasks.get(sequence));
         if (atHand.has(sequence)) return task;
         this.copies.add(task);
         // It may be what killed the process, when these records last ran.
@@ -123,6 +124,12 @@ export class Leases {
     const next = tasks.find((task) => !settled.has(sequenceOf(task)));
     const head = next?.isWaiting && !unsafe.has(next) ? next : null;
     const id = positionOf(tasks[0] as Task);
+    // A record behind the head may next run from its copy or from its message, so the copy must know of its steps.
+    const changed = tasks.filter(
+      ({ isWaiting, progress, arrivedWith }) => isWaiting && progress.steps !== arrivedWith.steps,
+    );
+    if (changed.length > 0 && this.#copyItems.has(name))
+      await this.#table.optional((state) => storeCopies(state, changed, now));
     const { queue } = await this.#change(name, (current) => {
       if (current?.epoch !== id.epoch) return { queue: current };
       const due = { dueAt: Math.max(head?.notBefore ?? 0, now), headTries: head?.progress.tries ?? 0 };
