@@ -134,7 +134,7 @@ export class ProcessEvidence {
     const counts = { ...NO_TRIES };
     let trailing: Task[] = [];
     let lastFailure: Failure | null = null;
-    /** One failed call of a batch handler is the failure of all its records, and counts as two of them. */
+    /** One failed call of a batch handler is the failure of all its records, and adds two of them to the streak. */
     const uses = new Map<Failure, number>();
     let counted: Task[] = [];
     for (const task of tasks) {
@@ -152,14 +152,16 @@ export class ProcessEvidence {
         trailing.push(task);
         const used = uses.get(failure) ?? 0;
         // A replayed record has failed before, so its failing again says nothing of the dependency.
-        if (task.replay || used === 2) continue;
+        if (task.replay) continue;
+        if (isFirstTry(task)) {
+          counts.tried++;
+          counts.failed++;
+        }
+        if (used === 2) continue;
         uses.set(failure, used + 1);
         counted.push(task);
         failedAt = Math.max(failedAt, failure.at);
         lastFailure = failure;
-        if (!isFirstTry(task)) continue;
-        counts.tried++;
-        counts.failed++;
       }
     }
     if (lastFailure) {
