@@ -2,6 +2,7 @@
 import { LambdaMappings } from '../shared/adapters/aws/lambda-mappings.js';
 import { publishNotice } from '../shared/adapters/aws/sns-notices.js';
 import { ALARM_TOPIC_VARIABLE } from '../shared/ops/alarm-names.js';
+import { withDiscovered } from '../shared/ops/discovery/stored.js';
 import { type AlarmEvent, noticeFor, pipelineOf } from '../shared/ops/notice.js';
 import { readHealth } from '../shared/ops/status.js';
 import { platformPipeline } from '../shared/platform.js';
@@ -14,7 +15,11 @@ export async function handler(event: AlarmEvent): Promise<void> {
 
 export async function platform(event: AlarmEvent): Promise<void> {
   const { document, runtime, aws } = await platformPipeline(pipelineOf(event));
-  const health = () => readHealth(document, { ...runtime, mappings: new LambdaMappings(aws) });
+  const health = async () =>
+    readHealth(await withDiscovered(document, runtime.state), {
+      ...runtime,
+      mappings: new LambdaMappings(aws),
+    });
   const notice = await noticeFor(runtime, event, health);
   if (notice) await publishNotice(document.alarmTopicArn, notice, aws);
 }

@@ -1,7 +1,7 @@
 /** Every alarm: what it watches, what it means, and the first thing to run. Each has a section in docs/runbook.md. */
 import type { Duration } from 'aws-cdk-lib';
 import type { IMetric } from 'aws-cdk-lib/aws-cloudwatch';
-import type { IFunction } from 'aws-cdk-lib/aws-lambda';
+import type { IFunction, Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import { METRICS } from '../../shared/metrics.js';
 import { ALARM_PERIOD_MS, METRIC_DELAY_MS } from '../../shared/ops/limits.js';
 import type { PauseCause } from '../../shared/pipeline/breaker/pause.js';
@@ -74,8 +74,8 @@ function deadLetterAlarms(pipeline: MonitoredPipeline, limits: Thresholds): Alar
 }
 
 /** Lambda files an invocation's error under the time at which it began, so a timeout lands in a past period. */
-function periodsUntilCounted(timeout: Duration): number {
-  return Math.ceil((timeout.toMilliseconds() + METRIC_DELAY_MS) / ALARM_PERIOD_MS);
+function periodsUntilCounted(timeout: Duration | undefined): number {
+  return Math.ceil(((timeout?.toMilliseconds() ?? 0) + METRIC_DELAY_MS) / ALARM_PERIOD_MS);
 }
 
 function throttleAlarm(functions: readonly IFunction[], threshold: number): AlarmSpec {
@@ -96,6 +96,7 @@ function helperAlarm(owner: MonitoredPlatform, threshold: number): AlarmSpec {
     severity: 'warning',
     metric: signals.helperErrors(owner),
     threshold,
+    window: Math.max(...owner.helpers.map((fn) => periodsUntilCounted((fn as LambdaFunction).timeout))),
     meaning:
       'A helper function fails, such as the last resort, the watch or the diagnosis. Other alarms may be missing or late until it works.',
     command: DOCTOR,

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import type { KafkaConnection } from '../deployment/settings.js';
 import { DlqError, isDlqError, messageOf } from '../dlq-error.js';
 import type { Answer, GroupFacts, KafkaFacts, KafkaQuestion, TopicFacts } from '../ops/doctor/kafka-facts.js';
+import type { Actions } from '../ops/gateway/protocol.js';
 import { KAFKA_ANSWER_TIMEOUT_MS } from '../ops/limits.js';
 import { KafkaAdmin } from './kafka/admin.js';
 import { diagnoseBrokers } from './kafka/diagnose.js';
@@ -72,4 +73,25 @@ export async function gatherKafkaFacts(
   } finally {
     await Promise.all([admin.close(), reader.close()]);
   }
+}
+
+/** A broker leaves out the topics that the caller may not describe, so one that was there before is asked for by name. */
+async function listTopics(connection: KafkaConnection, known: readonly string[]): Promise<string[]> {
+  const admin = new KafkaAdmin(connection);
+  try {
+    const topics = await admin.listTopics();
+    for (const topic of known)
+      if (!topics.includes(topic) && (await admin.describeTopic(topic))) topics.push(topic);
+    return topics;
+  } finally {
+    await admin.close();
+  }
+}
+
+/** The reader function's actions for `dlq doctor`, `dlq status` and the search for new topics. */
+export function factActions(connection: KafkaConnection): Actions {
+  return {
+    diagnose: (question: KafkaQuestion) => gatherKafkaFacts(connection, question),
+    topics: ({ known }: { known: string[] }) => listTopics(connection, known),
+  };
 }

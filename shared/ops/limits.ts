@@ -37,6 +37,13 @@ export const DELIVERABLE_RECORD_MAX_BYTES = 4_500_000;
 /** For doctor's questions to a cluster. With the time to try each broker, it fits in the function's minute. */
 export const KAFKA_ANSWER_TIMEOUT_MS = 15 * SECOND;
 
+/** How often a pipeline with a `topicPattern` looks for new topics. */
+export const DISCOVERY_INTERVAL_MS = 5 * MINUTE;
+/** Each has a mapping, which the watch function and `dlq doctor` read and `dlq pause` switches, at 15 calls a second. */
+export const DISCOVERED_TOPICS_MAX = 50;
+/** The gateway functions time out after a minute, and say so better than a dropped connection would. */
+export const GATEWAY_WAIT_MS = 75 * SECOND;
+
 /** Lambda takes about a minute to switch a Kafka mapping. */
 export const MAPPING_SWITCH_TIMEOUT_MS = 5 * MINUTE;
 export const MAPPING_POLL_MS = 2 * SECOND;

@@ -9,6 +9,7 @@ import { readPause, reportPause } from '../pipeline/breaker/pause.js';
 import { emitMetrics, log, logTrouble } from '../pipeline/log.js';
 import type { MappingStatus, Mappings } from '../ports.js';
 import type { Runtime } from '../runtime.js';
+import { discoveredSources, withDiscovered } from './discovery/stored.js';
 import { WATCHED_AT_ONCE } from './limits.js';
 import {
   cannotPoll,
@@ -56,7 +57,9 @@ function reportStopped(runtime: Runtime, stopped: readonly StoppedMapping[]): vo
 
 export async function watch(runtime: Runtime, mappings: Mappings, watched: PipelineMappings): Promise<void> {
   await reportPause(runtime);
-  reportStopped(runtime, await stoppedMappings({ ...runtime, mappings }, watched));
+  const discovered = (await discoveredSources(runtime.state)).map(({ mappingId }) => mappingId);
+  const topics = [...watched.topics, ...discovered];
+  reportStopped(runtime, await stoppedMappings({ ...runtime, mappings }, { ...watched, topics }));
 }
 
 export interface WatchedPipeline {
@@ -76,7 +79,8 @@ async function watchQuietly(
     // The listing may be older than a resume or a deploy, so bad news is confirmed.
     return status && !isOff(status) && !cannotPoll(status) ? status : mappings.get(id);
   };
-  const stopped = await stoppedMappings({ ...runtime, mappings: { get } }, mappingsOf(document));
+  const watched = mappingsOf(await withDiscovered(document, runtime.state));
+  const stopped = await stoppedMappings({ ...runtime, mappings: { get } }, watched);
   if (stopped.length > 0) reportStopped(runtime, stopped);
 }
 

@@ -134,6 +134,19 @@ describe("a platform's watch function", () => {
 });
 
 describe('what operations read', () => {
+  it("refuses a later release's pause, and leaves it and the mappings as they are", async () => {
+    const { dependencies, states, watched } = setUp();
+    const later = { version: 99, cause: 'manual', reason: 'r', since: 0, until: null };
+    await dependencies.state.put({ group: 'pipeline', name: 'pause' }, later);
+    for (const attempt of [
+      watched,
+      () => resumePipeline(dependencies, BY_HAND),
+      () => pausePipeline(dependencies, BY_HAND),
+    ])
+      await expect(attempt()).rejects.toMatchObject({ code: 'NEWER_VERSION' });
+    expect(states()).toEqual(['Enabled', 'Enabled', 'Enabled']);
+  });
+
   it("takes the watch function's variable with no version, and refuses a later or a broken one", () => {
     const read = (DLQ_MAPPINGS?: string) => () => readWatchedMappings({ DLQ_MAPPINGS });
     expect(read('{"topics":["a"],"queues":[]}')()).toEqual({ topics: ['a'], queues: [] });

@@ -7,6 +7,7 @@ import {
   DecodeError,
   DlqError,
   RetryableError,
+  route,
   ValidationError,
 } from '../../shared/entry/index.js';
 import { kafkaEvent } from '../../shared/entry/testing.js';
@@ -95,6 +96,7 @@ export const INCIDENTS = {
   'a watch of a running pipeline': () => watched(() => {}, 7),
   'bad data': async () => [
     ...(await run({ process() {} }, ['{'])),
+    ...(await run({ routes: [route({ topic: 'other', process() {} })] }, [1])),
     ...(await run({ value: { decode: fail(new DecodeError('no')) }, process() {} }, [1])),
     ...(await run({ value: { decode: fail(new ValidationError('no')) }, process() {} }, [1])),
     ...(await run({ process: transient, retry: { attempts: 0 } }, [1])),

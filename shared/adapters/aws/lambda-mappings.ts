@@ -9,7 +9,24 @@ import type { MappingStatus, Mappings } from '../../ports.js';
 import { explainToCaller } from './caller-errors.js';
 import { type AwsOptions, callTimeout, clientConfig } from './client-config.js';
 
+const MAX_ATTEMPTS = 6;
 const BUSY = ['ResourceInUseException', 'ResourceConflictException'];
+
+/** A pipeline may have dozens of mappings. In this mode the SDK slows down as soon as Lambda throttles it. */
+export function mappingsClient(options?: AwsOptions): LambdaClient {
+  return new LambdaClient({ ...clientConfig(options), retryMode: 'adaptive', maxAttempts: MAX_ATTEMPTS });
+}
+
+/** False where Lambda is still busy with another change of the mapping. */
+export async function unlessBusy(change: Promise<unknown>): Promise<boolean> {
+  try {
+    await change;
+    return true;
+  } catch (error) {
+    if (BUSY.includes((error as Error).name)) return false;
+    throw explainToCaller(error);
+  }
+}
 
 /** Null when there is no such mapping. */
 export async function readMapping(
@@ -24,12 +41,9 @@ export async function readMapping(
   }
 }
 
-export async function listMappings(
-  client: LambdaClient,
-  FunctionName?: string,
-): Promise<EventSourceMappingConfiguration[]> {
+export async function listMappings(client: LambdaClient): Promise<EventSourceMappingConfiguration[]> {
   const mappings: EventSourceMappingConfiguration[] = [];
-  for await (const page of paginateListEventSourceMappings({ client }, { FunctionName }, callTimeout())) {
+  for await (const page of paginateListEventSourceMappings({ client }, {}, callTimeout())) {
     mappings.push(...(page.EventSourceMappings ?? []));
   }
   return mappings;
@@ -47,7 +61,7 @@ export class LambdaMappings implements Mappings {
   readonly #client: LambdaClient;
 
   constructor(options?: AwsOptions) {
-    this.#client = new LambdaClient(clientConfig(options));
+    this.#client = mappingsClient(options);
   }
 
   async get(id: string): Promise<MappingStatus | null> {
@@ -61,16 +75,8 @@ export class LambdaMappings implements Mappings {
     return new Map(mappings.map((mapping) => [mapping.UUID as string, statusOf(mapping)]));
   }
 
-  async setEnabled(id: string, enabled: boolean): Promise<boolean> {
-    try {
-      await this.#client.send(
-        new UpdateEventSourceMappingCommand({ UUID: id, Enabled: enabled }),
-        callTimeout(),
-      );
-      return true;
-    } catch (error) {
-      if (BUSY.includes((error as Error).name)) return false;
-      throw explainToCaller(error);
-    }
+  setEnabled(id: string, enabled: boolean): Promise<boolean> {
+    const command = new UpdateEventSourceMappingCommand({ UUID: id, Enabled: enabled });
+    return unlessBusy(this.#client.send(command, callTimeout()));
   }
 }

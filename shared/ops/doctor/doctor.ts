@@ -5,8 +5,10 @@ import { dlqTopics } from '../../envelope/dlq-topics.js';
 import { SECOND } from '../../limits.js';
 import { readPause } from '../../pipeline/breaker/pause.js';
 import type { Inspection } from '../deployed-pipeline.js';
+import { readDiscovery } from '../discovery/stored.js';
 import * as aws from './aws-checks.js';
 import { type Check, examine, type Finding, failed, unknown } from './check.js';
+import { checkDiscovery } from './discovery-check.js';
 import { checkBroker, checkDlqTopic, checkGroup, checkSourceTopic } from './kafka-checks.js';
 import type { Answer, KafkaFacts, KafkaQuestion } from './kafka-facts.js';
 import { checkMapping } from './mapping-checks.js';
@@ -93,6 +95,13 @@ async function kafkaChecks({ deployment, mappings }: Inspection): Promise<Check[
   return (await Promise.all([...checks, ...topicChecks, ...groupChecks])).flat();
 }
 
+async function discoveryChecks({ deployment: { topicPattern, state }, clock }: Inspection): Promise<Check[]> {
+  if (!topicPattern) return [];
+  return examine('topic pattern', async () =>
+    checkDiscovery(topicPattern, (await readDiscovery(state))?.value, clock.now()),
+  );
+}
+
 /** Every topic's mapping has the same network and secret, so one stands for all. */
 async function pollerChecks({ deployment: { sources }, inspector }: Inspection): Promise<Check[]> {
   return examine("Lambda's poller", async () => {
@@ -131,6 +140,7 @@ export async function examineDeployment(inspection: Inspection): Promise<Check[]
       checkPause(await readPause(deployment.state), ['--pipeline', deployment.pipeline], clock.now()),
     ),
     kafkaChecks(inspection),
+    discoveryChecks(inspection),
     pollerChecks(inspection),
     mappingChecks(inspection),
     ...storeChecks(inspection),
