@@ -1,5 +1,6 @@
-import middy, { type MiddyfiedHandler } from '@middy/core';
+import type { MiddyfiedHandler } from '@middy/core';
 import type { Context, SQSBatchResponse } from 'aws-lambda';
+import { withMiddleware } from './middleware.js';
 import { type AnyOptions, type Config, readOptions } from './pipeline/config.js';
 import type {
   BatchConsumerOptions,
@@ -67,8 +68,7 @@ export function consumer(options: object): ConsumerHandler {
     if (!context?.[RUNTIME]) await loadSettings();
     return handleEvent(config, event, context, () => context[RUNTIME] ?? awsRuntime());
   };
-  // The pipeline keeps its own deadline; middy's would cut off the writing of outcomes.
-  const handler = middy(handle, { timeoutEarlyInMillis: 0 });
+  const handler = withMiddleware(handle);
   const { ordering, timeout, routes } = config;
   return Object.defineProperty(handler, DETAILS, { value: { ordering, timeout, ...formatsOf(routes) } });
 }

@@ -1,5 +1,7 @@
-import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promises';
 import type { Clock } from '../../ports.js';
+
+// Taken at start-up, so that a test's fake timers do not stop the pipeline's own.
+const { setTimeout: delay, setImmediate: nextTurn } = process.getBuiltinModule('node:timers/promises');
 
 export const systemClock: Clock = {
   now: () => Date.now(),

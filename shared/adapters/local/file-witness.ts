@@ -1,5 +1,4 @@
 /** Notes how the process dies in a file. Lambda keeps `/tmp` when it restarts a runtime that has crashed. */
-import { join } from 'node:path';
 import { loadFs } from '../../builtins.js';
 import { describeError } from '../../failure/describe.js';
 import type { Witness } from '../../ports.js';
@@ -10,7 +9,7 @@ function inWords(error: unknown): string {
 }
 
 export function fileWitness(folder: string): Witness {
-  const pathOf = (token: string): string => join(folder, `death-${token}.txt`);
+  const pathOf = (token: string): string => `${folder}/death-${token}.txt`;
   return {
     watch(token) {
       const { mkdirSync, writeFileSync } = loadFs();
