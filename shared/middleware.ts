@@ -26,10 +26,10 @@ export function withMiddleware<Result>(handle: Handle<Result>): Middyfied<Result
   const handler = async (event: unknown, context: Context): Promise<Result> =>
     ((await middyfied) ?? handle)(event ?? {}, context ?? {});
   const methods = METHODS.map((name) => {
-    const method = (argument: never): unknown => {
+    const method = (argument: unknown): unknown => {
       if (name === 'use') checkMiddleware(argument);
-      middyfied = (middyfied ?? middyfy(handle)).then(
-        (loaded) => loaded[name](argument) as Middyfied<Result>,
+      middyfied = (middyfied ?? middyfy(handle)).then((loaded) =>
+        (loaded[name] as (argument: unknown) => Middyfied<Result>)(argument),
       );
       return handler;
     };
