@@ -241,7 +241,8 @@ export class Breaker {
     if (this.probe === 'sample') {
       for (const task of atStake) if (trailing.has(task)) held.add(task);
       for (const task of tasks) if (isPending(task)) held.add(task);
-      this.#noteFailedProbe(tasks);
+      // Blocked records cannot probe, and must not use up the turn of one that can.
+      if (trailing.size > 0 || this.#deps.origin === 'kafka') this.#noteFailedProbe(tasks);
     }
     if (held.size > 0) this.hold(this.#deps.blockedKeys.notOvertaken(tasks, held));
 

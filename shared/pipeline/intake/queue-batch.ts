@@ -99,7 +99,7 @@ export class QueueBatch {
     if (this.#isBackedUp) return;
     this.#isBackedUp = true;
     const notBefore = this.#deadline.endsAt + SECOND;
-    const held = this.#deliveries.filter(({ tasks }) => tasks.size > 0);
+    const held = this.#deliveries.filter(({ isClaimed, tasks }) => isClaimed && tasks.size > 0);
     const copies = held.map(({ record }) => ({ body: record.body, notBefore, owners: [] }));
     await sendMessages(this.#scope.runtime, copies, this.#scope.timeLeft);
   }
