@@ -13,6 +13,7 @@ import pLimit from 'p-limit';
 import type { ArchivedObject, ErasableArchive, ObjectVersion } from '../../ports.js';
 import { type AwsOptions, callTimeout, clientConfig, MAX_ATTEMPTS } from './client-config.js';
 
+import { DirectReads } from './s3-archive-direct.js';
 import { takeObjects } from './s3-archive-listing.js';
 
 /** Enough for a scan's objects and listings together. The SDK's default is 50. */
@@ -23,6 +24,7 @@ type Page = ListObjectsV2Output & { objects: ArchivedObject[] };
 
 export class S3Archive implements ErasableArchive {
   readonly #client: S3Client;
+  readonly #direct: DirectReads;
   readonly #bucket: string;
   readonly #prefix: string;
   /** The SDK counts the wait for a free socket against the time to connect, so requests wait here instead. */
@@ -33,6 +35,7 @@ export class S3Archive implements ErasableArchive {
     const agent = { keepAlive: true, maxSockets: SOCKETS };
     const requestHandler = { ...config.requestHandler, httpAgent: agent, httpsAgent: agent };
     this.#client = new S3Client({ ...config, requestHandler });
+    this.#direct = new DirectReads(this.#client);
     this.#bucket = bucket;
     this.#prefix = `${pipeline}/`;
   }
@@ -63,6 +66,10 @@ export class S3Archive implements ErasableArchive {
 
   /** The SDK's retries end with the headers, so a body that breaks off is asked for again here. */
   async #download(command: GetObjectCommand): Promise<Buffer> {
+    const { Key = '', VersionId } = command.input;
+    const body = VersionId ? undefined : await this.#direct.get(Key);
+    if (body) return body;
+    this.#direct.learnFrom(command);
     const timeout = callTimeout();
     for (let attempt = 1; ; attempt++) {
       const { Body } = await this.#client.send(command, timeout);
