@@ -1,6 +1,4 @@
 /** Wires the core to AWS and Kafka. Each adapter is imported at its first use, so a healthy batch loads no SDK. */
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import type { AwsOptions } from './adapters/aws/client-config.js';
 import { systemClock } from './adapters/local/clocks.js';
 import { fileWitness } from './adapters/local/file-witness.js';
@@ -95,7 +93,7 @@ export function runtimeOf(settings: Settings, options?: AwsOptions): Runtime {
     random: Math.random,
     // console.log would add a prefix, and CloudWatch would then not see the metrics.
     telemetry: { emit: (document) => void process.stdout.write(`${JSON.stringify(document)}\n`) },
-    witness: fileWitness(join(tmpdir(), 'kafka-lambda-dlq')),
+    witness: fileWitness(`${process.getBuiltinModule('node:os').tmpdir()}/kafka-lambda-dlq`),
   };
 }
 

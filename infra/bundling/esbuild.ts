@@ -7,8 +7,7 @@ import { type BuildOptions, buildSync } from 'esbuild';
  * would clash with a module that declares its own.
  */
 const COMMONJS_NAMES = [
-  "import{createRequire as __dlqRequire}from'node:module';",
-  'globalThis.require??=__dlqRequire(import.meta.url);',
+  "globalThis.require??=process.getBuiltinModule('node:module').createRequire(import.meta.url);",
   'globalThis.__filename??=import.meta.filename;',
   'globalThis.__dirname??=import.meta.dirname;',
 ].join('');
