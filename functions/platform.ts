@@ -1,11 +1,11 @@
 /** The functions that a platform's pipelines share in the brokers' network. Each call is about one pipeline. */
 import type { Context, SQSBatchResponse, SQSEvent } from 'aws-lambda';
 import { KafkaReader } from '../shared/adapters/kafka/reader.js';
-import { gatherKafkaFacts } from '../shared/adapters/kafka-facts.js';
+import { factActions } from '../shared/adapters/kafka-facts.js';
 import { pipelineOfAlias, readableTopics, writableTopics } from '../shared/deployment/document.js';
 import type { KafkaConnection } from '../shared/deployment/settings.js';
 import { DlqError, isDlqError } from '../shared/dlq-error.js';
-import type { KafkaQuestion } from '../shared/ops/doctor/kafka-facts.js';
+import { isDiscovered } from '../shared/ops/discovery/stored.js';
 import { type Actions, answering, type GatewayRequest } from '../shared/ops/gateway/protocol.js';
 import { readerActions, writerActions } from '../shared/ops/gateway/server.js';
 import { handleLastResort } from '../shared/pipeline/settle/last-resort.js';
@@ -35,8 +35,10 @@ function gateway(actionsOf: (pipeline: PlatformPipeline) => Actions) {
 }
 
 export const reader = gateway((pipeline) => ({
-  ...readerActions(readerOf(pipeline), readableTopics(pipeline.document)),
-  diagnose: (question: KafkaQuestion) => gatherKafkaFacts(pipeline.kafka as KafkaConnection, question),
+  ...readerActions(readerOf(pipeline), readableTopics(pipeline.document), (topic) =>
+    isDiscovered(pipeline.runtime.state, topic),
+  ),
+  ...factActions(pipeline.kafka as KafkaConnection),
 }));
 
 export const writer = gateway(({ runtime, document }) =>

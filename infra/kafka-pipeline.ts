@@ -12,6 +12,7 @@ import { invalidOption } from '../shared/dlq-error.js';
 import { isFlinkLayout } from '../shared/envelope/dlq-topics.js';
 import type { MetricName } from '../shared/metrics.js';
 import { yamlEntry } from './bundling/yaml-entry.js';
+import { TopicDiscovery } from './discovery/topic-discovery.js';
 import type { FunctionFactory } from './functions/function-factory.js';
 import { addHandlers, type Handlers, lastResortSpec, settlingAccess } from './functions/handlers.js';
 import { Operations } from './functions/operations.js';
@@ -100,6 +101,16 @@ export class KafkaPipeline extends Construct implements IGrantable, IConnectable
       network,
       preflight,
     });
+    const discovery =
+      plan.pattern &&
+      new TopicDiscovery(this, 'Discovery', {
+        props,
+        plan,
+        pattern: plan.pattern,
+        functions,
+        handlers,
+        mappingOptions: mappings.topicOptions,
+      });
     const monitoring = new Monitoring(
       this,
       'Monitoring',
@@ -109,7 +120,7 @@ export class KafkaPipeline extends Construct implements IGrantable, IConnectable
         addFunction: (home, functionId, spec) => functions.addFunction(home, functionId, spec),
         consumer,
         retry,
-        helpers: unattended,
+        helpers: discovery ? [...unattended, discovery.function] : unattended,
         helperRole: membership?.role,
         clusterArn: source.clusterArn,
         topicMappings: mappings.topics,
@@ -137,6 +148,7 @@ export class KafkaPipeline extends Construct implements IGrantable, IConnectable
     };
     this.#operations = new Operations(this, 'Operations', operated);
     if (healer) this.#operations.grantHeal(healer);
+    discovery?.start(this.#operations.reader, [preflight, this.#operations]);
     this.#monitoring = monitoring;
     this.#network = network;
     this.#handlers = handlers;

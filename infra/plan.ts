@@ -9,6 +9,7 @@ import { checkDlqSettings, type DlqSettings, dlqTopics } from '../shared/envelop
 import type { HealSettings } from '../shared/replay/heal/settings.js';
 import type { YamlEntry } from './bundling/yaml-entry.js';
 import { checkProps, checkTopic, topicList } from './check-props.js';
+import { planPattern, type TopicPattern } from './discovery/topic-pattern.js';
 import { checkExistingFunction, timeoutOf } from './functions/existing-function.js';
 import { DEFAULT_DLQ_RETENTION, MAX_TOPICS } from './limits.js';
 import type { PerTopic, ResolvedProps } from './props.js';
@@ -22,6 +23,9 @@ export interface Plan {
   name: string;
   sources: PlannedSource[];
   sourceTopics: string[];
+  pattern: TopicPattern | undefined;
+  /** What IAM lets the pipeline read: its sources, or its pattern as a wildcard. */
+  grantedSources: Pick<PlannedSource, 'topic' | 'groupId' | 'continues'>[];
   dlq: DlqSettings;
   dlqTopics: string[];
   dlqRetention: Duration;
@@ -45,17 +49,21 @@ export function planPipeline(scope: Construct, props: ResolvedProps): Plan {
   checkExistingFunction(scope, props);
 
   const sourceTopics = topicList('topic', props.topic);
-  if (sourceTopics.length === 0 || sourceTopics.length > MAX_TOPICS) {
+  const pattern = planPattern(props);
+  if ((sourceTopics.length === 0 && !pattern) || sourceTopics.length > MAX_TOPICS) {
     throw invalidOption('topic', `names ${sourceTopics.length} topics; a pipeline reads 1 to ${MAX_TOPICS}`);
   }
   const { topic, topicPerTier, keyBy, layout, payloads } = props.dlq ?? {};
   const dlq = { topic, topicPerTier, keyBy, layout, payloads };
   checkDlqSettings(dlq);
 
+  const sources = planSources(props, sourceTopics);
   const plan: Plan = {
     name,
-    sources: planSources(props, sourceTopics),
+    sources,
     sourceTopics,
+    pattern,
+    grantedSources: pattern ? [pattern.granted] : sources,
     dlq,
     dlqTopics: AREAS.flatMap((area) => dlqTopics(name, dlq, area)),
     dlqRetention: props.dlq?.retention ?? DEFAULT_DLQ_RETENTION,

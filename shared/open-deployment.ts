@@ -11,14 +11,12 @@ import {
   parseDeployment,
 } from './deployment/document.js';
 import { DlqError, invalidOption } from './dlq-error.js';
-import { SECOND } from './limits.js';
+import { withDiscovered } from './ops/discovery/stored.js';
 import { gatewayProducer, gatewayReader } from './ops/gateway/client.js';
 import { type Ask, asking } from './ops/gateway/protocol.js';
+import { GATEWAY_WAIT_MS } from './ops/limits.js';
 import type { Archive, Producer, Queue, StateStore, TopicReader } from './ports.js';
 import { awsStores } from './wiring.js';
-
-/** The gateway functions time out after a minute, and say so better than a dropped connection would. */
-const GATEWAY_WAIT_MS = 75 * SECOND;
 
 export interface Deployment extends DeploymentDocument {
   region: string;
@@ -97,7 +95,7 @@ export async function openDeployment(name: string, options: AwsOptions = {}): Pr
   const ask = askFunction(document.functions.reader, name, options);
   const reader = gatewayReader(ask);
   return {
-    ...document,
+    ...(await withDiscovered(document, explained(state))),
     region,
     archive: explained(archive),
     queue: explained(queue),

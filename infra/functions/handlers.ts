@@ -135,7 +135,7 @@ export function addHandlers(
     ? adoptFunction(scope, props.handlerFunction, plan, functions, access)
     : bundledHandlers(scope, props, plan, functions, access);
   const { consumer, retry } = handlers;
-  grantPoller(consumer, props.source._details, plan.sources);
+  grantPoller(consumer, props.source._details, plan.grantedSources);
 
   if (props.source._details.vpc && (props.role || props.handlerFunction))
     allowNetwork(consumer.role as IRole);

@@ -15,6 +15,7 @@ import {
 } from '../../shared/deployment/document.js';
 import { INDEX_PREFIX } from '../../shared/envelope/archive-layout.js';
 import { TOPICS_VARIABLE } from '../../shared/ops/gateway/protocol.js';
+import { allowOnMappingsOf } from '../discovery/topic-discovery.js';
 import { allow, allowReadingMappings } from '../iam/allow.js';
 import { parameterArn } from '../iam/arns.js';
 import { DEFAULT_LOG_RETENTION } from '../limits.js';
@@ -59,14 +60,14 @@ export function gatewaySpec(kind: 'Reader' | 'Writer', name: string): Omit<Funct
 export class Operations extends Construct {
   readonly #props: OperationsProps;
   /** Two functions, so that whoever may look cannot also produce. */
-  readonly #reader: Gateway;
+  readonly reader: Gateway;
   readonly #writer: Gateway;
 
   constructor(scope: Construct, id: string, props: OperationsProps) {
     super(scope, id);
     this.#props = props;
     const { plan, functions, membership } = props;
-    const { name, sources } = plan;
+    const { name, grantedSources } = plan;
     const gateway = (kind: 'Reader' | 'Writer', topics: string[], access: Access): Gateway => {
       const environment = { [TOPICS_VARIABLE]: topics.join(',') };
       if (!membership)
@@ -75,11 +76,12 @@ export class Operations extends Construct {
       return membership.gateway(kind);
     };
     const read = readableTopics({ ...plan, pipeline: name });
+    const granted = [...new Set([...read, ...grantedSources.map(({ topic }) => topic)])];
     const write = writableTopics({ ...plan, pipeline: name });
-    this.#reader = gateway('Reader', read, {
+    this.reader = gateway('Reader', read, {
       ...LOOKING,
-      topics: { read, describe: read },
-      groups: { describe: sources.map(({ groupId }) => groupId) },
+      topics: { read: granted, describe: granted },
+      groups: { describe: grantedSources.map(({ groupId }) => groupId) },
     });
     this.#writer = gateway('Writer', write, { topics: { write } });
 
@@ -110,6 +112,7 @@ export class Operations extends Construct {
         previousGroupId,
         mappingId: mapping.eventSourceMappingId,
       })),
+      topicPattern: plan.pattern && String(props.topicPattern),
       retryMappingId: mappings.retry.eventSourceMappingId,
       lastResortMappingId: mappings.lastResort.eventSourceMappingId,
       dlq: { ...plan.dlq, schemaIds: functions.brokers?.schemaIds },
@@ -117,7 +120,7 @@ export class Operations extends Construct {
       functions: {
         consumer: handlers.consumer.functionName,
         retry: handlers.retry.functionName,
-        reader: this.#reader.functionName,
+        reader: this.reader.functionName,
         writer: this.#writer.functionName,
       },
       alias: props.alias,
@@ -144,7 +147,7 @@ export class Operations extends Construct {
     const { functions, storage, stateMachine, monitoring } = this.#props;
     functions.grant(grantee, LOOKING);
     this.#grantDocument(grantee);
-    allow(grantee, ['lambda:InvokeFunction'], [this.#reader.functionArn]);
+    allow(grantee, ['lambda:InvokeFunction'], [this.reader.functionArn]);
     allowReadingMappings(grantee);
     allow(grantee, ['sqs:GetQueueAttributes'], [storage.lastResortQueue.queueArn]);
     allow(grantee, ['s3:GetLifecycleConfiguration'], [storage.bucket.bucketArn]);
@@ -192,6 +195,8 @@ export class Operations extends Construct {
       retryQueue: 'send',
     });
     allow(grantee, ['lambda:InvokeFunction'], [this.#writer.functionArn]);
+    if (this.#props.plan.pattern)
+      allowOnMappingsOf(this.#props.handlers.consumer, grantee, ['lambda:UpdateEventSourceMapping']);
     allow(
       grantee,
       ['lambda:UpdateEventSourceMapping'],

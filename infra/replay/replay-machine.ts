@@ -49,13 +49,16 @@ export function workerSpec(name: string): Omit<FunctionSpec, 'access'> {
   };
 }
 
-export function workerAccess({ sourceTopics, dlqTopics, replayTopics }: Plan): Access {
+export function workerAccess({ grantedSources, dlqTopics, replayTopics }: Plan): Access {
   const quarantineTopics = dlqTopics.filter((topic) => topic.endsWith(QUARANTINE_TOPIC_ENDING));
   return {
     archive: { read: [''], write: [REPLAYS_PREFIX, LEDGER_PREFIX, PAYLOADS_PREFIX, 'quarantine/'] },
     state: 'write',
     retryQueue: 'send',
-    topics: { read: sourceTopics, write: [...new Set([...replayTopics, ...quarantineTopics])] },
+    topics: {
+      read: grantedSources.map(({ topic }) => topic),
+      write: [...new Set([...replayTopics, ...quarantineTopics])],
+    },
   };
 }
 

@@ -40,6 +40,8 @@ function topicMappingId({ topic, groupId, previousGroupId }: PlannedSource): str
 /** The ids here are public API: Lambda refuses a second mapping for a group, so one cannot be replaced. */
 export class Mappings extends Construct {
   readonly topics: (PlannedSource & { mapping: EventSourceMapping })[];
+  /** What every topic's mapping has in common. */
+  readonly topicOptions: EventSourceMappingOptions;
   readonly retry: EventSourceMapping;
   readonly lastResort: EventSourceMapping;
 
@@ -59,22 +61,22 @@ export class Mappings extends Construct {
       return mapping;
     };
 
+    // No on-failure destination: it would turn Lambda's endless retries into ten, and then drop the batch.
+    this.topicOptions = {
+      ...mappingOptions(props.source._details, network),
+      // Other starts are committed to the group. A change here would replace the mapping, and LATEST misses records.
+      startingPosition: StartingPosition.TRIM_HORIZON,
+      batchSize: props.batchSize ?? DEFAULT_BATCH_SIZE,
+      maxBatchingWindow: props.maxBatchingWindow,
+      enabled: props.enabled,
+      filters: props.filters?.length ? [...props.filters] : undefined,
+      provisionedPollerConfig: props.provisionedPollers && { minimumPollers: 1, ...props.provisionedPollers },
+    };
     this.topics = plan.sources.map((source) => {
-      // No on-failure destination: it would turn Lambda's endless retries into ten, and then drop the batch.
       const mapping = toHandler(topicMappingId(source), handlers.consumer, handlers.consumerAlias, {
-        ...mappingOptions(props.source._details, network),
+        ...this.topicOptions,
         kafkaTopic: source.topic,
         kafkaConsumerGroupId: source.groupId,
-        // Other starts are committed to the group. A change here would replace the mapping, and LATEST misses records.
-        startingPosition: StartingPosition.TRIM_HORIZON,
-        batchSize: props.batchSize ?? DEFAULT_BATCH_SIZE,
-        maxBatchingWindow: props.maxBatchingWindow,
-        enabled: props.enabled,
-        filters: props.filters?.length ? [...props.filters] : undefined,
-        provisionedPollerConfig: props.provisionedPollers && {
-          minimumPollers: 1,
-          ...props.provisionedPollers,
-        },
       });
       mapping.node.addDependency(preflight);
       return { ...source, mapping };
