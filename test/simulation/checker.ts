@@ -1,9 +1,20 @@
-/** Judges a history. It shares no code with the pipeline. */
+/** Judges whether a history kept every record, unchanged and in order. It shares no code with the pipeline. */
 import { createHash } from 'node:crypto';
 import { gunzipSync } from 'node:zlib';
 import type { Call, History, Nature, Produced } from './history.js';
 
-export type Fault = 'lost' | 'altered' | 'wrongly dead-lettered' | 'out of order' | 'stuck';
+export type Fault =
+  | 'lost'
+  | 'altered'
+  | 'wrongly dead-lettered'
+  | 'out of order'
+  | 'stuck'
+  | 'step repeated'
+  | 'left a trace'
+  | 'blamed'
+  | 'held'
+  | 'queued for no reason'
+  | 'too costly';
 
 export interface Finding {
   fault: Fault;
@@ -47,7 +58,7 @@ export const nameOfLetter = ({ source }: any) => `${source.partition}@${source.o
 export function lettersIn(archive: History['archive'], area: string): any[] {
   return [...archive]
     .filter(([key]) => key.startsWith(`${area}/`))
-    .flatMap(([, body]) => gunzipSync(body).toString().trimEnd().split('\n'))
+    .flatMap(([, body]) => gunzipSync(body).toString().split('\n').filter(Boolean))
     .map((line) => JSON.parse(line));
 }
 
@@ -89,7 +100,7 @@ class Checker {
       : this.callsOf(name).some((call) => call.result === 'succeeded' && call.isReplay === isReplay);
   }
 
-  checkNotLost({ name, nature }: Produced) {
+  checkNotLost({ name, nature, key }: Produced) {
     if (nature === 'tombstone' || this.isDone(name, false)) return;
     const letters = this.lettersOf(name);
     if (letters.length === 0)
@@ -97,6 +108,7 @@ class Checker {
     if (!this.onTopic.has(letters[0].id) && !this.history.admittedGap) {
       this.find('lost', `${name} is archived and never reached the DLQ topic`);
     }
+    if (key !== null && key === this.history.erasedKey) return;
     const mayStayOpen = this.callsOf(name).some((call) => call.isReplay && call.result === 'failed');
     const isClosed = this.isDone(name, true) || this.quarantinedOf(name).length > 0;
     if (this.history.wasReplayed && !isClosed && !mayStayOpen && !this.history.failedSends.includes(name)) {
@@ -130,6 +142,7 @@ class Checker {
     const calls = this.callsOf(name);
     if (letter.failed_step === 'last-resort') return this.history.redriven.includes(name);
     if (letter.error_type === PROPER_TYPE[nature]) return true;
+    if (letter.error_type === 'UNKNOWN_FAILURE') return calls.some(({ result }) => result === 'threw');
     if (letter.error_type === 'POISON_MESSAGE') return times(this.history.killedWith) >= 2;
     const failures =
       calls.filter((call) => call.result === 'failed').length + times(this.history.failedSends);
@@ -144,6 +157,44 @@ class Checker {
     }
   }
 
+  /** Only a crash, a fault or a duplicate can lose the result of a once-only step. */
+  checkStepRanOnce({ name }: Produced) {
+    const runs = this.callsOf(name).filter((call) => call.ranStep);
+    if (runs.length < 2 || this.history.copied.has(name)) return;
+    const isRedelivered = this.history.invocations.some(
+      ({ names, result, metFault }) => (result !== 'returned' || metFault) && names.includes(name),
+    );
+    if (!isRedelivered) this.find('step repeated', `the once-only step of ${name} ran ${runs.length} times`);
+  }
+
+  /** An automatic replay quarantines nothing, and where none of its records succeeded it writes nothing at all. */
+  checkAutomaticReplay(id: string) {
+    const { archive, calls } = this.history;
+    if (lettersIn(archive, 'quarantine').some(({ replay }) => replay?.id === id))
+      this.find('left a trace', `the automatic replay ${id} quarantined a record`);
+    const own = calls.filter((call) => call.replay === id);
+    if (own.some((call) => call.result === 'succeeded' || call.ranStep)) return;
+    const entry = lettersIn(archive, 'ledger').find(({ replay }) => replay === id);
+    if (entry)
+      this.find('left a trace', `the automatic replay ${id} cleared nothing, and wrote "${entry.event}"`);
+  }
+
+  /** The erased key's records are gone, with their ledger, and every other line is as it was written. */
+  checkErasure(erasedKey: string) {
+    const { archive, finalArchive, produced } = this.history;
+    const erasedIds = new Set(produced.filter(({ key }) => key === erasedKey).map(idOf));
+    for (const area of ['dead-letters', 'quarantine', 'ledger']) {
+      const left = lettersIn(finalArchive, area);
+      if (left.some(({ id }) => erasedIds.has(id)))
+        this.find('left a trace', `an erased record is still in ${area}/`);
+      const kept = new Set(left.map((line) => JSON.stringify(line)));
+      const missing = lettersIn(archive, area).find(
+        (line) => !erasedIds.has(line.id) && !kept.has(JSON.stringify(line)),
+      );
+      if (missing) this.find('lost', `an erasure of another record took ${missing.id} from ${area}/`);
+    }
+  }
+
   /** A redelivery may repeat a key's latest records, so first successes are in order, and so are last ones. */
   checkOrder(successes: string[], what: string) {
     const byName = new Map(this.history.produced.map((record) => [record.name, record]));
@@ -151,6 +202,7 @@ class Checker {
     const firsts = [...new Set(live)];
     const lasts = [...new Set(live.toReversed())].reverse();
     for (const [which, names] of Object.entries({ first: firsts, last: lasts })) {
+      if (which === 'first' && what === 'success' && this.history.runsBatches) continue;
       const newest = new Map<string, Produced>();
       for (const record of names.map((name) => byName.get(name)!)) {
         if (record.key === null) continue;
@@ -176,7 +228,10 @@ export function check(history: History): Finding[] {
     if (checker.resolvedIds.size > 0 && record.nature !== 'tombstone') checker.checkLedger(record);
     checker.checkIntact(record);
     checker.checkDeserved(record);
+    checker.checkStepRanOnce(record);
   }
+  if (history.erasedKey) checker.checkErasure(history.erasedKey);
+  for (const id of history.automaticReplays) checker.checkAutomaticReplay(id);
   if (history.ordering === 'key') {
     const successes = history.calls.filter((call) => call.result === 'succeeded' && !call.isReplay);
     checker.checkOrder(

@@ -1,88 +1,145 @@
-/** Builds the simulation with one bug put into the pipeline's real source, and expects the checker to catch it. */
-import { readFileSync } from 'node:fs';
-import { fileURLToPath } from 'node:url';
-import { build } from 'esbuild';
+/** Builds the simulation with one bug put into the real source, and expects the checker to catch it. */
+
 import { expect, test } from 'vitest';
+import { bundledSimulation, type Change } from './bundled.js';
 import type { Fault } from './checker.js';
 
-const BUGS: [name: string, fault: Fault, file: string, right: string, wrong: string][] = [
-  [
-    'ignoring Failed entries',
-    'lost',
-    'retry-queue/queue-sender',
-    'if (failed.length === 0) return;',
-    'return;',
-  ],
-  [
-    'acknowledging before the write',
-    'lost',
-    'settle/settle',
-    'throwIfAny(await storeEnded(invocation, tasks));',
-    'void storeEnded(invocation, tasks);',
-  ],
-  [
-    'dropping headers on the retry queue',
-    'altered',
-    'retry-queue/requeue',
-    'plainSource(task.source)',
-    '{ ...plainSource(task.source), headers: [] }',
-  ],
-  [
-    'giving up one retry early',
-    'wrongly dead-lettered',
-    'run/judge',
-    'tries <= config.retry.attempts',
-    'tries < config.retry.attempts',
-  ],
-  [
-    'convicting after one death',
-    'wrongly dead-lettered',
-    'poison/isolated-run',
-    'deaths.length >= DEATHS_TO_CONVICT',
-    'deaths.length >= 1',
-  ],
-  [
-    'running a late duplicate',
-    'out of order',
-    'ordering/key-queue',
-    "? 'free' : 'settled'",
-    "? 'free' : 'free'",
-  ],
-  ['leaving a settled record in its line', 'stuck', 'ordering/turns', 'leave(line, settled, now)', 'line'],
+interface Bug extends Change {
+  name: string;
+  fault: Fault;
+  /** The search starts at a seed that has caught it, and goes on if the pipeline has changed since. */
+  seed: number;
+}
+
+const BUGS: Bug[] = [
+  {
+    name: 'ignoring Failed entries',
+    fault: 'lost',
+    file: 'pipeline/retry-queue/queue-sender',
+    right: 'left = failed.map(({ id }) => left[Number(id)] as Message<Owner>);',
+    wrong: 'left = [];',
+    seed: 7,
+  },
+  {
+    name: 'acknowledging before the write',
+    fault: 'lost',
+    file: 'pipeline/settle/settle',
+    right: 'throwIfAny(await storeFinished(scope, tasks));',
+    wrong: 'void storeFinished(scope, tasks);',
+    seed: 47,
+  },
+  {
+    name: 'dropping headers on the retry queue',
+    fault: 'altered',
+    file: 'pipeline/retry-queue/queued-record',
+    right: 'plainSource(source)',
+    wrong: '{ ...plainSource(source), headers: [] }',
+    seed: 1,
+  },
+  {
+    name: 'giving up one retry early',
+    fault: 'wrongly dead-lettered',
+    file: 'pipeline/run/judge',
+    right: 'tries - unknownTries < policy.attempts',
+    wrong: 'tries - unknownTries + 1 < policy.attempts',
+    seed: 1,
+  },
+  {
+    name: 'calling a record poison after one crash',
+    fault: 'wrongly dead-lettered',
+    file: 'pipeline/poison/isolated-run',
+    right: 'wasDecisive && crashes.length >= CRASHES_OF_POISON',
+    wrong: 'crashes.length >= 1',
+    seed: 142,
+  },
+  {
+    name: 'running a late duplicate',
+    fault: 'out of order',
+    file: 'pipeline/ordering/key-queue',
+    right: "? 'unknown' : 'settled'",
+    wrong: "? 'unknown' : 'unknown'",
+    seed: 2,
+  },
+  {
+    name: 'leaving a settled record in its key queue',
+    fault: 'stuck',
+    file: 'pipeline/ordering/leases',
+    right: 'leave(current, settled, now)',
+    wrong: 'current',
+    seed: 1,
+  },
+  {
+    name: 'ignoring that other records fail too',
+    fault: 'blamed',
+    file: 'pipeline/breaker/blame',
+    right: 'record !== shortId(task)',
+    wrong: 'false',
+    seed: 7,
+  },
+  {
+    name: 'ignoring a partial outage',
+    fault: 'blamed',
+    file: 'pipeline/breaker/blame',
+    right: ' || mayBeUnlucky(task, evidence, enough)',
+    wrong: '',
+    seed: 20,
+  },
+  {
+    name: 'letting only an operator end a pause',
+    fault: 'held',
+    file: 'pipeline/breaker/pause-state',
+    right: 'CAUSES[cause].endedBy !== event',
+    wrong: 'true',
+    seed: 4,
+  },
+  {
+    name: 'stopping a batch at its first failure',
+    fault: 'queued for no reason',
+    file: 'pipeline/run/record-runner',
+    right: 'if (mayRunAgain(task)) this.#scope.blockedKeys.block(task);',
+    wrong: 'this.#limits.streak.isReached = true; this.#scope.deadline.lastStartAt = 0;',
+    seed: 92,
+  },
+  {
+    name: 'sending held records round every 15 seconds',
+    fault: 'too costly',
+    file: 'pipeline/breaker/probe',
+    right: 'FIRST_HOLD_MS * 2 ** doublings',
+    wrong: 'FIRST_HOLD_MS',
+    seed: 40,
+  },
+  {
+    name: 'forgetting finished steps on the retry queue',
+    fault: 'step repeated',
+    file: 'pipeline/retry-queue/queued-record',
+    right: 'record.steps ?? replay?.steps',
+    wrong: 'replay?.steps',
+    seed: 2,
+  },
+  {
+    name: 'forgetting finished steps in a replay',
+    fault: 'step repeated',
+    file: 'replay/send/slice',
+    right: 'ticket.steps = finishedSteps(row)',
+    wrong: 'ticket.steps = undefined',
+    seed: 2,
+  },
+  {
+    name: "writing an automatic replay's failed samples",
+    fault: 'left a trace',
+    file: 'ledger/outcomes',
+    right: 'outcomes.filter(belongsInLedger)',
+    wrong: 'outcomes',
+    seed: 42,
+  },
 ];
 
 const MOST_SEEDS = 400;
 
-async function simulationWith(file: string, right: string, wrong: string) {
-  const path = fileURLToPath(new URL(`../../shared/pipeline/${file}.ts`, import.meta.url));
-  const parts = readFileSync(path, 'utf8').split(right);
-  expect(parts, `${file}.ts must hold the line to break, once`).toHaveLength(2);
-  const { outputFiles } = await build({
-    entryPoints: [fileURLToPath(new URL('simulate.ts', import.meta.url))],
-    bundle: true,
-    write: false,
-    platform: 'node',
-    format: 'cjs',
-    external: ['@aws-sdk/*', 'kafkajs', 'kafkajs/*', 'aws-msk-iam-sasl-signer-js'],
-    plugins: [
-      {
-        name: 'bug',
-        setup: (bundler) =>
-          bundler.onLoad({ filter: /\.ts$/ }, (module) =>
-            module.path === path ? { contents: parts.join(wrong), loader: 'ts' } : null,
-          ),
-      },
-    ],
-  });
-  const module = { exports: {} as typeof import('./simulate.js') };
-  new Function('module', 'require', outputFiles[0]!.text)(module, process.getBuiltinModule);
-  return module.exports;
-}
-
-test.each(BUGS)('the checker catches %s, as %s', async (_, fault, file, right, wrong) => {
-  const { judgeSeed } = await simulationWith(file, right, wrong);
+test.each(BUGS)('the checker catches $name, as $fault', async ({ fault, seed: first, ...change }) => {
+  const { judgeSeed } = await bundledSimulation(change);
   let caught = false;
-  for (let seed = 1; seed <= MOST_SEEDS && !caught; seed++) {
+  for (let seed = first; seed < first + MOST_SEEDS && !caught; seed++) {
     caught = (await judgeSeed(seed)).some((finding) => finding.fault === fault);
   }
   expect(caught).toBe(true);

@@ -2,14 +2,14 @@
 import { gather, lettersIn, nameOfLetter } from './checker.js';
 import type { History } from './history.js';
 
-export function figuresOf({ produced, calls, archive, cost }: History) {
+export function figuresOf({ produced, calls, archive, cost, invocations }: History) {
   const lettersOf = gather(lettersIn(archive, 'dead-letters'), nameOfLetter);
   const successes = calls.filter((call) => call.result === 'succeeded');
   const successesOf = gather(successes, (call) => call.name);
   const good = produced.filter((record) => record.nature === 'good');
   const done = good.flatMap(({ name, at }) => {
     const [success] = successesOf(name);
-    return success ? [{ arrivedAt: at, doneAt: success.at, via: success.via }] : [];
+    return success ? [{ arrivedAt: at, doneAt: success.at, via: success.invocation.via }] : [];
   });
   return {
     records: produced.length,
@@ -17,6 +17,7 @@ export function figuresOf({ produced, calls, archive, cost }: History) {
     goodThroughQueue: done.filter(({ via }) => via === 'queue').length,
     calls: calls.length,
     successes: successes.length,
+    invocations: invocations.length,
     ...cost,
     /** The longest wait of a good record, counted from its arrival or from `time`, whichever is later. */
     longestWaitAfter: (time: number) =>

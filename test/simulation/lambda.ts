@@ -2,13 +2,12 @@
 import { queueEvent } from '../../shared/adapters/local/lambda-shapes.js';
 import { handleLastResort } from '../../shared/pipeline/settle/last-resort.js';
 import { RUNTIME } from '../../shared/runtime.js';
-import type { Produced } from './history.js';
-import { Process } from './process.js';
+import type { Invocation, Produced } from './history.js';
+import { namesIn, Process } from './process.js';
 import { SECOND } from './scenario.js';
 import type { World } from './world.js';
 
 type Handler = (event: any, context: any) => Promise<any>;
-type Result = { ok: true; response: any } | { ok: false };
 
 const MAX_RECEIVES = 10;
 const BATCH_WINDOW = 500;
@@ -26,44 +25,59 @@ class Sandbox {
     this.#handler = handler;
   }
 
-  async invoke(event: object, names: string[]): Promise<Result> {
+  async invoke(event: object, names: string[]): Promise<{ invocation: Invocation; response?: any }> {
     const world = this.#world;
     if (!this.#process?.isRunning || this.#process.runtime.codeVersion !== world.codeVersion) {
       await world.time.sleep(RESTART);
       this.#process = new Process(world);
     }
     const process = this.#process;
-    world.cost.invocations++;
+    const invocation: Invocation = {
+      via: 'Records' in event ? 'queue' : 'kafka',
+      process: process.number,
+      names,
+      from: world.time.now,
+      to: world.time.now,
+      result: 'died',
+      metFault: false,
+    };
+    process.invocation = invocation;
+    world.invocations.push(invocation);
     const deadline = world.time.now + world.scenario.functionTimeout;
     const context = {
       [RUNTIME]: process.runtime,
       process,
-      via: 'Records' in event ? 'queue' : 'kafka',
       awsRequestId: `request-${world.dice.random()}`,
       getRemainingTimeInMillis: () => deadline - world.time.now,
     };
     return new Promise((resolve) => {
       const cancel = world.time.after(world.scenario.functionTimeout, () => process.die(process.isRunning));
-      const end = (result: Result) => {
+      const end = (result: Invocation['result'], response?: any) => {
         cancel();
         process.whenDead(() => {});
-        resolve(result);
+        resolve({ invocation: Object.assign(invocation, { result, to: world.time.now }), response });
       };
       process.whenDead((isAccident) => {
         world.deaths++;
         if (isAccident) world.killedWith.push(...names);
-        end({ ok: false });
+        end('died');
       });
       this.#handler(event, context).then(
-        (response) => process.isRunning && end({ ok: true, response }),
+        (response) => process.isRunning && end('returned', response),
         (error) => {
           if (!process.isRunning) return;
           world.logs.push({ thrown: error, at: world.elapsed });
-          end({ ok: false });
+          end('threw');
         },
       );
     });
   }
+}
+
+function isAcknowledged(world: World, invocation: Invocation) {
+  const isLost = world.strikes('lostAcknowledgement');
+  invocation.metFault ||= isLost;
+  return !isLost;
 }
 
 function kafkaEvent(batch: Produced[]) {
@@ -104,24 +118,20 @@ export async function pollKafka(
     await time.sleep(Math.max(0, records[next]!.at + BATCH_WINDOW - time.now));
     const size = scenario.variesBatches ? dice.between(1, scenario.batchSize) : scenario.batchSize;
     const batch = records.slice(next, next + size).filter((record) => record.at <= time.now);
-    const { ok } = world.outageOf('start-up')
-      ? { ok: false }
+    const { invocation } = world.outageOf('start-up')
+      ? { invocation: null }
       : await sandbox.invoke(
           kafkaEvent(batch),
           batch.map((record) => record.name),
         );
+    const ok = invocation?.result === 'returned';
     failures = ok ? 0 : failures + 1;
     if (!ok) await time.sleep(Math.min(SECOND * failures, LONGEST_REDELIVERY_WAIT));
-    else if (!world.strikes('lostAcknowledgement')) {
+    else if (isAcknowledged(world, invocation)) {
       next += batch.length;
       progress.left -= batch.length;
     }
   }
-}
-
-function namesIn(messages: { body: string }[]) {
-  const found = messages.flatMap(({ body }) => [...body.matchAll(/"partition":(\d+),"offset":"(\d+)"/g)]);
-  return found.map(([, partition, offset]) => `${partition}@${offset}`);
 }
 
 function untilVisible(world: World) {
@@ -156,11 +166,11 @@ export async function pollQueue(world: World, handler: Handler) {
       [retry, live],
     ] as const) {
       if (batch.length === 0) continue;
-      const result = await sandbox.invoke(queueEvent(batch), namesIn(batch));
-      if (!result.ok) continue;
-      const failed = result.response.batchItemFailures.map((failure: any) => failure.itemIdentifier);
+      const { invocation, response } = await sandbox.invoke(queueEvent(batch), namesIn(batch));
+      if (invocation.result !== 'returned') continue;
+      const failed = response.batchItemFailures.map((failure: any) => failure.itemIdentifier);
       for (const message of batch) {
-        if (!failed.includes(message.id) && !world.strikes('lostAcknowledgement')) queue.delete(message);
+        if (!failed.includes(message.id) && isAcknowledged(world, invocation)) queue.delete(message);
       }
     }
   }

@@ -1,19 +1,70 @@
-/** Someone who replays everything, with the real replay engine in a process that can die like any other. */
+/** People and schedules that work on the archive, with the real code, in processes that can die like any other. */
+import { updateIndex } from '../../shared/archive/index/update.js';
+import { erase } from '../../shared/erase/erase.js';
+import type { ReplayLauncher } from '../../shared/ports.js';
 import { replayDependencies } from '../../shared/replay/drivers/from-runtime.js';
 import { runInProcess } from '../../shared/replay/drivers/in-process.js';
+import { heal } from '../../shared/replay/heal/heal.js';
+import { DEFAULT_HEAL_SETTINGS } from '../../shared/replay/heal/settings.js';
 import { Replays } from '../../shared/replay/replays.js';
+import { replayId } from '../../shared/replay/state/run.js';
 import { Process } from './process.js';
 import type { World } from './world.js';
 
-export async function replayEverything(world: World, canary: boolean) {
-  const deps = replayDependencies(new Process(world).runtime, { reader: null, sourceTopics: ['orders'] });
-  const launcher = {
-    prepare: async () => 'operator',
-    launch: (ref: any) => runInProcess(deps, ref),
-    isAlive: async () => null,
-  };
-  const replays = new Replays(deps, launcher, []);
-  const request = replays.request({ from: '2026-03-01', canary, stale: 'send', maxFailureRate: 100 });
-  // A replay that meets an outage fails, and the operator tries again later.
-  await replays.start(request, { by: 'operator' }).catch((error) => world.logs.push({ thrown: error }));
+export class Operator {
+  readonly #world: World;
+  /** The processes that run a replay, by their number. */
+  readonly #runners = new Map<string, Process>();
+
+  constructor(world: World) {
+    this.#world = world;
+  }
+
+  replayEverything(canary: boolean) {
+    const { replays } = this.#open();
+    const request = replays.request({ from: '2026-03-01', canary, stale: 'send', maxFailureRate: 100 });
+    this.#attempt(replays.start(request, { by: 'operator' }));
+  }
+
+  heal() {
+    const codeVersion = async () => this.#world.codeVersion;
+    this.#attempt(heal({ ...this.#open(), codeVersion }, { ...DEFAULT_HEAL_SETTINGS, by: 'autoReplay' }));
+  }
+
+  buildIndex() {
+    this.#attempt(updateIndex(this.#open().archive, { onUnreadable() {} }));
+  }
+
+  /** `key` is in base64. */
+  erase(key: string) {
+    this.#attempt(
+      erase(new Process(this.#world).runtime, { keys: [key] }, { reason: 'asked to', by: 'operator' }),
+    );
+  }
+
+  /** Work that meets an outage fails, and is tried again later. */
+  #attempt(work: Promise<unknown>) {
+    work.catch((error) => this.#world.logs.push({ thrown: error }));
+  }
+
+  #open() {
+    const process = new Process(this.#world);
+    const runner = String(process.number);
+    const deps = replayDependencies(process.runtime, { reader: null, sourceTopics: ['orders'] });
+    const launcher: ReplayLauncher = {
+      prepare: async (ref, request) => {
+        if ('automatic' in request) this.#world.automaticReplays.add(ref.replay);
+        return runner;
+      },
+      launch: (ref) => {
+        this.#runners.set(runner, process);
+        return runInProcess(deps, ref).finally(() => this.#runners.delete(runner));
+      },
+      isAlive: async (name) => this.#runners.get(name)?.isRunning ?? false,
+    };
+    const replays = new Replays(deps, launcher, []);
+    // Its own ids are random, and a seed must repeat its run.
+    replays.newId = () => replayId(deps.clock.now(), runner.padStart(6, '0'));
+    return { ...deps, replays };
+  }
 }

@@ -1,20 +1,30 @@
 /** One process of a function. Once it is dead, nothing that it waits for ever answers. */
-import type { OutgoingMessage, QueueEntry, SendResult } from '../../shared/ports.js';
+import type { ErasableArchive, OutgoingMessage, QueueEntry, SendResult } from '../../shared/ports.js';
 import type { Runtime } from '../../shared/runtime.js';
+import type { Invocation } from './history.js';
 import { SECOND, type Service } from './scenario.js';
 import type { World } from './world.js';
 
 /** After which an adapter gives up. */
 const ADAPTER_TIMEOUT = 8 * SECOND;
 
+export function namesIn(messages: { body: string }[]) {
+  const found = messages.flatMap(({ body }) => [...body.matchAll(/"partition":(\d+),"offset":"(\d+)"/g)]);
+  return found.map(([, partition, offset]) => `${partition}@${offset}`);
+}
+
 export class Process {
-  readonly runtime: Runtime;
+  readonly runtime: Runtime & { archive: ErasableArchive };
+  readonly number: number;
+  /** The one that it runs, or ran last. */
+  invocation: Invocation | null = null;
   readonly #world: World;
   #isRunning = true;
   #onDeath: (isAccident: boolean) => void = () => {};
 
   constructor(world: World) {
     this.#world = world;
+    this.number = ++world.processes;
     const { archive, queue, state, time } = world;
     const call = this.#call.bind(this);
     const write = <T>(effect: () => Promise<T>) => {
@@ -43,8 +53,10 @@ export class Process {
       },
       archive: {
         locate: (key) => archive.locate(key),
-        put: (key, body) => call('archive', () => archive.put(key, body)),
-        get: (key) => call('archive', () => archive.get(key)),
+        put: (key, body) => call('archive', () => world.store(key, body)),
+        get: (key, version) => call('archive', () => archive.get(key, version)),
+        remove: (key, version) => call('archive', () => archive.remove(key, version)),
+        olderVersions: (prefix) => list('archive', () => archive.olderVersions(prefix)),
         list: (prefix) => list('archive', () => archive.list(prefix)),
         folders: (prefix) => call('archive', () => archive.folders(prefix)),
       },
@@ -89,6 +101,10 @@ export class Process {
     return this.#world.time.after(ms, () => this.#isRunning && callback());
   }
 
+  #noteFault() {
+    if (this.invocation) this.invocation.metFault = true;
+  }
+
   /** A request that has left takes effect even if its sender dies, or stops waiting. */
   #call<T>(service: Service, effect: () => Promise<T>, timeout = ADAPTER_TIMEOUT): Promise<T> {
     const world = this.#world;
@@ -99,7 +115,11 @@ export class Process {
         else this.after(2 * latency(), () => this.die(true));
       }
       if (!this.#isRunning) return;
-      const failAfter = (ms: number) => this.after(ms, () => reject(new Error(`${service} failed`)));
+      const failAfter = (ms: number) => {
+        this.#noteFault();
+        if (service === 'state' && this.invocation) this.invocation.tableFailed = true;
+        this.after(ms, () => reject(new Error(`${service} failed`)));
+      };
       const outage = world.outageOf(service);
       if (outage) return void failAfter(outage.hangs ? timeout : latency());
       const isAnswerLost = world.strikes('lostAnswer');
@@ -115,6 +135,7 @@ export class Process {
   async #enqueue(entries: QueueEntry[]) {
     const world = this.#world;
     const dropped = entries.filter(() => world.strikes('failedEntry'));
+    if (dropped.length > 0) this.#noteFault();
     const taken = entries.filter((entry) => !dropped.includes(entry));
     world.cost.messages += taken.length;
     const late = (entry: QueueEntry) =>
@@ -122,7 +143,11 @@ export class Process {
         ? { ...entry, delaySeconds: entry.delaySeconds + world.dice.between(1, 30) }
         : entry;
     const { failed } = taken.length > 0 ? await world.queue.sendBatch(taken.map(late)) : { failed: [] };
-    for (const entry of taken) if (world.strikes('duplicate')) await world.queue.sendBatch([late(entry)]);
+    for (const entry of taken) {
+      if (!world.strikes('duplicate')) continue;
+      for (const name of namesIn([entry])) world.copied.add(name);
+      await world.queue.sendBatch([late(entry)]);
+    }
     for (const wake of world.queueWatchers) wake();
     return { failed: [...failed, ...dropped.map(({ id }) => ({ id, reason: 'InternalError' }))] };
   }

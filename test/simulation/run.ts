@@ -19,7 +19,5 @@ for (let seed = first; seed < first + count; seed++) {
   }
   if ((seed - first + 1) % 1000 === 0) console.error(`${seed - first + 1} seeds…`);
 }
-console.log(
-  `${count - failed} of ${count} seeds ended with nothing lost, altered, wrongly dead-lettered, out of order or stuck.`,
-);
+console.log(`${count - failed} of ${count} seeds were clean.`);
 process.exitCode = failed > 0 ? 1 : 0;

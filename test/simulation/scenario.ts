@@ -1,5 +1,4 @@
 /** What a run is made of: the records, the handler's options, and what goes wrong when. */
-import { Dice } from './dice.js';
 import type { Nature, Produced } from './history.js';
 import { START } from './timeline.js';
 
@@ -35,14 +34,23 @@ export interface Faults {
   outages: Outage[];
   deploys: number[];
   replays: number[];
+  automaticReplays: number[];
+  indexBuilds: number[];
+  /** Of the records that have the first bad record's key. */
+  erasures: number[];
   /** The chances are zero from then on. */
   until: number;
 }
+
+/** A `batch` names its bad records with `fail`, and an all-or-nothing one throws. */
+export const FORMS = ['process', 'batch', 'all-or-nothing batch', 'routes'] as const;
 
 export interface Scenario {
   seed: number;
   records: Produced[];
   options: Record<string, any>;
+  form: (typeof FORMS)[number];
+  hasOnceStep: boolean;
   publishes: boolean;
   functionTimeout: number;
   batchSize: number;
@@ -64,6 +72,9 @@ export const NO_FAULTS: Faults = {
   outages: [],
   deploys: [],
   replays: [],
+  automaticReplays: [],
+  indexBuilds: [],
+  erasures: [],
   until: 0,
 };
 
@@ -116,6 +127,8 @@ export function scenarioOf(plans: RecordPlan[], changes: Partial<Scenario> = {})
     seed: 0,
     records: produce(plans),
     options: {},
+    form: 'process',
+    hasOnceStep: false,
     publishes: false,
     functionTimeout: 5 * MINUTE,
     batchSize: 500,
@@ -127,85 +140,20 @@ export function scenarioOf(plans: RecordPlan[], changes: Partial<Scenario> = {})
   };
 }
 
-const TROUBLES: Nature[] = [
-  ...Array<Nature>(6).fill('flaky'),
-  'never-passes',
-  'hangs',
-  'not-json',
-  'refused',
-  'refused-until-replayed',
-  'bug',
-  'exits',
-  'loops',
-  'tombstone',
-];
-const TOO_LARGE_FOR_SQS = 800_000;
+export const AS_DEPLOYED = { functionTimeout: 2 * MINUTE, batchSize: 100, retryProcesses: 5 };
 
-function randomPlans(dice: Dice, span: number): RecordPlan[] {
-  const partitions = dice.between(1, 3);
-  const keys = dice.pick([1, 3, 10, 40]);
-  const trouble = dice.pick([0.05, 0.2, 0.5]);
-  const skew = dice.pick([0, 0, 0, -60 * MINUTE, 60 * MINUTE]);
-  const count = dice.between(5, 50);
-  const large = dice.chance(0.03) ? dice.between(0, count - 1) : -1;
-  let at = 0;
-  return Array.from({ length: count }, (_, index) => {
-    const key = dice.between(0, keys);
-    if (dice.chance(0.3)) at += dice.between(0, (6 * span) / count);
-    return {
-      nature: index === large || dice.chance(trouble) ? dice.pick(TROUBLES) : 'good',
-      key: key === 0 ? null : `key-${key}`,
-      partition: (key || index) % partitions,
-      at,
-      skew,
-      gap: dice.chance(0.1) ? 1 : 0,
-      fails: dice.between(1, 3),
-      takes: dice.pick([0, 0, 5, 300, 1500]),
-      padding: index === large ? TOO_LARGE_FOR_SQS : 0,
-    };
-  });
+export interface Traffic {
+  /** Milliseconds between records. */
+  every: number;
+  /** 0: the records have no key. */
+  keys: number;
+  processes: number;
 }
 
-function randomFaults(dice: Dice, until: number): Faults {
-  const sometimes = (...chances: number[]) => dice.pick([0, ...chances]);
-  const times = (most: number) => Array.from({ length: dice.between(0, most) }, () => dice.between(0, until));
-  return {
-    crash: sometimes(0.01, 0.05),
-    lostAnswer: sometimes(0.01, 0.1),
-    failedEntry: sometimes(0.1, 0.4),
-    // Copies are copied in turn, so at higher rates they multiply faster than a run can finish them.
-    duplicate: sometimes(0.03, 0.1),
-    lateDelivery: sometimes(0.3),
-    lostAcknowledgement: sometimes(0.03, 0.1),
-    outages: times(4).map((to) => ({
-      service: dice.pick(SERVICES),
-      from: dice.chance(0.4) ? 0 : dice.between(0, to),
-      to,
-      hangs: dice.chance(0.3),
-    })),
-    deploys: times(2),
-    replays: dice.chance(0.25) ? times(3) : [],
-    until,
-  };
-}
-
-export function randomScenario(seed: number): Scenario {
-  const dice = new Dice(`scenario ${seed}`);
-  const until = dice.pick([20 * SECOND, 2 * MINUTE, 10 * MINUTE]);
-  return scenarioOf(randomPlans(dice, until), {
-    seed,
-    options: {
-      ordering: dice.pick(['invocation', 'key']),
-      concurrency: dice.pick([1, 4, 16]),
-      timeout: dice.pick([2 * SECOND, 30 * SECOND]),
-      retry: { attempts: dice.between(0, 4), delay: dice.pick([200, 2 * SECOND, 20 * MINUTE]), factor: 2 },
-      breaker: dice.pick([false, true, { keys: 3, backlog: dice.pick([4, 1000]), maxPause: 5 * MINUTE }]),
-    },
-    publishes: dice.chance(0.3),
-    functionTimeout: dice.pick([6 * SECOND, MINUTE]),
-    batchSize: dice.pick([1, 8, 100]),
-    variesBatches: true,
-    pollers: dice.between(1, 2),
-    faults: randomFaults(dice, until),
-  });
+export function steady({ every, keys, processes }: Traffic, until: number): RecordPlan[] {
+  return Array.from({ length: Math.ceil(until / every) }, (_, index) => ({
+    at: index * every,
+    key: keys === 0 ? null : `key-${index % keys}`,
+    partition: (keys === 0 ? index : index % keys) % processes,
+  }));
 }

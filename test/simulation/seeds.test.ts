@@ -1,17 +1,27 @@
 import { expect, test } from 'vitest';
-import { randomScenario } from './scenario.js';
-import { judgeSeed, simulate } from './simulate.js';
+import { bundledSimulation } from './bundled.js';
+import { randomScenario } from './random-scenario.js';
+
+const { judgeSeed, simulate } = await bundledSimulation();
 
 const SEEDS_PER_TEST = 50;
 
-test.each([1, 51, 101, 151])(
-  'nothing is lost, altered, wrongly dead-lettered, out of order or stuck from seed %d',
-  async (first) => {
-    for (let seed = first; seed < first + SEEDS_PER_TEST; seed++) {
-      expect(await judgeSeed(seed), `Repeat it: npm run simulate -- 1 ${seed}`).toEqual([]);
-    }
-  },
-);
+test.each([1, 51, 101])('the checker finds nothing from seed %d', async (first) => {
+  for (let seed = first; seed < first + SEEDS_PER_TEST; seed++) {
+    expect(await judgeSeed(seed), `Repeat it: npm run simulate -- 1 ${seed}`).toEqual([]);
+  }
+});
+
+test.each([
+  [645, 'duplicates, failed entries and lost acknowledgements at their highest'],
+  [979, 'the same'],
+  [1370, 'the same'],
+  [268, 'once-only steps of records that run from their copies in the table'],
+  [386, 'duplicates while the state table is down'],
+  [580, 'a partial outage that begins in the middle of a burst'],
+])('the checker finds nothing in seed %d: %s', async (seed) => {
+  expect(await judgeSeed(seed)).toEqual([]);
+});
 
 test('a seed repeats its run', async () => {
   for (const seed of [1, 2, 3, 4, 5]) {

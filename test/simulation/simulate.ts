@@ -1,11 +1,15 @@
 /** Runs the real pipeline through a scenario, on a virtual clock, and gives what was seen. */
 import { blockedQueues } from '../../shared/pipeline/ordering/key-queue-store.js';
 import { check, type Finding } from './checker.js';
+import { checkCost } from './cost.js';
+import { checkFairness } from './fairness.js';
 import { scriptedHandler } from './handler.js';
 import type { History } from './history.js';
 import { pollKafka, pollQueue } from './lambda.js';
-import { replayEverything } from './operator.js';
-import { MINUTE, randomScenario, type Scenario } from './scenario.js';
+import { Operator } from './operator.js';
+import { randomScenario } from './random-scenario.js';
+import { MINUTE, type Scenario, SECOND } from './scenario.js';
+import { START } from './timeline.js';
 import { World } from './world.js';
 
 const DAY = 24 * 60 * MINUTE;
@@ -13,7 +17,10 @@ const DAY = 24 * 60 * MINUTE;
 const TIME_TO_FINISH = 10 * DAY;
 const EVENTS_TO_FINISH = 100_000;
 const EVENTS_PER_RECORD = 100;
-const DEFAULT_RETRIES = 5;
+/** As the docs give them. */
+const DEFAULT_RETRY = { attempts: 5, delay: 2 * SECOND, factor: 4 };
+const MOST_JITTER = 1.2;
+const DEFAULT_BREAKER = { keys: 20, backlog: 100_000, maxPause: 60 * MINUTE };
 
 export async function simulate(scenario: Scenario): Promise<{ history: History; world: World }> {
   const world = new World(scenario);
@@ -31,33 +38,63 @@ export async function simulate(scenario: Scenario): Promise<{ history: History; 
     );
   }
   for (let sandbox = 0; sandbox < scenario.retryProcesses; sandbox++) pollQueue(world, handler);
-  for (const at of faults.replays) time.after(at, () => replayEverything(world, true));
+  const operator = new Operator(world);
+  for (const at of faults.replays) time.after(at, () => operator.replayEverything(true));
+  for (const at of faults.automaticReplays) time.after(at, () => operator.heal());
+  for (const at of faults.indexBuilds) time.after(at, () => operator.buildIndex());
+  const erasedKey =
+    faults.erasures.length > 0
+      ? (records.find(({ nature, key }) => nature !== 'good' && key)?.key ?? null)
+      : null;
+  if (erasedKey) for (const at of faults.erasures) time.after(at, () => operator.erase(erasedKey));
   await time.run(time.now + TIME_TO_FINISH, mostEvents);
 
   const wasReplayed = faults.replays.length > 0;
   if (wasReplayed) {
     // By then, what a replay that died had claimed is free again.
-    time.after(2 * DAY, () => replayEverything(world, false));
+    time.after(2 * DAY, () => operator.replayEverything(false));
     await time.run(time.now + 2 * DAY + TIME_TO_FINISH, mostEvents);
   }
 
-  let parkedKeys = 0;
-  for await (const _ of blockedQueues(world.state)) parkedKeys++;
+  if (erasedKey) {
+    // It finishes those that were interrupted, and takes what was still under way.
+    time.after(DAY, () => operator.erase(erasedKey));
+    await time.run(time.now + TIME_TO_FINISH, mostEvents);
+  }
+
+  let blockedKeys = 0;
+  for await (const _ of blockedQueues(world.state)) blockedKeys++;
+  const retry = { ...DEFAULT_RETRY, ...options.retry };
   const history: History = {
     ordering: options.ordering ?? 'invocation',
-    retries: options.retry?.attempts ?? DEFAULT_RETRIES,
+    retries: retry.attempts,
+    longestWait: (failures) =>
+      MOST_JITTER * retry.delay * retry.factor ** (Math.min(failures, retry.attempts) - 1),
+    breaker: options.breaker === false ? null : { ...DEFAULT_BREAKER, ...options.breaker },
+    functionTimeout: scenario.functionTimeout,
+    outages: faults.outages.map((outage) => ({
+      ...outage,
+      from: START + outage.from,
+      to: START + outage.to,
+    })),
+    invocations: world.invocations,
     publishes: scenario.publishes,
     wasReplayed,
     produced: records,
     calls: world.calls,
     topics: world.broker.messages,
     failedSends: world.failedSends,
-    archive: world.archive.objects,
+    archive: world.firstWritten,
+    finalArchive: world.archive.objects,
+    erasedKey,
     killedWith: world.killedWith,
+    copied: world.copied,
+    automaticReplays: world.automaticReplays,
+    runsBatches: scenario.form !== 'process',
     redriven: world.redriven,
     admittedGap: world.logs.some(({ message }) => message?.includes('dlq audit --repair')),
     cost: world.cost,
-    left: { uncommitted: progress.left, queued: world.queue.messages.length, parkedKeys },
+    left: { uncommitted: progress.left, queued: world.queue.messages.length, blockedKeys },
   };
   return { history, world };
 }
@@ -69,5 +106,7 @@ export async function judgeSeed(seed: number): Promise<Finding[]> {
   return [
     ...bugs.map(({ thrown }): Finding => ({ fault: 'stuck', detail: thrown.stack })),
     ...check(history),
+    ...checkFairness(history),
+    ...checkCost(history),
   ];
 }

@@ -1,5 +1,20 @@
 /** Virtual time. Everything that waits, waits here, so a run depends on its seed alone. */
+import { syncBuiltinESMExports } from 'node:module';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import zlib from 'node:zlib';
+
+// zlib's thread pool works in real time, which virtual time would run past. So its calls are made at once.
+for (const name of ['gzip', 'gunzip'] as const) {
+  const atOnce = (input: Buffer, ...rest: any[]) => {
+    const callback = rest.pop();
+    new Promise((resolve) => resolve(zlib[`${name}Sync`](input, rest[0]))).then(
+      (output) => callback(null, output),
+      callback,
+    );
+  };
+  Object.defineProperty(zlib, name, { value: atOnce });
+}
+syncBuiltinESMExports();
 
 interface Due {
   at: number;

@@ -4,7 +4,7 @@ import { MemoryProducer } from '../../shared/adapters/local/memory-producer.js';
 import { MemoryQueue } from '../../shared/adapters/local/memory-queue.js';
 import { MemoryState } from '../../shared/adapters/local/memory-state.js';
 import { Dice } from './dice.js';
-import type { Call } from './history.js';
+import type { Call, Invocation } from './history.js';
 import type { Faults, Scenario, Service } from './scenario.js';
 import { START, Timeline } from './timeline.js';
 
@@ -21,12 +21,18 @@ export class World {
   /** Tells idle pollers that the queue has changed. */
   readonly queueWatchers = new Set<() => void>();
 
+  /** Each object of the archive, before any erasure. */
+  readonly firstWritten = new Map<string, Buffer>();
+  readonly invocations: Invocation[] = [];
   readonly calls: Call[] = [];
   readonly failedSends: string[] = [];
   readonly killedWith: string[] = [];
   readonly redriven: string[] = [];
+  readonly copied = new Set<string>();
+  readonly automaticReplays = new Set<string>();
   readonly logs: any[] = [];
-  readonly cost = { messages: 0, invocations: 0, tableWrites: 0 };
+  readonly cost = { messages: 0, tableWrites: 0 };
+  processes = 0;
   deaths = 0;
 
   constructor(scenario: Scenario) {
@@ -40,6 +46,11 @@ export class World {
 
   get codeVersion() {
     return `v${this.scenario.faults.deploys.filter((at) => at <= this.elapsed).length}`;
+  }
+
+  store(key: string, body: Buffer) {
+    if (!this.firstWritten.has(key)) this.firstWritten.set(key, body);
+    return this.archive.put(key, body);
   }
 
   strikes(fault: Chance) {

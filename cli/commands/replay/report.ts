@@ -35,7 +35,7 @@ function canaryCell({ verdict, sampled, failed }: Group['canary'], isDryRun: boo
   return `${verdict.replace('-', ' ')} (${failed}/${sampled} failed)`;
 }
 
-export function failsDifferently({ errorType, message, canary: { failure } }: Group): boolean {
+function failsDifferently({ errorType, message, canary: { failure } }: Group): boolean {
   if (!failure) return false;
   return failure.errorType !== errorType || messagePattern(failure.message) !== messagePattern(message);
 }

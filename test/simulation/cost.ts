@@ -1,0 +1,63 @@
+/** Judges whether cost followed the work. It shares no code with the pipeline. */
+import { type Finding, gather } from './checker.js';
+import type { History, Produced } from './history.js';
+import { MINUTE, SECOND } from './scenario.js';
+
+/** Waits may start this short, and must then double. */
+const FIRST_WAIT = 15 * SECOND;
+/** They need grow no longer, since all must be done this soon after an outage. */
+const LONGEST_WAIT = 10 * MINUTE;
+/** A pipeline that waits may try one record this often, to learn when to go on. */
+const PROBE_INTERVAL = 10 * SECOND;
+/** How far a run may exceed the least that would do, and what it may cost however small it is. */
+const SLACK = 2;
+const FIXED_COST = 20;
+/** Each is taken and given back: the claims on its message and on a spare copy, its key's lease, its crash marker. */
+const WRITES_PER_TRY = 8;
+
+const sum = (numbers: number[]) => numbers.reduce((a, b) => a + b, 0);
+const wakesIn = (waited: number) => Math.log2(1 + waited / FIRST_WAIT) + waited / LONGEST_WAIT;
+
+/** For each measure: what the run cost, and the most that its records and faults explain. */
+export function costsOf(history: History) {
+  const { produced, calls, invocations, outages, retries, runsBatches, cost } = history;
+  const live = calls.filter(({ isReplay }) => !isReplay);
+  const callsOf = gather(live, (call) => call.name);
+  const failing = produced.filter(({ name }) => callsOf(name).some(({ result }) => result !== 'succeeded'));
+  const wakesOf = (records: Produced[]) =>
+    sum(records.map(({ name, at }) => wakesIn((callsOf(name).at(-1)?.at ?? at) - at)));
+  const redelivered = sum(
+    invocations
+      .filter(({ result, metFault }) => result === 'died' || metFault)
+      .map(({ names }) => Math.max(1, names.length)),
+  );
+
+  // In a partial outage a record needs 1 / (1 - share) tries on average.
+  const share = Math.max(0, ...outages.map((outage) => outage.share ?? 0));
+  const probes = failing.length > 0 ? sum(outages.map(({ from, to }) => to - from)) / PROBE_INTERVAL : 0;
+  const replayed = calls.length - live.length;
+  const tries =
+    produced.length + failing.length * (retries + 1 / (1 - share)) + replayed + redelivered + probes;
+  // With key ordering, a batch handler runs again what followed a failed record.
+  const reruns =
+    runsBatches && history.ordering === 'key'
+      ? live.filter(({ result }) => result !== 'succeeded').length * produced.length
+      : 0;
+  const handlerCalls = new Set(calls.map(({ batch }) => batch)).size;
+  const successes = live.filter(({ result }) => result === 'succeeded').length;
+  return {
+    successes: { spent: successes, allowed: 1.5 * produced.length + redelivered + reruns },
+    calls: { spent: handlerCalls, allowed: SLACK * (tries + wakesOf(failing)) },
+    messages: { spent: cost.messages, allowed: SLACK * (tries + wakesOf(produced)) },
+    'table writes': { spent: cost.tableWrites, allowed: WRITES_PER_TRY * (tries + wakesOf(produced)) },
+  };
+}
+
+export function checkCost(history: History): Finding[] {
+  return Object.entries(costsOf(history))
+    .filter(([, { spent, allowed }]) => spent > allowed + FIXED_COST)
+    .map(([what, { spent, allowed }]) => ({
+      fault: 'too costly',
+      detail: `${spent} ${what} for ${history.produced.length} records, where ${Math.round(allowed)} would do`,
+    }));
+}

@@ -1,0 +1,224 @@
+/**
+ * Ordinary kinds of trouble, with the handler's and the construct's defaults, on busy and quiet topics, with one
+ * key or many, in one process or many. `FIGURES=1` prints what each run measured.
+ */
+import { describe, expect, test } from 'vitest';
+import { bundledSimulation } from './bundled.js';
+import { check, lettersIn } from './checker.js';
+import { figuresOf } from './figures.js';
+import {
+  AS_DEPLOYED,
+  type Faults,
+  MINUTE,
+  NO_FAULTS,
+  type Outage,
+  type RecordPlan,
+  type Scenario,
+  SECOND,
+  scenarioOf,
+  steady,
+  type Traffic,
+} from './scenario.js';
+import { START } from './timeline.js';
+
+const { simulate } = await bundledSimulation();
+
+const TIME_TO_RECOVER = 10 * MINUTE;
+/** Trouble starts after the processes have seen some healthy traffic. */
+const ONSET = MINUTE;
+
+async function run(plans: RecordPlan[], changes: Partial<Scenario>, faults: Partial<Faults> = {}) {
+  const { history, world } = await simulate(
+    scenarioOf(plans, { ...AS_DEPLOYED, ...changes, faults: { ...NO_FAULTS, ...faults } }),
+  );
+  const figures = figuresOf(history);
+  if (process.env.FIGURES) {
+    const end = START + Math.max(0, ...(faults.outages ?? []).map(({ to }) => to));
+    const waited = `${Math.round(figures.longestWaitAfter(end) / SECOND)} s`;
+    const measured = JSON.stringify({ ...figures, deaths: world.deaths, waited }).replaceAll('"', '');
+    process.stdout.write(`${expect.getState().currentTestName}\n    ${measured}\n`);
+  }
+  // Each test has its own bound on dead letters.
+  const findings = check(history).filter(({ fault }) => fault !== 'wrongly dead-lettered');
+  expect.soft(findings.slice(0, 3)).toEqual([]);
+  return { ...figures, history };
+}
+
+/** Steady traffic that goes on for a while after the trouble. */
+async function through(
+  traffic: Traffic,
+  trouble: Partial<Outage> & { lasts: number },
+  changes: Partial<Scenario> = {},
+) {
+  const to = ONSET + trouble.lasts;
+  const outage: Outage = { service: 'dependency', from: ONSET, to, ...trouble };
+  const deploys = outage.service === 'code' ? [ONSET, to] : [];
+  const plans = steady(traffic, to + 2 * MINUTE);
+  const figures = await run(
+    plans,
+    { pollers: traffic.processes, ...changes },
+    { outages: [outage], deploys },
+  );
+  expect.soft(figures.longestWaitAfter(START + to), 'the wait after its end').toBeLessThan(TIME_TO_RECOVER);
+  return { ...figures, end: START + to };
+}
+
+const TRAFFIC = 'a record every $every ms, $keys keys, $processes processes';
+
+describe('a 30-minute outage dead-letters nothing', () => {
+  const lasts = 30 * MINUTE;
+
+  test.each([
+    { every: SECOND, keys: 60, processes: 6 },
+    { every: 10 * SECOND, keys: 10, processes: 1 },
+    { every: MINUTE, keys: 10, processes: 1 },
+    { every: MINUTE, keys: 30, processes: 30 },
+    { every: 10 * SECOND, keys: 1, processes: 1 },
+    { every: 5 * SECOND, keys: 0, processes: 3 },
+    { every: 250, keys: 5000, processes: 2 },
+  ])(TRAFFIC, async (traffic) => {
+    expect((await through(traffic, { lasts })).goodDeadLettered).toBe(0);
+  });
+
+  test('when calls hang', async () => {
+    const traffic = { every: 5 * SECOND, keys: 12, processes: 3 };
+    expect((await through(traffic, { lasts, hangs: true })).goodDeadLettered).toBe(0);
+  });
+
+  // Only the first record of a single key can be tried, and nothing tells it from a record that fails alone.
+  test.each([
+    { keys: 10, most: 0 },
+    { keys: 1, most: 1 },
+  ])("with ordering: 'key' on $keys keys, but for $most", async ({ keys, most }) => {
+    const traffic = { every: 5 * SECOND, keys, processes: 2 };
+    const { goodDeadLettered } = await through(traffic, { lasts }, { options: { ordering: 'key' } });
+    expect(goodDeadLettered).toBeLessThanOrEqual(most);
+  });
+});
+
+describe.each([0.6, 0.9])(
+  'when a share of %d of calls fail for 30 minutes, under 1 in 100 is dead-lettered',
+  (share) => {
+    test.each([
+      { every: 200, keys: 1000, processes: 3 },
+      { every: 10 * SECOND, keys: 10, processes: 2 },
+    ])(TRAFFIC, async (traffic) => {
+      const { goodDeadLettered } = await through(traffic, { lasts: 30 * MINUTE, share });
+      expect(goodDeadLettered).toBeLessThan((0.01 * 30 * MINUTE) / traffic.every);
+    });
+
+    test('with a batch handler, and 30 records every 30 s', async () => {
+      const plans = steady({ every: SECOND, keys: 1000, processes: 1 }, 30 * MINUTE);
+      const bursts = plans.map((plan) => ({ ...plan, at: plan.at! - (plan.at! % (30 * SECOND)) }));
+      const outages: Outage[] = [{ service: 'dependency', from: ONSET, to: 31 * MINUTE, share }];
+      const { goodDeadLettered } = await run(bursts, { form: 'batch' }, { outages });
+      expect(goodDeadLettered).toBeLessThan(0.01 * plans.length);
+    });
+  },
+);
+
+describe('a deploy that throws on everything dead-letters at most 20', () => {
+  test.each([
+    { every: SECOND, keys: 10, processes: 1 },
+    { every: SECOND, keys: 10, processes: 10 },
+    { every: SECOND, keys: 600, processes: 30 },
+    { every: 10 * SECOND, keys: 1, processes: 1 },
+    { every: 30 * SECOND, keys: 0, processes: 6 },
+  ])(TRAFFIC, async (traffic) => {
+    const { goodDeadLettered } = await through(traffic, { service: 'code', lasts: 30 * MINUTE });
+    expect(goodDeadLettered).toBeLessThanOrEqual(20);
+  });
+});
+
+describe("one tenant's failing records hold the healthy ones behind them only briefly", () => {
+  test.each([
+    { failing: 1000, keys: 1000, processes: 1, most: 2 * MINUTE },
+    { failing: 200, keys: 1, processes: 1, most: 2 * MINUTE },
+    { failing: 400, keys: 50, processes: 4, most: 2 * MINUTE },
+    { failing: 10_000, keys: 10_000, processes: 1, most: 15 * MINUTE },
+  ])('$failing in a row, $keys keys, $processes processes', async ({ failing, keys, processes, most }) => {
+    const burst = Array.from({ length: failing }, (_, index): RecordPlan => {
+      const key = index % keys;
+      return { nature: 'never-passes', key: `tenant-${key}`, partition: key % processes };
+    });
+    const healthy = steady({ every: 2 * SECOND, keys: 40, processes }, 20 * MINUTE);
+    const figures = await run([...burst, ...healthy], { pollers: processes });
+    expect.soft(figures.goodDeadLettered).toBe(0);
+    expect(figures.longestWaitAfter(START)).toBeLessThanOrEqual(most);
+  });
+
+  test('on a partition of their own', async () => {
+    const burst = Array.from({ length: 300 }, (_, index): RecordPlan => {
+      return { nature: 'never-passes', key: `tenant-${index}`, partition: 2, at: ONSET };
+    });
+    const healthy = steady({ every: 2 * SECOND, keys: 40, processes: 2 }, 20 * MINUTE);
+    const figures = await run([...burst, ...healthy], { pollers: 3 });
+    expect(figures.longestWaitAfter(START)).toBeLessThanOrEqual(2 * MINUTE);
+  });
+});
+
+describe('an outage that kills the process blames no record, and the stream moves within a minute of its end', () => {
+  test.each([
+    { minutes: 5, every: 10 * SECOND, keys: 10, processes: 1 },
+    { minutes: 5, every: SECOND, keys: 60, processes: 6 },
+    { minutes: 20, every: MINUTE, keys: 1, processes: 1 },
+    { minutes: 50, every: 10 * SECOND, keys: 10, processes: 2 },
+  ])(`$minutes minutes, ${TRAFFIC}`, async ({ minutes, ...traffic }) => {
+    const figures = await through(traffic, { lasts: minutes * MINUTE, kills: true });
+    expect.soft(figures.goodDeadLettered).toBe(0);
+    expect(figures.firstDoneAfter(figures.end)).toBeLessThanOrEqual(MINUTE);
+  });
+});
+
+describe('100 records that wait out an outage succeed at most 150 times when SQS takes sends twice', () => {
+  test.each([
+    { duplicate: 0.1, every: 0, processes: 1 },
+    { duplicate: 0.1, every: 3 * SECOND, processes: 4 },
+    { duplicate: 0.2, every: 100, processes: 2 },
+  ])('a share of $duplicate, a record every $every ms, $processes processes', async (situation) => {
+    const { duplicate, every, processes } = situation;
+    const plans = Array.from({ length: 100 }, (_, index) => ({
+      at: index * every,
+      key: `key-${index}`,
+      partition: index % processes,
+    }));
+    const to = 50 * MINUTE;
+    const outages: Outage[] = [{ service: 'dependency', from: 0, to }];
+    const figures = await run(plans, { pollers: processes }, { outages, duplicate, until: Infinity });
+    expect.soft(figures.goodDeadLettered).toBe(0);
+    expect.soft(figures.longestWaitAfter(START + to)).toBeLessThan(TIME_TO_RECOVER);
+    expect(figures.successes).toBeLessThanOrEqual(150);
+  });
+});
+
+describe("with ordering: 'key', records behind one that uses up its retries cost at most 3 messages each, and catch up in 5 minutes", () => {
+  test.each([
+    { every: 200, keys: 1, processes: 1 },
+    { every: 10 * SECOND, keys: 1, processes: 1 },
+    { every: SECOND, keys: 4, processes: 2 },
+  ])(TRAFFIC, async (traffic) => {
+    const plans = steady(traffic, 40 * MINUTE).map((plan): RecordPlan => ({ ...plan, takes: 5 }));
+    plans[0]!.nature = 'never-passes';
+    const figures = await run(plans, { pollers: traffic.processes, options: { ordering: 'key' } });
+    const clearedAt = figures.history.calls.findLast(({ name }) => name === '0@0')!.at;
+    expect.soft(lettersIn(figures.history.archive, 'dead-letters')).toHaveLength(1);
+    expect.soft(clearedAt - START, 'a record that fails alone keeps its schedule').toBeLessThan(15 * MINUTE);
+    expect.soft(figures.messages).toBeLessThanOrEqual(3 * figures.records);
+    expect(figures.longestWaitAfter(clearedAt)).toBeLessThanOrEqual(5 * MINUTE);
+  });
+});
+
+describe('a handler that publishes runs all its good records in the invocation when 2% throw', () => {
+  test.each([
+    { nature: 'bug', keys: 5000, batchSize: 5000 },
+    { nature: 'flaky', keys: 5000, batchSize: 5000 },
+    { nature: 'bug', keys: 7, batchSize: 1000 },
+  ] as const)('$nature records, $keys keys, batches of $batchSize', async ({ nature, keys, batchSize }) => {
+    const plans = Array.from({ length: 5000 }, (_, index): RecordPlan => {
+      return { nature: index % 50 === 49 ? nature : 'good', fails: 1, key: `key-${index % keys}` };
+    });
+    const figures = await run(plans, { publishes: true, batchSize });
+    expect.soft(figures.goodDeadLettered).toBe(0);
+    expect(figures.goodThroughQueue).toBe(0);
+  });
+});
