@@ -159,3 +159,5 @@ export const HEAD_CHECKS = 10;
 export const HEAD_CHECK_INTERVAL_MS = 10 * MINUTE;
 /** While the table is down, blocked records wait this long, and twice as long each time. */
 export const TABLE_DOWN_WAIT_MS = { least: 10 * SECOND, most: 8 * MINUTE };
+/** `onDeadLetter` gets this many errors of an invocation whose message was cut, and copies after that: all would not fit the heap. */
+export const LONG_ERRORS_KEPT = 200;

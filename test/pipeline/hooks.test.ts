@@ -115,3 +115,16 @@ test('dropHeaders keeps those headers, in any letter case, out of every dead let
   expect([...rig.letters(), ...rig.onTopic()]).toMatchObject(many(4, () => expected));
   expect(seen).toEqual(['secret', 'secret', 'secret']);
 });
+
+test('onDeadLetter gets copies of long errors once many are held, since a batch of them would fill the heap', async () => {
+  const reported: any[] = [];
+  const rig = pipelineRig({
+    process() {
+      throw Object.assign(new Error('x'.repeat(27_000)), { code: '23505' });
+    },
+    onDeadLetter: (_envelope: unknown, error: unknown) => reported.push(error),
+  });
+  await rig.invoke(Array.from({ length: 300 }, () => ({})));
+  expect(reported.map(({ code }) => code)).toEqual(Array(300).fill('23505'));
+  expect(reported.filter(({ message }) => message.length === 27_000)).toHaveLength(200);
+});

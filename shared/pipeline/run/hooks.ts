@@ -55,11 +55,11 @@ export class Hooks {
     if (onRetry) this.#call('onRetry', () => onRetry(record, error));
   }
 
-  deadLettered(envelope: Envelope, { error, name, message }: Failure): void {
+  deadLettered(envelope: Envelope, { error, name, message, stack, code }: Failure): void {
     const { onDeadLetter } = this.#config;
     if (!onDeadLetter) return;
-    // A poison record throws nothing, and an error reporter needs something.
-    const reported = error ?? Object.assign(new Error(message), { name });
+    // A poison record throws nothing, and a long error may not have been kept.
+    const reported = error ?? Object.assign(new Error(message), { name, code }, stack && { stack });
     this.#call('onDeadLetter', () => onDeadLetter(envelope, reported));
   }
 

@@ -5,8 +5,10 @@ import { describeError, type FailureDescriber, failureDescriber } from '../../fa
 import type { ErrorType } from '../../failure/error-types.js';
 import { fingerprint } from '../../failure/fingerprint.js';
 import { isTrial } from '../../ledger/outcomes.js';
+import { ERROR_MESSAGE_MAX_CHARS } from '../../limits.js';
 import type { Ports } from '../../ports.js';
 import type { Config } from '../config.js';
+import { LONG_ERRORS_KEPT } from '../limits.js';
 import type { ConsumerRecord } from '../options.js';
 import { type Failure, isUnknown, type Task } from '../task.js';
 import type { Hooks } from './hooks.js';
@@ -41,6 +43,7 @@ export class Judge {
   readonly #ports: Pick<Ports, 'clock' | 'random'>;
   readonly #hooks: Hooks;
   #describe: FailureDescriber | undefined;
+  #longErrors = 0;
 
   constructor(
     config: Pick<Config, 'classify' | 'redact' | 'onDeadLetter'>,
@@ -58,7 +61,9 @@ export class Judge {
     const { type, retry, retryAfter, unexplained } = classify(error, fallback, at, config.classify);
     this.#describe ??= failureDescriber(config.redact);
     const { name, message, stack, location, code, fingerprint } = this.#describe(error, type, step);
-    const kept = config.onDeadLetter && error;
+    const isLong = message.length >= ERROR_MESSAGE_MAX_CHARS - 1;
+    const kept =
+      config.onDeadLetter && (!isLong || ++this.#longErrors <= LONG_ERRORS_KEPT) ? error : undefined;
     return {
       type,
       retry,
