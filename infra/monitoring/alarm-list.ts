@@ -170,11 +170,11 @@ function processingAlarms(pipeline: MonitoredPipeline, limits: Thresholds): Alar
 /** One alarm a cause, so that the notice says why without any function having to run. */
 const PAUSES: Record<PauseCause, string> = {
   outage:
-    'transient errors hit many keys and nothing succeeds, so a dependency is down. It probes, and resumes by itself',
+    'record after record meets a transient error and nothing succeeds, so a dependency is down. It probes, and resumes by itself',
   'unknown-error':
-    'one unexpected error hits many keys, as after a bad deploy or a rotated password. It probes, and resumes by itself',
+    'record after record meets an unexpected error, as after a bad deploy or a rotated password. It probes, and resumes by itself',
   backlog: 'too many retries are waiting. It resumes by itself as they drain',
-  crashing: 'the handler kills its process on every record. Deploy a fix, or roll back',
+  crashing: "record after record kills the handler's process. Deploy a fix, or roll back",
   'error-budget': 'dead letters have used up the error budget. It waits for dlq resume',
   manual: 'someone ran dlq pause. It waits for dlq resume',
 };

@@ -1,7 +1,7 @@
 /** Finds the causes behind an alarm in the archive. */
 
 import { type Cause, CauseTally } from '../archive/causes.js';
-import { type ScanOptions, selectBatches } from '../archive/scan.js';
+import { type ScanOptions, selectBatches, selectSummaries } from '../archive/scan.js';
 import type { Selection } from '../archive/selection.js';
 import type { Ports } from '../ports.js';
 import type { DiagnosisScope } from './alarm-names.js';
@@ -35,18 +35,25 @@ export interface Diagnosis {
   unreadable: number;
 }
 
+interface TallyOptions extends ScanOptions {
+  budgetMs: number;
+  /** Reads the archive's index, which is faster and has no error names. */
+  countOnly?: boolean;
+}
+
 /** Tallies until `isEnough`, the selection's end, or the budget's. */
 export async function tallyWithin(
   { archive, clock }: Dependencies,
   selection: Selection,
-  { budgetMs, ...options }: ScanOptions & { budgetMs: number },
+  { budgetMs, countOnly, ...options }: TallyOptions,
   isEnough: (tally: CauseTally) => boolean = () => false,
 ): Promise<{ causes: Cause[]; finished: boolean }> {
   const tally = new CauseTally();
   const budget = new AbortController();
   const cancel = clock.setTimer(budgetMs, () => budget.abort());
+  const select = countOnly ? selectSummaries : selectBatches;
   try {
-    for await (const records of selectBatches(archive, selection, { ...options, signal: budget.signal })) {
+    for await (const records of select(archive, selection, { ...options, signal: budget.signal })) {
       for (const record of records) tally.add(record);
       if (isEnough(tally)) break;
     }
@@ -71,7 +78,7 @@ export async function diagnose(
     ...(tier && { tiers: [tier] }),
   };
   const unreadable = new Set<string>();
-  const options: ScanOptions & { budgetMs: number } = {
+  const options: TallyOptions = {
     budgetMs: DIAGNOSIS_BUDGET_MS,
     now: dependencies.clock.now(),
     onUnreadable: ({ key }) => unreadable.add(key),

@@ -88,6 +88,7 @@ async function countOpen(
   let unreadable = 0;
   const { causes, finished } = await tallyWithin({ archive, clock }, selection, {
     budgetMs: STATUS_BUDGET_MS,
+    countOnly: true,
     order: 'newest',
     now: clock.now(),
     onUnreadable: () => unreadable++,

@@ -52,5 +52,3 @@ export async function resumePipeline(
   await resume(dependencies);
   return { pause, mappings: wait ? await switchAll(dependencies, true, true) : started };
 }
-
-export type Switchboard = PauseDependencies;

@@ -1,6 +1,7 @@
 import { describe, expect, it, vi } from 'vitest';
 import { LocalLambda } from '../../shared/adapters/local/local-lambda.js';
 import { HOUR } from '../../shared/limits.js';
+import { DISCOVERY_KEY } from '../../shared/ops/discovery/stored.js';
 import { pausePipeline, resumePipeline } from '../../shared/ops/switch-pipeline.js';
 import { readWatchedMappings, watch, watchAll } from '../../shared/ops/watch.js';
 import { readPause } from '../../shared/pipeline/breaker/pause.js';
@@ -92,6 +93,12 @@ describe('the watch function', () => {
     await pausePipeline(dependencies, BY_HAND);
     expect(await watched()).toMatchObject({ mappings_stopped: 0, paused: 1 });
     mappings.set('retry', { state: 'Disabled' });
+    expect(await watched()).toMatchObject({ mappings_stopped: 1 });
+  });
+
+  it('also counts the mappings that a topicPattern has found', async () => {
+    const { runtime, watched } = setUp();
+    await runtime.state.put(DISCOVERY_KEY, { version: 1, topics: [{ topic: 'found', mappingId: 'gone' }] });
     expect(await watched()).toMatchObject({ mappings_stopped: 1 });
   });
 

@@ -1,6 +1,8 @@
-/** The app that `cdk init` makes, which is CommonJS. Each test goes on from the one before. */
+/** The app that `cdk init` makes, which is CommonJS, with the package installed from a git URL. Each test goes on from the one before. */
+import { execFileSync } from 'node:child_process';
 import { copyFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { GetFunctionConfigurationCommand, LambdaClient } from '@aws-sdk/client-lambda';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { functionInvoker } from '../../shared/adapters/aws/invoke.js';
@@ -17,7 +19,7 @@ import {
   uniqueName,
 } from '../integration/rig/index.js';
 import { bootstrap } from '../integration/stack/cdk.js';
-import { CHECKOUT, TARBALL } from './places.js';
+import { CHECKOUT } from './places.js';
 import { SLOW, userProject } from './user-project.js';
 
 const STACK_TEST = `import { App } from 'aws-cdk-lib';
@@ -46,14 +48,26 @@ const FIT_TO_MINISTACK = `
 import { fitToMiniStack } from './fit-to-ministack';
 fitToMiniStack(app);`;
 
-describe.runIf(SLOW)('in an app made by cdk init', { timeout: 900_000 }, () => {
+/** A repository with the working tree as its one commit, since a clone of the checkout would miss what is not committed. */
+function gitUrlOfCheckout(repository: string): string {
+  const git = (...args: string[]) =>
+    execFileSync('git', ['--git-dir', repository, '--work-tree', CHECKOUT, ...args], { cwd: CHECKOUT });
+  execFileSync('git', ['init', '--quiet', '--bare', repository]);
+  git('add', '--all');
+  git('rm', '-r', '--quiet', '--cached', '--ignore-unmatch', 'node_modules', '.cache');
+  const author = ['-c', 'user.name=test', '-c', 'user.email=test@example.com', '-c', 'commit.gpgSign=false'];
+  git(...author, 'commit', '--quiet', '--no-verify', '--message', 'The working tree');
+  return `git+${pathToFileURL(repository)}`;
+}
+
+describe('in an app made by cdk init', { timeout: 900_000 }, () => {
   // With the pipeline's own name, which is where the two sets of files could collide.
   const project = userProject('orders');
   const edit = (file, change: (text: string) => string) => project.write(file, change(project.read(file)));
 
   beforeAll(async () => {
     await project.run(`"${join(CHECKOUT, 'node_modules/.bin/cdk')}" init app --language typescript`);
-    await project.run(`npm install "${TARBALL}"`);
+    await project.run(`npm install "${gitUrlOfCheckout(join(project.folder, '../package.git'))}"`);
   });
 
   test('npm picks the newest middy that this Node can run', () => {
@@ -66,44 +80,47 @@ describe.runIf(SLOW)('in an app made by cdk init', { timeout: 900_000 }, () => {
     await project.expectFirstHourDone();
   });
 
-  test('Jest can test the stack, and a handler with middleware', async () => {
+  test.runIf(SLOW)('Jest can test the stack, and a handler with middleware', async () => {
     project.write('test/stack.test.ts', STACK_TEST);
     project.write('test/middleware.test.ts', MIDDLEWARE_TEST);
     expect((await project.run('npm test -- --runInBand')).output).toMatch(/Tests: +5 passed, 5 total/);
   });
 
-  test('deploys to MiniStack, where a good record is processed and a bad one is a dead letter', async () => {
-    const stopRig = await setUpRig();
-    onTestFinished(() => stopRig?.());
-    await bootstrap();
-    const name = uniqueName('orders');
-    const topic = await createTopic(name);
-    const source = `selfManaged({ brokers: ${JSON.stringify(rig().brokers)}, auth: 'plaintext', vpc })`;
-    edit('lib/orders-pipeline-stack.ts', (text) =>
-      text.replaceAll("'orders'", `'${name}'`).replace(/msk\(.*\)/, source),
-    );
-    const fitting = 'fit-to-ministack.ts';
-    copyFileSync(join(CHECKOUT, 'test/integration/stack', fitting), join(project.folder, 'bin', fitting));
-    edit('bin/orders.ts', (text) => text.replace("'OrdersPipelineStack'", `'${name}'`) + FIT_TO_MINISTACK);
-    const aws = awsEnvironment(rig().ministack);
-    await project.run(`npx cdk deploy ${name} --require-approval never`, aws);
+  test.runIf(SLOW)(
+    'deploys to MiniStack, where a good record is processed and a bad one is a dead letter',
+    async () => {
+      const stopRig = await setUpRig();
+      onTestFinished(() => stopRig?.());
+      await bootstrap();
+      const name = uniqueName('orders');
+      const topic = await createTopic(name);
+      const source = `selfManaged({ brokers: ${JSON.stringify(rig().brokers)}, auth: 'plaintext', vpc })`;
+      edit('lib/orders-pipeline-stack.ts', (text) =>
+        text.replaceAll("'orders'", `'${name}'`).replace(/msk\(.*\)/, source),
+      );
+      const fitting = 'fit-to-ministack.ts';
+      copyFileSync(join(CHECKOUT, 'test/integration/stack', fitting), join(project.folder, 'bin', fitting));
+      edit('bin/orders.ts', (text) => text.replace("'OrdersPipelineStack'", `'${name}'`) + FIT_TO_MINISTACK);
+      const aws = awsEnvironment(rig().ministack);
+      await project.run(`npx cdk deploy ${name} --require-approval never`, aws);
 
-    await kcat(['-P', '-t', topic], '{"id":"o-1","total":30}\n{"id":"o-2","total":-5}');
-    const { functions, sources } = await openDeployment(name);
-    const poller = await Poller.start(plaintextConnection(), {
-      topics: [topic],
-      groupId: sources[0].groupId,
-    });
-    await poller.drain(functionInvoker(functions.consumer, 60_000)).finally(() => poller.close());
+      await kcat(['-P', '-t', topic], '{"id":"o-1","total":30}\n{"id":"o-2","total":-5}');
+      const { functions, sources } = await openDeployment(name);
+      const poller = await Poller.start(plaintextConnection(), {
+        topics: [topic],
+        groupId: sources[0].groupId,
+      });
+      await poller.drain(functionInvoker(functions.consumer, 60_000)).finally(() => poller.close());
 
-    const { stdout } = await project.run(`npx dlq list --pipeline ${name} --json`, aws);
-    expect(JSON.parse(stdout)).toMatchObject({
-      error_type: 'BUSINESS_RULE_VIOLATION',
-      source: { offset: '1' },
-    });
-    expect(await readTopic(`${name}.dlq`)).toHaveLength(1);
-    expect(await logsOf(functions.consumer)).toContain('saved o-1');
-  });
+      const { stdout } = await project.run(`npx dlq list --pipeline ${name} --json`, aws);
+      expect(JSON.parse(stdout)).toMatchObject({
+        error_type: 'BUSINESS_RULE_VIOLATION',
+        source: { offset: '1' },
+      });
+      expect(await readTopic(`${name}.dlq`)).toHaveLength(1);
+      expect(await logsOf(functions.consumer)).toContain('saved o-1');
+    },
+  );
 });
 
 async function logsOf(functionName: string): Promise<string> {

@@ -8,30 +8,34 @@ import manifest from '../../package.json' with { type: 'json' };
 import { PACKED, UNPACKED } from './places.js';
 
 const VALUES = {
-  '.': 'BusinessRuleError DecodeError DlqError FILTERED RetryableError ValidationError consumer json raw text',
-  './cdk': 'KafkaPipeline KafkaSource',
+  '.': 'BusinessRuleError DecodeError DlqError FILTERED RetryableError ValidationError consumer flatten json raw route text',
+  './cdk': 'KafkaPipeline KafkaPlatform KafkaSource writeTemplate',
   './testing': 'kafkaEvent testPipeline',
   './avro': 'avro',
   './protobuf': 'protobuf',
   './registry': 'confluentRegistry glueRegistry jsonSchema',
   './csv': 'csv',
-  './cdc': 'canal debezium maxwell',
+  './cdc': 'canal debezium keyOf maxwell upserts',
   './otel': 'traced',
 };
 
 const TYPES = {
-  '.': `Attempt BreakerOptions ConsumerHandler ConsumerOptions ConsumerRecord DecodeContext Envelope ErrorBudget
-    ErrorType FailureLocation Fix FixChange FixRecord Format KafkaEvent Output PayloadRef ProcessContext RawHeader
-    RetryPolicy Source SourceByRef StoredSource Tier`,
-  './cdk': `AlarmThresholds DlqProps KafkaNetworkProps KafkaPipelineProps MonitoringOptions MskAuth MskSourceProps
-    PerTopic SelfManagedAuth SelfManagedSourceProps`,
+  '.': `Around Attempt BatchConsumerOptions BatchContext BatchRecord BreakerOptions ConsumerHandler
+    ConsumerOptions ConsumerRecord DecodeContext EncodeContext Envelope ErrorBudget ErrorType
+    FailureLocation Fix FixChange FixRecord Format KafkaEvent Output OutputWithKeyFormat PayloadRef
+    ProcessContext RawHeader RetryPolicy Route RoutedConsumerOptions Source SourceByRef StoredSource
+    Tier`,
+  './cdk': `AlarmThresholds AutoReplayProps DataProps DlqProps EndpointService KafkaNetworkProps
+    KafkaPipelineProps KafkaPlatformProps MonitoringOptions MskAuth MskSourceProps
+    NotificationOptions PerTopic PlatformMonitoringOptions SelfManagedAuth SelfManagedSourceProps
+    TemplateRequest TemplateResult`,
   './testing': 'TestPipeline TestRecord',
   './avro': 'AvroOptions AvroSchema',
   './protobuf': 'ProtobufOptions',
-  './registry':
-    'ConfluentRegistryOptions GlueRegistryOptions JsonSchemaOptions RegistryCredentials SchemaRegistry',
+  './registry': `ConfluentRegistryOptions GlueRegistryOptions JsonSchemaOptions RegistryCredentials
+    SchemaRegistry`,
   './csv': 'CsvOptions',
-  './cdc': 'Change ChangeOptions DebeziumOptions',
+  './cdc': 'Change ChangeOptions ConnectSchema DebeziumOptions Upsert',
   './otel': 'TracedOptions',
 };
 

@@ -49,11 +49,32 @@ test.each([
   ]);
 });
 
+test('dlq template names the install line of CDK', async () => {
+  const { ok, output } = await project.attempt(
+    'npx dlq template --own-function --name a --timeout 1m --out deploy',
+  );
+  expect([ok, output]).toEqual([
+    false,
+    expect.stringMatching(/^dlq: .*npm install aws-cdk-lib constructs\n$/),
+  ]);
+});
+
 test('what dlq init says to do passes a test, archives a dead letter and synthesizes a stack', async () => {
   const printed = await project.initAndFollow();
   expect(printed).toMatch(/pass 2\n/);
   expect(printed).toContain('3 records: 2 processed, 0 filtered, 1 dead-lettered');
   await project.expectFirstHourDone();
+});
+
+test('dlq template writes the same pipeline for Terraform and SAM', async () => {
+  const { stdout } = await project.run('npx dlq template src/orders.ts --out deploy --json', {
+    CDK_VALIDATION: 'false',
+  });
+  const { files } = JSON.parse(stdout);
+  expect(
+    files.filter((file) => file.endsWith('.zip') && existsSync(join(project.folder, file))),
+  ).toHaveLength(2);
+  expect(project.read('deploy/main.tf')).toContain('variable "cluster_arn"');
 });
 
 test('the files of dlq init pass the type checker', () => project.run('npx tsc'));

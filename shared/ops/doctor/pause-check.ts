@@ -13,7 +13,8 @@ export function checkPause(pause: Pause | null, target: readonly string[], now: 
     'unknown-error': 'Fix the error, or roll back. The pipeline probes, and resumes by itself.',
     backlog:
       "Find what keeps failing, or raise the retry function's concurrency. It resumes as the retries drain.",
-    crashing: "Read the consumer's log, then deploy a fix or roll back.",
+    crashing:
+      "Read the consumer's log, then deploy a fix or roll back. Other code is not held by this pause, which dlq resume clears.",
     'error-budget': `See the causes with "${dlq('top')}", fix them, then run: ${dlq('resume')}`,
     manual: dlq('resume'),
   };

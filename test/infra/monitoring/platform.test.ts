@@ -22,7 +22,11 @@ const teams = new Stack(shared.node.root, 'Teams', {
 });
 const platform = platformIn(shared, { runbookUrl: 'https://wiki.example.com/dlq' });
 addTo(teams, platform, 'orders');
-addTo(teams, platform, 'billing', { alarmTopic: new Topic(teams, 'BillingTeam') });
+addTo(teams, platform, 'billing', {
+  alarmTopic: new Topic(teams, 'BillingTeam'),
+  topic: undefined,
+  topicPattern: 'billing-.*',
+});
 addTo(teams, platform, 'moved', { keepOwnResources: true });
 
 const templates = { shared: Template.fromStack(shared), teams: Template.fromStack(teams) };
@@ -120,6 +124,12 @@ describe('the alarms of a pipeline on a platform', () => {
     ]);
   });
 
+  it('are one more with a topicPattern, for its own function', () => {
+    expect(Object.keys(alarmsIn(templates.teams, 'billing')).filter((id) => !(id in merged))).toEqual([
+      'helper-errors',
+    ]);
+  });
+
   it("refuse an address that would get every other pipeline's alarms too", () => {
     const stack = testStack();
     expect(() => addTo(stack, platformIn(stack), 'orders', { alarmEmails: ['team@example.com'] })).toThrow(
@@ -133,7 +143,7 @@ describe('a platform', () => {
     templates.teams.resourceCountIs('AWS::CloudWatch::Dashboard', 0);
     const [{ DashboardBody }] = all(templates.shared, 'AWS::CloudWatch::Dashboard');
     const [status, processed] = JSON.parse(flatten(DashboardBody)).widgets;
-    expect(status.properties.alarms).toHaveLength(3 + 3 * 7);
+    expect(status.properties.alarms).toHaveLength(3 + 3 * 7 + 1);
     expect(status.properties.alarms.at(-1)).toMatch(/:alarm:dlq\/moved\/[a-z-]+$/);
     expect(processed.y).toBe(status.height);
     expect(processed.properties.metrics.map((row: string[]) => row[3])).toEqual([
