@@ -24,6 +24,8 @@ export const HOOK_TIMEOUT_MS = 2 * SECOND;
 export const SPLIT_MAX_BAD_SHARE = 0.03;
 /** A whole batch is tried first while it is expected to hold fewer bad records than this. */
 export const WHOLE_BATCH_MAX_BAD = 0.25;
+/** Bad records have passed once this many more were to be expected, and none came. */
+export const BAD_RECORDS_MISSED = 5;
 /** The share of bad records is taken over about this many bad ones, or this many in all. */
 export const BAD_SHARE_WINDOW = { bad: 32, records: 100_000 };
 

@@ -59,8 +59,8 @@ test.each([
 test('calls grow large again once the bad rows have passed', async () => {
   const { invoke, calls } = table();
   await invoke(rows(500, () => true));
-  for (let round = 0; round < 3; round++) await invoke(rows(5000));
-  expect(calls.at(-20)?.size).toBeGreaterThan(15);
+  await invoke(rows(3000));
+  expect(calls.slice(-2).map(({ size }) => size)).toEqual([1000, 1000]);
 });
 
 test("smaller calls keep each key's order", async () => {
@@ -169,9 +169,15 @@ test.each([2000, 10])(
   },
 );
 
-test('replayed records arrive in batches', async () => {
+test('replayed records arrive in batches, also just after a run of bad rows', async () => {
   const seen: any[][] = [];
-  const rig = pipelineRig({ processBatch: (records: any[]) => void seen.push(records) });
+  const rig = pipelineRig({
+    processBatch(records: any[]) {
+      if (records[0].value.bad) throw new BusinessRuleError('bad row');
+      seen.push(records);
+    },
+  });
+  await rig.invoke(rows(50, () => true));
   const replay = { id: 'r', count: 1 };
   const replayed = readKafkaEvent(rig.batch(rows(80))).map((source) => ({
     id: recordId(source),

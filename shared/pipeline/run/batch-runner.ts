@@ -51,7 +51,10 @@ export class BatchRunner {
   run(records: readonly RecordView[]): Promise<void> {
     const tasks = records.map((record) => RecordView.taskOf(record) as Task);
     this.#untouched = records;
-    return this.#runInCalls(tasks, () => (this.#limits.alone ? 1 : this.#batch.sizes.forUntried));
+    const { sizes } = this.#batch;
+    // A replay follows a fix, so the bad records before it say nothing of its own.
+    const isReplay = Boolean(tasks[0]?.replay);
+    return this.#runInCalls(tasks, () => (this.#limits.alone ? 1 : isReplay ? sizes.most : sizes.forUntried));
   }
 
   async #runInCalls(tasks: readonly Task[], size: () => number): Promise<void> {

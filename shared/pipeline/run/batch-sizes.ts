@@ -1,4 +1,4 @@
-import { BAD_SHARE_WINDOW, SPLIT_MAX_BAD_SHARE, WHOLE_BATCH_MAX_BAD } from '../limits.js';
+import { BAD_RECORDS_MISSED, BAD_SHARE_WINDOW, SPLIT_MAX_BAD_SHARE, WHOLE_BATCH_MAX_BAD } from '../limits.js';
 
 /**
  * Chooses the size of a batch handler's calls from the share of records that have failed alone. A failed call is
@@ -9,6 +9,7 @@ export class BatchSizes {
   readonly most: number;
   #records = 0;
   #bad = 0;
+  #sinceBad = 0;
 
   constructor(most: number) {
     this.most = most;
@@ -16,7 +17,9 @@ export class BatchSizes {
 
   /** For records that have not been in a failed call. */
   get forUntried(): number {
-    return this.#share * this.most < WHOLE_BATCH_MAX_BAD ? this.most : this.#sizeFor(this.#share);
+    const areRare = this.#share * this.most < WHOLE_BATCH_MAX_BAD;
+    const havePassed = Math.min(this.#share, SPLIT_MAX_BAD_SHARE) * this.#sinceBad > BAD_RECORDS_MISSED;
+    return areRare || havePassed ? this.most : this.#sizeFor(this.#share);
   }
 
   /** For the records of a failed call, of which at least one is bad. */
@@ -27,6 +30,7 @@ export class BatchSizes {
   note(records: number, bad: number): void {
     this.#records += records;
     this.#bad += bad;
+    this.#sinceBad = bad > 0 ? 0 : this.#sinceBad + records;
     if (this.#bad > BAD_SHARE_WINDOW.bad || this.#records > BAD_SHARE_WINDOW.records) {
       this.#records /= 2;
       this.#bad /= 2;
