@@ -19,7 +19,14 @@ export interface Loop {
 }
 
 const HELD = 'HELD';
-const PASSING_CODES = [HELD, 'KAFKA_UNREACHABLE', 'KAFKA_LISTENER', 'KAFKA_DNS'];
+const TRANSIENT_CODES = [
+  HELD,
+  'KAFKA_UNREACHABLE',
+  'KAFKA_LISTENER',
+  'KAFKA_DNS',
+  'KAFKA_THROTTLED',
+  'TOPIC_STALLED',
+];
 
 /** `LocalLambda` would skip over a pause. Here the dependency is real, so the wait must be too. */
 export function waitingOutPauses(handler: LambdaHandler): LambdaHandler {
@@ -37,15 +44,29 @@ async function isPausedForGood({ runtime, clock }: LocalLambda): Promise<boolean
   return (await readPause(runtime.state, clock.now()))?.until === null;
 }
 
+/** New code may have fixed the cause, and nobody at a keyboard wants to wait minutes for the next probe. */
+async function endPause({ runtime, clock, queue }: LocalLambda): Promise<void> {
+  if (!(await readPause(runtime.state, clock.now()))) return;
+  await resume(runtime);
+  clock.skipTo(queue.messages.at(-1)?.visibleAt ?? 0);
+}
+
+/** A pause also holds records on the retry queue, where no failed invocation would tell of it. */
+async function checkNotPaused({ runtime, clock }: LocalLambda): Promise<void> {
+  const pause = await readPause(runtime.state, clock.now());
+  if (pause) throw new DlqError(HELD, `The pipeline is paused (${pause.cause}): ${pause.reason}.`);
+}
+
 /** Gives the number of records that it took from the broker. */
 async function turn({ poller, lambda, printer, reloader, addNewTopics }: Loop): Promise<number> {
-  if ((await reloader?.reloadIfSaved()) && (await isPausedForGood(lambda))) await resume(lambda.runtime);
+  if (await reloader?.reloadIfSaved()) await endPause(lambda);
   try {
     await lambda.runDue();
     await addNewTopics();
     const count = await poller.poll((event) => deliverChecked(lambda, event));
     // The retry queue is in memory, so an offset is safe to commit only while nothing waits in it.
     if (lambda.queue.messages.length === 0) await poller.commit();
+    if (lambda.queue.messages.length > 0) await checkNotPaused(lambda);
     return count;
   } finally {
     await printer.flush();
@@ -67,7 +88,7 @@ export async function runLoop(loop: Loop, terminal: Terminal): Promise<boolean> 
       heldBy = undefined;
       if (loop.isBounded && poller.isAtEnd && lambda.queue.messages.length === 0) return true;
     } catch (error) {
-      if (!isDlqError(error) || !PASSING_CODES.includes(error.code)) throw error;
+      if (!isDlqError(error) || !TRANSIENT_CODES.includes(error.code)) throw error;
       const needsSave = await isPausedForGood(lambda);
       if (needsSave && !loop.reloader) throw error;
       if (heldBy !== error.code)
