@@ -20,7 +20,7 @@ const RECORDS = Number(process.argv[2] ?? 1_000_000);
 const RECORDS_PER_OBJECT = 500;
 const CAUSES = 40;
 const SPAN_MS = 3 * DAY;
-const [FIRST_FIGURES_MS, MEMORY_MB] = [2000, 512];
+const [FIRST_FIGURES_MS, MEMORY_MB] = [1000, 512];
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const built = join(root, '.cache/bench-console');

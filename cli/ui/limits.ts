@@ -56,7 +56,7 @@ export const SEARCHES_KEPT = 3;
 /** As `--id` flags, this many still fit any shell's command line. */
 export const SELECTION_MAX_IDS = 1000;
 /** Sixteen digits name one record among a billion. */
-export const UNIQUE_ID_CHARS = 16;
+export const SHORT_ID_CHARS = 16;
 export const WHOLE_ID_CHARS = 64;
 
 /** A dry run can be confirmed for this long. After that its figures say too little about the present. */

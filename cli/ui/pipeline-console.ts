@@ -76,6 +76,7 @@ export async function openConsole(
     readOnly,
     noReplay: replayRoutes.canReplay ? null : NO_HANDLER,
     replayTopics: deployment?.replayTopics ?? [],
+    autoReplay: deployment?.autoReplay !== undefined,
     decodes: decoder !== null,
     hasMask: mask !== null,
     isOneOfAll,

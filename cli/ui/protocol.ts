@@ -26,6 +26,8 @@ export interface Session {
   /** Why no replay can be started, where none can. */
   noReplay: string | null;
   replayTopics: readonly string[];
+  /** The deployment replays by itself what a deploy or the end of an outage has fixed. */
+  autoReplay: boolean;
   /** It was given a handler or a registry, with which to decode values. */
   decodes: boolean;
   /** Some fields or headers are hidden. */

@@ -163,6 +163,9 @@ test('an automatic replay is marked as one, in the list, on its own view and in 
   await rows(page, 'Replays').getByRole('link').click();
   await see(page, 'What still fails was left as it was');
   await look(page, 'replay-automatic');
+  await rows(page, 'Causes to send').getByRole('link', { name: 'negative' }).click();
+  await see(page, /Last replayed.*\(automatic, after a deploy\) held back 2 of 2 failed/);
+  await look(page, 'cause-tried');
   await page.getByRole('searchbox').fill(fixed.id);
   await page.keyboard.press('Enter');
   await region(page, 'Replay history').getByText('automatic, after a deploy').first().waitFor();

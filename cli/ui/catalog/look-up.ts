@@ -7,7 +7,7 @@ import { ledgerFolder } from '../../../shared/ledger/entries.js';
 import { erasedIds } from '../../../shared/ledger/erasures.js';
 import { objectKeysAmong } from '../../../shared/ledger/ticket.js';
 import type { Archive } from '../../../shared/ports.js';
-import { UNIQUE_ID_CHARS } from '../limits.js';
+import { SHORT_ID_CHARS } from '../limits.js';
 import type { Window } from './catalog.js';
 import type { Reader } from './reader.js';
 
@@ -88,7 +88,7 @@ export async function lookUp(
       },
     });
 
-  const isNamed = id.length >= UNIQUE_ID_CHARS;
+  const isNamed = id.length >= SHORT_ID_CHARS;
   const window = { from: at, to: at };
   await readUntil(readers, window, () => isNamed && known().length > 0, signal);
   let found = await find();

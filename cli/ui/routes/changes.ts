@@ -9,7 +9,6 @@ import {
   type Selection,
 } from '../../../shared/archive/selection.js';
 import { selectionFlags } from '../../../shared/archive/selection-flags.js';
-import { eraseFrom } from '../../commands/erase/erase.js';
 import { preview } from '../catalog/causes.js';
 import { noteChange } from '../catalog/look-up.js';
 import { CAUSES_SHOWN } from '../limits.js';
@@ -47,7 +46,8 @@ function kindsOf({ target }: RouteContext): Record<Change, ChangeKind> {
     },
     erase: {
       route: 'erasures',
-      run: (selection, options) => eraseFrom(target, selection, options),
+      run: async (selection, options) =>
+        (await import('../../commands/erase/erase.js')).eraseFrom(target, selection, options),
       settled: true,
       countIn: ({ count }) => count,
     },

@@ -9,7 +9,7 @@ import { recordPage } from '../catalog/record-page.js';
 import { Searches } from '../catalog/search.js';
 import { keepRows, selectRows } from '../catalog/select.js';
 import { commonTraits } from '../catalog/traits.js';
-import { SELECTION_MAX_IDS, UNIQUE_ID_CHARS, VARIANTS_SHOWN } from '../limits.js';
+import { SELECTION_MAX_IDS, SHORT_ID_CHARS, VARIANTS_SHOWN } from '../limits.js';
 import type { CommonTraits, CountedCause, Matches, Overview, RecordPage } from '../protocol.js';
 import type { Routes } from '../server.js';
 import { parseView, type View } from '../view.js';
@@ -114,7 +114,7 @@ export function listRoutes({ target, readers, decoder, decodeFlags, mask }: Rout
         );
       }
       return {
-        ids: Array.from(open, (row) => rows.ids.prefixOf(rows.id.get(row)).slice(0, UNIQUE_ID_CHARS)),
+        ids: Array.from(open, (row) => rows.ids.prefixOf(rows.id.get(row)).slice(0, SHORT_ID_CHARS)),
       };
     },
 

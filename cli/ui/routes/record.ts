@@ -9,7 +9,7 @@ import { decodedJson, maskDecoded } from '../../archive/decode.js';
 import { shellCommand } from '../../output/shell.js';
 import type { Target } from '../../target.js';
 import { lookUp } from '../catalog/look-up.js';
-import { UNIQUE_ID_CHARS } from '../limits.js';
+import { SHORT_ID_CHARS } from '../limits.js';
 import type { Decoded, RecordDetail, RecordEdit } from '../protocol.js';
 import type { Call, Routes } from '../server.js';
 import type { RouteContext } from './context.js';
@@ -67,7 +67,7 @@ async function detailOf(found: FoundRecord, target: Target): Promise<RecordDetai
       to: iso(Math.max(...times)),
       quarantined: area === 'quarantine' || undefined,
     },
-    command: shellCommand(['dlq', 'show', envelope.id.slice(0, UNIQUE_ID_CHARS), ...target.flags]),
+    command: shellCommand(['dlq', 'show', envelope.id.slice(0, SHORT_ID_CHARS), ...target.flags]),
   };
 }
 

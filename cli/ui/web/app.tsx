@@ -47,7 +47,8 @@ function Route({ address: { path, params }, session }: { address: Address; sessi
       <RecordsView session={session} params={params} />
     );
   }
-  if (noun === 'replays') return id ? <ReplayView session={session} id={id} /> : <ReplaysView />;
+  if (noun === 'replays')
+    return id ? <ReplayView session={session} id={id} /> : <ReplaysView session={session} />;
   return (
     <Empty title="There is nothing at this address">
       <a href={linkTo('/')}>Go to the overview</a>

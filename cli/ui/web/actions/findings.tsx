@@ -33,7 +33,7 @@ export function whySkipped({ skippedBecause: why }: DryRun | ReplayStatus): stri
   ]);
 }
 
-function Canary({
+export function Canary({
   canary: { verdict, sampled, passed, failed },
   isDryRun,
 }: Group & { isDryRun: boolean }): VNode {

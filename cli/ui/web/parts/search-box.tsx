@@ -14,8 +14,8 @@ const isList = ([noun, name]: string[]): boolean => noun === 'causes' || (noun =
 /** A list is narrowed in place. From any other view, the search is of all records. */
 function search(q: string): void {
   const { path, params } = currentAddress();
-  if (isList(path)) go(linkWith({ q }), { replace: Boolean(params.q) });
-  else if (q !== '') go(linkTo('/records', { q }));
+  if (isList(path) || q === '') go(linkWith({ q }), { replace: Boolean(params.q) });
+  else go(linkTo('/records', { q }));
 }
 
 export function SearchBox({ address: { path, params } }: { address: Address }): VNode {

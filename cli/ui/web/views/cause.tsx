@@ -1,14 +1,42 @@
 /** What is said of one cause, above the list of its records. */
 import type { ComponentChildren, VNode } from 'preact';
-import type { CauseSummary, CommonTraits, Overview } from '../../protocol.js';
+import type { Group } from '../../../../shared/replay/state/run.js';
+import type { CauseSummary, CommonTraits, Overview, ReplayView } from '../../protocol.js';
+import { Canary } from '../actions/findings.js';
 import { linkTo, type Params, withQuery } from '../address.js';
 import { useAnswer } from '../api.js';
-import { Panel, Seen } from '../parts/figures.js';
+import { Ago, Panel, Seen } from '../parts/figures.js';
 import { Busy, Failure } from '../parts/states.js';
-import { formatCount, plain, plural } from '../words.js';
+import { AUTOMATIC_REASONS, formatCount, plain, plural } from '../words.js';
+import { allGroups, StatusBadge } from './replays.js';
 
 /** Comparing reads a sample of the window, so it is repeated only when the cause has grown or shrunk by this factor. */
 const COMPARE_AGAIN_FACTOR = 1.1;
+
+/** Tells whether someone, or an automatic replay, has tried this cause already. */
+function LastReplay({ fingerprint }: { fingerprint: string }): VNode | null {
+  const { data = [] } = useAnswer<ReplayView[]>('/replays');
+  const groupIn = (replay: ReplayView): Group | undefined =>
+    allGroups(replay).find((group) => group.fingerprint === fingerprint);
+  const replay = data.find(groupIn);
+  const group = replay && groupIn(replay);
+  if (!replay || !group) return null;
+  const { automatic } = replay.request;
+  const { by, at = '' } = replay.attempts.at(-1) ?? {};
+  return (
+    <p class="muted">
+      <a href={linkTo(`/replays/${replay.id}`)}>
+        Last replayed <Ago time={Date.parse(at)} />
+      </a>{' '}
+      ({automatic ? AUTOMATIC_REASONS[automatic] : `by ${plain(by)}`}){' '}
+      {group.canary.verdict === 'none' ? (
+        <StatusBadge replay={replay} />
+      ) : (
+        <Canary {...group} isDryRun={false} />
+      )}
+    </p>
+  );
+}
 
 export function CauseHeading({
   fingerprint,
@@ -38,6 +66,7 @@ export function CauseHeading({
           {seen && <Seen cause={seen} />}
         </p>
       )}
+      <LastReplay fingerprint={fingerprint} />
     </header>
   );
 }

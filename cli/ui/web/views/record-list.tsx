@@ -1,6 +1,6 @@
 /** A page of records, with its search and its selection. */
 import type { VNode } from 'preact';
-import { PAGE_RECORDS, SELECTION_MAX_IDS, UNIQUE_ID_CHARS } from '../../limits.js';
+import { PAGE_RECORDS, SELECTION_MAX_IDS, SHORT_ID_CHARS } from '../../limits.js';
 import type { Matches, RecordPage, RecordRow } from '../../protocol.js';
 import { go, linkTo, linkWith, type Params, withQuery } from '../address.js';
 import { call, useAction, useAnswer } from '../api.js';
@@ -18,7 +18,7 @@ interface Picking {
   onPick(ids: readonly string[]): void;
 }
 
-const shortId = ({ id }: RecordRow): string => id.slice(0, UNIQUE_ID_CHARS);
+const shortId = ({ id }: RecordRow): string => id.slice(0, SHORT_ID_CHARS);
 const isSearching = ({ search }: RecordPage): boolean => search !== null && search.done < search.of;
 
 function Pager({ page: { page, total } }: { page: RecordPage }): VNode {

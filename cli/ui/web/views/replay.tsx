@@ -72,6 +72,8 @@ function Controls({
           <p>
             Its selection now has {plural(open ?? 0, 'open record')}. It is planned again with the same
             options, and sends what is open then.
+            {(replay.request.startAt ?? 0) > Date.now() &&
+              ` It waits until ${dateTime(replay.request.startAt ?? 0)} UTC, as it was told to.`}
           </p>
           <Command line={replay.commands.resume} />
           {session.noReplay && <Notice tone="info" title={session.noReplay} />}
@@ -104,7 +106,7 @@ function NextStep({
     open > 0 &&
       hasFailed &&
       request.automatic &&
-      'What still fails was left as it was, and is tried again after the next deploy or outage.',
+      'What still fails was left as it was, and is tried again after the next deploy or outage. Its error is not kept, and may be a new one: replay the cause by hand to see it.',
     open > 0 && !hasFailed && 'A resume sends them.',
     open === 0 &&
       heldBack > 0 &&

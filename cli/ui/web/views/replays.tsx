@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import type { Group } from '../../../../shared/replay/state/run.js';
 import { REPLAYS_SHOWN } from '../../limits.js';
-import type { ReplayView } from '../../protocol.js';
+import type { ReplayView, Session } from '../../protocol.js';
 import { linkTo } from '../address.js';
 import { POLL_MS, useAnswer } from '../api.js';
 import { useListPosition } from '../list-position.js';
@@ -68,7 +68,8 @@ export function selectionInWords({ selection, automatic }: ReplayView['request']
     keys && plural(keys.length, 'key'),
     ...search.map((text) => `holding “${text}”`),
     ...fingerprints.map((fingerprint) => `cause ${fingerprint}`),
-    ...errorTypes,
+    // An automatic replay lists every type that it may send.
+    ...(automatic ? [] : errorTypes),
     ...tiers,
     ...steps.map((step) => `step ${step}`),
     ...topics.map((topic) => `topic ${topic}`),
@@ -94,7 +95,7 @@ function Count({ count }: { count: number }): VNode {
   return <td class={`number wide ${count === 0 ? 'muted' : ''}`}>{formatCount(count)}</td>;
 }
 
-export function ReplaysView(): VNode {
+export function ReplaysView({ session }: { session: Session }): VNode {
   const { data, error } = useAnswer<ReplayView[]>('/replays', { again: () => POLL_MS.idle });
   useListPosition(data !== undefined);
   if (!data) return <Waiting error={error} what="Reading the replays" />;
@@ -102,6 +103,13 @@ export function ReplaysView(): VNode {
     <>
       <h1 class="unseen">Replays</h1>
       <Failure error={error} />
+      {session.kind === 'deployed' && (
+        <p class="muted">
+          {session.autoReplay
+            ? 'Automatic replay is on: it tries a sample of each open cause when something has changed, and sends those that now succeed.'
+            : "Automatic replay is off. The construct's autoReplay turns it on."}
+        </p>
+      )}
       <section class="panel">
         {data.length === 0 ? (
           <Empty title="There has been no replay">
