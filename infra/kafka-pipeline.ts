@@ -92,25 +92,11 @@ export class KafkaPipeline extends Construct implements IGrantable, IConnectable
     const { lastResort, stateMachine, unattended, healer } = membership
       ? membership.shareHelpers(plan, storage, functions)
       : this.#addHelpers(plan, functions);
-    const mappings = new Mappings(this, 'Mappings', {
-      props,
-      plan,
-      storage,
-      handlers,
-      lastResort,
-      network,
-      preflight,
-    });
-    const discovery =
-      plan.pattern &&
-      new TopicDiscovery(this, 'Discovery', {
-        props,
-        plan,
-        pattern: plan.pattern,
-        functions,
-        handlers,
-        mappingOptions: mappings.topicOptions,
-      });
+    const parts = { props, plan, membership, storage, network, functions, handlers, stateMachine };
+    const mappings = new Mappings(this, 'Mappings', { ...parts, lastResort, preflight });
+    const { pattern } = plan;
+    const mappingOptions = mappings.topicOptions;
+    const discovery = pattern && new TopicDiscovery(this, 'Discovery', { ...parts, pattern, mappingOptions });
     const monitoring = new Monitoring(
       this,
       'Monitoring',
@@ -135,18 +121,7 @@ export class KafkaPipeline extends Construct implements IGrantable, IConnectable
       props,
       membership?.shared.monitoring,
     );
-    const operated = {
-      props,
-      plan,
-      membership,
-      storage,
-      functions,
-      handlers,
-      mappings,
-      stateMachine,
-      monitoring,
-    };
-    this.#operations = new Operations(this, 'Operations', operated);
+    this.#operations = new Operations(this, 'Operations', { ...parts, mappings, monitoring });
     if (healer) this.#operations.grantHeal(healer);
     discovery?.start(this.#operations.reader, [preflight, this.#operations]);
     this.#monitoring = monitoring;

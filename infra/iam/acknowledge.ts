@@ -29,21 +29,20 @@ function spelled(value: unknown): string {
   return reference ? `<${reference}>` : JSON.stringify(value);
 }
 
-export function acknowledgeWildcards(
-  { grantPrincipal }: IGrantable,
-  arns: readonly string[],
-  reason: string,
-): void {
-  if (!Construct.isConstruct(grantPrincipal)) return;
+export function acknowledgeWildcards(grantee: IGrantable, arns: readonly string[], reason: string): void {
+  // A role is its own principal. A policy's principal is no construct.
+  const holder = [grantee.grantPrincipal, grantee].find((candidate) => Construct.isConstruct(candidate)) as
+    | IConstruct
+    | undefined;
+  if (!holder) return;
   const findings = (): string[] =>
-    arns.map((arn) => `IAM5[Resource::${spelled(Stack.of(grantPrincipal).resolve(arn))}]`);
+    arns.map((arn) => `IAM5[Resource::${spelled(Stack.of(holder).resolve(arn))}]`);
   const early = findings();
-  for (const finding of early) acknowledge(grantPrincipal, finding, reason);
+  for (const finding of early) acknowledge(holder, finding, reason);
   // A reference to another stack gets its final spelling at synthesis, just before validations run.
-  grantPrincipal.node.addValidation({
+  holder.node.addValidation({
     validate() {
-      for (const finding of findings())
-        if (!early.includes(finding)) acknowledge(grantPrincipal, finding, reason);
+      for (const finding of findings()) if (!early.includes(finding)) acknowledge(holder, finding, reason);
       return [];
     },
   });

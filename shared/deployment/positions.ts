@@ -5,8 +5,6 @@ import { DlqError } from '../dlq-error.js';
 import { DAY } from '../limits.js';
 import type { PartitionOffset, PartitionRange, TopicReader } from '../ports.js';
 
-export type { PartitionOffset };
-
 export type Position =
   | { kind: 'earliest' | 'latest' | 'group' }
   | { kind: 'time'; timestamp: number }
