@@ -5,6 +5,7 @@ import { factActions } from '../shared/adapters/kafka-facts.js';
 import { pipelineOfAlias, readableTopics, writableTopics } from '../shared/deployment/document.js';
 import type { KafkaConnection } from '../shared/deployment/settings.js';
 import { DlqError, isDlqError } from '../shared/dlq-error.js';
+import { isDiscovered } from '../shared/ops/discovery/stored.js';
 import { type Actions, answering, type GatewayRequest } from '../shared/ops/gateway/protocol.js';
 import { readerActions, writerActions } from '../shared/ops/gateway/server.js';
 import { handleLastResort } from '../shared/pipeline/settle/last-resort.js';
@@ -34,7 +35,9 @@ function gateway(actionsOf: (pipeline: PlatformPipeline) => Actions) {
 }
 
 export const reader = gateway((pipeline) => ({
-  ...readerActions(readerOf(pipeline), readableTopics(pipeline.document)),
+  ...readerActions(readerOf(pipeline), readableTopics(pipeline.document), (topic) =>
+    isDiscovered(pipeline.runtime.state, topic),
+  ),
   ...factActions(pipeline.kafka as KafkaConnection),
 }));
 

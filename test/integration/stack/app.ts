@@ -74,6 +74,8 @@ for (const [id, given] of Object.entries(pipelines)) {
   );
   if (props.dashboard === false) {
     for (const alarm of Object.values(pipeline.alarms)) alarm.node.scope?.node.tryRemoveChild(alarm.node.id);
+    pipeline.node.findChild('Monitoring').node.tryRemoveChild('Diagnosis');
+    pipeline.node.tryRemoveChild('Index');
     continue;
   }
   const viewer = new Role(pipeline, 'Viewer', { assumedBy: new AccountRootPrincipal() });

@@ -14,7 +14,7 @@ import { createTopic, kcat, plaintextConnection, uniqueName } from '../rig/index
 import { cdk, onceInRig, type TestApp } from './cdk.js';
 import type { Order } from './scripted-consumer.js';
 
-/** Without alarms too, so that all fit in CloudFormation's 500 resources. */
+/** Without alarms, the diagnosis and the index function too, so that all fit in CloudFormation's 500 resources. */
 const UNWATCHED = { dashboard: false, athena: false };
 
 const PIPELINES = {
@@ -23,6 +23,7 @@ const PIPELINES = {
   crashes: { ...UNWATCHED, timeoutSeconds: 6 },
   ordered: { ...UNWATCHED, ordering: 'key' },
   replay: UNWATCHED,
+  erase: { ...UNWATCHED, ordering: 'key', mask: ['breaks'] },
 };
 
 type Purpose = keyof typeof PIPELINES;
