@@ -4,7 +4,7 @@ import { existsSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
-const FOLDERS = ['lambda-events', 'lambda-schemas', 'cdc', 'avro', 'json', 'csv', 'usgs'];
+const FOLDERS = ['lambda-events', 'lambda-schemas', 'cdc', 'avro', 'json', 'csv', 'usgs', 'flink', 'errors'];
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const vitest = join(root, 'node_modules/vitest/vitest.mjs');

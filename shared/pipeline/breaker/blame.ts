@@ -31,7 +31,7 @@ function isInOutage(task: Task, evidence: Evidence, enough: number, followsLastS
   // A deploy starts the evidence afresh, so it may not know yet of the others that were failing.
   const isTooNew =
     evidence.succeededAt === 0 &&
-    evidence.since > firstFailedAt(task) &&
+    (evidence.since > previous || evidence.since >= (task.progress.hold?.since ?? Infinity)) &&
     (task.failure?.at ?? 0) < evidence.since + NEW_EVIDENCE_MS;
   return isTooNew || (evidence.succeededAt <= previous && othersFail(task, evidence));
 }
