@@ -1,6 +1,7 @@
 /**
- * `npx tsx bench/archive/run.ts [--http]`: times reading a quiet topic's archive at 20 ms a request, with and without
+ * `npx tsx bench/archive/run.ts [--http] [--indexed]`: times reading a quiet topic's archive at 20 ms a request, with and without
  * an index. `--http` goes through the real S3 client to a local server, and so includes the SDK's own work.
+ * `--indexed` skips the archive that has none.
  */
 import assert from 'node:assert/strict';
 import { fork } from 'node:child_process';
@@ -24,19 +25,22 @@ const credentials = async (): Promise<{ accessKeyId: string; secretAccessKey: st
 
 const isHttp = process.argv.includes('--http');
 
-async function open(count: number): Promise<{ archive: Archive; ids: [string, string]; close(): void }> {
+async function open(
+  count: number,
+  isIndexed: boolean,
+): Promise<{ archive: Archive; ids: [string, string]; close(): void }> {
   if (!isHttp) {
     const archive = await QuietArchive.of(count);
     return { archive, ids: archive.ids as [string, string], close(): void {} };
   }
-  const server = fork(new URL('s3-server.ts', import.meta.url), [String(count)]);
+  const server = fork(new URL('s3-server.ts', import.meta.url), [String(count), isIndexed ? 'indexed' : '']);
   const [{ port, ids }] = await once(server, 'message');
   const aws = { endpoint: `http://127.0.0.1:${port}`, region: 'us-east-1', credentials };
   return { archive: new S3Archive('bench', 'orders', aws), ids, close: () => server.disconnect() };
 }
 
 async function measure(count: number, isIndexed: boolean): Promise<void> {
-  const { archive, ids, close } = await open(count);
+  const { archive, ids, close } = await open(count, isIndexed);
   const row = async (what: string, work: () => Promise<unknown>, expected: unknown): Promise<void> => {
     const [began, cpu] = [performance.now(), process.cpuUsage()];
     assert.equal(await work(), expected);
@@ -66,7 +70,7 @@ async function measure(count: number, isIndexed: boolean): Promise<void> {
       .summary.toSend;
   };
   try {
-    if (isIndexed) await row('`index`, the first time', index, count);
+    if (isIndexed && !isHttp) await row('`index`, the first time', index, count);
     if (isIndexed) await row('`index`, with nothing new', index, count);
     await row('`show`, the newest', show(ids[1], 12), ids[1]);
     await row('`show`, the oldest', show(ids[0], 12), ids[0]);
@@ -78,5 +82,5 @@ async function measure(count: number, isIndexed: boolean): Promise<void> {
 }
 
 console.log('| Objects | Index | Command | Time | CPU |\n|---|---|---|---|---|');
-await measure(20_000, false);
+if (!process.argv.includes('--indexed')) await measure(20_000, false);
 await measure(200_000, true);

@@ -1,13 +1,16 @@
-/** A process that serves a `QuietArchive` in S3's protocol. Its argument is the number of objects. */
+/** A process that serves a `QuietArchive` in S3's protocol. Its arguments are the number of objects, and `indexed`. */
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { buffer } from 'node:stream/consumers';
+import { updateIndex } from '../../shared/archive/index/update.js';
 import { QuietArchive } from './quiet-archive.js';
 
 const PIPELINE = 'orders/';
 const DETAILS = `<LastModified>2026-03-01T14:03:07.000Z</LastModified><ETag>&quot;${'0'.repeat(32)}&quot;</ETag><ChecksumAlgorithm>CRC32</ChecksumAlgorithm><ChecksumType>FULL_OBJECT</ChecksumType>`;
 
 const archive = await QuietArchive.of(Number(process.argv[2]));
+
+if (process.argv[3] === 'indexed') await updateIndex(archive, { onUnreadable: console.error });
 
 async function listing(query: URLSearchParams): Promise<string> {
   const prefix = (query.get('prefix') ?? '').slice(PIPELINE.length);
