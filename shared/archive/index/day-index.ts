@@ -10,6 +10,7 @@ import type { ErrorType, Tier } from '../../failure/error-types.js';
 import { LEDGER_VERSION, type LedgerEntry, type LedgerEvent } from '../../ledger/entries.js';
 import type { EntriesById } from '../../ledger/read-entries.js';
 import type { Archive, ArchivedObject } from '../../ports.js';
+import type { SummaryTest } from '../filters.js';
 import { OBJECT_MAX_BYTES } from '../limits.js';
 import type { Summary } from '../summary.js';
 import type { ListedObject } from '../window-listing.js';
@@ -82,6 +83,12 @@ export class DayIndex {
 
   get size(): number {
     return this.#objects.size;
+  }
+
+  /** Quicker than `find`, for a search by id, which rules out nearly every object. */
+  rulesOut({ key, size }: ArchivedObject, matches: SummaryTest): boolean {
+    const stored = this.#objects.get(key.slice(this.#folder.length));
+    return stored?.[1] === size && !stored[3].some((letter) => matches({ id: letter[1] }));
   }
 
   /** Undefined for an object that is new or has changed. */

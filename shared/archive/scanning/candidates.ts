@@ -39,6 +39,7 @@ async function candidatesIn(
   const kept: ArchivedObject[] = [];
   const indexed: (IndexedObject | undefined)[] = [];
   for (const object of objects) {
+    if (index.rulesOut(object, matchesSummary)) continue;
     const known = index.find(object);
     if (known) known.letters = known.letters.filter(({ summary }) => matchesSummary(summary));
     if (known?.letters.length === 0) continue;

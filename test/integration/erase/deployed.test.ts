@@ -1,0 +1,85 @@
+/** Erases one customer from a deployed pipeline, and then looks for her with nothing but the AWS clients. */
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { DynamoDBClient, paginateScan } from '@aws-sdk/client-dynamodb';
+import { GetObjectCommand, paginateListObjectsV2, S3Client } from '@aws-sdk/client-s3';
+import { expect, onTestFinished, test } from 'vitest';
+import { erasedIds } from '../../../shared/ledger/erasures.js';
+import { dlq } from '../../support/cli.js';
+import { holds } from '../../support/traces.js';
+import { deployedPipeline } from '../stack/deployed.js';
+
+const ANN = 'ann@example.com';
+const BOB = 'bob@example.com';
+
+/** The top folders of the bucket, and the table, that hold the text. */
+async function placesHolding({ bucket: Bucket, table: TableName, pipeline }, text: string) {
+  const [places, s3] = [new Set<string>(), new S3Client()];
+  for await (const { Contents = [] } of paginateListObjectsV2({ client: s3 }, { Bucket })) {
+    for (const { Key } of Contents) {
+      const { Body } = await s3.send(new GetObjectCommand({ Bucket, Key }));
+      if (holds(Buffer.from(await Body.transformToByteArray()), text))
+        places.add(Key.replace(`${pipeline}/`, '').split('/')[0]);
+    }
+  }
+  for await (const { Items } of paginateScan({ client: new DynamoDBClient() }, { TableName })) {
+    if (holds(Buffer.from(JSON.stringify(Items)), text)) places.add('table');
+  }
+  return [...places].sort();
+}
+
+test('an erasure that is killed and run again leaves no trace, and the audit balances', async () => {
+  const pipeline = await deployedPipeline('erase');
+  const { deployment } = pipeline;
+  const run = (...args: string[]) => dlq([...args, '--pipeline', pipeline.name, '--json']);
+  // The handler's error quotes `breaks`. One of her records is too large for the DLQ topic.
+  const orders = Array.from({ length: 8 }, (_, index) => ({
+    id: `o${index}`,
+    breaks: index % 2 ? BOB : ANN,
+  }));
+  await pipeline.produce([...orders, { id: 'large', breaks: ANN, note: 'x'.repeat(800_000) }]);
+  await pipeline.consume({ batchSize: 2 });
+  expect((await run('replay', '--key', 'o0', '--key', 'o1', '--yes')).json()).toMatchObject({
+    quarantined: 2,
+  });
+  expect((await run('index')).json()).toMatchObject({ letters: 11 });
+  expect(await placesHolding(deployment, ANN)).toEqual([
+    'dead-letters',
+    'ledger',
+    'payloads',
+    'quarantine',
+    'replays',
+  ]);
+  const bobs = (await run('list', '--all', '--search', BOB, '--reveal')).stdout;
+  expect(
+    [bobs, (await run('list', '--all')).stdout].map((output) => holds(Buffer.from(output), BOB)),
+  ).toEqual([true, false]);
+
+  const args = ['erase', '--search', ANN, '--reason', 'request 311', '--yes'];
+  const first = spawn(process.execPath, [
+    '--import',
+    'tsx',
+    'cli/main.ts',
+    ...args,
+    '--pipeline',
+    pipeline.name,
+  ]);
+  onTestFinished(() => void first.kill('SIGKILL'));
+  const exited = once(first, 'exit');
+  await expect
+    .poll(async () => (await erasedIds(deployment.archive)).receipts, { timeout: 60_000, interval: 1 })
+    .toHaveLength(1);
+  first.kill('SIGKILL');
+  await exited;
+  const [interrupted] = (await erasedIds(deployment.archive)).receipts;
+  const report = (await run(...args)).json();
+
+  // On a fast machine the first run may have won the race with the signal.
+  expect(report).toMatchObject({ erased: interrupted.finished_at ? 0 : 5, unreadable: [] });
+  expect(report.outOfReach).toContainEqual(
+    expect.objectContaining({ what: 'dlq-topic', until: expect.any(String) }),
+  );
+  expect((await run('audit', '--repair')).json()).toMatchObject({ balanced: true, imbalances: [] });
+  expect(await placesHolding(deployment, ANN)).toEqual([]);
+  expect((await run('list', '--all', '--reveal')).stdout).toBe(bobs);
+});
