@@ -1,10 +1,11 @@
+import { borrowing } from './borrowed-bytes.js';
 import type { Format } from './format.js';
 import { jsonParser } from './json-parse.js';
 import { encodeJson } from './json-write.js';
 import { type Schema, validated } from './validate.js';
 
 /** One object for every `json()`, so that routes which differ only in their schemas decode a record once. */
-const JSON_FORMAT: Format<unknown> = { name: 'json', decode: jsonParser(), encode: encodeJson };
+const JSON_FORMAT: Format<unknown> = { name: 'json', decode: borrowing(jsonParser()), encode: encodeJson };
 
 /**
  * JSON in UTF-8. An integer past 2^53 arrives as a `bigint`. Given a Standard Schema, the value is checked by it

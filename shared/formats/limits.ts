@@ -30,6 +30,8 @@ export const BUFFER_COST = 4;
 export const MAX_INFLATED_BYTES = 16 * 1024 * 1024;
 /** Binary records up to this size cut their strings from one shared string, which each of them may keep alive. */
 export const SHARED_TEXT_MAX_BYTES = 4096;
+/** A record up to this size is decoded in a buffer that the next one uses again. */
+export const LENT_BYTES = 64 * 1024;
 /** The buffer that binary values are written in is used again, unless it has grown past this. */
 export const WRITER_KEPT_BYTES = 1024 * 1024;
 

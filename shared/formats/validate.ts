@@ -3,6 +3,7 @@ import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { invalidOption } from '../dlq-error.js';
 import { ValidationError } from '../failure/errors.js';
 import { messagePattern } from '../failure/fingerprint.js';
+import { borrowing, isBorrowing } from './borrowed-bytes.js';
 import { FILTERED, type Format } from './format.js';
 import { COMPLAINT_MAX_CHARS, ISSUES_READ, ISSUES_SHOWN, QUOTED_MAX_CHARS } from './limits.js';
 import { VALIDATE_RULE } from './options.js';
@@ -79,7 +80,7 @@ function checked<T>(format: Format<unknown>, validate: (value: unknown) => T | P
   const encode = format.encode?.bind(format);
   return {
     name: format.name,
-    decode,
+    decode: isBorrowing(format.decode) ? borrowing(decode) : decode,
     stages: { decoder: format, validate: check },
     // A schema may transform its input, so it judges the value as a consumer would read it, not as it was given.
     ...(encode && {

@@ -1,6 +1,7 @@
 /** Filters a record, finds its route and decodes it. It makes no promise unless a format does. */
 import { classify } from '../../failure/classify.js';
 import { failureKind } from '../../failure/errors.js';
+import { borrowBytes, isBorrowing } from '../../formats/borrowed-bytes.js';
 import { FILTERED, type Format } from '../../formats/format.js';
 import type { Config } from '../config.js';
 import type { RouteConfig } from '../routes.js';
@@ -88,7 +89,8 @@ export class Decoder {
   }
 
   #read(format: Format<unknown>, part: 'key' | 'value'): unknown {
-    const bytes = Buffer.from(this.#task.source[part] as string, 'base64');
+    const base64 = this.#task.source[part] as string;
+    const bytes = isBorrowing(format.decode) ? borrowBytes(base64) : Buffer.from(base64, 'base64');
     return format.decode(bytes, new PartContext(this.#task, part));
   }
 

@@ -1,4 +1,5 @@
 /** A record as formats and `process` see it. Most of it is never read, so it is worked out on demand. */
+import { borrowBytes } from '../../formats/borrowed-bytes.js';
 import type { DecodeContext } from '../../formats/format.js';
 import { strictUtf8 } from '../../formats/utf8.js';
 import {
@@ -36,8 +37,7 @@ export class PartContext implements DecodeContext {
 }
 
 export function defaultKey(base64: string): DefaultKey {
-  const bytes = Buffer.from(base64, 'base64');
-  return strictUtf8(bytes) ?? bytes;
+  return strictUtf8(borrowBytes(base64)) ?? Buffer.from(base64, 'base64');
 }
 
 export class RecordView implements BatchRecord<unknown, unknown> {
