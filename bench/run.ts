@@ -8,18 +8,22 @@ import type { Row } from './pipeline/measure.js';
 
 const GROUPS: Record<string, [module: string, name: string, needsServers?: true]> = {
   json: ['decoding', 'jsonRows'],
+  small: ['decoding', 'smallBatchRows'],
   avro: ['decoding', 'avroRows'],
   protobuf: ['decoding', 'protobufRows'],
   encoding: ['encoding', 'encodingRows'],
   failing: ['failing', 'failingRows'],
   waiting: ['scaling', 'waitingRows'],
-  sinks: ['real-sinks', 'realSinkRows', true],
   calls: ['failing', 'callRows'],
   cold: ['cold-start', 'coldStartRows'],
-  memory: ['memory', 'fullBatchRows', true],
   steady: ['memory', 'steadyRows'],
   growth: ['scaling', 'growthRows'],
   postgres: ['../postgres', 'postgresRows'],
+  // These come last, and share one start of the servers: idle servers would disturb the other rows.
+  sinks: ['real-sinks', 'realSinkRows', true],
+  first: ['cold-start', 'firstDeadLetterRows', true],
+  memory: ['memory', 'fullBatchRows', true],
+  stream: ['end-to-end', 'endToEndRows', true],
 };
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
@@ -44,22 +48,21 @@ function findNode(): string {
   return process.execPath;
 }
 
+let servers: Awaited<ReturnType<typeof startRig>> | undefined;
+
+/** A group that fails has said why on stderr, and does not cost the others their figures. */
 async function measure(node: string, group: string): Promise<Row[]> {
   const [module, name, needsServers] = GROUPS[group] as (typeof GROUPS)[string];
   console.error(`Measuring ${group}…`);
-  let servers: Awaited<ReturnType<typeof startRig>> | undefined;
   try {
-    // Only while they are needed: idle servers would disturb the other rows.
-    servers = needsServers && !process.env[RIG_VARIABLE] ? await startRig() : undefined;
-  } catch (error) {
-    return [{ work: group, target: '', measured: `Not measured. ${(error as Error).message}`, holds: null }];
-  }
-  try {
-    if (servers) process.env[RIG_VARIABLE] = servers.file;
+    if (needsServers && !process.env[RIG_VARIABLE]) {
+      servers = await startRig();
+      process.env[RIG_VARIABLE] = servers.file;
+    }
     return JSON.parse(run(node, '--expose-gc', '--import', 'tsx', 'bench/pipeline/one.ts', module, name));
-  } finally {
-    if (servers) delete process.env[RIG_VARIABLE];
-    await servers?.stop();
+  } catch (error) {
+    process.exitCode = 1;
+    return [{ work: group, target: '', measured: `Not measured. ${(error as Error).message}`, holds: null }];
   }
 }
 
@@ -73,6 +76,7 @@ run(process.execPath, 'scripts/build.js');
 const node = findNode();
 const rows: Row[] = [];
 for (const group of groups) rows.push(...(await measure(node, group)));
+await servers?.stop();
 
 console.log(
   `Node ${run(node, '--version').trim()} on ${availableParallelism()} cores of ${cpus()[0]?.model}\n`,

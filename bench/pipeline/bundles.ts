@@ -1,11 +1,13 @@
 /** Bundles a handler as the construct does, and runs it in a new process as Lambda's runtime would. */
-import { spawnSync } from 'node:child_process';
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { execFileSync, spawnSync } from 'node:child_process';
+import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { bundleSplit } from '../../dist/infra/esbuild.js';
+import { bundleSplit } from '../../dist/infra/bundling/esbuild.js';
 
-const FOLDER = fileURLToPath(new URL('../../.cache/bench/', import.meta.url));
+export const RELEASE = 'a8f7e46';
+const CHECKOUT = fileURLToPath(new URL('../..', import.meta.url));
+const FOLDER = join(CHECKOUT, '.cache/bench');
 const INVOKE = fileURLToPath(new URL('invoke.js', import.meta.url));
 
 export const OUR_HANDLER = `import { consumer, json } from 'kafka-lambda-dlq';
@@ -17,15 +19,26 @@ export function scratchFile(name: string, text: string): string {
   return join(FOLDER, name);
 }
 
-export function bundle(name: string, source: string): string {
-  const entry = scratchFile(`${name}.js`, source);
-  bundleSplit({
-    entryPoints: { index: entry },
-    outdir: join(FOLDER, name),
-    minify: true,
-    external: ['avro-js', 'protobufjs'],
-  });
-  return join(FOLDER, name, 'index.mjs');
+/** `source` is resolved from `checkout`, where `kafka-lambda-dlq` names that checkout's own build. */
+export function bundle(name: string, source: string, checkout = CHECKOUT, build = bundleSplit): string {
+  const outdir = join(FOLDER, name);
+  rmSync(outdir, { recursive: true, force: true });
+  build({ stdin: { contents: source, resolveDir: checkout }, entryNames: 'index', outdir, minify: true });
+  return join(outdir, 'index.mjs');
+}
+
+/** The same with the code and the bundler of `RELEASE`, which is built once from the repository's history. */
+export async function bundleOnRelease(source: string): Promise<string> {
+  const checkout = join(FOLDER, RELEASE);
+  const bundler = join(checkout, 'dist/infra/esbuild.js');
+  if (!existsSync(bundler)) {
+    mkdirSync(checkout, { recursive: true });
+    const archive = execFileSync('git', ['archive', RELEASE], { cwd: CHECKOUT, maxBuffer: 2 ** 28 });
+    execFileSync('tar', ['-x'], { cwd: checkout, input: archive });
+    const tsc = join(CHECKOUT, 'node_modules/typescript/bin/tsc');
+    execFileSync(process.execPath, [tsc, '--noCheck'], { cwd: checkout });
+  }
+  return bundle('release', source, checkout, (await import(bundler)).bundleSplit);
 }
 
 export interface Invoked {
@@ -58,4 +71,9 @@ export function invokeCold(
     .split('\n')
     .map((line) => JSON.parse(line));
   return { ...lines.pop(), lines };
+}
+
+/** A metric's sum over what a function printed. The lines by tier and by error type repeat the counts. */
+export function totalOf({ lines }: Invoked, metric: string): number {
+  return lines.reduce((sum, line) => sum + (line.tier || line.error_type ? 0 : (line[metric] ?? 0)), 0);
 }

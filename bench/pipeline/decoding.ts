@@ -6,7 +6,7 @@ import { avro } from '../../dist/shared/entry/avro.js';
 import { json } from '../../dist/shared/entry/index.js';
 import { protobuf } from '../../dist/shared/entry/protobuf.js';
 import { AVRO_SCHEMA, BATCH, eventOf, eventText, lineAt, PROTO, QUAKES } from './earthquakes.js';
-import { perSecond, type Row, ratio, takeTurns } from './measure.js';
+import { median, perSecond, type Row, ratio, takeTurns } from './measure.js';
 import { pipeline } from './ours.js';
 
 interface Race {
@@ -15,6 +15,8 @@ interface Race {
   peer: any;
   floor(bytes: Buffer): unknown;
   rounds: number;
+  /** Records in a batch. A turn is `BATCH` records whatever this is. */
+  count?: number;
   more?: object;
 }
 
@@ -23,8 +25,10 @@ const digestOf = (quake: any): number =>
   quake.id.length + quake.properties.sig + quake.geometry.coordinates[2];
 const quakeAt = (index: number) => QUAKES[index % QUAKES.length];
 
-async function race({ encode, format, peer, floor, rounds, more }: Race) {
-  const event = eventOf(eventText(encode, { more }));
+async function race({ encode, format, peer, floor, rounds, count = BATCH, more }: Race) {
+  const events = Array.from({ length: BATCH / count }, (_, batch) =>
+    eventOf(eventText((index) => encode(batch * count + index), { count, more })),
+  );
   let expected = 0;
   for (let index = 0; index < BATCH; index++) expected += digestOf(quakeAt(index));
   let digest = 0;
@@ -36,7 +40,7 @@ async function race({ encode, format, peer, floor, rounds, more }: Race) {
     expected,
     prepare: () => async () => {
       digest = 0;
-      await invoke(event.fresh());
+      for (const event of events) await invoke(event.fresh());
       return digest;
     },
   });
@@ -58,24 +62,46 @@ async function race({ encode, format, peer, floor, rounds, more }: Race) {
   );
   const [peerRatio, floorRatio] = [ratio(times.peer, times.ours), ratio(times.floor, times.ours)];
   const measured = `${peerRatio.text} times the peer; ${floorRatio.text} of the floor; ${perSecond(times.ours)}`;
-  return { measured, overPeer: peerRatio.value, ofFloor: floorRatio.value };
+  return { measured, times, overPeer: peerRatio.value, ofFloor: floorRatio.value };
 }
 
+const JSON_RACE = {
+  encode: lineAt,
+  format: json(),
+  peer: { type: 'json' },
+  floor: (bytes: Buffer): unknown => JSON.parse(bytes.toString()),
+};
+
 export async function jsonRows(): Promise<Row[]> {
-  const floor = (bytes: Buffer): unknown => JSON.parse(bytes.toString());
-  const { measured, ofFloor } = await race({
-    encode: lineAt,
-    format: json(),
-    peer: { type: 'json' },
-    floor,
-    rounds: 61,
-  });
+  const { measured, overPeer, ofFloor } = await race({ ...JSON_RACE, rounds: 61 });
   return [
     {
       work: 'JSON, all healthy',
-      target: '0.7 of the floor; aim: 2 times the peer',
+      target: '2 times the peer; 0.85 of the floor',
       measured,
-      holds: ofFloor >= 0.7,
+      holds: overPeer >= 2 && ofFloor >= 0.85,
+    },
+  ];
+}
+
+export async function smallBatchRows(): Promise<Row[]> {
+  const hundred = await race({ ...JSON_RACE, count: 100, rounds: 41 });
+  const one = await race({ ...JSON_RACE, count: 1, rounds: 15 });
+  const [ours, peer] = [one.times.ours, one.times.peer].map((times) =>
+    ((median(times) - median(one.times.floor)) * 1000).toFixed(1),
+  );
+  return [
+    {
+      work: 'JSON, in batches of 100',
+      target: 'ahead of the peer',
+      measured: hundred.measured,
+      holds: hundred.overPeer > 1,
+    },
+    {
+      work: 'JSON, in batches of 1',
+      target: '',
+      measured: `${one.measured}. Over the floor, an invocation costs ${ours} µs, and the peer's ${peer} µs`,
+      holds: null,
     },
   ];
 }

@@ -43,8 +43,14 @@ export async function failingRows(): Promise<Row[]> {
     {
       work: 'Every record bad, gzip included',
       target: '0.2 of the healthy rate',
-      measured: `${broken.text}; ${perSecond(all.broken)}. Refused by the handler, with stack traces: ${refused.text}`,
+      measured: `${broken.text}; ${perSecond(all.broken)}`,
       holds: broken.value >= 0.2,
+    },
+    {
+      work: 'The handler refuses every record',
+      target: '0.2 of the healthy rate',
+      measured: `${refused.text}; ${perSecond(all.refused)}`,
+      holds: refused.value >= 0.2,
     },
   ];
 }

@@ -5,7 +5,7 @@ export interface Row {
   work: string;
   target: string;
   measured: string;
-  /** Null where it could not be measured. */
+  /** Null where it has no target, or could not be measured. */
   holds: boolean | null;
 }
 

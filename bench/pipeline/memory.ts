@@ -1,51 +1,34 @@
 import { strictEqual } from 'node:assert';
-import {
-  awsEnvironment,
-  createBucket,
-  createQueue,
-  createTopic,
-  plaintextConnection,
-  rig,
-  uniqueName,
-} from '../../test/integration/rig/index.js';
 import { HEAP_OF_256_MB } from '../heap.js';
-import { bundle, invokeCold, OUR_HANDLER, scratchFile } from './bundles.js';
+import { bundle, invokeCold, OUR_HANDLER, scratchFile, totalOf } from './bundles.js';
 import { badLineAt, eventOf, eventText, lineAt } from './earthquakes.js';
 import type { Row } from './measure.js';
 import { pipeline } from './ours.js';
+import { archivedCount, realSettings, topicCount } from './servers.js';
 
-const FUNCTION_MEGABYTES = 256;
+const PEAK_MEGABYTES = 200;
 const EVENT_BYTES = 6 * 1024 * 1024;
 const BATCHES = 10;
 
 /** The bundle, with the SDKs loaded, against the real broker and S3. */
 export async function fullBatchRows(): Promise<Row[]> {
-  Object.assign(process.env, awsEnvironment(rig().localstack));
-  const name = uniqueName('bench');
-  await createTopic(`${name}.dlq`, 6);
-  const settings = {
-    pipeline: name,
-    bucket: await createBucket(),
-    queueUrl: await createQueue(),
-    table: 'unused',
-    kafka: plaintextConnection(),
-  };
+  const settings = await realSettings();
   const count = Math.floor((5000 * EVENT_BYTES) / eventText(badLineAt, { count: 5000 }).length);
   const eventFile = scratchFile('bad.json', eventText(badLineAt, { count }));
-  const { peakMegabytes, lines } = invokeCold(bundle('ours', OUR_HANDLER), eventFile, settings, {
+  const invoked = invokeCold(bundle('ours', OUR_HANDLER), eventFile, settings, {
     flags: HEAP_OF_256_MB,
     times: BATCHES,
   });
-  const total = (metric: string): number =>
-    lines.reduce((sum, line) => sum + (line.tier || line.error_type ? 0 : (line[metric] ?? 0)), 0);
-  strictEqual(total('dlq_routed_total'), count * BATCHES);
-  strictEqual(total('writes_owed_total'), 0);
+  const { peakMegabytes } = invoked;
+  strictEqual(totalOf(invoked, 'writes_owed_total'), 0);
+  strictEqual(await archivedCount(settings), count * BATCHES);
+  strictEqual(await topicCount(settings.dlq.topic), count * BATCHES);
   return [
     {
       work: 'Memory, full 6 MB batches, all bad, real sinks',
-      target: `fits ${FUNCTION_MEGABYTES} MB`,
+      target: `at most ${PEAK_MEGABYTES} MB`,
       measured: `${peakMegabytes.toFixed(0)} MB at its peak, over ${BATCHES} batches in a row`,
-      holds: peakMegabytes < FUNCTION_MEGABYTES,
+      holds: peakMegabytes < PEAK_MEGABYTES,
     },
   ];
 }
