@@ -1,6 +1,7 @@
 /** Whether the evidence puts a failure on its record, or on the dependency or the code. */
 import {
   CHANCE_OF_WRONG_BLAME,
+  DILUTED_OUTAGE_SHARE,
   FAILURE_SHARE_WINDOW,
   LONE_CRASH_WAIT_MS,
   NEAR_TOTAL_OUTAGE_SHARE,
@@ -47,13 +48,15 @@ function mayBeUnlucky(
 ): boolean {
   const share = firstTries.failed / firstTries.tried;
   const failures = failuresOf(task);
-  const isPartial = share >= PARTIAL_OUTAGE_SHARE && failures > 1 && recoveredAt > firstFailedAt(task);
+  const othersRecover = failures > 1 && recoveredAt > firstFailedAt(task);
+  const isPartial = othersRecover && share >= PARTIAL_OUTAGE_SHARE;
   const isNearTotal =
     share >= NEAR_TOTAL_OUTAGE_SHARE &&
     enough <= FAILURE_SHARE_WINDOW &&
     firstTries.failed >= Math.min(enough, FAILURE_SHARE_WINDOW * NEAR_TOTAL_OUTAGE_SHARE);
   // The share still counts tries from before the outage, so what others needed to get through also sets the bar.
-  if (isPartial && failures < recoveredAfter * TRIES_BEYOND_RECOVERED) return true;
+  if (othersRecover && share >= DILUTED_OUTAGE_SHARE && failures < recoveredAfter * TRIES_BEYOND_RECOVERED)
+    return true;
   return (isPartial || isNearTotal) && share ** failures > CHANCE_OF_WRONG_BLAME;
 }
 

@@ -242,7 +242,7 @@ export class Breaker {
       for (const task of atStake) if (trailing.has(task)) held.add(task);
       for (const task of tasks) if (isPending(task)) held.add(task);
       // Blocked records cannot probe, and must not use up the turn of one that can.
-      if (trailing.size > 0 || this.#deps.origin === 'kafka') this.#noteFailedProbe(tasks);
+      if (trailing.size > 0 || this.#deps.origin === 'kafka') this.#noteFailedProbe(tasks, startedAt);
     }
     if (held.size > 0) this.hold(this.#deps.blockedKeys.notOvertaken(tasks, held));
 
@@ -254,10 +254,11 @@ export class Breaker {
     }
   }
 
-  #noteFailedProbe(tasks: readonly Task[]): void {
+  #noteFailedProbe(tasks: readonly Task[], startedAt: number): void {
     const { origin, memory, runtime } = this.#deps;
     const now = runtime.clock.now();
-    if (origin === 'queue') memory.pacing.noteFailure(RETRY_QUEUE, now, 0);
+    // Counted from its start, or a record that hangs would take every turn from the message behind it.
+    if (origin === 'queue') memory.pacing.noteFailure(RETRY_QUEUE, startedAt, 0);
     else
       for (const name of new Set(tasks.map(partitionName)))
         memory.pacing.noteFailure(name, now, tasks.length);
