@@ -89,8 +89,6 @@ export const MAX_STALE_LOOKBACK = 1_000_000;
 export const STALE_MAX_MS = 3 * MINUTE;
 export const STALE_PARTITIONS_AT_ONCE = 4;
 
-export { REASON_MAX_CHARS } from '../archive/limits.js';
-
 /** Records a second. Nobody is watching an automatic replay, and its dependency may have only just recovered. */
 export const HEAL_DEFAULT_RATE = 10;
 /** The DLQ topic's default retention. An older record is likelier to do harm than good, so a person decides. */

@@ -140,8 +140,6 @@ function parseTopic(topic: unknown, name: string, allowed: readonly string[] | n
   );
 }
 
-export { requireSelection };
-
 /** Checks what was typed. Wrong input throws a `DlqError` with the code `INVALID_OPTION`. */
 export function parseRequest(
   input: ReplayInput,

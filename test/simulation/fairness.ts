@@ -66,7 +66,8 @@ class Fairness {
   /** The good records that were dead-lettered in an outage, each with the call that failed it last. */
   casualtiesOf(outage: Outage) {
     return this.good.flatMap(({ name }) => {
-      const [letter] = this.lettersOf(name);
+      // What SQS gave up on is another rule's to judge.
+      const letter = this.lettersOf(name).find(({ failed_step }) => failed_step !== 'last-resort');
       const call =
         letter &&
         this.callsOf(name).findLast(({ at, isReplay }) => !isReplay && at <= Date.parse(letter.failed_at));
@@ -84,9 +85,11 @@ class Fairness {
       (last, call) => (call.result === 'succeeded' && call.at <= at ? Math.max(last, call.at) : last),
       0,
     );
+    // Records that failed in one call with this one may have failed because of it.
+    const ownCalls = new Set(this.callsOf(name).map(({ batch }) => batch));
     const known = calls.filter(
       (call) =>
-        call.name !== name &&
+        !ownCalls.has(call.batch) &&
         !call.isReplay &&
         call.from > lastSuccess + TIME_TO_SHARE &&
         call.invocation.to < at - TIME_TO_SHARE &&

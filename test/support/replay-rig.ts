@@ -52,23 +52,24 @@ export function replayRig({
   const producer = new MemoryProducer();
   /** Every call of the handler. */
   const calls = [];
+  function noteAndProcess(record, context) {
+    const value = String(record.value);
+    calls.push({
+      value,
+      key: record.key,
+      offset: Number(record.offset),
+      id: record.id,
+      replay: context.replay,
+      at: time.now(),
+    });
+    return rig.process(value, record, context);
+  }
   const handler = consumer({
     value: raw(),
     breaker: false,
     retry: { attempts: 1, delay: 5000, jitter: false },
+    ...(!options.processBatch && { process: noteAndProcess }),
     ...options,
-    process(record, context) {
-      const value = String(record.value);
-      calls.push({
-        value,
-        key: record.key,
-        offset: Number(record.offset),
-        id: record.id,
-        replay: context.replay,
-        at: time.now(),
-      });
-      return rig.process(value, record, context);
-    },
   });
   const lambda = new LocalLambda(handler, { clock: time, producer });
   let consuming = Promise.resolve();

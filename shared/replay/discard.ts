@@ -1,1 +1,0 @@
-export { type DiscardReport, discard } from '../archive/discard.js';

@@ -1,1 +1,0 @@
-export { addCount } from './record-status.js';
