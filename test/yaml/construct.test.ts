@@ -54,6 +54,16 @@ test('the construct takes topics, groups and start from the file, and grants the
   expect(writable(listed).sort()).toEqual(['money', 'shop.users']);
 });
 
+test("a file's topic-pattern is deployed as the construct's topicPattern", () => {
+  const props = entry();
+  const text = readFileSync(props.entry, 'utf8').replace('topic: east;west', 'topic-pattern: region-.*');
+  writeFileSync(props.entry, text.replace('latest-offset', 'earliest-offset'));
+  const policies = propertiesOf(synthPipeline(props).template.toJSON(), 'AWS::IAM::Policy');
+  expect(JSON.stringify(policies)).toMatch(
+    /topic\/main\/0f3c-7\/region-\*.*group\/main\/0f3c-7\/sync\.region-\*/,
+  );
+});
+
 test.each([{ topic: 'other' }, { startFrom: 'earliest' }])(
   'a prop that the file also sets is refused: %j',
   (props) => {
