@@ -31,6 +31,7 @@ const PLAIN_PROPS = {
   filters: ['list'],
   autoReplay: ['boolean', 'map'],
   alias: ['text'],
+  mask: ['list'],
   retryConcurrency: ['number'],
   environment: ['map'],
   memorySize: ['number'],

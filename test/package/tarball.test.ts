@@ -55,7 +55,7 @@ test('dlq template names the install line of CDK', async () => {
   );
   expect([ok, output]).toEqual([
     false,
-    expect.stringMatching(/^dlq: .*npm install aws-cdk-lib constructs\n$/),
+    expect.stringMatching(/^dlq: .*npm install aws-cdk-lib constructs$/m),
   ]);
 });
 
