@@ -20,7 +20,7 @@ const CONNECTIONS = 16;
 
 /** Fewer records where more are bad, since `pg`'s pool opens a new connection after every failed query. */
 const CASES = [
-  { badShare: 0, records: 5000, rounds: 15, against: 'byHand', least: 0.9 },
+  { badShare: 0, records: 5000, rounds: 41, against: 'byHand', least: 0.9 },
   { badShare: 0.001, records: 5000, rounds: 7, against: 'process', least: 3 },
   { badShare: 0.01, records: 5000, rounds: 7, against: 'process', least: 0.9 },
   { badShare: 0.1, records: 2000, rounds: 5, against: 'process', least: 0.9 },
