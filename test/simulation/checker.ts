@@ -1,7 +1,7 @@
 /** Judges whether a history kept every record, unchanged and in order. It shares no code with the pipeline. */
 import { createHash } from 'node:crypto';
 import { gunzipSync } from 'node:zlib';
-import type { Call, History, Nature, Produced } from './history.js';
+import type { Call, History, Kind, Produced } from './history.js';
 
 export type Fault =
   | 'lost'
@@ -21,7 +21,7 @@ export interface Finding {
   detail: string;
 }
 
-const PROPER_TYPE: Partial<Record<Nature, string>> = {
+const PROPER_TYPE: Partial<Record<Kind, string>> = {
   'not-json': 'JSON_PARSE_FAILURE',
   refused: 'BUSINESS_RULE_VIOLATION',
   'refused-until-replayed': 'BUSINESS_RULE_VIOLATION',
@@ -100,11 +100,11 @@ class Checker {
       : this.callsOf(name).some((call) => call.result === 'succeeded' && call.isReplay === isReplay);
   }
 
-  checkNotLost({ name, nature, key }: Produced) {
-    if (nature === 'tombstone' || this.isDone(name, false)) return;
+  checkNotLost({ name, kind, key }: Produced) {
+    if (kind === 'tombstone' || this.isDone(name, false)) return;
     const letters = this.lettersOf(name);
     if (letters.length === 0)
-      return this.find('lost', `${name} (${nature}) was neither processed nor archived`);
+      return this.find('lost', `${name} (${kind}) was neither processed nor archived`);
     if (!this.onTopic.has(letters[0].id) && !this.history.admittedGap) {
       this.find('lost', `${name} is archived and never reached the DLQ topic`);
     }
@@ -112,7 +112,7 @@ class Checker {
     const mayStayOpen = this.callsOf(name).some((call) => call.isReplay && call.result === 'failed');
     const isClosed = this.isDone(name, true) || this.quarantinedOf(name).length > 0;
     if (this.history.wasReplayed && !isClosed && !mayStayOpen && !this.history.failedSends.includes(name)) {
-      this.find('lost', `${name} (${nature}) was replayed, and neither processed nor quarantined`);
+      this.find('lost', `${name} (${kind}) was replayed, and neither processed nor quarantined`);
     }
   }
 
@@ -120,7 +120,7 @@ class Checker {
     if (this.resolvedIds.has(idOf(record)) && !this.isDone(record.name, true)) {
       this.find(
         'lost',
-        `the ledger calls ${record.name} (${record.nature}) resolved, and no replay of it succeeded`,
+        `the ledger calls ${record.name} (${record.kind}) resolved, and no replay of it succeeded`,
       );
     }
   }
@@ -137,11 +137,11 @@ class Checker {
     }
   }
 
-  isDeserved({ name, nature }: Produced, letter: any) {
+  isDeserved({ name, kind }: Produced, letter: any) {
     const times = (names: string[]) => names.filter((other) => other === name).length;
     const calls = this.callsOf(name);
     if (letter.failed_step === 'last-resort') return this.history.redriven.includes(name);
-    if (letter.error_type === PROPER_TYPE[nature]) return true;
+    if (letter.error_type === PROPER_TYPE[kind]) return true;
     if (letter.error_type === 'UNKNOWN_FAILURE') return calls.some(({ result }) => result === 'threw');
     if (letter.error_type === 'POISON_MESSAGE') return times(this.history.killedWith) >= 2;
     const failures =
@@ -152,7 +152,7 @@ class Checker {
   checkDeserved(record: Produced) {
     for (const letter of [...this.lettersOf(record.name), ...this.quarantinedOf(record.name)]) {
       if (!this.isDeserved(record, letter)) {
-        this.find('wrongly dead-lettered', `${record.name} (${record.nature}) is a ${letter.error_type}`);
+        this.find('wrongly dead-lettered', `${record.name} (${record.kind}) is a ${letter.error_type}`);
       }
     }
   }
@@ -225,7 +225,7 @@ export function check(history: History): Finding[] {
   }
   for (const record of history.produced) {
     if (history.left.uncommitted + history.left.queued === 0) checker.checkNotLost(record);
-    if (checker.resolvedIds.size > 0 && record.nature !== 'tombstone') checker.checkLedger(record);
+    if (checker.resolvedIds.size > 0 && record.kind !== 'tombstone') checker.checkLedger(record);
     checker.checkIntact(record);
     checker.checkDeserved(record);
     checker.checkStepRanOnce(record);

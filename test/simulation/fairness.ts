@@ -47,7 +47,7 @@ class Fairness {
   constructor(history: History) {
     const { produced, calls, archive, outages, invocations, functionTimeout } = history;
     this.history = history;
-    this.good = produced.filter(({ nature }) => nature === 'good');
+    this.good = produced.filter(({ kind }) => kind === 'good');
     this.callsOf = gather(calls, (call) => call.name);
     this.lettersOf = gather(lettersIn(archive, 'dead-letters'), nameOfLetter);
     this.recordsOfKey = gather(produced, ({ key, name }) => key ?? name);

@@ -6,7 +6,7 @@ export function figuresOf({ produced, calls, archive, cost, invocations }: Histo
   const lettersOf = gather(lettersIn(archive, 'dead-letters'), nameOfLetter);
   const successes = calls.filter((call) => call.result === 'succeeded');
   const successesOf = gather(successes, (call) => call.name);
-  const good = produced.filter((record) => record.nature === 'good');
+  const good = produced.filter((record) => record.kind === 'good');
   const done = good.flatMap(({ name, at }) => {
     const [success] = successesOf(name);
     return success ? [{ arrivedAt: at, doneAt: success.at, via: success.invocation.via }] : [];

@@ -1,8 +1,8 @@
 /** The user's code: it does what each record's script says, and notes what it did. */
 import { BusinessRuleError, consumer, route } from '../../shared/entry/index.js';
-import type { Call, Nature } from './history.js';
+import type { Environment } from './environment.js';
+import type { Call, Kind } from './history.js';
 import type { Process } from './process.js';
-import type { World } from './world.js';
 
 const NEVER = new Promise<never>(() => {});
 
@@ -16,14 +16,14 @@ type Failure = keyof typeof ERRORS;
 
 interface Running {
   record: any;
-  script: { nature: Nature; fails: number; takes: number };
+  script: { kind: Kind; fails: number; takes: number };
   call: Call;
 }
 
 const base64 = (bytes: Buffer | null) => bytes?.toString('base64') ?? null;
 
-export function scriptedHandler(world: World) {
-  const { records, options, publishes, form, hasOnceStep } = world.scenario;
+export function scriptedHandler(environment: Environment) {
+  const { records, options, publishes, form, hasOnceStep } = environment.scenario;
   const produced = new Map(records.map((record) => [record.name, record]));
   const failures = new Map<string, number>();
   let ended = 0;
@@ -49,45 +49,45 @@ export function scriptedHandler(world: World) {
       isIntact: isIntact(name, record.raw),
       invocation: process.invocation!,
       batch: handlerCalls,
-      from: world.time.now,
-      at: world.time.now,
+      from: environment.time.now,
+      at: environment.time.now,
       ended: 0,
     };
-    world.calls.push(call);
+    environment.calls.push(call);
     // A blocked record may run from its copy in the table.
     if (!call.invocation.names.includes(name)) call.invocation.names.push(name);
     return { record, script: record.value, call };
   }
 
   function end({ call }: Running, result: Call['result']) {
-    Object.assign(call, { result, at: world.time.now, ended: ++ended });
+    Object.assign(call, { result, at: environment.time.now, ended: ++ended });
   }
 
-  function ownFailure({ script: { nature, fails }, call: { name, isReplay } }: Running): Failure | undefined {
-    if (nature === 'flaky' && (failures.get(name) ?? 0) < fails) {
+  function ownFailure({ script: { kind, fails }, call: { name, isReplay } }: Running): Failure | undefined {
+    if (kind === 'flaky' && (failures.get(name) ?? 0) < fails) {
       failures.set(name, (failures.get(name) ?? 0) + 1);
       return 'failed';
     }
-    if (nature === 'never-passes') return 'failed';
-    if (nature === 'refused' || (nature === 'refused-until-replayed' && !isReplay)) return 'refused';
-    return nature === 'bug' ? 'threw' : undefined;
+    if (kind === 'always-fails') return 'failed';
+    if (kind === 'refused' || (kind === 'refused-until-replayed' && !isReplay)) return 'refused';
+    return kind === 'bug' ? 'threw' : undefined;
   }
 
   /** One call of the dependency, for one record or many. `settle` gets the failure that they all share, if any. */
   function callDependency(all: Running[], context: any, settle: (failure?: Failure) => void) {
     const process: Process = context.lambda.process;
-    const has = (nature: Nature) => all.some(({ script }) => script.nature === nature);
+    const has = (kind: Kind) => all.some(({ script }) => script.kind === kind);
     const act = () => {
-      const outage = world.outageOf('dependency');
-      const isDown = outage !== undefined && world.dice.chance(outage.share ?? 1);
+      const outage = environment.outageOf('dependency');
+      const isDown = outage !== undefined && environment.random.chance(outage.share ?? 1);
       if (isDown && outage.kills) process.die(true);
-      else if (world.outageOf('code')) return settle('threw');
+      else if (environment.outageOf('code')) return settle('threw');
       else if (has('exits')) process.die(false);
       else if (has('loops')) process.freeze();
       else return settle(isDown ? 'failed' : undefined);
       return NEVER;
     };
-    const hangs = has('hangs') || world.outageOf('dependency')?.hangs;
+    const hangs = has('hangs') || environment.outageOf('dependency')?.hangs;
     const takes = Math.max(...all.map(({ script }) => script.takes));
     if (takes === 0 && !hangs) return act();
     return new Promise<void>((resolve, reject) => {

@@ -2,10 +2,10 @@
 import type { Outage } from './scenario.js';
 
 /** What the handler does with a record. */
-export type Nature =
+export type Kind =
   | 'good'
   | 'flaky'
-  | 'never-passes'
+  | 'always-fails'
   | 'hangs'
   | 'not-json'
   | 'refused'
@@ -18,7 +18,7 @@ export type Nature =
 export interface Produced {
   /** `partition@offset` */
   name: string;
-  nature: Nature;
+  kind: Kind;
   partition: number;
   offset: number;
   timestamp: number;

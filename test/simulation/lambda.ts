@@ -2,10 +2,10 @@
 import { queueEvent } from '../../shared/adapters/local/lambda-shapes.js';
 import { handleLastResort } from '../../shared/pipeline/settle/last-resort.js';
 import { RUNTIME } from '../../shared/runtime.js';
+import type { Environment } from './environment.js';
 import type { Invocation, Produced } from './history.js';
 import { namesIn, Process } from './process.js';
 import { SECOND } from './scenario.js';
-import type { World } from './world.js';
 
 type Handler = (event: any, context: any) => Promise<any>;
 
@@ -16,57 +16,59 @@ const LONGEST_REDELIVERY_WAIT = 30 * SECOND;
 
 /** Keeps its process between invocations, until that dies or a deploy replaces it. */
 class Sandbox {
-  readonly #world: World;
+  readonly #environment: Environment;
   readonly #handler: Handler;
   #process: Process | null = null;
 
-  constructor(world: World, handler: Handler) {
-    this.#world = world;
+  constructor(environment: Environment, handler: Handler) {
+    this.#environment = environment;
     this.#handler = handler;
   }
 
   async invoke(event: object, names: string[]): Promise<{ invocation: Invocation; response?: any }> {
-    const world = this.#world;
-    if (!this.#process?.isRunning || this.#process.runtime.codeVersion !== world.codeVersion) {
-      await world.time.sleep(RESTART);
-      this.#process = new Process(world);
+    const environment = this.#environment;
+    if (!this.#process?.isRunning || this.#process.runtime.codeVersion !== environment.codeVersion) {
+      await environment.time.sleep(RESTART);
+      this.#process = new Process(environment);
     }
     const process = this.#process;
     const invocation: Invocation = {
       via: 'Records' in event ? 'queue' : 'kafka',
       process: process.number,
       names,
-      from: world.time.now,
-      to: world.time.now,
+      from: environment.time.now,
+      to: environment.time.now,
       result: 'died',
       metFault: false,
     };
     process.invocation = invocation;
-    world.invocations.push(invocation);
-    const deadline = world.time.now + world.scenario.functionTimeout;
+    environment.invocations.push(invocation);
+    const deadline = environment.time.now + environment.scenario.functionTimeout;
     const context = {
       [RUNTIME]: process.runtime,
       process,
-      awsRequestId: `request-${world.dice.random()}`,
-      getRemainingTimeInMillis: () => deadline - world.time.now,
+      awsRequestId: `request-${environment.random.next()}`,
+      getRemainingTimeInMillis: () => deadline - environment.time.now,
     };
     return new Promise((resolve) => {
-      const cancel = world.time.after(world.scenario.functionTimeout, () => process.die(process.isRunning));
+      const cancel = environment.time.after(environment.scenario.functionTimeout, () =>
+        process.die(process.isRunning),
+      );
       const end = (result: Invocation['result'], response?: any) => {
         cancel();
         process.whenDead(() => {});
-        resolve({ invocation: Object.assign(invocation, { result, to: world.time.now }), response });
+        resolve({ invocation: Object.assign(invocation, { result, to: environment.time.now }), response });
       };
       process.whenDead((isAccident) => {
-        world.deaths++;
-        if (isAccident) world.killedWith.push(...names);
+        environment.deaths++;
+        if (isAccident) environment.killedWith.push(...names);
         end('died');
       });
       this.#handler(event, context).then(
         (response) => process.isRunning && end('returned', response),
         (error) => {
           if (!process.isRunning) return;
-          world.logs.push({ thrown: error, at: world.elapsed });
+          environment.logs.push({ thrown: error, at: environment.elapsed });
           end('threw');
         },
       );
@@ -74,8 +76,8 @@ class Sandbox {
   }
 }
 
-function isAcknowledged(world: World, invocation: Invocation) {
-  const isLost = world.strikes('lostAcknowledgement');
+function isAcknowledged(environment: Environment, invocation: Invocation) {
+  const isLost = environment.strikes('lostAcknowledgement');
   invocation.metFault ||= isLost;
   return !isLost;
 }
@@ -106,19 +108,19 @@ function kafkaEvent(batch: Produced[]) {
 
 /** Delivers `records` until each is committed. `progress.left` is how many are not. */
 export async function pollKafka(
-  world: World,
+  environment: Environment,
   handler: Handler,
   records: Produced[],
   progress: { left: number },
 ) {
-  const { time, dice, scenario } = world;
-  const sandbox = new Sandbox(world, handler);
+  const { time, random, scenario } = environment;
+  const sandbox = new Sandbox(environment, handler);
   let failures = 0;
   for (let next = 0; next < records.length; ) {
     await time.sleep(Math.max(0, records[next]!.at + BATCH_WINDOW - time.now));
-    const size = scenario.variesBatches ? dice.between(1, scenario.batchSize) : scenario.batchSize;
+    const size = scenario.variesBatches ? random.between(1, scenario.batchSize) : scenario.batchSize;
     const batch = records.slice(next, next + size).filter((record) => record.at <= time.now);
-    const { invocation } = world.outageOf('start-up')
+    const { invocation } = environment.outageOf('start-up')
       ? { invocation: null }
       : await sandbox.invoke(
           kafkaEvent(batch),
@@ -127,40 +129,42 @@ export async function pollKafka(
     const ok = invocation?.result === 'returned';
     failures = ok ? 0 : failures + 1;
     if (!ok) await time.sleep(Math.min(SECOND * failures, LONGEST_REDELIVERY_WAIT));
-    else if (isAcknowledged(world, invocation)) {
+    else if (isAcknowledged(environment, invocation)) {
       next += batch.length;
       progress.left -= batch.length;
     }
   }
 }
 
-function untilVisible(world: World) {
+function untilVisible(environment: Environment) {
   return new Promise<void>((resolve) => {
-    const [next] = world.queue.messages;
+    const [next] = environment.queue.messages;
     const wake = () => {
       cancel();
-      world.queueWatchers.delete(wake);
+      environment.queueWatchers.delete(wake);
       resolve();
     };
-    const cancel = next ? world.time.after(next.visibleAt - world.time.now, wake) : () => {};
-    world.queueWatchers.add(wake);
+    const cancel = next ? environment.time.after(next.visibleAt - environment.time.now, wake) : () => {};
+    environment.queueWatchers.add(wake);
   });
 }
 
 /** Never ends, but waits on nothing while the queue is empty. */
-export async function pollQueue(world: World, handler: Handler) {
-  const { queue, scenario } = world;
-  const retry = new Sandbox(world, handler);
-  const lastResort = new Sandbox(world, (event, context) =>
+export async function pollQueue(environment: Environment, handler: Handler) {
+  const { queue, scenario } = environment;
+  const retry = new Sandbox(environment, handler);
+  const lastResort = new Sandbox(environment, (event, context) =>
     handleLastResort(event, context, context[RUNTIME]),
   );
   for (;;) {
-    const size = scenario.variesBatches ? world.dice.between(1, 10) : 10;
+    const size = scenario.variesBatches ? environment.random.between(1, 10) : 10;
     const messages = queue.receive({ messages: size, bytes: 6 * 1024 * 1024 }, 6 * scenario.functionTimeout);
-    if (messages.length === 0) await untilVisible(world);
+    if (messages.length === 0) await untilVisible(environment);
     const spent = messages.filter((message) => message.receiveCount > MAX_RECEIVES);
-    const live = world.outageOf('start-up') ? [] : messages.filter((message) => !spent.includes(message));
-    world.redriven.push(...namesIn(spent));
+    const live = environment.outageOf('start-up')
+      ? []
+      : messages.filter((message) => !spent.includes(message));
+    environment.redriven.push(...namesIn(spent));
     for (const [sandbox, batch] of [
       [lastResort, spent],
       [retry, live],
@@ -170,7 +174,7 @@ export async function pollQueue(world: World, handler: Handler) {
       if (invocation.result !== 'returned') continue;
       const failed = response.batchItemFailures.map((failure: any) => failure.itemIdentifier);
       for (const message of batch) {
-        if (!failed.includes(message.id) && isAcknowledged(world, invocation)) queue.delete(message);
+        if (!failed.includes(message.id) && isAcknowledged(environment, invocation)) queue.delete(message);
       }
     }
   }

@@ -8,16 +8,16 @@ import { heal } from '../../shared/replay/heal/heal.js';
 import { DEFAULT_HEAL_SETTINGS } from '../../shared/replay/heal/settings.js';
 import { Replays } from '../../shared/replay/replays.js';
 import { replayId } from '../../shared/replay/state/run.js';
+import type { Environment } from './environment.js';
 import { Process } from './process.js';
-import type { World } from './world.js';
 
 export class Operator {
-  readonly #world: World;
+  readonly #environment: Environment;
   /** The processes that run a replay, by their number. */
   readonly #runners = new Map<string, Process>();
 
-  constructor(world: World) {
-    this.#world = world;
+  constructor(environment: Environment) {
+    this.#environment = environment;
   }
 
   replayEverything(canary: boolean) {
@@ -27,7 +27,7 @@ export class Operator {
   }
 
   heal() {
-    const codeVersion = async () => this.#world.codeVersion;
+    const codeVersion = async () => this.#environment.codeVersion;
     this.#attempt(heal({ ...this.#open(), codeVersion }, { ...DEFAULT_HEAL_SETTINGS, by: 'autoReplay' }));
   }
 
@@ -38,22 +38,22 @@ export class Operator {
   /** `key` is in base64. */
   erase(key: string) {
     this.#attempt(
-      erase(new Process(this.#world).runtime, { keys: [key] }, { reason: 'asked to', by: 'operator' }),
+      erase(new Process(this.#environment).runtime, { keys: [key] }, { reason: 'asked to', by: 'operator' }),
     );
   }
 
   /** Work that meets an outage fails, and is tried again later. */
   #attempt(work: Promise<unknown>) {
-    work.catch((error) => this.#world.logs.push({ thrown: error }));
+    work.catch((error) => this.#environment.logs.push({ thrown: error }));
   }
 
   #open() {
-    const process = new Process(this.#world);
+    const process = new Process(this.#environment);
     const runner = String(process.number);
     const deps = replayDependencies(process.runtime, { reader: null, sourceTopics: ['orders'] });
     const launcher: ReplayLauncher = {
       prepare: async (ref, request) => {
-        if ('automatic' in request) this.#world.automaticReplays.add(ref.replay);
+        if ('automatic' in request) this.#environment.automaticReplays.add(ref.replay);
         return runner;
       },
       launch: (ref) => {

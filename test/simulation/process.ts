@@ -1,9 +1,9 @@
 /** One process of a function. Once it is dead, nothing that it waits for ever answers. */
 import type { ErasableArchive, OutgoingMessage, QueueEntry, SendResult } from '../../shared/ports.js';
 import type { Runtime } from '../../shared/runtime.js';
+import type { Environment } from './environment.js';
 import type { Invocation } from './history.js';
 import { SECOND, type Service } from './scenario.js';
-import type { World } from './world.js';
 
 /** After which an adapter gives up. */
 const ADAPTER_TIMEOUT = 8 * SECOND;
@@ -18,17 +18,17 @@ export class Process {
   readonly number: number;
   /** The one that it runs, or ran last. */
   invocation: Invocation | null = null;
-  readonly #world: World;
+  readonly #environment: Environment;
   #isRunning = true;
   #onDeath: (isAccident: boolean) => void = () => {};
 
-  constructor(world: World) {
-    this.#world = world;
-    this.number = ++world.processes;
-    const { archive, queue, state, time } = world;
+  constructor(environment: Environment) {
+    this.#environment = environment;
+    this.number = ++environment.processes;
+    const { archive, queue, state, time } = environment;
     const call = this.#call.bind(this);
     const write = <T>(effect: () => Promise<T>) => {
-      world.cost.tableWrites++;
+      environment.cost.tableWrites++;
       return call('state', effect);
     };
     const list = (service: Service, items: () => AsyncIterable<any>) => ({
@@ -43,17 +43,17 @@ export class Process {
     this.runtime = {
       pipeline: 'orders',
       dlq: {},
-      codeVersion: world.codeVersion,
-      random: world.dice.random,
+      codeVersion: environment.codeVersion,
+      random: environment.random.next,
       clock: {
         now: () => time.now,
-        elapsed: () => world.elapsed,
+        elapsed: () => environment.elapsed,
         sleep: (ms) => new Promise((resolve) => this.after(ms, resolve)),
         setTimer: (ms, callback) => this.after(ms, callback),
       },
       archive: {
         locate: (key) => archive.locate(key),
-        put: (key, body) => call('archive', () => world.store(key, body)),
+        put: (key, body) => call('archive', () => environment.store(key, body)),
         get: (key, version) => call('archive', () => archive.get(key, version)),
         remove: (key, version) => call('archive', () => archive.remove(key, version)),
         olderVersions: (prefix) => list('archive', () => archive.olderVersions(prefix)),
@@ -72,7 +72,8 @@ export class Process {
       },
       producer: { send: (messages, timeoutMs) => this.#produce(messages, timeoutMs) },
       telemetry: {
-        emit: (document) => void (this.#isRunning && world.logs.push({ ...document, at: world.elapsed })),
+        emit: (document) =>
+          void (this.#isRunning && environment.logs.push({ ...document, at: environment.elapsed })),
       },
       witness: { watch: () => () => {}, testimony: async () => null },
     };
@@ -98,7 +99,7 @@ export class Process {
   }
 
   after(ms: number, callback: () => void) {
-    return this.#world.time.after(ms, () => this.#isRunning && callback());
+    return this.#environment.time.after(ms, () => this.#isRunning && callback());
   }
 
   #noteFault() {
@@ -107,11 +108,11 @@ export class Process {
 
   /** A request that has left takes effect even if its sender dies, or stops waiting. */
   #call<T>(service: Service, effect: () => Promise<T>, timeout = ADAPTER_TIMEOUT): Promise<T> {
-    const world = this.#world;
-    const latency = () => world.dice.between(1, 20);
+    const environment = this.#environment;
+    const latency = () => environment.random.between(1, 20);
     return new Promise((resolve, reject) => {
-      if (world.strikes('crash') && this.#isRunning) {
-        if (world.dice.chance(0.3)) this.die(true);
+      if (environment.strikes('crash') && this.#isRunning) {
+        if (environment.random.chance(0.3)) this.die(true);
         else this.after(2 * latency(), () => this.die(true));
       }
       if (!this.#isRunning) return;
@@ -120,11 +121,11 @@ export class Process {
         if (service === 'state' && this.invocation) this.invocation.tableFailed = true;
         this.after(ms, () => reject(new Error(`${service} failed`)));
       };
-      const outage = world.outageOf(service);
+      const outage = environment.outageOf(service);
       if (outage) return void failAfter(outage.hangs ? timeout : latency());
-      const isAnswerLost = world.strikes('lostAnswer');
+      const isAnswerLost = environment.strikes('lostAnswer');
       if (isAnswerLost) failAfter(timeout);
-      world.time.after(Math.min(latency(), timeout), () => {
+      environment.time.after(Math.min(latency(), timeout), () => {
         const result = effect();
         result.catch(() => {});
         if (!isAnswerLost) this.after(latency(), () => resolve(result));
@@ -133,32 +134,32 @@ export class Process {
   }
 
   async #enqueue(entries: QueueEntry[]) {
-    const world = this.#world;
-    const dropped = entries.filter(() => world.strikes('failedEntry'));
+    const environment = this.#environment;
+    const dropped = entries.filter(() => environment.strikes('failedEntry'));
     if (dropped.length > 0) this.#noteFault();
     const taken = entries.filter((entry) => !dropped.includes(entry));
-    world.cost.messages += taken.length;
+    environment.cost.messages += taken.length;
     const late = (entry: QueueEntry) =>
-      entry.delaySeconds <= 870 && world.strikes('lateDelivery')
-        ? { ...entry, delaySeconds: entry.delaySeconds + world.dice.between(1, 30) }
+      entry.delaySeconds <= 870 && environment.strikes('lateDelivery')
+        ? { ...entry, delaySeconds: entry.delaySeconds + environment.random.between(1, 30) }
         : entry;
-    const { failed } = taken.length > 0 ? await world.queue.sendBatch(taken.map(late)) : { failed: [] };
+    const { failed } = taken.length > 0 ? await environment.queue.sendBatch(taken.map(late)) : { failed: [] };
     for (const entry of taken) {
-      if (!world.strikes('duplicate')) continue;
-      for (const name of namesIn([entry])) world.copied.add(name);
-      await world.queue.sendBatch([late(entry)]);
+      if (!environment.strikes('duplicate')) continue;
+      for (const name of namesIn([entry])) environment.copied.add(name);
+      await environment.queue.sendBatch([late(entry)]);
     }
-    for (const wake of world.queueWatchers) wake();
+    for (const wake of environment.queueWatchers) wake();
     return { failed: [...failed, ...dropped.map(({ id }) => ({ id, reason: 'InternalError' }))] };
   }
 
   async #produce(messages: readonly OutgoingMessage[], timeoutMs: number): Promise<SendResult[]> {
-    const world = this.#world;
+    const environment = this.#environment;
     try {
-      return await this.#call('broker', () => world.broker.send(messages), timeoutMs);
+      return await this.#call('broker', () => environment.broker.send(messages), timeoutMs);
     } catch (error) {
       const outputs = messages.filter(({ topic }) => topic === 'results');
-      world.failedSends.push(...outputs.map(({ value }) => JSON.parse(String(value)).name));
+      environment.failedSends.push(...outputs.map(({ value }) => JSON.parse(String(value)).name));
       return messages.map(() => ({ status: 'unknown', error: error as Error }));
     }
   }

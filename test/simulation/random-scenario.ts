@@ -1,6 +1,7 @@
 /** Draws a scenario from a seed. */
-import { Dice } from './dice.js';
-import type { Nature } from './history.js';
+
+import type { Kind } from './history.js';
+import { Random } from './random.js';
 import {
   AS_DEPLOYED,
   type Faults,
@@ -16,9 +17,9 @@ import {
   steady,
 } from './scenario.js';
 
-const TROUBLES: Nature[] = [
-  ...Array<Nature>(6).fill('flaky'),
-  'never-passes',
+const TROUBLES: Kind[] = [
+  ...Array<Kind>(6).fill('flaky'),
+  'always-fails',
   'hangs',
   'not-json',
   'refused',
@@ -30,34 +31,35 @@ const TROUBLES: Nature[] = [
 ];
 const TOO_LARGE_FOR_SQS = 800_000;
 
-function randomPlans(dice: Dice, span: number): RecordPlan[] {
-  const partitions = dice.between(1, 3);
-  const keys = dice.pick([1, 3, 10, 40]);
-  const trouble = dice.pick([0.05, 0.2, 0.5]);
-  const skew = dice.pick([0, 0, 0, -60 * MINUTE, 60 * MINUTE]);
-  const count = dice.between(5, 50);
-  const large = dice.chance(0.03) ? dice.between(0, count - 1) : -1;
+function randomPlans(random: Random, span: number): RecordPlan[] {
+  const partitions = random.between(1, 3);
+  const keys = random.pick([1, 3, 10, 40]);
+  const trouble = random.pick([0.05, 0.2, 0.5]);
+  const skew = random.pick([0, 0, 0, -60 * MINUTE, 60 * MINUTE]);
+  const count = random.between(5, 50);
+  const large = random.chance(0.03) ? random.between(0, count - 1) : -1;
   let at = 0;
   return Array.from({ length: count }, (_, index) => {
-    const key = dice.between(0, keys);
-    if (dice.chance(0.3)) at += dice.between(0, (6 * span) / count);
+    const key = random.between(0, keys);
+    if (random.chance(0.3)) at += random.between(0, (6 * span) / count);
     return {
-      nature: index === large || dice.chance(trouble) ? dice.pick(TROUBLES) : 'good',
+      kind: index === large || random.chance(trouble) ? random.pick(TROUBLES) : 'good',
       key: key === 0 ? null : `key-${key}`,
       partition: (key || index) % partitions,
       at,
       skew,
-      gap: dice.chance(0.1) ? 1 : 0,
-      fails: dice.between(1, 3),
-      takes: dice.pick([0, 0, 5, 300, 1500]),
+      gap: random.chance(0.1) ? 1 : 0,
+      fails: random.between(1, 3),
+      takes: random.pick([0, 0, 5, 300, 1500]),
       padding: index === large ? TOO_LARGE_FOR_SQS : 0,
     };
   });
 }
 
-function randomFaults(dice: Dice, until: number): Faults {
-  const sometimes = (...chances: number[]) => dice.pick([0, ...chances]);
-  const times = (most: number) => Array.from({ length: dice.between(0, most) }, () => dice.between(0, until));
+function randomFaults(random: Random, until: number): Faults {
+  const sometimes = (...chances: number[]) => random.pick([0, ...chances]);
+  const times = (most: number) =>
+    Array.from({ length: random.between(0, most) }, () => random.between(0, until));
   return {
     ...NO_FAULTS,
     crash: sometimes(0.01, 0.05),
@@ -67,36 +69,40 @@ function randomFaults(dice: Dice, until: number): Faults {
     lateDelivery: sometimes(0.3),
     lostAcknowledgement: sometimes(0.05, 0.2),
     outages: times(4).map((to) => ({
-      service: dice.pick(SERVICES),
-      from: dice.chance(0.4) ? 0 : dice.between(0, to),
+      service: random.pick(SERVICES),
+      from: random.chance(0.4) ? 0 : random.between(0, to),
       to,
-      hangs: dice.chance(0.3),
+      hangs: random.chance(0.3),
     })),
     deploys: times(2),
-    replays: dice.chance(0.25) ? times(3) : [],
+    replays: random.chance(0.25) ? times(3) : [],
     until,
   };
 }
 
 /** A few records of every kind, any options, and every service misbehaving at once. */
 function faultyServices(seed: number): Scenario {
-  const dice = new Dice(`scenario ${seed}`);
-  const until = dice.pick([20 * SECOND, 2 * MINUTE, 10 * MINUTE]);
-  return scenarioOf(randomPlans(dice, until), {
+  const random = new Random(`scenario ${seed}`);
+  const until = random.pick([20 * SECOND, 2 * MINUTE, 10 * MINUTE]);
+  return scenarioOf(randomPlans(random, until), {
     seed,
     options: {
-      ordering: dice.pick(['invocation', 'key']),
-      concurrency: dice.pick([1, 4, 16]),
-      timeout: dice.pick([2 * SECOND, 30 * SECOND]),
-      retry: { attempts: dice.between(0, 4), delay: dice.pick([200, 2 * SECOND, 20 * MINUTE]), factor: 2 },
-      breaker: dice.pick([false, true, { keys: 3, backlog: dice.pick([4, 1000]), maxPause: 5 * MINUTE }]),
+      ordering: random.pick(['invocation', 'key']),
+      concurrency: random.pick([1, 4, 16]),
+      timeout: random.pick([2 * SECOND, 30 * SECOND]),
+      retry: {
+        attempts: random.between(0, 4),
+        delay: random.pick([200, 2 * SECOND, 20 * MINUTE]),
+        factor: 2,
+      },
+      breaker: random.pick([false, true, { keys: 3, backlog: random.pick([4, 1000]), maxPause: 5 * MINUTE }]),
     },
-    publishes: dice.chance(0.3),
-    functionTimeout: dice.pick([6 * SECOND, MINUTE]),
-    batchSize: dice.pick([1, 8, 100]),
+    publishes: random.chance(0.3),
+    functionTimeout: random.pick([6 * SECOND, MINUTE]),
+    batchSize: random.pick([1, 8, 100]),
     variesBatches: true,
-    pollers: dice.between(1, 2),
-    faults: randomFaults(dice, until),
+    pollers: random.between(1, 2),
+    faults: randomFaults(random, until),
   });
 }
 
@@ -110,45 +116,45 @@ const OUTAGE_OF = {
 
 /** Steady traffic with the default options, through one incident of the kinds that teams meet. */
 function incident(seed: number): Scenario {
-  const dice = new Dice(`incident ${seed}`);
+  const random = new Random(`incident ${seed}`);
   const traffic = {
-    every: dice.pick([100, SECOND, 10 * SECOND, MINUTE]),
-    keys: dice.pick([0, 1, 3, 10, 60, 1000]),
-    processes: dice.pick([1, 1, 2, 6, 20]),
+    every: random.pick([100, SECOND, 10 * SECOND, MINUTE]),
+    keys: random.pick([0, 1, 3, 10, 60, 1000]),
+    processes: random.pick([1, 1, 2, 6, 20]),
   };
-  const span = Math.min(40 * MINUTE, traffic.every * dice.between(20, 120));
-  const plans = steady(traffic, span).map((plan): RecordPlan => ({ ...plan, takes: dice.pick([0, 5]) }));
-  const from = dice.between(0, span / 2);
-  const to = from + dice.pick([30 * SECOND, 5 * MINUTE, 20 * MINUTE, 45 * MINUTE]);
-  const kind = dice.pick(INCIDENTS);
+  const span = Math.min(40 * MINUTE, traffic.every * random.between(20, 120));
+  const plans = steady(traffic, span).map((plan): RecordPlan => ({ ...plan, takes: random.pick([0, 5]) }));
+  const from = random.between(0, span / 2);
+  const to = from + random.pick([30 * SECOND, 5 * MINUTE, 20 * MINUTE, 45 * MINUTE]);
+  const type = random.pick(INCIDENTS);
   const outages: Outage[] = [];
-  if (kind === 'tenant') {
-    const keys = dice.pick([1, 1000]);
-    const burst = Array.from({ length: dice.between(5, 80) }, (_, index): RecordPlan => {
+  if (type === 'tenant') {
+    const keys = random.pick([1, 1000]);
+    const burst = Array.from({ length: random.between(5, 80) }, (_, index): RecordPlan => {
       const key = index % keys;
-      return { nature: 'never-passes', at: from, key: `tenant-${key}`, partition: key % traffic.processes };
+      return { kind: 'always-fails', at: from, key: `tenant-${key}`, partition: key % traffic.processes };
     });
     plans.splice(Math.ceil(from / traffic.every), 0, ...burst);
-  } else if (kind === 'bad records') {
-    const nature = dice.pick(['bug', 'refused', 'flaky', 'never-passes', 'exits'] as const);
-    for (const plan of plans) if (dice.chance(0.04)) Object.assign(plan, { nature, fails: 1 });
+  } else if (type === 'bad records') {
+    const kind = random.pick(['bug', 'refused', 'flaky', 'always-fails', 'exits'] as const);
+    for (const plan of plans) if (random.chance(0.04)) Object.assign(plan, { kind, fails: 1 });
   } else {
-    const effect = kind === 'partial' ? { share: dice.pick([0.6, 0.9]) } : OUTAGE_OF[kind];
+    const effect = type === 'partial' ? { share: random.pick([0.6, 0.9]) } : OUTAGE_OF[type];
     outages.push({ service: 'dependency', from, to, ...effect });
   }
-  const sometimes = (chance: number) => dice.pick([0, 0, chance]);
+  const sometimes = (chance: number) => random.pick([0, 0, chance]);
   return scenarioOf(plans, {
     ...AS_DEPLOYED,
     seed,
-    options: { ordering: dice.pick(['invocation', 'invocation', 'key']) },
-    publishes: dice.chance(0.3),
+    options: { ordering: random.pick(['invocation', 'invocation', 'key']) },
+    publishes: random.chance(0.3),
     pollers: traffic.processes,
     faults: {
       ...NO_FAULTS,
       duplicate: sometimes(0.2),
       lateDelivery: sometimes(0.3),
       outages,
-      deploys: kind === 'bad deploy' ? [from, to] : [],
+      deploys: type === 'bad deploy' ? [from, to] : [],
       until: to,
     },
   });
@@ -156,16 +162,16 @@ function incident(seed: number): Scenario {
 
 export function randomScenario(seed: number): Scenario {
   const scenario = seed % 4 === 0 ? incident(seed) : faultyServices(seed);
-  const dice = new Dice(`handler and operator ${seed}`);
-  const form = dice.chance(0.5) ? 'process' : dice.pick(FORMS.slice(1));
+  const random = new Random(`handler and operator ${seed}`);
+  const form = random.chance(0.5) ? 'process' : random.pick(FORMS.slice(1));
   const times = (chance: number) =>
-    Array.from({ length: dice.chance(chance) ? dice.between(1, 3) : 0 }, () =>
-      dice.between(0, 2 * scenario.faults.until),
+    Array.from({ length: random.chance(chance) ? random.between(1, 3) : 0 }, () =>
+      random.between(0, 2 * scenario.faults.until),
     );
   return {
     ...scenario,
     form,
-    hasOnceStep: dice.chance(0.4),
+    hasOnceStep: random.chance(0.4),
     faults: {
       ...scenario.faults,
       automaticReplays: times(0.25),

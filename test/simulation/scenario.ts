@@ -1,5 +1,5 @@
 /** What a run is made of: the records, the handler's options, and what goes wrong when. */
-import type { Nature, Produced } from './history.js';
+import type { Kind, Produced } from './history.js';
 import { START } from './timeline.js';
 
 export const SECOND = 1000;
@@ -79,7 +79,7 @@ export const NO_FAULTS: Faults = {
 };
 
 export interface RecordPlan {
-  nature?: Nature;
+  kind?: Kind;
   key?: string | null;
   partition?: number;
   /** From the start. */
@@ -98,27 +98,31 @@ const base64 = (text: string) => Buffer.from(text).toString('base64');
 
 export function produce(plans: RecordPlan[]): Produced[] {
   const nextOffsets = new Map<number, number>();
-  return plans.map(({ nature = 'good', key = null, partition = 0, at = 0, skew = 0, gap = 0, ...script }) => {
-    const offset = (nextOffsets.get(partition) ?? 0) + gap;
-    nextOffsets.set(partition, offset + 1);
-    const { fails = 0, takes = 0, padding = 0 } = script;
-    const json = JSON.stringify({ nature, fails, takes, padding: 'x'.repeat(padding) });
-    return {
-      name: `${partition}@${offset}`,
-      nature,
-      partition,
-      offset,
-      at: START + at,
-      timestamp: START + at + skew,
-      key: key === null ? null : base64(key),
-      value: nature === 'tombstone' ? null : base64(nature === 'not-json' ? json.slice(0, -1) : json),
-      // SQS refuses U+FFFF, and a header's name is the one place where it travels as text.
-      headers: [
-        { name: 'trace\uffff', value: '/wA=' },
-        { name: 'trace\uffff', value: null },
-      ],
-    };
-  });
+  return plans
+    .map((plan: any) =>
+      plan.nature ? { ...plan, kind: plan.nature.replace('never-passes', 'always-fails') } : plan,
+    )
+    .map(({ kind = 'good', key = null, partition = 0, at = 0, skew = 0, gap = 0, ...script }) => {
+      const offset = (nextOffsets.get(partition) ?? 0) + gap;
+      nextOffsets.set(partition, offset + 1);
+      const { fails = 0, takes = 0, padding = 0 } = script;
+      const json = JSON.stringify({ kind, fails, takes, padding: 'x'.repeat(padding) });
+      return {
+        name: `${partition}@${offset}`,
+        kind,
+        partition,
+        offset,
+        at: START + at,
+        timestamp: START + at + skew,
+        key: key === null ? null : base64(key),
+        value: kind === 'tombstone' ? null : base64(kind === 'not-json' ? json.slice(0, -1) : json),
+        // SQS refuses U+FFFF, and a header's name is the one place where it travels as text.
+        headers: [
+          { name: 'trace\uffff', value: '/wA=' },
+          { name: 'trace\uffff', value: null },
+        ],
+      };
+    });
 }
 
 /** A calm run with the defaults, but for what is given. */

@@ -26,7 +26,11 @@ test.each([
 test('a seed repeats its run', async () => {
   for (const seed of [1, 2, 3, 4, 5]) {
     const runs = [await simulate(randomScenario(seed)), await simulate(randomScenario(seed))];
-    const [first, second] = runs.map(({ history, world }) => [history.calls, world.deaths, world.elapsed]);
+    const [first, second] = runs.map(({ history, environment }) => [
+      history.calls,
+      environment.deaths,
+      environment.elapsed,
+    ]);
     expect(second).toEqual(first);
   }
 });

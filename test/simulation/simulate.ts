@@ -2,6 +2,7 @@
 import { blockedQueues } from '../../shared/pipeline/ordering/key-queue-store.js';
 import { check, type Finding } from './checker.js';
 import { checkCost } from './cost.js';
+import { Environment } from './environment.js';
 import { checkFairness } from './fairness.js';
 import { scriptedHandler } from './handler.js';
 import type { History } from './history.js';
@@ -10,7 +11,6 @@ import { Operator } from './operator.js';
 import { randomScenario } from './random-scenario.js';
 import { MINUTE, type Scenario, SECOND } from './scenario.js';
 import { START } from './timeline.js';
-import { World } from './world.js';
 
 const DAY = 24 * 60 * MINUTE;
 /** After the faults stop, all work must finish in this time. One key's records may each wait out hours of retries. */
@@ -22,29 +22,29 @@ const DEFAULT_RETRY = { attempts: 5, delay: 2 * SECOND, factor: 4 };
 const MOST_JITTER = 1.2;
 const DEFAULT_BREAKER = { keys: 20, backlog: 100_000, maxPause: 60 * MINUTE };
 
-export async function simulate(scenario: Scenario): Promise<{ history: History; world: World }> {
-  const world = new World(scenario);
-  const { time } = world;
+export async function simulate(scenario: Scenario): Promise<{ history: History; environment: Environment }> {
+  const environment = new Environment(scenario);
+  const { time } = environment;
   const { records, pollers, faults, options } = scenario;
-  const handler = scriptedHandler(world);
+  const handler = scriptedHandler(environment);
   const mostEvents = EVENTS_TO_FINISH + EVENTS_PER_RECORD * records.length;
   const progress = { left: records.length };
   for (let poller = 0; poller < pollers; poller++) {
     pollKafka(
-      world,
+      environment,
       handler,
       records.filter(({ partition }) => partition % pollers === poller),
       progress,
     );
   }
-  for (let sandbox = 0; sandbox < scenario.retryProcesses; sandbox++) pollQueue(world, handler);
-  const operator = new Operator(world);
+  for (let sandbox = 0; sandbox < scenario.retryProcesses; sandbox++) pollQueue(environment, handler);
+  const operator = new Operator(environment);
   for (const at of faults.replays) time.after(at, () => operator.replayEverything(true));
   for (const at of faults.automaticReplays) time.after(at, () => operator.heal());
   for (const at of faults.indexBuilds) time.after(at, () => operator.buildIndex());
   const erasedKey =
     faults.erasures.length > 0
-      ? (records.find(({ nature, key }) => nature !== 'good' && key)?.key ?? null)
+      ? (records.find(({ kind, key }) => kind !== 'good' && key)?.key ?? null)
       : null;
   if (erasedKey) for (const at of faults.erasures) time.after(at, () => operator.erase(erasedKey));
   await time.run(time.now + TIME_TO_FINISH, mostEvents);
@@ -63,7 +63,7 @@ export async function simulate(scenario: Scenario): Promise<{ history: History; 
   }
 
   let blockedKeys = 0;
-  for await (const _ of blockedQueues(world.state)) blockedKeys++;
+  for await (const _ of blockedQueues(environment.state)) blockedKeys++;
   const retry = { ...DEFAULT_RETRY, ...options.retry };
   const history: History = {
     ordering: options.ordering ?? 'invocation',
@@ -77,32 +77,34 @@ export async function simulate(scenario: Scenario): Promise<{ history: History; 
       from: START + outage.from,
       to: START + outage.to,
     })),
-    invocations: world.invocations,
+    invocations: environment.invocations,
     publishes: scenario.publishes,
     wasReplayed,
     produced: records,
-    calls: world.calls,
-    topics: world.broker.messages,
-    failedSends: world.failedSends,
-    archive: world.firstWritten,
-    finalArchive: world.archive.objects,
+    calls: environment.calls,
+    topics: environment.broker.messages,
+    failedSends: environment.failedSends,
+    archive: environment.firstWritten,
+    finalArchive: environment.archive.objects,
     erasedKey,
-    killedWith: world.killedWith,
-    copied: world.copied,
-    automaticReplays: world.automaticReplays,
+    killedWith: environment.killedWith,
+    copied: environment.copied,
+    automaticReplays: environment.automaticReplays,
     runsBatches: scenario.form !== 'process',
-    redriven: world.redriven,
-    admittedGap: world.logs.some(({ message }) => message?.includes('dlq audit --repair')),
-    cost: world.cost,
-    left: { uncommitted: progress.left, queued: world.queue.messages.length, blockedKeys },
+    redriven: environment.redriven,
+    admittedGap: environment.logs.some(({ message }) => message?.includes('dlq audit --repair')),
+    cost: environment.cost,
+    left: { uncommitted: progress.left, queued: environment.queue.messages.length, blockedKeys },
   };
-  return { history, world };
+  return { history, environment, ...{ world: environment } };
 }
 
 /** The faults that the checker finds in the run of one seed. A throw that is not the pipeline's own is one too. */
 export async function judgeSeed(seed: number): Promise<Finding[]> {
-  const { history, world } = await simulate(randomScenario(seed));
-  const bugs = world.logs.filter(({ thrown }) => thrown instanceof TypeError || thrown instanceof RangeError);
+  const { history, environment } = await simulate(randomScenario(seed));
+  const bugs = environment.logs.filter(
+    ({ thrown }) => thrown instanceof TypeError || thrown instanceof RangeError,
+  );
   return [
     ...bugs.map(({ thrown }): Finding => ({ fault: 'stuck', detail: thrown.stack })),
     ...check(history),

@@ -28,14 +28,14 @@ const TIME_TO_RECOVER = 10 * MINUTE;
 const ONSET = MINUTE;
 
 async function run(plans: RecordPlan[], changes: Partial<Scenario>, faults: Partial<Faults> = {}) {
-  const { history, world } = await simulate(
+  const { history, environment } = await simulate(
     scenarioOf(plans, { ...AS_DEPLOYED, ...changes, faults: { ...NO_FAULTS, ...faults } }),
   );
   const figures = figuresOf(history);
   if (process.env.FIGURES) {
     const end = START + Math.max(0, ...(faults.outages ?? []).map(({ to }) => to));
     const waited = `${Math.round(figures.longestWaitAfter(end) / SECOND)} s`;
-    const measured = JSON.stringify({ ...figures, deaths: world.deaths, waited }).replaceAll('"', '');
+    const measured = JSON.stringify({ ...figures, deaths: environment.deaths, waited }).replaceAll('"', '');
     process.stdout.write(`${expect.getState().currentTestName}\n    ${measured}\n`);
   }
   // Each test has its own bound on dead letters.
@@ -139,7 +139,7 @@ describe("one tenant's failing records hold the healthy ones behind them only br
   ])('$failing in a row, $keys keys, $processes processes', async ({ failing, keys, processes, most }) => {
     const burst = Array.from({ length: failing }, (_, index): RecordPlan => {
       const key = index % keys;
-      return { nature: 'never-passes', key: `tenant-${key}`, partition: key % processes };
+      return { kind: 'always-fails', key: `tenant-${key}`, partition: key % processes };
     });
     const healthy = steady({ every: 2 * SECOND, keys: 40, processes }, 20 * MINUTE);
     const figures = await run([...burst, ...healthy], { pollers: processes });
@@ -149,7 +149,7 @@ describe("one tenant's failing records hold the healthy ones behind them only br
 
   test('on a partition of their own', async () => {
     const burst = Array.from({ length: 300 }, (_, index): RecordPlan => {
-      return { nature: 'never-passes', key: `tenant-${index}`, partition: 2, at: ONSET };
+      return { kind: 'always-fails', key: `tenant-${index}`, partition: 2, at: ONSET };
     });
     const healthy = steady({ every: 2 * SECOND, keys: 40, processes: 2 }, 20 * MINUTE);
     const figures = await run([...burst, ...healthy], { pollers: 3 });
@@ -198,7 +198,7 @@ describe("with ordering: 'key', records behind one that uses up its retries cost
     { every: SECOND, keys: 4, processes: 2 },
   ])(TRAFFIC, async (traffic) => {
     const plans = steady(traffic, 40 * MINUTE).map((plan): RecordPlan => ({ ...plan, takes: 5 }));
-    plans[0]!.nature = 'never-passes';
+    plans[0]!.kind = 'always-fails';
     const figures = await run(plans, { pollers: traffic.processes, options: { ordering: 'key' } });
     const clearedAt = figures.history.calls.findLast(({ name }) => name === '0@0')!.at;
     expect.soft(lettersIn(figures.history.archive, 'dead-letters')).toHaveLength(1);
@@ -210,12 +210,12 @@ describe("with ordering: 'key', records behind one that uses up its retries cost
 
 describe('a handler that publishes runs all its good records in the invocation when 2% throw', () => {
   test.each([
-    { nature: 'bug', keys: 5000, batchSize: 5000 },
-    { nature: 'flaky', keys: 5000, batchSize: 5000 },
-    { nature: 'bug', keys: 7, batchSize: 1000 },
-  ] as const)('$nature records, $keys keys, batches of $batchSize', async ({ nature, keys, batchSize }) => {
+    { kind: 'bug', keys: 5000, batchSize: 5000 },
+    { kind: 'flaky', keys: 5000, batchSize: 5000 },
+    { kind: 'bug', keys: 7, batchSize: 1000 },
+  ] as const)('$kind records, $keys keys, batches of $batchSize', async ({ kind, keys, batchSize }) => {
     const plans = Array.from({ length: 5000 }, (_, index): RecordPlan => {
-      return { nature: index % 50 === 49 ? nature : 'good', fails: 1, key: `key-${index % keys}` };
+      return { kind: index % 50 === 49 ? kind : 'good', fails: 1, key: `key-${index % keys}` };
     });
     const figures = await run(plans, { publishes: true, batchSize });
     expect.soft(figures.goodDeadLettered).toBe(0);

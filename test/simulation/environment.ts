@@ -1,18 +1,18 @@
-/** The services, their faults, and the processes that call them. */
+/** The services and their faults, the clock, and what has been seen so far. */
 import { MemoryArchive } from '../../shared/adapters/local/memory-archive.js';
 import { MemoryProducer } from '../../shared/adapters/local/memory-producer.js';
 import { MemoryQueue } from '../../shared/adapters/local/memory-queue.js';
 import { MemoryState } from '../../shared/adapters/local/memory-state.js';
-import { Dice } from './dice.js';
 import type { Call, Invocation } from './history.js';
+import { Random } from './random.js';
 import type { Faults, Scenario, Service } from './scenario.js';
 import { START, Timeline } from './timeline.js';
 
 type Chance = { [Name in keyof Faults]: Faults[Name] extends number ? Name : never }[keyof Faults];
 
-export class World {
+export class Environment {
   readonly scenario: Scenario;
-  readonly dice: Dice;
+  readonly random: Random;
   readonly time = new Timeline();
   readonly archive = new MemoryArchive();
   readonly queue = new MemoryQueue({ now: () => this.time.now });
@@ -37,7 +37,7 @@ export class World {
 
   constructor(scenario: Scenario) {
     this.scenario = scenario;
-    this.dice = new Dice(`world ${scenario.seed}`);
+    this.random = new Random(`world ${scenario.seed}`);
   }
 
   get elapsed() {
@@ -55,7 +55,7 @@ export class World {
 
   strikes(fault: Chance) {
     const { faults } = this.scenario;
-    return this.elapsed < faults.until && this.dice.chance(faults[fault]);
+    return this.elapsed < faults.until && this.random.chance(faults[fault]);
   }
 
   outageOf(service: Service) {
