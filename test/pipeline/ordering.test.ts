@@ -6,7 +6,7 @@ import { enqueueRecords } from '../../shared/pipeline/retry-queue/enqueue.js';
 import { readKafkaEvent } from '../../shared/record/event.js';
 import { recordId } from '../../shared/record/id.js';
 import { check } from '../simulation/checker.js';
-import { Dice } from '../simulation/dice.js';
+import { Random } from '../simulation/random.js';
 import { type RecordPlan, scenarioOf } from '../simulation/scenario.js';
 import { simulate } from '../simulation/simulate.js';
 import { many, pipelineRig, refusedConnection } from '../support/pipeline-rig.js';
@@ -173,15 +173,15 @@ test('a duplicate of a replayed record that was quarantined does not count as it
 test.each([false, true])(
   'with a tenth of records failing for a while no key succeeds out of order (publishing: %s)',
   async (publishes) => {
-    const dice = new Dice(1);
+    const random = new Random(1);
     const plans = many(3000, (index): RecordPlan => {
-      const key = dice.between(1, 30);
+      const key = random.between(1, 30);
       return {
         key: `k${key}`,
         partition: key % 3,
         at: index * 20,
-        nature: dice.chance(0.1) ? 'flaky' : 'good',
-        fails: dice.between(1, 2),
+        kind: random.chance(0.1) ? 'flaky' : 'good',
+        fails: random.between(1, 2),
       };
     });
     const { history } = await simulate(

@@ -114,18 +114,18 @@ test('a record that fails after its timeout changes nothing', async () => {
 
 test('near the deadline the rest of a batch goes to the queue, and that costs no attempt', async () => {
   const plans = many(200, () => ({ key: 'one', takes: 700 }));
-  const { history, world } = await simulate(
+  const { history, environment } = await simulate(
     scenarioOf(plans, { functionTimeout: 10_000, options: { retry: { attempts: 0 } } }),
   );
   expect(history.calls.filter((call) => call.result === 'succeeded')).toHaveLength(200);
-  expect(world.deaths).toBe(0);
+  expect(environment.deaths).toBe(0);
   expect(history.archive.size).toBe(0);
 });
 
 test('a record that no invocation is long enough for is dead-lettered, and does not go round for ever', async () => {
   const options = { retry: { attempts: 4, delay: 200, factor: 2 } };
   for (const functionTimeout of [6000, 60_000]) {
-    const { history } = await simulate(scenarioOf([{ nature: 'hangs' }], { functionTimeout, options }));
+    const { history } = await simulate(scenarioOf([{ kind: 'hangs' }], { functionTimeout, options }));
     expect([...history.archive.keys()]).toEqual([expect.stringContaining('MAX_RETRIES_EXCEEDED')]);
     expect(history.calls.length).toBeLessThan(10);
   }

@@ -4,8 +4,8 @@ import { expect, test } from 'vitest';
 import { Poller } from '../../../shared/adapters/kafka/poller.js';
 import { KafkaReader } from '../../../shared/adapters/kafka/reader.js';
 import { systemClock } from '../../../shared/adapters/local/clocks.js';
+import { replayDependencies } from '../../../shared/replay/drivers/from-runtime.js';
 import { runInProcess } from '../../../shared/replay/drivers/in-process.js';
-import { replayWorld } from '../../../shared/replay/drivers/runtime-world.js';
 import { Replays } from '../../../shared/replay/replays.js';
 import { closing, newTopic } from '../kafka/support.js';
 import { kcat, plaintextConnection, readTopic, uniqueName } from '../rig/index.js';
@@ -26,18 +26,18 @@ async function replay(wired, topic, window) {
     random: Math.random,
     producer: null,
   };
-  const world = replayWorld(runtime, {
+  const deps = replayDependencies(runtime, {
     reader: closing(new KafkaReader(plaintextConnection())),
     sourceTopics: [topic],
   });
   let running = null;
   const launch = async (ref) => {
-    running = runInProcess(world, ref).finally(() => {
+    running = runInProcess(deps, ref).finally(() => {
       running = null;
     });
   };
   const replays = new Replays(
-    world,
+    deps,
     { prepare: async () => 'test', launch, isAlive: async () => running !== null },
     [],
   );
