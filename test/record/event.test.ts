@@ -36,6 +36,12 @@ test.each([
   }
 });
 
+test.each([' ', '=', '-', '_', 'é', 'Ł'])('a %j anywhere in base64 is refused', (character) => {
+  const good = Buffer.alloc(59, 'quake').toString('base64');
+  for (let at = 0; at < good.length - 2; at++)
+    expect(() => read({ value: good.slice(0, at) + character + good.slice(at + 1) })).toThrow('not base64');
+});
+
 test('base64 of any bytes is taken, padded or not', () => {
   fc.assert(
     fc.property(fc.uint8Array({ maxLength: 80, size: 'max' }), (bytes) => {
