@@ -57,6 +57,11 @@ async function checkNotPaused({ runtime, clock }: LocalLambda): Promise<void> {
   if (pause) throw new DlqError(HELD, `The pipeline is paused (${pause.cause}): ${pause.reason}.`);
 }
 
+export function waitingRecords({ counts }: LocalLambda): number {
+  const { received, processed, filtered, deadLettered, quarantined } = counts;
+  return Math.max(0, received - processed - filtered - deadLettered - quarantined);
+}
+
 /** Gives the number of records that it took from the broker. */
 async function turn({ poller, lambda, printer, reloader, addNewTopics }: Loop): Promise<number> {
   if (await reloader?.reloadIfSaved()) await endPause(lambda);
@@ -86,7 +91,12 @@ export async function runLoop(loop: Loop, terminal: Terminal): Promise<boolean> 
       wait = (await turn(loop)) > 0 ? 0 : IDLE_WAIT_MS;
       if (heldBy) terminal.note('Reading again.');
       heldBy = undefined;
-      if (loop.isBounded && poller.isAtEnd && lambda.queue.messages.length === 0) return true;
+      if (loop.isBounded && poller.isAtEnd) {
+        const [next] = lambda.queue.messages;
+        if (!next) return true;
+        // A crash can leave copies of finished records, which would otherwise wait out a whole invocation's time.
+        if (waitingRecords(lambda) === 0) lambda.clock.skipTo(next.visibleAt);
+      }
     } catch (error) {
       if (!isDlqError(error) || !TRANSIENT_CODES.includes(error.code)) throw error;
       const needsSave = await isPausedForGood(lambda);

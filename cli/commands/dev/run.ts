@@ -17,7 +17,7 @@ import { runTelemetry } from '../run/notices.js';
 import { FailureTally, printSummary } from '../run/summary.js';
 import { GuardedProducer } from './guarded-producer.js';
 import { TOPIC_LOOKUP_INTERVAL_MS } from './limits.js';
-import { runLoop, waitingOutPauses } from './loop.js';
+import { runLoop, waitingOutPauses, waitingRecords } from './loop.js';
 import { OutcomePrinter } from './outcomes.js';
 import { Reloader } from './reloader.js';
 import { TopicChoice, type TopicOptions } from './topics.js';
@@ -171,8 +171,7 @@ export async function dev(handler: string, given: DevOptions, terminal: Terminal
       terminal,
     );
 
-    const { received, processed, filtered, deadLettered, quarantined } = lambda.counts;
-    const waiting = Math.max(0, received - processed - filtered - deadLettered - quarantined);
+    const waiting = waitingRecords(lambda);
     const counts = { ...lambda.counts, published: producer.published, waiting };
     if (options.json) terminal.json({ summary: counts });
     else printSummary(terminal, counts, failures, flags);
