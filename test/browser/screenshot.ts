@@ -15,6 +15,7 @@ try {
   const page = await browser.newPage({ viewport: { width: 1180, height: 832 }, deviceScaleFactor: 1.5 });
   await page.goto(server.url);
   await page.getByRole('button', { name: /^As of/ }).waitFor();
+  await page.getByRole('cell', { name: '42', exact: true }).first().waitFor();
   await page.screenshot({ path: fileURLToPath(new URL('../../docs/console.png', import.meta.url)) });
 } finally {
   await browser.close();

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { differences } from '../../../cli/ui/web/payload/difference.js';
 import { base64Of, draftOf, inForm } from '../../../cli/ui/web/payload/draft.js';
 import { jsonListing, listingText } from '../../../cli/ui/web/payload/json-listing.js';
 import { hexListing, textListing } from '../../../cli/ui/web/payload/listing.js';
@@ -89,4 +90,25 @@ test('bytes that are not touched leave the editor as they came, in whichever for
   expect(base64Of(draftOf(null))).toBeNull();
   for (const content of ['7', '7b 2', '7 b', 'zz'])
     expect(base64Of({ form: 'hex', content })).toBeUndefined();
+});
+
+test('a difference shows every change, also one of white space, of a binary byte or to null', () => {
+  const payload = (value) => ({
+    key: null,
+    value: value === null ? null : Buffer.from(value).toString('base64'),
+    headers: [],
+  });
+  const changes = (before, after) =>
+    differences(payload(before), payload(after)).flatMap(({ lines }) =>
+      lines.filter(({ kind }) => kind !== 'same').map(({ kind, text }) => `${kind} ${text}`),
+    );
+  expect(changes('{"a":1}', '{"a":1}')).toEqual([]);
+  expect(changes('{"a":1}', '{"a": 1}')).toEqual(['removed {"a":1}', 'added {"a": 1}']);
+  expect(changes([0, 255], [0, 254])).toEqual(['removed 00 ff', 'added 00 fe']);
+  expect(changes('', null)).toContain('added (null)');
+  expect(changes('[1,2,3,4,5,6,9007199254740993]', '[1,2,3,4,5,6,9007199254740992]')).toEqual([
+    'gap 5 unchanged lines',
+    'removed   9007199254740993',
+    'added   9007199254740992',
+  ]);
 });
