@@ -12,16 +12,17 @@ const BYTE_ORDER_MARK_BYTES = 3;
 /** False when `JSON.parse` may have rounded an integer, or the value nests too deeply. */
 function isPlain(value: unknown, depth: number): boolean {
   if (typeof value === 'number') return Math.abs(value) <= Number.MAX_SAFE_INTEGER;
-  if (typeof value !== 'object' || value === null) return true;
+  return typeof value !== 'object' || value === null || hasPlainMembers(value, depth);
+}
+
+/** Apart from `isPlain`, so that the compiler can inline that, and only a container costs a call. */
+function hasPlainMembers(value: object, depth: number): boolean {
   if (depth === MAX_DEPTH) return false;
   if (Array.isArray(value)) {
     for (let index = 0; index < value.length; index++) if (!isPlain(value[index], depth + 1)) return false;
     return true;
   }
-  for (const name in value) {
-    const member = (value as Container)[name];
-    if (typeof member !== 'string' && !isPlain(member, depth + 1)) return false;
-  }
+  for (const name in value) if (!isPlain((value as Container)[name], depth + 1)) return false;
   return true;
 }
 
