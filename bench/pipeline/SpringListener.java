@@ -3,6 +3,7 @@ import java.io.InputStreamReader;
 import java.sql.Connection;
 import java.sql.DriverManager;
 import java.sql.SQLException;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
@@ -99,6 +100,8 @@ public class SpringListener implements BatchMessageListener<byte[], byte[]> {
       var listener = new SpringListener(Long.parseLong(args[3]) - 1);
       var properties = new ContainerProperties(new TopicPartitionOffset(order[0], 0, 0L));
       properties.setMessageListener(listener);
+      // By default each failure is followed by a poll of 100 ms.
+      properties.setPollTimeoutWhilePaused(Duration.ZERO);
       var consumers = new DefaultKafkaConsumerFactory<>(
           Map.of("bootstrap.servers", args[0], "group.id", order[0], "max.poll.records", args[4]),
           new ByteArrayDeserializer(), new ByteArrayDeserializer());
