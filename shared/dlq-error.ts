@@ -1,19 +1,21 @@
+import type { ErrorCode } from './error-codes.js';
+
 /**
  * A fault of set-up or of the surroundings, as opposed to a record's. `code` is stable, and the message gives the
  * cause and what to do. The `dlq` command prints it without a stack trace.
  */
 export class DlqError extends Error {
   override readonly name: string = 'DlqError';
-  readonly code: string;
+  readonly code: ErrorCode;
 
-  constructor(code: string, message: string, options?: ErrorOptions) {
+  constructor(code: ErrorCode, message: string, options?: ErrorOptions) {
     super(message, options);
     this.code = code;
   }
 }
 
 /** Also true for an error from another copy of this package, or one that has crossed a process boundary. */
-export function isDlqError(error: unknown, code?: string): error is DlqError {
+export function isDlqError(error: unknown, code?: ErrorCode): error is DlqError {
   const candidate = error as Partial<DlqError> | null | undefined;
   return candidate?.name === 'DlqError' && (code === undefined || candidate.code === code);
 }

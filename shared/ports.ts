@@ -171,7 +171,7 @@ export interface Telemetry {
 }
 
 /** Learns how the process died, by means that outlive it. */
-export interface Witness {
+export interface CrashNotes {
   /** Starts noting a death under `token`. The returned function stops it. */
   watch(token: string): () => void;
   /** What was seen, as a phrase that follows "the process", or null. */
@@ -204,7 +204,8 @@ export interface Ports {
   /** In [0, 1). */
   random(): number;
   telemetry: Telemetry;
-  witness: Witness;
+  /** This name and `testimony` stay: a runtime passes between copies of the package, of any release. */
+  witness: CrashNotes;
 }
 
 export interface MappingStatus {

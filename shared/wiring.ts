@@ -1,7 +1,7 @@
 /** Wires the core to AWS and Kafka. Each adapter is imported at its first use, so a healthy batch loads no SDK. */
 import type { AwsOptions } from './adapters/aws/client-config.js';
 import { systemClock } from './adapters/local/clocks.js';
-import { fileWitness } from './adapters/local/file-witness.js';
+import { fileCrashNotes } from './adapters/local/crash-notes.js';
 import {
   type KafkaConnection,
   PIPELINE_VARIABLE,
@@ -93,7 +93,7 @@ export function runtimeOf(settings: Settings, options?: AwsOptions): Runtime {
     random: Math.random,
     // console.log would add a prefix, and CloudWatch would then not see the metrics.
     telemetry: { emit: (document) => void process.stdout.write(`${JSON.stringify(document)}\n`) },
-    witness: fileWitness(`${process.getBuiltinModule('node:os').tmpdir()}/kafka-lambda-dlq`),
+    witness: fileCrashNotes(`${process.getBuiltinModule('node:os').tmpdir()}/kafka-lambda-dlq`),
   };
 }
 

@@ -1,7 +1,7 @@
 /** Compiled by `types.test.ts`, and never run. */
 import { expectTypeOf } from 'vitest';
 import { z } from 'zod';
-import { type ConsumerOptions, consumer, json, route, text } from '../../shared/entry/index.js';
+import { type ConsumerOptions, consumer, DlqError, json, route, text } from '../../shared/entry/index.js';
 
 const Created = z.object({ total: z.number() });
 const Refund = z.object({ order: z.string() });
@@ -52,6 +52,7 @@ consumer({
 });
 
 // The forms of the first release.
+export const own = new DlqError('MINE', 'x');
 const options: ConsumerOptions<string, string, 'skip'> = {
   value: text(),
   key: text(),
@@ -71,3 +72,7 @@ consumer({ processBatch() {}, routes });
 route({ process() {}, processBatch() {} });
 // @ts-expect-error: one of them is needed
 consumer({ value: json() });
+
+export const isPaused = (error: unknown) => error instanceof DlqError && error.code === 'PAUSED';
+// @ts-expect-error: there is no such code
+export const isMisspelt = ({ code }: DlqError) => code === 'PUASED';

@@ -1,5 +1,6 @@
 /** The faults of a person's AWS set-up, in words that say what to do. It loads no SDK. */
 import { DlqError, isDlqError, messageOf } from '../../dlq-error.js';
+import type { ErrorCode } from '../../error-codes.js';
 
 const BAD_CREDENTIALS =
   /^(CredentialsProviderError|TokenProviderError|ExpiredToken(Exception)?|UnrecognizedClientException|Invalid(ClientTokenId|AccessKeyId|SignatureException)|SignatureDoesNotMatch)$/;
@@ -21,7 +22,7 @@ export function isUnreachable(error: unknown): boolean {
 export function explainToCaller(error: unknown): unknown {
   if (!(error instanceof Error) || isDlqError(error)) return error;
   const said = messageOf(error).replace(/\.$/, '');
-  const explained = (code: string, message: string): DlqError =>
+  const explained = (code: ErrorCode, message: string): DlqError =>
     new DlqError(code, message, { cause: error });
   if (/^Region is missing/.test(said)) {
     return explained('NO_REGION', "No AWS region is set. Set AWS_REGION to the pipeline's, or AWS_PROFILE.");

@@ -1,6 +1,7 @@
 /** How a caller outside the brokers' network uses a function inside it: the `dlq` command, and the deploy. */
 import { DlqError, isDlqError, messageOf } from '../../dlq-error.js';
 import { checkVersion } from '../../envelope/envelope.js';
+import type { ErrorCode } from '../../error-codes.js';
 import { SECOND } from '../../limits.js';
 import type { Refusal } from '../../ports.js';
 import type { Payload } from '../../record/source.js';
@@ -22,7 +23,7 @@ export interface GatewayRequest {
 }
 
 /** A fault travels as a value, so that its code survives and it does not count as a function error. */
-export type GatewayAnswer<T> = { result: T } | { error: { code: string; message: string } };
+export type GatewayAnswer<T> = { result: T } | { error: { code: ErrorCode; message: string } };
 
 export interface GatewayMessage extends Payload {
   topic: string;

@@ -1,5 +1,6 @@
 /** Says why a connection failed, from how far it got. */
 import { DlqError, messageOf } from '../../../dlq-error.js';
+import type { ErrorCode } from '../../../error-codes.js';
 import type { KafkaAccess, Sasl } from '../access.js';
 
 /** `api-versions`: the exchange of versions. `first-request`: connected, and nothing has been answered yet. */
@@ -34,7 +35,10 @@ function saslAdvice(sasl: Sasl, detail: string): string {
     : `refused the user ${JSON.stringify(sasl.username)}: wrong user name or password (${detail}). Correct them where they are kept; on MSK the secret must also be associated with the cluster.`;
 }
 
-function explain({ stage, how, cause, firstByte }: Disconnect, { tls, sasl }: KafkaAccess): [string, string] {
+function explain(
+  { stage, how, cause, firstByte }: Disconnect,
+  { tls, sasl }: KafkaAccess,
+): [ErrorCode, string] {
   const code = (cause as NodeJS.ErrnoException | undefined)?.code ?? '';
   const detail = (cause as { reason?: string } | undefined)?.reason ?? (cause ? messageOf(cause) : 'closed');
   if (stage === 'tcp') {

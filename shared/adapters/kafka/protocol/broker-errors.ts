@@ -1,5 +1,6 @@
 import protocol from 'kafkajs/src/protocol/error.js';
 import { DlqError } from '../../../dlq-error.js';
+import type { ErrorCode } from '../../../error-codes.js';
 
 /** What each operation needs: as a Kafka ACL, and as an action of MSK's IAM. */
 const PERMISSIONS = {
@@ -14,7 +15,7 @@ const PERMISSIONS = {
 
 export type Operation = keyof typeof PERMISSIONS;
 
-const CODES: Record<string, string> = {
+const CODES: Record<string, ErrorCode> = {
   UNKNOWN_TOPIC_OR_PARTITION: 'NO_SUCH_TOPIC',
   INVALID_TOPIC_EXCEPTION: 'NO_SUCH_TOPIC',
   OFFSET_OUT_OF_RANGE: 'OFFSET_OUT_OF_RANGE',

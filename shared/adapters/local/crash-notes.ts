@@ -1,14 +1,14 @@
 /** Notes how the process dies in a file. Lambda keeps `/tmp` when it restarts a runtime that has crashed. */
 import { loadFs } from '../../builtins.js';
 import { describeError } from '../../failure/describe.js';
-import type { Witness } from '../../ports.js';
+import type { CrashNotes } from '../../ports.js';
 
 function inWords(error: unknown): string {
   const { name, message } = describeError(error, undefined);
   return `${name}: ${message}`;
 }
 
-export function fileWitness(folder: string): Witness {
+export function fileCrashNotes(folder: string): CrashNotes {
   const pathOf = (token: string): string => `${folder}/death-${token}.txt`;
   return {
     watch(token) {
