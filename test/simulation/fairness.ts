@@ -129,10 +129,10 @@ class Fairness {
 
   /** While a record waited by its own schedule, or had to stay behind another of its key. */
   ownWaits(record: Produced): Span[] {
-    const { ordering, longestWait } = this.history;
+    const { ordering, longestWait, failedSends } = this.history;
     const afterFailures = (name: string, more: number) =>
       this.callsOf(name)
-        .filter(({ result, isReplay }) => result !== 'succeeded' || isReplay)
+        .filter(({ result, isReplay }) => result !== 'succeeded' || isReplay || failedSends.includes(name))
         .map(({ from, at }, index): Span => [from, at + longestWait(index + 1) + more]);
     if (ordering !== 'key') return afterFailures(record.name, 0);
     const ahead = this.recordsOfKey(record.key ?? record.name).filter(

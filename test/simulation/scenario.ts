@@ -98,31 +98,27 @@ const base64 = (text: string) => Buffer.from(text).toString('base64');
 
 export function produce(plans: RecordPlan[]): Produced[] {
   const nextOffsets = new Map<number, number>();
-  return plans
-    .map((plan: any) =>
-      plan.nature ? { ...plan, kind: plan.nature.replace('never-passes', 'always-fails') } : plan,
-    )
-    .map(({ kind = 'good', key = null, partition = 0, at = 0, skew = 0, gap = 0, ...script }) => {
-      const offset = (nextOffsets.get(partition) ?? 0) + gap;
-      nextOffsets.set(partition, offset + 1);
-      const { fails = 0, takes = 0, padding = 0 } = script;
-      const json = JSON.stringify({ kind, fails, takes, padding: 'x'.repeat(padding) });
-      return {
-        name: `${partition}@${offset}`,
-        kind,
-        partition,
-        offset,
-        at: START + at,
-        timestamp: START + at + skew,
-        key: key === null ? null : base64(key),
-        value: kind === 'tombstone' ? null : base64(kind === 'not-json' ? json.slice(0, -1) : json),
-        // SQS refuses U+FFFF, and a header's name is the one place where it travels as text.
-        headers: [
-          { name: 'trace\uffff', value: '/wA=' },
-          { name: 'trace\uffff', value: null },
-        ],
-      };
-    });
+  return plans.map(({ kind = 'good', key = null, partition = 0, at = 0, skew = 0, gap = 0, ...script }) => {
+    const offset = (nextOffsets.get(partition) ?? 0) + gap;
+    nextOffsets.set(partition, offset + 1);
+    const { fails = 0, takes = 0, padding = 0 } = script;
+    const json = JSON.stringify({ kind, fails, takes, padding: 'x'.repeat(padding) });
+    return {
+      name: `${partition}@${offset}`,
+      kind,
+      partition,
+      offset,
+      at: START + at,
+      timestamp: START + at + skew,
+      key: key === null ? null : base64(key),
+      value: kind === 'tombstone' ? null : base64(kind === 'not-json' ? json.slice(0, -1) : json),
+      // SQS refuses U+FFFF, and a header's name is the one place where it travels as text.
+      headers: [
+        { name: 'trace\uffff', value: '/wA=' },
+        { name: 'trace\uffff', value: null },
+      ],
+    };
+  });
 }
 
 /** A calm run with the defaults, but for what is given. */

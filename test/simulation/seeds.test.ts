@@ -18,6 +18,8 @@ test.each([
   [1370, 'the same'],
   [268, 'once-only steps of records that run from their copies in the table'],
   [386, 'duplicates while the state table is down'],
+  [817, 'records that hang during a pause'],
+  [1360, 'a partial outage across 20 processes'],
   [580, 'a partial outage that begins in the middle of a burst'],
 ])('the checker finds nothing in seed %d: %s', async (seed) => {
   expect(await judgeSeed(seed)).toEqual([]);

@@ -96,7 +96,7 @@ export async function simulate(scenario: Scenario): Promise<{ history: History; 
     cost: environment.cost,
     left: { uncommitted: progress.left, queued: environment.queue.messages.length, blockedKeys },
   };
-  return { history, environment, ...{ world: environment } };
+  return { history, environment };
 }
 
 /** The faults that the checker finds in the run of one seed. A throw that is not the pipeline's own is one too. */

@@ -1,1 +1,0 @@
-export { replayDependencies as replayWorld } from './from-runtime.js';

@@ -1,1 +1,0 @@
-export { Random as Dice } from './random.js';
