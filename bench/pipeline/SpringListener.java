@@ -111,7 +111,8 @@ public class SpringListener implements BatchMessageListener<byte[], byte[]> {
       listener.done.await();
       double ms = (System.nanoTime() - listener.start) / 1e6;
       container.stop();
-      System.out.println(ms);
+      boolean metEveryFailure = listener.failed.size() == Integer.parseInt(args[3]) / 100;
+      System.out.println(metEveryFailure ? ms : Double.NaN);
     }
     System.exit(0);
   }

@@ -36,7 +36,7 @@ const LINES = IDS.map((id) => {
   return `${id}\t${JSON.stringify(order)}\n`;
 }).join('');
 
-/** Consumes the topic to its end, and gives the milliseconds from the first call of the handler to the last commit. */
+/** Consumes the topic to its end, and gives the milliseconds from the first call of the handler until all is settled. */
 type Contender = (topic: string, waitMs: number) => Promise<number>;
 
 function ours(pool: pg.Pool, settings: Awaited<ReturnType<typeof realSettings>>): Contender {
@@ -69,6 +69,7 @@ function ours(pool: pg.Pool, settings: Awaited<ReturnType<typeof realSettings>>)
       read += await poller.poll((event) => handler(event, lambdaContext(runtime, TIMEOUT_MS)));
     const ms = performance.now() - start;
     poller.close();
+    strictEqual(failed.size, FLAKY.size);
     return ms;
   };
 }
