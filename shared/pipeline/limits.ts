@@ -112,7 +112,7 @@ export const NEAR_TOTAL_OUTAGE_SHARE = 0.9;
 /** In a partial outage a record is held until its failures are less likely than this to be chance. */
 export const CHANCE_OF_WRONG_BLAME = 1e-4;
 /** It is also held until it has failed this many times as often as any record that then succeeded. */
-export const TRIES_BEYOND_RECOVERED = 4;
+export const TRIES_BEYOND_RECOVERED = 8;
 /** Failures on few keys open a pause only when they have lasted longer than it takes successes to be shared. */
 export const STREAK_TO_PAUSE_MS = MINUTE;
 /** Tries of the conditional write that shares evidence. */

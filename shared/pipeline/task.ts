@@ -209,7 +209,14 @@ export class Task {
         ? { since: Math.min(since, failure.at), failures: failures + 1, failedAt: failure.at }
         : { since, failures, failedAt },
     });
+    const { tries, unknownTries, attempts } = this.#progress;
+    const hasRunItsSchedule = this.is('dead') && tries > this.arrivedWith.tries + 1;
     this.postpone(until);
+    // Only its last attempt is given back, or every wake would repeat the short retries of this invocation.
+    if (failure && hasRunItsSchedule) {
+      const unknown = unknownTries - Number(isUnknown(failure));
+      this.#update({ tries: tries - 1, unknownTries: unknown, attempts: attempts.slice(0, -1) });
+    }
     this.clearHops();
   }
 
