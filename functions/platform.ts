@@ -35,8 +35,11 @@ function gateway(actionsOf: (pipeline: PlatformPipeline) => Actions) {
 }
 
 export const reader = gateway((pipeline) => ({
-  ...readerActions(readerOf(pipeline), readableTopics(pipeline.document), (topic) =>
-    isDiscovered(pipeline.runtime.state, topic),
+  ...readerActions(
+    readerOf(pipeline),
+    readableTopics(pipeline.document),
+    async (topic) =>
+      pipeline.document.topicPattern !== undefined && isDiscovered(pipeline.runtime.state, topic),
   ),
   ...factActions(pipeline.kafka as KafkaConnection),
 }));
