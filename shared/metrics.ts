@@ -12,7 +12,7 @@ export const METRICS = {
   /** Also by `pipeline` and `tier`, and by `pipeline` and `error_type`. Replayed records do not count. */
   deadLettered: 'dlq_routed_total',
   /** Writes put on the retry queue because a sink was down. */
-  owed: 'writes_owed_total',
+  deferred: 'writes_owed_total',
   /** Replayed records that reached an outcome. */
   replayed: 'records_replayed_total',
   quarantined: 'records_quarantined_total',
@@ -20,8 +20,8 @@ export const METRICS = {
   lastResort: 'last_resort_total',
   /** A sample of up to 100 records an invocation. */
   latency: 'processing_latency_ms',
-  /** The age of the oldest write that is still owed. Printed only while there is one. */
-  owedAge: 'owed_age_seconds',
+  /** The age of the oldest write that is still deferred. Printed only while there is one. */
+  deferredAge: 'owed_age_seconds',
   /** How long the most overdue retry in an invocation has been due. Printed by the retry function. */
   retryAge: 'retry_overdue_seconds',
   /** 1 while paused; also by `pipeline` and `cause`. */

@@ -12,7 +12,7 @@ export interface RecordOutcome {
   failure?: { id: string; errorType: ErrorType; message: string };
 }
 
-/** One pipeline and its world. A process keeps one for as long as it lives, and the core's memory hangs on it. */
+/** One pipeline and its adapters. A process keeps one for as long as it lives, and the core's memory hangs on it. */
 export interface Runtime extends Ports {
   pipeline: string;
   dlq: DlqSettings;

@@ -129,7 +129,7 @@ function processingAlarms(pipeline: MonitoredPipeline, limits: Thresholds): Alar
       id: 'owed-writes',
       logsOf: [pipeline.retry],
       severity: 'critical',
-      metric: signals.pipelineMetric(pipeline.name, METRICS.owedAge, signals.PEAK),
+      metric: signals.pipelineMetric(pipeline.name, METRICS.deferredAge, signals.PEAK),
       threshold: seconds(limits.owedAge),
       meaning: `A dead letter has waited over ${inWords(limits.owedAge)} to be written to the archive or the DLQ topic. It is safe on the retry queue.`,
       command: DOCTOR,

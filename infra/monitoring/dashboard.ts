@@ -72,12 +72,12 @@ function graphs(pipeline: MonitoredPipeline, limits: Thresholds): GraphWidget[] 
     graph('Retry queue and last resort', [
       retryQueue.metricApproximateNumberOfMessagesDelayed({ period, label: 'Waiting' }),
       retryQueue.metricApproximateNumberOfMessagesVisible({ period, label: 'Due' }),
-      own(METRICS.owed, 'Writes deferred'),
+      own(METRICS.deferred, 'Writes deferred'),
       signals.lastResortMessages(pipeline),
     ]),
     graph(
       'Overdue work, seconds',
-      [signals.retryOverdue(pipeline), own(METRICS.owedAge, 'Oldest deferred write', PEAK)],
+      [signals.retryOverdue(pipeline), own(METRICS.deferredAge, 'Oldest deferred write', PEAK)],
       { 'Retry alarm': seconds(limits.retryAge), 'Deferred write alarm': seconds(limits.owedAge) },
     ),
     graph(

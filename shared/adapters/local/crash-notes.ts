@@ -26,7 +26,7 @@ export function fileCrashNotes(folder: string): CrashNotes {
           mkdirSync(folder, { recursive: true });
           writeFileSync(pathOf(token), cause ?? `called process.exit(${code})`);
         } catch {
-          // The verdict does not depend on it.
+          // Naming a poison record does not depend on it.
         }
       };
       // Lambda listens for rejections and exits. Where nobody does, listening would keep the process alive.

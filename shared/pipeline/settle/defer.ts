@@ -26,7 +26,7 @@ export async function defer<Item extends object>(
   items: readonly Item[],
   timeLeft: TimeLeft,
 ): Promise<Map<Item, unknown>> {
-  if (heading.hops === 0) emitMetrics(runtime, { [METRICS.owed]: items.length });
+  if (heading.hops === 0) emitMetrics(runtime, { [METRICS.deferred]: items.length });
   const group = {
     heading,
     notBefore: nextTryAt(heading.since, runtime.clock.now()),

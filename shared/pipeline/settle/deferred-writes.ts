@@ -48,7 +48,7 @@ async function flushLetters(scope: SettleScope, message: DeferredLetters): Promi
 export async function flushDeferred(scope: SettleScope, message: DeferredWrite): Promise<boolean> {
   const { runtime, timeLeft } = scope;
   emitMetrics(runtime, {
-    [METRICS.owedAge]: Math.max(0, Math.round((runtime.clock.now() - message.since) / SECOND)),
+    [METRICS.deferredAge]: Math.max(0, Math.round((runtime.clock.now() - message.since) / SECOND)),
   });
   const unsafe =
     message.kind === 'outcomes'
