@@ -79,9 +79,11 @@ export function scriptedHandler(environment: Environment) {
     const has = (kind: Kind) => all.some(({ script }) => script.kind === kind);
     const act = () => {
       const outage = environment.outageOf('dependency');
+      // An invocation that began before a bad deploy still runs the old code.
+      const runsLatestCode = process.runtime.codeVersion === environment.codeVersion;
       const isDown = outage !== undefined && environment.random.chance(outage.share ?? 1);
       if (isDown && outage.kills) process.die(true);
-      else if (environment.outageOf('code')) return settle('threw');
+      else if (environment.outageOf('code') && runsLatestCode) return settle('threw');
       else if (has('exits')) process.die(false);
       else if (has('loops')) process.freeze();
       else return settle(isDown ? 'failed' : undefined);
