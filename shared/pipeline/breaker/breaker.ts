@@ -110,8 +110,13 @@ export class Breaker {
     // Only running them can drain a backlog.
     if (probe === null || probe === 'queue-depth') return true;
     if (probe === 'sample' && memory.pacing.allows(RETRY_QUEUE, now, 0, 0)) return true;
-    if (probe === 'isolated-run' && (await this.state.claimProbe('nextProbeAt', this.#wakeAt(pause.since))))
-      return true;
+    if (probe === 'isolated-run') {
+      // Records that are not suspects are the likeliest to survive, so suspects must not take their probe.
+      const isClaimed = tasks.every(({ progress }) => progress.isSuspect)
+        ? this.state.claimProbe('nextProbeAt', this.#wakeAt(pause.since))
+        : this.state.claimProbe('nextBatchAt', now + PROBE_INTERVAL_MS.least);
+      if (await isClaimed) return true;
+    }
     this.hold(tasks);
     return false;
   }

@@ -130,6 +130,12 @@ export class PauseState {
     return this.#replace({ ...pause, [field]: nextAt });
   }
 
+  /** For a probe of the retry function's that neither succeeded nor killed the process, so that another may try. */
+  async giveProbeBack(): Promise<void> {
+    const pause = this.open;
+    if (pause) await this.#replace({ ...pause, nextProbeAt: 0, nextBatchAt: 0 });
+  }
+
   async #open(cause: PauseCause, reason: string, longest: number | null): Promise<void> {
     const runtime = this.#runtime;
     const since = runtime.clock.now();

@@ -34,7 +34,7 @@ export interface Pause {
   endedAt?: number;
   /** A pause for crashes holds only for the code that crashed. */
   codeVersion?: string;
-  /** When the retry function, and the consumer, may next risk their process on a probe. */
+  /** When a probe may next risk its process: on a suspect from the retry queue, and on any other record. */
   nextProbeAt?: number;
   nextBatchAt?: number;
 }

@@ -3,7 +3,7 @@ import { SECOND } from '../../limits.js';
 import type { Ports } from '../../ports.js';
 import type { Breaker } from '../breaker/breaker.js';
 import { wakeAt } from '../breaker/probe.js';
-import { HOPS_TO_RUN_ALONE, RECORDS_PER_MESSAGE, UNDECIDED_RERUN_MAX_MS } from '../limits.js';
+import { HOPS_TO_RUN_ALONE, PROBE_RECORDS, RECORDS_PER_MESSAGE, UNDECIDED_RERUN_MAX_MS } from '../limits.js';
 import type { BlockedKeys } from '../ordering/blocked-keys.js';
 import type { Task } from '../task.js';
 import type { IsolatedRuns } from './isolated-run.js';
@@ -75,10 +75,17 @@ export async function runWithSuspects(
   const tasks = groups.toSorted((a, b) => hasSuspect(b) - hasSuspect(a)).flat();
   const pending = (): Task[] => tasks.filter((task) => task.is('pending'));
 
-  if (breaker.probe === 'isolated-run') {
+  // A record that is refused or filtered shows nothing, so the probe goes on to another.
+  for (let tries = 0; tries < PROBE_RECORDS && breaker.probe === 'isolated-run'; tries++) {
     const candidates = blockedKeys.firstOfEachKey(pending());
-    const probe = candidates[Math.floor(ports.random() * candidates.length)];
-    if (probe && !(await runSuspect(deps, probe, 'probe'))) return;
+    const probe =
+      candidates.find(({ progress }) => !progress.isSuspect) ??
+      candidates[Math.floor(ports.random() * candidates.length)];
+    if (!probe) {
+      await breaker.state.giveProbeBack();
+      break;
+    }
+    if (!(await runSuspect(deps, probe, 'probe'))) return;
   }
   // Up to the last suspect they run one at a time, which also keeps each key's order.
   const lastSuspect = tasks.findLastIndex(({ progress }) => progress.isSuspect);
