@@ -1,5 +1,6 @@
 import { invalidOption, messageOf } from '../../dlq-error.js';
 import { eitherRule, OBJECT_RULE, type Rule, TEXT_RULE } from '../../option-rules.js';
+import { borrowing } from '../borrowed-bytes.js';
 import type { Format } from '../format.js';
 import { BOOLEAN_RULE, checkFormatOptions, VALIDATE_RULE } from '../options.js';
 import { registryDecoder } from '../registry/decoder.js';
@@ -111,13 +112,13 @@ function valueFormat(
   if (framed) {
     const needsId = refusing('To write framed records, avro() needs the option schemaId or registry');
     return {
-      decode: framedDecoder(reader, reading),
+      decode: borrowing(framedDecoder(reader, reading)),
       encode: schemaId === undefined ? needsId : fixedIdEncoder(schemaId, own),
     };
   }
   const others = (writers ?? []).map((writer) => parseOption('writers', writer, references));
   const encoder = lazily(() => bareEncoder(reader, logicalTypes, writers !== undefined));
-  return { decode: bareDecoder(reader, others, reading), encode: (value) => encoder()(value) };
+  return { decode: borrowing(bareDecoder(reader, others, reading)), encode: (value) => encoder()(value) };
 }
 
 /**

@@ -3,6 +3,7 @@ import { OBJECT_RULE, TEXT_RULE } from '../../option-rules.js';
 import { Cursor } from '../binary/cursor.js';
 import { Fault } from '../binary/fault.js';
 import { written } from '../binary/writer.js';
+import { borrowing } from '../borrowed-bytes.js';
 import type { Format } from '../format.js';
 import { BOOLEAN_RULE, checkFormatOptions, VALIDATE_RULE } from '../options.js';
 import { registryDecoder } from '../registry/decoder.js';
@@ -111,7 +112,7 @@ function textCodec(options: Options): Codec {
     );
   }
   const type = chosenMessage(file, options);
-  const decode = localDecoder(readerOf(type), options);
+  const decode = borrowing(localDecoder(readerOf(type), options));
   const own: OwnWriter = {
     schema: () => ownSchema(proto, imports),
     encoder: () => bodyEncoder(file, type, options),
