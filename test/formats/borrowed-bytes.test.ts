@@ -1,6 +1,8 @@
 import { expect, test } from 'vitest';
 import { z } from 'zod';
+import { avro } from '../../shared/entry/avro.js';
 import { consumer, type Format, json } from '../../shared/entry/index.js';
+import { protobuf } from '../../shared/entry/protobuf.js';
 import { kafkaEvent, testPipeline } from '../../shared/entry/testing.js';
 import { LENT_BYTES } from '../../shared/formats/limits.js';
 
@@ -34,6 +36,21 @@ test('values of any size arrive whole through a schema that waits', async () => 
   const seen = await recordsOf(
     json(schema),
     values.map((value) => ({ value })),
+  );
+  expect(seen.map(({ value }) => value)).toEqual(values);
+});
+
+test.each([
+  ['Avro', avro({ schema: { type: 'record', name: 'Blob', fields: [{ name: 'data', type: 'bytes' }] } })],
+  ['Protobuf', protobuf({ proto: 'syntax = "proto3"; message Blob { bytes data = 1; }' })],
+])('a bytes field of %s is not overwritten by the next record', async (_, format: Format<any>) => {
+  const values = [{ data: Buffer.of(1, 2) }, { data: Buffer.of(3, 4) }];
+  const written = await Promise.all(
+    values.map((value) => format.encode!(value, { part: 'value', topic: 'blobs' })),
+  );
+  const seen = await recordsOf(
+    format,
+    written.map((value) => ({ value: Buffer.from(value) })),
   );
   expect(seen.map(({ value }) => value)).toEqual(values);
 });

@@ -96,7 +96,9 @@ it('dlq audit names the ids of an archive object that was removed, and --repair 
   expect(await pipeline.deadLetters()).toEqual(letters);
 });
 
-it("crash markers and key queues need nothing that the functions' policies do not allow", async ({ expect }) => {
+it("crash markers and key queues need nothing that the functions' policies do not allow", async ({
+  expect,
+}) => {
   for (const purpose of ['crashes', 'ordered']) {
     const calls = await awsCallsOf(await deployedStack(), purpose);
     expect(calls).toEqual({ denied: [], allowed: expect.arrayContaining(['dynamodb:PutItem']) });

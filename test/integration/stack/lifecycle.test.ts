@@ -111,7 +111,10 @@ it('neither rewinds the group nor replaces its mapping when a later deploy names
 });
 
 it('refuses a change of group that Lambda would, and says what to add', async () => {
-  const { ok, output } = await cdk('deploy', { ...app, pipelines: { Life: { ...app.pipelines.Life, consumerGroupId: 'next' } } });
+  const { ok, output } = await cdk('deploy', {
+    ...app,
+    pipelines: { Life: { ...app.pipelines.Life, consumerGroupId: 'next' } },
+  });
   expect(ok).toBe(false);
   expect(output).toContain(`Add previousConsumerGroupId: '${name}.${topic}'`);
   expect((await openDeployment(name)).sources).toEqual(pipeline.deployment.sources);
