@@ -98,13 +98,13 @@ describe('Lambda events', () => {
     expect(await valuesOf(format, event('java-protobuf'))).toEqual(Array(4).fill(PRODUCTS[0]));
   });
 
-  test('in ts-protobuf a record without the indexes that its metadata promises is a typed failure', async () => {
+  test("in ts-protobuf a record with no indexes is read under Confluent's id, as kafkajs writes it, and refused under Glue's", async () => {
     const { values, deadLetters } = await consume(
       protobuf({ proto: schema('ts-product.proto') }),
       event('ts-protobuf'),
     );
-    expect(values).toEqual([PRODUCTS[0]]);
-    expect(deadLetters.map(({ error_type }) => error_type)).toEqual(Array(2).fill('DESERIALIZATION_FAILURE'));
+    expect(values).toEqual([PRODUCTS[0], PRODUCTS[2]]);
+    expect(deadLetters.map(({ error_type }) => error_type)).toEqual(['DESERIALIZATION_FAILURE']);
   });
 });
 

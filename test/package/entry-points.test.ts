@@ -21,7 +21,7 @@ const VALUES = {
 
 const TYPES = {
   '.': `Around Attempt BatchConsumerOptions BatchContext BatchRecord BreakerOptions ConsumerHandler
-    ConsumerOptions ConsumerRecord DecodeContext EncodeContext Envelope ErrorBudget ErrorType
+    ConsumerOptions ConsumerRecord DecodeContext EncodeContext Envelope ErrorBudget ErrorCode ErrorType
     FailureLocation Fix FixChange FixRecord Format KafkaEvent Output OutputWithKeyFormat PayloadRef
     ProcessContext RawHeader RetryPolicy Route RoutedConsumerOptions Source SourceByRef StoredSource
     Tier`,
