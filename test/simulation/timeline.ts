@@ -1,5 +1,6 @@
 /** Virtual time. Everything that waits, waits here, so a run depends on its seed alone. */
 import { syncBuiltinESMExports } from 'node:module';
+import { Transform } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import zlib from 'node:zlib';
 
@@ -14,6 +15,15 @@ for (const name of ['gzip', 'gunzip'] as const) {
   };
   Object.defineProperty(zlib, name, { value: atOnce });
 }
+Object.defineProperty(zlib, 'createGzip', {
+  value(options: zlib.ZlibOptions) {
+    const pieces: Buffer[] = [];
+    return new Transform({
+      transform: (piece, _, done) => pieces.push(Buffer.from(piece)) && done(),
+      flush: (done) => done(null, zlib.gzipSync(Buffer.concat(pieces), options)),
+    });
+  },
+});
 syncBuiltinESMExports();
 
 interface Due {
