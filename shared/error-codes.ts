@@ -95,6 +95,7 @@ type CommandErrorCode =
   | 'CATALOG_FULL'
   | 'DECLINED'
   | 'EXPORT_TOO_LARGE'
+  | 'FAILED'
   | 'FIX_NOT_LOADED'
   | 'HANDLER_NOT_LOADED'
   | 'HELD'

@@ -4,6 +4,7 @@ import type { UnreadableObject } from '../../shared/archive/scan.js';
 import type { SelectionInput } from '../../shared/archive/selection.js';
 import type { Envelope } from '../../shared/envelope/envelope.js';
 import type { OutOfReach } from '../../shared/erase/out-of-reach.js';
+import type { ErrorCode } from '../../shared/error-codes.js';
 import type { LedgerEntry } from '../../shared/ledger/entries.js';
 import type { RecordState } from '../../shared/ledger/state.js';
 import type { Pause } from '../../shared/pipeline/breaker/pause.js';
@@ -241,5 +242,5 @@ export interface ReplayOutcome {
 }
 
 export interface Refusal {
-  error: { code: string; message: string };
+  error: { code: ErrorCode; message: string };
 }

@@ -131,7 +131,8 @@ async function answer(
     if (!file) throw noSuchPage();
     send(response.setHeader('set-cookie', guard.cookie), 200, file.type, file.body);
   } catch (cause) {
-    const error = { code: isDlqError(cause) ? cause.code : 'FAILED', message: messageOf(cause) };
+    const code = isDlqError(cause) ? cause.code : 'FAILED';
+    const error = { code, message: messageOf(cause) } as const;
     const status = STATUS_OF[error.code] ?? 500;
     if (isData) send(response, status, 'application/json', JSON.stringify({ error } satisfies Refusal));
     else send(response, status, 'text/plain', `${error.message}\n`);
