@@ -23,7 +23,7 @@ import type { Task } from '../task.js';
 import { isBlameless, isNextCrashDecisive } from './blame.js';
 import { CAUSES, type CauseRules } from './causes.js';
 import { addToTally } from './error-budget.js';
-import { doubtfulFailure } from './evidence.js';
+import { doubtfulFailure, failuresOf } from './evidence.js';
 import { shareEvidence } from './evidence-store.js';
 import { emitPause } from './pause.js';
 import { PauseState, pausedError } from './pause-state.js';
@@ -209,7 +209,7 @@ export class Breaker {
   async #probe(tasks: readonly Task[], size: number): Promise<boolean> {
     const { runner, blockedKeys, runtime } = this.#deps;
     const candidates = blockedKeys.firstOfEachKey(tasks.filter(isPending));
-    const untried = candidates.filter(({ progress }) => progress.tries === 0 && !progress.hold?.failures);
+    const untried = candidates.filter((task) => failuresOf(task) === 0);
     const sample = sampleOf(untried.length >= size ? untried : candidates, size, runtime.random);
     await runner.run(sample, this.#concurrency, { alone: true });
     if (sample.some(isProcessed)) return true;

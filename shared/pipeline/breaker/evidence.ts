@@ -134,12 +134,14 @@ export class ProcessEvidence {
     const counts = { ...NO_TRIES };
     let trailing: Task[] = [];
     let lastFailure: Failure | null = null;
+    let hasSuccess = false;
     /** One failed call of a batch handler is the failure of all its records, and adds two of them to the streak. */
     const uses = new Map<Failure, number>();
     let counted: Task[] = [];
     for (const task of tasks) {
       const failure = doubtfulFailure(task);
       if (task.is('processed')) {
+        hasSuccess = true;
         succeededAt = Math.max(succeededAt, startedAt, failedAt);
         if (trailing.length > 0) [trailing, counted] = [[], []];
         const hasFailed = task.progress.tries > 0;
@@ -168,7 +170,7 @@ export class ProcessEvidence {
       const { name, step, fingerprint } = lastFailure;
       latest = `${name} in step ${step}, fingerprint ${fingerprint}`;
     }
-    if (succeededAt > this.#known.succeededAt || tasks.some((task) => task.is('processed'))) {
+    if (hasSuccess) {
       for (const { since } of streak) succeededAt = Math.max(succeededAt, since);
       streak = [];
     }
