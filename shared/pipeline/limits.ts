@@ -105,8 +105,8 @@ export const FAILURE_SHARE_WINDOW = 50;
 export const FAILURES_WORTH_SHARING = 5;
 /** From this share of failures on, a dependency that lets some retries through is in a partial outage. */
 export const PARTIAL_OUTAGE_SHARE = 1 / 3;
-/** Early in such an outage, the successes that many processes saw before it can bring the share down to this. */
-export const DILUTED_OUTAGE_SHARE = 0.1;
+/** Fewer failures in the window are scattered bad records, however few records there have been. */
+export const PARTIAL_OUTAGE_FAILURES = 5;
 /** From this share on, too little succeeds to blame any record. */
 export const NEAR_TOTAL_OUTAGE_SHARE = 0.9;
 /** In a partial outage a record is held until its failures are less likely than this to be chance. */

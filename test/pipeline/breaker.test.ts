@@ -237,3 +237,44 @@ test("a healthy version's successes do not put the blame on records that its bro
   await rig.drain();
   expect(rig.counts).toMatchObject({ processed: 15, deadLettered: 0 });
 });
+
+const ORDERS = ['gfd', 'gdf', 'fgd', 'fdg', 'dgf', 'dfg'].flatMap(([a, b, c]) => [
+  `${a}${b}${c}`,
+  `${a} ${b}${c}`,
+  `${a}${b} ${c}`,
+  `${a} ${b} ${c}`,
+]);
+
+test.each([
+  { retries: 'in order', pick: 0, processes: 'one process' },
+  { retries: 'last first', pick: -1, processes: 'one process' },
+  { retries: 'in order', pick: 0, processes: 'a new process each time' },
+  { retries: 'last first', pick: -1, processes: 'a new process each time' },
+])(
+  'a good, a flaky and a doomed record are no outage, in any batches, with retries $retries, in $processes',
+  async ({ pick, processes }) => {
+    const late = [];
+    for (const order of ORDERS) {
+      const rig = pipelineRig({
+        retry: { attempts: 2, delay: SECOND, factor: 1, jitter: false },
+        process({ key }: any, { attempt }: any) {
+          rig.clock.skipTo(rig.clock.now() + 5);
+          if (key === 'd' || (key === 'f' && attempt < 3)) throw refusedConnection();
+        },
+      });
+      const { runtime } = rig.lambda;
+      const invoke = (event: any) =>
+        rig.handler(event, lambdaContext(processes === 'one process' ? runtime : { ...runtime }, MINUTE));
+      const end = rig.clock.now() + MINUTE;
+      for (const keys of order.split(' ')) await invoke(rig.batch([...keys].map((key) => ({ key }))));
+      while (rig.queue.messages.length > 0 && rig.clock.now() < end) {
+        rig.clock.skipTo(Math.max(rig.clock.now(), rig.queue.messages[0]!.visibleAt) + 100);
+        const message = rig.queue.messages.filter(({ visibleAt }) => visibleAt <= rig.clock.now()).at(pick)!;
+        rig.queue.delete(message);
+        await invoke(queueEvent([{ ...message, receiveCount: 1 }]));
+      }
+      if (rig.counts.processed !== 2 || rig.letters()[0]?.retry_count !== 2) late.push(order);
+    }
+    expect(late).toEqual([]);
+  },
+);

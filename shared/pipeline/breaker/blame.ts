@@ -1,11 +1,11 @@
 /** Whether the evidence puts a failure on its record, or on the dependency or the code. */
 import {
   CHANCE_OF_WRONG_BLAME,
-  DILUTED_OUTAGE_SHARE,
   FAILURE_SHARE_WINDOW,
   LONE_CRASH_WAIT_MS,
   NEAR_TOTAL_OUTAGE_SHARE,
   NEW_EVIDENCE_MS,
+  PARTIAL_OUTAGE_FAILURES,
   PARTIAL_OUTAGE_SHARE,
   TRIES_BEYOND_RECOVERED,
 } from '../limits.js';
@@ -48,15 +48,15 @@ function mayBeUnlucky(
 ): boolean {
   const share = firstTries.failed / firstTries.tried;
   const failures = failuresOf(task);
-  const othersRecover = failures > 1 && recoveredAt > firstFailedAt(task);
+  const othersRecover =
+    firstTries.failed >= PARTIAL_OUTAGE_FAILURES && failures > 1 && recoveredAt > firstFailedAt(task);
   const isPartial = othersRecover && share >= PARTIAL_OUTAGE_SHARE;
   const isNearTotal =
     share >= NEAR_TOTAL_OUTAGE_SHARE &&
     enough <= FAILURE_SHARE_WINDOW &&
     firstTries.failed >= Math.min(enough, FAILURE_SHARE_WINDOW * NEAR_TOTAL_OUTAGE_SHARE);
   // The share still counts tries from before the outage, so what others needed to get through also sets the bar.
-  if (othersRecover && share >= DILUTED_OUTAGE_SHARE && failures < recoveredAfter * TRIES_BEYOND_RECOVERED)
-    return true;
+  if (othersRecover && failures < recoveredAfter * TRIES_BEYOND_RECOVERED) return true;
   return (isPartial || isNearTotal) && share ** failures > CHANCE_OF_WRONG_BLAME;
 }
 

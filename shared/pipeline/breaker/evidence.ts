@@ -113,6 +113,69 @@ function streakOf(entries: Iterable<FailingRecord>, succeededAt: number, enough:
   return [...kept.values()];
 }
 
+/** A replayed record has failed before, so its failing again says nothing of the dependency. */
+const isLiveFailure = (task: Task): boolean => doubtfulFailure(task) !== null && !task.replay;
+
+function countFirstTries(tasks: readonly Task[]): Counts {
+  const counts = { ...NO_TRIES };
+  for (const task of tasks) {
+    if (!isFirstTry(task) || !(task.is('processed') || isLiveFailure(task))) continue;
+    counts.tried++;
+    if (!task.is('processed') || task.progress.tries > 0) counts.failed++;
+  }
+  return counts;
+}
+
+/** One failed call of a batch handler is the failure of all its records, and counts as that of two. */
+function atMostTwoPerCall(failed: readonly Task[]): Task[] {
+  const uses = new Map<Failure | null, number>();
+  return failed.filter(({ failure }) => {
+    const used = uses.get(failure) ?? 0;
+    uses.set(failure, used + 1);
+    return used < 2;
+  });
+}
+
+function withFailures(known: Evidence, failed: readonly Task[]): Evidence {
+  const last = failed.at(-1)?.failure;
+  if (!last) return known;
+  return {
+    ...known,
+    failedAt: failed.reduce((at, { failure }) => Math.max(at, failure?.at ?? 0), known.failedAt),
+    latest: `${last.name} in step ${last.step}, fingerprint ${last.fingerprint}`,
+  };
+}
+
+/** A success ends the streak, so it is dated after all that is known to have failed. */
+function withSuccess(known: Evidence, startedAt: number, recovered: readonly Task[]): Evidence {
+  const succeededAt = Math.max(known.succeededAt, startedAt, known.failedAt);
+  return {
+    ...known,
+    streak: [],
+    succeededAt: known.streak.reduce((at, { since }) => Math.max(at, since), succeededAt),
+    recoveredAt: recovered.length > 0 ? succeededAt : known.recoveredAt,
+    recoveredAfter: recovered.reduce((most, task) => Math.max(most, failuresOf(task)), known.recoveredAfter),
+  };
+}
+
+function withStreak(known: Evidence, failed: readonly Task[], enough: number): Evidence {
+  const [first] = failed;
+  if (!first) return known;
+  const added = failed.map((task) => {
+    // A failure in the millisecond of the last success still came after it.
+    const since = Math.max(firstFailedAt(task), isFirstTry(task) ? known.succeededAt + 1 : 0);
+    return failingRecord(task, task.failure?.retry ? 'transient' : 'unknown', since);
+  });
+  return {
+    ...known,
+    streak: streakOf([...known.streak, ...added], known.succeededAt, enough),
+    since: known.since || (isFirstTry(first) ? firstFailedAt(first) : known.failedAt),
+  };
+}
+
+const hasRecovered = (task: Task): boolean =>
+  task.is('processed') && (task.progress.tries > 0 || !isFirstTry(task));
+
 /** One process's view: what it last read, and what it has seen since. */
 export class ProcessEvidence {
   #known: Evidence = NO_EVIDENCE;
@@ -120,6 +183,9 @@ export class ProcessEvidence {
   #sharedStreak = 0;
   #sharedFailures = 0;
   #nextShareAt = 0;
+  #readAt = 0;
+  /** A retry has succeeded, and other processes may still have its record in their streak. */
+  #owesRecovery = false;
 
   get known(): Evidence {
     return this.#known;
@@ -130,67 +196,22 @@ export class ProcessEvidence {
    * that began after it. Gives the records that failed after the last success.
    */
   observe(tasks: readonly Task[], startedAt: number, enough: number): Task[] {
-    let { streak, succeededAt, recoveredAt, recoveredAfter, failedAt, latest } = this.#known;
-    const counts = { ...NO_TRIES };
-    let trailing: Task[] = [];
-    let lastFailure: Failure | null = null;
-    let hasSuccess = false;
-    /** One failed call of a batch handler is the failure of all its records, and adds two of them to the streak. */
-    const uses = new Map<Failure, number>();
-    let counted: Task[] = [];
-    for (const task of tasks) {
-      const failure = doubtfulFailure(task);
-      if (task.is('processed')) {
-        hasSuccess = true;
-        succeededAt = Math.max(succeededAt, startedAt, failedAt);
-        if (trailing.length > 0) [trailing, counted] = [[], []];
-        const hasFailed = task.progress.tries > 0;
-        if (hasFailed || !isFirstTry(task)) recoveredAt = succeededAt;
-        recoveredAfter = Math.max(recoveredAfter, failuresOf(task));
-        if (!isFirstTry(task)) continue;
-        counts.tried++;
-        if (hasFailed) counts.failed++;
-      } else if (failure) {
-        trailing.push(task);
-        const used = uses.get(failure) ?? 0;
-        // A replayed record has failed before, so its failing again says nothing of the dependency.
-        if (task.replay) continue;
-        if (isFirstTry(task)) {
-          counts.tried++;
-          counts.failed++;
-        }
-        if (used === 2) continue;
-        uses.set(failure, used + 1);
-        counted.push(task);
-        failedAt = Math.max(failedAt, failure.at);
-        lastFailure = failure;
-      }
-    }
-    if (lastFailure) {
-      const { name, step, fingerprint } = lastFailure;
-      latest = `${name} in step ${step}, fingerprint ${fingerprint}`;
-    }
-    if (hasSuccess) {
-      for (const { since } of streak) succeededAt = Math.max(succeededAt, since);
-      streak = [];
-    }
-    const added = counted.map((task) => {
-      // A failure in the millisecond of the last success still came after it.
-      const since = isFirstTry(task) ? Math.max(firstFailedAt(task), succeededAt + 1) : firstFailedAt(task);
-      return failingRecord(task, task.failure?.retry ? 'transient' : 'unknown', since);
-    });
+    const end = tasks.findLastIndex((task) => task.is('processed')) + 1;
+    const trailing = tasks.slice(end).filter(doubtfulFailure);
+    const earlier = tasks.slice(0, end).filter(isLiveFailure);
+    const later = atMostTwoPerCall(trailing.filter(isLiveFailure));
+    const recovered = tasks.filter(hasRecovered);
+    this.#owesRecovery ||= recovered.some((task) => !isFirstTry(task) && firstFailedAt(task) >= this.#readAt);
+
+    let known = withFailures(this.#known, earlier);
+    if (end > 0) known = withSuccess(known, startedAt, recovered);
+    known = withStreak(withFailures(known, later), later, enough);
+    const counts = countFirstTries(tasks);
     this.#unshared = withTries(this.#unshared, counts);
     this.#known = {
-      version: ITEM_VERSION,
-      streak: added.length > 0 ? streakOf([...streak, ...added], succeededAt, enough) : streak,
-      since:
-        this.#known.since || (counted[0] && isFirstTry(counted[0]) ? firstFailedAt(counted[0]) : failedAt),
-      succeededAt,
-      recoveredAt,
-      recoveredAfter,
-      failedAt,
-      latest,
-      firstTries: withTries(this.#known.firstTries, counts),
+      ...known,
+      since: known.since || known.failedAt,
+      firstTries: withTries(known.firstTries, counts),
     };
     return trailing;
   }
@@ -204,7 +225,7 @@ export class ProcessEvidence {
   /** A process that knows of no recent failure shares nothing, so the healthy path makes no call. */
   isDueToShare(now: number): boolean {
     const { failedAt, streak } = this.#known;
-    if (this.#sharedStreak > 0 && streak.length === 0) return true;
+    if (this.#owesRecovery || (this.#sharedStreak > 0 && streak.length === 0)) return true;
     return failedAt > 0 && now < failedAt + EVIDENCE_WATCH_MS && this.#hasNews(now);
   }
 
@@ -234,6 +255,8 @@ export class ProcessEvidence {
       firstTries: withTries(stored.firstTries, this.#unshared),
     };
     this.#sharedStreak = stored.streak.length;
+    this.#readAt = now;
+    this.#owesRecovery = false;
     const isSameStreak =
       streak.length === stored.streak.length &&
       streak.every(({ record }, index) => record === stored.streak[index]?.record);
@@ -250,6 +273,7 @@ export class ProcessEvidence {
   /** After the table has failed or was contended. */
   shareLater(now: number): void {
     this.#sharedStreak = 0;
+    this.#owesRecovery = false;
     this.#sharedFailures = this.#known.firstTries.failed;
     this.#nextShareAt = now + EVIDENCE_INTERVAL_MS;
   }
