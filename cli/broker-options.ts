@@ -1,9 +1,10 @@
 /** The options of every command that talks to a broker itself. */
-import { type Command, Option } from 'commander';
+import type { Command } from 'commander';
 import { type KafkaAccess, parseBrokers, type Sasl } from '../shared/adapters/kafka/access.js';
 import { SASL_MECHANISMS } from '../shared/deployment/settings.js';
 import { usageError } from './errors.js';
 import { readText } from './input/user-file.js';
+import { choiceOption } from './options.js';
 import type { Terminal } from './terminal.js';
 
 export interface BrokerOptions {
@@ -18,18 +19,19 @@ export interface BrokerOptions {
 
 export function withBrokers(command: Command): Command {
   const mechanisms = [...SASL_MECHANISMS, 'iam'];
-  const sasl = new Option(
-    '--sasl <mechanism>',
-    'authenticate; the password is read from KAFKA_PASSWORD',
-  ).choices(mechanisms);
-  const choose = sasl.parseArg as (text: string, previous: unknown) => string;
   return command
     .option('--brokers <list>', 'bootstrap brokers, as host:port,host:port')
     .option('--tls', 'connect with TLS, as --ca, --cert and --sasl iam also do')
     .option('--ca <file>', "the brokers' root CA, in PEM")
     .option('--cert <file>', 'a client certificate for mutual TLS, in PEM')
     .option('--cert-key <file>', 'its key, in PEM; a password is read from KAFKA_KEY_PASSWORD')
-    .addOption(sasl.argParser((text) => choose(text.toLowerCase(), undefined)))
+    .addOption(
+      choiceOption(
+        '--sasl <mechanism>',
+        'authenticate; the password is read from KAFKA_PASSWORD',
+        mechanisms,
+      ),
+    )
     .option('--username <name>', 'the user for --sasl');
 }
 

@@ -21,6 +21,8 @@ export const HANG_NOTICE_MS = 5000;
 
 /** Rows are aligned this many at a time, so that a table of any length streams. */
 export const TABLE_PAGE_ROWS = 1000;
+/** Enough to tell a million ids apart. Every command takes the beginning of an id. */
+export const SHOWN_ID_CHARS = 12;
 /** How much of a key or value `dlq show` prints unless asked for all: a few screens. */
 export const SHOWN_TEXT_BYTES = 16 * 1024;
 export const SHOWN_HEX_BYTES = 512;

@@ -39,6 +39,13 @@ export function wholeNumber(least = 1, most = Number.MAX_SAFE_INTEGER): (text: s
   };
 }
 
+/** An option whose value is one of `choices`, typed in any letter case. */
+export function choiceOption(flags: string, help: string, choices: readonly string[]): Option {
+  const option = new Option(flags, help).choices(choices);
+  const { parseArg } = option;
+  return option.argParser((text: string) => parseArg?.call(option, text.toLowerCase(), undefined));
+}
+
 /** A parser for an option that may be given several times. */
 export function repeatable(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];

@@ -51,14 +51,6 @@ export async function withDecoder<T>(
   return use(decoder?.decode).finally(() => decoder?.close());
 }
 
-export function decode(
-  source: Source,
-  options: DecodeOptions,
-  terminal: Terminal,
-): Promise<DecodedRecord | undefined> {
-  return withDecoder(options, terminal, async (decodeOne) => decodeOne?.(source));
-}
-
 /** The parts that decoded, as plain JSON. */
 export function decodedJson(decoded: DecodedRecord): Record<string, unknown> {
   const parts = Object.entries(decoded) as [string, DecodedPart][];

@@ -9,6 +9,7 @@ import {
 import { describeWindow, type Selection } from '../../shared/archive/selection.js';
 import { EXIT } from '../errors.js';
 import type { TargetOptions } from '../options.js';
+import { inertJson } from '../output/inert.js';
 import type { SelectionOptions } from '../selection-options.js';
 import type { Target } from '../target.js';
 import type { Terminal } from '../terminal.js';
@@ -71,7 +72,7 @@ export async function* shownBatches(
   }
 }
 
-/** The envelope, with one field that it does not have in the archive. */
-export function withState({ envelope, state }: SelectedRecord): object {
-  return { ...envelope, state };
+/** An envelope a line, with its state, which it does not have in the archive. */
+export function jsonLines(records: readonly SelectedRecord[]): string {
+  return records.map(({ envelope, state }) => `${inertJson({ ...envelope, state })}\n`).join('');
 }

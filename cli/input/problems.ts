@@ -1,5 +1,9 @@
-import { PLACES_NAMED, REASONS_KEPT } from '../commands/import/limits.js';
 import { formatCount } from '../output/words.js';
+
+/** A report names this many places for each reason. */
+const PLACES_NAMED = 3;
+/** A file of something else entirely could give a new reason on every line. */
+const REASONS_KEPT = 50;
 
 export interface Problem {
   reason: string;

@@ -4,8 +4,6 @@ import type { PartitionRange, TopicReader } from '../../shared/ports.js';
 import type { Origin, Source } from '../../shared/record/source.js';
 import { rangeRecords } from '../../shared/record/topic-range.js';
 
-export { rangeRecords };
-
 export const placeOf = ({
   topic,
   partition,

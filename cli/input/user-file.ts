@@ -79,7 +79,7 @@ async function* decoded(path: string, file: AsyncIterable<Buffer>): AsyncGenerat
 }
 
 /** The file's content as UTF-8 with no byte-order mark, a piece at a time. `-` is standard input. */
-export async function* readChunks(path: string, terminal: Terminal): AsyncGenerator<Buffer> {
+async function* readChunks(path: string, terminal: Terminal): AsyncGenerator<Buffer> {
   try {
     yield* decoded(path, path === STDIN ? terminal.streams.stdin : createReadStream(path));
   } catch (error) {

@@ -19,7 +19,7 @@ export function settingsParameterName(pipeline: string): string {
 }
 
 /** Lambda allows this much for all of a function's variables, names included. */
-export const ENVIRONMENT_MAX_BYTES = 4096;
+const ENVIRONMENT_MAX_BYTES = 4096;
 
 /** The state table's schema. Both keys are strings, and the time to live is in epoch seconds. */
 export const STATE_TABLE = { partitionKey: 'pk', sortKey: 'sk', timeToLive: 'ttl' } as const;

@@ -61,7 +61,6 @@ export function testPipeline(handler: LambdaHandler): TestPipeline {
     const running = activity.watch(work).finally(() => {
       isOver = true;
     });
-    running.catch(() => {});
     while (!isOver) {
       const { received, retried } = lambda.counts;
       await Promise.race([running.catch(() => {}), activity.wait(hangAfter)]);

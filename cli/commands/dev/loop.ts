@@ -71,7 +71,7 @@ async function turn({ poller, lambda, printer, reloader, addNewTopics }: Loop): 
     const count = await poller.poll((event) => deliverChecked(lambda, event));
     // The retry queue is in memory, so an offset is safe to commit only while nothing waits in it.
     if (lambda.queue.messages.length === 0) await poller.commit();
-    if (lambda.queue.messages.length > 0) await checkNotPaused(lambda);
+    else await checkNotPaused(lambda);
     return count;
   } finally {
     await printer.flush();

@@ -1,5 +1,6 @@
 import type { OutgoingMessage } from '../../../shared/ports.js';
 import type { RecordOutcome } from '../../../shared/runtime.js';
+import { SHOWN_ID_CHARS } from '../../limits.js';
 import { inert, inertJson } from '../../output/inert.js';
 import type { Style, Terminal } from '../../terminal.js';
 
@@ -12,8 +13,6 @@ const STYLES: Record<RecordOutcome['result'], Style> = {
   failed: 'red',
 };
 const RESULT_WIDTH = 'dead-lettered'.length;
-/** Enough for `dlq show` to find it. */
-const ID_CHARS = 12;
 const MESSAGE_CHARS = 200;
 
 /** One line for each outcome. They are held until `flush`, which waits for a slow reader. */
@@ -30,7 +29,7 @@ export class OutcomePrinter {
   record(outcome: RecordOutcome): void {
     const { topic, partition, offset, result, failure } = outcome;
     if (this.#options.quiet && STYLES[result] !== 'red') return;
-    const id = result === 'waiting' ? '' : `${failure?.id.slice(0, ID_CHARS)}  ${failure?.errorType}  `;
+    const id = result === 'waiting' ? '' : `${failure?.id.slice(0, SHOWN_ID_CHARS)}  ${failure?.errorType}  `;
     const cause = failure ? `  ${id}${failure.message.slice(0, MESSAGE_CHARS)}` : '';
     this.#add(outcome, result, STYLES[result], `${topic}-${partition}@${offset}${cause}`);
   }

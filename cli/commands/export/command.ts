@@ -1,21 +1,15 @@
-import { type Command, Option } from 'commander';
+import type { Command } from 'commander';
 import { withReadingOptions } from '../../archive/reading-options.js';
-import { examples } from '../../options.js';
+import { choiceOption, examples } from '../../options.js';
 import type { Terminal } from '../../terminal.js';
 
 export function register(program: Command, terminal: Terminal): void {
   const command = program
     .command('export')
     .description('Write dead letters as a Lambda event, JSON lines or CSV');
-  const format = new Option('--format <format>', "default: by the file's ending, else event").choices([
-    'event',
-    'jsonl',
-    'csv',
-  ]);
-  const { parseArg } = format;
-  format.argParser((name: string) => parseArg?.call(format, name.toLowerCase(), undefined));
+  const formats = ['event', 'jsonl', 'csv'];
   withReadingOptions(command, 'dead letters')
-    .addOption(format)
+    .addOption(choiceOption('--format <format>', "default: by the file's ending, else event", formats))
     .option('-o, --output <file>', 'write to this file and not to stdout')
     .action(async (options) => (await import('./export.js')).exportSelection(options, terminal));
   examples(command, {

@@ -4,7 +4,7 @@ import type { SelectedRecord } from '../../../shared/archive/scan.js';
 import { DlqError } from '../../../shared/dlq-error.js';
 import { writeKafkaEvent } from '../../../shared/record/event.js';
 import { type Source, toBytes, toRawHeaders } from '../../../shared/record/source.js';
-import { withState } from '../../archive/reading.js';
+import { jsonLines } from '../../archive/reading.js';
 import { EXPORTED_EVENT_MAX_BYTES } from '../../limits.js';
 import { asText, textOrHex } from '../../output/bytes.js';
 import { csvRows } from '../../output/csv.js';
@@ -42,8 +42,7 @@ async function* event(batches: Batches): AsyncGenerator<string> {
 }
 
 async function* jsonl(batches: Batches): AsyncGenerator<string> {
-  for await (const records of batches)
-    yield records.map((record) => `${inertJson(withState(record))}\n`).join('');
+  for await (const records of batches) yield jsonLines(records);
 }
 
 /** The bytes, and the word that says how to read them. */

@@ -8,7 +8,3 @@ export const BATCH_MAX_BYTES = 16 * MIB;
 export const WRITES_AT_ONCE = 8;
 /** About 100 MB of keys. Past it, an hour's objects are read again when they are needed again. */
 export const KNOWN_FAILURES_KEPT = 1_000_000;
-/** A report names this many places for each reason. */
-export const PLACES_NAMED = 3;
-/** A file of something else entirely could give a new reason on every line. */
-export const REASONS_KEPT = 50;

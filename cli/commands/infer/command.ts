@@ -29,7 +29,7 @@ export function register(program: Command, terminal: Terminal): void {
     .option('--values', 'take each document of a file as a value, even one that looks like a record')
     .option('--registry <url>', 'decode values through a schema registry, or "glue"');
   withBrokers(withTarget(command));
-  // Here `--key` is the broker's client key, and one record's key makes no sample.
+  // One record's key makes no sample.
   for (const option of addSelectionOptions(new Command()).options) {
     if (!option.long?.startsWith('--key')) command.addOption(option);
   }

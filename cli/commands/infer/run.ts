@@ -1,9 +1,4 @@
-import {
-  asFlag,
-  describeWindow,
-  SELECTION_FIELDS,
-  type Selection,
-} from '../../../shared/archive/selection.js';
+import { asFlag, describeWindow, SELECTION_FIELDS } from '../../../shared/archive/selection.js';
 import { DlqError } from '../../../shared/dlq-error.js';
 import type { TopicReader } from '../../../shared/ports.js';
 import type { BrokerOptions } from '../../broker-options.js';
@@ -42,9 +37,7 @@ type Origin = 'files' | 'topic' | 'dead-letters';
 function originOf(paths: string[], options: InferOptions): Origin {
   const hasTarget = options.archive !== undefined || options.pipeline !== undefined;
   const refuse = (what: string, allowed: string[]): void => {
-    const field = SELECTION_FIELDS.find(
-      (name) => name in options && name !== 'key' && !allowed.includes(name),
-    );
+    const field = SELECTION_FIELDS.find((name) => name in options && !allowed.includes(name));
     if (field) throw usageError(`${asFlag(field)} does not apply to ${what}. Leave it out.`);
   };
   if (options.healthy && options.healthyTopic)
@@ -83,7 +76,7 @@ async function surveyed(
 
 export async function runInfer(paths: string[], options: InferOptions, terminal: Terminal): Promise<void> {
   const origin = originOf(paths, options);
-  const selection: Selection = selectionFrom({ ...options, key: undefined });
+  const selection = selectionFrom(options);
   const [files, healthyFiles] = [expandPaths(paths), expandPaths(options.healthy ?? [])];
   const target =
     options.archive === undefined && options.pipeline === undefined ? null : await openTarget(options);

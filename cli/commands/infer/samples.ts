@@ -9,10 +9,11 @@ import { UNRECOGNISED } from '../../../shared/interop/checks.js';
 import { type Recognised, recogniseDocument, recogniseMessage } from '../../../shared/interop/recognise.js';
 import type { Archive, TopicReader } from '../../../shared/ports.js';
 import type { Source } from '../../../shared/record/source.js';
+import { rangeRecords } from '../../../shared/record/topic-range.js';
 import { type Document, readDocuments } from '../../input/documents.js';
 import { dumpedRecords, parseDocument } from '../../input/dumps.js';
 import type { Problems } from '../../input/problems.js';
-import { partitionsOf, placeOf, rangeRecords } from '../../input/topic-records.js';
+import { partitionsOf, placeOf } from '../../input/topic-records.js';
 import { fileLabel } from '../../input/user-file.js';
 import type { Terminal } from '../../terminal.js';
 

@@ -1,28 +1,25 @@
 import type { SelectedRecord } from '../../../shared/archive/scan.js';
 import { withSearchDecoder } from '../../archive/decode.js';
 import {
+  jsonLines,
   noteNothing,
   noteWindow,
   type ReadingOptions,
   shownBatches,
-  withState,
 } from '../../archive/reading.js';
-import { TABLE_PAGE_ROWS } from '../../limits.js';
-import { inertJson } from '../../output/inert.js';
+import { SHOWN_ID_CHARS, TABLE_PAGE_ROWS } from '../../limits.js';
 import { type Cell, tableLines } from '../../output/table.js';
 import { plural, shortTime } from '../../output/words.js';
 import { selectionFrom } from '../../selection-options.js';
 import { openTarget } from '../../target.js';
 import type { Terminal } from '../../terminal.js';
 
-/** Enough to tell a million ids apart. Every command takes the beginning of an id. */
-const ID_CHARS = 12;
 const HEADING = ['ID', 'FAILED AT', 'STATE', 'ERROR TYPE', 'RECORD', 'MESSAGE'];
 
 function row({ envelope, state }: SelectedRecord): Cell[] {
   const { id, failed_at, error_type, error_message, source } = envelope;
   const record = `${source.topic}-${source.partition}@${source.offset}`;
-  return [id.slice(0, ID_CHARS), shortTime(failed_at), state, error_type, record, error_message];
+  return [id.slice(0, SHOWN_ID_CHARS), shortTime(failed_at), state, error_type, record, error_message];
 }
 
 export async function list(options: ReadingOptions, terminal: Terminal): Promise<void> {
@@ -40,8 +37,7 @@ export async function list(options: ReadingOptions, terminal: Terminal): Promise
   await withSearchDecoder(options, terminal, async (decode) => {
     for await (const records of shownBatches(target, selection, options, terminal, decode)) {
       count += records.length;
-      if (options.json)
-        await terminal.write(records.map((record) => `${inertJson(withState(record))}\n`).join(''));
+      if (options.json) await terminal.write(jsonLines(records));
       else for (const record of records) page.push(row(record));
       if (page.length >= TABLE_PAGE_ROWS) await printPage();
     }

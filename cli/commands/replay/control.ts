@@ -17,6 +17,7 @@ import { followOrLeave } from './start.js';
 
 /** How many replays are listed, and searched when no id is given. */
 const RECENT_REPLAYS = 20;
+const COUNTS = ['selected', 'resolved', 'published', 'quarantined', 'heldBack', 'skipped'] as const;
 
 /** The one recent replay that an action could mean. */
 async function soleCandidate(
@@ -31,6 +32,9 @@ async function soleCandidate(
   return ids[0];
 }
 
+const soleRunning = (session: Session): Promise<string> =>
+  soleCandidate(session, 'running', ({ ended }) => !ended);
+
 function printList(terminal: Terminal, statuses: ReplayStatus[]): void {
   const heading = [
     'ID',
@@ -43,19 +47,12 @@ function printList(terminal: Terminal, statuses: ReplayStatus[]): void {
     'SKIPPED',
     'BY',
   ];
-  const rows = statuses.map(
-    ({ id, status, selected, resolved, published, quarantined, heldBack, skipped, attempts }) => [
-      id,
-      status,
-      selected,
-      resolved,
-      published,
-      quarantined,
-      heldBack,
-      skipped,
-      attempts[0]?.by,
-    ],
-  );
+  const rows = statuses.map((each) => [
+    each.id,
+    each.status,
+    ...COUNTS.map((name) => each[name]),
+    each.attempts[0]?.by,
+  ]);
   printTable(terminal, heading, rows);
 }
 
@@ -82,13 +79,7 @@ export function status(
   terminal: Terminal,
 ): Promise<void> {
   return withSession(options, terminal, async (session) => {
-    if (options.follow)
-      return follow(
-        session,
-        terminal,
-        id ?? (await soleCandidate(session, 'running', ({ ended }) => !ended)),
-        false,
-      );
+    if (options.follow) return follow(session, terminal, id ?? (await soleRunning(session)), false);
     if (id === undefined) {
       const statuses = await session.replays.list(RECENT_REPLAYS);
       if (statuses.length === 0) terminal.note('There has been no replay.');
@@ -111,7 +102,7 @@ export function cancel(
   terminal: Terminal,
 ): Promise<void> {
   return withSession(options, terminal, async (session) => {
-    const id = named ?? (await soleCandidate(session, 'running', ({ ended }) => !ended));
+    const id = named ?? (await soleRunning(session));
     if ((await session.replays.status(id)).ended) terminal.note(`Replay ${id} had already ended.`);
     await session.replays.cancel(id, { by: operatorName(terminal) });
     const ended = await untilEnded(session, terminal, id, false);

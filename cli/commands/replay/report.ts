@@ -2,6 +2,7 @@
 import { messagePattern } from '../../../shared/failure/fingerprint.js';
 import type { Group } from '../../../shared/replay/state/run.js';
 import type { DryRun, ReplayStatus } from '../../../shared/replay/state/status.js';
+import { SHOWN_ID_CHARS } from '../../limits.js';
 import { inert } from '../../output/inert.js';
 import { printTable } from '../../output/table.js';
 import { formatCount, plural } from '../../output/words.js';
@@ -75,7 +76,7 @@ function printStale(terminal: Terminal, { stale, skippedBecause }: DryRun | Repl
     const rows = records
       .slice(0, STALE_SHOWN)
       .map((record) => [
-        record.id.slice(0, 12),
+        record.id.slice(0, SHOWN_ID_CHARS),
         `${record.topic}-${record.partition}`,
         record.offset,
         `${record.laterOffset}${record.tombstone ? ' (tombstone)' : ''}`,

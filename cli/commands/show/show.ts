@@ -4,7 +4,7 @@ import { DlqError } from '../../../shared/dlq-error.js';
 import { erasedIds } from '../../../shared/ledger/erasures.js';
 import type { Archive } from '../../../shared/ports.js';
 import { type Source, toBytes } from '../../../shared/record/source.js';
-import { type DecodeOptions, decode, decodedJson, maskDecoded } from '../../archive/decode.js';
+import { type DecodeOptions, decodedJson, maskDecoded, withDecoder } from '../../archive/decode.js';
 import { type MaskOptions, maskFor } from '../../archive/masking.js';
 import { scanOptions } from '../../archive/reading.js';
 import { usageError } from '../../errors.js';
@@ -82,9 +82,13 @@ export async function show(id: string, options: ShowOptions, terminal: Terminal)
     throw usageError('This pipeline has a mask, which --raw would get around. Add --reveal.');
   const record = await findRecord(archive, id, { ...scanOptions(terminal), from, to });
   if (!record) throw await notFound(archive, id, from !== undefined || to !== undefined);
-  if (options.raw) return writeRaw(record.current.envelope.source, terminal);
+  const { source } = record.current.envelope;
+  if (options.raw) return writeRaw(source, terminal);
 
-  const whole = { found: record, decoded: await decode(record.current.envelope.source, options, terminal) };
+  const whole = {
+    found: record,
+    decoded: await withDecoder(options, terminal, async (decode) => decode?.(source)),
+  };
   const { found, decoded } = mask ? masked(mask, whole) : whole;
   const { envelope, object } = found.current;
   if (options.json) {

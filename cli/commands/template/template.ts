@@ -2,6 +2,7 @@ import { extname, join, parse } from 'node:path';
 import { parse as parseYaml } from 'yaml';
 import { messageOf } from '../../../shared/dlq-error.js';
 import type { TemplateRequest, TemplateResult } from '../../../shared/ops/template-request.js';
+import { isYamlFile } from '../../../shared/yaml/handler-module.js';
 import { usageError } from '../../errors.js';
 import { readText, unreadable } from '../../input/user-file.js';
 import type { JsonOptions } from '../../options.js';
@@ -54,7 +55,7 @@ async function propsOf(
     );
   }
   // A pipeline in YAML names its own topics.
-  const namesTopics = file.topicPattern !== undefined || /\.ya?ml$/i.test(entry ?? '');
+  const namesTopics = file.topicPattern !== undefined || isYamlFile(entry ?? '');
   return {
     ...file,
     entry,

@@ -1,5 +1,6 @@
 /** Reconciles blocked keys with the retries that should be waiting. SQS cannot be searched, only counted. */
 
+import { iso } from '../../archive/selection.js';
 import { readPause } from '../../pipeline/breaker/pause.js';
 import { HEAD_OVERDUE_MS } from '../../pipeline/limits.js';
 import { type KeyQueue, skipTo } from '../../pipeline/ordering/key-queue.js';
@@ -38,7 +39,7 @@ export async function auditBlockedKeys(
     }
     const waiting = queue.entries.filter((entry) => entry !== null).length;
     const outlook = queued === 0 ? 'the retry queue is empty' : 'the key will move on without it';
-    const detail = `${waiting} waiting, the first due at ${new Date(queue.dueAt).toISOString()}; ${outlook}`;
+    const detail = `${waiting} waiting, the first due at ${iso(queue.dueAt)}; ${outlook}`;
     result.imbalances.push({ kind: 'stuck-key', id: name, detail, repaired });
   }
   return result;

@@ -33,7 +33,7 @@ export interface SinkAudit {
 }
 
 class Reconciliation {
-  readonly result: SinkAudit = { archived: 0, onTopic: 0, unchecked: 0, imbalances: [] };
+  readonly #result: SinkAudit = { archived: 0, onTopic: 0, unchecked: 0, imbalances: [] };
   readonly #deps: AuditDependencies;
   readonly #kafka: Kafka;
   readonly #area: Area;
@@ -49,7 +49,7 @@ class Reconciliation {
     this.#settledBefore = deps.clock.now();
   }
 
-  async run(): Promise<void> {
+  async run(): Promise<SinkAudit> {
     const { pipeline, clock } = this.#deps;
     const { from, to } = this.#options;
     const topics = dlqTopics(pipeline, this.#kafka.dlq, this.#area);
@@ -60,18 +60,18 @@ class Reconciliation {
     const unmatched = new Map(
       [...found].filter(([id, { timestamp }]) => inWindow(timestamp) && !erased.has(id)),
     );
-    this.result.onTopic = unmatched.size;
+    this.#result.onTopic = unmatched.size;
 
     const seen = new IdIndex();
     let absent: Letter[] = [];
     for await (const letter of this.#letters({ from, to }, true)) {
       if (!seen.isNew(letter.id) || erased.has(letter.id)) continue;
-      this.result.archived++;
+      this.#result.archived++;
       unmatched.delete(letter.id);
       // An import goes to the archive alone.
       if (found.has(letter.id) || letter.error_type === 'IMPORTED') continue;
       const failedAt = Date.parse(letter.failed_at);
-      if (failedAt < holdsSince || !inWindow(failedAt)) this.result.unchecked++;
+      if (failedAt < holdsSince || !inWindow(failedAt)) this.#result.unchecked++;
       else if (absent.push(letter) === REPAIRED_AT_ONCE) {
         await this.#missingFromTopic(absent);
         absent = [];
@@ -84,6 +84,7 @@ class Reconciliation {
     // An erasure may have run beside the audit.
     const erasedSince = await erasedIds(this.#deps.archive);
     await this.#missingFromArchive(new Map([...unmatched].filter(([id]) => !erasedSince.has(id))));
+    return this.#result;
   }
 
   async *#letters(window: Selection, namesUnreadable: boolean): AsyncIterable<Letter> {
@@ -91,7 +92,7 @@ class Reconciliation {
     const selection = { ...window, quarantined: this.#area === 'quarantine' };
     const onUnreadable = ({ key, reason }: { key: string; reason: string }): void => {
       if (namesUnreadable)
-        this.result.imbalances.push({ kind: 'unreadable', id: key, detail: reason, repaired: false });
+        this.#result.imbalances.push({ kind: 'unreadable', id: key, detail: reason, repaired: false });
     };
     for await (const records of scanFailures(archive, selection, { onUnreadable, now: clock.now() })) {
       for (const { envelope } of records) yield envelope;
@@ -105,7 +106,7 @@ class Reconciliation {
   #note(kind: Imbalance['kind'], id: string, detail: string, failure: unknown): void {
     const { repair } = this.#options;
     const why = failure === undefined ? '' : `; not repaired: ${messageOf(failure)}`;
-    this.result.imbalances.push({
+    this.#result.imbalances.push({
       kind,
       id,
       detail: detail + why,
@@ -167,13 +168,11 @@ class Reconciliation {
   }
 }
 
-export async function auditSinks(
+export function auditSinks(
   deps: AuditDependencies,
   kafka: Kafka,
   area: Area,
   options: AuditOptions,
 ): Promise<SinkAudit> {
-  const reconciliation = new Reconciliation(deps, kafka, area, options);
-  await reconciliation.run();
-  return reconciliation.result;
+  return new Reconciliation(deps, kafka, area, options).run();
 }
