@@ -55,6 +55,12 @@ export async function readHealth(
     return `Mapping of ${names.get(id)}: ${why}`;
   });
   if (pause) problems.push(`Paused (${pause.cause}): ${pause.reason}`);
+  // Only the consumer knows which code it runs, and it leaves the stored pause for any code that still crashes.
+  if (pause?.codeVersion) {
+    problems.push(
+      `That pause holds only code version ${pause.codeVersion}. If a fix is deployed, it runs already, and dlq resume clears the pause.`,
+    );
+  }
   if (stopped.length > 0) return { state: 'stopped', problems };
   return { state: pause ? 'paused' : 'running', problems };
 }

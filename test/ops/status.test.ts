@@ -7,6 +7,7 @@ import { MemoryState } from '../../shared/adapters/local/memory-state.js';
 import { DlqError } from '../../shared/dlq-error.js';
 import { readStatus, unknownStatus, worstFirst } from '../../shared/ops/status.js';
 import { pausePipeline } from '../../shared/ops/switch-pipeline.js';
+import { writePause } from '../../shared/pipeline/breaker/pause.js';
 import { fakeTerminal } from '../support/cli.js';
 import { archiveOf, deadLetter } from '../support/dead-letters.js';
 import { FakeMappings } from '../support/mappings.js';
@@ -97,6 +98,23 @@ describe('the status of a pipeline', () => {
     ],
   ])('needs a person for %s', async (_, change, expected) => {
     expect(await statusAfter(change)).toMatchObject({ needsAttention: true, ...expected });
+  });
+
+  it('says that a pause for crashes does not hold a fix', async () => {
+    const pause = {
+      version: 1,
+      cause: 'crashing',
+      reason: 'r',
+      since: Date.now(),
+      codeVersion: 'v1',
+    } as const;
+    const { problems } = await statusAfter((aws) =>
+      writePause(aws.state, { ...pause, until: pause.since + 60_000 }),
+    );
+    expect(problems).toEqual([
+      'Paused (crashing): r',
+      expect.stringMatching(/only code version v1.*dlq resume/),
+    ]);
   });
 
   it('does not take a reader function that is waking up for a fault', async () => {
