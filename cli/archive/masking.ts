@@ -1,6 +1,7 @@
 /** `--mask` and `--reveal`, on every command that shows records. */
 import { type Command, Option } from 'commander';
 import { type Mask, maskOf } from '../../shared/archive/mask/mask.js';
+import type { SelectedRecord } from '../../shared/archive/scan.js';
 import type { Target } from '../target.js';
 
 export interface MaskOptions {
@@ -24,4 +25,10 @@ export function withMaskOptions(command: Command): Command {
 export function maskFor({ mask = [], reveal }: MaskOptions, target: Target): Mask | null {
   const deployed = target.kind === 'deployed' && !reveal ? target.deployment.mask : undefined;
   return maskOf([...(deployed ?? []), ...mask]);
+}
+
+export function maskedRecords(records: SelectedRecord[], mask: Mask | null): SelectedRecord[] {
+  return mask
+    ? records.map((record) => ({ ...record, envelope: mask.record(record.envelope).envelope }))
+    : records;
 }

@@ -14,7 +14,7 @@ import type { SelectionOptions } from '../selection-options.js';
 import type { Target } from '../target.js';
 import type { Terminal } from '../terminal.js';
 import type { DecodeOptions } from './decode.js';
-import { type MaskOptions, maskFor } from './masking.js';
+import { type MaskOptions, maskedRecords, maskFor } from './masking.js';
 
 export interface ReadingOptions extends TargetOptions, SelectionOptions, DecodeOptions, MaskOptions {
   all?: boolean;
@@ -63,10 +63,7 @@ export async function* shownBatches(
     ...scanOptions(terminal, options),
     decode,
   })) {
-    const shown = records.slice(0, left);
-    yield mask
-      ? shown.map((record) => ({ ...record, envelope: mask.record(record.envelope).envelope }))
-      : shown;
+    yield maskedRecords(records.slice(0, left), mask);
     left -= records.length;
     if (left <= 0) return;
   }

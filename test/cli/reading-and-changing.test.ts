@@ -94,6 +94,7 @@ test.each([
   ['export', '--format', 'csv'],
   ['show'],
   ['show', '--json'],
+  ['sql', 'SELECT *, from_utf8(from_base64(source.value)) FROM dead_letters', '--json'],
 ])('--mask hides a field in %s %s', async (command, ...flags) => {
   const { ann, run } = await shop();
   const args = [command, ...(command === 'show' ? [ann.id] : []), ...flags];
@@ -102,6 +103,17 @@ test.each([
     [0, true],
     [0, false],
   ]);
+});
+
+test('sql says that a condition on a hidden field is tried on the mask', async () => {
+  const { run } = await shop({ steps: { charge: '7' } });
+  const query = `SELECT count(*) AS n FROM dead_letters WHERE error_message LIKE '%${ANN}'`;
+  const [plain, masked] = [
+    await run('sql', query, '--json'),
+    await run('sql', query, '--json', '--mask', 'email'),
+  ];
+  expect([plain.json(), plain.stderr]).toEqual([{ n: 1 }, '']);
+  expect([masked.json(), masked.stderr]).toEqual([{ n: 0 }, 'The query sees masked records.\n']);
 });
 
 test('reopen undoes a discard, as often as it is made', async () => {

@@ -1,4 +1,5 @@
 import { type Command, Option } from 'commander';
+import { withMaskOptions } from '../../archive/masking.js';
 import { withDecodeOptions } from '../../archive/reading-options.js';
 import { examples, withTarget } from '../../options.js';
 import { addSelectionOptions } from '../../selection-options.js';
@@ -9,7 +10,7 @@ export function register(program: Command, terminal: Terminal): void {
     .command('sql')
     .description('Query the archive with DuckDB, in the tables dead_letters and states')
     .argument('<query>', 'the SQL, or - to read it from stdin');
-  withDecodeOptions(addSelectionOptions(withTarget(command)), 'for --search: ')
+  withMaskOptions(withDecodeOptions(addSelectionOptions(withTarget(command)), 'for --search: '))
     .addOption(new Option('--csv', 'print CSV').conflicts('json'))
     .action(async (query: string, options) => (await import('./sql.js')).sql(query, options, terminal));
   examples(command, {

@@ -5,6 +5,7 @@ import type { DuckDBResult, DuckDBValueConverter, Json } from '@duckdb/node-api'
 import { DlqError, messageOf } from '../../../shared/dlq-error.js';
 import { TABLE_NAME } from '../../../shared/envelope/columns.js';
 import { withSearchDecoder } from '../../archive/decode.js';
+import { maskFor } from '../../archive/masking.js';
 import { noteWindow, type ReadingOptions, scanOptions } from '../../archive/reading.js';
 import { usageError } from '../../errors.js';
 import { readText, STDIN } from '../../input/user-file.js';
@@ -85,8 +86,11 @@ export async function sql(typed: string, options: SqlOptions, terminal: Terminal
   const query = typed === STDIN ? await readText(STDIN, terminal) : typed;
   if (query.trim() === '') throw usageError(`The query is empty. Try: "SELECT count(*) FROM ${TABLE_NAME}"`);
   const selection = selectionFrom(options);
-  const [{ archive }, duckdb] = await Promise.all([openTarget(options), loadDuckDb()]);
+  const [target, duckdb] = await Promise.all([openTarget(options), loadDuckDb()]);
+  const mask = maskFor(options, target);
   noteWindow(terminal, selection);
+  // A condition on a hidden field matches nothing, which must not pass for an answer.
+  if (mask) terminal.note(`The query sees masked records.${options.mask ? '' : ' --reveal lifts the mask.'}`);
 
   const folder = await mkdtemp(join(tmpdir(), 'dlq-sql-'));
   const rows = join(folder, 'rows.jsonl');
@@ -99,7 +103,7 @@ export async function sql(typed: string, options: SqlOptions, terminal: Terminal
     // A typing mistake shows before a large archive is read.
     await connection.extractStatements(query).catch((error) => Promise.reject(queryFailure(error)));
     await withSearchDecoder(options, terminal, (decode) =>
-      stageRows(archive, selection, { ...scanOptions(terminal), signal, decode }, rows),
+      stageRows(target.archive, selection, { ...scanOptions(terminal), signal, decode }, mask, rows),
     );
     await connection.run(setUpStatements(rows));
     const result = await connection.run(query).catch((error) => Promise.reject(queryFailure(error)));

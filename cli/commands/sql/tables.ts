@@ -4,10 +4,12 @@
  */
 import { createWriteStream } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
+import type { Mask } from '../../../shared/archive/mask/mask.js';
 import { type ScanOptions, type SelectedRecord, scanFailures } from '../../../shared/archive/scan.js';
 import type { Selection } from '../../../shared/archive/selection.js';
 import { COLUMNS, duckDbType, TABLE_NAME } from '../../../shared/envelope/columns.js';
 import type { Archive } from '../../../shared/ports.js';
+import { maskedRecords } from '../../archive/masking.js';
 import { LINE_MAX_BYTES } from '../../limits.js';
 
 export const STATES_TABLE = 'states';
@@ -29,12 +31,13 @@ export function stageRows(
   archive: Archive,
   selection: Selection,
   scan: ScanOptions,
+  mask: Mask | null,
   file: string,
 ): Promise<void> {
   async function* lines(): AsyncGenerator<string> {
     for (const quarantined of selection.quarantined ? [true] : [false, true]) {
       for await (const records of scanFailures(archive, { ...selection, quarantined }, scan)) {
-        yield records.map(line).join('');
+        yield maskedRecords(records, mask).map(line).join('');
       }
     }
   }
