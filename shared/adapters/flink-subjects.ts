@@ -17,7 +17,7 @@ import {
 import { CODECS, formatSchemaIds, framed, type SchemaIds } from '../interop/flink/wire.js';
 import { SECOND } from '../limits.js';
 import { registryFormat } from './registry/any-schema.js';
-import { authorization, type Endpoint, parseEndpoints } from './registry/confluent-http.js';
+import { Client, type Endpoint, parseEndpoints, type Reply } from './registry/confluent-http.js';
 
 export interface SubjectRegistry {
   url: string;
@@ -72,53 +72,29 @@ function urlWithCredentials({ url, auth }: SubjectRegistry): string {
   return url.replace(/(?<=:\/\/)(?:[^/@]*@)?/g, `${user}@`);
 }
 
-class RegistryRefusal extends DlqError {
-  readonly status: number;
-
-  constructor(message: string, status: number) {
-    super('SCHEMA_NOT_REGISTERED', message);
-    this.status = status;
+/** Asks again after a transient error. The status is 0 where the registry gave no answer, and `text` says why. */
+async function ask({ base, credentials }: Endpoint, path: string, body?: object): Promise<Reply> {
+  const client = new Client({ url: base, auth: credentials, timeout: REQUEST_TIMEOUT_MS });
+  for (let tried = 1; ; tried++) {
+    const reply = await client
+      .request(path, (answer) => answer, body)
+      .catch((error): Reply => ({ status: 0, text: messageOf(error), json: {} }));
+    const isTransient = reply.status === 0 || reply.status === 429 || reply.status >= 500;
+    if (!isTransient || tried === TRIES) return reply;
+    await sleep(tried * RETRY_DELAY_MS);
   }
 }
 
-/**
- * Registers `body`, or without one looks up the subject's latest version, and gives the schema's id. Registering a
- * schema that the subject already has adds no version.
- */
-async function schemaId({ base, credentials }: Endpoint, subject: string, body?: object): Promise<number> {
-  const header = credentials && authorization(credentials);
-  const failure = (why: string, status = 0): DlqError =>
-    new RegistryRefusal(`Could not register the subject ${subject} at ${base}: ${why}`, status);
-  const url = `${base}/subjects/${encodeURIComponent(subject)}/versions${body ? '' : '/latest'}`;
-  for (let tried = 1; ; tried++) {
-    let status = 0;
-    let answer: string;
-    try {
-      const response = await fetch(url, {
-        method: body ? 'POST' : 'GET',
-        headers: {
-          'content-type': 'application/vnd.schemaregistry.v1+json',
-          ...(header && { authorization: header }),
-        },
-        body: body && JSON.stringify(body),
-        signal: AbortSignal.timeout(REQUEST_TIMEOUT_MS),
-      });
-      [answer, status] = [await response.text(), response.status];
-    } catch (error) {
-      answer = messageOf((error as Error).cause ?? error);
-    }
-    const id = status === 200 && /(?<!\\)"id"\s*:\s*(\d+)/.exec(answer)?.[1];
-    if (id) return Number(id);
-    if (tried < TRIES && (status === 0 || status === 429 || status >= 500))
-      await sleep(tried * RETRY_DELAY_MS);
-    else if (status === 0)
-      throw failure(`${answer}. Check that the registry can be reached from the brokers' network.`);
-    else
-      throw failure(
-        `it answered ${status} ${answer.slice(0, ANSWER_QUOTED_CHARS)}. ${advice(status)}`,
-        status,
-      );
-  }
+function schemaIdIn({ status, json }: Reply): number | null {
+  return status === 200 && typeof json.id === 'number' ? json.id : null;
+}
+
+function notRegistered(subject: string, base: string, { status, text }: Reply): DlqError {
+  const why =
+    status === 0
+      ? `. ${text}. Check that the registry can be reached from the brokers' network.`
+      : ` at ${base}: it answered ${status} ${text.slice(0, ANSWER_QUOTED_CHARS)}. ${advice(status)}`;
+  return new DlqError('SCHEMA_NOT_REGISTERED', `Could not register the subject ${subject}${why}`);
 }
 
 interface Subject {
@@ -151,17 +127,17 @@ async function provenSchema(subject: Subject): Promise<{ id: number; columns: Co
   const { endpoint, layout, topic, part } = subject;
   const { schemaType, schema } = CODECS[layout];
   const name = `${topic}-${part}`;
-  let id: number;
-  try {
-    id = await schemaId(endpoint, name, { schemaType, schema: schema(topic, part) });
-  } catch (error) {
-    if (!(error instanceof RegistryRefusal && error.status === CONFLICT)) throw error;
-    id = await schemaId(endpoint, name).catch(() => Promise.reject(error));
+  const versions = `/subjects/${encodeURIComponent(name)}/versions`;
+  // Registering a schema that the subject already has adds no version.
+  const reply = await ask(endpoint, versions, { schemaType, schema: schema(topic, part) });
+  const held = reply.status === CONFLICT ? schemaIdIn(await ask(endpoint, `${versions}/latest`)) : null;
+  if (held !== null) {
     for (const columns of [COLUMNS_OF, PLAIN_MAP_COLUMNS_OF]) {
-      if ((await probeFault(subject, id, columns)) === null) return { id, columns };
+      if ((await probeFault(subject, held, columns)) === null) return { id: held, columns };
     }
-    throw error;
   }
+  const id = schemaIdIn(reply);
+  if (id === null) throw notRegistered(name, endpoint.base, reply);
   const fault = await probeFault(subject, id, COLUMNS_OF);
   if (fault === null) return { id, columns: COLUMNS_OF };
   throw new DlqError(

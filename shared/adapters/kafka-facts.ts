@@ -53,10 +53,7 @@ async function groupFacts(
 }
 
 /** Its clients are its own, so that it sees today's secret and not a connection that was made with yesterday's. */
-export async function gatherKafkaFacts(
-  connection: KafkaConnection,
-  question: KafkaQuestion,
-): Promise<KafkaFacts> {
+async function gatherKafkaFacts(connection: KafkaConnection, question: KafkaQuestion): Promise<KafkaFacts> {
   const brokers = await diagnoseBrokers(connection);
   if (brokers.every(({ problem }) => problem !== null)) return { brokers, cluster: null };
   const admin = new KafkaAdmin(connection);

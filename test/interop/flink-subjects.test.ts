@@ -69,6 +69,17 @@ it('outlasts a transient error', async () => {
   expect(await register('flink-json', await registry({ statuses: [503] }))).toContain('orders.dlq:1:2');
 });
 
+it('names the subject and the network when the registry hangs up', async () => {
+  const server = createServer((request) => request.socket.destroy()).listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  onTestFinished(() => void server.close());
+  const url = `http://127.0.0.1:${(server.address() as any).port}`;
+  await expect(register('flink-json', { url, auth })).rejects.toMatchObject({
+    code: 'SCHEMA_NOT_REGISTERED',
+    message: expect.stringMatching(/^(?!.*p@ss).*orders.dlq-key.*127\.0\.0\.1.*brokers' network/),
+  });
+});
+
 it('fails the deployment when a row would not read back as it was written', async () => {
   const alter = (schema) =>
     schema

@@ -44,7 +44,7 @@ export function parseEndpoints(urls: string | readonly string[]): Endpoint[] {
 }
 
 /** Null for what is not a credential, such as an environment variable that is not set. */
-export function authorization(credentials: RegistryCredentials): string | null {
+function authorization(credentials: RegistryCredentials): string | null {
   const { username, password, token } = (credentials ?? {}) as Fields;
   if (typeof token === 'string') return /^[!-~]+$/.test(token.trim()) ? `Bearer ${token.trim()}` : null;
   if (typeof username !== 'string' || typeof password !== 'string') return null;
