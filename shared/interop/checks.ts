@@ -1,15 +1,13 @@
 /** Small checks on what other tools, and people, have written. */
 import { DlqError } from '../dlq-error.js';
 
+export { isFields as isObject } from '../formats/objects.js';
+
 export const UNRECOGNISED = 'UNRECOGNISED';
 
 /** A message that cannot be imported. `reason` holds nothing that varies by record, so that reasons group. */
 export function unrecognised(reason: string): DlqError {
   return new DlqError(UNRECOGNISED, reason);
-}
-
-export function isObject(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
 /** The archive's keys have four digits for the year. */

@@ -3,6 +3,7 @@
 import { ENVELOPE_VERSION, type Envelope } from '../envelope/envelope.js';
 import { TIER_OF } from '../failure/error-types.js';
 import { fingerprint } from '../failure/fingerprint.js';
+import { cut } from '../failure/text.js';
 import { ERROR_MESSAGE_MAX_CHARS, ERROR_NAME_MAX_CHARS, STACK_TRACE_MAX_CHARS } from '../limits.js';
 import { recordId } from '../record/id.js';
 import { type Origin, plainSource, type Source } from '../record/source.js';
@@ -44,10 +45,6 @@ export const UNKNOWN_TIME = new Date(0).toISOString();
 export function timestampType(spelling: string | null): string {
   if (/^log.?append/i.test(spelling ?? '')) return 'LOG_APPEND_TIME';
   return /^no|^unknown/i.test(spelling ?? '') ? NO_TIMESTAMP.timestamp_type : 'CREATE_TIME';
-}
-
-function cut(text: string, most: number): string {
-  return text.length <= most ? text : `${text.slice(0, most - 1).replace(/[\ud800-\udbff]$/, '')}…`;
 }
 
 /** Depends on its arguments alone, so that importing twice gives the same dead letter. */

@@ -13,7 +13,7 @@ export interface HeaderDialect {
   numbers: 'decimal' | 'big-endian';
   /** Whether the dead letter has the failed record's timestamp, and not that of the failure. */
   keepsTimestamp: boolean;
-  errors: ErrorHeaders[];
+  errors: [ErrorHeaders, ...ErrorHeaders[]];
   /** Headers that are kept as `imported.details`, by their name there. */
   details: Record<string, string>;
 }
@@ -26,17 +26,15 @@ export interface ErrorHeaders {
   step: string | { header: string };
 }
 
-function springErrors(prefix: string): ErrorHeaders[] {
-  return [
-    { prefix: `${prefix}exception-`, step: 'listener' },
-    { prefix: `${prefix}key-exception-`, step: 'key' },
-  ].map(({ prefix, step }) => ({
-    name: `${prefix}fqcn`,
-    cause: `${prefix}cause-fqcn`,
-    message: `${prefix}message`,
-    stack: `${prefix}stacktrace`,
+function springErrors(prefix: string): HeaderDialect['errors'] {
+  const under = (start: string, step: string): ErrorHeaders => ({
+    name: `${start}fqcn`,
+    cause: `${start}cause-fqcn`,
+    message: `${start}message`,
+    stack: `${start}stacktrace`,
     step,
-  }));
+  });
+  return [under(`${prefix}exception-`, 'listener'), under(`${prefix}key-exception-`, 'key')];
 }
 
 export const CONNECT = '__connect.errors.';

@@ -111,18 +111,18 @@ export function readHeaderDialect(message: Source): ForeignFailure | null {
   const { dialect, error } = last ?? { dialect: first, error: first.errors[0] };
   const text = (name: string | undefined): string | null => (name ? headerText(headers, name) : null);
   // Some versions of Kafka Streams put the message after the class.
-  const thrown = text(error?.name)?.split(': ', 1)[0] ?? null;
-  const cause = text(error?.cause) ?? (thrown && WRAPPER.test(thrown) ? causeIn(text(error?.stack)) : null);
+  const thrown = text(error.name)?.split(': ', 1)[0] ?? null;
+  const isWrapped = WRAPPER.test(thrown ?? '');
+  const cause = text(error.cause) ?? (isWrapped ? causeIn(text(error.stack)) : null);
   const isShareGroup = dialect.layout === 'share-group';
   return {
     layout: dialect.layout,
     source: originalRecord(withSpringPayload(message), first),
     failedAt: message.timestamp,
-    errorName:
-      (thrown && WRAPPER.test(thrown) && cause) || thrown || (isShareGroup ? 'DeliveryFailure' : 'Error'),
-    errorMessage: text(error?.message) ?? '',
-    stackTrace: text(error?.stack),
-    step: (typeof error?.step === 'object' ? text(error.step.header) : error?.step) ?? dialect.layout,
+    errorName: (isWrapped && cause) || thrown || (isShareGroup ? 'DeliveryFailure' : 'Error'),
+    errorMessage: text(error.message) ?? '',
+    stackTrace: text(error.stack),
+    step: (typeof error.step === 'object' ? text(error.step.header) : error.step) ?? dialect.layout,
     retries: retriesOf(headers),
     details: {
       ...Object.fromEntries(Object.entries(dialect.details).map(([name, header]) => [name, text(header)])),

@@ -1,14 +1,13 @@
 /** Reads what Lambda writes to an event source mapping's failure destination: one document a failed batch. */
 import { isDlqError, messageOf } from '../dlq-error.js';
 import { jsonParser } from '../formats/json-parse.js';
+import type { Fields } from '../formats/objects.js';
 import { type KafkaEvent, readSavedEvent } from '../record/event.js';
 import { plainSource, type Source } from '../record/source.js';
 import { isObject, textOrNull, unrecognised, zonedTime } from './checks.js';
 import type { ForeignFailure } from './foreign-failure.js';
 
-type Members = Record<string, unknown>;
-
-const members = (value: unknown): Members => (isObject(value) ? value : {});
+const members = (value: unknown): Fields => (isObject(value) ? value : {});
 
 /** The payload that Lambda puts in S3 has no `eventSource`, so an event is known by its records. */
 export function isLambdaEvent(document: unknown): document is KafkaEvent {
@@ -28,12 +27,12 @@ export function eventRecords(event: KafkaEvent): Source[] {
   }
 }
 
-export function isLambdaFailure(document: unknown): document is Members {
+export function isLambdaFailure(document: unknown): document is Fields {
   if (!isObject(document)) return false;
   return isObject(document.KafkaBatchInfo) || (isObject(document.requestContext) && 'payload' in document);
 }
 
-function batchOf({ payload }: Members): KafkaEvent {
+function batchOf({ payload }: Fields): KafkaEvent {
   if (payload === undefined || payload === null) {
     throw unrecognised(
       'a Lambda failure document without the records, as sent to SQS or SNS. Its KafkaBatchInfo names the offsets, which are still on the source topic until they expire',
@@ -50,7 +49,7 @@ function batchOf({ payload }: Members): KafkaEvent {
 }
 
 /** Lambda does not say which record of the batch failed, so each becomes a dead letter. */
-export function readLambdaFailure(document: Members): ForeignFailure[] {
+export function readLambdaFailure(document: Fields): ForeignFailure[] {
   const request = members(document.requestContext);
   const response = members(document.responseContext);
   const thrown = members(document.responsePayload);
