@@ -14,7 +14,7 @@ import { DECODER_IDLE_MS } from './limits.js';
 import type { Decoded } from './protocol.js';
 
 /** Its bytes already say all that decoding would, and a search of many must not ask the handler about each. */
-export function isPlainJson({ key, value }: Source): boolean {
+function isPlainJson({ key, value }: Source): boolean {
   const textOf = (base64: string | null): string | null =>
     base64 === null ? '' : asText(toBytes(base64) as Buffer);
   return textOf(key) !== null && /^\s*(?:[{[]|$)/.test(textOf(value) ?? 'binary');

@@ -1,4 +1,5 @@
 /** The console of one pipeline or folder: its routes, and what they keep between requests. */
+import { selectionFlags } from '../../shared/archive/selection-flags.js';
 import { readPause } from '../../shared/pipeline/breaker/pause.js';
 import { type MaskOptions, maskFor } from '../archive/masking.js';
 import { openReplays } from '../commands/replay/open-replays.js';
@@ -61,7 +62,13 @@ export async function openConsole(
     readers,
     replays,
     decoder,
-    decodeFlags,
+    commandWords: (verb, selection) => [
+      'dlq',
+      ...verb,
+      ...target.flags,
+      ...selectionFlags(selection),
+      ...(selection.search ? decodeFlags : []),
+    ],
     mask,
     handler,
     by: operatorName(terminal),

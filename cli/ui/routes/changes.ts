@@ -8,9 +8,8 @@ import {
   SELECTION_FIELDS,
   type Selection,
 } from '../../../shared/archive/selection.js';
-import { selectionFlags } from '../../../shared/archive/selection-flags.js';
 import { preview } from '../catalog/causes.js';
-import { noteChange } from '../catalog/look-up.js';
+import { noteChange, readerOf } from '../catalog/look-up.js';
 import { CAUSES_SHOWN } from '../limits.js';
 import type { Change, ChangePlan, ChangeReport, CountedCause } from '../protocol.js';
 import type { Call, Routes } from '../server.js';
@@ -55,7 +54,7 @@ function kindsOf({ target }: RouteContext): Record<Change, ChangeKind> {
 }
 
 async function causesOf(
-  { target, decoder, mask }: RouteContext,
+  { target, decoder, readers }: RouteContext,
   kind: ChangeKind,
   selection: Selection,
   signal: AbortSignal,
@@ -66,7 +65,7 @@ async function causesOf(
     settled: kind.settled,
     signal,
     decode: decoder?.searchText,
-    messageOf: (envelope) => (mask?.record(envelope).envelope ?? envelope).error_message,
+    messageOf: (envelope) => readerOf(readers, selection).catalog.shown(envelope).error_message,
   });
   return causes
     .map((cause): CountedCause => {
@@ -85,7 +84,7 @@ async function causesOf(
 }
 
 function routesOf(context: RouteContext, change: string, kind: ChangeKind): Routes {
-  const { target, readers, by } = context;
+  const { readers, by, commandWords } = context;
   const decode = context.decoder?.searchText;
   const plans = new Plans<Selection>();
   async function plan(call: Call): Promise<ChangePlan> {
@@ -99,13 +98,7 @@ function routesOf(context: RouteContext, change: string, kind: ChangeKind): Rout
       dryRun,
       causes: causes.slice(0, CAUSES_SHOWN),
       causeCount: causes.length,
-      words: [
-        'dlq',
-        change,
-        ...target.flags,
-        ...selectionFlags(selection),
-        ...(selection.search ? context.decodeFlags : []),
-      ],
+      words: commandWords([change], selection),
     };
   }
   const carryOut = ({ body: { plan: name, reason } }: Call): Promise<ChangeReport> =>

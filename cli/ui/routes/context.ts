@@ -1,4 +1,5 @@
 import type { Mask } from '../../../shared/archive/mask/mask.js';
+import type { Selection } from '../../../shared/archive/selection.js';
 import type { Replays } from '../../../shared/replay/replays.js';
 import type { Target } from '../../target.js';
 import type { Readers } from '../catalog/look-up.js';
@@ -10,8 +11,8 @@ export interface RouteContext {
   readers: Readers;
   replays: Replays;
   decoder: Decoder | null;
-  /** `--handler` or `--registry`, for a printed command that searches. */
-  decodeFlags: string[];
+  /** The words of the `dlq` command that does the same to this selection. */
+  commandWords(verb: string[], selection: Selection): string[];
   mask: Mask | null;
   handler: string | undefined;
   /** Who the ledger says did it. */

@@ -1,6 +1,5 @@
 /** The routes that look at a window of dead letters. */
 import { wrongInput } from '../../../shared/archive/selection.js';
-import { selectionFlags } from '../../../shared/archive/selection-flags.js';
 import { shellCommand } from '../../output/shell.js';
 import { formatCount } from '../../output/words.js';
 import { noteChange, type Readers, readerOf } from '../catalog/look-up.js';
@@ -36,20 +35,13 @@ function withoutSearch(query: URLSearchParams): View {
   return { ...view, selection: { ...view.selection, search: undefined } };
 }
 
-export function listRoutes({ target, readers, decoder, decodeFlags, mask }: RouteContext): Routes {
+export function listRoutes({ readers, decoder, commandWords, mask }: RouteContext): Routes {
   const searches = new Map(
     readers.map((reader) => [reader, new Searches(reader.catalog, decoder?.searchText)]),
   );
 
   const command = ({ selection, all }: View, ...words: string[]): string =>
-    shellCommand([
-      'dlq',
-      ...words,
-      ...target.flags,
-      ...selectionFlags(selection),
-      ...(selection.search ? decodeFlags : []),
-      ...(all ? ['--all'] : []),
-    ]);
+    shellCommand([...commandWords(words, selection), ...(all ? ['--all'] : [])]);
 
   async function shownRows(
     view: View,
