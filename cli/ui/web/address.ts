@@ -37,11 +37,11 @@ export function withQuery(path: string, params: Params): string {
   return given.length === 0 ? path : `${path}?${String(new URLSearchParams(given)).replaceAll('%3A', ':')}`;
 }
 
+const filtersOf = (params: Params): Params => Object.fromEntries(FILTERS.map((name) => [name, params[name]]));
+
 /** Another view, with the present filters. */
 export function linkTo(path: string, params: Params = {}): string {
-  const present = currentAddress().params;
-  const filters = Object.fromEntries(FILTERS.map((name) => [name, present[name]]));
-  return `#${withQuery(path, { ...filters, ...params })}`;
+  return `#${withQuery(path, { ...filtersOf(currentAddress().params), ...params })}`;
 }
 
 /** This view, from its first page, with some of its parameters changed. */
@@ -69,8 +69,7 @@ export function fromOf({ from, to }: Params, { defaultFrom }: Session): string |
 
 /** The filters as the server takes them. */
 export function viewParams(params: Params, session: Session, cause?: string): Params {
-  const filters = Object.fromEntries(FILTERS.map((name) => [name, params[name]]));
-  return { ...filters, pipeline: undefined, from: fromOf(params, session), cause };
+  return { ...filtersOf(params), pipeline: undefined, from: fromOf(params, session), cause };
 }
 
 /** What a replay or a discard of the view selects. The window is the one on the screen, and not `2h` anew. */

@@ -3,7 +3,6 @@ import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { REASON_MAX_CHARS } from '../../../../shared/archive/limits.js';
 import { shellCommand } from '../../../output/shell.js';
-import { UNREADABLE_SHOWN } from '../../limits.js';
 import type { Change, ChangePlan, ChangeReport } from '../../protocol.js';
 import { call, useAction, useAnswer } from '../api.js';
 import { Command } from '../parts/command.js';
@@ -70,7 +69,7 @@ function Report({ change, report, label }: { change: Change; report: ChangeRepor
           </ul>
         </Notice>
       )}
-      <Unreadable objects={unreadable.slice(0, UNREADABLE_SHOWN)} count={unreadable.length} />
+      <Unreadable objects={unreadable} count={unreadable.length} />
     </>
   );
 }

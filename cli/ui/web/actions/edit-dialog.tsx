@@ -5,7 +5,7 @@ import type { Payload } from '../../../../shared/record/source.js';
 import type { RecordDetail, Session } from '../../protocol.js';
 import { Dialog } from '../parts/dialog.js';
 import { base64Of, type Draft, draftOf, type Form, inForm } from '../payload/draft.js';
-import { jsonListing, listingText } from '../payload/json-listing.js';
+import { jsonListing, listingText, looksLikeJson } from '../payload/json-listing.js';
 import type { Subject } from './buttons.js';
 import { EditReview } from './edit-review.js';
 import { ReplayDialog } from './replay-dialog.js';
@@ -176,7 +176,7 @@ export function EditDialog({ session, subject, record, onClose }: EditProps): VN
       <div class="field">
         <div class="bar">
           <span class="grow">Value</span>
-          {value.form === 'text' && /^\s*[{[]/.test(value.content) && (
+          {value.form === 'text' && looksLikeJson(value.content) && (
             <span class={`badge ${json ? 'good' : 'warn'}`}>{json ? 'valid JSON' : 'not valid JSON'}</span>
           )}
           {json && (

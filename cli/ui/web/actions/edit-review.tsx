@@ -4,16 +4,15 @@ import type { Payload } from '../../../../shared/record/source.js';
 import { Notice } from '../parts/states.js';
 import { asText, fromBase64 } from '../payload/bytes.js';
 import { Difference } from '../payload/difference-view.js';
-import { isJson } from '../payload/json-listing.js';
+import { isJson, looksLikeJson } from '../payload/json-listing.js';
 
 const textOf = (base64: string | null): string => asText(fromBase64(base64 ?? '')) ?? '';
-const looksLikeJson = (base64: string | null): boolean => /^\s*[{[]/.test(textOf(base64));
 
 /** Each is allowed, since Kafka allows it, and is seldom meant. */
 function warningsFor(original: Payload, edited: Payload): string[] {
   const isBrokenJson = (part: 'key' | 'value'): boolean =>
     edited[part] !== null &&
-    [original[part], edited[part]].some(looksLikeJson) &&
+    [original[part], edited[part]].map(textOf).some(looksLikeJson) &&
     !isJson(textOf(edited[part]));
   return [
     isBrokenJson('value') && 'The value is not valid JSON.',

@@ -2,7 +2,7 @@
 import type { VNode } from 'preact';
 import type { Group, StaleReport } from '../../../../shared/replay/state/run.js';
 import type { DryRun, ReplayStatus } from '../../../../shared/replay/state/status.js';
-import { CAUSES_SHOWN, UNREADABLE_SHOWN, VARIANTS_SHOWN } from '../../limits.js';
+import { CAUSES_SHOWN, VARIANTS_SHOWN } from '../../limits.js';
 import type { ReplayFailure } from '../../protocol.js';
 import type { Params } from '../address.js';
 import { Notice, Unreadable } from '../parts/states.js';
@@ -182,7 +182,7 @@ export function Warnings({
           Not checked for stale keys: {plural(count, 'record')}, because {plain(why)}.
         </p>
       ))}
-      <Unreadable objects={unreadable.slice(0, UNREADABLE_SHOWN)} count={unreadableCount} />
+      <Unreadable objects={unreadable} count={unreadableCount} />
     </>
   );
 }

@@ -1,8 +1,7 @@
 /** Small pieces that several views show. */
 import type { ComponentChildren, VNode } from 'preact';
 import type { RecordState } from '../../../../shared/ledger/state.js';
-import type { CauseSummary, Overview } from '../../protocol.js';
-import type { Params } from '../address.js';
+import type { CauseSummary } from '../../protocol.js';
 import { ago, dateTime, formatCount, plain, STATE_NAMES } from '../words.js';
 import { COLOURS } from './colours.js';
 
@@ -51,32 +50,6 @@ export function Figure({ count, label, tone = '' }: { count: number; label: stri
     <div class={`figure ${count > 0 ? tone : 'faint'}`}>
       <b>{formatCount(count)}</b> <span>{label}</span>
     </div>
-  );
-}
-
-/** The window's records by state. The state that needs attention comes first, and is shown even at zero. */
-export function StateFigures({
-  overview: { states, reading },
-  params,
-}: {
-  overview: Overview;
-  params: Params;
-}): VNode {
-  const first: RecordState = params.quarantined ? 'quarantined' : 'open';
-  const others = (Object.keys(STATE_NAMES) as RecordState[]).filter(
-    (state) => state !== first && states[state],
-  );
-  return (
-    <>
-      {[first, ...others].map((state) => (
-        <Figure
-          key={state}
-          count={states[state] ?? 0}
-          label={STATE_NAMES[state] + (reading.complete ? '' : ' so far')}
-          tone={STATE_TONES[state]}
-        />
-      ))}
-    </>
   );
 }
 

@@ -1,6 +1,7 @@
 /** What is shown while there is nothing, or nothing yet, or something is wrong. */
 import type { ComponentChildren, VNode } from 'preact';
 import type { UnreadableObject } from '../../../../shared/archive/scan.js';
+import { UNREADABLE_SHOWN } from '../../limits.js';
 import type { Reading } from '../../protocol.js';
 import { call, reloadAll } from '../api.js';
 import { dateTime, plain, plainLines, plural } from '../words.js';
@@ -56,18 +57,19 @@ export function Waiting({ error, what }: { error: string | undefined; what: stri
 
 export function Unreadable({ objects, count }: { objects: UnreadableObject[]; count: number }): VNode | null {
   if (count === 0) return null;
+  const shown = objects.slice(0, UNREADABLE_SHOWN);
   return (
     <details class="notice warn">
       <summary>
         <strong>{plural(count, 'object')} could not be read in full, so these figures may fall short.</strong>
       </summary>
       <ul>
-        {objects.map(({ key, reason }) => (
+        {shown.map(({ key, reason }) => (
           <li key={key}>
             <code>{plain(key)}</code> {plain(reason)}
           </li>
         ))}
-        {count > objects.length && <li>And {count - objects.length} more.</li>}
+        {count > shown.length && <li>And {count - shown.length} more.</li>}
       </ul>
     </details>
   );

@@ -75,7 +75,7 @@ function Help({ readOnly }: { readOnly: boolean }): VNode {
   );
 }
 
-function Frame({
+export function BarFrame({
   readOnly,
   title,
   views,
@@ -103,10 +103,6 @@ function Frame({
       </div>
     </header>
   );
-}
-
-export function AllPipelinesBar({ readOnly }: { readOnly: boolean }): VNode {
-  return <Frame readOnly={readOnly} title={<strong>All pipelines</strong>} />;
 }
 
 export function TopBar({
@@ -148,6 +144,11 @@ export function TopBar({
     </nav>
   );
   return (
-    <Frame readOnly={session.readOnly} title={title} views={views} search={<SearchBox address={address} />} />
+    <BarFrame
+      readOnly={session.readOnly}
+      title={title}
+      views={views}
+      search={<SearchBox address={address} />}
+    />
   );
 }

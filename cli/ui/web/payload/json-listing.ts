@@ -1,4 +1,5 @@
 /** Indents JSON from its own tokens. Parsing and printing would round large numbers and drop repeated names. */
+import { isJson as parses } from '../../../../shared/archive/mask/json.js';
 import type { FailureLocation } from '../../../../shared/failure/errors.js';
 import type { Line, Listing, Piece } from './listing.js';
 
@@ -28,14 +29,9 @@ interface Reached {
   last: number;
 }
 
-export function isJson(text: string): boolean {
-  try {
-    JSON.parse(text.replace(/^\uFEFF/, ''));
-    return true;
-  } catch {
-    return false;
-  }
-}
+export const looksLikeJson = (text: string): boolean => /^\s*[{[]/.test(text);
+
+export const isJson = (text: string): boolean => parses(text.replace(/^\uFEFF/, ''));
 
 function layOut(text: string, path: readonly (string | number)[]): { lines: JsonLine[]; reached: Reached } {
   const lines: JsonLine[] = [];

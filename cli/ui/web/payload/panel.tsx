@@ -10,7 +10,7 @@ import { Copy } from '../parts/command.js';
 import { Notice, Waiting } from '../parts/states.js';
 import { plain, plural } from '../words.js';
 import { asText, fromBase64, toHex } from './bytes.js';
-import { jsonListing } from './json-listing.js';
+import { jsonListing, looksLikeJson } from './json-listing.js';
 import { Lines } from './lines.js';
 import { hexListing, type Listing, textListing } from './listing.js';
 
@@ -53,7 +53,7 @@ function download(bytes: Uint8Array<ArrayBuffer>, name: string): void {
 function readPayload(base64: string, location: FailureLocation | undefined) {
   const bytes = fromBase64(base64);
   const text = asText(bytes);
-  const json = text !== null && /^\s*[{[]/.test(text) && jsonListing(text, location);
+  const json = text !== null && looksLikeJson(text) && jsonListing(text, location);
   const listings: Record<string, Listing> = {
     ...(json && { Formatted: json }),
     ...(text !== null && { Text: textListing(bytes, location) }),

@@ -1,5 +1,6 @@
 import type { VNode } from 'preact';
-import type { CauseSummary, Overview, Reading, Session } from '../../protocol.js';
+import type { RecordState } from '../../../../shared/ledger/state.js';
+import type { CauseSummary, Overview, Reading, Session, StateCounts } from '../../protocol.js';
 import { ActionButtons } from '../actions/buttons.js';
 import { linkTo, type Params, selectionOf, viewParams, withQuery } from '../address.js';
 import { type Asked, POLL_MS, useAnswer } from '../api.js';
@@ -7,7 +8,7 @@ import { useListPosition } from '../list-position.js';
 import { Chart, Swatch } from '../parts/chart.js';
 import { slotsOf } from '../parts/colours.js';
 import { Command } from '../parts/command.js';
-import { Ago, FirstSeen, Seen, STATE_TONES, StateFigures, Trend } from '../parts/figures.js';
+import { Ago, Figure, FirstSeen, Seen, STATE_TONES, Trend } from '../parts/figures.js';
 import { Filters } from '../parts/filters.js';
 import { NoRecords } from '../parts/no-records.js';
 import { Failure, Freshness, isBusy, ReadingProblems, Waiting } from '../parts/states.js';
@@ -28,6 +29,46 @@ export function useOverview({ session, params }: ViewProps, cause?: string): Ask
   });
 }
 
+/** The state that needs attention. */
+const usualState = (params: Params): RecordState => (params.quarantined ? 'quarantined' : 'open');
+
+const otherStates = (states: StateCounts, usual: RecordState): RecordState[] =>
+  (Object.keys(STATE_NAMES) as RecordState[]).filter((state) => state !== usual && states[state]);
+
+/** The window's records by state, and over time. The usual state comes first, and is shown even at zero. */
+export function WindowFigures({
+  overview,
+  params,
+  height,
+}: {
+  overview: Overview;
+  params: Params;
+  height: number;
+}): VNode {
+  const { states, reading, total } = overview;
+  const usual = usualState(params);
+  return (
+    <>
+      <header class="figures">
+        {[usual, ...otherStates(states, usual)].map((state) => (
+          <Figure
+            key={state}
+            count={states[state] ?? 0}
+            label={STATE_NAMES[state] + (reading.complete ? '' : ' so far')}
+            tone={STATE_TONES[state]}
+          />
+        ))}
+        <Freshness reading={reading} />
+      </header>
+      {total > 0 ? (
+        <Chart overview={overview} height={height} />
+      ) : (
+        <NoRecords overview={overview} params={params} />
+      )}
+    </>
+  );
+}
+
 function CauseRow({
   cause,
   slot,
@@ -35,13 +76,10 @@ function CauseRow({
 }: {
   cause: CauseSummary;
   slot: number | undefined;
-  usual: string;
+  usual: RecordState;
 }): VNode {
   const { fingerprint, errorName, message, errorType, step, count, states, variantCount, began } = cause;
   const title = `${plain(errorName)}: ${plain(message)}`;
-  const unusual = (Object.keys(STATE_NAMES) as (keyof typeof states)[]).filter(
-    (state) => state !== usual && states[state],
-  );
   return (
     <tr>
       <td class="fill">
@@ -57,7 +95,7 @@ function CauseRow({
           <small>
             {fingerprint !== null && `${plain(errorType)} · ${plain(step)} · ${plain(fingerprint)}`}
             {variantCount > 1 && ` · ${formatCount(variantCount)} variants`}
-            {unusual.map((state) => (
+            {otherStates(states, usual).map((state) => (
               <span key={state} class={`badge ${STATE_TONES[state]}`}>
                 {formatCount(states[state] ?? 0)} {STATE_NAMES[state]}
               </span>
@@ -111,12 +149,7 @@ function Causes({ overview, params }: { overview: Overview; params: Params }): V
         </thead>
         <tbody>
           {causes.map((cause, rank) => (
-            <CauseRow
-              key={cause.fingerprint}
-              cause={cause}
-              slot={slots[rank]}
-              usual={params.quarantined ? 'quarantined' : 'open'}
-            />
+            <CauseRow key={cause.fingerprint} cause={cause} slot={slots[rank]} usual={usualState(params)} />
           ))}
         </tbody>
       </table>
@@ -151,15 +184,7 @@ export function OverviewView({ session, params }: ViewProps): VNode {
           <Failure error={error} />
           <ReadingProblems reading={data.reading} />
           <section class="panel">
-            <header class="figures">
-              <StateFigures overview={data} params={params} />
-              <Freshness reading={data.reading} />
-            </header>
-            {data.total > 0 ? (
-              <Chart overview={data} height={210} />
-            ) : (
-              <NoRecords overview={data} params={params} />
-            )}
+            <WindowFigures overview={data} params={params} height={210} />
           </section>
           {data.total > 0 && <Causes overview={data} params={params} />}
           <Command line={data.command} />

@@ -8,7 +8,7 @@ import { useAnswer } from '../api.js';
 import { useListPosition } from '../list-position.js';
 import { Command } from '../parts/command.js';
 import { Empty, Failure, Waiting } from '../parts/states.js';
-import { AllPipelinesBar } from '../parts/top-bar.js';
+import { BarFrame } from '../parts/top-bar.js';
 import { formatCount, plain, plural } from '../words.js';
 
 /** Each answer takes several calls to AWS for every pipeline. */
@@ -99,7 +99,7 @@ export function PipelinesView({ session }: { session: AllPipelinesSession }): VN
   useListPosition(data !== undefined);
   return (
     <>
-      <AllPipelinesBar readOnly={session.readOnly} />
+      <BarFrame readOnly={session.readOnly} title={<strong>All pipelines</strong>} />
       <main>
         <h1 class="unseen">All pipelines</h1>
         {data ? (

@@ -3,14 +3,11 @@ import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { ActionButtons } from '../actions/buttons.js';
 import { selectionOf, viewParams } from '../address.js';
-import { Chart } from '../parts/chart.js';
-import { StateFigures } from '../parts/figures.js';
 import { Filters } from '../parts/filters.js';
-import { NoRecords } from '../parts/no-records.js';
-import { Failure, Freshness, ReadingProblems, Waiting } from '../parts/states.js';
+import { Failure, ReadingProblems, Waiting } from '../parts/states.js';
 import { formatCount, plain } from '../words.js';
 import { CauseDetails, CauseHeading } from './cause.js';
-import { useOverview, type ViewProps } from './overview.js';
+import { useOverview, type ViewProps, WindowFigures } from './overview.js';
 import { RecordList } from './record-list.js';
 
 /** By view, so that the ticks are still there after a look at a record. */
@@ -63,15 +60,7 @@ export function RecordsView({ session, params, cause }: ViewProps & { cause?: st
           {/* These figures are of the whole view, and beside a search they would seem to be of its matches. */}
           {!isSearch && (
             <section class="panel" aria-busy={isStale}>
-              <header class="figures">
-                <StateFigures overview={data} params={params} />
-                <Freshness reading={data.reading} />
-              </header>
-              {data.total > 0 ? (
-                <Chart overview={data} height={120} />
-              ) : (
-                <NoRecords overview={data} params={params} />
-              )}
+              <WindowFigures overview={data} params={params} height={120} />
             </section>
           )}
           {cause && !isSearch && <CauseDetails overview={data} view={view} />}
