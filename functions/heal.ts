@@ -10,7 +10,7 @@ import { healNotice } from '../shared/replay/heal/notice.js';
 import type { ReplayStatus } from '../shared/replay/state/status.js';
 
 /** Null for a pipeline without `autoReplay`. */
-export async function healPipeline(deployed: DeployedPipeline, aws?: AwsOptions): Promise<HealResult | null> {
+async function healPipeline(deployed: DeployedPipeline, aws?: AwsOptions): Promise<HealResult | null> {
   const { pipeline, autoReplay, alarmTopicArn } = deployed;
   if (!autoReplay) return null;
   const report = async (status: ReplayStatus): Promise<void> => {

@@ -20,6 +20,7 @@ import { pipelineFunctions } from './functions/pipeline-functions.js';
 import { addJob } from './functions/scheduled.js';
 import { BothRoles } from './iam/both-roles.js';
 import { Monitoring } from './monitoring/monitoring.js';
+import { pipelineMetric } from './monitoring/signals.js';
 import { functionsGroup, inVpc, type Network, networkOf } from './network/network.js';
 import { addSecurityGroup } from './network/placement.js';
 import type { Helpers } from './parts.js';
@@ -60,7 +61,7 @@ export class KafkaPipeline extends Construct implements IGrantable, IConnectable
   readonly alarms: Readonly<Record<string, Alarm>>;
   readonly dashboard: Dashboard | undefined;
   readonly #network: Network | undefined;
-  readonly #monitoring: Monitoring;
+  readonly #name: string;
   readonly #operations: Operations;
   readonly #handlers: Handlers;
   #ownGroup: ISecurityGroup | undefined;
@@ -124,7 +125,7 @@ export class KafkaPipeline extends Construct implements IGrantable, IConnectable
     this.#operations = new Operations(this, 'Operations', { ...parts, mappings, monitoring });
     if (healer) this.#operations.grantHeal(healer);
     discovery?.start(this.#operations.reader, [preflight, this.#operations]);
-    this.#monitoring = monitoring;
+    this.#name = plan.name;
     this.#network = network;
     this.#handlers = handlers;
 
@@ -208,6 +209,6 @@ export class KafkaPipeline extends Construct implements IGrantable, IConnectable
 
   /** One of the pipeline's metrics: its sum over 5 minutes, unless `options` say otherwise. */
   metric(name: MetricName, options?: MetricOptions): Metric {
-    return this.#monitoring.metric(name, options);
+    return pipelineMetric(this.#name, name, options);
   }
 }

@@ -4,6 +4,8 @@ import { RetentionDays } from 'aws-cdk-lib/aws-logs';
 
 /** Room for several records that each take the handler's default 30 s, yet a hung batch is noticed soon. */
 export const DEFAULT_TIMEOUT: Duration = Duration.minutes(2);
+/** Of a function that sets none. */
+export const LAMBDA_DEFAULT_TIMEOUT: Duration = Duration.seconds(3);
 /** Lambda refuses a Kafka mapping on a function that may run longer. */
 export const MAX_TIMEOUT: Duration = Duration.minutes(14);
 /** A fifth of an invocation is kept for storing outcomes, and loading the SDKs for that takes about a second. */

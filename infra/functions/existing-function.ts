@@ -1,6 +1,6 @@
 /** A function that the app already has, as the consumer and the retry function at once. */
 
-import { Duration, Stack } from 'aws-cdk-lib';
+import { type Duration, Stack } from 'aws-cdk-lib';
 import {
   Alias,
   CfnEventSourceMapping,
@@ -18,7 +18,7 @@ import { invalidOption } from '../../shared/dlq-error.js';
 import { codeVersionOf } from '../bundling/code-version.js';
 import { allow } from '../iam/allow.js';
 import { parameterArn } from '../iam/arns.js';
-import { DEFAULT_TIMEOUT, MAX_TIMEOUT, MIN_EXISTING_TIMEOUT } from '../limits.js';
+import { DEFAULT_TIMEOUT, LAMBDA_DEFAULT_TIMEOUT, MAX_TIMEOUT, MIN_EXISTING_TIMEOUT } from '../limits.js';
 import type { Access } from '../parts.js';
 import type { Plan } from '../plan.js';
 import type { ResolvedProps } from '../props.js';
@@ -26,7 +26,6 @@ import { limitEnvironment } from './environment-size.js';
 import type { FunctionFactory } from './function-factory.js';
 import type { Handlers } from './handlers.js';
 
-const LAMBDA_DEFAULT_TIMEOUT = Duration.seconds(3);
 /** Containers and custom runtimes may run Node too. */
 const NODE_FAMILIES = [RuntimeFamily.NODEJS, RuntimeFamily.OTHER, undefined];
 

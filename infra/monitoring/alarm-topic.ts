@@ -1,10 +1,11 @@
 import { Annotations, RemovalPolicy, Stack, Token } from 'aws-cdk-lib';
-import { Grant, type IGrantable, PolicyStatement, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
+import { type IGrantable, PolicyStatement, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import { type IKey, Key } from 'aws-cdk-lib/aws-kms';
 import { type ITopic, Topic } from 'aws-cdk-lib/aws-sns';
 import { EmailSubscription } from 'aws-cdk-lib/aws-sns-subscriptions';
 import type { Construct } from 'constructs';
 import { invalidOption } from '../../shared/dlq-error.js';
+import { allow } from '../iam/allow.js';
 import { alarmArn } from './alarms.js';
 import type { NotificationOptions } from './props.js';
 
@@ -73,7 +74,7 @@ function newTopic(scope: Construct, owner: TopicOwner): AlarmTopic {
   return {
     topic,
     grantPublish(grantee) {
-      Grant.addToPrincipal({ grantee, actions: ['sns:Publish'], resourceArns: [topic.topicArn] });
+      allow(grantee, ['sns:Publish'], [topic.topicArn]);
       masterKey.grant(grantee, ...PUBLISH_KEY_ACTIONS);
     },
   };

@@ -1,7 +1,7 @@
 import { Lazy, Stack } from 'aws-cdk-lib';
 import { CfnNamedQuery, CfnWorkGroup } from 'aws-cdk-lib/aws-athena';
 import { CfnDatabase, CfnTable } from 'aws-cdk-lib/aws-glue';
-import { Grant, type IGrantable } from 'aws-cdk-lib/aws-iam';
+import type { IGrantable } from 'aws-cdk-lib/aws-iam';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import { Construct } from 'constructs';
 import { sha256 } from '../../shared/builtins.js';
@@ -14,6 +14,7 @@ import {
   TABLE_NAME,
 } from '../../shared/envelope/columns.js';
 import { ERROR_TYPES } from '../../shared/failure/error-types.js';
+import { allow } from '../iam/allow.js';
 import { SAVED_QUERIES } from './saved-queries.js';
 
 /** An import keeps the time at which another tool failed, which may be long before this pipeline was made. */
@@ -157,17 +158,10 @@ export class ArchiveQueries extends Construct {
   grantQuery(grantee: IGrantable): void {
     const arn = (service: string, resource: string): string =>
       Stack.of(this).formatArn({ service, resource });
-    Grant.addToPrincipal({
-      grantee,
-      actions: QUERY_ACTIONS,
-      resourceArns: [arn('athena', `workgroup/${this.#workGroup}`)],
-    });
-    Grant.addToPrincipal({ grantee, actions: ['s3:GetBucketLocation'], resourceArns: [this.#bucketArn] });
+    allow(grantee, QUERY_ACTIONS, [arn('athena', `workgroup/${this.#workGroup}`)]);
+    allow(grantee, ['s3:GetBucketLocation'], [this.#bucketArn]);
     const catalog = ['catalog', `database/${this.#database}`, `table/${this.#database}/${TABLE_NAME}`];
-    Grant.addToPrincipal({
-      grantee,
-      actions: CATALOG_ACTIONS,
-      resourceArns: catalog.map((resource) => arn('glue', resource)),
-    });
+    const catalogArns = catalog.map((resource) => arn('glue', resource));
+    allow(grantee, CATALOG_ACTIONS, catalogArns);
   }
 }

@@ -10,7 +10,7 @@ import type { CfnQueue } from 'aws-cdk-lib/aws-sqs';
 import type { Construct, IConstruct } from 'constructs';
 import { VISIBILITY_TIMEOUTS } from '../../shared/limits.js';
 import { DLQ_TOPIC_MIN_RETENTION_MS, PAUSE_ALARM_MAX_SHARE } from '../../shared/ops/limits.js';
-import { MAX_TIMEOUT, QUEUE_RETENTION } from '../limits.js';
+import { LAMBDA_DEFAULT_TIMEOUT, MAX_TIMEOUT, QUEUE_RETENTION } from '../limits.js';
 import { archiveFindings } from './checklist-archive.js';
 import { type Finding, resourceOf, settingOf } from './checklist-finding.js';
 import type { MonitoredPipeline } from './props.js';
@@ -18,7 +18,6 @@ import { seconds } from './thresholds.js';
 
 /** What applies where a template leaves the property out. */
 const SQS_DEFAULTS = { visibilitySeconds: 30, retentionSeconds: 4 * 24 * 3600 };
-const LAMBDA_DEFAULT_TIMEOUT_SECONDS = 3;
 
 export interface Checked {
   pipeline: MonitoredPipeline;
@@ -129,7 +128,7 @@ function* timeouts({ pipeline }: Checked): Iterable<Finding> {
   const timeoutOf = (fn: IConstruct): number => {
     const resource = resourceOf<CfnFunction>(fn);
     if (!resource) return seconds(pipeline.timeout);
-    return settingOf(resource, 'timeout') ?? LAMBDA_DEFAULT_TIMEOUT_SECONDS;
+    return settingOf(resource, 'timeout') ?? seconds(LAMBDA_DEFAULT_TIMEOUT);
   };
   const timeout = timeoutOf(pipeline.retry);
   const visibility =

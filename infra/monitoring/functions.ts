@@ -5,13 +5,14 @@ import { LambdaFunction } from 'aws-cdk-lib/aws-events-targets';
 import { ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import type { IEventSourceMapping, Function as PipelineFunction } from 'aws-cdk-lib/aws-lambda';
 import type { Construct } from 'constructs';
-import { AREAS, INDEX_PREFIX } from '../../shared/envelope/archive-layout.js';
+import { INDEX_PREFIX } from '../../shared/envelope/archive-layout.js';
 import { LEDGER_PREFIX } from '../../shared/ledger/entries.js';
 import { ALARM_TOPIC_VARIABLE, ANY_ALARM_PREFIX, alarmPrefix } from '../../shared/ops/alarm-names.js';
 import { DIAGNOSIS_BUDGET_MS, WATCH_INTERVAL_MS } from '../../shared/ops/limits.js';
 import { MAPPINGS_VARIABLE, MAPPINGS_VERSION } from '../../shared/ops/watch.js';
 import { allow, allowReadingMappings } from '../iam/allow.js';
 import type { FunctionSpec } from '../parts.js';
+import { DEAD_LETTER_PREFIXES } from '../storage/storage.js';
 import type { AlarmTopic } from './alarm-topic.js';
 import { alarmArn } from './alarms.js';
 import type { FunctionOwner, MonitoredPipeline } from './props.js';
@@ -87,7 +88,7 @@ export function addDiagnosis(
 ): PipelineFunction {
   const diagnosis = addAlarmAction(scope, pipeline, alarmPrefix(pipeline.name), {
     environment: { [ALARM_TOPIC_VARIABLE]: target.topic.topicArn },
-    access: { archive: { read: [...AREAS.map((area) => `${area}/`), LEDGER_PREFIX, INDEX_PREFIX] } },
+    access: { archive: { read: [...DEAD_LETTER_PREFIXES, LEDGER_PREFIX, INDEX_PREFIX] } },
   });
   target.grantPublish(diagnosis);
   return diagnosis;

@@ -1,10 +1,9 @@
-import type { Alarm, Dashboard, Metric, MetricOptions } from 'aws-cdk-lib/aws-cloudwatch';
+import type { Alarm, Dashboard } from 'aws-cdk-lib/aws-cloudwatch';
 import type { IGrantable } from 'aws-cdk-lib/aws-iam';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import { Construct } from 'constructs';
 import { PARAMETER_PATH } from '../../shared/deployment/document.js';
 import { invalidOption } from '../../shared/dlq-error.js';
-import type { MetricName } from '../../shared/metrics.js';
 import { alarmPrefix } from '../../shared/ops/alarm-names.js';
 import { allow, allowEverywhere } from '../iam/allow.js';
 import { parameterArn } from '../iam/arns.js';
@@ -18,7 +17,6 @@ import { addDashboard } from './dashboard.js';
 import { addDiagnosis, addWatch } from './functions.js';
 import type { PlatformMonitoring } from './platform-monitoring.js';
 import type { MonitoredPipeline, MonitoringOptions } from './props.js';
-import { pipelineMetric } from './signals.js';
 import { resolveThresholds, seconds, sourceRetentionOf, type Thresholds } from './thresholds.js';
 
 interface Alarming {
@@ -110,11 +108,6 @@ export class Monitoring extends Construct {
       options;
     const settings = { ...names, runbookUrl, notifyOnClear, topic, diagnosis: platform.diagnosis };
     return { target, pipeline, alarms: addAlarms(this, mergedAlarmList(pipeline, thresholds), settings) };
-  }
-
-  /** One of the pipeline's metrics: its sum over 5 minutes, unless `options` say otherwise. */
-  metric(name: MetricName, options?: MetricOptions): Metric {
-    return pipelineMetric(this.#pipeline.name, name, options);
   }
 
   /** Allows what only `dlq doctor` and `dlq status` read, and the Athena queries. */

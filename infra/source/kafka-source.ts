@@ -6,7 +6,7 @@ import { ENDPOINT_SERVICES, type EndpointService } from '../network/endpoints.js
 
 const MSK_AUTH = ['iam', 'scram', 'mtls', 'tls', 'plaintext'] as const;
 const SELF_MANAGED_AUTH = ['scram', 'scram-sha-256', 'plain', 'mtls', 'tls', 'plaintext'] as const;
-const AUTH_WITHOUT_SECRET: readonly string[] = ['iam', 'tls', 'plaintext'];
+export const AUTH_WITHOUT_SECRET: readonly string[] = ['iam', 'tls', 'plaintext'];
 
 /** `scram` is SCRAM-SHA-512. */
 export type MskAuth = (typeof MSK_AUTH)[number];

@@ -5,11 +5,15 @@ import { type ISecret, Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import { invalidOption } from '../../shared/dlq-error.js';
 import type { TemplateRequest } from '../../shared/ops/template-request.js';
 import type { Network } from '../network/network.js';
-import { KafkaSource, type MskAuth, type SelfManagedAuth } from '../source/kafka-source.js';
+import {
+  AUTH_WITHOUT_SECRET,
+  KafkaSource,
+  type MskAuth,
+  type SelfManagedAuth,
+} from '../source/kafka-source.js';
 import { parameter } from './parameters.js';
 
 const DEFAULT_SUBNETS = 2;
-const AUTH_WITH_SECRET = ['scram', 'scram-sha-256', 'plain', 'mtls'];
 
 /** CDK needs the number of subnets at synth, so the parameter takes exactly that many. */
 function vpcOf(stack: Stack, count: number): IVpc {
@@ -52,9 +56,9 @@ export function sourceOf(stack: Stack, request: TemplateRequest): TemplateSource
   if (!auth) throw invalidOption('--auth', 'is required for a self-managed cluster, as in --auth scram');
   const vpc = subnets > 0 ? vpcOf(stack, subnets) : undefined;
   const network = { vpc: vpc as IVpc, endpoints: vpc && ('existing' as const) };
-  const secret = AUTH_WITH_SECRET.includes(auth)
-    ? secretOf(stack, 'Secret', "The complete ARN of the secret with the brokers' credentials.")
-    : undefined;
+  const secret = AUTH_WITHOUT_SECRET.includes(auth)
+    ? undefined
+    : secretOf(stack, 'Secret', "The complete ARN of the secret with the brokers' credentials.");
 
   if (kind === 'msk') {
     if (rootCa) throw invalidOption('--root-ca', "has no use on MSK, whose certificates are Amazon's");
