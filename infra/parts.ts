@@ -31,6 +31,8 @@ export interface FunctionSpec {
   memorySize?: number;
   /** Default: Lambda stops a message that keeps coming back. */
   recursiveLoop?: RecursiveLoop;
+  /** In its settings. Default: `prebundled`. */
+  codeVersion?: string;
   /** Beside the pipeline's settings, which every function gets. */
   environment?: Record<string, string>;
   /**

@@ -112,7 +112,8 @@ export class FunctionFactory {
 
   /** One of the package's own functions. */
   addFunction(scope: Construct, id: string, spec: FunctionSpec, sharing?: Sharing): LambdaFunction {
-    return this.addWith(scope, id, { ...spec, ...sharing, codeVersion: 'prebundled' }, (home, options) => {
+    const { codeVersion = 'prebundled' } = spec;
+    return this.addWith(scope, id, { ...spec, ...sharing, codeVersion }, (home, options) => {
       return new LambdaFunction(home, 'Function', {
         ...options,
         runtime: RUNTIME,

@@ -3,13 +3,14 @@ import { Duration, Stack } from 'aws-cdk-lib';
 import { Rule, Schedule } from 'aws-cdk-lib/aws-events';
 import { LambdaFunction } from 'aws-cdk-lib/aws-events-targets';
 import { ServicePrincipal } from 'aws-cdk-lib/aws-iam';
-import type { IEventSourceMapping, Function as PipelineFunction } from 'aws-cdk-lib/aws-lambda';
+import { type IEventSourceMapping, Function as PipelineFunction } from 'aws-cdk-lib/aws-lambda';
 import type { Construct } from 'constructs';
 import { INDEX_PREFIX } from '../../shared/envelope/archive-layout.js';
 import { LEDGER_PREFIX } from '../../shared/ledger/entries.js';
 import { ALARM_TOPIC_VARIABLE, ANY_ALARM_PREFIX, alarmPrefix } from '../../shared/ops/alarm-names.js';
 import { DIAGNOSIS_BUDGET_MS, WATCH_INTERVAL_MS } from '../../shared/ops/limits.js';
 import { MAPPINGS_VARIABLE, MAPPINGS_VERSION } from '../../shared/ops/watch.js';
+import { codeVersionOf } from '../bundling/code-version.js';
 import { allow, allowReadingMappings } from '../iam/allow.js';
 import type { FunctionSpec } from '../parts.js';
 import { DEAD_LETTER_PREFIXES } from '../storage/storage.js';
@@ -43,6 +44,8 @@ export function addWatch(scope: Construct, pipeline: MonitoredPipeline): Pipelin
   const watch = addScheduledWatch(scope, pipeline, {
     description: `Reports whether ${pipeline.name} is paused or stopped`,
     environment: { [MAPPINGS_VARIABLE]: Stack.of(scope).toJsonString(watched) },
+    // A pause for crashes holds only for the code that crashed. An imported function's code is not known.
+    codeVersion: pipeline.consumer instanceof PipelineFunction ? codeVersionOf(pipeline.consumer) : undefined,
     access: { state: 'read' },
   });
   allowReadingMappings(watch);

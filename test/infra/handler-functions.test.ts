@@ -35,6 +35,20 @@ const targets = (template) =>
     .map(({ FunctionName }) => render(FunctionName).replace(/[0-9A-F]{8}>/, '>'))
     .slice(0, 2);
 
+it.each([
+  ['an entry', () => ({}), 'OrdersConsumerFunction'],
+  ['a function of the app', (stack) => ({ handlerFunction: existingFunction(stack) }), 'Mine'],
+])('gives the watch the code version of %s, so that it reports a pause for crashes', (_, props, consumer) => {
+  const stack = testStack();
+  addPipeline(stack, { ...PLAIN, ...props(stack) });
+  const template = Template.fromStack(stack).toJSON();
+  const versionOf = (id: string) => {
+    const { DLQ_SETTINGS } = template.Resources[logicalId(template, id)].Properties.Environment.Variables;
+    return readSettings({ DLQ_SETTINGS: render(DLQ_SETTINGS) }).codeVersion;
+  };
+  expect(versionOf('OrdersMonitoringWatchFunction')).toBe(versionOf(consumer));
+});
+
 describe('a function of the app', () => {
   const stack = testStack();
   const handlerFunction = existingFunction(stack);
