@@ -1,3 +1,6 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { defineConfig } from 'vitest/config';
 
 // Nothing under test may find real credentials or ask the instance metadata service for them.
@@ -8,6 +11,10 @@ const env = {
   AWS_EC2_METADATA_DISABLED: 'true',
 };
 
+// Workers are ended before their exit hooks can run, so CDK's assemblies and the bundles would stay for good.
+const scratch = mkdtempSync(join(tmpdir(), 'dlq-unit-'));
+process.once('exit', () => rmSync(scratch, { recursive: true, force: true }));
+
 const SUITES_WITH_OWN_COMMAND = ['test/{integration,conformance,browser,package}/**'];
 
 export default defineConfig({
@@ -17,7 +24,7 @@ export default defineConfig({
       {
         test: {
           name: 'unit',
-          env,
+          env: { ...env, TMPDIR: scratch },
           include: ['test/**/*.test.ts'],
           exclude: SUITES_WITH_OWN_COMMAND,
           testTimeout: 120_000,

@@ -3,6 +3,7 @@ import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'n
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import type { App } from 'aws-cdk-lib';
 import { Template } from 'aws-cdk-lib/assertions';
 import { afterAll, expect, it, vi } from 'vitest';
 import { bundleHandler } from '../../infra/bundling/handler-code.js';
@@ -118,4 +119,8 @@ it('hands options that need more than esbuild to NodejsFunction, with one code v
   const [consumer, retry] = codeVersions({ entry, bundling: { commandHooks } });
   expect(retry).toBe(consumer);
   expect(readFileSync(mark, 'utf8').trim()).toBe('once');
+});
+
+it('synthesizes into the folder that is removed when the test run ends', () => {
+  expect((testStack().node.root as App).outdir).toMatch(/dlq-unit-\w+.cdk\.out/);
 });
