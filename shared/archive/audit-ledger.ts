@@ -4,7 +4,7 @@ import type { Envelope } from '../envelope/envelope.js';
 import { TIER_OF } from '../failure/error-types.js';
 import { appendEntries, LEDGER_VERSION, type LedgerEntry } from '../ledger/entries.js';
 import { erasedIds } from '../ledger/erasures.js';
-import { objectKeysAmong, replayTrail } from '../ledger/ticket.js';
+import { firstFailureTime, objectsOf, replayTrail } from '../ledger/ticket.js';
 import type { Ports } from '../ports.js';
 import { IdIndex } from './id-index.js';
 import { type SelectedRecord, scanFailures, type UnreadableObject } from './scan.js';
@@ -33,15 +33,11 @@ export interface LedgerAuditOptions {
 }
 
 const copyName = (id: string, count: number): string => `replay ${count} of ${id}`;
-const objectsOf = ({ object, envelope }: SelectedRecord): string[] => [
-  object,
-  ...objectKeysAmong(envelope.replay?.objects),
-];
 
 /** The stack trace and the attempts went with the object. The bytes are those from before any fix. */
 function rebuiltCopy(record: SelectedRecord, { failure, count, replay = 'unknown' }: LedgerEntry): Envelope {
   const { error_location: _location, ...envelope } = record.envelope;
-  const firstFailedAt = envelope.replay?.first_failed_at ?? envelope.failed_at;
+  const firstFailedAt = firstFailureTime(envelope);
   const trail = replayTrail({ id: replay, count, saw: objectsOf(record), firstFailedAt });
   const tier = (failure && TIER_OF[failure.error_type]) ?? envelope.tier;
   return {

@@ -1,6 +1,6 @@
 /** Closes the case on dead letters without sending them, and opens it again. The ledger says who and why. */
 import { appendEntries, LEDGER_VERSION, type LedgerEntry } from '../ledger/entries.js';
-import { objectKeysAmong } from '../ledger/ticket.js';
+import { objectsOf } from '../ledger/ticket.js';
 import type { Ports } from '../ports.js';
 import { IdIndex } from './id-index.js';
 import { NAME_MAX_CHARS, REASON_MAX_CHARS } from './limits.js';
@@ -78,12 +78,10 @@ async function record(
   const onUnreadable = (object: UnreadableObject): void => void unreadable.push(object);
   for await (const failures of scanFailures(archive, selection, { onUnreadable, now, decode })) {
     const postings = failures.flatMap((failure) => {
-      const { envelope, object } = failure;
-      selected.add(envelope.id);
+      selected.add(failure.envelope.id);
       if (!applies(failure)) return [];
-      changed.add(envelope.id);
-      const objects = [object, ...objectKeysAmong(envelope.replay?.objects)];
-      return { entry: entryAfter(failure, event, details), objects };
+      changed.add(failure.envelope.id);
+      return { entry: entryAfter(failure, event, details), objects: objectsOf(failure) };
     });
     if (!dryRun) await appendEntries(archive, postings);
   }

@@ -24,7 +24,7 @@ function parseEntry(line: string): LedgerEntry {
   return entry;
 }
 
-export function parseEntries(key: string, body: Buffer): LedgerEntry[] {
+function parseEntries(key: string, body: Buffer): LedgerEntry[] {
   try {
     const text = gunzipSync(body, { maxOutputLength: LEDGER_OBJECT_MAX_BYTES }).toString();
     return text.trimEnd().split('\n').map(parseEntry);

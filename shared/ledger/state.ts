@@ -7,7 +7,7 @@ export const RECORD_STATES = ['open', 'sent', 'resolved', 'published', 'quaranti
 export type RecordState = (typeof RECORD_STATES)[number];
 
 /** A record that was sent and has no outcome after this long may be sent again. Few retry schedules are longer. */
-export const SENT_LEASE_MS = DAY;
+const SENT_LEASE_MS = DAY;
 
 export interface LedgerState {
   state: RecordState;

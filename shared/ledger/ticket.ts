@@ -1,6 +1,7 @@
 /** What travels with a replayed record, on the retry queue or in headers. */
 import { sha256 } from '../builtins.js';
 import { AREAS } from '../envelope/archive-layout.js';
+import type { Envelope } from '../envelope/envelope.js';
 import { headerText, type Source } from '../record/source.js';
 
 export type ReplayTrigger = 'deploy' | 'outage';
@@ -47,6 +48,15 @@ const OBJECT_KEY = new RegExp(
 export function objectKeysAmong(keys: unknown): string[] {
   if (!Array.isArray(keys)) return [];
   return keys.filter((key) => typeof key === 'string' && OBJECT_KEY.test(key)).slice(0, SAW_MAX_OBJECTS);
+}
+
+/** The object that holds a failure, and those of the dead letters that it was replayed from. */
+export function objectsOf({ object, envelope }: { object: string; envelope: Envelope }): string[] {
+  return [object, ...objectKeysAmong(envelope.replay?.objects)];
+}
+
+export function firstFailureTime({ replay, failed_at }: Envelope): string {
+  return replay?.first_failed_at ?? failed_at;
 }
 
 function digestOf({ key, value }: Pick<Source, 'key' | 'value'>): string {

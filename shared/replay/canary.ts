@@ -1,8 +1,8 @@
 /** Judges each group by its sample, and settles the sample afterwards. */
 import type { Envelope } from '../envelope/envelope.js';
 import type { LedgerEvent } from '../ledger/entries.js';
-import { fateOfFailure, type ReplayOutcome, recordOutcomes, replayTrail } from '../ledger/outcomes.js';
-import type { ReplayTicket } from '../ledger/ticket.js';
+import { fateOfFailure, type ReplayOutcome, recordOutcomes } from '../ledger/outcomes.js';
+import { firstFailureTime, type ReplayTicket, replayTrail } from '../ledger/ticket.js';
 import type { ReplayDependencies } from './dependencies.js';
 import { GROUP_MESSAGE_MAX_CHARS } from './limits.js';
 import { withClaims } from './send/claims.js';
@@ -89,12 +89,11 @@ function lateQuarantine(
   const entry = row.history.at(-1);
   if (entry?.event !== 'failed' || entry.replay !== run.id || !entry.failure) return null;
   const { envelope: original, edit } = row;
-  const firstFailedAt = original.replay?.first_failed_at ?? original.failed_at;
   const ticket: ReplayTicket = {
     id: run.id,
     count: entry.count,
     saw: row.saw,
-    firstFailedAt,
+    firstFailedAt: firstFailureTime(original),
     edited: entry.edited,
   };
   if (fateOfFailure(ticket, entry.failure.error_type) === 'failed') return null;

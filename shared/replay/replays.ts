@@ -1,8 +1,7 @@
 /** Everything that an operator does with replays, for the command line and the console, local or deployed. */
 import { randomBytes } from 'node:crypto';
-import { type DiscardOptions, type DiscardReport, discard } from '../archive/discard.js';
 import { NAME_MAX_CHARS } from '../archive/limits.js';
-import { iso, type Naming, type Selection } from '../archive/selection.js';
+import type { Naming } from '../archive/selection.js';
 import { DlqError, messageOf } from '../dlq-error.js';
 import type { ReplayLauncher } from '../ports.js';
 import type { PlanDependencies } from './dependencies.js';
@@ -13,6 +12,7 @@ import { parseRequest, type ReplayInput, type ReplayRequest } from './request.js
 import { requestFlags } from './request-flags.js';
 import { Progress } from './state/progress.js';
 import {
+  type CarriedOver,
   findRun,
   finishedGroups,
   hasEnded,
@@ -21,7 +21,7 @@ import {
   readRun,
   refOf,
   replayId,
-  writeRun,
+  scheduleAttempt,
 } from './state/run.js';
 import { type DryRun, dryRunOf, type ReplayStatus, statusOf } from './state/status.js';
 import { REPLAYS_PREFIX } from './state/stored.js';
@@ -146,10 +146,6 @@ export class Replays {
     await this.#launch({ ...run, earlierGroups }, by, runner);
   }
 
-  discard(selection: Selection, options: DiscardOptions): Promise<DiscardReport> {
-    return discard(this.#deps, selection, options);
-  }
-
   async #isAlive(run: ReplayRun): Promise<boolean | null> {
     const { runner, at } = lastAttempt(run);
     const isAlive = await this.#launcher.isAlive(runner, refOf(run));
@@ -158,34 +154,9 @@ export class Replays {
     return isAlive === false && mayBeLaunching ? null : isAlive;
   }
 
-  async #launch(
-    {
-      id,
-      request,
-      fix,
-      attempts,
-      earlierGroups,
-    }: Pick<ReplayRun, 'id' | 'request' | 'fix' | 'attempts' | 'earlierGroups'>,
-    by: string,
-    runner: string,
-  ): Promise<void> {
-    const now = this.#deps.clock.now();
-    const ref = { replay: id, attempt: attempts.length + 1 };
-    const attempt = {
-      by: by.slice(0, NAME_MAX_CHARS),
-      at: iso(now),
-      runner,
-    };
-    await writeRun(this.#deps.archive, {
-      id,
-      request,
-      fix,
-      earlierGroups,
-      attempts: [...attempts, attempt],
-      phase: 'scheduled',
-      phaseSince: now,
-      round: 0,
-    });
+  async #launch(run: CarriedOver, by: string, runner: string): Promise<void> {
+    const ref = { replay: run.id, attempt: run.attempts.length + 1 };
+    await scheduleAttempt(this.#deps.archive, run, { by, runner, now: this.#deps.clock.now() });
     try {
       await this.#launcher.launch(ref);
     } catch (error) {

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { discard } from '../../shared/archive/discard.js';
 import { BusinessRuleError, RetryableError } from '../../shared/entry/index.js';
 import { DAY, MINUTE } from '../../shared/limits.js';
 import { pauseByHand, resume } from '../../shared/pipeline/breaker/pause.js';
@@ -137,7 +138,7 @@ test('it sends nothing that is discarded, quarantined, poison or too old', async
     ...letters('old', 2, { failed_at: new Date(rig.time.now() - 8 * DAY).toISOString() }),
     ...letters('fine', 1, rig.now()),
   ]);
-  await rig.replays.discard({ keys: [base64('gone-0'), base64('gone-1')] }, { by: 'ana', reason: 'tests' });
+  await discard(rig.deps, { keys: [base64('gone-0'), base64('gone-1')] }, { by: 'ana', reason: 'tests' });
   rig.broken.add('bad');
   await rig.replay({ key: 'bad-0' });
   rig.broken.clear();

@@ -1,6 +1,7 @@
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { auditLedger } from '../../shared/archive/audit-ledger.js';
+import { discard as discardIn } from '../../shared/archive/discard.js';
 import { findRecord } from '../../shared/archive/find-record.js';
 import { iso } from '../../shared/archive/selection.js';
 import { BusinessRuleError, RetryableError } from '../../shared/entry/index.js';
@@ -120,7 +121,7 @@ test('a discard closes the case with its reason, in either area, and needs a rea
   const rig = replayRig({ process: refuse });
   const [unwanted, broken] = letters('a', 2);
   await rig.store([unwanted, broken]);
-  const discard = (selection, reason = 'test order') => rig.replays.discard(selection, { reason, by: 'ana' });
+  const discard = (selection, reason = 'test order') => discardIn(rig.deps, selection, { reason, by: 'ana' });
 
   await expect(discard({ ids: [unwanted.id] }, ' ')).rejects.toThrow(/needs a reason/);
   await expect(discard({})).rejects.toThrow(/Say which/);

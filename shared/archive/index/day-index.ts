@@ -70,7 +70,7 @@ function entryFrom(id: string, [event, at, count, replay, reopens]: StoredEntry)
   return { version: LEDGER_VERSION, id, event, at, count, replay: replay ?? undefined, reopens };
 }
 
-export class DayIndex {
+class DayIndex {
   readonly #folder: string;
   readonly #kinds: Kind[];
   readonly #objects = new Map<string, StoredObject>();
@@ -185,20 +185,7 @@ export async function writeDayIndex(
     size,
     ledgerDigest,
     letters.map(({ line, summary }): StoredLetter => {
-      const {
-        id,
-        failedAt,
-        firstFailedAt,
-        replayCount,
-        replay,
-        partition,
-        offset,
-        timestamp,
-        keyHash,
-        messageHash,
-        bytes,
-      } = summary;
-      const history = (entries.get(id) ?? []).map(
+      const history = (entries.get(summary.id) ?? []).map(
         (entry): StoredEntry => [
           entry.event,
           entry.at,
@@ -209,18 +196,18 @@ export async function writeDayIndex(
       );
       return [
         line,
-        id,
+        summary.id,
         kindOf(summary),
-        failedAt,
-        firstFailedAt,
-        replayCount,
-        replay,
-        partition,
-        offset,
-        timestamp,
-        keyHash,
-        messageHash,
-        bytes,
+        summary.failedAt,
+        summary.firstFailedAt,
+        summary.replayCount,
+        summary.replay,
+        summary.partition,
+        summary.offset,
+        summary.timestamp,
+        summary.keyHash,
+        summary.messageHash,
+        summary.bytes,
         history,
       ];
     }),

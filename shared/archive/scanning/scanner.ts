@@ -69,15 +69,8 @@ interface Answered {
   records: SummarizedRecord[];
 }
 
-function summarized({
-  envelope,
-  area,
-  object,
-  line,
-  state,
-  settled,
-  history,
-}: SelectedRecord): SummarizedRecord {
+function summarized(record: SelectedRecord): SummarizedRecord {
+  const { envelope, area, object, line, state, settled, history } = record;
   return { summary: summaryOf(envelope), area, object, line, state, settled, history };
 }
 

@@ -1,8 +1,8 @@
 /** The replay function's side of the state machine: what each state asks, and what it gets back. */
 
 import { closest } from 'fastest-levenshtein';
-import { NAME_MAX_CHARS, REASON_MAX_CHARS } from '../../archive/limits.js';
-import { asJsonField, iso, wrongInput } from '../../archive/selection.js';
+import { REASON_MAX_CHARS } from '../../archive/limits.js';
+import { asJsonField, wrongInput } from '../../archive/selection.js';
 import { sha256 } from '../../builtins.js';
 import { isDlqError } from '../../dlq-error.js';
 import { SECOND } from '../../limits.js';
@@ -11,8 +11,8 @@ import { abandon, advance, type Cursor, sendShard } from '../engine.js';
 import { parseRequest, REPLAY_FIELDS, type ReplayInput } from '../request.js';
 import type { Shard } from '../send/sender.js';
 import { Progress } from '../state/progress.js';
-import type { ReplayCounts } from '../state/record-status.js';
-import { findRun, hasEnded, lastAttempt, type ReplayRun, replayId, writeRun } from '../state/run.js';
+import { type ReplayCounts, replayCounts } from '../state/record-status.js';
+import { findRun, hasEnded, lastAttempt, type ReplayRun, replayId, scheduleAttempt } from '../state/run.js';
 import { shortfall, statusOf } from '../state/status.js';
 
 interface Fault {
@@ -55,10 +55,9 @@ async function startByHand(
   const request = parseRequest(input as ReplayInput, { now, naming: asJsonField, replayTopics });
   // From the execution alone, so that a repeated call makes no second replay.
   const id = replayId(now, sha256(execution));
-  const named =
+  const by =
     'by' in input && typeof input.by === 'string' ? input.by : `execution ${execution.split(':').at(-1)}`;
-  const attempts = [{ by: named.slice(0, NAME_MAX_CHARS), at: iso(now), runner: execution }];
-  await writeRun(deps.archive, { id, request, attempts, phase: 'scheduled', phaseSince: now, round: 0 });
+  await scheduleAttempt(deps.archive, { id, request, attempts: [] }, { by, runner: execution, now });
   return id;
 }
 
@@ -86,35 +85,10 @@ async function start(
 function finalAnswer(run: ReplayRun, cursor: Cursor): MachineAnswer {
   // A resume has taken over, and its own execution reports.
   if (!hasEnded(run.phase) || run.attempts.length !== cursor.attempt) return { next: 'done' };
-  const status = statusOf(run);
-  const left = shortfall(status);
+  const left = shortfall(statusOf(run));
   if (left === null) {
-    const {
-      id,
-      selected,
-      resolved,
-      published,
-      quarantined,
-      heldBack,
-      skipped,
-      heldBackBecause,
-      skippedBecause,
-    } = status;
-    return {
-      next: 'done',
-      report: {
-        id,
-        status: status.status,
-        selected,
-        resolved,
-        published,
-        quarantined,
-        heldBack,
-        skipped,
-        heldBackBecause,
-        skippedBecause,
-      },
-    };
+    const counts = replayCounts(run.result?.marks ?? {}, run.request.toTopic !== undefined);
+    return { next: 'done', report: { id: run.id, status: run.phase, ...counts } };
   }
   const error =
     run.phase === 'stopped' ? 'ReplayStopped' : run.phase === 'failed' ? 'ReplayFailed' : 'ReplayIncomplete';

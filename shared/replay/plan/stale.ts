@@ -8,7 +8,7 @@ import type { PlanDependencies } from '../dependencies.js';
 import { EXAMPLES_KEPT, STALE_MAX_MS, STALE_PARTITIONS_AT_ONCE } from '../limits.js';
 import type { ReplayRequest } from '../request.js';
 import { addCount } from '../state/record-status.js';
-import type { StaleReport } from '../state/run.js';
+import { emptyStaleReport, type StaleReport } from '../state/run.js';
 import type { Rows } from './rows.js';
 
 /** What the end of one partition holds. */
@@ -23,7 +23,7 @@ interface Tail {
 }
 
 class StaleSearch {
-  readonly report: StaleReport = { found: 0, tombstoned: 0, skipped: 0, unknown: {}, records: [] };
+  readonly report = emptyStaleReport();
   readonly #ranges = new Map<string, Promise<PartitionRange[] | null>>();
   readonly #deadline: number;
 
@@ -129,13 +129,7 @@ export async function findStale(
   const { reader } = deps;
   if (reader === null || request.staleLookback === 0) {
     const why = reader === null ? 'there is no broker to ask' : 'the search is turned off';
-    return {
-      found: 0,
-      tombstoned: 0,
-      skipped: 0,
-      unknown: keyed.length > 0 ? { [why]: keyed.length } : {},
-      records: [],
-    };
+    return { ...emptyStaleReport(), unknown: keyed.length > 0 ? { [why]: keyed.length } : {} };
   }
   const partitions: Uint32Array[] = [];
   for (let start = 0, end = 1; start < keyed.length; end++) {

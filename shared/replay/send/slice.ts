@@ -5,7 +5,7 @@ import { isDlqError } from '../../dlq-error.js';
 import type { Envelope } from '../../envelope/envelope.js';
 import { appendEntries, LEDGER_VERSION, type LedgerEntry, type Posting } from '../../ledger/entries.js';
 import { isTrial } from '../../ledger/outcomes.js';
-import type { ReplayTicket } from '../../ledger/ticket.js';
+import { firstFailureTime, type ReplayTicket } from '../../ledger/ticket.js';
 import type { ReplayDependencies } from '../dependencies.js';
 import { statusFromLedger } from '../plan/rows.js';
 import type { Part, PartRow } from '../state/parts.js';
@@ -28,7 +28,7 @@ export interface SliceResult {
   error?: Error;
 }
 
-export function nextCount({ envelope, history }: Pick<LoadedRow, 'envelope' | 'history'>): number {
+function nextCount({ envelope, history }: LoadedRow): number {
   return Math.max(envelope.replay_count || 0, history.at(-1)?.count ?? 0) + 1;
 }
 
@@ -50,7 +50,7 @@ function outgoing(run: PlannedRun, slice: Slice, row: LoadedRow): Outgoing {
     id: run.id,
     count: nextCount(row),
     saw: row.saw,
-    firstFailedAt: envelope.replay?.first_failed_at ?? envelope.failed_at,
+    firstFailedAt: firstFailureTime(envelope),
   };
   if (run.plan.hasOutcomes) ticket.seat = [run.attempts.length, slice.partNumber, row.index];
   if (isSample(run, slice, row)) ticket.canary = true;

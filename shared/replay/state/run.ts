@@ -1,5 +1,6 @@
 /** The record of one replay: who asked for what and when, its plan, and its report. */
 
+import { NAME_MAX_CHARS } from '../../archive/limits.js';
 import type { UnreadableObject } from '../../archive/scan.js';
 import { iso } from '../../archive/selection.js';
 import { DlqError } from '../../dlq-error.js';
@@ -12,7 +13,7 @@ import { withoutErasedTexts } from './erased-texts.js';
 import type { StatusCounts } from './record-status.js';
 import { REPLAYS_PREFIX, readDocument, writeDocument } from './stored.js';
 
-export const FINAL_PHASES = ['completed', 'cancelled', 'stopped', 'failed'] as const;
+const FINAL_PHASES = ['completed', 'cancelled', 'stopped', 'failed'] as const;
 export type FinalPhase = (typeof FINAL_PHASES)[number];
 export type Phase = 'scheduled' | 'planning' | 'canary' | 'sending' | 'finishing' | FinalPhase;
 
@@ -56,6 +57,10 @@ export interface StaleReport {
   /** Keyed records of which the topic could not say, by the reason. Only an automatic replay leaves them out. */
   unknown: Record<string, number>;
   records: StaleRecord[];
+}
+
+export function emptyStaleReport(): StaleReport {
+  return { found: 0, tombstoned: 0, skipped: 0, unknown: {}, records: [] };
 }
 
 export interface PlanSummary {
@@ -124,6 +129,9 @@ export interface ReplayRun {
   result?: ReplayResult;
 }
 
+/** What an attempt takes over from those before it. */
+export type CarriedOver = Pick<ReplayRun, 'id' | 'request' | 'fix' | 'earlierGroups' | 'attempts'>;
+
 export type PlannedRun = ReplayRun & { plan: PlanSummary };
 
 export function isPlanned(run: ReplayRun): run is PlannedRun {
@@ -163,6 +171,24 @@ export function hasEnded(phase: string): phase is FinalPhase {
 export async function writeRun(archive: Archive, run: ReplayRun): Promise<void> {
   const { receipts } = await erasedIds(archive);
   await writeDocument(archive, runKey(run.id), withoutErasedTexts(run, receipts, hasEnded(run.phase)));
+}
+
+/** Writes down a replay's next attempt, which has yet to be launched. */
+export function scheduleAttempt(
+  archive: Archive,
+  { id, request, fix, earlierGroups, attempts }: CarriedOver,
+  { by, runner, now }: Pick<Attempt, 'by' | 'runner'> & { now: number },
+): Promise<void> {
+  return writeRun(archive, {
+    id,
+    request,
+    fix,
+    earlierGroups,
+    attempts: [...attempts, { by: by.slice(0, NAME_MAX_CHARS), at: iso(now), runner }],
+    phase: 'scheduled',
+    phaseSince: now,
+    round: 0,
+  });
 }
 
 export async function findRun(archive: Archive, id: string): Promise<ReplayRun | null> {

@@ -8,6 +8,7 @@ import type { InHandler } from './progress.js';
 import { type ReplayCounts, replayCounts, type StatusCounts } from './record-status.js';
 import {
   type Attempt,
+  emptyStaleReport,
   type FixSummary,
   finishedGroups,
   type Group,
@@ -70,7 +71,7 @@ const NO_PLAN: PlanSummary = {
   canaryParts: 0,
   parts: 0,
   groups: [],
-  stale: { found: 0, tombstoned: 0, skipped: 0, unknown: {}, records: [] },
+  stale: emptyStaleReport(),
   unreadable: [],
   unreadableCount: 0,
 };
