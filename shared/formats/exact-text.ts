@@ -69,7 +69,7 @@ function divide(ticks: Integer, perUnit: number): [number, number] {
 }
 
 /** `14:03:07.120`. MySQL's TIME is a span, so it may be negative or pass 24 hours. */
-export function timeText(ticks: Integer, precision: Precision): string {
+function timeText(ticks: Integer, precision: Precision): string {
   if (ticks < 0) return `-${timeText(-ticks, precision)}`;
   const [minutes, rest] = divide(ticks, 60 * 10 ** precision);
   const seconds = pad(rest, 2 + precision);

@@ -102,6 +102,9 @@ describe('values', () => {
       '2023-11-14T22:13:20.000000001Z',
     ],
     ['google/protobuf/duration', 'google.protobuf.Duration', '0801 1080cab5ee01', '1.500s'],
+    ['google/protobuf/duration', 'google.protobuf.Duration', '08e807', '1000s'],
+    ['google/protobuf/duration', 'google.protobuf.Duration', '', '0s'],
+    ['google/protobuf/duration', 'google.protobuf.Duration', '10ffffffffffffffffff01', '-0.000000001s'],
     ['google/protobuf/wrappers', 'google.protobuf.Int32Value', '', 0],
     [
       'google/protobuf/struct',

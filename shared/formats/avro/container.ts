@@ -8,7 +8,7 @@ import { Cursor } from '../binary/cursor.js';
 import { Fault } from '../binary/fault.js';
 import { type Inflater, inflate, inflatesTooFar } from '../binary/inflate.js';
 import { asArray } from '../binary/values.js';
-import { type Write, written } from '../binary/writer.js';
+import { eachItem, type Write, written } from '../binary/writer.js';
 import {
   CONTAINER_SCHEMA_MAX_BYTES,
   MAX_CONTAINER_BLOCKS,
@@ -134,16 +134,7 @@ export function containerEncoder(
     written(writeMetadata, { 'avro.schema': text, 'avro.codec': 'null' }, MAGIC),
     sync,
   ]);
-  const writeValue = avroWriter(type, logicalTypes);
-  const writeBlock: Write = (writer, values) => {
-    for (const [index, value] of asArray(values).entries()) {
-      try {
-        writeValue(writer, value);
-      } catch (caught) {
-        throw Fault.within(caught, index);
-      }
-    }
-  };
+  const writeBlock = eachItem(avroWriter(type, logicalTypes));
   const writeFile: Write = (writer, values) => {
     const { length } = asArray(values);
     if (length === 0) return;

@@ -1,5 +1,6 @@
 /** A union's value is bare, so its branch is chosen by the value's shape. */
 import { Fault, misfit } from '../binary/fault.js';
+import { fitsInt64 } from '../binary/values.js';
 import { type Fields, isPlainObject } from '../objects.js';
 import type { LogicalType } from './logical.js';
 import { type AvroType, declared, describe, fieldsOf, fromPlainNames, kindOf } from './schema.js';
@@ -11,8 +12,6 @@ const [NONE, CONVERTED, EXACT] = [0, 1, 2];
 type Fit = (value: unknown) => number;
 
 const exactIf = (fits: boolean): number => (fits ? EXACT : NONE);
-const isLong = (value: unknown): boolean =>
-  typeof value === 'bigint' ? BigInt.asIntN(64, value) === value : Number.isSafeInteger(value);
 
 function logicalFit({ toAvro, fromAvro }: LogicalType): Fit {
   return (value) => {
@@ -49,9 +48,9 @@ function fitOf(type: AvroType, logicalTypes: LogicalTypes, looksInside: boolean)
     case 'null':
       return (value) => exactIf(value == null);
     case 'int':
-      return (value) => exactIf(isLong(value) && Number(value) === (Number(value) | 0));
+      return (value) => exactIf(fitsInt64(value) && Number(value) === (Number(value) | 0));
     case 'long':
-      return (value) => exactIf(isLong(value));
+      return (value) => exactIf(fitsInt64(value));
     case 'float':
       return (value) => {
         if (typeof value !== 'number') return NONE;

@@ -10,7 +10,7 @@ const WORD = 2 ** 32;
 /** Even an empty record has default fields. */
 const FREE_BYTES = 10;
 
-function joinWords(high: number, low: number): Integer {
+export function joinWords(high: number, low: number): Integer {
   const value = high * WORD + (low >>> 0);
   return Math.abs(value) <= Number.MAX_SAFE_INTEGER ? value : (BigInt(high) << 32n) + BigInt(low >>> 0);
 }

@@ -1,4 +1,4 @@
-/** Checks a value that is about to be written. Each function gives the value back, or throws `Fault`. */
+/** Checks a value that is about to be written. Each `as…` gives the value back, or throws `Fault`. */
 import { type Fields, isPlainObject } from '../objects.js';
 import type { Integer } from './cursor.js';
 import { Fault, misfit } from './fault.js';
@@ -29,6 +29,11 @@ export const asInt32 = (value: unknown): number => Number(signed32(value));
 export const asUint32 = (value: unknown): number => Number(unsigned32(value));
 export const asInt64 = signedOf(64);
 export const asUint64 = integerWithin(0, (1n << 64n) - 1n);
+
+/** Whether a signed 64-bit integer holds it exactly. */
+export function fitsInt64(value: unknown): value is Integer {
+  return typeof value === 'bigint' ? BigInt.asIntN(64, value) === value : Number.isSafeInteger(value);
+}
 
 export function asDouble(value: unknown): number {
   if (typeof value === 'number') return value;

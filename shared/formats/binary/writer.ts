@@ -3,6 +3,7 @@ import { MAX_DEPTH, WRITER_KEPT_BYTES } from '../limits.js';
 import { wellFormed } from '../utf8.js';
 import type { Integer } from './cursor.js';
 import { Fault } from './fault.js';
+import { asArray } from './values.js';
 
 const WORD = 2 ** 32;
 const MAX_VARINT_BYTES = 10;
@@ -157,6 +158,19 @@ export class Writer {
 }
 
 export type Write = (writer: Writer, value: unknown) => void;
+
+/** Writes an array's items one after another, with no count. */
+export function eachItem(writeItem: Write): Write {
+  return (writer, value) => {
+    const items = asArray(value);
+    let index = 0;
+    try {
+      for (; index < items.length; index++) writeItem(writer, items[index]);
+    } catch (caught) {
+      throw Fault.within(caught, index);
+    }
+  };
+}
 
 let spare: Writer | undefined;
 

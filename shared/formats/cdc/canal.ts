@@ -1,7 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Fault } from '../binary/fault.js';
 import type { Format } from '../format.js';
-import { jsonParser } from '../json-parse.js';
 import { type Fields, isFields } from '../objects.js';
 import { checkFormatOptions } from '../options.js';
 import type { ListOf } from '../validate.js';
@@ -18,7 +17,6 @@ import {
   timeOf,
   withSql,
 } from './change-format.js';
-import { isLongDecimal } from './long-decimals.js';
 import { changedColumns, currentRow, ddlWords, messageBytes } from './outgoing.js';
 
 const PRODUCER = 'Canal';
@@ -118,8 +116,5 @@ function encodeMessage(changes: [Change, ...Change[]]): Buffer {
  */
 export function canal<T = Change>(options: ChangeOptions<T> = {}): Format<ListOf<T>> {
   checkFormatOptions('canal', options, CHANGE_RULES);
-  return changeFormat(
-    { name: 'canal', decodeMessage: jsonParser(isLongDecimal), changesOf, encodeMessage },
-    options,
-  );
+  return changeFormat({ name: 'canal', changesOf, encodeMessage }, options);
 }

@@ -4,11 +4,13 @@ import { DecodeError } from '../../failure/errors.js';
 import type { Rule } from '../../option-rules.js';
 import { Fault } from '../binary/fault.js';
 import { type DecodeContext, type EncodeContext, FILTERED, type Format } from '../format.js';
+import { jsonParser } from '../json-parse.js';
 import { type Fields, isFields } from '../objects.js';
 import { VALIDATE_RULE } from '../options.js';
 import { andThen, type ListOf, type Schema, validatedList } from '../validate.js';
 import { atPath, type Path } from '../wording.js';
 import type { Change } from './change.js';
+import { isLongDecimal } from './long-decimals.js';
 import { changesToWrite } from './outgoing.js';
 
 export interface ChangeOptions<T> {
@@ -70,7 +72,8 @@ function matcher(option: string, pattern: string | RegExp | undefined): (name: s
 /** One producer's messages. */
 export interface Dialect {
   name: string;
-  decodeMessage(bytes: Buffer, context: DecodeContext): unknown;
+  /** Default: JSON, in which a decimal that a double would round stays text. */
+  decodeMessage?(bytes: Buffer, context: DecodeContext): unknown;
   changesOf(message: unknown): Change[];
   /** May throw `Fault`. */
   encodeMessage(changes: [Change, ...Change[]], context: EncodeContext): Uint8Array | Promise<Uint8Array>;
@@ -78,7 +81,7 @@ export interface Dialect {
 
 /** A message with no change left, as a heartbeat or one for another table, counts as filtered. */
 export function changeFormat<T>(
-  { name, decodeMessage, changesOf, encodeMessage }: Dialect,
+  { name, decodeMessage = jsonParser(isLongDecimal), changesOf, encodeMessage }: Dialect,
   options: ChangeOptions<T>,
 ): Format<ListOf<T>> {
   const isWantedDatabase = matcher('database', options.database);

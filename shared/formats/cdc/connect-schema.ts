@@ -8,6 +8,7 @@ import {
   asFloat,
   asObject,
   asString,
+  fitsInt64,
   refuseUnknownFields,
   signedOf,
 } from '../binary/values.js';
@@ -77,13 +78,9 @@ export function connectPayload(schema: ConnectSchema, value: unknown): unknown {
 }
 
 function numberSchema(numbers: unknown[]): ConnectSchema {
-  if (!numbers.every((number) => typeof number === 'bigint' || Number.isSafeInteger(number))) {
-    return { type: 'double' };
-  }
-  const isLong = numbers.every(
-    (number) => typeof number !== 'bigint' || BigInt.asIntN(64, number) === number,
-  );
-  return isLong ? { type: 'int64' } : { type: 'bytes', name: DECIMAL, parameters: { scale: '0' } };
+  if (numbers.every(fitsInt64)) return { type: 'int64' };
+  const areWhole = numbers.every((number) => typeof number === 'bigint' || Number.isSafeInteger(number));
+  return areWhole ? { type: 'bytes', name: DECIMAL, parameters: { scale: '0' } } : { type: 'double' };
 }
 
 /** `known` gives the schema of a field where something other than its values says it. */

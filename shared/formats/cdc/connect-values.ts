@@ -1,5 +1,6 @@
 /** Kafka Connect's JSON holds decimals and bytes as base64 and times as numbers. The schema beside it says which. */
 import { Fault } from '../binary/fault.js';
+import { fitsInt64 } from '../binary/values.js';
 import { unscaledAt } from '../exact-parse.js';
 import {
   CONNECT_TIMES,
@@ -73,10 +74,8 @@ export function connectValue(schema: unknown, value: unknown): unknown {
   }
   const time = CONNECT_TIMES.get(schema.name);
   if (time) {
-    const isLong =
-      Number.isSafeInteger(value) || (typeof value === 'bigint' && BigInt.asIntN(64, value) === value);
-    if (!isLong) throw new Fault('Expected a time as an integer');
-    return timeFormatter(time)(value as number | bigint);
+    if (!fitsInt64(value)) throw new Fault('Expected a time as an integer');
+    return timeFormatter(time)(value);
   }
   if (schema.type === 'bytes') return bytesOf(value);
   if (schema.type === 'array' && Array.isArray(value))

@@ -24,7 +24,6 @@ import {
 import { type ConnectSchema, SCALARS } from './connect-schema.js';
 import { connectValue } from './connect-values.js';
 import { eventOf, withSchema } from './debezium-write.js';
-import { isLongDecimal } from './long-decimals.js';
 import { messageBytes, onlyChange } from './outgoing.js';
 
 export interface DebeziumOptions<T> extends ChangeOptions<T> {
@@ -192,7 +191,7 @@ export function debezium<T = Change>(options: DebeziumOptions<T> = {}): Format<L
   if (includeSchema && format)
     throw invalidOption('includeSchema', 'is for JSON, and cannot go with "format"');
   if (columnTypes && !includeSchema) throw invalidOption('columnTypes', 'needs "includeSchema"');
-  const decodeMessage = format ? format.decode.bind(format) : jsonParser(isLongDecimal);
+  const decodeMessage = format?.decode.bind(format);
   return changeFormat(
     { name: 'debezium', decodeMessage, changesOf, encodeMessage: encoder(options) },
     options,

@@ -1,6 +1,5 @@
 import { Fault } from '../binary/fault.js';
 import type { Format } from '../format.js';
-import { jsonParser } from '../json-parse.js';
 import { isFields } from '../objects.js';
 import { checkFormatOptions } from '../options.js';
 import type { ListOf } from '../validate.js';
@@ -17,7 +16,6 @@ import {
   timeOf,
   withSql,
 } from './change-format.js';
-import { isLongDecimal } from './long-decimals.js';
 import { changedColumns, currentRow, ddlWords, messageBytes, onlyChange } from './outgoing.js';
 
 const PRODUCER = 'Maxwell';
@@ -98,8 +96,5 @@ function encodeMessage(changes: [Change, ...Change[]]): Buffer {
  */
 export function maxwell<T = Change>(options: ChangeOptions<T> = {}): Format<ListOf<T>> {
   checkFormatOptions('maxwell', options, CHANGE_RULES);
-  return changeFormat(
-    { name: 'maxwell', decodeMessage: jsonParser(isLongDecimal), changesOf, encodeMessage },
-    options,
-  );
+  return changeFormat({ name: 'maxwell', changesOf, encodeMessage }, options);
 }

@@ -136,9 +136,9 @@ export function readRows(
     throw badRow(Number(records) + Number(empty_lines) + 1, QUOTING_FAULTS[code] ?? `is not CSV (${code})`);
   }
 
+  if (lastRow === 0) throw new DecodeError('Expected CSV, and the value has no rows');
   // Taking a lone data row for a header would drop it in silence, so only a header that is known may stand alone.
-  if (rows.length === 0 && (columns === undefined || lastRow === 0)) {
-    if (lastRow === 0) throw new DecodeError('Expected CSV, and the value has no rows');
+  if (rows.length === 0 && columns === undefined) {
     throw badRow(
       lastRow,
       'was taken as the header, and no row follows: if records have no header, use csv({ columns })',

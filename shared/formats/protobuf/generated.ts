@@ -1,7 +1,7 @@
 /** Reads and writes with code that a Protobuf compiler has generated. */
 import { messageOf } from '../../dlq-error.js';
 import type { Rule } from '../../option-rules.js';
-import { Cursor, exactInteger } from '../binary/cursor.js';
+import { Cursor, joinWords } from '../binary/cursor.js';
 import { Fault } from '../binary/fault.js';
 import { type Write, written } from '../binary/writer.js';
 import { type Fields, isPlainObject } from '../objects.js';
@@ -54,13 +54,7 @@ function plain(value: unknown): unknown {
   if (Array.isArray(value)) return value.map(plain);
   if (value instanceof Map) return new Map([...value].map(([name, entry]) => [name, plain(entry)]));
   const message = value as Fields;
-  if (isLong(message)) {
-    const high = message.unsigned ? message.high >>> 0 : message.high;
-    const near = high * 2 ** 32 + (message.low >>> 0);
-    return Number.isSafeInteger(near)
-      ? near
-      : exactInteger((BigInt(high) << 32n) + BigInt(message.low >>> 0));
-  }
+  if (isLong(message)) return joinWords(message.unsigned ? message.high >>> 0 : message.high, message.low);
   const copy = { ...message };
   for (const name in copy) {
     const member = copy[name];

@@ -3,7 +3,7 @@ import type { Integer } from '../binary/cursor.js';
 import { Fault } from '../binary/fault.js';
 import { asObject, asString } from '../binary/values.js';
 import { parseTime, unscaledAt, variableScaleDecimal } from '../exact-parse.js';
-import { decimalText, timestampText } from '../exact-text.js';
+import { decimalText, scaledText, timestampText } from '../exact-text.js';
 import type { Fields } from '../objects.js';
 
 type Span = { seconds: Integer; nanos: number };
@@ -22,9 +22,7 @@ function timestamp({ seconds, nanos }: Span): string {
 
 function duration({ seconds, nanos }: Span): string {
   const total = BigInt(seconds) * BIG_SECOND + BigInt(nanos);
-  const digits = `${total < 0 ? -total : total}`.padStart(10, '0');
-  const fraction = digits.slice(-9).replace(/(?:000)+$/, '');
-  return `${total < 0 ? '-' : ''}${digits.slice(0, -9)}${fraction && `.${fraction}`}s`;
+  return `${scaledText(total, 9).replace(/\.?(?:000)+$/, '')}s`;
 }
 
 function timestampMessage(value: unknown): Span {

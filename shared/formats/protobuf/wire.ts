@@ -2,11 +2,11 @@
 import type { Cursor } from '../binary/cursor.js';
 
 export const VARINT = 0;
-export const EIGHT_BYTES = 1;
+const EIGHT_BYTES = 1;
 export const WITH_LENGTH = 2;
 export const GROUP_START = 3;
 export const GROUP_END = 4;
-export const FOUR_BYTES = 5;
+const FOUR_BYTES = 5;
 
 /** `previous` is the field's value so far: a message that comes twice is merged. */
 export type Reader = (cursor: Cursor, previous?: unknown) => unknown;

@@ -17,7 +17,7 @@ import {
   ownFields,
   refuseUnknownFields,
 } from '../binary/values.js';
-import type { Write } from '../binary/writer.js';
+import { eachItem, type Write } from '../binary/writer.js';
 import type { Fields } from '../objects.js';
 import { quoted } from '../wording.js';
 import { isMessageType, type MessageType, mapFields } from './schema.js';
@@ -122,18 +122,6 @@ function mapWriter(number: number, keyType: string, valueField: protobufjs.Field
       } catch (caught) {
         throw Fault.within(caught, name);
       }
-    }
-  };
-}
-
-function eachItem(writeItem: Write): Write {
-  return (writer, value) => {
-    const items = asArray(value);
-    let index = 0;
-    try {
-      for (; index < items.length; index++) writeItem(writer, items[index]);
-    } catch (caught) {
-      throw Fault.within(caught, index);
     }
   };
 }
