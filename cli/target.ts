@@ -110,7 +110,7 @@ export async function openTarget(options: TargetOptions, settings?: OpenSettings
 export async function erasureStores(target: Target): Promise<Omit<EraseDependencies, 'clock'>> {
   if (target.kind === 'local') return { archive: new FolderArchive(target.folder) };
   const { deployment } = target;
-  const { S3Archive } = await import('../shared/adapters/aws/s3-archive.js');
+  const { S3Archive } = await import('../shared/adapters/aws/s3/s3-archive.js');
   return {
     archive: new S3Archive(deployment.bucket, deployment.pipeline),
     queue: deployment.queue,

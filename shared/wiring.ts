@@ -22,7 +22,7 @@ function once<T>(make: () => T): () => T {
 
 function lazyArchive(bucket: string, pipeline: string, options?: AwsOptions): Archive {
   const archive = once(
-    async () => new (await import('./adapters/aws/s3-archive.js')).S3Archive(bucket, pipeline, options),
+    async () => new (await import('./adapters/aws/s3/s3-archive.js')).S3Archive(bucket, pipeline, options),
   );
   return {
     locate: (key) => ({ bucket, key: `${pipeline}/${key}` }),

@@ -6,7 +6,7 @@
 import assert from 'node:assert/strict';
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
-import { S3Archive } from '../../shared/adapters/aws/s3-archive.js';
+import { S3Archive } from '../../shared/adapters/aws/s3/s3-archive.js';
 import { systemClock } from '../../shared/adapters/local/clocks.js';
 import { MemoryState } from '../../shared/adapters/local/memory-state.js';
 import { topCauses } from '../../shared/archive/causes.js';

@@ -3,7 +3,7 @@
  * DeadLetterPublishingRecoverer, which writes to the same broker alone.
  */
 import { strictEqual } from 'node:assert';
-import { S3Archive } from '../../dist/shared/adapters/aws/s3-archive.js';
+import { S3Archive } from '../../dist/shared/adapters/aws/s3/s3-archive.js';
 import { KafkaProducer } from '../../dist/shared/adapters/kafka/producer.js';
 import { LocalLambda } from '../../dist/shared/adapters/local/local-lambda.js';
 import { consumer, json } from '../../dist/shared/entry/index.js';

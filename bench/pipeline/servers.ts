@@ -1,6 +1,6 @@
 /** A pipeline's resources on the stack tests' servers, and what has reached them. */
 import { gunzipSync } from 'node:zlib';
-import { S3Archive } from '../../dist/shared/adapters/aws/s3-archive.js';
+import { S3Archive } from '../../dist/shared/adapters/aws/s3/s3-archive.js';
 import { KafkaReader } from '../../dist/shared/adapters/kafka/reader.js';
 import {
   awsEnvironment,

@@ -2,7 +2,7 @@ import { createHash, createHmac } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, type IncomingMessage } from 'node:http';
 import { expect, onTestFinished, test } from 'vitest';
-import { S3Archive } from '../../shared/adapters/aws/s3-archive.js';
+import { S3Archive } from '../../shared/adapters/aws/s3/s3-archive.js';
 
 const KEY = 'dead-letters/error_type=A/hour=01/x.jsonl.gz';
 const credentials = async () => ({ accessKeyId: 'test', secretAccessKey: 'secret', sessionToken: 'token' });

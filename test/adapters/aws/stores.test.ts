@@ -5,7 +5,7 @@ import { text } from 'node:stream/consumers';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { DynamoDbState } from '../../../shared/adapters/aws/dynamodb-state.js';
 import { functionInvoker } from '../../../shared/adapters/aws/invoke.js';
-import { S3Archive } from '../../../shared/adapters/aws/s3-archive.js';
+import { S3Archive } from '../../../shared/adapters/aws/s3/s3-archive.js';
 import { readSecret } from '../../../shared/adapters/aws/secrets.js';
 import { SqsQueue } from '../../../shared/adapters/aws/sqs-queue.js';
 

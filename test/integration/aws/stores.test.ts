@@ -1,7 +1,7 @@
 import { ListObjectVersionsCommand, PutBucketVersioningCommand, S3Client } from '@aws-sdk/client-s3';
 import { expect, test } from 'vitest';
 import { DynamoDbState } from '../../../shared/adapters/aws/dynamodb-state.js';
-import { S3Archive } from '../../../shared/adapters/aws/s3-archive.js';
+import { S3Archive } from '../../../shared/adapters/aws/s3/s3-archive.js';
 import { SqsQueue } from '../../../shared/adapters/aws/sqs-queue.js';
 import { updateIndex } from '../../../shared/archive/index/update.js';
 import { erase } from '../../../shared/erase/erase.js';

@@ -10,11 +10,10 @@ import {
   S3Client,
 } from '@aws-sdk/client-s3';
 import pLimit from 'p-limit';
-import type { ArchivedObject, ErasableArchive, ObjectVersion } from '../../ports.js';
-import { type AwsOptions, callTimeout, clientConfig, MAX_ATTEMPTS } from './client-config.js';
-
-import { DirectReads } from './s3-archive-direct.js';
-import { takeObjects } from './s3-archive-listing.js';
+import type { ArchivedObject, ErasableArchive, ObjectVersion } from '../../../ports.js';
+import { type AwsOptions, callTimeout, clientConfig, MAX_ATTEMPTS } from '../client-config.js';
+import { DirectReads } from './direct-reads.js';
+import { takeObjects } from './listing.js';
 
 /** Enough for a scan's objects and listings together. The SDK's default is 50. */
 const SOCKETS = 96;

@@ -4,7 +4,7 @@
  */
 import type { Readable } from 'node:stream';
 import type { GetObjectCommand, S3Client } from '@aws-sdk/client-s3';
-import { callTimeout } from './client-config.js';
+import { callTimeout } from '../client-config.js';
 
 /** A function that reads a payload or two never gets this far. */
 const SDK_READS_FIRST = 100;

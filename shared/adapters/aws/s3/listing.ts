@@ -2,7 +2,7 @@
  * Takes the keys and sizes out of a listing's XML before the SDK sees it. The SDK builds a tree, a date and several
  * objects for each key, which takes over ten times as long and is most of the time that a scan with an index needs.
  */
-import type { ArchivedObject } from '../../ports.js';
+import type { ArchivedObject } from '../../../ports.js';
 
 const [OPEN, CLOSE] = ['<Contents>', '</Contents>'];
 
