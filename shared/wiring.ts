@@ -24,9 +24,17 @@ function lazyArchive(bucket: string, pipeline: string, options?: AwsOptions): Ar
   const archive = once(
     async () => new (await import('./adapters/aws/s3/s3-archive.js')).S3Archive(bucket, pipeline, options),
   );
+  // Only in Lambda does the environment alone say where S3 is and who is calling.
+  const isInLambda = !options && process.env.AWS_LAMBDA_FUNCTION_NAME !== undefined;
+  const direct = once(
+    async () => new (await import('./adapters/aws/s3/direct-writes.js')).DirectWrites(bucket),
+  );
   return {
     locate: (key) => ({ bucket, key: `${pipeline}/${key}` }),
-    put: async (key, body) => (await archive()).put(key, body),
+    async put(key, body) {
+      const isWritten = isInLambda && (await (await direct()).put(`${pipeline}/${key}`, body));
+      if (!isWritten) await (await archive()).put(key, body);
+    },
     get: async (key) => (await archive()).get(key),
     folders: async (prefix) => (await archive()).folders(prefix),
     async *list(prefix) {

@@ -58,6 +58,7 @@ export function invokeCold(
 ): Invoked {
   const env = {
     ...process.env,
+    AWS_LAMBDA_FUNCTION_NAME: 'bench',
     DLQ_SETTINGS: JSON.stringify({ version: 1, dlq: {}, codeVersion: 'bench', ...settings }),
   };
   const { stdout, stderr, status } = spawnSync(

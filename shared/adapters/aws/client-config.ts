@@ -2,9 +2,9 @@
 import { SECOND } from '../../limits.js';
 
 /** A missing route from the VPC shows as a connection that is never answered. */
-const CONNECT_TIMEOUT_MS = 2 * SECOND;
+export const CONNECT_TIMEOUT_MS = 2 * SECOND;
 /** Silence for this long ends an attempt, so that a socket which died while the function was frozen is replaced. */
-const STALL_TIMEOUT_MS = 5 * SECOND;
+export const STALL_TIMEOUT_MS = 5 * SECOND;
 export const MAX_ATTEMPTS = 3;
 /** One call with all its attempts, however slowly its bytes trickle. */
 const CALL_TIMEOUT_MS = 60 * SECOND;

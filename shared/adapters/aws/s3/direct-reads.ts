@@ -5,16 +5,13 @@
 import type { Readable } from 'node:stream';
 import type { GetObjectCommand, S3Client } from '@aws-sdk/client-s3';
 import { callTimeout } from '../client-config.js';
+import { PLAIN_KEY, pathOf } from './direct-writes.js';
 
 /** A function that reads a payload or two never gets this far. */
 const SDK_READS_FIRST = 100;
-/** Such a key is its own path. */
-const PLAIN_KEY = /^[\w./=-]+$/;
 const EMPTY_SHA256 = 'e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855';
 
 type Request = Parameters<Awaited<ReturnType<S3Client['config']['signer']>>['sign']>[0];
-
-const pathOf = (key: string): string => key.replaceAll('=', '%3D');
 
 export class DirectReads {
   readonly #config: S3Client['config'];

@@ -1,5 +1,4 @@
-import { connect, isIP, type Socket } from 'node:net';
-import { connect as connectTls } from 'node:tls';
+import type { Socket } from 'node:net';
 import ClientConnection, { type Versions } from 'kafkajs/src/network/connection.js';
 import apiKeys from 'kafkajs/src/protocol/requests/apiKeys.js';
 import codecs from 'kafkajs/src/protocol/requests/index.js';
@@ -16,6 +15,9 @@ import {
 import type { Responses } from '../protocol/responses.js';
 import { connectionError, type Disconnect, type Stage } from './connection-errors.js';
 import { saslOptions } from './sasl.js';
+
+// An import would also load what these modules leave until it is used, such as the root certificates.
+const { connect, isIP } = process.getBuiltinModule('node:net');
 
 const ignore = (): void => {};
 const SILENT = { namespace: () => SILENT, debug: ignore, info: ignore, warn: ignore, error: ignore };
@@ -110,7 +112,9 @@ export class BrokerConnection {
       onConnect();
     };
     const socket = tls
-      ? connectTls({ host, port, ...(!isIP(host) && { servername: host }), ...tls }, connected)
+      ? process
+          .getBuiltinModule('node:tls')
+          .connect({ host, port, ...(!isIP(host) && { servername: host }), ...tls }, connected)
       : connect({ host, port }, connected);
     socket.once('connect', () => {
       if (tls) this.#stage = 'tls';
