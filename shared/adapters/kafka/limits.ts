@@ -32,7 +32,7 @@ export const RETRY_MAX_WAIT_MS = SECOND;
 
 /** Under a broker's default `max.message.bytes`, which bounds a batch. A topic that takes less gets halves. */
 export const BATCH_MAX_BYTES = 1_000_000;
-/** A produce request takes no further batch once it is this large. It is copied three times on its way to the socket. */
+/** A produce request takes no further batch once it is this large. */
 export const REQUEST_MAX_BYTES = MIB;
 /** A broker hangs up on a request past 100 MiB without saying why, so such a message is refused here. */
 export const MESSAGE_MAX_BYTES = 96 * MIB;

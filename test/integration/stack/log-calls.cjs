@@ -59,8 +59,11 @@ ClientRequest.prototype.end = function (body, ...rest) {
 };
 
 const { write } = Socket.prototype;
-Socket.prototype.write = function (bytes, ...rest) {
-  const isKafka = Buffer.isBuffer(bytes) && bytes.length > 14 && bytes.readInt32BE(0) === bytes.length - 4;
+Socket.prototype.write = function (piece, ...rest) {
+  // A produce request comes in pieces, while the socket is corked.
+  this.pieces = this.writableCorked && this.writableLength > 0 ? (this.pieces ?? []) : [];
+  const bytes = Buffer.isBuffer(piece) && this.pieces.push(piece) && Buffer.concat(this.pieces);
+  const isKafka = bytes && bytes.length > 14 && bytes.readInt32BE(0) === bytes.length - 4;
   if (isKafka) {
     // Each length-prefixed string that is as long as it says, after the header with its client id.
     const body = bytes.subarray(14 + bytes.readInt16BE(12), BODY_BYTES).toString('latin1');
@@ -69,5 +72,5 @@ Socket.prototype.write = function (bytes, ...rest) {
       .map(([, , text]) => text);
     note({ service: 'kafka', api: bytes.readInt16BE(4), names: [...new Set(names)] });
   }
-  return write.call(this, bytes, ...rest);
+  return write.call(this, piece, ...rest);
 };

@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
-import ClientConnection, { type Versions } from 'kafkajs/src/network/connection.js';
+import ClientConnection, { type Protocol, type Versions } from 'kafkajs/src/network/connection.js';
+import Encoder from 'kafkajs/src/protocol/encoder.js';
 import apiKeys from 'kafkajs/src/protocol/requests/apiKeys.js';
 import codecs from 'kafkajs/src/protocol/requests/index.js';
 import type { DlqError } from '../../../dlq-error.js';
@@ -19,6 +20,8 @@ import { saslOptions } from './sasl.js';
 // An import would also load what these modules leave until it is used, such as the root certificates.
 const { connect, isIP } = process.getBuiltinModule('node:net');
 
+const CLIENT_ID = 'kafka-lambda-dlq';
+
 const ignore = (): void => {};
 const SILENT = { namespace: () => SILENT, debug: ignore, info: ignore, warn: ignore, error: ignore };
 
@@ -28,7 +31,7 @@ const INITIAL_VERSIONS: Versions = { [apiKeys.ApiVersions as number]: { maxVersi
 export interface CallOptions<Answer> {
   timeoutMs?: number | undefined;
   /** In place of kafkajs' codecs. `decode` fixes the version, since it knows only one layout. */
-  encode?: () => unknown;
+  body?: readonly Buffer[];
   decode?: { version: number; read(body: Buffer): Answer };
 }
 
@@ -53,7 +56,7 @@ export class BrokerConnection {
     this.#access = access;
     this.#client = new ClientConnection({
       ...address,
-      clientId: 'kafka-lambda-dlq',
+      clientId: CLIENT_ID,
       logger: SILENT,
       sasl: access.sasl && saslOptions(access.sasl, address.host),
       socketFactory: ({ onConnect }: { onConnect(): void }) => this.#openSocket(address, onConnect),
@@ -143,16 +146,38 @@ export class BrokerConnection {
   async #send<Api extends keyof Responses>(
     api: Api,
     fields: object,
-    { encode, decode }: CallOptions<Responses[Api]>,
+    { body, decode }: CallOptions<Responses[Api]>,
   ): Promise<Responses[Api]> {
     const key = apiKeys[api] as number;
     const versions = decode ? { [key]: { maxVersion: decode.version } } : this.#versions;
     const { request, response } = codecs.lookup(versions)(key, codecs.requests[api])(fields);
-    const answer = await this.#client.send({
-      request: encode ? { ...request, encode: async () => encode() } : request,
-      response: { decode: decode?.read ?? response.decode, parse: (decoded) => decoded },
+    const reading = { decode: decode?.read ?? response.decode, parse: (decoded: unknown) => decoded };
+    const protocol = { request, response: reading };
+    return (await (body ? this.#sendBody(protocol, body) : this.#client.send(protocol))) as Responses[Api];
+  }
+
+  /** As kafkajs' `send`, which would copy the body twice, each time into a buffer of up to twice its size. */
+  async #sendBody({ request, response }: Protocol, body: readonly Buffer[]): Promise<unknown> {
+    const client = this.#client;
+    if (!client.isAuthenticated()) await client.authenticate();
+    const { apiKey, apiName, apiVersion } = request;
+    const correlationId = client.nextCorrelationId();
+    const header = new Encoder().writeInt16(apiKey).writeInt16(apiVersion).writeInt32(correlationId);
+    const pieces = [header.writeString(CLIENT_ID).buffer, ...body];
+    const size = new Encoder().writeInt32(pieces.reduce((sum, { length }) => sum + length, 0)).buffer;
+    const sendRequest = (): void => {
+      this.#socket?.cork();
+      for (const piece of [size, ...pieces]) this.#socket?.write(piece);
+      this.#socket?.uncork();
+    };
+    const { payload } = await new Promise<{ payload: Buffer }>((resolve, reject) => {
+      client.failIfNotConnected();
+      const entry = { apiKey, apiName, apiVersion, correlationId, resolve, reject };
+      client.requestQueue.push({ entry, expectResponse: true, sendRequest });
     });
-    return answer as Responses[Api];
+    const answer = (await response.decode(payload)) as { clientSideThrottleTime?: number };
+    client.requestQueue.maybeThrottle(answer.clientSideThrottleTime);
+    return answer;
   }
 
   #within<T>(timeoutMs: number, work: Promise<T>): Promise<T> {

@@ -1,4 +1,5 @@
 import Encoder from 'kafkajs/src/protocol/encoder.js';
+import { groupBy } from '../../../group-by.js';
 import type { BrokerConnection } from '../connection/broker-connection.js';
 import { ERROR_CODES } from '../protocol/responses.js';
 
@@ -9,8 +10,19 @@ export interface PartitionBatch {
 }
 
 const ALL_REPLICAS = -1;
-/** Room for a topic's name and the fields around a batch, so that the buffer is allocated once. */
-const FRAME_BYTES = 300;
+
+/** The request's body, in pieces, so that the batches are not copied. */
+function bodyOf(batches: readonly PartitionBatch[], timeoutMs: number): Buffer[] {
+  const byTopic = groupBy(batches, ({ topic }) => topic);
+  const head = new Encoder().writeString(null).writeInt16(ALL_REPLICAS).writeInt32(Math.ceil(timeoutMs));
+  const pieces = [head.writeInt32(byTopic.size).buffer];
+  for (const [topic, own] of byTopic) {
+    pieces.push(new Encoder().writeString(topic).writeInt32(own.length).buffer);
+    for (const { partition, bytes } of own)
+      pieces.push(new Encoder().writeInt32(partition).writeInt32(bytes.length).buffer, bytes);
+  }
+  return pieces;
+}
 
 /** Writes one batch to each of some partitions, and gives each one's error code. */
 export async function produce(
@@ -18,22 +30,8 @@ export async function produce(
   batches: readonly PartitionBatch[],
   timeoutMs: number,
 ): Promise<number[]> {
-  const encode = (): Encoder => {
-    const topics = [...new Set(batches.map(({ topic }) => topic))];
-    const request = new Encoder(batches.reduce((sum, { bytes }) => sum + bytes.length + FRAME_BYTES, 0));
-    request
-      .writeString(null)
-      .writeInt16(ALL_REPLICAS)
-      .writeInt32(Math.ceil(timeoutMs))
-      .writeInt32(topics.length);
-    for (const topic of topics) {
-      const own = batches.filter((batch) => batch.topic === topic);
-      request.writeString(topic).writeInt32(own.length);
-      for (const { partition, bytes } of own) request.writeInt32(partition).writeBytes(bytes);
-    }
-    return request;
-  };
-  const answer = await connection.call('Produce', { acks: ALL_REPLICAS }, { encode, timeoutMs });
+  const body = bodyOf(batches, timeoutMs);
+  const answer = await connection.call('Produce', { acks: ALL_REPLICAS }, { body, timeoutMs });
   return batches.map(({ topic, partition }) => {
     const partitions = answer.topics.find(({ topicName }) => topicName === topic)?.partitions;
     // A batch that the answer leaves out is not proven written.

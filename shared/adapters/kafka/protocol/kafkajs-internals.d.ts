@@ -5,14 +5,22 @@
  */
 declare module 'kafkajs/src/network/connection.js' {
   export interface Protocol {
-    request: { encode(): Promise<unknown> };
+    request: { apiKey: number; apiName: string; apiVersion: number };
     response: { decode(body: Buffer): unknown; parse(decoded: unknown): unknown };
   }
   export type Versions = Record<number, { maxVersion: number }>;
   export default class Connection {
     constructor(options: Record<string, unknown>);
-    requestQueue: { pending: unknown[]; scheduleCheckPendingRequests(): void };
+    requestQueue: {
+      pending: unknown[];
+      push(request: { entry: object; expectResponse: boolean; sendRequest(): void }): void;
+      maybeThrottle(ms: number | undefined): void;
+      scheduleCheckPendingRequests(): void;
+    };
     connect(): Promise<unknown>;
+    failIfNotConnected(): void;
+    nextCorrelationId(): number;
+    isAuthenticated(): boolean;
     authenticate(): Promise<void>;
     send(protocol: Protocol): Promise<unknown>;
     setVersions(versions: Versions): void;
@@ -42,11 +50,10 @@ declare module 'kafkajs/src/protocol/error.js' {
 
 declare module 'kafkajs/src/protocol/encoder.js' {
   export default class Encoder {
-    constructor(initialSize?: number);
+    readonly buffer: Buffer;
     writeInt16(value: number): this;
     writeInt32(value: number): this;
     writeString(value: string | null): this;
-    writeBytes(value: Buffer): this;
   }
 }
 
