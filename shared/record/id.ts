@@ -4,6 +4,8 @@ import type { Source } from './source.js';
 const LENGTH_BYTES = 4;
 const NULL_LENGTH = -1;
 const FIELDS = 6;
+/** Used again for each record that fits, since a batch's worth of garbage would raise a function's peak memory. */
+const scratch = Buffer.allocUnsafeSlow(64 * 1024);
 
 /**
  * A record's stable id: the hex SHA-256 of topic, partition, offset and timestamp as UTF-8 text, then key and
@@ -14,7 +16,7 @@ export function recordId(source: Omit<Source, 'cluster' | 'headers' | 'timestamp
   let room = FIELDS * LENGTH_BYTES + (source.key?.length ?? 0) + (source.value?.length ?? 0);
   for (const text of texts) room += text.length * 3;
 
-  const bytes = Buffer.allocUnsafe(room);
+  const bytes = room <= scratch.length ? scratch : Buffer.allocUnsafe(room);
   let end = 0;
   const append = (field: string | null, encoding: BufferEncoding): void => {
     const length = field === null ? 0 : bytes.write(field, end + LENGTH_BYTES, encoding);
