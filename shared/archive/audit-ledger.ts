@@ -1,6 +1,7 @@
 /** Checks the ledger against the outcomes that it should hold and the quarantine that it speaks of. */
-import { archiveObjects, gzipLines } from '../envelope/archive-layout.js';
+import { archiveObjects } from '../envelope/archive-layout.js';
 import type { Envelope } from '../envelope/envelope.js';
+import { gzipLines } from '../envelope/gzip-lines.js';
 import { TIER_OF } from '../failure/error-types.js';
 import { appendEntries, LEDGER_VERSION, type LedgerEntry } from '../ledger/entries.js';
 import { erasedIds } from '../ledger/erasures.js';

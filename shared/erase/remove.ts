@@ -6,7 +6,7 @@ import { updateDayIndex } from '../archive/index/update.js';
 import type { ScanOptions } from '../archive/scan.js';
 import { dayFolderOf, keysUnder, nameOf } from '../archive/window-listing.js';
 import { isDlqError } from '../dlq-error.js';
-import { gzipLines, joinLines } from '../envelope/archive-layout.js';
+import { gzipLines } from '../envelope/gzip-lines.js';
 import { ledgerFolder } from '../ledger/entries.js';
 import { type ErasedIds, type ErasureReceipt, erasedIds } from '../ledger/erasures.js';
 import type { ErasableArchive } from '../ports.js';
@@ -16,6 +16,7 @@ import { REPLAYS_PREFIX, readDocument, writeDocument } from '../replay/state/sto
 
 /** An object is held unzipped while it is rewritten. */
 const REWRITES_AT_ONCE = 8;
+const NEWLINE = Buffer.from('\n');
 const BLANK = Buffer.alloc(0);
 
 const isBlank = (line: Buffer | undefined): boolean => !line?.toString().trim();
@@ -97,7 +98,8 @@ export class Remover {
     }
     if (!hasChanged) return;
     if (isEmpty) await this.archive.remove(key);
-    else await this.archive.put(key, key.endsWith('.gz') ? await gzipLines(lines) : joinLines(lines));
+    else if (key.endsWith('.gz')) await this.archive.put(key, await gzipLines(lines));
+    else await this.archive.put(key, Buffer.concat(lines.flatMap((line) => [line, NEWLINE])));
   }
 
   /** In place, so that a reader never finds the others' entries missing. */

@@ -1,11 +1,10 @@
 /** Virtual time. Everything that waits, waits here, so a run depends on its seed alone. */
 import { syncBuiltinESMExports } from 'node:module';
-import { Transform } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import zlib from 'node:zlib';
 
 // zlib's thread pool works in real time, which virtual time would run past. So its calls are made at once.
-for (const name of ['gzip', 'gunzip'] as const) {
+for (const name of ['gzip', 'gunzip', 'deflateRaw'] as const) {
   const atOnce = (input: Buffer, ...rest: any[]) => {
     const callback = rest.pop();
     new Promise((resolve) => resolve(zlib[`${name}Sync`](input, rest[0]))).then(
@@ -15,15 +14,6 @@ for (const name of ['gzip', 'gunzip'] as const) {
   };
   Object.defineProperty(zlib, name, { value: atOnce });
 }
-Object.defineProperty(zlib, 'createGzip', {
-  value(options: zlib.ZlibOptions) {
-    const pieces: Buffer[] = [];
-    return new Transform({
-      transform: (piece, _, done) => pieces.push(Buffer.from(piece)) && done(),
-      flush: (done) => done(null, zlib.gzipSync(Buffer.concat(pieces), options)),
-    });
-  },
-});
 syncBuiltinESMExports();
 
 interface Due {

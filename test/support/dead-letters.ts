@@ -1,6 +1,7 @@
 import { FolderArchive } from '../../shared/adapters/local/folder-archive.js';
-import { type Area, archiveObjects, gzipLines } from '../../shared/envelope/archive-layout.js';
+import { type Area, archiveObjects } from '../../shared/envelope/archive-layout.js';
 import type { Envelope } from '../../shared/envelope/envelope.js';
+import { gzipLines } from '../../shared/envelope/gzip-lines.js';
 import { TIER_OF } from '../../shared/failure/error-types.js';
 import { fingerprint } from '../../shared/failure/fingerprint.js';
 import { recordId } from '../../shared/record/id.js';

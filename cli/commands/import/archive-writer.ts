@@ -5,12 +5,12 @@ import { isDlqError } from '../../../shared/dlq-error.js';
 import {
   type Area,
   archiveObjects,
-  gzipLines,
   hourPath,
   OBJECT_ENDING,
   typePrefix,
 } from '../../../shared/envelope/archive-layout.js';
 import type { Envelope } from '../../../shared/envelope/envelope.js';
+import { gzipLines } from '../../../shared/envelope/gzip-lines.js';
 import { erasedIds } from '../../../shared/ledger/erasures.js';
 import type { Archive } from '../../../shared/ports.js';
 import { BATCH_MAX_BYTES, BATCH_MAX_RECORDS, KNOWN_FAILURES_KEPT, WRITES_AT_ONCE } from './limits.js';

@@ -25,10 +25,10 @@ async function writeToTopicUnlessDown(runtime: Runtime, write: Write): Promise<M
   const { clock } = runtime;
   const memory = memoryOf(runtime);
   if (clock.now() < memory.skipDlqTopicUntil) {
-    return allMissed(write.jsonOf.keys(), new Error('The DLQ topic failed a moment ago'));
+    return allMissed(write.letters, new Error('The DLQ topic failed a moment ago'));
   }
   const missed = await writeToTopic(write);
-  if (missed.size === write.jsonOf.size) memory.skipDlqTopicUntil = clock.now() + SKIP_DLQ_TOPIC_MS;
+  if (missed.size === write.letters.length) memory.skipDlqTopicUntil = clock.now() + SKIP_DLQ_TOPIC_MS;
   return missed;
 }
 

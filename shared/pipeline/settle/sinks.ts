@@ -1,7 +1,8 @@
 /** One try at writing dead letters to the archive and to the DLQ topic. Each gives what it missed, with the cause. */
-import { type Area, archiveObjects, gzipLines } from '../../envelope/archive-layout.js';
+import { type Area, archiveObjects } from '../../envelope/archive-layout.js';
 import { dlqEncoder, dlqMessageBytes } from '../../envelope/dlq-message.js';
 import { type Envelope, isByRef, type StoredSource } from '../../envelope/envelope.js';
+import { GzipWriter } from '../../envelope/gzip-lines.js';
 import { storePayload } from '../../envelope/payload-store.js';
 import { withoutErased } from '../../ledger/erasures.js';
 import { DLQ_MESSAGE_MAX_BYTES } from '../../limits.js';
@@ -15,8 +16,9 @@ export type Missed = Map<Letter, unknown>;
 export interface Write {
   runtime: Pick<Runtime, 'archive' | 'producer' | 'clock' | 'dlq'>;
   area: Area;
-  /** Serialized once for both sinks. */
-  jsonOf: ReadonlyMap<Letter, Buffer>;
+  letters: readonly Letter[];
+  /** What has been serialized for the archive, so that the topic need not do it again. */
+  jsonOf: Map<Letter, Buffer>;
   timeLeft: TimeLeft;
 }
 
@@ -28,9 +30,7 @@ export function newWrite(
   letters: readonly Letter[],
   timeLeft: TimeLeft,
 ): Write {
-  const jsonOf = new Map<Letter, Buffer>();
-  for (const letter of letters) jsonOf.set(letter, jsonBytes(letter));
-  return { runtime, area, jsonOf, timeLeft };
+  return { runtime, area, letters, jsonOf: new Map(), timeLeft };
 }
 
 export function allMissed(letters: Iterable<Letter>, error: unknown, missed: Missed = new Map()): Missed {
@@ -38,9 +38,8 @@ export function allMissed(letters: Iterable<Letter>, error: unknown, missed: Mis
   return missed;
 }
 
-export async function writeToArchive({ runtime, area, jsonOf, timeLeft }: Write): Promise<Missed> {
+export async function writeToArchive({ runtime, area, letters, jsonOf, timeLeft }: Write): Promise<Missed> {
   const missed: Missed = new Map();
-  let letters = [...jsonOf.keys()];
   try {
     // A replayed record may have been erased while it was under way.
     const kept = area === 'quarantine' && withoutErased(runtime.archive, runtime.clock.now(), letters);
@@ -50,7 +49,9 @@ export async function writeToArchive({ runtime, area, jsonOf, timeLeft }: Write)
   }
   const puts = archiveObjects(area, letters).map(async ({ key, envelopes }) => {
     try {
-      const body = await gzipLines(envelopes.map((envelope) => jsonOf.get(envelope) as Buffer));
+      const gzip = new GzipWriter();
+      for (const envelope of envelopes) jsonOf.set(envelope, gzip.add(JSON.stringify(envelope)));
+      const body = await gzip.finish();
       await within(runtime.clock, callTimeout(timeLeft), 'S3', runtime.archive.put(key, body));
     } catch (error) {
       allMissed(envelopes, error, missed);
@@ -78,7 +79,7 @@ async function send(
 }
 
 /** A letter that is too large for the topic goes with a pointer in place of its bytes. */
-export async function writeToTopic({ runtime, area, jsonOf, timeLeft }: Write): Promise<Missed> {
+export async function writeToTopic({ runtime, area, letters, jsonOf, timeLeft }: Write): Promise<Missed> {
   const { producer, archive, clock } = runtime;
   const missed: Missed = new Map();
   if (!producer) return missed;
@@ -86,8 +87,8 @@ export async function writeToTopic({ runtime, area, jsonOf, timeLeft }: Write): 
     const encode = await dlqEncoder(runtime.dlq);
     const inline = new Map<Letter, OutgoingMessage>();
     const oversized: Letter[] = [];
-    for (const [letter, json] of jsonOf) {
-      const message = encode(letter, json, area);
+    for (const letter of letters) {
+      const message = encode(letter, jsonOf.get(letter) ?? jsonBytes(letter), area);
       if (dlqMessageBytes(message) <= DLQ_MESSAGE_MAX_BYTES) inline.set(letter, message);
       else oversized.push(letter);
     }
@@ -109,6 +110,6 @@ export async function writeToTopic({ runtime, area, jsonOf, timeLeft }: Write): 
     await send(producer, pointers, timeLeft, missed);
     return missed;
   } catch (error) {
-    return allMissed(jsonOf.keys(), error);
+    return allMissed(letters, error);
   }
 }

@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest';
 import { Catalog } from '../../../cli/ui/catalog/catalog.js';
 import { MemoryArchive } from '../../../shared/adapters/local/memory-archive.js';
-import { archiveObjects, gzipLines } from '../../../shared/envelope/archive-layout.js';
+import { archiveObjects } from '../../../shared/envelope/archive-layout.js';
+import { gzipLines } from '../../../shared/envelope/gzip-lines.js';
 import { deadLetter } from '../../support/dead-letters.js';
 
 test('an object that two windows read at once is not taken for expired by either', async () => {

@@ -1,6 +1,7 @@
 /** The console on a deployed pipeline: S3 to read, and the state machine to replay. */
 import { expect, test } from 'vitest';
-import { archiveObjects, gzipLines } from '../../../shared/envelope/archive-layout.js';
+import { archiveObjects } from '../../../shared/envelope/archive-layout.js';
+import { gzipLines } from '../../../shared/envelope/gzip-lines.js';
 import { startConsole } from '../../support/console.js';
 import { base64, deadLetter } from '../../support/dead-letters.js';
 import { deployedPipeline } from '../stack/deployed.js';
