@@ -56,6 +56,24 @@ test('a short wait keeps its key waiting and lets other keys go on, with no queu
   expect(queue.messages).toEqual([]);
 });
 
+test.each(['process', 'processBatch'])(
+  'a wait of a second goes through the queue, however long its error takes to describe: %s',
+  async (form) => {
+    const { invoke, queue, clock } = pipelineRig({
+      retry: { delay: 1000, jitter: false },
+      redact(text: string) {
+        clock.skipTo(clock.now() + 5);
+        return text;
+      },
+      [form]() {
+        throw new RetryableError('later');
+      },
+    });
+    await invoke([{}]);
+    expect(queue.messages.map(({ body }) => JSON.parse(body).items[0].tries)).toEqual([1]);
+  },
+);
+
 test('a failure is charged to the innermost step, also when it is wrapped, and not to a step that recovered', async () => {
   const fail = () => {
     throw new Error('no');

@@ -63,10 +63,10 @@ export function timeoutAfter({ config, deadline }: RunScope, ms: number): { erro
 }
 
 /** The milliseconds until a retry that is taken in this invocation; else null. */
-export function shortWaitOf({ ports, deadline }: RunScope, task: Task): number | null {
-  if (!task.is('retrying')) return null;
-  const wait = Math.max(0, task.notBefore - ports.clock.now());
-  return wait < SHORT_WAIT_MS && deadline.allowsStart(wait) ? wait : null;
+export function shortWaitOf({ ports, deadline }: RunScope, { state }: Task): number | null {
+  if (state.name !== 'retrying' || state.until - state.failure.at >= SHORT_WAIT_MS) return null;
+  const wait = Math.max(0, state.until - ports.clock.now());
+  return deadline.allowsStart(wait) ? wait : null;
 }
 
 /** A record that has used up its retries may yet succeed: the breaker may hold it, or its dead letter not be written. */

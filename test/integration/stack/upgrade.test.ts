@@ -1,6 +1,6 @@
 /** A stack from release a8f7e46 is upgraded, and then moved onto a platform: each test goes on from the one before. */
 import { execSync } from 'node:child_process';
-import { mkdirSync, symlinkSync } from 'node:fs';
+import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { SendMessageCommand, SQSClient } from '@aws-sdk/client-sqs';
 import { Template } from 'aws-cdk-lib/assertions';
@@ -52,6 +52,9 @@ describe('the upgrade', () => {
     mkdirSync(released, { recursive: true });
     execSync(`git archive ${RELEASE} | tar -x -C "${released}"`, { cwd: CHECKOUT });
     symlinkSync(join(CHECKOUT, 'node_modules'), join(released, 'node_modules'));
+    // The release takes a wait of just a second in the invocation whenever a millisecond of it has passed.
+    const handler = join(released, 'test/integration/stack/scripted-consumer.ts');
+    writeFileSync(handler, readFileSync(handler, 'utf8').replace('delay: 1000', 'delay: 2000'));
     await addToApp('old', { ordering: 'key' });
     await deploy(released);
     old = await drive(app, 'old');
