@@ -56,7 +56,9 @@ export async function openConsole(
     new Reader(new Catalog(target.archive, 'dead-letters', shown)),
     new Reader(new Catalog(target.archive, 'quarantine', shown)),
   ];
-  const decodeFlags = registry ? ['--registry', registry] : handler ? ['--handler', handler] : [];
+  // A printed command is shown on screens and pasted into tickets.
+  const address = registry?.replace(/\/\/[^/]*@/g, '//USER:PASSWORD@');
+  const decodeFlags = address ? ['--registry', address] : handler ? ['--handler', handler] : [];
   const context: RouteContext = {
     target,
     readers,

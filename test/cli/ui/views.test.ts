@@ -44,6 +44,14 @@ async function tangledArchive() {
   );
 }
 
+test("a command that it shows holds no registry's password", async () => {
+  const registries = 'http://ann:s3@cret@127.0.0.1:1,http://bob:hunter2@127.0.0.1:2';
+  const { whole } = await startConsole('--archive', await tangledArchive(), '--registry', registries);
+  expect((await whole('/records?q=total')).command).toContain(
+    'http://USER:PASSWORD@127.0.0.1:1,http://USER:PASSWORD@127.0.0.1:2',
+  );
+});
+
 test('counts every view as the command that it shows does', async () => {
   const { whole } = await startConsole('--archive', await tangledArchive());
   const windows = ['', `from=${at(60)}`, `to=${at(100)}`, `from=${at(45)}&to=${at(140)}`];
