@@ -4,8 +4,7 @@ import type { Construct } from 'constructs';
 import { parsePosition } from '../shared/deployment/positions.js';
 import type { SourceStart } from '../shared/deployment/set-up/requests.js';
 import { invalidOption } from '../shared/dlq-error.js';
-import { AREAS } from '../shared/envelope/archive-layout.js';
-import { checkDlqSettings, type DlqSettings, dlqTopics } from '../shared/envelope/dlq-topics.js';
+import { allDlqTopics, checkDlqSettings, type DlqSettings } from '../shared/envelope/dlq-topics.js';
 import type { HealSettings } from '../shared/replay/heal/settings.js';
 import type { YamlEntry } from './bundling/yaml-entry.js';
 import { checkProps, checkTopic, topicList } from './check-props.js';
@@ -65,7 +64,7 @@ export function planPipeline(scope: Construct, props: ResolvedProps): Plan {
     pattern,
     grantedSources: pattern ? [pattern.granted] : sources,
     dlq,
-    dlqTopics: AREAS.flatMap((area) => dlqTopics(name, dlq, area)),
+    dlqTopics: allDlqTopics(name, dlq),
     dlqRetention: props.dlq?.retention ?? DEFAULT_DLQ_RETENTION,
     publishTopics: topicList('publishesTo', props.publishesTo),
     replayTopics: topicList('replaysTo', props.replaysTo ?? sourceTopics),

@@ -3,9 +3,10 @@ export const SECOND = 1000;
 export const MINUTE = 60 * SECOND;
 export const HOUR = 60 * MINUTE;
 export const DAY = 24 * HOUR;
+export const MIB = 1024 * 1024;
 
 /** SQS takes this much in one message, and also in one batch. */
-export const SQS_MAX_BYTES = 1024 * 1024;
+export const SQS_MAX_BYTES = MIB;
 export const SQS_MAX_ENTRIES = 10;
 export const SQS_MAX_DELAY_SECONDS = 900;
 
@@ -16,7 +17,7 @@ export const MAX_RECEIVES = 10;
 
 /** What Lambda puts in one Kafka event at most. */
 export const LAMBDA_MAX_RECORDS = 10_000;
-export const LAMBDA_MAX_EVENT_BYTES = 6 * 1024 * 1024;
+export const LAMBDA_MAX_EVENT_BYTES = 6 * MIB;
 
 /** Under a broker's default of 1,048,588 bytes, with room for the key and headers. */
 export const DLQ_MESSAGE_MAX_BYTES = 960 * 1024;

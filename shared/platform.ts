@@ -14,7 +14,7 @@ import {
   parameterName,
   parseDeployment,
 } from './deployment/document.js';
-import { type KafkaConnection, PLATFORM_VARIABLE, readPlatformSettings } from './deployment/settings.js';
+import { type KafkaConnection, readPlatformSettings } from './deployment/settings.js';
 import { DlqError } from './dlq-error.js';
 import { SECOND } from './limits.js';
 import type { Runtime } from './runtime.js';
@@ -39,10 +39,6 @@ export interface PlatformPipeline extends HelperAccess {
 
 const known = new Map<string, { json: string; readAt: number; pipeline: PlatformPipeline }>();
 let parameters: Parameters | undefined;
-
-export function isOnPlatform(): boolean {
-  return PLATFORM_VARIABLE in process.env;
-}
 
 export function helperAccess(roleArn: string): HelperAccess {
   const { kafka } = readPlatformSettings();

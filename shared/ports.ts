@@ -40,7 +40,7 @@ export interface QueueEntry {
   delaySeconds: number;
 }
 
-/** The retry queue, with SQS's limits (see `limits.ts`). Callers go through `pipeline/queue-sender.ts`. */
+/** The retry queue, with SQS's limits (see `limits.ts`). Callers go through `pipeline/retry-queue/queue-sender.ts`. */
 export interface Queue {
   /** One request. It can succeed as a whole and still list entries that were not taken. */
   sendBatch(entries: QueueEntry[]): Promise<{ failed: { id: string; reason: string }[] }>;

@@ -1,4 +1,5 @@
 /** Wires the core to AWS and Kafka. Each adapter is imported at its first use, so a healthy batch loads no SDK. */
+
 import type { AwsOptions } from './adapters/aws/client-config.js';
 import { systemClock } from './adapters/local/clocks.js';
 import { fileCrashNotes } from './adapters/local/crash-notes.js';
@@ -9,24 +10,17 @@ import {
   SETTINGS_VARIABLE,
   type Settings,
 } from './deployment/settings.js';
+import { lazily } from './lazily.js';
 import type { Archive, Ports, Producer, Queue, StateStore } from './ports.js';
 import type { Runtime } from './runtime.js';
 
-function once<T>(make: () => T): () => T {
-  let made: T | undefined;
-  return () => {
-    made ??= make();
-    return made;
-  };
-}
-
 function lazyArchive(bucket: string, pipeline: string, options?: AwsOptions): Archive {
-  const archive = once(
+  const archive = lazily(
     async () => new (await import('./adapters/aws/s3/s3-archive.js')).S3Archive(bucket, pipeline, options),
   );
   // Only in Lambda does the environment alone say where S3 is and who is calling.
   const isInLambda = !options && process.env.AWS_LAMBDA_FUNCTION_NAME !== undefined;
-  const direct = once(
+  const direct = lazily(
     async () => new (await import('./adapters/aws/s3/direct-writes.js')).DirectWrites(bucket),
   );
   return {
@@ -44,7 +38,7 @@ function lazyArchive(bucket: string, pipeline: string, options?: AwsOptions): Ar
 }
 
 function lazyQueue(url: string, options?: AwsOptions): Queue {
-  const queue = once(async () => new (await import('./adapters/aws/sqs-queue.js')).SqsQueue(url, options));
+  const queue = lazily(async () => new (await import('./adapters/aws/sqs-queue.js')).SqsQueue(url, options));
   return {
     sendBatch: async (entries) => (await queue()).sendBatch(entries),
     depth: async () => (await queue()).depth(),
@@ -52,7 +46,7 @@ function lazyQueue(url: string, options?: AwsOptions): Queue {
 }
 
 function lazyState(table: string, pipeline: string, options?: AwsOptions): StateStore {
-  const state = once(async () => {
+  const state = lazily(async () => {
     const { DynamoDbState } = await import('./adapters/aws/dynamodb-state.js');
     return new DynamoDbState(table, pipeline, systemClock, options);
   });
@@ -67,7 +61,7 @@ function lazyState(table: string, pipeline: string, options?: AwsOptions): State
 }
 
 function lazyProducer(connection: KafkaConnection): Producer {
-  const producer = once(
+  const producer = lazily(
     async () => new (await import('./adapters/kafka/producer.js')).KafkaProducer(connection),
   );
   return {
@@ -116,4 +110,4 @@ export async function loadSettings(): Promise<void> {
 }
 
 /** This process's runtime, from the settings that the construct gave it. */
-export const awsRuntime: () => Runtime = once(() => runtimeOf(fetchedSettings ?? readSettings()));
+export const awsRuntime: () => Runtime = lazily(() => runtimeOf(fetchedSettings ?? readSettings()));

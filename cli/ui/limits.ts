@@ -1,10 +1,10 @@
 /** The console's bounds, each with its reason. The page imports this file too. */
-import { HOUR, MINUTE, SECOND } from '../../shared/limits.js';
+import { HOUR, MIB, MINUTE, SECOND } from '../../shared/limits.js';
 
 /** The same on every machine, so that a colleague's link opens in one's own console. */
 export const DEFAULT_PORT = 4780;
 /** An edited record of Lambda's largest size fits, in base64. */
-export const BODY_MAX_BYTES = 10 * 1024 * 1024;
+export const BODY_MAX_BYTES = 10 * MIB;
 
 /** A row takes about 60 bytes, so a full catalog stays under 400 MB. */
 export const CATALOG_MAX_ROWS = 5_000_000;
@@ -15,7 +15,7 @@ export const CATALOG_MAX_MESSAGES = 100_000;
 /** Text in a list is cut to this. A record's own view has all of it. */
 export const PREVIEW_CHARS = 300;
 /** Unzipped objects kept for the next page or record. */
-export const OBJECT_CACHE_BYTES = 32 * 1024 * 1024;
+export const OBJECT_CACHE_BYTES = 32 * MIB;
 
 /** Long enough to carry the handler's process from one answer of a search to the next. */
 export const DECODER_IDLE_MS = 5 * SECOND;

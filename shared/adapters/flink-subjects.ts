@@ -2,8 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { DlqError, messageOf } from '../dlq-error.js';
-import { AREAS } from '../envelope/archive-layout.js';
-import { type DlqSettings, dlqTopics, type FlinkLayout, isFlinkLayout } from '../envelope/dlq-topics.js';
+import { allDlqTopics, type DlqSettings, type FlinkLayout, isFlinkLayout } from '../envelope/dlq-topics.js';
 import type { Format } from '../formats/format.js';
 import { rowFromPlain } from '../interop/flink/plain.js';
 import {
@@ -159,7 +158,7 @@ export async function registerFlinkSubjects(input: {
   const [endpoint] = parseEndpoints(url) as [Endpoint];
   const reader = registryFormat(url);
   const ids: SchemaIds = new Map();
-  for (const topic of AREAS.flatMap((area) => dlqTopics(pipeline, settings, area))) {
+  for (const topic of allDlqTopics(pipeline, settings)) {
     const key = await provenSchema({ endpoint, reader, layout, topic, part: 'key' });
     const { id, columns } = await provenSchema({ endpoint, reader, layout, topic, part: 'value' });
     ids.set(topic, { key: key.id, value: id, columns });

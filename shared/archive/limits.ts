@@ -1,7 +1,5 @@
 /** The bounds of reading the archive, each with its reason. */
-import { DAY } from '../limits.js';
-
-const MIB = 1024 * 1024;
+import { DAY, MIB } from '../limits.js';
 
 /** A quiet topic writes an object for each dead letter, so reading is mostly waiting for S3. */
 export const OBJECTS_AT_ONCE = 64;

@@ -1,7 +1,6 @@
 /** What the construct tells the `dlq` command about a deployed pipeline, in one SSM parameter. */
 import { DlqError } from '../dlq-error.js';
-import { AREAS } from '../envelope/archive-layout.js';
-import { type DlqSettings, dlqTopics } from '../envelope/dlq-topics.js';
+import { allDlqTopics, type DlqSettings } from '../envelope/dlq-topics.js';
 import { checkVersion } from '../envelope/envelope.js';
 import type { HealSettings } from '../replay/heal/settings.js';
 
@@ -71,18 +70,21 @@ type Topics = Pick<DeploymentDocument, 'pipeline' | 'dlq' | 'replayTopics' | 'im
   sources: readonly { topic: string }[];
 };
 
-const allDlqTopics = ({ pipeline, dlq }: Topics): string[] =>
-  AREAS.flatMap((area) => dlqTopics(pipeline, dlq, area));
-
 /** What the `dlq` command may read through the reader function. */
 export function readableTopics(document: Topics): string[] {
   const { sources, importTopics = [] } = document;
-  return [...new Set([...sources.map(({ topic }) => topic), ...allDlqTopics(document), ...importTopics])];
+  return [
+    ...new Set([
+      ...sources.map(({ topic }) => topic),
+      ...allDlqTopics(document.pipeline, document.dlq),
+      ...importTopics,
+    ]),
+  ];
 }
 
 /** What it may write through the writer function. */
 export function writableTopics(document: Topics): string[] {
-  return [...new Set([...allDlqTopics(document), ...document.replayTopics])];
+  return [...new Set([...allDlqTopics(document.pipeline, document.dlq), ...document.replayTopics])];
 }
 
 /** Lambda refuses an alias of digits alone, which a pipeline's name may be. */

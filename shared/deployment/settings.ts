@@ -7,7 +7,7 @@ export const SETTINGS_VARIABLE = 'DLQ_SETTINGS';
 /** In place of the settings, on a function that the construct does not define: the pipeline's name. */
 export const PIPELINE_VARIABLE = 'DLQ_PIPELINE';
 /** In place of the settings, on the functions that a platform's pipelines share. */
-export const PLATFORM_VARIABLE = 'DLQ_PLATFORM';
+const PLATFORM_VARIABLE = 'DLQ_PLATFORM';
 const SETTINGS_VERSION = 1;
 
 /** Enough of a hash to tell versions of the code apart, and short enough to read in a dead letter. */

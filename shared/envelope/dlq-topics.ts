@@ -1,6 +1,6 @@
 import { invalidOption } from '../dlq-error.js';
 import { TIERS, type Tier } from '../failure/error-types.js';
-import type { Area } from './archive-layout.js';
+import { AREAS, type Area } from './archive-layout.js';
 
 export const FLINK_LAYOUTS = ['flink-avro', 'flink-json', 'flink-protobuf'] as const;
 export const DLQ_LAYOUTS = ['envelope', 'connect', 'spring', ...FLINK_LAYOUTS] as const;
@@ -62,4 +62,9 @@ export function dlqTopic(pipeline: string, settings: DlqSettings, area: Area, ti
 /** Every topic of one area that the pipeline may write. */
 export function dlqTopics(pipeline: string, settings: DlqSettings, area: Area): string[] {
   return [...new Set(TIERS.map((tier) => dlqTopic(pipeline, settings, area, tier)))];
+}
+
+/** The same for both areas. */
+export function allDlqTopics(pipeline: string, settings: DlqSettings): string[] {
+  return AREAS.flatMap((area) => dlqTopics(pipeline, settings, area));
 }

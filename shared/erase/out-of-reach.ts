@@ -1,8 +1,7 @@
 /** Says where an erased record's data may still be, and until when. */
 import { iso } from '../archive/selection.js';
 import type { DeploymentDocument } from '../deployment/document.js';
-import { AREAS } from '../envelope/archive-layout.js';
-import { dlqTopics } from '../envelope/dlq-topics.js';
+import { allDlqTopics } from '../envelope/dlq-topics.js';
 import { DAY } from '../limits.js';
 
 export interface OutOfReach {
@@ -42,7 +41,7 @@ function inDeployment(
   // A replay since the last failure may have logged the record, so only the topic's time runs from that failure.
   const after = (start: number, days: number | null | undefined): string | null =>
     days ? iso(start + days * DAY) : null;
-  const topics = AREAS.flatMap((area) => dlqTopics(pipeline, dlq, area)).join(', ');
+  const topics = allDlqTopics(pipeline, dlq).join(', ');
   const onTopic: OutOfReach = {
     what: 'dlq-topic',
     until: after(Number.isFinite(lastFailedAt) ? lastFailedAt : now, retentionDays?.dlq),

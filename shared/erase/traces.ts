@@ -11,7 +11,7 @@ import { AREAS, type Area } from '../envelope/archive-layout.js';
 import type { Envelope } from '../envelope/envelope.js';
 import { PAYLOADS_PREFIX, parsePayload } from '../envelope/payload-store.js';
 import { ERASED_TEXT, type ErasureReceipt, type Traces } from '../ledger/erasures.js';
-import { objectKeysAmong } from '../ledger/ticket.js';
+import { objectsOf } from '../ledger/ticket.js';
 import type { ErasableArchive } from '../ports.js';
 import type { Payload } from '../record/source.js';
 import { readEdits } from '../replay/fix.js';
@@ -115,7 +115,7 @@ export class Tracer {
 
   #note({ envelope, object, line, history }: Copy, runs: readonly ReplayRun[]): void {
     this.lastFailedAt = Math.max(this.lastFailedAt, Date.parse(envelope.failed_at));
-    for (const key of [object, ...objectKeysAmong(envelope.replay?.objects)]) this.#objects.add(key);
+    for (const key of objectsOf({ object, envelope })) this.#objects.add(key);
     this.#fingerprints.add(envelope.fingerprint);
     this.#bytes.add(bytesDigest(envelope.source));
     for (const failure of [envelope, ...history.map((entry) => entry.failure)]) {

@@ -1,4 +1,5 @@
 /** The formats' bounds, each with its reason. A value past one is a bad record. */
+import { MIB } from '../limits.js';
 
 /** Jackson's default, so no Java consumer reads deeper. Code that recurses over such a value fits the stack. */
 export const MAX_DEPTH = 1000;
@@ -27,13 +28,13 @@ export const MAX_VALUES_PER_BYTE = 1000;
 /** A Buffer takes as much memory as this many other values. */
 export const BUFFER_COST = 4;
 /** What one record may inflate to: sixteen times Kafka's default message size. */
-export const MAX_INFLATED_BYTES = 16 * 1024 * 1024;
+export const MAX_INFLATED_BYTES = 16 * MIB;
 /** Binary records up to this size cut their strings from one shared string, which each of them may keep alive. */
 export const SHARED_TEXT_MAX_BYTES = 4096;
 /** A record up to this size is decoded in a buffer that the next one uses again. */
 export const LENT_BYTES = 64 * 1024;
 /** The buffer that binary values are written in is used again, unless it has grown past this. */
-export const WRITER_KEPT_BYTES = 1024 * 1024;
+export const WRITER_KEPT_BYTES = MIB;
 
 /** Compiled schemas that one format keeps. Confluent's Java client keeps as many. */
 export const SCHEMAS_CACHED = 1000;
@@ -44,7 +45,7 @@ export const REGISTRY_DOWN_MS = 1000;
 /** For one request, and well under a record's default timeout. */
 export const REGISTRY_TIMEOUT_MS = 5000;
 /** Schemas are kilobytes. A longer answer is from something that is not a registry. */
-export const REGISTRY_ANSWER_MAX_BYTES = 8 * 1024 * 1024;
+export const REGISTRY_ANSWER_MAX_BYTES = 8 * MIB;
 /** Schemas that one schema may refer to, directly or not. */
 export const MAX_SCHEMA_REFERENCES = 500;
 /** A container brings its own schema, which is compiled. This bounds one, and all that are kept. */
@@ -53,7 +54,7 @@ export const CONTAINER_SCHEMA_MAX_BYTES = 512 * 1024;
 export const MAX_CONTAINER_BLOCKS = 10_000;
 
 /** Each flattened name repeats those of its parents, so a small value could make gigabytes of names. */
-export const MAX_FLAT_NAME_CHARS = 16 * 1024 * 1024;
+export const MAX_FLAT_NAME_CHARS = 16 * MIB;
 
 /** The separator is looked for in this much of a CSV record, which is more than any first row. */
 export const CSV_DETECTION_CHARS = 64 * 1024;

@@ -12,7 +12,7 @@ export function decodeText(bytes: Buffer): string {
   throw new DecodeError(message, { location: { byte } });
 }
 
-export function encodeText(value: unknown): Buffer {
+function encodeText(value: unknown): Buffer {
   try {
     return Buffer.from(wellFormed(value));
   } catch (caught) {

@@ -2,6 +2,7 @@ import { gunzipSync } from 'node:zlib';
 import pMap from 'p-map';
 import { DlqError, isDlqError, messageOf } from '../dlq-error.js';
 import { checkVersion } from '../envelope/envelope.js';
+import { MIB } from '../limits.js';
 import type { Archive } from '../ports.js';
 import { LEDGER_EVENTS, LEDGER_VERSION, type LedgerEntry } from './entries.js';
 
@@ -9,7 +10,7 @@ import { LEDGER_EVENTS, LEDGER_VERSION, type LedgerEntry } from './entries.js';
 export type EntriesById = Map<string, LedgerEntry[]>;
 
 /** Far above the 10,000 entries of one invocation, and below what a string can hold. */
-const LEDGER_OBJECT_MAX_BYTES = 256 * 1024 * 1024;
+const LEDGER_OBJECT_MAX_BYTES = 256 * MIB;
 
 const READS_AT_ONCE = 16;
 

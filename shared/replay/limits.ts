@@ -1,5 +1,5 @@
 /** The bounds of replay, each with its reason. */
-import { DAY, HOUR, MINUTE, SECOND } from '../limits.js';
+import { DAY, HOUR, MIB, MINUTE, SECOND } from '../limits.js';
 
 /** Enough to hide S3's latency on small objects, within the client's 50 sockets. */
 export const READS_AT_ONCE = 16;
@@ -50,13 +50,13 @@ export const SLICE_MAX_MS = 2 * SECOND;
 export const SLICE_MAX_RECORDS = 500;
 /** With no rate, a slice grows to this share of what has gone before, so that a climb is caught while it is small. */
 export const SLICE_MAX_SHARE = 0.05;
-export const SLICE_MAX_BYTES = 16 * 1024 * 1024;
+export const SLICE_MAX_BYTES = 16 * MIB;
 /** How far a sender that fell behind may catch up. */
 export const PACE_CREDIT_MS = 500;
 /** No turn is booked while the bookings reach this far ahead, so a sender's wait always fits in its step. */
 export const PACE_BOOKED_AHEAD_MS = 5 * SECOND;
 /** Unzipped objects that a sender keeps for its next slices. */
-export const OBJECT_CACHE_BYTES = 32 * 1024 * 1024;
+export const OBJECT_CACHE_BYTES = 32 * MIB;
 
 /** Sending waits while the retry queue holds this many messages: live retries come first. */
 export const QUEUE_ROOM_MESSAGES = 1000;

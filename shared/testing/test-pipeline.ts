@@ -4,7 +4,7 @@ import { MemoryArchive } from '../adapters/local/memory-archive.js';
 import { MemoryProducer } from '../adapters/local/memory-producer.js';
 import type { Counts } from '../adapters/local/metric-counts.js';
 import { AREAS } from '../envelope/archive-layout.js';
-import { dlqTopics } from '../envelope/dlq-topics.js';
+import { allDlqTopics } from '../envelope/dlq-topics.js';
 import type { Envelope } from '../envelope/envelope.js';
 import { SECOND } from '../limits.js';
 import type { RawHeader } from '../record/source.js';
@@ -51,7 +51,7 @@ export function testPipeline(handler: LambdaHandler): TestPipeline {
   const activity = new Activity();
   const clock = new TestClock(activity.setOwnTimer);
   const lambda = new LocalLambda(handler, { pipeline: PIPELINE, archive, producer, clock });
-  const ownTopics = AREAS.flatMap((area) => dlqTopics(PIPELINE, {}, area));
+  const ownTopics = allDlqTopics(PIPELINE, {});
   let hangAfter = HANG_AFTER_MS.first;
   let advancing = 0;
 

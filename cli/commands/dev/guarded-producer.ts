@@ -1,6 +1,5 @@
 import { MemoryProducer } from '../../../shared/adapters/local/memory-producer.js';
-import { AREAS } from '../../../shared/envelope/archive-layout.js';
-import { dlqTopics } from '../../../shared/envelope/dlq-topics.js';
+import { allDlqTopics } from '../../../shared/envelope/dlq-topics.js';
 import type { OutgoingMessage, Producer, SendResult } from '../../../shared/ports.js';
 import type { OutcomePrinter } from './outcomes.js';
 
@@ -23,7 +22,7 @@ export class GuardedProducer implements Producer {
     this.#broker = broker;
     this.#options = options;
     this.#printer = printer;
-    this.#dlqTopics = AREAS.flatMap((area) => dlqTopics(options.pipeline, { topic: options.dlqTopic }, area));
+    this.#dlqTopics = allDlqTopics(options.pipeline, { topic: options.dlqTopic });
   }
 
   async send(messages: readonly OutgoingMessage[], timeoutMs: number): Promise<SendResult[]> {

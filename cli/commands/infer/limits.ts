@@ -1,4 +1,5 @@
 /** The bounds of `dlq infer`, each with its reason. */
+import { MIB } from '../../../shared/limits.js';
 
 /** What lies deeper is described as any value: nobody reads such a schema. */
 export const SHAPE_MAX_DEPTH = 32;
@@ -12,7 +13,7 @@ export const SHAPE_MAX_PATHS = 200_000;
 
 /** Values with a time are sorted by it, and so are held in memory. */
 export const SORTED_MAX_VALUES = 500_000;
-export const SORTED_MAX_BYTES = 256 * 1024 * 1024;
+export const SORTED_MAX_BYTES = 256 * MIB;
 /** A topic has no natural end, so by default its newest values stand for it. */
 export const TOPIC_SAMPLE = 10_000;
 

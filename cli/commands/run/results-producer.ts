@@ -1,7 +1,6 @@
 import { appendFileSync, writeFileSync } from 'node:fs';
 import { MemoryProducer } from '../../../shared/adapters/local/memory-producer.js';
-import { AREAS } from '../../../shared/envelope/archive-layout.js';
-import { dlqTopics } from '../../../shared/envelope/dlq-topics.js';
+import { allDlqTopics } from '../../../shared/envelope/dlq-topics.js';
 import type { OutgoingMessage, Producer, SendResult } from '../../../shared/ports.js';
 import { toBase64, toStoredHeaders } from '../../../shared/record/source.js';
 
@@ -16,7 +15,7 @@ export class ResultsProducer implements Producer {
   readonly #file: string | undefined;
 
   constructor(pipeline: string, file: string | undefined) {
-    this.#dlqTopics = AREAS.flatMap((area) => dlqTopics(pipeline, {}, area));
+    this.#dlqTopics = allDlqTopics(pipeline, {});
     this.#file = file;
     if (file) writeFileSync(file, '');
   }

@@ -1,7 +1,5 @@
 /** The Kafka adapters' bounds, each with its reason. */
-import { SECOND } from '../../limits.js';
-
-const MIB = 1024 * 1024;
+import { MIB, SECOND } from '../../limits.js';
 
 /** For the socket, TLS and SASL together. A small function spends seconds of it loading the IAM signer. */
 export const CONNECT_TIMEOUT_MS = 10 * SECOND;

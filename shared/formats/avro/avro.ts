@@ -1,10 +1,11 @@
 import { invalidOption, messageOf } from '../../dlq-error.js';
+import { lazily } from '../../lazily.js';
 import { eitherRule, OBJECT_RULE, type Rule, TEXT_RULE } from '../../option-rules.js';
 import { borrowing } from '../borrowed-bytes.js';
 import type { Format } from '../format.js';
 import { BOOLEAN_RULE, checkFormatOptions, VALIDATE_RULE } from '../options.js';
 import { registryDecoder } from '../registry/decoder.js';
-import { fixedIdEncoder, lazily, refusing, registryEncoder } from '../registry/encoder.js';
+import { fixedIdEncoder, refusing, registryEncoder } from '../registry/encoder.js';
 import { checkRegistryOptions, REGISTRY_RULES, type RegistryOptions } from '../registry/subjects.js';
 import { type ListOf, type Schema, validated, validatedList } from '../validate.js';
 import { containerDecoder, containerEncoder } from './container.js';

@@ -1,5 +1,7 @@
 /** Encodes behind the id of a schema in a registry. */
+
 import { failureKind, ValidationError } from '../../failure/errors.js';
+import { lazily } from '../../lazily.js';
 import type { EncodeContext } from '../format.js';
 import { UNKNOWN_SCHEMA_MS } from '../limits.js';
 import { quoted } from '../wording.js';
@@ -36,12 +38,6 @@ export function refusing(message: string): () => never {
   return () => {
     throw new ValidationError(message);
   };
-}
-
-/** What is made only for a format that writes, so that one which only reads starts no slower. */
-export function lazily<T>(make: () => T): () => T {
-  let made: T | undefined;
-  return () => (made ??= make());
 }
 
 /** The handler may change its value while the schema is being fetched. */

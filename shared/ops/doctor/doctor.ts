@@ -1,7 +1,7 @@
 /** Looks at every part of a pipeline, and changes nothing. */
 import { isDlqError, messageOf } from '../../dlq-error.js';
 import { AREAS } from '../../envelope/archive-layout.js';
-import { dlqTopics } from '../../envelope/dlq-topics.js';
+import { allDlqTopics } from '../../envelope/dlq-topics.js';
 import { SECOND } from '../../limits.js';
 import { readPause } from '../../pipeline/breaker/pause.js';
 import type { Inspection } from '../deployed-pipeline.js';
@@ -57,10 +57,7 @@ function readerFailed(error: unknown, reader: string): Finding {
 
 async function kafkaChecks({ deployment, mappings }: Inspection): Promise<Check[]> {
   const { pipeline, sources, dlq, pauseAlarmSeconds } = deployment;
-  const topics = [
-    ...sources.map(({ topic }) => topic),
-    ...AREAS.flatMap((area) => dlqTopics(pipeline, dlq, area)),
-  ];
+  const topics = [...sources.map(({ topic }) => topic), ...allDlqTopics(pipeline, dlq)];
   const question: KafkaQuestion = {
     topics,
     groups: sources.map(({ groupId, topic }) => ({ groupId, topic })),
