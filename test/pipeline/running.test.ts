@@ -1,6 +1,6 @@
 import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { RetryableError } from '../../shared/entry/index.js';
+import { BusinessRuleError, RetryableError } from '../../shared/entry/index.js';
 import { scenarioOf } from '../simulation/scenario.js';
 import { simulate } from '../simulation/simulate.js';
 import { many, pipelineRig } from '../support/pipeline-rig.js';
@@ -73,6 +73,17 @@ test.each(['process', 'processBatch'])(
     expect(queue.messages.map(({ body }) => JSON.parse(body).items[0].tries)).toEqual([1]);
   },
 );
+
+test("an error's trace holds few of the pipeline's frames", async () => {
+  const { invoke, letters } = pipelineRig({
+    process() {
+      throw new BusinessRuleError('no');
+    },
+  });
+  await invoke([{}]);
+  expect(letters()[0].stack_trace).toContain('running.test.ts');
+  expect(letters()[0].stack_trace).not.toMatch(/breaker\.ts|pipeline\.ts/);
+});
 
 test('a failure is charged to the innermost step, also when it is wrapped, and not to a step that recovered', async () => {
   const fail = () => {

@@ -46,8 +46,13 @@ class RecordRunner {
     this.#yieldAt = this.#clock.elapsed() + YIELD_INTERVAL_MS;
   }
 
+  /** From an empty call stack, since each frame under the handler adds to the cost and the size of its errors. */
+  begin(): void {
+    this.#after(Promise.resolve(), () => {});
+  }
+
   /** Starts as many records as may run now. Called again whenever one ends. */
-  fill(): void {
+  #fill(): void {
     const { concurrency, streak } = this.#limits;
     while (this.#running.size < concurrency && !this.#isYielding && !streak.isReached) {
       const now = this.#clock.elapsed();
@@ -72,7 +77,7 @@ class RecordRunner {
     wait.then(() => {
       this.#waits--;
       next();
-      this.fill();
+      this.#fill();
     });
   }
 
@@ -116,7 +121,7 @@ class RecordRunner {
     }
     if (!succeeded) current.fail(error);
     this.#finish(current, succeeded ? current.succeed() : null);
-    this.fill();
+    this.#fill();
   }
 
   #dueAt({ startedAt }: RecordTry): number {
@@ -136,7 +141,7 @@ class RecordRunner {
         current.cutOff(now);
         this.#finish(current, null);
       }
-      this.fill();
+      this.#fill();
     });
   }
 
@@ -187,7 +192,7 @@ export async function runRecords(
   collect?: Collect,
 ): Promise<void> {
   const unpublished = await new Promise<Unpublished[]>((done) =>
-    new RecordRunner(scope, tasks, limits, collect, done).fill(),
+    new RecordRunner(scope, tasks, limits, collect, done).begin(),
   );
   if (unpublished.length > 0)
     await publishOutputs(scope.ports, scope.judge, scope.deadline.timeLeft, unpublished);
