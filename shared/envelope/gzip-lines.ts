@@ -1,8 +1,13 @@
 /** Gzipped JSON lines, at the fastest level: the invocation is billed while it compresses. */
-import { loadZlib } from '../builtins.js';
 
-/** Each full piece is compressed on another thread while the next is written. A smaller one is not worth a thread. */
-const PIECE_BYTES = 512 * 1024;
+import { loadZlib } from '../builtins.js';
+import { MIB } from '../limits.js';
+
+/** Each full piece is compressed on another thread while the next is written. More and smaller ones take more memory. */
+const PIECE_BYTES = 2 * MIB;
+/** Most objects hold a few lines, so the first piece starts this small and grows. */
+const FIRST_BYTES = 32 * 1024;
+const GROWTH = 8;
 const NEWLINE = 0x0a;
 /** RFC 1952: deflate, with no name and no time, at the fastest level, on Unix. */
 const GZIP_HEADER = [0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 4, 3];
@@ -13,7 +18,7 @@ const GZIP_HEADER = [0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 4, 3];
  */
 export class GzipWriter {
   readonly #deflated: Promise<Buffer>[] = [];
-  #piece = Buffer.allocUnsafe(PIECE_BYTES);
+  #piece = Buffer.allocUnsafe(FIRST_BYTES);
   #end = 0;
   #crc = 0;
   #size = 0;
@@ -42,23 +47,29 @@ export class GzipWriter {
     const piece = this.#piece.subarray(0, this.#end);
     this.#crc = loadZlib().crc32(piece, this.#crc);
     this.#size += piece.length;
+    this.#end = 0;
     return piece;
   }
 
   #makeRoom(bytes: number): void {
-    if (this.#end + bytes <= this.#piece.length) return;
+    const full = this.#piece;
+    if (this.#end + bytes <= full.length) return;
+    if (this.#end + bytes > PIECE_BYTES) this.#deflateInBackground(this.#takePiece());
+    const size = Math.max(Math.min(full.length * GROWTH, PIECE_BYTES), this.#end + bytes);
+    this.#piece = Buffer.allocUnsafe(size);
+    full.copy(this.#piece, 0, 0, this.#end);
+  }
+
+  #deflateInBackground(piece: Buffer): void {
     const { deflateRaw, constants } = loadZlib();
-    const piece = this.#takePiece();
     // A flush ends on a whole byte and leaves the stream open. Output past the chunk waits for the main thread.
     const flush = constants.Z_SYNC_FLUSH;
-    const options = { level: constants.Z_BEST_SPEED, flush, finishFlush: flush, chunkSize: PIECE_BYTES / 2 };
+    const options = { level: constants.Z_BEST_SPEED, flush, finishFlush: flush, chunkSize: PIECE_BYTES / 4 };
     this.#deflated.push(
       new Promise((resolve, reject) =>
         deflateRaw(piece, options, (error, output) => (error ? reject(error) : resolve(output))),
       ),
     );
-    this.#piece = Buffer.allocUnsafe(Math.max(PIECE_BYTES, bytes));
-    this.#end = 0;
   }
 }
 

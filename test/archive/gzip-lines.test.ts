@@ -3,12 +3,13 @@ import { gunzipSync, gzipSync, inflateRawSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { GzipWriter, gzipLines } from '../../shared/envelope/gzip-lines.js';
 
-const PIECE = 512 * 1024;
+const PIECE = 2 * 1024 * 1024;
 
 test.each([
   ['few', [10, 0, 10]],
   ['many', Array<number>(3000).fill(1500)],
   ['at the edge of a piece', [PIECE - 1, PIECE, PIECE - 2, 0, 0, 1]],
+  ['at the edge of the first buffer', [32 * 1024 - 1, 0, 300_000]],
   ['longer than a piece', [5, PIECE + 1, 5]],
   ['the first longer than a piece', [3 * PIECE]],
 ])('lines are stored whole and in order, in one gzip member: %s', async (_, lengths) => {
