@@ -63,7 +63,7 @@ export async function coldStartRows(): Promise<Row[]> {
   });
 }
 
-/** The SDKs are loaded, and both sinks connected to, on the clock. */
+/** The clients are loaded, and both sinks connected to, on the clock. */
 export async function firstDeadLetterRows(): Promise<Row[]> {
   const settings = await realSettings();
   const valueAt = (index: number): string => (index === 0 ? badLineAt : lineAt)(index);

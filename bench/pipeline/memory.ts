@@ -10,7 +10,7 @@ const PEAK_MEGABYTES = 200;
 const EVENT_BYTES = 6 * 1024 * 1024;
 const BATCHES = 10;
 
-/** The bundle, with the SDKs loaded, against the real broker and S3. */
+/** The bundle, against the real broker and S3. */
 export async function fullBatchRows(): Promise<Row[]> {
   const settings = await realSettings();
   const count = Math.floor((5000 * EVENT_BYTES) / eventText(badLineAt, { count: 5000 }).length);
