@@ -278,3 +278,20 @@ test.each([
     expect(late).toEqual([]);
   },
 );
+
+test.each([3, 100])(
+  'a record that fails just before an outage ends gets one more try, among %d keys',
+  async (keys) => {
+    const rig = withDependency(refusedConnection, { retry: { attempts: 1, jitter: false }, concurrency: 1 });
+    await rig.invoke([...keyed(keys), { key: 'doomed' }]);
+    await rig.wait(20 * MINUTE);
+    const lastFailingCall = rig.dependency.calls + 1;
+    rig.dependency.fault = ({ key }) =>
+      key === 'doomed' || rig.dependency.calls <= lastFailingCall ? refusedConnection() : undefined;
+    await rig.wait(10 * MINUTE);
+    expect(rig.counts.processed).toBe(keys);
+    await rig.invoke(keyed(100));
+    await rig.wait(10 * MINUTE);
+    expect(rig.letters().map(({ source }) => atob(source.key))).toEqual(['doomed']);
+  },
+);

@@ -21,6 +21,8 @@ test.each([
   [817, 'records that hang during a pause'],
   [1360, 'a partial outage across 20 processes'],
   [580, 'a partial outage that begins in the middle of a burst'],
+  [3297, 'an outage that ends between two records of one message'],
+  [3321, 'an outage that ends during a probe'],
 ])('the checker finds nothing in seed %d: %s', async (seed) => {
   expect(await judgeSeed(seed)).toEqual([]);
 });

@@ -70,6 +70,21 @@ export function isBlameless(
   return isInOutage(task, evidence, enough, followsLastSuccess) || mayBeUnlucky(task, evidence, enough);
 }
 
+/** What a process knew when it began to run some records. */
+export interface RunStart {
+  at: number;
+  isPaused: boolean;
+  evidence: Evidence;
+}
+
+/** An outage ended while this record's run was under way, so it may have failed in the outage's last moment. */
+export function mayHaveMissedRecovery(task: Task, start: RunStart, { succeededAt }: Evidence): boolean {
+  const previous = previousFailureAt(task);
+  if (previous === 0 || succeededAt < start.at) return false;
+  if (start.isPaused) return true;
+  return previous < start.at && start.evidence.succeededAt <= previous && othersFail(task, start.evidence);
+}
+
 /**
  * Whether one more crash would be this record's own doing. An outage can kill the process too, so another record
  * must have survived since its last crash, or the time to wait for one must be up.

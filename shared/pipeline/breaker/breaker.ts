@@ -20,7 +20,7 @@ import type { BlockedKeys } from '../ordering/blocked-keys.js';
 import type { Runner } from '../run/runner.js';
 import type { StateTable } from '../state-table.js';
 import type { Task } from '../task.js';
-import { isBlameless, isNextCrashDecisive } from './blame.js';
+import { isBlameless, isNextCrashDecisive, mayHaveMissedRecovery, type RunStart } from './blame.js';
 import { CAUSES, type CauseRules } from './causes.js';
 import { addToTally } from './error-budget.js';
 import { doubtfulFailure, failuresOf } from './evidence.js';
@@ -126,9 +126,9 @@ export class Breaker {
    * wait in which they may still kill the process, before their success counts as evidence.
    */
   async run(tasks: readonly Task[], aftermath?: () => Promise<void>): Promise<void> {
-    const { runner, origin, runtime } = this.#deps;
-    const startedAt = runtime.clock.now();
+    const { runner, origin, runtime, memory } = this.#deps;
     const isPaused = this.probe === 'sample';
+    const start = { at: runtime.clock.now(), isPaused, evidence: memory.evidence.known };
     const mayPause = this.#enough > 0 && origin === 'kafka' && this.state.phase !== 'expired';
     const stopAfter = mayPause ? this.#enough : undefined;
     const isInDoubt = isPaused || (await runner.run(tasks, this.#concurrency, { stopAfter })) === 'stopped';
@@ -138,14 +138,14 @@ export class Breaker {
       await runner.run(tasks, this.#concurrency);
     }
     await aftermath?.();
-    await this.#review(tasks, startedAt);
+    await this.#review(tasks, start);
     if (isHealthy || this.probe === 'sample') return;
 
     // No pause has opened: other processes have seen successes, or the table is down.
     const rest = tasks.filter(isPending);
     await runner.run(rest, this.#concurrency);
     await aftermath?.();
-    await this.#review(rest, startedAt);
+    await this.#review(rest, start);
   }
 
   /** Sends records to wait. They spend no attempt. */
@@ -221,13 +221,13 @@ export class Breaker {
   }
 
   /** Adds these records' outcomes to the evidence, and acts on it. */
-  async #review(tasks: readonly Task[], startedAt: number): Promise<void> {
+  async #review(tasks: readonly Task[], start: RunStart): Promise<void> {
     const { config, memory, runtime } = this.#deps;
     const { evidence } = memory;
     const now = runtime.clock.now();
     if (tasks.some(isProcessed)) await this.state.endOn('success', now);
     if (!config.breaker) return;
-    const trailing = new Set(evidence.observe(tasks, startedAt, this.#enough));
+    const trailing = new Set(evidence.observe(tasks, start.at, this.#enough));
     const atStake = tasks.filter((task) => doubtfulFailure(task) && !this.#isHeldTooLong(task));
     const dying = atStake.filter((task) => task.is('dead') && !task.replay);
     const mayOpen = trailing.size > 0 && evidence.known.streak.length >= this.#enough && !this.state.open;
@@ -239,7 +239,9 @@ export class Breaker {
       // With many writers at once the count is behind, and one more short wait costs little.
       (sharing === 'contended' && trailing.has(task)) ||
       isBlameless(task, evidence.known, this.#enough, trailing.has(task));
-    const held = new Set(dying.filter(isExcused));
+    const held = new Set(
+      dying.filter((task) => isExcused(task) || mayHaveMissedRecovery(task, start, evidence.known)),
+    );
     if (shares) await this.#followEvidence(held.size > 0, trailing.size > 0);
     if (this.state.phase === 'expired') return;
     if (this.probe === 'queue-depth') for (const task of atStake) if (task.failure?.retry) held.add(task);
@@ -247,7 +249,7 @@ export class Breaker {
       for (const task of atStake) if (trailing.has(task)) held.add(task);
       for (const task of tasks) if (isPending(task)) held.add(task);
       // Blocked records cannot probe, and must not use up the turn of one that can.
-      if (trailing.size > 0 || this.#deps.origin === 'kafka') this.#noteFailedProbe(tasks, startedAt);
+      if (trailing.size > 0 || this.#deps.origin === 'kafka') this.#noteFailedProbe(tasks, start.at);
     }
     if (held.size > 0) this.hold(this.#deps.blockedKeys.notOvertaken(tasks, held));
 
