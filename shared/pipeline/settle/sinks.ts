@@ -17,7 +17,7 @@ export interface Write {
   runtime: Pick<Runtime, 'archive' | 'producer' | 'clock' | 'dlq'>;
   area: Area;
   letters: readonly Letter[];
-  /** What has been serialized for the archive, so that the topic need not do it again. */
+  /** Filled by whichever sink comes first, so that each letter is serialized once. */
   jsonOf: Map<Letter, Buffer>;
   timeLeft: TimeLeft;
 }
@@ -50,7 +50,8 @@ export async function writeToArchive({ runtime, area, letters, jsonOf, timeLeft 
   const puts = archiveObjects(area, letters).map(async ({ key, envelopes }) => {
     try {
       const gzip = new GzipWriter();
-      for (const envelope of envelopes) jsonOf.set(envelope, gzip.add(JSON.stringify(envelope)));
+      for (const envelope of envelopes)
+        jsonOf.set(envelope, gzip.add(jsonOf.get(envelope) ?? JSON.stringify(envelope)));
       const body = await gzip.finish();
       await within(runtime.clock, callTimeout(timeLeft), 'S3', runtime.archive.put(key, body));
     } catch (error) {
@@ -88,7 +89,9 @@ export async function writeToTopic({ runtime, area, letters, jsonOf, timeLeft }:
     const inline = new Map<Letter, OutgoingMessage>();
     const oversized: Letter[] = [];
     for (const letter of letters) {
-      const message = encode(letter, jsonOf.get(letter) ?? jsonBytes(letter), area);
+      const json = jsonOf.get(letter) ?? jsonBytes(letter);
+      jsonOf.set(letter, json);
+      const message = encode(letter, json, area);
       if (dlqMessageBytes(message) <= DLQ_MESSAGE_MAX_BYTES) inline.set(letter, message);
       else oversized.push(letter);
     }
