@@ -22,6 +22,10 @@ function previousFailureAt({ progress: { attempts, hold } }: Task): number {
   return Math.max(previous ? Date.parse(previous.at) : 0, hold?.failedAt ?? 0);
 }
 
+function onlyFailuresSince(time: number, task: Task, evidence: Evidence): boolean {
+  return evidence.succeededAt <= time && othersFail(task, evidence);
+}
+
 /**
  * Others fail too and nothing succeeds. A record that has failed only once needs `enough` others beside it, or
  * every second unknown error would be held.
@@ -34,7 +38,7 @@ function isInOutage(task: Task, evidence: Evidence, enough: number, followsLastS
     evidence.succeededAt === 0 &&
     (evidence.since > previous || evidence.since >= (task.progress.hold?.since ?? Infinity)) &&
     (task.failure?.at ?? 0) < evidence.since + NEW_EVIDENCE_MS;
-  return isTooNew || (evidence.succeededAt <= previous && othersFail(task, evidence));
+  return isTooNew || onlyFailuresSince(previous, task, evidence);
 }
 
 /**
@@ -82,7 +86,7 @@ export function mayHaveMissedRecovery(task: Task, start: RunStart, { succeededAt
   const previous = previousFailureAt(task);
   if (previous === 0 || succeededAt < start.at) return false;
   if (start.isPaused) return true;
-  return previous < start.at && start.evidence.succeededAt <= previous && othersFail(task, start.evidence);
+  return previous < start.at && onlyFailuresSince(previous, task, start.evidence);
 }
 
 /**
