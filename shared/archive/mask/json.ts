@@ -18,6 +18,8 @@ export interface JsonRules {
   shown(text: string): string;
 }
 
+export const looksLikeJson = (text: string): boolean => /^\s*[{[]/.test(text);
+
 export function isJson(text: string): boolean {
   try {
     JSON.parse(text);
@@ -45,7 +47,7 @@ function* tokensOf(json: string): Iterable<{ text: string; start: number; end: n
 function shownString(literal: string, rules: JsonRules, fields: readonly string[], nesting: number): string {
   const value: string = JSON.parse(literal);
   let shown: string;
-  if (!/^\s*[{[]/.test(value) || !isJson(value)) shown = rules.shown(value);
+  if (!looksLikeJson(value) || !isJson(value)) shown = rules.shown(value);
   else shown = nesting < NESTED_MAX_DEPTH ? maskJson(value, rules, fields, nesting + 1) : MASKED;
   return shown === value ? literal : JSON.stringify(shown);
 }

@@ -9,7 +9,7 @@ import { type Source, toBytes } from '../../record/source.js';
 import { wrongInput } from '../filters.js';
 import { DISTINCT_MIN_CHARS } from '../limits.js';
 import { anyOf } from '../search.js';
-import { isJson, type JsonRules, MASKED, maskJson } from './json.js';
+import { isJson, type JsonRules, looksLikeJson, MASKED, maskJson } from './json.js';
 
 /** Error text is no longer, and a pattern of many more values would take long to build. */
 const HIDDEN_MAX_CHARS = 2000;
@@ -141,7 +141,7 @@ class RecordMask implements MaskedRecord {
   #bytes(bytes: string, fields: readonly string[], mayBeText: boolean): string {
     const text = textOf(bytes);
     const isHidden = this.#rules.hides(fields);
-    const isStructured = isJson(text) && (!mayBeText || /^\s*[{[]/.test(text));
+    const isStructured = isJson(text) && (!mayBeText || looksLikeJson(text));
     let shown = MASKED;
     if (isStructured) shown = maskJson(text, this.#rules, fields);
     else if (mayBeText && !isHidden && !NOT_PLAIN_TEXT.test(text)) shown = this.#rules.shown(text);

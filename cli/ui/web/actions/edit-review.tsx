@@ -1,10 +1,12 @@
 /** An edit as its dry run shows it: what looks like a slip, and what has changed. */
+
 import type { VNode } from 'preact';
+import { looksLikeJson } from '../../../../shared/archive/mask/json.js';
 import type { Payload } from '../../../../shared/record/source.js';
 import { Notice } from '../parts/states.js';
 import { asText, fromBase64 } from '../payload/bytes.js';
 import { Difference } from '../payload/difference-view.js';
-import { isJson, looksLikeJson } from '../payload/json-listing.js';
+import { isJson } from '../payload/json-listing.js';
 
 const textOf = (base64: string | null): string => asText(fromBase64(base64 ?? '')) ?? '';
 

@@ -29,8 +29,6 @@ interface Reached {
   last: number;
 }
 
-export const looksLikeJson = (text: string): boolean => /^\s*[{[]/.test(text);
-
 export const isJson = (text: string): boolean => parses(text.replace(/^\uFEFF/, ''));
 
 function layOut(text: string, path: readonly (string | number)[]): { lines: JsonLine[]; reached: Reached } {

@@ -1,7 +1,7 @@
 /** A key or a value: formatted, as text or as hex, with the fault marked. */
 import type { VNode } from 'preact';
 import { useMemo, useState } from 'preact/hooks';
-import { MASKED } from '../../../../shared/archive/mask/json.js';
+import { looksLikeJson, MASKED } from '../../../../shared/archive/mask/json.js';
 import type { Envelope } from '../../../../shared/envelope/envelope.js';
 import type { FailureLocation } from '../../../../shared/failure/errors.js';
 import type { Decoded } from '../../protocol.js';
@@ -10,7 +10,7 @@ import { Copy } from '../parts/command.js';
 import { Notice, Waiting } from '../parts/states.js';
 import { plain, plural } from '../words.js';
 import { asText, fromBase64, toHex } from './bytes.js';
-import { jsonListing, looksLikeJson } from './json-listing.js';
+import { jsonListing } from './json-listing.js';
 import { Lines } from './lines.js';
 import { hexListing, type Listing, textListing } from './listing.js';
 
