@@ -1,7 +1,9 @@
 /** Kafka records as tools save them: Lambda's events, and the JSON of kcat and rpk. */
+
 import { isUtf8 } from 'node:buffer';
 import { jsonParser } from '../../shared/formats/json-parse.js';
-import { isObject, textOrNull, unrecognised } from '../../shared/interop/checks.js';
+import { isFields } from '../../shared/formats/objects.js';
+import { textOrNull, unrecognised } from '../../shared/interop/checks.js';
 import { NO_TIMESTAMP, timestampType } from '../../shared/interop/foreign-failure.js';
 import { eventRecords, isLambdaEvent } from '../../shared/interop/read-lambda.js';
 import type { KafkaEventRecord } from '../../shared/record/event.js';
@@ -16,7 +18,7 @@ const STAND_IN_RUNS = /([\udc80-\udcff]+)/u;
 const parse = jsonParser();
 
 function isDumpedRecord(document: unknown): document is Members {
-  if (!isObject(document) || typeof document.topic !== 'string') return false;
+  if (!isFields(document) || typeof document.topic !== 'string') return false;
   const hasBytes = ['payload', 'value', 'key', 'headers'].some((name) => name in document);
   return hasBytes && 'partition' in document && 'offset' in document;
 }
@@ -54,11 +56,11 @@ function base64Of(field: unknown): string | null {
 
 /** Names and values in turn (kcat), a map of values or of lists of them (kcat too), or key-value pairs (rpk). */
 function headerPairs(headers: unknown): unknown[][] {
-  if (isObject(headers)) {
+  if (isFields(headers)) {
     return Object.entries(headers).flatMap(([name, values]) => [values].flat().map((value) => [name, value]));
   }
   if (!Array.isArray(headers)) return headers === undefined || headers === null ? [] : [[]];
-  if (headers.every(isObject)) return headers.map((header) => [header.key, header.value]);
+  if (headers.every(isFields)) return headers.map((header) => [header.key, header.value]);
   return headers.length % 2 ? [[]] : headers.flatMap((name, at) => (at % 2 ? [] : [[name, headers[at + 1]]]));
 }
 
@@ -101,9 +103,9 @@ function textRecord(record: Members): Source {
 
 /** A record lifted out of a Lambda event, whose key and value are base64 and not text. */
 function isEventRecord(record: Members): boolean {
-  if ('payload' in record || isObject(record.value)) return false;
+  if ('payload' in record || isFields(record.value)) return false;
   const [header] = Array.isArray(record.headers) ? record.headers : [];
-  return isObject(header)
+  return isFields(header)
     ? Object.values(header).some(Array.isArray) || !('key' in header)
     : 'timestampType' in record;
 }

@@ -1,8 +1,6 @@
 /** Small checks on what other tools, and people, have written. */
 import { DlqError } from '../dlq-error.js';
 
-export { isFields as isObject } from '../formats/objects.js';
-
 export const UNRECOGNISED = 'UNRECOGNISED';
 
 /** A message that cannot be imported. `reason` holds nothing that varies by record, so that reasons group. */

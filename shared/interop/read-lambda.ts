@@ -1,19 +1,21 @@
 /** Reads what Lambda writes to an event source mapping's failure destination: one document a failed batch. */
+
 import { isDlqError, messageOf } from '../dlq-error.js';
 import { jsonParser } from '../formats/json-parse.js';
 import type { Fields } from '../formats/objects.js';
+import { isFields } from '../formats/objects.js';
 import { type KafkaEvent, readSavedEvent } from '../record/event.js';
 import { plainSource, type Source } from '../record/source.js';
-import { isObject, textOrNull, unrecognised, zonedTime } from './checks.js';
+import { textOrNull, unrecognised, zonedTime } from './checks.js';
 import type { ForeignFailure } from './foreign-failure.js';
 
-const members = (value: unknown): Fields => (isObject(value) ? value : {});
+const members = (value: unknown): Fields => (isFields(value) ? value : {});
 
 /** The payload that Lambda puts in S3 has no `eventSource`, so an event is known by its records. */
 export function isLambdaEvent(document: unknown): document is KafkaEvent {
-  if (!isObject(document) || !isObject(document.records)) return false;
+  if (!isFields(document) || !isFields(document.records)) return false;
   const [first] = Object.values(document.records).flat();
-  return /kafka/i.test(textOrNull(document.eventSource) ?? '') || (isObject(first) && 'offset' in first);
+  return /kafka/i.test(textOrNull(document.eventSource) ?? '') || (isFields(first) && 'offset' in first);
 }
 
 export function eventRecords(event: KafkaEvent): Source[] {
@@ -28,8 +30,8 @@ export function eventRecords(event: KafkaEvent): Source[] {
 }
 
 export function isLambdaFailure(document: unknown): document is Fields {
-  if (!isObject(document)) return false;
-  return isObject(document.KafkaBatchInfo) || (isObject(document.requestContext) && 'payload' in document);
+  if (!isFields(document)) return false;
+  return isFields(document.KafkaBatchInfo) || (isFields(document.requestContext) && 'payload' in document);
 }
 
 function batchOf({ payload }: Fields): KafkaEvent {

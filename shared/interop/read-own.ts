@@ -1,21 +1,23 @@
 /** Reads our own dead letters back, from any layout of the DLQ topic or from a file. */
+
 import { isDlqError, messageOf } from '../dlq-error.js';
 import { type Envelope, isByRef, parseEnvelope, type StoredSource } from '../envelope/envelope.js';
 import { ERROR_TYPES, TIERS } from '../failure/error-types.js';
+import { isFields } from '../formats/objects.js';
 import { isBase64 } from '../record/base64.js';
 import { type Payload, type Source, toBase64, toBytes } from '../record/source.js';
-import { envelopeJson, isObject, unrecognised, zonedTime } from './checks.js';
+import { envelopeJson, unrecognised, zonedTime } from './checks.js';
 import { decodeRow } from './flink/read.js';
 import { ENVELOPE_HEADER } from './write.js';
 
 export function isEnvelope(document: unknown): document is Record<string, unknown> {
-  return isObject(document) && 'version' in document && 'fingerprint' in document && 'source' in document;
+  return isFields(document) && 'version' in document && 'fingerprint' in document && 'source' in document;
 }
 
 function isWhole(source: Source): boolean {
   const isBytes = (field: unknown): boolean => field === null || isBase64(field);
   const isHeader = (header: unknown): boolean =>
-    isObject(header) && typeof header.name === 'string' && isBytes(header.value);
+    isFields(header) && typeof header.name === 'string' && isBytes(header.value);
   return isBytes(source.key) && isBytes(source.value) && source.headers.every(isHeader);
 }
 
@@ -77,7 +79,7 @@ export async function readEnvelopeHeader(message: Source): Promise<Envelope<Stor
   } catch {
     return null;
   }
-  if (!isEnvelope(document) || !isObject(document.source)) return null;
+  if (!isEnvelope(document) || !isFields(document.source)) return null;
   const source = { ...document.source, ...(await payloadIn(message, at, document.source)) };
   return checkedEnvelope({ ...document, source });
 }

@@ -1,10 +1,12 @@
 /** Decodes a sample, puts it in order of time, and finds its shape. */
+
 import { DlqError, isDlqError, messageOf } from '../../../shared/dlq-error.js';
 import { failureKind } from '../../../shared/failure/errors.js';
 import type { Format } from '../../../shared/formats/format.js';
 import { json } from '../../../shared/formats/json.js';
+import { isFields } from '../../../shared/formats/objects.js';
 import { sniff } from '../../../shared/formats/sniff.js';
-import { isObject, isTime } from '../../../shared/interop/checks.js';
+import { isTime } from '../../../shared/interop/checks.js';
 import { SECOND } from '../../../shared/limits.js';
 import { toBytes, toRawHeaders } from '../../../shared/record/source.js';
 import type { Problems } from '../../input/problems.js';
@@ -60,7 +62,7 @@ async function decode(sample: Sample, { registry, skipped }: SurveySettings): Pr
 function timeIn(value: unknown, path: string): number {
   const field = path
     .split('.')
-    .reduce((parent, name) => (isObject(parent) ? parent[name] : undefined), value);
+    .reduce((parent, name) => (isFields(parent) ? parent[name] : undefined), value);
   if (field instanceof Date) return field.getTime();
   const text = typeof field === 'object' ? '' : String(field).trim();
   if (/^\d+(?:\.\d+)?$/.test(text)) return Number(text) * (Number(text) < LEAST_MILLISECONDS ? SECOND : 1);

@@ -2,7 +2,8 @@
 
 import { parseLine } from '../../../shared/archive/archive-object.js';
 import { isDlqError } from '../../../shared/dlq-error.js';
-import { envelopeJson, isObject } from '../../../shared/interop/checks.js';
+import { isFields } from '../../../shared/formats/objects.js';
+import { envelopeJson } from '../../../shared/interop/checks.js';
 import {
   isKafkaEvent,
   type KafkaEvent,
@@ -21,7 +22,7 @@ function checked(event: KafkaEvent): KafkaEvent {
 }
 
 function whatItIs(value: unknown): string {
-  if (isObject(value)) {
+  if (isFields(value)) {
     if ('requestContext' in value)
       return 'is a record of an on-failure destination. Take it in with "dlq import"';
     if ('Records' in value) return "is another service's Lambda event, not Kafka's";
@@ -39,7 +40,7 @@ export async function* fileEvents(path: string, terminal: Terminal): AsyncGenera
       for (const item of Array.isArray(value) ? value : [value]) {
         if (isKafkaEvent(item)) {
           yield* [...deadLetters.flush(), checked(item)];
-        } else if (isObject(item) && 'source' in item && 'error_type' in item) {
+        } else if (isFields(item) && 'source' in item && 'error_type' in item) {
           yield* deadLetters.add(parseLine(Buffer.from(envelopeJson(item)))?.source as Source);
         } else {
           throw unreadable(path, `the JSON at line ${line} ${whatItIs(item)}`);

@@ -1,7 +1,8 @@
 /** A row from the plain value that JSON, or a decoder with the writer's own schema, gives. */
+import { isFields } from '../../formats/objects.js';
 import { SECOND } from '../../limits.js';
 import { isBase64 } from '../../record/base64.js';
-import { isObject, zonedTime } from '../checks.js';
+import { zonedTime } from '../checks.js';
 import type { Column, ColumnType, Row } from './table.js';
 
 const NANOS_PER_MILLI = 1_000_000;
@@ -14,7 +15,7 @@ function wholeNumber(value: unknown): bigint | undefined {
 
 function timestamp(value: unknown): number | undefined {
   if (value instanceof Date) return value.getTime();
-  if (isObject(value)) {
+  if (isFields(value)) {
     return Number(value.seconds ?? 0) * SECOND + Math.floor(Number(value.nanos ?? 0) / NANOS_PER_MILLI);
   }
   return wholeNumber(value) === undefined ? (zonedTime(value) ?? undefined) : Number(value);
@@ -34,7 +35,7 @@ function convert(type: ColumnType, value: unknown): unknown {
   if ('columns' in type) return rowFromPlain(type.columns, value);
   if (typeof value !== 'object') return undefined;
   // Protobuf's wrapper holds the list of entries as its `value`.
-  const list = isObject(value) ? value.value : value;
+  const list = isFields(value) ? value.value : value;
   const pairs = Array.isArray(list) ? list.map((entry) => [entry?.key, entry?.value]) : Object.entries(value);
   const entries = pairs.map(([name, item]) => [name, convert(type.mapOf, item)]);
   return entries.every(([name, item]) => typeof name === 'string' && item !== undefined)
@@ -43,7 +44,7 @@ function convert(type: ColumnType, value: unknown): unknown {
 }
 
 export function rowFromPlain(columns: readonly Column[], plain: unknown): Row {
-  if (!isObject(plain)) throw new RangeError('a row is not an object');
+  if (!isFields(plain)) throw new RangeError('a row is not an object');
   const row: Row = {};
   for (const { name, type } of columns) {
     row[name] = convert(type, plain[name] ?? plain[camelCase(name)]);

@@ -1,9 +1,11 @@
 /** Reads a row of the error table, in any of its formats. */
+
 import { isDlqError, messageOf } from '../../dlq-error.js';
 import { failureKind } from '../../failure/errors.js';
 import type { Format } from '../../formats/format.js';
+import { isFields } from '../../formats/objects.js';
 import { type Source, toBase64, toBytes, toRawHeaders } from '../../record/source.js';
-import { isObject, isTime, unrecognised } from '../checks.js';
+import { isTime, unrecognised } from '../checks.js';
 import { type ForeignFailure, NO_TIMESTAMP, timestampType } from '../foreign-failure.js';
 import { rowFromPlain } from './plain.js';
 import { COLUMNS_OF, type ErrorKey, type ErrorRow, type Part, type Row } from './table.js';
@@ -12,7 +14,7 @@ import { CODECS, FRAME_BYTES } from './wire.js';
 export type FlinkRow = ErrorRow & Partial<ErrorKey>;
 
 export function isPlainRow(document: unknown): document is Row {
-  if (!isObject(document)) return false;
+  if (!isFields(document)) return false;
   return ('error_reason' in document || 'errorReason' in document) && 'processor' in document;
 }
 
@@ -20,7 +22,7 @@ export function isPlainRow(document: unknown): document is Row {
 export function plainRow(document: Row, key: unknown = document): FlinkRow {
   try {
     const value = rowFromPlain(COLUMNS_OF.value, document);
-    return { ...value, ...(isObject(key) && rowFromPlain(COLUMNS_OF.key, key)) } as FlinkRow;
+    return { ...value, ...(isFields(key) && rowFromPlain(COLUMNS_OF.key, key)) } as FlinkRow;
   } catch (error) {
     throw unrecognised(`a row of Flink's error table in which ${messageOf(error)}`);
   }
