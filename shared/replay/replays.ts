@@ -124,8 +124,8 @@ export class Replays {
     if (nothingToWindDown) await abandon(this.#deps, refOf(run), order);
   }
 
-  /** Plans again with the same request and fix, and goes on with whatever is still open. */
-  async resume(id: string, { by }: { by: string }): Promise<void> {
+  /** Plans again with the same request and fix, and goes on with whatever is still open. A new `rate` stays. */
+  async resume(id: string, { by, rate }: { by: string; rate?: number }): Promise<void> {
     const before = await readRun(this.#deps.archive, id);
     if (!hasEnded(before.phase) && (await this.#isAlive(before))) {
       throw new DlqError(
@@ -133,17 +133,15 @@ export class Replays {
         `Replay ${id} is still running. Follow it with "dlq replay status", or cancel it first.`,
       );
     }
-    const runner = await this.#launcher.prepare(
-      { replay: id, attempt: before.attempts.length + 1 },
-      before.request,
-    );
+    const request = { ...before.request, rate: rate ?? before.request.rate };
+    const runner = await this.#launcher.prepare({ replay: id, attempt: before.attempts.length + 1 }, request);
     await abandon(this.#deps, refOf(before), {
       as: 'failed',
       reason: 'It was interrupted before it could report.',
     });
     const run = await readRun(this.#deps.archive, id);
     const earlierGroups = [...(run.plan?.groups ?? []), ...finishedGroups(run)];
-    await this.#launch({ ...run, earlierGroups }, by, runner);
+    await this.#launch({ ...run, request, earlierGroups }, by, runner);
   }
 
   async #isAlive(run: ReplayRun): Promise<boolean | null> {

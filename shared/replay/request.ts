@@ -104,6 +104,10 @@ function parseNumber(
   );
 }
 
+export function parseRate(value: unknown, name: string): number | undefined {
+  return parseNumber(value, name, [MIN_RATE, MAX_RATE], /\/s$/i);
+}
+
 function parseRamp(value: unknown, name: string): number {
   const text = String(value ?? 0).trim();
   const ms = /^\d+$/.test(text) ? Number(text) * SECOND : parseDuration(text);
@@ -148,8 +152,7 @@ export function parseRequest(
   const selection = parseSelection(input, now, naming);
   requireSelection(selection, naming);
   const isLocal = replayTopics === null;
-  const rate =
-    parseNumber(input.rate, naming('rate'), [MIN_RATE, MAX_RATE], /\/s$/i) ?? (isLocal ? null : DEFAULT_RATE);
+  const rate = parseRate(input.rate, naming('rate')) ?? (isLocal ? null : DEFAULT_RATE);
   const rampMs = parseRamp(input.ramp, naming('ramp'));
   if (rampMs > 0 && rate === null)
     throw wrongInput(`${naming('ramp')} needs a ${naming('rate')} to rise to.`);

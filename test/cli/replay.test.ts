@@ -67,9 +67,9 @@ test.each([
     '"dlq replay cancel"',
     async (_running, archive) => expect((await dlq(['replay', 'cancel', ...archive])).code).toBe(0),
   ],
-])('%s stops it, and the counts still add up', async (_name, stop) => {
-  const { archive, replay, processed } = await localReplay(letters('good', 500));
-  const running = startDlq([...replay, '--rate', '20', '--json'], { tty: true });
+])('%s stops it, the counts still add up, and a resume can go faster', async (_name, stop) => {
+  const { archive, handler, replay, processed } = await localReplay(letters('good', 500));
+  const running = startDlq([...replay, '--rate', '2', '--json'], { tty: true });
   await expect.poll(() => running.output.stderr, PATIENTLY).toMatch(/\[-+\] \d+\/500 .*left/);
   await stop(running, archive);
 
@@ -78,6 +78,30 @@ test.each([
     1,
     { status: 'cancelled', resolved: processed().length, heldBack: 500 - processed().length },
   ]);
+
+  const resumed = await dlq(['replay', 'resume', ...archive, ...handler, '--rate', '5000/s', '--json']);
+  expect(resumed.json()).toMatchObject({ status: 'completed', request: { rate: 5000 }, resolved: 500 });
+  expect(processed()).toHaveLength(500);
+});
+
+test.each([
+  [['resume', '--rate', 'fast'], /--rate must be a number/],
+  [['--rate', '0', 'resume'], /--rate must be a number/],
+  [['--dry-run', 'resume'], /"dlq replay resume" has no dry run/],
+  [['--dry-run', 'cancel'], /"dlq replay cancel" has no dry run/],
+])('refuses %j as wrong usage', async (args, message) => {
+  expect(await dlq(['replay', ...args, '--archive', await archiveOf([])])).toMatchObject({
+    code: 2,
+    stderr: expect.stringMatching(message),
+  });
+});
+
+test('names an option that a subcommand does not use', async () => {
+  const archive = ['--archive', await archiveOf(letters('good', 1))];
+  expect(await dlq(['replay', ...archive, '--no-canary', 'status'])).toMatchObject({
+    code: 0,
+    stderr: '--no-canary has no effect on "dlq replay status".\nThere has been no replay.\n',
+  });
 });
 
 test.each([

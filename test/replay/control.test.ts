@@ -109,6 +109,22 @@ test('it runs no further ahead of a slow handler than a thousand records', async
   expect(times.filter((time) => time < wakesAt)).toHaveLength(1000);
 });
 
+test('a resume sends at its new rate, and a later one keeps that', async () => {
+  const rig = replayRig();
+  await rig.store(letters('a', 300));
+  const times = sendings(rig);
+  const id = await rig.start({ rate: 100, canary: false });
+  rig.process = () => rig.calls.length % 100 === 50 && rig.replays.cancel(id, { by: 'cy' });
+  await rig.ended(id);
+
+  for (const rate of [2, undefined]) {
+    times.length = 0;
+    await rig.replays.resume(id, { by: 'ben', rate });
+    await rig.ended(id);
+    expect(((times.length - 1) * SECOND) / (times.at(-1) - times[0])).toBeCloseTo(2, 1);
+  }
+});
+
 test('a cancel stops it within a slice, and a resume sends each of the rest once', async () => {
   const rig = replayRig();
   await rig.store(letters('a', 500));

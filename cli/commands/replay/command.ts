@@ -6,6 +6,7 @@ import {
   DEFAULT_STALE_LOOKBACK,
 } from '../../../shared/replay/limits.js';
 import { withBrokers } from '../../broker-options.js';
+import { usageError } from '../../errors.js';
 import { examples, withTarget } from '../../options.js';
 import { addSelectionOptions } from '../../selection-options.js';
 import type { Terminal } from '../../terminal.js';
@@ -21,8 +22,22 @@ function withRunning(command: Command): Command {
     .option('--detach', 'with --pipeline: print the id and leave the replay running');
 }
 
+/** An option before the subcommand's name is parsed as one of `dlq replay`, whether or not the subcommand has it. */
+function reportUnusedOptions(replay: Command, subcommand: Command, terminal: Terminal): void {
+  const name = `"dlq replay ${subcommand.name()}"`;
+  if (replay.opts().dryRun && subcommand.name() !== 'status')
+    throw usageError(`${name} has no dry run. "dlq replay status ID" shows what a replay has left.`);
+  for (const option of replay.options) {
+    const isGiven = replay.getOptionValueSource(option.attributeName()) === 'cli';
+    if (isGiven && !subcommand.options.some(({ long }) => long === option.long))
+      terminal.note(`${option.long} has no effect on ${name}.`);
+  }
+}
+
 /** Each reads `optsWithGlobals`, since people also write `dlq replay --pipeline orders status`. */
 function registerControl(replay: Command, terminal: Terminal): void {
+  replay.hook('preSubcommand', (_replay, subcommand) => reportUnusedOptions(replay, subcommand, terminal));
+
   const status = replay.command('status').description('Show one replay, or list the latest').argument('[id]');
   withTarget(status)
     .option('--follow', 'wait for its end, with a progress bar')
@@ -42,12 +57,14 @@ function registerControl(replay: Command, terminal: Terminal): void {
   const resume = replay
     .command('resume')
     .description('Go on with whatever a replay left open')
-    .argument('[id]', 'default: the one that is unfinished');
+    .argument('[id]', 'default: the one that is unfinished')
+    .option('--rate <n>', 'records a second from now on (default: as before)');
   withBrokers(withRunning(resume).optionsGroup(BROKER_HEADING)).action(async (id) =>
     (await control()).resume(id, resume.optsWithGlobals(), terminal),
   );
   examples(resume, {
     'After a cancel': 'dlq replay resume 20260301-141500-3fa9c1 --pipeline orders',
+    'More gently than before': 'dlq replay resume --pipeline orders --rate 10',
     'After a local replay was killed': 'dlq replay resume --archive ./archive --handler src/orders.ts',
   });
 }

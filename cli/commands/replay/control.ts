@@ -1,5 +1,7 @@
 /** `dlq replay status`, `cancel` and `resume`. */
+
 import { DlqError } from '../../../shared/dlq-error.js';
+import { parseRate } from '../../../shared/replay/request.js';
 import type { ReplayStatus } from '../../../shared/replay/state/status.js';
 import { usageError } from '../../errors.js';
 import { operatorName } from '../../operator.js';
@@ -112,9 +114,10 @@ export function cancel(
 
 export function resume(
   named: string | undefined,
-  options: SessionOptions,
+  options: SessionOptions & { rate?: string },
   terminal: Terminal,
 ): Promise<void> {
+  const rate = parseRate(options.rate, '--rate');
   return withSession(options, terminal, async (session) => {
     const { replays, target } = session;
     const id =
@@ -127,7 +130,7 @@ export function resume(
         options,
       );
     }
-    await replays.resume(id, { by: operatorName(terminal) });
+    await replays.resume(id, { by: operatorName(terminal), rate });
     terminal.note(`Replay ${id}`);
     await followOrLeave(session, terminal, id);
   });
