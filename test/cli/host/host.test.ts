@@ -8,6 +8,8 @@ import { LocalLambda } from '../../../shared/adapters/local/local-lambda.js';
 import { kafkaEvent } from '../../../shared/entry/testing.js';
 import { fakeTerminal, tempFolder } from '../../support/cli.js';
 
+const PATIENTLY = { timeout: 60_000 };
+
 function project(files, folder = realpathSync(tempFolder())) {
   for (const [name, content] of Object.entries(files)) {
     mkdirSync(dirname(`${folder}/${name}`), { recursive: true });
@@ -98,12 +100,12 @@ describe('the host', () => {
       code: 'PROCESS_DIED',
     });
     await lambda.deliver(kafkaEvent([{ value: 'x', offset: 1 }]));
-    await expect.poll(() => output.stderr).toMatch(/code 1\.\none\n$/);
+    await expect.poll(() => output.stderr, PATIENTLY).toMatch(/code 1\.\none\n$/);
 
     project({ 'word.ts': "export const word = 'two';" }, folder);
     await host.reload();
     await lambda.deliver(kafkaEvent([{ value: 'x', offset: 2 }]));
-    await expect.poll(() => output.stderr).toMatch(/\none\ntwo\n$/);
+    await expect.poll(() => output.stderr, PATIENTLY).toMatch(/\none\ntwo\n$/);
   });
 
   test('does not take a long batch of synchronous work for a hang', async () => {

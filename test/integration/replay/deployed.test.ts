@@ -35,7 +35,8 @@ test('asks first; a cancel stops it; and a resume sends each of the rest once', 
     stderr: expect.stringMatching(/80 to send[\s\S]*--yes/),
   });
 
-  const { id } = (await replay(...window, '--rate', '20', '--no-canary', '--yes', '--detach')).json();
+  // At this rate the sending outlasts the wait for the first success, so the cancel cannot come too late.
+  const { id } = (await replay(...window, '--rate', '0.5', '--no-canary', '--yes', '--detach')).json();
   await expect.poll(() => successes('tax').length, PATIENTLY).toBeGreaterThan(0);
   const cancelled = (await replay('cancel', id)).json();
   expect(cancelled).toMatchObject({
@@ -45,10 +46,10 @@ test('asks first; a cancel stops it; and a resume sends each of the rest once', 
   });
   expect(cancelled.heldBack).toBeGreaterThan(0);
 
-  const resumed = await replay('resume', id, '--yes');
+  const resumed = await replay('resume', id, '--rate', '100', '--yes');
   expect([resumed.code, resumed.json()]).toMatchObject([
     0,
-    { status: 'completed', selected: 80, resolved: 80 },
+    { status: 'completed', request: { rate: 100 }, selected: 80, resolved: 80 },
   ]);
   expect(successes('tax')).toHaveLength(80);
   expect(new Set(successes('tax')).size).toBe(80);

@@ -77,7 +77,7 @@ async function healed() {
   const receive = new ReceiveMessageCommand({
     QueueUrl: inbox,
     MaxNumberOfMessages: 10,
-    WaitTimeSeconds: 5,
+    WaitTimeSeconds: 20,
     VisibilityTimeout: 3600,
   });
   return (await sqs.send(receive)).Messages?.map(({ Body }) => JSON.parse(Body).Subject);

@@ -5,15 +5,16 @@ import { dlq } from '../../support/cli.js';
 import { inProject, localReplay } from '../../support/local-replay.js';
 import { letters } from '../../support/replay-rig.js';
 
-test('a local replay that is killed halfway shows as interrupted and resumes with nothing missed', async () => {
-  const { archive, handler, replay, processed } = await localReplay(letters('good', 60));
+test('a local replay that is killed midway shows as interrupted and resumes with nothing missed', async () => {
+  const { archive, handler, replay, processed } = await localReplay(letters('good', 300));
+  // At this rate the sending outlasts the wait below, so the kill cannot come too late.
   const child = spawn(
     process.execPath,
-    ['--import', 'tsx', inProject('cli/main.ts'), ...replay, '--rate', '20'],
+    ['--import', 'tsx', inProject('cli/main.ts'), ...replay, '--rate', '2'],
     { stdio: 'ignore' },
   );
   onTestFinished(() => void child.kill('SIGKILL'));
-  await expect.poll(() => processed().length, { timeout: 100_000 }).toBeGreaterThanOrEqual(30);
+  await expect.poll(() => processed().length, { timeout: 100_000 }).toBeGreaterThanOrEqual(5);
   child.kill('SIGKILL');
   await once(child, 'exit');
 
@@ -21,7 +22,7 @@ test('a local replay that is killed halfway shows as interrupted and resumes wit
     status: 'interrupted',
     ended: true,
   });
-  const resumed = await dlq(['replay', 'resume', ...archive, ...handler, '--json']);
-  expect([resumed.code, resumed.json()]).toMatchObject([0, { selected: 60, resolved: 60 }]);
-  expect(new Set(processed()).size).toBe(60);
+  const resumed = await dlq(['replay', 'resume', ...archive, ...handler, '--rate', '1000', '--json']);
+  expect([resumed.code, resumed.json()]).toMatchObject([0, { selected: 300, resolved: 300 }]);
+  expect(new Set(processed()).size).toBe(300);
 });
