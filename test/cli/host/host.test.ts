@@ -82,7 +82,7 @@ describe("a user's module", () => {
 describe('the host', () => {
   const handler = `import { consumer, text } from 'kafka-lambda-dlq';
     import { word } from './word.js';
-    export const handler = consumer({ value: text(), timeout: 1000, process({ value }) {
+    export const handler = consumer({ value: text(), timeout: 5000, process({ value }) {
       if (value === 'exit') process.exit(1);
       if (value === 'slow') Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 100);
       else console.log(word);
@@ -92,7 +92,7 @@ describe('the host', () => {
     const folder = project({ 'handler.ts': handler, 'word.ts': "export const word = 'one';" });
     const { host, lambda, output } = await start(`${folder}/handler.ts`);
     expect(host.files.toSorted()).toEqual([`${folder}/handler.ts`, `${folder}/word.ts`]);
-    expect(host.details).toEqual({ ordering: 'invocation', timeout: 1000 });
+    expect(host.details).toEqual({ ordering: 'invocation', timeout: 5000 });
 
     project({ 'word.ts': 'export const word = ' }, folder);
     await expect(host.reload()).rejects.toMatchObject({ code: 'HANDLER_NOT_LOADED' });
@@ -111,8 +111,8 @@ describe('the host', () => {
   test('does not take a long batch of synchronous work for a hang', async () => {
     const folder = project({ 'handler.ts': handler, 'word.ts': "export const word = '';" });
     const { lambda } = await start(`${folder}/handler.ts`);
-    await lambda.invoke(kafkaEvent(Array.from({ length: 25 }, () => ({ value: 'slow' }))));
-    expect(lambda.counts.processed).toBe(25);
+    await lambda.invoke(kafkaEvent(Array.from({ length: 60 }, () => ({ value: 'slow' }))));
+    expect(lambda.counts.processed).toBe(60);
   });
 });
 
