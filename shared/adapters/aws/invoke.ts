@@ -63,9 +63,10 @@ export function functionInvoker(
     );
     const answer = JSON.parse(Payload?.transformToString() || 'null');
     if (FunctionError) {
+      const reason = String(answer?.errorMessage ?? FunctionError).replace(/\.$/, '');
       throw new DlqError(
         'FUNCTION_FAILED',
-        `The function ${functionName} failed: ${answer?.errorMessage ?? FunctionError}. Its log has more.`,
+        `The function ${functionName} failed: ${reason}. Its log has more.`,
       );
     }
     return answer;

@@ -111,6 +111,16 @@ test('a function that has been idle in its VPC is waited for, and the wait is ex
   expect(warn.mock.calls).toEqual([[expect.stringMatching(/reader.*idle.*VPC/)]]);
 });
 
+test.each(['It broke', 'It broke.'])("a function's error %j reads as one sentence", async (errorMessage) => {
+  const { options } = await service((_request, _count, response) => {
+    response.setHeader('x-amz-function-error', 'Unhandled');
+    return { errorMessage };
+  });
+  await expect(functionInvoker('reader', 20_000, options)({})).rejects.toThrow(
+    'The function reader failed: It broke. Its log has more.',
+  );
+});
+
 test('an error about a secret holds none of it', async () => {
   const { options } = await service(() => ({ SecretString: 'hunter2' }));
   const error = await readSecret('arn', ['password'], options).catch((caught) => caught);
