@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { KafkaAdmin } from '../../../shared/adapters/kafka/admin.js';
 import { type Certificates, makeCertificates } from './certificates.js';
 import { mavenClassPath } from './install.js';
 import { freePorts, LOOPBACK, run, type Service, startService } from './processes.js';
@@ -82,11 +83,19 @@ export async function kafkaTool(...args: string[]): Promise<string> {
   return run('java', ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-cp', await kafkaClassPath(), ...args]);
 }
 
+/** The group coordinator loads when it is first asked, and kafkajs's own admin client does not wait for that. */
+async function servesGroups(broker: string): Promise<boolean> {
+  const admin = new KafkaAdmin({ brokers: [broker] });
+  await admin.describeGroup('rig').finally(() => admin.close());
+  return true;
+}
+
 async function startNode(
   folder: string,
   own: Properties,
   formatFlags: string[],
   javaFlags: string[],
+  probe = async (): Promise<boolean> => true,
 ): Promise<Service> {
   const file = join(folder, 'server.properties');
   const settings = Object.entries({ ...COMMON_PROPERTIES, 'log.dirs': join(folder, 'data'), ...own });
@@ -97,7 +106,7 @@ async function startNode(
     program: 'java',
     args: [...javaFlags, '-XX:+UseSerialGC', '-cp', await kafkaClassPath(), 'kafka.Kafka', file],
     folder,
-    ready: /Kafka Server started/,
+    ready: async (log) => log.includes('Kafka Server started') && probe(),
   });
 }
 
@@ -147,6 +156,7 @@ export async function startKafka(folder: string): Promise<Service & { details: K
     properties(listeners, folder),
     [newClusterId(), ...users],
     ['-Xmx1g'],
+    () => servesGroups(listeners.plaintext),
   );
   return { ...service, details: { listeners, user: USER, ...certificates } };
 }

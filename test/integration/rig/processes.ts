@@ -58,8 +58,8 @@ export interface ServiceOptions {
   env?: Record<string, string>;
   /** Its working folder, which also takes its log. */
   folder: string;
-  /** What its log says once it serves, or a probe. */
-  ready: RegExp | (() => Promise<boolean>);
+  /** What its log says once it serves, or a probe, which is given the log so far. */
+  ready: RegExp | ((log: string) => Promise<boolean>);
 }
 
 /** Starts a server in a process group of its own, so that stopping it also stops its children. */
@@ -96,9 +96,9 @@ export async function startService(options: ServiceOptions): Promise<Service> {
   };
 
   const deadline = Date.now() + START_TIMEOUT_MS;
-  const isReady = async (): Promise<boolean> =>
-    ready instanceof RegExp ? ready.test(readFileSync(logPath, 'utf8')) : ready().catch(() => false);
-  while (!(await isReady())) {
+  const isReady = async (written: string): Promise<boolean> =>
+    ready instanceof RegExp ? ready.test(written) : ready(written).catch(() => false);
+  while (!(await isReady(readFileSync(logPath, 'utf8')))) {
     if (child.exitCode !== null || child.signalCode !== null || Date.now() > deadline) {
       await stop();
       throw new Error(`${name} did not start:\n${readFileSync(logPath, 'utf8').slice(-LOG_TAIL_CHARS)}`);
