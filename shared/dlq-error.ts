@@ -28,3 +28,8 @@ export function invalidOption(name: string, problem: string): DlqError {
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message || error.name : String(error);
 }
+
+/** For a message that is quoted inside a sentence of ours. */
+export function withoutFullStop(message: string): string {
+  return message.replace(/\.$/, '');
+}

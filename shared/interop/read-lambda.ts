@@ -2,8 +2,7 @@
 
 import { isDlqError, messageOf } from '../dlq-error.js';
 import { jsonParser } from '../formats/json-parse.js';
-import type { Fields } from '../formats/objects.js';
-import { isFields } from '../formats/objects.js';
+import { type Fields, isFields } from '../formats/objects.js';
 import { type KafkaEvent, readSavedEvent } from '../record/event.js';
 import { plainSource, type Source } from '../record/source.js';
 import { textOrNull, unrecognised, zonedTime } from './checks.js';

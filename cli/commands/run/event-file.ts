@@ -1,7 +1,7 @@
 /** Reads a file of Lambda events, or of dead letters as `dlq export` and the archive hold them. */
 
 import { parseLine } from '../../../shared/archive/archive-object.js';
-import { isDlqError } from '../../../shared/dlq-error.js';
+import { isDlqError, withoutFullStop } from '../../../shared/dlq-error.js';
 import { isFields } from '../../../shared/formats/objects.js';
 import { envelopeJson } from '../../../shared/interop/checks.js';
 import {
@@ -53,7 +53,7 @@ export async function* fileEvents(path: string, terminal: Terminal): AsyncGenera
         : '';
       throw unreadable(
         path,
-        `the JSON that starts at line ${line} is wrong. ${error.message.replace(/\.$/, '')}${advice}`,
+        `the JSON that starts at line ${line} is wrong. ${withoutFullStop(error.message)}${advice}`,
       );
     }
   }

@@ -1,5 +1,5 @@
 /** The faults of a person's AWS set-up, in words that say what to do. It loads no SDK. */
-import { DlqError, isDlqError, messageOf } from '../../dlq-error.js';
+import { DlqError, isDlqError, messageOf, withoutFullStop } from '../../dlq-error.js';
 import type { ErrorCode } from '../../error-codes.js';
 
 const BAD_CREDENTIALS =
@@ -21,7 +21,7 @@ export function isUnreachable(error: unknown): boolean {
 /** Gives back as it is any error that it has nothing to add to. */
 export function explainToCaller(error: unknown): unknown {
   if (!(error instanceof Error) || isDlqError(error)) return error;
-  const said = messageOf(error).replace(/\.$/, '');
+  const said = withoutFullStop(messageOf(error));
   const explained = (code: ErrorCode, message: string): DlqError =>
     new DlqError(code, message, { cause: error });
   if (/^Region is missing/.test(said)) {

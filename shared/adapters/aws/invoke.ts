@@ -1,6 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { InvokeCommand, type InvokeCommandOutput, LambdaClient } from '@aws-sdk/client-lambda';
-import { DlqError } from '../../dlq-error.js';
+import { DlqError, withoutFullStop } from '../../dlq-error.js';
 import { MINUTE, SECOND } from '../../limits.js';
 import { type AwsOptions, callTimeout, clientConfig } from './client-config.js';
 
@@ -63,7 +63,7 @@ export function functionInvoker(
     );
     const answer = JSON.parse(Payload?.transformToString() || 'null');
     if (FunctionError) {
-      const reason = String(answer?.errorMessage ?? FunctionError).replace(/\.$/, '');
+      const reason = withoutFullStop(String(answer?.errorMessage ?? FunctionError));
       throw new DlqError(
         'FUNCTION_FAILED',
         `The function ${functionName} failed: ${reason}. Its log has more.`,

@@ -1,5 +1,5 @@
 import protocol from 'kafkajs/src/protocol/error.js';
-import { DlqError } from '../../../dlq-error.js';
+import { DlqError, withoutFullStop } from '../../../dlq-error.js';
 import type { ErrorCode } from '../../../error-codes.js';
 
 /** What each operation needs: as a Kafka ACL, and as an action of MSK's IAM. */
@@ -36,7 +36,7 @@ export class BrokerError extends DlqError {
       denied ? 'KAFKA_DENIED' : (CODES[type] ?? 'KAFKA_ERROR'),
       denied
         ? `Not allowed to ${what}. Grant kafka-cluster:${action} on it with IAM, or else the ${acl} ACL.`
-        : `Could not ${what}: ${(detail || message).replace(/\.$/, '')} (${type}).`,
+        : `Could not ${what}: ${withoutFullStop(detail || message)} (${type}).`,
     );
     this.type = type;
     // kafkajs calls a corrupt batch transient, though the same bytes would be sent again.
