@@ -9,10 +9,10 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { Page } from 'playwright-core';
 import { FolderArchive } from '../shared/adapters/local/folder-archive.js';
+import { DAY, SECOND } from '../shared/base/limits.js';
 import { archiveObjects } from '../shared/envelope/archive-layout.js';
 import type { Envelope } from '../shared/envelope/envelope.js';
 import { gzipLines } from '../shared/envelope/gzip-lines.js';
-import { DAY, SECOND } from '../shared/limits.js';
 import { recordId } from '../shared/record/id.js';
 import { launchChromium } from '../test/browser/chromium.js';
 import { spawnConsole } from '../test/support/console-process.js';
@@ -165,7 +165,7 @@ async function measure(page: Page): Promise<[string, string, string, boolean?][]
 const browser = await launchChromium();
 try {
   node('node_modules/typescript/bin/tsc', '--noCheck', '--outDir', built);
-  node('scripts/build-console.js', join(built, 'cli/ui/page'));
+  node('scripts/build-console.js', join(built, 'console/server/page'));
   await writeArchive();
   const page = await browser.newPage();
   page.setDefaultTimeout(0);

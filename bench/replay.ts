@@ -11,10 +11,10 @@ import { promisify } from 'node:util';
 import { FolderArchive } from '../shared/adapters/local/folder-archive.js';
 import { selectRecords } from '../shared/archive/scan.js';
 import { iso } from '../shared/archive/selection.js';
+import { DAY, HOUR, SECOND } from '../shared/base/limits.js';
 import { archiveObjects } from '../shared/envelope/archive-layout.js';
 import type { Envelope } from '../shared/envelope/envelope.js';
 import { gzipLines } from '../shared/envelope/gzip-lines.js';
-import { DAY, HOUR, SECOND } from '../shared/limits.js';
 import { recordId } from '../shared/record/id.js';
 import { HEAP_OF_256_MB } from './heap.js';
 

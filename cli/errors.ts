@@ -1,5 +1,5 @@
 import { closest, distance } from 'fastest-levenshtein';
-import { DlqError } from '../shared/dlq-error.js';
+import { DlqError } from '../shared/base/dlq-error.js';
 
 export const EXIT = { done: 0, failed: 1, usage: 2 } as const;
 

@@ -1,5 +1,5 @@
 /** The command line's bounds, each with its reason. */
-import { MIB } from '../shared/limits.js';
+import { MIB } from '../shared/base/limits.js';
 
 /** A file that is read whole becomes one string, and V8's longest is twice this. */
 export const WHOLE_FILE_MAX_BYTES = 256 * MIB;

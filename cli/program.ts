@@ -2,7 +2,7 @@ import { readdirSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { extname } from 'node:path';
 import { Command, CommanderError } from 'commander';
-import { isDlqError, messageOf } from '../shared/dlq-error.js';
+import { isDlqError, messageOf } from '../shared/base/dlq-error.js';
 import { EXIT, USAGE_CODES } from './errors.js';
 import { examples } from './options.js';
 import { inert } from './output/inert.js';

@@ -4,11 +4,11 @@ import { join } from 'node:path';
 import { systemClock } from '../shared/adapters/local/clocks.js';
 import { FolderArchive } from '../shared/adapters/local/folder-archive.js';
 import { FolderState } from '../shared/adapters/local/folder-state.js';
-import { DlqError, messageOf } from '../shared/dlq-error.js';
+import { DlqError, messageOf } from '../shared/base/dlq-error.js';
 import { AREAS } from '../shared/envelope/archive-layout.js';
 import type { EraseDependencies } from '../shared/erase/erase.js';
-import type { Deployment } from '../shared/open-deployment.js';
 import type { Archive, StateStore } from '../shared/ports.js';
+import type { Deployment } from '../shared/wiring/open-deployment.js';
 import { usageError } from './errors.js';
 import type { TargetOptions } from './options.js';
 import { shellCommand } from './output/shell.js';
@@ -100,7 +100,7 @@ export async function openTarget(options: TargetOptions, settings?: OpenSettings
       'Say where to work: --archive DIR for a local folder, or --pipeline NAME for a deployment.',
     );
   }
-  const { openDeployment } = await import('../shared/open-deployment.js');
+  const { openDeployment } = await import('../shared/wiring/open-deployment.js');
   const deployment = await openDeployment(pipeline);
   const { archive, state } = deployment;
   return { kind: 'deployed', pipeline, deployment, archive, state, flags: ['--pipeline', pipeline] };

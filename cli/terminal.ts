@@ -1,7 +1,7 @@
 import { createInterface } from 'node:readline';
 import type { Readable, Writable } from 'node:stream';
 import { styleText } from 'node:util';
-import { DlqError } from '../shared/dlq-error.js';
+import { DlqError } from '../shared/base/dlq-error.js';
 import { EXIT, usageError } from './errors.js';
 import { inert, inertJson } from './output/inert.js';
 

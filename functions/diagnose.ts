@@ -5,8 +5,8 @@ import { ALARM_TOPIC_VARIABLE } from '../shared/ops/alarm-names.js';
 import { withDiscovered } from '../shared/ops/discovery/stored.js';
 import { type AlarmEvent, noticeFor, pipelineOf } from '../shared/ops/notice.js';
 import { readHealth } from '../shared/ops/status.js';
-import { platformPipeline } from '../shared/platform.js';
-import { awsRuntime } from '../shared/wiring.js';
+import { platformPipeline } from '../shared/wiring/platform.js';
+import { awsRuntime } from '../shared/wiring/runtime.js';
 
 export async function handler(event: AlarmEvent): Promise<void> {
   const notice = await noticeFor(awsRuntime(), event);

@@ -9,7 +9,7 @@ import { discoverTopics, removeDiscovered } from '../shared/ops/discovery/discov
 import { readDiscoverySettings } from '../shared/ops/discovery/settings.js';
 import { asking } from '../shared/ops/gateway/protocol.js';
 import { GATEWAY_WAIT_MS } from '../shared/ops/limits.js';
-import { awsRuntime } from '../shared/wiring.js';
+import { awsRuntime } from '../shared/wiring/runtime.js';
 
 const settings = readDiscoverySettings(process.env);
 const invokeReader = functionInvoker(settings.reader, GATEWAY_WAIT_MS);

@@ -6,7 +6,7 @@ import { type KafkaConnection, readSettings } from '../shared/deployment/setting
 import { isDiscovered } from '../shared/ops/discovery/stored.js';
 import { answering, TOPICS_VARIABLE } from '../shared/ops/gateway/protocol.js';
 import { readerActions, writerActions } from '../shared/ops/gateway/server.js';
-import { awsRuntime } from '../shared/wiring.js';
+import { awsRuntime } from '../shared/wiring/runtime.js';
 
 const connection = readSettings().kafka as KafkaConnection;
 const topics = process.env[TOPICS_VARIABLE]?.split(',') ?? [];

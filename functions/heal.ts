@@ -1,13 +1,13 @@
 /** Runs on a schedule where `autoReplay` is on. */
 import type { AwsOptions } from '../shared/adapters/aws/client-config.js';
 import { publishNotice } from '../shared/adapters/aws/sns-notices.js';
-import { type DeployedPipeline, deployedReplays } from '../shared/deployed-replays.js';
 import { readSettings } from '../shared/deployment/settings.js';
-import { openDeployment } from '../shared/open-deployment.js';
-import { forEachPipeline } from '../shared/platform.js';
 import { type HealResult, heal } from '../shared/replay/heal/heal.js';
 import { healNotice } from '../shared/replay/heal/notice.js';
 import type { ReplayStatus } from '../shared/replay/state/status.js';
+import { type DeployedPipeline, deployedReplays } from '../shared/wiring/deployed-replays.js';
+import { openDeployment } from '../shared/wiring/open-deployment.js';
+import { forEachPipeline } from '../shared/wiring/platform.js';
 
 /** Null for a pipeline without `autoReplay`. */
 async function healPipeline(deployed: DeployedPipeline, aws?: AwsOptions): Promise<HealResult | null> {

@@ -2,14 +2,13 @@
 import type { Context, SQSBatchResponse, SQSEvent } from 'aws-lambda';
 import { KafkaReader } from '../shared/adapters/kafka/reader.js';
 import { factActions } from '../shared/adapters/kafka-facts.js';
+import { DlqError, isDlqError } from '../shared/base/dlq-error.js';
 import { pipelineOfAlias, readableTopics, writableTopics } from '../shared/deployment/document.js';
 import type { KafkaConnection } from '../shared/deployment/settings.js';
-import { DlqError, isDlqError } from '../shared/dlq-error.js';
 import { isDiscovered } from '../shared/ops/discovery/stored.js';
 import { type Actions, answering, type GatewayRequest } from '../shared/ops/gateway/protocol.js';
 import { readerActions, writerActions } from '../shared/ops/gateway/server.js';
 import { handleLastResort } from '../shared/pipeline/settle/last-resort.js';
-import { type PlatformPipeline, platformPipeline, platformPipelines } from '../shared/platform.js';
 import type { Producer } from '../shared/ports.js';
 import { replayDependencies } from '../shared/replay/drivers/from-runtime.js';
 import {
@@ -17,6 +16,7 @@ import {
   type MachineRequest,
   machineStep,
 } from '../shared/replay/drivers/machine-steps.js';
+import { type PlatformPipeline, platformPipeline, platformPipelines } from '../shared/wiring/platform.js';
 
 const readers = new WeakMap<PlatformPipeline, KafkaReader>();
 

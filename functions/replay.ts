@@ -8,7 +8,7 @@ import {
   type MachineRequest,
   machineStep,
 } from '../shared/replay/drivers/machine-steps.js';
-import { awsRuntime } from '../shared/wiring.js';
+import { awsRuntime } from '../shared/wiring/runtime.js';
 
 const topicsIn = (variable: string): string[] => process.env[variable]?.split(',').filter(Boolean) ?? [];
 

@@ -5,6 +5,7 @@ import { readSecret } from '../shared/adapters/aws/secrets.js';
 import { KafkaAdmin } from '../shared/adapters/kafka/admin.js';
 import { KafkaReader } from '../shared/adapters/kafka/reader.js';
 import { systemClock } from '../shared/adapters/local/clocks.js';
+import { DlqError, isDlqError } from '../shared/base/dlq-error.js';
 import { waitingForIam } from '../shared/deployment/set-up/iam-wait.js';
 import { checkAndStart } from '../shared/deployment/set-up/preflight.js';
 import type {
@@ -14,10 +15,9 @@ import type {
 } from '../shared/deployment/set-up/requests.js';
 import { ensureTopics } from '../shared/deployment/set-up/topics.js';
 import { type KafkaConnection, readSettings, type Settings } from '../shared/deployment/settings.js';
-import { DlqError, isDlqError } from '../shared/dlq-error.js';
 import { answering } from '../shared/ops/gateway/protocol.js';
-import { helperAccess, platformPipelines } from '../shared/platform.js';
-import { awsRuntime } from '../shared/wiring.js';
+import { helperAccess, platformPipelines } from '../shared/wiring/platform.js';
+import { awsRuntime } from '../shared/wiring/runtime.js';
 
 /** Each try has a new client, so that it sees the secret and the role's rights as they are now. */
 function withAdmin<T>(connection: KafkaConnection, use: (admin: KafkaAdmin) => Promise<T>): Promise<T> {

@@ -1,8 +1,8 @@
 /** Runs on a schedule, and reports a pause or a stopped mapping. */
 import { LambdaMappings } from '../shared/adapters/aws/lambda-mappings.js';
 import { readWatchedMappings, watch, watchAll } from '../shared/ops/watch.js';
-import { platformPipelines } from '../shared/platform.js';
-import { awsRuntime } from '../shared/wiring.js';
+import { platformPipelines } from '../shared/wiring/platform.js';
+import { awsRuntime } from '../shared/wiring/runtime.js';
 
 const mappings = new LambdaMappings();
 

@@ -3,7 +3,7 @@
  * would fail on its imports before any code had run.
  */
 import { createRequire } from 'node:module';
-import { DlqError } from '../shared/dlq-error.js';
+import { DlqError } from '../shared/base/dlq-error.js';
 
 const PACKAGES = ['aws-cdk-lib', 'constructs'];
 

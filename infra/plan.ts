@@ -1,9 +1,9 @@
 /** The props, checked and with their defaults: what the pipeline reads and writes, before any resource is made. */
 import { type Duration, Stack } from 'aws-cdk-lib';
 import type { Construct } from 'constructs';
+import { invalidOption } from '../shared/base/dlq-error.js';
 import { parsePosition } from '../shared/deployment/positions.js';
 import type { SourceStart } from '../shared/deployment/set-up/requests.js';
-import { invalidOption } from '../shared/dlq-error.js';
 import { allDlqTopics, checkDlqSettings, type DlqSettings } from '../shared/envelope/dlq-topics.js';
 import type { HealSettings } from '../shared/replay/heal/settings.js';
 import type { YamlEntry } from './bundling/yaml-entry.js';

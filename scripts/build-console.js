@@ -7,9 +7,9 @@ import { tsImport } from 'tsx/esm/api';
 
 const BUNDLED_PACKAGES = ['diff', 'preact', 'uplot'];
 
-const { PREBUILT_FOLDER, bundlePage } = await tsImport('../cli/ui/page-files.ts', import.meta.url);
+const { PREBUILT_FOLDER, bundlePage } = await tsImport('../console/server/page-files.ts', import.meta.url);
 const outdir =
-  process.argv[2] ?? fileURLToPath(new URL(`../dist/cli/ui/${PREBUILT_FOLDER}`, import.meta.url));
+  process.argv[2] ?? fileURLToPath(new URL(`../dist/console/server/${PREBUILT_FOLDER}`, import.meta.url));
 
 function licence(name) {
   const folder = dirname(createRequire(import.meta.url).resolve(`${name}/package.json`));

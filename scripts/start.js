@@ -45,7 +45,9 @@ function listed(...filters) {
 function isBuilt() {
   const builtAt = statSync('dist/cli/main.js', { throwIfNoEntry: false })?.mtimeMs ?? 0;
   const isOlder = (folder) => (file) => statSync(join(folder, file)).mtimeMs < builtAt;
-  return ['cli', 'shared'].every((folder) => readdirSync(folder, { recursive: true }).every(isOlder(folder)));
+  return ['cli', 'console', 'shared'].every((folder) =>
+    readdirSync(folder, { recursive: true }).every(isOlder(folder)),
+  );
 }
 
 node(['scripts/ensure-installed.js']);

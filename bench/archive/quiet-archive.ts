@@ -1,9 +1,9 @@
 /** The archive of a quiet topic: one-letter objects of three error types, over 90 days. */
 import { setTimeout as sleep } from 'node:timers/promises';
+import { DAY } from '../../shared/base/limits.js';
 import { type ArchiveObject, archiveObjects } from '../../shared/envelope/archive-layout.js';
 import type { Envelope } from '../../shared/envelope/envelope.js';
 import { gzipLines } from '../../shared/envelope/gzip-lines.js';
-import { DAY } from '../../shared/limits.js';
 import type { Archive, ArchivedObject } from '../../shared/ports.js';
 import { deadLetter } from '../../test/support/dead-letters.js';
 

@@ -7,7 +7,7 @@ import { mkdirSync, mkdtempSync, realpathSync, rmSync, statSync, writeFileSync }
 import { tmpdir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { type BuildFailure, build, type Message, type Plugin } from 'esbuild';
-import { DlqError, messageOf } from '../../shared/dlq-error.js';
+import { DlqError, messageOf } from '../../shared/base/dlq-error.js';
 import { handlerModule, isYamlFile } from '../../shared/yaml/handler-module.js';
 import type { PipelineFile } from '../../shared/yaml/read-pipeline.js';
 import { installedPackages, isOwnFile } from './resolve-packages.js';

@@ -2,9 +2,9 @@
 import { dirname, join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
-import { handlerDetails } from '../../shared/consumer.js';
-import { DlqError, messageOf } from '../../shared/dlq-error.js';
-import { RUNTIME, type Runtime } from '../../shared/runtime.js';
+import { DlqError, messageOf } from '../../shared/base/dlq-error.js';
+import { RUNTIME, type Runtime } from '../../shared/pipeline/runtime.js';
+import { handlerDetails } from '../../shared/wiring/consumer.js';
 import { HEARTBEAT_MS } from '../limits.js';
 import { Channel, type Message } from './channel.js';
 import { decodeRecord } from './decode-record.js';

@@ -1,6 +1,6 @@
 /** Reads a dead letter's bytes with given formats, for display. */
 import { inspect } from 'node:util';
-import { messageOf } from '../../shared/dlq-error.js';
+import { messageOf } from '../../shared/base/dlq-error.js';
 import { FILTERED, type Format } from '../../shared/formats/format.js';
 import { type Source, toBytes, toRawHeaders } from '../../shared/record/source.js';
 

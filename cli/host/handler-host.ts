@@ -2,10 +2,10 @@
 import { extname } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import pLimit from 'p-limit';
-import { DlqError, isDlqError, messageOf } from '../../shared/dlq-error.js';
-import { SECOND } from '../../shared/limits.js';
+import { DlqError, isDlqError, messageOf } from '../../shared/base/dlq-error.js';
+import { SECOND } from '../../shared/base/limits.js';
+import { RUNTIME, type Runtime } from '../../shared/pipeline/runtime.js';
 import type { Source } from '../../shared/record/source.js';
-import { RUNTIME, type Runtime } from '../../shared/runtime.js';
 import { HANDLER_LOAD_MS, HANDLER_MEMORY_MB, HANG_NOTICE_MS } from '../limits.js';
 import type { Terminal } from '../terminal.js';
 import { type Bundle, bundleModule, notLoaded } from './bundle.js';

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import type { Readable } from 'node:stream';
 import { setTimeout as delay } from 'node:timers/promises';
-import { DlqError } from '../../shared/dlq-error.js';
+import { DlqError } from '../../shared/base/dlq-error.js';
 import { HEARTBEAT_MS } from '../limits.js';
 import type { Terminal } from '../terminal.js';
 import { Channel, type Message } from './channel.js';

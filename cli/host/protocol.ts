@@ -1,7 +1,8 @@
 /** What the command and the handler's process ask of each other. */
+
+import type { RecordOutcome, Runtime } from '../../shared/pipeline/runtime.js';
 import type { OutgoingMessage, Refusal } from '../../shared/ports.js';
 import type { Source } from '../../shared/record/source.js';
-import type { RecordOutcome, Runtime } from '../../shared/runtime.js';
 import type { PlainError } from './channel.js';
 import type { DecodedRecord } from './decode-record.js';
 

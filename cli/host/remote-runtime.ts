@@ -1,7 +1,7 @@
 /** The runtime in the handler's process. Its ports live in the command, so they outlast a crash. */
 import { systemClock, VirtualClock } from '../../shared/adapters/local/clocks.js';
+import type { Runtime } from '../../shared/pipeline/runtime.js';
 import type { Clock, OutgoingMessage, Producer, SendResult } from '../../shared/ports.js';
-import type { Runtime } from '../../shared/runtime.js';
 import { HEARTBEAT_MS } from '../limits.js';
 import { type Channel, fromPlainError, toPlainError } from './channel.js';
 import type { ParentMethods, PlainMessage, PortName, RuntimeFacts } from './protocol.js';

@@ -18,7 +18,7 @@ const COMMONJS_SHIM = 'commonjs-package';
 const RESOLVING = Symbol('resolving');
 
 export function isOwnFile(file: string): boolean {
-  return ['shared', 'cli'].some((folder) => file.startsWith(join(OWN_CODE, folder, sep)));
+  return ['shared', 'cli', 'console'].some((folder) => file.startsWith(join(OWN_CODE, folder, sep)));
 }
 
 /** The file of one of our entry points in the copy that is running. */

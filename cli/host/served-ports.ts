@@ -1,6 +1,6 @@
 /** The command's side of `remote-runtime.ts`. */
 import { VirtualClock } from '../../shared/adapters/local/clocks.js';
-import type { Runtime } from '../../shared/runtime.js';
+import type { Runtime } from '../../shared/pipeline/runtime.js';
 import { toPlainError } from './channel.js';
 import type { ParentMethods, RuntimeFacts } from './protocol.js';
 

@@ -1,4 +1,4 @@
-import { messageOf } from '../../shared/dlq-error.js';
+import { messageOf } from '../../shared/base/dlq-error.js';
 import { bundleModule, notLoaded } from './bundle.js';
 import { importCompiled } from './module-exports.js';
 

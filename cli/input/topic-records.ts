@@ -1,5 +1,5 @@
 /** Reads a topic as it stands now, with no consumer group and so no committed offset. */
-import { DlqError } from '../../shared/dlq-error.js';
+import { DlqError } from '../../shared/base/dlq-error.js';
 import type { PartitionRange, TopicReader } from '../../shared/ports.js';
 import type { Origin, Source } from '../../shared/record/source.js';
 import { rangeRecords } from '../../shared/record/topic-range.js';

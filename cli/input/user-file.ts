@@ -3,7 +3,7 @@ import { isUtf8 } from 'node:buffer';
 import { createReadStream } from 'node:fs';
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import { DlqError, isDlqError, messageOf } from '../../shared/dlq-error.js';
+import { DlqError, isDlqError, messageOf } from '../../shared/base/dlq-error.js';
 import { LINE_MAX_BYTES, WHOLE_FILE_MAX_BYTES } from '../limits.js';
 import type { Terminal } from '../terminal.js';
 

@@ -2,7 +2,7 @@ import { createWriteStream, statSync } from 'node:fs';
 import { mkdir, rename, rm } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { pipeline } from 'node:stream/promises';
-import { DlqError } from '../../shared/dlq-error.js';
+import { DlqError } from '../../shared/base/dlq-error.js';
 
 /** A file that was there stays as it was unless all of the new one is written. */
 export async function writeWholeFile(path: string, pieces: AsyncIterable<string>): Promise<void> {

@@ -5,7 +5,7 @@ import { Code, type FunctionOptions, Function as LambdaFunction } from 'aws-cdk-
 import { type BundlingOptions, NodejsFunction } from 'aws-cdk-lib/aws-lambda-nodejs';
 import type { Construct } from 'constructs';
 import type { BuildFailure, Loader } from 'esbuild';
-import { DlqError, invalidOption, messageOf } from '../../shared/dlq-error.js';
+import { DlqError, invalidOption, messageOf } from '../../shared/base/dlq-error.js';
 import { RUNTIME } from '../functions/function-factory.js';
 import type { KafkaPipelineProps } from '../props.js';
 import { makeBundle } from './bundled-code.js';

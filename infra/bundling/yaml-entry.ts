@@ -1,7 +1,7 @@
 /** A YAML file as a pipeline's `entry`: the props that it implies, and the module to bundle. */
 import { Annotations, Token } from 'aws-cdk-lib';
 import type { Construct } from 'constructs';
-import { invalidOption } from '../../shared/dlq-error.js';
+import { invalidOption } from '../../shared/base/dlq-error.js';
 import { handlerModule, isYamlFile } from '../../shared/yaml/handler-module.js';
 import { readPipeline } from '../../shared/yaml/read-pipeline.js';
 import type { KafkaPipelineProps } from '../props.js';

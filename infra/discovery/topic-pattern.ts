@@ -1,6 +1,6 @@
 /** The prop `topicPattern`, checked. */
 import { Token } from 'aws-cdk-lib';
-import { invalidOption, messageOf } from '../../shared/dlq-error.js';
+import { invalidOption, messageOf } from '../../shared/base/dlq-error.js';
 import type { ResolvedProps } from '../props.js';
 
 const GROUP_PREFIX = /^[\w.-]+$/;

@@ -1,6 +1,6 @@
 /** What `npx cdk synth` and `npx cdk deploy` run in the checkout. */
 import { App } from 'aws-cdk-lib';
-import { isDlqError, messageOf } from '../../shared/dlq-error.js';
+import { isDlqError, messageOf } from '../../shared/base/dlq-error.js';
 import { ExampleStack } from './stack.js';
 
 try {

@@ -3,7 +3,7 @@ import { Annotations, CfnOutput, Stack } from 'aws-cdk-lib';
 import { GatewayVpcEndpointAwsService, SecurityGroup, Vpc } from 'aws-cdk-lib/aws-ec2';
 import { CfnCluster } from 'aws-cdk-lib/aws-msk';
 import type { Construct } from 'constructs';
-import { DlqError } from '../../shared/dlq-error.js';
+import { DlqError } from '../../shared/base/dlq-error.js';
 import { ROOT } from '../bundling/package-root.js';
 import { KafkaPipeline, KafkaSource } from '../index.js';
 

@@ -1,7 +1,7 @@
 import { Stack } from 'aws-cdk-lib';
 import type { CfnFunction, Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
+import { messageOf } from '../../shared/base/dlq-error.js';
 import { checkEnvironmentSize } from '../../shared/deployment/settings.js';
-import { messageOf } from '../../shared/dlq-error.js';
 
 /** Stands for a value that is known only at deploy time. Few names are shorter, so nothing that fits is refused. */
 const DEPLOY_TIME_VALUE = 'x'.repeat(20);

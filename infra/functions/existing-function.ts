@@ -13,8 +13,8 @@ import {
 } from 'aws-cdk-lib/aws-lambda';
 import { StringParameter } from 'aws-cdk-lib/aws-ssm';
 import type { Construct } from 'constructs';
+import { invalidOption } from '../../shared/base/dlq-error.js';
 import { SETTINGS_VARIABLE, settingsParameterName } from '../../shared/deployment/settings.js';
-import { invalidOption } from '../../shared/dlq-error.js';
 import { codeVersionOf } from '../bundling/code-version.js';
 import { allow } from '../iam/allow.js';
 import { parameterArn } from '../iam/arns.js';

@@ -2,7 +2,7 @@
 import type { Duration } from 'aws-cdk-lib';
 import type { IMetric } from 'aws-cdk-lib/aws-cloudwatch';
 import type { IFunction, Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
-import { METRICS } from '../../shared/metrics.js';
+import { METRICS } from '../../shared/base/metrics.js';
 import { ALARM_PERIOD_MS, METRIC_DELAY_MS } from '../../shared/ops/limits.js';
 import type { PauseCause } from '../../shared/pipeline/breaker/pause.js';
 import type { MonitoredPipeline, MonitoredPlatform } from './props.js';

@@ -4,7 +4,7 @@ import { SnsAction } from 'aws-cdk-lib/aws-cloudwatch-actions';
 import type { CfnFunction, IFunction } from 'aws-cdk-lib/aws-lambda';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import type { Construct } from 'constructs';
-import { invalidOption } from '../../shared/dlq-error.js';
+import { invalidOption } from '../../shared/base/dlq-error.js';
 import { isDiagnosed } from '../../shared/ops/alarm-names.js';
 import type { AlarmSpec } from './alarm-list.js';
 import type { NotificationOptions } from './props.js';

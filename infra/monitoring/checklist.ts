@@ -8,7 +8,7 @@ import type { CfnEventSourceMapping, CfnFunction } from 'aws-cdk-lib/aws-lambda'
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import type { CfnQueue } from 'aws-cdk-lib/aws-sqs';
 import type { Construct, IConstruct } from 'constructs';
-import { VISIBILITY_TIMEOUTS } from '../../shared/limits.js';
+import { VISIBILITY_TIMEOUTS } from '../../shared/base/limits.js';
 import { DLQ_TOPIC_MIN_RETENTION_MS, PAUSE_ALARM_MAX_SHARE } from '../../shared/ops/limits.js';
 import { LAMBDA_DEFAULT_TIMEOUT, MAX_TIMEOUT, QUEUE_RETENTION } from '../limits.js';
 import { archiveFindings } from './checklist-archive.js';

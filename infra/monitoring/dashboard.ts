@@ -11,8 +11,8 @@ import {
   type MetricOptions,
 } from 'aws-cdk-lib/aws-cloudwatch';
 import type { Construct } from 'constructs';
+import { METRICS, type MetricName } from '../../shared/base/metrics.js';
 import { ERROR_TYPES, TIERS } from '../../shared/failure/error-types.js';
-import { METRICS, type MetricName } from '../../shared/metrics.js';
 import type { MonitoredPipeline } from './props.js';
 import * as signals from './signals.js';
 import { seconds, type Thresholds } from './thresholds.js';

@@ -10,7 +10,7 @@ import {
   SearchExpression,
 } from 'aws-cdk-lib/aws-cloudwatch';
 import type { Construct } from 'constructs';
-import { METRICS, type MetricName } from '../../shared/metrics.js';
+import { METRICS, type MetricName } from '../../shared/base/metrics.js';
 import { alarmPrefix, platformAlarmPrefix } from '../../shared/ops/alarm-names.js';
 import { FULL_WIDTH, graph, newDashboard } from './dashboard.js';
 import type { MonitoredPlatform } from './props.js';

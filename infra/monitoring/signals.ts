@@ -2,8 +2,8 @@
 import { Duration } from 'aws-cdk-lib';
 import { type IMetric, MathExpression, Metric, type MetricOptions } from 'aws-cdk-lib/aws-cloudwatch';
 import type { IFunction } from 'aws-cdk-lib/aws-lambda';
-import { SQS_MAX_DELAY_SECONDS } from '../../shared/limits.js';
-import { METRIC_NAMESPACE, METRICS, type MetricName } from '../../shared/metrics.js';
+import { SQS_MAX_DELAY_SECONDS } from '../../shared/base/limits.js';
+import { METRIC_NAMESPACE, METRICS, type MetricName } from '../../shared/base/metrics.js';
 import { ALARM_PERIOD_MS } from '../../shared/ops/limits.js';
 import type { MonitoredPipeline, MonitoredPlatform } from './props.js';
 

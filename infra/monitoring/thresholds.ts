@@ -1,5 +1,5 @@
 import { Duration } from 'aws-cdk-lib';
-import { invalidOption } from '../../shared/dlq-error.js';
+import { invalidOption } from '../../shared/base/dlq-error.js';
 import type { AlarmThresholds, MonitoringOptions } from './props.js';
 
 export type Thresholds = Required<AlarmThresholds>;

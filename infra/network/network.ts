@@ -1,7 +1,7 @@
 import { Token } from 'aws-cdk-lib';
 import { type ISecurityGroup, type ISubnet, type IVpc, Port, SecurityGroup } from 'aws-cdk-lib/aws-ec2';
 import { Construct, type IConstruct } from 'constructs';
-import { DlqError, invalidOption } from '../../shared/dlq-error.js';
+import { DlqError, invalidOption } from '../../shared/base/dlq-error.js';
 import { MSK_PORTS, POLLER_AUTH_ORDER } from '../../shared/ops/doctor/poller-check.js';
 import type { ResolvedProps } from '../props.js';
 import type { MskAuth, SourceDetails } from '../source/kafka-source.js';

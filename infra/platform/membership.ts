@@ -5,8 +5,8 @@ import { ArnPrincipal, Policy, PolicyStatement, Role } from 'aws-cdk-lib/aws-iam
 import { CfnAlias } from 'aws-cdk-lib/aws-lambda';
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
+import { invalidOption } from '../../shared/base/dlq-error.js';
 import { pipelineAlias } from '../../shared/deployment/document.js';
-import { invalidOption } from '../../shared/dlq-error.js';
 import type { FunctionFactory } from '../functions/function-factory.js';
 import { settlingAccess } from '../functions/handlers.js';
 import { JOBS } from '../functions/scheduled.js';

@@ -1,4 +1,4 @@
-import { invalidOption } from '../../shared/dlq-error.js';
+import { invalidOption } from '../../shared/base/dlq-error.js';
 import { DEFAULT_HEAL_SETTINGS, type HealSettings } from '../../shared/replay/heal/settings.js';
 import { MAX_RATE, MIN_RATE } from '../../shared/replay/limits.js';
 import { checkDuration } from '../check-props.js';

@@ -1,7 +1,7 @@
 import { Token } from 'aws-cdk-lib';
 import type { ISecurityGroup, IVpc, SubnetSelection } from 'aws-cdk-lib/aws-ec2';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
-import { invalidOption } from '../../shared/dlq-error.js';
+import { invalidOption } from '../../shared/base/dlq-error.js';
 import { ENDPOINT_SERVICES, type EndpointService } from '../network/endpoints.js';
 
 const MSK_AUTH = ['iam', 'scram', 'mtls', 'tls', 'plaintext'] as const;

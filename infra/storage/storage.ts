@@ -3,12 +3,12 @@ import { AttributeType, BillingMode, type ITable, Table, TableEncryption } from 
 import { BlockPublicAccess, Bucket, BucketEncryption, type IBucket } from 'aws-cdk-lib/aws-s3';
 import { Queue, QueueEncryption, type QueueProps } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
+import { invalidOption } from '../../shared/base/dlq-error.js';
+import { MAX_RECEIVES, VISIBILITY_TIMEOUTS } from '../../shared/base/limits.js';
 import { STATE_TABLE } from '../../shared/deployment/settings.js';
-import { invalidOption } from '../../shared/dlq-error.js';
 import { AREAS, INDEX_PREFIX } from '../../shared/envelope/archive-layout.js';
 import { PAYLOADS_PREFIX } from '../../shared/envelope/payload-store.js';
 import { LEDGER_PREFIX } from '../../shared/ledger/entries.js';
-import { MAX_RECEIVES, VISIBILITY_TIMEOUTS } from '../../shared/limits.js';
 import { REPLAYS_PREFIX } from '../../shared/replay/state/stored.js';
 import { acknowledge } from '../iam/acknowledge.js';
 import { DEFAULT_ARCHIVE_RETENTION, HELPER_TIMEOUT, QUEUE_RETENTION } from '../limits.js';

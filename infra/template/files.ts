@@ -2,7 +2,7 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { zipSync } from 'fflate';
-import { DlqError, messageOf } from '../../shared/dlq-error.js';
+import { DlqError, messageOf } from '../../shared/base/dlq-error.js';
 import { ASSET_FILE } from './synthesizer.js';
 
 /** Every text file has this near its start. */

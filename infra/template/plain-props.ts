@@ -2,7 +2,7 @@
 import { Duration, RemovalPolicy } from 'aws-cdk-lib';
 import { closest } from 'fastest-levenshtein';
 import { parseDuration } from '../../shared/archive/time.js';
-import { invalidOption } from '../../shared/dlq-error.js';
+import { invalidOption } from '../../shared/base/dlq-error.js';
 import type { KafkaPipelineProps } from '../props.js';
 
 type Kind = 'text' | 'number' | 'boolean' | 'list' | 'map' | 'duration';

@@ -2,7 +2,7 @@
 import { Fn, type Stack, Validations } from 'aws-cdk-lib';
 import { CfnSecurityGroupIngress, type IVpc, Vpc } from 'aws-cdk-lib/aws-ec2';
 import { type ISecret, Secret } from 'aws-cdk-lib/aws-secretsmanager';
-import { invalidOption } from '../../shared/dlq-error.js';
+import { invalidOption } from '../../shared/base/dlq-error.js';
 import type { TemplateRequest } from '../../shared/ops/template-request.js';
 import type { Network } from '../network/network.js';
 import {

@@ -3,7 +3,7 @@ import { ArnFormat, Aws, CfnOutput, Fn, type Stack, Validations } from 'aws-cdk-
 import { type CfnRole, ManagedPolicy, Role } from 'aws-cdk-lib/aws-iam';
 import { type IFunction, Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import { CfnSubscription } from 'aws-cdk-lib/aws-sns';
-import { invalidOption } from '../../shared/dlq-error.js';
+import { invalidOption } from '../../shared/base/dlq-error.js';
 import type { TemplateRequest } from '../../shared/ops/template-request.js';
 import { KafkaPipeline } from '../kafka-pipeline.js';
 import { Network } from '../network/network.js';

@@ -5,7 +5,7 @@ import {
   type ISynthesisSession,
   StackSynthesizer,
 } from 'aws-cdk-lib';
-import { DlqError } from '../../shared/dlq-error.js';
+import { DlqError } from '../../shared/base/dlq-error.js';
 
 /** Enough of a hash to tell two versions of the code apart. */
 const ASSET_NAME_CHARS = 16;

@@ -1,7 +1,8 @@
 /** Registers the Flink error table's schemas at deploy time, and proves that what the functions write decodes. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
-import { DlqError, messageOf } from '../dlq-error.js';
+import { DlqError, messageOf } from '../base/dlq-error.js';
+import { SECOND } from '../base/limits.js';
 import { allDlqTopics, type DlqSettings, type FlinkLayout, isFlinkLayout } from '../envelope/dlq-topics.js';
 import type { Format } from '../formats/format.js';
 import { rowFromPlain } from '../interop/flink/plain.js';
@@ -14,7 +15,6 @@ import {
   PLAIN_MAP_COLUMNS_OF,
 } from '../interop/flink/table.js';
 import { CODECS, formatSchemaIds, framed, type SchemaIds } from '../interop/flink/wire.js';
-import { SECOND } from '../limits.js';
 import { registryFormat } from './registry/any-schema.js';
 import { Client, type Endpoint, parseEndpoints, type Reply } from './registry/confluent-http.js';
 

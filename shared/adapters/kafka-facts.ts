@@ -1,7 +1,7 @@
 /** Gathers what `dlq doctor` checks. It runs in the brokers' network, joins no group and writes nothing. */
 import { once } from 'node:events';
+import { DlqError, isDlqError, messageOf } from '../base/dlq-error.js';
 import type { KafkaConnection } from '../deployment/settings.js';
-import { DlqError, isDlqError, messageOf } from '../dlq-error.js';
 import type { Answer, GroupFacts, KafkaFacts, KafkaQuestion, TopicFacts } from '../ops/doctor/kafka-facts.js';
 import type { Actions } from '../ops/gateway/protocol.js';
 import { KAFKA_ANSWER_TIMEOUT_MS } from '../ops/limits.js';

@@ -1,6 +1,6 @@
 /** Decodes one object of the archive. */
 import { gunzipSync } from 'node:zlib';
-import { DlqError, isDlqError, messageOf } from '../dlq-error.js';
+import { DlqError, isDlqError, messageOf } from '../base/dlq-error.js';
 import { type Envelope, isByRef, parseEnvelope } from '../envelope/envelope.js';
 import { OBJECT_MAX_BYTES } from './limits.js';
 

@@ -3,7 +3,7 @@
  * command's options, the state machine's input, the printed commands and the matcher all derive from this table.
  */
 import { closest } from 'fastest-levenshtein';
-import { DlqError } from '../dlq-error.js';
+import { DlqError } from '../base/dlq-error.js';
 import type { Envelope } from '../envelope/envelope.js';
 import { ERROR_TYPES, TIERS } from '../failure/error-types.js';
 import { ID_PREFIX_MIN_CHARS, SEARCH_MAX_CHARS } from './limits.js';

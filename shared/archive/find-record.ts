@@ -1,4 +1,4 @@
-import { DlqError } from '../dlq-error.js';
+import { DlqError } from '../base/dlq-error.js';
 import type { LedgerEntry } from '../ledger/entries.js';
 import { inLedgerOrder, type RecordState } from '../ledger/state.js';
 import type { Archive } from '../ports.js';

@@ -1,5 +1,5 @@
 /** The bounds of reading the archive, each with its reason. */
-import { DAY, MIB } from '../limits.js';
+import { DAY, MIB } from '../base/limits.js';
 
 /** A quiet topic writes an object for each dead letter, so reading is mostly waiting for S3. */
 export const OBJECTS_AT_ONCE = 64;

@@ -1,7 +1,7 @@
 import pMap from 'p-map';
-import { messageOf } from '../dlq-error.js';
+import { messageOf } from '../base/dlq-error.js';
+import { groupBy } from '../base/group-by.js';
 import type { Envelope } from '../envelope/envelope.js';
-import { groupBy } from '../group-by.js';
 import type { Archive } from '../ports.js';
 import { objectLines, parseLine } from './archive-object.js';
 import { OBJECTS_AT_ONCE } from './limits.js';

@@ -1,5 +1,5 @@
 /** Finds a text in a dead letter, however its bytes spell it. */
-import { loadZlib } from '../builtins.js';
+import { loadZlib } from '../base/builtins.js';
 import type { Envelope } from '../envelope/envelope.js';
 import { type Payload, toBytes } from '../record/source.js';
 import {

@@ -1,6 +1,6 @@
 /** Times as people type them. A time with no zone is UTC. */
-import { DlqError } from '../dlq-error.js';
-import { DAY, HOUR, MINUTE, SECOND } from '../limits.js';
+import { DlqError } from '../base/dlq-error.js';
+import { DAY, HOUR, MINUTE, SECOND } from '../base/limits.js';
 
 /** Which end of a window a time is. A day, a minute or a second stands for its first millisecond, or its last. */
 export type Edge = 'start' | 'end';

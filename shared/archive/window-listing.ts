@@ -1,10 +1,10 @@
 /** Finds the objects of a window, listing only the prefixes that it touches, and several days at once. */
 import { pMapIterable } from 'p-map';
+import { groupBy } from '../base/group-by.js';
+import { HOUR } from '../base/limits.js';
 import { type Area, hourPath, typePrefix } from '../envelope/archive-layout.js';
 import { type ErrorType, TIER_OF } from '../failure/error-types.js';
-import { groupBy } from '../group-by.js';
 import { LEDGER_PREFIX, ledgerFolder } from '../ledger/entries.js';
-import { HOUR } from '../limits.js';
 import type { Archive, ArchivedObject } from '../ports.js';
 import { CLOCK_SLACK_MS, DAY_LISTING_MAX_KEYS, DAYS_AT_ONCE, HOURS_LISTED_DIRECTLY } from './limits.js';
 import { iso, type Selection } from './selection.js';

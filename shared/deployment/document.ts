@@ -1,5 +1,5 @@
 /** What the construct tells the `dlq` command about a deployed pipeline, in one SSM parameter. */
-import { DlqError } from '../dlq-error.js';
+import { DlqError } from '../base/dlq-error.js';
 import { allDlqTopics, type DlqSettings } from '../envelope/dlq-topics.js';
 import { checkVersion } from '../envelope/envelope.js';
 import type { HealSettings } from '../replay/heal/settings.js';

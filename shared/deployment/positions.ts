@@ -1,8 +1,8 @@
 /** Where to start or stop reading a topic, as the construct and `dlq dev` take it. */
 
 import { type Edge, parseTime } from '../archive/time.js';
-import { DlqError } from '../dlq-error.js';
-import { DAY } from '../limits.js';
+import { DlqError } from '../base/dlq-error.js';
+import { DAY } from '../base/limits.js';
 import type { PartitionOffset, PartitionRange, TopicReader } from '../ports.js';
 
 export type Position =

@@ -1,5 +1,5 @@
 /** What the construct tells its functions, through their environment. */
-import { DlqError } from '../dlq-error.js';
+import { DlqError } from '../base/dlq-error.js';
 import type { DlqSettings } from '../envelope/dlq-topics.js';
 import { checkVersion } from '../envelope/envelope.js';
 

@@ -1,4 +1,4 @@
-import { DlqError as OwnError } from '../dlq-error.js';
+import { DlqError as OwnError } from '../base/dlq-error.js';
 
 export type DlqError = OwnError;
 

@@ -1,6 +1,5 @@
-export { type ConsumerHandler, consumer } from '../consumer.js';
+export type { ErrorCode } from '../base/error-codes.js';
 export type { Attempt, Envelope, PayloadRef, SourceByRef, StoredSource } from '../envelope/envelope.js';
-export type { ErrorCode } from '../error-codes.js';
 export type { RetryPolicy } from '../failure/backoff.js';
 export type { ErrorType, Tier } from '../failure/error-types.js';
 export {
@@ -34,4 +33,5 @@ export { route } from '../pipeline/routes.js';
 export type { KafkaEvent } from '../record/event.js';
 export type { RawHeader, Source } from '../record/source.js';
 export type { Fix, FixChange, FixRecord } from '../replay/fix.js';
+export { type ConsumerHandler, consumer } from '../wiring/consumer.js';
 export { DlqError } from './dlq-error.js';

@@ -1,5 +1,5 @@
 /** A dead letter as a message on its DLQ topic. */
-import { DLQ_KEY_MAX_BYTES } from '../limits.js';
+import { DLQ_KEY_MAX_BYTES } from '../base/limits.js';
 import type { OutgoingMessage } from '../ports.js';
 import { headerText, originOf, type RawHeader, type Source, textHeader, toBytes } from '../record/source.js';
 import type { Area } from './archive-layout.js';

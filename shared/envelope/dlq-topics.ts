@@ -1,4 +1,4 @@
-import { invalidOption } from '../dlq-error.js';
+import { invalidOption } from '../base/dlq-error.js';
 import { TIERS, type Tier } from '../failure/error-types.js';
 import { AREAS, type Area } from './archive-layout.js';
 

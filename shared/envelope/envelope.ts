@@ -1,4 +1,4 @@
-import { DlqError } from '../dlq-error.js';
+import { DlqError } from '../base/dlq-error.js';
 import type { ErrorType, Tier } from '../failure/error-types.js';
 import type { FailureLocation } from '../failure/errors.js';
 import type { Origin, Source } from '../record/source.js';

@@ -1,7 +1,7 @@
 /** Gzipped JSON lines, at the fastest level: the invocation is billed while it compresses. */
 
-import { loadZlib } from '../builtins.js';
-import { MIB } from '../limits.js';
+import { loadZlib } from '../base/builtins.js';
+import { MIB } from '../base/limits.js';
 
 /** Each full piece is compressed on another thread while the next is written. More and smaller ones take more memory. */
 const PIECE_BYTES = 2 * MIB;

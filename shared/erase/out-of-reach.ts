@@ -1,8 +1,8 @@
 /** Says where an erased record's data may still be, and until when. */
 import { iso } from '../archive/selection.js';
+import { DAY } from '../base/limits.js';
 import type { DeploymentDocument } from '../deployment/document.js';
 import { allDlqTopics } from '../envelope/dlq-topics.js';
-import { DAY } from '../limits.js';
 
 export interface OutOfReach {
   what:

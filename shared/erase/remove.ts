@@ -5,7 +5,7 @@ import { indexKey } from '../archive/index/day-index.js';
 import { updateDayIndex } from '../archive/index/update.js';
 import type { ScanOptions } from '../archive/scan.js';
 import { dayFolderOf, keysUnder, nameOf } from '../archive/window-listing.js';
-import { isDlqError } from '../dlq-error.js';
+import { isDlqError } from '../base/dlq-error.js';
 import { gzipLines } from '../envelope/gzip-lines.js';
 import { ledgerFolder } from '../ledger/entries.js';
 import { type ErasedIds, type ErasureReceipt, erasedIds } from '../ledger/erasures.js';

@@ -1,4 +1,4 @@
-import { LONGEST_WAIT_MS, SECOND } from '../limits.js';
+import { LONGEST_WAIT_MS, SECOND } from '../base/limits.js';
 
 export interface RetryPolicy {
   /** Retries after the first try. Default: 5. */

@@ -1,11 +1,11 @@
 /** Turns whatever was thrown into bounded text, which keeps nothing of the error in memory. */
-import { loadUtil } from '../builtins.js';
+import { loadUtil } from '../base/builtins.js';
 import {
   CAUSE_MAX_DEPTH,
   ERROR_MESSAGE_MAX_CHARS,
   ERROR_NAME_MAX_CHARS,
   ERROR_TEXT_READ_CHARS,
-} from '../limits.js';
+} from '../base/limits.js';
 import { knownErrors } from './clients/look-up.js';
 import { errorChain, errorCode, orElse } from './error-chain.js';
 import type { ErrorType } from './error-types.js';

@@ -1,5 +1,5 @@
 /** Reads the fields that clients commonly put on an error, and on the errors that it wraps. */
-import { CAUSE_MAX_DEPTH, SECOND } from '../limits.js';
+import { CAUSE_MAX_DEPTH, SECOND } from '../base/limits.js';
 
 /** Any object that was thrown. Its fields can be of any type, so each is compared or checked before use. */
 export interface Thrown {

@@ -1,4 +1,4 @@
-import { sha256 } from '../builtins.js';
+import { sha256 } from '../base/builtins.js';
 
 /** What differs between records that fail for one cause, most specific first. */
 const VARIABLE_PARTS = new RegExp(

@@ -3,7 +3,7 @@
  * every cold start; here one is read at the first failure in its file.
  */
 import type { SourceMap } from 'node:module';
-import { loadFs } from '../builtins.js';
+import { loadFs } from '../base/builtins.js';
 
 const FRAME = /^( {4}at (?:.{1,200}? \(|async )?)((?:file:\/\/)?\/.{1,400}?\.[cm]?js):(\d+):(\d+)(\)?)$/gm;
 /** A decoded map takes about 20 times its size, and a failure must not run the function out of memory. */

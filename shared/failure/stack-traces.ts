@@ -1,5 +1,5 @@
 /** Reads stack traces cheaply, and fits them into a dead letter. */
-import { STACK_TRACE_MAX_CHARS } from '../limits.js';
+import { STACK_TRACE_MAX_CHARS } from '../base/limits.js';
 import { stackWithSourceLines } from './source-lines.js';
 import { cut, cutMiddle, detached } from './text.js';
 

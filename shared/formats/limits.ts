@@ -1,5 +1,5 @@
 /** The formats' bounds, each with its reason. A value past one is a bad record. */
-import { MIB } from '../limits.js';
+import { MIB } from '../base/limits.js';
 
 /** Jackson's default, so no Java consumer reads deeper. Code that recurses over such a value fits the stack. */
 export const MAX_DEPTH = 1000;

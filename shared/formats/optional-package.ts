@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
-import { DlqError } from '../dlq-error.js';
+import { DlqError } from '../base/dlq-error.js';
 
 /**
  * Loads a package that users install only if they need it. `loader` is a CommonJS module whose `load` requires

@@ -1,6 +1,6 @@
 /** Rules for the options that several formats take. */
-import { invalidOption } from '../dlq-error.js';
-import { checkOptions, OBJECT_RULE, oneOfRule, type Rule } from '../option-rules.js';
+import { invalidOption } from '../base/dlq-error.js';
+import { checkOptions, OBJECT_RULE, oneOfRule, type Rule } from '../base/option-rules.js';
 
 function hasMember(name: string): (value: unknown) => boolean {
   return (value) => name in Object(value);

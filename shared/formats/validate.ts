@@ -1,6 +1,6 @@
 /** Runs a Standard Schema (Zod, Valibot, ArkType and others) over what a format has decoded. */
 import type { StandardSchemaV1 } from '@standard-schema/spec';
-import { invalidOption } from '../dlq-error.js';
+import { invalidOption } from '../base/dlq-error.js';
 import { ValidationError } from '../failure/errors.js';
 import { messagePattern } from '../failure/fingerprint.js';
 import { borrowing, isBorrowing } from './borrowed-bytes.js';

@@ -2,7 +2,7 @@
  * Parts of failure messages. What varies from record to record is written as a number or in double quotes, which
  * a fingerprint leaves out, so one cause has one fingerprint.
  */
-import { messageOf } from '../dlq-error.js';
+import { messageOf } from '../base/dlq-error.js';
 import { COMPLAINT_MAX_CHARS, PATH_SEGMENTS_SHOWN, QUOTED_MAX_CHARS } from './limits.js';
 
 export type Path = (string | number)[];

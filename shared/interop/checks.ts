@@ -1,5 +1,5 @@
 /** Small checks on what other tools, and people, have written. */
-import { DlqError } from '../dlq-error.js';
+import { DlqError } from '../base/dlq-error.js';
 
 export const UNRECOGNISED = 'UNRECOGNISED';
 

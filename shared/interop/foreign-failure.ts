@@ -1,10 +1,10 @@
 /** What another tool recorded of a failure, and the envelope that it becomes. */
 
+import { ERROR_MESSAGE_MAX_CHARS, ERROR_NAME_MAX_CHARS, STACK_TRACE_MAX_CHARS } from '../base/limits.js';
 import { ENVELOPE_VERSION, type Envelope } from '../envelope/envelope.js';
 import { TIER_OF } from '../failure/error-types.js';
 import { fingerprint } from '../failure/fingerprint.js';
 import { cut } from '../failure/text.js';
-import { ERROR_MESSAGE_MAX_CHARS, ERROR_NAME_MAX_CHARS, STACK_TRACE_MAX_CHARS } from '../limits.js';
 import { recordId } from '../record/id.js';
 import { type Origin, plainSource, type Source } from '../record/source.js';
 import { isTime } from './checks.js';

@@ -1,6 +1,6 @@
 /** Reads what Lambda writes to an event source mapping's failure destination: one document a failed batch. */
 
-import { isDlqError, messageOf } from '../dlq-error.js';
+import { isDlqError, messageOf } from '../base/dlq-error.js';
 import { jsonParser } from '../formats/json-parse.js';
 import { type Fields, isFields } from '../formats/objects.js';
 import { type KafkaEvent, readSavedEvent } from '../record/event.js';

@@ -1,6 +1,6 @@
 /** Reads our own dead letters back, from any layout of the DLQ topic or from a file. */
 
-import { isDlqError, messageOf } from '../dlq-error.js';
+import { isDlqError, messageOf } from '../base/dlq-error.js';
 import { type Envelope, isByRef, parseEnvelope, type StoredSource } from '../envelope/envelope.js';
 import { ERROR_TYPES, TIERS } from '../failure/error-types.js';
 import { isFields } from '../formats/objects.js';

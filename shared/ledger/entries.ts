@@ -2,7 +2,7 @@
  * The ledger's stored form. It mirrors the archive: the entries for the records of one object lie in one folder, so
  * a window of the ledger is listed as cheaply as a window of the archive.
  */
-import { loadZlib, sha256 } from '../builtins.js';
+import { loadZlib, sha256 } from '../base/builtins.js';
 import { OBJECT_ENDING } from '../envelope/archive-layout.js';
 import type { Envelope } from '../envelope/envelope.js';
 import type { Archive } from '../ports.js';

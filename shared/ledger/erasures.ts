@@ -1,7 +1,7 @@
 /** The receipts of `dlq erase`. Whatever could bring a record back reads them first, so they never expire. */
-import { DlqError, messageOf } from '../dlq-error.js';
+import { DlqError, messageOf } from '../base/dlq-error.js';
+import { DAY } from '../base/limits.js';
 import { checkVersion } from '../envelope/envelope.js';
-import { DAY } from '../limits.js';
 import type { Archive, ArchivedObject } from '../ports.js';
 
 export const ERASURES_PREFIX = 'erasures/';

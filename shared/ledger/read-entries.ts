@@ -1,8 +1,8 @@
 import { gunzipSync } from 'node:zlib';
 import pMap from 'p-map';
-import { DlqError, isDlqError, messageOf } from '../dlq-error.js';
+import { DlqError, isDlqError, messageOf } from '../base/dlq-error.js';
+import { MIB } from '../base/limits.js';
 import { checkVersion } from '../envelope/envelope.js';
-import { MIB } from '../limits.js';
 import type { Archive } from '../ports.js';
 import { LEDGER_EVENTS, LEDGER_VERSION, type LedgerEntry } from './entries.js';
 

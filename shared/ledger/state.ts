@@ -1,6 +1,7 @@
 /** What a record's ledger entries add up to. */
+
+import { DAY } from '../base/limits.js';
 import type { Area } from '../envelope/archive-layout.js';
-import { DAY } from '../limits.js';
 import { LEDGER_EVENTS, type LedgerEntry } from './entries.js';
 
 export const RECORD_STATES = ['open', 'sent', 'resolved', 'published', 'quarantined', 'discarded'] as const;

@@ -1,5 +1,5 @@
 /** The bounds of alarms, the diagnosis and `dlq doctor`, each with its reason. */
-import { DAY, MINUTE, SECOND } from '../limits.js';
+import { DAY, MINUTE, SECOND } from '../base/limits.js';
 
 /** What every alarm counts over. */
 export const ALARM_PERIOD_MS = 5 * MINUTE;

@@ -1,7 +1,8 @@
 /** Lambda's event source mappings, as the watch function, `dlq pause` and `dlq doctor` see them. */
+
+import { DlqError } from '../base/dlq-error.js';
+import { MINUTE } from '../base/limits.js';
 import type { DeploymentDocument } from '../deployment/document.js';
-import { DlqError } from '../dlq-error.js';
-import { MINUTE } from '../limits.js';
 import { readPause } from '../pipeline/breaker/pause.js';
 import type { Clock, MappingStatus, Mappings, Ports } from '../ports.js';
 import { MAPPING_POLL_MS, MAPPING_SWITCH_TIMEOUT_MS } from './limits.js';

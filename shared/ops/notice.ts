@@ -2,9 +2,9 @@
 
 import { iso, type Selection } from '../archive/selection.js';
 import { commandLine, selectionFlags } from '../archive/selection-flags.js';
-import { DlqError } from '../dlq-error.js';
-import { HOUR } from '../limits.js';
-import type { Runtime } from '../runtime.js';
+import { DlqError } from '../base/dlq-error.js';
+import { HOUR } from '../base/limits.js';
+import type { Runtime } from '../pipeline/runtime.js';
 import {
   ANY_ALARM_PREFIX,
   alarmPrefix,

@@ -1,7 +1,7 @@
 /** One line about a pipeline, for `dlq status` and the console. `dlq doctor` is the thorough look. */
 import type { Selection } from '../archive/selection.js';
+import { DlqError, isDlqError, messageOf } from '../base/dlq-error.js';
 import type { DeploymentDocument } from '../deployment/document.js';
-import { DlqError, isDlqError, messageOf } from '../dlq-error.js';
 import { readPause } from '../pipeline/breaker/pause.js';
 import type { Mappings, Ports } from '../ports.js';
 import { alarmPrefix, platformAlarmPrefix } from './alarm-names.js';

@@ -1,14 +1,14 @@
 /** Prints what a pipeline that stands still cannot: Lambda invokes nothing for a disabled or broken mapping. */
 import pMap from 'p-map';
+import { DlqError } from '../base/dlq-error.js';
+import { SECOND } from '../base/limits.js';
+import { METRICS } from '../base/metrics.js';
 import type { DeploymentDocument } from '../deployment/document.js';
-import { DlqError } from '../dlq-error.js';
 import { checkVersion } from '../envelope/envelope.js';
-import { SECOND } from '../limits.js';
-import { METRICS } from '../metrics.js';
 import { readPause, reportPause } from '../pipeline/breaker/pause.js';
 import { emitMetrics, log, logTrouble } from '../pipeline/log.js';
+import type { Runtime } from '../pipeline/runtime.js';
 import type { MappingStatus, Mappings } from '../ports.js';
-import type { Runtime } from '../runtime.js';
 import { discoveredSources, withDiscovered } from './discovery/stored.js';
 import { WATCHED_AT_ONCE } from './limits.js';
 import {

@@ -10,8 +10,8 @@ import {
   SpanStatusCode,
   trace,
 } from '@opentelemetry/api';
+import { checkOptions, numberRule } from '../base/option-rules.js';
 import { errorName } from '../failure/describe.js';
-import { checkOptions, numberRule } from '../option-rules.js';
 import type { Around, ConsumerRecord, ProcessContext } from '../pipeline/options.js';
 import { isThenable } from '../pipeline/run/decode.js';
 import { TRACER, type Tracer } from '../pipeline/tracer.js';

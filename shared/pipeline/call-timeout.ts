@@ -1,5 +1,5 @@
 /** Bounds outside calls by the time that the invocation has left. */
-import { DlqError } from '../dlq-error.js';
+import { DlqError } from '../base/dlq-error.js';
 import type { Clock } from '../ports.js';
 import { SINK_TIMEOUT_MS } from './limits.js';
 

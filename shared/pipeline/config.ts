@@ -1,9 +1,6 @@
 /** The user's options, checked at start-up and with their defaults filled in. */
-import { invalidOption } from '../dlq-error.js';
-import type { RetryPolicy } from '../failure/backoff.js';
-import type { Classifier } from '../failure/classify.js';
-import type { Redactor } from '../failure/describe.js';
-import { DAY, HOUR, MINUTE, SECOND } from '../limits.js';
+import { invalidOption } from '../base/dlq-error.js';
+import { DAY, HOUR, MINUTE, SECOND } from '../base/limits.js';
 import {
   checkOptions,
   eitherRule,
@@ -14,7 +11,10 @@ import {
   type Rule,
   TEXT_RULE,
   wholeNumberRule,
-} from '../option-rules.js';
+} from '../base/option-rules.js';
+import type { RetryPolicy } from '../failure/backoff.js';
+import type { Classifier } from '../failure/classify.js';
+import type { Redactor } from '../failure/describe.js';
 import { type HeaderFilter, headerFilter } from '../record/header-filter.js';
 import { DROPPED_HEADERS_MAX, LONGEST_INVOCATION_MS } from './limits.js';
 import type {

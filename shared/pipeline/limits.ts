@@ -1,5 +1,5 @@
 /** The bounds of running and settling a batch, each with its reason. */
-import { DAY, HOUR, MINUTE, SECOND, SQS_MAX_DELAY_SECONDS } from '../limits.js';
+import { DAY, HOUR, MINUTE, SECOND, SQS_MAX_DELAY_SECONDS } from '../base/limits.js';
 
 // Running
 

@@ -1,7 +1,7 @@
 /** Structured log lines. None holds a payload, or the message of an error that the handler threw. */
-import { messageOf } from '../dlq-error.js';
-import { type MetricName, metricDocument } from '../metrics.js';
-import type { Runtime } from '../runtime.js';
+import { messageOf } from '../base/dlq-error.js';
+import { type MetricName, metricDocument } from '../base/metrics.js';
+import type { Runtime } from './runtime.js';
 
 export type Reporter = Pick<Runtime, 'telemetry' | 'clock' | 'pipeline'>;
 

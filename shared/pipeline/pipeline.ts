@@ -3,9 +3,8 @@
  * retry queue unless a stage proves it done, so a stage that stops early cannot lose one.
  */
 import type { Context, SQSBatchResponse, SQSEvent } from 'aws-lambda';
-import { METRICS } from '../metrics.js';
+import { METRICS } from '../base/metrics.js';
 import type { KafkaEvent } from '../record/event.js';
-import type { Runtime } from '../runtime.js';
 import type { Config } from './config.js';
 import { recognise } from './intake/event-kind.js';
 import { readKafkaBatch } from './intake/kafka-batch.js';
@@ -15,6 +14,7 @@ import { Leases } from './ordering/leases.js';
 import { readMarkers } from './poison/batch-marker.js';
 import { CrashRecovery } from './poison/from-kafka.js';
 import { runWithSuspects, separateSuspects } from './poison/from-queue.js';
+import type { Runtime } from './runtime.js';
 import { report } from './settle/report.js';
 import { settleFromKafka, settleFromQueue } from './settle/settle.js';
 import { createStages, type Stages } from './stages.js';

@@ -1,9 +1,6 @@
 /** A handler with its formats and its retries. A consumer with `process` or `processBatch` has one route, for everything. */
-import { invalidOption } from '../dlq-error.js';
-import { DEFAULT_RETRY, type RetryPolicy } from '../failure/backoff.js';
-import type { Format } from '../formats/format.js';
-import { json } from '../formats/json.js';
-import { LONGEST_WAIT_MS } from '../limits.js';
+import { invalidOption } from '../base/dlq-error.js';
+import { LONGEST_WAIT_MS } from '../base/limits.js';
 import {
   checkOptions,
   eitherRule,
@@ -13,7 +10,10 @@ import {
   oneOfRule,
   type Rule,
   wholeNumberRule,
-} from '../option-rules.js';
+} from '../base/option-rules.js';
+import { DEFAULT_RETRY, type RetryPolicy } from '../failure/backoff.js';
+import type { Format } from '../formats/format.js';
+import { json } from '../formats/json.js';
 import { type Source, toBytes, toStoredHeaders } from '../record/source.js';
 import type {
   FieldValue,

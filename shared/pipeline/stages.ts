@@ -1,6 +1,5 @@
 /** Makes one invocation's stages, and gives each what it uses. Only `pipeline.ts` sees them all. */
 import type { Context } from 'aws-lambda';
-import type { Runtime } from '../runtime.js';
 import { Breaker } from './breaker/breaker.js';
 import type { Config } from './config.js';
 import { Deadline } from './deadline.js';
@@ -10,6 +9,7 @@ import { IsolatedRuns } from './poison/isolated-run.js';
 import { Hooks } from './run/hooks.js';
 import { Judge } from './run/judge.js';
 import { Runner } from './run/runner.js';
+import type { Runtime } from './runtime.js';
 import type { SettleScope } from './settle/outcomes.js';
 import { StateTable } from './state-table.js';
 

@@ -1,9 +1,9 @@
 import { checkVersion } from '../envelope/envelope.js';
 import type { StateItem, StateStore } from '../ports.js';
-import type { Runtime } from '../runtime.js';
 import { callTimeout, type TimeLeft, within } from './call-timeout.js';
 import { OPTIONAL_STATE_TIMEOUT_MS } from './limits.js';
 import { logTrouble, type Reporter } from './log.js';
+import type { Runtime } from './runtime.js';
 
 /** Every table item of the pipeline has this version. */
 export const ITEM_VERSION = 1;

@@ -1,9 +1,10 @@
 /** One record on its way through one invocation. Its state changes here and nowhere else. */
+
+import { ATTEMPTS_KEPT } from '../base/limits.js';
 import type { Attempt } from '../envelope/envelope.js';
 import type { Classification } from '../failure/classify.js';
 import type { DescribedFailure } from '../failure/describe.js';
 import type { ReplayTicket } from '../ledger/outcomes.js';
-import { ATTEMPTS_KEPT } from '../limits.js';
 import { recordId } from '../record/id.js';
 import type { Source } from '../record/source.js';
 import type { Position } from './ordering/key-queue.js';

@@ -1,5 +1,5 @@
 /** Reads Lambda's Kafka event, from MSK or a self-managed cluster. */
-import { DlqError } from '../dlq-error.js';
+import { DlqError } from '../base/dlq-error.js';
 import { isBase64 } from './base64.js';
 import type { SchemaMetadata, Source, StoredHeader } from './source.js';
 

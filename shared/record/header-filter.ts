@@ -1,5 +1,5 @@
 /** `name:value` terms, `!` on one term, and `&` and `|` strictly from left to right. */
-import { invalidOption } from '../dlq-error.js';
+import { invalidOption } from '../base/dlq-error.js';
 import type { StoredHeader } from './source.js';
 
 export type HeaderFilter = (headers: readonly StoredHeader[]) => boolean;

@@ -1,4 +1,4 @@
-import { DlqError } from '../dlq-error.js';
+import { DlqError } from '../base/dlq-error.js';
 import type { PartitionRange, TopicReader } from '../ports.js';
 import type { Source } from './source.js';
 

@@ -1,5 +1,5 @@
 /** The bounds of replay, each with its reason. */
-import { DAY, HOUR, MIB, MINUTE, SECOND } from '../limits.js';
+import { DAY, HOUR, MIB, MINUTE, SECOND } from '../base/limits.js';
 
 /** Enough to hide S3's latency on small objects, within the client's 50 sockets. */
 export const READS_AT_ONCE = 16;

@@ -2,7 +2,7 @@
 import { randomBytes } from 'node:crypto';
 import { NAME_MAX_CHARS } from '../archive/limits.js';
 import type { Naming } from '../archive/selection.js';
-import { DlqError, messageOf } from '../dlq-error.js';
+import { DlqError, messageOf } from '../base/dlq-error.js';
 import type { ReplayLauncher } from '../ports.js';
 import type { PlanDependencies } from './dependencies.js';
 import { abandon } from './engine.js';

@@ -1,6 +1,6 @@
 import { iso } from '../archive/selection.js';
 import { selectionFlags } from '../archive/selection-flags.js';
-import { SECOND } from '../limits.js';
+import { SECOND } from '../base/limits.js';
 import type { ReplayRequest } from './request.js';
 
 /** The arguments of `dlq replay` that ask for the same again. `defaults` is the target's request with nothing set. */

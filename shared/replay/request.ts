@@ -13,8 +13,8 @@ import {
   wrongInput,
 } from '../archive/selection.js';
 import { parseDuration, parseTime } from '../archive/time.js';
+import { SECOND } from '../base/limits.js';
 import type { ReplayTrigger } from '../ledger/ticket.js';
-import { SECOND } from '../limits.js';
 import { TOPIC_NAME } from '../record/topic-name.js';
 import {
   DEFAULT_CONCURRENCY,

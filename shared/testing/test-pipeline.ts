@@ -3,10 +3,10 @@ import { type LambdaHandler, LocalLambda } from '../adapters/local/local-lambda.
 import { MemoryArchive } from '../adapters/local/memory-archive.js';
 import { MemoryProducer } from '../adapters/local/memory-producer.js';
 import type { Counts } from '../adapters/local/metric-counts.js';
+import { SECOND } from '../base/limits.js';
 import { AREAS } from '../envelope/archive-layout.js';
 import { allDlqTopics } from '../envelope/dlq-topics.js';
 import type { Envelope } from '../envelope/envelope.js';
-import { SECOND } from '../limits.js';
 import type { RawHeader } from '../record/source.js';
 import { Activity } from './activity.js';
 import { TestClock } from './test-clock.js';

@@ -1,7 +1,7 @@
 /** Parses a pipeline's YAML into sections whose keys are known, and that can name the line of any fault. */
 import { closest } from 'fastest-levenshtein';
 import { type Document, isAlias, isMap, isScalar, isSeq, LineCounter, type Node, parseDocument } from 'yaml';
-import { DlqError } from '../dlq-error.js';
+import { DlqError } from '../base/dlq-error.js';
 import { type Key, type KeyOf, SECTIONS, type SectionKeys, type SectionName } from './keys.js';
 
 export type Environment = Readonly<Record<string, string | undefined>>;

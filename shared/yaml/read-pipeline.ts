@@ -1,6 +1,6 @@
 /** Reads and checks a pipeline's YAML file. It runs at synth and in the `dlq` command, never in a function. */
 import { readFileSync, statSync } from 'node:fs';
-import { messageOf } from '../dlq-error.js';
+import { messageOf } from '../base/dlq-error.js';
 import { TOPIC_NAME } from '../record/topic-name.js';
 import type { PipelineDefinition, Route, SinkDefinition, Transform, ValueFormat } from './definition.js';
 import { type Environment, invalidPipeline, PipelineDocument, type Section } from './document.js';

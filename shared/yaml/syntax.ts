@@ -1,5 +1,5 @@
 /** The small languages inside a pipeline's values: lists, table patterns, projections and column types. */
-import { messageOf } from '../dlq-error.js';
+import { messageOf } from '../base/dlq-error.js';
 import { TOPIC_NAME } from '../record/topic-name.js';
 import type { FixedType, Pattern, ProjectedColumn } from './definition.js';
 import { BadValue } from './document.js';

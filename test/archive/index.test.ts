@@ -9,7 +9,7 @@ import { updateIndex } from '../../shared/archive/index/update.js';
 import { DAY_LISTING_MAX_KEYS } from '../../shared/archive/limits.js';
 import { iso } from '../../shared/archive/selection.js';
 import { listWindow } from '../../shared/archive/window-listing.js';
-import { DAY, HOUR } from '../../shared/limits.js';
+import { DAY, HOUR } from '../../shared/base/limits.js';
 import { base64, deadLetter } from '../support/dead-letters.js';
 import { replayRig, selected, store } from '../support/replay-rig.js';
 import { holds } from '../support/traces.js';

@@ -5,7 +5,7 @@ import { topCauses } from '../../shared/archive/causes.js';
 import { findRecord } from '../../shared/archive/find-record.js';
 import { IdIndex } from '../../shared/archive/id-index.js';
 import { iso, parseSelection } from '../../shared/archive/selection.js';
-import { DAY, HOUR } from '../../shared/limits.js';
+import { DAY, HOUR } from '../../shared/base/limits.js';
 import { base64, deadLetter } from '../support/dead-letters.js';
 import { letters, selected, store } from '../support/replay-rig.js';
 

@@ -2,7 +2,7 @@
 import { VirtualClock } from '../../shared/adapters/local/clocks.js';
 import { FolderArchive } from '../../shared/adapters/local/folder-archive.js';
 import { LocalLambda } from '../../shared/adapters/local/local-lambda.js';
-import { MINUTE } from '../../shared/limits.js';
+import { MINUTE } from '../../shared/base/limits.js';
 import { kafkaEvent } from '../../shared/testing/kafka-event.js';
 import { orders } from './orders.js';
 

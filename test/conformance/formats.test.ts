@@ -2,7 +2,6 @@
 import avsc from 'avsc';
 import { describe, expect, test } from 'vitest';
 import { z } from 'zod';
-import { consumer } from '../../shared/consumer.js';
 import { avro } from '../../shared/entry/avro.js';
 import { canal, debezium, maxwell } from '../../shared/entry/cdc.js';
 import { csv } from '../../shared/entry/csv.js';
@@ -11,6 +10,7 @@ import { kafkaEvent, testPipeline } from '../../shared/entry/testing.js';
 import type { Format } from '../../shared/formats/format.js';
 import { json } from '../../shared/formats/json.js';
 import { text } from '../../shared/formats/text.js';
+import { consumer } from '../../shared/wiring/consumer.js';
 import { encode, registryOf } from '../support/formats.js';
 import { bytesOf, eventOf, filesIn, linesOf, pathOf, textOf } from './data.js';
 

@@ -1,5 +1,5 @@
 import { afterEach, expect, it, vi } from 'vitest';
-import { openDeployment } from '../../shared/open-deployment.js';
+import { openDeployment } from '../../shared/wiring/open-deployment.js';
 import { loopbackServer } from '../support/loopback-server.js';
 
 afterEach(() => vi.unstubAllEnvs());

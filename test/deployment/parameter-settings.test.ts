@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { afterEach, expect, it, onTestFinished, vi } from 'vitest';
 import { fetchSettings } from '../../shared/adapters/aws/parameter-settings.js';
 import { writeSettings } from '../../shared/deployment/settings.js';
-import { awsRuntime, loadSettings } from '../../shared/wiring.js';
+import { awsRuntime, loadSettings } from '../../shared/wiring/runtime.js';
 import { loopbackServer } from '../support/loopback-server.js';
 
 afterEach(() => vi.unstubAllEnvs());

@@ -115,7 +115,7 @@ it('hands options that need more than esbuild to NodejsFunction, with one code v
     beforeBundling: () => [],
     afterBundling: () => [`echo once >> "${mark}"`],
   };
-  const entry = join(import.meta.dirname, '../../shared/limits.ts');
+  const entry = join(import.meta.dirname, '../../shared/base/limits.ts');
   const [consumer, retry] = codeVersions({ entry, bundling: { commandHooks } });
   expect(retry).toBe(consumer);
   expect(readFileSync(mark, 'utf8').trim()).toBe('once');

@@ -15,12 +15,12 @@ import {
 import { SchemaRegistry as KafkajsRegistry } from '@kafkajs/confluent-schema-registry';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { Poller } from '../../shared/adapters/kafka/poller.js';
-import { consumer } from '../../shared/consumer.js';
 import { avro } from '../../shared/entry/avro.js';
 import { protobuf } from '../../shared/entry/protobuf.js';
 import { confluentRegistry, jsonSchema } from '../../shared/entry/registry.js';
 import { kafkaEvent, testPipeline } from '../../shared/entry/testing.js';
 import type { Format } from '../../shared/formats/format.js';
+import { consumer } from '../../shared/wiring/consumer.js';
 import { confluentFrame, decode, encode, failure, refusal } from '../support/formats.js';
 import {
   createTopic,

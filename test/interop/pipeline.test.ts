@@ -2,10 +2,10 @@ import { expect, it } from 'vitest';
 import { Importer } from '../../cli/commands/import/importer.js';
 import { LocalLambda } from '../../shared/adapters/local/local-lambda.js';
 import { MemoryProducer } from '../../shared/adapters/local/memory-producer.js';
-import { consumer } from '../../shared/consumer.js';
 import { DLQ_LAYOUTS } from '../../shared/envelope/dlq-topics.js';
 import { json } from '../../shared/formats/json.js';
 import { writeKafkaEvent } from '../../shared/record/event.js';
+import { consumer } from '../../shared/wiring/consumer.js';
 import { base64, message, received } from '../support/dead-letter-samples.js';
 
 it.each(DLQ_LAYOUTS)(

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { LocalLambda } from '../../shared/adapters/local/local-lambda.js';
-import { HOUR } from '../../shared/limits.js';
+import { HOUR } from '../../shared/base/limits.js';
 import { discoverTopics, removeDiscovered } from '../../shared/ops/discovery/discover.js';
 import { DISCOVERY_KEY, discoveredSources, readDiscovery } from '../../shared/ops/discovery/stored.js';
 import { checkDiscovery } from '../../shared/ops/doctor/discovery-check.js';

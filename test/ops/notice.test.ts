@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { systemClock } from '../../shared/adapters/local/clocks.js';
 import { FolderArchive } from '../../shared/adapters/local/folder-archive.js';
-import { HOUR, MINUTE } from '../../shared/limits.js';
+import { HOUR, MINUTE } from '../../shared/base/limits.js';
 import { noticeFor, pipelineOf } from '../../shared/ops/notice.js';
 import { dlq, tempFolder } from '../support/cli.js';
 import { archiveOf, base64, deadLetter } from '../support/dead-letters.js';

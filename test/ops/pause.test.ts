@@ -1,6 +1,6 @@
 import { describe, expect, it, vi } from 'vitest';
 import { LocalLambda } from '../../shared/adapters/local/local-lambda.js';
-import { HOUR } from '../../shared/limits.js';
+import { HOUR } from '../../shared/base/limits.js';
 import { DISCOVERY_KEY } from '../../shared/ops/discovery/stored.js';
 import { pausePipeline, resumePipeline } from '../../shared/ops/switch-pipeline.js';
 import { readWatchedMappings, watch, watchAll } from '../../shared/ops/watch.js';

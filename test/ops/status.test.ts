@@ -4,7 +4,7 @@ import { systemClock } from '../../shared/adapters/local/clocks.js';
 import { FolderArchive } from '../../shared/adapters/local/folder-archive.js';
 import { MemoryArchive } from '../../shared/adapters/local/memory-archive.js';
 import { MemoryState } from '../../shared/adapters/local/memory-state.js';
-import { DlqError } from '../../shared/dlq-error.js';
+import { DlqError } from '../../shared/base/dlq-error.js';
 import { readStatus, unknownStatus, worstFirst } from '../../shared/ops/status.js';
 import { pausePipeline } from '../../shared/ops/switch-pipeline.js';
 import { writePause } from '../../shared/pipeline/breaker/pause.js';

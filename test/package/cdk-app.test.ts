@@ -7,7 +7,7 @@ import { GetFunctionConfigurationCommand, LambdaClient } from '@aws-sdk/client-l
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { functionInvoker } from '../../shared/adapters/aws/invoke.js';
 import { Poller } from '../../shared/adapters/kafka/poller.js';
-import { openDeployment } from '../../shared/open-deployment.js';
+import { openDeployment } from '../../shared/wiring/open-deployment.js';
 import setUpRig from '../integration/rig/global-setup.js';
 import {
   awsEnvironment,

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { lambdaContext, queueEvent } from '../../shared/adapters/local/lambda-shapes.js';
+import { HOUR, MINUTE, SECOND } from '../../shared/base/limits.js';
 import { BusinessRuleError, consumer } from '../../shared/entry/index.js';
-import { HOUR, MINUTE, SECOND } from '../../shared/limits.js';
 import { pauseByHand, readPause, resume } from '../../shared/pipeline/breaker/pause.js';
 import { enqueueRecords } from '../../shared/pipeline/retry-queue/enqueue.js';
 import { readKafkaEvent } from '../../shared/record/event.js';

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { z } from 'zod';
+import { HOUR } from '../../shared/base/limits.js';
 import { BusinessRuleError, json, raw } from '../../shared/entry/index.js';
-import { HOUR } from '../../shared/limits.js';
 import { pipelineRig } from '../support/pipeline-rig.js';
 
 const refuse = () => {

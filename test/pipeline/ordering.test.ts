@@ -1,6 +1,6 @@
 import { gunzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
-import { DAY, HOUR, MINUTE } from '../../shared/limits.js';
+import { DAY, HOUR, MINUTE } from '../../shared/base/limits.js';
 import { usesKeyOrdering } from '../../shared/pipeline/ordering/key-queue-store.js';
 import { enqueueRecords } from '../../shared/pipeline/retry-queue/enqueue.js';
 import { readKafkaEvent } from '../../shared/record/event.js';

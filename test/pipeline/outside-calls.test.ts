@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect, test } from 'vitest';
+import { HOUR } from '../../shared/base/limits.js';
 import { BusinessRuleError } from '../../shared/entry/index.js';
-import { HOUR } from '../../shared/limits.js';
 import { many, pipelineRig, refusedConnection } from '../support/pipeline-rig.js';
 
 const keyed = (count: number, more = (_: number) => ({})) =>

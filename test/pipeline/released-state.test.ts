@@ -1,6 +1,6 @@
 /** `release-1.json` holds the queue and the table as release a8f7e46 left them. It must always open, so never edit it. */
 import { expect, test } from 'vitest';
-import { HOUR } from '../../shared/limits.js';
+import { HOUR } from '../../shared/base/limits.js';
 import { readPause, resume } from '../../shared/pipeline/breaker/pause.js';
 import { pipelineRig } from '../support/pipeline-rig.js';
 import released from './release-1.json' with { type: 'json' };

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
 import { queueEvent } from '../../shared/adapters/local/lambda-shapes.js';
+import { DAY, HOUR } from '../../shared/base/limits.js';
 import { RetryableError, raw } from '../../shared/entry/index.js';
-import { DAY, HOUR } from '../../shared/limits.js';
-import { RUNTIME } from '../../shared/runtime.js';
+import { RUNTIME } from '../../shared/pipeline/runtime.js';
 import { many, pipelineRig, refusedConnection } from '../support/pipeline-rig.js';
 
 function failing(options: object, error: () => Error = refusedConnection) {

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
+import { MINUTE } from '../../shared/base/limits.js';
 import { BusinessRuleError, RetryableError } from '../../shared/entry/index.js';
-import { MINUTE } from '../../shared/limits.js';
 import { letters, replayRig } from '../support/replay-rig.js';
 
 const failing = (when) => (value) => {

@@ -2,8 +2,8 @@
 import { createHash } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { iso } from '../../shared/archive/selection.js';
+import { HOUR, MINUTE, SECOND } from '../../shared/base/limits.js';
 import { BusinessRuleError } from '../../shared/entry/index.js';
-import { HOUR, MINUTE, SECOND } from '../../shared/limits.js';
 import { runInProcess } from '../../shared/replay/drivers/in-process.js';
 import { letters, replayRig } from '../support/replay-rig.js';
 

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { discard } from '../../shared/archive/discard.js';
+import { DAY, MINUTE } from '../../shared/base/limits.js';
 import { BusinessRuleError, RetryableError } from '../../shared/entry/index.js';
-import { DAY, MINUTE } from '../../shared/limits.js';
 import { pauseByHand, resume } from '../../shared/pipeline/breaker/pause.js';
 import { heal } from '../../shared/replay/heal/heal.js';
 import { healNotice } from '../../shared/replay/heal/notice.js';

@@ -4,8 +4,8 @@ import { auditLedger } from '../../shared/archive/audit-ledger.js';
 import { discard as discardIn } from '../../shared/archive/discard.js';
 import { findRecord } from '../../shared/archive/find-record.js';
 import { iso } from '../../shared/archive/selection.js';
+import { DAY, HOUR } from '../../shared/base/limits.js';
 import { BusinessRuleError, RetryableError } from '../../shared/entry/index.js';
-import { DAY, HOUR } from '../../shared/limits.js';
 import { letters, replayRig, selected } from '../support/replay-rig.js';
 
 const refuse = () => {

@@ -1,7 +1,7 @@
 /** Lambda's side: sandboxes, and the mappings that feed them. */
 import { queueEvent } from '../../shared/adapters/local/lambda-shapes.js';
+import { RUNTIME } from '../../shared/pipeline/runtime.js';
 import { handleLastResort } from '../../shared/pipeline/settle/last-resort.js';
-import { RUNTIME } from '../../shared/runtime.js';
 import type { Environment } from './environment.js';
 import type { Invocation, Produced } from './history.js';
 import { namesIn, Process } from './process.js';

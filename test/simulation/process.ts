@@ -1,6 +1,7 @@
 /** One process of a function. Once it is dead, nothing that it waits for ever answers. */
+
+import type { Runtime } from '../../shared/pipeline/runtime.js';
 import type { ErasableArchive, OutgoingMessage, QueueEntry, SendResult } from '../../shared/ports.js';
-import type { Runtime } from '../../shared/runtime.js';
 import type { Environment } from './environment.js';
 import type { Invocation } from './history.js';
 import { SECOND, type Service } from './scenario.js';

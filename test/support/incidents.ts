@@ -1,6 +1,7 @@
 /** Real runs of the pipeline, one for each thing that can go wrong. Each gives the log lines that it printed. */
 import { LocalLambda } from '../../shared/adapters/local/local-lambda.js';
 import { MemoryArchive } from '../../shared/adapters/local/memory-archive.js';
+import { HOUR, SECOND } from '../../shared/base/limits.js';
 import {
   BusinessRuleError,
   consumer,
@@ -11,11 +12,10 @@ import {
   ValidationError,
 } from '../../shared/entry/index.js';
 import { kafkaEvent } from '../../shared/entry/testing.js';
-import { HOUR, SECOND } from '../../shared/limits.js';
 import { pausePipeline } from '../../shared/ops/switch-pipeline.js';
 import { watch } from '../../shared/ops/watch.js';
 import { enqueueRecords } from '../../shared/pipeline/retry-queue/enqueue.js';
-import { RUNTIME } from '../../shared/runtime.js';
+import { RUNTIME } from '../../shared/pipeline/runtime.js';
 import { deadLetter } from './dead-letters.js';
 import { FakeMappings } from './mappings.js';
 

@@ -1,6 +1,6 @@
 /** What the core relies on in its stores. The same tests run on the in-memory adapters and on the AWS ones. */
 import { describe, expect, test } from 'vitest';
-import { SQS_MAX_BYTES } from '../../shared/limits.js';
+import { SQS_MAX_BYTES } from '../../shared/base/limits.js';
 import type { Clock, ErasableArchive, Queue, StateStore } from '../../shared/ports.js';
 
 async function all<T>(items: AsyncIterable<T>): Promise<T[]> {

@@ -1,6 +1,7 @@
 /** A program: hands each costly value to the pipeline between two healthy ones, and prints what happened as JSON. */
-import { consumer } from '../../shared/consumer.js';
+
 import { kafkaEvent, testPipeline } from '../../shared/entry/testing.js';
+import { consumer } from '../../shared/wiring/consumer.js';
 import { COSTLY_VALUES } from './costly-values.js';
 
 const results = [];

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { LAMBDA_MAX_RECORDS } from '../../../shared/limits.js';
+import { LAMBDA_MAX_RECORDS } from '../../../shared/base/limits.js';
 import { withBrokers } from '../../broker-options.js';
 import { HANDLER_MEMORY_MB, MEMORY_RANGE_MB } from '../../limits.js';
 import { examples, repeatable, wholeNumber, withJson } from '../../options.js';

@@ -1,5 +1,5 @@
 /** The bounds of `dlq dev`, each with its reason. */
-import { SECOND } from '../../../shared/limits.js';
+import { SECOND } from '../../../shared/base/limits.js';
 
 /** Between looks at a quiet topic and at the handler's files: short enough to feel immediate. */
 export const IDLE_WAIT_MS = 100;

@@ -1,7 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Poller } from '../../../shared/adapters/kafka/poller.js';
 import type { LambdaHandler, LocalLambda } from '../../../shared/adapters/local/local-lambda.js';
-import { DlqError, isDlqError } from '../../../shared/dlq-error.js';
+import { DlqError, isDlqError } from '../../../shared/base/dlq-error.js';
 import { readPause, resume } from '../../../shared/pipeline/breaker/pause.js';
 import type { Terminal } from '../../terminal.js';
 import { deliverChecked } from '../run/deliver.js';

@@ -1,5 +1,5 @@
+import type { RecordOutcome } from '../../../shared/pipeline/runtime.js';
 import type { OutgoingMessage } from '../../../shared/ports.js';
-import type { RecordOutcome } from '../../../shared/runtime.js';
 import { SHOWN_ID_CHARS } from '../../limits.js';
 import { inert, inertJson } from '../../output/inert.js';
 import type { Style, Terminal } from '../../terminal.js';

@@ -1,5 +1,5 @@
 import { statSync } from 'node:fs';
-import { messageOf } from '../../../shared/dlq-error.js';
+import { messageOf } from '../../../shared/base/dlq-error.js';
 import type { HandlerHost } from '../../host/handler-host.js';
 import type { Terminal } from '../../terminal.js';
 import { BROKEN_RELOAD_INTERVAL_MS } from './limits.js';

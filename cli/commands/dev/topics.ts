@@ -1,5 +1,5 @@
 import type { KafkaAdmin } from '../../../shared/adapters/kafka/admin.js';
-import { DlqError, messageOf } from '../../../shared/dlq-error.js';
+import { DlqError, messageOf } from '../../../shared/base/dlq-error.js';
 import { didYouMean, usageError } from '../../errors.js';
 
 export interface TopicOptions {

@@ -1,7 +1,7 @@
 import { explainToCaller } from '../../../shared/adapters/aws/caller-errors.js';
 import { systemClock } from '../../../shared/adapters/local/clocks.js';
 import type { Selection } from '../../../shared/archive/selection.js';
-import { DlqError, messageOf } from '../../../shared/dlq-error.js';
+import { DlqError, messageOf } from '../../../shared/base/dlq-error.js';
 import { type EraseReport, erase as eraseRecords } from '../../../shared/erase/erase.js';
 import { type ChangingOptions, selectionToChange } from '../../archive/changing.js';
 import { withSearchDecoder } from '../../archive/decode.js';

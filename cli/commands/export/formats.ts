@@ -1,7 +1,7 @@
 /** The forms in which `dlq export` writes a selection. Each gives its text a piece at a time. */
 
 import type { SelectedRecord } from '../../../shared/archive/scan.js';
-import { DlqError } from '../../../shared/dlq-error.js';
+import { DlqError } from '../../../shared/base/dlq-error.js';
 import { writeKafkaEvent } from '../../../shared/record/event.js';
 import { type Source, toBytes, toRawHeaders } from '../../../shared/record/source.js';
 import { jsonLines } from '../../archive/reading.js';

@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import { DAY } from '../../../shared/limits.js';
+import { DAY } from '../../../shared/base/limits.js';
 import { HEAL_DEFAULT_MAX_AGE_MS, HEAL_DEFAULT_RATE } from '../../../shared/replay/limits.js';
 import { withBrokers } from '../../broker-options.js';
 import { examples, withTarget } from '../../options.js';

@@ -1,7 +1,7 @@
 /** Adds dead letters to an archive, but for those that it already has. */
 import pMap from 'p-map';
 import { objectLines, parseLine } from '../../../shared/archive/archive-object.js';
-import { isDlqError } from '../../../shared/dlq-error.js';
+import { isDlqError } from '../../../shared/base/dlq-error.js';
 import {
   type Area,
   archiveObjects,

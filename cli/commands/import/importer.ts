@@ -1,5 +1,5 @@
 /** Takes messages and files in any layout, and accounts for each: imported, already there, or named as a problem. */
-import { isDlqError, messageOf } from '../../../shared/dlq-error.js';
+import { isDlqError, messageOf } from '../../../shared/base/dlq-error.js';
 import { type Envelope, isByRef, type StoredSource } from '../../../shared/envelope/envelope.js';
 import { loadPayload } from '../../../shared/envelope/payload-store.js';
 import type { Format } from '../../../shared/formats/format.js';

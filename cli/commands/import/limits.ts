@@ -1,5 +1,5 @@
 /** The bounds of `dlq import`, each with its reason. */
-import { MIB } from '../../../shared/limits.js';
+import { MIB } from '../../../shared/base/limits.js';
 
 /** An archive object is one unit of a replay's work, so an imported one is kept near the size of an invocation's. */
 export const BATCH_MAX_RECORDS = 5000;

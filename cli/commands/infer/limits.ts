@@ -1,5 +1,5 @@
 /** The bounds of `dlq infer`, each with its reason. */
-import { MIB } from '../../../shared/limits.js';
+import { MIB } from '../../../shared/base/limits.js';
 
 /** What lies deeper is described as any value: nobody reads such a schema. */
 export const SHAPE_MAX_DEPTH = 32;

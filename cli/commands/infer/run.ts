@@ -1,5 +1,5 @@
 import { asFlag, describeWindow, SELECTION_FIELDS } from '../../../shared/archive/selection.js';
-import { DlqError } from '../../../shared/dlq-error.js';
+import { DlqError } from '../../../shared/base/dlq-error.js';
 import type { TopicReader } from '../../../shared/ports.js';
 import type { BrokerOptions } from '../../broker-options.js';
 import { EXIT, usageError } from '../../errors.js';

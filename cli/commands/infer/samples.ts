@@ -2,7 +2,7 @@
 
 import { selectRecords } from '../../../shared/archive/scan.js';
 import type { Selection } from '../../../shared/archive/selection.js';
-import { isDlqError, messageOf } from '../../../shared/dlq-error.js';
+import { isDlqError, messageOf } from '../../../shared/base/dlq-error.js';
 import { dlqMessageId } from '../../../shared/envelope/dlq-message.js';
 import { isByRef } from '../../../shared/envelope/envelope.js';
 import { UNRECOGNISED } from '../../../shared/interop/checks.js';

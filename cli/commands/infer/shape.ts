@@ -1,5 +1,5 @@
 /** What was seen at each path of many values: which types, how often, and from where on. */
-import { DlqError } from '../../../shared/dlq-error.js';
+import { DlqError } from '../../../shared/base/dlq-error.js';
 import {
   MAP_MIN_NAMES,
   MAP_NAMES_PER_WIDEST_VALUE,

@@ -1,13 +1,13 @@
 /** Decodes a sample, puts it in order of time, and finds its shape. */
 
-import { DlqError, isDlqError, messageOf } from '../../../shared/dlq-error.js';
+import { DlqError, isDlqError, messageOf } from '../../../shared/base/dlq-error.js';
+import { SECOND } from '../../../shared/base/limits.js';
 import { failureKind } from '../../../shared/failure/errors.js';
 import type { Format } from '../../../shared/formats/format.js';
 import { json } from '../../../shared/formats/json.js';
 import { isFields } from '../../../shared/formats/objects.js';
 import { sniff } from '../../../shared/formats/sniff.js';
 import { isTime } from '../../../shared/interop/checks.js';
-import { SECOND } from '../../../shared/limits.js';
 import { toBytes, toRawHeaders } from '../../../shared/record/source.js';
 import type { Problems } from '../../input/problems.js';
 import { formatCount } from '../../output/words.js';

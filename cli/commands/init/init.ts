@@ -1,7 +1,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
+import { DlqError, messageOf } from '../../../shared/base/dlq-error.js';
 import { PIPELINE_NAME, PIPELINE_NAME_RULE } from '../../../shared/deployment/document.js';
-import { DlqError, messageOf } from '../../../shared/dlq-error.js';
 import { usageError } from '../../errors.js';
 import type { JsonOptions } from '../../options.js';
 import { inert } from '../../output/inert.js';

@@ -1,7 +1,7 @@
 /** What a folder already holds, which decides what `dlq init` writes and what it says to do next. */
 import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { DlqError, messageOf } from '../../../shared/dlq-error.js';
+import { DlqError, messageOf } from '../../../shared/base/dlq-error.js';
 import { usageError } from '../../errors.js';
 import { readText } from '../../input/user-file.js';
 import type { Terminal } from '../../terminal.js';

@@ -1,6 +1,6 @@
 /** `dlq replay status`, `cancel` and `resume`. */
 
-import { DlqError } from '../../../shared/dlq-error.js';
+import { DlqError } from '../../../shared/base/dlq-error.js';
 import { parseRate } from '../../../shared/replay/request.js';
 import type { ReplayStatus } from '../../../shared/replay/state/status.js';
 import { usageError } from '../../errors.js';

@@ -1,7 +1,7 @@
 /** Follows a replay to its end, and reports it. */
 import { setTimeout as delay } from 'node:timers/promises';
 import { selectionFlags } from '../../../shared/archive/selection-flags.js';
-import { SECOND } from '../../../shared/limits.js';
+import { SECOND } from '../../../shared/base/limits.js';
 import { type ReplayStatus, shortfall } from '../../../shared/replay/state/status.js';
 import { EXIT } from '../../errors.js';
 import { operatorName } from '../../operator.js';

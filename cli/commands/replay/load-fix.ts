@@ -1,5 +1,5 @@
 import { Console } from 'node:console';
-import { DlqError } from '../../../shared/dlq-error.js';
+import { DlqError } from '../../../shared/base/dlq-error.js';
 import type { Fix, NamedFix } from '../../../shared/replay/fix.js';
 import { importUserModule } from '../../host/user-module.js';
 import type { Terminal } from '../../terminal.js';

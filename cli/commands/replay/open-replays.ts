@@ -19,7 +19,7 @@ export async function openReplays(
   local: LocalSettings = {},
 ): Promise<OpenReplays> {
   if (target.kind === 'deployed') {
-    const { deployedReplays } = await import('../../../shared/deployed-replays.js');
+    const { deployedReplays } = await import('../../../shared/wiring/deployed-replays.js');
     const { replays, codeVersion } = deployedReplays(target.deployment, { region: target.deployment.region });
     return { replays, codeVersion, finished: async () => {} };
   }

@@ -1,5 +1,5 @@
 import { iso } from '../../../shared/archive/selection.js';
-import { HOUR, MINUTE, SECOND } from '../../../shared/limits.js';
+import { HOUR, MINUTE, SECOND } from '../../../shared/base/limits.js';
 import type { ReplayStatus } from '../../../shared/replay/state/status.js';
 import { inert } from '../../output/inert.js';
 import { formatCount, plural } from '../../output/words.js';

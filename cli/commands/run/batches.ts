@@ -1,4 +1,4 @@
-import { LAMBDA_MAX_EVENT_BYTES, LAMBDA_MAX_RECORDS } from '../../../shared/limits.js';
+import { LAMBDA_MAX_EVENT_BYTES, LAMBDA_MAX_RECORDS } from '../../../shared/base/limits.js';
 import { type KafkaEvent, writeKafkaEvent } from '../../../shared/record/event.js';
 import type { Source } from '../../../shared/record/source.js';
 

@@ -1,5 +1,5 @@
 import type { LocalLambda } from '../../../shared/adapters/local/local-lambda.js';
-import { DlqError } from '../../../shared/dlq-error.js';
+import { DlqError } from '../../../shared/base/dlq-error.js';
 import type { KafkaEvent } from '../../../shared/record/event.js';
 
 /** Delivers an event, and refuses a handler that would let its records count as done without running them. */

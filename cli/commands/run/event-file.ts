@@ -1,7 +1,7 @@
 /** Reads a file of Lambda events, or of dead letters as `dlq export` and the archive hold them. */
 
 import { parseLine } from '../../../shared/archive/archive-object.js';
-import { isDlqError, withoutFullStop } from '../../../shared/dlq-error.js';
+import { isDlqError, withoutFullStop } from '../../../shared/base/dlq-error.js';
 import { isFields } from '../../../shared/formats/objects.js';
 import { envelopeJson } from '../../../shared/interop/checks.js';
 import {

@@ -1,6 +1,6 @@
 /** Parses the documents of a file of JSON, and stops at the first that is damaged. */
 import { isUtf8 } from 'node:buffer';
-import { messageOf } from '../../../shared/dlq-error.js';
+import { messageOf } from '../../../shared/base/dlq-error.js';
 import type { JsonParseError } from '../../../shared/failure/errors.js';
 import { jsonParser } from '../../../shared/formats/json-parse.js';
 import { firstInvalidByte } from '../../../shared/formats/utf8.js';

@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
 import { LocalLambda } from '../../../shared/adapters/local/local-lambda.js';
-import { isDlqError } from '../../../shared/dlq-error.js';
+import { isDlqError } from '../../../shared/base/dlq-error.js';
 import type { KafkaEvent } from '../../../shared/record/event.js';
 import { EXIT, usageError } from '../../errors.js';
 import { HandlerHost } from '../../host/handler-host.js';

@@ -1,6 +1,6 @@
 /** What `dlq run` tells a person at the end. */
 import { messagePattern } from '../../../shared/failure/fingerprint.js';
-import type { RecordOutcome } from '../../../shared/runtime.js';
+import type { RecordOutcome } from '../../../shared/pipeline/runtime.js';
 import { shellCommand } from '../../output/shell.js';
 import { printTable } from '../../output/table.js';
 import { formatCount, plural } from '../../output/words.js';

@@ -1,6 +1,6 @@
 import { type FoundRecord, findRecord } from '../../../shared/archive/find-record.js';
 import type { Mask } from '../../../shared/archive/mask/mask.js';
-import { DlqError } from '../../../shared/dlq-error.js';
+import { DlqError } from '../../../shared/base/dlq-error.js';
 import { erasedIds } from '../../../shared/ledger/erasures.js';
 import type { Archive } from '../../../shared/ports.js';
 import { type Source, toBytes } from '../../../shared/record/source.js';

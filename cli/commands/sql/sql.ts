@@ -2,7 +2,7 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { DuckDBResult, DuckDBValueConverter, Json } from '@duckdb/node-api';
-import { DlqError, messageOf } from '../../../shared/dlq-error.js';
+import { DlqError, messageOf } from '../../../shared/base/dlq-error.js';
 import { TABLE_NAME } from '../../../shared/envelope/columns.js';
 import { withSearchDecoder } from '../../archive/decode.js';
 import { maskFor } from '../../archive/masking.js';

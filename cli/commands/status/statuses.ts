@@ -3,9 +3,9 @@ import pMap from 'p-map';
 import { explainToCaller } from '../../../shared/adapters/aws/caller-errors.js';
 import { Parameters } from '../../../shared/adapters/aws/parameters.js';
 import { PARAMETER_PATH } from '../../../shared/deployment/document.js';
-import { openDeployment } from '../../../shared/open-deployment.js';
 import { STATUS_PIPELINES_AT_ONCE } from '../../../shared/ops/limits.js';
 import { type PipelineStatus, readStatus, unknownStatus, worstFirst } from '../../../shared/ops/status.js';
+import { openDeployment } from '../../../shared/wiring/open-deployment.js';
 import { inspectionOf } from '../doctor/inspection.js';
 
 async function allNames(): Promise<string[]> {

@@ -1,6 +1,6 @@
 import { extname, join, parse } from 'node:path';
 import { parse as parseYaml } from 'yaml';
-import { messageOf } from '../../../shared/dlq-error.js';
+import { messageOf } from '../../../shared/base/dlq-error.js';
 import type { TemplateRequest, TemplateResult } from '../../../shared/ops/template-request.js';
 import { isYamlFile } from '../../../shared/yaml/handler-module.js';
 import { usageError } from '../../errors.js';

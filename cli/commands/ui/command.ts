@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
+import { DEFAULT_PORT } from '../../../console/server/limits.js';
 import { withMaskOptions } from '../../archive/masking.js';
 import { examples, wholeNumber, withTarget } from '../../options.js';
 import type { Terminal } from '../../terminal.js';
-import { DEFAULT_PORT } from '../../ui/limits.js';
 
 export function register(program: Command, terminal: Terminal): void {
   const command = withTarget(
@@ -17,7 +17,9 @@ export function register(program: Command, terminal: Terminal): void {
       `on 127.0.0.1; 0 picks a free one (default: ${DEFAULT_PORT}, if it is free)`,
       wholeNumber(0, 65_535),
     );
-  withMaskOptions(command).action(async (options) => (await import('../../ui/ui.js')).ui(options, terminal));
+  withMaskOptions(command).action(async (options) =>
+    (await import('../../../console/server/ui.js')).ui(options, terminal),
+  );
   examples(command, {
     'Start from all pipelines of the account and region': 'dlq ui',
     'Look into an incident': 'dlq ui --pipeline orders',

@@ -1,6 +1,6 @@
 /** The faults of a person's AWS set-up, in words that say what to do. It loads no SDK. */
-import { DlqError, isDlqError, messageOf, withoutFullStop } from '../../dlq-error.js';
-import type { ErrorCode } from '../../error-codes.js';
+import { DlqError, isDlqError, messageOf, withoutFullStop } from '../../base/dlq-error.js';
+import type { ErrorCode } from '../../base/error-codes.js';
 
 const BAD_CREDENTIALS =
   /^(CredentialsProviderError|TokenProviderError|ExpiredToken(Exception)?|UnrecognizedClientException|Invalid(ClientTokenId|AccessKeyId|SignatureException)|SignatureDoesNotMatch)$/;

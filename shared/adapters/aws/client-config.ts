@@ -1,5 +1,5 @@
 /** The SDK waits for ever by default. Every client and every call takes its bounds from here. */
-import { SECOND } from '../../limits.js';
+import { SECOND } from '../../base/limits.js';
 
 /** A missing route from the VPC shows as a connection that is never answered. */
 export const CONNECT_TIMEOUT_MS = 2 * SECOND;

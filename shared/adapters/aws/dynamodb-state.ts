@@ -9,10 +9,10 @@ import {
   QueryCommand,
 } from '@aws-sdk/client-dynamodb';
 import pMap from 'p-map';
+import { DlqError } from '../../base/dlq-error.js';
+import { SECOND } from '../../base/limits.js';
 import { STATE_TABLE } from '../../deployment/settings.js';
-import { DlqError } from '../../dlq-error.js';
 import { checkVersion } from '../../envelope/envelope.js';
-import { SECOND } from '../../limits.js';
 import type { Clock, StateItem, StateKey, StateStore, StateWrite } from '../../ports.js';
 import { type AwsOptions, callTimeout, clientConfig } from './client-config.js';
 

@@ -1,7 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { InvokeCommand, type InvokeCommandOutput, LambdaClient } from '@aws-sdk/client-lambda';
-import { DlqError, withoutFullStop } from '../../dlq-error.js';
-import { MINUTE, SECOND } from '../../limits.js';
+import { DlqError, withoutFullStop } from '../../base/dlq-error.js';
+import { MINUTE, SECOND } from '../../base/limits.js';
 import { type AwsOptions, callTimeout, clientConfig } from './client-config.js';
 
 /** Lambda takes minutes to rebuild the network interfaces of a function that has been idle. */

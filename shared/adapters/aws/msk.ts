@@ -4,7 +4,7 @@ import {
   type GetBootstrapBrokersResponse,
   KafkaClient,
 } from '@aws-sdk/client-kafka';
-import { DlqError, messageOf } from '../../dlq-error.js';
+import { DlqError, messageOf } from '../../base/dlq-error.js';
 import { type AwsOptions, callTimeout, clientConfig } from './client-config.js';
 
 const BROKERS_BY_AUTH = {

@@ -2,6 +2,7 @@
 import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { DlqError, messageOf } from '../../base/dlq-error.js';
 import {
   CODE_VERSION_CHARS,
   PIPELINE_VARIABLE,
@@ -10,7 +11,6 @@ import {
   type Settings,
   settingsParameterName,
 } from '../../deployment/settings.js';
-import { DlqError, messageOf } from '../../dlq-error.js';
 import { Parameters } from './parameters.js';
 
 function* ownFiles(folder: string): Iterable<string> {

@@ -1,5 +1,5 @@
 import { GetSecretValueCommand, SecretsManagerClient } from '@aws-sdk/client-secrets-manager';
-import { DlqError, messageOf } from '../../dlq-error.js';
+import { DlqError, messageOf } from '../../base/dlq-error.js';
 import { type AwsOptions, callTimeout, clientConfig } from './client-config.js';
 
 async function secretText(arn: string, options?: AwsOptions): Promise<string> {

@@ -1,5 +1,5 @@
+import { DlqError } from '../../base/dlq-error.js';
 import type { KafkaConnection, SASL_MECHANISMS } from '../../deployment/settings.js';
-import { DlqError } from '../../dlq-error.js';
 
 export type Sasl =
   | { mechanism: (typeof SASL_MECHANISMS)[number]; username: string; password: string }

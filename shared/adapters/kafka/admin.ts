@@ -1,4 +1,4 @@
-import { DlqError } from '../../dlq-error.js';
+import { DlqError } from '../../base/dlq-error.js';
 import type { NewTopic, PartitionOffset, TopicAdmin } from '../../ports.js';
 import type { KafkaTarget } from './access.js';
 import type { BrokerConnection } from './connection/broker-connection.js';

@@ -1,4 +1,4 @@
-import { isDlqError, messageOf } from '../../dlq-error.js';
+import { isDlqError, messageOf } from '../../base/dlq-error.js';
 import {
   type Address,
   formatAddress,

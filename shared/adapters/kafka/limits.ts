@@ -1,5 +1,5 @@
 /** The Kafka adapters' bounds, each with its reason. */
-import { MIB, SECOND } from '../../limits.js';
+import { MIB, SECOND } from '../../base/limits.js';
 
 /** For the socket, TLS and SASL together. A small function spends seconds of it loading the IAM signer. */
 export const CONNECT_TIMEOUT_MS = 10 * SECOND;

@@ -1,4 +1,4 @@
-import { DlqError, messageOf } from '../../dlq-error.js';
+import { DlqError, messageOf } from '../../base/dlq-error.js';
 import type { OutgoingMessage, Producer, SendResult } from '../../ports.js';
 import type { KafkaTarget } from './access.js';
 import { Cluster } from './connection/cluster.js';

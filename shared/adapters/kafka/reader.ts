@@ -1,7 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import Decoder from 'kafkajs/src/protocol/decoder.js';
-import { DlqError } from '../../dlq-error.js';
-import { SECOND } from '../../limits.js';
+import { DlqError } from '../../base/dlq-error.js';
+import { SECOND } from '../../base/limits.js';
 import type { PartitionRange, TopicPage, TopicReader } from '../../ports.js';
 import { type Address, formatAddress, type KafkaTarget } from './access.js';
 import { Cluster } from './connection/cluster.js';

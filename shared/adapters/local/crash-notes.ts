@@ -1,5 +1,5 @@
 /** Notes how the process dies in a file. Lambda keeps `/tmp` when it restarts a runtime that has crashed. */
-import { loadFs } from '../../builtins.js';
+import { loadFs } from '../../base/builtins.js';
 import { describeError } from '../../failure/describe.js';
 import type { CrashNotes } from '../../ports.js';
 

@@ -3,7 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { mkdirSync, readdirSync, renameSync, rmdirSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
-import { MINUTE } from '../../limits.js';
+import { MINUTE } from '../../base/limits.js';
 
 /** The lock is held for a few system calls. One this old has a holder whose process id was used again. */
 const ABANDONED_AFTER_MS = MINUTE;

@@ -1,7 +1,7 @@
 /** The context and the SQS event, as Lambda builds them. */
 import { randomUUID } from 'node:crypto';
 import type { Context, SQSEvent, SQSRecord } from 'aws-lambda';
-import { RUNTIME, type Runtime } from '../../runtime.js';
+import { RUNTIME, type Runtime } from '../../pipeline/runtime.js';
 import type { HeldMessage } from './memory-queue.js';
 
 export function lambdaContext(runtime: Runtime, timeoutMs: number): Context {

@@ -1,13 +1,19 @@
 /** Stands for Lambda and SQS around a handler: it invokes, redelivers, and feeds the retry queue back in. */
 import { randomUUID } from 'node:crypto';
 import type { Context, SQSBatchResponse } from 'aws-lambda';
-import { DlqError, isDlqError } from '../../dlq-error.js';
-import { LAMBDA_MAX_EVENT_BYTES, MAX_RECEIVES, MINUTE, SECOND, VISIBILITY_TIMEOUTS } from '../../limits.js';
+import { DlqError, isDlqError } from '../../base/dlq-error.js';
+import {
+  LAMBDA_MAX_EVENT_BYTES,
+  MAX_RECEIVES,
+  MINUTE,
+  SECOND,
+  VISIBILITY_TIMEOUTS,
+} from '../../base/limits.js';
 import { type Pause, readPause } from '../../pipeline/breaker/pause.js';
 import { pausedError } from '../../pipeline/breaker/pause-state.js';
 import { FRESH_MS } from '../../pipeline/limits.js';
+import type { Runtime } from '../../pipeline/runtime.js';
 import { handleLastResort } from '../../pipeline/settle/last-resort.js';
-import type { Runtime } from '../../runtime.js';
 import { VirtualClock } from './clocks.js';
 import { lambdaContext, queueEvent } from './lambda-shapes.js';
 import { MemoryArchive } from './memory-archive.js';

@@ -1,6 +1,6 @@
 /** A replay whose records run at once, through a handler in a `LocalLambda`. */
 import pLimit from 'p-limit';
-import { DlqError, isDlqError } from '../../dlq-error.js';
+import { DlqError, isDlqError } from '../../base/dlq-error.js';
 import { isReceiptGroup, readReceipts } from '../../ledger/receipts.js';
 import type { ReplayedRecord } from '../../pipeline/retry-queue/enqueue.js';
 import type { StateStore } from '../../ports.js';

@@ -1,4 +1,4 @@
-import { SECOND, SQS_MAX_BYTES, SQS_MAX_DELAY_SECONDS, SQS_MAX_ENTRIES } from '../../limits.js';
+import { SECOND, SQS_MAX_BYTES, SQS_MAX_DELAY_SECONDS, SQS_MAX_ENTRIES } from '../../base/limits.js';
 import type { Clock, Queue, QueueEntry } from '../../ports.js';
 
 export interface HeldMessage {

@@ -1,4 +1,4 @@
-import { METRICS } from '../../metrics.js';
+import { METRICS } from '../../base/metrics.js';
 
 /** Deliveries, not distinct records. Once nothing waits, received = processed + filtered + deadLettered. */
 export interface Counts {

@@ -1,11 +1,11 @@
 /** Requests to a registry with Confluent's API. No message here holds a credential. */
 import { unescape as percentDecode } from 'node:querystring';
 import { LRUCache } from 'lru-cache';
-import { invalidOption, messageOf } from '../../dlq-error.js';
+import { invalidOption, messageOf } from '../../base/dlq-error.js';
+import { SECOND } from '../../base/limits.js';
 import { RetryableError } from '../../failure/errors.js';
 import { REGISTRY_ANSWER_MAX_BYTES, REGISTRY_TIMEOUT_MS, SCHEMAS_CACHED } from '../../formats/limits.js';
 import { type Fields, isFields } from '../../formats/objects.js';
-import { SECOND } from '../../limits.js';
 
 export type RegistryCredentials = { username: string; password: string } | { token: string };
 

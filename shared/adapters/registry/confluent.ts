@@ -1,3 +1,4 @@
+import { eitherRule, OBJECT_RULE, oneOfRule, TEXT_RULE, wholeNumberRule } from '../../base/option-rules.js';
 import { RetryableError, ValidationError } from '../../failure/errors.js';
 import type { Fields } from '../../formats/objects.js';
 import { BOOLEAN_RULE, checkFormatOptions } from '../../formats/options.js';
@@ -8,7 +9,6 @@ import type {
   SubjectVersion,
 } from '../../formats/registry/registry.js';
 import { complaintOf } from '../../formats/wording.js';
-import { eitherRule, OBJECT_RULE, oneOfRule, TEXT_RULE, wholeNumberRule } from '../../option-rules.js';
 import { type ApicurioIdKind, apicurioSchema, CONFLUENT_API_PATH } from './apicurio.js';
 import { Client, type ConnectionOptions, type Reply } from './confluent-http.js';
 import { encryptionRuleOf } from './encryption-rules.js';

@@ -1,12 +1,18 @@
 import type * as Glue from '@aws-sdk/client-glue';
-import { messageOf } from '../../dlq-error.js';
+import { messageOf } from '../../base/dlq-error.js';
+import {
+  eitherRule,
+  FUNCTION_RULE,
+  OBJECT_RULE,
+  TEXT_RULE,
+  wholeNumberRule,
+} from '../../base/option-rules.js';
 import { RetryableError, ValidationError } from '../../failure/errors.js';
 import { REGISTRY_TIMEOUT_MS } from '../../formats/limits.js';
 import { optionalPackage } from '../../formats/optional-package.js';
 import { checkFormatOptions } from '../../formats/options.js';
 import type { OwnSchema, RegisteredSchema, SchemaRegistry } from '../../formats/registry/registry.js';
 import { complaintOf } from '../../formats/wording.js';
-import { eitherRule, FUNCTION_RULE, OBJECT_RULE, TEXT_RULE, wholeNumberRule } from '../../option-rules.js';
 import * as glueLoader from './glue-sdk.cjs';
 
 type Credentials = { accessKeyId: string; secretAccessKey: string; sessionToken?: string };

@@ -1,4 +1,4 @@
-import { SECOND } from '../../limits.js';
+import { SECOND } from '../../base/limits.js';
 import type { Ports } from '../../ports.js';
 import { updateIndex } from './update.js';
 

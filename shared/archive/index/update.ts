@@ -1,6 +1,6 @@
 /** Builds the index from the archive, reading only the objects and ledgers that it does not cover yet. */
 import pMap from 'p-map';
-import { messageOf } from '../../dlq-error.js';
+import { messageOf } from '../../base/dlq-error.js';
 import { readEntries } from '../../ledger/read-entries.js';
 import type { Archive } from '../../ports.js';
 import { envelopesIn } from '../archive-object.js';

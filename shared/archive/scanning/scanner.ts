@@ -1,10 +1,10 @@
 /** One pass over a selection, which fetches ahead and asks the index before it reads an object. */
-import { messageOf } from '../../dlq-error.js';
+import { messageOf } from '../../base/dlq-error.js';
+import { DAY } from '../../base/limits.js';
 import type { Area } from '../../envelope/archive-layout.js';
 import type { Envelope } from '../../envelope/envelope.js';
 import { type EntriesById, readEntries } from '../../ledger/read-entries.js';
 import { type LedgerState, ledgerStateOf } from '../../ledger/state.js';
-import { DAY } from '../../limits.js';
 import type { Archive } from '../../ports.js';
 import type { Source } from '../../record/source.js';
 import { envelopesIn } from '../archive-object.js';

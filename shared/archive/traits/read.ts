@@ -1,6 +1,6 @@
 /** Reads the sample that tallies of traits ask for. `dlq top` and the console both count through this. */
 import pMap from 'p-map';
-import { groupBy } from '../../group-by.js';
+import { groupBy } from '../../base/group-by.js';
 import type { Archive } from '../../ports.js';
 import type { Source } from '../../record/source.js';
 import { objectLines, parseLine } from '../archive-object.js';

@@ -1,5 +1,5 @@
 /** Refuses a change to a deployed pipeline that CloudFormation would attempt, and that cannot work or would strand data. */
-import { DlqError } from '../../dlq-error.js';
+import { DlqError } from '../../base/dlq-error.js';
 import type { DeployedSource, DeploymentDocument } from '../document.js';
 
 /** What a deploy is about to make of a pipeline. Synth cannot know what is deployed now. */

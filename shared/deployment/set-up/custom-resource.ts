@@ -1,7 +1,7 @@
 /** CloudFormation's side of a custom resource. Left without an answer, a deploy would hang for an hour. */
 import type { CloudFormationCustomResourceEvent, Context } from 'aws-lambda';
-import { DlqError, messageOf } from '../../dlq-error.js';
-import { SECOND } from '../../limits.js';
+import { DlqError, messageOf } from '../../base/dlq-error.js';
+import { SECOND } from '../../base/limits.js';
 import type { Clock } from '../../ports.js';
 
 /** The whole answer may have 4,096 bytes, and the message may hold characters of several. */

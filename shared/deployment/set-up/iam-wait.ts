@@ -1,4 +1,4 @@
-import { SECOND } from '../../limits.js';
+import { SECOND } from '../../base/limits.js';
 import type { Clock } from '../../ports.js';
 import { IAM_WAIT_MS } from './requests.js';
 

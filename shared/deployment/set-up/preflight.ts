@@ -1,7 +1,7 @@
 /** Tries, under the consumer's own role and in its network, what its first bad record will need. */
-import { DlqError, messageOf } from '../../dlq-error.js';
+import { DlqError, messageOf } from '../../base/dlq-error.js';
+import { MINUTE } from '../../base/limits.js';
 import { PAYLOADS_PREFIX } from '../../envelope/payload-store.js';
-import { MINUTE } from '../../limits.js';
 import type { Ports, TopicAdmin, TopicReader } from '../../ports.js';
 import { resolvePosition } from '../positions.js';
 import type { PreflightInput, SourceStart } from './requests.js';

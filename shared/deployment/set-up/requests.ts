@@ -1,6 +1,7 @@
 /** What the construct asks of its functions at deploy time. */
+
+import { MINUTE } from '../../base/limits.js';
 import type { DlqSettings } from '../../envelope/dlq-topics.js';
-import { MINUTE } from '../../limits.js';
 import type { NewTopic } from '../../ports.js';
 import type { Position } from '../positions.js';
 

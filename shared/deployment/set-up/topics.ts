@@ -1,5 +1,5 @@
-import { DlqError } from '../../dlq-error.js';
-import { DLQ_MESSAGE_MAX_BYTES } from '../../limits.js';
+import { DlqError } from '../../base/dlq-error.js';
+import { DLQ_MESSAGE_MAX_BYTES } from '../../base/limits.js';
 import type { NewTopic, TopicAdmin } from '../../ports.js';
 import type { TopicsInput } from './requests.js';
 

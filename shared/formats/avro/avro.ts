@@ -1,6 +1,6 @@
-import { invalidOption, messageOf } from '../../dlq-error.js';
-import { lazily } from '../../lazily.js';
-import { eitherRule, OBJECT_RULE, type Rule, TEXT_RULE } from '../../option-rules.js';
+import { invalidOption, messageOf } from '../../base/dlq-error.js';
+import { lazily } from '../../base/lazily.js';
+import { eitherRule, OBJECT_RULE, type Rule, TEXT_RULE } from '../../base/option-rules.js';
 import { borrowing } from '../borrowed-bytes.js';
 import type { Format } from '../format.js';
 import { BOOLEAN_RULE, checkFormatOptions, VALIDATE_RULE } from '../options.js';

@@ -1,7 +1,7 @@
 /** What the formats for change data share: their options, their filter, and how they read a message's parts. */
-import { invalidOption, messageOf } from '../../dlq-error.js';
+import { invalidOption, messageOf } from '../../base/dlq-error.js';
+import type { Rule } from '../../base/option-rules.js';
 import { DecodeError } from '../../failure/errors.js';
-import type { Rule } from '../../option-rules.js';
 import { Fault } from '../binary/fault.js';
 import { type DecodeContext, type EncodeContext, FILTERED, type Format } from '../format.js';
 import { jsonParser } from '../json-parse.js';

@@ -1,6 +1,6 @@
-import { invalidOption, messageOf } from '../../dlq-error.js';
+import { invalidOption, messageOf } from '../../base/dlq-error.js';
+import type { Rule } from '../../base/option-rules.js';
 import { JsonParseError } from '../../failure/errors.js';
-import type { Rule } from '../../option-rules.js';
 import { Fault } from '../binary/fault.js';
 import type { Format } from '../format.js';
 import { jsonParser } from '../json-parse.js';

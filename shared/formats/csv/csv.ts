@@ -1,6 +1,6 @@
-import { invalidOption } from '../../dlq-error.js';
+import { invalidOption } from '../../base/dlq-error.js';
+import { TEXT_RULE } from '../../base/option-rules.js';
 import { DecodeError } from '../../failure/errors.js';
-import { TEXT_RULE } from '../../option-rules.js';
 import type { Format } from '../format.js';
 import { BOOLEAN_RULE, checkFormatOptions, VALIDATE_RULE } from '../options.js';
 import { type ListOf, type Schema, validatedList } from '../validate.js';

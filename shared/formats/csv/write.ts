@@ -1,5 +1,5 @@
 /** Writes rows as CSV that the same options read back. */
-import { messageOf } from '../../dlq-error.js';
+import { messageOf } from '../../base/dlq-error.js';
 import { Fault, misfit } from '../binary/fault.js';
 import { asObject, refuseUnknownFields } from '../binary/values.js';
 import type { Fields } from '../objects.js';

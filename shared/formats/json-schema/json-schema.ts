@@ -1,5 +1,5 @@
-import { invalidOption, messageOf } from '../../dlq-error.js';
-import { eitherRule, OBJECT_RULE, TEXT_RULE } from '../../option-rules.js';
+import { invalidOption, messageOf } from '../../base/dlq-error.js';
+import { eitherRule, OBJECT_RULE, TEXT_RULE } from '../../base/option-rules.js';
 import type { Format } from '../format.js';
 import { jsonParser } from '../json-parse.js';
 import { encodeJson } from '../json-write.js';

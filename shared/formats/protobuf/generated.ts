@@ -1,6 +1,6 @@
 /** Reads and writes with code that a Protobuf compiler has generated. */
-import { messageOf } from '../../dlq-error.js';
-import type { Rule } from '../../option-rules.js';
+import { messageOf } from '../../base/dlq-error.js';
+import type { Rule } from '../../base/option-rules.js';
 import { Cursor, joinWords } from '../binary/cursor.js';
 import { Fault } from '../binary/fault.js';
 import { type Write, written } from '../binary/writer.js';

@@ -1,5 +1,5 @@
-import { invalidOption, messageOf } from '../../dlq-error.js';
-import { OBJECT_RULE, TEXT_RULE } from '../../option-rules.js';
+import { invalidOption, messageOf } from '../../base/dlq-error.js';
+import { OBJECT_RULE, TEXT_RULE } from '../../base/option-rules.js';
 import { Cursor } from '../binary/cursor.js';
 import { Fault } from '../binary/fault.js';
 import { written } from '../binary/writer.js';

@@ -1,6 +1,6 @@
 /** Parses `.proto` text and its imports with protobufjs. Nothing is read from disk. */
 import type protobufjs from 'protobufjs';
-import { messageOf } from '../../dlq-error.js';
+import { messageOf } from '../../base/dlq-error.js';
 import { optionalPackage } from '../optional-package.js';
 import { withoutByteOrderMark } from '../utf8.js';
 import { BUILT_IN_FILES } from './built-in.js';

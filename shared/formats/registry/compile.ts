@@ -1,5 +1,5 @@
 /** Turns a registry's schema into a decoder or an encoder, or says why it cannot be one. */
-import { isDlqError } from '../../dlq-error.js';
+import { isDlqError } from '../../base/dlq-error.js';
 import { complaintOf, quoted } from '../wording.js';
 import type { RegisteredSchema, SchemaFormat } from './registry.js';
 

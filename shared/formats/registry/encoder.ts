@@ -1,7 +1,7 @@
 /** Encodes behind the id of a schema in a registry. */
 
+import { lazily } from '../../base/lazily.js';
 import { failureKind, ValidationError } from '../../failure/errors.js';
-import { lazily } from '../../lazily.js';
 import type { EncodeContext } from '../format.js';
 import { UNKNOWN_SCHEMA_MS } from '../limits.js';
 import { quoted } from '../wording.js';

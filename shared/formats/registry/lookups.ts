@@ -1,6 +1,6 @@
 /** Asks a registry once for each key, however many records wait, and keeps what is made of the answer. */
 import { LRUCache } from 'lru-cache';
-import { isDlqError, messageOf } from '../../dlq-error.js';
+import { isDlqError, messageOf } from '../../base/dlq-error.js';
 import { failureKind, RetryableError } from '../../failure/errors.js';
 import { REGISTRY_DOWN_MS, SCHEMAS_CACHED, UNKNOWN_SCHEMA_MS } from '../limits.js';
 

@@ -1,6 +1,6 @@
 /** The options by which a format finds the schema to write with. */
-import { invalidOption } from '../../dlq-error.js';
-import { eitherRule, FUNCTION_RULE, oneOfRule, type Rule } from '../../option-rules.js';
+import { invalidOption } from '../../base/dlq-error.js';
+import { eitherRule, FUNCTION_RULE, oneOfRule, type Rule } from '../../base/option-rules.js';
 import { UUID } from '../exact-text.js';
 import type { EncodeContext } from '../format.js';
 import { BOOLEAN_RULE, REGISTRY_RULE } from '../options.js';

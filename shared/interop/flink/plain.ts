@@ -1,6 +1,7 @@
 /** A row from the plain value that JSON, or a decoder with the writer's own schema, gives. */
+
+import { SECOND } from '../../base/limits.js';
 import { isFields } from '../../formats/objects.js';
-import { SECOND } from '../../limits.js';
 import { isBase64 } from '../../record/base64.js';
 import { zonedTime } from '../checks.js';
 import type { Column, ColumnType, Row } from './table.js';

@@ -1,6 +1,6 @@
+import { SECOND } from '../../base/limits.js';
 import { Cursor } from '../../formats/binary/cursor.js';
 import { Writer } from '../../formats/binary/writer.js';
-import { SECOND } from '../../limits.js';
 import { entryColumns, protobufSchema, wrapperColumns } from './protobuf-schema.js';
 import type { Codec, Column, ColumnType, Entries, MapType, Row } from './table.js';
 

@@ -1,6 +1,6 @@
 /** Reads a row of the error table, in any of its formats. */
 
-import { isDlqError, messageOf } from '../../dlq-error.js';
+import { isDlqError, messageOf } from '../../base/dlq-error.js';
 import { failureKind } from '../../failure/errors.js';
 import type { Format } from '../../formats/format.js';
 import { isFields } from '../../formats/objects.js';

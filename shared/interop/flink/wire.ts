@@ -1,5 +1,5 @@
 /** The error table on the wire: Confluent's framing, and the schema ids that go into it. */
-import { DlqError } from '../../dlq-error.js';
+import { DlqError } from '../../base/dlq-error.js';
 import type { FlinkLayout } from '../../envelope/dlq-topics.js';
 import { avroCodec } from './avro.js';
 import { jsonCodec } from './json.js';

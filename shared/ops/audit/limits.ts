@@ -1,4 +1,4 @@
-import { HOUR, MINUTE } from '../../limits.js';
+import { HOUR, MINUTE } from '../../base/limits.js';
 
 /** While the retry queue is not empty, anything younger than this may still be on it. */
 export const QUEUED_GRACE_MS = HOUR;

@@ -3,7 +3,7 @@
 import { IdIndex } from '../../archive/id-index.js';
 import { scanFailures } from '../../archive/scan.js';
 import type { Selection } from '../../archive/selection.js';
-import { messageOf } from '../../dlq-error.js';
+import { messageOf } from '../../base/dlq-error.js';
 import type { Area } from '../../envelope/archive-layout.js';
 import { dlqMessageId } from '../../envelope/dlq-message.js';
 import { dlqTopics } from '../../envelope/dlq-topics.js';

@@ -1,5 +1,5 @@
 /** Reads which dead letters a DLQ topic holds. */
-import { DlqError } from '../../dlq-error.js';
+import { DlqError } from '../../base/dlq-error.js';
 import { dlqMessageId } from '../../envelope/dlq-message.js';
 import type { TopicReader } from '../../ports.js';
 import { rangeRecords } from '../../record/topic-range.js';

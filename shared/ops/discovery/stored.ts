@@ -1,6 +1,7 @@
 /** The topics that were found for a pipeline's `topicPattern`, as the state table holds them. */
+
+import { DlqError } from '../../base/dlq-error.js';
 import type { DeployedSource, DeploymentDocument } from '../../deployment/document.js';
-import { DlqError } from '../../dlq-error.js';
 import { checkVersion } from '../../envelope/envelope.js';
 import type { StateItem, StateKey, StateStore } from '../../ports.js';
 

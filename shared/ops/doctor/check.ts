@@ -1,4 +1,4 @@
-import { isDlqError, messageOf } from '../../dlq-error.js';
+import { isDlqError, messageOf } from '../../base/dlq-error.js';
 
 /** One finding of `dlq doctor`. Scripts may rely on `status` and `code`. */
 export interface Check {

@@ -1,8 +1,8 @@
 /** Looks at every part of a pipeline, and changes nothing. */
-import { isDlqError, messageOf } from '../../dlq-error.js';
+import { isDlqError, messageOf } from '../../base/dlq-error.js';
+import { SECOND } from '../../base/limits.js';
 import { AREAS } from '../../envelope/archive-layout.js';
 import { allDlqTopics } from '../../envelope/dlq-topics.js';
-import { SECOND } from '../../limits.js';
 import { readPause } from '../../pipeline/breaker/pause.js';
 import type { Inspection } from '../deployed-pipeline.js';
 import { readDiscovery } from '../discovery/stored.js';

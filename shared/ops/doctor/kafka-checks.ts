@@ -1,5 +1,5 @@
 /** Checks of brokers, topics and consumer groups. */
-import { DAY, DLQ_MESSAGE_MAX_BYTES, HOUR, MINUTE, SECOND } from '../../limits.js';
+import { DAY, DLQ_MESSAGE_MAX_BYTES, HOUR, MINUTE, SECOND } from '../../base/limits.js';
 import {
   DELIVERABLE_RECORD_MAX_BYTES,
   DLQ_TOPIC_MIN_RETENTION_MS,

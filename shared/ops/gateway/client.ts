@@ -1,5 +1,5 @@
 /** A topic reader and a producer for callers that cannot reach the brokers. */
-import { DlqError, isDlqError, messageOf } from '../../dlq-error.js';
+import { DlqError, isDlqError, messageOf } from '../../base/dlq-error.js';
 import type { OutgoingMessage, Producer, SendResult, TopicReader } from '../../ports.js';
 import { toBase64, toStoredHeaders } from '../../record/source.js';
 import {

@@ -1,8 +1,8 @@
 /** How a caller outside the brokers' network uses a function inside it: the `dlq` command, and the deploy. */
-import { DlqError, isDlqError, messageOf } from '../../dlq-error.js';
+import { DlqError, isDlqError, messageOf } from '../../base/dlq-error.js';
+import type { ErrorCode } from '../../base/error-codes.js';
+import { SECOND } from '../../base/limits.js';
 import { checkVersion } from '../../envelope/envelope.js';
-import type { ErrorCode } from '../../error-codes.js';
-import { SECOND } from '../../limits.js';
 import type { Refusal } from '../../ports.js';
 import type { Payload } from '../../record/source.js';
 

@@ -1,5 +1,5 @@
 /** The gateway's side in the brokers' network. */
-import { DlqError } from '../../dlq-error.js';
+import { DlqError } from '../../base/dlq-error.js';
 import type { Producer, TopicPage, TopicReader } from '../../ports.js';
 import { plainSource, toBytes, toRawHeaders } from '../../record/source.js';
 import { type Actions, countThatFit, type GatewayMessage, type GatewaySendResult } from './protocol.js';

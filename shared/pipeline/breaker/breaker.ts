@@ -2,7 +2,7 @@
  * Keeps good records from being blamed for a failing dependency or a bad deploy. It admits batches, watches them
  * run, and holds the records that the evidence excuses. It never holds more than it must: see `causes.ts`.
  */
-import type { Runtime } from '../../runtime.js';
+
 import { callTimeout, type TimeLeft, within } from '../call-timeout.js';
 import type { Config } from '../config.js';
 import { type Partition, partitionName } from '../intake/kafka-batch.js';
@@ -18,6 +18,7 @@ import {
 import type { Memory } from '../memory.js';
 import type { BlockedKeys } from '../ordering/blocked-keys.js';
 import type { Runner } from '../run/runner.js';
+import type { Runtime } from '../runtime.js';
 import type { StateTable } from '../state-table.js';
 import type { Task } from '../task.js';
 import { isBlameless, isNextCrashDecisive, mayHaveMissedRecovery, type RunStart } from './blame.js';

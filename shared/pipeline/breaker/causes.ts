@@ -1,5 +1,5 @@
 /** For each cause of a pause: what opens it, what probes it and what ends it. */
-import { MINUTE, SECOND } from '../../limits.js';
+import { MINUTE, SECOND } from '../../base/limits.js';
 import { BUDGET_MIN_RECORDS, CRASHES_TO_PAUSE, STREAK_TO_PAUSE_MS } from '../limits.js';
 import type { ErrorBudget } from '../options.js';
 import type { Evidence, FailingRecord } from './evidence.js';

@@ -1,7 +1,7 @@
 /** Pools the evidence of all processes in the state table. */
 import type { StateItem, StateStore } from '../../ports.js';
-import type { Runtime } from '../../runtime.js';
 import { EVIDENCE_WATCH_MS, EVIDENCE_WRITE_TRIES } from '../limits.js';
+import type { Runtime } from '../runtime.js';
 import type { Evidence, ProcessEvidence } from './evidence.js';
 import { PAUSE_KEY, type Pause } from './pause.js';
 

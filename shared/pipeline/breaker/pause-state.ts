@@ -4,12 +4,12 @@
  *   closed ──findings──► open ──success, a drained queue or an operator──► ramping ──time──► closed
  *                         └──maxPause, or an operator who overrules it──► expired ──success──► ramping
  */
-import { DlqError } from '../../dlq-error.js';
+import { DlqError } from '../../base/dlq-error.js';
 import type { StateItem } from '../../ports.js';
-import type { Runtime } from '../../runtime.js';
 import { RAMP_MS } from '../limits.js';
 import { log, type Reporter } from '../log.js';
 import type { Memory } from '../memory.js';
+import type { Runtime } from '../runtime.js';
 import { checkedValue, ITEM_VERSION, type StateTable } from '../state-table.js';
 import { CAUSES, type Findings } from './causes.js';
 import { emitPause, holdsFor, PAUSE_KEY, type Pause, type PauseCause, writePause } from './pause.js';

@@ -1,10 +1,10 @@
 /** A pipeline's pause, as the state table holds it, and what operators do with it. */
-import { HOUR, SECOND } from '../../limits.js';
-import { METRICS } from '../../metrics.js';
+import { HOUR, SECOND } from '../../base/limits.js';
+import { METRICS } from '../../base/metrics.js';
 import type { Ports, StateKey, StateStore } from '../../ports.js';
-import type { Runtime } from '../../runtime.js';
 import { ENDED_PAUSE_LIFETIME_MS } from '../limits.js';
 import { emitMetrics, type Reporter } from '../log.js';
+import type { Runtime } from '../runtime.js';
 import { checkedValue, ITEM_VERSION } from '../state-table.js';
 
 export const PAUSE_CAUSES = [

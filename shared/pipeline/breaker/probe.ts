@@ -1,5 +1,5 @@
 /** Which records probe a pause, how often, and how long the others sleep. */
-import { MINUTE, SECOND } from '../../limits.js';
+import { MINUTE, SECOND } from '../../base/limits.js';
 import { FIRST_HOLD_MS, PROBE_INTERVAL_MS, PROBED_RECORDS_PER_SECOND } from '../limits.js';
 import type { Task } from '../task.js';
 

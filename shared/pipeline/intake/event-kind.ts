@@ -1,6 +1,6 @@
 /** Tells the two kinds of event apart. */
 import type { SQSEvent } from 'aws-lambda';
-import { DlqError } from '../../dlq-error.js';
+import { DlqError } from '../../base/dlq-error.js';
 import { isKafkaEvent, type KafkaEvent } from '../../record/event.js';
 
 interface AnyEvent {

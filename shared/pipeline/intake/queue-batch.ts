@@ -1,10 +1,10 @@
 /** A batch from the retry queue, as tasks. A message is acknowledged only when all that it holds is safe. */
 import type { SQSBatchResponse, SQSEvent, SQSRecord } from 'aws-lambda';
 import pMap from 'p-map';
-import { isDlqError } from '../../dlq-error.js';
+import { isDlqError } from '../../base/dlq-error.js';
+import { SECOND } from '../../base/limits.js';
+import { METRICS } from '../../base/metrics.js';
 import { loadPayload } from '../../envelope/payload-store.js';
-import { SECOND } from '../../limits.js';
-import { METRICS } from '../../metrics.js';
 import { callTimeout, within } from '../call-timeout.js';
 import type { Deadline } from '../deadline.js';
 import { EARLY_TOLERANCE_MS, MAX_HOPS, PARALLEL_REQUESTS } from '../limits.js';

@@ -1,6 +1,6 @@
 /** Puts waiting records into their keys' queues. */
 import pMap from 'p-map';
-import { groupBy } from '../../group-by.js';
+import { groupBy } from '../../base/group-by.js';
 import type { Ports } from '../../ports.js';
 import {
   BLOCKED_PER_MESSAGE,

@@ -1,8 +1,9 @@
 /** In the retry function: leases each key queue whose head has arrived, and afterwards moves that queue on. */
-import type { Runtime } from '../../runtime.js';
+
 import type { Deadline } from '../deadline.js';
 import { BLOCKED_PER_MESSAGE, STALE_HEAD_WAIT_MS, TABLE_DOWN_WAIT_MS } from '../limits.js';
 import { logTrouble, type Reporter } from '../log.js';
+import type { Runtime } from '../runtime.js';
 import type { StateTable } from '../state-table.js';
 import type { Task } from '../task.js';
 import { positionOf, readCopies, removeCopies, storeCopies } from './copies.js';

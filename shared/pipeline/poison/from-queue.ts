@@ -1,5 +1,5 @@
 /** In the retry function: runs suspects alone, and keeps what they may do from costing the records beside them. */
-import { SECOND } from '../../limits.js';
+import { SECOND } from '../../base/limits.js';
 import type { Ports } from '../../ports.js';
 import type { Breaker } from '../breaker/breaker.js';
 import { wakeAt } from '../breaker/probe.js';

@@ -4,7 +4,6 @@
  */
 import { describeError } from '../../failure/describe.js';
 import type { StateKey } from '../../ports.js';
-import type { Runtime } from '../../runtime.js';
 import type { Breaker } from '../breaker/breaker.js';
 import { realWait } from '../call-timeout.js';
 import type { Config } from '../config.js';
@@ -20,6 +19,7 @@ import { type Memory, randomName } from '../memory.js';
 import type { BlockedKeys } from '../ordering/blocked-keys.js';
 import { ownFailure } from '../run/judge.js';
 import type { Runner } from '../run/runner.js';
+import type { Runtime } from '../runtime.js';
 import { checkedValue, ITEM_VERSION, type StateTable } from '../state-table.js';
 import type { Task } from '../task.js';
 

@@ -1,4 +1,4 @@
-import { messageOf } from '../../dlq-error.js';
+import { messageOf } from '../../base/dlq-error.js';
 import type { ReplayTicket } from '../../ledger/outcomes.js';
 import type { Ports } from '../../ports.js';
 import type { Source } from '../../record/source.js';

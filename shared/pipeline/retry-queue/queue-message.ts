@@ -1,9 +1,9 @@
 /** What lies on the retry queue. It is a stored format: a later release must read it. */
-import { DlqError } from '../../dlq-error.js';
+import { DlqError } from '../../base/dlq-error.js';
+import { SQS_MAX_BYTES } from '../../base/limits.js';
 import type { Area } from '../../envelope/archive-layout.js';
 import { checkVersion, type Envelope, type StoredSource } from '../../envelope/envelope.js';
 import { isReplayOutcome, type ReplayOutcome } from '../../ledger/outcomes.js';
-import { SQS_MAX_BYTES } from '../../limits.js';
 import { QUEUE_WRAPPER_BYTES } from '../limits.js';
 import type { QueuedRecord } from './queued-record.js';
 

@@ -1,9 +1,9 @@
 /** Gets items onto the retry queue within SQS's limits, and says which did not get there. */
 import pMap from 'p-map';
-import { DlqError } from '../../dlq-error.js';
+import { DlqError } from '../../base/dlq-error.js';
+import { SECOND, SQS_MAX_BYTES, SQS_MAX_DELAY_SECONDS, SQS_MAX_ENTRIES } from '../../base/limits.js';
 import type { StoredSource } from '../../envelope/envelope.js';
 import { storePayload } from '../../envelope/payload-store.js';
-import { SECOND, SQS_MAX_BYTES, SQS_MAX_DELAY_SECONDS, SQS_MAX_ENTRIES } from '../../limits.js';
 import type { Ports } from '../../ports.js';
 import type { Source } from '../../record/source.js';
 import { callTimeout, type TimeLeft, within } from '../call-timeout.js';

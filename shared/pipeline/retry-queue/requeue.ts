@@ -1,5 +1,5 @@
 /** Puts waiting records on the retry queue. */
-import { groupBy } from '../../group-by.js';
+import { groupBy } from '../../base/group-by.js';
 import type { TimeLeft } from '../call-timeout.js';
 import { BLOCKED_PER_MESSAGE, RECORDS_PER_MESSAGE } from '../limits.js';
 import type { Task } from '../task.js';

@@ -1,7 +1,7 @@
 /** `signal`, `step` and `publish` for one call of the handler. Each is made only when the handler asks for it. */
 import type { Context } from 'aws-lambda';
+import { CAUSE_MAX_DEPTH, ERROR_NAME_MAX_CHARS } from '../../base/limits.js';
 import { PublishError } from '../../failure/errors.js';
-import { CAUSE_MAX_DEPTH, ERROR_NAME_MAX_CHARS } from '../../limits.js';
 import { OUTPUTS_PER_RECORD } from '../limits.js';
 import type { Output, OutputWithKeyFormat, ProcessContext } from '../options.js';
 import type { Task } from '../task.js';

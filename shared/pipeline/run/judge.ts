@@ -1,11 +1,12 @@
 /** Decides whether a failed record is retried, and when. The breaker may still hold one that is not. */
+
+import { ERROR_MESSAGE_MAX_CHARS } from '../../base/limits.js';
 import { backoff, type RetryPolicy } from '../../failure/backoff.js';
 import { classify } from '../../failure/classify.js';
 import { describeError, type FailureDescriber, failureDescriber } from '../../failure/describe.js';
 import type { ErrorType } from '../../failure/error-types.js';
 import { fingerprint } from '../../failure/fingerprint.js';
 import { isTrial } from '../../ledger/outcomes.js';
-import { ERROR_MESSAGE_MAX_CHARS } from '../../limits.js';
 import type { Ports } from '../../ports.js';
 import type { Config } from '../config.js';
 import { LONG_ERRORS_KEPT } from '../limits.js';

@@ -1,6 +1,6 @@
 /** Turns what a handler publishes into a Kafka message. */
 
-import { messageOf } from '../../dlq-error.js';
+import { messageOf } from '../../base/dlq-error.js';
 import { failureKind, PublishError } from '../../failure/errors.js';
 import type { EncodeContext, Format } from '../../formats/format.js';
 import { andThen } from '../../formats/validate.js';

@@ -1,13 +1,13 @@
 /** Makes dead letters durable: in the archive and on the DLQ topic, or deferred for whichever of them is down. */
-import { DlqError, messageOf } from '../../dlq-error.js';
+import { DlqError, messageOf } from '../../base/dlq-error.js';
+import { groupBy } from '../../base/group-by.js';
 import type { Area } from '../../envelope/archive-layout.js';
-import { groupBy } from '../../group-by.js';
-import type { Runtime } from '../../runtime.js';
 import { NO_DEADLINE, type TimeLeft } from '../call-timeout.js';
 import { SKIP_DLQ_TOPIC_MS } from '../limits.js';
 import { logTrouble } from '../log.js';
 import { memoryOf } from '../memory.js';
 import type { Sink } from '../retry-queue/queue-message.js';
+import type { Runtime } from '../runtime.js';
 import { type Deferral, defer, nextDeferral } from './defer.js';
 import {
   allMissed,

@@ -1,7 +1,7 @@
-import { isDlqError } from '../../dlq-error.js';
+import { isDlqError } from '../../base/dlq-error.js';
+import { SECOND } from '../../base/limits.js';
+import { METRICS } from '../../base/metrics.js';
 import { loadPayload } from '../../envelope/payload-store.js';
-import { SECOND } from '../../limits.js';
-import { METRICS } from '../../metrics.js';
 import { callTimeout, within } from '../call-timeout.js';
 import { emitMetrics, logTrouble } from '../log.js';
 import type { DeferredLetters, DeferredWrite } from '../retry-queue/queue-message.js';

@@ -1,10 +1,9 @@
 /** Archives what the retry function could not finish, so that nothing expires on a queue. It runs no user code. */
 import type { Context, SQSBatchResponse, SQSEvent, SQSRecord } from 'aws-lambda';
 import pMap from 'p-map';
-import { messageOf } from '../../dlq-error.js';
-import { METRICS } from '../../metrics.js';
+import { messageOf } from '../../base/dlq-error.js';
+import { METRICS } from '../../base/metrics.js';
 import { originOf, type Source } from '../../record/source.js';
-import type { Runtime } from '../../runtime.js';
 import { LONGEST_INVOCATION_MS, PARALLEL_REQUESTS } from '../limits.js';
 import { emitMetrics, logTrouble } from '../log.js';
 import { leaveQueues } from '../ordering/joining.js';
@@ -12,6 +11,7 @@ import { safeItems } from '../retry-queue/claims.js';
 import { parseQueueMessage, type QueueMessage, type RetryMessage } from '../retry-queue/queue-message.js';
 import { taskFrom } from '../retry-queue/queued-record.js';
 import { ownFailure } from '../run/judge.js';
+import type { Runtime } from '../runtime.js';
 import { StateTable } from '../state-table.js';
 import { Task } from '../task.js';
 import { flushDeferred, withBytes } from './deferred-writes.js';

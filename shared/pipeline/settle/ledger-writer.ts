@@ -1,7 +1,7 @@
 import { type ReplayOutcome, recordOutcomes } from '../../ledger/outcomes.js';
-import type { Runtime } from '../../runtime.js';
 import { callTimeout, type TimeLeft, within } from '../call-timeout.js';
 import { logTrouble } from '../log.js';
+import type { Runtime } from '../runtime.js';
 import { type Deferral, defer, nextDeferral } from './defer.js';
 
 /** Writes replayed records' outcomes to the ledger, or defers them. Gives the cause for each that is neither. */

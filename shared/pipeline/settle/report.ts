@@ -1,10 +1,11 @@
 /** Metrics and log lines for records whose outcomes are durable. */
+
+import { groupBy } from '../../base/group-by.js';
+import { METRICS, type MetricName } from '../../base/metrics.js';
 import { TIER_OF } from '../../failure/error-types.js';
-import { groupBy } from '../../group-by.js';
-import { METRICS, type MetricName } from '../../metrics.js';
-import type { RecordOutcome } from '../../runtime.js';
 import { LOGGED_CAUSES } from '../limits.js';
 import { emitMetrics, log } from '../log.js';
+import type { RecordOutcome } from '../runtime.js';
 import type { Failure, Task } from '../task.js';
 import { resultOf, type SettleScope } from './outcomes.js';
 

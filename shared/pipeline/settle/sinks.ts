@@ -1,14 +1,15 @@
 /** One try at writing dead letters to the archive and to the DLQ topic. Each gives what it missed, with the cause. */
+
+import { DLQ_MESSAGE_MAX_BYTES } from '../../base/limits.js';
 import { type Area, archiveObjects } from '../../envelope/archive-layout.js';
 import { dlqEncoder, dlqMessageBytes } from '../../envelope/dlq-message.js';
 import { type Envelope, isByRef, type StoredSource } from '../../envelope/envelope.js';
 import { GzipWriter } from '../../envelope/gzip-lines.js';
 import { storePayload } from '../../envelope/payload-store.js';
 import { withoutErased } from '../../ledger/erasures.js';
-import { DLQ_MESSAGE_MAX_BYTES } from '../../limits.js';
 import type { OutgoingMessage, Producer } from '../../ports.js';
-import type { Runtime } from '../../runtime.js';
 import { callTimeout, type TimeLeft, within } from '../call-timeout.js';
+import type { Runtime } from '../runtime.js';
 
 export type Letter = Envelope<StoredSource>;
 export type Missed = Map<Letter, unknown>;

@@ -1,8 +1,8 @@
 import { readPause } from '../../pipeline/breaker/pause.js';
 import { usesKeyOrdering } from '../../pipeline/ordering/key-queue-store.js';
 import { enqueueRecords } from '../../pipeline/retry-queue/enqueue.js';
+import type { Runtime } from '../../pipeline/runtime.js';
 import { writeDeadLetters } from '../../pipeline/settle/dead-letter-writer.js';
-import type { Runtime } from '../../runtime.js';
 import type { ReplayDependencies } from '../dependencies.js';
 
 /** A replay into the pipeline whose runtime this is. */

@@ -1,5 +1,5 @@
 /** Runs a replay's steps in this process, as the state machine does on AWS. */
-import { messageOf } from '../../dlq-error.js';
+import { messageOf } from '../../base/dlq-error.js';
 import type { AttemptRef } from '../../ports.js';
 import type { ReplayDependencies } from '../dependencies.js';
 import { abandon, advance, type Cursor, sendShard } from '../engine.js';

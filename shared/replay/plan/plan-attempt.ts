@@ -1,6 +1,6 @@
 import { pMapIterable } from 'p-map';
-import { DlqError } from '../../dlq-error.js';
-import { MINUTE, SECOND } from '../../limits.js';
+import { DlqError } from '../../base/dlq-error.js';
+import { MINUTE, SECOND } from '../../base/limits.js';
 import type { ReplayDependencies } from '../dependencies.js';
 import { READS_AT_ONCE, STEP_MS } from '../limits.js';
 import { writePart } from '../state/parts.js';

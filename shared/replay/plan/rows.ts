@@ -4,7 +4,7 @@ import { IdIndex } from '../../archive/id-index.js';
 import type { RecordPlace, SummarizedRecord } from '../../archive/scan.js';
 import type { Summary } from '../../archive/summary.js';
 import { UsualMessage } from '../../archive/usual-message.js';
-import { DlqError } from '../../dlq-error.js';
+import { DlqError } from '../../base/dlq-error.js';
 import type { LedgerState } from '../../ledger/state.js';
 import { GROUPS_COUNTED, REPLAY_MAX_RECORDS } from '../limits.js';
 import { RECORD_STATUSES, type RecordStatus } from '../state/record-status.js';

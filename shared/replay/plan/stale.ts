@@ -1,7 +1,7 @@
 /** Looks in the source topics for later records of the keys that are about to be replayed. */
 import pMap from 'p-map';
 import { keyHash, NO_KEY } from '../../archive/summary.js';
-import { messageOf } from '../../dlq-error.js';
+import { messageOf } from '../../base/dlq-error.js';
 import { returningReplay } from '../../ledger/ticket.js';
 import type { PartitionRange, TopicReader } from '../../ports.js';
 import type { PlanDependencies } from '../dependencies.js';

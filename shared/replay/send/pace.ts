@@ -1,5 +1,5 @@
 /** Holds a replay to its rate. Senders book their turns in one state item, so the rate is the whole replay's. */
-import { SECOND } from '../../limits.js';
+import { SECOND } from '../../base/limits.js';
 import type { AttemptRef } from '../../ports.js';
 import type { ReplayDependencies } from '../dependencies.js';
 import { PACE_BOOKED_AHEAD_MS, PACE_CREDIT_MS, PACE_RETRY_MS, RAMP_START_SHARE } from '../limits.js';

@@ -1,5 +1,5 @@
 /** Sends replayed records to a topic. */
-import { DlqError } from '../../dlq-error.js';
+import { DlqError } from '../../base/dlq-error.js';
 import type { Envelope } from '../../envelope/envelope.js';
 import {
   RECORD_ID_HEADER,

@@ -1,6 +1,6 @@
 /** Works through one shard of a plan's parts, at the replay's pace. */
-import { isDlqError } from '../../dlq-error.js';
-import { HOUR } from '../../limits.js';
+import { isDlqError } from '../../base/dlq-error.js';
+import { HOUR } from '../../base/limits.js';
 import type { AttemptRef } from '../../ports.js';
 import type { ReplayDependencies } from '../dependencies.js';
 import {

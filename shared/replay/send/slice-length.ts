@@ -1,4 +1,4 @@
-import { SECOND } from '../../limits.js';
+import { SECOND } from '../../base/limits.js';
 import {
   GUARD_WINDOW,
   PART_RECORDS,

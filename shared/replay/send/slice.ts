@@ -1,7 +1,7 @@
 /** Sends a few records of one part under a claim, and writes that in the ledger. */
 
 import { iso } from '../../archive/selection.js';
-import { isDlqError } from '../../dlq-error.js';
+import { isDlqError } from '../../base/dlq-error.js';
 import type { Envelope } from '../../envelope/envelope.js';
 import { appendEntries, LEDGER_VERSION, type LedgerEntry, type Posting } from '../../ledger/entries.js';
 import { isTrial } from '../../ledger/outcomes.js';

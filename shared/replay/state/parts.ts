@@ -1,5 +1,5 @@
 /** A plan's records, in parts. A part points into the archive and holds no payload. */
-import { DlqError } from '../../dlq-error.js';
+import { DlqError } from '../../base/dlq-error.js';
 import type { Archive, AttemptRef } from '../../ports.js';
 import { attemptPrefix, readDocument, writeDocument } from './stored.js';
 

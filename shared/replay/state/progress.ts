@@ -1,6 +1,7 @@
 /** A running replay's shared state: each part's statuses, and the order to stop. */
+
+import { SECOND } from '../../base/limits.js';
 import { REPLAY_STATE_LIFETIME_MS, readReceipts } from '../../ledger/receipts.js';
-import { SECOND } from '../../limits.js';
 import type { AttemptRef, StateKey } from '../../ports.js';
 import type { Stores } from '../dependencies.js';
 import { EXAMPLES_KEPT, PART_PROBLEMS_KEPT } from '../limits.js';

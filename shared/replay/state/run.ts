@@ -3,7 +3,7 @@
 import { NAME_MAX_CHARS } from '../../archive/limits.js';
 import type { UnreadableObject } from '../../archive/scan.js';
 import { iso } from '../../archive/selection.js';
-import { DlqError } from '../../dlq-error.js';
+import { DlqError } from '../../base/dlq-error.js';
 import type { ErrorType } from '../../failure/error-types.js';
 import { erasedIds } from '../../ledger/erasures.js';
 import { REPLAY_ID } from '../../ledger/ticket.js';

@@ -1,7 +1,7 @@
 /** A replay as it is reported: by `dlq replay --json`, by the console, and as the state machine's output. */
 
 import type { UnreadableObject } from '../../archive/scan.js';
-import { SECOND } from '../../limits.js';
+import { SECOND } from '../../base/limits.js';
 import type { ReplayRequest } from '../request.js';
 import { millisecondsFor } from '../send/pace.js';
 import type { InHandler } from './progress.js';

@@ -1,6 +1,6 @@
 /** Reads and writes what a replay stores: documents under `replays/<id>/` in the archive, and items in the state table. */
 import { gunzipSync, gzipSync } from 'node:zlib';
-import { DlqError, messageOf } from '../../dlq-error.js';
+import { DlqError, messageOf } from '../../base/dlq-error.js';
 import { checkVersion } from '../../envelope/envelope.js';
 import type { Archive, AttemptRef, StateItem, StateKey, StateStore } from '../../ports.js';
 

@@ -1,5 +1,5 @@
 /** What a YAML file compiles to. */
-import { type ConsumerHandler, consumer } from '../../consumer.js';
+import { type ConsumerHandler, consumer } from '../../wiring/consumer.js';
 import type { PipelineDefinition } from '../definition.js';
 import { SinkWriter } from './sink.js';
 import { keyFormat, SourceReader, valueFormat } from './source.js';

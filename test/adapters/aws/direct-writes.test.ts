@@ -3,7 +3,7 @@ import { PutObjectCommand, S3Client } from '@aws-sdk/client-s3';
 import { afterEach, expect, test, vi } from 'vitest';
 import { bucketUrl, DirectWrites } from '../../../shared/adapters/aws/s3/direct-writes.js';
 import { S3Archive } from '../../../shared/adapters/aws/s3/s3-archive.js';
-import { awsStores } from '../../../shared/wiring.js';
+import { awsStores } from '../../../shared/wiring/runtime.js';
 import { loopbackServer } from '../../support/loopback-server.js';
 
 const KEY = 'dead-letters/error_type=UNKNOWN_FAILURE/year=2026/20260301T120000000Z-0a.jsonl.gz';

@@ -1,10 +1,10 @@
 /** Both registries against loopback fakes written from their protocols. */
 import { describe, expect, test } from 'vitest';
 import { registryFormat } from '../../../shared/adapters/registry/any-schema.js';
-import { consumer } from '../../../shared/consumer.js';
 import { avro } from '../../../shared/entry/avro.js';
 import { confluentRegistry, glueRegistry } from '../../../shared/entry/registry.js';
 import { kafkaEvent, testPipeline } from '../../../shared/entry/testing.js';
+import { consumer } from '../../../shared/wiring/consumer.js';
 import {
   type Answer,
   causeOf,

@@ -6,10 +6,10 @@ import { beforeAll, describe, expect, it } from 'vitest';
 import { buildProgram } from '../../../cli/program.js';
 import { resolveThresholds } from '../../../infra/monitoring/thresholds.js';
 import { parseSelection } from '../../../shared/archive/selection.js';
+import { METRICS } from '../../../shared/base/metrics.js';
 import { archiveObjects } from '../../../shared/envelope/archive-layout.js';
 import { COLUMNS } from '../../../shared/envelope/columns.js';
 import { ERROR_TYPES } from '../../../shared/failure/error-types.js';
-import { METRICS } from '../../../shared/metrics.js';
 import { DIAGNOSED_ALARMS } from '../../../shared/ops/alarm-names.js';
 import { fakeTerminal } from '../../support/cli.js';
 import {

@@ -7,7 +7,7 @@ import { GetQueueAttributesCommand, ReceiveMessageCommand, SQSClient } from '@aw
 import { afterAll, beforeAll, expect, test, vi } from 'vitest';
 import { functionInvoker } from '../../../shared/adapters/aws/invoke.js';
 import { Poller } from '../../../shared/adapters/kafka/poller.js';
-import { openDeployment } from '../../../shared/open-deployment.js';
+import { openDeployment } from '../../../shared/wiring/open-deployment.js';
 import { dlq } from '../../support/cli.js';
 import {
   createQueue,

@@ -12,7 +12,7 @@ import { DeleteMessageCommand, ReceiveMessageCommand, SQSClient } from '@aws-sdk
 import { build } from 'esbuild';
 import { onTestFinished } from 'vitest';
 import { writeSettings } from '../../../shared/deployment/settings.js';
-import { awsStores } from '../../../shared/wiring.js';
+import { awsStores } from '../../../shared/wiring/runtime.js';
 import { tempFolder } from '../../support/cli.js';
 import { closing } from '../kafka/support.js';
 import * as servers from '../rig/index.js';

@@ -1,7 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import pg from 'pg';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { isDlqError } from '../../../shared/dlq-error.js';
+import { isDlqError } from '../../../shared/base/dlq-error.js';
 import { many, pipelineRig } from '../../support/pipeline-rig.js';
 import { type Postgres, startPostgres } from './server.js';
 

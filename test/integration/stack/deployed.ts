@@ -7,9 +7,9 @@ import { DescribeExecutionCommand, SFNClient, StartExecutionCommand } from '@aws
 import { expect } from 'vitest';
 import { functionInvoker } from '../../../shared/adapters/aws/invoke.js';
 import { Poller } from '../../../shared/adapters/kafka/poller.js';
-import { isDlqError } from '../../../shared/dlq-error.js';
+import { isDlqError } from '../../../shared/base/dlq-error.js';
 import type { Envelope } from '../../../shared/envelope/envelope.js';
-import { openDeployment } from '../../../shared/open-deployment.js';
+import { openDeployment } from '../../../shared/wiring/open-deployment.js';
 import { createTopic, kcat, plaintextConnection, uniqueName } from '../rig/index.js';
 import { cdk, onceInRig, type TestApp } from './cdk.js';
 import type { Order } from './scripted-consumer.js';

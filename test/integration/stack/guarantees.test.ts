@@ -1,6 +1,6 @@
 import { DeleteObjectCommand, S3Client } from '@aws-sdk/client-s3';
 import { describe, it } from 'vitest';
-import { groupBy } from '../../../shared/group-by.js';
+import { groupBy } from '../../../shared/base/group-by.js';
 import { dlq } from '../../support/cli.js';
 import { withAdmin } from '../rig/index.js';
 import { awsCallsOf } from './calls.js';

@@ -3,7 +3,7 @@ import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import kafkajs from 'kafkajs';
 import { beforeAll, expect, it } from 'vitest';
-import { openDeployment } from '../../../shared/open-deployment.js';
+import { openDeployment } from '../../../shared/wiring/open-deployment.js';
 import { createTopic, kcat, readTopic, rig, secureConnection, uniqueName, withAdmin } from '../rig/index.js';
 import { cdk, type TestApp } from './cdk.js';
 import { drive } from './deployed.js';

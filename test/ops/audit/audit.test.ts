@@ -1,7 +1,7 @@
 import { readdirSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { HOUR, MINUTE } from '../../../shared/base/limits.js';
 import { BusinessRuleError, raw } from '../../../shared/entry/index.js';
-import { HOUR, MINUTE } from '../../../shared/limits.js';
 import { audit } from '../../../shared/ops/audit/audit.js';
 import { toBase64, toStoredHeaders } from '../../../shared/record/source.js';
 import { dlq } from '../../support/cli.js';

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { DlqError } from '../../../shared/dlq-error.js';
+import { DlqError } from '../../../shared/base/dlq-error.js';
 import { gatewayProducer, gatewayReader } from '../../../shared/ops/gateway/client.js';
 import { answering, asking } from '../../../shared/ops/gateway/protocol.js';
 import { readerActions, writerActions } from '../../../shared/ops/gateway/server.js';

@@ -4,7 +4,7 @@
  */
 import type { Agent } from 'node:http';
 import aws4 from 'aws4';
-import { loadZlib } from '../../../builtins.js';
+import { loadZlib } from '../../../base/builtins.js';
 import { CONNECT_TIMEOUT_MS, callTimeout, STALL_TIMEOUT_MS } from '../client-config.js';
 
 type Environment = Record<string, string | undefined>;

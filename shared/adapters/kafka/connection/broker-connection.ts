@@ -3,7 +3,7 @@ import ClientConnection, { type Protocol, type Versions } from 'kafkajs/src/netw
 import Encoder from 'kafkajs/src/protocol/encoder.js';
 import apiKeys from 'kafkajs/src/protocol/requests/apiKeys.js';
 import codecs from 'kafkajs/src/protocol/requests/index.js';
-import type { DlqError } from '../../../dlq-error.js';
+import type { DlqError } from '../../../base/dlq-error.js';
 import { type Address, formatAddress, type KafkaAccess } from '../access.js';
 import {
   CONNECT_TIMEOUT_MS,

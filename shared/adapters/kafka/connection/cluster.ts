@@ -1,5 +1,5 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import { DlqError, isDlqError } from '../../../dlq-error.js';
+import { DlqError, isDlqError } from '../../../base/dlq-error.js';
 import { TOPIC_NAME } from '../../../record/topic-name.js';
 import {
   type Address,

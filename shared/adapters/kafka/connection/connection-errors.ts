@@ -1,6 +1,6 @@
 /** Says why a connection failed, from how far it got. */
-import { DlqError, messageOf } from '../../../dlq-error.js';
-import type { ErrorCode } from '../../../error-codes.js';
+import { DlqError, messageOf } from '../../../base/dlq-error.js';
+import type { ErrorCode } from '../../../base/error-codes.js';
 import type { KafkaAccess, Sasl } from '../access.js';
 
 /** `api-versions`: the exchange of versions. `first-request`: connected, and nothing has been answered yet. */

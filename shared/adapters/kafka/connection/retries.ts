@@ -1,5 +1,5 @@
 /** Which errors are tried again, how often, and after how long. */
-import { DlqError, isDlqError } from '../../../dlq-error.js';
+import { DlqError, isDlqError } from '../../../base/dlq-error.js';
 import {
   BROKER_RETRIES,
   CONNECTION_RETRIES,

@@ -1,4 +1,4 @@
-import { DlqError, isDlqError } from '../../../dlq-error.js';
+import { DlqError, isDlqError } from '../../../base/dlq-error.js';
 import type { OutgoingMessage, SendResult } from '../../../ports.js';
 import { Retries } from '../connection/retries.js';
 import { BATCH_MAX_BYTES, MESSAGE_MAX_BYTES } from '../limits.js';

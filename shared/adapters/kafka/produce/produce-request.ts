@@ -1,5 +1,5 @@
 import Encoder from 'kafkajs/src/protocol/encoder.js';
-import { groupBy } from '../../../group-by.js';
+import { groupBy } from '../../../base/group-by.js';
 import type { BrokerConnection } from '../connection/broker-connection.js';
 import { ERROR_CODES } from '../protocol/responses.js';
 

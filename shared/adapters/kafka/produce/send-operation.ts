@@ -1,5 +1,5 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import { DlqError, messageOf } from '../../../dlq-error.js';
+import { DlqError, messageOf } from '../../../base/dlq-error.js';
 import type { OutgoingMessage, SendResult } from '../../../ports.js';
 import { type Address, formatAddress } from '../access.js';
 import type { Cluster } from '../connection/cluster.js';

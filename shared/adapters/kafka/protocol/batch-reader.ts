@@ -1,5 +1,5 @@
 /** Decodes fetched record batches as a consumer with `isolation.level=read_committed` does. */
-import { DlqError, messageOf } from '../../../dlq-error.js';
+import { DlqError, messageOf } from '../../../base/dlq-error.js';
 import { Cursor } from '../../../formats/binary/cursor.js';
 import { Fault } from '../../../formats/binary/fault.js';
 import type { TopicPage } from '../../../ports.js';

@@ -1,6 +1,6 @@
 import protocol from 'kafkajs/src/protocol/error.js';
-import { DlqError, withoutFullStop } from '../../../dlq-error.js';
-import type { ErrorCode } from '../../../error-codes.js';
+import { DlqError, withoutFullStop } from '../../../base/dlq-error.js';
+import type { ErrorCode } from '../../../base/error-codes.js';
 
 /** What each operation needs: as a Kafka ACL, and as an action of MSK's IAM. */
 const PERMISSIONS = {

@@ -1,0 +1,246 @@
+/** What the server and the page say to each other. Times are epoch milliseconds, and bytes are base64. */
+
+import type { DecodedRecord } from '../../cli/host/decode-record.js';
+import type { UnreadableObject } from '../../shared/archive/scan.js';
+import type { SelectionInput } from '../../shared/archive/selection.js';
+import type { ErrorCode } from '../../shared/base/error-codes.js';
+import type { Envelope } from '../../shared/envelope/envelope.js';
+import type { OutOfReach } from '../../shared/erase/out-of-reach.js';
+import type { LedgerEntry } from '../../shared/ledger/entries.js';
+import type { RecordState } from '../../shared/ledger/state.js';
+import type { Pause } from '../../shared/pipeline/breaker/pause.js';
+import type { Payload } from '../../shared/record/source.js';
+import type { ReplayInput } from '../../shared/replay/request.js';
+import type { DryRun, ReplayStatus } from '../../shared/replay/state/status.js';
+
+export type { CommonTraits } from '../../shared/archive/traits/tally.js';
+export type { PipelineStatus } from '../../shared/ops/status.js';
+
+export interface Session {
+  kind: 'local' | 'deployed';
+  /** The pipeline, or the folder. */
+  name: string;
+  region?: string;
+  /** The window of an address that names none. Null for all time. */
+  defaultFrom: string | null;
+  readOnly: boolean;
+  /** Why no replay can be started, where none can. */
+  noReplay: string | null;
+  replayTopics: readonly string[];
+  /** The deployment replays by itself what a deploy or the end of an outage has fixed. */
+  autoReplay: boolean;
+  /** It was given a handler or a registry, with which to decode values. */
+  decodes: boolean;
+  /** Some fields or headers are hidden. */
+  hasMask: boolean;
+  /** The console was started on all pipelines, and this is one of them. */
+  isOneOfAll: boolean;
+}
+
+/** Of a console that was started on all pipelines, where the address names none. */
+export interface AllPipelinesSession {
+  kind: 'all';
+  readOnly: boolean;
+}
+
+export interface Health {
+  pause: Pause | null;
+  resumeCommand: string;
+  /** Replays that were started from this console and have not ended. */
+  running: string[];
+}
+
+export type StateCounts = Partial<Record<RecordState, number>>;
+
+/** How far the reading of a window has come. */
+export interface Reading {
+  /** False while figures may still be missing. */
+  complete: boolean;
+  /** The figures may be from before the latest replay or discard. */
+  refreshing: boolean;
+  objects: number;
+  /** When the window was last read to its end. */
+  asOf: number | null;
+  /** Why reading has stopped short. */
+  error: string | null;
+  unreadable: UnreadableObject[];
+  unreadableCount: number;
+}
+
+export interface CauseFacts {
+  /** Null for the group of all causes past the catalog's bound. */
+  fingerprint: string | null;
+  errorType: string;
+  step: string;
+  errorName: string;
+  message: string;
+}
+
+export type CountedCause = CauseFacts & { count: number };
+
+/** The first dead letter of a cause in the whole archive, settled or not. */
+export interface FirstFailure {
+  at: number;
+  version: string;
+}
+
+/** Its `message` is the commonest of the view. */
+export interface CauseSummary extends CauseFacts {
+  count: number;
+  /** The commonest messages, and how many different ones there are. */
+  variants: { message: string; count: number }[];
+  variantCount: number;
+  /** Null while older objects are still being looked through. The three fields after `states` are of the view. */
+  began: FirstFailure | null;
+  states: StateCounts;
+  firstSeen: number;
+  lastSeen: number;
+  firstVersion: string;
+  /** One count for each of the chart's bars. */
+  trend: number[];
+}
+
+export interface Overview {
+  reading: Reading;
+  /** The resolved window. An end that is open is absent. */
+  window: { from?: number; to?: number };
+  /** Of the window, whether settled records are shown or not. */
+  states: StateCounts;
+  total: number;
+  bars: { start: number; width: number; totals: number[] };
+  /** The largest first. */
+  causes: CauseSummary[];
+  causeCount: number;
+  /** The cause that the view is narrowed to, even where none of its records is shown. */
+  cause: CauseFacts | null;
+  /** The errors with which that cause's quarantined records failed their replay, the commonest first. */
+  quarantinedAs: CountedCause[];
+  errorTypes: string[];
+  topics: string[];
+  command: string;
+}
+
+export interface RecordRow {
+  id: string;
+  failedAt: number;
+  state: RecordState;
+  topic: string;
+  partition: number;
+  offset: string;
+  key: string | null;
+  value: string | null;
+  message: string;
+}
+
+export interface RecordPage {
+  reading: Reading;
+  /** Of the records in view, how many have been searched. Null without a search. */
+  search: { done: number; of: number } | null;
+  total: number;
+  page: number;
+  rows: RecordRow[];
+  command: string;
+}
+
+/** What one replay sent in place of a record's bytes. */
+export interface RecordEdit {
+  replay: string;
+  at: string;
+  /** The module, or what else made the change. */
+  fix: string;
+  /** What became of it. */
+  outcome: LedgerEntry;
+  before: Payload;
+  after: Payload;
+}
+
+export interface RecordDetail {
+  /** The failure that stands for the record. In quarantine it holds the bytes that were last sent. */
+  envelope: Envelope;
+  /** The dead letter with the bytes as they came from the topic. */
+  original: Envelope;
+  /** Oldest first. */
+  edits: RecordEdit[];
+  /** A mask hides something in its key, value or headers. */
+  isMasked: boolean;
+  state: RecordState;
+  settled: boolean;
+  history: LedgerEntry[];
+  otherFailures: Pick<Envelope, 'failed_at' | 'error_name' | 'error_message' | 'fingerprint'>[];
+  /** The archive object that holds it. */
+  place: string;
+  /** What selects this record alone. */
+  selection: SelectionInput;
+  command: string;
+}
+
+export type Decoded = DecodedRecord;
+
+/** The beginnings of the ids that a search has found. */
+export interface Matches {
+  ids: string[];
+}
+
+export interface ReplayAsk {
+  input: ReplayInput;
+  /** New bytes for the one record that is selected. What is left out stays as it was. */
+  edit?: Partial<Payload>;
+}
+
+/** An action is taken by handing back the `plan` of its dry run. */
+export interface ReplayPlan {
+  plan: string;
+  dryRun: DryRun;
+  command: string;
+  /** The module that the command names, for an edited record. */
+  fixModule?: { name: string; text: string };
+}
+
+export type Change = 'discard' | 'reopen' | 'erase';
+
+/** As the command of that name prints it with `--json`. Each has the count of its own verb. */
+export interface ChangeReport {
+  discarded?: number;
+  reopened?: number;
+  erased?: number;
+  skipped?: number;
+  /** Of an erasure. */
+  receipts?: string[];
+  outOfReach?: OutOfReach[];
+  unreadable: UnreadableObject[];
+}
+
+export interface ChangePlan {
+  plan: string;
+  dryRun: ChangeReport;
+  /** Of the records that it would change, the largest first. */
+  causes: CountedCause[];
+  causeCount: number;
+  /** All words of the command but the reason. */
+  words: string[];
+}
+
+export interface ReplayView extends ReplayStatus {
+  commands: Record<'start' | 'status' | 'cancel' | 'resume', string>;
+  /** By fingerprint: a message for each cause that its selection names, where one is known. */
+  causeNames: Record<string, string>;
+}
+
+/** How some records of one cause failed in a replay. */
+export interface ReplayFailure extends CountedCause {
+  /** The fingerprint that they had before. */
+  was: string;
+  quarantined: number;
+}
+
+/** What the ledger says now of a replay's selection. */
+export interface ReplayOutcome {
+  /** A resume would take these up. */
+  open: number;
+  /** The commonest first. */
+  failures: ReplayFailure[];
+}
+
+export interface Refusal {
+  error: { code: ErrorCode; message: string };
+}

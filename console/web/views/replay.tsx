@@ -1,0 +1,263 @@
+/** One replay, live while it runs. */
+import type { VNode } from 'preact';
+import { useEffect, useState } from 'preact/hooks';
+import { MASKED } from '../../../shared/archive/mask/json.js';
+import { SECOND } from '../../../shared/base/limits.js';
+import { UNREADABLE_SHOWN } from '../../server/limits.js';
+import type { ReplayView as Replay, ReplayOutcome, Session } from '../../server/protocol.js';
+import { Groups, Warnings } from '../actions/findings.js';
+import { ALL_TIME, linkTo, type Params } from '../address.js';
+import { call, POLL_MS, reloadAll, useAction, useAnswer } from '../api.js';
+import { Command } from '../parts/command.js';
+import { Dialog } from '../parts/dialog.js';
+import { Facts } from '../parts/figures.js';
+import { Failure, Notice, Waiting } from '../parts/states.js';
+import { dateTime, formatCount, iso, plain, plural, span } from '../words.js';
+import { Progress } from './replay-progress.js';
+import { allGroups, replayTitle, StatusBadge, selectionInWords } from './replays.js';
+
+/** A deployed replay's status takes several calls to AWS. */
+const DEPLOYED_POLL_MS = SECOND;
+
+/** `open` is undefined until the ledger has been read. */
+function Controls({
+  session,
+  replay,
+  open,
+}: {
+  session: Session;
+  replay: Replay;
+  open: number | undefined;
+}): VNode | null {
+  const [isAsking, setAsking] = useState(false);
+  const { run, isBusy, error } = useAction();
+  const post = (verb: string): Promise<void> =>
+    run(async () => {
+      await call(`/replays/${replay.id}/${verb}`, {});
+      setAsking(false);
+    });
+  const isUnfinished = replay.status !== 'completed' || replay.heldBack > 0;
+  if (session.readOnly || !isUnfinished || (replay.ended && !open)) return null;
+  const confirm = {
+    label: 'Resume',
+    disabled: isBusy || session.noReplay !== null,
+    act: () => post('resume'),
+  };
+  return (
+    <div class="actions">
+      {!isAsking && <Failure error={error} />}
+      {replay.ended ? (
+        <button
+          type="button"
+          data-key="r"
+          onClick={() => {
+            setAsking(true);
+            reloadAll();
+          }}
+        >
+          Resume…
+        </button>
+      ) : (
+        <button
+          type="button"
+          class="danger"
+          disabled={isBusy || replay.reason !== undefined}
+          onClick={() => post('cancel')}
+        >
+          Cancel the replay
+        </button>
+      )}
+      {isAsking && (
+        <Dialog title="Resume this replay" onClose={() => setAsking(false)} confirm={confirm} error={error}>
+          <p>
+            Its selection now has {plural(open ?? 0, 'open record')}. It is planned again with the same
+            options, and sends what is open then.
+            {(replay.request.startAt ?? 0) > Date.now() &&
+              ` It waits until ${dateTime(replay.request.startAt ?? 0)} UTC, as it was told to.`}
+          </p>
+          <Command line={replay.commands.resume} />
+          {session.noReplay && <Notice tone="info" title={session.noReplay} />}
+        </Dialog>
+      )}
+    </div>
+  );
+}
+
+/** For a replay that has ended. The figures below it are of then, and this is of now. */
+function NextStep({
+  replay,
+  open,
+  session,
+}: {
+  replay: Replay;
+  open: number;
+  session: Session;
+}): VNode | null {
+  const { status, heldBack, quarantined, selected, heldBackBecause: why, request } = replay;
+  if (status === 'completed' && heldBack + quarantined === 0) return null;
+  const fix = session.kind === 'local' ? 'fix the handler' : 'deploy a fix';
+  const hasFailed = why.canary + why.failedAgain > 0;
+  const steps = [
+    selected === 0 && 'It ended before it had sent anything.',
+    open > 0 &&
+      hasFailed &&
+      !request.automatic &&
+      `Their cause still fails: ${fix} and resume, or open the cause to edit or discard its records.`,
+    open > 0 &&
+      hasFailed &&
+      request.automatic &&
+      'What still fails was left as it was, and is tried again after the next deploy or outage. Its error is not kept, and may be a new one: replay the cause by hand to see it.',
+    open > 0 && !hasFailed && 'A resume sends them.',
+    open === 0 &&
+      heldBack > 0 &&
+      'What it held back has since been settled, or is under way in another replay.',
+    quarantined > 0 &&
+      `It put ${plural(quarantined, 'record')} in quarantine: ${fix} and replay the quarantine, or edit or discard there.`,
+  ];
+  const title =
+    open > 0
+      ? `${plural(open, 'record')} of its selection ${open === 1 ? 'is' : 'are'} still open.`
+      : 'Nothing is left to resume.';
+  return (
+    <Notice tone={open + quarantined > 0 ? 'warn' : 'info'} title={title}>
+      <p>{steps.filter(Boolean).join(' ')}</p>
+    </Notice>
+  );
+}
+
+function Settings({ replay: { request, fix, attempts, ordered } }: { replay: Replay }): VNode {
+  const pace = [
+    request.rate === null ? 'no limit' : `${request.rate} a second`,
+    request.rampMs > 0 && `after a ramp of ${span(request.rampMs)}`,
+    `concurrency ${request.concurrency}`,
+    ordered && "in each key's order",
+  ];
+  return (
+    <section class="panel panel-body">
+      <Facts
+        facts={[
+          ['Sent to', request.toTopic ? `the topic ${plain(request.toTopic)}` : "the pipeline's handler"],
+          ['Pace', pace.filter(Boolean).join(', ')],
+          [
+            'Fix',
+            fix &&
+              `${plain(fix.name)}: ${formatCount(fix.changed)} changed, ${formatCount(fix.dropped)} dropped`,
+          ],
+          ...attempts.map(({ by, at, ended }, index): [string, string] => [
+            index === 0 ? 'Started' : `Resumed (${index})`,
+            plain(
+              `${dateTime(at)} UTC by ${by}${ended ? `; ${ended.as} after ${span(Date.parse(ended.at) - Date.parse(at))}` : ''}`,
+            ),
+          ]),
+        ]}
+      />
+    </section>
+  );
+}
+
+function windowOf({ request: { selection } }: Replay): Params {
+  const { from, to, recordTime, quarantined } = selection;
+  return {
+    from: from && !recordTime ? iso(from) : ALL_TIME,
+    to: to === undefined || recordTime ? undefined : iso(to),
+    quarantined: quarantined ? '1' : undefined,
+    type: undefined,
+    topic: undefined,
+  };
+}
+
+export function ReplayView({ session, id }: { session: Session; id: string }): VNode {
+  const pollMs = session.kind === 'local' ? POLL_MS.busy : DEPLOYED_POLL_MS;
+  const { data, error } = useAnswer<Replay>(`/replays/${id}`, {
+    again: ({ ended, status, request }) =>
+      ended ? null : status === 'scheduled' && request.startAt ? POLL_MS.idle : pollMs,
+  });
+  useEffect(() => {
+    if (data?.ended) reloadAll();
+  }, [data?.ended]);
+  // Each answer reads the replay's selection, so it is asked for only when there is something new to learn.
+  const heldBack = data?.groups.filter(({ canary }) => canary.verdict === 'held-back').length;
+  const isWorthAsking = data && (data.ended || heldBack || data.quarantined > 0);
+  const asked = useAnswer<ReplayOutcome>(isWorthAsking ? `/replays/${id}/outcome` : null, {
+    version: [data?.ended, data?.attempts.length, heldBack],
+    again: () => null,
+  });
+  const open = asked.isStale ? undefined : asked.data?.open;
+  const path = (
+    <nav aria-label="Path">
+      <a href={linkTo('/replays')} data-key="u">
+        Replays
+      </a>
+      <span>Replay {id}</span>
+    </nav>
+  );
+  if (!data) {
+    return (
+      <>
+        <header class="heading">{path}</header>
+        <Waiting error={error} what="Reading the replay" />
+      </>
+    );
+  }
+  const { status, ended, reason, problems, commands, request } = data;
+  const why = status === 'interrupted' ? 'It was interrupted before it could report.' : reason;
+  const [onlyId] = request.selection.ids?.length === 1 ? request.selection.ids : [];
+  const { from } = request.selection;
+  return (
+    <>
+      <header class="heading">
+        {path}
+        <h1>
+          {replayTitle(data)} <StatusBadge replay={data} />
+        </h1>
+      </header>
+      <div class="bar">
+        <p class="muted links">
+          <span>{selectionInWords(request)}</span>
+          {onlyId && (
+            <a
+              href={linkTo(`/records/${onlyId}`, {
+                at: from === request.selection.to ? from?.toString() : undefined,
+              })}
+            >
+              Open the record
+            </a>
+          )}
+          {data.quarantined > 0 && (
+            <a href={linkTo('/', { ...windowOf(data), quarantined: '1' })}>Open the quarantine</a>
+          )}
+        </p>
+        <Controls session={session} replay={data} open={open} />
+      </div>
+      <Failure error={error ?? asked.error} />
+      {ended && why && <Notice tone={status === 'failed' ? 'bad' : 'warn'} title={plain(why)} />}
+      {ended && open !== undefined && <NextStep replay={data} open={open} session={session} />}
+      {!(ended && data.selected === 0) && <Progress replay={data} />}
+      <Groups
+        groups={allGroups(data)}
+        report={{
+          failures: asked.data?.failures ?? [],
+          linkOf: (cause, params) =>
+            linkTo(`/causes/${encodeURIComponent(cause)}`, { ...windowOf(data), ...params }),
+        }}
+      />
+      <Warnings findings={data} />
+      {problems.length > 0 && (
+        <Notice tone="warn" title="Some records could not be sent.">
+          <ul>
+            {problems.slice(0, UNREADABLE_SHOWN).map(({ about, reason }) => (
+              <li key={about}>
+                <code>{plain(about)}</code> {plain(reason)}
+              </li>
+            ))}
+          </ul>
+        </Notice>
+      )}
+      <Settings replay={data} />
+      {!data.fix && !request.automatic && !commands.start.includes(MASKED) && (
+        <Command line={commands.start} />
+      )}
+      <Command line={ended ? commands.status : commands.cancel} />
+    </>
+  );
+}

@@ -1,0 +1,29 @@
+import type { DlqSettings } from '../envelope/dlq-topics.js';
+import type { ErrorType } from '../failure/error-types.js';
+import type { Ports } from '../ports.js';
+
+/** What became of one delivery of one record, once that is durable. */
+export interface RecordOutcome {
+  topic: string;
+  partition: number;
+  offset: string;
+  /** `waiting`: on the retry queue. `failed`: a replayed record that failed again and stays open. */
+  result: 'processed' | 'filtered' | 'waiting' | 'dead-lettered' | 'quarantined' | 'failed';
+  failure?: { id: string; errorType: ErrorType; message: string };
+}
+
+/** One pipeline and its adapters. A process keeps one for as long as it lives, and the core's memory hangs on it. */
+export interface Runtime extends Ports {
+  pipeline: string;
+  dlq: DlqSettings;
+  /** The same in both functions, and new whenever the handler's code is. */
+  codeVersion: string;
+  /** For tools that show each record. */
+  observe?(outcomes: RecordOutcome[]): void;
+}
+
+/**
+ * A local tool puts its runtime on Lambda's context under this key. It then reaches the pipeline through any
+ * middleware or wrapper, and from another copy of this package. Without it, the runtime is wired to AWS.
+ */
+export const RUNTIME: unique symbol = Symbol.for('kafka-lambda-dlq.runtime');

@@ -1,0 +1,113 @@
+/** Wires the core to AWS and Kafka. Each adapter is imported at its first use, so a healthy batch loads no SDK. */
+
+import type { AwsOptions } from '../adapters/aws/client-config.js';
+import { systemClock } from '../adapters/local/clocks.js';
+import { fileCrashNotes } from '../adapters/local/crash-notes.js';
+import { lazily } from '../base/lazily.js';
+import {
+  type KafkaConnection,
+  PIPELINE_VARIABLE,
+  readSettings,
+  SETTINGS_VARIABLE,
+  type Settings,
+} from '../deployment/settings.js';
+import type { Runtime } from '../pipeline/runtime.js';
+import type { Archive, Ports, Producer, Queue, StateStore } from '../ports.js';
+
+function lazyArchive(bucket: string, pipeline: string, options?: AwsOptions): Archive {
+  const archive = lazily(
+    async () => new (await import('../adapters/aws/s3/s3-archive.js')).S3Archive(bucket, pipeline, options),
+  );
+  // Only in Lambda does the environment alone say where S3 is and who is calling.
+  const isInLambda = !options && process.env.AWS_LAMBDA_FUNCTION_NAME !== undefined;
+  const direct = lazily(
+    async () => new (await import('../adapters/aws/s3/direct-writes.js')).DirectWrites(bucket),
+  );
+  return {
+    locate: (key) => ({ bucket, key: `${pipeline}/${key}` }),
+    async put(key, body) {
+      const isWritten = isInLambda && (await (await direct()).put(`${pipeline}/${key}`, body));
+      if (!isWritten) await (await archive()).put(key, body);
+    },
+    get: async (key) => (await archive()).get(key),
+    folders: async (prefix) => (await archive()).folders(prefix),
+    async *list(prefix) {
+      yield* (await archive()).list(prefix);
+    },
+  };
+}
+
+function lazyQueue(url: string, options?: AwsOptions): Queue {
+  const queue = lazily(async () => new (await import('../adapters/aws/sqs-queue.js')).SqsQueue(url, options));
+  return {
+    sendBatch: async (entries) => (await queue()).sendBatch(entries),
+    depth: async () => (await queue()).depth(),
+  };
+}
+
+function lazyState(table: string, pipeline: string, options?: AwsOptions): StateStore {
+  const state = lazily(async () => {
+    const { DynamoDbState } = await import('../adapters/aws/dynamodb-state.js');
+    return new DynamoDbState(table, pipeline, systemClock, options);
+  });
+  return {
+    get: async <T>(keys: Parameters<StateStore['get']>[0]) => (await state()).get<T>(keys),
+    put: async (key, value, write) => (await state()).put(key, value, write),
+    delete: async (key, condition) => (await state()).delete(key, condition),
+    async *list<T>(group: string) {
+      yield* (await state()).list<T>(group);
+    },
+  };
+}
+
+function lazyProducer(connection: KafkaConnection): Producer {
+  const producer = lazily(
+    async () => new (await import('../adapters/kafka/producer.js')).KafkaProducer(connection),
+  );
+  return {
+    async send(messages, timeoutMs) {
+      const deadline = systemClock.elapsed() + timeoutMs;
+      return (await producer()).send(messages, deadline - systemClock.elapsed());
+    },
+  };
+}
+
+/** A deployed pipeline's stores, for its functions and for the `dlq` command. */
+export function awsStores(
+  { pipeline, bucket, queueUrl, table }: Pick<Settings, 'pipeline' | 'bucket' | 'queueUrl' | 'table'>,
+  options?: AwsOptions,
+): Pick<Ports, 'archive' | 'queue' | 'state'> {
+  return {
+    archive: lazyArchive(bucket, pipeline, options),
+    queue: lazyQueue(queueUrl, options),
+    state: lazyState(table, pipeline, options),
+  };
+}
+
+export function runtimeOf(settings: Settings, options?: AwsOptions): Runtime {
+  return {
+    pipeline: settings.pipeline,
+    dlq: settings.dlq,
+    codeVersion: settings.codeVersion,
+    ...awsStores(settings, options),
+    producer: settings.kafka && lazyProducer(settings.kafka),
+    clock: systemClock,
+    random: Math.random,
+    // console.log would add a prefix, and CloudWatch would then not see the metrics.
+    telemetry: { emit: (document) => void process.stdout.write(`${JSON.stringify(document)}\n`) },
+    witness: fileCrashNotes(`${process.getBuiltinModule('node:os').tmpdir()}/kafka-lambda-dlq`),
+  };
+}
+
+let fetchedSettings: Settings | undefined;
+
+/** Call it before `awsRuntime` in a function that may have only its pipeline's name. Otherwise it does nothing. */
+export async function loadSettings(): Promise<void> {
+  if (fetchedSettings) return;
+  const pipeline = process.env[PIPELINE_VARIABLE]?.trim();
+  if (!pipeline || process.env[SETTINGS_VARIABLE]) return;
+  fetchedSettings = await (await import('../adapters/aws/parameter-settings.js')).fetchSettings(pipeline);
+}
+
+/** This process's runtime, from the settings that the construct gave it. */
+export const awsRuntime: () => Runtime = lazily(() => runtimeOf(fetchedSettings ?? readSettings()));
