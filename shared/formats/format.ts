@@ -36,6 +36,11 @@ export interface Format<T> {
   readonly name: string;
   decode(bytes: Buffer, context: DecodeContext): T | typeof FILTERED | Promise<T | typeof FILTERED>;
   encode?(value: T, context: EncodeContext): Uint8Array | Promise<Uint8Array>;
+  /**
+   * Set on a format whose values are a database's changes. Their order matters also where records have no key, and
+   * a later change to a row supersedes an earlier one. Before validation, such a value is an array of `Change`.
+   */
+  readonly changeData?: 'debezium' | 'canal' | 'maxwell';
   /** Set on a format that validates: the two halves of `decode`, between which a route's `field` is matched. */
   readonly stages?: {
     readonly decoder: Format<unknown>;

@@ -80,6 +80,7 @@ function checked<T>(format: Format<unknown>, validate: (value: unknown) => T | P
   const encode = format.encode?.bind(format);
   return {
     name: format.name,
+    ...(format.changeData && { changeData: format.changeData }),
     decode: isBorrowing(format.decode) ? borrowing(decode) : decode,
     stages: { decoder: format, validate: check },
     // A schema may transform its input, so it judges the value as a consumer would read it, not as it was given.

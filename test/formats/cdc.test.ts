@@ -320,3 +320,8 @@ test.each([
     });
   },
 );
+
+test.each([debezium, canal, maxwell])('%o says that it reads change data, also with a schema', (format) => {
+  expect(format().changeData).toBe(format.name);
+  expect(format({ validate: z.object({ op: z.string() }) }).changeData).toBe(format.name);
+});

@@ -71,7 +71,7 @@ function matcher(option: string, pattern: string | RegExp | undefined): (name: s
 
 /** One producer's messages. */
 export interface Dialect {
-  name: string;
+  name: NonNullable<Format<unknown>['changeData']>;
   /** Default: JSON, in which a decimal that a double would round stays text. */
   decodeMessage?(bytes: Buffer, context: DecodeContext): unknown;
   changesOf(message: unknown): Change[];
@@ -95,6 +95,7 @@ export function changeFormat<T>(
   }
   const format: Format<Change[]> = {
     name,
+    changeData: name,
     decode: (bytes, context) =>
       andThen<unknown, Change[] | typeof FILTERED>(decodeMessage(bytes, context), wanted),
     encode(value, context) {

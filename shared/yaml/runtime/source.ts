@@ -54,6 +54,7 @@ export function valueFormat({ format, databases, tables }: SourceDefinition): Fo
   const changes = CHANGE_FORMATS[format]({ database: databases, table: tables });
   return {
     name: changes.name,
+    changeData: changes.changeData,
     decode(bytes, context) {
       const decoded = changes.decode(bytes, context) as Change[] | typeof FILTERED;
       return decoded === FILTERED ? decoded : orFiltered(decoded.filter(({ op }) => op !== 'ddl'));
