@@ -56,6 +56,8 @@ export interface OutgoingMessage {
   headers: readonly RawHeader[];
   /** Default: where the Java client would put the key. */
   partition?: number | ((partitionCount: number) => number);
+  /** Milliseconds since 1970. Default: the time of sending. */
+  timestamp?: number;
 }
 
 export type Refusal = 'too-large' | 'no-topic' | 'denied' | 'invalid';

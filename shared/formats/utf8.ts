@@ -14,7 +14,7 @@ export function strictUtf8(bytes: Buffer, start = 0, end = bytes.length): string
   return text.includes(REPLACEMENT) && !isUtf8(bytes.subarray(start, end)) ? null : text;
 }
 
-const LONE_SURROGATE = /\p{Surrogate}/u;
+export const LONE_SURROGATE = /\p{Surrogate}/u;
 
 /** Text that UTF-8 can hold. Node would write U+FFFD for half of a surrogate pair. Throws `Fault`. */
 export function wellFormed(value: unknown): string {

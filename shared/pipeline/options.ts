@@ -38,13 +38,15 @@ export interface BatchRecord<Value = unknown, Key = DefaultKey, Topic extends st
 export interface Output {
   topic: string;
   key?: string | Uint8Array | null;
-  /** Text and bytes go as they are, null is a tombstone, and anything else goes as JSON, unless there is a `format`. */
+  /** Text and bytes go as they are, null is a tombstone, and anything else goes as `json()` writes it, unless there is a `format`. */
   value: unknown;
   /** Encodes `value`, such as `avro({ registry })`. */
   format?: Format<unknown>;
   headers?: Readonly<Record<string, string | Uint8Array | null | undefined>> | readonly RawHeader[];
   /** Default: where the Java client would put the key. */
   partition?: number | ((partitionCount: number) => number);
+  /** A `Date`, or milliseconds since 1970. The topic's retention counts from it. Default: the time of sending. */
+  timestamp?: number | Date;
 }
 
 /** An output whose key goes through a format too. */

@@ -4,8 +4,8 @@ import { allDlqTopics } from '../../../shared/envelope/dlq-topics.js';
 import type { OutgoingMessage, Producer, SendResult } from '../../../shared/ports.js';
 import { toBase64, toStoredHeaders } from '../../../shared/record/source.js';
 
-function line({ topic, key, value, headers }: OutgoingMessage): string {
-  return `${JSON.stringify({ topic, key: toBase64(key), value: toBase64(value), headers: toStoredHeaders(headers) })}\n`;
+function line({ topic, key, value, headers, timestamp }: OutgoingMessage): string {
+  return `${JSON.stringify({ topic, key: toBase64(key), value: toBase64(value), headers: toStoredHeaders(headers), timestamp })}\n`;
 }
 
 /** Stands for the broker. It counts what the handler publishes, and holds nothing in memory. */

@@ -3,7 +3,11 @@
 import { messageOf } from '../../base/dlq-error.js';
 import { failureKind, PublishError } from '../../failure/errors.js';
 import type { EncodeContext, Format } from '../../formats/format.js';
+import { encodeJson } from '../../formats/json-write.js';
+import { isPlainObject } from '../../formats/objects.js';
+import { LONE_SURROGATE } from '../../formats/utf8.js';
 import { andThen } from '../../formats/validate.js';
+import { kindText } from '../../formats/wording.js';
 import type { OutgoingMessage } from '../../ports.js';
 import { type RawHeader, textHeader } from '../../record/source.js';
 import { TOPIC_NAME } from '../../record/topic-name.js';
@@ -12,44 +16,52 @@ import type { Output, OutputWithKeyFormat } from '../options.js';
 /** Holds the id of the record that an output came from, by which consumers can drop repeats. */
 const SOURCE_ID_HEADER = 'source-id';
 
+const FIELDS = ['topic', 'key', 'keyFormat', 'value', 'format', 'headers', 'partition', 'timestamp'];
+/** A later timestamp is a count of microseconds or nanoseconds. */
+const LAST_TIMESTAMP = Date.parse('9999-12-31T23:59:59.999Z');
+
 /** Bytes are copied, since the handler may use its buffer again before they are sent. */
 export function bytesOf(what: string, data: unknown): Buffer | null {
   if (data === null || data === undefined) return null;
-  if (typeof data === 'string' || data instanceof Uint8Array) return Buffer.from(data);
-  throw new PublishError(`publish() takes text, bytes or null as ${what}, not a ${typeof data}`);
-}
-
-/** Decoding gives a `bigint` for a large integer, so one goes back out as the same digits. */
-function exactJson(value: unknown): string | undefined {
-  try {
-    return JSON.stringify(value);
-  } catch {
-    const mark = `bigint${Math.random().toString(36).slice(2)}:`;
-    const marked = JSON.stringify(value, (_, item) => (typeof item === 'bigint' ? mark + item : item));
-    return marked.replace(new RegExp(`"${mark}(-?\\d+)"`, 'g'), '$1');
+  if (typeof data === 'string' && LONE_SURROGATE.test(data)) {
+    throw new PublishError(`publish() cannot write ${what} with half of a surrogate pair, which UTF-8 lacks`);
   }
+  if (typeof data === 'string' || data instanceof Uint8Array) return Buffer.from(data);
+  throw new PublishError(`publish() takes text, bytes or null as ${what}, not ${kindText(data)}`);
 }
 
 export function valueBytes(value: unknown): Buffer | null {
+  if (value === undefined) throw new PublishError('publish() needs a value. Give null for a tombstone');
   if (value === null || typeof value === 'string' || value instanceof Uint8Array)
     return bytesOf('a value', value);
-  let json: string | undefined;
   try {
-    json = exactJson(value);
+    return encodeJson(value);
   } catch (error) {
-    throw new PublishError(`publish() cannot write the value as JSON: ${messageOf(error)}`);
+    throw new PublishError(`publish() cannot write the value as JSON: ${messageOf(error)}`, { cause: error });
   }
-  if (json === undefined) throw new PublishError('publish() needs a value. Give null for a tombstone');
-  return Buffer.from(json);
 }
 
 export function headersOf(headers: Output['headers'] = {}): RawHeader[] {
-  const entries: [string, unknown][] = Array.isArray(headers)
-    ? headers.map(({ name, value }) => [name, value])
+  if (!Array.isArray(headers) && !isPlainObject(headers)) {
+    throw new PublishError(`publish() takes an object or an array as headers, not ${kindText(headers)}`);
+  }
+  const entries: [unknown, unknown][] = Array.isArray(headers)
+    ? headers.map((header) => [header?.name, header?.value])
     : Object.entries(headers);
-  return entries
-    .filter(([, value]) => value !== undefined)
-    .map(([name, value]) => ({ name, value: bytesOf('a header', value) }));
+  return entries.flatMap(([name, value]) => {
+    if (typeof name !== 'string' || LONE_SURROGATE.test(name)) {
+      throw new PublishError(
+        'publish() takes each header of an array as { name, value }, with text as its name',
+      );
+    }
+    return value === undefined ? [] : { name, value: bytesOf('a header', value) };
+  });
+}
+
+function millisecondsOf(timestamp: unknown): number {
+  const time = timestamp instanceof Date ? timestamp.getTime() : timestamp;
+  if (typeof time === 'number' && Number.isInteger(time) && time >= 0 && time <= LAST_TIMESTAMP) return time;
+  throw new PublishError('publish() takes a Date, or whole milliseconds since 1970, as timestamp');
 }
 
 type Bytes = Buffer | null;
@@ -93,8 +105,16 @@ export function outgoingMessage(
   source: { id: string; attempt: number },
   defaults: Record<string, string> = {},
 ): PendingMessage {
-  const { topic, key, value, format, keyFormat, headers, partition } = (output ??
+  const { topic, key, value, format, keyFormat, headers, partition, timestamp } = (output ??
     {}) as Partial<OutputWithKeyFormat>;
+  const unknown = isPlainObject(output)
+    ? Object.keys(output).find((field) => !FIELDS.includes(field))
+    : undefined;
+  if (unknown !== undefined) {
+    throw new PublishError(
+      `publish() has no field ${JSON.stringify(unknown)}. It takes ${FIELDS.join(', ')}`,
+    );
+  }
   if (typeof topic !== 'string' || !TOPIC_NAME.test(topic)) {
     throw new PublishError('publish() needs a topic of letters, digits, dots, dashes and underscores');
   }
@@ -107,6 +127,7 @@ export function outgoingMessage(
   const rest = {
     headers: [...own, ...added, textHeader(SOURCE_ID_HEADER, source.id)],
     ...(partition !== undefined && { partition }),
+    ...(timestamp !== undefined && { timestamp: millisecondsOf(timestamp) }),
   };
   const { attempt } = source;
   const keyBytes = awaitedLater(

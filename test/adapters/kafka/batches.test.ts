@@ -47,6 +47,13 @@ test('every message survives writing and reading', () => {
   );
 });
 
+test('each message keeps its own timestamp, however far from its neighbours, or else has the time of sending', () => {
+  const timestamps = [1_700_000_000_000, 0, undefined, 253_402_300_799_999, 1_700_000_000_064];
+  const batch = batchOf(timestamps.map((timestamp) => ({ ...plain('a'), timestamp })));
+  expect(read([batch]).records.map(({ timestamp }) => timestamp)).toEqual(timestamps.with(2, 1234));
+  expect(batch.readBigInt64BE(BATCH.maxTimestamp)).toBe(253_402_300_799_999n);
+});
+
 test('offsets past 2^53 stay exact', () => {
   const page = read([batchOf([plain('a'), plain('b')], 9007199254740992n)], '9007199254740993');
   expect([page.records.map(({ offset }) => offset), page.next]).toEqual([

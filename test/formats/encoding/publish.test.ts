@@ -64,3 +64,46 @@ test('upserts are published as rows and tombstones, and a truncate is a dead let
   ]);
   expect(kit.deadLetters).toMatchObject([{ error_type: 'PUBLISH_FAILURE' }]);
 });
+
+async function publishing(output) {
+  const kit = testPipeline(consumer({ process: (_, { publish }) => publish({ topic: 'out', ...output }) }));
+  await kit.invoke(kafkaEvent([{ value: 1 }]));
+  return kit;
+}
+
+test.each([
+  [{ value: { total: Number.NaN } }, 'total: JSON has no NaN'],
+  [{ value: Number.POSITIVE_INFINITY }, 'JSON has no Infinity'],
+  [{ value: { tags: new Set(['a']) } }, 'tags: expected a JSON value, found a Set'],
+  [{ value: new Map([['a', 1]]) }, 'found a Map'],
+  [{ value: { total: Promise.resolve(1) } }, 'found a Promise'],
+  [{ value: { error: new Error('no') } }, 'error: expected a JSON value'],
+  [{ value: { at: new Date('never') } }, 'at: is an invalid Date'],
+  [{ value: { photo: Buffer.from('x') } }, 'photo: expected a JSON value, found bytes'],
+  [{ value: [1, undefined] }, '[1]: expected a JSON value, found nothing'],
+  [{ value: '😀'.slice(0, 1) }, 'a value with half of a surrogate pair'],
+  [{ value: 1, key: '😀'.slice(0, 1) }, 'a key with half of a surrogate pair'],
+  [{ value: 1, headers: new Map([['a', 'b']]) }, 'as headers, not a Map'],
+  [{ value: 1, headers: [{ key: 'a', value: 'b' }] }, '{ name, value }'],
+  [{ value: 1, headers: [['a', 'b']] }, '{ name, value }'],
+  [{ value: 1, header: { a: 'b' } }, 'has no field "header"'],
+  [{ value: 1, timestamp: '1700000000000' }, 'as timestamp'],
+  [{ value: 1, timestamp: 1_700_000_000.5 }, 'as timestamp'],
+  [{ value: 1, timestamp: 1_700_000_000_000_000 }, 'as timestamp'],
+  [{ value: 1, timestamp: -1 }, 'as timestamp'],
+  [{ value: 1, timestamp: new Date('never') }, 'as timestamp'],
+])('what publish could not send as it is given is refused by name: %o', async (output, message) => {
+  const kit = await publishing(output);
+  expect(kit.published).toEqual([]);
+  expect(kit.deadLetters).toMatchObject([
+    { error_type: 'PUBLISH_FAILURE', error_message: expect.stringContaining(message) },
+  ]);
+});
+
+test.each([
+  [0, 0],
+  [1_700_000_000_000, 1_700_000_000_000],
+  [new Date(1234), 1234],
+])('the timestamp %o reaches the broker', async (timestamp, sent) => {
+  expect((await publishing({ value: 1, timestamp })).published).toMatchObject([{ timestamp: sent }]);
+});

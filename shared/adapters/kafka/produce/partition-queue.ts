@@ -13,6 +13,7 @@ const REFUSAL_BY_TYPE: Record<string, 'too-large' | 'invalid'> = {
   MESSAGE_TOO_LARGE: 'too-large',
   RECORD_LIST_TOO_LARGE: 'too-large',
   INVALID_RECORD: 'invalid',
+  INVALID_TIMESTAMP: 'invalid',
   CORRUPT_MESSAGE: 'invalid',
 };
 
@@ -72,7 +73,7 @@ export class PartitionQueue {
       if (bytes > BATCH_MAX_BYTES && end > start) break;
     }
     this.#inFlight = end - start;
-    // The time of sending, not the source's: an old timestamp can expire on arrival.
+    // The default is the time of sending, not the source's: an old timestamp can expire on arrival.
     const bytes = writeBatch(this.#messages.slice(start, end), this.#sizes.slice(start, end), Date.now());
     return { topic: this.topic, partition: this.partition, bytes };
   }

@@ -3,19 +3,25 @@ import type { OutgoingMessage } from '../../../ports.js';
 import { crc32c } from './crc32c.js';
 import { BATCH, BATCH_MAGIC } from './responses.js';
 
-type Message = Pick<OutgoingMessage, 'key' | 'value' | 'headers'>;
+type Message = Pick<OutgoingMessage, 'key' | 'value' | 'headers' | 'timestamp'>;
 
 const NULL_LENGTH = -1;
-/** A record's attributes and its timestamp's delta, both zero. */
-const FIXED_BYTES = 2;
+const ATTRIBUTES_BYTES = 1;
 
-const zigzag = (value: number): number => ((value << 1) ^ (value >> 31)) >>> 0;
-const varintBytes = (value: number): number => Math.ceil((32 - Math.clz32(zigzag(value) | 1)) / 7);
+// By arithmetic, since bit operators stop at 32 bits and the time between two records may not.
+const zigzag = (value: number): number => (value < 0 ? -2 * value - 1 : 2 * value);
+
+function varintBytes(value: number): number {
+  let bytes = 1;
+  for (let rest = zigzag(value); rest >= 0x80; rest /= 0x80) bytes++;
+  return bytes;
+}
+
 const fieldBytes = (bytes: Buffer | null): number => (bytes ? varintBytes(bytes.length) + bytes.length : 1);
 
 /** The part of a record's size that does not depend on its place in a batch. */
 export function messageBytes({ key, value, headers }: Message): number {
-  let size = FIXED_BYTES + fieldBytes(key) + fieldBytes(value) + varintBytes(headers.length);
+  let size = ATTRIBUTES_BYTES + fieldBytes(key) + fieldBytes(value) + varintBytes(headers.length);
   for (const header of headers) {
     const nameBytes = Buffer.byteLength(header.name);
     size += varintBytes(nameBytes) + nameBytes + fieldBytes(header.value);
@@ -23,22 +29,23 @@ export function messageBytes({ key, value, headers }: Message): number {
   return size;
 }
 
-/** The most that a record's length and its offset's delta add to `messageBytes`. */
-export const RECORD_FRAME_BYTES = 10;
+/** The most that a record's length and the deltas of its offset and timestamp add to `messageBytes`. */
+export const RECORD_FRAME_BYTES = 18;
 
-/** @param sizes Each message's `messageBytes`. */
-export function writeBatch(
-  messages: readonly Message[],
-  sizes: readonly number[],
-  timestamp: number,
-): Buffer {
+/**
+ * @param sizes Each message's `messageBytes`.
+ * @param now The timestamp of the messages that have none.
+ */
+export function writeBatch(messages: readonly Message[], sizes: readonly number[], now: number): Buffer {
+  const firstTimestamp = messages[0]?.timestamp ?? now;
+  let maxTimestamp = firstTimestamp;
   const batch = Buffer.allocUnsafe(
     sizes.reduce((sum: number, size) => sum + size + RECORD_FRAME_BYTES, BATCH.records),
   );
   let end: number = BATCH.records;
   const writeVarint = (value: number): void => {
     let rest = zigzag(value);
-    for (; rest > 0x7f; rest >>>= 7) batch[end++] = (rest & 0x7f) | 0x80;
+    for (; rest > 0x7f; rest = Math.floor(rest / 0x80)) batch[end++] = (rest & 0x7f) | 0x80;
     batch[end++] = rest;
   };
   const writeField = (bytes: Buffer | null): void => {
@@ -48,9 +55,11 @@ export function writeBatch(
     end += bytes.length;
   };
 
-  messages.forEach(({ key, value, headers }, index) => {
-    writeVarint((sizes[index] as number) + varintBytes(index));
-    end = batch.writeUInt16BE(0, end);
+  messages.forEach(({ key, value, headers, timestamp = now }, index) => {
+    maxTimestamp = Math.max(maxTimestamp, timestamp);
+    writeVarint((sizes[index] as number) + varintBytes(timestamp - firstTimestamp) + varintBytes(index));
+    end = batch.writeUInt8(0, end);
+    writeVarint(timestamp - firstTimestamp);
     writeVarint(index);
     writeField(key);
     writeField(value);
@@ -68,8 +77,8 @@ export function writeBatch(
   batch[BATCH.magic] = BATCH_MAGIC;
   batch.writeInt16BE(0, BATCH.attributes);
   batch.writeInt32BE(messages.length - 1, BATCH.lastOffsetDelta);
-  batch.writeBigInt64BE(BigInt(timestamp), BATCH.firstTimestamp);
-  batch.writeBigInt64BE(BigInt(timestamp), BATCH.maxTimestamp);
+  batch.writeBigInt64BE(BigInt(firstTimestamp), BATCH.firstTimestamp);
+  batch.writeBigInt64BE(BigInt(maxTimestamp), BATCH.maxTimestamp);
   // Producer id, epoch and sequence are all -1: the producer is not idempotent.
   batch.fill(0xff, BATCH.producerId, BATCH.count);
   batch.writeInt32BE(messages.length, BATCH.count);
