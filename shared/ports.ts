@@ -177,7 +177,7 @@ export interface CrashNotes {
   /** Starts noting a death under `token`. The returned function stops it. */
   watch(token: string): () => void;
   /** What was seen, as a phrase that follows "the process", or null. */
-  testimony(token: string): Promise<string | null>;
+  causeOfDeath(token: string): Promise<string | null>;
 }
 
 /** One attempt of one replay. A resume is a new attempt. */
@@ -206,8 +206,7 @@ export interface Ports {
   /** In [0, 1). */
   random(): number;
   telemetry: Telemetry;
-  /** This name and `testimony` stay: a runtime passes between copies of the package, of any release. */
-  witness: CrashNotes;
+  crashNotes: CrashNotes;
 }
 
 export interface MappingStatus {

@@ -113,12 +113,12 @@ export function remoteRuntime(facts: RuntimeFacts, parent: Parent): Runtime {
     random: Math.random,
     telemetry: { emit: (document) => reports.add(() => parent.call('emit', document)) },
     observe: (outcomes) => reports.add(() => parent.call('observe', outcomes)),
-    witness: {
+    crashNotes: {
       watch(token) {
         signal({ watch: token });
         return () => signal({ unwatch: token });
       },
-      testimony: (token) => parent.call('causeOfDeath', token),
+      causeOfDeath: (token) => parent.call('causeOfDeath', token),
     },
   };
 }

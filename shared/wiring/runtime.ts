@@ -95,7 +95,7 @@ export function runtimeOf(settings: Settings, options?: AwsOptions): Runtime {
     random: Math.random,
     // console.log would add a prefix, and CloudWatch would then not see the metrics.
     telemetry: { emit: (document) => void process.stdout.write(`${JSON.stringify(document)}\n`) },
-    witness: fileCrashNotes(`${process.getBuiltinModule('node:os').tmpdir()}/kafka-lambda-dlq`),
+    crashNotes: fileCrashNotes(`${process.getBuiltinModule('node:os').tmpdir()}/kafka-lambda-dlq`),
   };
 }
 

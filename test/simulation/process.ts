@@ -76,7 +76,7 @@ export class Process {
         emit: (document) =>
           void (this.#isRunning && environment.logs.push({ ...document, at: environment.elapsed })),
       },
-      witness: { watch: () => () => {}, testimony: async () => null },
+      crashNotes: { watch: () => () => {}, causeOfDeath: async () => null },
     };
   }
 

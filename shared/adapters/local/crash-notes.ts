@@ -40,7 +40,7 @@ export function fileCrashNotes(folder: string): CrashNotes {
           .off('exit', onExit);
       };
     },
-    testimony: (token) =>
+    causeOfDeath: (token) =>
       loadFs()
         .promises.readFile(pathOf(token), 'utf8')
         .catch(() => null),

@@ -63,7 +63,7 @@ export class LocalLambda {
       state: options.state ?? new MemoryState(this.clock),
       clock: this.clock,
       random: options.random ?? Math.random,
-      witness: options.witness ?? { watch: () => () => {}, testimony: async () => null },
+      crashNotes: options.crashNotes ?? { watch: () => () => {}, causeOfDeath: async () => null },
       telemetry: {
         emit: (document) => {
           addMetrics(this.counts, document);

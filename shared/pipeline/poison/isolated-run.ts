@@ -55,7 +55,7 @@ export interface CrashHistory {
 }
 
 export interface IsolationDependencies {
-  runtime: Pick<Runtime, 'clock' | 'random' | 'witness' | 'codeVersion'>;
+  runtime: Pick<Runtime, 'clock' | 'random' | 'crashNotes' | 'codeVersion'>;
   config: Pick<Config, 'redact'>;
   table: StateTable;
   deadline: Deadline;
@@ -128,7 +128,7 @@ export class IsolatedRuns {
         state.put(key, marker, { expiresAt: clock.now() + MARKER_LIFETIME_MS }),
       );
     }
-    const stopWatching = runtime.witness.watch(token);
+    const stopWatching = runtime.crashNotes.watch(token);
     try {
       await breaker.run([task], () => realWait(clock, AFTERMATH_MS));
     } finally {
@@ -155,7 +155,7 @@ export class IsolatedRuns {
   async #howItDied({ how, token, until }: Crash): Promise<string> {
     if (how) return how;
     const { runtime, config } = this.#deps;
-    const seen = await runtime.witness.testimony(token).catch(() => null);
+    const seen = await runtime.crashNotes.causeOfDeath(token).catch(() => null);
     if (seen) return describeError(seen, config.redact).message;
     return runtime.clock.now() < until
       ? 'was killed before its time was up and left no trace, as when memory runs out'
