@@ -75,6 +75,11 @@ export const DATA_COLUMNS: readonly Column[] = [
   { name: 'trace_id', type: 'string', comment: 'The trace of the last try' },
   { name: 'dropped_headers', type: { array: 'string' }, comment: 'Headers that were not archived' },
   { name: 'steps', type: { map: 'string' }, comment: 'The results of finished once-only steps' },
+  {
+    name: 'blocked_by',
+    type: { struct: { id: 'string', sequence: 'bigint' } },
+    comment: 'For KEY_BLOCKED: the dead letter that blocks its key',
+  },
 ];
 
 /**

@@ -1,4 +1,5 @@
 import { DlqError } from '../base/dlq-error.js';
+import { fieldOf } from '../failure/error-chain.js';
 import type { ErrorType, Tier } from '../failure/error-types.js';
 import type { FailureLocation } from '../failure/errors.js';
 import type { Origin, Source } from '../record/source.js';
@@ -55,6 +56,8 @@ export interface Envelope<S extends StoredSource = Source> {
   dropped_headers?: readonly string[] | undefined;
   /** The result of each finished once-only step, by name, as text that only the pipeline interprets. */
   steps?: Readonly<Record<string, string>> | undefined;
+  /** For a `KEY_BLOCKED`: the dead letter that blocks its key, and this record's place in the line behind that one. */
+  blocked_by?: { id: string; sequence: number } | undefined;
   source: S;
 }
 
@@ -90,6 +93,8 @@ const OPTIONAL_FIELDS = {
   dropped_headers: (value: unknown) => Array.isArray(value) && value.every(isText),
   steps: (value: unknown) =>
     typeof value === 'object' && !Array.isArray(value) && Object.values(value as object).every(isText),
+  blocked_by: (value: unknown) =>
+    isText(fieldOf(value, 'id')) && Number.isInteger(fieldOf(value, 'sequence')),
 };
 const OPTIONAL_NAMES = Object.keys(OPTIONAL_FIELDS) as (keyof typeof OPTIONAL_FIELDS)[];
 

@@ -1,16 +1,20 @@
 /** Decides whether an error is retried, and which type of dead letter it makes. */
 import { knownErrors } from './clients/look-up.js';
-import { errorChain, orElse, retryAfterOf } from './error-chain.js';
+import { errorChain, orElse, retryAfterOf, type Thrown } from './error-chain.js';
 import type { ErrorType } from './error-types.js';
 import { type FailureKind, failureKind } from './errors.js';
 
 /** No answer leaves the decision to the built-in tables. */
-export type Classifier = (error: unknown) => 'retry' | 'dead-letter' | 'business-rule' | undefined | null;
+export type Classifier = (
+  error: unknown,
+) => 'retry' | 'unavailable' | 'dead-letter' | 'business-rule' | undefined | null;
 
 export interface Classification {
   /** What the dead letter would be, if there is to be one. */
   type: ErrorType;
   retry: boolean;
+  /** The error says that a dependency takes no calls, and so says nothing about the record. It implies `retry`. */
+  isUnavailable: boolean;
   /** The least time to wait before a retry, in milliseconds. */
   retryAfter: number;
   /** Neither a table nor the handler knows this error, so its cause may be the deployment and not the record. */
@@ -25,9 +29,10 @@ const TYPE_OF_KIND: Partial<Record<FailureKind, ErrorType>> = {
   publish: 'PUBLISH_FAILURE',
 };
 
-const retried = (retryAfter: number): Classification => ({
+const retried = (retryAfter: number, isUnavailable: boolean): Classification => ({
   type: 'MAX_RETRIES_EXCEEDED',
   retry: true,
+  isUnavailable,
   retryAfter,
   unexplained: false,
 });
@@ -35,6 +40,7 @@ const retried = (retryAfter: number): Classification => ({
 const permanent = (type: ErrorType, unexplained = false): Classification => ({
   type,
   retry: false,
+  isUnavailable: false,
   retryAfter: 0,
   unexplained,
 });
@@ -50,11 +56,15 @@ function statedType(error: unknown): ErrorType | undefined {
 function classifyByTables(error: unknown, fallback: ErrorType, now: number): Classification {
   const stated = statedType(error);
   if (stated) return byType(stated);
-  const { isTransient, isBadData } = knownErrors();
+  const { isUnavailable, isTransient, isBadData } = knownErrors();
   const chain = errorChain(error);
-  for (const link of chain) {
-    if (failureKind(link) === 'retryable') return retried(Math.max(0, Number(link.retryAfter) || 0));
-    if (isTransient(link)) return retried(retryAfterOf(link, now));
+  const isOurs = (link: Thrown): boolean => failureKind(link) === 'retryable';
+  if (chain.some((link) => isOurs(link) || isTransient(link))) {
+    const waits = chain.map((link) => (isOurs(link) ? Number(link.retryAfter) : retryAfterOf(link, now)));
+    return retried(
+      waits.find((wait) => wait > 0) ?? 0,
+      chain.some((link) => (isOurs(link) ? link.unavailable === true : isUnavailable(link))),
+    );
   }
   return chain.some(isBadData) ? permanent(fallback) : byType(fallback);
 }
@@ -69,7 +79,9 @@ export function classify(
   const builtIn = orElse(() => classifyByTables(error, fallback, now), byType(fallback));
   switch (classifier && orElse(() => classifier(error), undefined)) {
     case 'retry':
-      return retried(builtIn.retryAfter);
+      return retried(builtIn.retryAfter, builtIn.isUnavailable);
+    case 'unavailable':
+      return retried(builtIn.retryAfter, true);
     case 'dead-letter':
       return permanent(builtIn.retry ? fallback : builtIn.type);
     case 'business-rule':

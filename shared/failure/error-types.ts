@@ -9,6 +9,8 @@ export const TIER_OF = {
   SCHEMA_VALIDATION_FAILURE: 'SCHEMA_INVALID',
   UNROUTED: 'SCHEMA_INVALID',
   BUSINESS_RULE_VIOLATION: 'BUSINESS_RULE',
+  // The handler's own rule of order refused it. The record that blocks it raises the alarm of its own tier.
+  KEY_BLOCKED: 'BUSINESS_RULE',
   MAX_RETRIES_EXCEEDED: 'TRANSIENT_EXHAUSTED',
   PUBLISH_FAILURE: 'UNKNOWN',
   IMPORTED: 'UNKNOWN',

@@ -27,19 +27,23 @@ brand(BusinessRuleError, 'BusinessRuleError', 'business-rule');
 export interface RetryableErrorOptions extends ErrorOptions {
   /** The least time to wait before the next try, in milliseconds. */
   retryAfter?: number;
+  /** A dependency is down or throttles, so the record is not at fault, and is held once its retries are used up. */
+  unavailable?: boolean;
 }
 
 /**
  * The error is transient. The record is tried again, with backoff.
  *
- * @example throw new RetryableError('rate limited', { retryAfter: 60_000 });
+ * @example throw new RetryableError('rate limited', { unavailable: true, retryAfter: 60_000 });
  */
 export class RetryableError extends Error {
   readonly retryAfter: number | undefined;
+  readonly unavailable: boolean;
 
   constructor(message?: string, options: RetryableErrorOptions = {}) {
     super(message, options);
     this.retryAfter = options.retryAfter;
+    this.unavailable = options.unavailable ?? false;
   }
 }
 brand(RetryableError, 'RetryableError', 'retryable');

@@ -24,6 +24,30 @@ test.each([
   expect(outcome(error)).toMatchObject({ retry: true, type: 'MAX_RETRIES_EXCEEDED' });
 });
 
+test.each([
+  [true, errorWith({ status: 429 })],
+  [true, errorWith({ status: 502 })],
+  [true, errorWith({ code: 'ENOTFOUND' })],
+  [true, errorWith({ code: 'ETIMEDOUT', message: 'connect ETIMEDOUT' })],
+  [true, errorWith({ name: 'ThrottlingException', $metadata: { httpStatusCode: 400 } })],
+  [true, new RetryableError('down', { unavailable: true })],
+  [true, new RetryableError('down', { cause: errorWith({ code: 'ECONNREFUSED' }) })],
+  [false, errorWith({ status: 500 })],
+  [false, errorWith({ status: 504 })],
+  [false, errorWith({ code: 'ETIMEDOUT', message: 'read ETIMEDOUT' })],
+  [false, errorWith({ code: 'ECONNRESET' })],
+  [false, errorWith({ code: '40P01' })],
+  [false, new RetryableError('not yet', { retryAfter: 60_000 })],
+])(
+  'only an error that no record can cause says that the dependency is unavailable: %s, %#',
+  (isUnavailable, error) => {
+    expect(outcome(error)).toMatchObject({ retry: true, isUnavailable });
+    expect(outcome(error, () => 'retry')).toMatchObject({ retry: true, isUnavailable });
+    expect(outcome(error, () => 'unavailable')).toMatchObject({ retry: true, isUnavailable: true });
+    expect(outcome(error, () => 'dead-letter')).toMatchObject({ retry: false, isUnavailable: false });
+  },
+);
+
 test('does not retry anything else, however it is made', () => {
   const circular = new Error('loop');
   circular.cause = circular;
@@ -42,6 +66,7 @@ test('does not retry anything else, however it is made', () => {
     expect(outcome(thrown)).toEqual({
       retry: false,
       type: 'UNKNOWN_FAILURE',
+      isUnavailable: false,
       retryAfter: 0,
       unexplained: true,
     });
@@ -67,6 +92,7 @@ test('classify() can call any error a business rule', () => {
   expect(outcome(errorWith({ status: 503 }), () => 'business-rule')).toEqual({
     type: 'BUSINESS_RULE_VIOLATION',
     retry: false,
+    isUnavailable: false,
     retryAfter: 0,
     unexplained: false,
   });

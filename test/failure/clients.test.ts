@@ -11,7 +11,8 @@ const RECORDED = readFileSync(new URL('recorded-errors.jsonl', import.meta.url),
   .map((line) => JSON.parse(line));
 
 const MEANINGS: Record<string, object> = {
-  transient: { retry: true, unexplained: false, type: 'MAX_RETRIES_EXCEEDED' },
+  unavailable: { retry: true, isUnavailable: true, unexplained: false, type: 'MAX_RETRIES_EXCEEDED' },
+  transient: { retry: true, isUnavailable: false, unexplained: false, type: 'MAX_RETRIES_EXCEEDED' },
   'bad data': { retry: false, unexplained: false, type: 'UNKNOWN_FAILURE' },
   unknown: { retry: false, unexplained: true, type: 'UNKNOWN_FAILURE' },
 };

@@ -141,7 +141,10 @@ export class Client {
       if (header === null) throw new Error(`it must give ${AUTH_SHAPE}`);
       return { ...always, authorization: header };
     } catch (cause) {
-      throw new RetryableError(`The schema registry's auth function failed: ${messageOf(cause)}`, { cause });
+      throw new RetryableError(`The schema registry's auth function failed: ${messageOf(cause)}`, {
+        cause,
+        unavailable: true,
+      });
     }
   }
 
@@ -169,14 +172,14 @@ export class Client {
       const reason = (cause as NodeJS.ErrnoException | undefined)?.code ?? messageOf(cause ?? error);
       const what =
         name === 'TimeoutError' ? `did not answer within ${timeout} ms` : `cannot be reached: ${reason}`;
-      throw new RetryableError(`The schema registry at ${base} ${what}`, { cause: error });
+      throw new RetryableError(`The schema registry at ${base} ${what}`, { cause: error, unavailable: true });
     }
     const answer = interpret(reply);
     if (answer !== undefined) return answer;
     const retryAfter = Number(response.headers.get('retry-after')) * SECOND;
     throw new RetryableError(
       `The schema registry at ${base} answered HTTP ${reply.status}: ${adviceFor(reply.status)}`,
-      retryAfter > 0 ? { retryAfter } : {},
+      { unavailable: true, ...(retryAfter > 0 && { retryAfter }) },
     );
   }
 }

@@ -44,7 +44,7 @@ function transient(error: unknown, action: string, timeout: number): RetryableEr
   if (name === 'AbortError')
     what = `did not answer within ${timeout} ms; in a VPC it needs NAT or an endpoint`;
   if (name === 'AccessDeniedException') what = `refuses the function; grant it glue:${action}`;
-  return new RetryableError(`The Glue schema registry ${what}`, { cause: error });
+  return new RetryableError(`The Glue schema registry ${what}`, { cause: error, unavailable: true });
 }
 
 function schemaOf({ DataFormat, SchemaDefinition }: Glue.GetSchemaVersionResponse): RegisteredSchema {

@@ -7,6 +7,7 @@ import { ioredis, mongodb, nodeRedis, openSearch, redisReplies } from './stores.
 import type { ErrorPatterns } from './table.js';
 
 export interface KnownErrors {
+  isUnavailable(error: Thrown): boolean;
   isTransient(error: Thrown): boolean;
   isBadData(error: Thrown): boolean;
   /** The first constraint that an error of the chain names, or ''. */
@@ -35,7 +36,8 @@ function build(): KnownErrors {
   ].map((table) => table());
   const constraintReaders = tables.flatMap(({ constraint }) => constraint ?? []);
   return {
-    isTransient: matcher(tables.flatMap(({ transient }) => transient ?? [])),
+    isUnavailable: matcher(tables.flatMap(({ unavailable }) => unavailable ?? [])),
+    isTransient: matcher(tables.flatMap(({ unavailable = {}, transient = {} }) => [unavailable, transient])),
     isBadData: matcher(tables.flatMap(({ badData }) => badData ?? [])),
     constraintOf(chain) {
       for (const error of chain) {

@@ -4,24 +4,31 @@ import type { ClientTable } from './table.js';
 
 /** Most clients pass these on, as they are or as a cause. */
 export const node = (): ClientTable => ({
-  transient: {
+  unavailable: {
     codes: [
       'EADDRINUSE',
       'EADDRNOTAVAIL',
       'EAI_AGAIN',
-      'ECONNABORTED',
       'ECONNREFUSED',
-      'ECONNRESET',
       'EHOSTDOWN',
       'EHOSTUNREACH',
       'ENETDOWN',
-      'ENETRESET',
       'ENETUNREACH',
       'ENOTFOUND',
+      'ERR_SOCKET_CONNECTION_TIMEOUT',
+    ],
+    messages: ['Client network socket disconnected before secure TLS connection was established'],
+    test: ({ code, message }) =>
+      (code === 'ETIMEDOUT' || code === 'ECONNRESET') && textOf(message).startsWith('connect '),
+  },
+  transient: {
+    codes: [
+      'ECONNABORTED',
+      'ECONNRESET',
+      'ENETRESET',
       'EPIPE',
       'ESOCKETTIMEDOUT',
       'ETIMEDOUT',
-      'ERR_SOCKET_CONNECTION_TIMEOUT',
       'ERR_STREAM_PREMATURE_CLOSE',
     ],
     // A handler aborts a call in order to time it out.
@@ -30,32 +37,32 @@ export const node = (): ClientTable => ({
 });
 
 export const http = (): ClientTable => ({
-  transient: {
-    test: (error) =>
-      httpStatusesOf(error).some((status) => status === 408 || status === 429 || status >= 500),
-  },
+  unavailable: { test: (error) => httpStatusesOf(error).some((status) => [429, 502, 503].includes(status)) },
+  transient: { test: (error) => httpStatusesOf(error).some((status) => status === 408 || status >= 500) },
 });
 
+/** Node has one code for every reset of a stream, and one for a session, whether or not the request was at fault. */
 export const http2 = (): ClientTable => ({
-  transient: {
-    codes: ['ERR_HTTP2_GOAWAY_SESSION', 'ERR_HTTP2_INVALID_SESSION', 'ERR_HTTP2_STREAM_CANCEL'],
-    // Node has one code for every reset of a stream, and one for a session, whether or not the request was at fault.
+  unavailable: {
+    codes: ['ERR_HTTP2_GOAWAY_SESSION', 'ERR_HTTP2_INVALID_SESSION'],
     messages: [
       'Stream closed with error code NGHTTP2_REFUSED_STREAM',
-      'Stream closed with error code NGHTTP2_INTERNAL_ERROR',
       'Stream closed with error code NGHTTP2_ENHANCE_YOUR_CALM',
-      'Session closed with error code 2',
       'Session closed with error code 11',
     ],
+  },
+  transient: {
+    codes: ['ERR_HTTP2_STREAM_CANCEL'],
+    messages: ['Stream closed with error code NGHTTP2_INTERNAL_ERROR', 'Session closed with error code 2'],
   },
 });
 
 /** Node's own `fetch`. */
 export const undici = (): ClientTable => ({
+  unavailable: { codes: ['UND_ERR_CONNECT_TIMEOUT'] },
   transient: {
     codes: [
       'UND_ERR_BODY_TIMEOUT',
-      'UND_ERR_CONNECT_TIMEOUT',
       'UND_ERR_HEADERS_TIMEOUT',
       'UND_ERR_RES_CONTENT_LENGTH_MISMATCH',
       'UND_ERR_SOCKET',
@@ -67,7 +74,12 @@ export const axios = (): ClientTable => ({
   transient: { codes: ['ERR_CANCELED', 'ERR_NETWORK'], messages: ['stream has been aborted'] },
 });
 
-export const got = (): ClientTable => ({ transient: { codes: ['ERR_ABORTED'] } });
+export const got = (): ClientTable => ({
+  unavailable: {
+    test: ({ code, event }) => code === 'ETIMEDOUT' && /^(lookup|connect|secureConnect)$/.test(textOf(event)),
+  },
+  transient: { codes: ['ERR_ABORTED'] },
+});
 
 /** Version 2 has timeouts of its own. */
 export const nodeFetch = (): ClientTable => ({
@@ -78,18 +90,22 @@ export const nodeFetch = (): ClientTable => ({
 });
 
 export function grpc(): ClientTable {
-  // CANCELLED, DEADLINE_EXCEEDED, RESOURCE_EXHAUSTED, ABORTED, INTERNAL and UNAVAILABLE.
-  const transientStatuses: unknown[] = [1, 4, 8, 10, 13, 14];
-  const alreadyExists = 6;
-  // The client reports these itself, under two of the statuses above.
+  const [cancelled, deadlineExceeded, alreadyExists, exhausted, aborted, internal, unavailable] = [
+    1, 4, 6, 8, 10, 13, 14,
+  ];
+  // The client reports these itself, as INTERNAL and RESOURCE_EXHAUSTED.
   const badMessage =
     /^(Request message serialization failure|(Received|Sent|Attempted to send) message .*larger than)/;
-  const isStatus = (error: Thrown): boolean => typeof error.details === 'string' && 'metadata' in error;
+  const hasStatus =
+    (...statuses: unknown[]) =>
+    (error: Thrown): boolean =>
+      statuses.includes(error.code) &&
+      typeof error.details === 'string' &&
+      'metadata' in error &&
+      !badMessage.test(error.details);
   return {
-    transient: {
-      test: (error) =>
-        isStatus(error) && transientStatuses.includes(error.code) && !badMessage.test(textOf(error.details)),
-    },
-    badData: { test: (error) => isStatus(error) && error.code === alreadyExists },
+    unavailable: { test: hasStatus(exhausted, unavailable) },
+    transient: { test: hasStatus(cancelled, deadlineExceeded, aborted, internal) },
+    badData: { test: hasStatus(alreadyExists) },
   };
 }

@@ -10,46 +10,58 @@ function cancellationCodes({ CancellationReasons: reasons }: Thrown): string[] {
 
 export function aws(): ClientTable {
   // AWS throttles with status 400 as often as with 429.
-  const names = [
+  const throttling = [
     'BandwidthLimitExceeded',
-    'ConditionalRequestConflict',
     'EC2ThrottledException',
     'KmsThrottled',
     'KMSThrottlingException',
     'LimitExceededException',
-    'OperationAborted',
     'PriorRequestNotComplete',
     'ProvisionedThroughputExceededException',
-    'ReplicatedWriteConflictException',
-    'RequestExpired',
     'RequestLimitExceeded',
     'RequestThrottled',
     'RequestThrottledException',
-    'RequestTimeout',
-    'RequestTimeoutException',
-    'RequestTimeTooSkewed',
     'SlowDown',
     'ThrottledException',
     'Throttling',
     'ThrottlingException',
     'TooManyRequestsException',
+  ];
+  const passing = [
+    'ConditionalRequestConflict',
+    'OperationAborted',
+    'ReplicatedWriteConflictException',
+    'RequestExpired',
+    'RequestTimeout',
+    'RequestTimeoutException',
+    'RequestTimeTooSkewed',
     'TransactionConflictException',
     'TransactionInProgressException',
   ];
-  const transientCancellations = ['ProvisionedThroughputExceeded', 'ThrottlingError', 'TransactionConflict'];
-  const isTransientCancellation = (codes: string[]): boolean =>
-    codes.length > 0 && codes.every((code) => transientCancellations.includes(code));
+  const throttledItem = ['ProvisionedThroughputExceeded', 'ThrottlingError'];
+  const isCancelledOnlyFor = (error: Thrown, reasons: string[]): boolean => {
+    const codes = cancellationCodes(error);
+    return codes.length > 0 && codes.every((code) => reasons.includes(code));
+  };
+  // Version 2 of the SDK has the name in `code`.
   return {
+    unavailable: {
+      names: throttling,
+      codes: throttling,
+      test: (error) =>
+        Boolean(fieldOf(error.$retryable, 'throttling')) ||
+        (error.name === 'TimeoutError' && textOf(error.message).includes('establish')) ||
+        isCancelledOnlyFor(error, throttledItem),
+    },
     transient: {
-      names,
-      // Version 2 of the SDK has the name in `code`.
-      codes: [...names, 'TimeoutError'],
+      names: passing,
+      codes: [...passing, 'TimeoutError'],
       test: (error) =>
         Boolean(error.$retryable || fieldOf(error.$metadata, 'clockSkewCorrected')) ||
         // Lambda froze the process between signing a request and sending it.
         (error.name === 'InvalidSignatureException' &&
           textOf(error.message).startsWith('Signature expired')) ||
-        isTransientCancellation(cancellationCodes(error)),
+        isCancelledOnlyFor(error, [...throttledItem, 'TransactionConflict']),
     },
     badData: {
       names: ['ConditionalCheckFailedException', 'DuplicateItemException', 'InvalidMessageContents'],
@@ -71,8 +83,9 @@ export const powertoolsIdempotency = (): ClientTable => ({
 });
 
 export function stripe(): ClientTable {
-  const transientTypes: unknown[] = ['StripeAPIError', 'StripeConnectionError', 'StripeRateLimitError'];
+  const transientTypes: unknown[] = ['StripeAPIError', 'StripeConnectionError'];
   return {
+    unavailable: { test: ({ type }) => type === 'StripeRateLimitError' },
     transient: {
       test: (error) =>
         transientTypes.includes(error.type) || httpHeaderOf(error, 'stripe-should-retry') === 'true',

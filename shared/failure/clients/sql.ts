@@ -1,23 +1,31 @@
 /** The drivers of PostgreSQL and MySQL, and the libraries built on them. */
-import { codeOf, fieldOf, textOf } from '../error-chain.js';
-import type { ClientTable } from './table.js';
+import { codeOf, fieldOf, type Thrown, textOf } from '../error-chain.js';
+import type { ClientTable, ErrorPatterns } from './table.js';
 
 /** The server's SQLSTATEs, which every driver passes on. */
 export const postgresql = (): ClientTable => ({
+  unavailable: {
+    codes: [
+      // No connection could be made.
+      ...['08001', '08004'],
+      // Read-only, as after a failover; out of disk or of connections.
+      ...['25006', '53100', '53300'],
+      // The server stops, crashed or starts.
+      ...['57P01', '57P02', '57P03'],
+    ],
+  },
   transient: {
     codes: [
       // The connection failed. 08P01, a protocol violation, is the caller's mistake.
-      ...['08000', '08001', '08003', '08004', '08006', '08007'],
-      // Read-only, as after a failover; a transaction timed out.
-      ...['25006', '25P03', '25P04'],
+      ...['08000', '08003', '08006', '08007'],
+      // A transaction, a statement or an idle session timed out.
+      ...['25P03', '25P04', '57014', '57P05'],
       // Rolled back: serialization failure, outcome unknown, deadlock.
       ...['40000', '40001', '40003', '40P01'],
-      // Out of resources: disk, memory, connections.
-      ...['53000', '53100', '53200', '53300'],
+      // Out of memory, or of other resources.
+      ...['53000', '53200'],
       // An object is in use; a lock was not granted in time.
       ...['55006', '55P03'],
-      // A statement timed out; the server stops, crashed or starts; an idle session was ended.
-      ...['57014', '57P01', '57P02', '57P03', '57P05'],
       // The server's own I/O failed.
       ...['58000', '58030'],
     ],
@@ -35,15 +43,19 @@ export const postgresql = (): ClientTable => ({
 });
 
 export const pg = (): ClientTable => ({
+  unavailable: {
+    messages: [
+      'Connection terminated due to connection timeout',
+      'timeout exceeded when trying to connect',
+      'timeout expired',
+    ],
+  },
   transient: {
     messages: [
       'Client has encountered a connection error and is not queryable',
       'Connection terminated',
-      'Connection terminated due to connection timeout',
       'Connection terminated unexpectedly',
       'Query read timeout',
-      'timeout exceeded when trying to connect',
-      'timeout expired',
     ],
   },
   // For a server whose messages are not in English.
@@ -51,25 +63,39 @@ export const pg = (): ClientTable => ({
 });
 
 export const postgresJs = (): ClientTable => ({
+  unavailable: {
+    codes: ['CONNECT_TIMEOUT'],
+  },
   transient: {
-    codes: [
-      'CANCEL_UNANSWERED',
-      'CONNECT_TIMEOUT',
-      'CONNECTION_CLOSED',
-      'CONNECTION_DESTROYED',
-      'QUERY_TIMEOUT',
-    ],
+    codes: ['CANCEL_UNANSWERED', 'CONNECTION_CLOSED', 'CONNECTION_DESTROYED', 'QUERY_TIMEOUT'],
   },
   constraint: (error) => error.severity && (error.constraint_name ?? error.column_name),
 });
 
 export const mysql2 = (): ClientTable => ({
-  transient: {
+  unavailable: {
     codes: [
       'ER_CANT_EXECUTE_IN_READ_ONLY_TRANSACTION',
-      'ER_CLIENT_INTERACTION_TIMEOUT',
       'ER_CON_COUNT_ERROR',
       'ER_DISK_FULL',
+      'ER_READ_ONLY_MODE',
+      'ER_RECORD_FILE_FULL',
+      'ER_SERVER_OFFLINE_MODE',
+      'ER_SERVER_SHUTDOWN',
+      'ER_TOO_MANY_USER_CONNECTIONS',
+      'ER_USER_LIMIT_REACHED',
+      'POOL_CONNLIMIT',
+      'POOL_ENQUEUELIMIT',
+      'POOL_NONEONLINE',
+    ],
+    messages: ['No connections available.', 'Queue limit reached.'],
+    // This code usually means a server that is read-only after a failover.
+    test: ({ code, message }) =>
+      code === 'ER_OPTION_PREVENTS_STATEMENT' && !textOf(message).includes('--secure-file-priv'),
+  },
+  transient: {
+    codes: [
+      'ER_CLIENT_INTERACTION_TIMEOUT',
       'ER_LOCK_DEADLOCK',
       'ER_LOCK_NOWAIT',
       'ER_LOCK_WAIT_TIMEOUT',
@@ -77,28 +103,11 @@ export const mysql2 = (): ClientTable => ({
       'ER_NET_WRITE_INTERRUPTED',
       'ER_QUERY_INTERRUPTED',
       'ER_QUERY_TIMEOUT',
-      'ER_READ_ONLY_MODE',
-      'ER_RECORD_FILE_FULL',
-      'ER_SERVER_OFFLINE_MODE',
-      'ER_SERVER_SHUTDOWN',
-      'ER_TOO_MANY_USER_CONNECTIONS',
       'ER_TRANSACTION_ROLLBACK_DURING_COMMIT',
-      'ER_USER_LIMIT_REACHED',
-      'POOL_CONNLIMIT',
-      'POOL_ENQUEUELIMIT',
-      'POOL_NONEONLINE',
       'PROTOCOL_CONNECTION_LOST',
       'PROTOCOL_SEQUENCE_TIMEOUT',
     ],
-    messages: [
-      "Can't add new command when connection is in closed state",
-      "Can't write in closed state",
-      'No connections available.',
-      'Queue limit reached.',
-    ],
-    // This code usually means a server that is read-only after a failover.
-    test: ({ code, message }) =>
-      code === 'ER_OPTION_PREVENTS_STATEMENT' && !textOf(message).includes('--secure-file-priv'),
+    messages: ["Can't add new command when connection is in closed state", "Can't write in closed state"],
   },
   badData: {
     codes: [
@@ -127,30 +136,36 @@ export const mysql2 = (): ClientTable => ({
 });
 
 export function knex(): ClientTable {
-  const driverMessages = [pg(), mysql2()].flatMap(({ transient }) => transient?.messages ?? []);
+  // Knex puts the statement before the driver's message.
+  const quotesDriver = (meaning: 'unavailable' | 'transient') => {
+    const known = [pg(), mysql2()].flatMap((driver) => driver[meaning]?.messages ?? []);
+    return ({ message }: Thrown): boolean =>
+      /^\s*(select|insert|update|delete|with|merge|call|begin|commit)\b/i.test(textOf(message)) &&
+      known.some((each) => textOf(message).endsWith(` - ${each}`));
+  };
+  const quotesUnavailable = quotesDriver('unavailable');
   return {
-    transient: {
-      names: ['KnexTimeoutError'],
-      // Knex puts the statement before the driver's message.
-      test: ({ message }) =>
-        /^\s*(select|insert|update|delete|with|merge|call|begin|commit)\b/i.test(textOf(message)) &&
-        driverMessages.some((known) => textOf(message).endsWith(` - ${known}`)),
+    unavailable: {
+      test: (error) =>
+        quotesUnavailable(error) || textOf(error.message).startsWith('Knex: Timeout acquiring a connection'),
     },
+    transient: { names: ['KnexTimeoutError'], test: quotesDriver('transient') },
   };
 }
 
 /** The driver's error is in `parent`, and decides the rest. A `SequelizeConnectionError` may be a wrong password. */
 export const sequelize = (): ClientTable => ({
-  transient: {
+  unavailable: {
     names: [
       'SequelizeConnectionAcquireTimeoutError',
       'SequelizeConnectionRefusedError',
       'SequelizeConnectionTimedOutError',
       'SequelizeHostNotFoundError',
       'SequelizeHostNotReachableError',
-      'SequelizeOptimisticLockError',
-      'SequelizeTimeoutError',
     ],
+  },
+  transient: {
+    names: ['SequelizeOptimisticLockError', 'SequelizeTimeoutError'],
   },
   badData: {
     names: [
@@ -163,28 +178,28 @@ export const sequelize = (): ClientTable => ({
 });
 
 export function prisma(): ClientTable {
-  // Unreachable, timed out (twice), connection closed, pool exhausted, write conflict, too many connections.
-  const transientCodes = ['P1001', 'P1002', 'P1008', 'P1017', 'P2024', 'P2034', 'P2037'];
-  // A raw query fails with P2010 whatever the cause, which the driver adapter's error names.
-  const transientKinds = [
-    'ConnectionClosed',
-    'DatabaseNotReachable',
-    'SocketTimeout',
-    'TooManyConnections',
-    'TransactionWriteConflict',
-  ];
-  // P2028 is also a transaction that is used after its commit.
-  const slowTransaction =
-    /Unable to start a transaction in the given time|cannot be executed on an expired transaction/;
+  // An error at start-up has its code in `errorCode`. A raw query fails with P2010 whatever the cause, which the driver
+  // adapter's error names as its `kind`. P2028 is any fault of a transaction, also its use after the commit.
+  const patterns = (codes: string[], kinds: string[], ofTransaction: string): ErrorPatterns => ({
+    codes,
+    test: ({ code, errorCode, kind, message }) =>
+      kinds.includes(textOf(kind)) ||
+      codes.includes(textOf(errorCode)) ||
+      (code === 'P2028' && textOf(message).includes(ofTransaction)),
+  });
   return {
-    transient: {
-      codes: transientCodes,
-      // An error at start-up has its code in `errorCode`.
-      test: ({ code, errorCode, kind, message }) =>
-        transientKinds.includes(textOf(kind)) ||
-        transientCodes.includes(textOf(errorCode)) ||
-        (code === 'P2028' && slowTransaction.test(textOf(message))),
-    },
+    // Unreachable, no answer to a connection, pool exhausted, too many connections.
+    unavailable: patterns(
+      ['P1001', 'P1002', 'P2024', 'P2037'],
+      ['DatabaseNotReachable', 'TooManyConnections'],
+      'Unable to start a transaction in the given time',
+    ),
+    // Timed out, connection closed, write conflict.
+    transient: patterns(
+      ['P1008', 'P1017', 'P2034'],
+      ['ConnectionClosed', 'SocketTimeout', 'TransactionWriteConflict'],
+      'cannot be executed on an expired transaction',
+    ),
     // Too long; unique, foreign key and other constraints; invalid value; null; out of range.
     badData: { codes: ['P2000', 'P2002', 'P2003', 'P2004', 'P2007', 'P2011', 'P2020'] },
     constraint: (error) =>

@@ -4,12 +4,12 @@ import type { ClientTable } from './table.js';
 
 /** The server's replies, through either client. In Redis's protocol, the first word of an error is its code. */
 export function redisReplies(): ClientTable {
-  const transientCode = /^(BUSY|CLUSTERDOWN|LOADING|MASTERDOWN|MISCONF|NOREPLICAS|OOM|READONLY|TRYAGAIN) /;
+  const refusal = /^(BUSY|CLUSTERDOWN|LOADING|MASTERDOWN|MISCONF|NOREPLICAS|OOM|READONLY|TRYAGAIN) /;
   const isReply = (error: Thrown): boolean =>
     error.name === 'ReplyError' ||
     /^(SimpleError|ErrorReply)$/.test(textOf(fieldOf(error.constructor, 'name')));
   return {
-    transient: {
+    unavailable: {
       // node-redis marks a reply by its class alone, which a minifier renames, so the commonest are also here in full.
       messages: [
         'CLUSTERDOWN The cluster is down',
@@ -17,51 +17,53 @@ export function redisReplies(): ClientTable {
         'LOADING Redis is loading the dataset in memory',
         "READONLY You can't write against a read only replica.",
       ],
-      test: (error) => isReply(error) && transientCode.test(textOf(error.message)),
+      test: (error) => isReply(error) && refusal.test(textOf(error.message)),
     },
   };
 }
 
 export const ioredis = (): ClientTable => ({
-  transient: {
-    names: [
-      'ClusterAllFailedError',
-      'CommandTimeoutDuringMaintenanceError',
-      'MaxRetriesPerRequestError',
-      'SocketTimeoutDuringMaintenanceError',
-    ],
+  unavailable: {
+    names: ['ClusterAllFailedError', 'MaxRetriesPerRequestError'],
     messages: [
       "Cluster isn't ready and enableOfflineQueue options is false",
-      'Command timed out',
       'Connection is closed.',
       'Failed to refresh slots cache.',
       'None of startup nodes is available',
       "Stream isn't writeable and enableOfflineQueue options is false",
     ],
+  },
+  transient: {
+    names: ['CommandTimeoutDuringMaintenanceError', 'SocketTimeoutDuringMaintenanceError'],
+    messages: ['Command timed out'],
     test: ({ message }) =>
       /^Socket timeout\. Expecting data, but didn't receive any in \d+ms\.$/.test(textOf(message)),
   },
 });
 
 export const nodeRedis = (): ClientTable => ({
+  unavailable: {
+    names: ['ReconnectStrategyError'],
+    messages: [
+      'All the root nodes are unavailable',
+      'Connection timeout',
+      'The client is closed',
+      'The client is offline',
+      'The queue is full',
+    ],
+  },
   transient: {
     names: [
       'CommandTimeoutDuringMaintenanceError',
       'CommandTimeoutReadDuringMaintenanceError',
-      'ReconnectStrategyError',
       'SocketTimeoutError',
       'TimeoutReadError',
       'WatchError',
     ],
     messages: [
-      'All the root nodes are unavailable',
       'Command aborted while waiting for a reply; it may have been executed',
-      'Connection timeout',
       'Socket closed unexpectedly',
-      'The client is closed',
-      'The client is offline',
       'The command was aborted',
-      'The queue is full',
       'Too many Cluster redirections',
     ],
   },
@@ -71,7 +73,6 @@ export function mongodb(): ClientTable {
   const labels: unknown[] = [
     'RetryableError',
     'RetryableWriteError',
-    'SystemOverloadedError',
     'TransientTransactionError',
     'UnknownTransactionCommitResult',
   ];
@@ -80,28 +81,29 @@ export function mongodb(): ClientTable {
     ...[6, 7, 89, 9001],
     // A time limit: of the operation, of its write concern, of the server.
     ...[50, 64, 262],
-    // An election or a shutdown.
-    ...[91, 134, 189, 10107, 11600, 11602, 13435, 13436],
     // A write conflict.
     112,
   ];
+  const electionOrShutdown: unknown[] = [91, 134, 189, 10107, 11600, 11602, 13435, 13436];
   const failedValidation = 121;
   const duplicateKey = 11000;
+  const labelsOf = ({ errorLabels }: Thrown): unknown[] => (Array.isArray(errorLabels) ? errorLabels : []);
   const serverCode = ({ name, code }: Thrown): unknown => textOf(name).startsWith('Mongo') && code;
   return {
-    transient: {
+    unavailable: {
       names: [
-        'MongoNetworkError',
-        'MongoNetworkTimeoutError',
-        'MongoOperationTimeoutError',
         'MongoPoolClearedError',
         'MongoServerSelectionError',
         'MongoWaitQueueTimeoutError',
         'PoolClearedOnNetworkError',
       ],
       test: (error) =>
-        transientCodes.includes(serverCode(error)) ||
-        (Array.isArray(error.errorLabels) && error.errorLabels.some((label) => labels.includes(label))),
+        electionOrShutdown.includes(serverCode(error)) || labelsOf(error).includes('SystemOverloadedError'),
+    },
+    transient: {
+      names: ['MongoNetworkError', 'MongoNetworkTimeoutError', 'MongoOperationTimeoutError'],
+      test: (error) =>
+        transientCodes.includes(serverCode(error)) || labelsOf(error).some((label) => labels.includes(label)),
     },
     badData: {
       test: (error) => serverCode(error) === duplicateKey || serverCode(error) === failedValidation,
@@ -118,8 +120,16 @@ export function openSearch(): ClientTable {
     'version_conflict_engine_exception',
   ];
   return {
+    unavailable: {
+      names: ['NoLivingConnectionsError'],
+      // It keeps only the text of Node's error.
+      test: (error) =>
+        error.name === 'ConnectionError' &&
+        'meta' in error &&
+        /^(connect|getaddrinfo) E/.test(textOf(error.message)),
+    },
     transient: {
-      names: ['NoLivingConnectionsError', 'RequestAbortedError'],
+      names: ['RequestAbortedError'],
       // Other libraries have a ConnectionError too, and use it for a wrong password.
       test: (error) => error.name === 'ConnectionError' && 'meta' in error,
     },

@@ -16,7 +16,9 @@ export interface ErrorPatterns {
  * A table imports nothing from its client.
  */
 export interface ClientTable {
-  /** The same call may succeed later. */
+  /** The dependency takes no calls, whatever the record. Such an error is transient too. */
+  unavailable?: ErrorPatterns;
+  /** The same call may succeed later, but the record may have caused the failure. */
   transient?: ErrorPatterns;
   /** The dependency is up, and refuses this record's data. */
   badData?: ErrorPatterns;

@@ -13,7 +13,10 @@ export interface Answer<T> {
 /** Whatever keeps a schema from us says nothing about the record. */
 function asTransient(error: unknown): unknown {
   if (failureKind(error) !== undefined || isDlqError(error, 'MISSING_PACKAGE')) return error;
-  return new RetryableError(`The schema registry did not answer: ${messageOf(error)}`, { cause: error });
+  return new RetryableError(`The schema registry did not answer: ${messageOf(error)}`, {
+    cause: error,
+    unavailable: true,
+  });
 }
 
 export class Lookups<T extends object> {

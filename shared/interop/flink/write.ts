@@ -17,6 +17,7 @@ const ERROR_CODES: Record<ErrorType, number> = {
   UNKNOWN_FAILURE: 8,
   POISON_MESSAGE: 9,
   UNROUTED: 10,
+  KEY_BLOCKED: 11,
 };
 
 export function errorRow(

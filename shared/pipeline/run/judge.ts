@@ -26,7 +26,16 @@ export interface Origin {
 export function ownFailure(type: ErrorType, step: string, name: string, text: string, at: number): Failure {
   const { message } = describeError(text, undefined);
   const described = { name, message, stack: null, fingerprint: fingerprint(type, step, name, message) };
-  return { type, retry: false, retryAfter: 0, unexplained: false, ...described, step, at };
+  return {
+    type,
+    retry: false,
+    isUnavailable: false,
+    retryAfter: 0,
+    unexplained: false,
+    ...described,
+    step,
+    at,
+  };
 }
 
 function hasRetryLeft(
@@ -59,7 +68,12 @@ export class Judge {
   failureOf(error: unknown, { step, fallback = 'UNKNOWN_FAILURE' }: Origin): Failure {
     const config = this.#config;
     const at = this.#ports.clock.now();
-    const { type, retry, retryAfter, unexplained } = classify(error, fallback, at, config.classify);
+    const { type, retry, isUnavailable, retryAfter, unexplained } = classify(
+      error,
+      fallback,
+      at,
+      config.classify,
+    );
     this.#describe ??= failureDescriber(config.redact);
     const { name, message, stack, location, code, fingerprint } = this.#describe(error, type, step);
     const isLong = message.length >= ERROR_MESSAGE_MAX_CHARS - 1;
@@ -68,6 +82,7 @@ export class Judge {
     return {
       type,
       retry,
+      isUnavailable,
       retryAfter,
       unexplained,
       name,

@@ -21,7 +21,9 @@ function errorOf(results: readonly SendResult[]): Error | null {
   const hopeless = unsent.find((result) => result.status === 'refused' && result.reason !== 'denied');
   const cause = (hopeless ?? unsent[0])?.error;
   if (!cause) return null;
-  return hopeless ? new PublishError(cause.message, { cause }) : new RetryableError(cause.message, { cause });
+  return hopeless
+    ? new PublishError(cause.message, { cause })
+    : new RetryableError(cause.message, { cause, unavailable: true });
 }
 
 /** Sends these records' outputs in one go. Only then are they done. */
@@ -48,7 +50,10 @@ export async function publishOutputs(
     const outcome = encoded[index];
     if (outcome?.status === 'rejected') {
       const { reason } = outcome;
-      fail(unpublished, reason.code === 'TIMED_OUT' ? new RetryableError(reason.message) : reason);
+      fail(
+        unpublished,
+        reason.code === 'TIMED_OUT' ? new RetryableError(reason.message, { unavailable: true }) : reason,
+      );
       continue;
     }
     const count = unpublished.outputs.length;
