@@ -1,5 +1,6 @@
-/** Wires the core to AWS and Kafka. Each adapter is imported at its first use, so a healthy batch loads no SDK. */
+/** Wires the core to AWS and Kafka. Each adapter is imported at its first use, so a healthy batch loads only what it calls. */
 
+import { tmpdir } from 'node:os';
 import type { AwsOptions } from '../adapters/aws/client-config.js';
 import { systemClock } from '../adapters/local/clocks.js';
 import { fileCrashNotes } from '../adapters/local/crash-notes.js';
@@ -18,17 +19,9 @@ function lazyArchive(bucket: string, pipeline: string, options?: AwsOptions): Ar
   const archive = lazily(
     async () => new (await import('../adapters/aws/s3/s3-archive.js')).S3Archive(bucket, pipeline, options),
   );
-  // Only in Lambda does the environment alone say where S3 is and who is calling.
-  const isInLambda = !options && process.env.AWS_LAMBDA_FUNCTION_NAME !== undefined;
-  const direct = lazily(
-    async () => new (await import('../adapters/aws/s3/direct-writes.js')).DirectWrites(bucket),
-  );
   return {
     locate: (key) => ({ bucket, key: `${pipeline}/${key}` }),
-    async put(key, body) {
-      const isWritten = isInLambda && (await (await direct()).put(`${pipeline}/${key}`, body));
-      if (!isWritten) await (await archive()).put(key, body);
-    },
+    put: async (key, body) => (await archive()).put(key, body),
     get: async (key) => (await archive()).get(key),
     folders: async (prefix) => (await archive()).folders(prefix),
     async *list(prefix) {
@@ -95,7 +88,7 @@ export function runtimeOf(settings: Settings, options?: AwsOptions): Runtime {
     random: Math.random,
     // console.log would add a prefix, and CloudWatch would then not see the metrics.
     telemetry: { emit: (document) => void process.stdout.write(`${JSON.stringify(document)}\n`) },
-    crashNotes: fileCrashNotes(`${process.getBuiltinModule('node:os').tmpdir()}/kafka-lambda-dlq`),
+    crashNotes: fileCrashNotes(`${tmpdir()}/kafka-lambda-dlq`),
   };
 }
 

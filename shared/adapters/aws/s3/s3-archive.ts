@@ -1,4 +1,3 @@
-import type { Readable } from 'node:stream';
 import {
   DeleteObjectCommand,
   GetBucketVersioningCommand,
@@ -12,18 +11,13 @@ import {
 import pLimit from 'p-limit';
 import type { ArchivedObject, ErasableArchive, ObjectVersion } from '../../../ports.js';
 import { type AwsOptions, callTimeout, clientConfig, MAX_ATTEMPTS } from '../client-config.js';
-import { DirectReads } from './direct-reads.js';
-import { takeObjects } from './listing.js';
 
 /** Enough for a scan's objects and listings together. The SDK's default is 50. */
 const SOCKETS = 96;
 const ABSENT = new Set(['NoSuchKey', 'NoSuchVersion']);
 
-type Page = ListObjectsV2Output & { objects: ArchivedObject[] };
-
 export class S3Archive implements ErasableArchive {
   readonly #client: S3Client;
-  readonly #direct: DirectReads;
   readonly #bucket: string;
   readonly #prefix: string;
   /** The SDK counts the wait for a free socket against the time to connect, so requests wait here instead. */
@@ -34,7 +28,6 @@ export class S3Archive implements ErasableArchive {
     const agent = { keepAlive: true, maxSockets: SOCKETS };
     const requestHandler = { ...config.requestHandler, httpAgent: agent, httpsAgent: agent };
     this.#client = new S3Client({ ...config, requestHandler });
-    this.#direct = new DirectReads(this.#client);
     this.#bucket = bucket;
     this.#prefix = `${pipeline}/`;
   }
@@ -65,10 +58,6 @@ export class S3Archive implements ErasableArchive {
 
   /** The SDK's retries end with the headers, so a body that breaks off is asked for again here. */
   async #download(command: GetObjectCommand): Promise<Buffer> {
-    const { Key = '', VersionId } = command.input;
-    const body = VersionId ? undefined : await this.#direct.get(Key);
-    if (body) return body;
-    this.#direct.learnFrom(command);
     const timeout = callTimeout();
     for (let attempt = 1; ; attempt++) {
       const { Body } = await this.#client.send(command, timeout);
@@ -113,8 +102,9 @@ export class S3Archive implements ErasableArchive {
   }
 
   async *list(prefix: string): AsyncIterable<ArchivedObject> {
-    for await (const { objects } of this.#pages(prefix)) {
-      for (const { key, size } of objects) yield { key: key.slice(this.#prefix.length), size };
+    for await (const { Contents = [] } of this.#pages(prefix)) {
+      for (const { Key = '', Size = 0 } of Contents)
+        yield { key: Key.slice(this.#prefix.length), size: Size };
     }
   }
 
@@ -128,37 +118,14 @@ export class S3Archive implements ErasableArchive {
   }
 
   /** The SDK's paginator would put all pages under one timeout. */
-  async *#pages(prefix: string, Delimiter?: string): AsyncIterable<Page> {
+  async *#pages(prefix: string, Delimiter?: string): AsyncIterable<ListObjectsV2Output> {
     const query = { Bucket: this.#bucket, Prefix: this.#prefix + prefix, Delimiter };
     let ContinuationToken: string | undefined;
     do {
-      const page = await this.#inTurn(() =>
-        this.#page(new ListObjectsV2Command({ ...query, ContinuationToken })),
-      );
+      const command = new ListObjectsV2Command({ ...query, ContinuationToken });
+      const page = await this.#inTurn(() => this.#client.send(command, callTimeout()));
       yield page;
       ContinuationToken = page.NextContinuationToken;
     } while (ContinuationToken);
-  }
-
-  async #page(command: ListObjectsV2Command): Promise<Page> {
-    let taken: ArchivedObject[] | undefined;
-    command.middlewareStack.add(
-      (next) => async (args) => {
-        const result = await next(args);
-        const response = result.response as { body: Readable | Buffer };
-        const body = Buffer.concat(await (response.body as Readable).toArray());
-        const split = takeObjects(body);
-        taken = split?.objects;
-        response.body = split?.rest ?? body;
-        return result;
-      },
-      // The innermost step, which gets the response first.
-      { step: 'deserialize', priority: 'low' },
-    );
-    const page = await this.#client.send(command, callTimeout());
-    return {
-      ...page,
-      objects: taken ?? (page.Contents ?? []).map(({ Key = '', Size = 0 }) => ({ key: Key, size: Size })),
-    };
   }
 }
