@@ -4,7 +4,7 @@ import { DLQ_MESSAGE_MAX_BYTES } from '../../base/limits.js';
 import { type Area, archiveObjects } from '../../envelope/archive-layout.js';
 import { dlqEncoder, dlqMessageBytes } from '../../envelope/dlq-message.js';
 import { type Envelope, isByRef, type StoredSource } from '../../envelope/envelope.js';
-import { GzipWriter } from '../../envelope/gzip-lines.js';
+import { gzipLines } from '../../envelope/gzip-lines.js';
 import { storePayload } from '../../envelope/payload-store.js';
 import { withoutErased } from '../../ledger/erasures.js';
 import type { OutgoingMessage, Producer } from '../../ports.js';
@@ -24,6 +24,12 @@ export interface Write {
 }
 
 const jsonBytes = (letter: Letter): Buffer => Buffer.from(JSON.stringify(letter));
+
+function serialized(letter: Letter, jsonOf: Write['jsonOf']): Buffer {
+  const json = jsonOf.get(letter) ?? jsonBytes(letter);
+  jsonOf.set(letter, json);
+  return json;
+}
 
 export function newWrite(
   runtime: Write['runtime'],
@@ -50,10 +56,7 @@ export async function writeToArchive({ runtime, area, letters, jsonOf, timeLeft 
   }
   const puts = archiveObjects(area, letters).map(async ({ key, envelopes }) => {
     try {
-      const gzip = new GzipWriter();
-      for (const envelope of envelopes)
-        jsonOf.set(envelope, gzip.add(jsonOf.get(envelope) ?? JSON.stringify(envelope)));
-      const body = await gzip.finish();
+      const body = await gzipLines(envelopes.map((envelope) => serialized(envelope, jsonOf)));
       await within(runtime.clock, callTimeout(timeLeft), 'S3', runtime.archive.put(key, body));
     } catch (error) {
       allMissed(envelopes, error, missed);
@@ -90,9 +93,7 @@ export async function writeToTopic({ runtime, area, letters, jsonOf, timeLeft }:
     const inline = new Map<Letter, OutgoingMessage>();
     const oversized: Letter[] = [];
     for (const letter of letters) {
-      const json = jsonOf.get(letter) ?? jsonBytes(letter);
-      jsonOf.set(letter, json);
-      const message = encode(letter, json, area);
+      const message = encode(letter, serialized(letter, jsonOf), area);
       if (dlqMessageBytes(message) <= DLQ_MESSAGE_MAX_BYTES) inline.set(letter, message);
       else oversized.push(letter);
     }
