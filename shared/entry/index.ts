@@ -1,3 +1,4 @@
+export { DlqError } from '../base/dlq-error.js';
 export type { ErrorCode } from '../base/error-codes.js';
 export type { Attempt, Envelope, PayloadRef, SourceByRef, StoredSource } from '../envelope/envelope.js';
 export type { RetryPolicy } from '../failure/backoff.js';
@@ -34,4 +35,3 @@ export type { KafkaEvent } from '../record/event.js';
 export type { RawHeader, Source } from '../record/source.js';
 export type { Fix, FixChange, FixRecord } from '../replay/fix.js';
 export { type ConsumerHandler, consumer } from '../wiring/consumer.js';
-export { DlqError } from './dlq-error.js';
