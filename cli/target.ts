@@ -5,13 +5,13 @@ import { systemClock } from '../shared/adapters/local/clocks.js';
 import { FolderArchive } from '../shared/adapters/local/folder-archive.js';
 import { FolderState } from '../shared/adapters/local/folder-state.js';
 import { DlqError, messageOf } from '../shared/base/dlq-error.js';
+import { shellCommand } from '../shared/base/shell-command.js';
 import { AREAS } from '../shared/envelope/archive-layout.js';
 import type { EraseDependencies } from '../shared/erase/erase.js';
 import type { Archive, StateStore } from '../shared/ports.js';
 import type { Deployment } from '../shared/wiring/open-deployment.js';
 import { usageError } from './errors.js';
 import type { TargetOptions } from './options.js';
-import { shellCommand } from './output/shell.js';
 
 /** The pipeline's name in envelopes that are made locally. */
 export const LOCAL_PIPELINE = 'local';

@@ -1,6 +1,6 @@
 import type { CfnFunction, Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import { Asset } from 'aws-cdk-lib/aws-s3-assets';
-import { sha256 } from '../../shared/base/builtins.js';
+import { sha256 } from '../../shared/base/sha256.js';
 import { CODE_VERSION_CHARS } from '../../shared/deployment/settings.js';
 
 /** Text that changes with a function's code, and with nothing else. */

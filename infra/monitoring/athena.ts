@@ -4,7 +4,7 @@ import { CfnDatabase, CfnTable } from 'aws-cdk-lib/aws-glue';
 import type { IGrantable } from 'aws-cdk-lib/aws-iam';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import { Construct } from 'constructs';
-import { sha256 } from '../../shared/base/builtins.js';
+import { sha256 } from '../../shared/base/sha256.js';
 import { AREAS } from '../../shared/envelope/archive-layout.js';
 import {
   type Column,

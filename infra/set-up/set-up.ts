@@ -4,7 +4,7 @@ import { type CustomResource, Duration, Stack } from 'aws-cdk-lib';
 import type { IRole } from 'aws-cdk-lib/aws-iam';
 import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import { Construct } from 'constructs';
-import { sha256 } from '../../shared/base/builtins.js';
+import { sha256 } from '../../shared/base/sha256.js';
 import { parameterName } from '../../shared/deployment/document.js';
 import type { Intent } from '../../shared/deployment/set-up/changes.js';
 import {

@@ -7,7 +7,7 @@ import {
 } from 'aws-cdk-lib/aws-lambda';
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
-import { sha256 } from '../../shared/base/builtins.js';
+import { sha256 } from '../../shared/base/sha256.js';
 import type { Handlers } from '../functions/handlers.js';
 import {
   DEFAULT_BATCH_SIZE,

@@ -1,4 +1,4 @@
-import { sha256 } from '../base/builtins.js';
+import { sha256 } from '../base/sha256.js';
 
 /** 96 bits of a SHA-256: among a billion ids, two agree with a chance below one in 10^11. */
 const WORDS = 3;

@@ -1,5 +1,5 @@
 /** Finds a text in a dead letter, however its bytes spell it. */
-import { loadZlib } from '../base/builtins.js';
+import { gunzipSync } from 'node:zlib';
 import type { Envelope } from '../envelope/envelope.js';
 import { type Payload, toBytes } from '../record/source.js';
 import {
@@ -24,7 +24,7 @@ function folded(text: string): string {
 function inflated(bytes: Buffer): Buffer {
   if (bytes[0] !== 0x1f || bytes[1] !== 0x8b) return bytes;
   try {
-    return loadZlib().gunzipSync(bytes, { maxOutputLength: SEARCH_INFLATED_MAX_BYTES });
+    return gunzipSync(bytes, { maxOutputLength: SEARCH_INFLATED_MAX_BYTES });
   } catch {
     return bytes;
   }

@@ -1,4 +1,4 @@
-import { sha256 } from '../base/builtins.js';
+import { sha256 } from '../base/sha256.js';
 import type { Envelope } from '../envelope/envelope.js';
 import type { ErrorType, Tier } from '../failure/error-types.js';
 

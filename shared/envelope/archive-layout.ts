@@ -1,6 +1,7 @@
 /** Where dead letters lie in the archive. */
-import { sha256 } from '../base/builtins.js';
+
 import { groupBy } from '../base/group-by.js';
+import { sha256 } from '../base/sha256.js';
 import type { Envelope } from './envelope.js';
 
 export const AREAS = ['dead-letters', 'quarantine'] as const;

@@ -1,6 +1,7 @@
 /** Keeps the bytes of a record that is too large for SQS or the DLQ topic, under the hash of its content. */
-import { sha256 as sha256Of } from '../base/builtins.js';
+
 import { DlqError } from '../base/dlq-error.js';
+import { sha256 as sha256Of } from '../base/sha256.js';
 import type { Archive } from '../ports.js';
 import { originOf, type Payload, type Source } from '../record/source.js';
 import { checkVersion, isByRef, type SourceByRef, type StoredSource } from './envelope.js';

@@ -7,7 +7,7 @@ import { NAME_MAX_CHARS } from '../archive/limits.js';
 import type { ScanOptions, UnreadableObject } from '../archive/scan.js';
 import { anyOf } from '../archive/search.js';
 import { iso, requireSelection, type Selection, wrongInput } from '../archive/selection.js';
-import { sha256 } from '../base/builtins.js';
+import { sha256 } from '../base/sha256.js';
 import { AREAS, type Area } from '../envelope/archive-layout.js';
 import {
   compactTime,

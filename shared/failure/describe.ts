@@ -1,5 +1,5 @@
 /** Turns whatever was thrown into bounded text, which keeps nothing of the error in memory. */
-import { loadUtil } from '../base/builtins.js';
+import { inspect } from 'node:util';
 import {
   CAUSE_MAX_DEPTH,
   ERROR_MESSAGE_MAX_CHARS,
@@ -53,7 +53,7 @@ function isErrorLike(value: unknown): value is Error {
 
 function show(value: unknown): string {
   if (typeof value === 'string') return value;
-  return loadUtil().inspect(value, { depth: 3, breakLength: Number.POSITIVE_INFINITY, maxArrayLength: 20 });
+  return inspect(value, { depth: 3, breakLength: Number.POSITIVE_INFINITY, maxArrayLength: 20 });
 }
 
 /** `class PaymentError extends Error {}` inherits the name "Error". */

@@ -1,4 +1,4 @@
-import { sha256 } from '../base/builtins.js';
+import { sha256 } from '../base/sha256.js';
 
 /** What differs between records that fail for one cause, most specific first. */
 const VARIABLE_PARTS = new RegExp(

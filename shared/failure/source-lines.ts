@@ -2,8 +2,9 @@
  * Rewrites a bundle's positions in a stack trace to the source's. Node's --enable-source-maps would read the maps on
  * every cold start; here one is read at the first failure in its file.
  */
-import type { SourceMap } from 'node:module';
-import { loadFs } from '../base/builtins.js';
+
+import { readFileSync, statSync } from 'node:fs';
+import { SourceMap } from 'node:module';
 
 const FRAME = /^( {4}at (?:.{1,200}? \(|async )?)((?:file:\/\/)?\/.{1,400}?\.[cm]?js):(\d+):(\d+)(\)?)$/gm;
 /** A decoded map takes about 20 times its size, and a failure must not run the function out of memory. */
@@ -15,12 +16,10 @@ const MAX_FILES = 256;
 const maps = new Map<string, SourceMap | null>();
 
 function readMap(file: string): SourceMap | null {
-  const { statSync, readFileSync } = loadFs();
   const memoryMb = Number(process.env.AWS_LAMBDA_FUNCTION_MEMORY_SIZE) || DEFAULT_MEMORY_MB;
   try {
     const path = file.startsWith('file:') ? new URL(`${file}.map`) : `${file}.map`;
     if (statSync(path).size > memoryMb * MAP_BYTES_PER_MEMORY_MB) return null;
-    const { SourceMap } = process.getBuiltinModule('node:module');
     return new SourceMap(JSON.parse(readFileSync(path, 'utf8')));
   } catch {
     return null;

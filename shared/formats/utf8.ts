@@ -1,7 +1,5 @@
+import { isUtf8 } from 'node:buffer';
 import { Fault, misfit } from './binary/fault.js';
-
-// An import of one of Node's modules adds to every cold start.
-const { isUtf8 } = process.getBuiltinModule('node:buffer');
 
 const BYTE_ORDER_MARK = 0xfeff;
 const REPLACEMENT = '\ufffd';

@@ -2,7 +2,8 @@
  * The ledger's stored form. It mirrors the archive: the entries for the records of one object lie in one folder, so
  * a window of the ledger is listed as cheaply as a window of the archive.
  */
-import { loadZlib, sha256 } from '../base/builtins.js';
+import { constants, gzipSync } from 'node:zlib';
+import { sha256 } from '../base/sha256.js';
 import { OBJECT_ENDING } from '../envelope/archive-layout.js';
 import type { Envelope } from '../envelope/envelope.js';
 import type { Archive } from '../ports.js';
@@ -82,7 +83,6 @@ export async function appendEntries(archive: Archive, postings: readonly Posting
   const write = async (): Promise<void> => {
     for (const [object, lines] of pending) {
       const name = sha256(lines, 24);
-      const { gzipSync, constants } = loadZlib();
       const body = gzipSync(lines, { level: constants.Z_BEST_SPEED });
       await archive.put(ledgerFolder(object) + name + OBJECT_ENDING, body);
     }

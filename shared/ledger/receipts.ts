@@ -1,6 +1,7 @@
 /** Tells a running replay of its outcomes, so that it need not poll the ledger. The ledger remains the record. */
-import { sha256 } from '../base/builtins.js';
+
 import { DAY } from '../base/limits.js';
+import { sha256 } from '../base/sha256.js';
 import { checkVersion } from '../envelope/envelope.js';
 import type { Ports } from '../ports.js';
 import type { ReplayTicket } from './ticket.js';

@@ -1,5 +1,5 @@
 /** What travels with a replayed record, on the retry queue or in headers. */
-import { sha256 } from '../base/builtins.js';
+import { sha256 } from '../base/sha256.js';
 import { AREAS } from '../envelope/archive-layout.js';
 import type { Envelope } from '../envelope/envelope.js';
 import { headerText, type Source } from '../record/source.js';

@@ -1,9 +1,10 @@
 /** The message that follows an alarm and says what is behind it. */
 
 import { iso, type Selection } from '../archive/selection.js';
-import { commandLine, selectionFlags } from '../archive/selection-flags.js';
+import { selectionFlags } from '../archive/selection-flags.js';
 import { DlqError } from '../base/dlq-error.js';
 import { HOUR } from '../base/limits.js';
+import { shellCommand } from '../base/shell-command.js';
 import type { Runtime } from '../pipeline/runtime.js';
 import {
   ANY_ALARM_PREFIX,
@@ -33,7 +34,7 @@ export interface Notice {
 const oneLine = (text: string): string => text.replace(/[\p{C}\p{Zl}\p{Zp}]+/gu, ' ');
 
 function command(name: string, pipeline: string, selection: Selection): string {
-  return commandLine(['dlq', name, '--pipeline', pipeline, ...selectionFlags(selection)]);
+  return shellCommand(['dlq', name, '--pipeline', pipeline, ...selectionFlags(selection)]);
 }
 
 function describeCause(pipeline: string, diagnosis: Diagnosis, cause: DiagnosedCause, index: number): string {

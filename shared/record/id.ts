@@ -1,4 +1,4 @@
-import { sha256 } from '../base/builtins.js';
+import { sha256 } from '../base/sha256.js';
 import type { Source } from './source.js';
 
 const LENGTH_BYTES = 4;

@@ -6,8 +6,8 @@
 import { IdIndex } from '../archive/id-index.js';
 import { type SelectedRecord, scanFailures } from '../archive/scan.js';
 import type { Selection } from '../archive/selection.js';
-import { sha256 } from '../base/builtins.js';
 import { DlqError, messageOf } from '../base/dlq-error.js';
+import { sha256 } from '../base/sha256.js';
 import type { Envelope } from '../envelope/envelope.js';
 import { erasedIds } from '../ledger/erasures.js';
 import { valueBytes } from '../pipeline/run/output.js';

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { systemClock } from '../../shared/adapters/local/clocks.js';
 import { MemoryArchive } from '../../shared/adapters/local/memory-archive.js';
 import { MemoryState } from '../../shared/adapters/local/memory-state.js';
-import { sha256 } from '../../shared/base/builtins.js';
+import { sha256 } from '../../shared/base/sha256.js';
 import { loadPayload, storePayload } from '../../shared/envelope/payload-store.js';
 import { addEntries } from '../../shared/ledger/read-entries.js';
 import { readReceipts } from '../../shared/ledger/receipts.js';

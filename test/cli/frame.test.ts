@@ -2,10 +2,10 @@ import { Writable } from 'node:stream';
 import { describe, expect, test } from 'vitest';
 import { didYouMean } from '../../cli/errors.js';
 import { inert, inertJson } from '../../cli/output/inert.js';
-import { shellCommand } from '../../cli/output/shell.js';
 import { printTable } from '../../cli/output/table.js';
 import { buildProgram, runCommandLine } from '../../cli/program.js';
 import { Terminal } from '../../cli/terminal.js';
+import { shellCommand } from '../../shared/base/shell-command.js';
 import { dlq, fakeTerminal, tempFolder } from '../support/cli.js';
 import { archiveOf, deadLetter } from '../support/dead-letters.js';
 

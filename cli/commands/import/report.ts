@@ -1,6 +1,6 @@
+import { shellCommand } from '../../../shared/base/shell-command.js';
 import { type Problem, problemLines } from '../../input/problems.js';
 import { inert } from '../../output/inert.js';
-import { shellCommand } from '../../output/shell.js';
 import { formatCount, plural } from '../../output/words.js';
 import type { Terminal } from '../../terminal.js';
 import type { Importer } from './importer.js';

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
-import { shellCommand } from '../../output/shell.js';
+import { shellCommand } from '../../../shared/base/shell-command.js';
 import type { Names } from './pipeline-files.js';
 import type { Project } from './project.js';
 import { appCommand, LOCAL_ARCHIVE, NODE_TEST_SCRIPT, stackLines } from './project-files.js';

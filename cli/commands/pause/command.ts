@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
+import { shellCommand } from '../../../shared/base/shell-command.js';
 import { PAUSE_REASON_MAX_CHARS } from '../../../shared/ops/limits.js';
 import { usageError } from '../../errors.js';
 import { operatorName } from '../../operator.js';
 import { examples, type TargetOptions, withTarget } from '../../options.js';
-import { shellCommand } from '../../output/shell.js';
 import type { Terminal } from '../../terminal.js';
 
 interface PauseOptions extends TargetOptions {

@@ -1,12 +1,12 @@
 /** `dlq replay status`, `cancel` and `resume`. */
 
 import { DlqError } from '../../../shared/base/dlq-error.js';
+import { shellCommand } from '../../../shared/base/shell-command.js';
 import { parseRate } from '../../../shared/replay/request.js';
 import type { ReplayStatus } from '../../../shared/replay/state/status.js';
 import { usageError } from '../../errors.js';
 import { operatorName } from '../../operator.js';
 import { inert } from '../../output/inert.js';
-import { shellCommand } from '../../output/shell.js';
 import { printTable } from '../../output/table.js';
 import { plural } from '../../output/words.js';
 import type { Terminal } from '../../terminal.js';

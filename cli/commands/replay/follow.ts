@@ -2,10 +2,10 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { selectionFlags } from '../../../shared/archive/selection-flags.js';
 import { SECOND } from '../../../shared/base/limits.js';
+import { shellCommand } from '../../../shared/base/shell-command.js';
 import { type ReplayStatus, shortfall } from '../../../shared/replay/state/status.js';
 import { EXIT } from '../../errors.js';
 import { operatorName } from '../../operator.js';
-import { shellCommand } from '../../output/shell.js';
 import type { Terminal } from '../../terminal.js';
 import { masked } from './masked.js';
 import { ProgressBar } from './progress-bar.js';

@@ -1,7 +1,8 @@
 /** What `dlq run` tells a person at the end. */
+
+import { shellCommand } from '../../../shared/base/shell-command.js';
 import { messagePattern } from '../../../shared/failure/fingerprint.js';
 import type { RecordOutcome } from '../../../shared/pipeline/runtime.js';
-import { shellCommand } from '../../output/shell.js';
 import { printTable } from '../../output/table.js';
 import { formatCount, plural } from '../../output/words.js';
 import type { Terminal } from '../../terminal.js';

@@ -1,8 +1,8 @@
 /** The routes that look at a window of dead letters. */
 
-import { shellCommand } from '../../../cli/output/shell.js';
 import { formatCount } from '../../../cli/output/words.js';
 import { wrongInput } from '../../../shared/archive/selection.js';
+import { shellCommand } from '../../../shared/base/shell-command.js';
 import { noteChange, type Readers, readerOf } from '../catalog/look-up.js';
 import { countCauses, overviewOf } from '../catalog/overview.js';
 import { recordPage } from '../catalog/record-page.js';

@@ -1,11 +1,11 @@
 /** The routes that look at one record. */
 
 import { decodedJson, maskDecoded } from '../../../cli/archive/decode.js';
-import { shellCommand } from '../../../cli/output/shell.js';
 import type { Target } from '../../../cli/target.js';
 import type { FoundRecord } from '../../../shared/archive/find-record.js';
 import type { SelectedRecord } from '../../../shared/archive/scan.js';
 import { iso, wrongInput } from '../../../shared/archive/selection.js';
+import { shellCommand } from '../../../shared/base/shell-command.js';
 import type { LedgerEntry } from '../../../shared/ledger/entries.js';
 import type { Archive } from '../../../shared/ports.js';
 import { readEdits } from '../../../shared/replay/fix.js';

@@ -1,9 +1,9 @@
 /** Replays, through the same `Replays` as the command line. */
 
-import { shellCommand } from '../../../cli/output/shell.js';
 import { pinSearch } from '../../../shared/archive/scan.js';
 import { type Selection, wrongInput } from '../../../shared/archive/selection.js';
 import { DlqError } from '../../../shared/base/dlq-error.js';
+import { shellCommand } from '../../../shared/base/shell-command.js';
 import type { Source } from '../../../shared/record/source.js';
 import type { NamedFix } from '../../../shared/replay/fix.js';
 import { REPLAY_FIELDS, type ReplayRequest } from '../../../shared/replay/request.js';

@@ -1,8 +1,8 @@
 /** Discards, reopens or erases: a dry run by cause, a reason, and the report. */
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import { shellCommand } from '../../../cli/output/shell.js';
 import { REASON_MAX_CHARS } from '../../../shared/archive/limits.js';
+import { shellCommand } from '../../../shared/base/shell-command.js';
 import type { Change, ChangePlan, ChangeReport } from '../../server/protocol.js';
 import { call, useAction, useAnswer } from '../api.js';
 import { Command } from '../parts/command.js';

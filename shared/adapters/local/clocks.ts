@@ -1,7 +1,8 @@
+import timers from 'node:timers/promises';
 import type { Clock } from '../../ports.js';
 
 // Taken at start-up, so that a test's fake timers do not stop the pipeline's own.
-const { setTimeout: delay, setImmediate: nextTurn } = process.getBuiltinModule('node:timers/promises');
+const { setTimeout: delay, setImmediate: nextTurn } = timers;
 
 export const systemClock: Clock = {
   now: () => Date.now(),

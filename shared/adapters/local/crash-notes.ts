@@ -1,5 +1,6 @@
 /** Notes how the process dies in a file. Lambda keeps `/tmp` when it restarts a runtime that has crashed. */
-import { loadFs } from '../../base/builtins.js';
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { readFile } from 'node:fs/promises';
 import { describeError } from '../../failure/describe.js';
 import type { CrashNotes } from '../../ports.js';
 
@@ -12,7 +13,6 @@ export function fileCrashNotes(folder: string): CrashNotes {
   const pathOf = (token: string): string => `${folder}/death-${token}.txt`;
   return {
     watch(token) {
-      const { mkdirSync, writeFileSync } = loadFs();
       let cause: string | undefined;
       const onRejection = (reason: unknown): void => {
         cause ??= `ended on a rejection that nobody handled (${inWords(reason)})`;
@@ -40,9 +40,6 @@ export function fileCrashNotes(folder: string): CrashNotes {
           .off('exit', onExit);
       };
     },
-    causeOfDeath: (token) =>
-      loadFs()
-        .promises.readFile(pathOf(token), 'utf8')
-        .catch(() => null),
+    causeOfDeath: (token) => readFile(pathOf(token), 'utf8').catch(() => null),
   };
 }

@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
-import { sha256 } from '../../base/builtins.js';
 import { DlqError } from '../../base/dlq-error.js';
+import { sha256 } from '../../base/sha256.js';
 import { checkVersion } from '../../envelope/envelope.js';
 import type { Clock, StateItem, StateKey, StateStore, StateWrite } from '../../ports.js';
 import { removeIfEmpty, succeeds, withFolderLock } from './folder-lock.js';

@@ -4,7 +4,7 @@
  */
 import { promisify } from 'node:util';
 import { gunzip, gzip } from 'node:zlib';
-import { sha256 } from '../../base/builtins.js';
+import { sha256 } from '../../base/sha256.js';
 import { INDEX_PREFIX } from '../../envelope/archive-layout.js';
 import type { ErrorType, Tier } from '../../failure/error-types.js';
 import { LEDGER_VERSION, type LedgerEntry, type LedgerEvent } from '../../ledger/entries.js';

@@ -2,8 +2,9 @@
  * Gives each topic that matches a pipeline's pattern a mapping, and removes the mappings of the topics that no longer
  * do. A run is safe to repeat or to cut short, and what Lambda is too busy for is left to the next one.
  */
-import { sha256 } from '../../base/builtins.js';
+
 import { DlqError, messageOf } from '../../base/dlq-error.js';
+import { sha256 } from '../../base/sha256.js';
 import { readPause } from '../../pipeline/breaker/pause.js';
 import { log, type Reporter } from '../../pipeline/log.js';
 import type { StateStore, TopicMappings } from '../../ports.js';

@@ -1,5 +1,5 @@
 import { iso } from '../../archive/selection.js';
-import { commandLine } from '../../archive/selection-flags.js';
+import { shellCommand } from '../../base/shell-command.js';
 import type { Pause } from '../../pipeline/breaker/pause.js';
 import { type Finding, failed, ok, warning } from './check.js';
 import { spanInWords } from './kafka-checks.js';
@@ -7,7 +7,7 @@ import { spanInWords } from './kafka-checks.js';
 /** @param target The flags that name the pipeline, for the commands in the fix. */
 export function checkPause(pause: Pause | null, target: readonly string[], now: number): Finding {
   if (!pause) return ok('Not paused.');
-  const dlq = (...words: string[]): string => commandLine(['dlq', ...words, ...target]);
+  const dlq = (...words: string[]): string => shellCommand(['dlq', ...words, ...target]);
   const fixes: Record<Pause['cause'], string> = {
     outage: 'Restore the dependency. The pipeline probes it, and resumes by itself.',
     'unknown-error': 'Fix the error, or roll back. The pipeline probes, and resumes by itself.',

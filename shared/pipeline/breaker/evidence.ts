@@ -2,7 +2,7 @@
  * What the pipeline knows of its own health: which records have failed since the last success, and what share of
  * records fail. Processes that have seen a failure pool this in one table item for each version of the code.
  */
-import { sha256 } from '../../base/builtins.js';
+import { sha256 } from '../../base/sha256.js';
 import type { StateItem } from '../../ports.js';
 import {
   CRASHES_TO_PAUSE,

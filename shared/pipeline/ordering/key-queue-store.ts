@@ -1,6 +1,7 @@
 /** Keeps the queues of blocked keys in the state table. */
-import { sha256 } from '../../base/builtins.js';
+
 import { DlqError } from '../../base/dlq-error.js';
+import { sha256 } from '../../base/sha256.js';
 import type { Ports, StateItem, StateKey, StateStore } from '../../ports.js';
 import type { Source } from '../../record/source.js';
 import { CONTENDED_WRITE_TRIES, EMPTY_QUEUE_LIFETIME_MS, KEY_QUEUE_MAX_BYTES } from '../limits.js';

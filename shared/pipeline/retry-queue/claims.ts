@@ -2,7 +2,7 @@
  * Makes copies of a message collapse. SQS may take a send twice or deliver a message again, and each copy would send
  * on copies of its own. So one delivery claims the body in the state table, and later notes how far it got.
  */
-import { sha256 } from '../../base/builtins.js';
+import { sha256 } from '../../base/sha256.js';
 import type { StateKey, StateStore } from '../../ports.js';
 import { MARKER_LIFETIME_MS } from '../limits.js';
 import { checkedValue, ITEM_VERSION } from '../state-table.js';

@@ -1,6 +1,7 @@
 /** Steps that run once: a finished step's result travels with its record, and stands in for the work from then on. */
-import { sha256 } from '../../base/builtins.js';
+
 import { messageOf } from '../../base/dlq-error.js';
+import { sha256 } from '../../base/sha256.js';
 import { STEP_RESULTS_MAX_BYTES } from '../limits.js';
 import type { Task } from '../task.js';
 import { isThenable } from './decode.js';

@@ -3,9 +3,9 @@
 import { closest } from 'fastest-levenshtein';
 import { REASON_MAX_CHARS } from '../../archive/limits.js';
 import { asJsonField, wrongInput } from '../../archive/selection.js';
-import { sha256 } from '../../base/builtins.js';
 import { isDlqError } from '../../base/dlq-error.js';
 import { SECOND } from '../../base/limits.js';
+import { sha256 } from '../../base/sha256.js';
 import type { ReplayDependencies } from '../dependencies.js';
 import { abandon, advance, type Cursor, sendShard } from '../engine.js';
 import { parseRequest, REPLAY_FIELDS, type ReplayInput } from '../request.js';

@@ -4,7 +4,7 @@
  */
 
 import pMap from 'p-map';
-import { sha256 } from '../../base/builtins.js';
+import { sha256 } from '../../base/sha256.js';
 import type { AttemptRef, Ports, StateKey } from '../../ports.js';
 import { CLAIM_LEASE_MS, CLAIM_LINES, CLAIM_RETRY_MS, READS_AT_ONCE } from '../limits.js';
 import type { Part, PartRow } from '../state/parts.js';

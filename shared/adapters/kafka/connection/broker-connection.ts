@@ -1,4 +1,5 @@
-import type { Socket } from 'node:net';
+import { connect, isIP, type Socket } from 'node:net';
+import { connect as connectTls } from 'node:tls';
 import ClientConnection, { type Protocol, type Versions } from 'kafkajs/src/network/connection.js';
 import Encoder from 'kafkajs/src/protocol/encoder.js';
 import apiKeys from 'kafkajs/src/protocol/requests/apiKeys.js';
@@ -16,9 +17,6 @@ import {
 import type { Responses } from '../protocol/responses.js';
 import { connectionError, type Disconnect, type Stage } from './connection-errors.js';
 import { saslOptions } from './sasl.js';
-
-// An import would also load what these modules leave until it is used, such as the root certificates.
-const { connect, isIP } = process.getBuiltinModule('node:net');
 
 const CLIENT_ID = 'kafka-lambda-dlq';
 
@@ -115,9 +113,7 @@ export class BrokerConnection {
       onConnect();
     };
     const socket = tls
-      ? process
-          .getBuiltinModule('node:tls')
-          .connect({ host, port, ...(!isIP(host) && { servername: host }), ...tls }, connected)
+      ? connectTls({ host, port, ...(!isIP(host) && { servername: host }), ...tls }, connected)
       : connect({ host, port }, connected);
     socket.once('connect', () => {
       if (tls) this.#stage = 'tls';
