@@ -1,5 +1,6 @@
 /** Everything that an operator does with replays, for the command line and the console, local or deployed. */
 import { randomBytes } from 'node:crypto';
+import type { IdIndex } from '../archive/id-index.js';
 import { NAME_MAX_CHARS } from '../archive/limits.js';
 import type { Naming } from '../archive/selection.js';
 import { DlqError, messageOf } from '../base/dlq-error.js';
@@ -10,6 +11,7 @@ import { applyFix, type NamedFix } from './fix.js';
 import { makePlan } from './plan/plan.js';
 import { parseRequest, type ReplayInput, type ReplayRequest } from './request.js';
 import { requestFlags } from './request-flags.js';
+import { writeConfirmed } from './state/confirmed.js';
 import { Progress } from './state/progress.js';
 import {
   type CarriedOver,
@@ -32,6 +34,8 @@ export interface StartOptions {
   /** For a caller that must write the id down first. Default: a new one. */
   id?: string;
   fix?: NamedFix;
+  /** A dry run fills it with the open records, and a replay that is given it sends no others, also when resumed. */
+  shown?: IdIndex;
   signal?: AbortSignal;
 }
 
@@ -63,10 +67,10 @@ export class Replays {
   /** Changes nothing. */
   async dryRun(
     request: ReplayRequest,
-    { fix, signal }: Pick<StartOptions, 'fix' | 'signal'> = {},
+    { fix, shown, signal }: Pick<StartOptions, 'fix' | 'shown' | 'signal'> = {},
   ): Promise<DryRun> {
     const fixed = fix && (await applyFix(this.#deps, request.selection, fix, null, signal));
-    return dryRunOf(request, (await makePlan(this.#deps, request, { signal })).summary, fixed);
+    return dryRunOf(request, (await makePlan(this.#deps, request, { shown, signal })).summary, fixed);
   }
 
   newId(): string {
@@ -74,10 +78,14 @@ export class Replays {
   }
 
   /** Gives the replay's id as soon as it has begun. */
-  async start(request: ReplayRequest, { by, id = this.newId(), fix, signal }: StartOptions): Promise<string> {
+  async start(
+    request: ReplayRequest,
+    { by, id = this.newId(), fix, shown, signal }: StartOptions,
+  ): Promise<string> {
     const runner = await this.#launcher.prepare({ replay: id, attempt: 1 }, request);
     const named = fix && { ...fix, name: fix.name.slice(-NAME_MAX_CHARS) };
     const fixed = named && (await applyFix(this.#deps, request.selection, named, id, signal));
+    if (shown) await writeConfirmed(this.#deps.archive, id, shown);
     await this.#launch({ id, request, fix: fixed, attempts: [] }, by, runner);
     return id;
   }

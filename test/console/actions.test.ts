@@ -36,6 +36,23 @@ test('replays what its dry run showed, once, and nothing that failed after it', 
   expect((await whole('/overview')).states).toEqual({ open: 16, resolved: 15 });
 });
 
+test('a replay and its resume leave alone what was reopened, or archived late, after the dry run', async () => {
+  const [shown, reopened, late] = several(3, fixed);
+  const folder = await archiveOf([shown, reopened]);
+  await dlq(['discard', reopened.id, '--archive', folder, '--reason', 'a slip']);
+  const { api, ended, whole } = await startConsole('--archive', folder, '--handler', HANDLER);
+  const { plan, dryRun } = await api('/replay-plans', { input: { from: '1h' } });
+  expect(dryRun.toSend).toBe(1);
+  await dlq(['reopen', reopened.id, '--archive', folder, '--yes']);
+  await archiveOf([{ ...late, request_id: 'late' }], folder);
+
+  const { id } = await api('/replays', { plan });
+  expect(await ended(id)).toMatchObject({ resolved: 1, heldBack: 0 });
+  await api(`/replays/${id}/resume`, {});
+  expect(await ended(id)).toMatchObject({ resolved: 1, attempts: [{}, {}] });
+  expect((await whole('/overview')).states).toEqual({ open: 2, resolved: 1 });
+});
+
 test('a record that fails again is shown with its copy in quarantine, and an edit resolves it', async () => {
   const letter = deadLetter();
   const folder = await archiveOf([letter]);

@@ -1,5 +1,6 @@
 /** Replays, through the same `Replays` as the command line. */
 
+import { IdIndex } from '../../../shared/archive/id-index.js';
 import { pinSearch } from '../../../shared/archive/scan.js';
 import { type Selection, wrongInput } from '../../../shared/archive/selection.js';
 import { DlqError } from '../../../shared/base/dlq-error.js';
@@ -23,7 +24,7 @@ export const NO_HANDLER = 'To replay a local archive, start the console with --h
 
 export class ReplayRoutes {
   readonly #context: RouteContext;
-  readonly #replayPlans = new Plans<{ request: ReplayRequest; fix?: NamedFix }>();
+  readonly #replayPlans = new Plans<{ request: ReplayRequest; fix?: NamedFix; shown: IdIndex }>();
   /** Started or resumed here, and not yet seen to end. */
   readonly #running = new Set<string>();
   /** The same for a replay that someone else runs, and a page follows. */
@@ -46,9 +47,9 @@ export class ReplayRoutes {
         replayOutcome(this.#context, await this.#status(id), signal),
       'POST /replay-plans': (call) => this.#planReplay(call),
       'POST /replays': ({ body }) =>
-        this.#replayPlans.carryOut(body.plan, async ({ request, fix }) => {
+        this.#replayPlans.carryOut(body.plan, async ({ request, ...plan }) => {
           this.#requireHandler();
-          const id = await replays.start(request, { by, fix });
+          const id = await replays.start(request, { by, ...plan });
           this.#running.add(id);
           return { id };
         }),
@@ -144,10 +145,11 @@ export class ReplayRoutes {
     const change = call.body.edit === undefined ? undefined : parseEdit(call.body.edit, request.selection);
     if (change) await this.#checkUnmasked(selection, call.signal);
     const fix = change && fixOf(change);
-    const dryRun = await replays.dryRun(request, { fix, signal: call.signal });
+    const shown = new IdIndex();
+    const dryRun = await replays.dryRun(request, { fix, shown, signal: call.signal });
     if (mask) dryRun.groups = maskGroups(dryRun.groups, readerOf(readers, selection).catalog.rows.causes);
     return {
-      plan: this.#replayPlans.keep({ request, fix }),
+      plan: this.#replayPlans.keep({ request, fix, shown }),
       dryRun,
       command: shellCommand([...this.#replayWords(request), ...(fix ? ['--fix', FIX_MODULE_NAME] : [])]),
       fixModule: change && { name: FIX_MODULE_NAME, text: fixModuleText(change) },

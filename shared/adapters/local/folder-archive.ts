@@ -43,7 +43,9 @@ export class FolderArchive implements ErasableArchive {
   }
 
   async get(key: string): Promise<Buffer | null> {
-    return readFile(this.#pathOf(key)).catch(nullIfAbsent);
+    const body = await readFile(this.#pathOf(key)).catch(nullIfAbsent);
+    if (body === null) this.#checkStillThere();
+    return body;
   }
 
   async remove(key: string): Promise<void> {

@@ -1,11 +1,13 @@
 /** Decides what a replay will send, and in which order. It changes nothing, so it is also the dry run. */
 
+import type { IdIndex } from '../../archive/id-index.js';
 import { readEnvelopes } from '../../archive/read-envelopes.js';
 import { type RecordPlace, scanSummaries, type UnreadableObject } from '../../archive/scan.js';
 import { SAW_MAX_OBJECTS } from '../../ledger/ticket.js';
 import type { PlanDependencies } from '../dependencies.js';
 import { CANARY_SAMPLE, EXAMPLES_KEPT, GROUP_MESSAGE_MAX_CHARS, PART_RECORDS } from '../limits.js';
 import type { ReplayRequest } from '../request.js';
+import { readConfirmed } from '../state/confirmed.js';
 import type { Part, PartRow } from '../state/parts.js';
 import { addCount, type StatusCounts } from '../state/record-status.js';
 import type { PlanSummary } from '../state/run.js';
@@ -50,17 +52,20 @@ function rowsToSend(rows: Rows, byOffset: boolean): Uint32Array {
 export interface PlanOptions {
   /** The id under which the plan will run. A dry run has none. */
   replay?: string;
+  /** Is given the ids of the open records. */
+  shown?: IdIndex;
   signal?: AbortSignal;
 }
 
 export async function makePlan(
   deps: PlanDependencies,
   request: ReplayRequest,
-  { replay, signal }: PlanOptions,
+  { replay, shown, signal }: PlanOptions,
 ): Promise<Plan> {
   const ordered = await deps.usesKeyOrdering();
   const comparesKeys = ordered || deps.reader !== null;
   const rows = new Rows(replay ?? null, comparesKeys);
+  const confirmed = replay === undefined ? null : await readConfirmed(deps.archive, replay);
   const unreadable: UnreadableObject[] = [];
   let unreadableCount = 0;
   const onUnreadable = (object: UnreadableObject): void => {
@@ -71,7 +76,11 @@ export async function makePlan(
     signal,
     now: deps.clock.now(),
   })) {
-    for (const record of records) rows.add(record);
+    for (const record of records) {
+      const isOpen = !record.settled && record.state !== 'sent';
+      if (isOpen) shown?.add(record.summary.id);
+      if (!isOpen || (confirmed?.has(record.summary.id) ?? true)) rows.add(record);
+    }
   }
 
   const stale = await findStale(deps, request, rows, rowsToSend(rows, comparesKeys), ordered);
