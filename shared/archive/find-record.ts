@@ -2,9 +2,12 @@ import { DlqError } from '../base/dlq-error.js';
 import type { LedgerEntry } from '../ledger/entries.js';
 import { inLedgerOrder, type RecordState } from '../ledger/state.js';
 import type { Archive } from '../ports.js';
-import { CLOCK_SLACK_MS, UNIQUE_ID_CHARS } from './limits.js';
+import { CLOCK_SLACK_MS } from './limits.js';
 import { type ScanOptions, type SelectedRecord, scanFailures } from './scan.js';
 import { parseId, type Selection } from './selection.js';
+
+/** A prefix this long, as `dlq list` prints it, fits one id among millions, so a search may end at the first. */
+const UNIQUE_ID_CHARS = 12;
 
 export interface FoundRecord {
   /** The failure that stands for the record: its latest unsettled one, else its latest. */

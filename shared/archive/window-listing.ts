@@ -6,8 +6,13 @@ import { type Area, hourPath, typePrefix } from '../envelope/archive-layout.js';
 import { type ErrorType, TIER_OF } from '../failure/error-types.js';
 import { LEDGER_PREFIX, ledgerFolder } from '../ledger/entries.js';
 import type { Archive, ArchivedObject } from '../ports.js';
-import { CLOCK_SLACK_MS, DAY_LISTING_MAX_KEYS, DAYS_AT_ONCE, HOURS_LISTED_DIRECTLY } from './limits.js';
+import { CLOCK_SLACK_MS, DAYS_AT_ONCE } from './limits.js';
 import { iso, type Selection } from './selection.js';
+
+/** A listing's pages come one after another. Past this many keys, the rest of a day is listed by hour, in parallel. */
+export const DAY_LISTING_MAX_KEYS = 5000;
+/** A window of this many hours or fewer is listed hour by hour, without asking which folders exist. */
+const HOURS_LISTED_DIRECTLY = 3;
 
 export type Order = 'oldest' | 'newest';
 

@@ -4,12 +4,15 @@ import { messageOf } from '../../base/dlq-error.js';
 import { readEntries } from '../../ledger/read-entries.js';
 import type { Archive } from '../../ports.js';
 import { envelopesIn } from '../archive-object.js';
-import { INDEX_FOLDERS_AT_ONCE, INDEX_MAX_LETTERS } from '../limits.js';
 import type { ScanOptions } from '../scan.js';
 import { readAhead } from '../scanning/read-ahead.js';
 import { summaryOf } from '../summary.js';
 import { daysOf, type ListedObject, listFolder, WHOLE_DAY, withLedgers } from '../window-listing.js';
 import { emptyIndex, type IndexedObject, ledgerDigest, readDayIndex, writeDayIndex } from './day-index.js';
+
+/** For one day and error type, which is read whole. Objects past it are read from the archive. */
+const INDEX_MAX_LETTERS = 100_000;
+const INDEX_FOLDERS_AT_ONCE = 4;
 
 export interface IndexOptions extends Pick<ScanOptions, 'onUnreadable' | 'signal'> {
   /** Ignores what the index holds, and reads every object again. */

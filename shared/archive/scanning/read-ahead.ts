@@ -1,4 +1,8 @@
-import { FETCHED_AHEAD_BYTES, OBJECTS_AT_ONCE } from '../limits.js';
+import { MIB } from '../../base/limits.js';
+import { OBJECTS_AT_ONCE } from '../limits.js';
+
+/** Fewer objects are fetched together when they are large. */
+const FETCHED_AHEAD_BYTES = 32 * MIB;
 
 /**
  * Gives each item with its fetch, in order, having started the fetches of those that follow. Many small objects are
