@@ -9,15 +9,19 @@ import { iso, requireSelection, type Selection, wrongInput } from './selection.j
 
 type Stores = Pick<Ports, 'archive' | 'clock'>;
 
-export interface ReopenOptions extends Pick<ScanOptions, 'decode'> {
+/** Who makes a change, and why. */
+export interface Author {
   reason?: string;
   by: string;
-  dryRun?: boolean;
 }
 
-export interface DiscardOptions extends ReopenOptions {
-  reason: string;
+/** A dry run, and the means to do what it showed. Records that come to match after it are left alone. */
+export interface Plan<Report> {
+  dryRun: Report;
+  carryOut(author: Author): Promise<Report>;
 }
+
+export type PlanOptions = Pick<ScanOptions, 'decode' | 'signal'>;
 
 interface Counts {
   selected: number;
@@ -36,8 +40,8 @@ export interface ReopenReport extends Counts {
 }
 
 /** `action` begins the sentence of the error, such as "A discard". */
-export function checkedReason(typed: string, action: string): string {
-  const reason = typed.trim();
+export function checkedReason(typed: string | undefined, action: string): string {
+  const reason = typed?.trim() ?? '';
   if (reason !== '' && reason.length <= REASON_MAX_CHARS) return reason;
   throw wrongInput(
     `${action} needs a reason of 1 to ${REASON_MAX_CHARS} characters, for whoever reads of it later.`,
@@ -63,79 +67,111 @@ function entryAfter(
   };
 }
 
+interface Pass extends PlanOptions {
+  /** Left out in a dry run. */
+  author?: Author;
+  applies(record: SelectedRecord): boolean;
+}
+
 /** Writes `event` for each selected failure that `applies` to, and beside the dead letters that it was replayed from. */
 async function record(
   { archive, clock }: Stores,
   selection: Selection,
   event: 'discarded' | 'reopened',
-  { reason, by, dryRun, decode }: ReopenOptions,
-  applies: (record: SelectedRecord) => boolean,
-): Promise<Counts & { changed: number }> {
+  { author, applies, decode, signal }: Pass,
+): Promise<{ changed: IdIndex; counts: Counts }> {
   const now = clock.now();
-  const details = { at: iso(now), by: by.slice(0, NAME_MAX_CHARS), reason };
+  const details = { at: iso(now), by: author?.by.slice(0, NAME_MAX_CHARS), reason: author?.reason };
   const [selected, changed] = [new IdIndex(), new IdIndex()];
   const unreadable: UnreadableObject[] = [];
   const onUnreadable = (object: UnreadableObject): void => void unreadable.push(object);
-  for await (const failures of scanFailures(archive, selection, { onUnreadable, now, decode })) {
+  for await (const failures of scanFailures(archive, selection, { onUnreadable, now, decode, signal })) {
     const postings = failures.flatMap((failure) => {
       selected.add(failure.envelope.id);
       if (!applies(failure)) return [];
       changed.add(failure.envelope.id);
       return { entry: entryAfter(failure, event, details), objects: objectsOf(failure) };
     });
-    if (!dryRun) await appendEntries(archive, postings);
+    if (author) await appendEntries(archive, postings);
   }
+  return { changed, counts: { selected: selected.size, skipped: selected.size - changed.size, unreadable } };
+}
+
+const isOpen = ({ settled, state }: SelectedRecord): boolean => !settled && state !== 'sent';
+const isDiscarded = ({ state }: SelectedRecord): boolean => state === 'discarded';
+
+export async function planDiscard(
+  stores: Stores,
+  selection: Selection,
+  { decode, signal }: PlanOptions = {},
+): Promise<Plan<DiscardReport>> {
+  requireSelection(selection);
+  const planned = await record(stores, selection, 'discarded', { decode, signal, applies: isOpen });
   return {
-    selected: selected.size,
-    changed: changed.size,
-    skipped: selected.size - changed.size,
-    unreadable,
+    dryRun: { ...planned.counts, discarded: planned.changed.size },
+    async carryOut({ reason, by }): Promise<DiscardReport> {
+      const { changed, counts } = await record(stores, selection, 'discarded', {
+        decode,
+        author: { by, reason: checkedReason(reason, 'A discard') },
+        applies: (failure) => isOpen(failure) && planned.changed.has(failure.envelope.id),
+      });
+      return { ...counts, discarded: changed.size };
+    },
   };
 }
 
+/** A record goes back to what it was before its discard: open, or in quarantine. */
+export async function planReopen(
+  stores: Stores,
+  selection: Selection,
+  { decode, signal }: PlanOptions = {},
+): Promise<Plan<ReopenReport>> {
+  requireSelection(selection);
+  const planned = await record(stores, selection, 'reopened', { decode, signal, applies: isDiscarded });
+  async function carryOut({ reason, by }: Author): Promise<ReopenReport> {
+    const author = { by, reason: reason ? checkedReason(reason, 'A reopening') : undefined };
+    const inQuarantine = new Set<string>();
+    const applies = (failure: SelectedRecord): boolean => {
+      const { area, history, envelope } = failure;
+      const isPlanned = isDiscarded(failure) && planned.changed.has(envelope.id);
+      const wasQuarantined = area === 'dead-letters' && history.some(({ event }) => event === 'quarantined');
+      // A reopening that was interrupted has yet to reach the quarantine.
+      if (wasQuarantined && (isPlanned || history.at(-1)?.event === 'reopened'))
+        inQuarantine.add(envelope.id);
+      return isPlanned;
+    };
+    const { changed, counts } = await record(stores, selection, 'reopened', { decode, author, applies });
+    // It is the copy in quarantine that a replay would send.
+    if (inQuarantine.size > 0) {
+      const copies = { quarantined: true, ids: [...inQuarantine] };
+      const there = await record(stores, copies, 'reopened', { author, applies: isDiscarded });
+      counts.unreadable.push(...there.counts.unreadable);
+    }
+    return { ...counts, reopened: changed.size };
+  }
+  return { dryRun: { ...planned.counts, reopened: planned.changed.size }, carryOut };
+}
+
+export interface DiscardOptions extends Author, PlanOptions {
+  reason: string;
+  dryRun?: boolean;
+}
+
+/** Plans and carries out in one go, where nobody is asked. */
 export async function discard(
   stores: Stores,
   selection: Selection,
   options: DiscardOptions,
 ): Promise<DiscardReport> {
-  const reason = checkedReason(options.reason, 'A discard');
-  requireSelection(selection);
-  const isOpen = ({ settled, state }: SelectedRecord): boolean => !settled && state !== 'sent';
-  const { selected, changed, ...rest } = await record(
-    stores,
-    selection,
-    'discarded',
-    { ...options, reason },
-    isOpen,
-  );
-  return { selected, discarded: changed, ...rest };
+  const plan = await planDiscard(stores, selection, options);
+  return options.dryRun ? plan.dryRun : plan.carryOut(options);
 }
 
-/** A record goes back to what it was before its discard: open, or in quarantine. */
 export async function reopen(
   stores: Stores,
   selection: Selection,
-  given: ReopenOptions,
+  options: Author & Omit<DiscardOptions, 'reason'>,
 ): Promise<ReopenReport> {
-  const options = {
-    ...given,
-    reason: given.reason === undefined ? undefined : checkedReason(given.reason, 'A reopening'),
-  };
-  requireSelection(selection);
-  const isDiscarded = ({ state }: SelectedRecord): boolean => state === 'discarded';
-
-  const inQuarantine = new Set<string>();
-  const { selected, changed, ...rest } = await record(stores, selection, 'reopened', options, (failure) => {
-    const wasQuarantined =
-      failure.area === 'dead-letters' && failure.history.some(({ event }) => event === 'quarantined');
-    const isOrWasDiscarded = isDiscarded(failure) || failure.history.at(-1)?.event === 'reopened';
-    if (wasQuarantined && isOrWasDiscarded) inQuarantine.add(failure.envelope.id);
-    return isDiscarded(failure);
-  });
-  // It is the copy in quarantine that a replay would send.
-  if (inQuarantine.size > 0) {
-    const copies = { quarantined: true, ids: [...inQuarantine] };
-    rest.unreadable.push(...(await record(stores, copies, 'reopened', options, isDiscarded)).unreadable);
-  }
-  return { selected, reopened: changed, ...rest };
+  const plan = await planReopen(stores, selection, options);
+  return options.dryRun ? plan.dryRun : plan.carryOut(options);
 }

@@ -1,5 +1,5 @@
 import { systemClock } from '../../../shared/adapters/local/clocks.js';
-import { type DiscardReport, discard as discardRecords } from '../../../shared/archive/discard.js';
+import { checkedReason, planDiscard } from '../../../shared/archive/discard.js';
 import { type ChangingOptions, noteMissed, selectionToChange } from '../../archive/changing.js';
 import { withSearchDecoder } from '../../archive/decode.js';
 import { noteWindow } from '../../archive/reading.js';
@@ -14,24 +14,19 @@ export interface DiscardOptions extends ChangingOptions {
 
 export async function discard(ids: string[], options: DiscardOptions, terminal: Terminal): Promise<void> {
   const selection = selectionToChange(ids, options);
+  const reason = checkedReason(options.reason, 'A discard');
   const { kind, pipeline, archive } = await openTarget(options);
   noteWindow(terminal, selection);
   const report = await withSearchDecoder(options, terminal, async (decode) => {
-    const run = (dryRun?: boolean): Promise<DiscardReport> =>
-      discardRecords({ archive, clock: systemClock }, selection, {
-        reason: options.reason,
-        by: operatorName(terminal),
-        dryRun,
-        decode,
-      });
-    const count = kind === 'deployed' && !options.yes && !options.dryRun ? (await run(true)).discarded : 0;
-    if (count > 0) {
+    const { dryRun, carryOut } = await planDiscard({ archive, clock: systemClock }, selection, { decode });
+    if (options.dryRun) return dryRun;
+    if (kind === 'deployed' && dryRun.discarded > 0) {
       await terminal.confirm(
-        `Discard ${plural(count, 'dead letter')} of ${pipeline}? No replay will send them.`,
+        `Discard ${plural(dryRun.discarded, 'dead letter')} of ${pipeline}? No replay will send them.`,
         options,
       );
     }
-    return run(options.dryRun);
+    return carryOut({ reason, by: operatorName(terminal) });
   });
 
   const { selected, discarded, skipped } = report;
