@@ -18,6 +18,8 @@ const dependencies = {
   ...awsRuntime(),
   mappings: new LambdaTopicMappings(settings.mapping),
   listTopics: (known: string[]): Promise<string[]> => ask<string[]>('topics', { known }),
+  readRetention: (topics: string[]): Promise<number | null> =>
+    ask('retention', { topics, declaredMs: settings.retentionMs }),
 };
 
 const discover = (): Promise<void> => discoverTopics(dependencies, settings);

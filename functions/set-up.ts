@@ -19,13 +19,17 @@ import { answering } from '../shared/ops/gateway/protocol.js';
 import { helperAccess, platformPipelines } from '../shared/wiring/platform.js';
 import { awsRuntime } from '../shared/wiring/runtime.js';
 
-/** Each try has a new client, so that it sees the secret and the role's rights as they are now. */
-function withAdmin<T>(connection: KafkaConnection, use: (admin: KafkaAdmin) => Promise<T>): Promise<T> {
+function waitingForRights<T>(connection: KafkaConnection, call: () => Promise<T>): Promise<T> {
   // A broker's own ACLs apply at once, so there is nothing to wait for.
   const kafkaCodes = connection.auth.kind === 'iam' ? ['KAFKA_DENIED', 'KAFKA_CREDENTIALS'] : [];
   const mayBeNew = (error: unknown): boolean =>
     isDenied(error) || (isDlqError(error) && kafkaCodes.includes(error.code));
-  return waitingForIam(systemClock, mayBeNew, () => {
+  return waitingForIam(systemClock, mayBeNew, call);
+}
+
+/** Each try has a new client, so that it sees the secret and the role's rights as they are now. */
+function withAdmin<T>(connection: KafkaConnection, use: (admin: KafkaAdmin) => Promise<T>): Promise<T> {
+  return waitingForRights(connection, () => {
     const admin = new KafkaAdmin(connection);
     return use(admin).finally(() => admin.close());
   });
@@ -68,7 +72,14 @@ export const preflight = answering({
     const connection = readSettings().kafka as KafkaConnection;
     return withAdmin(connection, (admin) => {
       const reader = new KafkaReader(connection);
-      const dependencies = { ...awsRuntime(), admin, reader, isDenied, isUnreachable };
+      const dependencies = {
+        ...awsRuntime(),
+        admin,
+        reader,
+        isDenied,
+        isUnreachable,
+        waitingForRights: <T>(call: () => Promise<T>) => waitingForRights(connection, call),
+      };
       return checkAndStart(dependencies, input).finally(() => reader.close());
     });
   },

@@ -14,6 +14,7 @@ export type {
   AutoReplayProps,
   DataProps,
   DlqProps,
+  ExactlyOnceProps,
   KafkaPipelineProps,
   KafkaPlatformProps,
   PerTopic,

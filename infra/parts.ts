@@ -14,9 +14,10 @@ export interface Access {
   state?: 'read' | 'write';
   /** `inspect` is the queue's depth, which `send` includes. */
   retryQueue?: 'inspect' | 'send';
-  /** `describe` reads a topic's settings. */
+  /** `describe` reads a topic's settings, which `read` includes. */
   topics?: Partial<Record<'read' | 'write' | 'describe' | 'create', readonly string[]>>;
   groups?: { describe?: readonly string[]; commit?: readonly string[] };
+  transactionalIds?: readonly string[];
 }
 
 export interface FunctionSpec {

@@ -4,13 +4,16 @@ import type { Construct } from 'constructs';
 import { invalidOption } from '../shared/base/dlq-error.js';
 import { parsePosition } from '../shared/deployment/positions.js';
 import type { SourceStart } from '../shared/deployment/set-up/requests.js';
+import type { ExactlyOnceSettings } from '../shared/deployment/settings.js';
 import { allDlqTopics, checkDlqSettings, type DlqSettings } from '../shared/envelope/dlq-topics.js';
 import type { HealSettings } from '../shared/replay/heal/settings.js';
 import type { YamlEntry } from './bundling/yaml-entry.js';
 import { checkProps, checkTopic, topicList } from './check-props.js';
 import { planPattern, type TopicPattern } from './discovery/topic-pattern.js';
+import { checkPrefixesApart, exactlyOnceOf } from './exactly-once.js';
 import { checkExistingFunction, timeoutOf } from './functions/existing-function.js';
 import { DEFAULT_DLQ_RETENTION, MAX_TOPICS } from './limits.js';
+import { sourceRetentionOf } from './monitoring/thresholds.js';
 import type { PerTopic, ResolvedProps } from './props.js';
 import { healSettingsOf } from './replay/auto-replay.js';
 
@@ -28,11 +31,14 @@ export interface Plan {
   dlq: DlqSettings;
   dlqTopics: string[];
   dlqRetention: Duration;
+  /** Stands in where the broker does not say. */
+  sourceRetention: Duration;
   publishTopics: string[];
   replayTopics: string[];
   importTopics: string[];
   timeout: Duration;
   autoReplay: HealSettings | undefined;
+  exactlyOnce: ExactlyOnceSettings | undefined;
   yaml?: YamlEntry | undefined;
 }
 
@@ -66,11 +72,13 @@ export function planPipeline(scope: Construct, props: ResolvedProps): Plan {
     dlq,
     dlqTopics: allDlqTopics(name, dlq),
     dlqRetention: props.dlq?.retention ?? DEFAULT_DLQ_RETENTION,
+    sourceRetention: sourceRetentionOf(props),
     publishTopics: topicList('publishesTo', props.publishesTo),
     replayTopics: topicList('replaysTo', props.replaysTo ?? sourceTopics),
     importTopics: topicList('importsFrom', props.importsFrom),
     timeout: timeoutOf(props),
     autoReplay: healSettingsOf(props),
+    exactlyOnce: exactlyOnceOf(props),
   };
   for (const dlqTopic of plan.dlqTopics) {
     checkTopic('dlq.topic', dlqTopic);
@@ -148,6 +156,7 @@ function checkApart(plan: Plan, siblings: readonly Plan[]): void {
         `is "${plan.name}" for two pipelines of one stack or platform; give each its own`,
       );
     }
+    checkPrefixesApart(plan, sibling);
     const shared = plan.dlqTopics.find((topic) => sibling.dlqTopics.includes(topic));
     if (shared) {
       throw invalidOption(

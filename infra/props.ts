@@ -43,6 +43,14 @@ export interface AutoReplayProps {
   readonly maxAge?: Duration;
 }
 
+export interface ExactlyOnceProps {
+  /**
+   * What its transactional ids and the groups of its marks start with. Unique on the cluster, it never changes.
+   * @default `dlq.<name>`
+   */
+  readonly transactionalIdPrefix?: string;
+}
+
 /** One value for every topic, or one for each by name. */
 export type PerTopic<T> = T | Readonly<Record<string, T>>;
 
@@ -122,6 +130,8 @@ export interface KafkaPipelineProps extends DataProps, MonitoringOptions {
   readonly mask?: readonly string[];
   /** Samples each open cause after a deploy or an outage, and replays those that now succeed. @default false */
   readonly autoReplay?: boolean | AutoReplayProps;
+  /** Grants and checks what the handler's `delivery: 'exactly-once'` needs. @default false */
+  readonly exactlyOnce?: boolean | ExactlyOnceProps;
   /** Lets `glueRegistry()` read schemas. @default false */
   readonly glueRegistry?: boolean;
 

@@ -90,6 +90,7 @@ export class TopicDiscovery extends Construct {
       groupPrefix: pattern.groupPrefix,
       excluded: [...plan.dlqTopics, ...plan.publishTopics],
       enabled: props.enabled ?? true,
+      retentionMs: plan.sourceRetention.toMilliseconds(),
       reader: reader.functionName,
       mapping: templateOf(this.#parts),
     };

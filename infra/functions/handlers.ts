@@ -17,6 +17,7 @@ import { LEDGER_PREFIX } from '../../shared/ledger/entries.js';
 import { ERASURES_PREFIX } from '../../shared/ledger/erasures.js';
 import { codeVersionOf } from '../bundling/code-version.js';
 import { handlerCode } from '../bundling/handler-code.js';
+import { underPrefix } from '../exactly-once.js';
 import { allow, allowEverywhere } from '../iam/allow.js';
 import { allowNetwork } from '../iam/function-role.js';
 import { DEFAULT_MEMORY_MB } from '../limits.js';
@@ -49,6 +50,17 @@ export function settlingAccess(topics: readonly string[]): Access {
     state: 'write',
     retryQueue: 'send',
     topics: { write: topics },
+  };
+}
+
+/** A replayed record is held against its source topic as it runs, and a transaction commits offsets of that topic. */
+function handlerAccess({ dlqTopics, publishTopics, yaml, grantedSources, exactlyOnce }: Plan): Access {
+  const settling = settlingAccess([...dlqTopics, ...publishTopics, ...(yaml?.wildcardTopics ?? [])]);
+  return {
+    ...settling,
+    topics: { ...settling.topics, read: grantedSources.map(({ topic }) => topic) },
+    groups: { commit: underPrefix(exactlyOnce) },
+    transactionalIds: underPrefix(exactlyOnce),
   };
 }
 
@@ -126,11 +138,7 @@ export function addHandlers(
   plan: Plan,
   functions: FunctionFactory,
 ): Handlers {
-  const access = settlingAccess([
-    ...plan.dlqTopics,
-    ...plan.publishTopics,
-    ...(plan.yaml?.wildcardTopics ?? []),
-  ]);
+  const access = handlerAccess(plan);
   const handlers = props.handlerFunction
     ? adoptFunction(scope, props.handlerFunction, plan, functions, access)
     : bundledHandlers(scope, props, plan, functions, access);

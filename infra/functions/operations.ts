@@ -16,6 +16,7 @@ import {
 import { INDEX_PREFIX } from '../../shared/envelope/archive-layout.js';
 import { TOPICS_VARIABLE } from '../../shared/ops/gateway/protocol.js';
 import { allowOnMappingsOf } from '../discovery/topic-discovery.js';
+import { underPrefix } from '../exactly-once.js';
 import { allow, allowReadingMappings } from '../iam/allow.js';
 import { parameterArn } from '../iam/arns.js';
 import { DEFAULT_LOG_RETENTION } from '../limits.js';
@@ -78,10 +79,11 @@ export class Operations extends Construct {
     const read = readableTopics({ ...plan, pipeline: name });
     const granted = [...new Set([...read, ...grantedSources.map(({ topic }) => topic)])];
     const write = writableTopics({ ...plan, pipeline: name });
+    const groups = grantedSources.map(({ groupId }) => groupId);
     this.reader = gateway('Reader', read, {
       ...LOOKING,
-      topics: { read: granted, describe: granted },
-      groups: { describe: grantedSources.map(({ groupId }) => groupId) },
+      topics: { read: granted, describe: plan.publishTopics },
+      groups: { describe: [...groups, ...underPrefix(plan.exactlyOnce)] },
     });
     this.#writer = gateway('Writer', write, { topics: { write } });
 
@@ -127,6 +129,8 @@ export class Operations extends Construct {
       mask: props.mask && [...props.mask],
       retentionDays: { dlq: plan.dlqRetention.toDays({ integral: false }), logs: logDays(props) },
       autoReplay: plan.autoReplay,
+      exactlyOnce: plan.exactlyOnce,
+      publishTopics: plan.publishTopics,
       importTopics: plan.importTopics,
       platform: membership?.shared.props.name,
       helperRoleArn: membership?.role.roleArn,

@@ -21,6 +21,7 @@ export function pipelineFunctions(props: ResolvedProps, plan: Plan, storage: Sto
       codeVersion,
       dlq: { ...plan.dlq, schemaIds: brokers?.schemaIds },
       kafka: brokers?.connection ?? null,
+      exactlyOnce: plan.exactlyOnce,
     }),
   });
 }

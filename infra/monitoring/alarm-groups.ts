@@ -37,12 +37,12 @@ const GROUPS: Group[] = [
     severity: 'warning',
     meaning: 'Records wait longer than they should.',
     command: DOCTOR,
-    members: ['retries-overdue', 'function-throttled', 'paused-manual'],
+    members: ['retries-overdue', 'function-throttled', 'paused-manual', 'records-held'],
   },
 ];
 
 /** These stay alarms of their own. Others escalate to the first two, and the others count over their own time. */
-const SINGLE = ['rate-critical', 'retention-at-risk', 'consumer-lag', 'helper-errors'];
+const SINGLE = ['rate-critical', 'retention-at-risk', 'consumer-lag', 'helper-errors', 'group-rewound'];
 
 type Fault = Pick<AlarmSpec, 'id' | 'metric' | 'threshold' | 'window' | 'logsOf'>;
 

@@ -29,6 +29,9 @@ export interface AlarmSpec {
 export const TOP = 'top --from 1h';
 export const DOCTOR = 'doctor';
 
+/** The age of a hold may be printed only every 10 minutes, and the alarm must not clear in between. */
+const HOLD_PERIODS = 3;
+
 const inWords = (duration: Duration): string => duration.toHumanString();
 const moreThan = (count: number, what: string): string =>
   count === 0 ? `One or more ${what}` : `More than ${count} ${what}`;
@@ -143,6 +146,16 @@ function processingAlarms(pipeline: MonitoredPipeline, limits: Thresholds): Alar
       command: DOCTOR,
     },
     {
+      id: 'records-held',
+      logsOf: [pipeline.retry],
+      severity: 'warning',
+      metric: signals.pipelineMetric(pipeline.name, METRICS.holdAge, signals.PEAK),
+      threshold: seconds(limits.holdAge),
+      window: HOLD_PERIODS,
+      meaning: `Records have been held for over ${inWords(limits.holdAge)} while others flow: a dependency of theirs is down, or many fail alike. The log line "Records are held" names the cause.`,
+      command: DOCTOR,
+    },
+    {
       id: 'consumer-lag',
       severity: 'warning',
       metric: signals.consumerLag(pipeline),
@@ -213,8 +226,26 @@ function standstillAlarms({ name, consumer }: MonitoredPipeline, limits: Thresho
   ];
 }
 
+function exactlyOnceAlarms({ name, consumer, exactlyOnce }: MonitoredPipeline): AlarmSpec[] {
+  if (!exactlyOnce) return [];
+  return [
+    {
+      id: 'group-rewound',
+      logsOf: [consumer],
+      severity: 'critical',
+      metric: signals.pipelineMetric(name, METRICS.rewound),
+      threshold: 0,
+      meaning:
+        'The consumer group was moved back without dlq seek. Its records were skipped, since their outputs are committed already. The log line "The group was rewound" has the command that runs them again.',
+      command: DOCTOR,
+    },
+  ];
+}
+
 export function alarmList(pipeline: MonitoredPipeline, limits: Thresholds): AlarmSpec[] {
-  return [deadLetterAlarms, processingAlarms, standstillAlarms].flatMap((list) => list(pipeline, limits));
+  return [deadLetterAlarms, processingAlarms, standstillAlarms, exactlyOnceAlarms].flatMap((list) =>
+    list(pipeline, limits),
+  );
 }
 
 /** For what the pipelines of a platform share. No one pipeline is known to be behind them. */

@@ -52,6 +52,7 @@ function graphs(pipeline: MonitoredPipeline, limits: Thresholds): GraphWidget[] 
       own(METRICS.filtered, 'Filtered'),
       own(METRICS.retried, 'Retried'),
       own(METRICS.deadLettered, 'Dead-lettered'),
+      ...(pipeline.exactlyOnce ? [own(METRICS.rewound, 'Skipped after a rewind')] : []),
     ]),
     graph('Dead-letter rate', [signals.deadLetterPercent(pipeline)], {
       Warning: limits.warningPercent,
@@ -76,9 +77,17 @@ function graphs(pipeline: MonitoredPipeline, limits: Thresholds): GraphWidget[] 
       signals.lastResortMessages(pipeline),
     ]),
     graph(
-      'Overdue work, seconds',
-      [signals.retryOverdue(pipeline), own(METRICS.deferredAge, 'Oldest deferred write', PEAK)],
-      { 'Retry alarm': seconds(limits.retryAge), 'Deferred write alarm': seconds(limits.owedAge) },
+      'Overdue and held work, seconds',
+      [
+        signals.retryOverdue(pipeline),
+        own(METRICS.holdAge, 'Oldest held record', PEAK),
+        own(METRICS.deferredAge, 'Oldest deferred write', PEAK),
+      ],
+      {
+        'Retry alarm': seconds(limits.retryAge),
+        'Hold alarm': seconds(limits.holdAge),
+        'Deferred write alarm': seconds(limits.owedAge),
+      },
     ),
     graph(
       'Standstill',

@@ -26,6 +26,7 @@ const PER_PIPELINE: [title: string, metric: MetricName, statistic: string][] = [
   ['Time in the handler, p99 ms a record', METRICS.latency, 'p99'],
   ['Seconds paused or stopped', METRICS.pauseAge, 'Maximum'],
   ['Retries overdue, seconds', METRICS.retryAge, 'Maximum'],
+  ['Oldest held record, seconds', METRICS.holdAge, 'Maximum'],
   ['Records replayed', METRICS.replayed, 'Sum'],
 ];
 

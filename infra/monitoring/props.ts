@@ -29,6 +29,8 @@ export interface AlarmThresholds {
   readonly owedAge?: Duration;
   /** A retry has been due for longer. @default 30 minutes */
   readonly retryAge?: Duration;
+  /** Records have been held for longer while the stream flows. @default 15 minutes */
+  readonly holdAge?: Duration;
   /** More records than this wait in a topic, for 15 minutes. @default 10,000 */
   readonly lag?: number;
   /** More failed invocations than this. @default 0 */
@@ -65,7 +67,8 @@ export interface PlatformMonitoringOptions extends NotificationOptions {
 export interface MonitoringOptions extends NotificationOptions {
   readonly alarmThresholds?: AlarmThresholds;
   /**
-   * How long the source topics keep a record, at the shortest. `dlq doctor` checks it against the broker.
+   * How long the source topics keep a record, at the shortest. It sets the alarm for a long pause, and bounds a
+   * pause where the broker does not give its own figure. `dlq doctor` checks it against the broker.
    * @default 1 day, which errs towards an early alarm
    */
   readonly sourceRetention?: Duration;
@@ -106,4 +109,5 @@ export interface MonitoredPipeline extends MonitoredPlatform {
   readonly retryQueue: sqs.Queue;
   readonly lastResortQueue: sqs.Queue;
   readonly dlqTopicRetention: Duration;
+  readonly exactlyOnce: object | undefined;
 }

@@ -32,6 +32,7 @@ export function resolveThresholds(options: MonitoringOptions): Thresholds {
     lastResort: 0,
     owedAge: Duration.minutes(15),
     retryAge: Duration.minutes(30),
+    holdAge: Duration.minutes(15),
     lag: 10_000,
     functionErrors: 0,
     throttles: 0,

@@ -96,7 +96,7 @@ export class SetUp extends Construct {
 
   /** The check runs under the consumer's role and in its network. */
   preflight(functions: FunctionFactory, handlers: Handlers, topics: CustomResource): CustomResource {
-    const { name, sources, dlqTopics, publishTopics } = this.#plan;
+    const { name, sources, dlqTopics, publishTopics, sourceRetention } = this.#plan;
     const worker = functions.addFunction(
       this,
       'Prover',
@@ -114,7 +114,11 @@ export class SetUp extends Construct {
     if (this.#membership) worker.addPermission('Relay', { principal: this.relay.function.role as IRole });
     else this.relay.allowInvoking('Proof', worker);
 
-    const input = { sources, writes: [...dlqTopics, ...publishTopics] };
+    const input: PreflightInput = {
+      sources,
+      writes: [...dlqTopics, ...publishTopics],
+      retentionMs: sourceRetention.toMilliseconds(),
+    };
     const step = this.#step('Proof', worker, input, { pipeline: name, sources });
     step.node.addDependency(topics);
     return step;

@@ -103,7 +103,11 @@ export function grantPoller(
   });
 }
 
-function grantKafkaActions(grantee: IGrantable, clusterArn: string, { topics, groups }: Access): void {
+function grantKafkaActions(
+  grantee: IGrantable,
+  clusterArn: string,
+  { topics, groups, transactionalIds = [] }: Access,
+): void {
   const [head, tail] = Fn.split(':cluster/', clusterArn, 2);
   const grant = (kind: string, names: readonly string[] | undefined, ...actions: string[]): void =>
     allow(
@@ -117,10 +121,12 @@ function grantKafkaActions(grantee: IGrantable, clusterArn: string, { topics, gr
       },
     );
   allow(grantee, ['kafka-cluster:Connect'], [clusterArn]);
-  grant('topic', topics?.read, 'DescribeTopic', 'ReadData');
+  grant('topic', topics?.read, 'DescribeTopic', 'DescribeTopicDynamicConfiguration', 'ReadData');
   grant('topic', topics?.write, 'DescribeTopic', 'WriteData');
   grant('topic', topics?.describe, 'DescribeTopic', 'DescribeTopicDynamicConfiguration');
   grant('topic', topics?.create, 'DescribeTopic', 'CreateTopic');
   grant('group', groups?.describe, 'DescribeGroup');
   grant('group', groups?.commit, 'DescribeGroup', 'AlterGroup');
+  grant('transactional-id', transactionalIds, 'DescribeTransactionalId', 'AlterTransactionalId');
+  if (transactionalIds.length > 0) allow(grantee, ['kafka-cluster:WriteDataIdempotently'], [clusterArn]);
 }

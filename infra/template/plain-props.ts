@@ -22,6 +22,7 @@ const PLAIN_PROPS = {
   importsFrom: ['list'],
   createMissingTopics: ['boolean'],
   dlq: ['map'],
+  exactlyOnce: ['boolean', 'map'],
   glueRegistry: ['boolean'],
   batchSize: ['number'],
   maxBatchingWindow: ['duration'],
@@ -50,7 +51,7 @@ const PLAIN_PROPS = {
 
 const NESTED_DURATIONS: Record<string, string[]> = {
   dlq: ['retention'],
-  alarmThresholds: ['owedAge', 'retryAge', 'pauseAge'],
+  alarmThresholds: ['owedAge', 'retryAge', 'holdAge', 'pauseAge'],
   autoReplay: ['maxAge'],
 };
 

@@ -1,6 +1,7 @@
 /** Gathers what `dlq doctor` checks. It runs in the brokers' network, joins no group and writes nothing. */
 import { once } from 'node:events';
 import { DlqError, isDlqError, messageOf } from '../base/dlq-error.js';
+import { shortestRetention } from '../deployment/retention.js';
 import type { KafkaConnection } from '../deployment/settings.js';
 import type { Answer, GroupFacts, KafkaFacts, KafkaQuestion, TopicFacts } from '../ops/doctor/kafka-facts.js';
 import type { Actions } from '../ops/gateway/protocol.js';
@@ -85,10 +86,24 @@ async function listTopics(connection: KafkaConnection, known: readonly string[])
   }
 }
 
+/** Null for ever, since JSON has no infinity. */
+async function readRetention(
+  connection: KafkaConnection,
+  topics: string[],
+  declaredMs: number,
+): Promise<number | null> {
+  const admin = new KafkaAdmin(connection);
+  const ms = await shortestRetention(topics, (topic) => admin.topicConfigs(topic), declaredMs);
+  admin.close();
+  return Number.isFinite(ms) ? ms : null;
+}
+
 /** The reader function's actions for `dlq doctor`, `dlq status` and the search for new topics. */
 export function factActions(connection: KafkaConnection): Actions {
   return {
     diagnose: (question: KafkaQuestion) => gatherKafkaFacts(connection, question),
     topics: ({ known }: { known: string[] }) => listTopics(connection, known),
+    retention: ({ topics, declaredMs }: { topics: string[]; declaredMs: number }) =>
+      readRetention(connection, topics, declaredMs),
   };
 }

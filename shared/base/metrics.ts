@@ -24,6 +24,10 @@ export const METRICS = {
   deferredAge: 'owed_age_seconds',
   /** How long the most overdue retry in an invocation has been due. Printed by the retry function. */
   retryAge: 'retry_overdue_seconds',
+  /** How long an invocation's oldest held record has been held. Printed every 10 minutes or sooner, but not in a pause. */
+  holdAge: 'hold_age_seconds',
+  /** Under exactly-once delivery: records that were skipped as done, because their group was moved back. */
+  rewound: 'records_rewound_total',
   /** 1 while paused; also by `pipeline` and `cause`. */
   paused: 'paused',
   pauseAge: 'pause_age_seconds',

@@ -3,6 +3,7 @@ import { DlqError } from '../base/dlq-error.js';
 import { allDlqTopics, type DlqSettings } from '../envelope/dlq-topics.js';
 import { checkVersion } from '../envelope/envelope.js';
 import type { HealSettings } from '../replay/heal/settings.js';
+import type { ExactlyOnceSettings } from './settings.js';
 
 export const DEPLOYMENT_VERSION = 1;
 
@@ -59,7 +60,10 @@ export interface DeploymentDocument {
   alias?: string;
   /** Other tools' DLQ topics that the reader function may read. */
   importTopics?: string[];
+  /** The topics that the handler may publish to. */
+  publishTopics?: string[];
   autoReplay?: HealSettings;
+  exactlyOnce?: ExactlyOnceSettings;
   /** The name of the platform whose functions and state machine the pipeline shares. */
   platform?: string;
   /** What a platform's functions assume to act on this pipeline. */

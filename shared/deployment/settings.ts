@@ -47,6 +47,13 @@ export interface KafkaConnection {
   rootCaSecretArn?: string;
 }
 
+export interface ExactlyOnceSettings {
+  /** Every transactional id, and every group that holds marks, is named `<prefix>.…`. */
+  transactionalIdPrefix: string;
+  /** A receipt must outlive its record's dead letter. Null where those are kept for ever, or by rules not known here. */
+  archiveRetentionDays: number | null;
+}
+
 export interface Settings {
   pipeline: string;
   /** The archive is `<pipeline>/` in this bucket. */
@@ -57,6 +64,8 @@ export interface Settings {
   dlq: DlqSettings;
   /** Null for a function that has no way to the brokers. */
   kafka: KafkaConnection | null;
+  /** Absent where the pipeline was not deployed with `exactlyOnce`. */
+  exactlyOnce?: ExactlyOnceSettings;
 }
 
 export interface PlatformSettings {

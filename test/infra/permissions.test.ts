@@ -12,6 +12,7 @@ const orders = addPipeline(stack, {
   publishesTo: ['invoices'],
   importsFrom: ['legacy.DLT'],
   glueRegistry: true,
+  exactlyOnce: true,
 });
 const encryptionKey = new Key(stack, 'Key');
 addPipeline(
@@ -44,7 +45,13 @@ const whoMay = (action: string, resource: string, context = {}) =>
 
 describe('in Kafka', () => {
   it.each([
-    ['ReadData', 'topic', 'orders', 'Consumer Reader ReplayWorker'],
+    ['ReadData', 'topic', 'orders', 'Consumer Reader ReplayWorker Retry'],
+    ['DescribeTopicDynamicConfiguration', 'topic', 'orders', 'Consumer Reader ReplayWorker Retry'],
+    ['DescribeTopic', 'topic', 'invoices', 'Consumer Reader Retry'],
+    ['AlterTransactionalId', 'transactional-id', 'dlq.orders.x', 'Consumer Retry'],
+    ['AlterTransactionalId', 'transactional-id', 'dlq.orders-2.x', ''],
+    ['AlterGroup', 'group', 'dlq.orders.x', 'Consumer Retry'],
+    ['DescribeGroup', 'group', 'dlq.orders.x', 'Consumer Reader Retry'],
     ['WriteData', 'topic', 'orders', 'ReplayWorker Writer'],
     ['WriteData', 'topic', 'invoices', 'Consumer Retry'],
     [

@@ -36,8 +36,8 @@ describe('25 pipelines', () => {
     expect(stacks.map(({ dependencies }) => dependencies.length)).toEqual([0, 1]);
   });
 
-  it('cost under $75 a month while idle, as docs/platform.md reckons', () => {
-    expect(idleCost(templates)).toBeLessThan(75);
+  it('cost under $78 a month while idle, as docs/platform.md reckons', () => {
+    expect(idleCost(templates)).toBeLessThan(78);
   });
 });
 

@@ -4,6 +4,7 @@ import { HOUR } from '../../shared/base/limits.js';
 import { discoverTopics, removeDiscovered } from '../../shared/ops/discovery/discover.js';
 import { DISCOVERY_KEY, discoveredSources, readDiscovery } from '../../shared/ops/discovery/stored.js';
 import { checkDiscovery } from '../../shared/ops/doctor/discovery-check.js';
+import { RETENTION_KEY } from '../../shared/pipeline/source-retention.js';
 import { RUNBOOK } from '../support/runbook.js';
 
 function setUp(...topics: string[]) {
@@ -40,7 +41,8 @@ function setUp(...topics: string[]) {
         ),
       ),
   };
-  const dependencies = { ...runtime, mappings, listTopics: async () => topics };
+  const readRetention = async (asked) => Math.min(...asked.map((topic) => topic.length));
+  const dependencies = { ...runtime, mappings, listTopics: async () => topics, readRetention };
   return {
     clock,
     topics,
@@ -69,6 +71,16 @@ describe('the search for topics', () => {
       { topic: 'shop.a', groupId: 'shop.shop.a', mappingId: 'm2' },
     ]);
     expect(await findings()).toEqual(['OK']);
+  });
+
+  it('keeps the stored retention true as topics appear', async () => {
+    const { discover, topics, dependencies } = setUp('shop.long', 'x');
+    const stored = async () => (await dependencies.state.get([RETENTION_KEY]))[0].value.ms;
+    await discover();
+    expect(await stored()).toBe('shop.long'.length);
+    topics.push('shop.a');
+    await discover();
+    expect(await stored()).toBe('shop.a'.length);
   });
 
   it('applies new settings as soon as Lambda is not busy, and replaces the mappings for other brokers', async () => {

@@ -2,6 +2,7 @@
 import { LocalLambda } from '../../shared/adapters/local/local-lambda.js';
 import { MemoryArchive } from '../../shared/adapters/local/memory-archive.js';
 import { HOUR, SECOND } from '../../shared/base/limits.js';
+import { METRICS, metricDocument } from '../../shared/base/metrics.js';
 import {
   BusinessRuleError,
   consumer,
@@ -22,6 +23,10 @@ import { FakeMappings } from './mappings.js';
 const fail = (error: Error) => () => {
   throw error;
 };
+
+const printing = (values, dimensions = {}) => [
+  metricDocument(0, { pipeline: 'orders', ...dimensions }, values),
+];
 
 function pipeline(options: any, lambdaOptions: any = {}, wrap = (handler: any) => handler) {
   const lines: any[] = [];
@@ -144,6 +149,11 @@ export const INCIDENTS = {
     await lambda.drain();
     return lines;
   },
+  'a record held for 14 minutes': async () => printing({ [METRICS.holdAge]: 14 * 60 }),
+  'a record held for 16 minutes': async () => printing({ [METRICS.holdAge]: 16 * 60 }),
+  'a record behind a dead letter': async () =>
+    printing({ [METRICS.deadLettered]: 1 }, { error_type: 'KEY_BLOCKED' }),
+  'a group that was rewound': async () => printing({ [METRICS.rewound]: 1 }),
   'an outage': () => run({ process: transient }, many(100)),
   'one bug for every record': () => run({ process: fail(new Error('password rejected')) }, many(100)),
   'a backlog': () => run({ process: transient, breaker: { keys: 1000, backlog: 1 } }, many(100)),

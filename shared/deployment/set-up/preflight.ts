@@ -2,8 +2,10 @@
 import { DlqError, messageOf } from '../../base/dlq-error.js';
 import { MINUTE } from '../../base/limits.js';
 import { PAYLOADS_PREFIX } from '../../envelope/payload-store.js';
+import { writeRetention } from '../../pipeline/source-retention.js';
 import type { Ports, TopicAdmin, TopicReader } from '../../ports.js';
 import { resolvePosition } from '../positions.js';
+import { shortestRetention } from '../retention.js';
 import type { PreflightInput, SourceStart } from './requests.js';
 
 export interface PreflightDependencies extends Pick<Ports, 'archive' | 'queue' | 'state' | 'clock'> {
@@ -11,6 +13,8 @@ export interface PreflightDependencies extends Pick<Ports, 'archive' | 'queue' |
   reader: TopicReader;
   isDenied(error: unknown): boolean;
   isUnreachable(error: unknown): boolean;
+  /** Repeats a call while its denial may be IAM's delay. */
+  waitingForRights<T>(call: () => Promise<T>): Promise<T>;
 }
 
 /** Under a prefix that the consumer writes anyway, and that expires. */
@@ -68,13 +72,17 @@ async function startOffsets(
 /** Start positions are committed last, so that a failed check leaves the groups as they were. */
 export async function checkAndStart(
   dependencies: PreflightDependencies,
-  { sources, writes }: PreflightInput,
+  { sources, writes, retentionMs }: PreflightInput,
 ): Promise<void> {
-  const { admin } = dependencies;
+  const { admin, state, waitingForRights } = dependencies;
   await checkStores(dependencies);
   for (const topic of writes) await admin.proveWrite(topic);
   const starts = [];
   for (const source of sources) starts.push({ ...source, offsets: await startOffsets(dependencies, source) });
+  const topics = sources.map(({ topic }) => topic);
+  const configsOf = (topic: string): ReturnType<TopicAdmin['topicConfigs']> =>
+    waitingForRights(() => admin.topicConfigs(topic));
+  await writeRetention(state, await shortestRetention(topics, configsOf, retentionMs));
   for (const { groupId, topic, offsets } of starts) {
     if (offsets.length > 0) await admin.commit(groupId, topic, offsets);
   }

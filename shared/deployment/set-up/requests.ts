@@ -53,4 +53,6 @@ export interface SourceStart {
 export interface PreflightInput {
   sources: SourceStart[];
   writes: string[];
+  /** The prop `sourceRetention`. */
+  retentionMs: number;
 }

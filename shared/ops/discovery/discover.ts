@@ -7,6 +7,7 @@ import { DlqError, messageOf } from '../../base/dlq-error.js';
 import { sha256 } from '../../base/sha256.js';
 import { readPause } from '../../pipeline/breaker/pause.js';
 import { log, type Reporter } from '../../pipeline/log.js';
+import { writeRetention } from '../../pipeline/source-retention.js';
 import type { StateStore, TopicMappings } from '../../ports.js';
 import { DISCOVERED_TOPICS_MAX, MAPPING_POLL_MS, MAPPING_SWITCH_TIMEOUT_MS } from '../limits.js';
 import type { DiscoverySettings, MappingTemplate } from './settings.js';
@@ -23,6 +24,8 @@ export interface DiscoveryDependencies extends Reporter {
   mappings: TopicMappings;
   /** The cluster's topics. It rejects if one of `known` is left out for want of a right, and not because it is gone. */
   listTopics(known: string[]): Promise<string[]>;
+  /** The shortest, in milliseconds. Null where they all keep records for ever. */
+  readRetention(topics: string[]): Promise<number | null>;
 }
 
 const HASH_CHARS = 8;
@@ -119,6 +122,8 @@ export async function discoverTopics(
     // At once, so that `dlq pause` knows of a mapping as soon as it reads.
     await save();
   }
+  const retention = await dependencies.readRetention(discovery.topics.map(({ topic }) => topic));
+  await writeRetention(state, retention ?? Number.POSITIVE_INFINITY);
   if (discovery.problems.length > 0) throw new DlqError('DISCOVERY_FAILED', discovery.problems.join(' '));
 }
 
@@ -127,7 +132,7 @@ export async function removeDiscovered({
   state,
   mappings,
   clock,
-}: Omit<DiscoveryDependencies, 'listTopics'>): Promise<void> {
+}: Pick<DiscoveryDependencies, 'state' | 'mappings' | 'clock'>): Promise<void> {
   const deadline = clock.now() + 2 * MAPPING_SWITCH_TIMEOUT_MS;
   for (;;) {
     const { own } = await findMappings(mappings, (await readDiscovery(state))?.value.topics ?? []);

@@ -27,6 +27,8 @@ export interface DiscoverySettings {
   /** The pipeline's own DLQ and output topics. */
   excluded: string[];
   enabled: boolean;
+  /** The prop `sourceRetention`. */
+  retentionMs: number;
   /** The function that asks the brokers for their topics. */
   reader: string;
   mapping: MappingTemplate;

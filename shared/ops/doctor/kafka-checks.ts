@@ -1,5 +1,6 @@
 /** Checks of brokers, topics and consumer groups. */
 import { DAY, DLQ_MESSAGE_MAX_BYTES, HOUR, MINUTE, SECOND } from '../../base/limits.js';
+import { retentionOf } from '../../deployment/retention.js';
 import {
   DELIVERABLE_RECORD_MAX_BYTES,
   DLQ_TOPIC_MIN_RETENTION_MS,
@@ -46,15 +47,8 @@ export function spanInWords(ms: number): string {
   return `${Number((ms / size).toFixed(1))} ${name}`;
 }
 
-/** Infinite for a topic that is only compacted, or has no limit. */
-function retentionOf({ configs }: TopicFacts): number {
-  const ms = Number(configs['retention.ms'] ?? -1);
-  const deletes = (configs['cleanup.policy'] ?? 'delete').includes('delete');
-  return deletes && ms >= 0 ? ms : Number.POSITIVE_INFINITY;
-}
-
 function summary(facts: TopicFacts): string {
-  const ms = retentionOf(facts);
+  const ms = retentionOf(facts.configs);
   const bytes = Number(facts.configs['retention.bytes'] ?? -1);
   const kept = `${Number.isFinite(ms) ? spanInWords(ms) : 'unlimited'}${bytes > 0 ? ` or ${bytes} bytes a partition` : ''}`;
   return `Partitions: ${facts.partitions}. Replicas: ${facts.replicationFactor}. Retention: ${kept}.`;
@@ -73,7 +67,7 @@ export function checkSourceTopic(topic: string, facts: TopicFacts | null, pauseA
       ),
     ];
   }
-  const retention = retentionOf(facts);
+  const retention = retentionOf(facts.configs);
   const maxBytes = Number(facts.configs['max.message.bytes']);
   return problemsOr(summary(facts), [
     maxBytes > DELIVERABLE_RECORD_MAX_BYTES &&
@@ -109,10 +103,10 @@ export function checkDlqTopic(topic: string, facts: TopicFacts | null): Finding[
         'It is compacted, so it keeps only the last dead letter of each key.',
         alter(topic, 'cleanup.policy=delete'),
       ),
-    retentionOf(facts) < DLQ_TOPIC_MIN_RETENTION_MS &&
+    retentionOf(facts.configs) < DLQ_TOPIC_MIN_RETENTION_MS &&
       warning(
         'DLQ_RETENTION',
-        `It keeps a dead letter for only ${spanInWords(retentionOf(facts))}.`,
+        `It keeps a dead letter for only ${spanInWords(retentionOf(facts.configs))}.`,
         alter(topic, `retention.ms=${DLQ_TOPIC_MIN_RETENTION_MS}`),
       ),
     maxBytes < DLQ_MESSAGE_MAX_BYTES &&

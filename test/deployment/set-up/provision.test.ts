@@ -2,6 +2,7 @@ import { describe, expect, it, vi } from 'vitest';
 import { isDenied, isUnreachable } from '../../../shared/adapters/aws/caller-errors.js';
 import { lookUpCluster } from '../../../shared/adapters/aws/msk.js';
 import { systemClock } from '../../../shared/adapters/local/clocks.js';
+import { MemoryState } from '../../../shared/adapters/local/memory-state.js';
 import { checkChange } from '../../../shared/deployment/set-up/changes.js';
 import { customResource } from '../../../shared/deployment/set-up/custom-resource.js';
 import { waitingForIam } from '../../../shared/deployment/set-up/iam-wait.js';
@@ -116,7 +117,8 @@ describe('the preflight check', () => {
     state: { put: ok },
     clock: { now: Date.now },
     reader: { partitions: async () => [{ partition: 0, high: '0' }], read: ok },
-    admin: { proveWrite: ok, groupOffsets: ok, commit: vi.fn() },
+    admin: { proveWrite: ok, groupOffsets: ok, topicConfigs: ok, commit: vi.fn() },
+    waitingForRights: (call) => call(),
     isDenied,
     isUnreachable,
     ...changes,
@@ -131,6 +133,39 @@ describe('the preflight check', () => {
     const broken = dependencies(changes);
     await expect(checkAndStart(broken, { sources, writes: [] })).rejects.toThrow(message);
     expect(broken.admin.commit).not.toHaveBeenCalled();
+  });
+
+  const kept = (ms, more = {}) => ({ 'retention.ms': String(ms), 'retention.bytes': '-1', ...more });
+  it.each([
+    ["the broker's retention", [kept(700)], 700],
+    ['the shortest of several', [kept(700), kept(300), kept(-1)], 300],
+    ['no limit for a topic that has none', [kept(-1)], null],
+    [
+      'no limit for a compacted topic',
+      [kept(5, { 'cleanup.policy': 'compact', 'retention.bytes': '9' })],
+      null,
+    ],
+    ['sourceRetention where the broker denies it', [null, kept(700)], 100],
+    ["another topic's shorter one even then", [null, kept(50)], 50],
+    [
+      'no more than sourceRetention for a topic that is cut by size',
+      [kept(-1, { 'retention.bytes': '9' })],
+      100,
+    ],
+    ['sourceRetention until a pattern has found a topic', [], 100],
+  ])('stores %s', async (_, configs, ms) => {
+    const state = new MemoryState(systemClock);
+    const topicConfigs = async (topic) => configs[topic] ?? Promise.reject(new Error('denied'));
+    const topics = configs.map((_, topic) => ({ topic, start: { kind: 'earliest' } }));
+    await checkAndStart(dependencies({ state, admin: { groupOffsets: ok, topicConfigs } }), {
+      sources: topics,
+      writes: [],
+      retentionMs: 100,
+    });
+    expect((await state.get([{ group: 'pipeline', name: 'retention' }]))[0].value).toEqual({
+      version: 1,
+      ms,
+    });
   });
 
   it("refuses to start from a group's offsets when it has none", async () => {
@@ -150,7 +185,7 @@ describe('the preflight check', () => {
   ])('%s', async (_, offsets, commits) => {
     const groupOffsets = async (group) =>
       group in offsets ? [{ partition: 0, offset: offsets[group] }] : [];
-    const admin = { groupOffsets, commit: vi.fn() };
+    const admin = { groupOffsets, topicConfigs: ok, commit: vi.fn() };
     await checkAndStart(dependencies({ admin }), {
       sources: [{ ...sources[0], continues: 'old' }],
       writes: [],

@@ -29,7 +29,7 @@ import { addPipeline, synthPipeline } from '../../support/synth.js';
 /** The alarms that only a pipeline on a platform has. */
 const MERGED = ['dead-letters', 'stopped', 'failing', 'delayed'];
 
-const synth = synthPipeline();
+const synth = synthPipeline({ exactlyOnce: true });
 const TUNED = {
   warningPercent: 3,
   criticalPercent: 20,
@@ -39,6 +39,7 @@ const TUNED = {
   lastResort: 10,
   owedAge: Duration.seconds(11),
   retryAge: Duration.seconds(12),
+  holdAge: Duration.seconds(18),
   lag: 13,
   functionErrors: 14,
   throttles: 17,
@@ -117,6 +118,10 @@ describe('the alarms', () => {
     'an archive that is down for an hour': ['owed-writes'],
     'a retry that runs an hour late': ['retries-overdue'],
     'a retry function that never starts': ['last-resort', ...RATES, 'unknown-failure'],
+    'a record held for 14 minutes': [],
+    'a record held for 16 minutes': ['records-held'],
+    'a record behind a dead letter': [],
+    'a group that was rewound': ['group-rewound'],
     'an outage': ['paused-outage'],
     'one bug for every record': ['paused-unknown-error'],
     'a backlog': ['paused-backlog'],
@@ -175,6 +180,11 @@ describe('the alarms', () => {
     ]);
   });
 
+  it('keep firing for a hold whose age is printed only every 10 minutes', () => {
+    const { EvaluationPeriods, Period, DatapointsToAlarm } = alarms['records-held'];
+    expect([EvaluationPeriods * Period > 600, DatapointsToAlarm]).toEqual([true, 1]);
+  });
+
   it('say when they clear, unless told not to, and link to their section of a runbook', () => {
     for (const alarm of Object.values(alarms)) expect(alarm.OKActions).toEqual([alarm.AlarmActions[0]]);
     for (const [id, alarm] of Object.entries(alarmsOf('a_b'))) {
@@ -204,7 +214,7 @@ describe('the alarms', () => {
     const thresholds = Object.values(alarmsOf('a-b'))
       .map(({ Threshold }) => Threshold)
       .filter(Boolean);
-    expect(thresholds).toEqual([3, 20, 7, 8, 9, 10, 11, 12, 13, 14, 17, 14, 15, 16]);
+    expect(thresholds).toEqual([3, 20, 7, 8, 9, 10, 11, 12, 18, 13, 14, 17, 14, 15, 16]);
     expect(resolveThresholds({ sourceRetention: Duration.days(8) }).pauseAge.toDays()).toBe(2);
   });
 

@@ -26,6 +26,7 @@ addTo(teams, platform, 'billing', {
   alarmTopic: new Topic(teams, 'BillingTeam'),
   topic: undefined,
   topicPattern: 'billing-.*',
+  exactlyOnce: true,
 });
 addTo(teams, platform, 'moved', { keepOwnResources: true });
 
@@ -86,9 +87,9 @@ describe('the alarms of a pipeline on a platform', () => {
     expect(names([...ofAws(merged), ...ofPlatform])).toEqual(names(ofAws(standalone)));
   });
 
-  it('are seven, with 22 metrics to pay for, within the limits of CloudWatch', () => {
+  it('are seven, with 23 metrics to pay for, within the limits of CloudWatch', () => {
     const counts = Object.values(merged).map((alarm) => metricsOf(alarm).length);
-    expect([counts.length, counts.reduce((sum, count) => sum + count)]).toEqual([7, 22]);
+    expect([counts.length, counts.reduce((sum, count) => sum + count)]).toEqual([7, 23]);
     expect(Math.max(...counts)).toBeLessThanOrEqual(10);
     for (const [id, alarm] of Object.entries(merged)) {
       const text = flatten(alarm.AlarmDescription);
@@ -124,9 +125,10 @@ describe('the alarms of a pipeline on a platform', () => {
     ]);
   });
 
-  it('are one more with a topicPattern, for its own function', () => {
+  it('are one more with a topicPattern, for its own function, and one with exactlyOnce', () => {
     expect(Object.keys(alarmsIn(templates.teams, 'billing')).filter((id) => !(id in merged))).toEqual([
       'helper-errors',
+      'group-rewound',
     ]);
   });
 
@@ -143,7 +145,7 @@ describe('a platform', () => {
     templates.teams.resourceCountIs('AWS::CloudWatch::Dashboard', 0);
     const [{ DashboardBody }] = all(templates.shared, 'AWS::CloudWatch::Dashboard');
     const [status, processed] = JSON.parse(flatten(DashboardBody)).widgets;
-    expect(status.properties.alarms).toHaveLength(3 + 3 * 7 + 1);
+    expect(status.properties.alarms).toHaveLength(3 + 3 * 7 + 2);
     expect(status.properties.alarms.at(-1)).toMatch(/:alarm:dlq\/moved\/[a-z-]+$/);
     expect(processed.y).toBe(status.height);
     expect(processed.properties.metrics.map((row: string[]) => row[3])).toEqual([

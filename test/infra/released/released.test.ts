@@ -10,5 +10,7 @@ it.each(Object.keys(APPS))('an app of release a8f7e46 keeps every resource: %s',
   const stack = testStack();
   APPS[name](stack, cdk);
   expect(Object.keys(released[name]).length).toBeGreaterThan(90);
-  expect(identities(stack)).toMatchObject(released[name]);
+  // The preflight check holds nothing. It is named after what it is asked, so that it runs again when that changes.
+  const lasting = Object.entries(released[name]).filter(([, type]) => type !== 'Custom::KafkaProof');
+  expect(identities(stack)).toMatchObject(Object.fromEntries(lasting));
 });

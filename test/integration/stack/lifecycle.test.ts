@@ -64,7 +64,7 @@ async function succeed(command: 'deploy' | 'destroy') {
 }
 
 beforeAll(async () => {
-  await createTopic(topic);
+  await createTopic(topic, 1, { 'retention.ms': String(3 * 86_400_000) });
   await kcat(['-P', '-t', topic], '{"id":"0"}\n{"id":"1"}\n{"id":"2"}\nnot json');
   await createTopic(quarantine, 2, { 'retention.ms': '-1' });
   await allowOnQuarantine(Operation.DESCRIBE, Operation.DESCRIBE_CONFIGS);
@@ -97,6 +97,11 @@ it('has made the missing topic, and left the existing one as it was', async () =
     'cleanup.policy': 'delete',
   });
   expect(await settingsOf(quarantine)).toMatchObject({ partitions: 2, 'retention.ms': '-1' });
+});
+
+it("has stored the source's retention as the broker gives it", async () => {
+  const [{ value }] = await pipeline.deployment.state.get([{ group: 'pipeline', name: 'retention' }]);
+  expect(value).toEqual({ version: 1, ms: 3 * 86_400_000 });
 });
 
 it('changes nothing on a second deploy', async () => {
