@@ -1,1 +1,2 @@
 export { type AvroOptions, type AvroSchema, avro } from '../formats/avro/avro.js';
+export { branchOf } from '../formats/avro/branches.js';

@@ -1,5 +1,6 @@
 /** `JSON.stringify` refuses a bigint, and silently writes NaN as null and a Map as `{}`. This does neither. */
 import { Fault, misfit } from './binary/fault.js';
+import { refuseGetters } from './binary/values.js';
 import { MAX_DEPTH } from './limits.js';
 import { isPlainObject } from './objects.js';
 
@@ -19,6 +20,7 @@ function containerText(container: object, style: JsonStyle, depth: number): stri
   if (depth > MAX_DEPTH) throw new Fault(`nests deeper than ${MAX_DEPTH} levels, or holds itself`);
   const isArray = Array.isArray(container);
   if (!isArray && !isPlainObject(container)) throw misfit('a JSON value', container);
+  if (!isArray) refuseGetters(container);
   let text = '';
   for (const key of isArray ? container.keys() : Object.keys(container)) {
     const member = (container as Record<string | number, unknown>)[key];

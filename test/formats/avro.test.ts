@@ -368,3 +368,16 @@ describe('framed, with the schema at hand', () => {
     );
   });
 });
+
+test.each([
+  ['apicurio.value.globalId', /found Apicurio's headers/],
+  ['apicurio.value.contentId', /found Apicurio's headers/],
+  ['apicurio.value.artifactId', /apicurio.value.artifactId names the schema/],
+])(
+  "a body that begins with a zero is not taken for Confluent's prefix when %s is set",
+  async (name, message) => {
+    const format = avro({ registry: registryOf('confluent', 'AVRO', '"int"') });
+    const headers = [{ name, value: hex('0000000000000007') }];
+    expect((await failure(format, hex('00 00000001 02'), { headers })).message).toMatch(message);
+  },
+);

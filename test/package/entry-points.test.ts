@@ -11,7 +11,7 @@ const VALUES = {
   '.': 'BusinessRuleError DecodeError DlqError FILTERED RetryableError ValidationError consumer flatten json raw route text',
   './cdk': 'KafkaPipeline KafkaPlatform KafkaSource writeTemplate',
   './testing': 'kafkaEvent testPipeline',
-  './avro': 'avro',
+  './avro': 'avro branchOf',
   './protobuf': 'protobuf',
   './registry': 'confluentRegistry glueRegistry jsonSchema',
   './csv': 'csv',

@@ -8,10 +8,11 @@ import { registryDecoder } from '../registry/decoder.js';
 import { fixedIdEncoder, refusing, registryEncoder } from '../registry/encoder.js';
 import { checkRegistryOptions, REGISTRY_RULES, type RegistryOptions } from '../registry/subjects.js';
 import { type ListOf, type Schema, validated, validatedList } from '../validate.js';
+import { keepingBranches } from './branches.js';
 import { containerDecoder, containerEncoder } from './container.js';
 import { bareDecoder, compileAvro, framedDecoder } from './decoders.js';
 import { bareEncoder, bodyEncoder, ownWriter } from './encoders.js';
-import { type AvroType, fromPlainNames, loadAvsc, parseAvroSchema, parseRegistered } from './schema.js';
+import { type AvroType, fullNameOf, loadAvsc, parseAvroSchema, parseRegistered } from './schema.js';
 
 /** An Avro schema, as an object or its JSON text. */
 export type AvroSchema = string | object;
@@ -104,7 +105,7 @@ function valueFormat(
       encode: registryEncoder(registry, options, {
         own,
         compilers: { AVRO: (registered) => bodyEncoder(parseRegistered(registered), logicalTypes) },
-        recordName: reader?.name && fromPlainNames(reader.name),
+        recordName: reader?.name && fullNameOf(reader),
       }),
     };
   }
@@ -134,7 +135,8 @@ export function avro(options: AvroOptions<unknown>): Format<unknown> {
   checkFormatOptions('avro', options, RULES);
   loadAvsc();
   checkCombination(options);
-  const { schema, container, references, validate } = options;
+  const { schema, container, references } = options;
+  const validate = keepingBranches(options.validate);
   const reader = schema === undefined ? undefined : parseOption('schema', schema, references);
   if (container) return validatedList(containerFormat(options, reader), validate);
   return validated({ name: 'avro', ...valueFormat(options, reader) }, validate);

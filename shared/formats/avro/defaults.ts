@@ -1,6 +1,7 @@
 import { isFields } from '../objects.js';
+import { MAP_BRANCH, markBranch } from './branches.js';
 import type { Conversion } from './logical.js';
-import { type AvroType, declared, fieldsOf, kindOf } from './schema.js';
+import { type AvroType, declared, fieldsOf, fullNameOf, kindOf } from './schema.js';
 
 /** Makes a fresh value each time, so that no two records share one. */
 export type Maker = () => unknown;
@@ -13,9 +14,9 @@ function constant(value: unknown, fits: boolean): Maker | null {
   return fits ? () => value : null;
 }
 
-function members(entries: [string, Maker | null][]): Maker | null {
+function members(branch: string, entries: [string, Maker | null][]): Maker | null {
   if (entries.some(([, make]) => make === null)) return null;
-  return () => Object.fromEntries(entries.map(([name, make]) => [name, make?.()]));
+  return () => markBranch(Object.fromEntries(entries.map(([name, make]) => [name, make?.()])), branch);
 }
 
 function underlying(type: AvroType, json: unknown, conversions: Conversions): Maker | null {
@@ -47,10 +48,14 @@ function underlying(type: AvroType, json: unknown, conversions: Conversions): Ma
     }
     case 'map':
       if (!isFields(json)) return null;
-      return members(Object.entries(json).map(([name, value]) => [name, inner(type.valuesType, value)]));
+      return members(
+        MAP_BRANCH,
+        Object.entries(json).map(([name, value]) => [name, inner(type.valuesType, value)]),
+      );
     case 'record':
       if (!isFields(json)) return null;
       return members(
+        fullNameOf(type),
         fieldsOf(type).map((field) => [
           field.name,
           inner(field.type, Object.hasOwn(json, field.name) ? json[field.name] : field.default),

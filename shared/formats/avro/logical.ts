@@ -1,7 +1,7 @@
 /** Logical types: what the numbers and bytes of a field stand for. */
 import { Cursor } from '../binary/cursor.js';
 import { Fault } from '../binary/fault.js';
-import { asObject, asString, asUint32 } from '../binary/values.js';
+import { asObject, asString, asUint32, refuseUnknownFields } from '../binary/values.js';
 import { Writer } from '../binary/writer.js';
 import { parseTime, twosComplement, unscaledAt, variableScaleDecimal } from '../exact-parse.js';
 import {
@@ -78,6 +78,7 @@ const DURATION: LogicalType = {
     Object.fromEntries(DURATION_PARTS.map((part, index) => [part, bytes.readUInt32LE(index * 4)])),
   toAvro(value) {
     const parts = asObject(value);
+    refuseUnknownFields(parts, new Set(DURATION_PARTS));
     const bytes = Buffer.alloc(12);
     for (const [index, part] of DURATION_PARTS.entries()) {
       try {

@@ -3,6 +3,7 @@ import type { Cursor } from '../binary/cursor.js';
 import { Fault } from '../binary/fault.js';
 import { generate, key } from '../binary/generate.js';
 import { type Fields, setOwn } from '../objects.js';
+import { MAP_BRANCH, markBranch } from './branches.js';
 
 export type Reader = (cursor: Cursor) => unknown;
 
@@ -80,7 +81,7 @@ export function mapReader(readValue: Reader): Reader {
         }
       }
     }
-    return entries;
+    return markBranch(entries, MAP_BRANCH);
   };
 }
 
@@ -90,18 +91,18 @@ export interface FieldStep {
 }
 
 /** Runs `steps` in order. The record has the `kept` ones, in that order; the others are read past. */
-export function recordReader(steps: FieldStep[], kept: FieldStep[]): Reader {
+export function recordReader(fullName: string, steps: FieldStep[], kept: FieldStep[]): Reader {
   const positions = new Map(steps.map((step, index) => [step, index]));
   const readers = Object.fromEntries(steps.map(({ read }, index) => [`read${index}`, read]));
   return generate(
-    { ...readers, Fault, names: steps.map(({ name }) => name) },
+    { ...readers, Fault, markBranch, fullName, names: steps.map(({ name }) => name) },
     `function readRecord(cursor) {
       cursor.enter(${steps.length + 1});
       let field = 0;
       try {
         ${steps.map((_, index) => `field = ${index}; const value${index} = read${index}(cursor);`).join('\n')}
         cursor.leave();
-        return { ${kept.map((step) => `${key(step.name)}: value${positions.get(step)}`).join(', ')} };
+        return markBranch({ ${kept.map((step) => `${key(step.name)}: value${positions.get(step)}`).join(', ')} }, fullName);
       } catch (caught) {
         throw Fault.within(caught, names[field]);
       }

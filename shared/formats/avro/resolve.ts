@@ -15,7 +15,7 @@ import {
   type Reader,
   recordReader,
 } from './readers.js';
-import { type AvroType, declared, describe, fieldsOf, kindOf } from './schema.js';
+import { type AvroType, declared, describe, fieldsOf, fullNameOf, kindOf } from './schema.js';
 
 const shortName = (name = ''): string => name.slice(name.lastIndexOf('.') + 1);
 
@@ -121,6 +121,7 @@ class Resolver {
     }
 
     const read = recordReader(
+      fullNameOf(reader),
       steps,
       wanted.map((field) => kept.get(field) as FieldStep),
     );

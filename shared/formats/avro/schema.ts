@@ -43,8 +43,10 @@ export function kindOf({ typeName }: AvroType): string {
   return typeName === 'error' ? 'record' : typeName;
 }
 
+export const fullNameOf = ({ name = '' }: AvroType): string => fromPlainNames(name);
+
 export function describe(type: AvroType): string {
-  return type.name ? `${kindOf(type)} ${fromPlainNames(type.name)}` : kindOf(type);
+  return type.name ? `${kindOf(type)} ${fullNameOf(type)}` : kindOf(type);
 }
 
 /** Confluent's serializers write a value of the schema "bytes" as it is, with no length. */

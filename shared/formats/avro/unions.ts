@@ -1,9 +1,10 @@
-/** A union's value is bare, so its branch is chosen by the value's shape. */
+/** A union's value is bare, so its branch is the one that it was read as, or else is chosen by its shape. */
 import { Fault, misfit } from '../binary/fault.js';
-import { fitsInt64 } from '../binary/values.js';
+import { fitsInt64, membersReader } from '../binary/values.js';
 import { type Fields, isPlainObject } from '../objects.js';
+import { MAP_BRANCH, markedBranch } from './branches.js';
 import type { LogicalType } from './logical.js';
-import { type AvroType, declared, describe, fieldsOf, fromPlainNames, kindOf } from './schema.js';
+import { type AvroType, declared, describe, fieldsOf, fullNameOf, kindOf } from './schema.js';
 
 export type LogicalTypes = (type: AvroType) => LogicalType | undefined;
 
@@ -85,13 +86,23 @@ export function branchChooser(
   logicalTypes: LogicalTypes,
 ): (value: unknown) => [index: number, value: unknown] {
   const fits = types.map((branch) => fitOf(branch, logicalTypes, true));
-  const names = types.map(({ name }) => name && fromPlainNames(name));
+  const names = types.map((branch) => branch.name && fullNameOf(branch));
   const indexesOf = (kind: string) =>
     types.flatMap((branch, index) => (kindOf(branch) === kind ? index : []));
   const [records, maps] = [indexesOf('record'), indexesOf('map')];
+  const byMark = new Map([...records, ...maps].map((index) => [names[index] ?? MAP_BRANCH, index]));
+  // A getter that one of the records has as a field rules out the others.
+  const membersOf = membersReader(
+    new Set(records.flatMap((index) => fieldsOf(types[index] as AvroType).map(({ name }) => name))),
+  );
 
   return (value) => {
-    const scores = fits.map((fit) => fit(value));
+    const mark = markedBranch(value);
+    const readAs = mark === undefined ? undefined : byMark.get(mark);
+    if (readAs !== undefined) return [readAs, value];
+
+    const members = isPlainObject(value) ? membersOf(value) : value;
+    const scores = fits.map((fit) => fit(members));
     const best = Math.max(NONE, ...scores);
     const keys = isPlainObject(value) ? Object.keys(value) : [];
     const named = keys.length === 1 && best < EXACT ? names.indexOf(keys[0]) : -1;

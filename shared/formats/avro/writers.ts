@@ -5,12 +5,12 @@ import {
   asBoolean,
   asBytes,
   asDouble,
+  asEntries,
   asFloat,
   asInt32,
   asInt64,
-  asObject,
   asString,
-  ownFields,
+  membersReader,
   refuseUnknownFields,
 } from '../binary/values.js';
 import type { Write } from '../binary/writer.js';
@@ -67,7 +67,7 @@ function arrayWriter(writeItem: Write): Write {
 
 export function mapWriter(writeValue: Write): Write {
   return (writer, value) => {
-    const entries = Object.entries(asObject(value));
+    const entries = asEntries(value);
     if (entries.length > 0) writer.sint32(entries.length);
     for (const [name, entry] of entries) {
       try {
@@ -136,7 +136,7 @@ class Writers {
       makeDefault: defaultMaker(field.type, field.default, (inner) => this.logicalTypes(inner)?.fromAvro),
     }));
     const names = new Set(fields.map(({ name }) => name));
-    const membersOf = ownFields(names);
+    const membersOf = membersReader(names);
 
     const write: Write = (writer, value) => {
       const members = membersOf(value);

@@ -1,5 +1,5 @@
 /** Checks a value that is about to be written. Each `as…` gives the value back, or throws `Fault`. */
-import { type Fields, isPlainObject } from '../objects.js';
+import { classGetters, type Fields, isPlainObject } from '../objects.js';
 import type { Integer } from './cursor.js';
 import { Fault, misfit } from './fault.js';
 
@@ -78,12 +78,33 @@ export function asObject(value: unknown): Fields {
   return value;
 }
 
-/** As `asObject`, for an object whose members are then read by these names: none is taken from its prototype. */
-export function ownFields(names: ReadonlySet<string>): (value: unknown) => Fields {
+/** For where no schema says which members to write: a class's getter may be its data, or a mere convenience. */
+export function refuseGetters(object: object): void {
+  if (object.constructor === Object) return;
+  const [name] = classGetters(object);
+  if (name === undefined) return;
+  throw Fault.within(new Fault("is a class's getter, which would be left out: give a plain object"), name);
+}
+
+export function asEntries(value: unknown): [string, unknown][] {
+  const object = asObject(value);
+  refuseGetters(object);
+  return Object.entries(object);
+}
+
+/** As `asObject`, for an object that is then read by these names. They find a class's getters, and no method. */
+export function membersReader(names: ReadonlySet<string>): (value: unknown) => Fields {
   const shadows = [...names].some((name) => name in Object.prototype);
   return (value) => {
     const object = asObject(value);
-    return !shadows && object.constructor === Object ? object : Object.assign(Object.create(null), object);
+    if (!shadows && object.constructor === Object) return object;
+    const members: Fields = Object.assign(Object.create(null), object);
+    const getters = classGetters(object);
+    for (const name of names) {
+      if (!(name in members) && (getters.includes(name) || Object.hasOwn(object, name)))
+        members[name] = object[name];
+    }
+    return members;
   };
 }
 

@@ -1,7 +1,7 @@
 /** Writes rows as CSV that the same options read back. */
 import { messageOf } from '../../base/dlq-error.js';
 import { Fault, misfit } from '../binary/fault.js';
-import { asObject, refuseUnknownFields } from '../binary/values.js';
+import { membersReader, refuseGetters, refuseUnknownFields } from '../binary/values.js';
 import type { Fields } from '../objects.js';
 import { wellFormed } from '../utf8.js';
 import type { Dialect, Row } from './rows.js';
@@ -20,11 +20,14 @@ function cellOf(value: unknown, { nullLiteral }: Dialect): Cell {
   return wellFormed(value);
 }
 
-function cellsOf(row: Fields, names: readonly string[], dialect: Dialect): Cell[] {
-  refuseUnknownFields(row, new Set(names));
+function cellsOf(given: unknown, names: readonly string[], dialect: Dialect): Cell[] {
+  const known = new Set(names);
+  const row = membersReader(known)(given);
+  refuseUnknownFields(row, known);
+  if (dialect.columns === undefined) refuseGetters(given as Fields);
   return names.map((name) => {
     try {
-      return cellOf(Object.hasOwn(row, name) ? row[name] : undefined, dialect);
+      return cellOf(row[name], dialect);
     } catch (caught) {
       throw Fault.within(caught, name);
     }
@@ -68,7 +71,7 @@ export function csvEncoder(
     const names = header ? [...new Set([...columns, ...Object.keys(Object(rows[0]))])] : columns;
     const table = rows.map((row, index) => {
       try {
-        return cellsOf(asObject(row), names, dialect);
+        return cellsOf(row, names, dialect);
       } catch (caught) {
         throw Fault.within(caught, index);
       }

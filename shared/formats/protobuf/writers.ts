@@ -7,14 +7,14 @@ import {
   asBoolean,
   asBytes,
   asDouble,
+  asEntries,
   asFloat,
   asInt32,
   asInt64,
-  asObject,
   asString,
   asUint32,
   asUint64,
-  ownFields,
+  membersReader,
   refuseUnknownFields,
 } from '../binary/values.js';
 import { eachItem, type Write } from '../binary/writer.js';
@@ -111,7 +111,7 @@ function mapWriter(number: number, keyType: string, valueField: protobufjs.Field
   const writeKey = tagged(1, scalar(keyType));
   const writeValue = tagged(2, valueWriter(valueField));
   return (writer, value) => {
-    for (const [name, entry] of Object.entries(asObject(value))) {
+    for (const [name, entry] of asEntries(value)) {
       if (entry === undefined) continue;
       try {
         writer.uint32(tagOf(number, WITH_LENGTH));
@@ -173,7 +173,7 @@ function messageWriter(type: MessageType): Write {
     .map((oneof) => fields.filter((field) => field.oneof === oneof))
     .filter((rivals) => rivals.length > 1);
   const names = new Set(fields.map(({ name }) => name));
-  const membersOf = ownFields(names);
+  const membersOf = membersReader(names);
 
   return (writer, value) => {
     const members = membersOf(value);

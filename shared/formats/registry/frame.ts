@@ -37,6 +37,10 @@ const APICURIO_ID_HEADERS = {
   key: ['apicurio.key.globalId', 'apicurio.key.contentId'],
   value: ['apicurio.value.globalId', 'apicurio.value.contentId'],
 };
+const APICURIO_NAME_HEADERS = {
+  key: ['apicurio.key.artifactId', 'apicurio.key.contentHash'],
+  value: ['apicurio.value.artifactId', 'apicurio.value.contentHash'],
+};
 const NUMERIC_ID = /^\d{1,10}$/;
 
 export interface Prefix {
@@ -101,7 +105,13 @@ function confluentHeaderFrame(bytes: Buffer, context: DecodeContext): Frame | nu
 
 function apicurioHeaderFrame(bytes: Buffer, context: DecodeContext): Frame | null {
   const name = APICURIO_ID_HEADERS[context.part].find((candidate) => headerValue(context, candidate));
-  if (name === undefined) return null;
+  if (name === undefined) {
+    const other = APICURIO_NAME_HEADERS[context.part].find((candidate) => headerValue(context, candidate));
+    if (other === undefined) return null;
+    throw new DecodeError(
+      `The header ${other} names the schema, and only a global id or a content id is read`,
+    );
+  }
   const header = headerValue(context, name) as Buffer;
   if (header.length !== APICURIO_ID_BYTES)
     throw new DecodeError(`Expected an id of 8 bytes in the header ${name}`);
@@ -112,6 +122,10 @@ function apicurioHeaderFrame(bytes: Buffer, context: DecodeContext): Frame | nul
   const messageName = headerValue(context, 'apicurio.protobuf.type')?.toString();
   // A key and a value share that header, and the value's serializer sets it last.
   return { kind: 'apicurio', id, bytes, start: 0, ...(context.part === 'value' && { messageName }) };
+}
+
+function headerFrame(bytes: Buffer, context: DecodeContext): Frame | null {
+  return confluentHeaderFrame(bytes, context) ?? apicurioHeaderFrame(bytes, context);
 }
 
 const EXPECTED = {
@@ -137,10 +151,9 @@ export function readFrame(
 ): Frame {
   const frame =
     lambdaFrame(bytes, context) ??
-    (kind === 'confluent' ? confluentHeaderFrame(bytes, context) : null) ??
-    (isApicurio ? apicurioHeaderFrame(bytes, context) : null) ??
+    (kind === 'confluent' ? headerFrame(bytes, context) : null) ??
     prefixFrame(bytes);
-  if (frame === null) throw unframed(kind, bytes, context);
+  if (frame === null || (frame.kind === 'apicurio' && !isApicurio)) throw unframed(kind, bytes, context);
   if (frame.kind !== kind && frame.kind !== 'apicurio') {
     throw new DecodeError(
       `Expected ${EXPECTED[kind]}, found ${EXPECTED[frame.kind]}: use ${frame.kind}Registry()`,
@@ -151,11 +164,7 @@ export function readFrame(
 
 /** For a format that has its schema at hand, and so takes the framing of any registry. */
 export function readAnyFrame(bytes: Buffer, context: DecodeContext): Frame {
-  const frame =
-    lambdaFrame(bytes, context) ??
-    confluentHeaderFrame(bytes, context) ??
-    apicurioHeaderFrame(bytes, context) ??
-    prefixFrame(bytes);
+  const frame = lambdaFrame(bytes, context) ?? headerFrame(bytes, context) ?? prefixFrame(bytes);
   if (frame === null) throw unframed('any', bytes, context);
   return frame;
 }

@@ -211,3 +211,38 @@ test('CSV quotes what needs it, and tells null from the text that stands for it'
   expect(`${bytes}`).toBe('id,a,b,c\n18446744073709551616,"x;""y""",NULL,"NULL"\n');
   expect(decode(format, bytes)[0]).toMatchObject({ b: null, c: 'NULL' });
 });
+
+describe("a class's getter", () => {
+  class Entity {
+    readonly #sku = 'a';
+    get sku() {
+      return this.#sku;
+    }
+  }
+  class Line extends Entity {}
+  const line = record('Line', { sku: ['null', 'string'], valueOf: ['null', 'int'] });
+
+  test.each([
+    ['Avro', avro({ schema: line })],
+    ['an Avro union', avro({ schema: [record('Other', { n: ['null', 'int'] }), line] })],
+    ['Protobuf', protobuf({ proto: PROTO, message: 'Line' })],
+    ['CSV', csv({ columns: ['sku'] })],
+  ])('is written as the field of its name in %s', (_, format) => {
+    expect(encode(format, new Line())).toEqual(encode(format, { sku: 'a' }));
+  });
+
+  test.each([
+    ['JSON', json(), new Line()],
+    ['an Avro map', avro({ schema: { type: 'map', values: 'string' } }), new Line()],
+    ['a Protobuf Struct', message, { any: new Line() }],
+    ['CSV', csv({ header: true }), Object.assign(new Line(), { n: 1 })],
+  ])('is refused by name in %s, where no schema asks for it', async (_, format, value) => {
+    expect((await refusal(format, value)).message).toContain("sku: is a class's getter");
+  });
+});
+
+test("a part that Avro's duration lacks is refused", async () => {
+  const format = avroField({ type: 'fixed', name: 'D', size: 12, logicalType: 'duration' });
+  const error = await refusal(format, { f: { years: 1, months: 0, days: 0, milliseconds: 0 } });
+  expect(error.message).toBe('f.years: the schema has no such field');
+});
