@@ -1,4 +1,4 @@
-/** `JSON.parse`, with strict UTF-8, exact integers, a bound on depth and failures that say where. */
+/** `JSON.parse`, with strict UTF-8, exact integers and long decimals, a bound on depth and failures that say where. */
 import { JsonParseError } from '../failure/errors.js';
 import { type KeepDigits, type LargeNumber, scanJson } from './json-scan.js';
 import { JSON_SCAN_FIRST_BYTES, MAX_DEPTH } from './limits.js';
@@ -9,21 +9,25 @@ type Container = Record<string, unknown>;
 
 const BYTE_ORDER_MARK_BYTES = 3;
 
-/** False when `JSON.parse` may have rounded an integer, or the value nests too deeply. */
-function isPlain(value: unknown, depth: number): boolean {
-  if (typeof value === 'number') return Math.abs(value) <= Number.MAX_SAFE_INTEGER;
-  return typeof value !== 'object' || value === null || hasPlainMembers(value, depth);
+/** The size of the largest number in a value. Infinity where it nests too deeply. */
+function largestNumber(value: unknown, depth: number): number {
+  if (typeof value === 'number') return Math.abs(value);
+  return typeof value === 'object' && value !== null ? largestMember(value, depth) : 0;
 }
 
-/** Apart from `isPlain`, so that the compiler can inline that, and only a container costs a call. */
-function hasPlainMembers(value: object, depth: number): boolean {
-  if (depth === MAX_DEPTH) return false;
+/** Apart from `largestNumber`, so that the compiler can inline that, and only a container costs a call. */
+function largestMember(value: object, depth: number): number {
+  if (depth === MAX_DEPTH) return Number.POSITIVE_INFINITY;
+  let largest = 0;
   if (Array.isArray(value)) {
-    for (let index = 0; index < value.length; index++) if (!isPlain(value[index], depth + 1)) return false;
-    return true;
+    for (let index = 0; index < value.length; index++) {
+      largest = Math.max(largest, largestNumber(value[index], depth + 1));
+    }
+  } else {
+    for (const name in value)
+      largest = Math.max(largest, largestNumber((value as Container)[name], depth + 1));
   }
-  for (const name in value) if (!isPlain((value as Container)[name], depth + 1)) return false;
-  return true;
+  return largest;
 }
 
 /** The nth large number is parsed as 2^53 + 2n. No other number in the text is that large, so none is mistaken. */
@@ -77,7 +81,17 @@ function looksCutOff(text: string): boolean {
 /** A number of over 15 digits has at least 8 on one side of its point. */
 const LONG_FRACTION = /\.(?:\d{8}|(?<=\d{8}\.))/;
 
-/** A parser for one stream of records. It throws `JsonParseError`. */
+/** Below this, a double changes the whole digits only of a decimal that has .99 after them. */
+const COARSE_DOUBLES = 2 ** 47;
+
+/** Whether `value`, which `JSON.parse` made of `text`, can stand. Most records are spared the search for digits. */
+function isExact(value: unknown, text: string): boolean {
+  const largest = largestNumber(value, 0);
+  if (largest > Number.MAX_SAFE_INTEGER) return false;
+  return (largest < COARSE_DOUBLES && !text.includes('.99')) || !LONG_FRACTION.test(text);
+}
+
+/** A parser for one stream of records. It throws `JsonParseError`. `keepDigits` defaults to `outgrowsDouble`. */
 export function jsonParser(keepDigits?: KeepDigits): (bytes: Buffer) => unknown {
   // Bad records and large ids come in runs, and a `JSON.parse` that throws or is repeated costs more than a scan.
   let lastNeededScan = false;
@@ -96,7 +110,7 @@ export function jsonParser(keepDigits?: KeepDigits): (bytes: Buffer) => unknown 
     if (!needsScan) {
       try {
         const value: unknown = JSON.parse(text);
-        if (isPlain(value, 0)) return value;
+        if (isExact(value, text)) return value;
       } catch {
         // The scan finds the same fault, and says where.
       }

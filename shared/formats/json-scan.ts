@@ -17,6 +17,20 @@ export interface LargeNumber {
 /** Says of a long number with a fraction whether its text is to stand in place of a double. */
 export type KeepDigits = (literal: string) => boolean;
 
+const PLAIN_DECIMAL = /^-?(\d+)\.(\d+)$/;
+
+/** True for a decimal with no exponent whose whole digits a double would change, or that no double has room for. */
+export function outgrowsDouble(literal: string): boolean {
+  const [, whole, fraction = ''] = PLAIN_DECIMAL.exec(literal) ?? [];
+  if (whole === undefined || whole.length > MAX_NUMBER_DIGITS) return false;
+  const near = Math.abs(Number(literal));
+  if (near <= Number.MAX_SAFE_INTEGER) return Math.trunc(near) !== Number(whole);
+  if (near === Number.POSITIVE_INFINITY || /[1-9]/.test(fraction)) return true;
+  // A double this large is printed either with all of its digits, or with the fewest that identify it and zeros.
+  const fewest = near.toExponential().replace(/\.|e.*/g, '');
+  return BigInt(near) !== BigInt(whole) && fewest !== whole.replace(/0+$/, '');
+}
+
 const code = (character: string): number => character.charCodeAt(0);
 const QUOTE = code('"');
 const BACKSLASH = code('\\');
@@ -48,7 +62,7 @@ class Scanner {
   constructor(
     private readonly bytes: Buffer,
     private at: number,
-    private readonly keepDigits: KeepDigits | undefined,
+    private readonly keepDigits: KeepDigits,
   ) {}
 
   document(): void {
@@ -185,7 +199,7 @@ class Scanner {
       if (this.peek() === PLUS || this.peek() === MINUS) this.at++;
       this.digits();
     }
-    if (this.keepDigits && this.at > wholeEnd && this.at - start > SAFE_DIGITS) {
+    if (this.at > wholeEnd && this.at - start > SAFE_DIGITS) {
       const value = this.bytes.toString('latin1', start, this.at);
       if (this.keepDigits(value)) return void this.large.push({ start, end: this.at, value });
     }
@@ -209,7 +223,11 @@ class Scanner {
 }
 
 /** Gives the large numbers in order, or throws a `JsonParseError` that says where the JSON goes wrong. */
-export function scanJson(bytes: Buffer, start: number, keepDigits?: KeepDigits): LargeNumber[] {
+export function scanJson(
+  bytes: Buffer,
+  start: number,
+  keepDigits: KeepDigits = outgrowsDouble,
+): LargeNumber[] {
   const scanner = new Scanner(bytes, start, keepDigits);
   scanner.document();
   return scanner.large;

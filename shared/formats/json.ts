@@ -8,8 +8,8 @@ import { type Schema, validated } from './validate.js';
 const JSON_FORMAT: Format<unknown> = { name: 'json', decode: borrowing(jsonParser()), encode: encodeJson };
 
 /**
- * JSON in UTF-8. An integer past 2^53 arrives as a `bigint`. Given a Standard Schema, the value is checked by it
- * and typed from it.
+ * JSON in UTF-8. An integer past 2^53 arrives as a `bigint`, and a decimal whose whole digits a double would change
+ * as its text. Given a Standard Schema, the value is checked by it and typed from it.
  *
  * @example consumer({ value: json(z.object({ id: z.string() })), process });
  */

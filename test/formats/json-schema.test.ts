@@ -93,3 +93,11 @@ test.each([undefined, 'https://shop.example/schemas/order.json'])(
     );
   },
 );
+
+test('a long decimal arrives as its text and is judged as a number, and such text in quotes is no number', async () => {
+  const prices = (list: string) => confluentFrame(1, `{"id":1,"prices":[${list}]}`);
+  const format = formatOf(Order);
+  expect((await decode(format, prices('12345678901234567.89'))).prices).toEqual(['12345678901234567.89']);
+  expect((await failure(format, prices('12345678901234567.891'))).message).toMatch(/multiple of 0.01/);
+  expect((await failure(format, prices('"12345678901234567.89"'))).message).toMatch(/must be number/);
+});

@@ -2,6 +2,7 @@ import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { z } from 'zod';
 import { json } from '../../shared/formats/json.js';
+import { jsonParser } from '../../shared/formats/json-parse.js';
 import { raw } from '../../shared/formats/raw.js';
 import { text } from '../../shared/formats/text.js';
 import { causeOf, confluentFrame, decode, failure, glueFrame, hex } from '../support/formats.js';
@@ -25,12 +26,50 @@ describe('json', () => {
         ['é', 9007199254740993n],
         ['safe', 9007199254740991],
         ['edge', 9007199254740992n],
-        ['list', [-18446744073709551617n, 1e300, 9007199254740994]],
+        ['list', [-18446744073709551617n, 1e300, '9007199254740993.5']],
         ['text', '9007199254740993'],
         ['__proto__', 9007199254740995n],
       ]);
     }
     expect(decode(format, '9007199254740993')).toBe(9007199254740993n);
+  });
+
+  const fresh = (literal: string) => jsonParser()(Buffer.from(`{"total":${literal}}`));
+
+  test.each([
+    '12345678901234567.89',
+    '-12345678901234567.00',
+    '12345678901234568.89',
+    '4503599627370497.5',
+    '999999999999999.95',
+    '99999999999999.999',
+    '0.99999999999999999999',
+    `${'9'.repeat(400)}.5`,
+  ])('gives a decimal whose whole digits a double would change as its text (%#)', (literal) => {
+    expect(fresh(literal)).toEqual({ total: literal });
+  });
+
+  test.each([
+    '19.99',
+    '0.30000000000000004',
+    '0.99999999999999989',
+    '3.14159265358979323846',
+    '1700000000000000.25',
+    '1.2345678901234567891e30',
+    '100000000000000000000000.0',
+    '99999999999999991611392.000000',
+  ])('leaves the ordinary double %s a number', (literal) => {
+    expect(fresh(literal)).toEqual({ total: Number(literal) });
+  });
+
+  test('never changes the whole digits of a decimal that ends in nines', () => {
+    for (let digits = 1; digits <= 20; digits++) {
+      for (let nines = 0; nines <= 20; nines++) {
+        const whole = '7'.repeat(digits);
+        const { total } = fresh(`${whole}.${'9'.repeat(nines)}8`) as any;
+        expect(`${total}`.split('.')[0]).toBe(whole);
+      }
+    }
   });
 
   test.each([

@@ -131,8 +131,8 @@ const STRING_OR_COMMENT = /("(?:[^"\\]|\\.)*")|\/\/.*|\/\*[\s\S]*?\*\//g;
 function toJson(schema: unknown): unknown {
   const source = Buffer.isBuffer(schema) ? schema.toString() : schema;
   if (typeof source !== 'string' || /^[\w.]+$/.test(source)) return source;
-  // Java allows comments.
-  return jsonParser()(Buffer.from(source.replace(STRING_OR_COMMENT, '$1')));
+  // Java allows comments. A default with a fraction is a double's, however long.
+  return jsonParser(() => false)(Buffer.from(source.replace(STRING_OR_COMMENT, '$1')));
 }
 
 /** `schema` and each of `references` is a schema's JSON, or its text. References come before what uses them. */

@@ -1,9 +1,12 @@
 /** Turns a JSON Schema into a check, with Ajv. */
 import type { Ajv, ErrorObject, FuncKeywordDefinition, Options, ValidateFunction } from 'ajv';
 import { parseDecimal, unscaledAt } from '../exact-parse.js';
+import { jsonParser } from '../json-parse.js';
+import { outgrowsDouble } from '../json-scan.js';
 import { type Fields, isFields } from '../objects.js';
 import { optionalPackage } from '../optional-package.js';
 import type { RegisteredSchema, SchemaReference } from '../registry/registry.js';
+import { withoutByteOrderMark } from '../utf8.js';
 import { type Issue, refusal } from '../validate.js';
 import * as ajvLoader from './ajv.cjs';
 import { patternRegExp } from './patterns.js';
@@ -31,7 +34,7 @@ function namesOf(pointer: string): string[] {
     .map((name) => name.replaceAll('~1', '/').replaceAll('~0', '~'));
 }
 
-/** In decimal: in binary, 19.99 is no multiple of 0.01. `this` holds the value before its integers were rounded. */
+/** In decimal: in binary, 19.99 is no multiple of 0.01. `this` holds the value before its numbers were rounded. */
 function isMultiple(
   this: { exact: unknown },
   step: number,
@@ -39,10 +42,9 @@ function isMultiple(
   _: unknown,
   at?: { instancePath: string },
 ): boolean {
-  const value =
-    Math.abs(near) <= Number.MAX_SAFE_INTEGER
-      ? near
-      : namesOf(at?.instancePath ?? '').reduce((parent, name) => (parent as Fields)[name], this.exact);
+  const value = Number.isInteger(near)
+    ? namesOf(at?.instancePath ?? '').reduce((parent, name) => (parent as Fields)[name], this.exact)
+    : near;
   const scale = Math.max(parseDecimal(value).scale, parseDecimal(step).scale);
   return step !== 0 && unscaledAt(scale, value) % unscaledAt(scale, step) === 0n;
 }
@@ -93,23 +95,11 @@ function compileWith(ajv: Ajv, root: Fields, references: SchemaReference[]): Val
   }
 }
 
-/** Ajv knows no bigint, so it judges a rounded copy. Values without one are not copied. */
-function rounded(value: unknown): unknown {
-  if (typeof value === 'bigint') return Number(value);
-  if (typeof value !== 'object' || value === null) return value;
-  if (Array.isArray(value)) {
-    const items = value.map(rounded);
-    return items.every((item, index) => item === value[index]) ? value : items;
-  }
-  let copy: Fields | undefined;
-  for (const name in value) {
-    const member = (value as Fields)[name];
-    const judged = rounded(member);
-    if (judged === member) continue;
-    copy ??= { ...value };
-    copy[name] = judged;
-  }
-  return copy ?? value;
+/** Ajv knows no bigint, and would take a long decimal's text for a string. */
+function mayHoldLongNumber(value: unknown): boolean {
+  if (typeof value === 'string') return outgrowsDouble(value);
+  if (typeof value !== 'object' || value === null) return typeof value === 'bigint';
+  return (Array.isArray(value) ? value : Object.values(value)).some(mayHoldLongNumber);
 }
 
 function issueOf({ instancePath, message = 'is not valid', params }: ErrorObject): Issue {
@@ -120,16 +110,20 @@ function issueOf({ instancePath, message = 'is not valid', params }: ErrorObject
   return { path, message };
 }
 
-/** The check throws `ValidationError`. */
-export function schemaCheck({
+/** The parser throws `JsonParseError` or `ValidationError`. */
+export function checkingParser({
   text,
   references,
-}: Pick<RegisteredSchema, 'text' | 'references'>): (value: unknown) => void {
+}: Pick<RegisteredSchema, 'text' | 'references'>): (bytes: Buffer) => unknown {
   const root = JSON.parse(text, upgradeDraft4) as Fields;
   const drafts = loadAjv();
   const draft = /2019|2020/.exec(`${root.$schema}`)?.[0] ?? '7';
   const validate = compileWith(new drafts[`draft${draft}` as keyof Drafts](AJV_OPTIONS), root, references);
-  return (exact) => {
-    if (!validate.call({ exact }, rounded(exact))) throw refusal((validate.errors ?? []).map(issueOf));
+  const parse = jsonParser();
+  return (bytes) => {
+    const exact = parse(bytes);
+    const judged = mayHoldLongNumber(exact) ? JSON.parse(withoutByteOrderMark(bytes.toString())) : exact;
+    if (!validate.call({ exact }, judged)) throw refusal((validate.errors ?? []).map(issueOf));
+    return exact;
   };
 }

@@ -2,15 +2,14 @@ import { invalidOption, messageOf } from '../../base/dlq-error.js';
 import { eitherRule, OBJECT_RULE, TEXT_RULE } from '../../base/option-rules.js';
 import type { Format } from '../format.js';
 import { jsonParser } from '../json-parse.js';
-import { encodeJson } from '../json-write.js';
+import { encodeJson, jsonText } from '../json-write.js';
 import { checkFormatOptions, VALIDATE_RULE } from '../options.js';
 import { type BodyDecoder, registryDecoder } from '../registry/decoder.js';
 import { type BodyEncoder, registryEncoder, type Writing } from '../registry/encoder.js';
 import type { RegisteredSchema, SchemaRegistry } from '../registry/registry.js';
 import { checkRegistryOptions, REGISTRY_RULES, type RegistryOptions } from '../registry/subjects.js';
-import { withoutByteOrderMark } from '../utf8.js';
 import { type Schema, validated } from '../validate.js';
-import { loadAjv, schemaCheck } from './check.js';
+import { checkingParser, loadAjv } from './check.js';
 
 export interface JsonSchemaOptions<T> extends RegistryOptions {
   registry: SchemaRegistry;
@@ -23,22 +22,16 @@ export interface JsonSchemaOptions<T> extends RegistryOptions {
 const RULES = { ...REGISTRY_RULES, schema: eitherRule(OBJECT_RULE, TEXT_RULE), validate: VALIDATE_RULE };
 
 export function compileJsonSchema(schema: RegisteredSchema): BodyDecoder {
-  const check = schemaCheck(schema);
-  const parse = jsonParser();
-  return ({ bytes, start }) => {
-    const value = parse(bytes.subarray(start));
-    check(value);
-    return value;
-  };
+  const parse = checkingParser(schema);
+  return ({ bytes, start }) => parse(bytes.subarray(start));
 }
 
 /** Takes a value that is already JSON, so that what is checked is what a consumer will read. */
 function bodyEncoder(schema: Pick<RegisteredSchema, 'text' | 'references'>): BodyEncoder {
-  const check = schemaCheck(schema);
-  const parse = jsonParser();
+  const parse = checkingParser(schema);
   return (json, prefix) => {
     const bytes = Buffer.concat([prefix.bytes, json as Uint8Array]);
-    check(parse(bytes.subarray(prefix.bytes.length)));
+    parse(bytes.subarray(prefix.bytes.length));
     return bytes;
   };
 }
@@ -47,12 +40,12 @@ function ownWriting(schema: string | object | undefined): Omit<Writing, 'compile
   if (schema === undefined) return { own: undefined, recordName: undefined };
   try {
     const isText = typeof schema === 'string' || Buffer.isBuffer(schema);
-    const root = isText ? JSON.parse(withoutByteOrderMark(`${schema}`)) : schema;
-    const text = JSON.stringify(root);
+    const root = isText ? jsonParser(() => false)(Buffer.from(schema)) : schema;
+    const text = isText ? jsonText(root) : JSON.stringify(root);
     const encoder = bodyEncoder({ text, references: [] });
     return {
       own: { schema: () => ({ format: 'JSON', text, references: [] }), encoder: () => encoder },
-      recordName: root.title,
+      recordName: (root as { title?: string }).title,
     };
   } catch (error) {
     throw invalidOption('schema', `is not a JSON Schema that stands alone: ${messageOf(error)}`);
