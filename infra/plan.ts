@@ -1,8 +1,8 @@
 /** The props, checked and with their defaults: what the pipeline reads and writes, before any resource is made. */
 import { type Duration, Stack } from 'aws-cdk-lib';
 import type { Construct } from 'constructs';
+import { parsePosition } from '../shared/archive/positions.js';
 import { invalidOption } from '../shared/base/dlq-error.js';
-import { parsePosition } from '../shared/deployment/positions.js';
 import type { SourceStart } from '../shared/deployment/set-up/requests.js';
 import type { ExactlyOnceSettings } from '../shared/deployment/settings.js';
 import { allDlqTopics, checkDlqSettings, type DlqSettings } from '../shared/envelope/dlq-topics.js';

@@ -1,7 +1,7 @@
 /** The `source` section: what is read, from where, and how a record becomes rows. */
 
+import { parsePosition } from '../archive/positions.js';
 import { messageOf } from '../base/dlq-error.js';
-import { parsePosition } from '../deployment/positions.js';
 import {
   METADATA_COLUMNS,
   type MetadataColumn,

@@ -1,8 +1,8 @@
 /** Stands for Lambda's event source mapping, in `dlq dev` and in tests. */
 
+import { type Position, resolvePosition } from '../../archive/positions.js';
 import { DlqError } from '../../base/dlq-error.js';
 import { LAMBDA_MAX_EVENT_BYTES, LAMBDA_MAX_RECORDS } from '../../base/limits.js';
-import { type Position, resolvePosition } from '../../deployment/positions.js';
 import { type KafkaEvent, writeKafkaEvent } from '../../record/event.js';
 import type { Source } from '../../record/source.js';
 import type { KafkaTarget } from './access.js';

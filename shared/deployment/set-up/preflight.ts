@@ -1,10 +1,11 @@
 /** Tries, under the consumer's own role and in its network, what its first bad record will need. */
+
+import { resolvePosition } from '../../archive/positions.js';
 import { DlqError, messageOf } from '../../base/dlq-error.js';
 import { MINUTE } from '../../base/limits.js';
 import { PAYLOADS_PREFIX } from '../../envelope/payload-store.js';
 import { writeRetention } from '../../pipeline/source-retention.js';
 import type { Ports, TopicAdmin, TopicReader } from '../../ports.js';
-import { resolvePosition } from '../positions.js';
 import { shortestRetention } from '../retention.js';
 import type { PreflightInput, SourceStart } from './requests.js';
 

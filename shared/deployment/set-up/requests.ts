@@ -1,9 +1,9 @@
 /** What the construct asks of its functions at deploy time. */
 
+import type { Position } from '../../archive/positions.js';
 import { MINUTE } from '../../base/limits.js';
 import type { DlqSettings } from '../../envelope/dlq-topics.js';
 import type { NewTopic } from '../../ports.js';
-import type { Position } from '../positions.js';
 
 /** How long a denial may be IAM's delay and not a missing right. */
 export const IAM_WAIT_MS = 2 * MINUTE;

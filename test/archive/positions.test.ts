@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { parsePosition, resolvePosition } from '../../shared/deployment/positions.js';
+import { parsePosition, resolvePosition } from '../../shared/archive/positions.js';
 
 const parse = (text, options = {}) => parsePosition(text, { name: 'start', ...options });
 
