@@ -25,6 +25,8 @@ export interface ReplayTicket {
   automatic?: ReplayTrigger;
   /** The once-only steps that the record has finished, as in its envelope. */
   steps?: Record<string, string>;
+  /** Names a run that was asked for after the record's first. Its work and outputs happen once more. */
+  run?: string;
 }
 
 export const REPLAY_PIPELINE_HEADER = 'dlq-pipeline';
@@ -97,7 +99,7 @@ export function returningReplay(
   const replay = headerText(headers, REPLAY_ID_HEADER) ?? '';
   if (!RECORD_ID.test(id) || !REPLAY_ID.test(replay)) return null;
 
-  const { version, count, saw, firstFailedAt, seat, canary, edited, steps, digest } = parseTicket(
+  const { version, count, saw, firstFailedAt, seat, canary, edited, steps, run, digest } = parseTicket(
     headerText(headers, REPLAY_TICKET_HEADER),
   );
   // A later release's ticket cannot be checked, and refusing it would stop the stream. The record counts as a new one.
@@ -121,6 +123,7 @@ export function returningReplay(
   if (canary === true) ticket.canary = true;
   if (edited === true) ticket.edited = true;
   if (isStepResults(steps)) ticket.steps = steps;
+  if (typeof run === 'string' && REPLAY_ID.test(run)) ticket.run = run;
   return { id, ticket };
 }
 
