@@ -1,9 +1,9 @@
 /** Where to start or stop reading a topic, as the construct and `dlq dev` take it. */
 
-import { type Edge, parseTime } from './time.js';
 import { DlqError } from '../base/dlq-error.js';
 import { DAY } from '../base/limits.js';
 import type { PartitionOffset, PartitionRange, TopicReader } from '../ports.js';
+import { type Edge, parseTime } from './time.js';
 
 export type Position =
   | { kind: 'earliest' | 'latest' | 'group' }
