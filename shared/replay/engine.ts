@@ -4,16 +4,11 @@
  */
 
 import { iso } from '../archive/selection.js';
+import { HOUR, MINUTE } from '../base/limits.js';
 import type { AttemptRef } from '../ports.js';
 import { judgeSamples, settleSamples } from './canary.js';
 import type { ReplayDependencies, Stores } from './dependencies.js';
-import {
-  CANARY_FIRST_ROUND_MS,
-  CANARY_MAX_WAIT_MS,
-  OUTCOMES_MAX_WAIT_AFTER_STOP_MS,
-  OUTCOMES_MAX_WAIT_MS,
-  POLL_MAX_MS,
-} from './limits.js';
+import { OUTCOMES_MAX_WAIT_AFTER_STOP_MS } from './limits.js';
 import { planAttempt } from './plan/plan-attempt.js';
 import { Sender, type Shard } from './send/sender.js';
 import { range } from './state/parts.js';
@@ -33,6 +28,15 @@ import {
   writeRun,
 } from './state/run.js';
 import { pollAfter } from './waiting.js';
+
+/** After this, groups with a verdict go on without those whose sample is still being retried. */
+const CANARY_FIRST_ROUND_MS = MINUTE;
+/** Several default retry schedules. A sample with no outcome by then has failed. */
+const CANARY_MAX_WAIT_MS = HOUR;
+/** A scheduled replay looks this often whether it has been cancelled. */
+const POLL_MAX_MS = 5 * MINUTE;
+/** How long the report waits for the last outcomes. They reach the ledger whenever they come. */
+const OUTCOMES_MAX_WAIT_MS = 6 * HOUR;
 
 /** All that the caller keeps between steps. */
 export interface Cursor extends AttemptRef {

@@ -13,7 +13,7 @@ import {
   wrongInput,
 } from '../archive/selection.js';
 import { parseDuration, parseTime } from '../archive/time.js';
-import { SECOND } from '../base/limits.js';
+import { DAY, SECOND } from '../base/limits.js';
 import type { ReplayTrigger } from '../ledger/ticket.js';
 import { TOPIC_NAME } from '../record/topic-name.js';
 import {
@@ -22,12 +22,14 @@ import {
   DEFAULT_RATE,
   DEFAULT_STALE_LOOKBACK,
   MAX_CONCURRENCY,
-  MAX_RAMP_MS,
   MAX_RATE,
   MAX_STALE_LOOKBACK,
-  MAX_START_DELAY_MS,
   MIN_RATE,
 } from './limits.js';
+
+const MAX_RAMP_MS = DAY;
+/** Keeps the wait within an execution's 25,000 history events. */
+const MAX_START_DELAY_MS = 7 * DAY;
 
 /** Plain JSON. */
 export interface ReplayRequest {

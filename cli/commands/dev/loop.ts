@@ -2,12 +2,17 @@ import { setTimeout as delay } from 'node:timers/promises';
 import type { Poller } from '../../../shared/adapters/kafka/poller.js';
 import type { LambdaHandler, LocalLambda } from '../../../shared/adapters/local/local-lambda.js';
 import { DlqError, isDlqError } from '../../../shared/base/dlq-error.js';
+import { SECOND } from '../../../shared/base/limits.js';
 import { readPause, resume } from '../../../shared/pipeline/breaker/pause.js';
 import type { Terminal } from '../../terminal.js';
 import { deliverChecked } from '../run/deliver.js';
-import { HELD_WAIT_MS, IDLE_WAIT_MS } from './limits.js';
 import type { OutcomePrinter } from './outcomes.js';
 import type { Reloader } from './reloader.js';
+
+/** Between looks at a quiet topic and at the handler's files: short enough to feel immediate. */
+const IDLE_WAIT_MS = 100;
+/** Between tries while the broker is away or the pipeline is paused. */
+const HELD_WAIT_MS = SECOND;
 
 export interface Loop {
   poller: Poller;

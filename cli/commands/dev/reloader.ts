@@ -1,8 +1,11 @@
 import { statSync } from 'node:fs';
 import { messageOf } from '../../../shared/base/dlq-error.js';
+import { SECOND } from '../../../shared/base/limits.js';
 import type { HandlerHost } from '../../host/handler-host.js';
 import type { Terminal } from '../../terminal.js';
-import { BROKEN_RELOAD_INTERVAL_MS } from './limits.js';
+
+/** Code that does not load is tried again this often, since its fix may be in a file that is not yet watched. */
+const BROKEN_RELOAD_INTERVAL_MS = 2 * SECOND;
 
 function stampOf(file: string): string {
   const stats = statSync(file, { throwIfNoEntry: false });

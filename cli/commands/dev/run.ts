@@ -4,6 +4,7 @@ import { KafkaProducer } from '../../../shared/adapters/kafka/producer.js';
 import { LocalLambda } from '../../../shared/adapters/local/local-lambda.js';
 import { type Position, parsePosition } from '../../../shared/archive/positions.js';
 import { DlqError } from '../../../shared/base/dlq-error.js';
+import { SECOND } from '../../../shared/base/limits.js';
 import type { PipelineFile } from '../../../shared/yaml/read-pipeline.js';
 import { type BrokerOptions, brokerAccess } from '../../broker-options.js';
 import { EXIT, usageError } from '../../errors.js';
@@ -16,11 +17,13 @@ import type { Terminal } from '../../terminal.js';
 import { runTelemetry } from '../run/notices.js';
 import { FailureTally, printSummary } from '../run/summary.js';
 import { GuardedProducer } from './guarded-producer.js';
-import { TOPIC_LOOKUP_INTERVAL_MS } from './limits.js';
 import { runLoop, waitingOutPauses, waitingRecords } from './loop.js';
 import { OutcomePrinter } from './outcomes.js';
 import { Reloader } from './reloader.js';
 import { TopicChoice, type TopicOptions } from './topics.js';
+
+/** Listing every topic is costly on a large cluster. */
+const TOPIC_LOOKUP_INTERVAL_MS = 5 * SECOND;
 
 export interface DevOptions extends JsonOptions, BrokerOptions, TopicOptions {
   start?: string;

@@ -4,22 +4,26 @@
  */
 import { selectSummaries } from '../../archive/scan.js';
 import type { Selection } from '../../archive/selection.js';
+import { MINUTE } from '../../base/limits.js';
 import { readPause } from '../../pipeline/breaker/pause.js';
 import type { StateKey } from '../../ports.js';
 import type { Stores } from '../dependencies.js';
-import {
-  HEAL_MAX_STARTS,
-  HEAL_QUIET_MS,
-  HEAL_REPLAYS_CHECKED,
-  HEAL_START_GRACE_MS,
-  MAX_STALE_LOOKBACK,
-} from '../limits.js';
+import { MAX_STALE_LOOKBACK } from '../limits.js';
 import type { Replays } from '../replays.js';
 import { findRun } from '../state/run.js';
 import type { ReplayStatus } from '../state/status.js';
 import { REPLAY_VERSION, readItem } from '../state/stored.js';
 import { type Circumstances, findChange, lastOutageEnd } from './changes.js';
 import type { HealSettings } from './settings.js';
+
+/** A transient cause that has had no new dead letter for this long may be over, though it never paused the pipeline. */
+const HEAL_QUIET_MS = 5 * MINUTE;
+/** An automatic replay that fails or is interrupted is started this many times in all. */
+const HEAL_MAX_STARTS = 3;
+/** A pass writes a replay's id down a moment before it starts it. */
+const HEAL_START_GRACE_MS = MINUTE;
+/** How many of the latest replays are checked for one that is still sending. */
+const HEAL_REPLAYS_CHECKED = 5;
 
 export interface HealDependencies extends Stores {
   replays: Replays;

@@ -1,7 +1,8 @@
 /** The message to the alarm topic after an automatic replay. It holds no error text, which may quote a record. */
-import { HEAL_CAUSES_NAMED } from '../limits.js';
 import type { Group } from '../state/run.js';
 import { type ReplayStatus, shortfall } from '../state/status.js';
+
+const HEAL_CAUSES_NAMED = 10;
 
 function listCauses(heading: string, groups: readonly Group[]): string | false {
   const lines = groups

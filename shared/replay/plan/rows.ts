@@ -6,10 +6,14 @@ import type { Summary } from '../../archive/summary.js';
 import { UsualMessage } from '../../archive/usual-message.js';
 import { DlqError } from '../../base/dlq-error.js';
 import type { LedgerState } from '../../ledger/state.js';
-import { GROUPS_COUNTED, REPLAY_MAX_RECORDS } from '../limits.js';
 import { RECORD_STATUSES, type RecordStatus } from '../state/record-status.js';
 import type { Group } from '../state/run.js';
 import { Column } from './column.js';
+
+/** A plan takes under 100 bytes a record, so this many fit the replay function's memory and its 15 minutes. */
+const REPLAY_MAX_RECORDS = 5_000_000;
+/** Fingerprints that a plan counts apart. The rest form one group. */
+const GROUPS_COUNTED = 50_000;
 
 export const OTHER_GROUP = 0;
 

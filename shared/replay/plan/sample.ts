@@ -1,10 +1,13 @@
 /** Counts the groups, and draws the canary's sample from each. */
 
 import { NO_KEY } from '../../archive/summary.js';
-import { CANARY_SAMPLE, GROUPS_KEPT } from '../limits.js';
+import { CANARY_SAMPLE } from '../limits.js';
 import type { Group } from '../state/run.js';
 import { Column } from './column.js';
 import { OTHER_GROUP, type Rows } from './rows.js';
+
+/** The largest causes are kept apart, and the rest form one group. */
+const GROUPS_KEPT = 1000;
 
 /** The groups with something to send, the largest first. The rows are renumbered to match. */
 export function countGroups(rows: Rows, toSend: Uint32Array): Group[] {

@@ -4,11 +4,19 @@
  */
 
 import pMap from 'p-map';
+import { SECOND } from '../../base/limits.js';
 import { sha256 } from '../../base/sha256.js';
 import type { AttemptRef, Ports, StateKey } from '../../ports.js';
-import { CLAIM_LEASE_MS, CLAIM_LINES, CLAIM_RETRY_MS, READS_AT_ONCE } from '../limits.js';
+import { READS_AT_ONCE } from '../limits.js';
 import type { Part, PartRow } from '../state/parts.js';
 import { REPLAY_VERSION, readItem } from '../state/stored.js';
+
+/** A claim covers this many lines of an object: few writes, and yet senders in one large object do not meet. */
+const CLAIM_LINES = 500;
+/** A claim is renewed while its holder lives, so this is how long a crash holds others up. */
+const CLAIM_LEASE_MS = 15 * SECOND;
+/** Roughly how long to stand back after losing a claim to another sender. */
+const CLAIM_RETRY_MS = 100;
 
 type ClaimDependencies = Pick<Ports, 'state' | 'clock' | 'random'>;
 

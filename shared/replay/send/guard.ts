@@ -1,17 +1,18 @@
 /** Watches the outcomes that come after the canary, and says when failures have climbed. */
 
 import type { Stores } from '../dependencies.js';
-import {
-  GUARD_MIN_CLIMB,
-  GUARD_MIN_OUTCOMES,
-  GUARD_PARTS_BEHIND,
-  GUARD_WINDOW,
-  PART_RECORDS,
-} from '../limits.js';
+import { GUARD_WINDOW, PART_RECORDS } from '../limits.js';
 import { type Part, range, readPart } from '../state/parts.js';
 import type { Progress } from '../state/progress.js';
 import { STATUS } from '../state/record-status.js';
 import { type Group, type PlannedRun, refOf, shardCount } from '../state/run.js';
+
+/** Enough for chance to matter little. */
+const GUARD_MIN_OUTCOMES = 30;
+/** A group that failed this often in its canary must fail this much more often for it to be a climb. */
+const GUARD_MIN_CLIMB = 0.25;
+/** Parts before the present ones in which outcomes are still looked for. */
+const GUARD_PARTS_BEHIND = 3;
 
 const FAILURE = new RegExp(`[${STATUS.failed}${STATUS.quarantined}]`);
 

@@ -1,11 +1,19 @@
 /** Holds a replay to its rate. Senders book their turns in one state item, so the rate is the whole replay's. */
+
 import { SECOND } from '../../base/limits.js';
 import type { AttemptRef } from '../../ports.js';
 import type { ReplayDependencies } from '../dependencies.js';
-import { PACE_BOOKED_AHEAD_MS, PACE_CREDIT_MS, PACE_RETRY_MS, RAMP_START_SHARE } from '../limits.js';
 import type { ReplayRequest } from '../request.js';
 import { controlKey, expiry } from '../state/progress.js';
 import { REPLAY_VERSION, readItem } from '../state/stored.js';
+
+const RAMP_START_SHARE = 0.1;
+/** How far a sender that fell behind may catch up. */
+const PACE_CREDIT_MS = 500;
+/** No turn is booked while the bookings reach this far ahead, so a sender's wait always fits in its step. */
+const PACE_BOOKED_AHEAD_MS = 5 * SECOND;
+/** Roughly how long to stand back after losing a turn to another sender. */
+const PACE_RETRY_MS = 10;
 
 type Pace = Pick<ReplayRequest, 'rate' | 'rampMs'>;
 

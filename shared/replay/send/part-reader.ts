@@ -5,6 +5,7 @@ import { objectLines, parseLine } from '../../archive/archive-object.js';
 import { areaOf, keysUnder } from '../../archive/window-listing.js';
 import { isDlqError } from '../../base/dlq-error.js';
 import { groupBy } from '../../base/group-by.js';
+import { MIB } from '../../base/limits.js';
 import type { Area } from '../../envelope/archive-layout.js';
 import type { Envelope } from '../../envelope/envelope.js';
 import { ledgerFolder } from '../../ledger/entries.js';
@@ -14,9 +15,12 @@ import { type LedgerState, ledgerStateOf } from '../../ledger/state.js';
 import { objectKeysAmong, SAW_MAX_OBJECTS } from '../../ledger/ticket.js';
 import type { Stores } from '../dependencies.js';
 import { type Edit, type Edits, readEdits } from '../fix.js';
-import { OBJECT_CACHE_BYTES, READS_AT_ONCE } from '../limits.js';
+import { READS_AT_ONCE } from '../limits.js';
 import type { Part, PartRow } from '../state/parts.js';
 import type { Problem, ReplayRun } from '../state/run.js';
+
+/** Unzipped objects that a sender keeps for its next slices. */
+const OBJECT_CACHE_BYTES = 32 * MIB;
 
 export interface LoadedRow extends LedgerState {
   /** Its place in the part. */

@@ -1,5 +1,6 @@
 /** Sends replayed records to a topic. */
 import { DlqError } from '../../base/dlq-error.js';
+import { SECOND } from '../../base/limits.js';
 import type { Envelope } from '../../envelope/envelope.js';
 import {
   RECORD_ID_HEADER,
@@ -12,7 +13,8 @@ import type { ReplayedRecord } from '../../pipeline/retry-queue/enqueue.js';
 import type { OutgoingMessage, SendResult } from '../../ports.js';
 import { textHeader, toBytes, toRawHeaders } from '../../record/source.js';
 import type { ReplayDependencies } from '../dependencies.js';
-import { PUBLISH_TIMEOUT_MS } from '../limits.js';
+
+const PUBLISH_TIMEOUT_MS = 30 * SECOND;
 
 export interface Outgoing extends ReplayedRecord {
   envelope: Envelope;

@@ -3,13 +3,7 @@ import { isDlqError } from '../../base/dlq-error.js';
 import { HOUR } from '../../base/limits.js';
 import type { AttemptRef } from '../../ports.js';
 import type { ReplayDependencies } from '../dependencies.js';
-import {
-  NO_ROOM_MAX_MS,
-  QUEUE_ROOM_MESSAGES,
-  STEP_MS,
-  UNANSWERED_MAX_RECORDS,
-  UNANSWERED_MAX_SECONDS,
-} from '../limits.js';
+import { STEP_MS } from '../limits.js';
 import { type PartRow, readPart } from '../state/parts.js';
 import { Progress } from '../state/progress.js';
 import { type RecordStatus, STATUS } from '../state/record-status.js';
@@ -20,6 +14,14 @@ import { bookTurn } from './pace.js';
 import { PartReader } from './part-reader.js';
 import { sendSlice } from './slice.js';
 import { sliceLength } from './slice-length.js';
+
+/** Sending waits while the retry queue holds this many messages: live retries come first. */
+const QUEUE_ROOM_MESSAGES = 1000;
+/** It also waits while this many of its latest records, or this many seconds' worth, have no outcome. */
+const UNANSWERED_MAX_RECORDS = 1000;
+const UNANSWERED_MAX_SECONDS = 10;
+/** Longer than a pipeline pauses by default. */
+const NO_ROOM_MAX_MS = 2 * HOUR;
 
 /** One sender's share of the parts: from `next`, every `stride`th one before `end`. */
 export interface Shard {

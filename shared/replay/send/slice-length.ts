@@ -1,17 +1,18 @@
-import { SECOND } from '../../base/limits.js';
-import {
-  GUARD_WINDOW,
-  PART_RECORDS,
-  SLICE_MAX_BYTES,
-  SLICE_MAX_MS,
-  SLICE_MAX_RECORDS,
-  SLICE_MAX_SHARE,
-  SLICE_MIN_MS,
-} from '../limits.js';
+import { MIB, SECOND } from '../../base/limits.js';
+import { GUARD_WINDOW, PART_RECORDS } from '../limits.js';
 import type { PartRow } from '../state/parts.js';
 import type { PlannedRun } from '../state/run.js';
 import { isGuarded } from './guard.js';
 import type { Slice } from './slice.js';
+
+/** Records go in slices of a fraction of a second's worth, so that the pace is even and a cancel is prompt. */
+const SLICE_MIN_MS = 200;
+/** Where sending a slice takes about as long as it is worth, slices grow, up to this. */
+const SLICE_MAX_MS = 2 * SECOND;
+const SLICE_MAX_RECORDS = 500;
+/** With no rate, a slice grows to this share of what has gone before, so that a climb is caught while it is small. */
+const SLICE_MAX_SHARE = 0.05;
+const SLICE_MAX_BYTES = 16 * MIB;
 
 function mostRecords(run: PlannedRun, partNumber: number, lastSliceMs: number): number {
   const { rate } = run.request;

@@ -4,7 +4,7 @@ import { SECOND } from '../../base/limits.js';
 import { REPLAY_STATE_LIFETIME_MS, readReceipts } from '../../ledger/receipts.js';
 import type { AttemptRef, StateKey } from '../../ports.js';
 import type { Stores } from '../dependencies.js';
-import { EXAMPLES_KEPT, PART_PROBLEMS_KEPT } from '../limits.js';
+import { EXAMPLES_KEPT } from '../limits.js';
 import {
   countStatuses,
   mergeStatuses,
@@ -15,6 +15,8 @@ import {
 } from './record-status.js';
 import type { FinalPhase, PlanSummary, Problem, ReplayResult } from './run.js';
 import { checkItem, REPLAY_VERSION, readItem } from './stored.js';
+
+const PART_PROBLEMS_KEPT = 10;
 
 export interface PartProgress {
   version: number;

@@ -5,11 +5,10 @@ import type { UnreadableObject } from '../../archive/scan.js';
 import { iso } from '../../archive/selection.js';
 import { DlqError } from '../../base/dlq-error.js';
 import type { ErrorType } from '../../failure/error-types.js';
-import { erasedIds } from '../../ledger/erasures.js';
+import { ERASED_TEXT, type ErasureReceipt, erasedIds } from '../../ledger/erasures.js';
 import { REPLAY_ID } from '../../ledger/ticket.js';
 import type { Archive, AttemptRef } from '../../ports.js';
 import type { ReplayRequest } from '../request.js';
-import { withoutErasedTexts } from './erased-texts.js';
 import type { StatusCounts } from './record-status.js';
 import { REPLAYS_PREFIX, readDocument, writeDocument } from './stored.js';
 
@@ -168,9 +167,36 @@ export function hasEnded(phase: string): phase is FinalPhase {
   return (FINAL_PHASES as readonly string[]).includes(phase);
 }
 
+/** A filter that was simply dropped would make a resumed replay send more than was asked. */
+const NO_SUCH_KEY = Buffer.from(ERASED_TEXT).toString('base64');
+
+/**
+ * A replay's record quotes error messages, and holds the keys and texts that it selected by. An erasure removes
+ * both, the selection once the replay has ended and needs it no more.
+ */
+function withoutErasedTexts(run: ReplayRun, receipts: readonly ErasureReceipt[]): ReplayRun {
+  const quoted = receipts.flatMap(({ replays, fingerprints }) =>
+    replays.includes(run.id) ? fingerprints : [],
+  );
+  const losesSelection =
+    hasEnded(run.phase) && receipts.some(({ selections }) => selections.includes(run.id));
+  if (quoted.length === 0 && !losesSelection) return run;
+
+  const copy = structuredClone(run);
+  const groups = [...(copy.plan?.groups ?? []), ...(copy.earlierGroups ?? [])];
+  for (const group of groups.filter(({ fingerprint }) => quoted.includes(fingerprint))) {
+    group.message = ERASED_TEXT;
+    if (group.canary.failure) group.canary.failure.message = ERASED_TEXT;
+  }
+  const { selection } = copy.request;
+  if (losesSelection && selection.keys) selection.keys = [NO_SUCH_KEY];
+  if (losesSelection && selection.search) selection.search = [ERASED_TEXT];
+  return copy;
+}
+
 export async function writeRun(archive: Archive, run: ReplayRun): Promise<void> {
   const { receipts } = await erasedIds(archive);
-  await writeDocument(archive, runKey(run.id), withoutErasedTexts(run, receipts, hasEnded(run.phase)));
+  await writeDocument(archive, runKey(run.id), withoutErasedTexts(run, receipts));
 }
 
 /** Writes down a replay's next attempt, which has yet to be launched. */
