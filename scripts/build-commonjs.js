@@ -5,7 +5,13 @@ import { dirname, join } from 'node:path';
 import { build } from 'esbuild';
 
 /** These have no CommonJS form, so the files that import them carry a copy. */
-const ES_MODULE_PACKAGES = ['@middy/core', 'p-limit', 'p-map', 'yocto-queue'];
+const ES_MODULE_PACKAGES = [
+  '@exodus/bytes/encoding-lite.js',
+  '@middy/core',
+  'p-limit',
+  'p-map',
+  'yocto-queue',
+];
 
 const OWN_IMPORT = /(?<=(?:from |import |import\()['"])\.\.?\/[^'"]+(?=\.js['"])/g;
 

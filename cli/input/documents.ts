@@ -2,7 +2,7 @@
 
 import { WHOLE_FILE_MAX_BYTES } from '../limits.js';
 import type { Terminal } from '../terminal.js';
-import { readLines, unreadable } from './user-file.js';
+import { type Line, readLines, unreadable } from './user-file.js';
 
 export interface Document {
   /** Where it starts, from 1. */
@@ -78,9 +78,10 @@ class Splitter {
   }
 }
 
-export async function* readDocuments(path: string, terminal: Terminal): AsyncGenerator<Document> {
+/** `path` is where the lines are from. */
+export async function* documentsOf(lines: AsyncIterable<Line>, path: string): AsyncGenerator<Document> {
   const splitter = new Splitter();
-  for await (const { number, bytes } of readLines(path, terminal)) {
+  for await (const { number, bytes } of lines) {
     if (bytes.subarray(0, KCAT_NOTE.length).equals(KCAT_NOTE)) continue;
     yield* splitter.push(number, bytes);
     if (splitter.size > WHOLE_FILE_MAX_BYTES) {
@@ -92,4 +93,21 @@ export async function* readDocuments(path: string, terminal: Terminal): AsyncGen
     }
   }
   yield* splitter.close();
+}
+
+export function readDocuments(path: string, terminal: Terminal): AsyncGenerator<Document> {
+  return documentsOf(readLines(path, terminal), path);
+}
+
+/** A file's only document may be the list of its values, and is known to be the only one at the file's end. */
+export async function* withOnlyMarked(
+  documents: AsyncIterable<Document>,
+): AsyncGenerator<Document & { isOnly?: boolean }> {
+  let first: Document | undefined;
+  let count = 0;
+  for await (const document of documents) {
+    if (++count === 1) first = document;
+    else yield* count === 2 ? [first as Document, document] : [document];
+  }
+  if (first && count === 1) yield { ...first, isOnly: true };
 }

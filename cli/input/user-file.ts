@@ -4,6 +4,9 @@ import { createReadStream } from 'node:fs';
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { DlqError, isDlqError, messageOf } from '../../shared/base/dlq-error.js';
+import { MIB } from '../../shared/base/limits.js';
+import { fileEncoding } from '../../shared/formats/file-text.js';
+import { sniff } from '../../shared/formats/sniff.js';
 import { LINE_MAX_BYTES, WHOLE_FILE_MAX_BYTES } from '../limits.js';
 import type { Terminal } from '../terminal.js';
 
@@ -49,39 +52,34 @@ async function peek(chunks: AsyncIterable<Buffer>): Promise<[Buffer, AsyncIterab
   return [head, whole()];
 }
 
-/** By the byte-order mark, or else by the zero bytes beside the first two characters. */
-function wideEncoding(head: Buffer): string | null {
-  const hex = head.toString('hex', 0, HEAD_BYTES);
-  if (hex === 'fffe0000' || hex === '0000feff') return 'utf-32';
-  if (/^(fffe|((?!00)..00){2})/.test(hex)) return 'utf-16le';
-  return /^(feff|(00(?!00)..){2})/.test(hex) ? 'utf-16be' : null;
+async function* gunzipped(file: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  const [head, chunks] = await peek(file);
+  // An error surfaces in the reading of the last stream, so the callback has nothing to do.
+  yield* sniff(head) === 'gzip' ? pipeline(Readable.from(chunks), createGunzip(), () => {}) : chunks;
 }
 
-async function* decoded(path: string, file: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
-  let [head, chunks] = await peek(file);
-  if (head.toString('hex', 0, 3) === '1f8b08') {
-    // An error surfaces in the reading of the last stream, so the callback has nothing to do.
-    [head, chunks] = await peek(pipeline(Readable.from(chunks), createGunzip(), () => {}));
-  }
-  const encoding = wideEncoding(head);
-  if (encoding === 'utf-32') throw unreadable(path, 'it is UTF-32; save it as UTF-8');
-  if (encoding) {
-    const decoder = new TextDecoder(encoding, { fatal: true });
-    for await (const chunk of chunks) yield Buffer.from(decoder.decode(chunk, { stream: true }));
-    yield Buffer.from(decoder.decode());
-    return;
-  }
-  let skip = head.subarray(0, UTF8_MARK.length).equals(UTF8_MARK) ? UTF8_MARK.length : 0;
-  for await (const chunk of chunks) {
-    yield chunk.subarray(skip);
-    skip = 0;
-  }
+/** UTF-8 is passed on unchecked, since kcat's output and a record's value may hold any bytes. */
+async function* asUtf8(file: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  const [head, chunks] = await peek(file);
+  const encoding = fileEncoding(head);
+  if (encoding === 'utf-8') return yield* chunks;
+  const decoder = new TextDecoder(encoding, { fatal: true });
+  for await (const chunk of chunks) yield Buffer.from(decoder.decode(chunk, { stream: true }));
+  yield Buffer.from(decoder.decode());
 }
 
 /** The file's content as UTF-8 with no byte-order mark, a piece at a time. `-` is standard input. */
 async function* readChunks(path: string, terminal: Terminal): AsyncGenerator<Buffer> {
   try {
-    yield* decoded(path, path === STDIN ? terminal.streams.stdin : createReadStream(path));
+    const file = path === STDIN ? terminal.streams.stdin : createReadStream(path);
+    const [head, chunks] = await peek(asUtf8(gunzipped(file)));
+    if (sniff(head) === 'utf-16')
+      throw unreadable(path, 'it is UTF-32, or UTF-16 with no byte-order mark; save it as UTF-8');
+    let skip = head.subarray(0, UTF8_MARK.length).equals(UTF8_MARK) ? UTF8_MARK.length : 0;
+    for await (const chunk of chunks) {
+      yield chunk.subarray(skip);
+      skip = 0;
+    }
   } catch (error) {
     if (isDlqError(error)) throw error;
     throw unreadable(path, REASONS[(error as NodeJS.ErrnoException).code ?? ''] ?? messageOf(error));
@@ -95,7 +93,7 @@ export async function readText(path: string, terminal: Terminal): Promise<string
   for await (const chunk of readChunks(path, terminal)) {
     size += chunk.length;
     if (size > WHOLE_FILE_MAX_BYTES) {
-      throw unreadable(path, `it holds more than ${WHOLE_FILE_MAX_BYTES / 2 ** 20} MiB; split it`);
+      throw unreadable(path, `it holds more than ${WHOLE_FILE_MAX_BYTES / MIB} MiB; split it`);
     }
     chunks.push(chunk);
   }
@@ -132,7 +130,7 @@ export async function* readLines(path: string, terminal: Terminal): AsyncGenerat
     pieces.push(chunk.subarray(start));
     size += chunk.length - start;
     if (size > LINE_MAX_BYTES) {
-      throw unreadable(path, `line ${number} is longer than ${LINE_MAX_BYTES / 2 ** 20} MiB`);
+      throw unreadable(path, `line ${number} is longer than ${LINE_MAX_BYTES / MIB} MiB`);
     }
   }
   if (size > 0) yield { number, bytes: Buffer.concat(pieces) };

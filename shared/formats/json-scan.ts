@@ -75,6 +75,16 @@ class Scanner {
     if (extra !== END) this.expected('the end of the JSON');
   }
 
+  *items(): Generator<[start: number, end: number]> {
+    do {
+      this.at++;
+      if (this.next() === CLOSE_ARRAY) return;
+      const start = this.at;
+      this.value(1);
+      yield [start, this.at];
+    } while (this.next() === COMMA);
+  }
+
   private refuse(message: string): never {
     throw new JsonParseError(plainlyNot('JSON', this.bytes, 'json') ?? message, {
       location: { byte: this.at },
@@ -231,4 +241,9 @@ export function scanJson(
   const scanner = new Scanner(bytes, start, keepDigits);
   scanner.document();
   return scanner.large;
+}
+
+/** Where each item lies in bytes that begin with a valid JSON array. */
+export function arrayItems(bytes: Buffer): Iterable<[start: number, end: number]> {
+  return new Scanner(bytes, 0, () => false).items();
 }

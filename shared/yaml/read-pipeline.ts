@@ -1,6 +1,8 @@
 /** Reads and checks a pipeline's YAML file. It runs at synth and in the `dlq` command, never in a function. */
+
 import { readFileSync, statSync } from 'node:fs';
 import { messageOf } from '../base/dlq-error.js';
+import { fileText } from '../formats/file-text.js';
 import { TOPIC_NAME } from '../record/topic-name.js';
 import type { PipelineDefinition, Route, SinkDefinition, Transform, ValueFormat } from './definition.js';
 import { type Environment, invalidPipeline, PipelineDocument, type Section } from './document.js';
@@ -129,20 +131,18 @@ export function parsePipeline(file: string, text: string, environment: Environme
   };
 }
 
-function fileText(file: string): string {
+function readText(file: string): string {
   const found = statSync(file, { throwIfNoEntry: false });
   if (!found?.isFile()) throw invalidPipeline(file, null, 'there is no such file');
   if (found.size > FILE_MAX_BYTES)
     throw invalidPipeline(file, null, `a pipeline's file holds at most ${FILE_MAX_BYTES / 1024} KiB`);
   try {
-    const bytes = readFileSync(file);
-    const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.toString('hex', 0, 2)] ?? 'utf-8';
-    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+    return fileText(readFileSync(file));
   } catch (error) {
     throw invalidPipeline(file, null, `it cannot be read as UTF-8 text (${messageOf(error)})`);
   }
 }
 
 export function readPipeline(file: string, environment: Environment = process.env): PipelineFile {
-  return parsePipeline(file, fileText(file), environment);
+  return parsePipeline(file, readText(file), environment);
 }

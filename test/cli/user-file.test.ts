@@ -22,8 +22,6 @@ test.each([
   ['CR', TEXT.replaceAll('\n', '\r')],
   ['UTF-16 LE', utf16(`\ufeff${TEXT}`)],
   ['UTF-16 BE', utf16(`\ufeff${TEXT}`).swap16()],
-  ['UTF-16 LE with no mark', utf16(TEXT)],
-  ['UTF-16 BE with no mark', utf16(TEXT).swap16()],
   ['gzip', gzipSync(`\ufeff${TEXT}`)],
 ])('a file saved with %s gives the same lines', async (_name, bytes) => {
   const lines = [];
@@ -33,7 +31,9 @@ test.each([
 
 test.each([
   [Buffer.from('one\ncaf\xe9', 'latin1'), 'line 2 is not UTF-8'],
-  [Buffer.from('fffe000061000000', 'hex'), 'it is UTF-32'],
+  [Buffer.from('fffe00006100000062000000', 'hex'), 'it is UTF-32'],
+  [utf16(TEXT), 'UTF-16 with no byte-order mark'],
+  [utf16(TEXT).swap16(), 'UTF-16 with no byte-order mark'],
   [utf16('\ufeffab').subarray(0, 5), 'begins as UTF-16'],
   [gzipSync(TEXT).subarray(0, 20), 'unexpected end of file'],
 ])('refuses bytes that it would have to guess at (%#)', async (bytes, message) => {

@@ -51,6 +51,9 @@ export async function runImport(paths: string[], options: ImportOptions, termina
 
   if (options.json) terminal.json(report);
   else printReport(terminal, report, target.flags);
-  const foundNone = report.imported + report.duplicates + report.outsideWindow === 0;
-  if (report.unreadable > 0 || (report.unrecognised > 0 && foundNone)) terminal.exitCode = EXIT.failed;
+  const { imported, duplicates, erased = 0, outsideWindow, unrecognised, unreadable } = report;
+  const foundNone = imported + duplicates + erased + outsideWindow === 0;
+  // An empty DLQ topic is good news. An empty file is most often what a failed command left behind.
+  if (unreadable > 0 || (foundNone && (files.length > 0 || unrecognised > 0)))
+    terminal.exitCode = EXIT.failed;
 }

@@ -10,7 +10,7 @@ import { type Recognised, recogniseDocument, recogniseMessage } from '../../../s
 import type { Archive, TopicReader } from '../../../shared/ports.js';
 import type { Source } from '../../../shared/record/source.js';
 import { rangeRecords } from '../../../shared/record/topic-range.js';
-import { type Document, readDocuments } from '../../input/documents.js';
+import { readDocuments, withOnlyMarked } from '../../input/documents.js';
 import { dumpedRecords, parseDocument } from '../../input/dumps.js';
 import type { Problems } from '../../input/problems.js';
 import { partitionsOf, placeOf } from '../../input/topic-records.js';
@@ -54,19 +54,6 @@ async function* documentSamples(
     if (!isDlqError(error, UNRECOGNISED)) throw error;
     skipped.add(`${error.message}. If it is itself a value, add --values`, sample.place);
   }
-}
-
-/** A file's only document may be the list of its values, and is known to be the only one at the file's end. */
-async function* withOnlyMarked(
-  documents: AsyncIterable<Document>,
-): AsyncGenerator<Document & { isOnly?: boolean }> {
-  let first: Document | undefined;
-  let count = 0;
-  for await (const document of documents) {
-    if (++count === 1) first = document;
-    else yield* count === 2 ? [first as Document, document] : [document];
-  }
-  if (first && count === 1) yield { ...first, isOnly: true };
 }
 
 export async function* fileSamples(

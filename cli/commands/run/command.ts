@@ -11,7 +11,11 @@ export function register(program: Command, terminal: Terminal): void {
     .argument('[events...]', 'files of Kafka events, or from "dlq export"; - is stdin')
     .option('--archive <dir>', 'the folder for dead letters, made if it is not there (required)')
     .option('--pipeline <name>', 'the name that the dead letters carry; nothing deployed is touched')
-    .option('--values <file>', "in place of events: one record's value a line; - is stdin", repeatable)
+    .option(
+      '--values <file>',
+      "in place of events: one record's value a line, or an indented JSON array; - is stdin",
+      repeatable,
+    )
     .option(
       '--topic <name>',
       "with --values: the records' topic (default: a YAML pipeline's own, else values)",

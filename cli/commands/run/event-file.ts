@@ -11,10 +11,11 @@ import {
   writeKafkaEvent,
 } from '../../../shared/record/event.js';
 import type { Source } from '../../../shared/record/source.js';
+import { readDocuments } from '../../input/documents.js';
 import { unreadable } from '../../input/user-file.js';
 import type { Terminal } from '../../terminal.js';
 import { Batcher } from './batches.js';
-import { jsonDocuments } from './json-documents.js';
+import { parseOrStop } from './json-documents.js';
 
 /** Written anew from its records, so that no bigint has to reach the handler's process. */
 function checked(event: KafkaEvent): KafkaEvent {
@@ -34,10 +35,12 @@ function whatItIs(value: unknown): string {
 export async function* fileEvents(path: string, terminal: Terminal): AsyncGenerator<KafkaEvent> {
   const deadLetters = new Batcher();
   let isEmpty = true;
-  for await (const { line, value } of jsonDocuments(path, terminal)) {
-    isEmpty = false;
+  for await (const document of readDocuments(path, terminal)) {
+    const { line } = document;
+    const value = parseOrStop(document, path);
     try {
       for (const item of Array.isArray(value) ? value : [value]) {
+        isEmpty = false;
         if (isKafkaEvent(item)) {
           yield* [...deadLetters.flush(), checked(item)];
         } else if (isFields(item) && 'source' in item && 'error_type' in item) {

@@ -1,19 +1,11 @@
-/** Parses the documents of a file of JSON, and stops at the first that is damaged. */
+/** Parses a document of a file of JSON, and names the line at which one is damaged. */
 import { isUtf8 } from 'node:buffer';
 import { messageOf } from '../../../shared/base/dlq-error.js';
 import type { JsonParseError } from '../../../shared/failure/errors.js';
 import { jsonParser } from '../../../shared/formats/json-parse.js';
 import { firstInvalidByte } from '../../../shared/formats/utf8.js';
-import { type Document, readDocuments } from '../../input/documents.js';
+import type { Document } from '../../input/documents.js';
 import { unreadable } from '../../input/user-file.js';
-import type { Terminal } from '../../terminal.js';
-
-export interface JsonDocument {
-  /** The line on which it starts. */
-  line: number;
-  /** An integer past 2^53 is a bigint. */
-  value: unknown;
-}
 
 function problemOf({ line, bytes }: Document, error: JsonParseError): string {
   const lineAt = (byte: number): number => line + bytes.toString('latin1', 0, byte).split('\n').length - 1;
@@ -22,15 +14,13 @@ function problemOf({ line, bytes }: Document, error: JsonParseError): string {
   return `line ${lineAt(Math.min(error.location?.byte ?? 0, bytes.length - 1))} is not JSON. ${messageOf(error)}`;
 }
 
-export async function* jsonDocuments(path: string, terminal: Terminal): AsyncGenerator<JsonDocument> {
-  const parse = jsonParser();
-  for await (const document of readDocuments(path, terminal)) {
-    let value: unknown;
-    try {
-      value = parse(document.bytes);
-    } catch (error) {
-      throw unreadable(path, problemOf(document, error as JsonParseError));
-    }
-    yield { line: document.line, value };
+const parse = jsonParser();
+
+/** An integer past 2^53 is a bigint. */
+export function parseOrStop(document: Document, path: string): unknown {
+  try {
+    return parse(document.bytes);
+  } catch (error) {
+    throw unreadable(path, problemOf(document, error as JsonParseError));
   }
 }

@@ -1,13 +1,18 @@
-/** `--values`: each line of a file is one record's value. */
+/** `--values`: a file with one record's value a line, or of JSON that spans lines. */
+import { arrayItems } from '../../../shared/formats/json-scan.js';
 import type { KafkaEvent } from '../../../shared/record/event.js';
-import { fileLabel, readLines } from '../../input/user-file.js';
+import { documentsOf, withOnlyMarked } from '../../input/documents.js';
+import { fileLabel, type Line, readLines, unreadable } from '../../input/user-file.js';
 import type { Terminal } from '../../terminal.js';
 import { Batcher } from './batches.js';
+import { parseOrStop } from './json-documents.js';
 
 export interface ValuesOptions {
   topic: string;
   keySeparator?: string;
 }
+
+const LF = 0x0a;
 
 const isBlank = (bytes: Buffer): boolean => bytes.every((byte) => byte === 0x20 || byte === 0x09);
 
@@ -20,7 +25,52 @@ function splitKey(line: Buffer, separator: string | undefined): { key: string | 
   };
 }
 
-/** A record's offset is its line number, so a dead letter points back into the file. */
+/** A line that is cut off, as a bad record may be, is followed by another whole record and not by its own rest. */
+function spansLines([first = '', second = '']: string[]): boolean {
+  if (!/^\s*[[{]/.test(first) || !/[[{,]$/.test(first.trimEnd())) return false;
+  return /^\s*\[\s*(?:\{|$)/.test(first) || /^[\s"]/.test(second);
+}
+
+/** Each document is a value, but a file that is one array is the list of its values. Their bytes are kept. */
+async function* jsonValues(lines: AsyncIterable<Line>, path: string): AsyncGenerator<Line> {
+  for await (const document of withOnlyMarked(documentsOf(lines, path))) {
+    const { line, bytes, isOnly } = document;
+    if (!Array.isArray(parseOrStop(document, path)) || !isOnly) {
+      yield { number: line, bytes };
+      continue;
+    }
+    let number = line;
+    let counted = 0;
+    for (const [start, end] of arrayItems(bytes)) {
+      for (; counted < start; counted++) if (bytes[counted] === LF) number++;
+      yield { number, bytes: bytes.subarray(start, end) };
+    }
+  }
+}
+
+async function* readValues(path: string, hasKeys: boolean, terminal: Terminal): AsyncGenerator<Line> {
+  const rest = readLines(path, terminal);
+  const opening: Line[] = [];
+  const texts: string[] = [];
+  while (!hasKeys && texts.length < 2) {
+    const next = await rest.next();
+    if (next.done) break;
+    opening.push(next.value);
+    if (!isBlank(next.value.bytes)) texts.push(next.value.bytes.toString('latin1'));
+  }
+  async function* lines(): AsyncGenerator<Line> {
+    yield* opening;
+    yield* rest;
+  }
+  if (texts.length === 1 && /^\s*\[\s*\{/.test(texts[0] as string)) {
+    terminal.note(
+      `${fileLabel(path)} is one line, so its array is one record. For a record of each item, pass it through: jq -c '.[]'`,
+    );
+  }
+  yield* texts.length > 1 && spansLines(texts) ? jsonValues(lines(), path) : lines();
+}
+
+/** A record's offset is the line on which it starts, so a dead letter points back into the file. */
 export async function* valueEvents(
   path: string,
   options: ValuesOptions,
@@ -31,20 +81,17 @@ export async function* valueEvents(
   // A tab is hard to type in a shell.
   const separator = options.keySeparator?.replace('\\t', '\t');
   const timestamp = Date.now();
-  for await (const { number, bytes } of readLines(path, terminal)) {
+  let offset = 0;
+  for await (const { number, bytes } of readValues(path, Boolean(separator), terminal)) {
     if (isBlank(bytes)) continue;
-    if (number === 1 && /^[[{]\s*$/.test(bytes.toString('latin1', 0, 80))) {
-      terminal.note(
-        `${fileLabel(path)} looks like JSON over several lines, and --values takes each line as a record. For an array, use: jq -c '.[]'`,
-      );
-    }
     const { key, value } = splitKey(bytes, separator);
-    const offset = String(number);
+    // Several items may share a line, and no two records an offset.
+    offset = Math.max(number, offset + 1);
     const source = {
       cluster: null,
       topic,
       partition: 0,
-      offset,
+      offset: String(offset),
       timestamp,
       timestamp_type: 'CREATE_TIME',
       key,
@@ -53,7 +100,6 @@ export async function* valueEvents(
     };
     for (const event of batcher.add(source)) yield event;
   }
-  const last = batcher.flush();
-  if (last.length === 0) terminal.note(`There are no values in ${fileLabel(path)}.`);
-  yield* last;
+  if (offset === 0) throw unreadable(path, 'it holds no values');
+  yield* batcher.flush();
 }

@@ -1,5 +1,6 @@
 /** From bytes to text and a separator, as spreadsheets and Windows write them. */
 import { DecodeError } from '../../failure/errors.js';
+import { fileEncoding, fileText } from '../file-text.js';
 import { CSV_DETECTION_CHARS } from '../limits.js';
 import { plainlyNot } from '../sniff.js';
 import { decodeText } from '../text.js';
@@ -10,16 +11,14 @@ const SEPARATOR_LINE = /^"?sep=([^\r\n"])"?(?:\r\n|\n|\r)/i;
 
 /** UTF-8, or UTF-16 behind its byte-order mark, which is Excel's "Unicode text". */
 export function csvText(bytes: Buffer): string {
-  const mark = bytes.length >= 2 ? bytes.readUInt16BE() : 0;
-  if (mark !== 0xfffe && mark !== 0xfeff) {
+  if (fileEncoding(bytes) === 'utf-8') {
     // Such bytes are often valid UTF-8, and would otherwise pass as a row or two.
     const message = plainlyNot('CSV', bytes, 'xml', 'base64-json');
     if (message) throw new DecodeError(message, { location: { byte: 0 } });
     return decodeText(bytes);
   }
   try {
-    const littleEndian = mark === 0xfffe ? bytes : Buffer.from(bytes).swap16();
-    return new TextDecoder('utf-16le', { fatal: true }).decode(littleEndian);
+    return fileText(bytes);
   } catch {
     throw new DecodeError('The value begins as UTF-16 and is not: it is cut off or damaged');
   }

@@ -167,6 +167,13 @@ describe('files as people have them', () => {
     });
   });
 
+  it.each(['', '\ufeff\r\n', '[]', '{"eventSource":"aws:kafka","records":{}}'])(
+    'fails for a file with no dead letter in it: %j',
+    async (a) => {
+      expect(await importing({ a })).toMatchObject({ code: 1, report: { imported: 0 } });
+    },
+  );
+
   it('loses only the damaged line, wherever it was cut, and fails', async () => {
     for (const end of [1, 14, 15, 48, 65, 66, 67, 120, lines[1]!.length - 1]) {
       const { code, report } = await importing({

@@ -55,6 +55,7 @@ describe('a file of events', () => {
 
   test.each([
     ['', 'it is empty'],
+    ['[]', 'it is empty'],
     ['\n{\n  "eventSource": "aws:kafka",\n}', 'line 4 is not JSON'],
     [pretty(event()).slice(0, 80), 'is not JSON'],
     ['{"id":1}\n{"id":2}', 'use --values FILE'],
@@ -78,6 +79,45 @@ describe('a file of values', () => {
         { offset: '3', value: base64([0x63, 0x61, 0x66, 0xe9]) },
       ],
     ]);
+  });
+
+  const values = [{ id: 1, tags: ['],'] }, { id: 2 }, { id: 3 }];
+  const textsIn = async (stdin) =>
+    (await valuesIn(stdin)).flat().map(({ value }) => Buffer.from(value, 'base64').toString());
+
+  test.each([
+    ['an indented array', `\ufeff\r\n${pretty(values).replaceAll('\n', '\r\n')}`],
+    ['an array with an item a line', `[${values.map((value) => JSON.stringify(value)).join(',\n')}]`],
+    ['an array whose brackets share lines with its items', `[${values.map(pretty).join(', ')}]`],
+    ['indented documents', values.map(pretty).join('\n')],
+  ])('may be %s', async (_name, text) => {
+    expect((await textsIn(text)).map((value) => JSON.parse(value))).toEqual(values);
+  });
+
+  test("keeps the digits of an array's items, and gives each an offset of its own", async () => {
+    expect(await valuesIn('[\n\n  1.10, 12345678901234567.89,\n\n\n  null\n]')).toMatchObject([
+      [
+        { offset: '3', value: base64('1.10') },
+        { offset: '4', value: base64('12345678901234567.89') },
+        { offset: '6', value: base64('null') },
+      ],
+    ]);
+  });
+
+  test.each([[['{', '{"id":1}']], [['{"id":1,', '{"id":2}']], [['[1,2]', '[3]']], [['[INFO] a,', 'b']]])(
+    'still takes a line as a record in %j',
+    async (lines) => {
+      expect(await textsIn(lines.join('\n'))).toEqual(lines);
+    },
+  );
+
+  test.each([
+    [pretty(values).slice(0, -2), 'line 13 is not JSON'],
+    ['[\n  {"id":1},\n]', 'line 3 is not JSON'],
+    ['[\n]', 'it holds no values'],
+    [' \n', 'it holds no values'],
+  ])('is refused when it is a damaged array or empty (%#)', async (text, message) => {
+    await expect(valuesIn(text)).rejects.toThrow(message);
   });
 
   test('splits off a key at the first separator', async () => {
