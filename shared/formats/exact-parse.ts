@@ -105,6 +105,7 @@ export function parseTime(type: TimeType, value: unknown): Integer {
   // `toJSON` gives null for an invalid date.
   const text = value instanceof Date && type.kind === 'timestamp' ? `${value.toJSON()}` : value;
   if (typeof text !== 'string') throw misfit(`a ${type.kind} as text`, value);
+  for (const [ticks, word] of type.infinities ?? []) if (text === word) return ticks;
   if (type.kind === 'date') return dayOf(text);
   if (type.kind === 'time') return ticksOf(text, type.precision);
   return timestampOf(text, type.precision, type.kind === 'local-timestamp');

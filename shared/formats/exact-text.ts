@@ -86,30 +86,54 @@ export function timestampText(ticks: Integer, precision: Precision): string {
   return `${localTimestampText(ticks, precision)}Z`;
 }
 
+/** The integers that stand for PostgreSQL's infinite times. The first of each sign is the one to write. */
+type Infinities = ReadonlyMap<Integer, 'infinity' | '-infinity'>;
+
 /** What an integer that stands for a time counts. */
-export type TimeType =
-  { kind: 'date' } | { kind: 'time' | 'timestamp' | 'local-timestamp'; precision: Precision };
+export type TimeType = { infinities?: Infinities } & (
+  | { kind: 'date' }
+  | { kind: 'time' | 'timestamp' | 'local-timestamp'; precision: Precision }
+);
 
 const TEXTS = { time: timeText, timestamp: timestampText, 'local-timestamp': localTimestampText };
 
 export function timeFormatter(type: TimeType): (ticks: Integer) => string {
-  if (type.kind === 'date') return (day) => dateText(Number(day));
-  const text = TEXTS[type.kind];
-  return (ticks) => text(ticks, type.precision);
+  const finite = (ticks: Integer): string =>
+    type.kind === 'date' ? dateText(Number(ticks)) : TEXTS[type.kind](ticks, type.precision);
+  const { infinities } = type;
+  return infinities ? (ticks) => infinities.get(ticks) ?? finite(ticks) : finite;
 }
+
+const infinite = (...pairs: [Integer, Integer][]): Infinities =>
+  new Map(pairs.flatMap(([late, early]) => [[late, 'infinity'] as const, [early, '-infinity'] as const]));
+
+export const INFINITE_TIMESTAMPS = infinite([9223372036825200000n, -9223372036832400000n]);
+const INFINITE_NANOS = infinite([2n ** 63n - 1n, -(2n ** 63n)]);
+/** From the log, and from a snapshot, in which the JDBC driver's day overflows 32 bits and depends on the zone. */
+const INFINITE_DATES = infinite(
+  [-2147472692, -2147472691],
+  [-622191234, -625821272],
+  [-622191233, -625821271],
+);
 
 /** Kafka Connect's and Debezium's names for such integers. */
 export const CONNECT_TIMES: ReadonlyMap<unknown, TimeType> = new Map<string, TimeType>([
-  ['org.apache.kafka.connect.data.Date', { kind: 'date' }],
+  ['org.apache.kafka.connect.data.Date', { kind: 'date', infinities: INFINITE_DATES }],
   ['org.apache.kafka.connect.data.Time', { kind: 'time', precision: 3 }],
-  ['org.apache.kafka.connect.data.Timestamp', { kind: 'timestamp', precision: 3 }],
-  ['io.debezium.time.Date', { kind: 'date' }],
+  [
+    'org.apache.kafka.connect.data.Timestamp',
+    { kind: 'timestamp', precision: 3, infinities: INFINITE_TIMESTAMPS },
+  ],
+  ['io.debezium.time.Date', { kind: 'date', infinities: INFINITE_DATES }],
   ['io.debezium.time.Time', { kind: 'time', precision: 3 }],
   ['io.debezium.time.MicroTime', { kind: 'time', precision: 6 }],
   ['io.debezium.time.NanoTime', { kind: 'time', precision: 9 }],
-  ['io.debezium.time.Timestamp', { kind: 'local-timestamp', precision: 3 }],
-  ['io.debezium.time.MicroTimestamp', { kind: 'local-timestamp', precision: 6 }],
-  ['io.debezium.time.NanoTimestamp', { kind: 'local-timestamp', precision: 9 }],
+  ['io.debezium.time.Timestamp', { kind: 'local-timestamp', precision: 3, infinities: INFINITE_TIMESTAMPS }],
+  [
+    'io.debezium.time.MicroTimestamp',
+    { kind: 'local-timestamp', precision: 6, infinities: INFINITE_TIMESTAMPS },
+  ],
+  ['io.debezium.time.NanoTimestamp', { kind: 'local-timestamp', precision: 9, infinities: INFINITE_NANOS }],
 ]);
 
 export const VARIABLE_SCALE_DECIMAL = 'io.debezium.data.VariableScaleDecimal';

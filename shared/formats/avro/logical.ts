@@ -123,5 +123,5 @@ export function logicalTypeOf(type: AvroType): LogicalType | undefined {
   if (kind === 'record' && isVariableScaleDecimal(type)) return VARIABLE_SCALE;
   const logical = LOGICAL_TYPES.get(`${kind}${kind === 'fixed' ? type.size : ''} ${logicalType}`);
   const connectTime = kind === 'int' || kind === 'long' ? CONNECT_TIMES.get(connectName) : undefined;
-  return logical ?? (connectTime && time(connectTime));
+  return connectTime ? time(connectTime) : logical;
 }

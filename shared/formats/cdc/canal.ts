@@ -10,6 +10,7 @@ import {
   CHANGE_RULES,
   type ChangeOptions,
   changeFormat,
+  type Dialect,
   malformed,
   nameOf,
   optionalMembers,
@@ -59,13 +60,14 @@ function changesOf(message: unknown): Change[] {
 
   const isSnapshot = type === 'INIT' || message.snapshot === true;
   const oldRows = Array.isArray(old) && old.length > 0 ? old : null;
+  const unknownOld = new Set(Array.isArray(message.unknownOld) ? message.unknownOld : null);
   return rows.map((item, index) => {
     const row = rowAt(PRODUCER, ['data', index], item);
     if (op === 'delete') return { ...change, op, before: row };
     if (op === 'insert') return { ...change, op, after: row, ...(isSnapshot && { snapshot: true as const }) };
     // `old` has only the columns that changed, and null for a row whose old values were not logged.
-    const changed =
-      oldRows && oldRows[index] !== null ? rowAt(PRODUCER, ['old', index], oldRows[index]) : null;
+    const isKnown = oldRows && oldRows[index] !== null && !unknownOld.has(index);
+    const changed = isKnown ? rowAt(PRODUCER, ['old', index], oldRows[index]) : null;
     return { ...change, op, before: changed && { ...row, ...changed }, after: row };
   });
 }
@@ -96,6 +98,17 @@ function headOf(change: Change): Fields {
   };
 }
 
+/** Flink takes a column that any row of `old` names for null in the rows that lack it, so all name the same. */
+function oldRowsOf(updates: Change[]): Fields {
+  const names = [...new Set(updates.flatMap((update) => Object.keys(changedColumns(update))))];
+  const old = updates.map(({ before, after }) => {
+    const row = { ...after, ...before };
+    return Object.fromEntries(names.map((name) => [name, row[name]]));
+  });
+  const unknownOld = updates.flatMap(({ before }, index) => (before ? [] : [index]));
+  return { old, ...(unknownOld.length > 0 && { unknownOld }) };
+}
+
 function encodeMessage(changes: [Change, ...Change[]]): Buffer {
   const [first, ...rest] = changes;
   const head = headOf(first);
@@ -105,9 +118,10 @@ function encodeMessage(changes: [Change, ...Change[]]): Buffer {
     );
   }
   const data = head.isDdl ? null : changes.map((change) => currentRow(PRODUCER, change));
-  const old = first.op === 'update' ? changes.map(changedColumns) : [];
-  return messageBytes({ data, old: old.some(Boolean) ? old : null, ...head });
+  return messageBytes({ data, ...(first.op === 'update' ? oldRowsOf(changes) : { old: null }), ...head });
 }
+
+export const CANAL: Dialect = { name: 'canal', changesOf, encodeMessage };
 
 /**
  * Canal's flat JSON messages, as an array of changes. Canal writes every column as text.
@@ -116,5 +130,5 @@ function encodeMessage(changes: [Change, ...Change[]]): Buffer {
  */
 export function canal<T = Change>(options: ChangeOptions<T> = {}): Format<ListOf<T>> {
   checkFormatOptions('canal', options, CHANGE_RULES);
-  return changeFormat({ name: 'canal', changesOf, encodeMessage }, options);
+  return changeFormat(CANAL, options);
 }

@@ -15,6 +15,8 @@ export interface Change<Row = Record<string, unknown>> {
   sql?: string;
   /** The columns of the table's primary key, where the producer names them. */
   primaryKey?: string[];
+  /** The columns that `after` lacks, or a delete's `before`, because the database did not log their values. */
+  unchanged?: string[];
   /** An insert that comes from the first copy of a table. */
   snapshot?: true;
   /** MongoDB's account of an update, which is all there is unless whole documents are captured. */

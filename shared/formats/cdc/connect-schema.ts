@@ -31,16 +31,22 @@ export interface ConnectSchema {
   values?: ConnectSchema;
 }
 
+/** The converter writes these as text, since JSON has no such numbers. */
+const orNotFinite =
+  (finite: (value: unknown) => number) =>
+  (value: unknown): unknown =>
+    value === 'NaN' || value === 'Infinity' || value === '-Infinity' ? value : finite(value);
+
 export const SCALARS = new Map<unknown, (value: unknown) => unknown>([
   ...[8, 16, 32, 64].map((bits) => [`int${bits}`, signedOf(bits)] as const),
-  ['float', asFloat],
-  ['double', asDouble],
+  ['float', orNotFinite(asFloat)],
+  ['double', orNotFinite(asDouble)],
   ['boolean', asBoolean],
   ['string', asString],
   ['bytes', asBytes],
 ]);
 
-const own = (object: unknown, name: string): unknown =>
+export const own = (object: unknown, name: string): unknown =>
   isFields(object) && Object.hasOwn(object, name) ? object[name] : undefined;
 
 function member(schema: ConnectSchema | undefined, value: unknown, segment: string | number): unknown {
@@ -77,6 +83,16 @@ export function connectPayload(schema: ConnectSchema, value: unknown): unknown {
   return Object.fromEntries(entries.map(([name, entry]) => [name, member(schema.values, entry, name)]));
 }
 
+export function describes(schema: ConnectSchema, value: unknown): boolean {
+  try {
+    connectPayload(schema, value);
+    return true;
+  } catch (caught) {
+    if (caught instanceof Fault) return false;
+    throw caught;
+  }
+}
+
 function numberSchema(numbers: unknown[]): ConnectSchema {
   if (numbers.every(fitsInt64)) return { type: 'int64' };
   const areWhole = numbers.every((number) => typeof number === 'bigint' || Number.isSafeInteger(number));
@@ -103,7 +119,7 @@ export function structSchema(
 }
 
 /** By the first of the values that is not null. A field that has none is a string. */
-function inferredSchema(all: unknown[], depth: number): ConnectSchema {
+export function inferredSchema(all: unknown[], depth = 0): ConnectSchema {
   const values = all.filter((value) => value != null);
   const [first] = values;
   if (typeof first === 'number' || typeof first === 'bigint') return numberSchema(values);

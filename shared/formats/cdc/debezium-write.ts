@@ -1,13 +1,14 @@
 /** A change as Debezium's envelope. */
 import { type Fields, isFields } from '../objects.js';
 import type { Change } from './change.js';
-import { type ConnectSchema, connectPayload, structSchema } from './connect-schema.js';
+import { type ConnectSchema, connectPayload, describes, structSchema } from './connect-schema.js';
 import { rowSchemas } from './connect-values.js';
+import { withMarkers } from './markers.js';
 
 const OPS = { insert: 'c', update: 'u', delete: 'd', truncate: 't' };
 
 export function eventOf(change: Change): Fields {
-  const { op, database, schema, table, before, after, timestamp, sql, patch, primaryKey } = change;
+  const { op, database, schema, table, before, after, timestamp, sql, patch, primaryKey, unchanged } = change;
   const source = {
     ts_ms: timestamp ?? 0,
     db: database,
@@ -21,8 +22,8 @@ export function eventOf(change: Change): Fields {
     return { source, ts_ms: source.ts_ms, databaseName: database, ddl: sql ?? null, tableChanges: [] };
   }
   return {
-    before,
-    after,
+    before: withMarkers(before, after ? [] : unchanged),
+    after: withMarkers(after, unchanged),
     ...(patch !== undefined && { [typeof patch === 'string' ? 'patch' : 'updateDescription']: patch }),
     source,
     op: op === 'insert' && change.snapshot ? 'r' : OPS[op],
@@ -30,39 +31,35 @@ export function eventOf(change: Change): Fields {
   };
 }
 
-function describes(schema: ConnectSchema, values: unknown[]): boolean {
-  try {
-    for (const value of values) connectPayload(schema, value);
-    return true;
-  } catch {
-    return false;
-  }
-}
-
 /** A column has the type that the option gives it, else the one that it was read with, else that of its values. */
-function rowSchema(rows: Fields[], columnTypes: Record<string, ConnectSchema>): ConnectSchema {
-  const read = rows.flatMap((row) => (rowSchemas.get(row) as ConnectSchema | undefined)?.fields ?? []);
+export function rowSchemaOf(
+  event: Fields,
+  { before, after }: Change,
+  columnTypes: Record<string, ConnectSchema>,
+): ConnectSchema {
+  const read = [after, before].flatMap(
+    (row) => (row && (rowSchemas.get(row) as ConnectSchema))?.fields ?? [],
+  );
   const readTypes = new Map(read.map((schema) => [schema?.field, schema]));
-  return structSchema(rows, (name, values) => {
+  const rows = [event.after, event.before].filter(isFields);
+  const { fields = [], ...struct } = structSchema(rows, (name, values) => {
     if (Object.hasOwn(columnTypes, name)) return columnTypes[name];
     const schema = readTypes.get(name);
     // The old row of a delete may hold only the key.
     const optional = values.length < rows.length || schema?.optional;
-    return schema && describes(schema, values) ? { ...schema, optional: optional ?? true } : undefined;
+    const fits = schema && values.every((value) => describes(schema, value));
+    return fits ? { ...schema, optional: optional ?? true } : undefined;
   });
+  // A placeholder is put back at the end of its row, and its column keeps its place.
+  const places = new Map([...readTypes.keys()].map((name, index) => [name, index]));
+  const placeOf = ({ field }: { field: string }): number => places.get(field) ?? places.size;
+  return { ...struct, fields: fields.sort((a, b) => placeOf(a) - placeOf(b)) };
 }
 
 /** The converter's `{ schema, payload }`. */
-export function withSchema(
-  event: Fields,
-  change: Change,
-  columnTypes: Record<string, ConnectSchema>,
-): Fields {
+export function withSchema(event: Fields, change: Change, rowSchema: ConnectSchema): Fields {
   const name = [change.database, change.schema, change.table].filter(Boolean).join('.') || 'table';
-  const row = {
-    ...rowSchema([event.after, event.before].filter(isFields), columnTypes),
-    name: `${name}.Value`,
-  };
+  const row = { ...rowSchema, name: `${name}.Value` };
   const schema = {
     ...structSchema([event], (field) => (field === 'before' || field === 'after' ? row : undefined)),
     optional: false,

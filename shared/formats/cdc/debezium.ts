@@ -23,7 +23,8 @@ import {
 } from './change-format.js';
 import { type ConnectSchema, SCALARS } from './connect-schema.js';
 import { connectValue } from './connect-values.js';
-import { eventOf, withSchema } from './debezium-write.js';
+import { eventOf, rowSchemaOf, withSchema } from './debezium-write.js';
+import { takeMarkers } from './markers.js';
 import { messageBytes, onlyChange } from './outgoing.js';
 
 export interface DebeziumOptions<T> extends ChangeOptions<T> {
@@ -81,6 +82,7 @@ function fromCloudEvent(event: Fields): unknown {
     db: event.iodebeziumdb,
     schema: event.iodebeziumschema,
     table: event.iodebeziumtable,
+    connector: event.iodebeziumconnector,
     ts_ms: event.iodebeziumtsms,
     ...('iodebeziumcollection' in event && { collection: event.iodebeziumcollection }),
   };
@@ -147,6 +149,11 @@ function rowChange(event: Fields): Change {
   if (change.after === null && (op === 'insert' || (op === 'update' && !isDocument))) {
     throw malformed(PRODUCER, ['after'], 'expected a row');
   }
+  if (isDocument) return change;
+  const isPostgres = isFields(event.source) && event.source.connector === 'postgresql';
+  const notBefore = takeMarkers(change.before, isPostgres);
+  const unchanged = change.after ? takeMarkers(change.after, isPostgres) : notBefore;
+  if (unchanged.length > 0) change.unchanged = unchanged;
   return change;
 }
 
@@ -174,7 +181,9 @@ function encoder({
     const change = onlyChange(PRODUCER, changes);
     // No schema of Debezium's has a field for the key's columns.
     const event = eventOf(format ? { ...change, primaryKey: undefined } : change);
-    if (!format) return messageBytes(includeSchema ? withSchema(event, change, columnTypes) : event);
+    if (includeSchema)
+      return messageBytes(withSchema(event, change, rowSchemaOf(event, change, columnTypes)));
+    if (!format) return messageBytes(event);
     if (!format.encode) throw new Fault(`The format ${quoted(format.name)} cannot encode`);
     return format.encode(event, context);
   };

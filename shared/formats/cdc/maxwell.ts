@@ -46,19 +46,17 @@ function changesOf(message: unknown): Change[] {
   const row = () => rowAt(PRODUCER, ['data'], data);
   switch (type) {
     case 'insert':
-      return [{ ...change, op: 'insert', after: row() }];
-    case 'bootstrap-insert':
-      return [{ ...change, op: 'insert', after: row(), snapshot: true }];
-    case 'update':
+    case 'bootstrap-insert': {
+      const isSnapshot = type !== 'insert' || message.snapshot === true;
+      return [{ ...change, op: 'insert', after: row(), ...(isSnapshot && { snapshot: true as const }) }];
+    }
+    case 'update': {
       // `old` has only the columns that changed, and is left out where none did.
+      const before = { ...row(), ...rowAt(PRODUCER, ['old'], old ?? {}) };
       return [
-        {
-          ...change,
-          op: 'update',
-          before: { ...row(), ...rowAt(PRODUCER, ['old'], old ?? {}) },
-          after: row(),
-        },
+        { ...change, op: 'update', before: message.unknown_old === true ? null : before, after: row() },
       ];
+    }
     case 'delete':
       return [{ ...change, op: 'delete', before: row() }];
     default:
@@ -80,12 +78,14 @@ function encodeMessage(changes: [Change, ...Change[]]): Buffer {
   if (op === 'ddl') return messageBytes({ ...head, type: ddlType(change), ts: millis, sql });
   return messageBytes({
     ...head,
-    type: op === 'insert' && snapshot ? 'bootstrap-insert' : op,
+    type: op,
+    // Maxwell's own type for these is `bootstrap-insert`, on which Flink's reader throws.
+    snapshot,
     ts: Math.floor(millis / 1000),
     // Maxwell's readers expect whole seconds in `ts`.
     ts_ms: millis % 1000 === 0 ? undefined : millis,
     data: currentRow(PRODUCER, change),
-    old: op === 'update' ? (changedColumns(change) ?? undefined) : undefined,
+    ...(op === 'update' && { old: changedColumns(change), unknown_old: change.before ? undefined : true }),
   });
 }
 

@@ -3,7 +3,9 @@ import { isDeepStrictEqual } from 'node:util';
 import { Fault, misfit } from '../binary/fault.js';
 import { jsonText } from '../json-write.js';
 import { type Fields, isPlainObject } from '../objects.js';
+import { quoted } from '../wording.js';
 import type { Change } from './change.js';
+import { own } from './connect-schema.js';
 
 const OPS = ['insert', 'update', 'delete', 'truncate', 'ddl'];
 
@@ -24,6 +26,7 @@ function checkedChange(change: unknown): Change {
   check(change, 'op', `one of ${OPS.join(', ')}`, (value) => OPS.includes(value as string));
   for (const name of ['database', 'schema', 'table', 'sql'] as const) check(change, name, 'a string', isName);
   check(change, 'timestamp', 'epoch milliseconds', (time) => time == null || Number.isSafeInteger(time));
+  check(change, 'unchanged', 'names of columns', (names) => names == null || Array.isArray(names));
   const needsAfter = op === 'insert' || (op === 'update' && patch === undefined);
   check(change, 'before', 'a row', (row) => row == null || isPlainObject(row));
   check(change, 'after', 'a row', (row) => (row == null ? !needsAfter : isPlainObject(row)));
@@ -43,19 +46,28 @@ export function onlyChange(producer: string, [change, ...rest]: [Change, ...Chan
   return change;
 }
 
-/** The row that Canal and Maxwell put in `data`. */
-export function currentRow(producer: string, change: Change): Fields {
-  const name = change.op === 'delete' ? 'before' : 'after';
-  const row = change[name];
-  if (row === null) throw Fault.within(new Fault(`a ${producer} message needs the whole row`), name);
-  return row;
+/** Why the new row is not whole, or null. A handler may have looked up the columns that were left out. */
+export function whyPartial({ after, unchanged }: Change<unknown>): string | null {
+  const lacking = unchanged?.find((name) => after && own(after, name) === undefined);
+  if (lacking === undefined) return null;
+  return `the source left out the unchanged column ${quoted(lacking)}. Set the table's REPLICA IDENTITY to FULL, or have Debezium's ReselectColumnsPostProcessor fetch the column`;
 }
 
-/** The old values of the columns that an update has changed. */
-export function changedColumns({ before, after }: Change): Fields | null {
-  if (before === null) return null;
+/** The row that Canal and Maxwell put in `data`. Their readers take a missing column for null. */
+export function currentRow(producer: string, change: Change): Fields {
+  const name = change.op === 'delete' ? 'before' : 'after';
+  const [row, reason] = [change[name], whyPartial(change)];
+  if (row !== null && reason === null) return row;
+  throw Fault.within(
+    new Fault(`a ${producer} message needs the whole row${reason ? `, and ${reason}` : ''}`),
+    name,
+  );
+}
+
+/** The old values of the columns that an update has changed. Flink's readers need this to be an object. */
+export function changedColumns({ before, after }: Change): Fields {
   return Object.fromEntries(
-    Object.entries(before).filter(([name, value]) => !isDeepStrictEqual(value, after?.[name])),
+    Object.entries(before ?? {}).filter(([name, value]) => !isDeepStrictEqual(value, after?.[name])),
   );
 }
 

@@ -4,6 +4,7 @@ import { PublishError } from '../../failure/errors.js';
 import type { Fields } from '../objects.js';
 import { quoted } from '../wording.js';
 import type { Change } from './change.js';
+import { whyPartial } from './outgoing.js';
 
 export interface Upsert<Row = Record<string, unknown>> {
   /** The columns of the primary key, in the order in which they were named. */
@@ -43,6 +44,22 @@ export function keyOf(change: Change<unknown>, primaryKey?: readonly string[]): 
   );
 }
 
+/** The new row, for a message that holds nothing else. */
+export function wholeRow<Row>(change: Change<Row>): Row | null {
+  const reason = whyPartial(change);
+  if (reason === null) return change.after;
+  throw new PublishError(`The ${change.op} in ${tableOf(change)} cannot be written as a row: ${reason}`);
+}
+
+/** The key that an update has moved its row from, or null. */
+export function formerKey(change: Change<unknown>, primaryKey?: readonly string[]): Fields | null {
+  const columns = keyColumns(change, primaryKey);
+  // A database that does not log old rows still logs the old key when that changes.
+  if (change.after === null || missingColumn(change.before, columns) !== undefined) return null;
+  const key = picked(change.before, columns);
+  return isDeepStrictEqual(key, keyOf(change, primaryKey)) ? null : key;
+}
+
 function upsertsOf<Row>(change: Change<Row>, primaryKey: readonly string[] | undefined): Upsert<Row>[] {
   if (change.op === 'ddl') return [];
   if (change.op === 'truncate') {
@@ -50,12 +67,9 @@ function upsertsOf<Row>(change: Change<Row>, primaryKey: readonly string[] | und
   }
   const key = keyOf(change, primaryKey);
   if (change.op === 'delete') return [{ key, value: null }];
-  const upsert = { key, value: change.after };
-  const columns = keyColumns(change, primaryKey);
-  // A database that does not log old rows still logs the old key when that changes.
-  if (missingColumn(change.before, columns) !== undefined) return [upsert];
-  const oldKey = picked(change.before, columns);
-  return isDeepStrictEqual(oldKey, key) ? [upsert] : [{ key: oldKey, value: null }, upsert];
+  const upsert = { key, value: wholeRow(change) };
+  const oldKey = formerKey(change, primaryKey);
+  return oldKey ? [{ key: oldKey, value: null }, upsert] : [upsert];
 }
 
 /**

@@ -30,6 +30,7 @@ describe.each(Object.entries(FORMATS))('%s', (_, format) => {
     change('insert', null, NEW, { snapshot: true, schema: 'public', primaryKey: ['id'] }),
     change('update', OLD, NEW),
     change('update', NEW, NEW, { timestamp: null }),
+    change('update', null, NEW),
     change('delete', OLD, null, { timestamp: 5 }),
     change('ddl', null, null, { sql: 'ALTER TABLE orders ADD note TEXT' }),
     change('ddl', null, null, { table: null, sql: 'CREATE DATABASE shop' }),
@@ -78,6 +79,13 @@ test('each producer gets the layout that its own readers expect', () => {
   });
   const drop = change('ddl', null, null, { sql: '/* tidy */ drop table orders' });
   expect([written(canal(), drop).type, written(maxwell(), drop).type]).toEqual(['ERASE', 'table-drop']);
+});
+
+test("Canal and Maxwell always write an update's old values as objects, which Flink's readers need", () => {
+  const [unknown, known] = [change('update', null, { n: 2 }), change('update', { n: 3 }, { n: 4 })];
+  expect([written(canal(), unknown).old, written(maxwell(), unknown).old]).toEqual([[{}], {}]);
+  expect(written(canal(), [unknown, known]).old).toEqual([{ n: 2 }, { n: 3 }]);
+  expect(decode(canal(), encode(canal(), [unknown, known]))).toEqual([unknown, known]);
 });
 
 test('what only some producers can say is kept by those, and refused by the others', async () => {
