@@ -10,14 +10,6 @@ export const LINE_MAX_BYTES = 64 * MIB;
 export const HANDLER_MEMORY_MB = 1024;
 /** What Lambda offers. */
 export const MEMORY_RANGE_MB = [128, 10_240] as const;
-/** How long a handler's module may take to load. Lambda gives 10 s; a laptop may be busy. */
-export const HANDLER_LOAD_MS = 60_000;
-/** How often the handler's process shows that it is not stuck, and is checked. */
-export const HEARTBEAT_MS = 100;
-/** Once a hang is proven, a process that is blocked for this long has hung again. See `host/hang-policy.ts`. */
-export const REPEATED_HANG_MS = 2000;
-/** A process that is blocked for this long is reported, so that the wait has an explanation. */
-export const HANG_NOTICE_MS = 5000;
 
 /** Rows are aligned this many at a time, so that a table of any length streams. */
 export const TABLE_PAGE_ROWS = 1000;

@@ -1,7 +1,6 @@
 /** Calls between the command and the handler's process, in both directions. */
+import { type BirpcReturn, createBirpc } from 'birpc';
 import type { VirtualClock } from '../../shared/adapters/local/clocks.js';
-
-type Methods = Record<string, (...args: never[]) => unknown>;
 
 /** Structured cloning drops an error's own fields, so errors travel as plain objects. */
 export interface PlainError {
@@ -10,14 +9,6 @@ export interface PlainError {
   stack?: string;
   code?: unknown;
 }
-
-type Body = { id: number } & (
-  | { method: string; args: unknown[] }
-  | { value: unknown }
-  | { error: PlainError }
-);
-/** `skipped` keeps the two sides' virtual clocks together. */
-export type Message = Body & { skipped: number };
 
 export function toPlainError(thrown: unknown): PlainError {
   const error = thrown instanceof Error ? thrown : new Error(String(thrown));
@@ -29,56 +20,37 @@ export function fromPlainError(plain: PlainError): Error {
   return Object.assign(new Error(plain.message), plain);
 }
 
-export class Channel<Remote extends { [M in keyof Remote]: Methods[string] }> {
-  clock: VirtualClock | null = null;
-  readonly #send: (message: Message) => void;
-  readonly #local: Methods;
-  readonly #waiting = new Map<number, { resolve(value: never): void; reject(error: Error): void }>();
-  #calls = 0;
-  #broken: Error | null = null;
+export type Channel<Remote extends object> = BirpcReturn<Remote, object>;
 
-  constructor(send: (message: Message) => void, local: object) {
-    this.#send = send;
-    this.#local = local as Methods;
-  }
+export interface Link {
+  send(message: object): void;
+  onMessage(listener: (message: object) => void): void;
+  /** This side's virtual clock. Every message keeps it level with the other side's. */
+  clock(): VirtualClock | null;
+}
 
-  call<M extends keyof Remote & string>(
-    method: M,
-    ...args: Parameters<Remote[M]>
-  ): Promise<Awaited<ReturnType<Remote[M]>>> {
-    return new Promise((resolve, reject) => {
-      if (this.#broken) throw this.#broken;
-      const id = ++this.#calls;
-      this.#post({ id, method, args });
-      this.#waiting.set(id, { resolve, reject });
-    });
-  }
-
-  async receive(message: Message): Promise<void> {
-    const { id } = message;
-    if (this.clock) this.clock.skipped = Math.max(this.clock.skipped, message.skipped);
-    if ('method' in message) {
-      try {
-        this.#post({ id, value: await this.#local[message.method]?.(...(message.args as never[])) });
-      } catch (error) {
-        this.#post({ id, error: toPlainError(error) });
-      }
-      return;
-    }
-    const caller = this.#waiting.get(id);
-    this.#waiting.delete(id);
-    if ('error' in message) caller?.reject(fromPlainError(message.error));
-    else caller?.resolve(message.value as never);
-  }
-
-  /** Fails every call that is waiting, and every later one. */
-  break(error: Error): void {
-    this.#broken = error;
-    for (const { reject } of this.#waiting.values()) reject(error);
-    this.#waiting.clear();
-  }
-
-  #post(body: Body): void {
-    this.#send({ ...body, skipped: this.clock?.skipped ?? 0 });
-  }
+export function openChannel<Remote extends object>(local: object, link: Link): Channel<Remote> {
+  return createBirpc<Remote, object>(local, {
+    post: link.send,
+    on: (listener) => void link.onMessage(listener),
+    // The host has its own ways to tell a slow handler from a stuck one.
+    timeout: -1,
+    resolver:
+      (_name, method) =>
+      async (...args: unknown[]) => {
+        try {
+          return await method.apply(local, args);
+        } catch (thrown) {
+          throw toPlainError(thrown);
+        }
+      },
+    // A result that cannot be cloned fails its call, and not this process.
+    onGeneralError: (_error, answeredMethod) => answeredMethod !== undefined,
+    serialize: (message) => ({ ...message, skipped: link.clock()?.skipped ?? 0 }),
+    deserialize({ skipped, e: error, ...message }) {
+      const clock = link.clock();
+      if (clock) clock.skipped = Math.max(clock.skipped, skipped);
+      return { ...message, e: error && fromPlainError(error) };
+    },
+  });
 }

@@ -2,19 +2,20 @@
 import { dirname, join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
+import { VirtualClock } from '../../shared/adapters/local/clocks.js';
 import { DlqError, messageOf } from '../../shared/base/dlq-error.js';
 import { RUNTIME, type Runtime } from '../../shared/pipeline/runtime.js';
 import { handlerDetails } from '../../shared/wiring/consumer.js';
-import { HEARTBEAT_MS } from '../limits.js';
-import { Channel, type Message } from './channel.js';
+import { openChannel } from './channel.js';
 import { decodeRecord } from './decode-record.js';
 import { importCompiled } from './module-exports.js';
 import type { ChildMethods, ParentMethods } from './protocol.js';
+import { HEARTBEAT_MS } from './protocol.js';
 import { remoteRuntime } from './remote-runtime.js';
 import { signal } from './signals.js';
 
 let handler: (event: unknown, context: object) => unknown;
-let current: { serial: number; runtime: Runtime } | undefined;
+let current: { serial: number; runtime: Runtime; clock: VirtualClock | null } | undefined;
 
 function noHandler(names: string[]): DlqError {
   const found = names.length > 0 ? `it exports ${names.join(', ')}, and` : 'it exports';
@@ -35,7 +36,9 @@ const methods: ChildMethods = {
 
   async invoke({ event, context, remainingMs, runtime }) {
     if (current?.serial !== runtime.serial) {
-      current = { serial: runtime.serial, runtime: remoteRuntime(runtime, channel) };
+      const { serial, skipped } = runtime;
+      const clock = skipped === null ? null : Object.assign(new VirtualClock(), { skipped });
+      current = { serial, clock, runtime: remoteRuntime(runtime, parent, clock) };
     }
     const deadline = performance.now() + remainingMs;
     const getRemainingTimeInMillis = (): number => Math.max(0, Math.floor(deadline - performance.now()));
@@ -58,8 +61,11 @@ const methods: ChildMethods = {
 // Lambda's runtime has no `process.send`, and some libraries talk to whatever parent they find there.
 const send = (process.send as NonNullable<typeof process.send>).bind(process);
 process.send = undefined;
-const channel = new Channel<ParentMethods>((message) => send(message, () => {}), methods);
-process.on('message', (message: Message) => channel.receive(message));
+const parent = openChannel<ParentMethods>(methods, {
+  send: (message) => send(message, () => {}),
+  onMessage: (listener) => process.on('message', listener),
+  clock: () => current?.clock ?? null,
+});
 
 function die(how: string, error: unknown): void {
   console.error(error);

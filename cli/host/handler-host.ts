@@ -6,7 +6,7 @@ import { DlqError, isDlqError, messageOf } from '../../shared/base/dlq-error.js'
 import { SECOND } from '../../shared/base/limits.js';
 import { RUNTIME, type Runtime } from '../../shared/pipeline/runtime.js';
 import type { Source } from '../../shared/record/source.js';
-import { HANDLER_LOAD_MS, HANDLER_MEMORY_MB, HANG_NOTICE_MS } from '../limits.js';
+import { HANDLER_MEMORY_MB } from '../limits.js';
 import type { Terminal } from '../terminal.js';
 import { type Bundle, bundleModule, notLoaded } from './bundle.js';
 import type { DecodedRecord } from './decode-record.js';
@@ -34,6 +34,11 @@ interface Loaded {
 }
 
 const DEFAULT_TIMEOUT_MS = 30 * SECOND;
+/** How long a handler's module may take to load. Lambda gives 10 s; a laptop may be busy. */
+const HANDLER_LOAD_MS = 60 * SECOND;
+/** A process that is blocked for this long is reported, so that the wait has an explanation. */
+const HANG_NOTICE_MS = 5 * SECOND;
+
 const sibling = (name: string): string =>
   fileURLToPath(new URL(name + extname(import.meta.url), import.meta.url));
 
@@ -77,7 +82,7 @@ export class HandlerHost {
   decode(source: Source): Promise<DecodedRecord> {
     return this.#inTurn(async () => {
       const process = await this.#living();
-      return this.#guarded(process, process.channel.call('decode', source), HANDLER_LOAD_MS);
+      return this.#guarded(process, process.channel.decode(source), HANDLER_LOAD_MS);
     });
   }
 
@@ -121,7 +126,7 @@ export class HandlerHost {
       HANDLER_LOAD_MS,
     );
     try {
-      const details = await process.channel.call('load', bundle.module);
+      const details = await process.channel.load(bundle.module);
       return { bundle, process, details, hangs: new HangPolicy(details?.timeout ?? DEFAULT_TIMEOUT_MS) };
     } catch (error) {
       await process.kill('was stopped');
@@ -151,8 +156,7 @@ export class HandlerHost {
       Object.entries(context).filter(([, value]) => typeof value !== 'function'),
     );
     const remainingMs = context.getRemainingTimeInMillis();
-    process.channel.clock = this.#ports.virtualClock;
-    const answer = process.channel.call('invoke', { event, context: data, remainingMs, runtime });
+    const answer = process.channel.invoke({ event, context: data, remainingMs, runtime });
     return this.#guarded(process, answer, remainingMs);
   }
 

@@ -6,10 +6,9 @@ import { createInterface } from 'node:readline';
 import type { Readable } from 'node:stream';
 import { setTimeout as delay } from 'node:timers/promises';
 import { DlqError } from '../../shared/base/dlq-error.js';
-import { HEARTBEAT_MS } from '../limits.js';
 import type { Terminal } from '../terminal.js';
-import { Channel, type Message } from './channel.js';
-import { type ChildMethods, SIGNAL_FD, type Signal } from './protocol.js';
+import { type Channel, openChannel } from './channel.js';
+import { type ChildMethods, HEARTBEAT_MS, SIGNAL_FD, type Signal } from './protocol.js';
 import type { ServedPorts } from './served-ports.js';
 
 /** A process that the handler started may hold the pipes open long after the handler has died. */
@@ -33,9 +32,12 @@ export class HandlerProcess {
       env: { ...process.env, ...terminal.streams.env },
     });
     this.#child = child;
-    // A message to a process that has died is lost with it, and `ended` reports that.
-    this.channel = new Channel((message) => child.send(message, () => {}), ports);
-    child.on('message', (message: Message) => this.channel.receive(message));
+    this.channel = openChannel(ports, {
+      // A message to a process that has died is lost with it, and `ended` reports that.
+      send: (message) => child.send(message, () => {}),
+      onMessage: (listener) => child.on('message', listener),
+      clock: () => ports.virtualClock,
+    });
 
     for (const output of [child.stdout, child.stderr]) {
       output?.on('data', (chunk: Buffer) => {
@@ -48,7 +50,7 @@ export class HandlerProcess {
 
     this.ended = this.#end().then((death) => {
       for (const token of this.#watched) ports.deaths.set(token, death);
-      this.channel.break(new DlqError('PROCESS_DIED', `The handler's process ${death}.`));
+      this.channel.$close(new DlqError('PROCESS_DIED', `The handler's process ${death}.`));
     });
   }
 

@@ -1,4 +1,5 @@
-import { REPEATED_HANG_MS } from '../limits.js';
+/** Once a hang is proven, a process that is blocked for this long has hung again. */
+const REPEATED_HANG_MS = 2000;
 
 /**
  * How long a blocked process is given. Finding a record that loops takes many deaths, and only two of them need a

@@ -1,7 +1,7 @@
 /** What the command and the handler's process ask of each other. */
 
 import type { RecordOutcome, Runtime } from '../../shared/pipeline/runtime.js';
-import type { OutgoingMessage, Refusal } from '../../shared/ports.js';
+import type { OutgoingMessage, Ports, Refusal } from '../../shared/ports.js';
 import type { Source } from '../../shared/record/source.js';
 import type { PlainError } from './channel.js';
 import type { DecodedRecord } from './decode-record.js';
@@ -38,7 +38,8 @@ export interface ChildMethods {
   decode(source: Source): Promise<DecodedRecord>;
 }
 
-export type PortName = 'archive' | 'queue' | 'state';
+/** Any port whose methods are asynchronous, and take and give data that can be cloned. */
+export type PortName = keyof Ports;
 export type PlainMessage = Omit<OutgoingMessage, 'partition'> & { partition?: number };
 export type PlainSendResult = {
   status: 'sent' | 'refused' | 'unknown';
@@ -62,4 +63,6 @@ export interface ParentMethods {
  * instant. Each line is a sign of life, and holds a `Signal` as JSON.
  */
 export const SIGNAL_FD = 4;
+/** How often the handler's process shows that it is not stuck, and is checked. */
+export const HEARTBEAT_MS = 100;
 export type Signal = { watch?: string; unwatch?: string; dying?: string };

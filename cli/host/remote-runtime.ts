@@ -1,10 +1,10 @@
 /** The runtime in the handler's process. Its ports live in the command, so they outlast a crash. */
-import { systemClock, VirtualClock } from '../../shared/adapters/local/clocks.js';
+import { systemClock } from '../../shared/adapters/local/clocks.js';
 import type { Runtime } from '../../shared/pipeline/runtime.js';
 import type { Clock, OutgoingMessage, Producer, SendResult } from '../../shared/ports.js';
-import { HEARTBEAT_MS } from '../limits.js';
 import { type Channel, fromPlainError, toPlainError } from './channel.js';
 import type { ParentMethods, PlainMessage, PortName, RuntimeFacts } from './protocol.js';
+import { HEARTBEAT_MS } from './protocol.js';
 import { signal } from './signals.js';
 
 type Parent = Channel<ParentMethods>;
@@ -34,7 +34,7 @@ function remoteProducer(parent: Parent): Producer {
   /** A function cannot cross to the command, so it chooses its partition here. */
   async function plain({ partition, ...message }: OutgoingMessage): Promise<PlainMessage> {
     if (typeof partition !== 'function') return { ...message, partition };
-    const count = await parent.call('partitionCount', message.topic);
+    const count = await parent.partitionCount(message.topic);
     return count === null ? message : { ...message, partition: partition(count) };
   }
 
@@ -42,7 +42,7 @@ function remoteProducer(parent: Parent): Producer {
     async send(messages, timeoutMs): Promise<SendResult[]> {
       const prepared = await Promise.allSettled(messages.map(plain));
       const sendable = prepared.flatMap((message) => (message.status === 'fulfilled' ? [message.value] : []));
-      const sent = (await parent.call('send', sendable, timeoutMs)).values();
+      const sent = (await parent.send(sendable, timeoutMs)).values();
       return prepared.map((message) => {
         if (message.status === 'rejected') {
           return {
@@ -74,16 +74,14 @@ class HeldReports {
   }
 }
 
-export function remoteRuntime(facts: RuntimeFacts, parent: Parent): Runtime {
-  const { pipeline, dlq, codeVersion, archiveRoot, skipped } = facts;
-  parent.clock = skipped === null ? null : Object.assign(new VirtualClock(), { skipped });
-
+export function remoteRuntime(facts: RuntimeFacts, parent: Parent, virtualClock: Clock | null): Runtime {
+  const { pipeline, dlq, codeVersion, archiveRoot } = facts;
   const reports = new HeldReports();
   const remote =
     (port: PortName, method: string) =>
     (...args: unknown[]): Promise<never> => {
       reports.send();
-      return parent.call('port', port, method, args) as Promise<never>;
+      return parent.port(port, method, args) as Promise<never>;
     };
   const remoteList = (port: PortName) =>
     async function* (prefix: string): AsyncGenerator<never> {
@@ -109,16 +107,16 @@ export function remoteRuntime(facts: RuntimeFacts, parent: Parent): Runtime {
       list: remoteList('state'),
     },
     producer: facts.hasProducer ? remoteProducer(parent) : null,
-    clock: beating(parent.clock ?? systemClock),
+    clock: beating(virtualClock ?? systemClock),
     random: Math.random,
-    telemetry: { emit: (document) => reports.add(() => parent.call('emit', document)) },
-    observe: (outcomes) => reports.add(() => parent.call('observe', outcomes)),
+    telemetry: { emit: (document) => reports.add(() => parent.emit(document)) },
+    observe: (outcomes) => reports.add(() => parent.observe(outcomes)),
     crashNotes: {
       watch(token) {
         signal({ watch: token });
         return () => signal({ unwatch: token });
       },
-      causeOfDeath: (token) => parent.call('causeOfDeath', token),
+      causeOfDeath: (token) => parent.causeOfDeath(token),
     },
   };
 }

@@ -18,7 +18,8 @@ export class ServedPorts implements ParentMethods {
   }
 
   get virtualClock(): VirtualClock | null {
-    return this.#runtime.clock instanceof VirtualClock ? this.#runtime.clock : null;
+    // No runtime is served while the first process loads.
+    return this.#runtime?.clock instanceof VirtualClock ? this.#runtime.clock : null;
   }
 
   /** Serves this runtime's ports from now on. */
@@ -37,7 +38,7 @@ export class ServedPorts implements ParentMethods {
   }
 
   port: ParentMethods['port'] = async (name, method, args) => {
-    const port = this.#runtime[name];
+    const port = this.#runtime[name] as object;
     const result = Reflect.apply(Reflect.get(port, method), port, args);
     if (method !== 'list') return result;
     const items: unknown[] = [];

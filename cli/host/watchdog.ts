@@ -1,7 +1,7 @@
 /** A thread in the handler's process. It goes on while the handler blocks the main one. */
 import { rmSync } from 'node:fs';
 import { workerData } from 'node:worker_threads';
-import { HEARTBEAT_MS } from '../limits.js';
+import { HEARTBEAT_MS } from './protocol.js';
 import { signal } from './signals.js';
 
 const { folder, parent, memoryMb } = workerData as { folder: string; parent: number; memoryMb: number };
