@@ -14,7 +14,8 @@ export interface Streams {
   stdout: Screen;
   stderr: Screen;
   env: NodeJS.ProcessEnv;
-  once(signal: 'SIGINT' | 'SIGTERM', listener: () => void): unknown;
+  on(signal: 'SIGINT' | 'SIGTERM', listener: () => void): unknown;
+  off(signal: 'SIGINT' | 'SIGTERM', listener: () => void): unknown;
 }
 
 export const OUTPUT_CLOSED = 'OUTPUT_CLOSED';
@@ -45,7 +46,12 @@ export class Terminal {
     if (!this.#interrupt) {
       this.#interrupt = new AbortController();
       for (const signal of ['SIGINT', 'SIGTERM'] as const) {
-        this.streams.once(signal, () => this.#interrupt?.abort());
+        const abort = (): void => {
+          this.#interrupt?.abort();
+          // Not at once: the lock's library ends the process on a signal for which it finds no other listener.
+          setImmediate(() => this.streams.off(signal, abort));
+        };
+        this.streams.on(signal, abort);
       }
     }
     return this.#interrupt.signal;

@@ -56,7 +56,7 @@ export async function start(options: StartOptions, terminal: Terminal): Promise<
     if (target.kind === 'deployed' && !options.yes) {
       const dryRun = masked(await replays.dryRun(request, { fix }), target);
       const { stdin, stderr, env } = terminal.streams;
-      printDryRun(new Terminal({ stdin, stdout: stderr, stderr, env, once() {} }), dryRun);
+      printDryRun(new Terminal({ stdin, stdout: stderr, stderr, env, on() {}, off() {} }), dryRun);
       noteProblems(terminal, dryRun);
       await terminal.confirm(`Replay ${plural(dryRun.toSend, 'record')} of ${target.pipeline}?`, options);
     }

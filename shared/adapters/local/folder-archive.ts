@@ -1,13 +1,11 @@
-import { randomUUID } from 'node:crypto';
 import { existsSync, statSync } from 'node:fs';
-import { mkdir, readdir, readFile, rename, rm, stat, writeFile } from 'node:fs/promises';
-import { dirname, join, resolve, sep } from 'node:path';
+import { readdir, readFile, rm, stat } from 'node:fs/promises';
+import { join, resolve, sep } from 'node:path';
 import { DlqError } from '../../base/dlq-error.js';
 import type { ArchivedObject, ErasableArchive, ObjectVersion } from '../../ports.js';
+import { DRAFT, writeAtomically } from './write-atomically.js';
 
 const ABSENT = new Set(['ENOENT', 'ENOTDIR', 'EISDIR']);
-
-const DRAFT = /(?:^|\/)\.[\w-]+\.tmp$/;
 
 function nullIfAbsent(error: NodeJS.ErrnoException): null {
   if (ABSENT.has(error.code ?? '')) return null;
@@ -29,17 +27,7 @@ export class FolderArchive implements ErasableArchive {
   }
 
   async put(key: string, body: Buffer): Promise<void> {
-    const path = this.#pathOf(key);
-    // Renamed into place, so that no reader and no crash sees half an object.
-    const draft = join(dirname(path), `.${randomUUID()}.tmp`);
-    await mkdir(dirname(path), { recursive: true });
-    try {
-      await writeFile(draft, body);
-      await rename(draft, path);
-    } catch (error) {
-      await rm(draft, { force: true });
-      throw error;
-    }
+    await writeAtomically(this.#pathOf(key), body);
   }
 
   async get(key: string): Promise<Buffer | null> {

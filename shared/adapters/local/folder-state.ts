@@ -1,13 +1,18 @@
 import { randomUUID } from 'node:crypto';
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, rmSync } from 'node:fs';
+import { readdir, rmdir } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
+import pLimit from 'p-limit';
+import { lock } from 'proper-lockfile';
 import { DlqError } from '../../base/dlq-error.js';
 import { sha256 } from '../../base/sha256.js';
 import { checkVersion } from '../../envelope/envelope.js';
 import type { Clock, StateItem, StateKey, StateStore, StateWrite } from '../../ports.js';
-import { removeIfEmpty, succeeds, withFolderLock } from './folder-lock.js';
+import { writeAtomically } from './write-atomically.js';
 
 const ITEM_VERSION = 1;
+/** A write holds the lock for a few system calls. The tries outlast the 10 s after which a dead holder's lock is stale. */
+const LOCK_RETRIES = { retries: 1000, minTimeout: 2, maxTimeout: 50, factor: 1.2 };
 
 interface StoredItem<T> extends StateKey, StateItem<T> {
   version: number;
@@ -21,6 +26,8 @@ const fileName = (name: string): string => sha256(name, 32);
 export class FolderState implements StateStore {
   readonly #folder: string;
   readonly #clock: Pick<Clock, 'now'>;
+  /** So that this process's own writes do not poll for the lock. */
+  readonly #inTurn = pLimit(1);
 
   constructor(folder: string, clock: Pick<Clock, 'now'>) {
     this.#folder = resolve(folder);
@@ -39,35 +46,44 @@ export class FolderState implements StateStore {
     const revision = randomUUID();
     const item: StoredItem<T> = { version: ITEM_VERSION, ...key, revision, expiresAt, value };
     const json = JSON.stringify(item);
-    return withFolderLock(this.#folder, () => {
+    return this.#locked(async () => {
       if (!this.#holds(path, ifRevision)) return null;
-      const draft = join(this.#folder, 'draft');
-      mkdirSync(dirname(path), { recursive: true });
-      writeFileSync(draft, json);
-      renameSync(draft, path);
+      await writeAtomically(path, json);
       return revision;
     });
   }
 
   delete(key: StateKey, { ifRevision }: { ifRevision?: string } = {}): Promise<boolean> {
     const path = this.#pathOf(key);
-    return withFolderLock(this.#folder, () => {
+    return this.#locked(async () => {
       if (!this.#holds(path, ifRevision)) return false;
       rmSync(path, { force: true });
-      removeIfEmpty(dirname(path));
+      // It fails unless that was the group's last item.
+      await rmdir(dirname(path)).catch(() => {});
       return true;
     });
   }
 
   async *list<T>(group: string): AsyncIterable<StateItem<T> & { name: string }> {
     const folder = join(this.#folder, fileName(group));
-    const files: string[] = [];
-    succeeds(() => {
-      for (const file of readdirSync(folder)) if (file.endsWith('.json')) files.push(join(folder, file));
-    }, ['ENOENT']);
-    const items = files.flatMap((file) => this.#read<T>(file) ?? []);
+    const files = await readdir(folder).catch((error: NodeJS.ErrnoException) => {
+      if (error.code === 'ENOENT') return [];
+      throw error;
+    });
+    const items = files
+      .filter((file) => file.endsWith('.json'))
+      .flatMap((file) => this.#read<T>(join(folder, file)) ?? []);
     items.sort((a, b) => (a.name < b.name ? -1 : 1));
     for (const { name, value, revision } of items) yield { name, value, revision };
+  }
+
+  #locked<T>(work: () => Promise<T>): Promise<T> {
+    return this.#inTurn(async () => {
+      mkdirSync(this.#folder, { recursive: true });
+      const lockfilePath = join(this.#folder, '.lock');
+      const release = await lock(this.#folder, { lockfilePath, retries: LOCK_RETRIES });
+      return work().finally(release);
+    });
   }
 
   #pathOf({ group, name }: StateKey): string {

@@ -1,5 +1,5 @@
-import { execFile, spawnSync } from 'node:child_process';
-import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { execFile } from 'node:child_process';
+import { mkdirSync, readdirSync, utimesSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { buildSync } from 'esbuild';
@@ -71,6 +71,7 @@ describe('a folder as the state table', () => {
       bundle: true,
       platform: 'node',
       format: 'esm',
+      banner: { js: 'const require = process.getBuiltinModule;' },
       outfile: `${folder}/add.mjs`,
     });
     await Promise.all(
@@ -81,8 +82,10 @@ describe('a folder as the state table', () => {
 
   test('takes over the lock of a process that died', async () => {
     const folder = tempFolder();
-    mkdirSync(`${folder}/lock/${spawnSync(process.execPath, ['--version']).pid}-dead`, { recursive: true });
+    mkdirSync(`${folder}/.lock`);
+    const lastSignOfLife = new Date(Date.now() - 11_000);
+    utimesSync(`${folder}/.lock`, lastSignOfLife, lastSignOfLife);
     expect(await new FolderState(folder, Date).put(key, 1)).toEqual(expect.any(String));
-    expect(readdirSync(folder)).not.toContain('lock');
+    expect(readdirSync(folder)).not.toContain('.lock');
   });
 });
