@@ -1,9 +1,9 @@
+import Table from 'easy-table';
 import type { Terminal } from '../terminal.js';
 import { inert } from './inert.js';
 
 export type Cell = string | number | bigint | boolean | null | undefined;
 
-const GAP = '  ';
 /** The last column is cut to fit a terminal, but never to less than this. */
 const LAST_COLUMN_MIN_CHARS = 24;
 
@@ -17,23 +17,24 @@ export function tableLines(
   heading: readonly string[],
   rows: readonly (readonly Cell[])[],
 ): string[] {
-  const texts = [heading, ...rows].map((row) => row.map((cell) => inert(String(cell ?? ''))));
-  const columns = heading.map((_, index) => ({
-    width: texts.reduce((widest, row) => Math.max(widest, row[index]?.length ?? 0), 0),
-    isNumeric: rows.every((row) => row[index] == null || ['number', 'bigint'].includes(typeof row[index])),
-  }));
-  const taken = columns.slice(0, -1).reduce((sum, { width }) => sum + width + GAP.length, 0);
-  const lastRoom = Math.max(LAST_COLUMN_MIN_CHARS, terminal.width - taken);
-
-  const lines = texts.map((row) =>
-    columns
-      .map(({ width, isNumeric }, index) => {
-        const text = row[index] ?? '';
-        if (isNumeric) return text.padStart(width);
-        return index === columns.length - 1 ? cut(text, lastRoom) : text.padEnd(width);
-      })
-      .join(GAP)
-      .trimEnd(),
+  const last = heading.length - 1;
+  const isNumeric = heading.map((_, index) =>
+    rows.every((row) => row[index] == null || ['number', 'bigint'].includes(typeof row[index])),
+  );
+  const texts = [heading, ...rows].map((row) => heading.map((_, index) => inert(String(row[index] ?? ''))));
+  const table = new Table();
+  for (const row of texts) {
+    // Free text is added below: one long value must not pad every row.
+    for (const [index, text] of row.entries()) {
+      if (isNumeric[index]) table.cell(`${index}`, text, Table.padLeft);
+      else table.cell(`${index}`, index === last ? '' : text);
+    }
+    table.newRow();
+  }
+  const aligned = table.print().split('\n');
+  const room = Math.max(LAST_COLUMN_MIN_CHARS, terminal.width - (aligned[0] as string).length);
+  const lines = texts.map((row, index) =>
+    `${aligned[index]}${isNumeric[last] ? '' : cut(row[last] as string, room)}`.trimEnd(),
   );
   lines[0] = terminal.style('bold', lines[0] as string);
   return lines;

@@ -1,6 +1,6 @@
 /** `12,345`, whatever the locale, so that output is the same everywhere. */
 export function formatCount(count: number): string {
-  return String(count).replace(/\B(?=(\d{3})+$)/g, ',');
+  return count.toLocaleString('en-US');
 }
 
 /** `1 record`, `2,000 records`. */

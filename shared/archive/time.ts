@@ -1,4 +1,5 @@
 /** Times as people type them. A time with no zone is UTC. */
+import ms, { type StringValue } from 'ms';
 import { DlqError } from '../base/dlq-error.js';
 import { DAY, HOUR, MINUTE, SECOND } from '../base/limits.js';
 
@@ -8,14 +9,6 @@ export type Edge = 'start' | 'end';
 const FORMS =
   'Write 2h (ago), yesterday, 2026-03-01, "2026-03-01 14:00", 2026-03-01T14:00:05+01:00, or epoch seconds or milliseconds.';
 
-const UNITS: [RegExp, number][] = [
-  [/^(?:ms|millis(?:econds?)?)$/, 1],
-  [/^(?:s|secs?|seconds?)$/, SECOND],
-  [/^(?:m|mins?|minutes?)$/, MINUTE],
-  [/^(?:h|hrs?|hours?)$/, HOUR],
-  [/^(?:d|days?)$/, DAY],
-  [/^(?:w|weeks?)$/, 7 * DAY],
-];
 const MONTHS = 'january february march april may june july august september october november december'.split(
   ' ',
 );
@@ -44,9 +37,7 @@ export function parseDuration(text: string): number | null {
   const compact = text.toLowerCase().replace(/\s+/g, '');
   if (compact.length > TIME_MAX_CHARS || !/^(?:\d+(?:\.\d+)?[a-z]+)+$/.test(compact)) return null;
   let total = 0;
-  for (const [, amount, unit] of compact.matchAll(/([\d.]+)([a-z]+)/g)) {
-    total += Number(amount) * (UNITS.find(([names]) => names.test(unit as string))?.[1] ?? Number.NaN);
-  }
+  for (const [part] of compact.matchAll(/[\d.]+[a-z]+/g)) total += ms(part as StringValue) ?? Number.NaN;
   return Number.isNaN(total) ? null : Math.round(total);
 }
 

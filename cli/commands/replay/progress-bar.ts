@@ -1,5 +1,7 @@
+import { MultiBar, type SingleBar } from 'cli-progress';
+import prettyMs from 'pretty-ms';
 import { iso } from '../../../shared/archive/selection.js';
-import { HOUR, MINUTE, SECOND } from '../../../shared/base/limits.js';
+import { SECOND } from '../../../shared/base/limits.js';
 import type { ReplayStatus } from '../../../shared/replay/state/status.js';
 import { inert } from '../../output/inert.js';
 import { formatCount, plural } from '../../output/words.js';
@@ -13,10 +15,7 @@ const LOG_EVERY_MS = 10 * SECOND;
 
 /** `45s`, `3m 20s`, `2h 5m`. */
 export function formatSeconds(seconds: number): string {
-  const ms = Math.ceil(seconds) * SECOND;
-  if (ms < MINUTE) return `${ms / SECOND}s`;
-  if (ms < HOUR) return `${Math.floor(ms / MINUTE)}m ${(ms % MINUTE) / SECOND}s`;
-  return `${Math.floor(ms / HOUR)}h ${Math.floor((ms % HOUR) / MINUTE)}m`;
+  return prettyMs(Math.ceil(seconds) * SECOND, { unitCount: 2 });
 }
 
 /** What a running replay is doing. `rate` is in records a second, where it is known. */
@@ -31,10 +30,9 @@ export function activity(status: ReplayStatus, rate: number | null = null): stri
   const waiting = groups.filter(({ canary }) => canary.verdict === 'waiting').length;
   if (status.status === 'canary' && waiting > 0)
     return `Canary: waiting for the samples of ${plural(waiting, 'cause')}`;
-  const filled = Math.floor((BAR_CHARS * done) / Math.max(1, toSend));
   const left = rate ? (toSend - done) / rate : status.estimatedSeconds;
   return [
-    `[${'#'.repeat(filled).padEnd(BAR_CHARS, '-')}] ${formatCount(done)}/${formatCount(toSend)}`,
+    `${formatCount(done)}/${formatCount(toSend)}`,
     ...(rate ? [`${rate < 10 ? rate.toFixed(1) : formatCount(Math.round(rate))}/s`] : []),
     ...(left ? [`${formatSeconds(left)} left`] : []),
     ...(status.quarantined > 0 ? [`${formatCount(status.quarantined)} quarantined`] : []),
@@ -46,10 +44,23 @@ export class ProgressBar {
   readonly #terminal: Terminal;
   #samples: { at: number; sent: number }[] = [];
   #loggedAt = performance.now();
-  #isDrawn = false;
+  /** A `SingleBar` would end by moving the cursor back over what the handler has logged meanwhile. */
+  readonly #screen: MultiBar;
+  #bar: SingleBar | undefined;
 
   constructor(terminal: Terminal) {
     this.#terminal = terminal;
+    this.#screen = new MultiBar({
+      stream: terminal.streams.stderr,
+      format: '[{bar}] {line}',
+      barsize: BAR_CHARS,
+      barCompleteChar: '#',
+      barIncompleteChar: '-',
+      emptyOnZero: true,
+      // Cuts a line that is too long.
+      linewrap: true,
+      clearOnComplete: true,
+    });
   }
 
   show(status: ReplayStatus): void {
@@ -65,10 +76,10 @@ export class ProgressBar {
       status,
       first && at - first.at >= SECOND ? ((sent - first.sent) * SECOND) / (at - first.at) : null,
     );
-    const { stderr } = this.#terminal.streams;
-    if (stderr.isTTY) {
-      stderr.write(`\r\x1b[K${inert(line).slice(0, (stderr.columns || 80) - 1)}`);
-      this.#isDrawn = true;
+    if (this.#terminal.streams.stderr.isTTY) {
+      this.#bar ??= this.#screen.create(0, 0);
+      this.#bar.setTotal(status.toSend);
+      this.#bar.update(status.done, { line: inert(line) });
     } else if (at - this.#loggedAt >= LOG_EVERY_MS) {
       this.#terminal.note(line);
       this.#loggedAt = at;
@@ -76,7 +87,7 @@ export class ProgressBar {
   }
 
   clear(): void {
-    if (this.#isDrawn) this.#terminal.streams.stderr.write('\r\x1b[K');
-    this.#isDrawn = false;
+    if (this.#bar) this.#screen.stop();
+    this.#bar = undefined;
   }
 }

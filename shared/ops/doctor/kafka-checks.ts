@@ -1,5 +1,6 @@
 /** Checks of brokers, topics and consumer groups. */
-import { DAY, DLQ_MESSAGE_MAX_BYTES, HOUR, MINUTE, SECOND } from '../../base/limits.js';
+import prettyMs from 'pretty-ms';
+import { DLQ_MESSAGE_MAX_BYTES } from '../../base/limits.js';
 import { retentionOf } from '../../deployment/retention.js';
 import {
   DELIVERABLE_RECORD_MAX_BYTES,
@@ -38,13 +39,7 @@ export function checkBroker({ problem, message }: BrokerFacts): Finding {
 }
 
 export function spanInWords(ms: number): string {
-  const units = [
-    ['d', DAY],
-    ['h', HOUR],
-    ['min', MINUTE],
-  ] as const;
-  const [name, size] = units.find(([, unit]) => ms >= unit) ?? ['s', SECOND];
-  return `${Number((ms / size).toFixed(1))} ${name}`;
+  return prettyMs(ms, { unitCount: 2, secondsDecimalDigits: 0, hideYear: true });
 }
 
 function summary(facts: TopicFacts): string {
