@@ -1,19 +1,20 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import Decoder from 'kafkajs/src/protocol/decoder.js';
 import { DlqError } from '../../base/dlq-error.js';
-import { SECOND } from '../../base/limits.js';
+import { MIB, SECOND } from '../../base/limits.js';
 import type { PartitionRange, TopicPage, TopicReader } from '../../ports.js';
 import { type Address, formatAddress, type KafkaTarget } from './access.js';
 import { Cluster } from './connection/cluster.js';
-import {
-  EMPTY_FETCHES_MAX_MS,
-  FETCH_MAX_BYTES,
-  REMOTE_FETCH_WAIT_MS,
-  RETRY_FIRST_WAIT_MS,
-} from './limits.js';
+import { RETRY_FIRST_WAIT_MS } from './limits.js';
 import { readPage } from './protocol/batch-reader.js';
 import { check } from './protocol/broker-errors.js';
 import { ERROR_CODES, READ_COMMITTED, type Responses } from './protocol/responses.js';
+
+const FETCH_MAX_BYTES = MIB;
+/** Tiered storage before Kafka 3.8 gives nothing unless the fetch lets the broker wait. */
+const REMOTE_FETCH_WAIT_MS = 5 * SECOND;
+/** A quota's window is 11 seconds by default. This outlasts three, and ends within a gateway function's minute. */
+const EMPTY_FETCHES_MAX_MS = 40 * SECOND;
 
 /** In place of a time, in ListOffsets. */
 const EARLIEST = -2;

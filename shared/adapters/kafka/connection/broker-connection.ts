@@ -5,18 +5,20 @@ import Encoder from 'kafkajs/src/protocol/encoder.js';
 import apiKeys from 'kafkajs/src/protocol/requests/apiKeys.js';
 import codecs from 'kafkajs/src/protocol/requests/index.js';
 import type { DlqError } from '../../../base/dlq-error.js';
+import { SECOND } from '../../../base/limits.js';
 import { type Address, formatAddress, type KafkaAccess } from '../access.js';
-import {
-  CONNECT_TIMEOUT_MS,
-  IDLE_MAX_MS,
-  PROBE_AFTER_IDLE_MS,
-  PROBE_TIMEOUT_MS,
-  REQUEST_TIMEOUT_MS,
-  THROTTLED_FIRST_WAIT_MS,
-} from '../limits.js';
+import { REQUEST_TIMEOUT_MS, THROTTLED_FIRST_WAIT_MS } from '../limits.js';
 import type { Responses } from '../protocol/responses.js';
 import { connectionError, type Disconnect, type Stage } from './connection-errors.js';
 import { saslOptions } from './sasl.js';
+
+/** For the socket, TLS and SASL together. A small function spends seconds of it loading the IAM signer. */
+const CONNECT_TIMEOUT_MS = 10 * SECOND;
+/** A function may have been frozen for as long as its connection was quiet, so the connection is tested first. */
+const PROBE_AFTER_IDLE_MS = SECOND;
+const PROBE_TIMEOUT_MS = SECOND;
+/** Not worth testing: a NAT gateway forgets a connection after 350 s, and tells nobody. */
+const IDLE_MAX_MS = 300 * SECOND;
 
 const CLIENT_ID = 'kafka-lambda-dlq';
 

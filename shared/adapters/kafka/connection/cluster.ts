@@ -1,5 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { DlqError, isDlqError } from '../../../base/dlq-error.js';
+import { SECOND } from '../../../base/limits.js';
 import { TOPIC_NAME } from '../../../record/topic-name.js';
 import {
   type Address,
@@ -9,11 +10,17 @@ import {
   parseBrokers,
   resolveAccess,
 } from '../access.js';
-import { FAILOVER_WAIT_MS, METADATA_MAX_AGE_MS, NEXT_BROKER_AFTER_MS } from '../limits.js';
 import { BrokerError, check, noSuchTopic } from '../protocol/broker-errors.js';
 import { ERROR_CODES, type PartitionMetadata, type Responses } from '../protocol/responses.js';
 import { BrokerConnection } from './broker-connection.js';
 import { FailoverError, Retries } from './retries.js';
+
+/** The next broker is asked after this long, so that one dead zone does not use up a send's time. */
+const NEXT_BROKER_AFTER_MS = 300;
+/** Added partitions are seen within this long. A moved leader is seen at once. */
+const METADATA_MAX_AGE_MS = 30 * SECOND;
+/** A cluster takes a broker for dead after nine seconds by default, and then moves its partitions. */
+const FAILOVER_WAIT_MS = 15 * SECOND;
 
 function isUnreached(error: unknown): error is DlqError {
   return isDlqError(error, 'KAFKA_DNS') || isDlqError(error, 'KAFKA_UNREACHABLE');

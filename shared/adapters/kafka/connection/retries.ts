@@ -1,14 +1,16 @@
 /** Which errors are tried again, how often, and after how long. */
 import { DlqError, isDlqError } from '../../../base/dlq-error.js';
-import {
-  BROKER_RETRIES,
-  CONNECTION_RETRIES,
-  RETRY_FIRST_WAIT_MS,
-  RETRY_MAX_WAIT_MS,
-  THROTTLED_FIRST_WAIT_MS,
-  THROTTLED_RETRIES,
-} from '../limits.js';
+import { SECOND } from '../../../base/limits.js';
+import { RETRY_FIRST_WAIT_MS, THROTTLED_FIRST_WAIT_MS } from '../limits.js';
 import { BrokerError } from '../protocol/broker-errors.js';
+
+/** Enough for one dead socket and one moved leader. An outage must fail fast: the caller can defer the write. */
+const CONNECTION_RETRIES = 2;
+/** For what the broker calls transient, such as an election. The waits add up to about eight seconds. */
+const BROKER_RETRIES = 12;
+/** MSK limits new IAM connections by the second. The waits double, and are spread so that functions do not collide again. */
+const THROTTLED_RETRIES = 3;
+const RETRY_MAX_WAIT_MS = SECOND;
 
 /** A broker has just become unreachable, in a cluster that has others to take over its partitions. */
 export class FailoverError extends DlqError {

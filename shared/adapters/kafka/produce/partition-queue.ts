@@ -1,10 +1,15 @@
 import { DlqError, isDlqError } from '../../../base/dlq-error.js';
+import { MIB } from '../../../base/limits.js';
 import type { OutgoingMessage, SendResult } from '../../../ports.js';
 import { Retries } from '../connection/retries.js';
-import { BATCH_MAX_BYTES, MESSAGE_MAX_BYTES } from '../limits.js';
 import { messageBytes, RECORD_FRAME_BYTES, writeBatch } from '../protocol/batch-writer.js';
 import { BrokerError } from '../protocol/broker-errors.js';
 import type { PartitionBatch } from './produce-request.js';
+
+/** Under a broker's default `max.message.bytes`, which bounds a batch. A topic that takes less gets halves. */
+const BATCH_MAX_BYTES = 1_000_000;
+/** A broker hangs up on a request past 100 MiB without saying why, so such a message is refused here. */
+const MESSAGE_MAX_BYTES = 96 * MIB;
 
 const SENT: SendResult = { status: 'sent' };
 

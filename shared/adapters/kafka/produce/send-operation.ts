@@ -1,14 +1,18 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { DlqError, messageOf } from '../../../base/dlq-error.js';
+import { MIB } from '../../../base/limits.js';
 import type { OutgoingMessage, SendResult } from '../../../ports.js';
 import { type Address, formatAddress } from '../access.js';
 import type { Cluster } from '../connection/cluster.js';
-import { REQUEST_MAX_BYTES, REQUEST_TIMEOUT_MS } from '../limits.js';
+import { REQUEST_TIMEOUT_MS } from '../limits.js';
 import { noSuchTopic } from '../protocol/broker-errors.js';
 import type { PartitionMetadata } from '../protocol/responses.js';
 import { PartitionQueue, resultOf } from './partition-queue.js';
 import { partitionOf } from './partitioner.js';
 import { type PartitionBatch, produce } from './produce-request.js';
+
+/** A produce request takes no further batch once it is this large. */
+const REQUEST_MAX_BYTES = MIB;
 
 function choosePartition(
   { topic, key, partition }: OutgoingMessage,

@@ -2,7 +2,10 @@ import { gunzipSync } from 'node:zlib';
 import { Decompress } from 'fzstd';
 import lz4 from 'lz4js';
 import snappy from 'snappyjs';
-import { INFLATED_MAX_BYTES } from '../limits.js';
+import { MIB } from '../../../base/limits.js';
+
+/** A few compressed bytes can claim gigabytes. */
+const INFLATED_MAX_BYTES = 128 * MIB;
 
 /** The Java client wraps Snappy blocks in snappy-java's stream format. librdkafka writes one bare block. */
 const SNAPPY_STREAM_MAGIC = Buffer.from('\x82SNAPPY\0', 'latin1');
