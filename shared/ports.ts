@@ -58,6 +58,8 @@ export interface OutgoingMessage {
   partition?: number | ((partitionCount: number) => number);
   /** Milliseconds since 1970. Default: the time of sending. */
   timestamp?: number;
+  /** Messages of one send that share this are all refused when one is too large, or has no topic or partition to go to. */
+  bundle?: number;
 }
 
 export type Refusal = 'too-large' | 'no-topic' | 'denied' | 'invalid';
@@ -75,6 +77,43 @@ export interface Producer {
    * after one of its partition whose result is `unknown`.
    */
   send(messages: readonly OutgoingMessage[], timeoutMs: number): Promise<SendResult[]>;
+}
+
+/** A committed offset with its metadata, in a group that has no members. It changes only with a transaction. */
+export interface Mark {
+  offset: string;
+  /** Up to `MARK_MAX_CHARS` of ASCII. */
+  metadata: string;
+}
+
+/** A broker's default `offset.metadata.max.bytes`. */
+export const MARK_MAX_CHARS = 4096;
+
+/** A transactional producer, and where it keeps its mark. */
+export interface WriterName {
+  transactionalId: string;
+  groupId: string;
+  topic: string;
+  partition: number;
+}
+
+/** Good for one `commit`, since a late request of one transaction could otherwise end the next. */
+export interface Transaction {
+  /** As the writer's last commit left it. Null before the first, once it has expired, and once its topic is deleted. */
+  readonly mark: Mark | null;
+  /**
+   * Commits the messages and the mark together, if every result is `sent`. Any other result names a message that is
+   * in the way, and then nothing is committed. After a rejection it may or may not be: begin again, and read the mark.
+   * The code is `KAFKA_FENCED` when the writer has begun again elsewhere.
+   */
+  commit(messages: readonly OutgoingMessage[], mark: Mark, timeoutMs: number): Promise<SendResult[]>;
+}
+
+export interface Transactions {
+  /** Fences the writer's earlier transactions, and aborts one that is open. Nothing is held open until `commit`. */
+  begin(writer: WriterName, timeoutMs: number): Promise<Transaction>;
+  /** Fences nobody, and so may miss a commit that is under way or has just ended. */
+  readMark(writer: WriterName, timeoutMs: number): Promise<Mark | null>;
 }
 
 export interface PartitionRange {

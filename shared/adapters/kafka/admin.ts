@@ -1,7 +1,6 @@
 import { DlqError } from '../../base/dlq-error.js';
 import type { NewTopic, PartitionOffset, TopicAdmin } from '../../ports.js';
 import type { KafkaTarget } from './access.js';
-import type { BrokerConnection } from './connection/broker-connection.js';
 import { Cluster } from './connection/cluster.js';
 import { REQUEST_TIMEOUT_MS } from './limits.js';
 import { produce } from './produce/produce-request.js';
@@ -16,8 +15,6 @@ export interface GroupDescription {
   members: { memberId: string; clientId: string; host: string }[];
 }
 
-const TOPIC_RESOURCE = 2;
-const GROUP_COORDINATOR = 0;
 /** No topic has this many partitions. */
 const NO_PARTITION = 2 ** 31 - 1;
 /** A commit from outside the group, which a broker takes only while the group has no members. */
@@ -54,17 +51,8 @@ export class KafkaAdmin implements TopicAdmin {
   }
 
   /** Defaults included. */
-  async topicConfigs(topic: string): Promise<Record<string, string>> {
-    return this.#cluster.retrying(async () => {
-      const connection = await this.#cluster.connection(await this.#cluster.leaderOf(topic, 0));
-      const resources = [{ type: TOPIC_RESOURCE, name: topic }];
-      const [resource] = (await connection.call('DescribeConfigs', { resources })).resources;
-      if (!resource) throw noSuchTopic(topic);
-      check(resource.errorCode, 'read the configuration of the topic', topic);
-      return Object.fromEntries(
-        resource.configEntries.map((entry) => [entry.configName, entry.configValue ?? '']),
-      );
-    });
+  topicConfigs(topic: string): Promise<Record<string, string>> {
+    return this.#cluster.retrying(() => this.#cluster.topicConfigs(topic));
   }
 
   /** Waits until every partition has a leader. False when the topic existed, which is then left as it is. */
@@ -111,7 +99,7 @@ export class KafkaAdmin implements TopicAdmin {
   }
 
   describeGroup(groupId: string): Promise<GroupDescription> {
-    return this.#atCoordinator(groupId, async (connection) => {
+    return this.#cluster.atCoordinator('group', groupId, async (connection) => {
       const [group] = (await connection.call('DescribeGroups', { groupIds: [groupId] })).groups;
       if (!group) return { state: 'Dead', members: [] };
       check(group.errorCode, 'describe the group', groupId);
@@ -129,7 +117,7 @@ export class KafkaAdmin implements TopicAdmin {
     const known = await this.#cluster.retrying(() => this.#cluster.partitions(topic, 0));
     if (!known) throw noSuchTopic(topic);
     const topics = [{ topic, partitions: known.map(({ partitionId }) => ({ partition: partitionId })) }];
-    return this.#atCoordinator(groupId, async (connection) => {
+    return this.#cluster.atCoordinator('group', groupId, async (connection) => {
       const answer = await connection.call('OffsetFetch', { groupId, topics });
       const partitions = answer.responses.flatMap((response) => response.partitions);
       for (const { errorCode } of [answer, ...partitions]) check(errorCode, 'describe the group', groupId);
@@ -142,7 +130,7 @@ export class KafkaAdmin implements TopicAdmin {
 
   /** Each offset is the next to be read. Refused while the group has members. */
   async commit(groupId: string, topic: string, offsets: readonly PartitionOffset[]): Promise<void> {
-    await this.#atCoordinator(groupId, async (connection) => {
+    await this.#cluster.atCoordinator('group', groupId, async (connection) => {
       const { responses } = await connection.call('OffsetCommit', {
         groupId,
         ...NOT_A_MEMBER,
@@ -158,16 +146,5 @@ export class KafkaAdmin implements TopicAdmin {
 
   close(): void {
     this.#cluster.close();
-  }
-
-  #atCoordinator<T>(groupId: string, request: (connection: BrokerConnection) => Promise<T>): Promise<T> {
-    return this.#cluster.retrying(async () => {
-      const { errorCode, coordinator } = await this.#cluster.askAnyBroker('GroupCoordinator', {
-        groupId,
-        coordinatorType: GROUP_COORDINATOR,
-      });
-      check(errorCode, 'describe the group', groupId);
-      return request(await this.#cluster.connection(coordinator));
-    });
   }
 }

@@ -45,7 +45,7 @@ export function valuesOf(records: { value?: string | null }[]): string[] {
 
 /** Once a resource has an ACL, whatever is not allowed on it is denied. */
 export async function allowOnly(
-  type: 'TOPIC' | 'GROUP',
+  type: 'TOPIC' | 'GROUP' | 'TRANSACTIONAL_ID',
   resourceName: string,
   operation: 'DESCRIBE' | 'READ',
 ): Promise<void> {

@@ -13,7 +13,7 @@ import {
 import { BrokerError, check, noSuchTopic } from '../protocol/broker-errors.js';
 import { ERROR_CODES, type PartitionMetadata, type Responses } from '../protocol/responses.js';
 import { BrokerConnection } from './broker-connection.js';
-import { FailoverError, Retries } from './retries.js';
+import { FailoverError, isTransactionEnding, Retries } from './retries.js';
 
 /** The next broker is asked after this long, so that one dead zone does not use up a send's time. */
 const NEXT_BROKER_AFTER_MS = 300;
@@ -21,6 +21,12 @@ const NEXT_BROKER_AFTER_MS = 300;
 const METADATA_MAX_AGE_MS = 30 * SECOND;
 /** A cluster takes a broker for dead after nine seconds by default, and then moves its partitions. */
 const FAILOVER_WAIT_MS = 15 * SECOND;
+
+const TOPIC_RESOURCE = 2;
+const COORDINATORS = {
+  group: { coordinatorType: 0, operation: 'describe the group' },
+  transaction: { coordinatorType: 1, operation: 'find the transactional id' },
+} as const;
 
 function isUnreached(error: unknown): error is DlqError {
   return isDlqError(error, 'KAFKA_DNS') || isDlqError(error, 'KAFKA_UNREACHABLE');
@@ -43,6 +49,7 @@ export class Cluster {
   readonly #connections = new Map<string, BrokerConnection>();
   readonly #brokers = new Map<number, Address>();
   readonly #topics = new Map<string, { partitions: Promise<PartitionMetadata[] | null>; at: number }>();
+  readonly #coordinators = new Map<string, Address>();
   #access: Promise<KafkaAccess> | undefined;
   /** By address: when a broker that the cluster names was first found unreachable. */
   readonly #downSince = new Map<string, number>();
@@ -53,22 +60,57 @@ export class Cluster {
     this.seeds = parseBrokers(target.brokers);
   }
 
-  /** Runs `request` again, on fresh metadata, for as long as its error is transient. */
-  async retrying<T>(request: () => Promise<T>): Promise<T> {
+  /** Runs `request` again, on fresh metadata, for as long as its error is transient and `signal` allows. */
+  async retrying<T>(request: () => Promise<T>, signal?: AbortSignal): Promise<T> {
     for (const retries = new Retries(); ; ) {
       try {
         return await request();
       } catch (error) {
         const wait = retries.waitAfter(error);
+        if (!isTransactionEnding(error)) this.forgetLeaders();
         if (wait === null) throw error;
-        this.forgetLeaders();
         await delay(wait);
+        if (signal?.aborted) throw error;
       }
     }
   }
 
   forgetLeaders(): void {
     this.#topics.clear();
+    this.#coordinators.clear();
+  }
+
+  /** Runs `request`, as `retrying` does, on the broker that coordinates a group or a transactional id. */
+  atCoordinator<T>(
+    kind: keyof typeof COORDINATORS,
+    name: string,
+    request: (connection: BrokerConnection) => Promise<T>,
+    signal?: AbortSignal,
+  ): Promise<T> {
+    const { coordinatorType, operation } = COORDINATORS[kind];
+    const key = `${kind} ${name}`;
+    return this.retrying(async () => {
+      let address = this.#coordinators.get(key);
+      if (!address) {
+        const answer = await this.askAnyBroker('GroupCoordinator', { groupId: name, coordinatorType });
+        check(answer.errorCode, operation, name);
+        address = answer.coordinator;
+        this.#coordinators.set(key, address);
+      }
+      return request(await this.connection(address));
+    }, signal);
+  }
+
+  /** Defaults included. */
+  async topicConfigs(topic: string, configNames?: string[]): Promise<Record<string, string>> {
+    const connection = await this.connection(await this.leaderOf(topic, 0));
+    const resources = [{ type: TOPIC_RESOURCE, name: topic, configNames }];
+    const [resource] = (await connection.call('DescribeConfigs', { resources })).resources;
+    if (!resource) throw noSuchTopic(topic);
+    check(resource.errorCode, 'read the configuration of the topic', topic);
+    return Object.fromEntries(
+      resource.configEntries.map((entry) => [entry.configName, entry.configValue ?? '']),
+    );
   }
 
   /** @param topics None means all. */

@@ -34,7 +34,9 @@ const quickWait = (retries: number): number =>
 const POLICIES = {
   connection: { retries: CONNECTION_RETRIES, wait: quickWait },
   broker: { retries: BROKER_RETRIES, wait: quickWait },
-  // The cluster stops raising it after `FAILOVER_WAIT_MS`.
+  // The writer's last transaction is being ended, which takes a few milliseconds. The waits add up to ten seconds.
+  ending: { retries: 60, wait: (retries: number): number => Math.min(1.5 ** retries, 200) },
+  // The cluster stops raising it once a failover would be over.
   failover: { retries: Number.POSITIVE_INFINITY, wait: quickWait },
   throttled: {
     retries: THROTTLED_RETRIES,
@@ -44,7 +46,12 @@ const POLICIES = {
 
 type Kind = keyof typeof POLICIES;
 
+export function isTransactionEnding(error: unknown): boolean {
+  return error instanceof BrokerError && error.type === 'CONCURRENT_TRANSACTIONS';
+}
+
 function kindOf(error: unknown): Kind | null {
+  if (isTransactionEnding(error)) return 'ending';
   if (error instanceof BrokerError) return error.retriable ? 'broker' : null;
   if (error instanceof FailoverError) return 'failover';
   if (isDlqError(error, 'KAFKA_THROTTLED')) return 'throttled';

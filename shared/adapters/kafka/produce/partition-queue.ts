@@ -1,17 +1,14 @@
-import { DlqError, isDlqError } from '../../../base/dlq-error.js';
-import { MIB } from '../../../base/limits.js';
+import { isDlqError } from '../../../base/dlq-error.js';
 import type { OutgoingMessage, SendResult } from '../../../ports.js';
 import { Retries } from '../connection/retries.js';
-import { messageBytes, RECORD_FRAME_BYTES, writeBatch } from '../protocol/batch-writer.js';
+import { RECORD_FRAME_BYTES, type TransactionalProducer, writeBatch } from '../protocol/batch-writer.js';
 import { BrokerError } from '../protocol/broker-errors.js';
 import type { PartitionBatch } from './produce-request.js';
 
 /** Under a broker's default `max.message.bytes`, which bounds a batch. A topic that takes less gets halves. */
 const BATCH_MAX_BYTES = 1_000_000;
-/** A broker hangs up on a request past 100 MiB without saying why, so such a message is refused here. */
-const MESSAGE_MAX_BYTES = 96 * MIB;
 
-const SENT: SendResult = { status: 'sent' };
+export const SENT: SendResult = { status: 'sent' };
 
 /** Faults of a batch that may be one message's, or only those of their sum. */
 const REFUSAL_BY_TYPE: Record<string, 'too-large' | 'invalid'> = {
@@ -41,6 +38,7 @@ export class PartitionQueue {
   readonly #messages: OutgoingMessage[] = [];
   readonly #sizes: number[] = [];
   #settled = 0;
+  #written = 0;
   #inFlight = 0;
   #mostInBatch = Number.POSITIVE_INFINITY;
   readonly #retries = new Retries();
@@ -57,19 +55,14 @@ export class PartitionQueue {
     return this.#settled === this.#messages.length;
   }
 
-  add(message: OutgoingMessage, index: number): void {
-    const size = messageBytes(message);
-    if (size > MESSAGE_MAX_BYTES) {
-      const error = new DlqError('KAFKA_ERROR', `A message of ${size} bytes is larger than a broker takes.`);
-      this.#results[index] = { status: 'refused', reason: 'too-large', error };
-      return;
-    }
+  add(message: OutgoingMessage, index: number, size: number): void {
     this.#indexes.push(index);
     this.#messages.push(message);
     this.#sizes.push(size);
   }
 
-  nextBatch(): PartitionBatch {
+  /** A batch that is sent again has the same messages and sequence, by which a broker knows it in a transaction. */
+  nextBatch(producer?: TransactionalProducer): PartitionBatch {
     const start = this.#settled;
     const last = Math.min(this.#messages.length, start + this.#mostInBatch);
     let end = start;
@@ -79,7 +72,12 @@ export class PartitionQueue {
     }
     this.#inFlight = end - start;
     // The default is the time of sending, not the source's: an old timestamp can expire on arrival.
-    const bytes = writeBatch(this.#messages.slice(start, end), this.#sizes.slice(start, end), Date.now());
+    const bytes = writeBatch(
+      this.#messages.slice(start, end),
+      this.#sizes.slice(start, end),
+      Date.now(),
+      producer && { producer, firstSequence: this.#written },
+    );
     return { topic: this.topic, partition: this.partition, bytes };
   }
 
@@ -87,6 +85,7 @@ export class PartitionQueue {
   answered(errorCode: number): number | null {
     if (errorCode === 0) {
       this.#settle(this.#inFlight, SENT);
+      this.#written += this.#inFlight;
       this.#mostInBatch = Math.ceil(this.#mostInBatch * 1.5);
       this.#retries.reset();
       return null;

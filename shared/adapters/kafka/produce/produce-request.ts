@@ -12,9 +12,16 @@ export interface PartitionBatch {
 const ALL_REPLICAS = -1;
 
 /** The request's body, in pieces, so that the batches are not copied. */
-function bodyOf(batches: readonly PartitionBatch[], timeoutMs: number): Buffer[] {
+function bodyOf(
+  batches: readonly PartitionBatch[],
+  timeoutMs: number,
+  transactionalId: string | null,
+): Buffer[] {
   const byTopic = groupBy(batches, ({ topic }) => topic);
-  const head = new Encoder().writeString(null).writeInt16(ALL_REPLICAS).writeInt32(Math.ceil(timeoutMs));
+  const head = new Encoder()
+    .writeString(transactionalId)
+    .writeInt16(ALL_REPLICAS)
+    .writeInt32(Math.ceil(timeoutMs));
   const pieces = [head.writeInt32(byTopic.size).buffer];
   for (const [topic, own] of byTopic) {
     pieces.push(new Encoder().writeString(topic).writeInt32(own.length).buffer);
@@ -29,8 +36,9 @@ export async function produce(
   connection: BrokerConnection,
   batches: readonly PartitionBatch[],
   timeoutMs: number,
+  transactionalId: string | null = null,
 ): Promise<number[]> {
-  const body = bodyOf(batches, timeoutMs);
+  const body = bodyOf(batches, timeoutMs, transactionalId);
   const answer = await connection.call('Produce', { acks: ALL_REPLICAS }, { body, timeoutMs });
   return batches.map(({ topic, partition }) => {
     const partitions = answer.topics.find(({ topicName }) => topicName === topic)?.partitions;

@@ -5,95 +5,77 @@ import type { OutgoingMessage, SendResult } from '../../../ports.js';
 import { type Address, formatAddress } from '../access.js';
 import type { Cluster } from '../connection/cluster.js';
 import { REQUEST_TIMEOUT_MS } from '../limits.js';
-import { noSuchTopic } from '../protocol/broker-errors.js';
-import type { PartitionMetadata } from '../protocol/responses.js';
-import { PartitionQueue, resultOf } from './partition-queue.js';
-import { partitionOf } from './partitioner.js';
+import type { TransactionalProducer } from '../protocol/batch-writer.js';
+import type { PartitionQueue } from './partition-queue.js';
+import { placeMessages } from './placement.js';
 import { type PartitionBatch, produce } from './produce-request.js';
 
 /** A produce request takes no further batch once it is this large. */
 const REQUEST_MAX_BYTES = MIB;
 
-function choosePartition(
-  { topic, key, partition }: OutgoingMessage,
-  count: number,
-  forKeyless: number,
-): number {
-  if (partition === undefined) return key === null ? forKeyless : partitionOf(key, count);
-  const chosen = typeof partition === 'function' ? partition(count) : partition;
-  if (Number.isInteger(chosen) && chosen >= 0 && chosen < count) return chosen;
-  throw new DlqError(
-    'NO_SUCH_PARTITION',
-    `The topic ${topic} has no partition ${chosen}: its partitions are 0 to ${count - 1}.`,
-  );
+export function timedOut(timeoutMs: number, cause?: unknown): DlqError {
+  const why = cause
+    ? messageOf(cause)
+    : 'Check that the brokers are up, and that security groups and routes let this function reach them.';
+  const message = `Kafka did not confirm the write within ${Math.round(timeoutMs)} ms. ${why}`;
+  return new DlqError('KAFKA_TIMEOUT', message, { cause });
 }
 
-/** As in the Java client, messages without a key stay together, on a partition that has a leader. */
-function stickyPartition(partitions: readonly PartitionMetadata[]): number {
-  const led = partitions.filter(({ leader }) => leader >= 0);
-  return led[Math.floor(Math.random() * led.length)]?.partitionId ?? 0;
-}
-
-/** One call of the producer's `send`. */
+/** One call of the producer's `send`, or the messages of one transaction. */
 export class SendOperation {
   readonly #cluster: Cluster;
   readonly #messages: readonly OutgoingMessage[];
   readonly #results: SendResult[] = [];
-  readonly #queues: PartitionQueue[] = [];
+  readonly #timeoutMs: number;
   readonly #deadline: number;
-  #isOver = false;
+  #queues: PartitionQueue[] = [];
+  #producer: TransactionalProducer | undefined;
+  #isOver: boolean;
 
   constructor(cluster: Cluster, messages: readonly OutgoingMessage[], timeoutMs: number) {
     this.#cluster = cluster;
     this.#messages = messages;
+    this.#timeoutMs = timeoutMs;
+    this.#isOver = timeoutMs <= 0;
     this.#deadline = performance.now() + timeoutMs;
   }
 
-  async run(): Promise<void> {
-    const topics = new Set(this.#messages.map(({ topic }) => topic));
-    await Promise.all([...topics].map((topic) => this.#assignPartitions(topic)));
-    await this.#dispatch(this.#queues);
+  /** Gives each message its partition, or refuses it. It writes nothing, and gives the partitions that are to be written. */
+  async prepare(): Promise<{ queues: readonly PartitionQueue[]; refusals: (SendResult | undefined)[] }> {
+    this.#queues = await placeMessages(this.#cluster, this.#messages, this.#results);
+    return { queues: this.#queues, refusals: [...this.#results] };
   }
 
-  /** Nothing is sent after this, since the caller may by then be sending the same messages again. */
-  finish(unsettled: (lastError: unknown) => Error): SendResult[] {
-    this.#isOver = true;
+  write(producer?: TransactionalProducer): Promise<void> {
+    this.#producer = producer;
+    return this.#dispatch(this.#queues);
+  }
+
+  /** Waits for `work` until the send's time is up, and gives one result a message. */
+  async resultsAfter(work: Promise<unknown>): Promise<SendResult[]> {
+    let timer: NodeJS.Timeout | undefined;
+    const timeout = new Promise((resolve) => {
+      timer = setTimeout(resolve, Math.max(0, this.#deadline - performance.now()));
+    });
+    try {
+      await Promise.race([work, timeout]);
+    } finally {
+      clearTimeout(timer);
+      // Nothing is sent after this, since the caller may by then be sending the same messages again.
+      this.#isOver = true;
+    }
     // A leader that did not answer may have been replaced by the next send.
     if (this.#queues.some((queue) => !queue.isDone)) this.#cluster.forgetLeaders();
     for (const queue of this.#queues)
-      if (!queue.isDone) queue.giveUp({ status: 'unknown', error: unsettled(queue.lastError) });
+      if (!queue.isDone)
+        queue.giveUp({ status: 'unknown', error: timedOut(this.#timeoutMs, queue.lastError) });
     let unassigned: SendResult | undefined;
     return this.#messages.map((_, index) => {
       const result = this.#results[index];
       if (result) return result;
-      unassigned ??= { status: 'unknown', error: unsettled(undefined) };
+      unassigned ??= { status: 'unknown', error: timedOut(this.#timeoutMs) };
       return unassigned;
     });
-  }
-
-  async #assignPartitions(topic: string): Promise<void> {
-    const indexes = [...this.#messages.keys()].filter((index) => this.#messages[index]?.topic === topic);
-    let partitions: PartitionMetadata[] | null;
-    try {
-      partitions = await this.#cluster.retrying(() => this.#cluster.partitions(topic));
-      if (!partitions) throw noSuchTopic(topic);
-    } catch (error) {
-      const result = resultOf(error);
-      for (const index of indexes) this.#results[index] = result;
-      return;
-    }
-    const queues = partitions.map((_, partition) => new PartitionQueue(topic, partition, this.#results));
-    const forKeyless = stickyPartition(partitions);
-    for (const index of indexes) {
-      const message = this.#messages[index] as OutgoingMessage;
-      try {
-        queues[choosePartition(message, queues.length, forKeyless)]?.add(message, index);
-      } catch (cause) {
-        const error = cause instanceof Error ? cause : new Error(messageOf(cause));
-        this.#results[index] = { status: 'refused', reason: 'invalid', error };
-      }
-    }
-    this.#queues.push(...queues.filter((queue) => !queue.isDone));
   }
 
   /** Each leader goes at its own pace, so that one which is down holds up only its own partitions. */
@@ -142,12 +124,13 @@ export class SendOperation {
     if (this.#isOver) return;
     const batches: PartitionBatch[] = [];
     for (let bytes = 0; batches.length < queues.length && bytes < REQUEST_MAX_BYTES; ) {
-      const batch = (queues[batches.length] as PartitionQueue).nextBatch();
+      const batch = (queues[batches.length] as PartitionQueue).nextBatch(this.#producer);
       batches.push(batch);
       bytes += batch.bytes.length;
     }
     const timeoutMs = Math.max(1, Math.min(REQUEST_TIMEOUT_MS, this.#deadline - performance.now()));
-    (await produce(connection, batches, timeoutMs)).forEach((errorCode, index) => {
+    const errorCodes = await produce(connection, batches, timeoutMs, this.#producer?.transactionalId);
+    errorCodes.forEach((errorCode, index) => {
       const queue = queues[index] as PartitionQueue;
       const wait = queue.answered(errorCode);
       if (wait !== null) waits.set(queue, wait);

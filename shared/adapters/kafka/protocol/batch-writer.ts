@@ -5,6 +5,14 @@ import { BATCH, BATCH_MAGIC } from './responses.js';
 
 type Message = Pick<OutgoingMessage, 'key' | 'value' | 'headers' | 'timestamp'>;
 
+/** Whose transaction a batch is part of. */
+export interface TransactionalProducer {
+  transactionalId: string;
+  producerId: string;
+  producerEpoch: number;
+}
+
+const TRANSACTIONAL_ATTRIBUTE = 0x10;
 const NULL_LENGTH = -1;
 const ATTRIBUTES_BYTES = 1;
 
@@ -29,6 +37,11 @@ export function messageBytes({ key, value, headers }: Message): number {
   return size;
 }
 
+/** The size of a batch that holds only a message of this many `messageBytes`. Each of its two deltas takes a byte. */
+export function loneBatchBytes(size: number): number {
+  return BATCH.records + varintBytes(size + 2) + size + 2;
+}
+
 /** The most that a record's length and the deltas of its offset and timestamp add to `messageBytes`. */
 export const RECORD_FRAME_BYTES = 18;
 
@@ -36,7 +49,12 @@ export const RECORD_FRAME_BYTES = 18;
  * @param sizes Each message's `messageBytes`.
  * @param now The timestamp of the messages that have none.
  */
-export function writeBatch(messages: readonly Message[], sizes: readonly number[], now: number): Buffer {
+export function writeBatch(
+  messages: readonly Message[],
+  sizes: readonly number[],
+  now: number,
+  transaction?: { producer: TransactionalProducer; firstSequence: number },
+): Buffer {
   const firstTimestamp = messages[0]?.timestamp ?? now;
   let maxTimestamp = firstTimestamp;
   const batch = Buffer.allocUnsafe(
@@ -75,12 +93,14 @@ export function writeBatch(messages: readonly Message[], sizes: readonly number[
   batch.writeInt32BE(end - BATCH.leaderEpoch, BATCH.length);
   batch.writeInt32BE(-1, BATCH.leaderEpoch);
   batch[BATCH.magic] = BATCH_MAGIC;
-  batch.writeInt16BE(0, BATCH.attributes);
+  batch.writeInt16BE(transaction ? TRANSACTIONAL_ATTRIBUTE : 0, BATCH.attributes);
   batch.writeInt32BE(messages.length - 1, BATCH.lastOffsetDelta);
   batch.writeBigInt64BE(BigInt(firstTimestamp), BATCH.firstTimestamp);
   batch.writeBigInt64BE(BigInt(maxTimestamp), BATCH.maxTimestamp);
-  // Producer id, epoch and sequence are all -1: the producer is not idempotent.
-  batch.fill(0xff, BATCH.producerId, BATCH.count);
+  // -1 says that the producer is not idempotent.
+  batch.writeBigInt64BE(BigInt(transaction?.producer.producerId ?? -1), BATCH.producerId);
+  batch.writeInt16BE(transaction?.producer.producerEpoch ?? -1, BATCH.producerEpoch);
+  batch.writeInt32BE(transaction?.firstSequence ?? -1, BATCH.firstSequence);
   batch.writeInt32BE(messages.length, BATCH.count);
   batch.writeUInt32BE(crc32c(batch.subarray(BATCH.attributes, end)), BATCH.crc);
   return batch.subarray(0, end);

@@ -11,6 +11,8 @@ const PERMISSIONS = {
   'write to the topic': ['Write', 'WriteData'],
   'describe the group': ['Describe', 'DescribeGroup'],
   'commit for the group': ['Read', 'AlterGroup'],
+  'find the transactional id': ['Describe', 'DescribeTransactionalId'],
+  'use the transactional id': ['Write', 'AlterTransactionalId'],
 } as const;
 
 export type Operation = keyof typeof PERMISSIONS;
@@ -19,6 +21,9 @@ const CODES: Record<string, ErrorCode> = {
   UNKNOWN_TOPIC_OR_PARTITION: 'NO_SUCH_TOPIC',
   INVALID_TOPIC_EXCEPTION: 'NO_SUCH_TOPIC',
   OFFSET_OUT_OF_RANGE: 'OFFSET_OUT_OF_RANGE',
+  INVALID_PRODUCER_EPOCH: 'KAFKA_FENCED',
+  INVALID_PRODUCER_ID_MAPPING: 'KAFKA_FENCED',
+  INVALID_TXN_STATE: 'KAFKA_FENCED',
 };
 
 /** An error code in a broker's answer. */

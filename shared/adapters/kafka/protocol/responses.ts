@@ -52,8 +52,13 @@ export interface Responses {
       members: { memberId: string; clientId: string; clientHost: string }[];
     })[];
   };
-  OffsetFetch: Coded & { responses: { partitions: PartitionOffset[] }[] };
+  OffsetFetch: Coded & { responses: { partitions: (PartitionOffset & { metadata: string | null })[] }[] };
   OffsetCommit: { responses: { partitions: Coded[] }[] };
+  InitProducerId: Coded & { producerId: string; producerEpoch: number };
+  AddPartitionsToTxn: { errors: { topic: string; partitionErrors: Coded[] }[] };
+  AddOffsetsToTxn: Coded;
+  TxnOffsetCommit: { topics: { partitions: Coded[] }[] };
+  EndTxn: Coded;
 }
 
 export const ERROR_CODES = {
@@ -62,7 +67,9 @@ export const ERROR_CODES = {
   invalidTopic: 17,
   unknownMember: 25,
   topicDenied: 29,
+  groupDenied: 30,
   topicExists: 36,
+  notAttempted: 55,
 } as const;
 
 export const READ_COMMITTED = 1;
@@ -79,6 +86,8 @@ export const BATCH = {
   firstTimestamp: 27,
   maxTimestamp: 35,
   producerId: 43,
+  producerEpoch: 51,
+  firstSequence: 53,
   count: 57,
   records: 61,
 } as const;
