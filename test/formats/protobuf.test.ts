@@ -285,6 +285,44 @@ describe('message indexes', () => {
     expect(decode(fetched, confluentFrame(1, hex('040002'), text))).toEqual({ sku: 'a', qty: 0 });
   });
 
+  test('a descriptor reads as its text does: defaults, groups, names, imports and editions', async () => {
+    const base64 = (file) =>
+      Buffer.from(
+        descriptor.FileDescriptorProto.encode(descriptor.FileDescriptorProto.fromObject(file)).finish(),
+      ).toString('base64');
+    const read = (file, body, options = {}) => {
+      const money = { name: 'money.proto', text: 'syntax = "proto3"; message Money { int32 cents = 1; }' };
+      const registry = registryOf('confluent', 'PROTOBUF', base64(file), [money]);
+      return decode(protobuf({ registry, ...options }), confluentFrame(1, hex('00'), hex(body)));
+    };
+    const id = { name: 'order_id', jsonName: 'other', number: 1, label: 1, type: 3 };
+    const price = { name: 'price', number: 2, label: 1, type: 11, typeName: '.Money' };
+    const part = { name: 'part', number: 3, label: 1, type: 10, typeName: '.M.Part' };
+    const older = {
+      dependency: ['money.proto'],
+      messageType: [
+        {
+          name: 'M',
+          field: [{ ...id, defaultValue: '9007199254740993' }, price, part],
+          nestedType: [{ name: 'Part', field: [id] }],
+        },
+      ],
+    };
+    expect(await read(older, '12020805 1b08071c')).toStrictEqual({
+      orderId: 9007199254740993n,
+      price: { cents: 5 },
+      part: { orderId: 7 },
+    });
+    const edition = {
+      syntax: 'editions',
+      edition: 'EDITION_2023',
+      messageType: [{ name: 'M', field: [id] }],
+    };
+    expect(await read(edition, '')).toStrictEqual({});
+    const implicit = { ...edition, options: { features: { fieldPresence: 'IMPLICIT' } } };
+    expect(await read(implicit, '', { keepCase: true })).toStrictEqual({ order_id: 0 });
+  });
+
   describe('that are not there, as kafkajs writes it', () => {
     const stock = 'syntax = "proto3"; message Stock { string sku = 1; int32 count = 2; }';
     const fetched = (source: string, options = {}) =>

@@ -1,102 +1,55 @@
 /**
- * Some of Confluent's clients register a file's descriptor in base64, and some registries hand it back as it
- * came. Here it is turned into text.
+ * Some of Confluent's clients register a file's descriptor in base64, and some registries hand it back as it came.
+ * It is added type by type: protobufjs's `Root.fromDescriptor` takes no imports that are text.
  */
+import type protobufjs from 'protobufjs';
+import type * as descriptors from 'protobufjs/ext/descriptor.js';
+import { loadProtobufjs, loadProtobufjsParts } from './load.js';
 
-/** As much of descriptor.proto as bears on reading a message. */
-export const DESCRIPTOR_PROTO = `syntax = "proto3";
-  message File {
-    string package = 2; repeated string imports = 3; repeated Message messages = 4; repeated Enum enums = 5;
-    string syntax = 12;
-  }
-  message Message {
-    string name = 1; repeated Field fields = 2; repeated Message messages = 3; repeated Enum enums = 4;
-    MessageOptions options = 7; repeated Named oneofs = 8;
-  }
-  message MessageOptions { bool map_entry = 7; }
-  message Field {
-    string name = 1; int32 number = 3; int32 label = 4; int32 type = 5; string type_name = 6;
-    optional string default_value = 7; optional int32 oneof = 9;
-  }
-  message Enum { string name = 1; repeated Named values = 2; }
-  message Named { string name = 1; int32 number = 2; }`;
-
-interface Named {
-  name: string;
-  number: number;
-}
-
-interface Field extends Named {
-  label: number;
-  type: number;
-  typeName: string;
-  defaultValue?: string;
-  oneof?: number;
-}
-
-interface Scope {
-  messages: Message[];
-  enums: { name: string; values: Named[] }[];
-}
-
-interface Message extends Scope {
-  name: string;
-  fields: Field[];
-  oneofs: Named[];
-  options?: { mapEntry: boolean };
-}
-
-export interface FileDescriptor extends Scope {
-  package: string;
-  imports: string[];
-  syntax: string;
-}
-
-/** By their numbers in descriptor.proto. Messages and enums are written by name. */
-const TYPES = (
-  '- double float int64 uint64 int32 fixed64 fixed32 bool string group - bytes uint32 - ' +
-  'sfixed32 sfixed64 sint32 sint64'
-).split(' ');
-const REQUIRED = 2;
-const REPEATED = 3;
+const GROUP = 10;
 
 /** No `.proto` text is all base64: it has at least a space or a brace. */
 export function isDescriptor(text: string): boolean {
   return /^[A-Za-z0-9+/]+={0,2}$/.test(text);
 }
 
-function fieldText({ name, number, label, type, typeName, defaultValue }: Field, singular: string): string {
-  const typeText = TYPES[type];
-  if (typeText === 'group') throw new Error(`the group ${name} can be read only from .proto text`);
-  const rule = { [REQUIRED]: 'required', [REPEATED]: 'repeated' }[label] ?? singular;
-  const value = typeText === 'string' || typeText === 'bytes' ? JSON.stringify(defaultValue) : defaultValue;
-  return `${rule} ${typeName || typeText} ${name} = ${number}${value === undefined ? '' : ` [default = ${value}]`};`;
-}
+/** As protobufjs's `parse` does for text. */
+export function addDescriptor(
+  base64: string,
+  root: protobufjs.Root,
+  keepCase: boolean,
+): { package?: string; imports?: string[]; weakImports?: string[] } {
+  const { Enum, Type, util } = loadProtobufjs();
+  const { FileDescriptorProto } = loadProtobufjsParts().descriptors();
+  const file = FileDescriptorProto.decode(Buffer.from(base64, 'base64')) as descriptors.IFileDescriptorProto;
+  const { options, edition: year } = FileDescriptorProto.toObject(file as never, { enums: String });
+  const edition = file.syntax === 'editions' ? `${year}`.replace('EDITION_', '') : file.syntax;
+  const features = Object.entries(options?.features ?? {}).map(([name, value]) => [
+    name.replace(/[A-Z]/g, '_$&').toLowerCase(),
+    value,
+  ]);
+  const context = { edition, features: Object.fromEntries(features), keepCase: true };
 
-function messageText(message: Message, singular: string): string {
-  const fieldsIn = (oneof: number | undefined, rule: string) =>
-    message.fields.flatMap((field) => (field.oneof === oneof ? fieldText(field, rule) : [])).join(' ');
-  return `message ${message.name} {
-    ${message.options?.mapEntry ? 'option map_entry = true;' : ''}
-    ${fieldsIn(undefined, singular)}
-    ${message.oneofs.map(({ name }, index) => `oneof ${name} { ${fieldsIn(index, '')} }`).join(' ')}
-    ${scopeText(message, singular)}
-  }`;
-}
+  function add(
+    parent: protobufjs.NamespaceBase,
+    { field: fields = [], nestedType = [], enumType = [] }: descriptors.IDescriptorProto,
+  ): void {
+    for (const described of enumType) parent.add(Enum.fromDescriptor(described, context));
+    for (const described of nestedType) {
+      for (const field of keepCase ? [] : (described.field ?? []))
+        field.name = util.camelCase(`${field.name}`);
+      // Given the nested types too, protobufjs would leave out the entries of maps, which message indexes count.
+      const own = { ...described, nestedType: [], enumType: [], extension: [] };
+      const type = Type.fromDescriptor(own, context);
+      const group = fields.some((field) => field.type === GROUP && field.typeName?.endsWith(`.${type.name}`));
+      parent.add(Object.assign(type, { group }));
+      add(type, described);
+    }
+  }
 
-function scopeText({ messages, enums }: Scope, singular: string): string {
-  const enumTexts = enums.map(({ name, values }) => {
-    const lines = values.map((value) => `${value.name} = ${value.number};`);
-    return `enum ${name} { option allow_alias = true; ${lines.join(' ')} }`;
+  add(file.package ? root.define(file.package) : root, {
+    nestedType: file.messageType,
+    enumType: file.enumType,
   });
-  return [...enumTexts, ...messages.map((message) => messageText(message, singular))].join('\n');
-}
-
-/** A file of an edition is written as proto2, whose fields have presence as an edition's do by default. */
-export function descriptorText(file: FileDescriptor): string {
-  const isProto3 = file.syntax === 'proto3';
-  return `syntax = "${isProto3 ? 'proto3' : 'proto2'}";
-    ${file.package && `package ${file.package};`}
-    ${file.imports.map((path) => `import ${JSON.stringify(path)};`).join(' ')}
-    ${scopeText(file, isProto3 ? '' : 'optional')}`;
+  return { package: file.package, imports: file.dependency };
 }

@@ -17,6 +17,7 @@ import { type Schema, validated } from '../validate.js';
 import { readerOf } from './compile.js';
 import { type Messages, type Read, readFramed } from './framing.js';
 import { GENERATED_RULE, type GeneratedType, generatedEncoder, generatedReader } from './generated.js';
+import { loadProtobufjs } from './load.js';
 import {
   bodyEncoder,
   compileProtobuf,
@@ -24,7 +25,7 @@ import {
   ownSchema,
   parseRegistered,
 } from './registered.js';
-import { findMessage, loadProtobufjs, type MessageType, type ProtoFile, parseProto } from './schema.js';
+import { findMessage, type MessageType, type ProtoFile, parseProto } from './schema.js';
 import { writerOf } from './writers.js';
 
 export interface ProtobufOptions<T> extends MessageOptions, RegistryOptions {

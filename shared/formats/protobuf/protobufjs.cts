@@ -4,6 +4,7 @@ exports.load = () => {
     return {
       exports: {
         protobufjs: require('protobufjs'),
+        descriptors: () => require('protobufjs/ext/descriptor.js'),
         // Those of Google's files that protobufjs does not have built in.
         otherFiles: {
           'google/protobuf/api.proto': () => require('protobufjs/google/protobuf/api.json'),

@@ -1,5 +1,4 @@
 /** Decoders and encoders for a file whose messages a registry's records point to. */
-import { Cursor } from '../binary/cursor.js';
 import { Fault } from '../binary/fault.js';
 import { type Write, written } from '../binary/writer.js';
 import type { BodyDecoder } from '../registry/decoder.js';
@@ -7,17 +6,10 @@ import type { BodyEncoder } from '../registry/encoder.js';
 import type { OwnSchema, RegisteredSchema } from '../registry/registry.js';
 import { BUILT_IN_FILES } from './built-in.js';
 import { readerOf } from './compile.js';
-import { DESCRIPTOR_PROTO, descriptorText, type FileDescriptor, isDescriptor } from './descriptor.js';
 import { type Messages, type Read, readFramed } from './framing.js';
 import { confluentMessage, glueMessages, indexBytes } from './indexes.js';
-import {
-  allMessages,
-  findMessage,
-  loadProtobufjs,
-  type MessageType,
-  type ProtoFile,
-  parseProto,
-} from './schema.js';
+import { loadProtobufjs } from './load.js';
+import { allMessages, findMessage, type MessageType, type ProtoFile, parseProto } from './schema.js';
 import { writerOf } from './writers.js';
 
 export interface MessageOptions {
@@ -29,24 +21,12 @@ export interface MessageOptions {
   keepCase?: boolean;
 }
 
-let readDescriptor: Read | undefined;
-
-function registeredText(schema: string): string {
-  if (!isDescriptor(schema)) return schema;
-  readDescriptor ??= readerOf(findMessage(parseProto(DESCRIPTOR_PROTO, new Map(), false), 'File'));
-  try {
-    return descriptorText(readDescriptor(new Cursor(Buffer.from(schema, 'base64'))) as FileDescriptor);
-  } catch (caught) {
-    throw Fault.toError(caught);
-  }
-}
-
 export function parseRegistered(
   { text, references }: RegisteredSchema,
   { keepCase = false }: MessageOptions,
 ): ProtoFile {
-  const imports = new Map(references.map((reference) => [reference.name, registeredText(reference.text)]));
-  return parseProto(registeredText(text), imports, keepCase);
+  const imports = new Map(references.map((reference) => [reference.name, reference.text]));
+  return parseProto(text, imports, keepCase);
 }
 
 /** kafkajs writes the first message unless it is told another, which would be one that no field holds. */

@@ -1,10 +1,10 @@
-/** Parses `.proto` text and its imports with protobufjs. Nothing is read from disk. */
+/** Parses a `.proto` file and its imports with protobufjs. Nothing is read from disk. */
 import type protobufjs from 'protobufjs';
 import { messageOf } from '../../base/dlq-error.js';
-import { optionalPackage } from '../optional-package.js';
 import { withoutByteOrderMark } from '../utf8.js';
 import { BUILT_IN_FILES } from './built-in.js';
-import * as protobufjsLoader from './protobufjs.cjs';
+import { addDescriptor, isDescriptor } from './descriptor.js';
+import { loadProtobufjs, loadProtobufjsParts } from './load.js';
 
 export type MessageType = protobufjs.Type;
 
@@ -19,15 +19,6 @@ export interface ProtoFile {
   /** The file's own top-level messages, without those of its imports. */
   messages: Declaration[];
 }
-
-interface Loaded {
-  protobufjs: typeof protobufjs;
-  otherFiles: Record<string, () => protobufjs.INamespace>;
-}
-
-const load = (): Loaded => optionalPackage(protobufjsLoader, 'protobufjs', 'protobuf()');
-
-export const loadProtobufjs = (): typeof protobufjs => load().protobufjs;
 
 /** By shape, because generated code may use another copy of protobufjs. */
 export function isMessageType(candidate: unknown): candidate is MessageType {
@@ -62,7 +53,11 @@ function addGoogleTypes(root: protobufjs.Root, file: protobufjs.INamespace): voi
 export function parseProto(text: string, imports: ReadonlyMap<string, string>, keepCase: boolean): ProtoFile {
   const { Root, parse, common } = loadProtobufjs();
   const root = new Root();
-  const main = parse(withoutByteOrderMark(text), root, { keepCase });
+  const add = (source: string) =>
+    isDescriptor(source)
+      ? addDescriptor(source, root, keepCase)
+      : parse(withoutByteOrderMark(source), root, { keepCase });
+  const main = add(text);
   const messages = declarations(main.package ? (root.lookup(main.package) as protobufjs.Namespace) : root);
 
   const missing: string[] = [];
@@ -70,14 +65,12 @@ export function parseProto(text: string, imports: ReadonlyMap<string, string>, k
   const paths = new Set([...(main.imports ?? []), ...(main.weakImports ?? [])]);
   for (const path of paths) {
     const wellKnown = path.startsWith('google/protobuf/')
-      ? (common.get(path) ?? load().otherFiles[path]?.())
+      ? (common.get(path) ?? loadProtobufjsParts().otherFiles[path]?.())
       : null;
     const source = imports.get(path) ?? BUILT_IN_FILES.get(path);
     if (wellKnown) addGoogleTypes(root, wellKnown);
     else if (source === undefined) missing.push(path);
-    else
-      for (const next of parse(withoutByteOrderMark(source), root, { keepCase }).imports ?? [])
-        paths.add(next);
+    else for (const next of add(source).imports ?? []) paths.add(next);
   }
 
   // Imports that only declare options, and extensions of them, have no bearing on the bytes.
