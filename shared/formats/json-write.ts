@@ -2,7 +2,7 @@
 import { Fault, misfit } from './binary/fault.js';
 import { refuseGetters } from './binary/values.js';
 import { MAX_DEPTH } from './limits.js';
-import { isPlainObject } from './objects.js';
+import { type Fields, isPlainObject } from './objects.js';
 
 function numberText(number: number): string {
   if (!Number.isFinite(number)) throw new Fault(`JSON has no ${number}`);
@@ -50,9 +50,21 @@ export function jsonText(value: unknown, style: JsonStyle = {}, depth = 0): stri
     : jsonText(json, style, depth);
 }
 
+/** Whether `JSON.stringify`, which takes a third of the time, gives what `jsonText` would. */
+function isOrdinary(value: unknown, depth: number): boolean {
+  if (typeof value === 'number') return Math.abs(value) <= Number.MAX_SAFE_INTEGER && !Object.is(value, -0);
+  if (typeof value !== 'object') return typeof value === 'string' || typeof value === 'boolean';
+  if (value === null) return true;
+  if (depth === MAX_DEPTH || 'toJSON' in value) return false;
+  if (Array.isArray(value)) return value.findIndex((item) => !isOrdinary(item, depth + 1)) === -1;
+  if (value.constructor !== Object) return false;
+  for (const name in value) if (!isOrdinary((value as Fields)[name], depth + 1)) return false;
+  return true;
+}
+
 export function encodeJson(value: unknown): Buffer {
   try {
-    return Buffer.from(jsonText(value));
+    return Buffer.from(isOrdinary(value, 0) ? JSON.stringify(value) : jsonText(value));
   } catch (caught) {
     throw Fault.toEncodeError(caught);
   }
