@@ -1,5 +1,7 @@
 /** Allocating a buffer costs five times as much as decoding base64 into it, so one buffer is lent again and again. */
-import { LENT_BYTES } from './limits.js';
+
+/** A record up to this size is decoded in a buffer that the next one uses again. */
+export const LENT_BYTES = 64 * 1024;
 
 const lent = Buffer.allocUnsafeSlow(LENT_BYTES);
 /** By length. For a short key or value, making the view costs as much as filling it. */

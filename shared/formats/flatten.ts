@@ -1,7 +1,11 @@
+import { MIB } from '../base/limits.js';
 import { ValidationError } from '../failure/errors.js';
-import { MAX_DEPTH, MAX_FLAT_NAME_CHARS } from './limits.js';
+import { MAX_DEPTH } from './limits.js';
 import { type Fields, isPlainObject, setOwn } from './objects.js';
 import { kindText, pathText, quoted } from './wording.js';
+
+/** Each flattened name repeats those of its parents, so a small value could make gigabytes of names. */
+const MAX_FLAT_NAME_CHARS = 16 * MIB;
 
 const refusal = (path: string[], message: string): ValidationError =>
   new ValidationError(message, { location: { path } });

@@ -1,9 +1,12 @@
 /** `JSON.parse`, with strict UTF-8, exact integers and long decimals, a bound on depth and failures that say where. */
 import { JsonParseError } from '../failure/errors.js';
 import { type KeepDigits, type LargeNumber, scanJson } from './json-scan.js';
-import { JSON_SCAN_FIRST_BYTES, MAX_DEPTH } from './limits.js';
+import { MAX_DEPTH } from './limits.js';
 import { plainlyNot } from './sniff.js';
 import { firstInvalidByte, notUtf8Message, strictUtf8, withoutByteOrderMark } from './utf8.js';
+
+/** JSON this long has its depth checked before it is built: megabytes of brackets would not fit in memory. */
+const JSON_SCAN_FIRST_BYTES = 256 * 1024;
 
 type Container = Record<string, unknown>;
 

@@ -5,9 +5,12 @@ import { ValidationError } from '../failure/errors.js';
 import { messagePattern } from '../failure/fingerprint.js';
 import { borrowing, isBorrowing } from './borrowed-bytes.js';
 import { FILTERED, type Format } from './format.js';
-import { COMPLAINT_MAX_CHARS, ISSUES_READ, ISSUES_SHOWN, QUOTED_MAX_CHARS } from './limits.js';
 import { VALIDATE_RULE } from './options.js';
-import { atPath, type Path } from './wording.js';
+import { atPath, COMPLAINT_MAX_CHARS, type Path, QUOTED_MAX_CHARS } from './wording.js';
+
+/** A message names this many of a schema's complaints, out of this many that it looks at. */
+const ISSUES_SHOWN = 3;
+const ISSUES_READ = 50;
 
 export type Schema<Output = unknown> = StandardSchemaV1<unknown, Output>;
 

@@ -3,7 +3,13 @@
  * a fingerprint leaves out, so one cause has one fingerprint.
  */
 import { messageOf } from '../base/dlq-error.js';
-import { COMPLAINT_MAX_CHARS, PATH_SEGMENTS_SHOWN, QUOTED_MAX_CHARS } from './limits.js';
+
+/** A message quotes this much of a record at most, because messages reach logs and alarms. */
+export const QUOTED_MAX_CHARS = 40;
+/** Longer than any complaint by a library that does not repeat its input. */
+export const COMPLAINT_MAX_CHARS = 300;
+/** A longer path is shown by its end. */
+const PATH_SEGMENTS_SHOWN = 12;
 
 export type Path = (string | number)[];
 

@@ -4,7 +4,7 @@ import { avro } from '../../shared/entry/avro.js';
 import { consumer, type Format, json } from '../../shared/entry/index.js';
 import { protobuf } from '../../shared/entry/protobuf.js';
 import { kafkaEvent, testPipeline } from '../../shared/entry/testing.js';
-import { LENT_BYTES } from '../../shared/formats/limits.js';
+import { LENT_BYTES } from '../../shared/formats/borrowed-bytes.js';
 
 async function recordsOf(value: Format<any>, records: Parameters<typeof kafkaEvent>[0]) {
   const seen: any[] = [];

@@ -2,6 +2,7 @@
 import pMap from 'p-map';
 import { objectLines, parseLine } from '../../../shared/archive/archive-object.js';
 import { isDlqError } from '../../../shared/base/dlq-error.js';
+import { MIB } from '../../../shared/base/limits.js';
 import {
   type Area,
   archiveObjects,
@@ -13,7 +14,14 @@ import type { Envelope } from '../../../shared/envelope/envelope.js';
 import { gzipLines } from '../../../shared/envelope/gzip-lines.js';
 import { erasedIds } from '../../../shared/ledger/erasures.js';
 import type { Archive } from '../../../shared/ports.js';
-import { BATCH_MAX_BYTES, BATCH_MAX_RECORDS, KNOWN_FAILURES_KEPT, WRITES_AT_ONCE } from './limits.js';
+
+/** An archive object is one unit of a replay's work, so an imported one is kept near the size of an invocation's. */
+const BATCH_MAX_RECORDS = 5000;
+const BATCH_MAX_BYTES = 16 * MIB;
+/** Enough to hide S3's latency when a batch spans many hours. */
+const WRITES_AT_ONCE = 8;
+/** About 100 MB of keys. Past it, an hour's objects are read again when they are needed again. */
+const KNOWN_FAILURES_KEPT = 1_000_000;
 
 interface Waiting {
   envelope: Envelope;

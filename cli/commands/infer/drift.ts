@@ -1,7 +1,11 @@
 /** What changed in a sample: against healthy values, or else against its own beginning. */
-import { DRIFT_MAX_CHANCE, SWITCH_MIN_VALUES } from './limits.js';
 import { isIdentifier, typesOf } from './schemas.js';
 import { type Kind, type Point, Shape, type Tally } from './shape.js';
+
+/** Without healthy values, a field that comes late is drift only when chance would hardly have put it so late. */
+const DRIFT_MAX_CHANCE = 1e-9;
+/** A clean switch is convincing sooner, with this many values on each side of it. */
+const SWITCH_MIN_VALUES = 5;
 
 export interface Drift {
   /** `a.b`, with `[]` for an array's items and `*` for a map's values. Empty for the value itself. */

@@ -3,9 +3,11 @@ import { inert } from '../../output/inert.js';
 import { formatCount, plural } from '../../output/words.js';
 import type { Terminal } from '../../terminal.js';
 import type { Drift } from './drift.js';
-import { DRIFTS_SHOWN } from './limits.js';
 import { jsonSchema, zodModule } from './schemas.js';
 import type { Shape } from './shape.js';
+
+/** A screenful. */
+const DRIFTS_SHOWN = 20;
 
 export interface Inference {
   /** Fits the sample and the healthy values alike. */

@@ -1,12 +1,15 @@
 /** What was seen at each path of many values: which types, how often, and from where on. */
 import { DlqError } from '../../../shared/base/dlq-error.js';
-import {
-  MAP_MIN_NAMES,
-  MAP_NAMES_PER_WIDEST_VALUE,
-  OBJECT_MAX_FIELDS,
-  SHAPE_MAX_DEPTH,
-  SHAPE_MAX_PATHS,
-} from './limits.js';
+
+/** What lies deeper is described as any value: nobody reads such a schema. */
+const SHAPE_MAX_DEPTH = 32;
+/** An object with more names than this, few of which any one value has, is a map keyed by data. */
+const MAP_MIN_NAMES = 200;
+const MAP_NAMES_PER_WIDEST_VALUE = 4;
+/** With more names than this it is a map in any case. */
+const OBJECT_MAX_FIELDS = 2000;
+/** Each path costs about a kilobyte. */
+const SHAPE_MAX_PATHS = 200_000;
 
 /** `absent` is a field that its object does not have. `bytes` and `date` come only from a registry's formats. */
 export const KINDS = [

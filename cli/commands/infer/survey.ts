@@ -1,7 +1,7 @@
 /** Decodes a sample, puts it in order of time, and finds its shape. */
 
 import { DlqError, isDlqError, messageOf } from '../../../shared/base/dlq-error.js';
-import { SECOND } from '../../../shared/base/limits.js';
+import { MIB, SECOND } from '../../../shared/base/limits.js';
 import { failureKind } from '../../../shared/failure/errors.js';
 import type { Format } from '../../../shared/formats/format.js';
 import { json } from '../../../shared/formats/json.js';
@@ -11,9 +11,12 @@ import { isTime } from '../../../shared/interop/checks.js';
 import { toBytes, toRawHeaders } from '../../../shared/record/source.js';
 import type { Problems } from '../../input/problems.js';
 import { formatCount } from '../../output/words.js';
-import { SORTED_MAX_BYTES, SORTED_MAX_VALUES } from './limits.js';
 import type { Sample } from './samples.js';
 import { type Shape, ShapeBuilder } from './shape.js';
+
+/** Values with a time are sorted by it, and so are held in memory. */
+const SORTED_MAX_VALUES = 500_000;
+const SORTED_MAX_BYTES = 256 * MIB;
 
 export interface SurveySettings {
   registry?: Format<unknown>;

@@ -2,10 +2,13 @@
 import { unescape as percentDecode } from 'node:querystring';
 import { LRUCache } from 'lru-cache';
 import { invalidOption, messageOf } from '../../base/dlq-error.js';
-import { SECOND } from '../../base/limits.js';
+import { MIB, SECOND } from '../../base/limits.js';
 import { RetryableError } from '../../failure/errors.js';
-import { REGISTRY_ANSWER_MAX_BYTES, REGISTRY_TIMEOUT_MS, SCHEMAS_CACHED } from '../../formats/limits.js';
+import { REGISTRY_TIMEOUT_MS, SCHEMAS_CACHED } from '../../formats/limits.js';
 import { type Fields, isFields } from '../../formats/objects.js';
+
+/** Schemas are kilobytes. A longer answer is from something that is not a registry. */
+const REGISTRY_ANSWER_MAX_BYTES = 8 * MIB;
 
 export type RegistryCredentials = { username: string; password: string } | { token: string };
 

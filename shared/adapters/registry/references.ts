@@ -1,6 +1,8 @@
 import { DecodeError } from '../../failure/errors.js';
-import { MAX_SCHEMA_REFERENCES } from '../../formats/limits.js';
 import type { SchemaReference } from '../../formats/registry/registry.js';
+
+/** Schemas that one schema may refer to, directly or not. */
+const MAX_SCHEMA_REFERENCES = 500;
 
 /** A schema as a registry gives it, with a way to fetch each schema that it refers to. */
 export interface LinkedSchema {

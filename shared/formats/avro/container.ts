@@ -9,19 +9,18 @@ import { Fault } from '../binary/fault.js';
 import { type Inflater, inflate, inflatesTooFar } from '../binary/inflate.js';
 import { asArray } from '../binary/values.js';
 import { eachItem, type Write, written } from '../binary/writer.js';
-import {
-  CONTAINER_SCHEMA_MAX_BYTES,
-  MAX_CONTAINER_BLOCKS,
-  MAX_INFLATED_BYTES,
-  MAX_VALUES,
-  SCHEMAS_CACHED,
-} from '../limits.js';
+import { MAX_INFLATED_BYTES, MAX_VALUES, SCHEMAS_CACHED } from '../limits.js';
 import { plainlyNot, sniff } from '../sniff.js';
 import { complaintOf, quoted } from '../wording.js';
 import { mapReader, type Reader } from './readers.js';
 import { avroReader, type Reading } from './resolve.js';
 import { type AvroType, parseAvroSchema, schemaText } from './schema.js';
 import { avroWriter, mapWriter } from './writers.js';
+
+/** A container brings its own schema, which is compiled. This bounds one, and all that are kept. */
+const CONTAINER_SCHEMA_MAX_BYTES = 512 * 1024;
+/** Writers start a block every 64 kB or so, and each costs a call to the inflater however small it is. */
+const MAX_CONTAINER_BLOCKS = 10_000;
 
 const MAGIC = Buffer.from('Obj\x01');
 const SYNC_BYTES = 16;

@@ -1,7 +1,14 @@
 /** Reads what Avro, Protobuf and Kafka's record batches have in common. No length or count is trusted, and no value is rounded. */
-import { BUFFER_COST, MAX_DEPTH, MAX_VALUES, MAX_VALUES_PER_BYTE, SHARED_TEXT_MAX_BYTES } from '../limits.js';
+import { MAX_DEPTH, MAX_VALUES } from '../limits.js';
 import { firstInvalidByte, strictUtf8 } from '../utf8.js';
 import { Fault } from './fault.js';
+
+/** Nulls, empty records and default fields take no bytes, so a short record gets a share of `MAX_VALUES`. */
+const MAX_VALUES_PER_BYTE = 1000;
+/** A Buffer takes as much memory as this many other values. */
+const BUFFER_COST = 4;
+/** Binary records up to this size cut their strings from one shared string, which each of them may keep alive. */
+const SHARED_TEXT_MAX_BYTES = 4096;
 
 /** A number where that is exact, else a bigint. */
 export type Integer = number | bigint;

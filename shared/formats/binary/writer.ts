@@ -1,9 +1,14 @@
 /** Writes what `Cursor` reads. Its methods trust their arguments: `values.ts` checks what users give. */
-import { MAX_DEPTH, WRITER_KEPT_BYTES } from '../limits.js';
+
+import { MIB } from '../../base/limits.js';
+import { MAX_DEPTH } from '../limits.js';
 import { wellFormed } from '../utf8.js';
 import type { Integer } from './cursor.js';
 import { Fault } from './fault.js';
 import { asArray } from './values.js';
+
+/** The buffer that binary values are written in is used again, unless it has grown past this. */
+const WRITER_KEPT_BYTES = MIB;
 
 const WORD = 2 ** 32;
 const MAX_VARINT_BYTES = 10;

@@ -1,9 +1,12 @@
 /** Splits text into rows with csv-parse, and names their fields. */
 import { type CsvError, parse } from 'csv-parse/sync';
 import { DecodeError } from '../../failure/errors.js';
-import { MAX_CSV_LINES, MAX_VALUES } from '../limits.js';
+import { MAX_VALUES } from '../limits.js';
 import { setOwn } from '../objects.js';
 import { quoted } from '../wording.js';
+
+/** Lines in one CSV record: a full message of Kafka's default size, at five bytes a line. */
+const MAX_CSV_LINES = 200_000;
 
 export type Row = Record<string, string | null>;
 

@@ -1,9 +1,11 @@
 /** From bytes to text and a separator, as spreadsheets and Windows write them. */
 import { DecodeError } from '../../failure/errors.js';
 import { fileEncoding, fileText } from '../file-text.js';
-import { CSV_DETECTION_CHARS } from '../limits.js';
 import { plainlyNot } from '../sniff.js';
 import { decodeText } from '../text.js';
+
+/** The separator is looked for in this much of a CSV record, which is more than any first row. */
+const CSV_DETECTION_CHARS = 64 * 1024;
 
 const SEPARATORS = [',', ';', '\t', '|'];
 /** Excel reads a first line such as `sep=;` as the file's separator. */

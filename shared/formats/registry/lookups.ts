@@ -2,7 +2,10 @@
 import { LRUCache } from 'lru-cache';
 import { isDlqError, messageOf } from '../../base/dlq-error.js';
 import { failureKind, RetryableError } from '../../failure/errors.js';
-import { REGISTRY_DOWN_MS, SCHEMAS_CACHED, UNKNOWN_SCHEMA_MS } from '../limits.js';
+import { SCHEMAS_CACHED, UNKNOWN_SCHEMA_MS } from '../limits.js';
+
+/** After a failed fetch, first tries fail at once for this long, so that a batch does not wait record by record. */
+const REGISTRY_DOWN_MS = 1000;
 
 export interface Answer<T> {
   value: T;
