@@ -3,6 +3,7 @@ import { readFile } from 'node:fs/promises';
 import { dirname, extname } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { Loader, Plugin } from 'esbuild';
+import { fileText } from '../../shared/formats/file-text.js';
 
 const FACTS = '__dlqFile';
 
@@ -13,18 +14,15 @@ export const FILE_FACTS = {
   __filename: `${FACTS}.filename`,
 };
 
-function decode(bytes: Buffer): string {
-  const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.toString('hex', 0, 2)] ?? 'utf-8';
-  return new TextDecoder(encoding).decode(bytes);
-}
-
 export function userSources(): Plugin {
   return {
     name: 'user-sources',
     setup(build): void {
-      build.onLoad({ filter: /\.[cm]?[jt]sx?$/, namespace: 'file' }, async ({ path }) => {
-        const source = decode(await readFile(path)).replace(/^#!.*/, '');
-        const loader = extname(path).replace(/^\.[cm]?/, '') as Loader;
+      build.onLoad({ filter: /\.[cm]?[jt]sx?$/i, namespace: 'file' }, async ({ path }) => {
+        const source = fileText(await readFile(path)).replace(/^#!.*/, '');
+        const loader = extname(path)
+          .toLowerCase()
+          .replace(/^\.[cm]?/, '') as Loader;
         if (!Object.keys(FILE_FACTS).some((name) => source.includes(name)))
           return { contents: source, loader };
         const facts = { url: pathToFileURL(path).href, filename: path, dirname: dirname(path) };

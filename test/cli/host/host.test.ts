@@ -52,6 +52,9 @@ describe("a user's module", () => {
       "#!/usr/bin/env node\ntry { require('optional'); } catch { module.exports = { answer: 1 }; }",
       1,
     ],
+    ['f.MJS', 'export const answer = 1;', 1],
+    ['g.TS', 'export const answer: number = 1;', 1],
+    ['h.CJS', 'exports.answer = 1;', 1],
     ['e.ts', Buffer.from("\ufeffexport const answer: string = 'é';\r\n", 'utf16le'), 'é'],
   ])('loads as it would when deployed: %s', async (name, source, answer) => {
     expect(await importUserModule(`${project({ ...packages, [name]: source })}/${name}`)).toMatchObject({
