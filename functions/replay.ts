@@ -1,22 +1,37 @@
 /** Every state of the replay state machine calls this. */
-import { KafkaReader } from '../shared/adapters/kafka/reader.js';
-import { readSettings } from '../shared/deployment/settings.js';
+import { isDlqError } from '../shared/base/dlq-error.js';
+import type { PipelineTopics } from '../shared/deployment/pipeline-topics.js';
+import { withDiscovered } from '../shared/ops/discovery/stored.js';
 import { replayDependencies } from '../shared/replay/drivers/from-runtime.js';
-import { REPLAY_TOPICS_VARIABLE, SOURCE_TOPICS_VARIABLE } from '../shared/replay/drivers/machine-settings.js';
 import {
   type MachineAnswer,
   type MachineRequest,
   machineStep,
 } from '../shared/replay/drivers/machine-steps.js';
-import { awsRuntime } from '../shared/wiring/runtime.js';
+import { type ServedPipeline, servedPipeline } from '../shared/wiring/helpers.js';
 
-const topicsIn = (variable: string): string[] => process.env[variable]?.split(',').filter(Boolean) ?? [];
-
-const { kafka } = readSettings();
-const deps = replayDependencies(awsRuntime(), {
-  reader: kafka && new KafkaReader(kafka),
-  sourceTopics: topicsIn(SOURCE_TOPICS_VARIABLE),
-});
-
-export const handler = (request: MachineRequest): Promise<MachineAnswer> =>
-  machineStep(deps, request, topicsIn(REPLAY_TOPICS_VARIABLE));
+/** On a platform an execution's input names its pipeline, and the cursor then carries the name from state to state. */
+export async function handler(request: MachineRequest): Promise<MachineAnswer> {
+  const { pipeline: name, ...rest } = Object(request.action === 'start' ? request.input : request.cursor);
+  let pipeline: ServedPipeline<PipelineTopics>;
+  try {
+    pipeline = await servedPipeline(name);
+  } catch (error) {
+    if (request.action !== 'start' || !isDlqError(error, 'NO_SUCH_PIPELINE')) throw error;
+    const cause = `${error.message} Name one in the input, as in {"pipeline": "orders", "from": "1h"}.`;
+    return { next: 'fail', error: 'InvalidInput', cause };
+  }
+  const { runtime, document, openReader } = pipeline;
+  const { sources, replayTopics } = await withDiscovered(document, runtime.state);
+  const answer = await machineStep(
+    replayDependencies(runtime, {
+      reader: await openReader(),
+      sourceTopics: sources.map(({ topic }) => topic),
+    }),
+    name === undefined ? request : { ...request, [request.action === 'start' ? 'input' : 'cursor']: rest },
+    replayTopics,
+  );
+  return 'cursor' in answer
+    ? { ...answer, cursor: Object.assign({ pipeline: name }, answer.cursor) }
+    : answer;
+}

@@ -1,6 +1,5 @@
 /** The deploy's steps in the brokers' network. Each export is a function of its own. */
 import { isDenied, isUnreachable } from '../shared/adapters/aws/caller-errors.js';
-import type { AwsOptions } from '../shared/adapters/aws/client-config.js';
 import { readSecret } from '../shared/adapters/aws/secrets.js';
 import { KafkaAdmin } from '../shared/adapters/kafka/admin.js';
 import { KafkaReader } from '../shared/adapters/kafka/reader.js';
@@ -14,9 +13,9 @@ import type {
   TopicsInput,
 } from '../shared/deployment/set-up/requests.js';
 import { ensureTopics } from '../shared/deployment/set-up/topics.js';
-import { type KafkaConnection, readSettings, type Settings } from '../shared/deployment/settings.js';
+import { type KafkaConnection, readSettings } from '../shared/deployment/settings.js';
 import { answering } from '../shared/ops/gateway/protocol.js';
-import { helperAccess, platformPipelines } from '../shared/wiring/platform.js';
+import { deployedPipelines, type HelperAccess, helperAccess } from '../shared/wiring/helpers.js';
 import { awsRuntime } from '../shared/wiring/runtime.js';
 
 function waitingForRights<T>(connection: KafkaConnection, call: () => Promise<T>): Promise<T> {
@@ -35,35 +34,30 @@ function withAdmin<T>(connection: KafkaConnection, use: (admin: KafkaAdmin) => P
   });
 }
 
-function makeTopics(
-  { pipeline, dlq, kafka }: Pick<Settings, 'pipeline' | 'dlq' | 'kafka'>,
-  input: TopicsInput,
-  aws?: AwsOptions,
-): Promise<{ schemaIds: string } | undefined> {
-  return withAdmin(kafka as KafkaConnection, async (admin) => {
-    for (const warning of await ensureTopics(admin, input)) console.warn(warning);
-    if (!input.registry) return undefined;
-    const { url, secretArn } = input.registry;
-    const { registerFlinkSubjects } = await import('../shared/adapters/flink-subjects.js');
-    const auth = secretArn ? await readSecret(secretArn, ['username', 'password'], aws) : undefined;
-    return { schemaIds: await registerFlinkSubjects({ pipeline, settings: dlq, registry: { url, auth } }) };
+/** A platform's functions need SSM and STS from this network, and should not find that out during an incident. */
+async function provePlatformAccess({ aws }: HelperAccess): Promise<void> {
+  await waitingForIam(systemClock, isDenied, () =>
+    Promise.all([deployedPipelines(), aws?.credentials?.()]),
+  ).catch((cause) => {
+    if (!isUnreachable(cause)) throw cause;
+    const fix = 'Give its subnets NAT, or endpoints for ssm and sts.';
+    throw new DlqError('PROOF_FAILED', `The platform cannot reach SSM or STS. ${fix}`, { cause });
   });
 }
 
-export const topics = answering({ run: (input: TopicsInput) => makeTopics(readSettings(), input) });
-
-export const platformTopics = answering({
-  async run({ pipeline, settings, helperRoleArn, ...input }: PlatformTopicsInput) {
-    const { aws, kafka } = helperAccess(helperRoleArn);
-    // The shared functions in this network need both, and should not find that out during an incident.
-    await waitingForIam(systemClock, isDenied, () =>
-      Promise.all([platformPipelines(), aws.credentials?.()]),
-    ).catch((cause) => {
-      if (!isUnreachable(cause)) throw cause;
-      const fix = 'Give its subnets NAT, or endpoints for ssm and sts.';
-      throw new DlqError('PROOF_FAILED', `The platform cannot reach SSM or STS. ${fix}`, { cause });
+export const topics = answering({
+  async run(input: TopicsInput & Partial<PlatformTopicsInput>) {
+    const access = helperAccess(input.helperRoleArn);
+    if (input.helperRoleArn) await provePlatformAccess(access);
+    return withAdmin(access.kafka as KafkaConnection, async (admin) => {
+      for (const warning of await ensureTopics(admin, input)) console.warn(warning);
+      if (!input.registry) return undefined;
+      const { pipeline = readSettings().pipeline, settings = readSettings().dlq } = input;
+      const { url, secretArn } = input.registry;
+      const { registerFlinkSubjects } = await import('../shared/adapters/flink-subjects.js');
+      const auth = secretArn ? await readSecret(secretArn, ['username', 'password'], access.aws) : undefined;
+      return { schemaIds: await registerFlinkSubjects({ pipeline, settings, registry: { url, auth } }) };
     });
-    return makeTopics({ pipeline, dlq: settings, kafka }, input, aws);
   },
 });
 

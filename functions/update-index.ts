@@ -1,13 +1,8 @@
 /** Runs on a schedule, and keeps the archive's index current. */
 import type { Context } from 'aws-lambda';
 import { keepIndexCurrent } from '../shared/archive/index/scheduled.js';
-import { forEachPipeline } from '../shared/wiring/platform.js';
-import { awsRuntime } from '../shared/wiring/runtime.js';
+import { forEachPipeline } from '../shared/wiring/helpers.js';
 
-export function handler(_event: unknown, context: Context): Promise<void> {
-  return keepIndexCurrent(awsRuntime(), context.getRemainingTimeInMillis());
-}
-
-export function platform(_event: unknown, context: Context): Promise<void> {
-  return forEachPipeline(({ runtime }) => keepIndexCurrent(runtime, context.getRemainingTimeInMillis()));
+export async function handler(_event: unknown, context: Context): Promise<void> {
+  await forEachPipeline(({ runtime }) => keepIndexCurrent(runtime, context.getRemainingTimeInMillis()));
 }

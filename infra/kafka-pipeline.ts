@@ -1,6 +1,7 @@
 import type { Alarm, Dashboard, Metric, MetricOptions } from 'aws-cdk-lib/aws-cloudwatch';
 import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
 import type { Connections, IConnectable, ISecurityGroup } from 'aws-cdk-lib/aws-ec2';
+import { Rule } from 'aws-cdk-lib/aws-events';
 import type { IGrantable, IPrincipal, IRole, PolicyStatement } from 'aws-cdk-lib/aws-iam';
 import { type Alias, type IFunction, Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
@@ -110,13 +111,11 @@ export class KafkaPipeline extends Construct implements IGrantable, IConnectable
         helpers: discovery ? [...unattended, discovery.function] : unattended,
         helperRole: membership?.role,
         clusterArn: source.clusterArn,
-        topicMappings: mappings.topics,
         retryMapping: mappings.retry,
         retryQueue: storage.retryQueue,
         lastResortQueue: storage.lastResortQueue,
         replayMachine: stateMachine,
         encryptionKey: props.encryptionKey,
-        lastResortMapping: mappings.lastResort,
         dlqTopicRetention: plan.dlqRetention,
       },
       props,
@@ -124,6 +123,9 @@ export class KafkaPipeline extends Construct implements IGrantable, IConnectable
     );
     this.#operations = new Operations(this, 'Operations', { ...parts, mappings, monitoring });
     if (healer) this.#operations.grantHeal(healer);
+    // A scheduled function reads the deployment document, and would fail and alarm while there is none.
+    for (const rule of this.node.findAll().filter((node) => node instanceof Rule))
+      rule.node.addDependency(this.#operations.parameter);
     discovery?.start(this.#operations.reader, [preflight, this.#operations]);
     this.#name = plan.name;
     this.#network = network;

@@ -75,32 +75,23 @@ export class KafkaPlatform extends Construct implements IConnectable {
       functions.addFunction(home, functionId, spec, { role });
     const addNearBrokers = (functionId: string, spec: Omit<FunctionSpec, 'access'>): LambdaFunction =>
       addFunction(this, functionId, { ...spec, access: { topics: {} } });
-    const addShared = (
-      functionId: string,
-      exported: string,
-      spec: Omit<FunctionSpec, 'access'>,
-    ): LambdaFunction => addNearBrokers(functionId, { ...spec, entry: 'platform', export: exported });
 
     const description = `Makes the topics of the pipelines of ${name}`;
     const topicMaker = addNearBrokers('TopicMaker', {
       ...STEP_FUNCTION,
-      export: 'platformTopics',
+      export: 'topics',
       description,
     });
     relay.allowInvoking('Topics', topicMaker);
-    const lastResort = addShared('LastResort', 'lastResort', lastResortSpec(name));
+    const lastResort = addNearBrokers('LastResort', lastResortSpec(name));
     const gateways = {
-      Reader: addShared('Reader', 'reader', gatewaySpec('Reader', name)),
-      Writer: addShared('Writer', 'writer', gatewaySpec('Writer', name)),
+      Reader: addNearBrokers('Reader', gatewaySpec('Reader', name)),
+      Writer: addNearBrokers('Writer', gatewaySpec('Writer', name)),
     };
-    const worker = addShared('ReplayWorker', 'replay', workerSpec(name));
+    const worker = addNearBrokers('ReplayWorker', workerSpec(name));
     const comment = `Replays the dead letters of a pipeline of ${name}. Start it with {"pipeline": "…", "from": "…", "to": "…"}.`;
     const stateMachine = replayMachine(new Construct(this, 'Replay'), worker, functions, comment);
-    const jobs = (['Index', 'Heal'] as const).map((jobId) =>
-      addJob(this, jobId, name, (home, functionId, spec) =>
-        addFunction(home, functionId, { ...spec, export: 'platform' }),
-      ),
-    );
+    const jobs = (['Index', 'Heal'] as const).map((jobId) => addJob(this, jobId, name, addFunction));
     const monitoring = new PlatformMonitoring(
       this,
       'Monitoring',

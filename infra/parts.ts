@@ -11,6 +11,8 @@ export interface Access {
    * `erase` deletes, and reaches older versions.
    */
   archive?: { read?: readonly string[]; write?: readonly string[]; erase?: boolean };
+  /** Reads the deployment document. */
+  document?: boolean;
   state?: 'read' | 'write';
   /** `inspect` is the queue's depth, which `send` includes. */
   retryQueue?: 'inspect' | 'send';

@@ -3,6 +3,7 @@ import { type Duration, Stack } from 'aws-cdk-lib';
 import type { Construct } from 'constructs';
 import { parsePosition } from '../shared/archive/positions.js';
 import { invalidOption } from '../shared/base/dlq-error.js';
+import { defaultGroup, type PipelineTopics } from '../shared/deployment/pipeline-topics.js';
 import type { SourceStart } from '../shared/deployment/set-up/requests.js';
 import type { ExactlyOnceSettings } from '../shared/deployment/settings.js';
 import { allDlqTopics, checkDlqSettings, type DlqSettings } from '../shared/envelope/dlq-topics.js';
@@ -34,8 +35,8 @@ export interface Plan {
   /** Stands in where the broker does not say. */
   sourceRetention: Duration;
   publishTopics: string[];
-  replayTopics: string[];
-  importTopics: string[];
+  /** As its helper functions are told them. */
+  topics: PipelineTopics;
   timeout: Duration;
   autoReplay: HealSettings | undefined;
   exactlyOnce: ExactlyOnceSettings | undefined;
@@ -74,8 +75,14 @@ export function planPipeline(scope: Construct, props: ResolvedProps): Plan {
     dlqRetention: props.dlq?.retention ?? DEFAULT_DLQ_RETENTION,
     sourceRetention: sourceRetentionOf(props),
     publishTopics: topicList('publishesTo', props.publishesTo),
-    replayTopics: topicList('replaysTo', props.replaysTo ?? sourceTopics),
-    importTopics: topicList('importsFrom', props.importsFrom),
+    topics: {
+      pipeline: name,
+      dlq,
+      sources,
+      topicPattern: pattern && String(props.topicPattern),
+      replayTopics: topicList('replaysTo', props.replaysTo ?? sourceTopics),
+      importTopics: topicList('importsFrom', props.importsFrom),
+    },
     timeout: timeoutOf(props),
     autoReplay: healSettingsOf(props),
     exactlyOnce: exactlyOnceOf(props),
@@ -124,7 +131,8 @@ function planSources(props: ResolvedProps, topics: readonly string[]): PlannedSo
   };
   return topics.map((topic) => {
     const groupId =
-      groupFor('consumerGroupId', topic) ?? checkGroup('consumerGroupId', `${props.name}.${topic}`, topic);
+      groupFor('consumerGroupId', topic) ??
+      checkGroup('consumerGroupId', defaultGroup(props.name, topic), topic);
     const previousGroupId = groupFor('previousConsumerGroupId', topic);
     if (previousGroupId === groupId) {
       throw invalidOption(

@@ -10,15 +10,16 @@ import {
   DEPLOYMENT_VERSION,
   type DeploymentDocument,
   parameterName,
+} from '../../shared/deployment/document.js';
+import {
   readableTopics,
   writableTopics,
-} from '../../shared/deployment/document.js';
+  writePipelineTopics,
+} from '../../shared/deployment/pipeline-topics.js';
 import { INDEX_PREFIX } from '../../shared/envelope/archive-layout.js';
-import { TOPICS_VARIABLE } from '../../shared/ops/gateway/protocol.js';
 import { allowOnMappingsOf } from '../discovery/topic-discovery.js';
 import { underPrefix } from '../exactly-once.js';
 import { allow, allowReadingMappings } from '../iam/allow.js';
-import { parameterArn } from '../iam/arns.js';
 import { DEFAULT_LOG_RETENTION } from '../limits.js';
 import type { Monitoring } from '../monitoring/monitoring.js';
 import type { Access, FunctionSpec, Gateway } from '../parts.js';
@@ -44,6 +45,8 @@ export interface OperationsProps {
 
 const EXECUTIONS = "Executions are named as they start. The grant stops at this pipeline's state machine.";
 const LOOKING: Access = { archive: { read: [''] }, state: 'read', retryQueue: 'inspect' };
+/** `dlq seek` notes here what it has skipped. */
+const SEEKS_PREFIX = 'seeks/';
 
 /** Null where the handler's logs are kept for good, or not by the construct. */
 function logDays({ logRetention = DEFAULT_LOG_RETENTION, handlerFunction }: ResolvedProps): number | null {
@@ -63,31 +66,39 @@ export class Operations extends Construct {
   /** Two functions, so that whoever may look cannot also produce. */
   readonly reader: Gateway;
   readonly #writer: Gateway;
+  /** Holds the deployment document. */
+  readonly parameter: StringParameter;
 
   constructor(scope: Construct, id: string, props: OperationsProps) {
     super(scope, id);
     this.#props = props;
     const { plan, functions, membership } = props;
     const { name, grantedSources } = plan;
-    const gateway = (kind: 'Reader' | 'Writer', topics: string[], access: Access): Gateway => {
-      const environment = { [TOPICS_VARIABLE]: topics.join(',') };
+    const gateway = (kind: 'Reader' | 'Writer', access: Access): Gateway => {
+      const environment = writePipelineTopics(plan.topics);
       if (!membership)
         return functions.addFunction(this, kind, { ...gatewaySpec(kind, name), environment, access });
       functions.grant(membership.role, access);
       return membership.gateway(kind);
     };
-    const read = readableTopics({ ...plan, pipeline: name });
-    const granted = [...new Set([...read, ...grantedSources.map(({ topic }) => topic)])];
-    const write = writableTopics({ ...plan, pipeline: name });
+    const sources = grantedSources.map(({ topic }) => topic);
     const groups = grantedSources.map(({ groupId }) => groupId);
-    this.reader = gateway('Reader', read, {
+    this.reader = gateway('Reader', {
       ...LOOKING,
-      topics: { read: granted, describe: plan.publishTopics },
+      topics: {
+        read: [...new Set([...readableTopics(plan.topics), ...sources])],
+        describe: plan.publishTopics,
+      },
       groups: { describe: [...groups, ...underPrefix(plan.exactlyOnce)] },
     });
-    this.#writer = gateway('Writer', write, { topics: { write } });
+    // Kafka asks whoever commits an offset, as `dlq seek` does, for the right to read its topic.
+    this.#writer = gateway('Writer', {
+      state: plan.pattern && 'read',
+      topics: { write: writableTopics(plan.topics), read: sources },
+      groups: { commit: groups },
+    });
 
-    new StringParameter(this, 'Parameter', {
+    this.parameter = new StringParameter(this, 'Parameter', {
       parameterName: parameterName(name),
       description: `Where the dlq command finds the pipeline ${name}`,
       stringValue: Stack.of(this).toJsonString(this.#document()),
@@ -101,7 +112,7 @@ export class Operations extends Construct {
       this.#props;
     return {
       version: DEPLOYMENT_VERSION,
-      pipeline: plan.name,
+      ...plan.topics,
       bucket: storage.bucket.bucketName,
       table: storage.table.tableName,
       retryQueueUrl: storage.retryQueue.queueUrl,
@@ -114,11 +125,9 @@ export class Operations extends Construct {
         previousGroupId,
         mappingId: mapping.eventSourceMappingId,
       })),
-      topicPattern: plan.pattern && String(props.topicPattern),
       retryMappingId: mappings.retry.eventSourceMappingId,
       lastResortMappingId: mappings.lastResort.eventSourceMappingId,
       dlq: { ...plan.dlq, schemaIds: functions.brokers?.schemaIds },
-      replayTopics: plan.replayTopics,
       functions: {
         consumer: handlers.consumer.functionName,
         retry: handlers.retry.functionName,
@@ -131,7 +140,6 @@ export class Operations extends Construct {
       autoReplay: plan.autoReplay,
       exactlyOnce: plan.exactlyOnce,
       publishTopics: plan.publishTopics,
-      importTopics: plan.importTopics,
       platform: membership?.shared.props.name,
       helperRoleArn: membership?.role.roleArn,
     };
@@ -143,14 +151,9 @@ export class Operations extends Construct {
     return [Stack.of(this).formatArn({ service: 'states', resource: 'execution', resourceName, arnFormat })];
   }
 
-  #grantDocument(grantee: IGrantable): void {
-    allow(grantee, ['ssm:GetParameter'], [parameterArn(this, parameterName(this.#props.plan.name))]);
-  }
-
   grantRead(grantee: IGrantable): void {
     const { functions, storage, stateMachine, monitoring } = this.#props;
-    functions.grant(grantee, LOOKING);
-    this.#grantDocument(grantee);
+    functions.grant(grantee, { ...LOOKING, document: true });
     allow(grantee, ['lambda:InvokeFunction'], [this.reader.functionArn]);
     allowReadingMappings(grantee);
     allow(grantee, ['sqs:GetQueueAttributes'], [storage.lastResortQueue.queueArn]);
@@ -162,8 +165,8 @@ export class Operations extends Construct {
   }
 
   grantErase(grantee: IGrantable): void {
-    this.#grantDocument(grantee);
     this.#props.functions.grant(grantee, {
+      document: true,
       archive: { read: [''], write: [''], erase: true },
       retryQueue: 'inspect',
     });
@@ -183,10 +186,8 @@ export class Operations extends Construct {
     const { monitoring, membership } = this.#props;
     this.#grantReplay(grantee);
     allow(grantee, ['states:DescribeExecution'], this.#executions(), { wildcard: EXECUTIONS });
-    // A platform reads the document under its own role, and its helper roles may publish already.
-    if (membership) return;
-    this.#grantDocument(grantee);
-    monitoring.grantPublish(grantee);
+    // A platform's helper roles may publish already.
+    if (!membership) monitoring.grantPublish(grantee);
   }
 
   grantOperate(grantee: IGrantable): void {
@@ -194,7 +195,7 @@ export class Operations extends Construct {
     const stoppable = [...mappings.topics.map(({ mapping }) => mapping), mappings.retry];
     this.grantRead(grantee);
     functions.grant(grantee, {
-      archive: { write: [...DEAD_LETTER_PREFIXES, ...SUPPORTING_PREFIXES, INDEX_PREFIX] },
+      archive: { write: [...DEAD_LETTER_PREFIXES, ...SUPPORTING_PREFIXES, INDEX_PREFIX, SEEKS_PREFIX] },
       state: 'write',
       retryQueue: 'send',
     });

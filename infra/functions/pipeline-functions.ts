@@ -1,4 +1,7 @@
+import { parameterName } from '../../shared/deployment/document.js';
 import { grantStorage } from '../iam/access.js';
+import { allow } from '../iam/allow.js';
+import { parameterArn } from '../iam/arns.js';
 import type { Plan } from '../plan.js';
 import type { ResolvedProps } from '../props.js';
 import { grantKafka } from '../source/cluster.js';
@@ -11,6 +14,8 @@ export function pipelineFunctions(props: ResolvedProps, plan: Plan, storage: Sto
     props,
     grant(grantee, access) {
       grantStorage(grantee, plan.name, storage, access);
+      if (access.document)
+        allow(grantee, ['ssm:GetParameter'], [parameterArn(storage, parameterName(plan.name))]);
       if (access.topics) grantKafka(grantee, props.source._details, access);
     },
     settings: (codeVersion, brokers) => ({

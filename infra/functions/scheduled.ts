@@ -24,7 +24,7 @@ export const JOBS: Record<'Index' | 'Heal', Job> = {
     every: Duration.hours(1),
     timeout: Duration.minutes(15),
     memorySize: 1024,
-    access: { archive: { read: [''], write: [INDEX_PREFIX] } },
+    access: { document: true, archive: { read: [''], write: [INDEX_PREFIX] } },
   },
   Heal: {
     entry: 'heal',
@@ -33,7 +33,7 @@ export const JOBS: Record<'Index' | 'Heal', Job> = {
     // Less than the interval, so that two passes never overlap.
     timeout: Duration.minutes(4),
     memorySize: 1024,
-    access: { archive: { read: [''], write: [REPLAYS_PREFIX] }, state: 'write' },
+    access: { document: true, archive: { read: [''], write: [REPLAYS_PREFIX] }, state: 'write' },
   },
 };
 

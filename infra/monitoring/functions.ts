@@ -3,16 +3,15 @@ import { Duration, Stack } from 'aws-cdk-lib';
 import { Rule, Schedule } from 'aws-cdk-lib/aws-events';
 import { LambdaFunction } from 'aws-cdk-lib/aws-events-targets';
 import { ServicePrincipal } from 'aws-cdk-lib/aws-iam';
-import { type IEventSourceMapping, Function as PipelineFunction } from 'aws-cdk-lib/aws-lambda';
+import { Function as PipelineFunction } from 'aws-cdk-lib/aws-lambda';
 import type { Construct } from 'constructs';
 import { INDEX_PREFIX } from '../../shared/envelope/archive-layout.js';
 import { LEDGER_PREFIX } from '../../shared/ledger/entries.js';
-import { ALARM_TOPIC_VARIABLE, ANY_ALARM_PREFIX, alarmPrefix } from '../../shared/ops/alarm-names.js';
+import { ANY_ALARM_PREFIX, alarmPrefix } from '../../shared/ops/alarm-names.js';
 import { DIAGNOSIS_BUDGET_MS, WATCH_INTERVAL_MS } from '../../shared/ops/limits.js';
-import { MAPPINGS_VARIABLE, MAPPINGS_VERSION } from '../../shared/ops/watch.js';
 import { codeVersionOf } from '../bundling/code-version.js';
 import { allow, allowReadingMappings } from '../iam/allow.js';
-import type { FunctionSpec } from '../parts.js';
+import type { Access, FunctionSpec } from '../parts.js';
 import { DEAD_LETTER_PREFIXES } from '../storage/storage.js';
 import type { AlarmTopic } from './alarm-topic.js';
 import { alarmArn } from './alarms.js';
@@ -34,19 +33,11 @@ function addScheduledWatch(
 }
 
 export function addWatch(scope: Construct, pipeline: MonitoredPipeline): PipelineFunction {
-  const ids = (mappings: IEventSourceMapping[]): string[] =>
-    mappings.map((mapping) => mapping.eventSourceMappingId);
-  const watched = {
-    version: MAPPINGS_VERSION,
-    topics: ids(pipeline.topicMappings.map(({ mapping }) => mapping)),
-    queues: ids([pipeline.retryMapping, pipeline.lastResortMapping]),
-  };
   const watch = addScheduledWatch(scope, pipeline, {
     description: `Reports whether ${pipeline.name} is paused or stopped`,
-    environment: { [MAPPINGS_VARIABLE]: Stack.of(scope).toJsonString(watched) },
     // A pause for crashes holds only for the code that crashed. An imported function's code is not known.
     codeVersion: pipeline.consumer instanceof PipelineFunction ? codeVersionOf(pipeline.consumer) : undefined,
-    access: { state: 'read' },
+    access: { document: true, state: 'read' },
   });
   allowReadingMappings(watch);
   return watch;
@@ -54,7 +45,6 @@ export function addWatch(scope: Construct, pipeline: MonitoredPipeline): Pipelin
 
 export function addPlatformWatch(scope: Construct, platform: FunctionOwner): PipelineFunction {
   const watch = addScheduledWatch(scope, platform, {
-    export: 'platform',
     description: `Reports which pipelines of ${platform.name} are paused or stopped`,
     timeout: Duration.millis(WATCH_INTERVAL_MS),
     access: {},
@@ -67,14 +57,14 @@ function addAlarmAction(
   scope: Construct,
   owner: FunctionOwner,
   prefix: string,
-  spec: Pick<FunctionSpec, 'export' | 'environment' | 'access'>,
+  access: Access,
 ): PipelineFunction {
   const diagnosis = owner.addFunction(scope, 'Diagnosis', {
     entry: 'diagnose',
     description: `Names the causes behind an alarm of ${owner.name}`,
     timeout: Duration.millis(3 * DIAGNOSIS_BUDGET_MS),
     memorySize: 1024,
-    ...spec,
+    access,
   });
   diagnosis.addPermission('Alarms', {
     principal: new ServicePrincipal('lambda.alarms.cloudwatch.amazonaws.com'),
@@ -90,8 +80,8 @@ export function addDiagnosis(
   target: AlarmTopic,
 ): PipelineFunction {
   const diagnosis = addAlarmAction(scope, pipeline, alarmPrefix(pipeline.name), {
-    environment: { [ALARM_TOPIC_VARIABLE]: target.topic.topicArn },
-    access: { archive: { read: [...DEAD_LETTER_PREFIXES, LEDGER_PREFIX, INDEX_PREFIX] } },
+    document: true,
+    archive: { read: [...DEAD_LETTER_PREFIXES, LEDGER_PREFIX, INDEX_PREFIX] },
   });
   target.grantPublish(diagnosis);
   return diagnosis;
@@ -99,5 +89,5 @@ export function addDiagnosis(
 
 /** It reads and publishes under the helper role of the pipeline whose alarm has fired. */
 export function addPlatformDiagnosis(scope: Construct, platform: FunctionOwner): PipelineFunction {
-  return addAlarmAction(scope, platform, ANY_ALARM_PREFIX, { export: 'platform', access: {} });
+  return addAlarmAction(scope, platform, ANY_ALARM_PREFIX, {});
 }

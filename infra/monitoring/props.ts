@@ -103,9 +103,7 @@ export interface MonitoredPipeline extends MonitoredPlatform {
   readonly clusterArn?: string;
   /** On a platform: the role under which its functions act for this pipeline. */
   readonly helperRole?: iam.IGrantable;
-  readonly topicMappings: readonly { mapping: lambda.IEventSourceMapping }[];
   readonly retryMapping: lambda.IEventSourceMapping;
-  readonly lastResortMapping: lambda.IEventSourceMapping;
   readonly retryQueue: sqs.Queue;
   readonly lastResortQueue: sqs.Queue;
   readonly dlqTopicRetention: Duration;

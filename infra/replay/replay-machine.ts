@@ -21,14 +21,11 @@ import {
 } from 'aws-cdk-lib/aws-stepfunctions';
 import { LambdaInvoke } from 'aws-cdk-lib/aws-stepfunctions-tasks';
 import type { Construct } from 'constructs';
+import { writePipelineTopics } from '../../shared/deployment/pipeline-topics.js';
 import { QUARANTINE_TOPIC_ENDING } from '../../shared/envelope/dlq-topics.js';
 import { PAYLOADS_PREFIX } from '../../shared/envelope/payload-store.js';
 import { LEDGER_PREFIX } from '../../shared/ledger/entries.js';
 import { REPLAY_STATE_LIFETIME_MS } from '../../shared/ledger/receipts.js';
-import {
-  REPLAY_TOPICS_VARIABLE,
-  SOURCE_TOPICS_VARIABLE,
-} from '../../shared/replay/drivers/machine-settings.js';
 import type { MachineAnswer, MachineRequest } from '../../shared/replay/drivers/machine-steps.js';
 import { MAX_CONCURRENCY } from '../../shared/replay/limits.js';
 import { REPLAYS_PREFIX } from '../../shared/replay/state/stored.js';
@@ -49,7 +46,7 @@ export function workerSpec(name: string): Omit<FunctionSpec, 'access'> {
   };
 }
 
-export function workerAccess({ grantedSources, dlqTopics, replayTopics }: Plan): Access {
+export function workerAccess({ grantedSources, dlqTopics, topics }: Plan): Access {
   const quarantineTopics = dlqTopics.filter((topic) => topic.endsWith(QUARANTINE_TOPIC_ENDING));
   return {
     archive: { read: [''], write: [REPLAYS_PREFIX, LEDGER_PREFIX, PAYLOADS_PREFIX, 'quarantine/'] },
@@ -57,7 +54,7 @@ export function workerAccess({ grantedSources, dlqTopics, replayTopics }: Plan):
     retryQueue: 'send',
     topics: {
       read: grantedSources.map(({ topic }) => topic),
-      write: [...new Set([...replayTopics, ...quarantineTopics])],
+      write: [...new Set([...topics.replayTopics, ...quarantineTopics])],
     },
   };
 }
@@ -161,10 +158,7 @@ export function replayMachine(
 export function ownReplayMachine(scope: Construct, plan: Plan, functions: FunctionFactory): StateMachine {
   const worker = functions.addFunction(scope, 'Worker', {
     ...workerSpec(plan.name),
-    environment: {
-      [SOURCE_TOPICS_VARIABLE]: plan.sourceTopics.join(','),
-      [REPLAY_TOPICS_VARIABLE]: plan.replayTopics.join(','),
-    },
+    environment: writePipelineTopics(plan.topics),
     access: workerAccess(plan),
   });
   const comment = `Replays the dead letters of ${plan.name}. Start it with {"from": "…", "to": "…"}.`;

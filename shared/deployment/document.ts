@@ -1,8 +1,8 @@
 /** What the construct tells the `dlq` command about a deployed pipeline, in one SSM parameter. */
 import { DlqError } from '../base/dlq-error.js';
-import { allDlqTopics, type DlqSettings } from '../envelope/dlq-topics.js';
 import { checkVersion } from '../envelope/envelope.js';
 import type { HealSettings } from '../replay/heal/settings.js';
+import type { PipelineTopics, SourceGroup } from './pipeline-topics.js';
 import type { ExactlyOnceSettings } from './settings.js';
 
 export const DEPLOYMENT_VERSION = 1;
@@ -20,18 +20,15 @@ export function parameterName(pipeline: string): string {
 export const PIPELINE_NAME = /^[A-Za-z0-9][A-Za-z0-9_-]{0,47}$/;
 export const PIPELINE_NAME_RULE = 'up to 48 letters, digits, "-" and "_", starting with a letter or digit';
 
-export interface DeployedSource {
-  topic: string;
-  groupId: string;
+export interface DeployedSource extends SourceGroup {
   /** Set where the mapping was made anew for a change of group. */
   previousGroupId?: string;
   /** The UUID of the topic's event source mapping. */
   mappingId: string;
 }
 
-export interface DeploymentDocument {
+export interface DeploymentDocument extends PipelineTopics {
   version: typeof DEPLOYMENT_VERSION;
-  pipeline: string;
   /** The archive is the prefix `<pipeline>/` of this bucket. */
   bucket: string;
   table: string;
@@ -41,25 +38,18 @@ export interface DeploymentDocument {
   alarmTopicArn: string;
   /** How long a pause may last before it alarms. */
   pauseAlarmSeconds: number;
-  /** Empty with `topicPattern`, whose topics the state table lists. */
   sources: DeployedSource[];
-  topicPattern?: string;
   /** The UUIDs of the two queues' event source mappings. */
   retryMappingId: string;
   lastResortMappingId: string;
-  dlq: DlqSettings;
   /** Paths of fields, and names of headers, that the command and the console hide. */
   mask?: string[];
   /** For `dlq erase` to say how long copies last. `logs` is null where they are kept for good or not by us. */
   retentionDays?: { dlq: number; logs: number | null };
-  /** The topics that a replay may publish to. */
-  replayTopics: string[];
   /** Function names. `reader` and `writer` stand in the brokers' network for callers outside it. */
   functions: { consumer: string; retry: string; reader: string; writer: string };
   /** The alias of the consumer and the retry function that the mappings call. */
   alias?: string;
-  /** Other tools' DLQ topics that the reader function may read. */
-  importTopics?: string[];
   /** The topics that the handler may publish to. */
   publishTopics?: string[];
   autoReplay?: HealSettings;
@@ -68,27 +58,6 @@ export interface DeploymentDocument {
   platform?: string;
   /** What a platform's functions assume to act on this pipeline. */
   helperRoleArn?: string;
-}
-
-type Topics = Pick<DeploymentDocument, 'pipeline' | 'dlq' | 'replayTopics' | 'importTopics'> & {
-  sources: readonly { topic: string }[];
-};
-
-/** What the `dlq` command may read through the reader function. */
-export function readableTopics(document: Topics): string[] {
-  const { sources, importTopics = [] } = document;
-  return [
-    ...new Set([
-      ...sources.map(({ topic }) => topic),
-      ...allDlqTopics(document.pipeline, document.dlq),
-      ...importTopics,
-    ]),
-  ];
-}
-
-/** What it may write through the writer function. */
-export function writableTopics(document: Topics): string[] {
-  return [...new Set([...allDlqTopics(document.pipeline, document.dlq), ...document.replayTopics])];
 }
 
 /** Lambda refuses an alias of digits alone, which a pipeline's name may be. */

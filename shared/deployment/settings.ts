@@ -86,9 +86,9 @@ export function writeSettings(
   return { [variable]: toJson({ version: SETTINGS_VERSION, ...settings }) };
 }
 
-/** A platform's functions are deployed with this variable, from one release, so it needs no checks. */
-export function readPlatformSettings(): PlatformSettings {
-  return JSON.parse(process.env[PLATFORM_VARIABLE] as string);
+/** Null in a pipeline's own function. A platform's are deployed with this variable, from one release, so it needs no checks. */
+export function readPlatformSettings(): PlatformSettings | null {
+  return JSON.parse(process.env[PLATFORM_VARIABLE] ?? 'null');
 }
 
 /** Refuses at synth what Lambda would refuse at deploy. */

@@ -35,6 +35,3 @@ export const STOPPED_ALARM = 'stopped';
 export function isDiagnosed(alarm: string): boolean {
   return DIAGNOSED_ALARMS.has(alarm) || alarm === STOPPED_ALARM;
 }
-
-/** The diagnosis function's variable: the ARN of the topic that it publishes to. */
-export const ALARM_TOPIC_VARIABLE = 'DLQ_ALARM_TOPIC';

@@ -5,8 +5,6 @@ import { DAY, MINUTE, SECOND } from '../base/limits.js';
 export const ALARM_PERIOD_MS = 5 * MINUTE;
 /** Twice in each alarm period, so that one missed run leaves no gap. */
 export const WATCH_INTERVAL_MS = 2 * MINUTE;
-/** A platform's watch function makes a few short calls for each pipeline. */
-export const WATCHED_AT_ONCE = 10;
 /** Lambda's metrics reach CloudWatch up to about this long after an invocation has ended. */
 export const METRIC_DELAY_MS = 2 * MINUTE;
 

@@ -20,20 +20,6 @@ export function cannotPoll(status: MappingStatus): boolean {
   return /^PROBLEM/i.test(status.lastResult ?? '') && !isFunctionFailure(status);
 }
 
-/** UUIDs of event source mappings. */
-export interface PipelineMappings {
-  topics: string[];
-  queues: string[];
-}
-
-export function mappingsOf({
-  sources,
-  retryMappingId,
-  lastResortMappingId,
-}: DeploymentDocument): PipelineMappings {
-  return { topics: sources.map(({ mappingId }) => mappingId), queues: [retryMappingId, lastResortMappingId] };
-}
-
 export interface StoppedMapping {
   id: string;
   /** Null where it is gone. */
@@ -44,10 +30,11 @@ export interface StoppedMapping {
 /** Those that deliver nothing, but for the topics' mappings during `dlq pause`. */
 export async function stoppedMappings(
   { mappings, state, clock }: Pick<Ports, 'state' | 'clock'> & { mappings: Pick<Mappings, 'get'> },
-  { topics, queues }: PipelineMappings,
+  { sources, retryMappingId, lastResortMappingId }: DeploymentDocument,
 ): Promise<StoppedMapping[]> {
+  const topics = sources.map(({ mappingId }) => mappingId);
   const found = await Promise.all(
-    [...topics, ...queues].map(async (id) => ({
+    [...topics, retryMappingId, lastResortMappingId].map(async (id) => ({
       id,
       status: await mappings.get(id),
       isTopic: topics.includes(id),

@@ -111,7 +111,7 @@ function describeHealth(pipeline: string, { problems }: Health): string[] {
 /**
  * Null for a change of state that needs no diagnosis.
  *
- * @param readHealth Given on a platform, where one alarm stands for every pause and stopped mapping.
+ * @param readHealth For a platform's one alarm that stands for every pause and stopped mapping.
  */
 export async function noticeFor(
   runtime: Dependencies,

@@ -9,7 +9,7 @@ import type { Inspection } from './deployed-pipeline.js';
 import { tallyWithin } from './diagnosis.js';
 import { type KafkaFacts, type KafkaQuestion, lagOf } from './doctor/kafka-facts.js';
 import { STATUS_BUDGET_MS } from './limits.js';
-import { mappingsOf, stoppedMappings } from './mappings.js';
+import { stoppedMappings } from './mappings.js';
 
 /** The worst first. */
 const STATES = ['stopped', 'paused', 'unknown', 'running'] as const;
@@ -48,7 +48,7 @@ export async function readHealth(
     [retryMappingId, 'the retry queue'],
     [lastResortMappingId, 'the last-resort queue'],
   ]);
-  const stopped = await stoppedMappings({ mappings, state, clock }, mappingsOf(document));
+  const stopped = await stoppedMappings({ mappings, state, clock }, document);
   const pause = await readPause(state, clock.now());
   const problems = stopped.map(({ id, status }) => {
     const why = status?.state === 'Enabled' ? status.lastResult : (status?.state ?? 'Missing');

@@ -1,7 +1,7 @@
 import { afterEach, expect, it, vi } from 'vitest';
-import { reader } from '../../functions/platform.js';
+import { reader } from '../../functions/gateway.js';
 import { writeSettings } from '../../shared/deployment/settings.js';
-import { forEachPipeline } from '../../shared/wiring/platform.js';
+import { forEachPipeline } from '../../shared/wiring/helpers.js';
 import { loopbackServer } from '../support/loopback-server.js';
 
 afterEach(() => vi.unstubAllEnvs());

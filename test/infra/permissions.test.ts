@@ -45,8 +45,8 @@ const whoMay = (action: string, resource: string, context = {}) =>
 
 describe('in Kafka', () => {
   it.each([
-    ['ReadData', 'topic', 'orders', 'Consumer Reader ReplayWorker Retry'],
-    ['DescribeTopicDynamicConfiguration', 'topic', 'orders', 'Consumer Reader ReplayWorker Retry'],
+    ['ReadData', 'topic', 'orders', 'Consumer Reader ReplayWorker Retry Writer'],
+    ['DescribeTopicDynamicConfiguration', 'topic', 'orders', 'Consumer Reader ReplayWorker Retry Writer'],
     ['DescribeTopic', 'topic', 'invoices', 'Consumer Reader Retry'],
     ['AlterTransactionalId', 'transactional-id', 'dlq.orders.x', 'Consumer Retry'],
     ['AlterTransactionalId', 'transactional-id', 'dlq.orders-2.x', ''],
@@ -62,7 +62,7 @@ describe('in Kafka', () => {
     ],
     ['ReadData', 'topic', 'legacy.DLT', 'Reader'],
     ['CreateTopic', 'topic', 'orders.dlq', 'TopicMaker'],
-    ['AlterGroup', 'group', 'orders.orders', 'Consumer'],
+    ['AlterGroup', 'group', 'orders.orders', 'Consumer Writer'],
     ['CreateTopic', 'topic', 'orders', ''],
     ['DeleteTopic', 'topic', 'orders.dlq', ''],
     ['DescribeTopic', 'topic', 'payments', ''],

@@ -3,7 +3,7 @@ import { LocalLambda } from '../../shared/adapters/local/local-lambda.js';
 import { HOUR } from '../../shared/base/limits.js';
 import { DISCOVERY_KEY } from '../../shared/ops/discovery/stored.js';
 import { pausePipeline, resumePipeline } from '../../shared/ops/switch-pipeline.js';
-import { readWatchedMappings, watch, watchAll } from '../../shared/ops/watch.js';
+import { watch } from '../../shared/ops/watch.js';
 import { readPause } from '../../shared/pipeline/breaker/pause.js';
 import { dlq, tempFolder } from '../support/cli.js';
 import { samplesIn } from '../support/cloudwatch.js';
@@ -25,9 +25,10 @@ function setUp() {
     mappings,
     dependencies: { state: runtime.state, clock, mappings, sources },
     states: () => [...mappings.all.values()].map(({ state }) => state),
-    async watched() {
+    async watched(more = {}) {
       lines.length = 0;
-      await watch(runtime, mappings, { topics: ['a', 'b'], queues: ['retry'] });
+      const document: any = { sources, retryMappingId: 'retry', lastResortMappingId: 'last', ...more };
+      await watch([{ document, runtime, mappings }], new Map([['last', { state: 'Enabled' } as any]]));
       return Object.fromEntries(samplesIn(lines).map(({ name, value }) => [name, value]));
     },
   };
@@ -99,7 +100,7 @@ describe('the watch function', () => {
   it('also counts the mappings that a topicPattern has found', async () => {
     const { runtime, watched } = setUp();
     await runtime.state.put(DISCOVERY_KEY, { version: 1, topics: [{ topic: 'found', mappingId: 'gone' }] });
-    expect(await watched()).toMatchObject({ mappings_stopped: 1 });
+    expect(await watched({ topicPattern: 'f.*' })).toMatchObject({ mappings_stopped: 1 });
   });
 
   it('counts mappings that are disabled, gone or cannot poll, and ages a disabled topic like a pause', async () => {
@@ -115,7 +116,12 @@ describe('the watch function', () => {
 });
 
 describe("a platform's watch function", () => {
-  const document: any = { sources: [{ mappingId: 'a' }], retryMappingId: 'retry', lastResortMappingId: 'b' };
+  const document: any = {
+    platform: 'shop',
+    sources: [{ mappingId: 'a' }],
+    retryMappingId: 'retry',
+    lastResortMappingId: 'b',
+  };
   const printed = ({ lines }: { lines: any[] }) =>
     Object.fromEntries(samplesIn(lines).map(({ name, value }) => [name, value]));
 
@@ -124,7 +130,7 @@ describe("a platform's watch function", () => {
     const listed = new Map(structuredClone(pipeline.mappings.all));
     listed.set('a', { state: 'Disabled', lastResult: null, modifiedAt: 0 });
     const get = vi.spyOn(pipeline.mappings, 'get');
-    await watchAll([pipeline], listed);
+    await watch([pipeline], listed);
     expect([pipeline.lines, get.mock.calls]).toEqual([[], [['a']]]);
   });
 
@@ -133,7 +139,7 @@ describe("a platform's watch function", () => {
     denied.runtime.state.get = () => Promise.reject(new Error('denied'));
     await pausePipeline({ ...paused.dependencies, sources: document.sources }, BY_HAND);
     stopped.mappings.all.delete('retry');
-    await expect(watchAll([denied, paused, stopped], new Map())).rejects.toMatchObject({
+    await expect(watch([denied, paused, stopped], new Map())).rejects.toMatchObject({
       code: 'NOT_WATCHED',
     });
     expect([printed(paused), printed(stopped)]).toMatchObject([{ paused: 1 }, { mappings_stopped: 1 }]);
@@ -146,19 +152,12 @@ describe('what operations read', () => {
     const later = { version: 99, cause: 'manual', reason: 'r', since: 0, until: null };
     await dependencies.state.put({ group: 'pipeline', name: 'pause' }, later);
     for (const attempt of [
-      watched,
+      () => readPause(dependencies.state),
       () => resumePipeline(dependencies, BY_HAND),
       () => pausePipeline(dependencies, BY_HAND),
     ])
       await expect(attempt()).rejects.toMatchObject({ code: 'NEWER_VERSION' });
+    await expect(watched()).rejects.toMatchObject({ code: 'NOT_WATCHED' });
     expect(states()).toEqual(['Enabled', 'Enabled', 'Enabled']);
-  });
-
-  it("takes the watch function's variable with no version, and refuses a later or a broken one", () => {
-    const read = (DLQ_MAPPINGS?: string) => () => readWatchedMappings({ DLQ_MAPPINGS });
-    expect(read('{"topics":["a"],"queues":[]}')()).toEqual({ topics: ['a'], queues: [] });
-    expect(read('{"version":99,"topics":[],"queues":[]}')).toThrow('Upgrade kafka-lambda-dlq');
-    for (const broken of [undefined, 'null', '{"topics":"a"}'])
-      expect(read(broken)).toThrow('does not list the mappings');
   });
 });

@@ -79,10 +79,15 @@ async function crashes(values: number[]) {
 
 async function watched(change: (pipeline: any) => unknown, hours: number) {
   const { lambda, lines, wait } = pipeline({ process() {} });
-  const mappings = new FakeMappings(lambda.clock, ['topic']);
+  const mappings = new FakeMappings(lambda.clock, ['topic', 'queue']);
   await change({ ...lambda.runtime, mappings, sources: [{ topic: 'orders', mappingId: 'topic' }] });
   wait(hours * HOUR);
-  await watch(lambda.runtime, mappings, { topics: ['topic'], queues: [] });
+  const document: any = {
+    sources: [{ mappingId: 'topic' }],
+    retryMappingId: 'queue',
+    lastResortMappingId: 'queue',
+  };
+  await watch([{ document, runtime: lambda.runtime, mappings }], new Map());
   return lines;
 }
 

@@ -1,7 +1,8 @@
 /** The topics that were found for a pipeline's `topicPattern`, as the state table holds them. */
 
 import { DlqError } from '../../base/dlq-error.js';
-import type { DeployedSource, DeploymentDocument } from '../../deployment/document.js';
+import type { DeployedSource } from '../../deployment/document.js';
+import type { PipelineTopics } from '../../deployment/pipeline-topics.js';
 import { checkVersion } from '../../envelope/envelope.js';
 import type { StateItem, StateKey, StateStore } from '../../ports.js';
 
@@ -44,13 +45,9 @@ export async function discoveredSources(state: StateStore): Promise<DeployedSour
 }
 
 /** The document, with the topics that its pattern has found as its sources. */
-export async function withDiscovered(
-  document: DeploymentDocument,
+export async function withDiscovered<Document extends PipelineTopics>(
+  document: Document,
   state: StateStore,
-): Promise<DeploymentDocument> {
+): Promise<Document> {
   return document.topicPattern ? { ...document, sources: await discoveredSources(state) } : document;
-}
-
-export async function isDiscovered(state: StateStore, topic: string): Promise<boolean> {
-  return (await discoveredSources(state)).some((source) => source.topic === topic);
 }

@@ -8,9 +8,6 @@ import type { Payload } from '../../record/source.js';
 
 const GATEWAY_VERSION = 1;
 
-/** The topics that a gateway function serves, separated by commas. Not every cluster has IAM to hold it to them. */
-export const TOPICS_VARIABLE = 'DLQ_TOPICS';
-
 /** Lambda takes and returns 6 MB; the rest is room for the framing. */
 export const GATEWAY_MAX_BYTES = 6_000_000;
 /** Leaves a send time to answer within the function's timeout. */

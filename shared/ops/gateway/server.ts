@@ -13,22 +13,17 @@ function notServed(topic: string, verb: string, prop: string): string {
   return `This pipeline may not ${verb} the topic ${topic}. Add it to the construct's ${prop}, and deploy.`;
 }
 
-/** @param isDiscovered Whether the pipeline's `topicPattern` has found a topic that is not among `topics`. */
-export function readerActions(
-  reader: TopicReader,
-  topics: readonly string[],
-  isDiscovered?: (topic: string) => Promise<boolean>,
-): Actions {
-  const served = async (topic: string): Promise<string> => {
-    if (topics.includes(topic) || (await isDiscovered?.(topic))) return topic;
+export function readerActions(reader: TopicReader, topics: readonly string[]): Actions {
+  const served = (topic: string): string => {
+    if (topics.includes(topic)) return topic;
     throw new DlqError('TOPIC_NOT_GRANTED', notServed(topic, 'read', 'importsFrom'));
   };
   return {
-    partitions: async ({ topic }: Place) => reader.partitions(await served(topic)),
+    partitions: async ({ topic }: Place) => reader.partitions(served(topic)),
     offsetAt: async ({ topic, partition, timestamp }: Place & { timestamp: number }) =>
-      reader.offsetAt(await served(topic), partition, timestamp),
+      reader.offsetAt(served(topic), partition, timestamp),
     async read({ topic, partition, from }: Place & { from: string }): Promise<TopicPage> {
-      const page = await reader.read(await served(topic), partition, from);
+      const page = await reader.read(served(topic), partition, from);
       const records = page.records.map(plainSource);
       const count = countThatFit(records);
       return { records: records.slice(0, count), next: records[count]?.offset ?? page.next };

@@ -53,7 +53,7 @@ beforeAll(async () => {
   const [healFunction] = [...(await logicalIds(app))].find(([, id]) =>
     /HealFunction[0-9A-F]{8}$|Heal[0-9A-F]{8}$/.test(id),
   );
-  tick = () => functionInvoker(healFunction, 60_000)({});
+  tick = async () => (await functionInvoker(healFunction, 60_000)({}))[0];
 
   inbox = (await sqs.send(new CreateQueueCommand({ QueueName: name }))).QueueUrl;
   const { Attributes } = await sqs.send(
