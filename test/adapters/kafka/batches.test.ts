@@ -4,9 +4,9 @@ import byteWiseCrc32c from 'kafkajs/src/protocol/recordBatch/crc32C/index.js';
 import { expect, test } from 'vitest';
 import { readPage } from '../../../shared/adapters/kafka/protocol/batch-reader.js';
 import { messageBytes, writeBatch } from '../../../shared/adapters/kafka/protocol/batch-writer.js';
-import { inflate } from '../../../shared/adapters/kafka/protocol/compression.js';
 import { crc32c } from '../../../shared/adapters/kafka/protocol/crc32c.js';
 import { BATCH } from '../../../shared/adapters/kafka/protocol/responses.js';
+import { inflate } from '../../../shared/formats/binary/compression.js';
 import { toBase64, toStoredHeaders } from '../../../shared/record/source.js';
 
 const SEEDED = { seed: 20260301, numRuns: 60 };

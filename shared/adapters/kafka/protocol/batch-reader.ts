@@ -1,11 +1,11 @@
 /** Decodes fetched record batches as a consumer with `isolation.level=read_committed` does. */
 import { DlqError, messageOf } from '../../../base/dlq-error.js';
 import { MIB } from '../../../base/limits.js';
+import { inflate } from '../../../formats/binary/compression.js';
 import { Cursor } from '../../../formats/binary/cursor.js';
 import { Fault } from '../../../formats/binary/fault.js';
 import type { TopicPage } from '../../../ports.js';
 import type { Origin, Source, StoredHeader } from '../../../record/source.js';
-import { inflate } from './compression.js';
 import { BATCH, BATCH_MAGIC, type FetchedPartition } from './responses.js';
 
 /** A page as JSON, so that it fits a function's 6 MB response. */

@@ -2,7 +2,7 @@ import { gunzipSync } from 'node:zlib';
 import { Decompress } from 'fzstd';
 import lz4 from 'lz4js';
 import snappy from 'snappyjs';
-import { MIB } from '../../../base/limits.js';
+import { MIB } from '../../base/limits.js';
 
 /** A few compressed bytes can claim gigabytes. */
 const INFLATED_MAX_BYTES = 128 * MIB;
