@@ -388,3 +388,8 @@ test.each([
 ])('a wrong option fails at start-up and names itself (%#)', (options, message) => {
   expect(() => protobuf(options as any)).toThrow(message);
 });
+
+test.each(['\r\n', '\r'])('a comment ends at the line ending %j', (ending) => {
+  const lines = ['syntax = "proto3";', '// A count.', 'message M { int32 n = 1; }'];
+  expect(decode(protobuf({ proto: lines.join(ending) }), hex('0801'))).toEqual({ n: 1 });
+});

@@ -13,7 +13,7 @@ export function register(program: Command, terminal: Terminal): void {
     .option('--pipeline <name>', 'the name that the dead letters carry; nothing deployed is touched')
     .option(
       '--values <file>',
-      "in place of events: one record's value a line, or an indented JSON array; - is stdin",
+      "in place of events: one record's value a line, or a JSON array of them; - is stdin",
       repeatable,
     )
     .option(

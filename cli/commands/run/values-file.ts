@@ -1,8 +1,8 @@
-/** `--values`: a file with one record's value a line, or of JSON that spans lines. */
+/** `--values`: a file with one record's value a line, or an array of values, or JSON that spans lines. */
 import { arrayItems } from '../../../shared/formats/json-scan.js';
 import type { KafkaEvent } from '../../../shared/record/event.js';
 import { documentsOf, withOnlyMarked } from '../../input/documents.js';
-import { fileLabel, type Line, readLines, unreadable } from '../../input/user-file.js';
+import { type Line, readLines, unreadable } from '../../input/user-file.js';
 import type { Terminal } from '../../terminal.js';
 import { Batcher } from './batches.js';
 import { parseOrStop } from './json-documents.js';
@@ -25,8 +25,12 @@ function splitKey(line: Buffer, separator: string | undefined): { key: string | 
   };
 }
 
-/** A line that is cut off, as a bad record may be, is followed by another whole record and not by its own rest. */
-function spansLines([first = '', second = '']: string[]): boolean {
+/** Lines that stand above JSON which was copied from somewhere. */
+const COMMENT_OR_FENCE = /^\s*(?:\/[/*]|#|```)/;
+
+/** By the first two lines. One that is cut off, as a bad record may be, is followed by a record and not by its rest. */
+function isJsonFile([first = '', second]: string[]): boolean {
+  if (second === undefined) return /^\s*\[\s*\{/.test(first);
   if (!/^\s*[[{]/.test(first) || !/[[{,]$/.test(first.trimEnd())) return false;
   return /^\s*\[\s*(?:\{|$)/.test(first) || /^[\s"]/.test(second);
 }
@@ -56,18 +60,14 @@ async function* readValues(path: string, hasKeys: boolean, terminal: Terminal): 
     const next = await rest.next();
     if (next.done) break;
     opening.push(next.value);
-    if (!isBlank(next.value.bytes)) texts.push(next.value.bytes.toString('latin1'));
+    const text = next.value.bytes.toString('latin1');
+    if (text.trim() !== '' && !COMMENT_OR_FENCE.test(text)) texts.push(text);
   }
   async function* lines(): AsyncGenerator<Line> {
     yield* opening;
     yield* rest;
   }
-  if (texts.length === 1 && /^\s*\[\s*\{/.test(texts[0] as string)) {
-    terminal.note(
-      `${fileLabel(path)} is one line, so its array is one record. For a record of each item, pass it through: jq -c '.[]'`,
-    );
-  }
-  yield* texts.length > 1 && spansLines(texts) ? jsonValues(lines(), path) : lines();
+  yield* isJsonFile(texts) ? jsonValues(lines(), path) : lines();
 }
 
 /** A record's offset is the line on which it starts, so a dead letter points back into the file. */

@@ -56,7 +56,7 @@ export function parseProto(text: string, imports: ReadonlyMap<string, string>, k
   const add = (source: string) =>
     isDescriptor(source)
       ? addDescriptor(source, root, keepCase)
-      : parse(withoutByteOrderMark(source), root, { keepCase });
+      : parse(withoutByteOrderMark(source).replace(/\r\n?/g, '\n'), root, { keepCase });
   const main = add(text);
   const messages = declarations(main.package ? (root.lookup(main.package) as protobufjs.Namespace) : root);
 

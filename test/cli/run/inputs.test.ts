@@ -89,6 +89,7 @@ describe('a file of values', () => {
     ['an indented array', `\ufeff\r\n${pretty(values).replaceAll('\n', '\r\n')}`],
     ['an array with an item a line', `[${values.map((value) => JSON.stringify(value)).join(',\n')}]`],
     ['an array whose brackets share lines with its items', `[${values.map(pretty).join(', ')}]`],
+    ['an array on one line', JSON.stringify(values)],
     ['indented documents', values.map(pretty).join('\n')],
   ])('may be %s', async (_name, text) => {
     expect((await textsIn(text)).map((value) => JSON.parse(value))).toEqual(values);
@@ -114,6 +115,7 @@ describe('a file of values', () => {
   test.each([
     [pretty(values).slice(0, -2), 'line 13 is not JSON'],
     ['[\n  {"id":1},\n]', 'line 3 is not JSON'],
+    [`// orders\n${pretty(values)}`, 'line 1 is not JSON'],
     ['[\n]', 'it holds no values'],
     [' \n', 'it holds no values'],
   ])('is refused when it is a damaged array or empty (%#)', async (text, message) => {
