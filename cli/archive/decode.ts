@@ -69,6 +69,8 @@ export function maskDecoded(decoded: DecodedRecord, masked: MaskedRecord): Decod
   const parts = (Object.entries(decoded) as [string, DecodedPart][]).map(([name, part]) => {
     if ('error' in part) return [name, { error: masked.text(part.error) }];
     const json = (masked.decoded as Record<string, unknown>)[name];
+    // The decoder's own text shows dates and bytes as such.
+    if (json === part.json) return [name, part];
     return [
       name,
       { json, text: inspect(json, { depth: null, maxArrayLength: null, maxStringLength: null }) },

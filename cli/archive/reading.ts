@@ -1,5 +1,5 @@
 /** What the commands that read an archive share. */
-
+import type { Mask } from '../../shared/archive/mask/mask.js';
 import {
   type RecordDecoder,
   type ScanOptions,
@@ -14,7 +14,7 @@ import type { SelectionOptions } from '../selection-options.js';
 import type { Target } from '../target.js';
 import type { Terminal } from '../terminal.js';
 import type { DecodeOptions } from './decode.js';
-import { type MaskOptions, maskedRecords, maskFor } from './masking.js';
+import { type MaskOptions, maskedRecords } from './masking.js';
 
 export interface ReadingOptions extends TargetOptions, SelectionOptions, DecodeOptions, MaskOptions {
   all?: boolean;
@@ -51,15 +51,15 @@ export function noteNothing(terminal: Terminal, options: ReadingOptions): void {
 
 /** The selection a batch at a time, up to `--limit`, and masked. */
 export async function* shownBatches(
-  target: Target,
+  { archive }: Target,
+  mask: Mask | null,
   selection: Selection,
   options: ReadingOptions,
   terminal: Terminal,
   decode?: RecordDecoder,
 ): AsyncGenerator<SelectedRecord[]> {
-  const mask = maskFor(options, target);
   let left = options.limit ?? Number.POSITIVE_INFINITY;
-  for await (const records of selectBatches(target.archive, selection, {
+  for await (const records of selectBatches(archive, selection, {
     ...scanOptions(terminal, options),
     decode,
   })) {

@@ -13,13 +13,6 @@ export const CLOCK_SLACK_MS = DAY;
 export const ID_PREFIX_MIN_CHARS = 6;
 
 export const SEARCH_MAX_CHARS = 200;
-/** How far a gzipped key, value or header is inflated for a search. */
-export const SEARCH_INFLATED_MAX_BYTES = 64 * MIB;
-/** A shorter text would turn up by chance in the bytes of words that only look like base64. */
-export const SEARCH_IN_BASE64_MIN_CHARS = 6;
-
-/** A shorter text is also part of other words and values by chance. */
-export const DISTINCT_MIN_CHARS = 4;
 
 /** Each is copied into a ledger entry for every record. */
 export const REASON_MAX_CHARS = 500;

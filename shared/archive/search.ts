@@ -1,71 +1,52 @@
 /** Finds a text in a dead letter, however its bytes spell it. */
-import { gunzipSync } from 'node:zlib';
 import type { Envelope } from '../envelope/envelope.js';
 import { type Payload, toBytes } from '../record/source.js';
-import {
-  DISTINCT_MIN_CHARS,
-  ID_PREFIX_MIN_CHARS,
-  SEARCH_IN_BASE64_MIN_CHARS,
-  SEARCH_INFLATED_MAX_BYTES,
-} from './limits.js';
+import { ID_PREFIX_MIN_CHARS } from './limits.js';
+import { type Reading, type Readings, readBytes, readText } from './readings.js';
+import { textsOf } from './texts.js';
 
-const JSON_ESCAPE = /\\(?:u([0-9a-fA-F]{4})|["\\/])/g;
-const BASE64_RUN = /[\w+/-]{16,}/g;
-const STACK_FRAME = /^\s+at .*$/gm;
+/** A shorter text would turn up by chance in the bytes of words that only look like base64. */
+const IN_GUESSES_MIN_CHARS = 6;
 const NOT_ASCII = /\P{ASCII}/u;
-/** JSON inside a JSON string, as Debezium's MongoDB connector writes it, is escaped twice. */
-const ESCAPE_LEVELS = 2;
 
 /** Letter case and the two Unicode spellings of `ü` make no difference. */
-function folded(text: string): string {
+export function folded(text: string): string {
   return (NOT_ASCII.test(text) ? text.normalize() : text).toLowerCase();
 }
 
-function inflated(bytes: Buffer): Buffer {
-  if (bytes[0] !== 0x1f || bytes[1] !== 0x8b) return bytes;
-  try {
-    return gunzipSync(bytes, { maxOutputLength: SEARCH_INFLATED_MAX_BYTES });
-  } catch {
-    return bytes;
-  }
+/** For folded text. Space around JSON's punctuation makes no difference, and a form writes a space as `+`. */
+export function patternOf(text: string): string {
+  const literal = (part: string): string => part.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
+  return folded(text)
+    .split(/\s*([:,{}[\]])\s*/)
+    .filter(Boolean)
+    .map((part) => literal(part).replace(/\s+/g, '[\\s+]+'))
+    .join('\\s*');
 }
 
-/** As UTF-8, which also shows the strings inside Avro and Protobuf, and in other encodings where it may be in one. */
-function readingsOf(bytes: Buffer): string[] {
-  const utf8 = bytes.toString();
-  if (!utf8.includes('\uFFFD')) return [utf8];
-  const readings = [utf8, bytes.toString('latin1')];
-  if (bytes[0] === 0xff && bytes[1] === 0xfe) readings.push(new TextDecoder('utf-16le').decode(bytes));
-  if (bytes[0] === 0xfe && bytes[1] === 0xff) readings.push(new TextDecoder('utf-16be').decode(bytes));
-  return readings;
-}
+export const isWorthSearching = ({ isGuess }: Reading, text: string): boolean =>
+  !isGuess || text.length >= IN_GUESSES_MIN_CHARS;
 
-function unescaped(text: string): string {
-  return text.replace(JSON_ESCAPE, (whole, code?: string) =>
-    code ? String.fromCharCode(Number.parseInt(code, 16)) : whole.slice(1),
-  );
-}
-
-/** Looks for any of several texts. */
+/** Looks for any of several texts, also as part of a word. */
 export class Search {
-  readonly #wanted: string[];
-  readonly #wantedInBase64: string[];
+  readonly #wanted: { text: string; pattern: RegExp }[];
 
   constructor(texts: readonly string[]) {
-    this.#wanted = texts.map(folded);
-    this.#wantedInBase64 = this.#wanted.filter(({ length }) => length >= SEARCH_IN_BASE64_MIN_CHARS);
+    this.#wanted = texts.map((text) => ({ text: folded(text), pattern: new RegExp(patternOf(text)) }));
   }
 
   /** `decoded` is the key and value as a format reads them, where there is one. */
   inEnvelope(envelope: Envelope, decoded?: string): boolean {
-    const { id, source } = envelope;
-    const isNamedBy = (text: string): boolean =>
-      source.offset === text || (text.length >= ID_PREFIX_MIN_CHARS && id.startsWith(text));
+    const { id, fingerprint, source } = envelope;
+    const position = `${source.topic}-${source.partition}@${source.offset}`.toLowerCase();
+    const isNamedBy = ({ text }: { text: string }): boolean =>
+      [source.offset, `@${source.offset}`, fingerprint, position].includes(text.replace(' @', '@')) ||
+      (text.length >= ID_PREFIX_MIN_CHARS && id.startsWith(text));
     return (
       this.#wanted.some(isNamedBy) ||
-      this.inText(describingTexts(envelope).join('\n')) ||
+      this.#in(readText(describingTexts(envelope).join('\n'))) ||
       this.inPayload(source) ||
-      (decoded !== undefined && this.inText(decoded))
+      (decoded !== undefined && this.#in(readText(decoded)))
     );
   }
 
@@ -77,62 +58,33 @@ export class Search {
     );
   }
 
-  inText(text: string, wanted: readonly string[] = this.#wanted): boolean {
-    let reading = text;
-    for (let level = 0; ; level++) {
-      const place = folded(reading);
-      if (wanted.some((one) => place.includes(one))) return true;
-      if (level === ESCAPE_LEVELS || !reading.includes('\\')) return false;
-      reading = unescaped(reading);
-    }
-  }
-
-  #inBytes(base64: string | null, label = ''): boolean {
+  #inBytes(base64: string | null, label?: string): boolean {
     const bytes = toBytes(base64);
-    if (bytes === null) return false;
-    return readingsOf(inflated(bytes)).some((text) => this.inText(label + text) || this.#inBase64Of(text));
+    return bytes !== null && this.#in(readBytes(bytes), label);
   }
 
-  /** A record that wraps another, or a field of bytes, holds its text in base64. */
-  #inBase64Of(text: string): boolean {
-    if (this.#wantedInBase64.length === 0) return false;
-    return (text.match(BASE64_RUN) ?? []).some((run) =>
-      this.inText(inflated(Buffer.from(run, 'base64')).toString(), this.#wantedInBase64),
+  #in({ readings }: Readings, label = ''): boolean {
+    return readings.some((reading) =>
+      reading.spellings.some((spelling) => {
+        const place = folded(label + spelling);
+        return this.#wanted.some(
+          ({ text, pattern }) => isWorthSearching(reading, text) && pattern.test(place),
+        );
+      }),
     );
   }
 }
 
-/** All that a dead letter says about its failure. A stack's frames name only code, so they are left out. */
+/** All that a dead letter says about its failure. */
 function describingTexts(envelope: Envelope): unknown[] {
-  const { attempts, steps, stack_trace, imported } = envelope as Envelope & {
-    imported?: { details?: object };
-  };
   return [
     envelope.error_type,
     envelope.tier,
     `${envelope.error_name}: ${envelope.error_message}`,
-    envelope.error_code,
-    envelope.failed_step,
     envelope.request_id,
     envelope.trace_id,
     envelope.function_version,
     envelope.source.topic,
-    typeof stack_trace === 'string' ? stack_trace.replace(STACK_FRAME, '') : '',
-    ...(Array.isArray(attempts) ? attempts.map((attempt) => attempt?.error_message) : []),
-    ...Object.values(steps ?? {}),
-    ...Object.values(imported?.details ?? {}),
+    ...new Set(textsOf(envelope).map(([, text]) => text)),
   ];
-}
-
-/** A pattern for replacing these texts in any letter case, the longest first. A short one must stand alone. */
-export function anyOf(texts: readonly string[]): RegExp {
-  const patternOf = (text: string): string => {
-    const literal = text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
-    return text.length < DISTINCT_MIN_CHARS ? `(?<!\\w)${literal}(?!\\w)` : literal;
-  };
-  const patterns = texts
-    .filter(Boolean)
-    .sort((a, b) => b.length - a.length)
-    .map(patternOf);
-  return new RegExp(patterns.join('|') || '(?!)', 'gi');
 }

@@ -2,13 +2,10 @@
  * Removes records from everything that the archive keeps. A receipt is written first: from then on nothing sends or
  * restores those ids, and the receipt alone is enough to finish the work, so an erasure may be killed at any point.
  */
-import { checkedReason } from '../archive/discard.js';
+import { type Author, checkedReason, type Plan } from '../archive/discard.js';
 import { NAME_MAX_CHARS } from '../archive/limits.js';
-import type { ScanOptions, UnreadableObject } from '../archive/scan.js';
-import { anyOf } from '../archive/search.js';
 import { iso, requireSelection, type Selection, wrongInput } from '../archive/selection.js';
 import { sha256 } from '../base/sha256.js';
-import { AREAS, type Area } from '../envelope/archive-layout.js';
 import {
   compactTime,
   ERASED_TEXT,
@@ -16,16 +13,24 @@ import {
   type ErasureReceipt,
   erasedIds,
   receiptKey,
+  replaysOf,
+  TRACE_KINDS,
   type Traces,
+  writeReceipt,
 } from '../ledger/erasures.js';
 import type { Clock, ErasableArchive, Queue } from '../ports.js';
-import { visitCopies } from './find-records.js';
-import { type Deployed, type OutOfReach, outOfReach } from './out-of-reach.js';
-import { Remover } from './remove.js';
-import { Person, Tracer } from './traces.js';
+import type { Reader } from './copies.js';
+import { type DecodeJson, Finder } from './find.js';
+import { type Deployed, outOfReach } from './out-of-reach.js';
+import { Person } from './person.js';
+import { type Left, losesVersions, Remover } from './remove.js';
+import type { EraseReport, MatchedRecord, Unsearched } from './report.js';
+import { Tracer } from './traces.js';
 
 /** A receipt is read whole by whatever could bring a record back. */
 const ERASURE_MAX_RECORDS = 100_000;
+const NEAR_MATCHES_LISTED = 100;
+const NOTHING_LEFT: Left = { runningReplays: [], lockedVersions: [] };
 
 export interface EraseDependencies {
   archive: ErasableArchive;
@@ -35,147 +40,186 @@ export interface EraseDependencies {
   deployment?: Deployed;
 }
 
-export interface EraseOptions extends Pick<ScanOptions, 'decode'> {
-  reason: string;
-  by: string;
-  dryRun?: boolean;
+export interface EraseOptions {
+  /** Also takes a text that is part of a longer word, id or address. */
+  partial?: boolean;
+  /** Lets a search see decoded values too. */
+  decodeJson?: DecodeJson;
+  /** The report then holds nothing from inside a record. */
+  isMasked?: boolean;
+  /** Ends the dry run. An erasure that has begun goes on. */
+  signal?: AbortSignal;
 }
 
-export interface EraseReport {
-  /** How many records, including those of an interrupted erasure that this one finished. */
-  erased: number;
-  ids: string[];
-  /** Their keys in the archive. A dry run names only those that are unfinished. */
-  receipts: string[];
-  /** Nothing is known of what these hold. */
-  unreadable: UnreadableObject[];
-  outOfReach: OutOfReach[];
-}
+type Work = Pick<ErasureReceipt, 'ids' | keyof Traces>;
+const WORK_KINDS = ['ids', ...TRACE_KINDS] as const;
 
-const NO_TRACES: Traces = { objects: [], payloads: [], replays: [], fingerprints: [], selections: [] };
-const TRACE_KINDS = Object.keys(NO_TRACES) as (keyof Traces)[];
-
-/** People write "request from ann@example.com", and the receipt is kept for good. */
-function withoutSelected(text: string, { search = [], keys = [] }: Selection): string {
-  const selected = [...search, ...keys, ...keys.map((key) => Buffer.from(key, 'base64').toString())];
-  return text.normalize().replace(anyOf(selected.map((one) => one.normalize())), ERASED_TEXT);
-}
-
-function withTraces(receipt: ErasureReceipt, traces: Traces): ErasureReceipt {
-  const merged = TRACE_KINDS.map((kind) => [kind, [...new Set([...receipt[kind], ...traces[kind]])]]);
-  return { ...receipt, ...Object.fromEntries(merged) };
+/** The part of `work` that `known` lacks, or null. */
+function newIn(work: Partial<Work>, known?: Work): Work | null {
+  const lists = WORK_KINDS.map((kind) => {
+    const seen = new Set(known?.[kind].map((trace) => JSON.stringify(trace)));
+    return [kind, (work[kind] ?? []).filter((trace) => !seen.has(JSON.stringify(trace)))] as const;
+  });
+  return lists.some(([, list]) => list.length > 0) ? (Object.fromEntries(lists) as Work) : null;
 }
 
 class Erasure {
-  readonly #unreadable = new Map<string, UnreadableObject>();
-  readonly #scan: ScanOptions;
-  readonly #runningReplays = new Set<string>();
-  #payloadsInUse = 0;
-  #lastFailedAt = -Infinity;
-  #waiting = 0;
+  readonly #unreadable = new Map<string, Unsearched>();
+  readonly #person: Person;
+  readonly #finder: Finder;
 
   constructor(
     private readonly deps: EraseDependencies,
     private readonly selection: Selection,
     private readonly options: EraseOptions,
   ) {
-    const onUnreadable = (object: UnreadableObject): void => void this.#unreadable.set(object.key, object);
-    this.#scan = { onUnreadable, decode: options.decode, now: deps.clock.now() };
+    this.#person = new Person(selection, options.partial, options.isMasked);
+    this.#finder = new Finder(this.#reader(options.signal), this.#person, options.decodeJson);
   }
 
-  async run(): Promise<EraseReport> {
+  async plan(): Promise<Plan<EraseReport>> {
     const { archive, clock, queue, deployment } = this.deps;
-    const { dryRun } = this.options;
-    this.#waiting = (await queue?.depth()) ?? 0;
-    const unfinished = (await erasedIds(archive)).receipts.filter(({ finished_at }) => !finished_at);
-    const covered = new Set(unfinished.flatMap(({ ids }) => ids));
-    const ids = (await this.#selectedIds()).filter((id) => !covered.has(id));
-
-    for (const receipt of dryRun ? [] : unfinished) {
-      await this.#carryOut(await this.#traced(receipt, AREAS));
+    const finder = this.#finder;
+    const waiting = (await queue?.depth()) ?? 0;
+    const { receipts } = await erasedIds(archive);
+    await finder.find(this.selection);
+    const [ids, redacted] = [finder.idsTo('erase'), finder.idsTo('redact').length];
+    if (ids.length + redacted > ERASURE_MAX_RECORDS) {
+      throw wrongInput(
+        `The selection holds ${ids.length + redacted} records, and one erasure takes up to ${ERASURE_MAX_RECORDS}. Erase it in shorter windows.`,
+      );
     }
-    const fresh = await this.#traced(this.#newReceipt(ids), AREAS, this.selection);
-    const isNew = (kind: keyof Traces): boolean =>
-      fresh[kind].some((trace) => !unfinished.some((receipt) => receipt[kind].includes(trace)));
-    const isNeeded = !dryRun && (ids.length > 0 || TRACE_KINDS.some(isNew));
-    if (isNeeded) await this.#carryOut(fresh);
-
-    return {
-      erased: covered.size + ids.length,
-      ids: [...covered, ...ids],
-      receipts: [...unfinished, ...(isNeeded ? [fresh] : [])].map(({ id }) => receiptKey(id)),
-      unreadable: [...this.#unreadable.values()],
-      outOfReach: outOfReach(deployment, {
-        now: clock.now(),
-        lastFailedAt: this.#lastFailedAt,
-        waiting: this.#waiting,
-        runningReplays: [...this.#runningReplays],
-        payloadsInUse: this.#payloadsInUse,
-      }),
+    const tracer = new Tracer(this.#reader(this.options.signal), ids, this.#person, finder.messages);
+    const traces = await tracer.trace(waiting > 0);
+    const work: Work = {
+      ...traces,
+      ids,
+      objects: [...new Set([...traces.objects, ...finder.expiredObjects])],
+      texts: finder.texts(),
+      reasons: receipts.filter(({ reason }) => this.#person.isNamedIn(reason)).map(({ id }) => id),
     };
+    const unfinished = receipts.filter(({ finished_at }) => !finished_at);
+    // The same command, run again, goes on under its first receipt.
+    const resumed = newIn(work) ? unfinished.find((receipt) => !newIn(work, receipt)) : undefined;
+    const earlier = unfinished.filter((receipt) => receipt !== resumed);
+
+    const report = (left: Left, finished: readonly ErasureReceipt[]): EraseReport => {
+      const goesUnread = losesVersions(work);
+      const unreadable = [...this.#unreadable.values()].filter(
+        ({ key, version }) => !(version && goesUnread(key)),
+      );
+      const { lastFailedAt, payloadsInUse } = tracer;
+      return {
+        erased: ids.length,
+        ids,
+        redacted,
+        nearMatches: finder.nearMatches.size + tracer.nearMatches,
+        records: this.#listedRecords(),
+        payloads: work.payloads.length,
+        outputs: work.outputs.length,
+        replays: replaysOf(work),
+        reasons: work.reasons.map(receiptKey),
+        unsearched: [...unreadable, ...finder.unsearched()],
+        unreadable,
+        outOfReach: outOfReach(deployment, {
+          ...left,
+          now: clock.now(),
+          lastFailedAt,
+          waiting,
+          payloadsInUse,
+        }),
+        receipts: [],
+        earlier: earlier.map((receipt) => ({
+          receipt: receiptKey(receipt.id),
+          records: receipt.ids.length,
+          isFinished: finished.includes(receipt),
+        })),
+      };
+    };
+
+    const carryOut = async ({ reason: typed, by }: Author): Promise<EraseReport> => {
+      const reason = tracer.words.takenOutOf(checkedReason(typed, 'An erasure'), this.selection);
+      const receipt = resumed ?? (newIn(work) && this.#newReceipt(work, by, reason));
+      // Its receipt comes first, so that the records are not sent while earlier erasures are finished.
+      if (receipt && !resumed) await writeReceipt(archive, receipt);
+      const finished = [];
+      for (const one of earlier) if (isNothing(await this.#carryOut(one.id))) finished.push(one);
+      if (!receipt) return report(NOTHING_LEFT, finished);
+      const left = await this.#carryOut(receipt.id);
+      return { ...report(left, finished), receipts: [receiptKey(receipt.id)], reason: receipt.reason };
+    };
+    return { dryRun: report(NOTHING_LEFT, []), carryOut };
   }
 
-  async #selectedIds(): Promise<string[]> {
-    const ids = new Set<string>();
-    const areas = this.selection.quarantined ? (['quarantine'] as const) : AREAS;
-    await visitCopies(this.deps.archive, areas, this.selection, this.#scan, ({ envelope }) =>
-      ids.add(envelope.id),
-    );
-    if (ids.size <= ERASURE_MAX_RECORDS) return [...ids];
-    throw wrongInput(
-      `The selection holds ${ids.size} records, and one erasure takes up to ${ERASURE_MAX_RECORDS}. Erase it in shorter windows.`,
-    );
+  #reader(signal?: AbortSignal): Reader {
+    const onUnreadable = (object: Unsearched): void =>
+      void this.#unreadable.set(`${object.key} ${object.version}`, object);
+    return { archive: this.deps.archive, now: this.deps.clock.now(), signal, onUnreadable };
   }
 
-  #newReceipt(ids: string[]): ErasureReceipt {
+  #listedRecords(): MatchedRecord[] {
+    const all = [...this.#finder.records.values()];
+    const [erased = [], redacted = [], near = []] = ['erase', 'redact', 'leave'].map((action) =>
+      all.filter((record) => record.action === action),
+    );
+    const listed = near.slice(0, NEAR_MATCHES_LISTED);
+    return [
+      ...erased,
+      ...redacted,
+      ...(this.options.isMasked ? listed.map(({ word: _, ...record }) => record) : listed),
+    ];
+  }
+
+  #newReceipt(work: Work, operator: string, reason: string): ErasureReceipt {
     const now = this.deps.clock.now();
-    const [by, reason] = [this.options.by.slice(0, NAME_MAX_CHARS), this.options.reason].map((text) =>
-      withoutSelected(text, this.selection),
-    ) as [string, string];
-    const id = `${compactTime(now)}-${sha256([now, by, reason, ...ids].join(), 8)}`;
-    return { version: ERASURE_VERSION, id, at: iso(now), by, reason, ids, ...NO_TRACES };
+    const by = this.#person.isNamedIn(operator) ? ERASED_TEXT : operator.slice(0, NAME_MAX_CHARS);
+    const id = `${compactTime(now)}-${sha256(JSON.stringify([now, by, reason, work]), 8)}`;
+    return { version: ERASURE_VERSION, id, at: iso(now), by, reason, ...work, replays: [], fingerprints: [] };
   }
 
-  /** The receipt, with whatever else its records have left. */
-  async #traced(
-    receipt: ErasureReceipt,
-    areas: readonly Area[],
-    person: Selection = {},
-  ): Promise<ErasureReceipt> {
-    const tracer = new Tracer(this.deps.archive, receipt, new Person(person), this.#scan);
-    const traces = await tracer.trace(areas, this.#waiting > 0);
-    this.#lastFailedAt = Math.max(this.#lastFailedAt, tracer.lastFailedAt);
-    this.#payloadsInUse += tracer.payloadsInUse.length;
-    return withTraces(receipt, traces);
+  /** The records may have failed again, or been taken into a replay, before the receipt was there to stop that. */
+  async #withNewTraces(receipt: ErasureReceipt): Promise<ErasureReceipt> {
+    const added = newIn(await new Tracer(this.#reader(), receipt.ids).trace(), receipt);
+    if (!added) return receipt;
+    const lists = TRACE_KINDS.map((kind) => [kind, [...receipt[kind], ...added[kind]]]);
+    const grown = { ...receipt, ...Object.fromEntries(lists) };
+    await writeReceipt(this.deps.archive, grown);
+    return grown;
   }
 
-  async #remove(receipt: ErasureReceipt): Promise<string[]> {
-    await this.#write(receipt);
-    return new Remover(this.deps.archive, receipt, this.#scan).remove();
-  }
-
-  async #carryOut(first: ErasureReceipt): Promise<void> {
-    let running = await this.#remove(first);
-    // A replay may have started, or quarantined one of the records, before the receipt was there to stop it.
-    const receipt = await this.#traced(first, ['quarantine']);
-    if (TRACE_KINDS.some((kind) => receipt[kind].length > first[kind].length))
-      running = await this.#remove(receipt);
-    for (const replay of running) this.#runningReplays.add(replay);
-    if (running.length === 0) await this.#write({ ...receipt, finished_at: iso(this.deps.clock.now()) });
-  }
-
-  #write(receipt: ErasureReceipt): Promise<void> {
-    return this.deps.archive.put(receiptKey(receipt.id), Buffer.from(JSON.stringify(receipt, null, 2)));
+  /** It reads the receipt anew, since another erasure may have changed it after the dry run. */
+  async #carryOut(id: string): Promise<Left> {
+    const { archive, clock } = this.deps;
+    const stored = (await erasedIds(archive)).receipts.find((receipt) => receipt.id === id) as ErasureReceipt;
+    const first = await this.#withNewTraces(stored);
+    let left = await new Remover(this.#reader(), first).remove();
+    // A write that was on its way may have landed since.
+    const receipt = await this.#withNewTraces(first);
+    if (receipt !== first) left = await new Remover(this.#reader(), receipt).remove();
+    if (isNothing(left)) await writeReceipt(archive, { ...receipt, finished_at: iso(clock.now()) });
+    return left;
   }
 }
 
-/** It first finishes any erasure that was interrupted. */
+const isNothing = ({ runningReplays, lockedVersions }: Left): boolean =>
+  runningReplays.length + lockedVersions.length === 0;
+
+/** Carrying it out also goes on with any erasure that was left unfinished. */
+export async function planErasure(
+  deps: EraseDependencies,
+  selection: Selection,
+  options: EraseOptions = {},
+): Promise<Plan<EraseReport>> {
+  requireSelection(selection);
+  return new Erasure(deps, selection, options).plan();
+}
+
+/** Plans and carries out in one go, where nobody is asked. */
 export async function erase(
   deps: EraseDependencies,
   selection: Selection,
-  options: EraseOptions,
+  options: EraseOptions & Author & { dryRun?: boolean },
 ): Promise<EraseReport> {
-  const reason = checkedReason(options.reason, 'An erasure');
-  requireSelection(selection);
-  return new Erasure(deps, selection, { ...options, reason }).run();
+  const plan = await planErasure(deps, selection, options);
+  return options.dryRun ? plan.dryRun : plan.carryOut(options);
 }

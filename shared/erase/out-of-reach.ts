@@ -3,6 +3,7 @@ import { iso } from '../archive/selection.js';
 import { DAY } from '../base/limits.js';
 import type { DeploymentDocument } from '../deployment/document.js';
 import { allDlqTopics } from '../envelope/dlq-topics.js';
+import type { ObjectVersion } from '../ports.js';
 
 export interface OutOfReach {
   what:
@@ -12,6 +13,7 @@ export interface OutOfReach {
     | 'source-topic'
     | 'table-backups'
     | 'running-replay'
+    | 'locked-version'
     | 'large-payloads';
   /** An ISO time, or null where it is not ours to know. */
   until: string | null;
@@ -27,6 +29,7 @@ export interface Leftovers {
   /** Messages on the retry queue. */
   waiting: number;
   runningReplays: readonly string[];
+  lockedVersions: readonly ObjectVersion[];
   payloadsInUse: number;
 }
 
@@ -70,7 +73,7 @@ function inDeployment(
 }
 
 export function outOfReach(deployed: Deployed | undefined, leftovers: Leftovers): OutOfReach[] {
-  const { now, waiting, runningReplays, payloadsInUse } = leftovers;
+  const { now, waiting, runningReplays, lockedVersions, payloadsInUse } = leftovers;
   const places = deployed ? inDeployment(deployed, leftovers) : [];
   if (waiting > 0) {
     places.push({
@@ -91,6 +94,13 @@ export function outOfReach(deployed: Deployed | undefined, leftovers: Leftovers)
       what: 'running-replay',
       until: null,
       detail: `The report of replay ${replay} may quote an error until that replay ends. Erase again then, which completes the receipt.`,
+    });
+  }
+  for (const { key, version } of lockedVersions) {
+    places.push({
+      what: 'locked-version',
+      until: null,
+      detail: `S3 refused to delete version ${version} of ${key}: it is under Object Lock, or a policy forbids it. Erase again once it may go, which completes the receipt.`,
     });
   }
   return places;

@@ -1,191 +1,213 @@
 /** Works out where the records to erase have left data, while they are still there to say. */
-import pMap from 'p-map';
-import { OBJECTS_AT_ONCE } from '../archive/limits.js';
-import { type ScanOptions, scanFailures } from '../archive/scan.js';
 import { Search } from '../archive/search.js';
-import type { Selection } from '../archive/selection.js';
-import { keysUnder } from '../archive/window-listing.js';
-import { messageOf } from '../base/dlq-error.js';
 import { sha256 } from '../base/sha256.js';
-import { AREAS, type Area } from '../envelope/archive-layout.js';
 import type { Envelope } from '../envelope/envelope.js';
 import { PAYLOADS_PREFIX, parsePayload } from '../envelope/payload-store.js';
-import { ERASED_TEXT, type ErasureReceipt, type Traces } from '../ledger/erasures.js';
+import { ERASED_TEXT, type Traces } from '../ledger/erasures.js';
 import { objectsOf } from '../ledger/ticket.js';
-import type { ErasableArchive } from '../ports.js';
 import type { Payload } from '../record/source.js';
 import { readEdits } from '../replay/fix.js';
 import { GROUP_MESSAGE_MAX_CHARS } from '../replay/limits.js';
-import { findRun, hasEnded, type ReplayRun } from '../replay/state/run.js';
+import { hasEnded, type ReplayRun } from '../replay/state/run.js';
 import { REPLAYS_PREFIX } from '../replay/state/stored.js';
-import { type Copy, visitCopies } from './find-records.js';
-
-/** A payload is up to 6 MB. */
-const PAYLOADS_AT_ONCE = 8;
+import {
+  type Copy,
+  jsonLines,
+  parsed,
+  type Reader,
+  type Stored,
+  visitCopies,
+  visitObjects,
+} from './copies.js';
+import type { Person } from './person.js';
+import { PersonalWords } from './reason.js';
 
 /** Headers are left out: a waiting retry's payload has those that `dropHeaders` kept from the dead letter. */
 const bytesDigest = ({ key, value }: Pick<Payload, 'key' | 'value'>): string =>
   sha256(JSON.stringify([key, value]));
 
-/** The keys and texts that a selection names a person by. With any other filter it means only some of her records. */
-export class Person {
-  readonly #keys: readonly (string | null)[] | undefined;
-  readonly #search: Search | undefined;
+const asQuoted = (message: string): string => message.slice(0, GROUP_MESSAGE_MAX_CHARS);
 
-  constructor({ keys, search, ...others }: Selection) {
-    if (Object.values(others).some((value) => value !== false && value !== undefined)) return;
-    this.#keys = keys;
-    this.#search = search && new Search(search);
-  }
-
-  owns(payload: Payload): boolean {
-    if (!this.#keys && !this.#search) return false;
-    return (this.#keys?.includes(payload.key) ?? true) && (this.#search?.inPayload(payload) ?? true);
-  }
-
-  isNamedIn(text: string): boolean {
-    return this.#search?.inText(text) ?? false;
-  }
-
-  isSelectedBy({ keys = [], search = [] }: Selection): boolean {
-    return keys.some((key) => this.#keys?.includes(key)) || search.some((text) => this.isNamedIn(text));
-  }
+function messagesOf({ envelope, history }: Copy): string[] {
+  return [envelope, ...history.flatMap(({ failure }) => failure ?? [])].map(({ error_message }) =>
+    asQuoted(error_message),
+  );
 }
 
+/** One key or text that a replay selected by. */
+interface Filter {
+  replay: string;
+  selects(source: Envelope['source']): boolean;
+}
+
+function filtersOf({ id: replay, request: { selection } }: ReplayRun): Filter[] {
+  const { keys = [], search = [] } = selection;
+  return [
+    ...keys.map((key): Filter => ({ replay, selects: (source) => source.key === key })),
+    ...search
+      .map((text) => new Search([text]))
+      .map((one): Filter => ({ replay, selects: (source) => one.inPayload(source) })),
+  ];
+}
+
+/**
+ * A payload, an error message and a replay's filter can each belong to several records. It goes if it names the person,
+ * or if no record that stays has it.
+ */
 export class Tracer {
   /** When the latest copy failed, in epoch milliseconds. */
   lastFailedAt = -Infinity;
   /** Payloads of the person's that are no dead letter's, and were left because a waiting retry may need them. */
-  readonly payloadsInUse: string[] = [];
-  readonly #objects = new Set<string>();
+  payloadsInUse = 0;
+  /** Payloads and outputs. */
+  nearMatches = 0;
+  readonly words = new PersonalWords();
   readonly #ids: ReadonlySet<string>;
-  readonly #fingerprints: Set<string>;
-  readonly #messages = new Set<string>();
+  readonly #runs: (ReplayRun & { isCurrent: boolean })[] = [];
+  readonly #objects = new Set<string>();
   readonly #bytes = new Set<string>();
-  readonly #selections = new Set<string>();
-  /** The replays that changed a record's bytes, and where that record lies. */
-  readonly #edited: { replay: string; object: string; line: number }[] = [];
+  /** Of the erased records: each message with its cause, each payload with its digest, and the filters that select one. */
+  readonly #messages = new Map<string, string>();
+  readonly #payloads = new Map<string, string>();
+  readonly #filters = new Set<Filter>();
+  /** Messages that go from records that stay. A replay may hold one cut off in the middle of the name. */
+  readonly #redacted: ReadonlySet<string>;
 
   constructor(
-    private readonly archive: ErasableArchive,
-    { ids, fingerprints }: Pick<ErasureReceipt, 'ids' | 'fingerprints'>,
-    private readonly person: Person,
-    private readonly options: ScanOptions,
+    private readonly reader: Reader,
+    ids: readonly string[],
+    private readonly person?: Person,
+    redacted: Iterable<string> = [],
   ) {
     this.#ids = new Set(ids);
-    this.#fingerprints = new Set(fingerprints);
+    this.#redacted = new Set(Array.from(redacted, asQuoted));
   }
 
-  async trace(areas: readonly Area[], retriesWait: boolean): Promise<Traces> {
-    const runs = await this.#runs();
-    if (this.#ids.size > 0) {
-      await visitCopies(this.archive, areas, { ids: [...this.#ids] }, this.options, (copy) =>
-        this.#note(copy, runs),
-      );
-    }
-    for (const { replay, object, line } of this.#edited) {
-      const edit = (await readEdits(this.archive, replay, object))[line];
-      if (typeof edit === 'object') this.#bytes.add(bytesDigest(edit));
-    }
-    const replays = runs.filter((run) => this.#mayQuote(run)).map(({ id }) => id);
-    for (const { id, request } of runs)
-      if (this.person.isSelectedBy(request.selection)) this.#selections.add(id);
+  async trace(retriesWait = false): Promise<Omit<Traces, 'texts' | 'reasons'>> {
+    const { reader } = this;
+    await visitObjects(reader, REPLAYS_PREFIX, /\/replay\.json$/, (body, { version }) =>
+      this.#runs.push({ ...parsed<ReplayRun>(body.toString()), isCurrent: !version }),
+    );
+    const filters = this.#runs.flatMap(filtersOf);
+    if (this.#ids.size > 0)
+      await visitCopies(reader, { ids: [...this.#ids] }, (copy) => this.#note(copy, filters));
+    const outputs = await this.#outputs();
+    const ofNoRecord = await this.#readPayloads(retriesWait);
+    await this.#leaveWhatIsShared();
+    const selections = [...this.#filters].map(({ replay }) => replay);
     return {
       objects: [...this.#objects],
-      payloads: await this.#payloads(retriesWait),
-      replays,
-      fingerprints: [...this.#fingerprints],
-      selections: [...this.#selections],
+      payloads: [...new Set([...this.#payloads.keys(), ...ofNoRecord])],
+      outputs,
+      quotes: [
+        ...new Set(this.#runs.flatMap((run) => this.#quotedCauses(run).map((cause) => `${run.id}/${cause}`))),
+      ],
+      selections: [
+        ...new Set([
+          ...selections,
+          ...this.#runs.filter((run) => this.#isSelectedByName(run)).map(({ id }) => id),
+        ]),
+      ],
     };
   }
 
-  async #runs(): Promise<ReplayRun[]> {
-    const read = (id: string): Promise<ReplayRun | null> =>
-      findRun(this.archive, id).catch((error) => this.#unreadable(`${REPLAYS_PREFIX}${id}/`, error));
-    const runs = await pMap(await this.archive.folders(REPLAYS_PREFIX), read, {
-      concurrency: OBJECTS_AT_ONCE,
-    });
-    return runs.filter((run) => run !== null);
-  }
-
-  #unreadable(key: string, error: unknown): null {
-    this.options.onUnreadable({ key, reason: messageOf(error) });
-    return null;
-  }
-
-  #note({ envelope, object, line, history }: Copy, runs: readonly ReplayRun[]): void {
+  async #note(copy: Copy, filters: readonly Filter[]): Promise<void> {
+    const { envelope, object, line, history } = copy;
     this.lastFailedAt = Math.max(this.lastFailedAt, Date.parse(envelope.failed_at));
-    for (const key of objectsOf({ object, envelope })) this.#objects.add(key);
-    this.#fingerprints.add(envelope.fingerprint);
-    this.#bytes.add(bytesDigest(envelope.source));
-    for (const failure of [envelope, ...history.map((entry) => entry.failure)]) {
-      if (failure) this.#messages.add(failure.error_message.slice(0, GROUP_MESSAGE_MAX_CHARS));
+    for (const key of objectsOf(copy)) this.#objects.add(key);
+    for (const message of messagesOf(copy)) this.#messages.set(message, envelope.fingerprint);
+    for (const filter of filters)
+      if (!this.#filters.has(filter) && filter.selects(envelope.source)) this.#filters.add(filter);
+    const versions: Payload[] = [envelope.source];
+    for (const { replay, fix } of history) {
+      const edit = replay && fix && (await readEdits(this.reader.archive, replay, object))[line];
+      if (typeof edit === 'object') versions.push(edit);
     }
-    for (const { replay, fix } of history) if (replay && fix) this.#edited.push({ replay, object, line });
-    for (const { id, request } of runs)
-      if (isSelectedByItsData(envelope, request.selection)) this.#selections.add(id);
+    for (const version of versions) {
+      this.#bytes.add(bytesDigest(version));
+      this.words.add(version);
+    }
   }
 
-  /** A replay that is under way may have read a message that it has not written down yet. */
-  #mayQuote(run: ReplayRun): boolean {
-    const isTheirs = (message: string | undefined): boolean =>
-      message !== undefined &&
+  /** For bytes that no dead letter vouches for. */
+  #isTheirs(payload: Payload, object: Stored): boolean {
+    const finding = this.person?.isWhollyMeant ? this.person.findIn(payload) : undefined;
+    if (finding?.kind === 'near') this.nearMatches++;
+    if (finding?.kind === 'unsearched')
+      this.reader.onUnreadable({ ...object, reason: `Its ${finding.where[0]} ${finding.reason}.` });
+    return finding?.kind === 'whole';
+  }
+
+  async #outputs(): Promise<string[]> {
+    const lines = new Set<string>();
+    await visitObjects(this.reader, REPLAYS_PREFIX, /\/outputs\//, (body, object) => {
+      for (const [output, line] of jsonLines<Payload & { id?: string }>(body)) {
+        if (this.#ids.has(output.id ?? '') || this.#isTheirs(output, object))
+          lines.add(`${object.key}:${line}`);
+      }
+    });
+    return [...lines];
+  }
+
+  /** Gives the person's payloads that are no dead letter's. */
+  async #readPayloads(retriesWait: boolean): Promise<string[]> {
+    if (this.#bytes.size === 0 && !this.person?.isWhollyMeant) return [];
+    const ofNoRecord: string[] = [];
+    await visitObjects(this.reader, PAYLOADS_PREFIX, /\.json$|\.tmp$/, (body, object) => {
+      const payload = parsePayload(body);
+      // A deployment also writes a probe there.
+      if (!payload.headers) return;
+      if (this.#bytes.has(bytesDigest(payload))) this.#payloads.set(object.key, bytesDigest(payload));
+      else if (this.#isTheirs(payload, object)) ofNoRecord.push(object.key);
+    });
+    if (retriesWait) this.payloadsInUse = ofNoRecord.splice(0).length;
+    return ofNoRecord;
+  }
+
+  async #leaveWhatIsShared(): Promise<void> {
+    const isQuoted = this.#messages.size > 0 && this.#runs.some((run) => this.#quotedCauses(run).length > 0);
+    if (!isQuoted && this.#payloads.size === 0 && this.#filters.size === 0) return;
+    const digests = new Set(this.#payloads.values());
+    await visitCopies(this.reader, {}, (copy) => {
+      const { id, source } = copy.envelope;
+      if (this.#ids.has(id)) return;
+      if (digests.size > 0) digests.delete(bytesDigest(source));
+      for (const message of messagesOf(copy)) this.#messages.delete(message);
+      for (const filter of this.#filters) if (filter.selects(source)) this.#filters.delete(filter);
+    });
+    for (const [key, digest] of this.#payloads) if (!digests.has(digest)) this.#payloads.delete(key);
+  }
+
+  #quotedCauses({
+    plan,
+    earlierGroups = [],
+    phase,
+    isCurrent,
+  }: ReplayRun & { isCurrent: boolean }): string[] {
+    const isTheirs = (message = ERASED_TEXT): boolean =>
       message !== ERASED_TEXT &&
-      (this.#messages.has(message) || this.person.isNamedIn(message));
-    const groups = [...(run.plan?.groups ?? []), ...(run.earlierGroups ?? [])];
-    const quoting = groups.filter(
+      (this.#messages.has(message) || this.#redacted.has(message) || this.#isNamedIn(message));
+    const groups = [...(plan?.groups ?? []), ...earlierGroups];
+    const quoted = groups.filter(
       ({ message, canary }) => isTheirs(message) || isTheirs(canary.failure?.message),
     );
-    for (const { fingerprint } of quoting) this.#fingerprints.add(fingerprint);
-    if (quoting.length > 0 || hasEnded(run.phase) || this.#fingerprints.size === 0) return quoting.length > 0;
-    return run.phase === 'planning' || groups.some(({ fingerprint }) => this.#fingerprints.has(fingerprint));
-  }
-
-  async #payloads(retriesWait: boolean): Promise<string[]> {
-    const stored: { key: string; version?: string }[] = (await keysUnder(this.archive, PAYLOADS_PREFIX)).map(
-      (key) => ({ key }),
+    // A replay that is under way may have read a message that it has not written down yet.
+    const causes = isCurrent && !hasEnded(phase) ? [...new Set(this.#messages.values())] : [];
+    const unwritten = causes.filter(
+      (cause) => phase === 'planning' || groups.some(({ fingerprint }) => fingerprint === cause),
     );
-    for await (const older of this.archive.olderVersions(PAYLOADS_PREFIX)) stored.push(older);
-    const theirs = new Map<string, string>();
-    const check = async ({ key, version }: (typeof stored)[number]): Promise<void> => {
-      const body = await this.archive.get(key, version);
-      const payload = body && parsePayload(body);
-      // A deployment also writes a probe there.
-      if (!payload?.headers) return;
-      const digest = bytesDigest(payload);
-      if (this.#bytes.has(digest)) theirs.set(key, digest);
-      else if (this.person.owns(payload) && retriesWait) this.payloadsInUse.push(key);
-      else if (this.person.owns(payload)) theirs.set(key, digest);
-    };
-    await pMap(stored, (one) => check(one).catch((error) => this.#unreadable(one.key, error)), {
-      concurrency: PAYLOADS_AT_ONCE,
-    });
-    const shared = theirs.size > 0 ? await this.#bytesOfOthers(new Set(theirs.values())) : new Set();
-    return [...theirs].filter(([, digest]) => !shared.has(digest)).map(([key]) => key);
+    return [...quoted.map(({ fingerprint }) => fingerprint), ...unwritten];
   }
 
-  /** Two records with the same bytes share a payload, and the one that stays still needs it. */
-  async #bytesOfOthers(digests: ReadonlySet<string>): Promise<Set<string>> {
-    const shared = new Set<string>();
-    for (const area of AREAS) {
-      for await (const records of scanFailures(
-        this.archive,
-        { quarantined: area === 'quarantine' },
-        this.options,
-      )) {
-        for (const { envelope } of records.filter((record) => !this.#ids.has(record.envelope.id))) {
-          const digest = bytesDigest(envelope.source);
-          if (digests.has(digest)) shared.add(digest);
-        }
-      }
-    }
-    return shared;
+  #isSelectedByName({ request: { selection } }: ReplayRun): boolean {
+    const { keys = [], search = [] } = selection;
+    const isTheirKey = (key: string): boolean =>
+      (this.person?.isWhollyMeant && this.person.keys?.includes(key)) ||
+      this.#isNamedIn(Buffer.from(key, 'base64').toString());
+    return keys.some(isTheirKey) || search.some((text) => this.#isNamedIn(text));
   }
-}
 
-function isSelectedByItsData({ source }: Envelope, { keys, search }: Selection): boolean {
-  return (
-    (source.key !== null && keys?.includes(source.key)) ||
-    (search !== undefined && new Search(search).inPayload(source))
-  );
+  #isNamedIn(text: string): boolean {
+    return this.person?.isWhollyMeant === true && this.person.isNamedIn(text);
+  }
 }

@@ -10,16 +10,46 @@ export const ERASURE_VERSION = 1;
 /** What stands in place of a text that was erased from something that stays. */
 export const ERASED_TEXT = '(erased)';
 
-/** Where the records lie. It holds none of their data, and lets an erasure go on once the records are gone. */
+/** The texts about one record, in one object, that go while the record stays. */
+export interface ErasedTexts {
+  object: string;
+  id: string;
+  /** Such as `error_message` or `steps.0.result`. */
+  fields: string[];
+}
+
+/** Where the data lies. It holds none of it, and lets an erasure go on once the records are gone. */
 export interface Traces {
-  /** Keys of the objects that held them, and of their large payloads. */
+  /** Keys of the objects that held the records, and of their large payloads. */
   objects: string[];
   payloads: string[];
-  /** Replays that may quote one of the records' errors, under one of these causes. */
-  replays: string[];
-  fingerprints: string[];
-  /** Replays that were selected by a key or a text of theirs. */
+  /** Outputs of local replays, as `key:line`. */
+  outputs: string[];
+  texts: ErasedTexts[];
+  /** The causes whose message a replay's report loses, as `replay/fingerprint`. */
+  quotes: string[];
+  /** Replays that lose the keys and texts that they selected by. */
   selections: string[];
+  /** Earlier receipts that lose their reason. */
+  reasons: string[];
+}
+
+export const TRACE_KINDS = [
+  'objects',
+  'payloads',
+  'outputs',
+  'texts',
+  'quotes',
+  'selections',
+  'reasons',
+] as const;
+
+const sideOf = (quotes: readonly string[], side: 0 | 1): string[] => [
+  ...new Set(quotes.map((quote) => quote.split('/')[side] as string)),
+];
+
+export function replaysOf({ quotes, selections }: Traces): string[] {
+  return [...new Set([...sideOf(quotes, 0), ...selections])];
 }
 
 export interface ErasureReceipt extends Traces {
@@ -30,6 +60,9 @@ export interface ErasureReceipt extends Traces {
   by: string;
   reason: string;
   ids: string[];
+  /** The two halves of `quotes`, as `writeReceipt` stores them. */
+  replays: string[];
+  fingerprints: string[];
   /** Absent until everything has been removed. */
   finished_at?: string;
 }
@@ -39,13 +72,25 @@ export const receiptKey = (id: string): string => `${ERASURES_PREFIX}${id}.json`
 /** `20260301T140307Z` */
 export const compactTime = (time: number): string => new Date(time).toISOString().replace(/[-:]|\.\d+/g, '');
 
-const LISTS = ['ids', 'objects', 'payloads', 'replays', 'fingerprints', 'selections'] as const;
+/** A deployment that is older than the command reads `replays` and `fingerprints`, and refuses a receipt without them. */
+export async function writeReceipt(archive: Archive, receipt: ErasureReceipt): Promise<void> {
+  const stored = { ...receipt, replays: sideOf(receipt.quotes, 0), fingerprints: sideOf(receipt.quotes, 1) };
+  knownByArchive.get(archive)?.receipts.delete(receiptKey(receipt.id));
+  await archive.put(receiptKey(receipt.id), Buffer.from(JSON.stringify(stored, null, 2)));
+}
 
 function parseReceipt(key: string, body: Buffer): ErasureReceipt {
   try {
-    const receipt = JSON.parse(body.toString()) as ErasureReceipt;
-    checkVersion('erasure receipt', receipt.version, ERASURE_VERSION);
-    if (key === receiptKey(receipt.id) && LISTS.every((list) => Array.isArray(receipt[list]))) return receipt;
+    const stored = JSON.parse(body.toString());
+    checkVersion('erasure receipt', stored.version, ERASURE_VERSION);
+    const quotes =
+      stored.quotes ??
+      stored.replays?.flatMap((replay: string) =>
+        stored.fingerprints.map((cause: string) => `${replay}/${cause}`),
+      );
+    const receipt: ErasureReceipt = { outputs: [], texts: [], reasons: [], ...stored, quotes };
+    const lists = [receipt.ids, ...TRACE_KINDS.map((kind) => receipt[kind])];
+    if (key === receiptKey(receipt.id) && lists.every(Array.isArray)) return receipt;
     throw new Error('it is not a receipt of this name');
   } catch (cause) {
     const message = `${key} cannot be read (${messageOf(cause)}). It keeps erased records from coming back, so restore it.`;
@@ -53,7 +98,7 @@ function parseReceipt(key: string, body: Buffer): ErasureReceipt {
   }
 }
 
-/** What one process has read of one archive. A receipt only ever grows, so its size tells whether it has changed. */
+/** What one process has read of one archive. A receipt's lists only ever grow, so its size tells whether they have changed. */
 interface Known {
   receipts: Map<string, { size: number; receipt: ErasureReceipt }>;
   ids: Set<string>;

@@ -19,7 +19,7 @@ test.each([
     '{"card":{"number":4111,"type":"visa"},"number":7}',
     '{"card":{"number":"***","type":"visa"},"number":7}',
   ],
-  ['card', '{"card":{"a@b.c":[1,{"x":"}"}]},"n":1}', '{"card":"***","n":1}'],
+  ['card', '{"card":{"a@b.c":[7,{"x":"}"}]},"n":1}', '{"card":"***","n":1}'],
   [
     'items[*].to',
     '{"items":[{"to":"x"},{"to":"y","n":1},"z"]}',
@@ -28,7 +28,7 @@ test.each([
   ['$.items.*.to', '{"items":[{"to":"x"}],"more":{"to":"y"}}', '{"items":[{"to":"***"}],"more":{"to":"y"}}'],
   ['a.b', '{"a.b":1,"\\u0061":{"b"\n  :2}}', '{"a.b":"***","\\u0061":{"b"\n  :"***"}}'],
   ['email', '{"doc":"{\\"email\\":\\"a\\"}"}', '{"doc":"{\\"email\\":\\"***\\"}"}'],
-  ['email', '{"email":"a\\"b@c.d","note":"ask A\\"B@c.d"}', '{"email":"***","note":"ask ***"}'],
+  ['email', '{"email":"a\\"b@c.d","note":"ask A\\"B@c.d"}', '{"email":"***","note":"***"}'],
   ['email', '\uFEFF{"email":"a"}', '{"email":"***"}'],
   ['email', '{"total":1}', '{"total":1}'],
   ['email', '{"email":"a@b.c"', '***'],
@@ -71,7 +71,7 @@ test('takes all values out of the error of a record that it cannot take apart', 
     { error_message: 'Unexpected token in "ann Miller"' },
     { value: base64('ann Miller') },
   );
-  expect(maskOf(['name']).record(envelope).envelope.error_message).toBe('Unexpected token in *');
+  expect(maskOf(['name']).record(envelope).envelope.error_message).toBe('Unexpected token in "***"');
 });
 
 test.each(['', 'a..b', 'items[0].to'])('refuses the path %j', (path) =>

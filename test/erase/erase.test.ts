@@ -158,11 +158,11 @@ test('ends correctly when it is killed after any write and run again', async () 
     kills++;
     expect(linesBut(archive, anns)).toEqual(before);
 
-    expect(await erase({ archive, clock }, { search: [ANN] }, request)).toMatchObject({ erased: 3 });
+    await erase({ archive, clock }, { search: [ANN] }, request);
     expectErased(archive, anns);
     expect(linesBut(archive, anns)).toEqual(before);
-    expect((await erasedIds(archive)).receipts.map(({ finished_at }) => typeof finished_at)).toEqual([
-      'string',
+    expect((await erasedIds(archive)).receipts).toMatchObject([
+      { ids: { length: 3 }, finished_at: expect.any(String) },
     ]);
   }
   expect(kills).toBeGreaterThan(20);

@@ -6,8 +6,9 @@ import type { Terminal } from '../../terminal.js';
 export function register(program: Command, terminal: Terminal): void {
   const command = program
     .command('erase')
-    .description('Remove records for good, from the dead letters, the quarantine and all that quotes them')
+    .description("Remove a person's records for good, and every text that names them")
     .option('--reason <text>', 'why, for the receipt; required unless --dry-run')
+    .option('--partial', 'also take a --search that is part of a longer word, id or address')
     .option('-y, --yes', 'do not ask first');
   withChangingOptions(command).action(async (ids, options) =>
     (await import('./erase.js')).erase(ids, options, terminal),

@@ -1,7 +1,8 @@
 import { extname } from 'node:path';
+import { isSecretHeader } from '../../../shared/archive/mask/secret-headers.js';
 import type { RecordDecoder, SelectedRecord } from '../../../shared/archive/scan.js';
 import { withSearchDecoder } from '../../archive/decode.js';
-import { maskFor } from '../../archive/masking.js';
+import { maskFor, viewMaskFor } from '../../archive/masking.js';
 import { noteNothing, noteWindow, type ReadingOptions, shownBatches } from '../../archive/reading.js';
 import { usageError } from '../../errors.js';
 import { writeWholeFile } from '../../output/file.js';
@@ -32,10 +33,14 @@ export async function exportSelection(options: ExportOptions, terminal: Terminal
   const target = await openTarget(options);
   noteWindow(terminal, selection);
 
+  // An event or JSON lines are run or imported again, and need their headers. A spreadsheet is looked at.
+  const mask = (format === 'csv' ? viewMaskFor : maskFor)(options, target);
   let exported = 0;
+  let hasSecrets = false;
   async function* counted(decode?: RecordDecoder): AsyncGenerator<SelectedRecord[]> {
-    for await (const records of shownBatches(target, selection, options, terminal, decode)) {
+    for await (const records of shownBatches(target, mask, selection, options, terminal, decode)) {
       exported += records.length;
+      hasSecrets ||= records.some(({ envelope }) => envelope.source.headers.some(isSecretHeader));
       yield records;
     }
   }
@@ -48,6 +53,12 @@ export async function exportSelection(options: ExportOptions, terminal: Terminal
   if (exported > 0 && maskFor(options, target)) {
     terminal.note(
       `The export is masked, so it does not hold the original bytes.${options.mask ? '' : ' --reveal exports them.'}`,
+    );
+  } else if (hasSecrets && !options.reveal) {
+    terminal.note(
+      mask
+        ? 'Authorization and cookie headers are hidden. --reveal exports them.'
+        : 'The export holds authorization or cookie headers. --mask hides them.',
     );
   }
   if (options.json && file) terminal.json({ exported, format, file });

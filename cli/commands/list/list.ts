@@ -1,5 +1,6 @@
 import type { SelectedRecord } from '../../../shared/archive/scan.js';
 import { withSearchDecoder } from '../../archive/decode.js';
+import { viewMaskFor } from '../../archive/masking.js';
 import {
   jsonLines,
   noteNothing,
@@ -27,6 +28,7 @@ export async function list(options: ReadingOptions, terminal: Terminal): Promise
   const target = await openTarget(options);
   noteWindow(terminal, selection);
 
+  const mask = viewMaskFor(options, target);
   let count = 0;
   const page: Cell[][] = [];
   const printPage = (): Promise<void> => {
@@ -35,7 +37,7 @@ export async function list(options: ReadingOptions, terminal: Terminal): Promise
     return terminal.write(`${lines.join('\n')}\n`);
   };
   await withSearchDecoder(options, terminal, async (decode) => {
-    for await (const records of shownBatches(target, selection, options, terminal, decode)) {
+    for await (const records of shownBatches(target, mask, selection, options, terminal, decode)) {
       count += records.length;
       if (options.json) await terminal.write(jsonLines(records));
       else for (const record of records) page.push(row(record));

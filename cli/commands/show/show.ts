@@ -3,9 +3,10 @@ import type { Mask } from '../../../shared/archive/mask/mask.js';
 import { DlqError } from '../../../shared/base/dlq-error.js';
 import { erasedIds } from '../../../shared/ledger/erasures.js';
 import type { Archive } from '../../../shared/ports.js';
-import { type Source, toBytes } from '../../../shared/record/source.js';
+import { type Payload, type Source, toBytes } from '../../../shared/record/source.js';
+import { readEdits } from '../../../shared/replay/fix.js';
 import { type DecodeOptions, decodedJson, maskDecoded, withDecoder } from '../../archive/decode.js';
-import { type MaskOptions, maskFor } from '../../archive/masking.js';
+import { type MaskOptions, maskFor, viewMaskFor } from '../../archive/masking.js';
 import { scanOptions } from '../../archive/reading.js';
 import { usageError } from '../../errors.js';
 import type { DecodedPart, DecodedRecord } from '../../host/decode-record.js';
@@ -43,24 +44,31 @@ interface Shown {
   decoded: DecodedRecord | undefined;
 }
 
-function masked(mask: Mask, { found, decoded }: Shown): Shown {
-  const json = decoded && decodedJson(decoded);
-  const current = mask.record(found.current.envelope, json);
-  // A fix may have changed a value, so each other failure loses its own hidden values too.
-  const others = found.failures.map((failure) => mask.record(failure.envelope, json));
-  const failures = found.failures.map((failure, index) => ({
+function masked(mask: Mask, { found, decoded }: Shown, edits: readonly Payload[]): Shown {
+  const sources = found.failures.map(({ envelope }) => envelope.source);
+  const shown = mask.record(found.current.envelope, decoded && decodedJson(decoded), [...sources, ...edits]);
+  const failures = found.failures.map((failure) => ({
     ...failure,
-    envelope: (others[index] ?? current).envelope,
+    envelope: shown.failure(failure.envelope),
   }));
   return {
     found: {
       state: found.state,
       failures,
       current: failures[found.failures.indexOf(found.current)] as FoundRecord['current'],
-      history: found.history.map((entry) => others.reduce((shown, other) => other.entry(shown), entry)),
+      history: found.history.map(shown.entry),
     },
-    decoded: decoded && maskDecoded(decoded, current),
+    decoded: decoded && maskDecoded(decoded, shown),
   };
+}
+
+/** The error of a replay may quote what its fix made of the record. */
+async function editsOf(archive: Archive, { failures, history }: FoundRecord): Promise<Payload[]> {
+  const replays = history.flatMap(({ replay, fix }) => (replay && fix ? replay : []));
+  const edits = replays.flatMap((replay) =>
+    failures.map(async ({ object, line }) => (await readEdits(archive, replay, object))[line]),
+  );
+  return (await Promise.all(edits)).filter((edit) => typeof edit === 'object');
 }
 
 async function notFound(archive: Archive, id: string, isInWindow: boolean): Promise<DlqError> {
@@ -77,8 +85,8 @@ export async function show(id: string, options: ShowOptions, terminal: Terminal)
   const { from, to } = selectionFrom({ from: options.from, to: options.to });
   const target = await openTarget(options);
   const { archive } = target;
-  const mask = maskFor(options, target);
-  if (mask && options.raw)
+  const mask = viewMaskFor(options, target);
+  if (options.raw && maskFor(options, target))
     throw usageError('This pipeline has a mask, which --raw would get around. Add --reveal.');
   const record = await findRecord(archive, id, { ...scanOptions(terminal), from, to });
   if (!record) throw await notFound(archive, id, from !== undefined || to !== undefined);
@@ -89,7 +97,7 @@ export async function show(id: string, options: ShowOptions, terminal: Terminal)
     found: record,
     decoded: await withDecoder(options, terminal, async (decode) => decode?.(source)),
   };
-  const { found, decoded } = mask ? masked(mask, whole) : whole;
+  const { found, decoded } = mask ? masked(mask, whole, await editsOf(archive, record)) : whole;
   const { envelope, object } = found.current;
   if (options.json) {
     const { state, history } = found;

@@ -5,7 +5,7 @@ import type { DuckDBResult, DuckDBValueConverter, Json } from '@duckdb/node-api'
 import { DlqError, messageOf } from '../../../shared/base/dlq-error.js';
 import { TABLE_NAME } from '../../../shared/envelope/columns.js';
 import { withSearchDecoder } from '../../archive/decode.js';
-import { maskFor } from '../../archive/masking.js';
+import { maskFor, viewMaskFor } from '../../archive/masking.js';
 import { noteWindow, type ReadingOptions, scanOptions } from '../../archive/reading.js';
 import { usageError } from '../../errors.js';
 import { readText, STDIN } from '../../input/user-file.js';
@@ -87,10 +87,11 @@ export async function sql(typed: string, options: SqlOptions, terminal: Terminal
   if (query.trim() === '') throw usageError(`The query is empty. Try: "SELECT count(*) FROM ${TABLE_NAME}"`);
   const selection = selectionFrom(options);
   const [target, duckdb] = await Promise.all([openTarget(options), loadDuckDb()]);
-  const mask = maskFor(options, target);
+  const mask = viewMaskFor(options, target);
   noteWindow(terminal, selection);
   // A condition on a hidden field matches nothing, which must not pass for an answer.
-  if (mask) terminal.note(`The query sees masked records.${options.mask ? '' : ' --reveal lifts the mask.'}`);
+  if (maskFor(options, target))
+    terminal.note(`The query sees masked records.${options.mask ? '' : ' --reveal lifts the mask.'}`);
 
   const folder = await mkdtemp(join(tmpdir(), 'dlq-sql-'));
   const rows = join(folder, 'rows.jsonl');

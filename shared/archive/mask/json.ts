@@ -14,8 +14,9 @@ export interface JsonRules {
   /** `fields` leads to a value, in lower case. Lists add nothing to it. */
   hides(fields: readonly string[]): boolean;
   onHidden(value: string): void;
-  /** What to show of a string that is not hidden. */
-  shown(text: string): string;
+  /** Asked of each string and number that is not hidden by its path, and of each field's name. */
+  shows(text: string): boolean;
+  showsName(name: string): boolean;
 }
 
 export const looksLikeJson = (text: string): boolean => /^\s*[{[]/.test(text);
@@ -46,9 +47,10 @@ function* tokensOf(json: string): Iterable<{ text: string; start: number; end: n
 
 function shownString(literal: string, rules: JsonRules, fields: readonly string[], nesting: number): string {
   const value: string = JSON.parse(literal);
-  let shown: string;
-  if (!looksLikeJson(value) || !isJson(value)) shown = rules.shown(value);
-  else shown = nesting < NESTED_MAX_DEPTH ? maskJson(value, rules, fields, nesting + 1) : MASKED;
+  let shown = MASKED;
+  if (!looksLikeJson(value) || !isJson(value)) shown = rules.shows(value) ? value : MASKED;
+  else if (nesting < NESTED_MAX_DEPTH) shown = maskJson(value, rules, fields, nesting + 1);
+  else rules.onHidden(value);
   return shown === value ? literal : JSON.stringify(shown);
 }
 
@@ -62,9 +64,15 @@ export function maskJson(json: string, rules: JsonRules, outer: readonly string[
   let [result, copied] = ['', 0];
   for (const { text, start, end, isName } of tokensOf(json)) {
     if (isName) {
-      if (hiddenAt !== null) continue;
+      const name: string = JSON.parse(text);
+      if (hiddenAt !== null) {
+        // An id or an address as a name is data.
+        if (/[@\d\s]/.test(name)) rules.onHidden(name);
+        continue;
+      }
+      if (!rules.showsName(name)) [result, copied] = [result + json.slice(copied, start) + MASKED_JSON, end];
       fields.length = open.at(-1) as number;
-      fields.push(...JSON.parse(text).toLowerCase().split('.'));
+      fields.push(...name.toLowerCase().split('.'));
       if (rules.hides(fields)) hiddenAt = open.length;
       continue;
     }
@@ -78,6 +86,7 @@ export function maskJson(json: string, rules: JsonRules, outer: readonly string[
     let shown = text;
     if (hiddenAt !== null) shown = text === 'null' ? text : MASKED_JSON;
     else if (text[0] === '"') shown = shownString(text, rules, fields, nesting);
+    else if (/^[-\d]/.test(text) && !rules.shows(text)) shown = MASKED_JSON;
     if (hiddenAt !== null && !beginsHidden) copied = end;
     else if (shown !== text) [result, copied] = [result + json.slice(copied, start) + shown, end];
     if (hiddenAt === open.length) hiddenAt = null;

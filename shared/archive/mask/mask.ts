@@ -1,162 +1,209 @@
 /**
- * Hides named fields and headers of a dead letter, and their values wherever else it repeats them. What cannot be
- * taken apart is hidden whole. The archive keeps everything, so this guards against a glance and not against a reader.
+ * Hides named fields and headers of a dead letter. Of the rest it shows only what it can take apart and finds free of
+ * their values. The archive keeps everything, so this guards against a glance and not against a reader.
  */
 import type { Envelope } from '../../envelope/envelope.js';
-import { messagePattern } from '../../failure/fingerprint.js';
-import type { FailureSummary, LedgerEntry } from '../../ledger/entries.js';
-import { type Source, toBytes } from '../../record/source.js';
-import { wrongInput } from '../filters.js';
-import { DISTINCT_MIN_CHARS } from '../limits.js';
-import { anyOf } from '../search.js';
+import type { LedgerEntry } from '../../ledger/entries.js';
+import { type Payload, toBytes } from '../../record/source.js';
+import { isPlainText, readBytes, readText } from '../readings.js';
+import { isStepResult, mapTexts, STACK_FRAME } from '../texts.js';
+import { HiddenValues } from './hidden-values.js';
 import { isJson, type JsonRules, looksLikeJson, MASKED, maskJson } from './json.js';
-
-/** Error text is no longer, and a pattern of many more values would take long to build. */
-const HIDDEN_MAX_CHARS = 2000;
-const HIDDEN_MAX_VALUES = 1000;
-/** Bytes of a binary format, or the start of JSON that is broken. */
-const NOT_PLAIN_TEXT = /[\p{Cc}\uFFFD{]/u;
+import { type MaskPaths, parsePaths } from './paths.js';
+import { secretsIn, withoutSecrets } from './secret-headers.js';
 
 export interface MaskedRecord {
   envelope: Envelope;
   /** The `decoded` that was given, masked. */
   decoded: unknown;
-  /** Takes the record's hidden values out of any other text. */
+  /** These mask anything else about the same record. */
   text(text: string): string;
   entry(entry: LedgerEntry): LedgerEntry;
+  failure(envelope: Envelope): Envelope;
+  payload<P extends Payload>(payload: P): P;
 }
 
 export interface Mask {
-  /** `decoded` is plain JSON: `{ key, value }` as the record's formats read them. */
-  record(envelope: Envelope, decoded?: unknown): MaskedRecord;
+  /**
+   * `decoded` is plain JSON: `{ key, value }` as the record's formats read them. An error may also quote one of
+   * `otherVersions`, such as an edit.
+   */
+  record(envelope: Envelope, decoded?: unknown, otherVersions?: readonly Payload[]): MaskedRecord;
 }
+
+/** Without the punctuation around it. */
+const TOKEN = /[^\s"'`()[\]{}<>,;:=!?.]+(?:[.':,][^\s"'`()[\]{}<>,;:=!?.]+)*/g;
+/** What code says, as against data: no digit, no address, nothing escaped. */
+const PLAIN_WORDS = /^[\p{Script=Latin}_./':,|*–—-]+$/u;
+/** Such as a SQLSTATE or an HTTP status. */
+const SHORT_CODE = /^\w{1,5}$/;
+const MASKED_IN_A_ROW = /\*{3}(?: \*{3})+/g;
 
 const base64 = (text: string): string => Buffer.from(text).toString('base64');
-const textOf = (bytes: string): string => String(toBytes(bytes)).replace(/^\uFEFF/, '');
-
-/** `a.b`, `$.a[*].b` or `a.*.b`. */
-function parsePath(path: string): string[] {
-  const names = path
-    .trim()
-    .toLowerCase()
-    .replace(/^\$\.+/, '')
-    .replace(/\[\*?\]/g, '')
-    .split('.');
-  if (names.every((name) => name !== '' && !/[[\]]/.test(name))) return names;
-  throw wrongInput(
-    `The mask ${JSON.stringify(path)} is not a path. Name a field or a header, such as email or customer.card.number.`,
-  );
-}
-
-/** A path matches at any depth, so `email` also hides `after.email`. `*` is any one field, or a list's items. */
-function endsWith(
-  fields: readonly string[],
-  path: readonly string[],
-  depth = fields.length - 1,
-  at = path.length - 1,
-): boolean {
-  if (at < 0) return true;
-  const isAny = path[at] === '*';
-  if (isAny && at > 0 && endsWith(fields, path, depth, at - 1)) return true;
-  return depth >= 0 && (isAny || path[at] === fields[depth]) && endsWith(fields, path, depth - 1, at - 1);
-}
 
 class RecordMask implements MaskedRecord {
   readonly envelope: Envelope;
   readonly decoded: unknown;
+  readonly #hidden = new HiddenValues();
+  /** The values that the record shows, which its error may show too. */
+  readonly #shown = new Set<string>();
   readonly #rules: JsonRules;
-  readonly #hidden = new Set<string>();
-  /** The record could not be taken apart, so it is not known which of its values are to be hidden. */
+  /** A value could not be taken apart, so any key or header may repeat one of its hidden fields. */
   #isOpaque = false;
-  /** What to take out of other fields, where a short value is more likely a coincidence, and out of error text. */
-  #inData = anyOf([]);
-  #inText = anyOf([]);
 
-  constructor(paths: readonly string[][], envelope: Envelope, decoded: unknown) {
-    this.#rules = {
-      hides: (fields) => paths.some((path) => endsWith(fields, path)),
-      onHidden: (value) => this.#hidden.add(value.slice(0, HIDDEN_MAX_CHARS)),
-      shown: (text) => text.replace(this.#inData, MASKED),
-    };
+  constructor(
+    private readonly paths: MaskPaths,
+    private readonly hidesSecrets: boolean,
+    envelope: Envelope,
+    decoded: unknown,
+    otherVersions: readonly Payload[],
+  ) {
     const decodedJson = JSON.stringify(decoded ?? null);
-    // The first pass only gathers the hidden values.
-    this.#source(envelope.source);
-    maskJson(decodedJson, this.#rules);
-    this.#isOpaque ||= this.#hidden.size > HIDDEN_MAX_VALUES;
-    const values = [...this.#hidden]
-      .slice(0, HIDDEN_MAX_VALUES)
-      .flatMap((value) => [value, JSON.stringify(value).slice(1, -1)]);
-    this.#inData = anyOf(values.filter(({ length }) => length >= DISTINCT_MIN_CHARS));
-    this.#inText = anyOf(values);
-
+    const gathering: JsonRules = {
+      hides: paths.hides,
+      onHidden: (text) => this.#hidden.add(readText(text)),
+      shows: (text) => {
+        if (paths.areNamedIn(text)) gathering.onHidden(text);
+        return true;
+      },
+      showsName: () => true,
+    };
+    maskJson(decodedJson, gathering);
+    for (const version of [envelope.source, ...otherVersions]) {
+      for (const secret of hidesSecrets ? secretsIn(version) : []) gathering.onHidden(secret);
+      const isDecoded = version.value === envelope.source.value;
+      this.#gather(version, gathering, isDecoded ? (decoded ?? {}) : {});
+    }
+    this.#rules = {
+      hides: paths.hides,
+      onHidden() {},
+      shows: (text) => {
+        const isClean = !this.#hidden.areIn(text) && !paths.areNamedIn(text);
+        if (isClean) this.#shown.add(text);
+        return isClean;
+      },
+      showsName: (name) => paths.has(name) || !this.#hidden.areInName(name),
+    };
     this.decoded = decoded && JSON.parse(maskJson(decodedJson, this.#rules));
-    this.envelope = { ...this.#failure(envelope), source: this.#source(envelope.source) };
+    this.envelope = this.failure(envelope);
   }
 
   text = (text: string): string => {
-    const masked = text.replace(this.#inText, MASKED);
-    return this.#isOpaque ? messagePattern(masked) : masked;
+    const isClean = (token: string): boolean =>
+      this.#shown.has(token) ||
+      this.paths.has(token) ||
+      (PLAIN_WORDS.test(token) && !this.#hidden.resemble(token));
+    return text.replace(TOKEN, (token) => (isClean(token) ? token : MASKED)).replace(MASKED_IN_A_ROW, MASKED);
   };
 
-  entry = (entry: LedgerEntry): LedgerEntry => ({
-    ...entry,
-    ...(entry.reason && { reason: this.#rules.shown(entry.reason) }),
-    ...(entry.failure && { failure: this.#failure(entry.failure) }),
+  entry = (entry: LedgerEntry): LedgerEntry => {
+    const { failure, ...rest } = entry;
+    return { ...mapTexts(rest, this.#shownText), ...(failure && { failure: this.#withoutSource(failure) }) };
+  };
+
+  failure = ({ source, ...rest }: Envelope): Envelope => {
+    const shown = this.payload(source);
+    return { ...this.#withoutSource(rest), source: shown };
+  };
+
+  payload = <P extends Payload>(payload: P): P => ({
+    ...payload,
+    key: payload.key && this.#shownBytes(payload.key, ['key']),
+    value: payload.value && this.#shownBytes(payload.value, ['value'], false),
+    headers: (this.hidesSecrets ? withoutSecrets(payload) : payload).headers.map(({ name, value }) => ({
+      name: this.#rules.showsName(name) ? name : MASKED,
+      value: value && this.#shownBytes(value, name.toLowerCase().split('.')),
+    })),
   });
 
-  #failure<F extends FailureSummary>(failure: F): F {
-    const { stack_trace, attempts, steps, imported } = failure as Partial<Envelope> & { imported?: object };
-    const stackLine = (line: string): string => (/^\s+at /.test(line) ? line : this.text(line));
+  #shownText = (text: string, field: string): string => {
+    // Only the pipeline can read a step's result.
+    if (isStepResult(field)) return MASKED;
+    if (field === 'error_code' && SHORT_CODE.test(text) && !this.#hidden.resemble(text)) return text;
+    if (field !== 'stack_trace') return this.text(text);
+    const isCleanFrame = (line: string): boolean =>
+      line.match(STACK_FRAME) !== null && !this.#hidden.areWhollyIn(line);
+    return text
+      .split('\n')
+      .map((line) => (isCleanFrame(line) ? line : this.text(line)))
+      .join('\n');
+  };
+
+  #withoutSource<F extends Partial<Envelope>>(failure: F): F {
+    const shown = mapTexts(failure, this.#shownText);
+    const { trace_id, dropped_headers, error_location: location } = shown;
     return {
-      ...failure,
-      error_message: this.text(failure.error_message),
-      ...(stack_trace && { stack_trace: stack_trace.split('\n').map(stackLine).join('\n') }),
-      ...(attempts && {
-        attempts: attempts.map((attempt) => ({
-          ...attempt,
-          error_message: this.text(attempt.error_message),
-        })),
+      ...shown,
+      ...(trace_id && this.#hidden.areIn(trace_id) && { trace_id: MASKED }),
+      ...(dropped_headers && {
+        dropped_headers: dropped_headers.map((name) => (this.#rules.showsName(name) ? name : MASKED)),
       }),
-      // Only the pipeline can read a step's result.
-      ...(steps && { steps: Object.fromEntries(Object.keys(steps).map((step) => [step, MASKED])) }),
-      ...(imported && {
-        imported: JSON.parse(maskJson(JSON.stringify(imported), { ...this.#rules, shown: this.text })),
-      }),
+      // A byte or a row would point into text that the mask has rewritten.
+      ...(location && { error_location: location.path && { path: location.path } }),
     };
   }
 
-  #source(source: Source): Source {
-    return {
-      ...source,
-      key: source.key && this.#bytes(source.key, ['key'], true),
-      value: source.value && this.#bytes(source.value, ['value'], false),
-      headers: source.headers.map(({ name, value }) => ({
-        name,
-        value: value && this.#bytes(value, name.toLowerCase().split('.'), true),
-      })),
+  #gather({ key, value, headers }: Payload, rules: JsonRules, decoded: object): void {
+    const gather = (
+      base64: string | null,
+      fields: readonly string[],
+      mayBeText: boolean,
+      isDecoded = false,
+    ): boolean => {
+      const bytes = toBytes(base64);
+      const form = bytes && formOf(bytes, mayBeText);
+      if (form?.isJson) maskJson(form.text, rules, fields);
+      else if (form && rules.hides(fields)) rules.onHidden(form.text);
+      else if (form) rules.shows(form.text);
+      else if (bytes && !isDecoded) this.#hidden.add(readBytes(bytes));
+      return form !== undefined || isDecoded;
     };
+    gather(key, ['key'], true, 'key' in decoded);
+    for (const header of headers) gather(header.value, header.name.toLowerCase().split('.'), true);
+    if (!gather(value, ['value'], false, 'value' in decoded) && value !== '') this.#isOpaque = true;
   }
 
-  /** Plain text is one value in a key or a header. In a record's value it may be CSV, with a hidden field in it. */
-  #bytes(bytes: string, fields: readonly string[], mayBeText: boolean): string {
-    const text = textOf(bytes);
-    const isHidden = this.#rules.hides(fields);
-    const isStructured = isJson(text) && (!mayBeText || looksLikeJson(text));
+  #shownBytes(encoded: string, fields: readonly string[], mayBeText = true): string {
+    const form = this.#isOpaque && mayBeText ? undefined : formOf(toBytes(encoded) as Buffer, mayBeText);
     let shown = MASKED;
-    if (isStructured) shown = maskJson(text, this.#rules, fields);
-    else if (mayBeText && !isHidden && !NOT_PLAIN_TEXT.test(text)) shown = this.#rules.shown(text);
-    else if (!mayBeText) this.#isOpaque = true;
-    // The token of "Bearer TOKEN" may be quoted alone.
-    else if (isHidden)
-      for (const value of [text, text.slice(text.indexOf(' ') + 1)]) this.#rules.onHidden(value);
-    return shown === text ? bytes : base64(shown);
+    if (form?.isJson) shown = maskJson(form.text, this.#rules, fields);
+    else if (form && !this.#rules.hides(fields) && this.#rules.shows(form.text)) shown = form.text;
+    return shown === form?.text ? encoded : base64(shown);
   }
 }
 
-/** Null where there is nothing to hide. A path that is malformed throws `INVALID_OPTION`. */
-export function maskOf(paths: readonly string[]): Mask | null {
-  const parsed = paths.map(parsePath);
-  return parsed.length === 0
-    ? null
-    : { record: (envelope, decoded) => new RecordMask(parsed, envelope, decoded) };
+/** Plain text is one value in a key or a header. In a record's value it may be CSV, with a hidden field in it. */
+function formOf(bytes: Buffer, mayBeText: boolean): { text: string; isJson: boolean } | undefined {
+  if (!isPlainText(bytes)) return undefined;
+  const text = bytes.toString().replace(/^\uFEFF/, '');
+  if (looksLikeJson(text) && isJson(text)) return { text, isJson: true };
+  return mayBeText && !text.includes('{') ? { text, isJson: false } : undefined;
+}
+
+/** For where no field is masked. It hides credentials and their copies, and changes nothing else. */
+export const secretHeadersMask: Mask = {
+  record(envelope, decoded, otherVersions = []) {
+    const secrets = [envelope.source, ...otherVersions]
+      .flatMap(secretsIn)
+      .flatMap((secret) => [secret, encodeURIComponent(secret)]);
+    const text = (quoting: string): string =>
+      secrets.reduce((shown, secret) => shown.replaceAll(secret, MASKED), quoting);
+    const texts = <T extends Envelope | LedgerEntry>(item: T): T =>
+      secrets.length > 0 ? mapTexts(item, text) : item;
+    const failure = (other: Envelope): Envelope => ({
+      ...texts(other),
+      source: withoutSecrets(other.source),
+    });
+    return { envelope: failure(envelope), decoded, text, entry: texts, failure, payload: withoutSecrets };
+  },
+};
+
+/** Null where there is no path. A path that is malformed throws `INVALID_OPTION`. */
+export function maskOf(typed: readonly string[], hidesSecrets = true): Mask | null {
+  if (typed.length === 0) return null;
+  const paths = parsePaths(typed);
+  return {
+    record: (envelope, decoded, otherVersions = []) =>
+      new RecordMask(paths, hidesSecrets, envelope, decoded, otherVersions),
+  };
 }

@@ -33,7 +33,11 @@ test('an erasure from a bucket that keeps versions leaves no version of the reco
   await updateIndex(archive, { onUnreadable: expect.unreachable });
 
   expect(
-    await erase({ archive, clock: Date }, { search: ['ann-in'] }, { reason: 'asked', by: 'dpo' }),
+    await erase(
+      { archive, clock: Date },
+      { search: ['ann-in'] },
+      { reason: 'asked', by: 'dpo', partial: true },
+    ),
   ).toMatchObject({ erased: 2 });
 
   const { Versions } = await s3.send(new ListObjectVersionsCommand({ Bucket }));

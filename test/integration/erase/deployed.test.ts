@@ -74,8 +74,10 @@ test('an erasure that is killed and run again leaves no trace, and the audit bal
   const [interrupted] = (await erasedIds(deployment.archive)).receipts;
   const report = (await run(...args)).json();
 
-  // On a fast machine the first run may have won the race with the signal.
-  expect(report).toMatchObject({ erased: interrupted.finished_at ? 0 : 5, unreadable: [] });
+  expect(report.unsearched).toEqual([]);
+  expect((await erasedIds(deployment.archive)).receipts).toMatchObject([
+    { id: interrupted.id, ids: { length: 5 }, finished_at: expect.any(String) },
+  ]);
   expect(report.outOfReach).toContainEqual(
     expect.objectContaining({ what: 'dlq-topic', until: expect.any(String) }),
   );

@@ -1,0 +1,102 @@
+/** Knows a record's hidden values, and tells whether another text gives any part of them away. */
+import { type Readings, readText } from '../readings.js';
+
+/** Shorter words and values are part of others by chance. */
+const [WORD_MIN_CHARS, PART_MIN_CHARS] = [3, 4];
+/** So many characters in a row are no coincidence. */
+const RUN_CHARS = 8;
+/** Each character takes memory here. Past this many, nothing of the record counts as clean. */
+const HIDDEN_MAX_CHARS = 500_000;
+const WORD = /\p{Lu}+(?!\p{Ll})|\p{Lu}?[^\P{L}\p{Lu}]+|\p{N}+/gu;
+const IDENTIFIER = /^[A-Za-z_$][A-Za-z_.-]*\d?$/;
+
+/** Without case, accents and punctuation, which a copy may have changed. */
+const wordsOf = (text: string): string[] =>
+  (text.normalize('NFKD').replace(/\p{M}/gu, '').match(WORD) ?? []).map((word) => word.toLowerCase());
+
+function* runsOf(text: string, chars: number): Iterable<string> {
+  for (let at = 0; at + chars <= text.length; at++) yield text.slice(at, at + chars);
+}
+
+function hasAny(set: ReadonlySet<string>, texts: Iterable<string>): boolean {
+  for (const text of texts) if (set.has(text)) return true;
+  return false;
+}
+
+const spellingsIn = ({ readings }: Readings): string[] =>
+  readings.flatMap(({ spellings, isGuess }) => (isGuess ? [] : spellings));
+
+export class HiddenValues {
+  /** Some of them could not be read, so no text can be cleared. */
+  isUnknown = false;
+  readonly #values = new Set<string>();
+  readonly #words = new Set<string>();
+  readonly #parts = new Set<string>();
+  readonly #runs = new Set<string>();
+  #chars = 0;
+
+  add(readings: Readings): void {
+    this.isUnknown ||= readings.problem !== undefined;
+    for (const text of spellingsIn(readings)) {
+      this.#chars += text.length;
+      this.isUnknown ||= this.#chars > HIDDEN_MAX_CHARS;
+      if (this.isUnknown) return;
+      const words = wordsOf(text);
+      const value = words.join('');
+      if (value !== '') this.#values.add(value);
+      for (const word of words) if (word.length >= WORD_MIN_CHARS) this.#words.add(word);
+      for (const part of runsOf(value, PART_MIN_CHARS)) this.#parts.add(part);
+      for (const run of runsOf(value, RUN_CHARS)) this.#runs.add(run);
+    }
+  }
+
+  /** For the record's other values: one that is, holds or is cut from a hidden value, or shares a word with it. */
+  areIn(text: string): boolean {
+    if (this.isUnknown || this.#values.size === 0) return this.isUnknown;
+    const { readings, problem } = readText(text);
+    const givesAway = (spelling: string, isGuess?: boolean): boolean => {
+      const words = wordsOf(spelling);
+      const value = words.join('');
+      if (hasAny(this.#runs, runsOf(value, RUN_CHARS))) return true;
+      for (let chars = PART_MIN_CHARS; chars < RUN_CHARS; chars++)
+        if (hasAny(this.#values, runsOf(value, chars))) return true;
+      if (isGuess) return false;
+      const parts = [...runsOf(value.slice(0, RUN_CHARS), PART_MIN_CHARS)];
+      const isCut =
+        value.length < RUN_CHARS && parts.length > 0 && parts.every((part) => this.#parts.has(part));
+      return isCut || hasAny(this.#values, [value, ...words]) || hasAny(this.#words, words);
+    };
+    return (
+      problem !== undefined ||
+      readings.some(({ spellings, isGuess }) => spellings.some((one) => givesAway(one, isGuess)))
+    );
+  }
+
+  /** `order_id` is no copy of `order-17`, so a name of that form must be a hidden word or hold a whole value. */
+  areInName(name: string): boolean {
+    if (!IDENTIFIER.test(name) || this.isUnknown) return this.areIn(name);
+    const words = wordsOf(name);
+    const joined = words.flatMap((_, from) =>
+      words.slice(from, from + RUN_CHARS).map((_, more) => words.slice(from, from + more + 1).join('')),
+    );
+    return this.#words.has(words.join('')) || hasAny(this.#values, joined);
+  }
+
+  /** For a stack's frame, whose line numbers and paths would match any short value. */
+  areWhollyIn(text: string): boolean {
+    return this.isUnknown || hasAny(this.#runs, runsOf(wordsOf(text).join(''), RUN_CHARS));
+  }
+
+  /** For a word of an error's text, which may be a copy that is cut or spelled anew, as Mueller for Müller. */
+  resemble(word: string): boolean {
+    const value = wordsOf(word).join('');
+    const decoded = Buffer.from(word, 'base64').toString();
+    const runs = [value, [...value].reverse().join('')].flatMap((one) => [...runsOf(one, PART_MIN_CHARS)]);
+    return (
+      this.areIn(word) ||
+      hasAny(this.#parts, runs) ||
+      hasAny(this.#values, runsOf(value, WORD_MIN_CHARS)) ||
+      (!decoded.includes('\uFFFD') && this.#values.has(wordsOf(decoded).join('')))
+    );
+  }
+}

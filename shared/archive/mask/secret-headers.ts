@@ -1,0 +1,28 @@
+/** The headers that carry credentials, which are hidden unasked. */
+import { type Payload, toBytes } from '../../record/source.js';
+import { MASKED } from './json.js';
+
+const SECRET_HEADERS = ['authorization', 'proxy-authorization', 'cookie', 'set-cookie'];
+
+/** The token of "Bearer TOKEN", or a cookie's value, may be quoted alone. Shorter parts are names and flags. */
+const SECRET_PART = /[^\s=;,"]{8,}/g;
+
+export const isSecretHeader = ({ name }: { name: string }): boolean =>
+  SECRET_HEADERS.includes(name.toLowerCase());
+
+export function secretsIn({ headers }: Payload): string[] {
+  return headers
+    .filter(isSecretHeader)
+    .flatMap(({ value }) => String(toBytes(value)).match(SECRET_PART) ?? []);
+}
+
+export function withoutSecrets<P extends Payload>(bytes: P): P {
+  if (!bytes.headers.some(isSecretHeader)) return bytes;
+  const hidden = Buffer.from(MASKED).toString('base64');
+  return {
+    ...bytes,
+    headers: bytes.headers.map((header) =>
+      isSecretHeader(header) && header.value ? { ...header, value: hidden } : header,
+    ),
+  };
+}

@@ -1,0 +1,158 @@
+/** The texts that some bytes hold, under whatever compression, container, character set and escaping. */
+import { isUtf8 } from 'node:buffer';
+import { messageOf } from '../base/dlq-error.js';
+import { MIB } from '../base/limits.js';
+import { sniff } from '../formats/sniff.js';
+import { embeddedStreams, unpack, unpackHeaderless } from './unpack.js';
+
+/** For one key, value or header, with all that is nested in it. */
+const UNPACKED_MAX_BYTES = 64 * MIB;
+const NESTED_MAX_DEPTH = 8;
+/** JSON inside a JSON string, as Debezium's MongoDB connector writes it, is escaped twice, and so is a URL in a URL. */
+const ESCAPE_LEVELS = 3;
+/** Two fifths of random bytes are not UTF-8. A UUID or a hash is as random, and no longer than this. */
+const [RANDOM_SHARE, HASH_MAX_BYTES] = [0.25, 32];
+
+const CONTROL = /[^\P{Cc}\t\n\r\x80-\x9f]/u;
+const JSON_ESCAPE = /\\(?:u[0-9a-fA-F]{4}|["\\/bfnrt])/g;
+const PERCENT_ESCAPES = /(?:%[0-9a-fA-F]{2})+/g;
+const CHARACTER_REFERENCE = /&(?:#(\d{1,6})|#x([0-9a-fA-F]{1,5})|(amp|lt|gt|quot|apos));/g;
+const NAMED_CHARACTERS: Record<string, string> = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" };
+/** MIME and PEM break their lines. */
+const BASE64_RUN = /(?<![\w+/-])(?:[\w+/-]{64,76}\r?\n)*(?:[\w+/-]{12,}|[\w+/-]{4}[\w+/=-]{4,7})/g;
+const HEX_RUN = /\b(?:0?x)?[0-9a-fA-F]{12,}\b/g;
+/** As `JSON.stringify` writes a Buffer, and Java a byte array. */
+const BYTE_LIST = /\[[-\d,\s]{11,}\]/g;
+
+export interface Reading {
+  /** The likeliest first. The others are for a text that only looks escaped, or is in another character set. */
+  spellings: string[];
+  /** The bytes, where they are a binary format with strings in it, such as Avro or Protobuf. */
+  binary?: Buffer;
+  /** Binary from what only looks like base64, in which a short text turns up by chance. */
+  isGuess?: boolean;
+}
+
+export interface Readings {
+  readings: Reading[];
+  /** Why the readings may not be all, as a phrase that follows the part's name. */
+  problem?: string;
+}
+
+export const isPlainText = (bytes: Buffer): boolean => isUtf8(bytes) && !CONTROL.test(bytes.toString());
+
+function withoutPercentEscapes(text: string): string {
+  const decoded = (escapes: string): string => {
+    const bytes = Buffer.from(escapes.replaceAll('%', ''), 'hex');
+    return bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1');
+  };
+  // A form escapes "@" and writes "+" for a space. Elsewhere "+" may be part of an address.
+  return text.replace(/[^\s"]+/g, (word) =>
+    (/%40/.test(word) && !/@|%20/.test(word) ? word.replaceAll('+', ' ') : word).replace(
+      PERCENT_ESCAPES,
+      decoded,
+    ),
+  );
+}
+
+function unescaped(text: string): string {
+  const json = text.replace(JSON_ESCAPE, (escaped) => JSON.parse(`"${escaped}"`));
+  return (json.includes('%') ? withoutPercentEscapes(json) : json).replace(
+    CHARACTER_REFERENCE,
+    (_, decimal, hex, name) => NAMED_CHARACTERS[name] ?? String.fromCodePoint(Number(decimal ?? `0x${hex}`)),
+  );
+}
+
+function spellingsOf(text: string): [string, ...string[]] {
+  const spellings: [string, ...string[]] = [text];
+  while (spellings.length <= ESCAPE_LEVELS && /[\\%&]/.test(spellings[0])) {
+    const next = unescaped(spellings[0]);
+    if (next === spellings[0]) break;
+    spellings.unshift(next);
+  }
+  return spellings;
+}
+
+class Reader implements Readings {
+  readonly readings: Reading[] = [];
+  problem?: string;
+  #room = UNPACKED_MAX_BYTES;
+
+  text(text: string, depth: number, { spellings = [], binary }: Partial<Reading> = {}): this {
+    const own = spellingsOf(text);
+    this.readings.push({ spellings: [...own, ...spellings], binary });
+    // A record that wraps another, or a field of bytes, spells them out in one of these ways.
+    for (const run of own[0].match(BASE64_RUN) ?? [])
+      if (/[A-Z]/.test(run) && /[a-z]/.test(run)) this.#base64(run, depth);
+    for (const run of own[0].match(HEX_RUN) ?? []) {
+      if (/[a-f]/i.test(run)) this.bytes(Buffer.from(run.replace(/^0?x/, ''), 'hex'), depth + 1, true);
+    }
+    for (const list of own[0].match(BYTE_LIST) ?? []) {
+      const numbers = list.slice(1, -1).split(',').map(Number);
+      if (numbers.every((number) => number >= -128 && number < 256))
+        this.bytes(Buffer.from(numbers), depth + 1, true);
+    }
+    return this;
+  }
+
+  bytes(bytes: Buffer, depth: number, isGuess = false): this {
+    if (depth > NESTED_MAX_DEPTH) this.problem = `is encoded more than ${NESTED_MAX_DEPTH} times over`;
+    else if (isPlainText(bytes)) this.text(bytes.toString(), depth);
+    else if (!this.#unpacked(depth, () => unpack(bytes, this.#room))) this.#notUtf8(bytes, depth, isGuess);
+    return this;
+  }
+
+  /** The run may begin with something else, such as the path of a URL. */
+  #base64(run: string, depth: number): void {
+    for (let skipped = 0; skipped < 4; skipped++) {
+      const bytes = Buffer.from(run.slice(skipped), 'base64');
+      this.bytes(bytes, depth + 1, true);
+      if (isPlainText(bytes)) return;
+    }
+  }
+
+  #unpacked(depth: number, open: () => Iterable<Buffer>): boolean {
+    let hasParts = false;
+    try {
+      for (const part of open()) {
+        hasParts = true;
+        this.#room -= part.length;
+        if (this.#room < 0) throw new RangeError(`it holds more than ${UNPACKED_MAX_BYTES / MIB} MiB`);
+        this.bytes(part, depth + 1);
+      }
+      return hasParts;
+    } catch (error) {
+      this.problem = `cannot be unpacked (${messageOf(error)})`;
+      return false;
+    }
+  }
+
+  #notUtf8(bytes: Buffer, depth: number, isGuess: boolean): void {
+    const utf8 = bytes.toString();
+    const kind = sniff(bytes);
+    if (kind === 'utf-16') {
+      const isBigEndian = bytes[0] === 0 || bytes[0] === 0xfe;
+      this.text(new TextDecoder(isBigEndian ? 'utf-16be' : 'utf-16le').decode(bytes), depth);
+    }
+    const hasStreams = this.#unpacked(depth, () => embeddedStreams(bytes, this.#room));
+    if (isGuess) return void this.readings.push({ spellings: [utf8], binary: bytes, isGuess });
+    const isKnown = hasStreams || kind === 'confluent' || kind === 'glue' || kind === 'utf-16';
+    if (!isKnown && this.#unpacked(depth, () => unpackHeaderless(bytes, this.#room).filter(isPlainText)))
+      return;
+
+    const latin1 = bytes.toString('latin1');
+    if (!CONTROL.test(latin1)) {
+      const isMostlyUtf8 = /[^\p{ASCII}\uFFFD]/u.test(utf8);
+      return void this.text(isMostlyUtf8 ? utf8 : latin1, depth, {
+        spellings: [isMostlyUtf8 ? latin1 : utf8],
+      });
+    }
+    this.text(utf8, depth, { spellings: [latin1], binary: bytes });
+    const isRandom = utf8.length - utf8.replaceAll('\uFFFD', '').length > RANDOM_SHARE * bytes.length;
+    if (!isKnown && isRandom && bytes.length > HASH_MAX_BYTES)
+      this.problem ??= 'looks encrypted or compressed';
+  }
+}
+
+export const readBytes = (bytes: Buffer): Readings => new Reader().bytes(bytes, 0);
+export const readText = (text: string): Readings => new Reader().text(text, 0);
