@@ -7,7 +7,7 @@ import pg from 'pg';
 import { Poller } from '../../dist/shared/adapters/kafka/poller.js';
 import { lambdaContext } from '../../dist/shared/adapters/local/lambda-shapes.js';
 import { consumer, RetryableError } from '../../dist/shared/entry/index.js';
-import { runtimeOf } from '../../dist/shared/wiring.js';
+import { runtimeOf } from '../../dist/shared/wiring/runtime.js';
 import { startPostgres } from '../../test/integration/postgres/server.js';
 import { createTopic, kcat, uniqueName } from '../../test/integration/rig/index.js';
 import { perSecond, type Row, ratio } from './measure.js';

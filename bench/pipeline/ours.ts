@@ -2,7 +2,7 @@
 import { systemClock } from '../../dist/shared/adapters/local/clocks.js';
 import { addMetrics, noCounts } from '../../dist/shared/adapters/local/metric-counts.js';
 import { consumer } from '../../dist/shared/entry/index.js';
-import { RUNTIME } from '../../dist/shared/runtime.js';
+import { RUNTIME } from '../../dist/shared/pipeline/runtime.js';
 
 export function pipeline(options: any) {
   const handler = consumer(options);
