@@ -3,13 +3,13 @@ import './needs-cdk.js';
 export type { TemplateRequest, TemplateResult } from '../shared/ops/template-request.js';
 export { KafkaPipeline } from './kafka-pipeline.js';
 export { KafkaPlatform } from './kafka-platform.js';
+export type { EndpointService } from './network/endpoints.js';
 export type {
   AlarmThresholds,
   MonitoringOptions,
   NotificationOptions,
   PlatformMonitoringOptions,
-} from './monitoring/props.js';
-export type { EndpointService } from './network/endpoints.js';
+} from './plan/monitoring-props.js';
 export type {
   AutoReplayProps,
   DataProps,
@@ -18,7 +18,7 @@ export type {
   KafkaPipelineProps,
   KafkaPlatformProps,
   PerTopic,
-} from './props.js';
+} from './plan/props.js';
 export {
   type KafkaNetworkProps,
   KafkaSource,

@@ -7,7 +7,7 @@ import type { Construct } from 'constructs';
 import type { BuildFailure, Loader } from 'esbuild';
 import { DlqError, invalidOption, messageOf } from '../../shared/base/dlq-error.js';
 import { RUNTIME } from '../functions/function-factory.js';
-import type { KafkaPipelineProps } from '../props.js';
+import type { KafkaPipelineProps } from '../plan/props.js';
 import { makeBundle } from './bundled-code.js';
 import { bundleSplit } from './esbuild.js';
 

@@ -18,12 +18,17 @@ import { SETTINGS_VARIABLE, settingsParameterName } from '../../shared/deploymen
 import { codeVersionOf } from '../bundling/code-version.js';
 import { allow } from '../iam/allow.js';
 import { parameterArn } from '../iam/arns.js';
-import { DEFAULT_TIMEOUT, LAMBDA_DEFAULT_TIMEOUT, MAX_TIMEOUT, MIN_EXISTING_TIMEOUT } from '../limits.js';
-import type { Access } from '../parts.js';
-import type { Plan } from '../plan.js';
-import type { ResolvedProps } from '../props.js';
+import {
+  DEFAULT_TIMEOUT,
+  LAMBDA_DEFAULT_TIMEOUT,
+  MAX_TIMEOUT,
+  MIN_EXISTING_TIMEOUT,
+} from '../plan/limits.js';
+import type { Plan } from '../plan/plan.js';
+import type { ResolvedProps } from '../plan/props.js';
 import { limitEnvironment } from './environment-size.js';
 import type { FunctionFactory } from './function-factory.js';
+import type { Access } from './function-spec.js';
 import type { Handlers } from './handlers.js';
 
 /** Containers and custom runtimes may run Node too. */

@@ -22,12 +22,12 @@ import { BUNDLES_FOLDER, bundleFunctions } from '../bundling/prebundled.js';
 import { acknowledge } from '../iam/acknowledge.js';
 import { allow } from '../iam/allow.js';
 import { functionRole } from '../iam/function-role.js';
-import { DEFAULT_LOG_RETENTION, HELPER_MEMORY_MB, HELPER_TIMEOUT } from '../limits.js';
 import type { Network } from '../network/network.js';
 import { placement } from '../network/placement.js';
-import type { Access, FunctionSpec } from '../parts.js';
-import type { DataProps } from '../props.js';
+import { DEFAULT_LOG_RETENTION, HELPER_MEMORY_MB, HELPER_TIMEOUT } from '../plan/limits.js';
+import type { DataProps } from '../plan/props.js';
 import { limitEnvironment } from './environment-size.js';
+import type { Access, FunctionSpec } from './function-spec.js';
 
 export const RUNTIME: Runtime = Runtime.NODEJS_24_X;
 

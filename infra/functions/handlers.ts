@@ -17,17 +17,17 @@ import { LEDGER_PREFIX } from '../../shared/ledger/entries.js';
 import { ERASURES_PREFIX } from '../../shared/ledger/erasures.js';
 import { codeVersionOf } from '../bundling/code-version.js';
 import { handlerCode } from '../bundling/handler-code.js';
-import { underPrefix } from '../exactly-once.js';
 import { allow, allowEverywhere } from '../iam/allow.js';
 import { allowNetwork } from '../iam/function-role.js';
-import { DEFAULT_MEMORY_MB } from '../limits.js';
-import type { Access, FunctionSpec } from '../parts.js';
-import type { Plan } from '../plan.js';
-import type { ResolvedProps } from '../props.js';
+import { underPrefix } from '../plan/exactly-once.js';
+import { DEFAULT_MEMORY_MB } from '../plan/limits.js';
+import type { Plan } from '../plan/plan.js';
+import type { ResolvedProps } from '../plan/props.js';
 import { grantPoller } from '../source/cluster.js';
 import { DEAD_LETTER_PREFIXES } from '../storage/storage.js';
 import { adoptFunction } from './existing-function.js';
 import type { FunctionFactory } from './function-factory.js';
+import type { Access, FunctionSpec } from './function-spec.js';
 
 export interface Handlers {
   /** These two are the same function where the app has its own. */

@@ -1,10 +1,10 @@
 import { parameterName } from '../../shared/deployment/document.js';
-import { grantStorage } from '../iam/access.js';
 import { allow } from '../iam/allow.js';
 import { parameterArn } from '../iam/arns.js';
-import type { Plan } from '../plan.js';
-import type { ResolvedProps } from '../props.js';
+import type { Plan } from '../plan/plan.js';
+import type { ResolvedProps } from '../plan/props.js';
 import { grantKafka } from '../source/cluster.js';
+import { grantStorage } from '../storage/grants.js';
 import type { Storage } from '../storage/storage.js';
 import { FunctionFactory } from './function-factory.js';
 

@@ -8,7 +8,7 @@ import type { Construct } from 'constructs';
 import { INDEX_PREFIX } from '../../shared/envelope/archive-layout.js';
 import { HEAL_INTERVAL_MS } from '../../shared/replay/limits.js';
 import { REPLAYS_PREFIX } from '../../shared/replay/state/stored.js';
-import type { FunctionSpec } from '../parts.js';
+import type { FunctionSpec } from './function-spec.js';
 
 interface Job extends Omit<FunctionSpec, 'description'> {
   every: Duration;

@@ -5,9 +5,9 @@ import type { IFunction, Function as LambdaFunction } from 'aws-cdk-lib/aws-lamb
 import { METRICS } from '../../shared/base/metrics.js';
 import { ALARM_PERIOD_MS, METRIC_DELAY_MS } from '../../shared/ops/limits.js';
 import type { PauseCause } from '../../shared/pipeline/breaker/pause.js';
-import type { MonitoredPipeline, MonitoredPlatform } from './props.js';
+import type { MonitoredPipeline, MonitoredPlatform } from '../plan/monitoring-props.js';
+import { seconds, type Thresholds } from '../plan/thresholds.js';
 import * as signals from './signals.js';
-import { seconds, type Thresholds } from './thresholds.js';
 
 export interface AlarmSpec {
   /** Part of the alarm's name and logical id, so it never changes. */

@@ -6,8 +6,8 @@ import { EmailSubscription } from 'aws-cdk-lib/aws-sns-subscriptions';
 import type { Construct } from 'constructs';
 import { invalidOption } from '../../shared/base/dlq-error.js';
 import { allow } from '../iam/allow.js';
+import type { NotificationOptions } from '../plan/monitoring-props.js';
 import { alarmArn } from './alarms.js';
-import type { NotificationOptions } from './props.js';
 
 const PUBLISH_KEY_ACTIONS = ['kms:Decrypt', 'kms:GenerateDataKey'];
 const CLOUDWATCH = 'cloudwatch.amazonaws.com';

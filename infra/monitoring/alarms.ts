@@ -6,8 +6,8 @@ import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import type { Construct } from 'constructs';
 import { invalidOption } from '../../shared/base/dlq-error.js';
 import { isDiagnosed } from '../../shared/ops/alarm-names.js';
+import type { NotificationOptions } from '../plan/monitoring-props.js';
 import type { AlarmSpec } from './alarm-list.js';
-import type { NotificationOptions } from './props.js';
 
 const DESCRIPTION_MAX_CHARS = 1024;
 /** With a generated name, whose length is not known at synth. */

@@ -13,9 +13,9 @@ import {
 import type { Construct } from 'constructs';
 import { METRICS, type MetricName } from '../../shared/base/metrics.js';
 import { ERROR_TYPES, TIERS } from '../../shared/failure/error-types.js';
-import type { MonitoredPipeline } from './props.js';
+import type { MonitoredPipeline } from '../plan/monitoring-props.js';
+import { seconds, type Thresholds } from '../plan/thresholds.js';
 import * as signals from './signals.js';
-import { seconds, type Thresholds } from './thresholds.js';
 
 export const FULL_WIDTH = 24;
 const { period, PEAK } = signals;

@@ -10,12 +10,12 @@ import { LEDGER_PREFIX } from '../../shared/ledger/entries.js';
 import { ANY_ALARM_PREFIX, alarmPrefix } from '../../shared/ops/alarm-names.js';
 import { DIAGNOSIS_BUDGET_MS, WATCH_INTERVAL_MS } from '../../shared/ops/limits.js';
 import { codeVersionOf } from '../bundling/code-version.js';
+import type { Access, FunctionSpec } from '../functions/function-spec.js';
 import { allow, allowReadingMappings } from '../iam/allow.js';
-import type { Access, FunctionSpec } from '../parts.js';
+import type { FunctionOwner, MonitoredPipeline } from '../plan/monitoring-props.js';
 import { DEAD_LETTER_PREFIXES } from '../storage/storage.js';
 import type { AlarmTopic } from './alarm-topic.js';
 import { alarmArn } from './alarms.js';
-import type { FunctionOwner, MonitoredPipeline } from './props.js';
 
 /** A disabled mapping invokes nothing, so nothing else would print that the pipeline stands still. */
 function addScheduledWatch(

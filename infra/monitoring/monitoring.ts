@@ -7,6 +7,8 @@ import { PARAMETER_PATH } from '../../shared/deployment/document.js';
 import { alarmPrefix } from '../../shared/ops/alarm-names.js';
 import { allow, allowEverywhere } from '../iam/allow.js';
 import { parameterArn } from '../iam/arns.js';
+import type { MonitoredPipeline, MonitoringOptions } from '../plan/monitoring-props.js';
+import { resolveThresholds, seconds, sourceRetentionOf, type Thresholds } from '../plan/thresholds.js';
 import { mergedAlarmList } from './alarm-groups.js';
 import { alarmList } from './alarm-list.js';
 import { type AlarmTopic, alarmTopic } from './alarm-topic.js';
@@ -16,8 +18,6 @@ import { addChecklist } from './checklist.js';
 import { addDashboard } from './dashboard.js';
 import { addDiagnosis, addWatch } from './functions.js';
 import type { PlatformMonitoring } from './platform-monitoring.js';
-import type { MonitoredPipeline, MonitoringOptions } from './props.js';
-import { resolveThresholds, seconds, sourceRetentionOf, type Thresholds } from './thresholds.js';
 
 interface Alarming {
   target: AlarmTopic;

@@ -4,6 +4,7 @@ import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import { Construct } from 'constructs';
 import { ANY_ALARM_PREFIX, platformAlarmPrefix } from '../../shared/ops/alarm-names.js';
+import type { MonitoredPlatform, PlatformMonitoringOptions } from '../plan/monitoring-props.js';
 import { platformAlarmList } from './alarm-list.js';
 import { type AlarmTopic, alarmTopic } from './alarm-topic.js';
 import { addAlarms } from './alarms.js';
@@ -11,7 +12,6 @@ import { ArchiveQueries } from './athena.js';
 import { addPlatformChecklist } from './checklist.js';
 import { addPlatformDiagnosis, addPlatformWatch } from './functions.js';
 import { PlatformDashboard } from './platform-dashboard.js';
-import type { MonitoredPlatform, PlatformMonitoringOptions } from './props.js';
 
 /**
  * What the pipelines of a platform share: the alarm topic, the functions behind the alarms, a dashboard and an Athena

@@ -3,7 +3,7 @@ import { type ISecurityGroup, type ISubnet, type IVpc, Port, SecurityGroup } fro
 import { Construct, type IConstruct } from 'constructs';
 import { DlqError, invalidOption } from '../../shared/base/dlq-error.js';
 import { MSK_PORTS, POLLER_AUTH_ORDER } from '../../shared/ops/doctor/poller-check.js';
-import type { ResolvedProps } from '../props.js';
+import type { ResolvedProps } from '../plan/props.js';
 import type { MskAuth, SourceDetails } from '../source/kafka-source.js';
 import {
   deadEnd,

@@ -5,9 +5,9 @@ import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { StateMachine } from 'aws-cdk-lib/aws-stepfunctions';
 import { PARAMETER_PATH } from '../../shared/deployment/document.js';
 import type { BrokerAccess } from '../functions/function-factory.js';
+import type { Relay } from '../functions/relay.js';
 import type { PlatformMonitoring } from '../monitoring/platform-monitoring.js';
-import type { KafkaPlatformProps } from '../props.js';
-import type { Relay } from '../set-up/relay.js';
+import type { KafkaPlatformProps } from '../plan/props.js';
 
 /** What a platform hands to its pipelines. */
 export interface SharedParts {

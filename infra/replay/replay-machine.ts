@@ -30,9 +30,9 @@ import type { MachineAnswer, MachineRequest } from '../../shared/replay/drivers/
 import { MAX_CONCURRENCY } from '../../shared/replay/limits.js';
 import { REPLAYS_PREFIX } from '../../shared/replay/state/stored.js';
 import type { FunctionFactory } from '../functions/function-factory.js';
+import type { Access, FunctionSpec } from '../functions/function-spec.js';
 import { acknowledgeStateMachine } from '../iam/acknowledge.js';
-import type { Access, FunctionSpec } from '../parts.js';
-import type { Plan } from '../plan.js';
+import type { Plan } from '../plan/plan.js';
 
 /** Room for the plan of the largest selection. */
 const MEMORY_MB = 2048;

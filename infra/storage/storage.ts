@@ -11,9 +11,9 @@ import { PAYLOADS_PREFIX } from '../../shared/envelope/payload-store.js';
 import { LEDGER_PREFIX } from '../../shared/ledger/entries.js';
 import { REPLAYS_PREFIX } from '../../shared/replay/state/stored.js';
 import { acknowledge } from '../iam/acknowledge.js';
-import { DEFAULT_ARCHIVE_RETENTION, HELPER_TIMEOUT, QUEUE_RETENTION } from '../limits.js';
-import type { Plan } from '../plan.js';
-import type { DataProps, KafkaPipelineProps } from '../props.js';
+import { DEFAULT_ARCHIVE_RETENTION, HELPER_TIMEOUT, QUEUE_RETENTION } from '../plan/limits.js';
+import type { Plan } from '../plan/plan.js';
+import type { DataProps, KafkaPipelineProps } from '../plan/props.js';
 
 export const DEAD_LETTER_PREFIXES: readonly string[] = AREAS.map((area) => `${area}/`);
 /** These outlive whatever points to them: a dead letter, a message on the DLQ topic, or one in a queue. */

@@ -3,7 +3,7 @@ import { Duration, RemovalPolicy } from 'aws-cdk-lib';
 import { closest } from 'fastest-levenshtein';
 import { parseDuration } from '../../shared/archive/time.js';
 import { invalidOption } from '../../shared/base/dlq-error.js';
-import type { KafkaPipelineProps } from '../props.js';
+import type { KafkaPipelineProps } from '../plan/props.js';
 
 type Kind = 'text' | 'number' | 'boolean' | 'list' | 'map' | 'duration';
 

@@ -7,7 +7,7 @@ import { invalidOption } from '../../shared/base/dlq-error.js';
 import type { TemplateRequest } from '../../shared/ops/template-request.js';
 import { KafkaPipeline } from '../kafka-pipeline.js';
 import { Network } from '../network/network.js';
-import type { KafkaPipelineProps } from '../props.js';
+import type { KafkaPipelineProps } from '../plan/props.js';
 import { optionalParameter, parameter } from './parameters.js';
 import { sourceOf } from './source.js';
 

@@ -2,7 +2,7 @@ import { Duration, Fn } from 'aws-cdk-lib';
 import { Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import { describe, expect, it } from 'vitest';
 import { KafkaSource } from '../../infra/index.js';
-import { planPipeline } from '../../infra/plan.js';
+import { planPipeline } from '../../infra/plan/plan.js';
 import { secretOf } from '../support/every-source.js';
 import { addPipeline, CLUSTER_ARN, importedVpc, testStack } from '../support/synth.js';
 

@@ -4,7 +4,7 @@ import { Topic } from 'aws-cdk-lib/aws-sns';
 import type { Command } from 'commander';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { buildProgram } from '../../../cli/program.js';
-import { resolveThresholds } from '../../../infra/monitoring/thresholds.js';
+import { resolveThresholds } from '../../../infra/plan/thresholds.js';
 import { parseSelection } from '../../../shared/archive/selection.js';
 import { METRICS } from '../../../shared/base/metrics.js';
 import { archiveObjects } from '../../../shared/envelope/archive-layout.js';

@@ -1,7 +1,7 @@
 /** The prop `exactlyOnce`, checked. */
 import { Bucket } from 'aws-cdk-lib/aws-s3';
-import { invalidOption } from '../shared/base/dlq-error.js';
-import type { ExactlyOnceSettings } from '../shared/deployment/settings.js';
+import { invalidOption } from '../../shared/base/dlq-error.js';
+import type { ExactlyOnceSettings } from '../../shared/deployment/settings.js';
 import { DEFAULT_ARCHIVE_RETENTION } from './limits.js';
 import type { KafkaPipelineProps } from './props.js';
 

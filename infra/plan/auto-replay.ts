@@ -1,8 +1,8 @@
 import { invalidOption } from '../../shared/base/dlq-error.js';
 import { DEFAULT_HEAL_SETTINGS, type HealSettings } from '../../shared/replay/heal/settings.js';
 import { MAX_RATE, MIN_RATE } from '../../shared/replay/limits.js';
-import { checkDuration } from '../check-props.js';
-import type { KafkaPipelineProps } from '../props.js';
+import { checkDuration } from './check-props.js';
+import type { KafkaPipelineProps } from './props.js';
 
 const FORM = 'should be true, or { afterOutage, afterDeploy, rate, maxAge }';
 

@@ -1,6 +1,6 @@
 import { Duration } from 'aws-cdk-lib';
 import { invalidOption } from '../../shared/base/dlq-error.js';
-import type { AlarmThresholds, MonitoringOptions } from './props.js';
+import type { AlarmThresholds, MonitoringOptions } from './monitoring-props.js';
 
 export type Thresholds = Required<AlarmThresholds>;
 

@@ -1,13 +1,13 @@
 /** Refuses at synth what would fail minutes into a deploy, or later. */
 
 import { type Duration, Token } from 'aws-cdk-lib';
-import { maskOf } from '../shared/archive/mask/mask.js';
-import { invalidOption } from '../shared/base/dlq-error.js';
-import { DAY, LAMBDA_MAX_RECORDS, SECOND } from '../shared/base/limits.js';
-import { PIPELINE_NAME, PIPELINE_NAME_RULE } from '../shared/deployment/document.js';
-import { SETTINGS_VARIABLE } from '../shared/deployment/settings.js';
-import { isFlinkLayout } from '../shared/envelope/dlq-topics.js';
-import { TOPIC_NAME } from '../shared/record/topic-name.js';
+import { maskOf } from '../../shared/archive/mask/mask.js';
+import { invalidOption } from '../../shared/base/dlq-error.js';
+import { DAY, LAMBDA_MAX_RECORDS, SECOND } from '../../shared/base/limits.js';
+import { PIPELINE_NAME, PIPELINE_NAME_RULE } from '../../shared/deployment/document.js';
+import { SETTINGS_VARIABLE } from '../../shared/deployment/settings.js';
+import { isFlinkLayout } from '../../shared/envelope/dlq-topics.js';
+import { TOPIC_NAME } from '../../shared/record/topic-name.js';
 import { MAX_BATCHING_WINDOW, MAX_FILTERS, MAX_TIMEOUT, POLLERS, RETRY_CONCURRENCY_RANGE } from './limits.js';
 import type { DlqProps, KafkaPipelineProps } from './props.js';
 

@@ -9,7 +9,7 @@ import type {
   aws_sqs as sqs,
 } from 'aws-cdk-lib';
 import type { Construct } from 'constructs';
-import type { FunctionSpec } from '../parts.js';
+import type { FunctionSpec } from '../functions/function-spec.js';
 
 /** When each alarm fires. Counts and rates are over 5 minutes. */
 export interface AlarmThresholds {

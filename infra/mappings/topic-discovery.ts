@@ -16,12 +16,12 @@ import {
 } from '../../shared/ops/discovery/settings.js';
 import { DISCOVERY_INTERVAL_MS } from '../../shared/ops/limits.js';
 import type { FunctionFactory } from '../functions/function-factory.js';
+import type { Gateway } from '../functions/function-spec.js';
 import type { Handlers } from '../functions/handlers.js';
 import { allow } from '../iam/allow.js';
-import type { Gateway } from '../parts.js';
-import type { Plan } from '../plan.js';
-import type { ResolvedProps } from '../props.js';
-import { checkApartFromOutputs, type TopicPattern } from './topic-pattern.js';
+import type { Plan } from '../plan/plan.js';
+import type { ResolvedProps } from '../plan/props.js';
+import { checkApartFromOutputs, type TopicPattern } from '../plan/topic-pattern.js';
 
 /** Lambda's longest, for the wait until the mappings are gone when the stack is deleted. */
 const TIMEOUT = Duration.minutes(15);

@@ -9,17 +9,17 @@ import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
 import { sha256 } from '../../shared/base/sha256.js';
 import type { Handlers } from '../functions/handlers.js';
+import type { Network } from '../network/network.js';
 import {
   DEFAULT_BATCH_SIZE,
   DEFAULT_RETRY_CONCURRENCY,
   QUEUE_BATCH_SIZE,
   RETRY_CONCURRENCY_RANGE,
-} from '../limits.js';
-import type { Network } from '../network/network.js';
-import type { Plan, PlannedSource } from '../plan.js';
-import type { ResolvedProps } from '../props.js';
+} from '../plan/limits.js';
+import type { Plan, PlannedSource } from '../plan/plan.js';
+import type { ResolvedProps } from '../plan/props.js';
+import { mappingOptions } from '../source/cluster.js';
 import type { Storage } from '../storage/storage.js';
-import { mappingOptions } from './cluster.js';
 
 export interface MappingsProps {
   props: ResolvedProps;

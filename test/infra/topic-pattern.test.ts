@@ -1,9 +1,9 @@
 import { AccountRootPrincipal, Role } from 'aws-cdk-lib/aws-iam';
 import { AwsSolutionsChecks } from 'cdk-nag';
 import { describe, expect, it } from 'vitest';
-import { checkApartFromOutputs, planPattern } from '../../../infra/discovery/topic-pattern.js';
-import { logicalId, may, roleOfFunction } from '../../support/iam.js';
-import { CLUSTER_ARN, synthPipeline } from '../../support/synth.js';
+import { checkApartFromOutputs, planPattern } from '../../infra/plan/topic-pattern.js';
+import { logicalId, may, roleOfFunction } from '../support/iam.js';
+import { CLUSTER_ARN, synthPipeline } from '../support/synth.js';
 
 const plan = (props: object) => planPattern({ name: 'orders', ...props } as any)!;
 

@@ -1,22 +1,22 @@
 /** The props, checked and with their defaults: what the pipeline reads and writes, before any resource is made. */
 import { type Duration, Stack } from 'aws-cdk-lib';
 import type { Construct } from 'constructs';
-import { parsePosition } from '../shared/archive/positions.js';
-import { invalidOption } from '../shared/base/dlq-error.js';
-import { defaultGroup, type PipelineTopics } from '../shared/deployment/pipeline-topics.js';
-import type { SourceStart } from '../shared/deployment/set-up/requests.js';
-import type { ExactlyOnceSettings } from '../shared/deployment/settings.js';
-import { allDlqTopics, checkDlqSettings, type DlqSettings } from '../shared/envelope/dlq-topics.js';
-import type { HealSettings } from '../shared/replay/heal/settings.js';
-import type { YamlEntry } from './bundling/yaml-entry.js';
+import { parsePosition } from '../../shared/archive/positions.js';
+import { invalidOption } from '../../shared/base/dlq-error.js';
+import { defaultGroup, type PipelineTopics } from '../../shared/deployment/pipeline-topics.js';
+import type { SourceStart } from '../../shared/deployment/set-up/requests.js';
+import type { ExactlyOnceSettings } from '../../shared/deployment/settings.js';
+import { allDlqTopics, checkDlqSettings, type DlqSettings } from '../../shared/envelope/dlq-topics.js';
+import type { HealSettings } from '../../shared/replay/heal/settings.js';
+import { checkExistingFunction, timeoutOf } from '../functions/existing-function.js';
+import { healSettingsOf } from './auto-replay.js';
 import { checkProps, checkTopic, topicList } from './check-props.js';
-import { planPattern, type TopicPattern } from './discovery/topic-pattern.js';
 import { checkPrefixesApart, exactlyOnceOf } from './exactly-once.js';
-import { checkExistingFunction, timeoutOf } from './functions/existing-function.js';
 import { DEFAULT_DLQ_RETENTION, MAX_TOPICS } from './limits.js';
-import { sourceRetentionOf } from './monitoring/thresholds.js';
 import type { PerTopic, ResolvedProps } from './props.js';
-import { healSettingsOf } from './replay/auto-replay.js';
+import { sourceRetentionOf } from './thresholds.js';
+import { planPattern, type TopicPattern } from './topic-pattern.js';
+import type { YamlEntry } from './yaml-entry.js';
 
 export interface PlannedSource extends SourceStart {
   previousGroupId?: string;

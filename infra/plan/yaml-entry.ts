@@ -4,7 +4,7 @@ import type { Construct } from 'constructs';
 import { invalidOption } from '../../shared/base/dlq-error.js';
 import { handlerModule, isYamlFile } from '../../shared/yaml/handler-module.js';
 import { readPipeline } from '../../shared/yaml/read-pipeline.js';
-import type { KafkaPipelineProps } from '../props.js';
+import type { KafkaPipelineProps } from './props.js';
 
 export interface YamlEntry {
   props: Partial<KafkaPipelineProps>;

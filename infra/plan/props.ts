@@ -13,10 +13,10 @@ import type { BundlingOptions } from 'aws-cdk-lib/aws-lambda-nodejs';
 import type { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
-import type { DlqSettings } from '../shared/envelope/dlq-topics.js';
-import type { KafkaPlatform } from './kafka-platform.js';
-import type { MonitoringOptions, PlatformMonitoringOptions } from './monitoring/props.js';
-import type { KafkaSource } from './source/kafka-source.js';
+import type { DlqSettings } from '../../shared/envelope/dlq-topics.js';
+import type { KafkaPlatform } from '../kafka-platform.js';
+import type { KafkaSource } from '../source/kafka-source.js';
+import type { MonitoringOptions, PlatformMonitoringOptions } from './monitoring-props.js';
 
 /** The Kafka topics that get a copy of each dead letter. Sizes apply only to topics that do not exist yet. */
 export interface DlqProps extends Readonly<Omit<DlqSettings, 'schemaIds'>> {

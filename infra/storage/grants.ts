@@ -1,8 +1,8 @@
 import type { IGrantable } from 'aws-cdk-lib/aws-iam';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
-import type { Access } from '../parts.js';
-import type { Storage } from '../storage/storage.js';
-import { allow } from './allow.js';
+import type { Access } from '../functions/function-spec.js';
+import { allow } from '../iam/allow.js';
+import type { Storage } from './storage.js';
 
 const STATE_READ = ['dynamodb:GetItem', 'dynamodb:BatchGetItem', 'dynamodb:Query'];
 const STATE_WRITE = [...STATE_READ, 'dynamodb:PutItem', 'dynamodb:DeleteItem'];

@@ -17,19 +17,19 @@ import {
   writePipelineTopics,
 } from '../../shared/deployment/pipeline-topics.js';
 import { INDEX_PREFIX } from '../../shared/envelope/archive-layout.js';
-import { allowOnMappingsOf } from '../discovery/topic-discovery.js';
-import { underPrefix } from '../exactly-once.js';
+import type { FunctionFactory } from '../functions/function-factory.js';
+import type { Access, FunctionSpec, Gateway } from '../functions/function-spec.js';
+import type { Handlers } from '../functions/handlers.js';
 import { allow, allowReadingMappings } from '../iam/allow.js';
-import { DEFAULT_LOG_RETENTION } from '../limits.js';
+import type { Mappings } from '../mappings/mappings.js';
+import { allowOnMappingsOf } from '../mappings/topic-discovery.js';
 import type { Monitoring } from '../monitoring/monitoring.js';
-import type { Access, FunctionSpec, Gateway } from '../parts.js';
-import type { Plan } from '../plan.js';
+import { underPrefix } from '../plan/exactly-once.js';
+import { DEFAULT_LOG_RETENTION } from '../plan/limits.js';
+import type { Plan } from '../plan/plan.js';
+import type { ResolvedProps } from '../plan/props.js';
 import type { Membership } from '../platform/membership.js';
-import type { ResolvedProps } from '../props.js';
-import type { Mappings } from '../source/mappings.js';
 import { DEAD_LETTER_PREFIXES, type Storage, SUPPORTING_PREFIXES } from '../storage/storage.js';
-import type { FunctionFactory } from './function-factory.js';
-import type { Handlers } from './handlers.js';
 
 export interface OperationsProps {
   props: ResolvedProps;

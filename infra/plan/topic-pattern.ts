@@ -1,7 +1,7 @@
 /** The prop `topicPattern`, checked. */
 import { Token } from 'aws-cdk-lib';
 import { invalidOption, messageOf } from '../../shared/base/dlq-error.js';
-import type { ResolvedProps } from '../props.js';
+import type { ResolvedProps } from './props.js';
 
 const GROUP_PREFIX = /^[\w.-]+$/;
 

@@ -8,9 +8,9 @@ import {
   RELAY_TIMEOUT_MS,
   type StepRequest,
 } from '../../shared/deployment/set-up/requests.js';
-import type { FunctionFactory } from '../functions/function-factory.js';
 import { allow } from '../iam/allow.js';
 import type { SourceDetails } from '../source/kafka-source.js';
+import type { FunctionFactory } from './function-factory.js';
 
 /** Provides the custom resources. It stands outside the VPC, where MSK's API and CloudFormation are always in reach. */
 export class Relay {
