@@ -1,7 +1,7 @@
 import './needs-cdk.js';
 
 export type { TemplateRequest, TemplateResult } from '../shared/ops/template-request.js';
-export { KafkaPipeline } from './kafka-pipeline.js';
+export { KafkaPipeline, type KafkaPipelineProps } from './kafka-pipeline.js';
 export { KafkaPlatform } from './kafka-platform.js';
 export type { EndpointService } from './network/endpoints.js';
 export type {
@@ -15,7 +15,6 @@ export type {
   DataProps,
   DlqProps,
   ExactlyOnceProps,
-  KafkaPipelineProps,
   KafkaPlatformProps,
   PerTopic,
 } from './plan/props.js';

@@ -13,26 +13,34 @@ import { invalidOption } from '../shared/base/dlq-error.js';
 import type { MetricName } from '../shared/base/metrics.js';
 import { isFlinkLayout } from '../shared/envelope/dlq-topics.js';
 import type { FunctionFactory } from './functions/function-factory.js';
-import type { Helpers } from './functions/function-spec.js';
-import { addHandlers, type Handlers, lastResortSpec, settlingAccess } from './functions/handlers.js';
+import type { Handlers } from './functions/function-spec.js';
+import { addHandlers, lastResortSpec, settlingAccess } from './functions/handlers.js';
 import { pipelineFunctions } from './functions/pipeline-functions.js';
+import { networkOf } from './functions/pipeline-network.js';
 import { addJob } from './functions/scheduled.js';
 import { BothRoles } from './iam/both-roles.js';
+import type { KafkaPlatform } from './kafka-platform.js';
 import { Mappings } from './mappings/mappings.js';
 import { TopicDiscovery } from './mappings/topic-discovery.js';
 import { Monitoring } from './monitoring/monitoring.js';
 import { pipelineMetric } from './monitoring/signals.js';
-import { functionsGroup, inVpc, type Network, networkOf } from './network/network.js';
+import { functionsGroup, inVpc, type Network } from './network/network.js';
 import { addSecurityGroup } from './network/placement.js';
 import { Operations } from './operations/operations.js';
 import { type Plan, planPipeline } from './plan/plan.js';
-import type { KafkaPipelineProps } from './plan/props.js';
+import type { PipelineProps } from './plan/props.js';
 import { yamlEntry } from './plan/yaml-entry.js';
+import type { Helpers } from './platform/membership.js';
 import { Membership, resolveProps } from './platform/membership.js';
 import { ownReplayMachine } from './replay/replay-machine.js';
 import { SetUp } from './set-up/set-up.js';
 import { connectionOf } from './source/cluster.js';
 import { Storage } from './storage/storage.js';
+
+export interface KafkaPipelineProps extends PipelineProps {
+  /** Holds what pipelines can share, and stands in for `source`. */
+  readonly platform?: KafkaPlatform;
+}
 
 /**
  * A Kafka consumer on Lambda, with retries, a dead-letter archive, replay and alarms.
@@ -74,12 +82,17 @@ export class KafkaPipeline extends Construct implements IGrantable, IConnectable
     const plan = { ...planPipeline(this, props), yaml };
     const source = props.source._details;
     const storage = new Storage(this, 'Storage', props, plan);
-    const membership = props.platform && new Membership(this, 'Platform', plan.name, props.platform._shared);
+    const membership = given.platform && new Membership(this, 'Platform', plan.name, given.platform._shared);
 
     // Each step of the deploy learns something that the functions after it are told.
     const offline = pipelineFunctions(props, plan, storage);
     const setUp = new SetUp(this, 'SetUp', props, plan, offline, membership);
-    const network = networkOf(this, props, () => setUp.relay.lookUp('securityGroupId'));
+    const network = networkOf(
+      this,
+      props,
+      () => setUp.relay.lookUp('securityGroupId'),
+      membership?.shared.brokers.network,
+    );
     const connection = connectionOf(source, () => setUp.relay.lookUp('brokers'));
     const topics = setUp.makeTopics(offline.reaching({ connection, network }));
     const schemaIds = isFlinkLayout(plan.dlq.layout) ? topics.getAttString('schemaIds') : undefined;

@@ -6,8 +6,8 @@ import { type BundlingOptions, NodejsFunction } from 'aws-cdk-lib/aws-lambda-nod
 import type { Construct } from 'constructs';
 import type { BuildFailure, Loader } from 'esbuild';
 import { DlqError, invalidOption, messageOf } from '../../shared/base/dlq-error.js';
-import { RUNTIME } from '../functions/function-factory.js';
-import type { KafkaPipelineProps } from '../plan/props.js';
+import { RUNTIME } from '../plan/limits.js';
+import type { PipelineProps } from '../plan/props.js';
 import { makeBundle } from './bundled-code.js';
 import { bundleSplit } from './esbuild.js';
 
@@ -30,11 +30,7 @@ const SPLIT_OPTIONS: readonly string[] = [
 export type CreateFunction = (scope: Construct, options: FunctionOptions) => LambdaFunction;
 
 /** `yamlModule` is the source that a YAML `entry` stands for. */
-export function handlerCode(
-  scope: Construct,
-  props: KafkaPipelineProps,
-  yamlModule?: string,
-): CreateFunction {
+export function handlerCode(scope: Construct, props: PipelineProps, yamlModule?: string): CreateFunction {
   const { handler = 'handler', bundling = {}, runtime = RUNTIME } = props;
   const entry = resolve(props.entry ?? '');
   if (!statSync(entry, { throwIfNoEntry: false })?.isFile()) {

@@ -1,96 +1,23 @@
 /** A function that the app already has, as the consumer and the retry function at once. */
 
-import { type Duration, Stack } from 'aws-cdk-lib';
 import {
-  Alias,
   CfnEventSourceMapping,
   type CfnFunction,
   type IFunction,
   Function as LambdaFunction,
   RecursiveLoop,
-  RuntimeFamily,
-  Version,
 } from 'aws-cdk-lib/aws-lambda';
 import { StringParameter } from 'aws-cdk-lib/aws-ssm';
 import type { Construct } from 'constructs';
-import { invalidOption } from '../../shared/base/dlq-error.js';
 import { SETTINGS_VARIABLE, settingsParameterName } from '../../shared/deployment/settings.js';
 import { codeVersionOf } from '../bundling/code-version.js';
+import type { Access } from '../iam/access.js';
 import { allow } from '../iam/allow.js';
 import { parameterArn } from '../iam/arns.js';
-import {
-  DEFAULT_TIMEOUT,
-  LAMBDA_DEFAULT_TIMEOUT,
-  MAX_TIMEOUT,
-  MIN_EXISTING_TIMEOUT,
-} from '../plan/limits.js';
 import type { Plan } from '../plan/plan.js';
-import type { ResolvedProps } from '../plan/props.js';
 import { limitEnvironment } from './environment-size.js';
 import type { FunctionFactory } from './function-factory.js';
-import type { Access } from './function-spec.js';
-import type { Handlers } from './handlers.js';
-
-/** Containers and custom runtimes may run Node too. */
-const NODE_FAMILIES = [RuntimeFamily.NODEJS, RuntimeFamily.OTHER, undefined];
-
-const PROPS_OF_THE_FUNCTION = [
-  'entry',
-  'handler',
-  'bundling',
-  'environment',
-  'memorySize',
-  'runtime',
-  'architecture',
-  'layers',
-  'tracing',
-  'role',
-  'reservedConcurrency',
-] as const;
-
-const pipelineOf = new WeakMap<IFunction, string>();
-
-export function timeoutOf({ handlerFunction, timeout }: ResolvedProps): Duration {
-  if (handlerFunction instanceof LambdaFunction) return handlerFunction.timeout ?? LAMBDA_DEFAULT_TIMEOUT;
-  return timeout ?? DEFAULT_TIMEOUT;
-}
-
-function* lacks(scope: Construct, fn: IFunction, props: ResolvedProps): Iterable<string> {
-  if (pipelineOf.has(fn))
-    yield `already serves the pipeline ${pipelineOf.get(fn)}: give each its own function`;
-  if (!(fn instanceof LambdaFunction)) {
-    if (!fn.role) yield 'is imported without its role: use Function.fromFunctionAttributes, with "role"';
-    if (!props.timeout) yield 'is imported, so its timeout is unknown: give it as the prop "timeout"';
-    return;
-  }
-  if (fn.stack !== Stack.of(scope))
-    yield 'is in another stack: the two refer to each other, so put them in one';
-  if (props.source._details.vpc && !fn.isBoundToVpc)
-    yield "has no network, so it could not write to the DLQ topic: give it the source's vpc";
-  const seconds = timeoutOf(props).toSeconds();
-  if (seconds < MIN_EXISTING_TIMEOUT.toSeconds() || seconds > MAX_TIMEOUT.toSeconds()) {
-    const range = `${MIN_EXISTING_TIMEOUT.toHumanString()} to ${MAX_TIMEOUT.toHumanString()}`;
-    yield `has a timeout of ${seconds} s: give it ${range}, so that it can store a batch's outcomes and Lambda accepts its mapping`;
-  }
-  if (!NODE_FAMILIES.includes(fn.runtime.family)) yield `runs ${fn.runtime.name}: the handler needs Node.js`;
-}
-
-/** Names all that the function lacks at once. */
-export function checkExistingFunction(scope: Construct, props: ResolvedProps): void {
-  const fn = props.handlerFunction;
-  if (!fn) return;
-  if (fn instanceof Alias || fn instanceof Version) {
-    throw invalidOption(
-      'handlerFunction',
-      'is an alias or a version; give the function, and its alias as "alias"',
-    );
-  }
-  const own = [...PROPS_OF_THE_FUNCTION, ...(fn instanceof LambdaFunction ? (['timeout'] as const) : [])];
-  const stray = own.find((name) => props[name] !== undefined);
-  if (stray) throw invalidOption(stray, 'has no use with "handlerFunction"; set it on the function itself');
-  const problems = [...lacks(scope, fn, props)];
-  if (problems.length > 0) throw invalidOption('handlerFunction', problems.join('. It '));
-}
+import type { Handlers } from './function-spec.js';
 
 /** The function's old event source would deliver each record a second time, or hold the group. */
 function competingMappings(scope: Construct, fn: LambdaFunction, { sourceTopics }: Plan): string[] {
@@ -111,7 +38,6 @@ export function adoptFunction(
   functions: FunctionFactory,
   access: Access,
 ): Handlers {
-  pipelineOf.set(fn, plan.name);
   functions.grant(fn, access);
   const { brokers } = functions;
   if (fn.isBoundToVpc) brokers?.network?.admit(fn.connections.securityGroups);

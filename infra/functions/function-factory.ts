@@ -1,13 +1,7 @@
 import { join } from 'node:path';
 import { RemovalPolicy, Stack } from 'aws-cdk-lib';
 import { type IGrantable, type IRole, PolicyStatement, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
-import {
-  Architecture,
-  Code,
-  type FunctionOptions,
-  Function as LambdaFunction,
-  Runtime,
-} from 'aws-cdk-lib/aws-lambda';
+import { Architecture, Code, type FunctionOptions, Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import { type ILogGroup, LogGroup } from 'aws-cdk-lib/aws-logs';
 import { Construct } from 'constructs';
 import {
@@ -19,17 +13,18 @@ import {
 import { makeBundle } from '../bundling/bundled-code.js';
 import { ROOT, RUNS_FROM_SOURCE } from '../bundling/package-root.js';
 import { BUNDLES_FOLDER, bundleFunctions } from '../bundling/prebundled.js';
+import type { Access } from '../iam/access.js';
 import { acknowledge } from '../iam/acknowledge.js';
 import { allow } from '../iam/allow.js';
 import { functionRole } from '../iam/function-role.js';
 import type { Network } from '../network/network.js';
 import { placement } from '../network/placement.js';
-import { DEFAULT_LOG_RETENTION, HELPER_MEMORY_MB, HELPER_TIMEOUT } from '../plan/limits.js';
+import { DEFAULT_LOG_RETENTION, HELPER_TIMEOUT, RUNTIME } from '../plan/limits.js';
 import type { DataProps } from '../plan/props.js';
 import { limitEnvironment } from './environment-size.js';
-import type { Access, FunctionSpec } from './function-spec.js';
+import type { FunctionSpec } from './function-spec.js';
 
-export const RUNTIME: Runtime = Runtime.NODEJS_24_X;
+const HELPER_MEMORY_MB = 512;
 
 const foldersFromSource = new Map<boolean, string>();
 

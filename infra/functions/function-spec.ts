@@ -1,26 +1,8 @@
-/** What the pieces of the construct hand to one another. Nothing here is public. */
 import type { Duration } from 'aws-cdk-lib';
-import type { IGrantable } from 'aws-cdk-lib/aws-iam';
-import type { IFunction, RecursiveLoop } from 'aws-cdk-lib/aws-lambda';
-import type { StateMachine } from 'aws-cdk-lib/aws-stepfunctions';
-
-/** What a role may touch of one pipeline. Whatever is left out is denied. */
-export interface Access {
-  /**
-   * Prefixes under the pipeline's own, such as `dead-letters/`; `''` is all of it. Reading includes listing.
-   * `erase` deletes, and reaches older versions.
-   */
-  archive?: { read?: readonly string[]; write?: readonly string[]; erase?: boolean };
-  /** Reads the deployment document. */
-  document?: boolean;
-  state?: 'read' | 'write';
-  /** `inspect` is the queue's depth, which `send` includes. */
-  retryQueue?: 'inspect' | 'send';
-  /** `describe` reads a topic's settings, which `read` includes. */
-  topics?: Partial<Record<'read' | 'write' | 'describe' | 'create', readonly string[]>>;
-  groups?: { describe?: readonly string[]; commit?: readonly string[] };
-  transactionalIds?: readonly string[];
-}
+import type { Alias, IFunction, RecursiveLoop } from 'aws-cdk-lib/aws-lambda';
+import type { ILogGroup } from 'aws-cdk-lib/aws-logs';
+import type { IDependable } from 'constructs';
+import type { Access } from '../iam/access.js';
 
 export interface FunctionSpec {
   /** A file in `functions/`, without its ending. */
@@ -48,12 +30,13 @@ export interface FunctionSpec {
 /** A function, or an alias of one, through which the `dlq` command reaches the brokers. */
 export type Gateway = Pick<IFunction, 'functionName' | 'functionArn'>;
 
-/** A pipeline's own, or its platform's. */
-export interface Helpers {
-  lastResort: IFunction;
-  stateMachine: StateMachine;
-  /** The pipeline's own functions that run with nobody watching. */
-  unattended: IFunction[];
-  /** With `autoReplay`: whoever starts the replays. */
-  healer?: IGrantable;
+export interface Handlers {
+  /** These two are the same function where the app has its own. */
+  consumer: IFunction;
+  retry: IFunction;
+  consumerLogs?: ILogGroup;
+  consumerAlias?: Alias;
+  retryAlias?: Alias;
+  /** What has to exist, beside the functions, before they are invoked. */
+  prerequisites: IDependable[];
 }

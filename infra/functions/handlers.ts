@@ -10,13 +10,13 @@ import {
   Function as LambdaFunction,
   RecursiveLoop,
 } from 'aws-cdk-lib/aws-lambda';
-import type { ILogGroup } from 'aws-cdk-lib/aws-logs';
-import type { Construct, IDependable } from 'constructs';
+import type { Construct } from 'constructs';
 import { PAYLOADS_PREFIX } from '../../shared/envelope/payload-store.js';
 import { LEDGER_PREFIX } from '../../shared/ledger/entries.js';
 import { ERASURES_PREFIX } from '../../shared/ledger/erasures.js';
 import { codeVersionOf } from '../bundling/code-version.js';
 import { handlerCode } from '../bundling/handler-code.js';
+import type { Access } from '../iam/access.js';
 import { allow, allowEverywhere } from '../iam/allow.js';
 import { allowNetwork } from '../iam/function-role.js';
 import { underPrefix } from '../plan/exactly-once.js';
@@ -27,18 +27,7 @@ import { grantPoller } from '../source/cluster.js';
 import { DEAD_LETTER_PREFIXES } from '../storage/storage.js';
 import { adoptFunction } from './existing-function.js';
 import type { FunctionFactory } from './function-factory.js';
-import type { Access, FunctionSpec } from './function-spec.js';
-
-export interface Handlers {
-  /** These two are the same function where the app has its own. */
-  consumer: IFunction;
-  retry: IFunction;
-  consumerLogs?: ILogGroup;
-  consumerAlias?: Alias;
-  retryAlias?: Alias;
-  /** What has to exist, beside the functions, before they are invoked. */
-  prerequisites: IDependable[];
-}
+import type { FunctionSpec, Handlers } from './function-spec.js';
 
 /** Whoever settles records adds dead letters, and can neither read nor delete one. */
 export function settlingAccess(topics: readonly string[]): Access {

@@ -8,18 +8,19 @@ import {
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
 import { sha256 } from '../../shared/base/sha256.js';
-import type { Handlers } from '../functions/handlers.js';
+import type { Handlers } from '../functions/function-spec.js';
 import type { Network } from '../network/network.js';
-import {
-  DEFAULT_BATCH_SIZE,
-  DEFAULT_RETRY_CONCURRENCY,
-  QUEUE_BATCH_SIZE,
-  RETRY_CONCURRENCY_RANGE,
-} from '../plan/limits.js';
+import { RETRY_CONCURRENCY_RANGE } from '../plan/limits.js';
 import type { Plan, PlannedSource } from '../plan/plan.js';
 import type { ResolvedProps } from '../plan/props.js';
 import { mappingOptions } from '../source/cluster.js';
 import type { Storage } from '../storage/storage.js';
+
+const DEFAULT_BATCH_SIZE = 100;
+/** A larger batch from SQS needs a batching window, which would delay every retry. */
+const QUEUE_BATCH_SIZE = 10;
+/** A dependency that is recovering gets at most this many batches at once from the queue. */
+const DEFAULT_RETRY_CONCURRENCY = 5;
 
 export interface MappingsProps {
   props: ResolvedProps;

@@ -16,8 +16,7 @@ import {
 } from '../../shared/ops/discovery/settings.js';
 import { DISCOVERY_INTERVAL_MS } from '../../shared/ops/limits.js';
 import type { FunctionFactory } from '../functions/function-factory.js';
-import type { Gateway } from '../functions/function-spec.js';
-import type { Handlers } from '../functions/handlers.js';
+import type { Gateway, Handlers } from '../functions/function-spec.js';
 import { allow } from '../iam/allow.js';
 import type { Plan } from '../plan/plan.js';
 import type { ResolvedProps } from '../plan/props.js';

@@ -3,9 +3,9 @@
  * stack holds 500 resources. Only faults of the same urgency are merged, so a warning never hides a critical one.
  */
 import { type IMetric, MathExpression, type Metric } from 'aws-cdk-lib/aws-cloudwatch';
-import type { MonitoredPipeline } from '../plan/monitoring-props.js';
 import type { Thresholds } from '../plan/thresholds.js';
 import { type AlarmSpec, alarmList, DOCTOR, TOP } from './alarm-list.js';
+import type { MonitoredPipeline } from './monitored.js';
 import * as signals from './signals.js';
 
 type Group = Pick<AlarmSpec, 'id' | 'severity' | 'meaning' | 'command'> & { members: string[] };

@@ -2,12 +2,16 @@
 import type { Duration } from 'aws-cdk-lib';
 import type { IMetric } from 'aws-cdk-lib/aws-cloudwatch';
 import type { IFunction, Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
+import { MINUTE } from '../../shared/base/limits.js';
 import { METRICS } from '../../shared/base/metrics.js';
-import { ALARM_PERIOD_MS, METRIC_DELAY_MS } from '../../shared/ops/limits.js';
+import { ALARM_PERIOD_MS } from '../../shared/ops/limits.js';
 import type { PauseCause } from '../../shared/pipeline/breaker/pause.js';
-import type { MonitoredPipeline, MonitoredPlatform } from '../plan/monitoring-props.js';
 import { seconds, type Thresholds } from '../plan/thresholds.js';
+import type { MonitoredPipeline, MonitoredPlatform } from './monitored.js';
 import * as signals from './signals.js';
+
+/** Lambda's metrics reach CloudWatch up to about this long after an invocation has ended. */
+const METRIC_DELAY_MS = 2 * MINUTE;
 
 export interface AlarmSpec {
   /** Part of the alarm's name and logical id, so it never changes. */

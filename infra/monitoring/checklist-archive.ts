@@ -3,8 +3,8 @@ import { CfnDeletionPolicy, type Duration } from 'aws-cdk-lib';
 import type { CfnBucket } from 'aws-cdk-lib/aws-s3';
 import { lifecycleProblems } from '../../shared/ops/lifecycle.js';
 import type { LifecycleRule } from '../../shared/ports.js';
-import type { MonitoredPipeline } from '../plan/monitoring-props.js';
 import { type Finding, resourceOf, settingOf } from './checklist-finding.js';
+import type { MonitoredPipeline } from './monitored.js';
 
 function lifecycleRules(bucket: CfnBucket): LifecycleRule[] {
   const rules = (settingOf(bucket, 'lifecycleConfiguration')?.rules ?? []) as CfnBucket.RuleProperty[];

@@ -11,10 +11,10 @@ import type { Construct, IConstruct } from 'constructs';
 import { VISIBILITY_TIMEOUTS } from '../../shared/base/limits.js';
 import { DLQ_TOPIC_MIN_RETENTION_MS, PAUSE_ALARM_MAX_SHARE } from '../../shared/ops/limits.js';
 import { LAMBDA_DEFAULT_TIMEOUT, MAX_TIMEOUT, QUEUE_RETENTION } from '../plan/limits.js';
-import type { MonitoredPipeline } from '../plan/monitoring-props.js';
 import { seconds } from '../plan/thresholds.js';
 import { archiveFindings } from './checklist-archive.js';
 import { type Finding, resourceOf, settingOf } from './checklist-finding.js';
+import type { MonitoredPipeline } from './monitored.js';
 
 /** What applies where a template leaves the property out. */
 const SQS_DEFAULTS = { visibilitySeconds: 30, retentionSeconds: 4 * 24 * 3600 };

@@ -13,8 +13,8 @@ import {
 import type { Construct } from 'constructs';
 import { METRICS, type MetricName } from '../../shared/base/metrics.js';
 import { ERROR_TYPES, TIERS } from '../../shared/failure/error-types.js';
-import type { MonitoredPipeline } from '../plan/monitoring-props.js';
 import { seconds, type Thresholds } from '../plan/thresholds.js';
+import type { MonitoredPipeline } from './monitored.js';
 import * as signals from './signals.js';
 
 export const FULL_WIDTH = 24;

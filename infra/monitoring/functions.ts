@@ -5,17 +5,22 @@ import { LambdaFunction } from 'aws-cdk-lib/aws-events-targets';
 import { ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import { Function as PipelineFunction } from 'aws-cdk-lib/aws-lambda';
 import type { Construct } from 'constructs';
+import { MINUTE } from '../../shared/base/limits.js';
 import { INDEX_PREFIX } from '../../shared/envelope/archive-layout.js';
 import { LEDGER_PREFIX } from '../../shared/ledger/entries.js';
 import { ANY_ALARM_PREFIX, alarmPrefix } from '../../shared/ops/alarm-names.js';
-import { DIAGNOSIS_BUDGET_MS, WATCH_INTERVAL_MS } from '../../shared/ops/limits.js';
+import { DIAGNOSIS_BUDGET_MS } from '../../shared/ops/limits.js';
 import { codeVersionOf } from '../bundling/code-version.js';
-import type { Access, FunctionSpec } from '../functions/function-spec.js';
+import type { FunctionSpec } from '../functions/function-spec.js';
+import type { Access } from '../iam/access.js';
 import { allow, allowReadingMappings } from '../iam/allow.js';
-import type { FunctionOwner, MonitoredPipeline } from '../plan/monitoring-props.js';
 import { DEAD_LETTER_PREFIXES } from '../storage/storage.js';
 import type { AlarmTopic } from './alarm-topic.js';
 import { alarmArn } from './alarms.js';
+import type { FunctionOwner, MonitoredPipeline } from './monitored.js';
+
+/** Twice in each alarm period, so that one missed run leaves no gap. */
+const WATCH_INTERVAL_MS = 2 * MINUTE;
 
 /** A disabled mapping invokes nothing, so nothing else would print that the pipeline stands still. */
 function addScheduledWatch(

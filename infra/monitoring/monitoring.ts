@@ -7,7 +7,7 @@ import { PARAMETER_PATH } from '../../shared/deployment/document.js';
 import { alarmPrefix } from '../../shared/ops/alarm-names.js';
 import { allow, allowEverywhere } from '../iam/allow.js';
 import { parameterArn } from '../iam/arns.js';
-import type { MonitoredPipeline, MonitoringOptions } from '../plan/monitoring-props.js';
+import type { MonitoringOptions } from '../plan/monitoring-props.js';
 import { resolveThresholds, seconds, sourceRetentionOf, type Thresholds } from '../plan/thresholds.js';
 import { mergedAlarmList } from './alarm-groups.js';
 import { alarmList } from './alarm-list.js';
@@ -17,6 +17,7 @@ import { ArchiveQueries } from './athena.js';
 import { addChecklist } from './checklist.js';
 import { addDashboard } from './dashboard.js';
 import { addDiagnosis, addWatch } from './functions.js';
+import type { MonitoredPipeline } from './monitored.js';
 import type { PlatformMonitoring } from './platform-monitoring.js';
 
 interface Alarming {

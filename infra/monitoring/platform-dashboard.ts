@@ -12,8 +12,8 @@ import {
 import type { Construct } from 'constructs';
 import { METRICS, type MetricName } from '../../shared/base/metrics.js';
 import { alarmPrefix, platformAlarmPrefix } from '../../shared/ops/alarm-names.js';
-import type { MonitoredPlatform } from '../plan/monitoring-props.js';
 import { FULL_WIDTH, graph, newDashboard } from './dashboard.js';
+import type { MonitoredPlatform } from './monitored.js';
 import * as signals from './signals.js';
 
 const ALARMS_PER_WIDGET = 100;

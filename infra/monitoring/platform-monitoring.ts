@@ -4,13 +4,14 @@ import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import { Construct } from 'constructs';
 import { ANY_ALARM_PREFIX, platformAlarmPrefix } from '../../shared/ops/alarm-names.js';
-import type { MonitoredPlatform, PlatformMonitoringOptions } from '../plan/monitoring-props.js';
+import type { PlatformMonitoringOptions } from '../plan/monitoring-props.js';
 import { platformAlarmList } from './alarm-list.js';
 import { type AlarmTopic, alarmTopic } from './alarm-topic.js';
 import { addAlarms } from './alarms.js';
 import { ArchiveQueries } from './athena.js';
 import { addPlatformChecklist } from './checklist.js';
 import { addPlatformDiagnosis, addPlatformWatch } from './functions.js';
+import type { MonitoredPlatform } from './monitored.js';
 import { PlatformDashboard } from './platform-dashboard.js';
 
 /**

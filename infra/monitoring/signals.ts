@@ -5,7 +5,7 @@ import type { IFunction } from 'aws-cdk-lib/aws-lambda';
 import { SQS_MAX_DELAY_SECONDS } from '../../shared/base/limits.js';
 import { METRIC_NAMESPACE, METRICS, type MetricName } from '../../shared/base/metrics.js';
 import { ALARM_PERIOD_MS } from '../../shared/ops/limits.js';
-import type { MonitoredPipeline, MonitoredPlatform } from '../plan/monitoring-props.js';
+import type { MonitoredPipeline, MonitoredPlatform } from './monitored.js';
 
 export const period: Duration = Duration.millis(ALARM_PERIOD_MS);
 export const PEAK = { period, statistic: 'Maximum' } as const;

@@ -3,7 +3,6 @@ import { type ISecurityGroup, type ISubnet, type IVpc, Port, SecurityGroup } fro
 import { Construct, type IConstruct } from 'constructs';
 import { DlqError, invalidOption } from '../../shared/base/dlq-error.js';
 import { MSK_PORTS, POLLER_AUTH_ORDER } from '../../shared/ops/doctor/poller-check.js';
-import type { ResolvedProps } from '../plan/props.js';
 import type { MskAuth, SourceDetails } from '../source/kafka-source.js';
 import {
   deadEnd,
@@ -120,19 +119,6 @@ function brokerPorts({ brokers = [], clusterArn, auth }: SourceDetails): number[
     'securityGroups',
     "cannot be opened, since the brokers' port is known only at deploy time. Remove it, and call pipeline.connections.allowTo(group, port)",
   );
-}
-
-/** A pipeline's own network, or its platform's. Undefined where the brokers are reached over the internet. */
-export function networkOf(scope: Construct, props: ResolvedProps, lookUp: () => string): Network | undefined {
-  const source = props.source._details;
-  if (!source.vpc) return undefined;
-  const shared = props.keepOwnResources ? undefined : props.platform?._shared.brokers.network;
-  const network = shared ?? new Network(scope, 'Network', source, lookUp);
-  // An on-demand poller calls these from the VPC. A provisioned one does not.
-  if (!props.provisionedPollers) network.need(['lambda', 'sts']);
-  if (props.dlq?.registry?.secret) network.need(['secretsmanager']);
-  if (props.glueRegistry) network.need(['glue']);
-  return network;
 }
 
 export function inVpc(owner: Construct, network: Network | undefined): Network {

@@ -18,8 +18,8 @@ import {
 } from '../../shared/deployment/pipeline-topics.js';
 import { INDEX_PREFIX } from '../../shared/envelope/archive-layout.js';
 import type { FunctionFactory } from '../functions/function-factory.js';
-import type { Access, FunctionSpec, Gateway } from '../functions/function-spec.js';
-import type { Handlers } from '../functions/handlers.js';
+import type { FunctionSpec, Gateway, Handlers } from '../functions/function-spec.js';
+import type { Access } from '../iam/access.js';
 import { allow, allowReadingMappings } from '../iam/allow.js';
 import type { Mappings } from '../mappings/mappings.js';
 import { allowOnMappingsOf } from '../mappings/topic-discovery.js';

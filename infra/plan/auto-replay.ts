@@ -2,11 +2,11 @@ import { invalidOption } from '../../shared/base/dlq-error.js';
 import { DEFAULT_HEAL_SETTINGS, type HealSettings } from '../../shared/replay/heal/settings.js';
 import { MAX_RATE, MIN_RATE } from '../../shared/replay/limits.js';
 import { checkDuration } from './check-props.js';
-import type { KafkaPipelineProps } from './props.js';
+import type { PipelineProps } from './props.js';
 
 const FORM = 'should be true, or { afterOutage, afterDeploy, rate, maxAge }';
 
-export function healSettingsOf({ autoReplay }: KafkaPipelineProps): HealSettings | undefined {
+export function healSettingsOf({ autoReplay }: PipelineProps): HealSettings | undefined {
   if (!autoReplay) return undefined;
   if (autoReplay === true) return DEFAULT_HEAL_SETTINGS;
   if (typeof autoReplay !== 'object') throw invalidOption('autoReplay', FORM);

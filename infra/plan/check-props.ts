@@ -1,6 +1,6 @@
 /** Refuses at synth what would fail minutes into a deploy, or later. */
 
-import { type Duration, Token } from 'aws-cdk-lib';
+import { Duration, Token } from 'aws-cdk-lib';
 import { maskOf } from '../../shared/archive/mask/mask.js';
 import { invalidOption } from '../../shared/base/dlq-error.js';
 import { DAY, LAMBDA_MAX_RECORDS, SECOND } from '../../shared/base/limits.js';
@@ -8,8 +8,14 @@ import { PIPELINE_NAME, PIPELINE_NAME_RULE } from '../../shared/deployment/docum
 import { SETTINGS_VARIABLE } from '../../shared/deployment/settings.js';
 import { isFlinkLayout } from '../../shared/envelope/dlq-topics.js';
 import { TOPIC_NAME } from '../../shared/record/topic-name.js';
-import { MAX_BATCHING_WINDOW, MAX_FILTERS, MAX_TIMEOUT, POLLERS, RETRY_CONCURRENCY_RANGE } from './limits.js';
-import type { DlqProps, KafkaPipelineProps } from './props.js';
+import { MAX_TIMEOUT, RETRY_CONCURRENCY_RANGE } from './limits.js';
+import type { DlqProps, PipelineProps } from './props.js';
+
+const MAX_BATCHING_WINDOW = Duration.minutes(5);
+/** Lambda's quota is 5 filters a mapping, and can be raised to this. */
+const MAX_FILTERS = 10;
+/** What Lambda accepts in provisioned mode. The most also defaults to 200. */
+const POLLERS = { highestMinimum: 200, defaultMaximum: 200, highestMaximum: 2000 } as const;
 
 export function checkName(name: unknown): void {
   if (typeof name === 'string' && PIPELINE_NAME.test(name)) return;
@@ -17,7 +23,7 @@ export function checkName(name: unknown): void {
   throw invalidOption('name', `${given}; it should be ${PIPELINE_NAME_RULE}`);
 }
 
-export function checkSource(source: KafkaPipelineProps['source']): void {
+export function checkSource(source: PipelineProps['source']): void {
   if (source?._details) return;
   throw invalidOption('source', 'should come from KafkaSource.msk() or KafkaSource.selfManaged()');
 }
@@ -111,7 +117,7 @@ function fieldsOf(pattern: string): string[] {
   }
 }
 
-function checkMapping({ filters = [], provisionedPollers = {}, alias }: KafkaPipelineProps): void {
+function checkMapping({ filters = [], provisionedPollers = {}, alias }: PipelineProps): void {
   if (!Array.isArray(filters) || filters.some((filter) => typeof filter?.pattern !== 'string')) {
     throw invalidOption(
       'filters',
@@ -153,7 +159,7 @@ function checkMask(mask: readonly string[]): void {
   maskOf(mask);
 }
 
-export function checkProps(props: KafkaPipelineProps): void {
+export function checkProps(props: PipelineProps): void {
   checkName(props.name);
   checkSource(props.source);
   checkMapping(props);

@@ -3,20 +3,17 @@ import { Bucket } from 'aws-cdk-lib/aws-s3';
 import { invalidOption } from '../../shared/base/dlq-error.js';
 import type { ExactlyOnceSettings } from '../../shared/deployment/settings.js';
 import { DEFAULT_ARCHIVE_RETENTION } from './limits.js';
-import type { KafkaPipelineProps } from './props.js';
+import type { PipelineProps } from './props.js';
 
 /** It ends up in IAM patterns, where `*` or `?` would widen a grant. */
 const PREFIX = /^[\w.-]{1,100}$/;
 
-function archiveDays({
-  bucket,
-  archiveRetention = DEFAULT_ARCHIVE_RETENTION,
-}: KafkaPipelineProps): number | null {
+function archiveDays({ bucket, archiveRetention = DEFAULT_ARCHIVE_RETENTION }: PipelineProps): number | null {
   const isImported = bucket && !(bucket instanceof Bucket);
   return isImported || archiveRetention === 'forever' ? null : archiveRetention.toDays();
 }
 
-export function exactlyOnceOf(props: KafkaPipelineProps): ExactlyOnceSettings | undefined {
+export function exactlyOnceOf(props: PipelineProps): ExactlyOnceSettings | undefined {
   const { name, exactlyOnce } = props;
   if (!exactlyOnce) return undefined;
   const { transactionalIdPrefix = `dlq.${name}`, ...others } = exactlyOnce === true ? {} : exactlyOnce;

@@ -1,15 +1,5 @@
-import type {
-  Duration,
-  aws_iam as iam,
-  aws_kms as kms,
-  aws_lambda as lambda,
-  aws_s3 as s3,
-  aws_stepfunctions as sfn,
-  aws_sns as sns,
-  aws_sqs as sqs,
-} from 'aws-cdk-lib';
-import type { Construct } from 'constructs';
-import type { FunctionSpec } from '../functions/function-spec.js';
+import type { Duration } from 'aws-cdk-lib';
+import type { ITopic } from 'aws-cdk-lib/aws-sns';
 
 /** When each alarm fires. Counts and rates are over 5 minutes. */
 export interface AlarmThresholds {
@@ -46,7 +36,7 @@ export interface AlarmThresholds {
 /** Who hears of an alarm, and what they are told. A pipeline on a platform takes the platform's by default. */
 export interface NotificationOptions {
   /** Where alarms and their diagnoses go. @default a new, encrypted topic */
-  readonly alarmTopic?: sns.ITopic;
+  readonly alarmTopic?: ITopic;
   /** Subscribed to the alarm topic. Each address has to confirm. @default none */
   readonly alarmEmails?: readonly string[];
   /** Your copy of the runbook. Each alarm links to `<runbookUrl>#<alarm>`. @default it names the package's page */
@@ -76,36 +66,4 @@ export interface MonitoringOptions extends NotificationOptions {
   readonly dashboard?: boolean;
   /** A Glue database, its table over the archive, and saved queries. @default true */
   readonly athena?: boolean;
-}
-
-/** A pipeline or a platform. */
-export interface FunctionOwner {
-  readonly name: string;
-  addFunction(scope: Construct, id: string, spec: FunctionSpec): lambda.Function;
-}
-
-/** What monitoring needs to know of a platform, and of a pipeline too. */
-export interface MonitoredPlatform extends FunctionOwner {
-  /** Functions that run unattended, whose errors should alarm. */
-  readonly helpers: readonly lambda.IFunction[];
-  readonly bucket: s3.IBucket;
-  readonly replayMachine: sfn.IStateMachine;
-  readonly encryptionKey?: kms.IKey;
-}
-
-/** On a platform, `helpers` are only the pipeline's own. */
-export interface MonitoredPipeline extends MonitoredPlatform {
-  /** These two are the same function where the app has its own. */
-  readonly consumer: lambda.IFunction;
-  readonly retry: lambda.IFunction;
-  readonly timeout: Duration;
-  /** On MSK. */
-  readonly clusterArn?: string;
-  /** On a platform: the role under which its functions act for this pipeline. */
-  readonly helperRole?: iam.IGrantable;
-  readonly retryMapping: lambda.IEventSourceMapping;
-  readonly retryQueue: sqs.Queue;
-  readonly lastResortQueue: sqs.Queue;
-  readonly dlqTopicRetention: Duration;
-  readonly exactlyOnce: object | undefined;
 }

@@ -1,5 +1,5 @@
 /** The props, checked and with their defaults: what the pipeline reads and writes, before any resource is made. */
-import { type Duration, Stack } from 'aws-cdk-lib';
+import { Duration, Stack } from 'aws-cdk-lib';
 import type { Construct } from 'constructs';
 import { parsePosition } from '../../shared/archive/positions.js';
 import { invalidOption } from '../../shared/base/dlq-error.js';
@@ -8,15 +8,18 @@ import type { SourceStart } from '../../shared/deployment/set-up/requests.js';
 import type { ExactlyOnceSettings } from '../../shared/deployment/settings.js';
 import { allDlqTopics, checkDlqSettings, type DlqSettings } from '../../shared/envelope/dlq-topics.js';
 import type { HealSettings } from '../../shared/replay/heal/settings.js';
-import { checkExistingFunction, timeoutOf } from '../functions/existing-function.js';
 import { healSettingsOf } from './auto-replay.js';
+import { checkExistingFunction, timeoutOf } from './check-function.js';
 import { checkProps, checkTopic, topicList } from './check-props.js';
 import { checkPrefixesApart, exactlyOnceOf } from './exactly-once.js';
-import { DEFAULT_DLQ_RETENTION, MAX_TOPICS } from './limits.js';
 import type { PerTopic, ResolvedProps } from './props.js';
 import { sourceRetentionOf } from './thresholds.js';
 import { planPattern, type TopicPattern } from './topic-pattern.js';
 import type { YamlEntry } from './yaml-entry.js';
+
+const DEFAULT_DLQ_RETENTION = Duration.days(7);
+/** Every topic adds to the SSM parameter (8 KB), the environment (4 KB) and the roles' policies (10 KB). */
+const MAX_TOPICS = 20;
 
 export interface PlannedSource extends SourceStart {
   previousGroupId?: string;

@@ -1,4 +1,5 @@
 import type { Duration, RemovalPolicy } from 'aws-cdk-lib';
+import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
 import type { IRole } from 'aws-cdk-lib/aws-iam';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import type {
@@ -13,8 +14,8 @@ import type { BundlingOptions } from 'aws-cdk-lib/aws-lambda-nodejs';
 import type { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
+import type { Construct } from 'constructs';
 import type { DlqSettings } from '../../shared/envelope/dlq-topics.js';
-import type { KafkaPlatform } from '../kafka-platform.js';
 import type { KafkaSource } from '../source/kafka-source.js';
 import type { MonitoringOptions, PlatformMonitoringOptions } from './monitoring-props.js';
 
@@ -75,7 +76,8 @@ export interface KafkaPlatformProps extends DataProps, PlatformMonitoringOptions
   readonly source: KafkaSource;
 }
 
-export interface KafkaPipelineProps extends DataProps, MonitoringOptions {
+/** All the props of `KafkaPipeline` but its platform. */
+export interface PipelineProps extends DataProps, MonitoringOptions {
   /** Names the archive's prefix, the DLQ topics, the groups, the metrics and `dlq --pipeline`. It never changes. */
   readonly name: string;
   /** The file that exports the handler, or a YAML pipeline, relative to the working directory. Give this or `handlerFunction`. */
@@ -89,8 +91,6 @@ export interface KafkaPipelineProps extends DataProps, MonitoringOptions {
   readonly handlerFunction?: IFunction;
   /** Give this or `platform`. */
   readonly source?: KafkaSource;
-  /** Holds what pipelines can share, and stands in for `source`. */
-  readonly platform?: KafkaPlatform;
   /**
    * True for a pipeline that was deployed before it joined its platform: it keeps its bucket, table, roles and security
    * group. False leaves those behind.
@@ -172,4 +172,7 @@ export interface KafkaPipelineProps extends DataProps, MonitoringOptions {
 }
 
 /** With whatever a platform supplies filled in. */
-export type ResolvedProps = KafkaPipelineProps & { readonly source: KafkaSource };
+export interface ResolvedProps extends PipelineProps {
+  readonly source: KafkaSource;
+  readonly platform?: Construct & { readonly table: ITable };
+}

@@ -4,17 +4,17 @@ import type { Construct } from 'constructs';
 import { invalidOption } from '../../shared/base/dlq-error.js';
 import { handlerModule, isYamlFile } from '../../shared/yaml/handler-module.js';
 import { readPipeline } from '../../shared/yaml/read-pipeline.js';
-import type { KafkaPipelineProps } from './props.js';
+import type { PipelineProps } from './props.js';
 
 export interface YamlEntry {
-  props: Partial<KafkaPipelineProps>;
+  props: Partial<PipelineProps>;
   module: string;
   /** Names with `*`, for output topics that are named after tables. Only IAM is told of them. */
   wildcardTopics: string[];
 }
 
 /** Undefined for a handler in code. */
-export function yamlEntry(scope: Construct, given: KafkaPipelineProps): YamlEntry | undefined {
+export function yamlEntry(scope: Construct, given: PipelineProps): YamlEntry | undefined {
   const { entry, environment = {}, publishesTo } = given;
   if (typeof entry !== 'string' || !isYamlFile(entry)) return undefined;
   const known = Object.entries(environment).filter(([, value]) => !Token.isUnresolved(value));

@@ -1,25 +1,43 @@
 /** What a pipeline adds so that its platform's functions can serve it. Nothing here changes the platform's own stack. */
 
 import { Stack } from 'aws-cdk-lib';
-import { ArnPrincipal, Policy, PolicyStatement, Role } from 'aws-cdk-lib/aws-iam';
-import { CfnAlias } from 'aws-cdk-lib/aws-lambda';
+import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
+import { ArnPrincipal, type IGrantable, Policy, PolicyStatement, Role } from 'aws-cdk-lib/aws-iam';
+import { CfnAlias, type IFunction } from 'aws-cdk-lib/aws-lambda';
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
+import type { StateMachine } from 'aws-cdk-lib/aws-stepfunctions';
 import { Construct } from 'constructs';
 import { invalidOption } from '../../shared/base/dlq-error.js';
 import { pipelineAlias } from '../../shared/deployment/document.js';
 import type { FunctionFactory } from '../functions/function-factory.js';
-import type { Gateway, Helpers } from '../functions/function-spec.js';
+import type { Gateway } from '../functions/function-spec.js';
 import { settlingAccess } from '../functions/handlers.js';
 import { JOBS } from '../functions/scheduled.js';
 import { allow, READING_MAPPINGS } from '../iam/allow.js';
 import type { Plan } from '../plan/plan.js';
-import type { KafkaPipelineProps, ResolvedProps } from '../plan/props.js';
+import type { PipelineProps, ResolvedProps } from '../plan/props.js';
 import { workerAccess } from '../replay/replay-machine.js';
 import type { Storage } from '../storage/storage.js';
 import { helperRolePath, type SharedParts } from './shared-parts.js';
 
+/** A pipeline's own, or its platform's. */
+export interface Helpers {
+  lastResort: IFunction;
+  stateMachine: StateMachine;
+  /** The pipeline's own functions that run with nobody watching. */
+  unattended: IFunction[];
+  /** With `autoReplay`: whoever starts the replays. */
+  healer?: IGrantable;
+}
+
+/** A `KafkaPlatform`, as its pipelines see it. */
+type Platform = Construct & { readonly table: ITable; readonly _shared: SharedParts };
+
 /** Fills in what a pipeline takes from its platform. */
-export function resolveProps(scope: Construct, props: KafkaPipelineProps): ResolvedProps {
+export function resolveProps(
+  scope: Construct,
+  props: PipelineProps & { platform?: Platform },
+): ResolvedProps {
   const { platform, source, keepOwnResources } = props;
   if (!platform) {
     if (keepOwnResources !== undefined)

@@ -30,7 +30,8 @@ import type { MachineAnswer, MachineRequest } from '../../shared/replay/drivers/
 import { MAX_CONCURRENCY } from '../../shared/replay/limits.js';
 import { REPLAYS_PREFIX } from '../../shared/replay/state/stored.js';
 import type { FunctionFactory } from '../functions/function-factory.js';
-import type { Access, FunctionSpec } from '../functions/function-spec.js';
+import type { FunctionSpec } from '../functions/function-spec.js';
+import type { Access } from '../iam/access.js';
 import { acknowledgeStateMachine } from '../iam/acknowledge.js';
 import type { Plan } from '../plan/plan.js';
 

@@ -13,17 +13,18 @@ import {
   type TopicsInput,
 } from '../../shared/deployment/set-up/requests.js';
 import type { FunctionFactory } from '../functions/function-factory.js';
-import type { Access } from '../functions/function-spec.js';
-import type { Handlers } from '../functions/handlers.js';
+import type { Handlers } from '../functions/function-spec.js';
 import { Relay } from '../functions/relay.js';
+import type { Access } from '../iam/access.js';
 import { allow } from '../iam/allow.js';
 import { parameterArn } from '../iam/arns.js';
 import { copyPlacement } from '../network/placement.js';
-import { DEFAULT_DLQ_PARTITIONS } from '../plan/limits.js';
 import type { Plan } from '../plan/plan.js';
 import type { ResolvedProps } from '../plan/props.js';
 import type { Membership } from '../platform/membership.js';
 import { grantSecret } from '../source/cluster.js';
+
+const DEFAULT_DLQ_PARTITIONS = 6;
 
 export const STEP_FUNCTION = { entry: 'set-up', timeout: Duration.millis(STEP_TIMEOUT_MS) };
 

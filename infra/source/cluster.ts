@@ -9,7 +9,7 @@ import {
 } from 'aws-cdk-lib/aws-lambda';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import type { KafkaAuth, KafkaConnection } from '../../shared/deployment/settings.js';
-import type { Access } from '../functions/function-spec.js';
+import type { Access } from '../iam/access.js';
 import { allow } from '../iam/allow.js';
 import type { Network } from '../network/network.js';
 import type { SourceDetails } from './kafka-source.js';

@@ -1,6 +1,6 @@
 import type { IGrantable } from 'aws-cdk-lib/aws-iam';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
-import type { Access } from '../functions/function-spec.js';
+import type { Access } from '../iam/access.js';
 import { allow } from '../iam/allow.js';
 import type { Storage } from './storage.js';
 

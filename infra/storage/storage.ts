@@ -13,7 +13,7 @@ import { REPLAYS_PREFIX } from '../../shared/replay/state/stored.js';
 import { acknowledge } from '../iam/acknowledge.js';
 import { DEFAULT_ARCHIVE_RETENTION, HELPER_TIMEOUT, QUEUE_RETENTION } from '../plan/limits.js';
 import type { Plan } from '../plan/plan.js';
-import type { DataProps, KafkaPipelineProps } from '../plan/props.js';
+import type { DataProps, ResolvedProps } from '../plan/props.js';
 
 export const DEAD_LETTER_PREFIXES: readonly string[] = AREAS.map((area) => `${area}/`);
 /** These outlive whatever points to them: a dead letter, a message on the DLQ topic, or one in a queue. */
@@ -59,7 +59,7 @@ export class Storage extends Construct {
   readonly retryQueue: Queue;
   readonly lastResortQueue: Queue;
 
-  constructor(scope: Construct, id: string, props: KafkaPipelineProps, plan: Plan) {
+  constructor(scope: Construct, id: string, props: ResolvedProps, plan: Plan) {
     super(scope, id);
     const { encryptionKey, removalPolicy = RemovalPolicy.RETAIN } = props;
     this.bucket = props.bucket ?? addBucket(this, props);
@@ -87,7 +87,7 @@ export class Storage extends Construct {
 
 function expireArchive(
   bucket: IBucket,
-  given: KafkaPipelineProps['archiveRetention'],
+  given: ResolvedProps['archiveRetention'],
   { name, dlqRetention }: Plan,
 ): void {
   if (given === 'forever') return;

@@ -3,7 +3,7 @@ import { Duration, RemovalPolicy } from 'aws-cdk-lib';
 import { closest } from 'fastest-levenshtein';
 import { parseDuration } from '../../shared/archive/time.js';
 import { invalidOption } from '../../shared/base/dlq-error.js';
-import type { KafkaPipelineProps } from '../plan/props.js';
+import type { PipelineProps } from '../plan/props.js';
 
 type Kind = 'text' | 'number' | 'boolean' | 'list' | 'map' | 'duration';
 
@@ -47,7 +47,7 @@ const PLAIN_PROPS = {
   notifyOnClear: ['boolean'],
   dashboard: ['boolean'],
   athena: ['boolean'],
-} satisfies Partial<Record<keyof KafkaPipelineProps, Kind[]>>;
+} satisfies Partial<Record<keyof PipelineProps, Kind[]>>;
 
 const NESTED_DURATIONS: Record<string, string[]> = {
   dlq: ['retention'],
@@ -100,7 +100,7 @@ function convert(name: string, value: unknown): unknown {
   return Object.fromEntries(fields);
 }
 
-export function pipelineProps(plain: Record<string, unknown>): Omit<KafkaPipelineProps, 'source'> {
+export function pipelineProps(plain: Record<string, unknown>): Omit<PipelineProps, 'source'> {
   const given = Object.entries(plain).filter(([, value]) => value !== undefined);
   return Object.fromEntries(given.map(([name, value]) => [name, convert(name, value)])) as never;
 }

@@ -1,7 +1,6 @@
 /** The template as SAM takes it, and a SAM app to start from. */
 import { stringify } from 'yaml';
-import { RUNTIME } from '../functions/function-factory.js';
-import { DEFAULT_MEMORY_MB } from '../plan/limits.js';
+import { DEFAULT_MEMORY_MB, RUNTIME } from '../plan/limits.js';
 import { type TemplateJson, userParameters } from './parameters.js';
 
 export const NESTED_TEMPLATE = 'sam-pipeline.json';

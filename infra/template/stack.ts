@@ -7,7 +7,7 @@ import { invalidOption } from '../../shared/base/dlq-error.js';
 import type { TemplateRequest } from '../../shared/ops/template-request.js';
 import { KafkaPipeline } from '../kafka-pipeline.js';
 import { Network } from '../network/network.js';
-import type { KafkaPipelineProps } from '../plan/props.js';
+import type { PipelineProps } from '../plan/props.js';
 import { optionalParameter, parameter } from './parameters.js';
 import { sourceOf } from './source.js';
 
@@ -92,7 +92,7 @@ function addOutputs(stack: Stack, pipeline: KafkaPipeline, securityGroupId: stri
 export function addPipeline(
   stack: Stack,
   request: TemplateRequest,
-  props: Omit<KafkaPipelineProps, 'source'>,
+  props: Omit<PipelineProps, 'source'>,
 ): void {
   const { source, admit } = sourceOf(stack, request);
   const { env = [] } = request;

@@ -7,7 +7,7 @@ import { DlqError } from '../../shared/base/dlq-error.js';
 import { PIPELINE_VARIABLE } from '../../shared/deployment/settings.js';
 import type { TemplateRequest, TemplateResult } from '../../shared/ops/template-request.js';
 import { DEFAULT_TIMEOUT } from '../plan/limits.js';
-import type { KafkaPipelineProps } from '../plan/props.js';
+import type { PipelineProps } from '../plan/props.js';
 import { ASSETS_FOLDER, GENERATED, writeFiles, zipFolder } from './files.js';
 import { ASSET_PARAMETERS, parameter, type TemplateJson, userParameters } from './parameters.js';
 import { pipelineProps } from './plain-props.js';
@@ -29,7 +29,7 @@ interface Synthesized {
 function synthesize(
   outdir: string,
   request: TemplateRequest,
-  props: Omit<KafkaPipelineProps, 'source'>,
+  props: Omit<PipelineProps, 'source'>,
 ): Synthesized {
   const app = new App({
     outdir,

@@ -1,14 +1,17 @@
 /** Gathers what `dlq doctor` checks. It runs in the brokers' network, joins no group and writes nothing. */
 import { once } from 'node:events';
 import { DlqError, isDlqError, messageOf } from '../base/dlq-error.js';
+import { SECOND } from '../base/limits.js';
 import { shortestRetention } from '../deployment/retention.js';
 import type { KafkaConnection } from '../deployment/settings.js';
 import type { Answer, GroupFacts, KafkaFacts, KafkaQuestion, TopicFacts } from '../ops/doctor/kafka-facts.js';
 import type { Actions } from '../ops/gateway/protocol.js';
-import { KAFKA_ANSWER_TIMEOUT_MS } from '../ops/limits.js';
 import { KafkaAdmin } from './kafka/admin.js';
 import { diagnoseBrokers } from './kafka/diagnose.js';
 import { KafkaReader } from './kafka/reader.js';
+
+/** For doctor's questions to a cluster. With the time to try each broker, it fits in the function's minute. */
+const KAFKA_ANSWER_TIMEOUT_MS = 15 * SECOND;
 
 function answer<T>(value: Promise<T>): Promise<Answer<T>> {
   const late = once(AbortSignal.timeout(KAFKA_ANSWER_TIMEOUT_MS), 'abort').then(() => {

@@ -1,7 +1,9 @@
 /** What a bucket's lifecycle rules do to an archive. The checklist asks at synth, and `dlq doctor` once deployed. */
 import { AREAS, type Area } from '../envelope/archive-layout.js';
 import type { LifecycleRule } from '../ports.js';
-import { ARCHIVE_MIN_DAYS } from './limits.js';
+
+/** Two weeks away, and as long as SQS holds a message. */
+const ARCHIVE_MIN_DAYS = 14;
 
 export interface LifecycleProblem {
   item: 'retention' | 'quarantine' | 'replay-path';

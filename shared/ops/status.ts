@@ -1,6 +1,7 @@
 /** One line about a pipeline, for `dlq status` and the console. `dlq doctor` is the thorough look. */
 import type { Selection } from '../archive/selection.js';
 import { DlqError, isDlqError, messageOf } from '../base/dlq-error.js';
+import { SECOND } from '../base/limits.js';
 import type { DeploymentDocument } from '../deployment/document.js';
 import { readPause } from '../pipeline/breaker/pause.js';
 import type { Mappings, Ports } from '../ports.js';
@@ -8,9 +9,10 @@ import { alarmPrefix, platformAlarmPrefix } from './alarm-names.js';
 import type { Inspection } from './deployed-pipeline.js';
 import { tallyWithin } from './diagnosis.js';
 import { type KafkaFacts, type KafkaQuestion, lagOf } from './doctor/kafka-facts.js';
-import { STATUS_BUDGET_MS } from './limits.js';
 import { stoppedMappings } from './mappings.js';
 
+/** `dlq status` counts an archive's open records for this long, and then gives a lower bound. */
+const STATUS_BUDGET_MS = 10 * SECOND;
 /** The worst first. */
 const STATES = ['stopped', 'paused', 'unknown', 'running'] as const;
 

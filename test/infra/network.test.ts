@@ -8,8 +8,8 @@ import {
   Vpc,
 } from 'aws-cdk-lib/aws-ec2';
 import { describe, expect, it } from 'vitest';
+import { networkOf } from '../../infra/functions/pipeline-network.js';
 import { KafkaSource } from '../../infra/index.js';
-import { networkOf } from '../../infra/network/network.js';
 import { mappingOptions } from '../../infra/source/cluster.js';
 import { isolatedVpc, ROOT_CA_ARN, SECRET_ARN, SOURCES, secretOf } from '../support/every-source.js';
 import { render } from '../support/iam.js';

@@ -1,10 +1,12 @@
 import type { Command } from 'commander';
 import { shellCommand } from '../../../shared/base/shell-command.js';
-import { PAUSE_REASON_MAX_CHARS } from '../../../shared/ops/limits.js';
 import { usageError } from '../../errors.js';
 import { operatorName } from '../../operator.js';
 import { examples, type TargetOptions, withTarget } from '../../options.js';
 import type { Terminal } from '../../terminal.js';
+
+/** A pause's reason is repeated in the error of every invocation that it stops. */
+const PAUSE_REASON_MAX_CHARS = 500;
 
 interface PauseOptions extends TargetOptions {
   reason: string;

@@ -3,10 +3,12 @@ import pMap from 'p-map';
 import { explainToCaller } from '../../../shared/adapters/aws/caller-errors.js';
 import { Parameters } from '../../../shared/adapters/aws/parameters.js';
 import { PARAMETER_PATH } from '../../../shared/deployment/document.js';
-import { STATUS_PIPELINES_AT_ONCE } from '../../../shared/ops/limits.js';
 import { type PipelineStatus, readStatus, unknownStatus, worstFirst } from '../../../shared/ops/status.js';
 import { openDeployment } from '../../../shared/wiring/open-deployment.js';
 import { inspectionOf } from '../doctor/inspection.js';
+
+/** Each takes three calls to Lambda's control plane, which allows an account 15 a second. */
+const STATUS_PIPELINES_AT_ONCE = 5;
 
 async function allNames(): Promise<string[]> {
   try {

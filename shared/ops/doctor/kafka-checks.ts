@@ -2,13 +2,12 @@
 import prettyMs from 'pretty-ms';
 import { DLQ_MESSAGE_MAX_BYTES } from '../../base/limits.js';
 import { retentionOf } from '../../deployment/retention.js';
-import {
-  DELIVERABLE_RECORD_MAX_BYTES,
-  DLQ_TOPIC_MIN_RETENTION_MS,
-  PAUSE_ALARM_MAX_SHARE,
-} from '../limits.js';
+import { DLQ_TOPIC_MIN_RETENTION_MS, PAUSE_ALARM_MAX_SHARE } from '../limits.js';
 import { type Finding, failed, ok, problemsOr, warning } from './check.js';
 import { type BrokerFacts, type GroupFacts, lagOf, type TopicFacts } from './kafka-facts.js';
+
+/** An invocation holds 6 MB, in which a record's bytes are base64. */
+const DELIVERABLE_RECORD_MAX_BYTES = 4_500_000;
 
 const BROKER_FAULTS: Record<NonNullable<BrokerFacts['problem']>, [code: string, fix: string]> = {
   dns: ['BROKER_DNS', "Correct the broker's name, or turn on DNS resolution in the VPC."],
