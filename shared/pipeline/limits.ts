@@ -143,8 +143,8 @@ export const BUDGET_MIN_RECORDS = 100;
 
 /** A blocked key's records run one after another, so they travel and run in large groups. */
 export const BLOCKED_PER_MESSAGE = 500;
-/** A key's queue is one table item, of at most 400 KB. Past this, its partition waits in Kafka. */
-export const KEY_QUEUE_MAX_BYTES = 300 * 1024;
+/** A key's queue is one table item, of at most 400 KB. It has room for the entries of the largest batch. */
+export const KEY_QUEUE_MAX_BYTES = 390 * 1024;
 /** One table item of copies of blocked records. A larger record has no copy, and runs when its own message comes. */
 export const COPIES_MAX_BYTES = 100 * 1024;
 /** A blocked record that has a copy stays away this much longer for each record ahead of it. */
@@ -157,10 +157,6 @@ export const EMPTY_QUEUE_LIFETIME_MS = 15 * DAY;
 export const COPIES_LIFETIME_MS = 14 * DAY;
 /** A copy of the head that lacks its latest attempts runs only when the copy that has them is this late. */
 export const STALE_HEAD_WAIT_MS = MINUTE;
-/** A queue moves on without a head that is this overdue, and is then missed at this many checks so far apart. */
-export const HEAD_OVERDUE_MS = HOUR;
-export const HEAD_CHECKS = 10;
-export const HEAD_CHECK_INTERVAL_MS = 10 * MINUTE;
 /** While the table is down, blocked records wait this long, and twice as long each time. */
 export const TABLE_DOWN_WAIT_MS = { least: 10 * SECOND, most: 8 * MINUTE };
 /** `onDeadLetter` gets this many errors of an invocation whose message was cut, and copies after that: all would not fit the heap. */

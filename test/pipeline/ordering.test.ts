@@ -1,7 +1,8 @@
 import { gunzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { DAY, HOUR, MINUTE } from '../../shared/base/limits.js';
-import { usesKeyOrdering } from '../../shared/pipeline/ordering/key-queue-store.js';
+import { lengthOf } from '../../shared/pipeline/ordering/key-queue.js';
+import { blockedQueues, usesKeyOrdering } from '../../shared/pipeline/ordering/key-queue-store.js';
 import { enqueueRecords } from '../../shared/pipeline/retry-queue/enqueue.js';
 import { readKafkaEvent } from '../../shared/record/event.js';
 import { recordId } from '../../shared/record/id.js';
@@ -129,13 +130,28 @@ test('a batch whose crash marker cannot be read does not run, since it may be pa
   expect(done).toEqual([]);
 });
 
-test('a key queue that is full holds its partition in Kafka', async () => {
-  const { invoke } = ordered();
-  const far = (index: number) => ({ ...a(1), offset: String(10n ** 18n + BigInt(index)) });
-  await invoke(many(10_000, far));
-  await expect(invoke(many(5000, (index) => far(10_000 + index)))).rejects.toThrow(
-    '10000 records already wait behind one key',
-  );
+test.each([0, 1, 5])(
+  'a topic that is made again loses no record to the offsets of one that waits (%d records before it)',
+  async (before) => {
+    const { invoke, drain, counts, clock } = ordered();
+    await invoke([...many(before, () => a()), a(1)]);
+    clock.skipTo(clock.now() + 1);
+    await invoke(many(before + 1, (offset) => ({ ...a(), offset })));
+    await drain();
+    expect(counts).toMatchObject({ received: 2 * before + 2, processed: 2 * before + 2 });
+  },
+);
+
+test("a key queue's item does not grow with its length", async () => {
+  const { invoke, state } = ordered();
+  await invoke(many(10_000, () => a(1)));
+  await invoke(many(10_000, () => a()));
+  await invoke([a()]);
+  for await (const { queue } of blockedQueues(state)) {
+    expect(lengthOf(queue)).toBe(20_001);
+    expect(JSON.stringify(queue).length).toBeLessThan(1000);
+  }
+  expect.assertions(2);
 });
 
 test('replayed records join the key queue in the order given, behind what waits', async () => {

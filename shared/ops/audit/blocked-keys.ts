@@ -2,8 +2,7 @@
 
 import { iso } from '../../archive/selection.js';
 import { readPause } from '../../pipeline/breaker/pause.js';
-import { HEAD_OVERDUE_MS } from '../../pipeline/limits.js';
-import { type KeyQueue, skipTo } from '../../pipeline/ordering/key-queue.js';
+import { type KeyQueue, LOST_HEAD, lengthOf, skipTo } from '../../pipeline/ordering/key-queue.js';
 import { blockedQueues, changeQueue } from '../../pipeline/ordering/key-queue-store.js';
 import { QUEUE_COUNT_LAG_MS } from './limits.js';
 import type { AuditDependencies, Imbalance } from './types.js';
@@ -25,7 +24,7 @@ export async function auditBlockedKeys(
   const isStuck = ({ dueAt, leaseUntil }: KeyQueue): boolean =>
     queued === 0
       ? now > Math.max(leaseUntil, dueAt + QUEUE_COUNT_LAG_MS)
-      : !isPaused && now > Math.max(leaseUntil, dueAt) + HEAD_OVERDUE_MS;
+      : !isPaused && now > Math.max(leaseUntil, dueAt) + LOST_HEAD.overdue;
 
   for await (const { name, queue } of blockedQueues(deps.state)) {
     result.blocked++;
@@ -33,11 +32,10 @@ export async function auditBlockedKeys(
     const repaired = repair && queued === 0;
     if (repaired) {
       await changeQueue(deps, name, (current) => ({
-        queue:
-          current && isStuck(current) ? skipTo(current, current.head + current.entries.length, now) : current,
+        queue: current && isStuck(current) ? skipTo(current, current.tail, now) : current,
       }));
     }
-    const waiting = queue.entries.filter((entry) => entry !== null).length;
+    const waiting = lengthOf(queue);
     const outlook = queued === 0 ? 'the retry queue is empty' : 'the key will move on without it';
     const detail = `${waiting} waiting, the first due at ${iso(queue.dueAt)}; ${outlook}`;
     result.imbalances.push({ kind: 'stuck-key', id: name, detail, repaired });

@@ -1,5 +1,6 @@
 import type { StateTable } from '../state-table.js';
 import type { Task } from '../task.js';
+import { lengthOf } from './key-queue.js';
 import { queueName, readQueues, storeOrdering } from './key-queue-store.js';
 
 /** The keys that have a waiting record, so that no later record of theirs may run in this invocation. */
@@ -35,7 +36,7 @@ export class BlockedKeys {
     ];
     const queues = await table.required((state) => readQueues(state, sources.map(queueName)));
     for (const [index, queue] of queues.entries()) {
-      if (queue?.entries.length) this.#keys.add(sources[index]?.key as string);
+      if (lengthOf(queue) > 0) this.#keys.add(sources[index]?.key as string);
     }
   }
 

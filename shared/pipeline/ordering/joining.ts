@@ -94,8 +94,8 @@ export async function leaveQueues(
   return eachQueue(byQueue(tasks), async (name, leaving) => {
     await changeQueue(ports, name, (queue) => {
       const positions = leaving.map(positionOf).filter(({ epoch }) => epoch === queue?.epoch);
-      const sequences = new Set(positions.map(({ sequence }) => sequence));
-      return { queue: queue && sequences.size > 0 ? leave(queue, sequences, ports.clock.now()) : queue };
+      const sequences = positions.map(({ sequence }) => sequence);
+      return { queue: queue && leave(queue, sequences, ports.clock.now()) };
     });
   });
 }

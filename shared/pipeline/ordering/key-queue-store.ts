@@ -2,32 +2,43 @@
 
 import { DlqError } from '../../base/dlq-error.js';
 import { sha256 } from '../../base/sha256.js';
+import { checkVersion } from '../../envelope/envelope.js';
 import type { Ports, StateItem, StateKey, StateStore } from '../../ports.js';
 import type { Source } from '../../record/source.js';
 import { CONTENDED_WRITE_TRIES, EMPTY_QUEUE_LIFETIME_MS, KEY_QUEUE_MAX_BYTES } from '../limits.js';
 import { checkedValue, ITEM_VERSION } from '../state-table.js';
-import type { KeyQueue } from './key-queue.js';
+import { type KeyQueue, lengthOf, newQueue } from './key-queue.js';
 
-/** A queue under its stored names. */
-interface StoredQueue extends Omit<KeyQueue, 'entries' | 'overdue' | 'headTries' | 'hasCopies'> {
-  version: typeof ITEM_VERSION;
-  marks: KeyQueue['entries'];
-  call: { ticket: number; count: number; at: number } | null;
-  headTries?: number;
-  hasCopies?: boolean;
-}
+const QUEUE_VERSION = 2;
 
-function toStored({ entries, overdue, ...same }: KeyQueue): StoredQueue {
-  const call = overdue && { ticket: overdue.sequence, count: overdue.checks, at: overdue.at };
-  return { version: ITEM_VERSION, ...same, marks: entries, call };
+type StoredQueue = (KeyQueue & { version: typeof QUEUE_VERSION }) | QueueOfVersion1;
+
+/** It lists each waiting record from the head on, with null for one that has left early. */
+interface QueueOfVersion1
+  extends Pick<KeyQueue, 'epoch' | 'head' | 'dueAt' | 'leaseUntil'>,
+    Partial<Pick<KeyQueue, 'headTries' | 'hasCopies'>> {
+  version: 1;
+  marks: (string | null)[];
+  skipped: { from: number; to: number } | null;
 }
 
 function fromStored(item: StateItem<StoredQueue> | null | undefined): KeyQueue | null {
-  const stored = checkedValue('blocked key', item);
-  if (!stored) return null;
-  const { version: _, marks, call, ...same } = stored;
-  const overdue = call && { sequence: call.ticket, checks: call.count, at: call.at };
-  return { headTries: 0, hasCopies: false, ...same, entries: marks, overdue };
+  if (!item) return null;
+  const stored = item.value;
+  checkVersion('blocked key', stored.version, QUEUE_VERSION);
+  if (stored.version === QUEUE_VERSION) return stored;
+  const { epoch, head, marks, dueAt, leaseUntil, skipped, headTries = 0, hasCopies = false } = stored;
+  return {
+    ...newQueue(epoch),
+    head,
+    tail: head + marks.length,
+    left: marks.flatMap((mark, index) => (mark === null ? [head + index] : [])),
+    skips: skipped ? [[skipped.from, skipped.to]] : [],
+    dueAt,
+    leaseUntil,
+    headTries,
+    hasCopies,
+  };
 }
 
 const ORDERING_KEY: StateKey = { group: 'pipeline', name: 'ordering' };
@@ -63,7 +74,7 @@ export async function* blockedQueues(state: StateStore): AsyncIterable<{ name: s
   for (const group of GROUPS) {
     for await (const item of state.list<StoredQueue>(group)) {
       const queue = fromStored(item);
-      if (queue?.entries.length) yield { name: item.name, queue };
+      if (queue && lengthOf(queue) > 0) yield { name: item.name, queue };
     }
   }
 }
@@ -80,15 +91,14 @@ export async function changeQueue<Result extends { queue: KeyQueue | null }>(
     const result = change(before);
     const { queue } = result;
     if (!queue || queue === before) return result;
-    const stored = toStored(queue);
-    const waiting = before?.entries.length ?? 0;
-    if (queue.entries.length > waiting && JSON.stringify(stored).length > KEY_QUEUE_MAX_BYTES) {
+    const stored: StoredQueue = { ...queue, version: QUEUE_VERSION };
+    if (queue.tail > (before?.tail ?? 0) && JSON.stringify(stored).length > KEY_QUEUE_MAX_BYTES) {
       throw new DlqError(
         'LINE_FULL',
-        `${waiting} records already wait behind one key (${name}). Its partition goes on when they have moved.`,
+        `Too many replayed records wait behind one key (${name}). Lower the replay's rate.`,
       );
     }
-    const expiry = queue.entries.length === 0 && { expiresAt: clock.now() + EMPTY_QUEUE_LIFETIME_MS };
+    const expiry = lengthOf(queue) === 0 && { expiresAt: clock.now() + EMPTY_QUEUE_LIFETIME_MS };
     if (await state.put(stateKey(name), stored, { ifRevision: item?.revision ?? null, ...expiry }))
       return result;
   }

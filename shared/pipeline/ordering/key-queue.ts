@@ -1,27 +1,39 @@
 /**
- * The queue of one blocked key, for `ordering: 'key'`: which of its records wait in SQS, and which is next. These
- * are the rules alone; `key-queue-store.ts` stores a queue. Times are epoch milliseconds.
+ * The queue of one blocked key. Its records wait in SQS, each with a sequence number, and the queue says which is
+ * next. These are the rules alone; `key-queue-store.ts` stores a queue. Times are epoch milliseconds.
  */
-import { HEAD_CHECK_INTERVAL_MS, HEAD_CHECKS, HEAD_OVERDUE_MS } from '../limits.js';
+import { HOUR, MINUTE } from '../../base/limits.js';
+
+/** A queue moves on without a head that is this overdue, and is then missed at so many checks. */
+export const LOST_HEAD = { overdue: HOUR, checks: 10 };
+/** A replay may die after it has blocked a key, and its record is still a dead letter, so it gets less time. */
+const LOST_REPLAY = { overdue: 5 * MINUTE, checks: 2 };
+/** Longer than a held record sleeps, so that a head which is only late turns up between two checks. */
+const CHECK_INTERVAL_MS = 10 * MINUTE;
+const SKIPS_KEPT = 50;
+const SETTLED = -1;
 
 export interface KeyQueue {
   /** New whenever the item is made anew, so that a sequence number from an earlier queue means nothing here. */
   epoch: string;
-  /** The sequence number of the record that runs next. */
+  /** The sequence numbers of the record that runs next, and of the next to join. */
   head: number;
+  tail: number;
+  /** Those between them that have left early. */
+  left: number[];
+  /** Records that may be offered again, by their entry: those of the latest batch from Kafka, and of replays. */
+  known: Record<string, number>;
+  /** The first offset of that batch. */
+  batchStart: string | null;
   /** The attempts that the head has spent. A copy of it with fewer is stale. */
   headTries: number;
-  /** From the head on: what tells each waiting record apart, or null for one that has left early. */
-  entries: (string | null)[];
-  /** Offsets from Kafka that this queue has seen. One of them that has no entry is settled. */
-  seen: { from: string; to: string } | null;
   /** When the head is next expected, and until when an invocation is running it. */
   dueAt: number;
   leaseUntil: number;
   /** The first record that has found the head overdue, how often, and when last. */
   overdue: { sequence: number; checks: number; at: number } | null;
-  /** Sequence numbers that the queue moved on without. */
-  skipped: { from: number; to: number } | null;
+  /** Ranges of sequence numbers that the queue moved on without. */
+  skips: [from: number, to: number][];
   /** Whether some of its records have copies in the table: see `copies.ts`. */
   hasCopies: boolean;
 }
@@ -37,35 +49,50 @@ export interface Position {
   copiedAt?: number | undefined;
 }
 
+/** A topic that is made again has the same offsets, so a record is known by its id too. */
+export const kafkaEntry = (offset: string, id: string): string => `${offset}:${id.slice(0, 8)}`;
+export const replayEntry = (replay: string, id: string): string => `r${replay.slice(-4)}:${id.slice(0, 12)}`;
+
+const isReplayEntry = (entry: string): boolean => entry.startsWith('r');
+
 export function newQueue(epoch: string): KeyQueue {
   return {
     epoch,
     head: 0,
+    tail: 0,
+    left: [],
+    known: {},
+    batchStart: null,
     headTries: 0,
-    entries: [],
-    seen: null,
     dueAt: 0,
     leaseUntil: 0,
     overdue: null,
-    skipped: null,
+    skips: [],
     hasCopies: false,
   };
 }
 
-/** `unknown`: the queue has no record of it, and it runs, since a record out of order is better than one lost. */
+export function lengthOf(queue: KeyQueue | null): number {
+  return queue ? queue.tail - queue.head - queue.left.length : 0;
+}
+
+export function isWaiting({ head, tail, left }: KeyQueue, sequence: number): boolean {
+  return sequence >= head && sequence < tail && !left.includes(sequence);
+}
+
+/** `unknown`: the table has lost its queue. */
 export function stateIn(
   queue: KeyQueue | null,
   { epoch, sequence }: Position,
-): 'unknown' | 'settled' | 'waiting' {
-  if (queue?.epoch !== epoch) return 'unknown';
-  if (sequence >= queue.head) return queue.entries[sequence - queue.head] === null ? 'settled' : 'waiting';
-  const { skipped } = queue;
-  return skipped && sequence >= skipped.from && sequence <= skipped.to ? 'unknown' : 'settled';
+): 'unknown' | 'skipped' | 'settled' | 'waiting' {
+  if (queue?.epoch !== epoch || sequence >= queue.tail) return 'unknown';
+  if (isWaiting(queue, sequence)) return 'waiting';
+  return queue.skips.some(([from, to]) => sequence >= from && sequence <= to) ? 'skipped' : 'settled';
 }
 
-/** Keeps every position, but takes no record that comes again for one that it knows. */
-function forgetOffsets(queue: KeyQueue): KeyQueue {
-  return { ...queue, seen: null, entries: queue.entries.map((entry) => (entry === null ? null : '')) };
+function keepKnown(queue: KeyQueue, keeps: (entry: string, sequence: number) => boolean): KeyQueue {
+  const known = Object.entries(queue.known).filter(([entry, sequence]) => keeps(entry, sequence));
+  return { ...queue, known: Object.fromEntries(known) };
 }
 
 export interface Joined {
@@ -74,68 +101,64 @@ export interface Joined {
   sequences: (number | null)[];
 }
 
-/** An entry that is in the queue already keeps its sequence number, so that joining is safe to repeat. */
-export function join(
-  queue: KeyQueue,
-  entries: readonly string[],
-  dueAt: number,
-  isSettled: (entry: string) => boolean = () => false,
-): Joined {
-  const indexOf = new Map(queue.entries.map((entry, index) => [entry, index]));
-  const longer = [...queue.entries];
+/** A known entry keeps its sequence number, so that joining is safe to repeat. */
+export function join(before: KeyQueue, entries: readonly string[], dueAt: number): Joined {
+  const queue = { ...before, known: { ...before.known }, dueAt: lengthOf(before) > 0 ? before.dueAt : dueAt };
   const sequences = entries.map((entry) => {
-    const index = indexOf.get(entry) ?? (isSettled(entry) ? null : longer.push(entry) - 1);
-    return index === null ? null : queue.head + index;
+    queue.known[entry] ??= queue.tail++;
+    return isWaiting(queue, queue.known[entry]) ? queue.known[entry] : null;
   });
-  return {
-    queue: { ...queue, entries: longer, dueAt: queue.entries.length > 0 ? queue.dueAt : dueAt },
-    sequences,
-  };
+  return { queue, sequences };
 }
 
-/** For records from Kafka, in order, of a batch whose partition starts at `batchStart`. It may be a redelivery. */
-export function joinFromKafka(
-  current: KeyQueue,
-  offsets: readonly string[],
-  batchStart: string,
-  dueAt: number,
-): Joined {
+/**
+ * Takes in a batch from Kafka, which may come again. `finished` are its records of this key that need not wait: on
+ * a redelivery they must not run once more behind their successors.
+ */
+export function noteBatch(queue: KeyQueue, batchStart: string, finished: readonly string[]): KeyQueue {
+  const start = BigInt(batchStart);
   // A redelivery never starts earlier than the batch did, so this group has been rewound and all of it runs again.
-  const isRewound = current.seen !== null && BigInt(batchStart) < BigInt(current.seen.from);
-  const before = isRewound ? forgetOffsets(current) : current;
-  const { seen } = before;
-  const wasSeen = (offset: string): boolean => seen !== null && BigInt(offset) <= BigInt(seen.to);
-  const { queue, sequences } = join(before, offsets, dueAt, wasSeen);
-  const last = offsets.at(-1) as string;
-  return {
-    queue: wasSeen(last) ? queue : { ...queue, seen: { from: seen?.from ?? batchStart, to: last } },
-    sequences,
-  };
+  const isRewound = start < BigInt(queue.batchStart ?? 0);
+  const mayComeAgain = (entry: string): boolean =>
+    isReplayEntry(entry) || (!isRewound && BigInt(entry.slice(0, entry.indexOf(':'))) >= start);
+  const settled = Object.fromEntries(finished.map((entry) => [entry, SETTLED]));
+  return { ...queue, batchStart, known: { ...settled, ...keepKnown(queue, mayComeAgain).known } };
 }
 
-export function leave(queue: KeyQueue, sequences: ReadonlySet<number>, now: number): KeyQueue {
-  const entries = queue.entries.map((entry, index) => (sequences.has(queue.head + index) ? null : entry));
-  const firstWaiting = entries.findIndex((entry) => entry !== null);
-  const gone = firstWaiting < 0 ? entries.length : firstWaiting;
-  if (gone === 0) return { ...queue, entries };
-  return {
-    ...queue,
-    head: queue.head + gone,
-    headTries: 0,
-    entries: entries.slice(gone),
-    dueAt: now,
-    overdue: null,
-    ...(firstWaiting < 0 && { seen: null, hasCopies: false }),
-  };
+function advanceTo(queue: KeyQueue, from: number, now: number): KeyQueue {
+  const gone = new Set(queue.left);
+  let head = from;
+  while (gone.has(head)) head++;
+  const moved =
+    head === queue.head
+      ? queue
+      : {
+          ...queue,
+          head,
+          left: queue.left.filter((other) => other > head),
+          headTries: 0,
+          dueAt: now,
+          overdue: null,
+        };
+  // With nothing waiting, a redelivery runs all its records again, and so keeps their order.
+  if (head === queue.tail) return { ...moved, known: {}, batchStart: null, hasCopies: false };
+  return keepKnown(moved, (entry, sequence) => !isReplayEntry(entry) || isWaiting(moved, sequence));
+}
+
+export function leave(queue: KeyQueue, sequences: readonly number[], now: number): KeyQueue {
+  const leaving = [...new Set(sequences)].filter((sequence) => isWaiting(queue, sequence));
+  return leaving.length === 0
+    ? queue
+    : advanceTo({ ...queue, left: [...queue.left, ...leaving] }, queue.head, now);
 }
 
 /** Those that may run one after another: the head, and on for as long as `isAtHand` holds. */
 export function runnable(queue: KeyQueue, isAtHand: (sequence: number) => boolean): number[] {
   const sequences: number[] = [];
-  for (const [index, entry] of queue.entries.entries()) {
-    if (entry === null) continue;
-    if (!isAtHand(queue.head + index)) break;
-    sequences.push(queue.head + index);
+  for (let sequence = queue.head; sequence < queue.tail; sequence++) {
+    if (!isWaiting(queue, sequence)) continue;
+    if (!isAtHand(sequence)) break;
+    sequences.push(sequence);
   }
   return sequences;
 }
@@ -146,25 +169,25 @@ export function runnable(queue: KeyQueue, isAtHand: (sequence: number) => boolea
  */
 export function checkHead(queue: KeyQueue, sequence: number, now: number): KeyQueue {
   const { overdue } = queue;
-  if (now < Math.max(queue.dueAt, queue.leaseUntil) + HEAD_OVERDUE_MS) return queue;
+  const replayed = new Set(
+    Object.keys(queue.known).flatMap((entry) => (isReplayEntry(entry) ? [queue.known[entry]] : [])),
+  );
+  const unsent = runnable(queue, (other) => other < sequence && replayed.has(other));
+  const patience = unsent.length > 0 ? LOST_REPLAY : LOST_HEAD;
+  if (now < Math.max(queue.dueAt, queue.leaseUntil) + patience.overdue) return queue;
   // A checker that has gone quiet may be lost too.
-  if (!overdue || sequence < overdue.sequence || now > overdue.at + HEAD_OVERDUE_MS)
+  if (!overdue || sequence < overdue.sequence || now > overdue.at + LOST_HEAD.overdue)
     return { ...queue, overdue: { sequence, checks: 1, at: now } };
-  if (sequence > overdue.sequence || now < overdue.at + HEAD_CHECK_INTERVAL_MS) return queue;
-  if (overdue.checks < HEAD_CHECKS)
+  if (sequence > overdue.sequence || now < overdue.at + CHECK_INTERVAL_MS) return queue;
+  if (overdue.checks + 1 < patience.checks)
     return { ...queue, overdue: { sequence, checks: overdue.checks + 1, at: now } };
-  return skipTo(queue, sequence, now);
+  return skipTo(queue, unsent.length > 0 ? (unsent.at(-1) as number) + 1 : sequence, now);
 }
 
-/** Moves on without the records before this one. Should one of them turn up after all, it still runs. */
+/** Moves on without the records before this one. */
 export function skipTo(queue: KeyQueue, sequence: number, now: number): KeyQueue {
-  return forgetOffsets({
-    ...queue,
-    head: sequence,
-    headTries: 0,
-    entries: queue.entries.slice(sequence - queue.head),
-    dueAt: now,
-    overdue: null,
-    skipped: { from: queue.skipped?.from ?? queue.head, to: sequence - 1 },
-  });
+  const skips: KeyQueue['skips'] = [...queue.skips, [queue.head, sequence - 1]];
+  // One that Kafka offers again must not pass for settled.
+  const forgetful = keepKnown(queue, isReplayEntry);
+  return advanceTo({ ...forgetful, skips: skips.slice(-SKIPS_KEPT) }, sequence, now);
 }

@@ -72,7 +72,7 @@ export class Leases {
     for (const task of tasks) {
       const position = positionOf(task);
       const state = stateIn(queue, position);
-      if (!queue || state === 'unknown') task.setPosition(null);
+      if (!queue || state === 'unknown' || state === 'skipped') task.setPosition(null);
       else if (state === 'settled' || atHand.has(position.sequence)) task.dropAsDuplicate();
       else {
         atHand.set(position.sequence, task);
@@ -134,7 +134,7 @@ export class Leases {
     const { queue } = await this.#change(name, (current) => {
       if (current?.epoch !== id.epoch) return { queue: current };
       const due = { dueAt: Math.max(head?.notBefore ?? 0, now), headTries: head?.progress.tries ?? 0 };
-      return { queue: { ...leave(current, settled, now), ...due, leaseUntil: 0 } };
+      return { queue: { ...leave(current, [...settled], now), ...due, leaseUntil: 0 } };
     });
     const items = this.#copyItems.get(name);
     if (items && queue) await this.#table.optional((state) => removeCopies(state, id, items, queue.head));

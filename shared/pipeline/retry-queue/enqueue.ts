@@ -4,7 +4,7 @@ import type { Ports } from '../../ports.js';
 import type { Source } from '../../record/source.js';
 import { NO_DEADLINE } from '../call-timeout.js';
 import { byKey, eachQueue, joinQueue, leaveQueues } from '../ordering/joining.js';
-import { join } from '../ordering/key-queue.js';
+import { join, replayEntry } from '../ordering/key-queue.js';
 import { Task } from '../task.js';
 import { requeue } from './requeue.js';
 
@@ -14,11 +14,8 @@ export interface ReplayedRecord {
   replay: ReplayTicket;
 }
 
-/** Enough of an id to tell one key's records apart, in a queue whose room is limited. */
-const ENTRY_CHARS = 12;
-
 /** Sending a record again, as a resumed replay does, finds the position that it took the first time. */
-const entryOf = ({ id, replay }: Task): string => `r${id.slice(0, ENTRY_CHARS)}${replay?.id.slice(-4)}`;
+const entryOf = ({ id, replay }: Task): string => replayEntry(replay?.id as string, id);
 
 /**
  * Puts replayed records on the retry queue. With `ordered`, each key's records run in the order given, behind any

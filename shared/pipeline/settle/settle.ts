@@ -3,7 +3,7 @@ import type { Partition } from '../intake/kafka-batch.js';
 import { partitionName } from '../intake/kafka-batch.js';
 import { logTrouble } from '../log.js';
 import { byKey, eachQueue, joinQueue } from '../ordering/joining.js';
-import { joinFromKafka } from '../ordering/key-queue.js';
+import { join, kafkaEntry, noteBatch } from '../ordering/key-queue.js';
 import type { Leases } from '../ordering/leases.js';
 import { requeue } from '../retry-queue/requeue.js';
 import type { StateTable } from '../state-table.js';
@@ -25,18 +25,22 @@ function joinKeyQueues(
   waiting: readonly Task[],
 ): Promise<Map<Task, unknown>> {
   return eachQueue(byKey(waiting), (name, tasks) => {
-    const offsets = tasks.map(({ source }) => source.offset);
-    const partition = partitions.find((other) => other.name === partitionName(tasks[0] as Task));
-    const batchStart = partition?.tasks[0]?.source.offset as string;
+    const all = (partitions.find((other) => other.name === partitionName(tasks[0] as Task)) as Partition)
+      .tasks;
+    const entryOf = ({ source, id }: Task): string => kafkaEntry(source.offset, id);
+    const finished = all.filter((task) => !task.isWaiting && task.source.key === tasks[0]?.source.key);
+    const batchStart = all[0]?.source.offset as string;
     return table.required(() =>
-      joinQueue(runtime, name, tasks, (queue, dueAt) => joinFromKafka(queue, offsets, batchStart, dueAt)),
+      joinQueue(runtime, name, tasks, (queue, dueAt) =>
+        join(noteBatch(queue, batchStart, finished.map(entryOf)), tasks.map(entryOf), dueAt),
+      ),
     );
   });
 }
 
 /**
- * Throws unless every record is safe. Dead letters come first: a key queue takes every offset that it has seen, and
- * has no entry for, as settled.
+ * Throws unless every record is safe. Dead letters come first: a key queue takes the batch's finished
+ * records as settled.
  */
 export async function settleFromKafka(
   scope: SettleScope,
