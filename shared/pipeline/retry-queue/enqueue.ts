@@ -5,6 +5,7 @@ import type { Source } from '../../record/source.js';
 import { NO_DEADLINE } from '../call-timeout.js';
 import { byKey, eachQueue, joinQueue, leaveQueues } from '../ordering/joining.js';
 import { join, replayEntry } from '../ordering/key-queue.js';
+import type { OrderRules } from '../ordering/rules.js';
 import { Task } from '../task.js';
 import { requeue } from './requeue.js';
 
@@ -12,6 +13,12 @@ export interface ReplayedRecord {
   id: string;
   source: Source;
   replay: ReplayTicket;
+}
+
+interface Enqueueing {
+  rules?: OrderRules;
+  ordered?: boolean;
+  confirm?(records: readonly ReplayedRecord[]): Promise<ReadonlySet<ReplayedRecord>>;
 }
 
 /** Sending a record again, as a resumed replay does, finds the position that it took the first time. */
@@ -24,19 +31,26 @@ const entryOf = ({ id, replay }: Task): string => replayEntry(replay?.id as stri
 export async function enqueueRecords(
   ports: Pick<Ports, 'archive' | 'queue' | 'state' | 'clock' | 'random'>,
   records: readonly ReplayedRecord[],
-  { ordered }: { ordered: boolean },
+  { rules, confirm, ordered = rules?.ordering !== 'invocation' }: Enqueueing,
 ): Promise<(Error | null)[]> {
   const tasks = records.map(({ id, source, replay }) => new Task(source, id, replay));
   const failed = await eachQueue(byKey(ordered ? tasks : []), (name, group) =>
     joinQueue(ports, name, group, (queue, dueAt) => join(queue, group.map(entryOf), dueAt)),
   );
+  const confirmed = await confirm?.(records).catch(async (error) => {
+    await leaveQueues(ports, tasks);
+    throw error;
+  });
+  const declined = new Set(
+    tasks.filter((_, index) => confirmed?.has(records[index] as ReplayedRecord) === false),
+  );
   const unsent = await requeue(
     ports,
-    tasks.filter((task) => !failed.has(task)),
+    tasks.filter((task) => !failed.has(task) && !declined.has(task)),
     NO_DEADLINE,
   );
   // Should this fail too, a position that stays taken is skipped once it is overdue.
-  await leaveQueues(ports, [...unsent.keys()]);
+  await leaveQueues(ports, [...declined, ...unsent.keys()]);
   return tasks.map((task) => {
     const cause = failed.get(task) ?? unsent.get(task);
     if (cause === undefined) return null;
