@@ -1,7 +1,7 @@
 /** What the command and the handler's process ask of each other. */
 
-import type { RecordOutcome, Runtime } from '../../shared/pipeline/runtime.js';
-import type { OutgoingMessage, Ports, Refusal } from '../../shared/ports.js';
+import type { ExactlyOnceSetup, RecordOutcome, Runtime } from '../../shared/pipeline/runtime.js';
+import type { Mark, OutgoingMessage, Ports, Refusal, WriterName } from '../../shared/ports.js';
 import type { Source } from '../../shared/record/source.js';
 import type { PlainError } from './channel.js';
 import type { DecodedRecord } from './decode-record.js';
@@ -19,6 +19,7 @@ export interface RuntimeFacts extends Pick<Runtime, 'pipeline' | 'dlq' | 'codeVe
   /** Where the archive's empty key lives. */
   archiveRoot: { bucket: string; key: string };
   hasProducer: boolean;
+  exactlyOnce: Omit<ExactlyOnceSetup, 'transactions' | 'receipts'> | undefined;
   /** How far a virtual clock is ahead; null for the real one. */
   skipped: number | null;
 }
@@ -39,7 +40,7 @@ export interface ChildMethods {
 }
 
 /** Any port whose methods are asynchronous, and take and give data that can be cloned. */
-export type PortName = keyof Ports;
+export type PortName = keyof Ports | 'transactions' | 'receipts';
 export type PlainMessage = Omit<OutgoingMessage, 'partition'> & { partition?: number };
 export type PlainSendResult = {
   status: 'sent' | 'refused' | 'unknown';
@@ -51,6 +52,14 @@ export interface ParentMethods {
   /** Calls a port's method. What it iterates over comes back as an array. */
   port(port: PortName, method: string, args: unknown[]): Promise<unknown>;
   send(messages: PlainMessage[], timeoutMs: number): Promise<PlainSendResult[]>;
+  /** The transaction stays with the command, and `commit` finds it by its writer. */
+  begin(writer: WriterName, timeoutMs: number): Promise<Mark | null>;
+  commit(
+    writer: WriterName,
+    messages: PlainMessage[],
+    mark: Mark,
+    timeoutMs: number,
+  ): Promise<PlainSendResult[]>;
   /** Null where there is no real broker to ask. */
   partitionCount(topic: string): Promise<number | null>;
   emit(document: Record<string, unknown>): void;

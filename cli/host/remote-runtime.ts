@@ -1,9 +1,16 @@
 /** The runtime in the handler's process. Its ports live in the command, so they outlast a crash. */
 import { systemClock } from '../../shared/adapters/local/clocks.js';
 import type { Runtime } from '../../shared/pipeline/runtime.js';
-import type { Clock, OutgoingMessage, Producer, SendResult } from '../../shared/ports.js';
+import type {
+  Clock,
+  OutgoingMessage,
+  Producer,
+  SendResult,
+  Transaction,
+  WriterName,
+} from '../../shared/ports.js';
 import { type Channel, fromPlainError, toPlainError } from './channel.js';
-import type { ParentMethods, PlainMessage, PortName, RuntimeFacts } from './protocol.js';
+import type { ParentMethods, PlainMessage, PlainSendResult, PortName, RuntimeFacts } from './protocol.js';
 import { HEARTBEAT_MS } from './protocol.js';
 import { signal } from './signals.js';
 
@@ -30,31 +37,44 @@ function beating(clock: Clock): Clock {
   };
 }
 
-function remoteProducer(parent: Parent): Producer {
-  /** A function cannot cross to the command, so it chooses its partition here. */
+/** A function cannot cross to the command, so it chooses its partition here. One that throws refuses its message. */
+async function sendAcross(
+  parent: Parent,
+  messages: readonly OutgoingMessage[],
+  send: (sendable: PlainMessage[]) => Promise<PlainSendResult[]>,
+): Promise<SendResult[]> {
   async function plain({ partition, ...message }: OutgoingMessage): Promise<PlainMessage> {
     if (typeof partition !== 'function') return { ...message, partition };
     const count = await parent.partitionCount(message.topic);
     return count === null ? message : { ...message, partition: partition(count) };
   }
 
+  const prepared = await Promise.allSettled(messages.map(plain));
+  const sendable = prepared.flatMap((message) => (message.status === 'fulfilled' ? [message.value] : []));
+  const sent = (await send(sendable)).values();
+  return prepared.map((message) => {
+    if (message.status === 'rejected')
+      return { status: 'refused', reason: 'invalid', error: fromPlainError(toPlainError(message.reason)) };
+    const { error, ...result } = sent.next().value ?? {};
+    return (error ? { ...result, error: fromPlainError(error) } : result) as SendResult;
+  });
+}
+
+function remoteProducer(parent: Parent): Producer {
   return {
-    async send(messages, timeoutMs): Promise<SendResult[]> {
-      const prepared = await Promise.allSettled(messages.map(plain));
-      const sendable = prepared.flatMap((message) => (message.status === 'fulfilled' ? [message.value] : []));
-      const sent = (await parent.send(sendable, timeoutMs)).values();
-      return prepared.map((message) => {
-        if (message.status === 'rejected') {
-          return {
-            status: 'refused',
-            reason: 'invalid',
-            error: fromPlainError(toPlainError(message.reason)),
-          };
-        }
-        const { error, ...result } = sent.next().value ?? {};
-        return (error ? { ...result, error: fromPlainError(error) } : result) as SendResult;
-      });
-    },
+    send: (messages, timeoutMs) => sendAcross(parent, messages, (all) => parent.send(all, timeoutMs)),
+  };
+}
+
+async function remoteTransaction(parent: Parent, writer: WriterName, beginMs: number): Promise<Transaction> {
+  return {
+    mark: await parent.begin(writer, beginMs),
+    commit: (messages, mark, timeoutMs) =>
+      sendAcross(parent, messages, async (sendable) =>
+        sendable.length === messages.length
+          ? parent.commit(writer, sendable, mark, timeoutMs)
+          : sendable.map(() => ({ status: 'sent' })),
+      ),
   };
 }
 
@@ -107,6 +127,14 @@ export function remoteRuntime(facts: RuntimeFacts, parent: Parent, virtualClock:
       list: remoteList('state'),
     },
     producer: facts.hasProducer ? remoteProducer(parent) : null,
+    exactlyOnce: facts.exactlyOnce && {
+      ...facts.exactlyOnce,
+      transactions: {
+        begin: (writer, timeoutMs) => remoteTransaction(parent, writer, timeoutMs),
+        readMark: remote('transactions', 'readMark'),
+      },
+      receipts: { get: remote('receipts', 'get'), put: remote('receipts', 'put') },
+    },
     clock: beating(virtualClock ?? systemClock),
     random: Math.random,
     telemetry: { emit: (document) => reports.add(() => parent.emit(document)) },

@@ -1,15 +1,26 @@
 /** The command's side of `remote-runtime.ts`. */
 import { VirtualClock } from '../../shared/adapters/local/clocks.js';
-import type { Runtime } from '../../shared/pipeline/runtime.js';
+import type { ExactlyOnceSetup, Runtime } from '../../shared/pipeline/runtime.js';
+import type { SendResult, Transaction } from '../../shared/ports.js';
 import { toPlainError } from './channel.js';
-import type { ParentMethods, RuntimeFacts } from './protocol.js';
+import type { ParentMethods, PlainSendResult, RuntimeFacts } from './protocol.js';
 
 export type PartitionCount = (topic: string) => Promise<number | null>;
+
+const plainResult = (result: SendResult): PlainSendResult =>
+  'error' in result ? { ...result, error: toPlainError(result.error) } : result;
+
+const setupFacts = ({
+  transactions: _,
+  receipts: __,
+  ...facts
+}: ExactlyOnceSetup): RuntimeFacts['exactlyOnce'] => facts;
 
 export class ServedPorts implements ParentMethods {
   /** How the process died, by each token that was being watched. */
   readonly deaths = new Map<string, string>();
   readonly partitionCount: PartitionCount;
+  readonly #transactions = new Map<string, Transaction>();
   #runtime!: Runtime;
   #serial = 0;
 
@@ -33,12 +44,13 @@ export class ServedPorts implements ParentMethods {
       codeVersion,
       archiveRoot: runtime.archive.locate(''),
       hasProducer: runtime.producer !== null,
+      exactlyOnce: runtime.exactlyOnce && setupFacts(runtime.exactlyOnce),
       skipped: this.virtualClock?.skipped ?? null,
     };
   }
 
   port: ParentMethods['port'] = async (name, method, args) => {
-    const port = this.#runtime[name] as object;
+    const port = { ...this.#runtime, ...this.#runtime.exactlyOnce }[name] as object;
     const result = Reflect.apply(Reflect.get(port, method), port, args);
     if (method !== 'list') return result;
     const items: unknown[] = [];
@@ -48,9 +60,19 @@ export class ServedPorts implements ParentMethods {
 
   send: ParentMethods['send'] = async (messages, timeoutMs) => {
     const results = (await this.#runtime.producer?.send(messages, timeoutMs)) ?? [];
-    return results.map((result) =>
-      'error' in result ? { ...result, error: toPlainError(result.error) } : result,
-    );
+    return results.map(plainResult);
+  };
+
+  begin: ParentMethods['begin'] = async (writer, timeoutMs) => {
+    const { transactions } = this.#runtime.exactlyOnce as ExactlyOnceSetup;
+    const transaction = await transactions.begin(writer, timeoutMs);
+    this.#transactions.set(writer.transactionalId, transaction);
+    return transaction.mark;
+  };
+
+  commit: ParentMethods['commit'] = async ({ transactionalId }, messages, mark, timeoutMs) => {
+    const transaction = this.#transactions.get(transactionalId) as Transaction;
+    return (await transaction.commit(messages, mark, timeoutMs)).map(plainResult);
   };
 
   emit: ParentMethods['emit'] = (document) => this.#runtime.telemetry.emit(document);

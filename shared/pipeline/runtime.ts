@@ -1,6 +1,6 @@
 import type { DlqSettings } from '../envelope/dlq-topics.js';
 import type { ErrorType } from '../failure/error-types.js';
-import type { Ports } from '../ports.js';
+import type { Ports, StateStore, Transactions } from '../ports.js';
 
 /** What became of one delivery of one record, once that is durable. */
 export interface RecordOutcome {
@@ -12,12 +12,27 @@ export interface RecordOutcome {
   failure?: { id: string; errorType: ErrorType; message: string };
 }
 
+/** What `delivery: 'exactly-once'` needs. */
+export interface ExactlyOnceSetup {
+  transactions: Transactions;
+  /** Starts every transactional id, and the name of every group that holds marks. */
+  prefix: string;
+  retryMarkTopic: string;
+  receipts: Pick<StateStore, 'get' | 'put'>;
+  /** Null where dead letters are kept for ever. */
+  archiveRetentionDays: number | null;
+  /** False where the marks would outlive the retry queue. No batch may then begin while a record waits. */
+  isQueueDurable: boolean;
+}
+
 /** One pipeline and its adapters. A process keeps one for as long as it lives, and the core's memory hangs on it. */
 export interface Runtime extends Ports {
   pipeline: string;
   dlq: DlqSettings;
   /** The same in both functions, and new whenever the handler's code is. */
   codeVersion: string;
+  /** Absent where the pipeline has no right to transactions. */
+  exactlyOnce?: ExactlyOnceSetup | undefined;
   /** For tools that show each record. */
   observe?(outcomes: RecordOutcome[]): void;
 }

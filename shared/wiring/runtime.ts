@@ -12,7 +12,8 @@ import {
   SETTINGS_VARIABLE,
   type Settings,
 } from '../deployment/settings.js';
-import type { Runtime } from '../pipeline/runtime.js';
+import { retryMarkTopic } from '../pipeline/exactly-once/writer-names.js';
+import type { ExactlyOnceSetup, Runtime } from '../pipeline/runtime.js';
 import type { Archive, Ports, Producer, Queue, StateStore } from '../ports.js';
 
 function lazyArchive(bucket: string, pipeline: string, options?: AwsOptions): Archive {
@@ -65,6 +66,27 @@ function lazyProducer(connection: KafkaConnection): Producer {
   };
 }
 
+function exactlyOnceOf(
+  { exactlyOnce, kafka, pipeline, dlq }: Settings,
+  receipts: StateStore,
+): ExactlyOnceSetup | undefined {
+  if (!exactlyOnce || !kafka) return undefined;
+  const transactions = lazily(
+    async () => new (await import('../adapters/kafka/transactions/transactions.js')).KafkaTransactions(kafka),
+  );
+  return {
+    transactions: {
+      begin: async (writer, timeoutMs) => (await transactions()).begin(writer, timeoutMs),
+      readMark: async (writer, timeoutMs) => (await transactions()).readMark(writer, timeoutMs),
+    },
+    prefix: exactlyOnce.transactionalIdPrefix,
+    retryMarkTopic: retryMarkTopic(pipeline, dlq),
+    receipts,
+    archiveRetentionDays: exactlyOnce.archiveRetentionDays,
+    isQueueDurable: true,
+  };
+}
+
 /** A deployed pipeline's stores, for its functions and for the `dlq` command. */
 export function awsStores(
   { pipeline, bucket, queueUrl, table }: Pick<Settings, 'pipeline' | 'bucket' | 'queueUrl' | 'table'>,
@@ -78,11 +100,13 @@ export function awsStores(
 }
 
 export function runtimeOf(settings: Settings, options?: AwsOptions): Runtime {
+  const stores = awsStores(settings, options);
   return {
     pipeline: settings.pipeline,
     dlq: settings.dlq,
     codeVersion: settings.codeVersion,
-    ...awsStores(settings, options),
+    ...stores,
+    exactlyOnce: exactlyOnceOf(settings, stores.state),
     producer: settings.kafka && lazyProducer(settings.kafka),
     clock: systemClock,
     random: Math.random,

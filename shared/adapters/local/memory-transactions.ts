@@ -1,10 +1,12 @@
 import { DlqError } from '../../base/dlq-error.js';
+import type { ExactlyOnceSetup } from '../../pipeline/runtime.js';
 import {
   MARK_MAX_CHARS,
   type Mark,
   type OutgoingMessage,
   type Producer,
   type SendResult,
+  type StateStore,
   type Transaction,
   type Transactions,
   type WriterName,
@@ -82,4 +84,19 @@ export class MemoryTransactions implements Transactions {
     if (loss) throw new DlqError('KAFKA_TIMEOUT', 'Kafka did not confirm the commit.');
     return results;
   }
+}
+
+/** For a pipeline whose marks, receipts and retry queue all end with the process. */
+export function memoryExactlyOnce(
+  producer: Producer,
+  receipts: StateStore,
+): ExactlyOnceSetup & { transactions: MemoryTransactions } {
+  return {
+    transactions: new MemoryTransactions(producer),
+    prefix: 'local',
+    retryMarkTopic: 'retry-marks',
+    receipts,
+    archiveRetentionDays: null,
+    isQueueDurable: true,
+  };
 }
