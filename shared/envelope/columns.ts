@@ -80,6 +80,7 @@ export const DATA_COLUMNS: readonly Column[] = [
     type: { struct: { id: 'string', sequence: 'bigint' } },
     comment: 'For KEY_BLOCKED: the dead letter that blocks its key',
   },
+  { name: 'run', type: 'string', comment: 'The new run of the source topic that it failed in, if any' },
 ];
 
 /**

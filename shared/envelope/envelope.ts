@@ -54,10 +54,12 @@ export interface Envelope<S extends StoredSource = Source> {
   trace_id?: string | undefined;
   /** The names of the headers that `dropHeaders` kept out of `source`. */
   dropped_headers?: readonly string[] | undefined;
-  /** The result of each finished once-only step, by name, as text that only the pipeline interprets. */
+  /** The result of each finished once-only step, and other steps' idempotency keys, as text that only the pipeline interprets. */
   steps?: Readonly<Record<string, string>> | undefined;
   /** For a `KEY_BLOCKED`: the dead letter that blocks its key, and this record's place in the line behind that one. */
   blocked_by?: { id: string; sequence: number } | undefined;
+  /** The run that it failed in, where `dlq seek` or `dlq replay --source` began a new one. */
+  run?: string | undefined;
   source: S;
 }
 
@@ -90,6 +92,7 @@ const isText = (value: unknown): boolean => typeof value === 'string';
 const OPTIONAL_FIELDS = {
   error_code: isText,
   trace_id: isText,
+  run: isText,
   dropped_headers: (value: unknown) => Array.isArray(value) && value.every(isText),
   steps: (value: unknown) =>
     typeof value === 'object' && !Array.isArray(value) && Object.values(value as object).every(isText),

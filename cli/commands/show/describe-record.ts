@@ -2,6 +2,7 @@
 
 import type { FoundRecord } from '../../../shared/archive/find-record.js';
 import type { Envelope } from '../../../shared/envelope/envelope.js';
+import { finishedSteps } from '../../../shared/envelope/steps.js';
 import type { LedgerEntry } from '../../../shared/ledger/entries.js';
 import { toBytes, toRawHeaders } from '../../../shared/record/source.js';
 import type { DecodedPart, DecodedRecord } from '../../host/decode-record.js';
@@ -109,7 +110,7 @@ function listSections({ current, failures, history }: FoundRecord): Section[] {
   const sections: Section[] = [
     ['Headers', headers.map(({ name, value }) => `${name}: ${value === null ? '(null)' : textOrHex(value)}`)],
     ['Dropped headers', [...(envelope.dropped_headers ?? [])]],
-    ['Finished steps, which a replay does not run again', Object.keys(envelope.steps ?? {})],
+    ['Finished steps, which a replay does not run again', finishedSteps(envelope.steps)],
     ['Attempts', (envelope.attempts ?? []).map(attempt)],
     ['Replay history', history.map(historyLine)],
     [
