@@ -17,6 +17,7 @@ const VALUES = {
   './csv': 'csv',
   './cdc': 'canal debezium keyOf maxwell upserts',
   './otel': 'traced',
+  './postgres': 'inbox',
 };
 
 const TYPES = {
@@ -37,6 +38,7 @@ const TYPES = {
   './csv': 'CsvOptions',
   './cdc': 'Change ChangeOptions ConnectSchema DebeziumOptions Upsert',
   './otel': 'TracedOptions',
+  './postgres': 'InTransaction Inbox InboxOptions',
 };
 
 /** Like Jest, this Node cannot `require` an ES module. */

@@ -14,7 +14,7 @@ import { TOPIC_NAME } from '../../record/topic-name.js';
 import type { Output, OutputWithKeyFormat } from '../options.js';
 
 /** Holds the id of the record that an output came from, by which consumers can drop repeats. */
-const SOURCE_ID_HEADER = 'source-id';
+export const SOURCE_ID_HEADER = 'source-id';
 
 const FIELDS = ['topic', 'key', 'keyFormat', 'value', 'format', 'headers', 'partition', 'timestamp'];
 /** A later timestamp is a count of microseconds or nanoseconds. */

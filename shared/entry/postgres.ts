@@ -1,0 +1,1 @@
+export { type Inbox, type InboxOptions, type InTransaction, inbox } from '../postgres/inbox.js';
