@@ -5,13 +5,9 @@ import { dirname, join } from 'node:path';
 import { build } from 'esbuild';
 
 /** These have no CommonJS form, so the files that import them carry a copy. */
-const ES_MODULE_PACKAGES = [
-  '@exodus/bytes/encoding-lite.js',
-  '@middy/core',
-  'p-limit',
-  'p-map',
-  'yocto-queue',
-];
+const ES_MODULE_PACKAGES = ['@exodus/bytes', '@middy/core', 'p-limit', 'p-map', 'yocto-queue'];
+
+const PACKAGE_NAME = /^(@[^/]+\/)?[^/]+/;
 
 const OWN_IMPORT = /(?<=(?:from |import |import\()['"])\.\.?\/[^'"]+(?=\.js['"])/g;
 
@@ -40,7 +36,7 @@ const fileForFile = {
     onResolve({ filter: /./ }, ({ path, kind, importer }) => {
       const isOwn = importer.startsWith(join(process.cwd(), 'dist'));
       if (kind === 'entry-point' || (importer && !isOwn && !path.startsWith('node:'))) return undefined;
-      if (ES_MODULE_PACKAGES.includes(path)) return undefined;
+      if (ES_MODULE_PACKAGES.includes(path.match(PACKAGE_NAME)?.[0])) return undefined;
       return { path: path.startsWith('.') ? path.replace(/\.js$/, '.cjs') : path, external: true };
     });
   },
