@@ -170,6 +170,9 @@ export interface StateKey {
   name: string;
 }
 
+/** The schemas of a YAML pipeline's tables, and the owners of its upsert topics. No read mixes it with other groups. */
+export const TABLES_GROUP = 'tables';
+
 export interface StateItem<T> {
   value: T;
   /** Opaque, and new on every write. */

@@ -143,7 +143,7 @@ export async function dev(handler: string, given: DevOptions, terminal: Terminal
     const host = await HandlerHost.start(handler, terminal, { memoryMb: options.memory, partitionCount });
     opened.push(host);
 
-    const { archive, flags } = openLocal(options.archive, { create: true });
+    const { archive, state, flags } = openLocal(options.archive, { create: true });
     const pipeline = options.pipeline ?? LOCAL_PIPELINE;
     const printer = new OutcomePrinter(terminal, options);
     const producer = new GuardedProducer(broker, { ...options, pipeline }, printer);
@@ -151,6 +151,7 @@ export async function dev(handler: string, given: DevOptions, terminal: Terminal
     const lambda = new LocalLambda(waitingOutPauses(host.handler), {
       pipeline,
       archive,
+      tables: state,
       producer,
       dlq: { topic: options.dlqTopic },
       telemetry: runTelemetry(terminal, options.logs ?? false, { skipsPauses: false }),

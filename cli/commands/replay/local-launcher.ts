@@ -128,7 +128,12 @@ export class LocalLauncher implements ReplayLauncher {
     const { archive, state, pipeline } = this.#target;
     const { reader = null, producer = null } = this.#settings.broker ?? {};
     const results = new ResultsProducer(pipeline, undefined);
-    const lambda = new LocalLambda(host?.handler ?? (() => {}), { pipeline, archive, producer: results });
+    const lambda = new LocalLambda(host?.handler ?? (() => {}), {
+      pipeline,
+      archive,
+      tables: state,
+      producer: results,
+    });
     const usesKeyOrdering = async (): Promise<boolean> => host?.details?.ordering === 'key';
     const deps = localReplayDependencies(lambda, {
       state,

@@ -71,7 +71,7 @@ export async function run(
 
   const host = await HandlerHost.start(handler, terminal, { memoryMb: options.memory });
   try {
-    const { archive, flags } = openLocal(options.archive, { create: true });
+    const { archive, state, flags } = openLocal(options.archive, { create: true });
     const pipeline = options.pipeline ?? LOCAL_PIPELINE;
     const producer = new ResultsProducer(pipeline, options.published);
     const failures = new FailureTally();
@@ -79,6 +79,7 @@ export async function run(
     const lambda = new LocalLambda(host.handler, {
       pipeline,
       archive,
+      tables: state,
       producer,
       observe: (outcomes) => failures.add(outcomes),
       telemetry: runTelemetry(terminal, options.logs ?? false),

@@ -16,6 +16,7 @@ import type { Runtime } from '../../pipeline/runtime.js';
 import { handleLastResort } from '../../pipeline/settle/last-resort.js';
 import { VirtualClock } from './clocks.js';
 import { lambdaContext, queueEvent } from './lambda-shapes.js';
+import { withLastingTables } from './lasting-tables.js';
 import { MemoryArchive } from './memory-archive.js';
 import { type HeldMessage, MemoryQueue } from './memory-queue.js';
 import { MemoryState } from './memory-state.js';
@@ -26,6 +27,8 @@ export type LambdaHandler = (event: any, context: Context) => unknown;
 
 export interface LocalLambdaOptions extends Partial<Omit<Runtime, 'queue' | 'clock'>> {
   clock?: VirtualClock;
+  /** Where a YAML pipeline's knowledge of its tables outlives this run. */
+  tables?: Runtime['state'];
   /** The function's timeout, in milliseconds. */
   timeout?: number;
 }
@@ -52,6 +55,7 @@ export class LocalLambda {
     this.#timeout = options.timeout ?? LONGEST_TIMEOUT;
     this.clock = options.clock ?? new VirtualClock();
     this.queue = new MemoryQueue(this.clock);
+    const state = options.state ?? new MemoryState(this.clock);
     this.runtime = {
       pipeline: options.pipeline ?? 'local',
       dlq: options.dlq ?? {},
@@ -60,7 +64,7 @@ export class LocalLambda {
       archive: options.archive ?? new MemoryArchive(),
       queue: this.queue,
       producer: options.producer ?? null,
-      state: options.state ?? new MemoryState(this.clock),
+      state: options.tables ? withLastingTables(state, options.tables) : state,
       clock: this.clock,
       random: options.random ?? Math.random,
       crashNotes: options.crashNotes ?? { watch: () => () => {}, causeOfDeath: async () => null },
