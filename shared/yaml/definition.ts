@@ -16,18 +16,44 @@ export type MetadataColumn = (typeof METADATA_COLUMNS)[number];
 /** The source of a regular expression for a whole name. */
 export type Pattern = string;
 
-export interface FixedType {
-  column: string;
+/** A list of table patterns, as one expression for a whole id, and each with an expression for each part. */
+export interface TablePattern {
+  whole: Pattern;
+  byParts: Pattern[][];
+}
+
+export interface SqlType {
   /** In capitals, such as `DECIMAL`. */
   type: string;
   /** The numbers in brackets, with their defaults filled in. */
   sizes: number[];
+  /** For a `TIMESTAMP_LTZ` that is written without its zone. */
+  zone?: string;
+}
+
+export interface FixedType extends SqlType {
+  column: string;
   notNull: boolean;
+}
+
+/** A `CREATE TABLE` statement. */
+export interface DeclaredTable {
+  tableId: string;
+  columns: FixedType[];
+  primaryKey?: string[];
+}
+
+export interface CanalTypes {
+  field: 'sqlType' | 'mysqlType';
+  tinyint1IsBoolean: boolean;
+  /** Set where MySQL's TIMESTAMP is an instant: the zone in which Canal writes it. */
+  timestampZone?: string;
 }
 
 export interface SourceDefinition {
   topics: string[];
   topicPattern?: Pattern;
+  headerFilter?: string;
   format: ValueFormat;
   /** The key is a JSON object, whose fields become columns. */
   hasKeyColumns: boolean;
@@ -39,20 +65,24 @@ export interface SourceDefinition {
   flatten: boolean;
   primitivesAsText: boolean;
   fixedTypes: FixedType[];
+  declaredTables: DeclaredTable[];
+  canalTypes?: CanalTypes;
   tableIdFields: string[];
 }
 
 export type ProjectedColumn = '*' | { from: string; to: string };
 
 export interface Transform {
-  tables: Pattern;
+  tables: TablePattern;
   projection?: ProjectedColumn[];
   primaryKey?: string[];
 }
 
 export interface Route {
   tables: Pattern;
+  /** May hold `replaceSymbol`, or else `$1` and the like. */
   sinkTable: string;
+  replaceSymbol?: string;
 }
 
 export interface SinkDefinition {
@@ -60,8 +90,16 @@ export interface SinkDefinition {
   format: ValueFormat;
   includeSchema: boolean;
   hashByKey: boolean;
-  mapping: { tables: Pattern; topic: string }[];
+  mapping: { tables: TablePattern; topic: string }[];
   topic?: string;
+  headers: Record<string, string>;
+  hasTableHeaders: boolean;
+}
+
+export interface SchemaSettings {
+  strategy: 'continuous' | 'static';
+  /** Changes with the keys that give rows their columns and types. The tables' schemas then begin anew. */
+  id: string;
 }
 
 export interface PipelineDefinition {
@@ -71,5 +109,8 @@ export interface PipelineDefinition {
   source: SourceDefinition;
   transforms: Transform[];
   routes: Route[];
+  onlyFirstRoute: boolean;
+  /** Not set where each row is written with the columns that it has. */
+  schemas?: SchemaSettings;
   sink: SinkDefinition;
 }

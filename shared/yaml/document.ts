@@ -77,11 +77,15 @@ function checkedValue(
     throw new BadValue(`is ${JSON.stringify(text)}, which is not a whole number`);
   }
   if (!choices) return text;
-  if (choices.includes(text.toLowerCase())) return text.toLowerCase();
+  const plain = (word: string): string => word.toLowerCase().replaceAll('_', '-');
+  const choice = choices.find((word) => plain(word) === plain(text));
+  if (choice) return choice;
   throw new BadValue(
     `is ${JSON.stringify(text)}. Use ${choices.length > 1 ? 'one of ' : ''}${choices.join(', ')}`,
   );
 }
+
+const isEmpty = (node: unknown): boolean => isScalar(node) && !node.value;
 
 export class PipelineDocument {
   readonly #file: string;
@@ -102,8 +106,8 @@ export class PipelineDocument {
     const [fault] = this.#document.errors;
     if (fault) {
       const { line } = this.#lines.linePos(fault.pos[0]);
-      const hint = /:\s+[*`]/.test(text.split('\n')[line - 1] ?? '')
-        ? '. Put a value that starts with * or ` in quotes'
+      const hint = /:\s+[*!`]/.test(text.split('\n')[line - 1] ?? '')
+        ? '. Put a value that starts with *, ! or ` in quotes'
         : '';
       throw invalidPipeline(file, line, `this is not YAML: ${fault.message}${hint}`);
     }
@@ -113,12 +117,14 @@ export class PipelineDocument {
   /** One that is left out is empty. */
   section<Name extends SectionName>(name: Name): Section<Name> {
     const given = this.#sections.get(name);
-    return given ? this.#section(name, given.node, given.line) : new Section(this.#file, name, 1);
+    const { required }: SectionKeys = SECTIONS[name];
+    if (!given || (!required && isEmpty(given.node))) return new Section(this.#file, name, 1);
+    return this.#section(name, given.node, given.line);
   }
 
   list<Name extends SectionName>(name: Name): Section<Name>[] {
     const given = this.#sections.get(name);
-    if (!given || (isScalar(given.node) && !given.node.value)) return [];
+    if (!given || isEmpty(given.node)) return [];
     if (!isSeq(given.node)) {
       throw invalidPipeline(
         this.#file,
@@ -166,11 +172,13 @@ export class PipelineDocument {
     const section = new Section(this.#file, name, sectionLine);
     for (const [key, { node, line }] of this.#members(map, sectionLine, keys, name)) {
       const rule = keys[key] as Key;
+      if (rule.type === 'any') continue;
       const items = isSeq(node) && rule.separator ? node.items.map((item) => this.#resolved(item)) : [node];
       section.values.set(key, { text: '', line });
       const text = section.parsed(key as KeyOf<Name>, () => {
-        if (!items.every(isScalar))
-          throw new BadValue('should be one value. Put it in quotes if it starts with *, [ or {');
+        // YAML takes the first word of `!env:test` for a tag, and not for a part of the value.
+        if (!items.every(isScalar) || items.some(({ tag }) => tag?.startsWith('!')))
+          throw new BadValue('should be one value. Put it in quotes if it starts with *, !, [ or {');
         const joined = items.map(({ value }) => value ?? '').join(rule.separator);
         return checkedValue(substituted(joined, this.#environment).trim(), rule);
       });

@@ -6,6 +6,7 @@ const VARIABLE = { type: 'string', pattern: '\\$\\{.+\\}' };
 
 function valueSchema({ about, type, choices, separator }: Key): object {
   const text = { type: ['string', 'number'] };
+  if (type === 'any') return { description: about };
   if (choices || type)
     return { description: about, anyOf: [choices ? { enum: choices } : { type }, VARIABLE] };
   return { description: about, ...(separator ? { anyOf: [text, { type: 'array', items: text }] } : text) };

@@ -3,8 +3,8 @@ import { METADATA_COLUMNS, VALUE_FORMATS } from './definition.js';
 
 export interface Key {
   about: string;
-  /** Default: text. */
-  type?: 'boolean' | 'integer';
+  /** Default: text. A key of the type `any` may hold anything or nothing, and is not read. */
+  type?: 'boolean' | 'integer' | 'any';
   choices?: readonly string[];
   /** The value is a list with this separator, and may also be written as a YAML list. */
   separator?: ',' | ';';
@@ -18,7 +18,9 @@ export interface SectionKeys {
   keys: Record<string, Key>;
 }
 
-const LABEL = { about: 'For readers of the file. It changes nothing.' };
+const LABEL = { about: 'For readers of the file. It changes nothing.', type: 'any' } as const;
+const NO_EFFECT = { about: "Flink CDC's. It has no effect here.", type: 'any' } as const;
+const AS_TEXT = { about: 'Turns numbers and booleans into text.', type: 'boolean' } as const;
 const SOURCE_TABLE = {
   about: 'Patterns of table ids, with commas. "." separates database and table, and "\\." is any character.',
   separator: ',',
@@ -50,6 +52,7 @@ export const SECTIONS = {
         about: 'For the mode specific-offsets: partition:0,offset:42;partition:1,offset:300',
         separator: ';',
       },
+      'scan.header-filter': { about: 'Keeps the records whose headers match, such as: env:prod&!team:test' },
       'key.fields-prefix': { about: "Goes before the names of the key's columns." },
       'value.fields-prefix': { about: "Goes before the names of the value's columns." },
       'metadata.list': { about: `Columns to add, of ${METADATA_COLUMNS.join(', ')}.`, separator: ',' },
@@ -59,13 +62,34 @@ export const SECTIONS = {
         about: 'Turns {"a": {"b": 1}} into the column a.b.',
         type: 'boolean',
       },
-      'json.infer-schema.primitive-as-string': {
-        about: 'Turns numbers and booleans into text.',
-        type: 'boolean',
-      },
+      'json.infer-schema.primitive-as-string': AS_TEXT,
+      'debezium-json.infer-schema.primitive-as-string': AS_TEXT,
+      'canal-json.infer-schema.primitive-as-string': AS_TEXT,
       'json.infer-schema.fixed-types': {
         about: 'Such as: id BIGINT, name VARCHAR(10). A value that does not fit makes a dead letter.',
         separator: ',',
+      },
+      'scan.value.initial-schemas.ddls': {
+        about: 'Column types for each table: CREATE TABLE shop.orders (id BIGINT, name VARCHAR(10)); …',
+        separator: ';',
+      },
+      'canal-json.infer-schema.strategy': {
+        about: "Takes column types from the message's sqlType or mysqlType. Default: AUTO, which does not.",
+        choices: ['AUTO', 'SQL_TYPE', 'MYSQL_TYPE'],
+      },
+      'canal-json.mysql.treat-tinyint1-as-boolean.enabled': {
+        about: 'For MYSQL_TYPE. Default: true.',
+        type: 'boolean',
+      },
+      'canal-json.mysql.treat-mysql-timestamp-as-datetime-enabled': {
+        about:
+          "For MYSQL_TYPE. With false, a TIMESTAMP is an instant in the pipeline's local-time-zone. Default: true.",
+        type: 'boolean',
+      },
+      'schema.inference.strategy': {
+        about:
+          "continuous: a table's schema only grows. static: the first stays. Default: continuous for output that includes its schema.",
+        choices: ['continuous', 'static'],
       },
       'json.decode.parser-table-id.fields': {
         about: "For plain JSON: up to three fields whose values, joined by dots, are the row's table id.",
@@ -76,6 +100,14 @@ export const SECTIONS = {
         about: 'Pauses the pipeline past this many dead letters in 5 minutes. Default: -1, which is never.',
         type: 'integer',
       },
+      'scan.max.pre.fetch.records': NO_EFFECT,
+      'debezium-json.schema-include': NO_EFFECT,
+      ...(Object.fromEntries(
+        VALUE_FORMATS.flatMap((format) => [
+          [`${format}.ignore-parse-errors`, NO_EFFECT],
+          [`${format}.distributed-tables`, NO_EFFECT],
+        ]),
+      ) as Record<never, Key>),
     },
   },
   transform: {
@@ -93,7 +125,11 @@ export const SECTIONS = {
     isList: true,
     keys: {
       'source-table': SOURCE_TABLE,
-      'sink-table': { about: 'The new id, such as shop.orders.', required: true },
+      'sink-table': {
+        about: 'The new id, such as shop.orders. $1 is the first group of source-table.',
+        required: true,
+      },
+      'replace-symbol': { about: "Text in sink-table that stands for the source table's own name." },
       description: LABEL,
     },
   },
@@ -119,6 +155,14 @@ export const SECTIONS = {
         about: 'Such as: shop.orders,shop.refunds:money;shop.users:people',
         separator: ';',
       },
+      'sink.custom-header': {
+        about: 'Headers for every message, such as: team:billing,env:prod',
+        separator: ',',
+      },
+      'sink.add-tableId-to-header-enabled': {
+        about: 'Adds the headers namespace, schemaName and tableName.',
+        type: 'boolean',
+      },
       'debezium-json.include-schema.enabled': {
         about: "Writes each message with its schema, as Kafka Connect's JSON converter does.",
         type: 'boolean',
@@ -129,6 +173,15 @@ export const SECTIONS = {
     about: 'How the pipeline runs.',
     keys: {
       name: LABEL,
+      parallelism: NO_EFFECT,
+      'dirty-data.collector': NO_EFFECT,
+      'route-mode': {
+        about: 'Which of the routes that match apply. Default: ALL_MATCH.',
+        choices: ['ALL_MATCH', 'FIRST_MATCH'],
+      },
+      'local-time-zone': {
+        about: "The zone in which Canal writes MySQL's TIMESTAMP, such as Asia/Shanghai. Default: UTC.",
+      },
       ordering: {
         about:
           'key: later records of a key wait behind one that is retried. Default: key, or invocation for plain JSON that is not upserted.',

@@ -2,13 +2,23 @@
 
 import { readFileSync, statSync } from 'node:fs';
 import { messageOf } from '../base/dlq-error.js';
+import { sha256 } from '../base/sha256.js';
 import { fileText } from '../formats/file-text.js';
 import { TOPIC_NAME } from '../record/topic-name.js';
-import type { PipelineDefinition, Route, SinkDefinition, Transform, ValueFormat } from './definition.js';
-import { type Environment, invalidPipeline, PipelineDocument, type Section } from './document.js';
-import { type OutputTopics, outputTopics } from './output-topics.js';
+import type {
+  PipelineDefinition,
+  Route,
+  SchemaSettings,
+  SinkDefinition,
+  TablePattern,
+  Transform,
+  ValueFormat,
+} from './definition.js';
+import { BadValue, type Environment, invalidPipeline, PipelineDocument, type Section } from './document.js';
+import { type OutputTopics, outputTopics, sharedTopic } from './output-topics.js';
 import { readMaxErrors, readSource, readStart } from './read-source.js';
-import { columnNames, listOf, projection, tablePattern, topicMapping, topicName } from './syntax.js';
+import { SHARED_TOPIC_CURE } from './runtime/topic-owners.js';
+import { columnNames, headers, listOf, projection, tablePattern, topicMapping, topicName } from './syntax.js';
 
 export interface PipelineFile {
   definition: PipelineDefinition;
@@ -34,21 +44,29 @@ function readTransform(transform: Section<'transform'>): Transform {
       `names ${JSON.stringify(stray)}, which the projection does not give`,
     );
   return {
-    tables: transform.parsed('source-table', tablePattern) as string,
+    tables: transform.parsed('source-table', tablePattern) as TablePattern,
     projection: columns,
     primaryKey,
   };
 }
 
 function readRoute(route: Section<'route'>): Route {
-  const sinkTable = route.text('sink-table') as string;
-  if (!/^[^.,*\\]+(?:\.[^.,*\\]+){0,2}$/.test(sinkTable)) {
-    throw route.error(
-      'sink-table',
-      `is ${JSON.stringify(sinkTable)}, which is not one table's id, such as shop.orders`,
-    );
+  const { whole: tables } = route.parsed('source-table', tablePattern) as TablePattern;
+  const [sinkTable, replaceSymbol] = [route.text('sink-table') as string, route.text('replace-symbol')];
+  const refusal = (problem: string): Error =>
+    route.error('sink-table', `is ${JSON.stringify(sinkTable)}, ${problem}`);
+  if (
+    !/^[^.,*\\]+(?:\.[^.,*\\]+){0,2}$/.test(
+      replaceSymbol ? sinkTable.replaceAll(replaceSymbol, 'name') : sinkTable,
+    )
+  )
+    throw refusal("which is not one table's id, such as shop.orders");
+  const groups = (new RegExp(`${tables}|`).exec('') as string[]).length - 1;
+  for (const [reference, digit] of replaceSymbol ? [] : sinkTable.matchAll(/\$(\d)?/g)) {
+    if (!(Number(digit) <= groups))
+      throw refusal(`whose ${reference} is no group of source-table, as in (\\.*)`);
   }
-  return { tables: route.parsed('source-table', tablePattern) as string, sinkTable };
+  return { tables, sinkTable, replaceSymbol };
 }
 
 function readSink(sink: Section<'sink'>): SinkDefinition {
@@ -75,19 +93,65 @@ function readSink(sink: Section<'sink'>): SinkDefinition {
     hashByKey: strategy ? strategy === 'hash-by-key' : isUpsert,
     mapping: sink.parsed('sink.tableId-to-topic.mapping', topicMapping) ?? [],
     topic: sink.parsed('topic', topicName),
+    headers: sink.parsed('sink.custom-header', headers) ?? {},
+    hasTableHeaders: sink.isOn('sink.add-tableId-to-header-enabled'),
   };
 }
 
 function readBrokers(source: Section<'source'>, sink: Section<'sink'>): string | undefined {
   const key = 'properties.bootstrap.servers';
-  const sorted = (text: string): string => listOf(text).sort().join();
+  // Kafka's client also takes, and ignores, a listener's name: PLAINTEXT://localhost:9092.
+  const sorted = (text: string): string =>
+    listOf(text.replace(/\w+:\/\//g, ''))
+      .sort()
+      .join();
   const [from, to] = [source.parsed(key, sorted), sink.parsed(key, sorted)];
   if (from && to && from !== to)
     throw sink.error(key, "differs from the source's. A pipeline writes to the cluster that it reads");
   return from ?? to;
 }
 
-function checkOutputs({ source }: PipelineDefinition, { named }: OutputTopics, sink: Section<'sink'>): void {
+function timeZone(name: string): string {
+  try {
+    return new Intl.DateTimeFormat('en', { timeZone: name }).resolvedOptions().timeZone;
+  } catch {
+    throw new BadValue(`is ${JSON.stringify(name)}, which is no zone's name, such as Asia/Shanghai`);
+  }
+}
+
+/** The keys of `source` that give rows their columns and types. */
+const SHAPING_KEY = /schema\b|schemas|format|prefix|metadata|mysql/;
+
+function readSchemas(
+  source: Section<'source'>,
+  transforms: Transform[],
+  { includeSchema }: SinkDefinition,
+): SchemaSettings | undefined {
+  const strategy = source.text('schema.inference.strategy') ?? (includeSchema ? 'continuous' : undefined);
+  if (!strategy) return undefined;
+  const keys = [...source.values].flatMap(([key, { text }]) =>
+    SHAPING_KEY.test(key) ? `${key}: ${text}` : [],
+  );
+  const projections = transforms.flatMap(({ tables, projection }) =>
+    projection ? [tables.whole, projection] : [],
+  );
+  return {
+    strategy: strategy as SchemaSettings['strategy'],
+    id: sha256(JSON.stringify([keys.sort(), projections]), 16),
+  };
+}
+
+function checkOutputs(definition: PipelineDefinition, { named }: OutputTopics, sink: Section<'sink'>): void {
+  const { source } = definition;
+  const shared = definition.sink.isUpsert && sharedTopic(definition);
+  if (shared) {
+    throw sink.error(
+      definition.sink.mapping.some(({ topic }) => topic === shared.topic)
+        ? 'sink.tableId-to-topic.mapping'
+        : 'topic',
+      `sends ${shared.tableIds.join(' and ')} to the upsert topic ${shared.topic}, where rows with the same key would replace each other. ${SHARED_TOPIC_CURE}`,
+    );
+  }
   const unfit = named.find((topic) => !TOPIC_NAME.test(topic));
   if (unfit)
     throw sink.error(
@@ -106,18 +170,21 @@ function checkOutputs({ source }: PipelineDefinition, { named }: OutputTopics, s
 export function parsePipeline(file: string, text: string, environment: Environment): PipelineFile {
   const document = new PipelineDocument(file, text.replace(/\r\n?/g, '\n'), environment);
   const [sourceSection, sinkSection] = [document.section('source'), document.section('sink')];
-  const source = readSource(sourceSection);
+  const pipeline = document.section('pipeline');
+  const source = readSource(sourceSection, pipeline.parsed('local-time-zone', timeZone) ?? 'UTC');
   const transforms = document.list('transform').map(readTransform);
   const routes = document.list('route').map(readRoute);
   const sink = readSink(sinkSection);
   const needsOrder = source.format !== 'json' || sink.isUpsert;
-  const ordering = document.section('pipeline').text('ordering') ?? (needsOrder ? 'key' : 'invocation');
+  const ordering = pipeline.text('ordering') ?? (needsOrder ? 'key' : 'invocation');
   const definition: PipelineDefinition = {
     ordering: ordering as PipelineDefinition['ordering'],
     maxErrors: readMaxErrors(sourceSection),
     source,
     transforms,
     routes,
+    onlyFirstRoute: pipeline.text('route-mode') === 'FIRST_MATCH',
+    schemas: readSchemas(sourceSection, transforms, sink),
     sink,
   };
   const outputs = outputTopics(definition);

@@ -1,8 +1,9 @@
 /** The `source` section: what is read, from where, and how a record becomes rows. */
-
 import { parsePosition } from '../archive/positions.js';
 import { messageOf } from '../base/dlq-error.js';
+import { headerFilter } from '../record/header-filter.js';
 import {
+  type CanalTypes,
   METADATA_COLUMNS,
   type MetadataColumn,
   type SourceDefinition,
@@ -10,7 +11,8 @@ import {
 } from './definition.js';
 import { BadValue, type Section } from './document.js';
 import type { KeyOf } from './keys.js';
-import { columnNames, fixedTypes, regularExpression, topicNames } from './syntax.js';
+import { declaredTables, fixedTypes } from './sql-types.js';
+import { columnNames, regularExpression, topicNames } from './syntax.js';
 
 type Source = Section<'source'>;
 
@@ -35,7 +37,27 @@ function tableIdFields(text: string): string[] {
   return names;
 }
 
-export function readSource(source: Source): SourceDefinition {
+function checkedFilter(text: string): string {
+  try {
+    headerFilter(text);
+    return text;
+  } catch (error) {
+    throw new BadValue(messageOf(error).replace(/^.*?headerFilter"? |\.$/g, ''));
+  }
+}
+
+function readCanalTypes(source: Source, timeZone: string): CanalTypes | undefined {
+  const strategy = source.text('canal-json.infer-schema.strategy') ?? 'AUTO';
+  if (strategy === 'AUTO') return undefined;
+  const isInstant = source.text('canal-json.mysql.treat-mysql-timestamp-as-datetime-enabled') === 'false';
+  return {
+    field: strategy === 'SQL_TYPE' ? 'sqlType' : 'mysqlType',
+    tinyint1IsBoolean: source.text('canal-json.mysql.treat-tinyint1-as-boolean.enabled') !== 'false',
+    timestampZone: isInstant ? timeZone : undefined,
+  };
+}
+
+export function readSource(source: Source, timeZone: string): SourceDefinition {
   const topics = source.parsed('topic', topicNames);
   const topicPattern = source.parsed('topic-pattern', regularExpression);
   if (topics && topicPattern) throw source.error('topic-pattern', 'cannot go with "topic". Keep one of them');
@@ -45,11 +67,18 @@ export function readSource(source: Source): SourceDefinition {
   refuseUnless(source, hasKeyColumns, 'key.format: json', 'key.fields-prefix');
   refuseUnless(source, format === 'json', 'value.format: json', 'json.decode.parser-table-id.fields');
   const includes = ['canal-json.database.include', 'canal-json.table.include'] as const;
-  refuseUnless(source, format === 'canal-json', 'value.format: canal-json', ...includes);
+  refuseUnless(
+    source,
+    format === 'canal-json',
+    'value.format: canal-json',
+    ...includes,
+    'canal-json.infer-schema.strategy',
+  );
   const [databases, tables] = includes.map((key) => source.parsed(key, regularExpression));
   return {
     topics: topics ?? [],
     topicPattern,
+    headerFilter: source.parsed('scan.header-filter', checkedFilter),
     format,
     hasKeyColumns,
     keyPrefix: source.text('key.fields-prefix') ?? '',
@@ -58,8 +87,12 @@ export function readSource(source: Source): SourceDefinition {
     databases,
     tables,
     flatten: source.isOn('json.infer-schema.flatten-nested-columns.enable'),
-    primitivesAsText: source.isOn('json.infer-schema.primitive-as-string'),
+    primitivesAsText: (['json', 'debezium-json', 'canal-json'] as const).some((name) =>
+      source.isOn(`${name}.infer-schema.primitive-as-string`),
+    ),
     fixedTypes: source.parsed('json.infer-schema.fixed-types', fixedTypes) ?? [],
+    declaredTables: source.parsed('scan.value.initial-schemas.ddls', declaredTables) ?? [],
+    canalTypes: readCanalTypes(source, timeZone),
     tableIdFields: source.parsed('json.decode.parser-table-id.fields', tableIdFields) ?? [],
   };
 }

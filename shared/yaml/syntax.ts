@@ -1,7 +1,7 @@
-/** The small languages inside a pipeline's values: lists, table patterns, projections and column types. */
+/** The small languages inside a pipeline's values: lists, table patterns and projections. */
 import { messageOf } from '../base/dlq-error.js';
 import { TOPIC_NAME } from '../record/topic-name.js';
-import type { FixedType, Pattern, ProjectedColumn } from './definition.js';
+import type { Pattern, ProjectedColumn, TablePattern } from './definition.js';
 import { BadValue } from './document.js';
 
 /** Splits at a separator, but not inside brackets or backquotes. */
@@ -19,7 +19,7 @@ export function listOf(text: string, separator: ',' | ';' = ','): string[] {
   return list;
 }
 
-function distinct(names: string[]): string[] {
+export function distinct(names: string[]): string[] {
   const repeated = names.find((name, index) => names.indexOf(name) !== index);
   if (repeated !== undefined) throw new BadValue(`names ${JSON.stringify(repeated)} twice`);
   return names;
@@ -36,31 +36,45 @@ export function topicName(name: string): string {
 export const topicNames = (text: string): string[] =>
   distinct(listOf(text.replace(/[\s,]/g, ';'), ';').map(topicName));
 
+function whyNoPattern(text: string): string | null {
+  try {
+    new RegExp(text);
+    return null;
+  } catch (error) {
+    return messageOf(error);
+  }
+}
+
 export function regularExpression(text: string): Pattern {
   // Java has these, and JavaScript would read them as plain letters.
   const [javaOnly] = /\\[pPQAZzh]/.exec(text.replaceAll('\\\\', '')) ?? [];
   if (javaOnly)
     throw new BadValue(`uses Java's ${javaOnly}. Write it in JavaScript's syntax for regular expressions`);
-  try {
-    new RegExp(text);
-  } catch (error) {
-    throw new BadValue(`is not a pattern: ${messageOf(error)}`);
-  }
+  const reason = whyNoPattern(text);
+  if (reason !== null) throw new BadValue(`is not a pattern: ${reason}`);
   return text;
 }
 
 /** As in Flink CDC, `.` separates the parts of an id and `\.` is any character: the reverse of a regular expression. */
-export function tablePattern(text: string): Pattern {
+export function tablePattern(text: string): TablePattern {
   const patterns = listOf(text).map((pattern) => {
-    const swapped = pattern.replace(/\\.|\./g, (token) => ({ '.': '\\.', '\\.': '.' })[token] ?? token);
-    if (/(?:^|\\\.)\*/.test(swapped)) {
+    const parts = [''];
+    for (const token of pattern.match(/\\.|./gs) ?? []) {
+      if (token === '.') parts.push('');
+      else parts[parts.length - 1] += token === '\\.' ? '.' : token;
+    }
+    if (parts.some((part) => part.startsWith('*'))) {
       throw new BadValue(
         `has ${JSON.stringify(pattern)}. In a table pattern "any text" is \\.*, as in shop.\\.*`,
       );
     }
-    return regularExpression(swapped);
+    return parts;
   });
-  return patterns.join('|');
+  return {
+    whole: patterns.map((parts) => regularExpression(parts.join('\\.'))).join('|'),
+    // A group that spans parts, as in `(a.b|c.d)`, leaves none of them a pattern.
+    byParts: patterns.filter((parts) => parts.every((part) => whyNoPattern(part) === null)),
+  };
 }
 
 /** The one name that a pattern matches, if it is that simple. */
@@ -68,7 +82,7 @@ export function literalOf(pattern: Pattern): string | null {
   return /^(?:[\w-]|\\\.)+$/.test(pattern) ? pattern.replaceAll('\\', '') : null;
 }
 
-export function topicMapping(text: string): { tables: Pattern; topic: string }[] {
+export function topicMapping(text: string): { tables: TablePattern; topic: string }[] {
   return listOf(text, ';').map((entry) => {
     const colon = entry.lastIndexOf(':');
     if (colon < 1) throw new BadValue(`has ${JSON.stringify(entry)}, which is not like shop.orders:orders`);
@@ -76,15 +90,21 @@ export function topicMapping(text: string): { tables: Pattern; topic: string }[]
   });
 }
 
-/** A flattened column has dots in its name. Any other name goes in backquotes. */
-const NAME = '`[^`]+`|[\\p{L}_$@][\\p{L}\\p{N}_$@.]*';
-const PROJECTED = new RegExp(`^(${NAME})(?:\\s+as\\s+(${NAME}))?$`, 'iu');
-const TYPED = new RegExp(
-  `^(${NAME})\\s+(\\w+)\\s*(?:\\(\\s*(\\d+(?:\\s*,\\s*\\d+)?)\\s*\\))?(\\s+not\\s+null)?$`,
-  'iu',
-);
+export function headers(text: string): Record<string, string> {
+  const entries = listOf(text).map((entry) => {
+    const [, name, value] = /^([^:]+?)\s*:\s*(.*)$/s.exec(entry) ?? [];
+    if (!name) throw new BadValue(`has ${JSON.stringify(entry)}, which is not like team:billing`);
+    return [name, value as string] as const;
+  });
+  distinct(entries.map(([name]) => name));
+  return Object.fromEntries(entries);
+}
 
-const unquoted = (name: string): string => name.replace(/^`(.*)`$/s, '$1');
+/** A flattened column has dots in its name. Any other name goes in backquotes. */
+export const NAME = '`[^`]+`|[\\p{L}_$@][\\p{L}\\p{N}_$@.]*';
+const PROJECTED = new RegExp(`^(${NAME})(?:\\s+as\\s+(${NAME}))?$`, 'iu');
+
+export const unquoted = (name: string): string => name.replace(/^`(.*)`$/s, '$1');
 
 export const columnNames = (text: string): string[] => distinct(listOf(text).map(unquoted));
 
@@ -99,53 +119,4 @@ export function projection(text: string): ProjectedColumn[] {
   });
   distinct(columns.map((column) => (column === '*' ? column : column.to)));
   return columns;
-}
-
-const NO_LENGTH = 2 ** 31 - 1;
-
-/** Each type's numbers in brackets: the least, the most and the default, as in Flink SQL. */
-const SIZES: Record<string, [least: number, most: number, unset: number][]> = {
-  BOOLEAN: [],
-  TINYINT: [],
-  SMALLINT: [],
-  INT: [],
-  BIGINT: [],
-  FLOAT: [],
-  DOUBLE: [],
-  DECIMAL: [
-    [1, 38, 10],
-    [0, 38, 0],
-  ],
-  CHAR: [[1, NO_LENGTH, 1]],
-  VARCHAR: [[1, NO_LENGTH, NO_LENGTH]],
-  STRING: [],
-  DATE: [],
-  TIME: [[0, 9, 0]],
-  TIMESTAMP: [[0, 9, 6]],
-  TIMESTAMP_LTZ: [[0, 9, 6]],
-};
-const ALIASES: Record<string, string> = { INTEGER: 'INT', NUMERIC: 'DECIMAL', DEC: 'DECIMAL' };
-
-function fixedType(item: string): FixedType {
-  const [, name, typed, numbers, notNull] = TYPED.exec(item) ?? [];
-  const refusal = (problem: string): BadValue => new BadValue(`has ${JSON.stringify(item)}, ${problem}`);
-  if (!name || !typed) throw refusal('which is not a column and its type, such as name VARCHAR(10)');
-  const type = ALIASES[typed.toUpperCase()] ?? typed.toUpperCase();
-  const limits = SIZES[type];
-  if (!limits) throw refusal(`whose type is none of ${Object.keys(SIZES).join(', ')}`);
-  const given = numbers?.split(',').map(Number) ?? [];
-  const sizes = limits.map(([, , unset], index) => given[index] ?? unset);
-  const [size = 0, scale = 0] = sizes;
-  const isInRange = limits.every(
-    ([least, most], index) => (sizes[index] as number) >= least && (sizes[index] as number) <= most,
-  );
-  if (given.length > limits.length || !isInRange || scale > size)
-    throw refusal(`and ${type} cannot have that size`);
-  return { column: unquoted(name), type, sizes, notNull: notNull !== undefined };
-}
-
-export function fixedTypes(text: string): FixedType[] {
-  const types = listOf(text).map(fixedType);
-  distinct(types.map(({ column }) => column));
-  return types;
 }

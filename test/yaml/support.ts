@@ -1,4 +1,9 @@
 import { stringify } from 'yaml';
+import { VirtualClock } from '../../shared/adapters/local/clocks.js';
+import { LocalLambda } from '../../shared/adapters/local/local-lambda.js';
+import { MemoryArchive } from '../../shared/adapters/local/memory-archive.js';
+import { MemoryProducer } from '../../shared/adapters/local/memory-producer.js';
+import { MemoryState } from '../../shared/adapters/local/memory-state.js';
 import { kafkaEvent } from '../../shared/testing/kafka-event.js';
 import { testPipeline } from '../../shared/testing/test-pipeline.js';
 import { parsePipeline } from '../../shared/yaml/read-pipeline.js';
@@ -16,20 +21,63 @@ export const pipelineOf = ({ source = {}, sink = {}, ...rest }: any = {}, enviro
     environment,
   );
 
-/** Runs records through a pipeline, by way of JSON as in a bundle. */
+/** By way of JSON, as in a bundle. */
+const handlerOf = (sections) => yamlConsumer(JSON.parse(JSON.stringify(pipelineOf(sections).definition)));
+
+const eventOf = (records) =>
+  kafkaEvent(
+    records.map(({ key, ...rest }) => ({
+      topic: 'in',
+      ...rest,
+      key: typeof key === 'object' ? JSON.stringify(key) : key,
+    })),
+  );
+
+const readable = ({ topic, key, value, partition, headers }: any) => ({
+  topic,
+  partition,
+  key: key && String(key),
+  headers: Object.fromEntries(headers.map(({ name, value }) => [name, String(value)])),
+  text: value && String(value),
+  value: value && JSON.parse(String(value)),
+});
+
+/** Runs records through a pipeline. */
 export async function run(sections, records) {
-  const kit = testPipeline(yamlConsumer(JSON.parse(JSON.stringify(pipelineOf(sections).definition))));
-  const keyOf = ({ key }) => (typeof key === 'object' ? JSON.stringify(key) : key);
-  await kit.invoke(kafkaEvent(records.map((record) => ({ topic: 'in', ...record, key: keyOf(record) }))));
-  const messages = kit.published.map(({ topic, key, value, partition }: any) => ({
-    topic,
-    partition,
-    key: key && String(key),
-    text: value && String(value),
-    value: value && JSON.parse(String(value)),
-  }));
+  const kit = testPipeline(handlerOf(sections));
+  await kit.invoke(eventOf(records));
   const failures = kit.deadLetters.map((letter) => `${letter.error_type} ${letter.error_message}`);
-  return { messages, failures, counts: kit.counts };
+  return { messages: kit.published.map(readable), failures, counts: kit.counts };
+}
+
+/** Processes that share a state table, a broker and an archive, as those of one deployment do. */
+export function deployment() {
+  const clock = new VirtualClock();
+  const [state, producer, archive] = [new MemoryState(clock), new MemoryProducer(), new MemoryArchive()];
+  /** Their messages, by offset. */
+  const deadLetters = new Map<string, string>();
+  function observe(outcomes) {
+    for (const { result, offset, failure } of outcomes)
+      if (result === 'dead-lettered') deadLetters.set(offset, failure.message);
+  }
+  let nextOffset = 0;
+  return {
+    state,
+    producer,
+    deadLetters,
+    get failures() {
+      return [...deadLetters.values()];
+    },
+    messages: () => producer.messages.filter(({ topic }) => !topic.endsWith('dlq')).map(readable),
+    start(sections) {
+      const lambda = new LocalLambda(handlerOf(sections), { clock, state, producer, archive, observe });
+      return {
+        send: (...records) =>
+          lambda.deliver(eventOf(records.map((record) => ({ offset: nextOffset++, ...record })))),
+        drain: () => lambda.drain(),
+      };
+    },
+  };
 }
 
 export const canalRecord = (type, data, rest = {}) => ({

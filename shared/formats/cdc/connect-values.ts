@@ -19,7 +19,7 @@ const BASE64 = /^[A-Za-z0-9+/]*={0,2}$/;
 /** The schema that each row was read with, so that writing the row again keeps its columns' types. */
 export const rowSchemas = new WeakMap<object, unknown>();
 
-function bytesOf(value: unknown): Buffer {
+export function bytesOf(value: unknown): Buffer {
   if (typeof value !== 'string' || !BASE64.test(value)) throw new Fault('Expected base64');
   return Buffer.from(value, 'base64');
 }

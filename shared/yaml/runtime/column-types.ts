@@ -3,11 +3,11 @@ import { exactInteger } from '../../formats/binary/cursor.js';
 import { Fault, misfit } from '../../formats/binary/fault.js';
 import { asFloat, asString, signedOf } from '../../formats/binary/values.js';
 import type { ConnectSchema } from '../../formats/cdc/connect-schema.js';
-import { DECIMAL } from '../../formats/cdc/connect-values.js';
+import { bytesOf, DECIMAL } from '../../formats/cdc/connect-values.js';
 import { parseDecimal, parseTime, unscaledAt } from '../../formats/exact-parse.js';
-import { scaledText, type TimeType } from '../../formats/exact-text.js';
+import { SECONDS_A_DAY, scaledText, type TimeType } from '../../formats/exact-text.js';
 import { jsonText } from '../../formats/json-write.js';
-import type { FixedType } from '../definition.js';
+import type { SqlType, ValueFormat } from '../definition.js';
 
 export interface ColumnType {
   /** Is not given null. Throws `Fault`. */
@@ -54,13 +54,29 @@ function decimal([precision = 0, scale = 0]: number[]): ColumnType {
   return { convert, schema: { type: 'bytes', name: DECIMAL, parameters: { scale: `${scale}` } } };
 }
 
+export function textOf(value: unknown): string {
+  if (value instanceof Uint8Array) return Buffer.from(value).toString('base64');
+  return typeof value === 'string' ? value : jsonText(value, { bytes: 'base64' });
+}
+
 function text([length = Number.POSITIVE_INFINITY]: number[]): ColumnType {
   function convert(value: unknown): string {
-    const converted = typeof value === 'string' ? value : jsonText(value);
+    const converted = textOf(value);
     if (converted.length > length && [...converted].length > length) throw new Fault('is too long');
     return converted;
   }
   return { convert, schema: { type: 'string' } };
+}
+
+/** Canal writes a character for each byte, and the others write base64. */
+function bytes(format: ValueFormat): ColumnType {
+  function convert(value: unknown): Uint8Array {
+    if (value instanceof Uint8Array) return value;
+    if (format !== 'canal-json') return bytesOf(value);
+    if (/[^\0-\xff]/.test(asString(value))) throw new Fault('has a character that is no byte');
+    return Buffer.from(value as string, 'latin1');
+  }
+  return { convert, schema: { type: 'bytes' } };
 }
 
 function boolean(value: unknown): boolean {
@@ -73,6 +89,7 @@ function boolean(value: unknown): boolean {
 function time(kind: TimeType['kind'], digits: number, schema: ConnectSchema): ColumnType {
   function convert(value: unknown): unknown {
     const written = asString(value);
+    if (kind !== 'time' && /^-?infinity$/.test(written)) return written;
     parseTime({ kind, precision: 9 }, written);
     if (/[1-9]/.test(/\.(\d+)/.exec(written)?.[1]?.slice(digits) ?? '')) {
       throw new Fault('has too many digits after the seconds');
@@ -80,6 +97,30 @@ function time(kind: TimeType['kind'], digits: number, schema: ConnectSchema): Co
     return written;
   }
   return { convert, schema };
+}
+
+const DAY_MS = SECONDS_A_DAY * 1000;
+
+const offsetFormats = new Map<string, Intl.DateTimeFormat>();
+
+/** A zone's offset at an instant, such as `+08:00`. */
+function offsetAt(timeZone: string, time: number): string {
+  const format =
+    offsetFormats.get(timeZone) ?? new Intl.DateTimeFormat('en', { timeZone, timeZoneName: 'longOffset' });
+  offsetFormats.set(timeZone, format);
+  return format.format(time).split('GMT')[1] || '+00:00';
+}
+
+/** Where the clocks change, a local time is two instants or none. */
+function withOffset(zone: string, value: unknown): string {
+  const local = asString(value).replace(' ', 'T');
+  const nearby = [-DAY_MS, DAY_MS].map((shift) => Date.parse(`${local}Z`) + shift);
+  if (nearby.some(Number.isNaN)) throw new Fault('expected a timestamp, such as "2026-03-01 14:03:07"');
+  const offsets = [...new Set(nearby.map((time) => offsetAt(zone, time)))].filter(
+    (offset) => offsetAt(zone, Date.parse(local + offset)) === offset,
+  );
+  if (offsets.length !== 1) throw new Fault(`is not one instant in ${zone}, whose clocks change then`);
+  return local + offsets[0];
 }
 
 function debeziumTime(name: 'Time' | 'Timestamp', digits: number): ConnectSchema {
@@ -90,7 +131,7 @@ function debeziumTime(name: 'Time' | 'Timestamp', digits: number): ConnectSchema
   };
 }
 
-const TYPES: Record<string, (sizes: number[]) => ColumnType> = {
+const TYPES: Record<string, (sizes: number[], format: ValueFormat) => ColumnType> = {
   BOOLEAN: () => ({ convert: boolean, schema: { type: 'boolean' } }),
   TINYINT: () => integer(8),
   SMALLINT: () => integer(16),
@@ -102,6 +143,7 @@ const TYPES: Record<string, (sizes: number[]) => ColumnType> = {
   CHAR: text,
   VARCHAR: text,
   STRING: text,
+  BYTES: (_, format) => bytes(format),
   DATE: () => time('date', 0, { type: 'int32', name: 'io.debezium.time.Date' }),
   TIME: ([digits = 0]) => time('time', digits, debeziumTime('Time', digits)),
   TIMESTAMP: ([digits = 0]) => time('local-timestamp', digits, debeziumTime('Timestamp', digits)),
@@ -109,6 +151,7 @@ const TYPES: Record<string, (sizes: number[]) => ColumnType> = {
     time('timestamp', digits, { type: 'string', name: 'io.debezium.time.ZonedTimestamp' }),
 };
 
-export function columnType({ type, sizes }: FixedType): ColumnType {
-  return (TYPES[type] as (typeof TYPES)[string])(sizes);
+export function columnType({ type, sizes, zone }: SqlType, format: ValueFormat): ColumnType {
+  const { convert, schema } = (TYPES[type] as (typeof TYPES)[string])(sizes, format);
+  return { convert: zone ? (value) => convert(withOffset(zone, value)) : convert, schema };
 }

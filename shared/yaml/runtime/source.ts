@@ -1,73 +1,22 @@
 /** Turns a record into the changes of tables, with the columns that `source` asks for. */
 import { isDeepStrictEqual } from 'node:util';
-import { ValidationError } from '../../failure/errors.js';
 import { exactInteger } from '../../formats/binary/cursor.js';
-import { Fault } from '../../formats/binary/fault.js';
-import { canal } from '../../formats/cdc/canal.js';
 import type { Change } from '../../formats/cdc/change.js';
-import { debezium } from '../../formats/cdc/debezium.js';
-import { isLongDecimal } from '../../formats/cdc/long-decimals.js';
-import { maxwell } from '../../formats/cdc/maxwell.js';
 import { flatten } from '../../formats/flatten.js';
-import { FILTERED, type Format } from '../../formats/format.js';
 import { jsonParser } from '../../formats/json-parse.js';
-import { type Fields, isPlainObject } from '../../formats/objects.js';
+import type { Fields } from '../../formats/objects.js';
 import { kindText } from '../../formats/wording.js';
 import type { ConsumerRecord } from '../../pipeline/options.js';
 import { RecordView } from '../../pipeline/run/record-view.js';
 import { javaTimestampType } from '../../record/source.js';
-import type { MetadataColumn, SourceDefinition } from '../definition.js';
-import { columnType } from './column-types.js';
-import { badColumn, type Column, columnsOf, rowOf } from './rows.js';
-import { parseTableId, type TableChange } from './table-ids.js';
+import type { DeclaredTable, MetadataColumn, PipelineDefinition, SourceDefinition } from '../definition.js';
+import { badColumn, type Column, columnsOf, reshaped } from './rows.js';
+import { keyFields } from './source-formats.js';
+import { idsOf, parseTableId, type TableChange } from './table-ids.js';
+import { columnTyper } from './typed-columns.js';
 
 /** The value is changes, or plain JSON's rows, or null for plain JSON's tombstone. */
 export type SourceRecord = ConsumerRecord<Change[] | Fields[] | null, unknown>;
-
-function asRow(value: unknown, part: string): Fields {
-  if (isPlainObject(value)) return value;
-  throw new ValidationError(`The ${part} should be a JSON object, and is ${kindText(value)}`);
-}
-
-/** Kafka Connect's converter may have wrapped it with its schema. */
-function keyFields(key: unknown): unknown {
-  return isPlainObject(key) && Object.keys(key).sort().join() === 'payload,schema' ? key.payload : key;
-}
-
-export function keyFormat(): Format<Fields> {
-  const parse = jsonParser(isLongDecimal);
-  return { name: 'json', decode: (bytes) => asRow(keyFields(parse(bytes)), 'key') };
-}
-
-const CHANGE_FORMATS = { 'debezium-json': debezium, 'canal-json': canal, 'maxwell-json': maxwell };
-
-/** A message with no row, such as DDL, counts as filtered. */
-export function valueFormat({ format, databases, tables }: SourceDefinition): Format<Change[] | Fields[]> {
-  const orFiltered = <Item>(items: Item[]): Item[] | typeof FILTERED => (items.length > 0 ? items : FILTERED);
-  if (format === 'json') {
-    const parse = jsonParser(isLongDecimal);
-    return {
-      name: format,
-      decode: (bytes) => orFiltered([parse(bytes)].flat().map((row) => asRow(row, 'value'))),
-    };
-  }
-  const changes = CHANGE_FORMATS[format]({ database: databases, table: tables });
-  return {
-    name: changes.name,
-    changeData: changes.changeData,
-    decode(bytes, context) {
-      const decoded = changes.decode(bytes, context) as Change[] | typeof FILTERED;
-      return decoded === FILTERED ? decoded : orFiltered(decoded.filter(({ op }) => op !== 'ddl'));
-    },
-  };
-}
-
-function asText(value: unknown): unknown {
-  if (Array.isArray(value)) return value.map(asText);
-  if (isPlainObject(value))
-    return Object.fromEntries(Object.entries(value).map(([name, item]) => [name, asText(item)]));
-  return typeof value === 'object' ? value : String(value);
-}
 
 function metadataValue(record: SourceRecord, name: MetadataColumn): unknown {
   if (name === 'offset') return exactInteger(BigInt(record.offset));
@@ -90,46 +39,65 @@ function merged(columns: Column[], more: Column[]): Column[] {
 
 export class SourceReader {
   readonly #source: SourceDefinition;
-  readonly #types;
+  readonly #typed: ReturnType<typeof columnTyper>;
+  readonly #declaredTables: Map<string, DeclaredTable>;
   readonly #parseKey = jsonParser();
+  readonly #hasSchemas: boolean;
   readonly #leavesRowsAlone: boolean;
 
-  constructor(source: SourceDefinition) {
+  constructor(definition: PipelineDefinition) {
+    const { source, schemas } = definition;
     this.#source = source;
-    this.#types = new Map(
-      source.fixedTypes.map((fixed) => [fixed.column, { ...fixed, ...columnType(fixed) }]),
+    this.#typed = columnTyper(definition);
+    this.#declaredTables = new Map(
+      source.declaredTables.map((table) => [table.tableId.toLowerCase(), table]),
     );
-    const { hasKeyColumns, valuePrefix, metadata, flatten, primitivesAsText, fixedTypes } = source;
+    this.#hasSchemas = schemas !== undefined;
     this.#leavesRowsAlone = ![
-      hasKeyColumns,
-      valuePrefix,
-      metadata.length,
-      flatten,
-      primitivesAsText,
-      fixedTypes.length,
+      source.hasKeyColumns,
+      source.valuePrefix,
+      source.metadata.length,
+      source.flatten,
+      source.primitivesAsText,
+      source.fixedTypes.length,
+      source.declaredTables.length,
+      source.canalTypes,
     ].some(Boolean);
   }
 
   changesOf(record: SourceRecord): TableChange[] {
-    const { format, hasKeyColumns, keyPrefix, valuePrefix, metadata } = this.#source;
-    const key = hasKeyColumns && record.key ? this.#columns(record.key as Fields, keyPrefix) : [];
+    const changes = this.#source.format === 'json' ? this.#plainChanges(record) : (record.value as Change[]);
+    return changes.map((change) => this.#tableChange(change, record));
+  }
+
+  #tableChange(change: Change, record: SourceRecord): TableChange {
+    const { hasKeyColumns, keyPrefix, valuePrefix, metadata } = this.#source;
+    const named = {
+      tableId: [change.database, change.table].filter((part) => part !== null).join('.'),
+      ...change,
+    };
+    const table = idsOf(named)
+      .map((id) => this.#declaredTables.get(id.toLowerCase()))
+      .find(Boolean);
+    const ownKey = table?.primaryKey ?? change.primaryKey ?? this.#debeziumKey(record, change);
+    if (this.#leavesRowsAlone) return { ...named, primaryKey: ownKey };
+
+    if (change.after) this.#checkNotNull(change, record, table);
+    const typed = (columns: readonly Column[], prefix: string): Column[] =>
+      columns.map((column) => ({ ...this.#typed(column, change, table), name: prefix + column.name }));
+    const keyColumns = hasKeyColumns && record.key ? this.#columns(record.key as Fields) : [];
+    const key = typed(keyColumns, keyPrefix);
     const added = [...key, ...metadata.map((name) => ({ name, value: metadataValue(record, name) }))];
-    const shaped = (row: Fields | null): Fields | null =>
-      row === null || this.#leavesRowsAlone ? row : rowOf(merged(this.#columns(row, valuePrefix), added));
-    const changes = format === 'json' ? this.#plainChanges(record) : (record.value as Change[]);
-    return changes.map((change) => {
-      if (change.after) this.#checkNotNull(change.after, record);
-      const ownKey = (change.primaryKey ?? this.#debeziumKey(record, change))?.map(
-        (name) => valuePrefix + name,
-      );
-      return {
-        tableId: [change.database, change.table].filter((part) => part !== null).join('.'),
-        ...change,
-        before: shaped(change.before),
-        after: shaped(change.after),
-        primaryKey: key.length > 0 ? key.map(({ name }) => name) : ownKey,
-      };
+    const shaped = reshaped(named, (row, isWhole) => {
+      const columns = this.#columns(row);
+      const missing = (isWhole && this.#hasSchemas && table ? table.columns : [])
+        .filter(({ column }) => ![...columns, ...keyColumns].some(({ name }) => name === column))
+        .map(({ column }) => ({ name: column, value: null }));
+      return merged(typed([...columns, ...missing], valuePrefix), added);
     });
+    const primaryKey =
+      key.length > 0 ? key.map(({ name }) => name) : ownKey?.map((name) => valuePrefix + name);
+    return { ...shaped, primaryKey };
   }
 
   /** Each row is an insert. A tombstone deletes the row of its key. */
@@ -162,10 +130,12 @@ export class SourceReader {
     return new Map(parts.flatMap((part) => Object.entries(this.#source.flatten ? flatten(part) : part)));
   }
 
-  #checkNotNull(row: Fields, record: SourceRecord): void {
-    const required = this.#source.fixedTypes.filter(({ notNull }) => notNull);
-    const fields = required.length > 0 ? this.#fieldsOf(row, record) : undefined;
-    const missing = required.find(({ column }) => fields?.get(column) == null);
+  #checkNotNull({ after, unchanged }: Change, record: SourceRecord, table?: DeclaredTable): void {
+    const required = [...this.#source.fixedTypes, ...(table?.columns ?? [])].filter(({ notNull }) => notNull);
+    const fields = required.length > 0 ? this.#fieldsOf(after as Fields, record) : undefined;
+    const missing = required.find(
+      ({ column }) => fields?.get(column) == null && !unchanged?.includes(column),
+    );
     if (missing) throw badColumn(missing.column, 'has no value, and is NOT NULL');
   }
 
@@ -181,25 +151,11 @@ export class SourceReader {
     }
   }
 
-  #columns(row: Fields, prefix: string): Column[] {
+  #columns(row: Fields): readonly Column[] {
     const columns = columnsOf(row);
-    const schemas = new Map(columns.map(({ name, schema }) => [name, schema]));
-    const flat = this.#source.flatten ? columnsOf(flatten(row)) : columns;
-    return flat.map(({ name, value }) => ({
-      ...this.#typed(name, value, schemas.get(name)),
-      name: prefix + name,
-    }));
-  }
-
-  #typed(name: string, value: unknown, schema: Column['schema']): Omit<Column, 'name'> {
-    const fixed = this.#types.get(name);
-    if (!fixed) return this.#source.primitivesAsText ? { value: asText(value) } : { value, schema };
-    try {
-      return { value: value === null ? null : fixed.convert(value), schema: fixed.schema };
-    } catch (caught) {
-      if (!(caught instanceof Fault)) throw caught;
-      const sizes = fixed.sizes.length > 0 ? `(${fixed.sizes.join(', ')})` : '';
-      throw badColumn(name, `${caught.problem}, so it does not fit ${fixed.type}${sizes}`);
-    }
+    if (!this.#source.flatten) return columns;
+    const byName = new Map(columns.map((column) => [column.name, column]));
+    const flat = Object.entries(flatten(row)).map(([name, value]) => ({ ...byName.get(name), name, value }));
+    return [...flat, ...columns.filter(({ value }) => value === undefined)];
   }
 }

@@ -1,35 +1,68 @@
+/** How a table is named, matched, routed and given a topic. Patterns and routes agree with Flink CDC's. */
 import type { Change } from '../../formats/cdc/change.js';
-import type { Pattern, SinkDefinition } from '../definition.js';
+import type { Pattern, PipelineDefinition, SinkDefinition, TablePattern } from '../definition.js';
 
-export type TableName = Pick<Change, 'database' | 'schema' | 'table'>;
+/** A table, and the id that names its topic. In change data that id leaves out a PostgreSQL schema. */
+export type Table = Pick<Change, 'database' | 'schema' | 'table'> & { tableId: string };
 
-/** A change, and the id by which patterns find its table and its topic is named. */
-export interface TableChange extends Change {
-  tableId: string;
-}
+export type TableChange = Change & Table;
 
 /** `table`, `database.table` or `database.schema.table`. */
-export function parseTableId(tableId: string): TableName & { tableId: string } {
+export function parseTableId(tableId: string): Table {
   const [first = '', second, ...rest] = tableId.split('.');
   if (second === undefined) return { tableId, database: null, schema: undefined, table: first };
   if (rest.length === 0) return { tableId, database: first, schema: undefined, table: second };
   return { tableId, database: first, schema: second, table: rest.join('.') };
 }
 
-export const wholeName = (pattern: Pattern): RegExp => new RegExp(`^(?:${pattern})$`);
+const partsOf = ({ database, schema, table }: Table): string[] =>
+  [database, schema, table].filter((part) => part != null);
 
-/** A table that lives in a schema is also found as `database.schema.table`. */
-export function tableIdMatcher(pattern: Pattern): (tableId: string, name?: TableName) => boolean {
-  const expression = wholeName(pattern);
-  return (tableId, name) =>
-    expression.test(tableId) ||
-    (name?.schema !== undefined && expression.test(`${name.database}.${name.schema}.${name.table}`));
+/** Tells apart tables of one name in two schemas. */
+export const fullId = (table: Table): string => partsOf(table).join('.');
+
+/** A table in a database's schema has three. Flink CDC's PostgreSQL source calls it `schema.table`. */
+export function idsOf(table: Table): string[] {
+  const full = table.schema === undefined ? table.tableId : fullId(table);
+  return full === table.tableId ? [full] : [table.tableId, full, `${table.schema}.${table.table}`];
 }
 
-export function topicChooser({
-  mapping,
-  topic,
-}: SinkDefinition): (tableId: string, name?: TableName) => string {
-  const entries = mapping.map((entry) => ({ ...entry, matches: tableIdMatcher(entry.tables) }));
-  return (tableId, name) => entries.find(({ matches }) => matches(tableId, name))?.topic ?? topic ?? tableId;
+export const wholeName = (pattern: Pattern, flags?: string): RegExp => new RegExp(`^(?:${pattern})$`, flags);
+
+/**
+ * For transforms and the topic mapping. Flink CDC compares part by part from the table's name backwards, so a
+ * pattern may have more parts than the id. A match of the whole id also counts, as that of `\.*`.
+ */
+export function tableMatcher({ whole, byParts }: TablePattern): (table: Table) => boolean {
+  const expression = wholeName(whole, 'i');
+  const selectors = byParts.map((parts) => parts.map((part) => wholeName(part, 'i')).reverse());
+  return (table) => {
+    if (idsOf(table).some((id) => expression.test(id))) return true;
+    const parts = partsOf(table).reverse();
+    return selectors.some((selector) => parts.every((part, index) => selector[index]?.test(part)));
+  };
+}
+
+/** The tables that a table's rows are written as. Unlike a transform, a route minds letter case. */
+export function router({ routes, onlyFirstRoute }: PipelineDefinition): (table: Table) => Table[] {
+  const rules = routes.map((route) => ({ ...route, expression: wholeName(route.tables) }));
+  return (table) => {
+    const ids = idsOf(table);
+    const sinkIds = rules.flatMap(({ expression, sinkTable, replaceSymbol }) => {
+      const id = ids.find((candidate) => expression.test(candidate));
+      if (id === undefined) return [];
+      if (replaceSymbol) return sinkTable.split(replaceSymbol).join(table.table ?? '');
+      return id.replace(
+        expression,
+        sinkTable.replaceAll('$0', () => '$&'),
+      );
+    });
+    if (sinkIds.length === 0) return [table];
+    return [...new Set(onlyFirstRoute ? sinkIds.slice(0, 1) : sinkIds)].map(parseTableId);
+  };
+}
+
+export function topicChooser({ mapping, topic }: SinkDefinition): (table: Table) => string {
+  const entries = mapping.map((entry) => ({ ...entry, matches: tableMatcher(entry.tables) }));
+  return (table) => entries.find(({ matches }) => matches(table))?.topic ?? topic ?? table.tableId;
 }

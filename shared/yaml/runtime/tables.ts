@@ -2,31 +2,28 @@
 import { ValidationError } from '../../failure/errors.js';
 import type { Fields } from '../../formats/objects.js';
 import type { PipelineDefinition, ProjectedColumn, Transform } from '../definition.js';
-import { badColumn, type Column, columnsOf, rowOf } from './rows.js';
-import { parseTableId, type TableChange, tableIdMatcher } from './table-ids.js';
+import { badColumn, type Column, columnsOf, reshaped } from './rows.js';
+import { router, type TableChange, tableMatcher } from './table-ids.js';
 
 /** What a projection does with a column that the row lacks. */
 type Missing = 'null' | 'omit' | 'refuse';
 
-function projected(row: Fields, projection: readonly ProjectedColumn[], missing: Missing): Fields {
+function projected(row: Fields, projection: readonly ProjectedColumn[], missing: Missing): Column[] {
   const columns = new Map(columnsOf(row).map((column) => [column.name, column]));
-  return rowOf(
-    projection.flatMap((item): Column[] => {
-      if (item === '*') {
-        const isReplaced = (name: string): boolean =>
-          projection.some((other) => other !== '*' && other.to === name && other.from !== name);
-        const replaced = [...columns.keys()].find(isReplaced);
-        if (replaced !== undefined)
-          throw badColumn(replaced, 'the projection gives it twice, by * and by AS');
-        return [...columns.values()];
-      }
-      const column = columns.get(item.from);
-      if (column) return [{ ...column, name: item.to }];
-      if (missing === 'refuse')
-        throw badColumn(item.from, 'the projection names it, and the row has no such column');
-      return missing === 'null' ? [{ name: item.to, value: null }] : [];
-    }),
-  );
+  return projection.flatMap((item): Column[] => {
+    if (item === '*') {
+      const isReplaced = (name: string): boolean =>
+        projection.some((other) => other !== '*' && other.to === name && other.from !== name);
+      const replaced = [...columns.keys()].find(isReplaced);
+      if (replaced !== undefined) throw badColumn(replaced, 'the projection gives it twice, by * and by AS');
+      return [...columns.values()];
+    }
+    const column = columns.get(item.from);
+    if (column) return [{ ...column, name: item.to }];
+    if (missing === 'refuse')
+      throw badColumn(item.from, 'the projection names it, and the row has no such column');
+    return missing === 'null' ? [{ name: item.to, value: null }] : [];
+  });
 }
 
 /** The source's own key under its new names. Undefined when the projection leaves out a part of it. */
@@ -47,38 +44,24 @@ function transformed(
   missing: Missing,
 ): TableChange {
   if (!projection) return { ...change, primaryKey: primaryKey ?? change.primaryKey };
-  const { before, after, patch, ...rest } = change;
-  if (patch !== undefined && after === null) {
+  const { patch, ...rest } = change;
+  if (patch !== undefined && change.after === null) {
     throw new ValidationError('A projection needs whole documents, and this update holds only a patch');
   }
   return {
-    ...rest,
-    // The old row may hold only its key.
-    before: before && projected(before, projection, 'omit'),
-    after: after && projected(after, projection, missing),
+    ...reshaped(rest, (row, isWhole) => projected(row, projection, isWhole ? missing : 'omit')),
     primaryKey: primaryKey ?? projectedKey(change.primaryKey, projection),
   };
 }
 
-export function tableRules({
-  source,
-  transforms,
-  routes,
-}: PipelineDefinition): (change: TableChange) => TableChange[] {
-  const withMatcher = <Rule extends { tables: string }>(rule: Rule) => ({
-    ...rule,
-    matches: tableIdMatcher(rule.tables),
-  });
-  const [transformRules, routeRules] = [transforms.map(withMatcher), routes.map(withMatcher)];
+export function tableRules(definition: PipelineDefinition): (change: TableChange) => TableChange[] {
+  const transforms = definition.transforms.map((rule) => ({ ...rule, matches: tableMatcher(rule.tables) }));
+  const route = router(definition);
   // A database's row has all its columns, so one that is missing there is a mistake in the projection.
-  const missing = source.format === 'json' ? 'null' : 'refuse';
+  const missing = definition.source.format === 'json' ? 'null' : 'refuse';
   return (change) => {
-    const transform = transformRules.find(({ matches }) => matches(change.tableId, change));
+    const transform = transforms.find(({ matches }) => matches(change));
     const result = transform ? transformed(change, transform, missing) : change;
-    const matching = routeRules.filter(({ matches }) => matches(change.tableId, change));
-    const sinkTables = new Set(matching.map(({ sinkTable }) => sinkTable));
-    return sinkTables.size === 0
-      ? [result]
-      : [...sinkTables].map((id) => ({ ...result, ...parseTableId(id) }));
+    return route(result).map((table) => ({ ...result, ...table }));
   };
 }

@@ -1,28 +1,62 @@
 /** What a YAML file compiles to. */
+import type { Context } from 'aws-lambda';
+import type { ConnectSchema } from '../../formats/cdc/connect-schema.js';
+import { RUNTIME, type Runtime } from '../../pipeline/runtime.js';
 import { type ConsumerHandler, consumer } from '../../wiring/consumer.js';
+import { awsRuntime } from '../../wiring/runtime.js';
 import type { PipelineDefinition } from '../definition.js';
+import { SharedValues } from './shared-values.js';
 import { SinkWriter } from './sink.js';
-import { keyFormat, SourceReader, valueFormat } from './source.js';
+import { SourceReader } from './source.js';
+import { keyFormat, valueFormat } from './source-formats.js';
+import { schemaFor } from './table-schemas.js';
 import { tableRules } from './tables.js';
+import { topicClaimer } from './topic-owners.js';
+
+const runtimeOf = (lambda: Context & { [RUNTIME]?: Runtime }): Runtime => lambda[RUNTIME] ?? awsRuntime();
 
 export function yamlConsumer(definition: PipelineDefinition): ConsumerHandler {
-  const { source, ordering, maxErrors } = definition;
-  const reader = new SourceReader(source);
+  const { source, schemas, sink, ordering, maxErrors } = definition;
+  const reader = new SourceReader(definition);
   const applyRules = tableRules(definition);
+  const claimTopics = topicClaimer(definition);
   const writer = new SinkWriter(definition);
+
+  const sharedValues = new WeakMap<Context | Runtime, SharedValues>();
+  /** What has been read is trusted for as long as `scope` lives. */
+  function sharedIn(scope: Context | Runtime, lambda: Context): SharedValues {
+    if (!sharedValues.has(scope)) sharedValues.set(scope, new SharedValues(runtimeOf(lambda).state));
+    return sharedValues.get(scope) as SharedValues;
+  }
+
   return consumer({
     value: valueFormat(source),
     key: source.hasKeyColumns ? keyFormat() : undefined,
+    headerFilter: source.headerFilter,
     // In change data a tombstone only repeats the delete before it.
     tombstones: source.format === 'json' && source.hasKeyColumns ? 'process' : 'skip',
     ordering,
+    // Only the state table is ever waited for, and a schema must grow in the order of its rows.
+    concurrency: 1,
     errorBudget: maxErrors === undefined ? undefined : { count: maxErrors },
-    process(record, { step, publish }) {
+    async process(record, { step, publish, lambda }) {
       const changes = step('source', () => reader.changesOf(record));
       const results = step('transform', () => changes.flatMap(applyRules));
-      step('sink', () => {
-        for (const output of results.flatMap((change) => writer.outputsOf(change, record.raw.key)))
-          publish(output);
+      const tableSchemas: ConnectSchema[] = [];
+      if (schemas) {
+        // Each invocation reads them afresh, since another process may have widened them.
+        const shared = sharedIn(lambda, lambda);
+        for (const change of results)
+          tableSchemas.push(await step('schema', () => schemaFor(change, schemas, shared)));
+      }
+      await step('sink', async () => {
+        const outputs = results.flatMap((change, index) =>
+          writer.outputsOf(change, record.raw.key, tableSchemas[index]),
+        );
+        // Only a table that can be written may own a topic. An owner stays for as long as the file does.
+        if (sink.isUpsert)
+          for (const change of changes) await claimTopics(change, sharedIn(runtimeOf(lambda), lambda));
+        for (const output of outputs) publish(output);
       });
     },
   });
