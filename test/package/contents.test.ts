@@ -11,7 +11,7 @@ const read = (file: string) => readFileSync(join(UNPACKED, file), 'utf8');
 const files = readdirSync(UNPACKED, { recursive: true, encoding: 'utf8' });
 
 /** What Node loads as it is. The functions and the console's page are bundles. */
-const modules = files.filter((file) => /^dist\/(?!bundles|cli\/ui\/page\/).*\.c?js$/.test(file));
+const modules = files.filter((file) => /^dist\/(?!bundles|console\/server\/page\/).*\.c?js$/.test(file));
 
 test.each([
   ['publint', ['run', '--strict']],

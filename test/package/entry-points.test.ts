@@ -26,7 +26,7 @@ const TYPES = {
     FailureLocation Fix FixChange FixRecord Format KafkaEvent Output OutputWithKeyFormat PayloadRef
     ProcessContext RawHeader RetryPolicy Route RoutedConsumerOptions Source SourceByRef StoredSource
     Tier`,
-  './cdk': `AlarmThresholds AutoReplayProps DataProps DlqProps EndpointService KafkaNetworkProps
+  './cdk': `AlarmThresholds AutoReplayProps DataProps DlqProps EndpointService ExactlyOnceProps KafkaNetworkProps
     KafkaPipelineProps KafkaPlatformProps MonitoringOptions MskAuth MskSourceProps
     NotificationOptions PerTopic PlatformMonitoringOptions SelfManagedAuth SelfManagedSourceProps
     TemplateRequest TemplateResult`,
