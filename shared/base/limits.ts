@@ -32,8 +32,6 @@ export const STACK_TRACE_MAX_CHARS = 8000;
 export const ATTEMPTS_KEPT = 20;
 /** How far a chain of `cause` is followed; it may be circular. */
 export const CAUSE_MAX_DEPTH = 8;
-/** Error text past this is dropped before `redact` sees it, so that a huge message costs little. */
-export const ERROR_TEXT_READ_CHARS = 64 * 1024;
 
 /** No retry waits longer, whatever its schedule or `retryAfter` says. */
 export const LONGEST_WAIT_MS = 365 * DAY;

@@ -1,19 +1,13 @@
 /** Turns whatever was thrown into bounded text, which keeps nothing of the error in memory. */
-import { inspect } from 'node:util';
-import {
-  CAUSE_MAX_DEPTH,
-  ERROR_MESSAGE_MAX_CHARS,
-  ERROR_NAME_MAX_CHARS,
-  ERROR_TEXT_READ_CHARS,
-} from '../base/limits.js';
+import { ERROR_MESSAGE_MAX_CHARS, ERROR_NAME_MAX_CHARS } from '../base/limits.js';
 import { knownErrors } from './clients/look-up.js';
-import { errorChain, errorCode, orElse } from './error-chain.js';
+import { errorChain, errorCode, isErrorLike, orElse, type Thrown } from './error-chain.js';
 import type { ErrorType } from './error-types.js';
 import { type DecodeError, type FailureLocation, failureKind } from './errors.js';
-import { fingerprint, messagePattern } from './fingerprint.js';
-import { stackWithSourceLines } from './source-lines.js';
-import { fitStackTrace, SharedStackTraces } from './stack-traces.js';
-import { cut } from './text.js';
+import { fingerprint } from './fingerprint.js';
+import { fitStackTrace, joinedTraces } from './stack-trace.js';
+import { cut, show } from './text.js';
+import { withoutUrlSecrets } from './url-secrets.js';
 
 export type Redactor = (text: string) => string;
 
@@ -32,29 +26,13 @@ export interface DescribedFailure extends ErrorText {
 
 export type FailureDescriber = (error: unknown, type: ErrorType, step: string) => DescribedFailure;
 
-/** All but the stack trace, which is costly to read. */
-interface Summary extends Omit<ErrorText, 'stack'> {
-  constraint?: string;
-  hasStack: boolean;
-}
+/** Error text past this is dropped before `redact` sees it, so that a huge message costs little. */
+const READ_CHARS = 64 * 1024;
 
 /** The name given to a thrown string, number, null or plain object. */
 const NOT_AN_ERROR = 'NonError';
-const UNREADABLE: Summary = {
-  name: NOT_AN_ERROR,
-  message: 'What was thrown cannot be read',
-  hasStack: false,
-};
+const UNREADABLE = 'What was thrown cannot be read';
 const WITHHELD = '[withheld: redact() threw or gave no text]';
-
-function isErrorLike(value: unknown): value is Error {
-  return typeof (value as Error | null | undefined)?.message === 'string';
-}
-
-function show(value: unknown): string {
-  if (typeof value === 'string') return value;
-  return inspect(value, { depth: 3, breakLength: Number.POSITIVE_INFINITY, maxArrayLength: 20 });
-}
 
 /** `class PaymentError extends Error {}` inherits the name "Error". */
 function nameOf(error: Error): string {
@@ -72,77 +50,55 @@ export function errorName(error: unknown): string {
 
 /** A redactor that fails must not let the text through. */
 function redacted(text: string, redact: Redactor | undefined): string {
-  if (!redact) return text;
-  const result: unknown = orElse(() => redact(cut(text, ERROR_TEXT_READ_CHARS)), null);
+  const safe = withoutUrlSecrets(text);
+  if (!redact) return safe;
+  const result: unknown = orElse(() => redact(cut(safe, READ_CHARS)), null);
   return typeof result === 'string' ? result : WITHHELD;
 }
 
-function read(error: unknown): Summary {
-  const kind = failureKind(error);
-  if (kind === 'json' || kind === 'decode' || kind === 'validation') {
-    const { name, message, location } = error as DecodeError;
-    return { name, message, location, hasStack: false };
-  }
-  const chain = orElse(() => errorChain(error), []);
-  const code = orElse(() => errorCode(chain), undefined);
-  if (!isErrorLike(error)) return { name: NOT_AN_ERROR, message: show(error), code, hasStack: false };
-  const constraint = orElse(() => knownErrors().constraintOf(chain), '');
-  return { name: nameOf(error), message: error.message, code, constraint, hasStack: true };
+function messageOf(error: unknown, redact: Redactor | undefined): string {
+  const text = orElse(() => (isErrorLike(error) ? error.message : show(error)), UNREADABLE);
+  return cut(redacted(text, redact), ERROR_MESSAGE_MAX_CHARS);
 }
 
-function summarize(error: unknown, redact: Redactor | undefined): Summary {
-  return orElse(() => {
-    const summary = read(error);
-    summary.name = cut(summary.name, ERROR_NAME_MAX_CHARS);
-    summary.message = cut(redacted(summary.message, redact), ERROR_MESSAGE_MAX_CHARS);
-    return summary;
-  }, UNREADABLE);
+function isBadData(error: unknown): error is DecodeError {
+  const kind = orElse(() => failureKind(error), undefined);
+  return kind === 'json' || kind === 'decode' || kind === 'validation';
 }
 
-/** The traces of an error and of its causes. */
-function joinStacks(error: Error, stackOf: (link: Error) => unknown): string | null {
-  let text = stackOf(error);
-  if (typeof text !== 'string') return null;
-  const chain: unknown[] = [error];
-  let { cause } = error;
-  while (cause != null && chain.length < CAUSE_MAX_DEPTH && !chain.includes(cause)) {
-    const stack = isErrorLike(cause) ? stackOf(cause) : null;
-    text += `\nCaused by: ${typeof stack === 'string' ? stack : show(cause)}`;
-    chain.push(cause);
-    cause = (cause as Error).cause;
-  }
-  return text as string;
-}
+/** Empty for a format's error, whose message says it all and whose fault is in no line of code. */
+const chainOf = (error: unknown): Thrown[] => (isBadData(error) ? [] : orElse(() => errorChain(error), []));
 
-function stackTrace(
-  error: Error,
-  redact: Redactor | undefined,
-  stackOf: (link: Error) => unknown,
-): string | null {
-  const text = orElse(() => joinStacks(error, stackOf), null);
-  return text === null ? null : fitStackTrace(redacted(text, redact));
+function errorText(error: unknown, chain: Thrown[], redact: Redactor | undefined): ErrorText {
+  const trace = orElse(() => (isErrorLike(error) ? joinedTraces(chain) : null), null);
+  return {
+    name: errorName(error),
+    message: messageOf(error, redact),
+    stack: trace === null ? null : fitStackTrace(redacted(trace, redact)),
+    location: isBadData(error) ? error.location : undefined,
+    code: orElse(() => errorCode(chain), undefined),
+  };
 }
 
 export function describeError(error: unknown, redact: Redactor | undefined): ErrorText {
-  const { name, message, location, code, hasStack } = summarize(error, redact);
-  const stack = hasStack ? stackTrace(error as Error, redact, stackWithSourceLines) : null;
-  return { name, message, stack, location, code };
+  return errorText(error, chainOf(error), redact);
 }
 
-/** Describes the failures of one invocation. It also fingerprints them, and errors of one cause share a stack trace. */
+/**
+ * Also fingerprints each failure, by its innermost error: a wrapper's message may quote the record, or be the same for
+ * every fault.
+ */
 export function failureDescriber(redact: Redactor | undefined): FailureDescriber {
-  const traces = new SharedStackTraces();
   return (error, type, step) => {
-    const { name, message, location, code, constraint, hasStack } = summarize(error, redact);
-    const hash = fingerprint(type, step, name, message, constraint);
-    // One wrapper's message can hide different causes.
-    const causeOf = (link: Error): string =>
-      link === error
-        ? hash
-        : `${hash} ${link.name} ${messagePattern(cut(link.message, ERROR_NAME_MAX_CHARS))}`;
-    const stack = hasStack
-      ? stackTrace(error as Error, redact, (link) => traces.read(link, causeOf(link)))
-      : null;
+    const chain = chainOf(error);
+    const { name, message, stack, location, code } = errorText(error, chain, redact);
+    const inner =
+      orElse(() => chain.findLast((link) => isErrorLike(link) && link.message !== ''), undefined) ?? error;
+    const constraint = orElse(() => knownErrors().constraintOf(chain), '');
+    const hash =
+      inner === error
+        ? fingerprint(type, step, name, message, constraint)
+        : fingerprint(type, step, errorName(inner), messageOf(inner, redact), constraint);
     return { name, message, stack, location, code, fingerprint: hash };
   };
 }

@@ -1,4 +1,5 @@
 /** Reads the fields that clients commonly put on an error, and on the errors that it wraps. */
+import { types } from 'node:util';
 import { CAUSE_MAX_DEPTH, SECOND } from '../base/limits.js';
 
 /** Any object that was thrown. Its fields can be of any type, so each is compared or checked before use. */
@@ -14,29 +15,46 @@ export function fieldOf(value: unknown, ...path: string[]): unknown {
 
 export const textOf = (value: unknown): string => (typeof value === 'string' ? value : '');
 
+export const isErrorLike = (value: unknown): value is Error => typeof fieldOf(value, 'message') === 'string';
+
+const isObject = (value: unknown): value is Thrown => typeof value === 'object' && value !== null;
+
+/** Not `instanceof` alone: under Jest, Node's own errors are of another realm. */
+const isError = (value: unknown): boolean => value instanceof Error || types.isNativeError(value);
+
+/** An error, or the first in a list or a plain object: Node has a list with one for each address of a host. */
+function errorIn(value: unknown): unknown {
+  if (isError(value)) return value;
+  if (Array.isArray(value)) return isError(value[0]) ? value[0] : undefined;
+  return fieldOf(value, 'constructor') === Object ? Object.values(value as object).find(isError) : undefined;
+}
+
+/** Clients that are older than `cause` each have a field of their own: `originalError`, `parent`, `driverError`. */
 function wrappedBy(error: Thrown): unknown {
-  return (
-    error.cause ??
-    // Sequelize
-    error.parent ??
-    // Prisma
-    fieldOf(error.meta, 'driverAdapterError') ??
-    // Node gives an AggregateError when each address of a host refuses.
-    (Array.isArray(error.errors) ? error.errors[0] : undefined)
-  );
+  if (isObject(error.cause)) return error.cause;
+  for (const name of Object.getOwnPropertyNames(error)) {
+    // Reading `stack` formats it.
+    const carried = name === 'stack' ? undefined : orElse(() => errorIn(error[name]), undefined);
+    if (carried) return carried;
+  }
+  return undefined;
 }
 
 /** The error and those it wraps, outermost first. */
 export function errorChain(error: unknown): Thrown[] {
   const chain: Thrown[] = [];
-  for (let link = error; typeof link === 'object' && link !== null; link = wrappedBy(link as Thrown)) {
-    if (chain.push(link as Thrown) === CAUSE_MAX_DEPTH) break;
+  for (let link = error; isObject(link) && !chain.includes(link); link = wrappedBy(link)) {
+    if (chain.push(link) === CAUSE_MAX_DEPTH) break;
   }
   return chain;
 }
 
-/** Prisma keeps the database's own code in `originalCode`. */
-export const codeOf = (error: Thrown): unknown => error.code ?? error.originalCode;
+/** The database's own code is in `originalCode` for Prisma, and in `number` for SQL Server. */
+export const codeOf = (error: Thrown): unknown =>
+  (error.code === 'EREQUEST' ? error.number : undefined) ?? error.code ?? error.originalCode;
+
+/** As nginx and AWS's load balancers write it. Some clients make it their message, and drop the status. */
+const ERROR_PAGE = /^<html>\s*<head><title>(\d{3}) /;
 
 /** The HTTP statuses of 400 and up that an error carries. */
 export function httpStatusesOf(error: Thrown): number[] {
@@ -46,6 +64,7 @@ export function httpStatusesOf(error: Thrown): number[] {
     fieldOf(error.response, 'status'),
     fieldOf(error.response, 'statusCode'),
     fieldOf(error.$metadata, 'httpStatusCode'),
+    Number(ERROR_PAGE.exec(textOf(error.message))?.[1]),
   ].filter((status): status is number => typeof status === 'number' && status >= 400 && status < 600);
 }
 

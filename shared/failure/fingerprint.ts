@@ -5,6 +5,8 @@ const VARIABLE_PARTS = new RegExp(
   [
     // Quoted values. An apostrophe inside a word opens no quote.
     /"(?:[^"\\]|\\.)*"|(?<!\w)'[^']*'(?!\w)|`[^`]*`|“[^”]*”/,
+    // SQL Server does not quote this one.
+    /(?<=duplicate key value is )\(.*\)/,
     /(?<![\w.+-])[\w.+-]+@[\w-]+(?:\.[\w-]+)+/,
     // Numbers, and any word with a digit in it: ids, UUIDs, times, addresses.
     /(?<![\w-])[-+]?(?:[A-Za-z_][A-Za-z_-]*)?\d[\w-]*(?:[.:,+]\d[\w-]*)*/,

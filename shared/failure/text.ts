@@ -1,4 +1,10 @@
-/** Cuts error text to size. */
+/** Makes error text, and cuts it to size. */
+import { inspect } from 'node:util';
+
+export function show(value: unknown): string {
+  if (typeof value === 'string') return value;
+  return inspect(value, { depth: 3, breakLength: Number.POSITIVE_INFINITY, maxArrayLength: 20 });
+}
 
 /** A copy that stands alone. V8 makes a substring point into its source, which would keep all of that in memory. */
 export const detached = (text: string): string => ` ${text}`.slice(1);

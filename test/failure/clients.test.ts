@@ -44,7 +44,7 @@ test("a number in code is gRPC's or MongoDB's only on their errors", () => {
   }
 });
 
-test.each(['pg', 'postgres.js', 'knex', 'sequelize', 'prisma', 'mysql2', 'mongodb'])(
+test.each(['pg', 'postgres.js', 'knex', 'sequelize', 'prisma', 'mysql2', 'mongodb', 'mssql', 'drizzle'])(
   '%s: two unique constraints have two fingerprints',
   (client) => {
     const [id, email] = ['duplicate id', 'duplicate email'].map((fault) =>
@@ -53,6 +53,35 @@ test.each(['pg', 'postgres.js', 'knex', 'sequelize', 'prisma', 'mysql2', 'mongod
     expect(id.fingerprint).not.toBe(email.fingerprint);
   },
 );
+
+test('a wrapper that quotes the row, or a server that leaves a value unquoted, makes no new fingerprint', () => {
+  expect(described(recorded('drizzle', 'duplicate email')).fingerprint).toBe(
+    described(recorded('drizzle', 'duplicate email of another row')).fingerprint,
+  );
+  const other = recorded('mssql', 'duplicate email');
+  other.originalError.message = other.originalError.message.replace('(ann)', '(bo, Leeds)');
+  expect(described(other).fingerprint).toBe(described(recorded('mssql', 'duplicate email')).fingerprint);
+});
+
+const named = (name: string, fields = {}) => rebuildError({ class: name, message: 'failed', ...fields });
+const refused = () => named('Error', { code: 'ECONNREFUSED' });
+
+test.each([
+  ['unavailable', named('AcmeError', { reason: refused() })],
+  ['unavailable', named('AcmeError', { attempts: [refused()] })],
+  ['unavailable', named('AcmeError', { cause: () => {}, jse_cause: refused() })],
+  ['unavailable', named('AcmeRateLimitError')],
+  ['unavailable', named('ServiceUnavailableException')],
+  ['unavailable', named('Error', { code: 'TOO_MANY_REQUESTS' })],
+  ['transient', named('AcmeTimeoutError')],
+  ['transient', named('Error', { code: 'deadline-exceeded' })],
+  ['transient', named('AcmeError', { retryable: true })],
+  ['unknown', named('ProductUnavailableError')],
+  ['unknown', named('ConnectionError')],
+  ['unknown', named('AcmeError', { order: { status: 503, code: 'TIMEOUT' } })],
+])('a client that no table lists is judged by what it carries and by its names: %s, %#', (is, error) => {
+  expect(classified(error)).toMatchObject(MEANINGS[is]);
+});
 
 test('one constraint has one fingerprint, whatever the value', () => {
   const duplicate = (value: string) =>
@@ -69,6 +98,8 @@ test.each([
   ['prisma', 'duplicate id, through a model', 'P2002'],
   ['mysql2', 'null', 'ER_BAD_NULL_ERROR'],
   ['mongodb', 'duplicate id', '11000'],
+  ['mssql', 'deadlock', '1205'],
+  ['drizzle', 'duplicate id', '23505'],
   ['axios', '404', '404'],
   ['aws', '503', '503'],
   ['fetch', 'refused', 'ECONNREFUSED'],

@@ -35,46 +35,62 @@ test('free text in code is not stored, since redact() does not see it', () => {
   ).toBeUndefined();
 });
 
-test('reads few stack traces of one cause, and each record still has its own message and cause', () => {
+test('every error has its own trace, however many of its kind came before', () => {
   const describe = describer();
-  let reads = 0;
-  const counted = (error: Error) => {
-    const { stack } = error;
-    return Object.defineProperty(error, 'stack', { get: () => ++reads && stack });
-  };
-  const errors = times(1000, (index) =>
-    counted(new Error(`order ${index} failed`, { cause: counted(fromStore(`row ${index} is locked`)) })),
-  );
-  const stacks = errors.map((error) => describe(error).stack);
-  expect(reads).toBeLessThan(50);
-  expect(stacks).toEqual(errors.map((error) => describeError(error, undefined).stack));
+  times(100, (index) => describe(fromStore(`order ${index} not found`)));
+  const { stack } = describe(fromCache('order 100 not found'));
+  expect(stack).toMatch(/^Error: order 100 not found\n {4}at fromCache/);
+  expect(stack).not.toContain('fromStore');
 });
 
-test('does not share frames between places that throw one message, or between bugs', () => {
-  const mixed = describer();
-  const stacks = times(100, (index) => mixed((index % 3 ? fromStore : fromCache)('not found')).stack);
-  expect(stacks[98]).toContain('fromStore');
-  expect(stacks[99]).toContain('fromCache');
-
-  const bugs = describer();
-  times(100, () => bugs(fromStore("Cannot read 'a'", TypeError)));
-  expect(bugs(fromCache("Cannot read 'b'", TypeError)).stack).toContain('fromCache');
+test('a trace has the errors that a client carries, and a cause that is text', () => {
+  const originalError = Object.assign(fromStore('locked'), { cause: 'by a backup' });
+  const { stack } = describer()(Object.assign(new Error('failed'), { originalError }));
+  expect(stack).toMatch(/\nCaused by: Error: locked\n {4}at fromStore.*\nCaused by: by a backup$/s);
 });
 
-test("text that a library adds to one record's trace never reaches another's", () => {
-  const describe = describer();
-  const stacks = times(100, (index) => {
-    const error = fromStore('failed');
-    error.stack += `\nfor customer ${index}`;
-    return describe(error).stack;
-  });
-  expect(stacks[99]).toMatch(/customer 99$/);
+test('a cause is its innermost error', () => {
+  const of = (outer: string, inner: string) =>
+    describer()(new Error(outer, { cause: new Error(inner) })).fingerprint;
+  expect(of('could not save ann', 'no disk')).toBe(of('could not save bo', 'no disk'));
+  expect(of('could not save', 'no disk')).not.toBe(of('could not save', 'no table'));
 });
 
-test('a shared trace is redacted too', () => {
+test('a trace is redacted, with its causes', () => {
   const describe = describer((text) => text.replace(/\d{16}/g, '#'));
-  const last = times(100, (index) => describe(fromStore(`card ${4111111111111000 + index}`))).at(-1);
-  expect(last?.stack).toMatch(/^Error: card #\n/);
+  const { stack } = describe(new Error('card 4111111111111111', { cause: fromStore('4111111111111111?') }));
+  expect(stack).toMatch(/^Error: card #\n.*Caused by: Error: #\?/s);
+});
+
+test.each([
+  ['postgres://app:hunter2@db:5432/shop', 'postgres://app:***@db:5432/shop'],
+  ['redis://:hunter2@cache', 'redis://:***@cache'],
+  ['mongodb+srv://app:hun@ter/2#x@db/shop', 'mongodb+srv://app:***@db/shop'],
+  ['smtp://ann@example.com:hunter2@mail', 'smtp://ann@example.com:***@mail'],
+  ['amqp://app:123456@[::1]:5672', 'amqp://app:***@[::1]:5672'],
+  [
+    '{"url":"https://a:hunter2@api","by":"ann@example.com"}',
+    '{"url":"https://a:***@api","by":"ann@example.com"}',
+  ],
+  [
+    'jdbc:postgresql://db/shop?user=app&password=hun@ter2&ssl=true',
+    'jdbc:postgresql://db/shop?user=app&password=***&ssl=true',
+  ],
+  ['sqlserver://db:1433;user=sa;Password=hunter2', 'sqlserver://db:1433;user=sa;Password=***'],
+  ['https://api/v1?access_token=hunter2&page=2', 'https://api/v1?access_token=***&page=2'],
+  ['https://api:8443/users/ann@example.com', 'https://api:8443/users/ann@example.com'],
+  ['http://[::1]:80/@ann and mailto:bo@example.com', 'http://[::1]:80/@ann and mailto:bo@example.com'],
+])('no password in a URL is kept: %s', (url, kept) => {
+  const { message, stack } = describer()(new Error(`cannot reach ${url}`, { cause: new Error(url) }));
+  expect(message).toBe(`cannot reach ${kept}`);
+  expect(stack).toContain(`Caused by: Error: ${kept}\n`);
+  expect(stack).not.toMatch(/ter2|123456/);
+  expect(describer()({ url }).message).not.toMatch(/ter2|123456/);
+});
+
+test('a password is hidden before the message is cut in the middle of it', () => {
+  const { message } = describer()(new Error(`${'x'.repeat(1975)} postgres://app:hunter2hunter2@db`));
+  expect(message).not.toContain('hunt');
 });
 
 test('a long message leaves room in the trace for its own end and for the frames', () => {
@@ -96,6 +112,7 @@ test('10,000 failures with 27 KB messages fit a 256 MB heap', async () => {
   const { outputFiles } = await build({
     stdin: { contents, resolveDir: import.meta.dirname },
     bundle: true,
+    platform: 'node',
     write: false,
   });
   const { stdout } = await promisify(execFile)(process.execPath, [

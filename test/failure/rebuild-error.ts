@@ -1,6 +1,7 @@
 /** Makes a client's error again from its recorded fields, with its class and the errors that it wraps. */
 export function rebuildError(recorded: any): any {
-  if (typeof recorded !== 'object' || recorded === null || Array.isArray(recorded)) return recorded;
+  if (Array.isArray(recorded)) return recorded.map(rebuildError);
+  if (typeof recorded !== 'object' || recorded === null || recorded instanceof Error) return recorded;
   const { class: className, ...fields } = recorded;
   const rebuilt = Object.fromEntries(
     Object.entries(fields).map(([name, value]) => [name, rebuildError(value)]),

@@ -37,6 +37,18 @@ describe('header layouts', () => {
     });
   });
 
+  it("keeps no password of a URL in another tool's error", async () => {
+    const [failure] = (await recogniseMessage(message({ headers: connectHeaders() })))!;
+    const text = 'No connection to jdbc:mysql://app:hunter2@db/shop';
+    const envelope = importedEnvelope(
+      { ...(failure as any), errorMessage: text, stackTrace: text },
+      'p',
+      'here',
+    );
+    expect(envelope.error_message).toBe('No connection to jdbc:mysql://app:***@db/shop');
+    expect(JSON.stringify(envelope)).not.toContain('hunter2');
+  });
+
   it("takes x-original-* headers for Spring Cloud Stream's only beside its exception's class", async () => {
     const homeMade = headers(['x-original-topic', 'orders'], ['x-original-partition', '3']);
     expect(await recogniseMessage(message({ headers: homeMade }))).toBeNull();

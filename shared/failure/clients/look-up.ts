@@ -1,9 +1,10 @@
 /** Looks an error up in the tables of all clients. They are built at the first failure, so a healthy process never pays for them. */
 import { codeOf, fieldOf, type Thrown } from '../error-chain.js';
+import { conventions } from './conventions.js';
 import { axios, got, grpc, http, http2, node, nodeFetch, undici } from './network.js';
-import { aws, powertoolsIdempotency, stripe } from './services.js';
-import { knex, mysql2, pg, postgresJs, postgresql, prisma, sequelize } from './sql.js';
-import { ioredis, mongodb, nodeRedis, openSearch, redisReplies } from './stores.js';
+import { aws, openAi, powertoolsIdempotency, stripe } from './services.js';
+import { knex, mysql2, pg, pools, postgresJs, postgresql, prisma, sequelize, sqlServer } from './sql.js';
+import { clickHouse, elasticsearch, ioredis, mongodb, nodeRedis, redisReplies } from './stores.js';
 import type { ErrorPatterns } from './table.js';
 
 export interface KnownErrors {
@@ -29,10 +30,10 @@ function matcher(patterns: ErrorPatterns[]): (error: Thrown) => boolean {
 
 function build(): KnownErrors {
   const tables = [
-    ...[node, http, http2, undici, axios, got, nodeFetch, grpc],
-    ...[postgresql, pg, postgresJs, mysql2, knex, sequelize, prisma],
-    ...[redisReplies, ioredis, nodeRedis, mongodb, openSearch],
-    ...[aws, powertoolsIdempotency, stripe],
+    ...[conventions, node, http, http2, undici, axios, got, nodeFetch, grpc],
+    ...[postgresql, pg, postgresJs, mysql2, sqlServer, pools, knex, sequelize, prisma],
+    ...[redisReplies, ioredis, nodeRedis, mongodb, clickHouse, elasticsearch],
+    ...[aws, openAi, powertoolsIdempotency, stripe],
   ].map((table) => table());
   const constraintReaders = tables.flatMap(({ constraint }) => constraint ?? []);
   return {

@@ -19,7 +19,9 @@ export const node = (): ClientTable => ({
     ],
     messages: ['Client network socket disconnected before secure TLS connection was established'],
     test: ({ code, message }) =>
-      (code === 'ETIMEDOUT' || code === 'ECONNRESET') && textOf(message).startsWith('connect '),
+      ((code === 'ETIMEDOUT' || code === 'ECONNRESET') && textOf(message).startsWith('connect ')) ||
+      // Some clients keep only the text of Node's error.
+      /^(connect E[A-Z]+ \S+:\d+|getaddrinfo E[A-Z_]+ \S+)$/.test(textOf(message)),
   },
   transient: {
     codes: [
@@ -36,8 +38,13 @@ export const node = (): ClientTable => ({
   },
 });
 
+/** Cloudflare answers 521 to 523 for a server that it cannot reach, and some APIs 529 when they are overloaded. */
+const UNAVAILABLE_STATUSES = [429, 502, 503, 521, 522, 523, 529];
+
 export const http = (): ClientTable => ({
-  unavailable: { test: (error) => httpStatusesOf(error).some((status) => [429, 502, 503].includes(status)) },
+  unavailable: {
+    test: (error) => httpStatusesOf(error).some((status) => UNAVAILABLE_STATUSES.includes(status)),
+  },
   transient: { test: (error) => httpStatusesOf(error).some((status) => status === 408 || status >= 500) },
 });
 

@@ -1,4 +1,4 @@
-/** The AWS SDK, Powertools and Stripe. */
+/** The AWS SDK, Powertools, OpenAI and Stripe. */
 import { fieldOf, httpHeaderOf, type Thrown, textOf } from '../error-chain.js';
 import type { ClientTable } from './table.js';
 
@@ -80,6 +80,15 @@ export const powertoolsIdempotency = (): ClientTable => ({
     ],
   },
   badData: { names: ['IdempotencyValidationError'] },
+});
+
+/** Its errors are told apart by their class alone, which a minifier renames, so their messages are here too. */
+export const openAi = (): ClientTable => ({
+  transient: {
+    names: ['APIConnectionError', 'APIUserAbortError'],
+    messages: ['Connection error.', 'Request timed out.', 'Request was aborted.'],
+  },
+  badData: { codes: ['content_policy_violation', 'context_length_exceeded', 'string_above_max_length'] },
 });
 
 export function stripe(): ClientTable {

@@ -1,4 +1,4 @@
-/** The drivers of PostgreSQL and MySQL, and the libraries built on them. */
+/** The drivers of PostgreSQL, MySQL and SQL Server, and the libraries built on them. */
 import { codeOf, fieldOf, type Thrown, textOf } from '../error-chain.js';
 import type { ClientTable, ErrorPatterns } from './table.js';
 
@@ -13,6 +13,8 @@ export const postgresql = (): ClientTable => ({
       // The server stops, crashed or starts.
       ...['57P01', '57P02', '57P03'],
     ],
+    // PgBouncer's pool is exhausted. It gives all its errors one code.
+    messages: ['no more connections allowed (max_client_conn)', 'query_wait_timeout'],
   },
   transient: {
     codes: [
@@ -133,6 +135,46 @@ export const mysql2 = (): ClientTable => ({
     / for key '[^']+'$|, CONSTRAINT `[^`]+`|Check constraint '[^']+'|Column '[^']+' cannot be null$/.exec(
       textOf(message),
     )?.[0],
+});
+
+/** The `mssql` package, and tedious below it. */
+export function sqlServer(): ClientTable {
+  const hasNumber =
+    (...numbers: unknown[]) =>
+    ({ code, number }: Thrown): boolean =>
+      code === 'EREQUEST' && numbers.includes(number);
+  const takesNoCalls = hasNumber(
+    // Read-only; starting or stopping; out of disk or of log.
+    ...[3906, 921, 922, 6005, 1105, 9002],
+    // Azure SQL throttles, or moves the database.
+    ...[10928, 10929, 40197, 40501, 40613, 49918, 49919, 49920],
+  );
+  return {
+    unavailable: {
+      // An error of connecting has no number.
+      test: (error) =>
+        takesNoCalls(error) ||
+        (error.code === 'ETIMEOUT' && textOf(error.message).startsWith('Failed to connect')) ||
+        (error.code === 'ELOGIN' && textOf(error.message).includes('is not currently available')),
+    },
+    // A deadlock, a lock that was not granted in time, no memory, conflicts between snapshots.
+    transient: { test: hasNumber(1205, 1222, 701, 8645, 3960, 41302, 41305, 41325) },
+    // Duplicate keys, other constraints, null; too long; a value that cannot be converted or overflows.
+    badData: { test: hasNumber(2601, 2627, 547, 515, 2628, 8152, 220, 241, 242, 245, 8114, 8115) },
+    constraint: ({ code, message }) =>
+      code === 'EREQUEST' && /(constraint|index|column) ['"][^'"]+['"]/.exec(textOf(message))?.[0],
+  };
+}
+
+/** The pools that many drivers borrow: tarn and generic-pool. */
+export const pools = (): ClientTable => ({
+  unavailable: {
+    messages: [
+      'Failed to acquire a connection from the pool: operation timed out for an unknown reason',
+      'operation timed out for an unknown reason',
+      'ResourceRequest timed out',
+    ],
+  },
 });
 
 export function knex(): ClientTable {

@@ -1,4 +1,4 @@
-/** The clients of Redis, MongoDB and OpenSearch. */
+/** The clients of Redis, MongoDB, ClickHouse, Elasticsearch and OpenSearch. */
 import { fieldOf, type Thrown, textOf } from '../error-chain.js';
 import type { ClientTable } from './table.js';
 
@@ -113,26 +113,72 @@ export function mongodb(): ClientTable {
   };
 }
 
-export function openSearch(): ClientTable {
-  const refusals: unknown[] = [
-    'mapper_parsing_exception',
-    'strict_dynamic_mapping_exception',
-    'version_conflict_engine_exception',
-  ];
+export function clickHouse(): ClientTable {
+  const hasType =
+    (...types: unknown[]) =>
+    ({ code, type }: Thrown): boolean =>
+      /^\d+$/.test(textOf(code)) && types.includes(type);
+  const isRefused = hasType(
+    'CANNOT_INSERT_NULL_IN_ORDINARY_COLUMN',
+    'DECIMAL_OVERFLOW',
+    'INCORRECT_DATA',
+    'TOO_LARGE_STRING_SIZE',
+    'UNKNOWN_ELEMENT_OF_ENUM',
+    'VIOLATED_CONSTRAINT',
+  );
   return {
     unavailable: {
-      names: ['NoLivingConnectionsError'],
-      // It keeps only the text of Node's error.
-      test: (error) =>
-        error.name === 'ConnectionError' &&
-        'meta' in error &&
-        /^(connect|getaddrinfo) E/.test(textOf(error.message)),
+      test: hasType(
+        'ALL_CONNECTION_TRIES_FAILED',
+        'KEEPER_EXCEPTION',
+        'NO_ZOOKEEPER',
+        'NOT_ENOUGH_SPACE',
+        'QUOTA_EXCEEDED',
+        'SERVER_OVERLOADED',
+        'TABLE_IS_READ_ONLY',
+        'TOO_FEW_LIVE_REPLICAS',
+        'TOO_MANY_PARTS',
+        'TOO_MANY_SIMULTANEOUS_QUERIES',
+      ),
     },
+    transient: {
+      messages: ['The user aborted a request.', 'Timeout error.'],
+      test: hasType(
+        'DEADLOCK_AVOIDED',
+        'MEMORY_LIMIT_EXCEEDED',
+        'NETWORK_ERROR',
+        'SOCKET_TIMEOUT',
+        'TIMEOUT_EXCEEDED',
+        'UNKNOWN_STATUS_OF_INSERT',
+      ),
+    },
+    badData: { test: (error) => isRefused(error) || textOf(error.type).startsWith('CANNOT_PARSE_') },
+    constraint: ({ type, message }) =>
+      type === 'VIOLATED_CONSTRAINT' && /^Constraint `[^`]+`/.exec(textOf(message))?.[0],
+  };
+}
+
+/** Also OpenSearch, whose client is a fork of this one. */
+export function elasticsearch(): ClientTable {
+  const hasType =
+    (...types: unknown[]) =>
+    ({ meta }: Thrown): boolean =>
+      types.includes(fieldOf(meta, 'body', 'error', 'type'));
+  return {
+    // A blocked cluster or index is read-only.
+    unavailable: { names: ['NoLivingConnectionsError'], test: hasType('cluster_block_exception') },
     transient: {
       names: ['RequestAbortedError'],
       // Other libraries have a ConnectionError too, and use it for a wrong password.
       test: (error) => error.name === 'ConnectionError' && 'meta' in error,
     },
-    badData: { test: ({ meta }) => refusals.includes(fieldOf(meta, 'body', 'error', 'type')) },
+    badData: {
+      test: hasType(
+        'document_parsing_exception',
+        'mapper_parsing_exception',
+        'strict_dynamic_mapping_exception',
+        'version_conflict_engine_exception',
+      ),
+    },
   };
 }
