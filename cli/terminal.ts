@@ -95,17 +95,27 @@ export class Terminal {
     return coloured ? styleText(style, text, { validateStream: false }) : text;
   }
 
+  get canAsk(): boolean {
+    return this.streams.stdin.isTTY === true;
+  }
+
+  /** The answer, in lower case. It is empty if the input ends first. */
+  async ask(question: string): Promise<string> {
+    const prompt = createInterface({ input: this.streams.stdin, output: this.streams.stderr });
+    const answer = await new Promise<string>((resolve) => {
+      prompt.once('close', () => resolve(''));
+      prompt.question(`${inert(question, { multiline: true })} `, resolve);
+    });
+    prompt.close();
+    return answer.trim().toLowerCase();
+  }
+
   /** Returns when the user agrees, or gave `--yes`. With nobody to ask, it names that flag. */
   async confirm(question: string, { yes }: { yes?: boolean }): Promise<void> {
     if (yes) return;
-    const { stdin, stderr } = this.streams;
-    if (!stdin.isTTY) throw usageError(`${question} There is no terminal to ask on: add --yes to go ahead.`);
-    const prompt = createInterface({ input: stdin, output: stderr });
-    const answer = await new Promise<string>((resolve) => {
-      prompt.once('close', () => resolve(''));
-      prompt.question(`${inert(question, { multiline: true })} [y/N] `, resolve);
-    });
-    prompt.close();
-    if (!/^y(es)?$/i.test(answer.trim())) throw new DlqError('DECLINED', 'Stopped. Nothing was changed.');
+    if (!this.canAsk) throw usageError(`${question} There is no terminal to ask on: add --yes to go ahead.`);
+    if (!/^y(es)?$/.test(await this.ask(`${question} [y/N]`))) throw declined();
   }
 }
+
+export const declined = (): DlqError => new DlqError('DECLINED', 'Stopped. Nothing was changed.');

@@ -64,10 +64,13 @@ async function measure(count: number, isIndexed: boolean): Promise<void> {
       pipeline: 'orders',
       reader: null,
       sourceTopics: [],
-      usesKeyOrdering: async () => false,
+      orderRules: async () => null,
     };
-    return (await makePlan(deps, parseRequest({ from: '91d' }, { now: Date.now(), replayTopics: [] }), {}))
-      .summary.toSend;
+    return (
+      await makePlan(deps, parseRequest({ from: '91d' }, { now: Date.now(), replayTopics: [] }), {
+        deadline: Infinity,
+      })
+    ).summary.toSend;
   };
   try {
     if (isIndexed && !isHttp) await row('`index`, the first time', index, count);

@@ -69,6 +69,11 @@ export class HandlerHost {
     return this.#loaded.details;
   }
 
+  /** How long the running invocation has given no sign of life, in milliseconds. */
+  get blockedFor(): number {
+    return this.#loaded.process.silentMs;
+  }
+
   /** The user's source files, as absolute paths. */
   get files(): readonly string[] {
     return this.#loaded.bundle.files;

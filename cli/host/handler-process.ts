@@ -59,6 +59,10 @@ export class HandlerProcess {
     return this.#watched.size > 0;
   }
 
+  get silentMs(): number {
+    return this.#silentBeats * HEARTBEAT_MS;
+  }
+
   /**
    * Waits for `work`, and tells `check` meanwhile for how long the process has given no sign of life. That is
    * counted in this process's own ticks, so a suspended laptop or a busy command is not taken for a hang.

@@ -1,8 +1,9 @@
-/** Where to start or stop reading a topic, as the construct and `dlq dev` take it. */
+/** Where to start or stop reading a topic, as the construct and the commands take it. */
 
 import { DlqError } from '../base/dlq-error.js';
 import { DAY } from '../base/limits.js';
 import type { PartitionOffset, PartitionRange, TopicReader } from '../ports.js';
+import { iso } from './selection.js';
 import { type Edge, parseTime } from './time.js';
 
 export type Position =
@@ -150,4 +151,60 @@ export async function resolvePosition(
       return { partition, offset: await reader.offsetAt(topic, partition, timestamp) };
     }),
   );
+}
+
+/** As `parsePosition` reads it. */
+export function formatPosition(position: Position): string {
+  if (position.kind === 'time') return iso(position.timestamp);
+  if (position.kind !== 'offsets') return position.kind;
+  return position.offsets
+    .map(
+      ({ topic, partition, offset }) =>
+        `${topic ? `topic:${topic},` : ''}partition:${partition},offset:${offset}`,
+    )
+    .join(';');
+}
+
+/** Offsets are about the partitions that they name and no others. Any other position is about all. */
+export function partitionsNamedBy(
+  positions: readonly (Position | undefined)[],
+  topics: readonly string[],
+): (topic: string, partition: number) => boolean {
+  const named = positions.flatMap((position) => (position?.kind === 'offsets' ? position.offsets : []));
+  const stray = named.find(({ topic }) => topic !== undefined && !topics.includes(topic));
+  if (stray) {
+    throw new DlqError(
+      'INVALID_OPTION',
+      `Offsets are given for the topic ${stray.topic}, which is not one of those to read.`,
+    );
+  }
+  return (topic, partition) =>
+    named.length === 0 ||
+    named.some((entry) => entry.partition === partition && (entry.topic ?? topic) === topic);
+}
+
+/** The offsets of one partition from `from`, up to but without `to`. */
+export interface PartitionSpan {
+  topic: string;
+  partition: number;
+  from: string;
+  to: string;
+}
+
+export async function resolveRange(
+  reader: TopicReader,
+  topics: readonly string[],
+  start: Position,
+  end: Position,
+): Promise<PartitionSpan[]> {
+  const isNamed = partitionsNamedBy([start, end], topics);
+  const spans: PartitionSpan[] = [];
+  for (const topic of topics) {
+    const ends = await resolvePosition(reader, topic, end, 'end');
+    for (const { partition, offset: from } of await resolvePosition(reader, topic, start)) {
+      const to = ends.find((entry) => entry.partition === partition)?.offset ?? from;
+      if (isNamed(topic, partition) && BigInt(from) < BigInt(to)) spans.push({ topic, partition, from, to });
+    }
+  }
+  return spans;
 }

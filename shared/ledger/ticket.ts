@@ -57,7 +57,7 @@ export function objectsOf({ object, envelope }: { object: string; envelope: Enve
   return [object, ...objectKeysAmong(envelope.replay?.objects)];
 }
 
-export function firstFailureTime({ replay, failed_at }: Envelope): string {
+export function firstFailureTime({ replay, failed_at }: Partial<Envelope>): string | undefined {
   return replay?.first_failed_at ?? failed_at;
 }
 

@@ -1,4 +1,5 @@
 /** Judges each group by its sample, and settles the sample afterwards. */
+
 import type { Envelope } from '../envelope/envelope.js';
 import type { LedgerEvent } from '../ledger/entries.js';
 import { fateOfFailure, type ReplayOutcome, recordOutcomes } from '../ledger/outcomes.js';
@@ -6,7 +7,8 @@ import { firstFailureTime, type ReplayTicket, replayTrail } from '../ledger/tick
 import type { ReplayDependencies } from './dependencies.js';
 import { GROUP_MESSAGE_MAX_CHARS } from './limits.js';
 import { withClaims } from './send/claims.js';
-import { isLoaded, type LoadedRow, PartReader } from './send/part-reader.js';
+import { isLoaded, type LoadedRow, type RowReader } from './send/part-reader.js';
+import { rowReader } from './send/row-reader.js';
 import { type Part, type PartRow, range, readPart } from './state/parts.js';
 import { Progress } from './state/progress.js';
 import { type RecordStatus, STATUS } from './state/record-status.js';
@@ -44,7 +46,7 @@ async function outcomesElsewhere(
   const taken = range(0, statuses.length).filter(
     (index) => statuses[index] === STATUS.claimed || statuses[index] === STATUS.settledBefore,
   );
-  const rows = (await new PartReader(deps, run).load(part, taken)).filter(isLoaded);
+  const rows = (await rowReader(deps, run).load(part, taken)).filter(isLoaded);
   return new Map(
     rows.map(({ index, history }) => [index, STATUS_OF_EVENT[history.at(-1)?.event ?? 'discarded']]),
   );
@@ -95,6 +97,7 @@ function lateQuarantine(
     saw: row.saw,
     firstFailedAt: firstFailureTime(original),
     edited: entry.edited,
+    run: original.run,
   };
   if (fateOfFailure(ticket, entry.failure.error_type) === 'failed') return null;
   const failure = {
@@ -112,7 +115,7 @@ function lateQuarantine(
 /** A held-back sample writes no new envelope, so the report is where its new error is seen. */
 async function noteFailures(
   run: PlannedRun,
-  reader: PartReader,
+  reader: RowReader,
   part: Part,
   indexes: number[],
 ): Promise<void> {
@@ -130,11 +133,12 @@ async function noteFailures(
 
 /** A failed sample stays open with a group that is held back. With a group that passed, it is quarantined like the rest. */
 export async function settleSamples(deps: ReplayDependencies, run: PlannedRun): Promise<void> {
-  const reader = new PartReader(deps, run);
+  const reader = rowReader(deps, run);
   for await (const { number, part, statuses } of sampleParts(deps, run)) {
-    const failedIn = (verdict: Group['canary']['verdict']): number[] =>
+    const failedIn = (...verdicts: Group['canary']['verdict'][]): number[] =>
       part.rows.flatMap(({ group }, index) =>
-        statuses[index] === STATUS.failed && run.plan.groups[group]?.canary.verdict === verdict
+        statuses[index] === STATUS.failed &&
+        verdicts.includes((run.plan.groups[group] as Group).canary.verdict)
           ? [index]
           : [],
       );
@@ -142,7 +146,7 @@ export async function settleSamples(deps: ReplayDependencies, run: PlannedRun): 
     // An automatic replay's samples leave no failure in the ledger, and nothing in the quarantine.
     const { automatic } = run.request;
     if (!automatic) await noteFailures(run, reader, part, failedIn('held-back'));
-    for (const index of automatic ? [] : failedIn('passed')) {
+    for (const index of automatic ? [] : failedIn('passed', 'none')) {
       await withClaims(deps, refOf(run), { part, indexes: [index] }, async () => {
         const [row] = (await reader.load(part, [index])).filter(isLoaded);
         const late = row && lateQuarantine(run, row);

@@ -1,6 +1,8 @@
 /** What a replay depends on. A local archive and Step Functions differ only here. */
+
 import type { Envelope } from '../envelope/envelope.js';
-import type { ReplayedRecord } from '../pipeline/retry-queue/enqueue.js';
+import type { OrderRules } from '../pipeline/ordering/rules.js';
+import type { enqueueRecords, ReplayedRecord } from '../pipeline/retry-queue/enqueue.js';
 import type { Ports, TopicReader } from '../ports.js';
 
 export type Stores = Pick<Ports, 'archive' | 'state' | 'clock'>;
@@ -12,16 +14,32 @@ export interface PlanDependencies extends Stores {
   reader: TopicReader | null;
   /** The topics that the pipeline reads, from which a published record comes back with an outcome. */
   sourceTopics: readonly string[];
-  usesKeyOrdering(): Promise<boolean>;
+  /** The handler's. Null where they are not known, as before it has ever run. */
+  orderRules(): Promise<OrderRules | null>;
 }
 
 export interface ReplayDependencies extends PlanDependencies, Pick<Ports, 'producer' | 'random'> {
   /** Puts records on the retry queue. For each: null, or why it was not taken. */
-  enqueue(records: ReplayedRecord[], ordered: boolean): Promise<(Error | null)[]>;
+  enqueue(
+    records: ReplayedRecord[],
+    options: Parameters<typeof enqueueRecords>[2],
+  ): Promise<(Error | null)[]>;
   /** `enqueue` also runs the records to their outcomes, so there is never one to wait for. */
   runsAtOnce: boolean;
   isPaused(): Promise<boolean>;
   queueDepth(): Promise<number>;
   /** Rejects unless every envelope is durable. */
   quarantine(envelopes: Envelope[]): Promise<void>;
+  /** What a local handler has published in this attempt. */
+  outputs?(): Outputs;
+}
+
+export interface Outputs {
+  count: number;
+  /** The folder of the archive that keeps them, if they went to no broker. */
+  keptIn?: string;
+}
+
+export async function rulesOf(deps: PlanDependencies): Promise<OrderRules> {
+  return (await deps.orderRules()) ?? { ordering: 'key', stale: null, changeData: null };
 }

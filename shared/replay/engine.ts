@@ -11,6 +11,7 @@ import type { ReplayDependencies, Stores } from './dependencies.js';
 import { OUTCOMES_MAX_WAIT_AFTER_STOP_MS } from './limits.js';
 import { planAttempt } from './plan/plan-attempt.js';
 import { Sender, type Shard } from './send/sender.js';
+import { noteActivity } from './state/activity.js';
 import { range } from './state/parts.js';
 import { Progress, type StopOrder } from './state/progress.js';
 import { STATUS } from './state/record-status.js';
@@ -60,9 +61,14 @@ async function enter(stores: Stores, run: ReplayRun, phase: Phase): Promise<void
   await writeRun(stores.archive, run);
 }
 
-async function end(stores: Stores, run: ReplayRun, as: FinalPhase, reason?: string): Promise<Step> {
+/** An attempt may be ended by the command that cancels it, which has the stores and no more. */
+type Ending = Stores & Pick<ReplayDependencies, 'outputs'>;
+
+async function end(stores: Ending, run: ReplayRun, as: FinalPhase, reason?: string): Promise<Step> {
   if (run.plan)
     run.result = await new Progress(stores, refOf(run)).totals(run.plan, { collect: run.plan.hasOutcomes });
+  if (run.plan) await noteActivity(stores, run.id, { hasEnded: true });
+  lastAttempt(run).outputs = stores.outputs?.();
   lastAttempt(run).ended = { as, at: iso(stores.clock.now()), reason };
   await enter(stores, run, as);
   return { next: 'end', run };
@@ -155,6 +161,7 @@ export async function advance(deps: ReplayDependencies, cursor: Cursor): Promise
     // Planning may have used most of this step's time.
     return { next: 'wait', cursor, waitMs: 0 };
   }
+  await noteActivity(deps, run.id);
   if (stop || run.phase === 'finishing') return finish(deps, run, cursor, stop);
   if (run.phase === 'canary' && run.round === 0) return sendSamples(deps, run, cursor);
   if (cursor.round < run.round) return sendRound(run, cursor);
@@ -175,7 +182,7 @@ export async function sendShard(
 }
 
 /** Ends an attempt that cannot go on, so that its record says why. */
-export async function abandon(stores: Stores, ref: AttemptRef, order: StopOrder): Promise<void> {
+export async function abandon(stores: Ending, ref: AttemptRef, order: StopOrder): Promise<void> {
   const run = await readRun(stores.archive, ref.replay);
   if (!isCurrent(run, ref)) return;
   const progress = new Progress(stores, ref);

@@ -30,12 +30,6 @@ export const STEP_MS = 10 * MINUTE;
 /** How long a replay that was told to stop waits for its last outcomes. */
 export const OUTCOMES_MAX_WAIT_AFTER_STOP_MS = MINUTE;
 
-/** How many of a partition's latest offsets are searched for a later record of a key. */
-export const DEFAULT_STALE_LOOKBACK = 100_000;
-export const MAX_STALE_LOOKBACK = 1_000_000;
-export const STALE_MAX_MS = 3 * MINUTE;
-export const STALE_PARTITIONS_AT_ONCE = 4;
-
 /** Records a second. Nobody is watching an automatic replay, and its dependency may have only just recovered. */
 export const HEAL_DEFAULT_RATE = 10;
 /** The DLQ topic's default retention. An older record is likelier to do harm than good, so a person decides. */

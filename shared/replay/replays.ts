@@ -1,16 +1,20 @@
 /** Everything that an operator does with replays, for the command line and the console, local or deployed. */
+
 import { randomBytes } from 'node:crypto';
 import type { IdIndex } from '../archive/id-index.js';
 import { NAME_MAX_CHARS } from '../archive/limits.js';
-import type { Naming } from '../archive/selection.js';
+import { type Naming, wrongInput } from '../archive/selection.js';
 import { DlqError, messageOf } from '../base/dlq-error.js';
+import { MINUTE } from '../base/limits.js';
 import type { ReplayLauncher } from '../ports.js';
 import type { PlanDependencies } from './dependencies.js';
 import { abandon } from './engine.js';
 import { applyFix, type NamedFix } from './fix.js';
-import { makePlan } from './plan/plan.js';
+import { countFinishedSteps } from './plan/finished-steps.js';
+import { makePlan, type Plan } from './plan/plan.js';
 import { parseRequest, type ReplayInput, type ReplayRequest } from './request.js';
 import { requestFlags } from './request-flags.js';
+import { withRanges } from './source/ranges.js';
 import { writeConfirmed } from './state/confirmed.js';
 import { Progress } from './state/progress.js';
 import {
@@ -41,6 +45,8 @@ export interface StartOptions {
 
 /** An attempt is written down a moment before it is launched. */
 const LAUNCH_GRACE_MS = 10_000;
+/** Somebody is waiting for a dry run, so it reads the topics no longer than this. The replay reads them whole. */
+const DRY_RUN_READ_MS = MINUTE;
 
 export class Replays {
   readonly #deps: PlanDependencies;
@@ -64,13 +70,19 @@ export class Replays {
     return requestFlags(request, this.request({ from: 0 }));
   }
 
-  /** Changes nothing. */
+  /** Changes nothing. Its `request` has a source range's offsets fixed, so that starting that one means the same records. */
   async dryRun(
-    request: ReplayRequest,
+    asked: ReplayRequest,
     { fix, shown, signal }: Pick<StartOptions, 'fix' | 'shown' | 'signal'> = {},
   ): Promise<DryRun> {
-    const fixed = fix && (await applyFix(this.#deps, request.selection, fix, null, signal));
-    return dryRunOf(request, (await makePlan(this.#deps, request, { shown, signal })).summary, fixed);
+    const deps = this.#deps;
+    const request = await this.#checked(asked, fix);
+    const fixed = fix && (await applyFix(deps, request.selection, fix, null, signal));
+    const deadline = deps.clock.elapsed() + DRY_RUN_READ_MS;
+    const { summary } = (await makePlan(deps, request, { shown, deadline, signal })) as Plan;
+    const showsSteps = (fix || request.rerunSteps) && !request.source;
+    const finishedSteps = showsSteps ? await countFinishedSteps(deps, request.selection, signal) : undefined;
+    return { ...dryRunOf(request, summary, fixed), finishedSteps };
   }
 
   newId(): string {
@@ -79,13 +91,14 @@ export class Replays {
 
   /** Gives the replay's id as soon as it has begun. */
   async start(
-    request: ReplayRequest,
+    asked: ReplayRequest,
     { by, id = this.newId(), fix, shown, signal }: StartOptions,
   ): Promise<string> {
+    const request = await this.#checked(asked, fix);
     const runner = await this.#launcher.prepare({ replay: id, attempt: 1 }, request);
     const named = fix && { ...fix, name: fix.name.slice(-NAME_MAX_CHARS) };
     const fixed = named && (await applyFix(this.#deps, request.selection, named, id, signal));
-    if (shown) await writeConfirmed(this.#deps.archive, id, shown);
+    if (shown && !request.source) await writeConfirmed(this.#deps.archive, id, shown);
     await this.#launch({ id, request, fix: fixed, attempts: [] }, by, runner);
     return id;
   }
@@ -132,8 +145,11 @@ export class Replays {
     if (nothingToWindDown) await abandon(this.#deps, refOf(run), order);
   }
 
-  /** Plans again with the same request and fix, and goes on with whatever is still open. A new `rate` stays. */
-  async resume(id: string, { by, rate }: { by: string; rate?: number }): Promise<void> {
+  /** Plans again with the same request and fix, and goes on with whatever is still open. A new `rate` or `stale` stays. */
+  async resume(
+    id: string,
+    { by, rate, stale }: { by: string; rate?: number } & Pick<ReplayRequest, 'stale'>,
+  ): Promise<void> {
     const before = await readRun(this.#deps.archive, id);
     if (!hasEnded(before.phase) && (await this.#isAlive(before))) {
       throw new DlqError(
@@ -141,7 +157,11 @@ export class Replays {
         `Replay ${id} is still running. Follow it with "dlq replay status", or cancel it first.`,
       );
     }
-    const request = { ...before.request, rate: rate ?? before.request.rate };
+    const request = {
+      ...before.request,
+      rate: rate ?? before.request.rate,
+      stale: stale ?? before.request.stale,
+    };
     const runner = await this.#launcher.prepare({ replay: id, attempt: before.attempts.length + 1 }, request);
     await abandon(this.#deps, refOf(before), {
       as: 'failed',
@@ -150,6 +170,11 @@ export class Replays {
     const run = await readRun(this.#deps.archive, id);
     const earlierGroups = [...(run.plan?.groups ?? []), ...finishedGroups(run)];
     await this.#launch({ ...run, request, earlierGroups }, by, runner);
+  }
+
+  async #checked(request: ReplayRequest, fix: NamedFix | undefined): Promise<ReplayRequest> {
+    if (fix && request.source) throw wrongInput('A fix is for dead letters, and cannot go with --source.');
+    return withRanges(this.#deps, request);
   }
 
   async #isAlive(run: ReplayRun): Promise<boolean | null> {

@@ -1,3 +1,4 @@
+import { formatPosition } from '../archive/positions.js';
 import { iso } from '../archive/selection.js';
 import { selectionFlags } from '../archive/selection-flags.js';
 import { SECOND } from '../base/limits.js';
@@ -13,7 +14,9 @@ export function requestFlags(request: ReplayRequest, defaults: ReplayRequest): s
     const value = request[field];
     return value == null || value === defaults[field] ? [] : [name, String(show(value))];
   };
+  const { source } = request;
   return [
+    ...(source ? ['--source', '--from', formatPosition(source.from), '--to', formatPosition(source.to)] : []),
     ...selectionFlags(request.selection),
     ...flag('rate', '--rate'),
     ...flag('rampMs', '--ramp', (ms) => `${ms / SECOND}s`),
@@ -22,7 +25,6 @@ export function requestFlags(request: ReplayRequest, defaults: ReplayRequest): s
     ...(request.canary ? [] : ['--no-canary']),
     ...flag('maxFailureRate', '--max-failure-rate', (share) => Number((share * 100).toFixed(6))),
     ...flag('stale', '--stale'),
-    ...flag('staleLookback', '--stale-lookback'),
     ...flag('toTopic', '--to-topic'),
     ...(request.rerunSteps ? ['--rerun-steps'] : []),
   ];

@@ -1,5 +1,6 @@
 /** What a replay is asked to do. */
 
+import { type PartitionSpan, type Position, parsePosition } from '../archive/positions.js';
 import {
   asFlag,
   iso,
@@ -20,10 +21,8 @@ import {
   DEFAULT_CONCURRENCY,
   DEFAULT_MAX_FAILURE_RATE,
   DEFAULT_RATE,
-  DEFAULT_STALE_LOOKBACK,
   MAX_CONCURRENCY,
   MAX_RATE,
-  MAX_STALE_LOOKBACK,
   MIN_RATE,
 } from './limits.js';
 
@@ -31,9 +30,20 @@ const MAX_RAMP_MS = DAY;
 /** Keeps the wait within an execution's 25,000 history events. */
 const MAX_START_DELAY_MS = 7 * DAY;
 
+export interface SourceRange {
+  from: Position;
+  to: Position;
+  /** The offsets that these stand for, once the brokers have been asked. */
+  ranges?: PartitionSpan[];
+  /** The partitions in which records of the range may have expired. */
+  expired?: string[];
+}
+
 /** Plain JSON. */
 export interface ReplayRequest {
   selection: Selection;
+  /** Records of the source topics run again, in place of dead letters. The selection then has only topics and keys. */
+  source?: SourceRange;
   /** Records a second for the whole replay; null for no limit. */
   rate: number | null;
   rampMs: number;
@@ -43,9 +53,8 @@ export interface ReplayRequest {
   canary: boolean;
   /** From 0 to 1. */
   maxFailureRate: number;
-  /** Left out: skip under key ordering, and otherwise only what a tombstone follows. */
+  /** What to do with a record that a later one supersedes. Left out: as the handler says. */
   stale?: 'skip' | 'send';
-  staleLookback: number;
   toTopic?: string;
   /** Once-only steps that a record has finished run again. */
   rerunSteps?: true;
@@ -63,7 +72,7 @@ export interface ReplayInput extends SelectionInput {
   /** In per cent. */
   maxFailureRate?: number | string;
   stale?: string;
-  staleLookback?: number | string;
+  source?: boolean;
   rerunSteps?: boolean;
   toTopic?: string;
 }
@@ -77,7 +86,7 @@ export const REPLAY_FIELDS = [
   'canary',
   'maxFailureRate',
   'stale',
-  'staleLookback',
+  'source',
   'toTopic',
   'rerunSteps',
 ] as const satisfies (keyof ReplayInput)[];
@@ -127,7 +136,7 @@ function parseStart(value: string | number | undefined, name: string, now: numbe
   return time;
 }
 
-function parseStale(value: unknown, name: string): ReplayRequest['stale'] {
+export function parseStale(value: unknown, name: string): ReplayRequest['stale'] {
   const policy = value === undefined ? undefined : String(value).trim().toLowerCase();
   if (policy === undefined || policy === 'skip' || policy === 'send') return policy;
   throw wrongInput(`${name} must be skip or send, not ${JSON.stringify(value)}.`);
@@ -146,13 +155,46 @@ function parseTopic(topic: unknown, name: string, allowed: readonly string[] | n
   );
 }
 
+const SOURCE_FIELDS: readonly string[] = ['from', 'to', 'recordTime', 'topic', 'key', 'keyBase64'];
+
+function parseSource(
+  input: ReplayInput,
+  now: number,
+  naming: Naming,
+): Pick<ReplayRequest, 'selection' | 'source'> {
+  const stray = [...SELECTION_FIELDS, 'toTopic' as const].find(
+    (field) => input[field] && !SOURCE_FIELDS.includes(field),
+  );
+  if (stray)
+    throw wrongInput(`${naming(stray)} is for dead letters, and cannot go with ${naming('source')}.`);
+  if (input.from === undefined)
+    throw wrongInput(
+      `${naming('source')} needs ${naming('from')}: a time, earliest, or offsets such as partition:0,offset:42.`,
+    );
+  const from = parsePosition(String(input.from), { name: naming('from'), now });
+  const to = parsePosition(String(input.to ?? 'latest'), { name: naming('to'), now, edge: 'end' });
+  if (from.kind === 'group')
+    throw wrongInput(`${naming('from')} cannot be "group": those records are still to come.`);
+  // Two times are read together, as any window is: the end may share the start's day, and must not lie before it.
+  const isWindow = from.kind === 'time' && to.kind === 'time';
+  const {
+    from: _from,
+    to: end,
+    recordTime: _recordTime,
+    ...selection
+  } = parseSelection(isWindow ? input : { ...input, from: undefined, to: undefined }, now, naming);
+  return { selection, source: { from, to: end === undefined ? to : { kind: 'time', timestamp: end } } };
+}
+
 /** Checks what was typed. Wrong input throws a `DlqError` with the code `INVALID_OPTION`. */
 export function parseRequest(
   input: ReplayInput,
   { now, naming = asFlag, replayTopics }: RequestContext,
 ): ReplayRequest {
-  const selection = parseSelection(input, now, naming);
-  requireSelection(selection, naming);
+  const { selection, source } = parseSwitch(input.source, naming('source'))
+    ? parseSource(input, now, naming)
+    : { selection: parseSelection(input, now, naming), source: undefined };
+  if (!source) requireSelection(selection, naming);
   const isLocal = replayTopics === null;
   const rate = parseRate(input.rate, naming('rate')) ?? (isLocal ? null : DEFAULT_RATE);
   const rampMs = parseRamp(input.ramp, naming('ramp'));
@@ -161,6 +203,7 @@ export function parseRequest(
   const percent = parseNumber(input.maxFailureRate, naming('maxFailureRate'), [1, 100], /%$/);
   return {
     selection,
+    source,
     rate,
     rampMs,
     concurrency:
@@ -170,9 +213,6 @@ export function parseRequest(
     canary: parseSwitch(input.canary, naming('canary')) ?? true,
     maxFailureRate: percent === undefined ? DEFAULT_MAX_FAILURE_RATE : percent / 100,
     stale: parseStale(input.stale, naming('stale')),
-    staleLookback:
-      parseNumber(input.staleLookback, naming('staleLookback'), [0, MAX_STALE_LOOKBACK]) ??
-      DEFAULT_STALE_LOOKBACK,
     toTopic: parseTopic(input.toTopic, naming('toTopic'), replayTopics),
     rerunSteps: parseSwitch(input.rerunSteps, naming('rerunSteps')) || undefined,
   };

@@ -1,15 +1,16 @@
-import { gunzipSync } from 'node:zlib';
 import { type LambdaHandler, LocalLambda } from '../adapters/local/local-lambda.js';
 import { MemoryArchive } from '../adapters/local/memory-archive.js';
 import { MemoryProducer } from '../adapters/local/memory-producer.js';
 import type { Counts } from '../adapters/local/metric-counts.js';
 import { SECOND } from '../base/limits.js';
-import { AREAS } from '../envelope/archive-layout.js';
 import { allDlqTopics } from '../envelope/dlq-topics.js';
 import type { Envelope } from '../envelope/envelope.js';
 import type { RawHeader } from '../record/source.js';
+import type { ReplayStatus } from '../replay/state/status.js';
 import { Activity } from './activity.js';
 import { TestClock } from './test-clock.js';
+import { replayAll, type TestReplayOptions } from './test-replay.js';
+import { envelopesIn, holdsEnvelopes, TestTopics } from './test-topics.js';
 
 export interface TestPipeline {
   /** One Lambda invocation. It rejects as the handler does, which it also does while the pipeline is paused. */
@@ -18,6 +19,8 @@ export interface TestPipeline {
   drain(): Promise<void>;
   /** Moves the virtual clock on by `ms`, and runs the retries and timeouts that fall due on the way. */
   advance(ms: number): Promise<void>;
+  /** Replays the open dead letters to their outcomes, and gives the report. The events so far stand for the topic. */
+  replay(options?: TestReplayOptions): Promise<ReplayStatus>;
   /** The envelopes in the archive, oldest first. */
   readonly deadLetters: Envelope[];
   /** What the broker has taken from `publish`. */
@@ -52,11 +55,12 @@ export function testPipeline(handler: LambdaHandler): TestPipeline {
   const clock = new TestClock(activity.setOwnTimer);
   const lambda = new LocalLambda(handler, { pipeline: PIPELINE, archive, producer, clock });
   const ownTopics = allDlqTopics(PIPELINE, {});
+  const topics = new TestTopics();
   let hangAfter = HANG_AFTER_MS.first;
   let advancing = 0;
 
   /** A handler that waits for nothing real will never return, so the clock skips to its timeout. */
-  async function skippingHangs(work: () => Promise<void>): Promise<void> {
+  async function skippingHangs<T>(work: () => Promise<T>): Promise<T> {
     let isOver = false;
     const running = activity.watch(work).finally(() => {
       isOver = true;
@@ -96,15 +100,18 @@ export function testPipeline(handler: LambdaHandler): TestPipeline {
   }
 
   return {
-    invoke: (event) => skippingHangs(() => lambda.invoke(event)),
+    invoke(event) {
+      topics.add(event);
+      return skippingHangs(() => lambda.invoke(event));
+    },
+    replay: (options = {}) => skippingHangs(() => replayAll(lambda, topics, options)),
     drain: () => skippingHangs(() => lambda.drain()),
     advance,
     counts: lambda.counts,
     get deadLetters() {
       return [...archive.objects]
-        .filter(([key]) => AREAS.some((area) => key.startsWith(`${area}/`)))
-        .flatMap(([, body]) => gunzipSync(body).toString().trimEnd().split('\n'))
-        .map((line): Envelope => JSON.parse(line))
+        .filter(([key]) => holdsEnvelopes(key))
+        .flatMap(([, body]) => envelopesIn(body))
         .sort(inOrderOfFailing);
     },
     get published() {

@@ -4,7 +4,7 @@ import { deployedCode } from '../adapters/aws/deployed-code.js';
 import { StateMachineLauncher } from '../adapters/aws/step-functions.js';
 import { systemClock } from '../adapters/local/clocks.js';
 import type { DeploymentDocument } from '../deployment/document.js';
-import { usesKeyOrdering } from '../pipeline/ordering/key-queue-store.js';
+import { readOrderRules } from '../pipeline/ordering/rules.js';
 import type { PlanDependencies } from '../replay/dependencies.js';
 import type { HealDependencies } from '../replay/heal/heal.js';
 import { Replays } from '../replay/replays.js';
@@ -20,7 +20,7 @@ export function deployedReplays(deployed: DeployedPipeline, aws?: AwsOptions): H
     pipeline,
     reader,
     sourceTopics: sources.map(({ topic }) => topic),
-    usesKeyOrdering: () => usesKeyOrdering(state),
+    orderRules: () => readOrderRules(state),
   };
   return {
     ...stores,

@@ -26,12 +26,18 @@ async function charged(options = {}) {
 test.each([
   ['skips the steps that a record has finished', {}, ['ship', 'mail']],
   ['skips them after a fix that leaves the record as it is', { fix() {} }, ['ship', 'mail']],
-  ['runs them again for an edited record', { fix: () => ({ value: 'new' }) }, ['charge', 'ship', 'mail']],
+  ['skips them for an edited record', { fix: () => ({ value: 'new' }) }, ['ship', 'mail']],
   ['runs them again with --rerun-steps', { rerunSteps: true }, ['charge', 'ship', 'mail']],
 ])('a replay %s', async (_, input, expected) => {
   const { rig, ran } = await charged();
   expect(await rig.replay(input)).toMatchObject({ resolved: 1 });
   expect(ran).toEqual(expected);
+});
+
+test('the dry run of a fix lists the finished steps', async () => {
+  const { replays } = (await charged()).rig;
+  const fix = { name: 'fix.ts', apply: () => ({ value: 'new' }) };
+  expect((await replays.dryRun(replays.request({ from: 0 }), { fix })).finishedSteps).toEqual({ charge: 1 });
 });
 
 test('a step that a failed replay finished is not run by the next', async () => {
@@ -55,7 +61,10 @@ test.each([
 
 test('a batch handler gets replayed records in batches', async () => {
   const sizes = [];
-  const rig = replayRig({ processBatch: (records) => void sizes.push(records.length) });
+  const rig = replayRig({
+    ordering: 'invocation',
+    processBatch: (records) => void sizes.push(records.length),
+  });
   await rig.store(letters('a', 1000));
   expect(await rig.replay({ rate: 1000 })).toMatchObject({ resolved: 1000 });
   const [sample, ...rest] = sizes;

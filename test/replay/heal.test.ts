@@ -157,7 +157,7 @@ test('it sends nothing that is stale, or that the topic cannot vouch for', async
   const rig = healRig({ reader });
   rig.skip(MINUTE);
   await rig.store([expired, stale, fresh]);
-  expect(await rig.heal()).toMatchObject({ resolved: 1, skippedBecause: { stale: 2 } });
+  expect(await rig.heal()).toMatchObject({ resolved: 1, skippedBecause: { stale: 1, unchecked: 1 } });
   await rig.heal();
   expect(rig.calls.map(({ key }) => key)).toEqual(['c']);
   expect(rig.notices[0].message).toMatch(/has a later record: 1\.[\s\S]*could not say.*: 1\./);

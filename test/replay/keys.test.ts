@@ -39,20 +39,18 @@ async function replayOf({ reader, dead }, input = {}, options = {}) {
 describe('stale keys', () => {
   const LOG = 'a! b! c! d! a b- d- d _';
 
-  test('are reported, and by default left out only where a tombstone follows', async () => {
+  test('are reported with their latest record, and left open', async () => {
     const { stale, sent, open } = await replayOf(topic(LOG));
-    expect(stale).toMatchObject({ found: 3, tombstoned: 2, skipped: 2, unknown: {} });
+    expect(stale).toMatchObject({ found: 3, tombstoned: 1, skipped: 3, unknown: {} });
     expect(
       stale.records.map(({ offset, laterOffset, tombstone }) => [offset, laterOffset, tombstone]),
     ).toEqual([
       ['0', '4', false],
       ['1', '5', true],
-      ['3', '6', true],
+      ['3', '7', false],
     ]);
-    expect(sent).toEqual(['a0', 'c2']);
-    expect(open.map(({ envelope }) => envelope.id.slice(0, 24))).toEqual(
-      stale.records.slice(1).map(({ id }) => id),
-    );
+    expect(sent).toEqual(['c2']);
+    expect(open.map(({ envelope }) => envelope.id.slice(0, 24))).toEqual(stale.records.map(({ id }) => id));
   });
 
   test.each([
@@ -64,21 +62,26 @@ describe('stale keys', () => {
 
   const down = { partitions: () => Promise.reject(new Error('no route')) };
   test.each([
-    ['lie beyond the bound', topic('a! b! x x x b'), { staleLookback: 3 }, /before the last 3 offsets/],
-    ['have expired', topic('a! b! x b', 1), {}, /no longer in the topic/],
-    ['were compacted away', topic('a!_ b! x b'), {}, /no longer in the topic/],
-    ['cannot be looked for', { ...topic('a!'), reader: down }, {}, /orders could not be read: no route/],
+    ['have expired', topic('a! b! x b', 1), /no longer in the topic/],
+    ['were compacted away', topic('a!_ b! x b'), /no longer in the topic/],
+    ['cannot be looked for', { ...topic('a!'), reader: down }, /orders could not be read: no route/],
     [
       'are of a deleted topic',
       { ...topic('a!'), reader: { partitions: async () => null } },
-      {},
       /no partition 0 of orders/,
     ],
-    ['have no broker', { ...topic('a!'), reader: null }, {}, /no broker/],
-  ])('are not guessed at for records that %s', async (_name, source, input, reason) => {
-    const { stale, sent } = await replayOf(source, { stale: 'skip', ...input });
+  ])('stay open where records %s, until the replay is told to send them', async (_name, source, reason) => {
+    const { stale, sent, skippedBecause } = await replayOf(source, { stale: 'skip' });
     expect(Object.entries(stale.unknown)).toEqual([[expect.stringMatching(reason), 1]]);
-    expect(sent).toEqual(['a0']);
+    expect([sent, skippedBecause.unchecked]).toEqual([[], 1]);
+    expect((await replayOf(source, { stale: 'send' })).sent).toContain('a0');
+  });
+
+  test('are sent where there is no broker to ask', async () => {
+    expect(await replayOf({ ...topic('a! a'), reader: null })).toMatchObject({
+      sent: ['a0'],
+      stale: { unknown: { 'there is no broker to ask': 1 } },
+    });
   });
 
   test('a copy that a replay published is not a later record', async () => {

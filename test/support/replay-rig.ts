@@ -44,6 +44,7 @@ export function replayRig({
   process = (_value, _record, _context) => {},
   reader = null,
   sourceTopics = [],
+  stale = null,
   ...options
 } = {}) {
   // It stands still between waits, so that no test depends on the machine's speed.
@@ -86,7 +87,11 @@ export function replayRig({
     },
   };
   const deps = { ...replayDependencies(lambda.runtime, { reader, sourceTopics }), clock };
-  deps.usesKeyOrdering = async () => options.ordering === 'key';
+  deps.orderRules = async () => ({
+    ordering: options.ordering ?? 'key',
+    stale,
+    changeData: options.value?.changeData ?? null,
+  });
   const running = new Map<string, Promise<void>>();
   const replays = new Replays(
     deps,

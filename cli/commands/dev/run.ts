@@ -8,6 +8,7 @@ import { SECOND } from '../../../shared/base/limits.js';
 import type { PipelineFile } from '../../../shared/yaml/read-pipeline.js';
 import { type BrokerOptions, brokerAccess } from '../../broker-options.js';
 import { EXIT, usageError } from '../../errors.js';
+import { GuardedProducer } from '../../guarded-producer.js';
 import { HandlerHost } from '../../host/handler-host.js';
 import { yamlPipeline } from '../../host/yaml-pipeline.js';
 import type { JsonOptions } from '../../options.js';
@@ -16,7 +17,6 @@ import { LOCAL_PIPELINE, openLocal } from '../../target.js';
 import type { Terminal } from '../../terminal.js';
 import { runTelemetry } from '../run/notices.js';
 import { FailureTally, printSummary } from '../run/summary.js';
-import { GuardedProducer } from './guarded-producer.js';
 import { runLoop, waitingOutPauses, waitingRecords } from './loop.js';
 import { OutcomePrinter } from './outcomes.js';
 import { Reloader } from './reloader.js';
@@ -146,7 +146,11 @@ export async function dev(handler: string, given: DevOptions, terminal: Terminal
     const { archive, state, flags } = openLocal(options.archive, { create: true });
     const pipeline = options.pipeline ?? LOCAL_PIPELINE;
     const printer = new OutcomePrinter(terminal, options);
-    const producer = new GuardedProducer(broker, { ...options, pipeline }, printer);
+    const producer = new GuardedProducer(broker, {
+      ...options,
+      pipeline,
+      onOutput: (message) => printer.output(message, options.publish === true),
+    });
     const failures = new FailureTally();
     const lambda = new LocalLambda(waitingOutPauses(host.handler), {
       pipeline,
@@ -176,10 +180,10 @@ export async function dev(handler: string, given: DevOptions, terminal: Terminal
     );
 
     const waiting = waitingRecords(lambda);
-    const counts = { ...lambda.counts, published: producer.published, waiting };
+    const counts = { ...lambda.counts, published: options.publish ? producer.outputs : 0, waiting };
     if (options.json) terminal.json({ summary: counts });
     else printSummary(terminal, counts, failures, flags);
-    noteWhatIsLeft(terminal, options, waiting, producer.notPublished);
+    noteWhatIsLeft(terminal, options, waiting, options.publish ? 0 : producer.outputs);
     if (isBounded && !reachedEnd) {
       terminal.note('Stopped before the end.');
       terminal.exitCode = EXIT.failed;

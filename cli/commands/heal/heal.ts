@@ -15,6 +15,7 @@ import { followOrLeave } from '../replay/start.js';
 interface HealCommandOptions extends SessionOptions {
   rate?: string;
   maxAge?: string;
+  stale?: string;
   force?: boolean;
 }
 
@@ -42,7 +43,10 @@ export async function runHeal(options: HealCommandOptions, terminal: Terminal): 
   if (options.archive !== undefined && options.handler === undefined)
     throw usageError('Name the code to run the records through: --handler FILE.');
   const maxAgeMs = parseMaxAge(options.maxAge);
-  const { rate } = parseRequest({ from: 0, rate: options.rate }, { now: Date.now(), replayTopics: null });
+  const { rate, stale } = parseRequest(
+    { from: 0, rate: options.rate, stale: options.stale },
+    { now: Date.now(), replayTopics: null },
+  );
 
   await withSession(options, terminal, async (session) => {
     const { target, replays, codeVersion } = session;
@@ -58,7 +62,9 @@ export async function runHeal(options: HealCommandOptions, terminal: Terminal): 
         by: operatorName(terminal),
         // Whoever runs the command says that the outage is over.
         quietMs: 0,
-        force: options.force,
+        stale,
+        // The last pass may have left records for just this choice.
+        force: options.force || stale !== undefined,
       },
     );
     if (result.status === 'started') {

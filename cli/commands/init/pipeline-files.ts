@@ -54,6 +54,9 @@ export const handler = consumer({
   value: json(Order),
   // An error that is not known to be transient gets two more tries before it becomes a dead letter.
   retry: { unknown: 2 },
+  // A later record of an order replaces an earlier one, so a replay leaves the earlier out.
+  // Where every record counts, as payments do, write 'send'.
+  stale: 'skip',
   async process({ value: order }, { step }) {
     if (order.total < 0) throw new BusinessRuleError('the total is negative');
     await step('store', () => store.save(order));

@@ -3,7 +3,6 @@ import {
   DEFAULT_CONCURRENCY,
   DEFAULT_MAX_FAILURE_RATE,
   DEFAULT_RATE,
-  DEFAULT_STALE_LOOKBACK,
 } from '../../../shared/replay/limits.js';
 import { withBrokers } from '../../broker-options.js';
 import { usageError } from '../../errors.js';
@@ -11,14 +10,20 @@ import { examples, withTarget } from '../../options.js';
 import { addSelectionOptions } from '../../selection-options.js';
 import type { Terminal } from '../../terminal.js';
 
-const BROKER_HEADING = 'With --archive, a broker for stale keys and --to-topic:';
+const BROKER_HEADING = 'With --archive, a broker for stale keys, --source, --publish and --to-topic:';
+export const STALE_HELP =
+  'for a record whose key has a later one: skip it, or send it all the same (default: as the handler says)';
 
 const control = (): Promise<typeof import('./control.js')> => import('./control.js');
 
 function withRunning(command: Command): Command {
   return withTarget(command)
     .option('--handler <file>', 'with --archive: the module whose handler runs the records')
-    .option('-y, --yes', 'do not ask first on a deployed pipeline')
+    .option('-y, --yes', 'ask nothing first')
+    .option(
+      '--publish',
+      "with --archive: send the handler's outputs to --brokers (default: keep them in the archive)",
+    )
     .option('--detach', 'with --pipeline: print the id and leave the replay running');
 }
 
@@ -58,7 +63,8 @@ function registerControl(replay: Command, terminal: Terminal): void {
     .command('resume')
     .description('Go on with whatever a replay left open')
     .argument('[id]', 'default: the one that is unfinished')
-    .option('--rate <n>', 'records a second from now on (default: as before)');
+    .option('--rate <n>', 'records a second from now on (default: as before)')
+    .option('--stale <skip|send>', STALE_HELP);
   withBrokers(withRunning(resume).optionsGroup(BROKER_HEADING)).action(async (id) =>
     (await control()).resume(id, resume.optsWithGlobals(), terminal),
   );
@@ -78,6 +84,10 @@ export function register(program: Command, terminal: Terminal): void {
     'count by cause, look for stale keys and estimate the time; send nothing',
   );
   addSelectionOptions(replay)
+    .option(
+      '--source',
+      'run records of the source topic again, in place of dead letters; --from and --to may also be offsets',
+    )
     .optionsGroup('Pace:')
     .option('--rate <n>', `records a second in all (default: ${DEFAULT_RATE}; no limit with --archive)`)
     .option('--ramp <duration>', 'rise from a tenth of the rate over this long, such as 5m')
@@ -89,14 +99,7 @@ export function register(program: Command, terminal: Terminal): void {
       '--max-failure-rate <percent>',
       `stop when more of a cause's latest records fail again (default: ${DEFAULT_MAX_FAILURE_RATE * 100})`,
     )
-    .option(
-      '--stale <skip|send>',
-      'records whose key has a later one (default: skip after a tombstone, or under key ordering)',
-    )
-    .option(
-      '--stale-lookback <n>',
-      `how many of each partition's latest offsets to search (default: ${DEFAULT_STALE_LOOKBACK})`,
-    )
+    .option('--stale <skip|send>', STALE_HELP)
     .optionsGroup('Fix and republish:')
     .option('--fix <module>', 'change or drop each record before it is sent')
     .option('--rerun-steps', 'run once-only steps again, even those that a record has finished')
@@ -110,6 +113,8 @@ export function register(program: Command, terminal: Terminal): void {
       'dlq replay --pipeline orders --from yesterday --fingerprint c41a07d2 --rate 20 --ramp 2m',
     'A local archive, through the fixed handler':
       'dlq replay --archive ./archive --handler src/orders.ts --from 1d',
+    "Run one day's records again, after a bug that threw nothing":
+      'dlq replay --pipeline orders --source --from 2026-03-03 --to 2026-03-03',
     'Fix the quarantined records on their way':
       'dlq replay --pipeline orders --quarantined --fix scripts/fix.ts',
   });

@@ -2,8 +2,8 @@
 
 import { DlqError } from '../../../shared/base/dlq-error.js';
 import { shellCommand } from '../../../shared/base/shell-command.js';
-import { parseRate } from '../../../shared/replay/request.js';
-import type { ReplayStatus } from '../../../shared/replay/state/status.js';
+import { parseRate, parseStale } from '../../../shared/replay/request.js';
+import { type ReplayStatus, undecided } from '../../../shared/replay/state/status.js';
 import { usageError } from '../../errors.js';
 import { operatorName } from '../../operator.js';
 import { inert } from '../../output/inert.js';
@@ -114,23 +114,29 @@ export function cancel(
 
 export function resume(
   named: string | undefined,
-  options: SessionOptions & { rate?: string },
+  options: SessionOptions & { rate?: string; stale?: string },
   terminal: Terminal,
 ): Promise<void> {
   const rate = parseRate(options.rate, '--rate');
+  const stale = parseStale(options.stale, '--stale');
   return withSession(options, terminal, async (session) => {
     const { replays, target } = session;
     const id =
       named ??
-      (await soleCandidate(session, 'unfinished', (each) => each.ended && each.status !== 'completed'));
-    const { ended, heldBack } = await replays.status(id);
+      (await soleCandidate(
+        session,
+        'unfinished',
+        (each) => each.ended && (each.status !== 'completed' || undecided(each) !== null),
+      ));
+    const { ended, heldBack, skippedBecause } = await replays.status(id);
+    const open = heldBack + skippedBecause.stale + skippedBecause.unchecked;
     if (ended && target.kind === 'deployed') {
       await terminal.confirm(
-        `Resume replay ${id} of ${target.pipeline}, which left ${plural(heldBack, 'record')} open?`,
+        `Resume replay ${id} of ${target.pipeline}, which left ${plural(open, 'record')} open?`,
         options,
       );
     }
-    await replays.resume(id, { by: operatorName(terminal), rate });
+    await replays.resume(id, { by: operatorName(terminal), rate, stale });
     terminal.note(`Replay ${id}`);
     await followOrLeave(session, terminal, id);
   });

@@ -1,15 +1,17 @@
 /** Follows a replay to its end, and reports it. */
+
 import { setTimeout as delay } from 'node:timers/promises';
 import { selectionFlags } from '../../../shared/archive/selection-flags.js';
 import { SECOND } from '../../../shared/base/limits.js';
 import { shellCommand } from '../../../shared/base/shell-command.js';
-import { type ReplayStatus, shortfall } from '../../../shared/replay/state/status.js';
+import { type ReplayStatus, shortfall, undecided } from '../../../shared/replay/state/status.js';
 import { EXIT } from '../../errors.js';
 import { operatorName } from '../../operator.js';
+import { plural } from '../../output/words.js';
 import type { Terminal } from '../../terminal.js';
 import { masked } from './masked.js';
 import { ProgressBar } from './progress-bar.js';
-import { noteProblems, printCounts } from './report.js';
+import { noteProblems, printCounts, STALE_CHOICES } from './report.js';
 import type { Session } from './session.js';
 
 /** A look costs more as a replay has more parts, so the pause after it grows with what it took. */
@@ -21,15 +23,17 @@ export function replayCommand({ target }: Session, ...words: string[]): string {
 }
 
 function nextSteps(session: Session, status: ReplayStatus): string[] {
-  const { id, request, heldBackBecause: held } = status;
-  const { handler, brokers } = session.options;
-  const code =
-    session.target.kind === 'deployed'
-      ? []
-      : request.toTopic
-        ? ['--brokers', brokers ?? 'BROKERS']
-        : ['--handler', handler ?? 'HANDLER'];
-  const resume = replayCommand(session, 'resume', id, ...code);
+  const { id, request, heldBackBecause: held, stale } = status;
+  const { handler = 'HANDLER', brokers, publish } = session.options;
+  // Left without its broker, a resume would check nothing and publish nothing.
+  const broker = brokers ?? (request.toTopic || request.source ? 'BROKERS' : undefined);
+  const local = [
+    ...(request.toTopic ? [] : ['--handler', handler]),
+    ...(broker ? ['--brokers', broker] : []),
+    ...(publish ? ['--publish'] : []),
+  ];
+  const resume = replayCommand(session, 'resume', id, ...(session.target.kind === 'local' ? local : []));
+  const left = undecided(status);
   const { from, to, recordTime } = request.selection;
   const quarantine = shellCommand([
     'dlq',
@@ -43,8 +47,24 @@ function nextSteps(session: Session, status: ReplayStatus): string[] {
     ...(!isUnfinished && held.canary + held.failedAgain > 0
       ? [`What is held back stays replayable. Once its cause is fixed: ${resume}`]
       : []),
+    ...(left ? [left] : []),
+    ...(stale.policy === null && stale.skipped > 0 ? [STALE_CHOICES] : []),
+    ...(left ? [`To send them all the same: ${resume} --stale send`] : []),
     ...(status.quarantined > 0 ? [`To read the quarantine: ${quarantine}`] : []),
   ];
+}
+
+function noteOutputs(
+  { target }: Session,
+  terminal: Terminal,
+  { outputs, outputsKeptIn }: ReplayStatus,
+): void {
+  if (!outputs) return;
+  const kept = outputsKeptIn && target.archive.locate(outputsKeptIn);
+  const fate = kept
+    ? `Without --publish they go to no broker, and are kept in ${kept.bucket}/${kept.key}`
+    : 'They went to the broker.';
+  terminal.note(`The handler published ${plural(outputs, 'output')}. ${fate}`);
 }
 
 /** Prints a replay that has ended. */
@@ -52,9 +72,13 @@ export function report(session: Session, terminal: Terminal, status: ReplayStatu
   if (session.options.json) terminal.json(status);
   else printCounts(terminal, status);
   noteProblems(terminal, status);
+  noteOutputs(session, terminal, status);
   if (status.status !== 'completed')
     terminal.note(`\nReplay ${status.id} did not finish. ${status.reason ?? shortfall(status)}`);
-  const steps = session.options.json && status.status === 'completed' ? [] : nextSteps(session, status);
+  const steps =
+    session.options.json && status.status === 'completed' && !undecided(status)
+      ? []
+      : nextSteps(session, status);
   if (steps.length > 0) terminal.note(`${status.status === 'completed' ? '\n' : ''}${steps.join('\n')}`);
 }
 
@@ -107,5 +131,6 @@ export async function follow(
 ): Promise<void> {
   const status = await untilEnded(session, terminal, id, runsHere);
   if (status) report(session, terminal, status);
-  if (status?.status !== 'completed' || shortfall(status)) terminal.exitCode = EXIT.failed;
+  if (status?.status !== 'completed' || shortfall(status) || undecided(status))
+    terminal.exitCode = EXIT.failed;
 }

@@ -1,45 +1,54 @@
 /** Runs replays of a local archive in this process, with the handler in a child of it. */
 import { hostname } from 'node:os';
 import { systemClock } from '../../../shared/adapters/local/clocks.js';
-import { LocalLambda } from '../../../shared/adapters/local/local-lambda.js';
+import { type LambdaHandler, LocalLambda } from '../../../shared/adapters/local/local-lambda.js';
 import { localReplayDependencies } from '../../../shared/adapters/local/local-replay.js';
-import { messageOf } from '../../../shared/base/dlq-error.js';
+import { DlqError, messageOf } from '../../../shared/base/dlq-error.js';
 import { SECOND } from '../../../shared/base/limits.js';
+import type { OrderRules } from '../../../shared/pipeline/ordering/rules.js';
 import type { AttemptRef, Producer, ReplayLauncher, TopicReader } from '../../../shared/ports.js';
 import { runInProcess } from '../../../shared/replay/drivers/in-process.js';
+import { KeptOutputs } from '../../../shared/replay/outputs.js';
 import { Progress } from '../../../shared/replay/state/progress.js';
 import { usageError } from '../../errors.js';
+import { GuardedProducer } from '../../guarded-producer.js';
 import { bundleModule } from '../../host/bundle.js';
 import { HandlerHost } from '../../host/handler-host.js';
-import { plural } from '../../output/words.js';
 import type { LocalTarget } from '../../target.js';
 import type { Terminal } from '../../terminal.js';
-import { ResultsProducer } from '../run/results-producer.js';
 
 export interface LocalSettings {
   /** The handler's module. It is loaded afresh for each replay. */
   handler?: string;
   /** For stale keys and for publishing to a topic. */
   broker?: { reader: TopicReader; producer: Producer };
+  /** The handler's outputs go to that broker. Otherwise they are kept in the archive. */
+  publish?: boolean;
 }
 
-/** After a cancel, the handler has this long to finish the records that it holds. One that hangs is then stopped. */
-const CANCEL_GRACE_MS = 5 * SECOND;
+/** After a cancel, a handler that has blocked its process for this long is taken to hang, and is stopped. */
+const HUNG_AFTER_MS = 5 * SECOND;
 
 const attemptName = ({ replay, attempt }: AttemptRef): string => `${replay}/${attempt}`;
 
 /** Attempts that run in this process, which may hold several launchers. */
 const running = new Set<string>();
 
-function stopAfterCancel(progress: Progress, host: HandlerHost): NodeJS.Timeout {
-  let waitedMs = 0;
-  const look = async (): Promise<void> => {
-    if (!(await progress.stopOrder())) return;
-    waitedMs += SECOND;
-    if (waitedMs === CANCEL_GRACE_MS) await host.close();
+function rulesOf(host: HandlerHost | undefined): OrderRules | null {
+  return host?.details ? { ordering: host.details.ordering, stale: null, changeData: null } : null;
+}
+
+/** A cancel lets the running invocation end, since its outcomes are written only then, and begins no other. */
+function untilCancelled(progress: Progress, host: HandlerHost): LambdaHandler {
+  const stopIfHung = async (): Promise<void> => {
+    if (host.blockedFor >= HUNG_AFTER_MS && (await progress.stopOrder())) await host.close();
   };
-  // If the state cannot be read, the replay's own next step says so.
-  return setInterval(() => look().catch(() => {}), SECOND);
+  return async (event, context) => {
+    if (await progress.stopOrder()) throw new DlqError('HOST_CLOSED', 'Stopped before the work was done.');
+    // If the state cannot be read, the replay's own next step says so.
+    const watching = setInterval(() => stopIfHung().catch(() => {}), SECOND);
+    return host.handler(event, context).finally(() => clearInterval(watching));
+  };
 }
 
 export class LocalLauncher implements ReplayLauncher {
@@ -65,20 +74,13 @@ export class LocalLauncher implements ReplayLauncher {
         'Name the code to run the records through: --handler FILE. Or look first, with --dry-run.',
       );
     }
-    if (handler !== undefined) {
-      const host = await HandlerHost.start(handler, this.#terminal);
-      await this.#checked?.close();
-      this.#checked = host;
-    }
+    await this.#load();
     return `process ${process.pid} on ${hostname()}`;
   }
 
   async launch(ref: AttemptRef): Promise<void> {
-    const { handler } = this.#settings;
-    const checked = this.#checked;
+    const host = this.#checked ?? (await this.#load());
     this.#checked = undefined;
-    const host =
-      checked ?? (handler === undefined ? undefined : await HandlerHost.start(handler, this.#terminal));
     running.add(attemptName(ref));
     const work = this.#run(ref, host)
       .catch((error) =>
@@ -105,11 +107,8 @@ export class LocalLauncher implements ReplayLauncher {
     }
   }
 
-  async usesKeyOrdering(): Promise<boolean> {
-    if (this.#settings.handler === undefined) return false;
-    const host = await HandlerHost.start(this.#settings.handler, this.#terminal);
-    await host.close();
-    return host.details?.ordering === 'key';
+  async orderRules(): Promise<OrderRules | null> {
+    return rulesOf(await this.#load());
   }
 
   async codeVersion(): Promise<string> {
@@ -124,30 +123,35 @@ export class LocalLauncher implements ReplayLauncher {
     await Promise.all(this.#work);
   }
 
+  async #load(): Promise<HandlerHost | undefined> {
+    const { handler, broker } = this.#settings;
+    if (handler === undefined) return undefined;
+    const partitionCount =
+      broker && (async (topic: string) => (await broker.reader.partitions(topic))?.length ?? null);
+    const host = await HandlerHost.start(handler, this.#terminal, { partitionCount });
+    const earlier = this.#checked;
+    this.#checked = host;
+    await earlier?.close();
+    return host;
+  }
+
   async #run(ref: AttemptRef, host: HandlerHost | undefined): Promise<void> {
     const { archive, state, pipeline } = this.#target;
-    const { reader = null, producer = null } = this.#settings.broker ?? {};
-    const results = new ResultsProducer(pipeline, undefined);
-    const lambda = new LocalLambda(host?.handler ?? (() => {}), {
-      pipeline,
-      archive,
-      tables: state,
-      producer: results,
-    });
-    const usesKeyOrdering = async (): Promise<boolean> => host?.details?.ordering === 'key';
+    const { broker, publish } = this.#settings;
+    const { reader = null, producer = null } = broker ?? {};
+    const kept = publish ? undefined : new KeptOutputs(archive, ref.replay);
+    const guarded = new GuardedProducer(producer, { pipeline, publish, kept });
+    const progress = new Progress({ archive, state, clock: systemClock }, ref);
+    const handler = host ? untilCancelled(progress, host) : () => {};
+    const lambda = new LocalLambda(handler, { pipeline, archive, tables: state, producer: guarded });
     const deps = localReplayDependencies(lambda, {
       state,
       clock: systemClock,
       reader,
       producer,
-      usesKeyOrdering,
+      orderRules: async () => rulesOf(host),
+      outputs: () => ({ count: guarded.outputs, keptIn: kept?.folder }),
     });
-    const watching = host && stopAfterCancel(new Progress(deps, ref), host);
-    await runInProcess(deps, ref).finally(() => clearInterval(watching));
-    if (results.published > 0) {
-      this.#terminal.note(
-        `The handler published ${plural(results.published, 'result')}. As in "dlq run", they went to no broker.`,
-      );
-    }
+    await runInProcess(deps, ref);
   }
 }

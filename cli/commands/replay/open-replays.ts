@@ -32,7 +32,7 @@ export async function openReplays(
     clock: systemClock,
     reader: local.broker?.reader ?? null,
     sourceTopics: [],
-    usesKeyOrdering: () => launcher.usesKeyOrdering(),
+    orderRules: () => launcher.orderRules(),
   };
   return {
     replays: new Replays(deps, launcher, null),

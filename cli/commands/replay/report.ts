@@ -1,6 +1,6 @@
 /** A dry run and a replay, for a person to read. */
 import { messagePattern } from '../../../shared/failure/fingerprint.js';
-import type { Group } from '../../../shared/replay/state/run.js';
+import type { Group, StaleRecord } from '../../../shared/replay/state/run.js';
 import type { DryRun, ReplayStatus } from '../../../shared/replay/state/status.js';
 import { SHOWN_ID_CHARS } from '../../limits.js';
 import { inert } from '../../output/inert.js';
@@ -12,6 +12,11 @@ import { formatSeconds } from './progress-bar.js';
 /** `--json` has the rest. */
 const GROUPS_SHOWN = 20;
 const STALE_SHOWN = 10;
+const RANGES_SHOWN = 20;
+
+export const STALE_CHOICES = `Choose with --stale, or once and for all with "stale" in the handler:
+  --stale skip  A later record of a key replaces an earlier one, so these are not sent.
+  --stale send  Every record counts, as payments do, so these run late. They may overwrite newer data.`;
 
 /** `3 this, 1 that`, without what is zero. */
 function listed(counts: [number, string][]): string {
@@ -26,6 +31,8 @@ function skippedBecause({ skippedBecause: why }: DryRun | ReplayStatus): string 
     [why.settled, 'settled before'],
     [why.claimed, 'sent by another replay'],
     [why.stale, 'stale'],
+    [why.unchecked, 'not checked'],
+    [why.deadLetter, 'dead letters, which a replay without --source sends'],
     [why.dropped, 'dropped by the fix'],
   ]);
 }
@@ -62,29 +69,30 @@ function printGroups(terminal: Terminal, groups: readonly Group[], isDryRun: boo
     terminal.print(`… and ${plural(groups.length - GROUPS_SHOWN, 'more cause')}`);
 }
 
+function laterPlace({ partition, laterPartition = partition, laterOffset, tombstone }: StaleRecord): string {
+  const elsewhere = laterPartition === partition ? '' : ` of partition ${laterPartition}`;
+  return `${laterOffset}${elsewhere}${tombstone ? ' (tombstone)' : ''}`;
+}
+
 function printStale(terminal: Terminal, { stale, skippedBecause }: DryRun | ReplayStatus): void {
   const { found, tombstoned, skipped, unknown, records } = stale;
   const doubts = Object.entries(unknown);
   if (found > 0 || doubts.length > 0) terminal.print();
   if (found > 0) {
-    const sent =
-      found > skipped ? `, and --stale skip would leave out the other ${formatCount(found - skipped)}` : '';
     const deleted = tombstoned > 0 ? ` (a tombstone for ${formatCount(tombstoned)})` : '';
-    terminal.print(
-      `Stale: the topic holds a later record for the keys of ${plural(found, 'record')}${deleted}. ${formatCount(skipped)} left out${sent}.`,
-    );
+    const fate = skipped > 0 ? 'They are left out' : 'They are sent all the same';
+    terminal.print(`Stale: a later record supersedes ${plural(found, 'record')}${deleted}. ${fate}.`);
     const rows = records
       .slice(0, STALE_SHOWN)
       .map((record) => [
         record.id.slice(0, SHOWN_ID_CHARS),
         `${record.topic}-${record.partition}`,
         record.offset,
-        `${record.laterOffset}${record.tombstone ? ' (tombstone)' : ''}`,
-        record.skipped ? 'skip' : 'send',
+        laterPlace(record),
       ]);
-    printTable(terminal, ['ID', 'PARTITION', 'OFFSET', 'LATER OFFSET', 'ACTION'], rows);
+    if (rows.length > 0) printTable(terminal, ['ID', 'PARTITION', 'OFFSET', 'LATER OFFSET'], rows);
   }
-  const fate = skippedBecause.stale > skipped ? ', and so left out' : '';
+  const fate = skippedBecause.unchecked > 0 ? ', and so left out' : '';
   for (const [why, count] of doubts)
     terminal.print(inert(`Not checked for stale keys${fate}: ${plural(count, 'record')}, because ${why}.`));
 }
@@ -98,13 +106,31 @@ function printFix(terminal: Terminal, { fix }: DryRun | ReplayStatus, verbs: [st
   );
 }
 
+function printSteps(terminal: Terminal, { finishedSteps = {}, request }: DryRun): void {
+  const steps = Object.entries(finishedSteps).map(([name, count]) => `${name} (${plural(count, 'record')})`);
+  const fate = request.rerunSteps ? 'which run again' : 'which run again only with --rerun-steps';
+  if (steps.length > 0) terminal.print(inert(`Finished once-only steps, ${fate}: ${steps.join(', ')}`));
+}
+
+function printRanges(terminal: Terminal, { request: { source } }: DryRun | ReplayStatus): void {
+  const { ranges = [], expired = [] } = source ?? {};
+  for (const { topic, partition, from, to } of ranges.slice(0, RANGES_SHOWN))
+    terminal.print(inert(`  ${topic}-${partition}: offsets ${from} to ${BigInt(to) - 1n}`));
+  if (ranges.length > RANGES_SHOWN)
+    terminal.print(`  … and ${plural(ranges.length - RANGES_SHOWN, 'more partition')}`);
+  if (expired.length > 0)
+    terminal.print(inert(`Earlier records of the window may have expired from: ${expired.join(', ')}`));
+}
+
 export function printDryRun(terminal: Terminal, dryRun: DryRun): void {
   const { selected, toSend, skipped, estimatedSeconds, request, ordered } = dryRun;
   const why = skipped > 0 ? ` (${skippedBecause(dryRun)})` : '';
   terminal.print(
     `${formatCount(selected)} selected: ${formatCount(toSend)} to send, ${formatCount(skipped)} skipped${why}`,
   );
+  printRanges(terminal, dryRun);
   printFix(terminal, dryRun, ['changes', 'drops']);
+  printSteps(terminal, dryRun);
   if (toSend > 0) {
     const where = request.toTopic === undefined ? "the pipeline's handler" : `the topic ${request.toTopic}`;
     const pace =
@@ -112,9 +138,19 @@ export function printDryRun(terminal: Terminal, dryRun: DryRun): void {
         ? 'as fast as it takes them; --rate sets a pace and gives an estimate'
         : `at ${request.rate} a second, in about ${formatSeconds(estimatedSeconds)}`;
     terminal.print(`They go to ${where}${ordered ? ", in each key's order," : ''} ${pace}.`);
+    if (request.source)
+      terminal.print(
+        'This is a new run: their work and outputs happen once more, also under exactly-once delivery.',
+      );
   }
   printGroups(terminal, dryRun.groups, true);
   printStale(terminal, dryRun);
+  const {
+    stale,
+    skippedBecause: { unchecked },
+  } = dryRun;
+  if (stale.policy === null && stale.found > 0) terminal.print(STALE_CHOICES);
+  else if (unchecked > 0) terminal.print('--stale send sends them all the same.');
 }
 
 export function printCounts(terminal: Terminal, status: ReplayStatus): void {
@@ -139,6 +175,7 @@ export function printCounts(terminal: Terminal, status: ReplayStatus): void {
   ]);
   if (heldBack > 0) terminal.print(`  ${status.ended ? 'held back' : 'open'}: ${heldBecause}`);
   if (skipped > 0) terminal.print(`  skipped: ${skippedBecause(status)}`);
+  printRanges(terminal, status);
   printFix(terminal, status, ['changed', 'dropped']);
   printGroups(terminal, [...status.groups, ...status.earlierGroups], false);
   printStale(terminal, status);

@@ -10,6 +10,7 @@ import { type OpenReplays, openReplays } from './open-replays.js';
 
 export interface SessionOptions extends TargetOptions, BrokerOptions {
   handler?: string;
+  publish?: boolean;
   yes?: boolean;
   detach?: boolean;
 }
@@ -19,13 +20,17 @@ export interface Session extends OpenReplays {
   options: SessionOptions;
 }
 
-function checkOptions({ pipeline, archive, handler, brokers, detach }: SessionOptions): void {
+function checkOptions({ pipeline, archive, handler, brokers, detach, publish }: SessionOptions): void {
   if (pipeline !== undefined && handler !== undefined) {
     throw usageError('--handler is for a local archive. A deployed pipeline runs the code that is deployed.');
   }
   if (pipeline !== undefined && brokers !== undefined) {
     throw usageError('--brokers is for a local archive. A deployed pipeline reaches its own brokers.');
   }
+  if (pipeline !== undefined && publish)
+    throw usageError('--publish is for a local archive. A deployed pipeline always publishes its outputs.');
+  if (publish && brokers === undefined)
+    throw usageError('--publish needs --brokers, such as localhost:9092.');
   if (archive !== undefined && detach)
     throw usageError('--detach needs --pipeline: a local replay runs in this process.');
 }
@@ -48,7 +53,11 @@ export async function withSession(
   checkOptions(options);
   const target = await openTarget(options);
   const broker = options.brokers === undefined ? undefined : await openBroker(options, terminal);
-  const opened = await openReplays(target, terminal, { handler: options.handler, broker });
+  const opened = await openReplays(target, terminal, {
+    handler: options.handler,
+    broker,
+    publish: options.publish,
+  });
   try {
     await work({ ...opened, target, options });
   } finally {

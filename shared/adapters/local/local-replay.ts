@@ -39,7 +39,7 @@ function notRun(): DlqError {
 /** The replay keeps a clock of its own: its pace is real, while the pipeline skips over its waits. */
 export function localReplayDependencies(
   lambda: LocalLambda,
-  own: Pick<ReplayDependencies, 'state' | 'clock' | 'reader' | 'producer' | 'usesKeyOrdering'>,
+  own: Pick<ReplayDependencies, 'state' | 'clock' | 'reader' | 'producer' | 'orderRules' | 'outputs'>,
 ): ReplayDependencies {
   const deps = replayDependencies(lambda.runtime, { reader: own.reader, sourceTopics: [] });
   const inTurn = pLimit(1);
@@ -59,9 +59,9 @@ export function localReplayDependencies(
     ...own,
     state: withReceiptsFrom(lambda.runtime.state, own.state),
     runsAtOnce: true,
-    enqueue: (records, ordered) =>
+    enqueue: (records, options) =>
       inTurn(async () => {
-        const errors = await deps.enqueue(records, ordered);
+        const errors = await deps.enqueue(records, options);
         const stopped = await run(records);
         const answered = await indexesWithOutcome(lambda.runtime.state, records);
         return records.map(

@@ -1,5 +1,5 @@
 import { readPause } from '../../pipeline/breaker/pause.js';
-import { usesKeyOrdering } from '../../pipeline/ordering/key-queue-store.js';
+import { readOrderRules } from '../../pipeline/ordering/rules.js';
 import { enqueueRecords } from '../../pipeline/retry-queue/enqueue.js';
 import type { Runtime } from '../../pipeline/runtime.js';
 import { writeDeadLetters } from '../../pipeline/settle/dead-letter-writer.js';
@@ -20,8 +20,8 @@ export function replayDependencies(
     producer,
     random,
     runsAtOnce: false,
-    usesKeyOrdering: () => usesKeyOrdering(state),
-    enqueue: (records, ordered) => enqueueRecords(runtime, records, { ordered }),
+    orderRules: () => readOrderRules(state),
+    enqueue: (records, options) => enqueueRecords(runtime, records, options),
     isPaused: async () => (await readPause(state, clock.now())) !== null,
     queueDepth: () => runtime.queue.depth(),
     quarantine: (envelopes) => writeDeadLetters(runtime, 'quarantine', envelopes),

@@ -10,10 +10,11 @@ import type { ReplayDependencies } from '../dependencies.js';
 import { abandon, advance, type Cursor, sendShard } from '../engine.js';
 import { parseRequest, REPLAY_FIELDS, type ReplayInput } from '../request.js';
 import type { Shard } from '../send/sender.js';
+import { withRanges } from '../source/ranges.js';
 import { Progress } from '../state/progress.js';
 import { type ReplayCounts, replayCounts } from '../state/record-status.js';
 import { findRun, hasEnded, lastAttempt, type ReplayRun, replayId, scheduleAttempt } from '../state/run.js';
-import { shortfall, statusOf } from '../state/status.js';
+import { shortfall, statusOf, undecided } from '../state/status.js';
 
 interface Fault {
   Error?: string;
@@ -52,7 +53,10 @@ async function startByHand(
       `${JSON.stringify(field)} is not a field. Did you mean "${nearest}"? The fields are ${REPLAY_FIELDS.join(', ')} and by.`,
     );
   }
-  const request = parseRequest(input as ReplayInput, { now, naming: asJsonField, replayTopics });
+  const request = await withRanges(
+    deps,
+    parseRequest(input as ReplayInput, { now, naming: asJsonField, replayTopics }),
+  );
   // From the execution alone, so that a repeated call makes no second replay.
   const id = replayId(now, sha256(execution));
   const by =
@@ -85,7 +89,9 @@ async function start(
 function finalAnswer(run: ReplayRun, cursor: Cursor): MachineAnswer {
   // A resume has taken over, and its own execution reports.
   if (!hasEnded(run.phase) || run.attempts.length !== cursor.attempt) return { next: 'done' };
-  const left = shortfall(statusOf(run));
+  const status = statusOf(run);
+  // An automatic replay says in its own message what it has left for a person to decide.
+  const left = shortfall(status) ?? (run.request.automatic ? null : undecided(status));
   if (left === null) {
     const counts = replayCounts(run.result?.marks ?? {}, run.request.toTopic !== undefined);
     return { next: 'done', report: { id: run.id, status: run.phase, ...counts } };
@@ -145,7 +151,10 @@ export async function machineStep(
     if (request.action !== 'start') return await answerTo(deps, request);
     return { next: 'wait', cursor: await start(deps, request, replayTopics), seconds: 0 };
   } catch (error) {
-    if (isDlqError(error, 'INVALID_OPTION'))
+    if (
+      isDlqError(error, 'INVALID_OPTION') ||
+      (request.action === 'start' && isDlqError(error, 'OFFSET_OUT_OF_RANGE'))
+    )
       return { next: 'fail', error: 'InvalidInput', cause: `${error.message} For example: ${EXAMPLE}` };
     if (
       !isDlqError(error) ||

@@ -8,7 +8,6 @@ import { MINUTE } from '../../base/limits.js';
 import { readPause } from '../../pipeline/breaker/pause.js';
 import type { StateKey } from '../../ports.js';
 import type { Stores } from '../dependencies.js';
-import { MAX_STALE_LOOKBACK } from '../limits.js';
 import type { Replays } from '../replays.js';
 import { findRun } from '../state/run.js';
 import type { ReplayStatus } from '../state/status.js';
@@ -36,6 +35,8 @@ export interface HealDependencies extends Stores {
 export interface HealOptions extends Omit<HealSettings, 'rate'> {
   /** Default: that of any replay of the target. */
   rate?: number;
+  /** Default: as the handler says. */
+  stale?: 'skip' | 'send';
   /** For the ledger. */
   by: string;
   /** How long a transient cause must have had no new dead letter. */
@@ -126,8 +127,7 @@ export async function heal(deps: HealDependencies, options: HealOptions): Promis
     from: change.selection.from,
     rate: options.rate,
     concurrency: 1,
-    stale: 'skip',
-    staleLookback: MAX_STALE_LOOKBACK,
+    stale: options.stale,
   });
   await replays.start(
     { ...request, selection: change.selection, automatic: change.trigger },

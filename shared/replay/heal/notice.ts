@@ -1,6 +1,6 @@
 /** The message to the alarm topic after an automatic replay. It holds no error text, which may quote a record. */
 import type { Group } from '../state/run.js';
-import { type ReplayStatus, shortfall } from '../state/status.js';
+import { type ReplayStatus, shortfall, undecided } from '../state/status.js';
 
 const HEAL_CAUSES_NAMED = 10;
 
@@ -21,10 +21,11 @@ export function healNotice(
 ): { subject: string; message: string } | null {
   const { id, request, resolved, heldBack, heldBackBecause, skippedBecause, stale, groups } = status;
   const problem = shortfall(status);
-  const unchecked = skippedBecause.stale - stale.skipped;
-  if (resolved === 0 && problem === null && unchecked === 0) return null;
+  const { unchecked } = skippedBecause;
+  const needsChoice = undecided(status) !== null;
+  if (resolved === 0 && problem === null && !needsChoice) return null;
 
-  const left = heldBack + skippedBecause.stale;
+  const left = heldBack + skippedBecause.stale + unchecked;
   const occasion = request.automatic === 'deploy' ? 'New code was deployed' : 'An outage seems to be over';
   const having = (verdict: Group['canary']['verdict']): Group[] =>
     groups.filter(({ canary }) => canary.verdict === verdict);
@@ -38,6 +39,10 @@ export function healNotice(
     stale.skipped > 0 && `Not sent, because their key has a later record: ${stale.skipped}.`,
     unchecked > 0 &&
       `Not sent, because the topic could not say whether their key has a later record: ${unchecked}.`,
+    stale.policy === null &&
+      stale.skipped > 0 &&
+      "Say in the handler what later records mean: stale: 'skip' if they replace earlier ones, or stale: 'send' if every record counts.",
+    needsChoice && `To send them all the same: dlq heal --stale send --pipeline ${pipeline}`,
     `Details: dlq replay status ${id} --pipeline ${pipeline}`,
   ];
   return {

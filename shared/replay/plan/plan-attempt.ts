@@ -9,8 +9,10 @@ import { type PlanSummary, type ReplayRun, refOf } from '../state/run.js';
 import { makePlan } from './plan.js';
 
 const TOLD_TO_STOP = Symbol('told to stop');
+/** The rest of a step is for storing what has been read of the topics, and the parts. */
+const TOPICS_SHARE = 0.8;
 
-/** Plans a replay's attempt and stores its parts. Undefined if it is told to stop while it reads the archive. */
+/** Plans a replay's attempt and stores its parts. Undefined if it is told to stop, or needs another step. */
 export async function planAttempt(
   deps: ReplayDependencies,
   run: ReplayRun,
@@ -18,11 +20,11 @@ export async function planAttempt(
   const { archive, clock } = deps;
   const ref = refOf(run);
   const reading = new AbortController();
-  const deadline = deps.runsAtOnce ? Number.POSITIVE_INFINITY : clock.elapsed() + STEP_MS;
+  const [began, allowedMs] = [clock.elapsed(), deps.runsAtOnce ? Number.POSITIVE_INFINITY : STEP_MS];
   const look = (): void => {
     cancelLook = clock.setTimer(SECOND, look);
-    if (clock.elapsed() > deadline) {
-      const message = `The selection's objects could not be read in ${STEP_MS / MINUTE} minutes. Replay it in shorter windows.`;
+    if (clock.elapsed() > began + allowedMs) {
+      const message = `The selection could not be read in ${STEP_MS / MINUTE} minutes. Replay it in shorter windows.`;
       reading.abort(new DlqError('REPLAY_TOO_LARGE', message));
     }
     // If the state cannot be read, the next step says so.
@@ -33,12 +35,14 @@ export async function planAttempt(
   };
   let cancelLook = clock.setTimer(SECOND, look);
   try {
-    const { summary, parts } = await makePlan(deps, run.request, { replay: run.id, signal: reading.signal });
-    const writes = pMapIterable(parts(), (part, number) => writePart(archive, ref, number, part), {
+    const deadline = began + allowedMs * TOPICS_SHARE;
+    const plan = await makePlan(deps, run.request, { ref, deadline, signal: reading.signal });
+    if (!plan) return undefined;
+    const writes = pMapIterable(plan.parts(), (part, number) => writePart(archive, ref, number, part), {
       concurrency: READS_AT_ONCE,
     });
     for await (const _written of writes);
-    return summary;
+    return plan.summary;
   } catch (error) {
     if (error === TOLD_TO_STOP) return undefined;
     throw error;

@@ -1,13 +1,16 @@
 /** One row for each selected id, in columns of numbers, so that a plan of millions stays small. */
 
 import { IdIndex } from '../../archive/id-index.js';
-import type { RecordPlace, SummarizedRecord } from '../../archive/scan.js';
-import type { Summary } from '../../archive/summary.js';
+import type { RecordPlace } from '../../archive/scan.js';
+import { NO_KEY, type Summary } from '../../archive/summary.js';
 import { UsualMessage } from '../../archive/usual-message.js';
 import { DlqError } from '../../base/dlq-error.js';
 import type { LedgerState } from '../../ledger/state.js';
+import type { Source } from '../../record/source.js';
+import type { Replayed } from '../stale/later-records.js';
+import { type Subjects, subjectsOf } from '../stale/subjects.js';
 import { RECORD_STATUSES, type RecordStatus } from '../state/record-status.js';
-import type { Group } from '../state/run.js';
+import { type Group, OTHER_CAUSES } from '../state/run.js';
 import { Column } from './column.js';
 
 /** A plan takes under 100 bytes a record, so this many fit the replay function's memory and its 15 minutes. */
@@ -31,11 +34,21 @@ export function statusFromLedger(
   return state === 'discarded' ? 'dropped' : 'sent';
 }
 
-function newGroup(fingerprint: string, summary?: Summary): Group {
+/** A dead letter, or a record of a source topic, which has no error. */
+interface Candidate extends RecordPlace {
+  summary:
+    | Summary
+    | Pick<
+        Summary,
+        'id' | 'fingerprint' | 'topic' | 'partition' | 'offset' | 'timestamp' | 'keyHash' | 'bytes'
+      >;
+}
+
+function newGroup(fingerprint: string, message: string, errorType: Group['errorType'] = null): Group {
   return {
     fingerprint,
-    errorType: summary?.errorType ?? null,
-    message: summary ? '' : 'the smaller causes together',
+    errorType,
+    message,
     count: 0,
     canary: { verdict: 'none', sampled: 0, passed: 0, failed: 0 },
   };
@@ -44,7 +57,7 @@ function newGroup(fingerprint: string, summary?: Summary): Group {
 export class Rows {
   readonly ids = new IdIndex();
   readonly objectKeys: string[] = [];
-  readonly groups: Group[] = [newGroup('other')];
+  readonly groups: Group[] = [newGroup(OTHER_CAUSES, 'the smaller causes together')];
   readonly partitions: { topic: string; partition: number }[] = [];
   /** For a row to be sent: indexes into the three lists above, and where it lies. */
   readonly object = new Column(Uint32Array);
@@ -53,6 +66,7 @@ export class Rows {
   readonly line = new Column(Uint32Array);
   readonly bytes = new Column(Uint32Array);
   readonly offset = new Column(Float64Array);
+  readonly timestamp = new Column(Float64Array);
   readonly key = new Column(Float64Array);
   readonly #status = new Column(Uint8Array);
   /** A linked list of a row's earlier open failures. Links count from 1. */
@@ -65,14 +79,14 @@ export class Rows {
   readonly #groupNumbers = new Map<string, number>();
   readonly #messages: UsualMessage[] = [];
   readonly #partitionNumbers = new Map<string, number>();
-  readonly #replay: string | null;
-  readonly #comparesKeys: boolean;
+  /** Only for change data. Otherwise a record's one subject is its key. */
+  readonly subjects = new Map<number, Subjects>();
 
-  /** Without `comparesKeys`, `partition` and `offset` stay empty. */
-  constructor(replay: string | null, comparesKeys: boolean) {
-    this.#replay = replay;
-    this.#comparesKeys = comparesKeys;
-  }
+  /** `readAt` is when the reading of the rows begins. `changeData` names their producer, if they are change data. */
+  constructor(
+    readonly readAt: number,
+    readonly changeData: string | null,
+  ) {}
 
   statusOf(row: number): RecordStatus {
     return RECORD_STATUSES[this.#status.get(row)] as RecordStatus;
@@ -83,7 +97,7 @@ export class Rows {
   }
 
   /** Takes failures oldest first. An id is sent if any of its failures is open, as the latest of those. */
-  add(record: SummarizedRecord): void {
+  add(record: Candidate, status: RecordStatus, source?: Source): void {
     const known = this.ids.size;
     const row = this.ids.add(record.summary.id);
     if (row >= REPLAY_MAX_RECORDS) {
@@ -93,10 +107,25 @@ export class Rows {
       );
     }
     const isOpenAlready = row < known && this.statusOf(row) === 'unsent';
-    const status = statusFromLedger(record, record.summary.replay, this.#replay);
     if (status === 'unsent') this.#point(row, record, isOpenAlready);
+    if (status === 'unsent' && source && this.changeData)
+      this.subjects.set(row, subjectsOf(source, this.changeData));
     const isNews = row === known || (!isOpenAlready && status !== 'settledBefore');
     if (isNews) this.setStatus(row, status);
+  }
+
+  replayed(row: number): Replayed {
+    const { topic, partition } = this.partitions[this.partition.get(row)] as Rows['partitions'][number];
+    const keyHash = this.key.get(row);
+    const { supersededBy } = this.subjects.get(row) ?? { supersededBy: keyHash === NO_KEY ? [] : [keyHash] };
+    return {
+      topic,
+      partition,
+      offset: this.offset.get(row),
+      timestamp: this.timestamp.get(row),
+      keyHash,
+      supersededBy,
+    };
   }
 
   earlierObjects(row: number): number[] {
@@ -114,7 +143,7 @@ export class Rows {
     return rows.subarray(0, count);
   }
 
-  #point(row: number, record: SummarizedRecord, isOpenAlready: boolean): void {
+  #point(row: number, record: Candidate, isOpenAlready: boolean): void {
     const { summary, object, line } = record;
     if (this.objectKeys.at(-1) !== object) this.objectKeys.push(object);
     if (isOpenAlready && this.object.get(row) !== this.objectKeys.length - 1) {
@@ -129,7 +158,7 @@ export class Rows {
     this.group.set(row, this.#groupOf(record));
     this.bytes.set(row, summary.bytes);
     this.key.set(row, summary.keyHash);
-    if (!this.#comparesKeys) return;
+    this.timestamp.set(row, summary.timestamp);
     const name = `${partition} ${topic}`;
     if (!this.#partitionNumbers.has(name))
       this.#partitionNumbers.set(name, this.partitions.push({ topic, partition }) - 1);
@@ -137,19 +166,24 @@ export class Rows {
     this.offset.set(row, /^\d+$/.test(offset) ? Number(offset) : -1);
   }
 
-  /** A record that has the group's commonest message. The lumped causes have none. */
+  /** A record that has the group's commonest message. The lumped causes have none, nor has a topic. */
   exampleOf({ fingerprint }: Group): RecordPlace | undefined {
     return this.#messages[this.#groupNumbers.get(fingerprint) ?? OTHER_GROUP]?.place();
   }
 
-  #groupOf(record: SummarizedRecord): number {
-    const { fingerprint } = record.summary;
+  #groupOf(record: Candidate): number {
+    const { summary } = record;
+    const { fingerprint } = summary;
+    const hasError = 'errorType' in summary;
     if (!this.#groupNumbers.has(fingerprint) && this.groups.length < GROUPS_COUNTED) {
-      this.#messages[this.groups.length] = new UsualMessage();
-      this.#groupNumbers.set(fingerprint, this.groups.push(newGroup(fingerprint, record.summary)) - 1);
+      if (hasError) this.#messages[this.groups.length] = new UsualMessage();
+      const group = hasError
+        ? newGroup(fingerprint, '', summary.errorType)
+        : newGroup(fingerprint, 'records of the source topic');
+      this.#groupNumbers.set(fingerprint, this.groups.push(group) - 1);
     }
     const number = this.#groupNumbers.get(fingerprint) ?? OTHER_GROUP;
-    this.#messages[number]?.add(record.summary, record);
+    if (hasError) this.#messages[number]?.add(summary, record);
     return number;
   }
 }

@@ -5,7 +5,7 @@ import { GUARD_WINDOW, PART_RECORDS } from '../limits.js';
 import { type Part, range, readPart } from '../state/parts.js';
 import type { Progress } from '../state/progress.js';
 import { STATUS } from '../state/record-status.js';
-import { type Group, type PlannedRun, refOf, shardCount } from '../state/run.js';
+import { type Group, isLumped, type PlannedRun, refOf, shardCount } from '../state/run.js';
 
 /** Enough for chance to matter little. */
 const GUARD_MIN_OUTCOMES = 30;
@@ -65,7 +65,7 @@ export class Guard {
     for (const number of this.#parts.keys()) if (!numbers.includes(number)) this.#parts.delete(number);
     const outcomes: { turn: number; group: number; failed: boolean }[] = [];
     for (const [position, number] of numbers.entries()) {
-      if (statuses[position] === '') continue;
+      if (!statuses[position]) continue;
       const part = this.#parts.get(number) ?? (await readPart(this.stores.archive, refOf(run), number));
       this.#parts.set(number, part);
       // Shards take turns, so the parts that they send side by side interleave.
@@ -81,9 +81,7 @@ export class Guard {
     for (const { group, failed } of outcomes.sort((a, b) => a.turn - b.turn)) byGroup[group]?.push(failed);
     // The lumped small causes have had no canary to climb from.
     const reasons = run.plan.groups.map((group, number) =>
-      group.errorType === null && group.canary.sampled === 0
-        ? null
-        : climb(run, group, byGroup[number] as boolean[]),
+      isLumped(group) && group.canary.sampled === 0 ? null : climb(run, group, byGroup[number] as boolean[]),
     );
     return reasons.find((reason) => reason !== null) ?? null;
   }

@@ -25,7 +25,8 @@ const OBJECT_CACHE_BYTES = 32 * MIB;
 export interface LoadedRow extends LedgerState {
   /** Its place in the part. */
   index: number;
-  envelope: Envelope;
+  /** A record of a source topic has no more than its id and its bytes. */
+  envelope: Pick<Envelope, 'id' | 'source'> & Partial<Envelope>;
   /** The objects whose copies of it this replay settles. */
   saw: string[];
   /** Undefined for a record that was archived after the replay's fix had run. */
@@ -36,6 +37,11 @@ export interface UnloadedRow {
   index: number;
   /** Null for a record that has been erased. */
   problem: Problem | null;
+}
+
+export interface RowReader {
+  /** In the order of `indexes`. */
+  load(part: Part, indexes: readonly number[]): Promise<(LoadedRow | UnloadedRow)[]>;
 }
 
 interface OpenObject {
@@ -54,7 +60,7 @@ const DAMAGE = [
   'NEWER_VERSION',
 ];
 
-export class PartReader {
+export class PartReader implements RowReader {
   readonly #stores: Stores;
   readonly #run: ReplayRun;
   readonly #area: Area;
@@ -69,7 +75,6 @@ export class PartReader {
     this.#area = areaOf(run.request.selection);
   }
 
-  /** In the order of `indexes`. */
   async load(part: Part, indexes: readonly number[]): Promise<(LoadedRow | UnloadedRow)[]> {
     const byObject = groupBy(
       indexes,

@@ -1,7 +1,6 @@
 /** Sends replayed records to a topic. */
 import { DlqError } from '../../base/dlq-error.js';
 import { SECOND } from '../../base/limits.js';
-import type { Envelope } from '../../envelope/envelope.js';
 import {
   RECORD_ID_HEADER,
   REPLAY_ID_HEADER,
@@ -13,23 +12,25 @@ import type { ReplayedRecord } from '../../pipeline/retry-queue/enqueue.js';
 import type { OutgoingMessage, SendResult } from '../../ports.js';
 import { textHeader, toBytes, toRawHeaders } from '../../record/source.js';
 import type { ReplayDependencies } from '../dependencies.js';
+import type { LoadedRow } from './part-reader.js';
 
 const PUBLISH_TIMEOUT_MS = 30 * SECOND;
 
 export interface Outgoing extends ReplayedRecord {
-  envelope: Envelope;
+  envelope: LoadedRow['envelope'];
 }
 
 /** This one record can never go; the others can. */
 export const UNSENDABLE = 'UNSENDABLE';
 
 function messageOf({ id, source, replay, envelope }: Outgoing, topic: string): OutgoingMessage {
+  const { error_type = '', pipeline = '' } = envelope;
   const ours = [
     textHeader('reprocessed', 'true'),
-    textHeader('original_error', envelope.error_type),
+    textHeader('original_error', error_type),
     textHeader(RECORD_ID_HEADER, id),
     // The envelope's own, so that a replay from a copy of an archive is still honoured by its pipeline.
-    textHeader(REPLAY_PIPELINE_HEADER, envelope.pipeline),
+    textHeader(REPLAY_PIPELINE_HEADER, pipeline),
     textHeader(REPLAY_ID_HEADER, replay.id),
     textHeader(REPLAY_TICKET_HEADER, ticketHeader(replay, source)),
   ];

@@ -2,7 +2,7 @@
 import { isDlqError } from '../../base/dlq-error.js';
 import { HOUR } from '../../base/limits.js';
 import type { AttemptRef } from '../../ports.js';
-import type { ReplayDependencies } from '../dependencies.js';
+import { type ReplayDependencies, rulesOf } from '../dependencies.js';
 import { STEP_MS } from '../limits.js';
 import { type PartRow, readPart } from '../state/parts.js';
 import { Progress } from '../state/progress.js';
@@ -11,9 +11,10 @@ import { type CanaryResult, type PlannedRun, refOf } from '../state/run.js';
 import { pollAfter } from '../waiting.js';
 import { Guard } from './guard.js';
 import { bookTurn } from './pace.js';
-import { PartReader } from './part-reader.js';
-import { sendSlice } from './slice.js';
-import { sliceLength } from './slice-length.js';
+import { rowReader } from './row-reader.js';
+import { type Sending, sendSlice } from './slice.js';
+import { type LastSlice, sliceLength } from './slice-length.js';
+import { StaleCheck } from './stale-check.js';
 
 /** Sending waits while the retry queue holds this many messages: live retries come first. */
 const QUEUE_ROOM_MESSAGES = 1000;
@@ -40,18 +41,16 @@ export class Sender {
   readonly #run: PlannedRun;
   readonly #ref: AttemptRef;
   readonly #progress: Progress;
-  readonly #reader: PartReader;
   readonly #guard: Guard;
   readonly #deadline: number;
   #fullSince: number | undefined;
-  #lastSliceMs = 0;
+  #lastSlice: LastSlice | undefined;
 
   constructor(deps: ReplayDependencies, run: PlannedRun) {
     this.#deps = deps;
     this.#run = run;
     this.#ref = refOf(run);
     this.#progress = new Progress(deps, this.#ref);
-    this.#reader = new PartReader(deps, run);
     this.#guard = new Guard(deps, run, this.#progress);
     this.#deadline = deps.clock.elapsed() + STEP_MS;
   }
@@ -59,17 +58,24 @@ export class Sender {
   /** Safe to repeat. Gives what is left of the shard when the step's time is up; null once there is no more to send. */
   async send(shard: Shard): Promise<Shard | null> {
     this.#fullSince = shard.fullSince;
+    if (shard.next >= shard.end) return null;
+    const [deps, run] = [this.#deps, this.#run];
+    const staleCheck = await StaleCheck.open(deps, run);
+    const sending = { deps, run, rules: await rulesOf(deps), reader: rowReader(deps, run), staleCheck };
     for (let next = shard.next; next < shard.end; next += shard.stride) {
-      const interruption = await this.#sendPart(next);
-      if (interruption)
-        return interruption === 'out-of-time' ? { ...shard, next, fullSince: this.#fullSince } : null;
+      const interruption = await this.#sendPart(sending, next);
+      if (interruption === 'told-to-stop') return null;
+      if (!interruption) continue;
+      await staleCheck?.save();
+      return { ...shard, next, fullSince: this.#fullSince };
     }
     return null;
   }
 
-  async #sendPart(partNumber: number): Promise<Interruption | null> {
+  async #sendPart(sending: Sending, partNumber: number): Promise<Interruption | null> {
     const part = await readPart(this.#deps.archive, this.#ref, partNumber);
     const size = part.rows.length;
+    if (size === 0) return null;
     const results = part.rows.map((row) =>
       partNumber < this.#run.plan.canaryParts ? 'none' : this.#canaryResultFor(row),
     );
@@ -84,20 +90,17 @@ export class Sender {
     while (due.length > 0) {
       const indexes = due.splice(
         0,
-        sliceLength(this.#run, { partNumber, part, indexes: due }, this.#lastSliceMs),
+        sliceLength(this.#run, { partNumber, part, indexes: due }, this.#lastSlice, this.#deps.runsAtOnce),
       );
       const interruption = await this.#awaitTurn(partNumber, indexes.length);
       if (interruption) return interruption;
+      if ((await sending.staleCheck?.catchUp(this.#deadline)) === false) return 'out-of-time';
 
       const began = this.#deps.clock.elapsed();
-      const {
-        statuses: changes,
-        problems,
-        error,
-      } = await sendSlice(this.#deps, this.#run, this.#reader, { partNumber, part, indexes });
+      const { statuses: changes, problems, error } = await sendSlice(sending, { partNumber, part, indexes });
       const outcomes = this.#deps.runsAtOnce ? await this.#progress.receipts(partNumber) : [];
       await this.#progress.update(partNumber, size, [...changes, ...outcomes], problems);
-      this.#lastSliceMs = this.#deps.clock.elapsed() - began;
+      this.#lastSlice = { records: indexes.length, ms: this.#deps.clock.elapsed() - began };
       if (isDlqError(error, 'TOPIC_REFUSED'))
         await this.#progress.stop({ as: 'failed', reason: error.message });
       else if (error) throw error;
@@ -105,10 +108,13 @@ export class Sender {
     return null;
   }
 
-  /** A record also waits, or is held back, with any earlier record of its key. */
+  /** A record waits for the earlier records of its key, and may be held back with them. */
   #canaryResultFor({ group, after = [] }: PartRow): CanaryResult {
-    const results = [group, ...after].map((number) => this.#run.plan.groups[number]?.canary.verdict);
-    return (['held-back', 'waiting'] as const).find((verdict) => results.includes(verdict)) ?? 'passed';
+    const { groups, ordered, holdsKeys = ordered } = this.#run.plan;
+    const anyIs = (numbers: number[], verdict: CanaryResult): boolean =>
+      numbers.some((number) => groups[number]?.canary.verdict === verdict);
+    if (anyIs(holdsKeys ? [group, ...after] : [group], 'held-back')) return 'held-back';
+    return anyIs([group, ...after], 'waiting') ? 'waiting' : 'passed';
   }
 
   /** Waits until the pipeline has room, and then for the pace. */

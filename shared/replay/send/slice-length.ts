@@ -14,6 +14,15 @@ const SLICE_MAX_RECORDS = 500;
 const SLICE_MAX_SHARE = 0.05;
 const SLICE_MAX_BYTES = 16 * MIB;
 
+/** A local handler finishes its slice before a cancel takes effect, so a slice is about this much of its work. */
+const LOCAL_SLICE_MS = 5 * SECOND;
+const LOCAL_SLICE_MIN_RECORDS = 10;
+
+export interface LastSlice {
+  records: number;
+  ms: number;
+}
+
 function mostRecords(run: PlannedRun, partNumber: number, lastSliceMs: number): number {
   const { rate } = run.request;
   if (rate !== null) {
@@ -26,9 +35,16 @@ function mostRecords(run: PlannedRun, partNumber: number, lastSliceMs: number): 
 }
 
 /** How many of the records that are `due` go next. */
-export function sliceLength(run: PlannedRun, due: Slice, lastSliceMs: number): number {
+export function sliceLength(
+  run: PlannedRun,
+  due: Slice,
+  last: LastSlice | undefined,
+  runsAtOnce: boolean,
+): number {
   const { partNumber, part, indexes } = due;
-  const most = Math.min(indexes.length, SLICE_MAX_RECORDS, mostRecords(run, partNumber, lastSliceMs));
+  let most = Math.min(indexes.length, SLICE_MAX_RECORDS, mostRecords(run, partNumber, last?.ms ?? 0));
+  const inTime = last ? (last.records * LOCAL_SLICE_MS) / last.ms : 0;
+  if (runsAtOnce) most = Math.min(most, Math.max(LOCAL_SLICE_MIN_RECORDS, inTime));
   let length = 0;
   for (let bytes = 0; length < most && bytes < SLICE_MAX_BYTES; length++) {
     bytes += (part.rows[indexes[length] as number] as PartRow).bytes;

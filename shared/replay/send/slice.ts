@@ -6,19 +6,33 @@ import type { Envelope } from '../../envelope/envelope.js';
 import { appendEntries, LEDGER_VERSION, type LedgerEntry, type Posting } from '../../ledger/entries.js';
 import { isTrial } from '../../ledger/outcomes.js';
 import { firstFailureTime, type ReplayTicket } from '../../ledger/ticket.js';
+import type { OrderRules } from '../../pipeline/ordering/rules.js';
+import type { ReplayedRecord } from '../../pipeline/retry-queue/enqueue.js';
 import type { ReplayDependencies } from '../dependencies.js';
 import { statusFromLedger } from '../plan/rows.js';
+import type { Verdict } from '../stale/later-records.js';
+import { noteActivity } from '../state/activity.js';
 import type { Part, PartRow } from '../state/parts.js';
 import type { RecordStatus } from '../state/record-status.js';
-import { type Group, lastAttempt, type PlannedRun, type Problem, refOf } from '../state/run.js';
+import { type Group, isLumped, lastAttempt, type PlannedRun, type Problem, refOf } from '../state/run.js';
 import { withClaims } from './claims.js';
-import { isLoaded, type LoadedRow, type PartReader } from './part-reader.js';
+import { isLoaded, type LoadedRow, type RowReader } from './part-reader.js';
 import { type Outgoing, republish, UNSENDABLE } from './republish.js';
+import type { StaleCheck } from './stale-check.js';
 
 export interface Slice {
   partNumber: number;
   part: Part;
   indexes: number[];
+}
+
+/** What a sender keeps from slice to slice. */
+export interface Sending {
+  deps: ReplayDependencies;
+  run: PlannedRun;
+  rules: OrderRules;
+  reader: RowReader;
+  staleCheck: StaleCheck | null;
 }
 
 export interface SliceResult {
@@ -33,15 +47,18 @@ function nextCount({ envelope, history }: LoadedRow): number {
 }
 
 /** An earlier replay that failed may have finished more of them, and it wrote no new envelope. */
-function finishedSteps({ envelope, history }: LoadedRow): Envelope['steps'] {
-  return (history.findLast(({ failure, edited }) => failure && !edited)?.failure ?? envelope).steps;
+export function stepsSoFar({
+  envelope,
+  history,
+}: Pick<LoadedRow, 'envelope' | 'history'>): Envelope['steps'] {
+  return (history.findLast(({ failure }) => failure)?.failure ?? envelope).steps;
 }
 
 /** An automatic replay also treats as a sample each record of a cause that has had no sample of its own. */
 function isSample({ plan, request }: PlannedRun, { partNumber, part }: Slice, row: LoadedRow): boolean {
   if (partNumber < plan.canaryParts) return true;
-  const { canary, errorType } = plan.groups[(part.rows[row.index] as PartRow).group] as Group;
-  return request.automatic !== undefined && (canary.sampled === 0 || errorType === null);
+  const group = plan.groups[(part.rows[row.index] as PartRow).group] as Group;
+  return request.automatic !== undefined && (group.canary.sampled === 0 || isLumped(group));
 }
 
 function outgoing(run: PlannedRun, slice: Slice, row: LoadedRow): Outgoing {
@@ -51,37 +68,57 @@ function outgoing(run: PlannedRun, slice: Slice, row: LoadedRow): Outgoing {
     count: nextCount(row),
     saw: row.saw,
     firstFailedAt: firstFailureTime(envelope),
+    run: run.request.source ? run.id : envelope.run,
   };
   if (run.plan.hasOutcomes) ticket.seat = [run.attempts.length, slice.partNumber, row.index];
   if (isSample(run, slice, row)) ticket.canary = true;
   if (run.request.automatic) ticket.automatic = run.request.automatic;
   if (typeof edit === 'object') ticket.edited = true;
   // A topic that the pipeline does not read has no use for the steps' results, and must not see them.
-  else if (run.plan.hasOutcomes && !run.request.rerunSteps) ticket.steps = finishedSteps(row);
+  if (run.plan.hasOutcomes && !run.request.rerunSteps) ticket.steps = stepsSoFar(row);
   const source = typeof edit === 'object' ? { ...envelope.source, ...edit } : envelope.source;
   return { id: envelope.id, source, replay: ticket, envelope };
 }
 
+/** For each record: null if it was sent, why it is left out, or why it was not taken. */
 async function deliver(
-  deps: ReplayDependencies,
-  run: PlannedRun,
+  { deps, run, rules, staleCheck }: Sending,
   records: Outgoing[],
-): Promise<(Error | null)[]> {
-  const { toTopic } = run.request;
+): Promise<(Error | 'stale' | 'unchecked' | null)[]> {
   if (records.length === 0) return [];
-  if (toTopic !== undefined) return republish(deps, toTopic, records);
-  return deps.enqueue(
-    records.map(({ id, source, replay }) => ({ id, source, replay })),
-    run.plan.ordered,
-  );
+  const verdicts = new Map<string, Verdict>();
+  const isCurrent = ({ id }: ReplayedRecord): boolean => (verdicts.get(id)?.is ?? 'current') === 'current';
+  const confirm = async <R extends ReplayedRecord>(joined: readonly R[]): Promise<Set<R>> => {
+    // By its bytes as they are in the topic, whatever a fix has made of them.
+    const judged = (await staleCheck?.judge(records.map(({ envelope }) => envelope.source))) ?? [];
+    for (const [index, verdict] of judged.entries()) verdicts.set((records[index] as Outgoing).id, verdict);
+    return new Set(joined.filter(isCurrent));
+  };
+
+  await noteActivity(deps, run.id);
+  const { toTopic } = run.request;
+  const offered = toTopic === undefined ? records : [...(await confirm(records))];
+  const errors =
+    toTopic === undefined
+      ? await deps.enqueue(
+          offered.map(({ id, source, replay }) => ({ id, source, replay })),
+          { rules, confirm },
+        )
+      : await republish(deps, toTopic, offered);
+  const errorOf = new Map(offered.map((record, index) => [record, errors[index] ?? null]));
+  const lastTaken = records.findLastIndex((record) => isCurrent(record) && !errorOf.get(record));
+  return records.map((record, index) => {
+    const [verdict, error = null] = [verdicts.get(record.id), errorOf.get(record)];
+    if (verdict && verdict.is !== 'current') return verdict.is;
+    // Tried again, it might follow a later dead letter of its key that has just been taken.
+    const isOvertaken =
+      error && !isDlqError(error, UNSENDABLE) && verdict?.hasLaterDeadLetter && index < lastTaken;
+    return isOvertaken ? 'unchecked' : error;
+  });
 }
 
-async function sendClaimed(
-  deps: ReplayDependencies,
-  run: PlannedRun,
-  reader: PartReader,
-  slice: Slice,
-): Promise<SliceResult> {
+async function sendClaimed(sending: Sending, slice: Slice): Promise<SliceResult> {
+  const { deps, run, reader } = sending;
   const result: SliceResult = { statuses: [], problems: [] };
   const refuse = (index: number, problem: Problem): void => {
     result.statuses.push([index, 'unsendable']);
@@ -130,13 +167,14 @@ async function sendClaimed(
   }
 
   const records = toSend.map((row) => outgoing(run, slice, row));
-  const errors = await deliver(deps, run, records);
+  const errors = await deliver(sending, records);
   const topic = run.request.toTopic;
   for (const [position, row] of toSend.entries()) {
     const error = errors[position];
     const { replay: ticket } = records[position] as Outgoing;
     const fix = ticket.edited && run.fix?.name;
-    if (!error && isTrial(ticket)) result.statuses.push([row.index, 'sent']);
+    if (typeof error === 'string') result.statuses.push([row.index, error]);
+    else if (!error && isTrial(ticket)) result.statuses.push([row.index, 'sent']);
     else if (!error)
       post(row, 'sent', topic ? 'published' : 'sent', fix ? { topic, edited: true, fix } : { topic });
     else if (isDlqError(error, UNSENDABLE))
@@ -148,11 +186,6 @@ async function sendClaimed(
   return result;
 }
 
-export function sendSlice(
-  deps: ReplayDependencies,
-  run: PlannedRun,
-  reader: PartReader,
-  slice: Slice,
-): Promise<SliceResult> {
-  return withClaims(deps, refOf(run), slice, () => sendClaimed(deps, run, reader, slice));
+export function sendSlice(sending: Sending, slice: Slice): Promise<SliceResult> {
+  return withClaims(sending.deps, refOf(sending.run), slice, () => sendClaimed(sending, slice));
 }

@@ -13,7 +13,7 @@ export interface PartRow {
   bytes: number;
   /** The objects that hold its other open failures. */
   also?: number[];
-  /** Under key ordering: the other groups that hold earlier records of its key. */
+  /** The groups that hold earlier records of its key. */
   after?: number[];
 }
 

@@ -144,6 +144,14 @@ export class Progress {
       : this.update(part, statuses.length, changes);
   }
 
+  /** The number and statuses of each part that has been begun, with the outcomes that have come since. It writes nothing. */
+  async *parts(): AsyncIterable<[number, string]> {
+    for await (const { name, value } of this.#stores.state.list<PartProgress>(this.#group)) {
+      checkItem({ value });
+      yield [Number(name), mergeStatuses(value.marks, await this.receipts(Number(name)))];
+    }
+  }
+
   /** With `collect`, receipts are taken in first, which needs the right to write. */
   async totals(plan: PlanSummary, { collect }: { collect: boolean }): Promise<ReplayResult> {
     const statuses: StatusCounts = { ...plan.decided };

@@ -8,6 +8,10 @@ export const STATUS = {
   settledBefore: 'k',
   /** Another replay has sent it. */
   claimed: 'c',
+  /** A record of the source topic that is a dead letter, and is left to a replay of those. */
+  deadLetter: 'l',
+  /** The topic could not say whether it is stale. */
+  unchecked: 'u',
   stale: 't',
   dropped: 'd',
   sent: 's',
@@ -44,8 +48,12 @@ export function addCount<K extends string>(counts: Partial<Record<K, number>>, n
   counts[name] = (counts[name] ?? 0) + count;
 }
 
+export function statusAt(statuses: string, index: number): RecordStatus {
+  return RECORD_STATUSES[RANKED.indexOf(statuses[index] as string)] as RecordStatus;
+}
+
 export function countStatuses(statuses: string, into: StatusCounts): void {
-  for (const status of statuses) addCount(into, RECORD_STATUSES[RANKED.indexOf(status)] as RecordStatus);
+  for (let index = 0; index < statuses.length; index++) addCount(into, statusAt(statuses, index));
 }
 
 /** selected = resolved + published + quarantined + heldBack + skipped. */
@@ -64,7 +72,14 @@ export interface ReplayCounts {
     notSent: number;
     unsendable: number;
   };
-  skippedBecause: { settled: number; claimed: number; stale: number; dropped: number };
+  skippedBecause: {
+    settled: number;
+    claimed: number;
+    stale: number;
+    unchecked: number;
+    dropped: number;
+    deadLetter: number;
+  };
 }
 
 const sum = (counts: Record<string, number>): number => Object.values(counts).reduce((a, b) => a + b, 0);
@@ -72,6 +87,7 @@ const sum = (counts: Record<string, number>): number => Object.values(counts).re
 export function replayCounts(statuses: StatusCounts, toTopic: boolean): ReplayCounts {
   const { unsent = 0, unsendable = 0, settledBefore = 0, claimed = 0, stale = 0, dropped = 0 } = statuses;
   const { sent = 0, failed = 0, heldByCanary = 0, quarantined = 0, resolved = 0 } = statuses;
+  const { unchecked = 0, deadLetter = 0 } = statuses;
   const heldBackBecause = {
     canary: heldByCanary,
     failedAgain: failed,
@@ -79,7 +95,7 @@ export function replayCounts(statuses: StatusCounts, toTopic: boolean): ReplayCo
     notSent: unsent,
     unsendable,
   };
-  const skippedBecause = { settled: settledBefore, claimed, stale, dropped };
+  const skippedBecause = { settled: settledBefore, claimed, stale, unchecked, dropped, deadLetter };
   return {
     selected: sum(statuses),
     resolved: toTopic ? 0 : resolved,

@@ -8,6 +8,7 @@ import type { ErrorType } from '../../failure/error-types.js';
 import { ERASED_TEXT, type ErasureReceipt, erasedIds } from '../../ledger/erasures.js';
 import { REPLAY_ID } from '../../ledger/ticket.js';
 import type { Archive, AttemptRef } from '../../ports.js';
+import type { Outputs } from '../dependencies.js';
 import type { ReplayRequest } from '../request.js';
 import type { StatusCounts } from './record-status.js';
 import { REPLAYS_PREFIX, readDocument, writeDocument } from './stored.js';
@@ -23,6 +24,7 @@ export type CanaryResult = 'none' | 'waiting' | 'passed' | 'held-back';
 export interface Group {
   /** `other` for the group of all that are too small to be kept apart. */
   fingerprint: string;
+  /** Null for that group, and for records of a source topic, whose group is named after it. */
   errorType: ErrorType | null;
   message: string;
   count: number;
@@ -36,30 +38,38 @@ export interface Group {
   };
 }
 
+export const OTHER_CAUSES = 'other';
+
+export const isLumped = ({ fingerprint, errorType }: Group): boolean =>
+  fingerprint === OTHER_CAUSES && errorType === null;
+
 export interface StaleRecord {
   /** The beginning of its id. */
   id: string;
   topic: string;
   partition: number;
   offset: string;
-  /** The latest record of its key, or the latest tombstone if there is one. */
+  /** The latest record that supersedes it. */
+  laterPartition: number;
   laterOffset: string;
   tombstone: boolean;
   skipped: boolean;
 }
 
 export interface StaleReport {
-  /** Records whose key has a later record, how many of those a tombstone follows, and how many are left out. */
+  /** The request's choice, else the handler's. Null where nobody has chosen. */
+  policy: 'skip' | 'send' | null;
+  /** Records that a later one supersedes, how many of those end in a tombstone, and how many are left out. */
   found: number;
   tombstoned: number;
   skipped: number;
-  /** Keyed records of which the topic could not say, by the reason. Only an automatic replay leaves them out. */
+  /** Records of which the topic could not say, by the reason. They are left out, unless there is no broker to ask. */
   unknown: Record<string, number>;
   records: StaleRecord[];
 }
 
 export function emptyStaleReport(): StaleReport {
-  return { found: 0, tombstoned: 0, skipped: 0, unknown: {}, records: [] };
+  return { policy: null, found: 0, tombstoned: 0, skipped: 0, unknown: {}, records: [] };
 }
 
 export interface PlanSummary {
@@ -69,6 +79,12 @@ export interface PlanSummary {
   /** What was already decided for the others. */
   decided: StatusCounts;
   ordered: boolean;
+  /** A record is held back with an earlier one of its key. */
+  holdsKeys?: boolean;
+  /** Senders check each record for staleness. */
+  isChecked?: boolean;
+  /** How many senders the parts are laid out for. Default: 1. */
+  shards?: number;
   /** Outcomes come back: the records go to the retry queue, or to a topic that the pipeline reads. */
   hasOutcomes: boolean;
   /** The first parts hold the canary's samples. */
@@ -95,6 +111,7 @@ export interface Attempt {
   /** The execution's ARN, or the host and process. */
   runner: string;
   ended?: { as: FinalPhase; at: string; reason?: string };
+  outputs?: Outputs;
 }
 
 /** Records that could not be sent, and why. */
@@ -137,9 +154,9 @@ export function isPlanned(run: ReplayRun): run is PlannedRun {
   return run.plan !== undefined;
 }
 
-/** How many senders work side by side. Key order holds only if one takes the parts in turn. */
-export function shardCount({ plan, request }: PlannedRun): number {
-  return Math.min(plan.ordered ? 1 : request.concurrency, plan.parts - plan.canaryParts);
+/** How many senders work side by side. */
+export function shardCount({ plan }: PlannedRun): number {
+  return Math.min(plan.shards ?? 1, plan.parts - plan.canaryParts);
 }
 
 export const runKey = (id: string): string => `${REPLAYS_PREFIX}${id}/replay.json`;

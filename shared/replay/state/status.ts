@@ -37,6 +37,8 @@ interface Findings extends ReplayCounts {
 
 export interface DryRun extends Findings {
   dryRun: true;
+  /** With a fix or `rerunSteps`: how many of the records have finished each once-only step. */
+  finishedSteps?: Record<string, number>;
   /** Of sending, without the wait for the canary. Null where there is no rate. */
   estimatedSeconds: number | null;
 }
@@ -60,6 +62,9 @@ export interface ReplayStatus extends Findings {
   /** At the rate that was asked for; null without one, or once it has ended. */
   estimatedSeconds: number | null;
   problems: Problem[];
+  /** Of a local replay: how many outputs its handler has published, and where those lie that went to no broker. */
+  outputs?: number;
+  outputsKeptIn?: string;
 }
 
 const NO_PLAN: PlanSummary = {
@@ -76,19 +81,34 @@ const NO_PLAN: PlanSummary = {
   unreadableCount: 0,
 };
 
+/** The plan's findings, and what the senders have found since. */
+function staleSoFar({ stale, decided }: PlanSummary, statuses: StatusCounts): StaleReport {
+  const since = (status: 'stale' | 'unchecked'): number =>
+    Math.max(0, (statuses[status] ?? 0) - (decided[status] ?? 0));
+  const unchecked = since('unchecked') > 0 && {
+    'the topic could not vouch for them when their turn came': since('unchecked'),
+  };
+  return {
+    ...stale,
+    found: stale.found + since('stale'),
+    skipped: stale.skipped + since('stale'),
+    unknown: { ...stale.unknown, ...unchecked },
+  };
+}
+
 function findings(
   request: ReplayRequest,
   plan: PlanSummary,
   statuses: StatusCounts,
   fix?: FixSummary,
 ): Findings {
-  const { toSend, ordered, groups, stale, unreadable, unreadableCount } = plan;
+  const { toSend, ordered, groups, unreadable, unreadableCount } = plan;
   return {
     ...replayCounts(statuses, request.toTopic !== undefined),
     toSend,
     ordered,
     groups,
-    stale,
+    stale: staleSoFar(plan, statuses),
     unreadable,
     unreadableCount,
     request,
@@ -120,6 +140,7 @@ export function statusOf(
   const { marks: statuses = {}, problems = [] } = run.result ?? live?.result ?? {};
   const done = plan.toSend - (statuses.unsent ?? 0);
   const ended = !live?.isAlive;
+  const outputs = run.attempts.flatMap((attempt) => attempt.outputs ?? []);
   return {
     id: run.id,
     status: live && ended ? 'interrupted' : run.phase,
@@ -132,6 +153,8 @@ export function statusOf(
     estimatedSeconds: ended ? null : secondsFor(run.request, done, plan.toSend),
     problems,
     attempts: run.attempts,
+    outputs: outputs.length > 0 ? outputs.reduce((sum, { count }) => sum + count, 0) : undefined,
+    outputsKeptIn: outputs.find(({ count, keptIn }) => count > 0 && keptIn)?.keptIn,
   };
 }
 
@@ -147,4 +170,14 @@ export function shortfall(status: ReplayStatus): string | null {
   return problem
     ? `${status.heldBackBecause.unsendable} of the records could not be sent, such as ${problem.about}.`
     : null;
+}
+
+/** What a replay has left out because nobody has said whether stale records count; null if nothing. */
+export function undecided({ stale, skippedBecause }: Findings): string | null {
+  const reasons = [
+    stale.policy === null && stale.skipped > 0 && `${stale.skipped} whose key has a later record`,
+    skippedBecause.unchecked > 0 &&
+      `${skippedBecause.unchecked} that could not be checked for a later record`,
+  ].filter(Boolean);
+  return reasons.length > 0 ? `Not sent: ${reasons.join(', and ')}.` : null;
 }

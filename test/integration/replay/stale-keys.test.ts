@@ -44,7 +44,7 @@ test.each(['snappy', 'lz4', 'zstd'])(
       ['0', '3', false],
       ['1', '4', true],
     ]);
-    expect(dryRun).toMatchObject({ toSend: 2, skipped: 1 });
+    expect(dryRun).toMatchObject({ toSend: 1, skipped: 2 });
     expect(dryRun.stale.unknown).toEqual({});
   },
 );

@@ -1,0 +1,66 @@
+/** Judges each record again as it is sent, by what the topic has taken in since the plan. */
+import { DlqError } from '../../base/dlq-error.js';
+import { SECOND } from '../../base/limits.js';
+import type { Source } from '../../record/source.js';
+import type { ReplayDependencies } from '../dependencies.js';
+import { LaterRecords, type Replayed, type Verdict } from '../stale/later-records.js';
+import { identityOf } from '../stale/partition-scan.js';
+import { subjectsOf } from '../stale/subjects.js';
+import { otherRanSince } from '../state/activity.js';
+import { type PlannedRun, refOf } from '../state/run.js';
+
+/** Keys are blocked while the last of the topic is read, so no more than this much of its traffic is left for then. */
+const CATCH_UP_EVERY_MS = 5 * SECOND;
+const BLOCKED_READ_MAX_MS = 20 * SECOND;
+
+export class StaleCheck {
+  #caughtUpAt = Number.NEGATIVE_INFINITY;
+
+  private constructor(
+    private readonly deps: ReplayDependencies,
+    private readonly run: PlannedRun,
+    private readonly later: LaterRecords,
+  ) {}
+
+  /** Null for a replay that sends its records whatever has followed them. */
+  static async open(deps: ReplayDependencies, run: PlannedRun): Promise<StaleCheck | null> {
+    if (!run.plan.isChecked) return null;
+    const { reader } = deps;
+    const later = reader && (await LaterRecords.load({ ...deps, reader }, refOf(run)));
+    if (later) return new StaleCheck(deps, run, later);
+    throw new DlqError(
+      'REPLAY_UNREADABLE',
+      'What the plan read of the topics is missing. Resume the replay, which plans anew.',
+    );
+  }
+
+  /** Blocks nothing. False if time ran out first. */
+  async catchUp(deadline: number): Promise<boolean> {
+    const { clock } = this.deps;
+    if (clock.elapsed() < this.#caughtUpAt + CATCH_UP_EVERY_MS) return true;
+    if (!(await this.later.readOn(deadline))) return false;
+    this.#caughtUpAt = clock.elapsed();
+    return true;
+  }
+
+  /** To be called while the records' keys are blocked. A newer record is then either seen here, or waits. */
+  async judge(sources: readonly Source[]): Promise<Verdict[]> {
+    const { deps, later } = this;
+    const records = sources.map((source): Replayed => {
+      const { supersededBy } = subjectsOf(source, later.changeData);
+      return { topic: source.topic, partition: source.partition, ...identityOf(source), supersededBy };
+    });
+    await later.readOn(deps.clock.elapsed() + BLOCKED_READ_MAX_MS, { records });
+    const verdicts = records.map((record) => later.judge(record));
+    const reliesOnLedger = (verdict: Verdict): boolean =>
+      verdict.is === 'current' && verdict.hasLaterDeadLetter;
+    if (!verdicts.some(reliesOnLedger) || !(await otherRanSince(deps, this.run.id, later.startedAt)))
+      return verdicts;
+    const because = 'another replay may have sent a later dead letter of their key';
+    return verdicts.map((verdict) => (reliesOnLedger(verdict) ? { is: 'unchecked', because } : verdict));
+  }
+
+  save(): Promise<void> {
+    return this.later.save(refOf(this.run));
+  }
+}
