@@ -12,7 +12,10 @@ const several = (count, make) => Array.from({ length: count }, () => make());
 const argumentsOf = (command) => command.split(' ').slice(1);
 
 test('replays what its dry run showed, once, and nothing that failed after it', async () => {
-  const folder = await archiveOf([...several(15, fixed), ...several(15, deadLetter)]);
+  const folder = await archiveOf([
+    ...several(15, fixed),
+    ...several(15, () => deadLetter({}, { key: base64('order-2') })),
+  ]);
   const { api, ended, whole } = await startConsole('--archive', folder, '--handler', HANDLER);
   const { plan, dryRun } = await api('/replay-plans', { input: { from: '1h' } });
   expect(dryRun).toMatchObject({ toSend: 30 });

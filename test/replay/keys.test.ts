@@ -122,6 +122,15 @@ describe('with key ordering', () => {
     expect(done.size).toBe(37);
   });
 
+  test('a failing cause that lies wholly behind another, and so gets no sample, stays open', async () => {
+    const rig = replayRig({
+      ordering: 'key',
+      process: (value) => value === 'bad' && Promise.reject(new BusinessRuleError('no')),
+    });
+    await rig.store(Array.from({ length: 30 }, (_, at) => letter(at, 'key', at < 15 ? 'good' : 'bad')));
+    expect(await rig.replay()).toMatchObject({ resolved: 15, quarantined: 0, heldBack: 15 });
+  });
+
   test('a record does not overtake one of its key that the canary holds back', async () => {
     const rig = replayRig({
       ordering: 'key',

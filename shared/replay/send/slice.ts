@@ -9,6 +9,7 @@ import { firstFailureTime, type ReplayTicket } from '../../ledger/ticket.js';
 import type { OrderRules } from '../../pipeline/ordering/rules.js';
 import type { ReplayedRecord } from '../../pipeline/retry-queue/enqueue.js';
 import type { ReplayDependencies } from '../dependencies.js';
+import { CANARY_SAMPLE } from '../limits.js';
 import { statusFromLedger } from '../plan/rows.js';
 import type { Verdict } from '../stale/later-records.js';
 import { noteActivity } from '../state/activity.js';
@@ -54,11 +55,17 @@ export function stepsSoFar({
   return (history.findLast(({ failure }) => failure)?.failure ?? envelope).steps;
 }
 
-/** An automatic replay also treats as a sample each record of a cause that has had no sample of its own. */
+/**
+ * A sample's failure stays open. So does that of a cause that should have had a sample, but lay wholly behind other
+ * causes in its keys' order. An automatic replay samples every cause, however small.
+ */
 function isSample({ plan, request }: PlannedRun, { partNumber, part }: Slice, row: LoadedRow): boolean {
   if (partNumber < plan.canaryParts) return true;
   const group = plan.groups[(part.rows[row.index] as PartRow).group] as Group;
-  return request.automatic !== undefined && (group.canary.sampled === 0 || isLumped(group));
+  if (request.automatic) return group.canary.sampled === 0 || isLumped(group);
+  return (
+    plan.canaryParts > 0 && group.canary.sampled === 0 && group.count > CANARY_SAMPLE && !isLumped(group)
+  );
 }
 
 function outgoing(run: PlannedRun, slice: Slice, row: LoadedRow): Outgoing {
