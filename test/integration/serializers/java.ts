@@ -14,6 +14,7 @@ const LIBRARIES = {
   ],
   Glue: ['glue-serde', ['software.amazon.glue:schema-registry-serde:1.1.27']],
   Connect: ['connect-json', CONNECT],
+  Flink: ['flink-json', ['json', 'table-common'].map((name) => `org.apache.flink:flink-${name}:1.20.3`)],
   Patterns: ['connect-json', CONNECT],
 } satisfies Record<string, [string, string[]]>;
 
