@@ -31,11 +31,22 @@ export function eventOf(change: Change): Fields {
   };
 }
 
-/** A column has the type that the option gives it, else the one that it was read with, else that of its values. */
-export function rowSchemaOf(
+const tableName = ({ database, schema, table }: Change): string =>
+  [database, schema, table].filter(Boolean).join('.') || 'table';
+
+/** A named type, such as a decimal's, would take a text that only looks like its values. */
+const stillHolds = (schema: ConnectSchema, value: unknown): boolean =>
+  value == null || (!schema.name && describes(schema, value));
+
+/**
+ * A column has the type that the option gives it, else the one that it was read with, else the one that it was last
+ * written with, else that of its values. So a null, or 2 after 1.5, changes no type.
+ */
+function rowSchemaOf(
   event: Fields,
   { before, after }: Change,
   columnTypes: Record<string, ConnectSchema>,
+  lastTypes: Map<string, ConnectSchema>,
 ): ConnectSchema {
   const read = [after, before].flatMap(
     (row) => (row && (rowSchemas.get(row) as ConnectSchema))?.fields ?? [],
@@ -44,12 +55,13 @@ export function rowSchemaOf(
   const rows = [event.after, event.before].filter(isFields);
   const { fields = [], ...struct } = structSchema(rows, (name, values) => {
     if (Object.hasOwn(columnTypes, name)) return columnTypes[name];
-    const schema = readTypes.get(name);
+    const [schema, last] = [readTypes.get(name), lastTypes.get(name)];
     // The old row of a delete may hold only the key.
-    const optional = values.length < rows.length || schema?.optional;
-    const fits = schema && values.every((value) => describes(schema, value));
-    return fits ? { ...schema, optional: optional ?? true } : undefined;
+    if (schema && values.every((value) => describes(schema, value)))
+      return { ...schema, optional: values.length < rows.length || (schema.optional ?? true) };
+    return last && values.every((value) => stillHolds(last, value)) ? last : undefined;
   });
+  for (const schema of fields) if (!readTypes.has(schema.field)) lastTypes.set(schema.field, schema);
   // A placeholder is put back at the end of its row, and its column keeps its place.
   const places = new Map([...readTypes.keys()].map((name, index) => [name, index]));
   const placeOf = ({ field }: { field: string }): number => places.get(field) ?? places.size;
@@ -58,7 +70,7 @@ export function rowSchemaOf(
 
 /** The converter's `{ schema, payload }`. */
 export function withSchema(event: Fields, change: Change, rowSchema: ConnectSchema): Fields {
-  const name = [change.database, change.schema, change.table].filter(Boolean).join('.') || 'table';
+  const name = tableName(change);
   const row = { ...rowSchema, name: `${name}.Value` };
   const schema = {
     ...structSchema([event], (field) => (field === 'before' || field === 'after' ? row : undefined)),
@@ -67,4 +79,16 @@ export function withSchema(event: Fields, change: Change, rowSchema: ConnectSche
     name: change.op === 'ddl' ? 'io.debezium.connector.mysql.SchemaChangeValue' : `${name}.Envelope`,
   };
   return { schema, payload: connectPayload(schema, event) };
+}
+
+/** Gives each event with the schema of its own rows. */
+export function schemaAdder(
+  columnTypes: Record<string, ConnectSchema>,
+): (event: Fields, change: Change) => Fields {
+  const tables = new Map<string, Map<string, ConnectSchema>>();
+  return (event, change) => {
+    const lastTypes = tables.get(tableName(change)) ?? new Map();
+    tables.set(tableName(change), lastTypes);
+    return withSchema(event, change, rowSchemaOf(event, change, columnTypes, lastTypes));
+  };
 }
