@@ -1,5 +1,5 @@
 /** Parses a pipeline's YAML into sections whose keys are known, and that can name the line of any fault. */
-import { closest } from 'fastest-levenshtein';
+import { closest, distance } from 'fastest-levenshtein';
 import { type Document, isAlias, isMap, isScalar, isSeq, LineCounter, type Node, parseDocument } from 'yaml';
 import { DlqError } from '../base/dlq-error.js';
 import { type Key, type KeyOf, SECTIONS, type SectionKeys, type SectionName } from './keys.js';
@@ -52,10 +52,13 @@ export class Section<Name extends SectionName> {
 
 function unknownKey(name: string, known: readonly string[], where: string): string {
   const lowered = known.map((key) => key.toLowerCase());
-  const nearest = known[lowered.indexOf(closest(name.toLowerCase(), lowered))];
+  const nearest = closest(name.toLowerCase(), lowered);
+  const advice =
+    distance(name.toLowerCase(), nearest) <= Math.max(name.length, nearest.length) / 2
+      ? `The nearest key is "${known[lowered.indexOf(nearest)]}"`
+      : 'The keys are listed in docs/yaml.md; anything else needs a handler in code';
   const home = Object.entries(SECTIONS).find(([, { keys }]) => Object.hasOwn(keys, name));
-  const hint = home ? `It belongs in ${home[0]}` : `The nearest key is "${nearest}"`;
-  return `${where} has no key ${JSON.stringify(name)}. ${hint}`;
+  return `${where} has no key ${JSON.stringify(name)}. ${home ? `It belongs in ${home[0]}` : advice}`;
 }
 
 /** `${kafka.topic}` is also found as KAFKA_TOPIC, since a shell has no dots in its names. */

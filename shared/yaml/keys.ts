@@ -175,6 +175,10 @@ export const SECTIONS = {
       name: LABEL,
       parallelism: NO_EFFECT,
       'dirty-data.collector': NO_EFFECT,
+      'schema.change.behavior': {
+        about: "Flink CDC's. Each of these lets new columns through, as a pipeline does anyway.",
+        choices: ['lenient', 'evolve', 'try_evolve'],
+      },
       'route-mode': {
         about: 'Which of the routes that match apply. Default: ALL_MATCH.',
         choices: ['ALL_MATCH', 'FIRST_MATCH'],

@@ -46,8 +46,8 @@ function whyNoPattern(text: string): string | null {
 }
 
 export function regularExpression(text: string): Pattern {
-  // Java has these, and JavaScript would read them as plain letters.
-  const [javaOnly] = /\\[pPQAZzh]/.exec(text.replaceAll('\\\\', '')) ?? [];
+  // Java has these, and JavaScript would read them as plain characters.
+  const [javaOnly] = /\\[pPQAZzh]|&&/.exec(text.replaceAll('\\\\', '')) ?? [];
   if (javaOnly)
     throw new BadValue(`uses Java's ${javaOnly}. Write it in JavaScript's syntax for regular expressions`);
   const reason = whyNoPattern(text);
@@ -61,7 +61,7 @@ export function tablePattern(text: string): TablePattern {
     const parts = [''];
     for (const token of pattern.match(/\\.|./gs) ?? []) {
       if (token === '.') parts.push('');
-      else parts[parts.length - 1] += token === '\\.' ? '.' : token;
+      else parts[parts.length - 1] += /^\\[.,]$/.test(token) ? token.slice(1) : token;
     }
     if (parts.some((part) => part.startsWith('*'))) {
       throw new BadValue(

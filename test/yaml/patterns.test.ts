@@ -25,6 +25,7 @@ test.each([
   ['orders', ['orders', 'Orders'], ['shop.orders']],
   ['east|west.orders', ['east.orders', 'west.orders'], ['east.users']],
   ['a.\\.*, b.t\\.{1,2}', ['a.x', 'b.t1', 'b.t12'], ['b.t123']],
+  ['a.t\\d{1\\,2}', ['a.t1', 'a.t12'], ['a.t123']],
   ['(a.x|b.y)', ['a.x', 'b.y'], ['a.y']],
 ])('a transform and a mapping for %s take their tables', async (pattern, matching, others) => {
   const { messages } = await run(

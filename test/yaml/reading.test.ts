@@ -38,7 +38,10 @@ test.each([
     withSource('partition.strategy: hash-by-key'),
     'line 5: source has no key "partition.strategy". It belongs in sink',
   ],
-  [FILE.replace('primary-keys: id', 'filter: id > 1'), 'line 8: transform has no key "filter"'],
+  [
+    FILE.replace('primary-keys: id', 'filter: id > 1'),
+    /line 8: transform has no key "filter".*handler in code/,
+  ],
   [FILE.replace('kafka', 'mysql'), 'line 2: source\'s "type" is "mysql". Use kafka'],
   [
     FILE.replace('canal-json', 'avro'),
@@ -84,6 +87,13 @@ test.each([
   [withSource('json.infer-schema.fixed-types: n DECIMAL(2, 3)'), 'cannot have that size'],
   [withSource('json.infer-schema.primitive-as-string: yes'), 'Use one of true, false'],
   [withSource('metadata.list: leader-epoch'), 'which is none of topic'],
+  [withSource('scan.header-filter: env'), 'line 5: source\'s "scan.header-filter" has no colon'],
+  [withSource('scan.header-filter: !env:test&a:b'), /line 5: .*in quotes/],
+  [withSource('scan.value.initial-schemas.ddls: CREATE VIEW a'), 'which is not like CREATE TABLE'],
+  [withSource('scan.value.initial-schemas.ddls: CREATE TABLE a (b INT, PRIMARY KEY (c))'), 'no column of a'],
+  [FILE.replace('sink-table: shop.orders', 'sink-table: shop.$1'), 'whose $1 is no group of source-table'],
+  [FILE.replace('orders_\\.*', '[a-z&&[^b]]'), "uses Java's &&"],
+  [`${FILE}pipeline:\n  schema.change.behavior: ignore`, 'Use one of lenient'],
   ['', 'line 1: a pipeline should hold keys'],
   [`${FILE}---\n${FILE}`, 'line 16: this is not YAML'],
   ['['.repeat(10_000), 'p.yaml, line 1: '],
@@ -102,6 +112,26 @@ test('a file means the same however it was saved or spaced', () => {
     writeFileSync(join(folder, 'p.yaml'), contents);
     expect(readPipeline(join(folder, 'p.yaml'))).toEqual(read(FILE));
   }
+});
+
+test("an empty name, and the keys that only tune Flink's own engine, change nothing", () => {
+  const keys = [
+    'name:',
+    'scan.max.pre.fetch.records: 0',
+    'json.ignore-parse-errors: true',
+    'canal-json.distributed-tables: true',
+    'debezium-json.distributed-tables: true',
+    'debezium-json.schema-include: true',
+  ];
+  const rest = `  name: ""
+pipeline:
+  name:
+  parallelism: 2
+  schema.change.behavior: LENIENT
+  dirty-data.collector:
+    type: logger`;
+  expect(read(withSource(keys.join('\n  ')) + rest)).toEqual(read(FILE));
+  expect(read(`${FILE}pipeline:`)).toEqual(read(FILE));
 });
 
 test('gives the topics, group, start and error budget, with variables taken as text and never as YAML', () => {

@@ -130,6 +130,20 @@ describe('change data', () => {
   });
 });
 
+test('headers choose the records to read, and are added to what is written', async () => {
+  const { messages, counts } = await run(
+    {
+      source: { ...CANAL, 'scan.header-filter': '!env:test' },
+      sink: { 'sink.custom-header': 'team:billing', 'sink.add-tableId-to-header-enabled': true },
+    },
+    ['test', 'prod'].map((env) => ({ ...canalRecord('INSERT', order), headers: { env } })),
+  );
+  expect([messages, counts.filtered]).toMatchObject([
+    [{ headers: { team: 'billing', namespace: '', schemaName: 'shop', tableName: 'orders' } }],
+    1,
+  ]);
+});
+
 test('upserts compact to the final table, also when all of them are written twice', async () => {
   const records = [
     canalRecord('INSERT', [order, { id: '2' }, { id: '3' }]),
