@@ -83,6 +83,62 @@ describe('an upsert topic holds one table', () => {
   });
 });
 
+describe("an update of PostgreSQL's with no old row", () => {
+  const PLACEHOLDER = '__debezium_unavailable_value';
+  const update = (after, before: unknown = null) => ({
+    key: { id: 1 },
+    value: { op: 'u', before, after: { id: 1, ...after }, source: { db: 'shop', table: 'posts' } },
+  });
+  const transformed = (keys) => ({
+    transform: [{ 'source-table': 'shop.posts', ...keys }],
+    sink: upsert({}),
+  });
+
+  test('and an unchanged column is a dead letter, unless the projection drops that column', async () => {
+    const records = [update({ n: 1, body: 'a long text' }), update({ n: 2, body: PLACEHOLDER })];
+    expect(await run(transformed({ projection: 'id, body AS text' }), records)).toMatchObject({
+      messages: [{ value: { text: 'a long text' } }],
+      failures: [expect.stringMatching(/"text".*REPLICA IDENTITY/)],
+    });
+    const { messages } = await run(transformed({ projection: 'id, n' }), records);
+    expect([...compacted(messages).values()]).toEqual([{ id: 1, n: 2 }]);
+  });
+
+  test.each([
+    [{ 'json.infer-schema.fixed-types': 'body VARCHAR(3) NOT NULL' }, PLACEHOLDER],
+    [{ 'json.infer-schema.fixed-types': 'body BYTES' }, btoa(PLACEHOLDER)],
+    [{ 'json.infer-schema.primitive-as-string': true }, PLACEHOLDER],
+    [{ 'json.infer-schema.flatten-nested-columns.enable': true }, PLACEHOLDER],
+  ])("keeps its placeholder in Debezium's format, in the column's type (%j)", async (source, body) => {
+    const sink = { 'debezium-json.include-schema.enabled': true };
+    const [bare, typed] = await Promise.all(
+      [{}, sink].map((sink) => run({ source, sink }, [update({ body })])),
+    );
+    expect([bare.messages[0].value.after.body, typed.messages[0].value.payload.after.body]).toEqual([
+      body,
+      body,
+    ]);
+  });
+
+  test('cannot flatten an unchanged map, whose members would be null', async () => {
+    const source = { 'json.infer-schema.flatten-nested-columns.enable': true };
+    expect((await run({ source }, [update({ tags: { [PLACEHOLDER]: PLACEHOLDER } })])).failures).toEqual([
+      expect.stringMatching(/tags: cannot be flattened.*REPLICA IDENTITY/),
+    ]);
+  });
+
+  test('is not written under a key that it may have changed', async () => {
+    const records = [update({ slug: 'b' }), update({ slug: 'b' }, { id: 1, slug: 'a' })];
+    expect(await run(transformed({ 'primary-keys': 'slug' }), records)).toMatchObject({
+      messages: [{ key: '{"slug":"a"}', value: null }, { key: '{"slug":"b"}' }],
+      failures: [expect.stringMatching(/slug: is in primary-keys.*REPLICA IDENTITY/)],
+    });
+    const steady = transformed({ projection: '*, id AS n', 'primary-keys': 'topic, n' });
+    const { messages } = await run({ ...steady, source: { 'metadata.list': 'topic' } }, [records[0]]);
+    expect(messages).toMatchObject([{ key: '{"topic":"in","n":1}' }]);
+  });
+});
+
 /** Each producer's own records for a change to a row `{ id, n, body }`. */
 const PRODUCERS = {
   'debezium-json'({ table, op, before, after }) {

@@ -7,12 +7,12 @@ import { rowSchemas } from './connect-values.js';
 /** Stands for a large column that the database did not log, since it did not change. */
 const PLACEHOLDER = '__debezium_unavailable_value';
 
-const BYTES = Buffer.from(PLACEHOLDER);
+export const PLACEHOLDER_BYTES = Buffer.from(PLACEHOLDER);
 /** As text, as bytes in each `binary.handling.mode`, and as an hstore in JSON. */
 const TEXTS = [
   PLACEHOLDER,
-  BYTES.toString('base64'),
-  BYTES.toString('hex'),
+  PLACEHOLDER_BYTES.toString('base64'),
+  PLACEHOLDER_BYTES.toString('hex'),
   `{"${PLACEHOLDER}":"${PLACEHOLDER}"}`,
 ];
 /** The one item of a `uuid[]`: the name-based UUID of the placeholder. */
@@ -27,18 +27,20 @@ export const rowMarkers = new WeakMap<object, Map<string, unknown>>();
  */
 function spellsPlaceholder(items: unknown[]): boolean {
   if (typeof items[0] !== 'string' && !isPlainObject(items[0]))
-    return items.every((item, index) => item === BYTES[index]);
+    return items.every((item, index) => item === PLACEHOLDER_BYTES[index]);
   const texts = items.map((item) => (isPlainObject(item) ? item.value : item));
-  return BYTES.every((byte, index) => texts.indexOf(texts[index]) === BYTES.indexOf(byte));
+  return PLACEHOLDER_BYTES.every(
+    (byte, index) => texts.indexOf(texts[index]) === PLACEHOLDER_BYTES.indexOf(byte),
+  );
 }
 
 function isPlaceholder(value: unknown): boolean {
   if (typeof value === 'string') return TEXTS.includes(value);
   if (typeof value !== 'object' || value === null) return false;
-  if (value instanceof Uint8Array) return BYTES.equals(value);
+  if (value instanceof Uint8Array) return PLACEHOLDER_BYTES.equals(value);
   if (!Array.isArray(value)) return (value as Fields)[PLACEHOLDER] === PLACEHOLDER;
   if (value.length === 1) return value[0] === UUID || isPlaceholder(value[0]);
-  return value.length === BYTES.length && spellsPlaceholder(value);
+  return value.length === PLACEHOLDER_BYTES.length && spellsPlaceholder(value);
 }
 
 /** Changes the row in place, and gives the columns that it has removed. */

@@ -46,11 +46,14 @@ export function onlyChange(producer: string, [change, ...rest]: [Change, ...Chan
   return change;
 }
 
+export const UNCHANGED_CURE =
+  "Set the table's REPLICA IDENTITY to FULL, or have Debezium's ReselectColumnsPostProcessor fetch the column";
+
 /** Why the new row is not whole, or null. A handler may have looked up the columns that were left out. */
 export function whyPartial({ after, unchanged }: Change<unknown>): string | null {
   const lacking = unchanged?.find((name) => after && own(after, name) === undefined);
   if (lacking === undefined) return null;
-  return `the source left out the unchanged column ${quoted(lacking)}. Set the table's REPLICA IDENTITY to FULL, or have Debezium's ReselectColumnsPostProcessor fetch the column`;
+  return `the source left out the unchanged column ${quoted(lacking)}. ${UNCHANGED_CURE}`;
 }
 
 /** The row that Canal and Maxwell put in `data`. Their readers take a missing column for null. */

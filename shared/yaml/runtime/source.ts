@@ -2,9 +2,10 @@
 import { isDeepStrictEqual } from 'node:util';
 import { exactInteger } from '../../formats/binary/cursor.js';
 import type { Change } from '../../formats/cdc/change.js';
+import { UNCHANGED_CURE } from '../../formats/cdc/outgoing.js';
 import { flatten } from '../../formats/flatten.js';
 import { jsonParser } from '../../formats/json-parse.js';
-import type { Fields } from '../../formats/objects.js';
+import { type Fields, isPlainObject } from '../../formats/objects.js';
 import { kindText } from '../../formats/wording.js';
 import type { ConsumerRecord } from '../../pipeline/options.js';
 import { RecordView } from '../../pipeline/run/record-view.js';
@@ -154,8 +155,11 @@ export class SourceReader {
   #columns(row: Fields): readonly Column[] {
     const columns = columnsOf(row);
     if (!this.#source.flatten) return columns;
+    const unchanged = columns.filter(({ value }) => value === undefined);
+    const map = unchanged.find(({ marker }) => isPlainObject(marker));
+    if (map) throw badColumn(map.name, `cannot be flattened, as the source left it out. ${UNCHANGED_CURE}`);
     const byName = new Map(columns.map((column) => [column.name, column]));
     const flat = Object.entries(flatten(row)).map(([name, value]) => ({ ...byName.get(name), name, value }));
-    return [...flat, ...columns.filter(({ value }) => value === undefined)];
+    return [...flat, ...unchanged];
   }
 }

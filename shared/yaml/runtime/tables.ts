@@ -1,5 +1,6 @@
 /** `transform` and `route`: a table's columns, primary key and name. */
 import { ValidationError } from '../../failure/errors.js';
+import { own } from '../../formats/cdc/connect-schema.js';
 import type { Fields } from '../../formats/objects.js';
 import type { PipelineDefinition, ProjectedColumn, Transform } from '../definition.js';
 import { badColumn, type Column, columnsOf, reshaped } from './rows.js';
@@ -26,15 +27,18 @@ function projected(row: Fields, projection: readonly ProjectedColumn[], missing:
   });
 }
 
+/** The names that a projection gives a column. */
+const namesOf = (name: string, projection: readonly ProjectedColumn[] = ['*']): string[] => [
+  ...(projection.includes('*') ? [name] : []),
+  ...projection.flatMap((item) => (item !== '*' && item.from === name ? [item.to] : [])),
+];
+
 /** The source's own key under its new names. Undefined when the projection leaves out a part of it. */
 function projectedKey(
   key: string[] | undefined,
   projection: readonly ProjectedColumn[],
 ): string[] | undefined {
-  if (projection.includes('*')) return key;
-  const names = key?.map(
-    (name) => projection.flatMap((item) => (item !== '*' && item.from === name ? [item.to] : []))[0],
-  );
+  const names = key?.map((name) => namesOf(name, projection)[0]);
   return names?.every((name) => name !== undefined) ? names : undefined;
 }
 
@@ -54,6 +58,20 @@ function transformed(
   };
 }
 
+/**
+ * A database that logs no old row still tells when its own key changes, and says nothing of other columns. An
+ * upsert under one of those could leave the row behind under its former key.
+ */
+function checkFormerKey({ op, before, after, primaryKey = [] }: TableChange, steadyColumns: string[]): void {
+  if (op !== 'update' || after === null) return;
+  const unknown = primaryKey.find((name) => !steadyColumns.includes(name) && own(before, name) == null);
+  if (unknown === undefined) return;
+  throw badColumn(
+    unknown,
+    "is in primary-keys, and the update does not say what it was before. Set the table's REPLICA IDENTITY to FULL, or use the table's own key",
+  );
+}
+
 export function tableRules(definition: PipelineDefinition): (change: TableChange) => TableChange[] {
   const transforms = definition.transforms.map((rule) => ({ ...rule, matches: tableMatcher(rule.tables) }));
   const route = router(definition);
@@ -62,6 +80,13 @@ export function tableRules(definition: PipelineDefinition): (change: TableChange
   return (change) => {
     const transform = transforms.find(({ matches }) => matches(change));
     const result = transform ? transformed(change, transform, missing) : change;
+    if (transform?.primaryKey && change.primaryKey && definition.sink.format === 'json') {
+      const steady = [...change.primaryKey, ...definition.source.metadata];
+      checkFormerKey(
+        result,
+        steady.flatMap((name) => namesOf(name, transform.projection)),
+      );
+    }
     return route(result).map((table) => ({ ...result, ...table }));
   };
 }

@@ -1,6 +1,7 @@
 /** Gives a column the first type that is named for it: by `fixed-types`, its table's DDL, or Canal's message. */
 import { Fault } from '../../formats/binary/fault.js';
 import type { Change } from '../../formats/cdc/change.js';
+import { PLACEHOLDER_BYTES } from '../../formats/cdc/markers.js';
 import { isPlainObject } from '../../formats/objects.js';
 import type { DeclaredTable, PipelineDefinition, SqlType } from '../definition.js';
 import { canalType } from './canal-types.js';
@@ -25,6 +26,9 @@ export function columnTyper({
   function converted(column: Column, sqlType: SqlType, onMisfit: (problem: string) => Column): Column {
     const { convert, schema } = columnType(sqlType, format);
     const { name, value } = column;
+    // A reader looks for the placeholder in the column's new type.
+    if (value === undefined && sqlType.type === 'BYTES')
+      return { name, value, schema, marker: PLACEHOLDER_BYTES };
     try {
       return { name, value: value == null ? value : convert(value), schema };
     } catch (caught) {
