@@ -283,6 +283,8 @@ export interface TopicMappings {
 export interface LifecycleRule {
   prefix: string;
   expiresInDays?: number | undefined;
+  /** It deletes all older versions in time. A rule that spares the newest few does not. */
+  expiresVersions?: boolean;
   storageClasses: string[];
 }
 
@@ -321,6 +323,8 @@ export interface PollerFacts {
 /** What `dlq doctor` and `dlq status` ask of AWS. It changes nothing, and passes AWS's errors on. */
 export interface Inspector {
   lifecycleRules(bucket: string): Promise<LifecycleRule[]>;
+  /** Also where versioning is suspended, since the versions from before stay. */
+  keepsVersions(bucket: string): Promise<boolean>;
   queue(url: string): Promise<QueueFacts>;
   tableStatus(table: string): Promise<string>;
   /** Null where the function has none of its own. */

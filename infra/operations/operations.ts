@@ -157,7 +157,7 @@ export class Operations extends Construct {
     allow(grantee, ['lambda:InvokeFunction'], [this.reader.functionArn]);
     allowReadingMappings(grantee);
     allow(grantee, ['sqs:GetQueueAttributes'], [storage.lastResortQueue.queueArn]);
-    allow(grantee, ['s3:GetLifecycleConfiguration'], [storage.bucket.bucketArn]);
+    allow(grantee, ['s3:GetLifecycleConfiguration', 's3:GetBucketVersioning'], [storage.bucket.bucketArn]);
     allow(grantee, ['dynamodb:DescribeTable'], [storage.table.tableArn]);
     allow(grantee, ['states:ListExecutions'], [stateMachine.stateMachineArn]);
     allow(grantee, ['states:DescribeExecution'], this.#executions(), { wildcard: EXECUTIONS });

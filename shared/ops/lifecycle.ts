@@ -24,6 +24,19 @@ export function daysKept(pipeline: string, area: Area, rules: readonly Lifecycle
   return Math.min(...rulesOver(pipeline, area, rules).flatMap((rule) => rule.expiresInDays ?? []));
 }
 
+/** On a bucket that keeps versions, an object that expires only becomes an older version. Gives where those stay. */
+export function prefixesNeverEmptied(pipeline: string, rules: readonly LifecycleRule[]): string[] {
+  const own = `${pipeline}/`;
+  const expiring = rules
+    .filter(
+      ({ prefix, expiresInDays }) => expiresInDays && (prefix.startsWith(own) || own.startsWith(prefix)),
+    )
+    .map(({ prefix }) => (prefix.startsWith(own) ? prefix : own));
+  return [...new Set(expiring)].filter(
+    (folder) => !rules.some(({ prefix, expiresVersions }) => expiresVersions && folder.startsWith(prefix)),
+  );
+}
+
 /** @param sourceDays The source's retention. A shorter archive would forget a record that Kafka still has. */
 export function* lifecycleProblems(
   pipeline: string,

@@ -80,6 +80,7 @@ async function examineAfter(change: (aws: any) => unknown) {
   } as any;
   const inspector = {
     lifecycleRules: () => give(aws.rules),
+    keepsVersions: async () => aws.keepsVersions,
     queue: (url: string) => give(aws.queues[url]),
     tableStatus: () => give(aws.table),
     reservedConcurrency: (name: string) => give(name === 'retry' ? aws.concurrency : null),
@@ -101,6 +102,11 @@ const lastResult = (text: string) => mapping('topic', { lastResult: `PROBLEM: ${
 const joins = (clientId: string) => (aws: any) => aws.group.members.push({ clientId, host: '/10.9.9.9' });
 const broker = (problem: string) => (aws: any) =>
   aws.kafka.brokers.push({ broker: 'b-2:9098', problem, message: 'why' });
+
+const expiresVersionsUnder = (prefix: string) => (aws: any) => {
+  aws.keepsVersions = true;
+  aws.rules.push({ prefix, expiresVersions: true, storageClasses: [] });
+};
 
 const FAULTS: [string, (aws: any) => unknown][] = [
   ['failed BROKER_DNS broker b-2:9098', broker('dns')],
@@ -152,6 +158,8 @@ const FAULTS: [string, (aws: any) => unknown][] = [
   ['failed FUNCTION_THROTTLED retry function', set('concurrency', 0)],
   ['warning ARCHIVE_LIFECYCLE archive', set('rules/0/expiresInDays', 3)],
   ['warning ARCHIVE_LIFECYCLE archive', set('rules/0/storageClasses', ['DEEP_ARCHIVE'])],
+  ['warning ARCHIVE_LIFECYCLE archive', set('keepsVersions', true)],
+  ['warning ARCHIVE_LIFECYCLE archive', expiresVersionsUnder('orders/dead-letters/')],
   ['failed RESOURCE_MISSING archive', set('rules', awsError('NoSuchBucket'))],
   ['failed RESOURCE_MISSING retry queue', set('queues/retry', awsError('QueueDoesNotExist'))],
   ['failed RESOURCE_MISSING state table', set('table', awsError('ResourceNotFoundException'))],
@@ -195,6 +203,7 @@ describe('dlq doctor', () => {
       'a compacted source',
       (aws: any) => [config(0, 'retention.ms', 1)(aws), config(0, 'cleanup.policy', 'compact')(aws)],
     ],
+    ['older versions that expire', expiresVersionsUnder('')],
     [
       "another pipeline's lifecycle rule",
       set('rules/1', { prefix: 'orders-eu/', expiresInDays: 1, storageClasses: [] }),

@@ -1,7 +1,11 @@
 import { CloudWatchClient, paginateDescribeAlarms } from '@aws-sdk/client-cloudwatch';
 import { DescribeTableCommand, DynamoDBClient } from '@aws-sdk/client-dynamodb';
 import { GetFunctionConcurrencyCommand, LambdaClient } from '@aws-sdk/client-lambda';
-import { GetBucketLifecycleConfigurationCommand, S3Client } from '@aws-sdk/client-s3';
+import {
+  GetBucketLifecycleConfigurationCommand,
+  GetBucketVersioningCommand,
+  S3Client,
+} from '@aws-sdk/client-s3';
 import { GetTopicAttributesCommand, paginateListSubscriptionsByTopic, SNSClient } from '@aws-sdk/client-sns';
 import { GetQueueAttributesCommand, SQSClient } from '@aws-sdk/client-sqs';
 import type { AlarmTopicFacts, Inspector, LifecycleRule, PollerFacts, QueueFacts } from '../../ports.js';
@@ -22,15 +26,21 @@ export class AwsInspector implements Inspector {
       const { Rules = [] } = await new S3Client(this.#config).send(command, callTimeout());
       return Rules.filter(
         ({ Status, Filter }) => Status === 'Enabled' && !Filter?.Tag && !Filter?.And?.Tags?.length,
-      ).map(({ Filter, Prefix, Expiration, Transitions = [] }) => ({
+      ).map(({ Filter, Prefix, Expiration, NoncurrentVersionExpiration: older, Transitions = [] }) => ({
         prefix: Filter?.Prefix ?? Filter?.And?.Prefix ?? Prefix ?? '',
         expiresInDays: Expiration?.Days || undefined,
+        expiresVersions: Boolean(older?.NoncurrentDays) && !older?.NewerNoncurrentVersions,
         storageClasses: Transitions.flatMap(({ StorageClass }) => StorageClass ?? []),
       }));
     } catch (error) {
       if ((error as Error).name === 'NoSuchLifecycleConfiguration') return [];
       throw error;
     }
+  }
+
+  async keepsVersions(bucket: string): Promise<boolean> {
+    const command = new GetBucketVersioningCommand({ Bucket: bucket });
+    return (await new S3Client(this.#config).send(command, callTimeout())).Status !== undefined;
   }
 
   async queue(url: string): Promise<QueueFacts> {

@@ -1,17 +1,27 @@
 /** Checks of a deployment's stores, functions and alarm topic. */
 
 import type { AlarmTopicFacts, LifecycleRule, QueueFacts } from '../../ports.js';
-import { daysKept, lifecycleProblems } from '../lifecycle.js';
+import { daysKept, lifecycleProblems, prefixesNeverEmptied } from '../lifecycle.js';
 import { type Finding, failed, ok, problemsOr, warning } from './check.js';
 
-export function checkArchive(pipeline: string, rules: readonly LifecycleRule[]): Finding[] {
+export function checkArchive(
+  pipeline: string,
+  rules: readonly LifecycleRule[],
+  keepsVersions: boolean,
+): Finding[] {
+  const neverEmptied = keepsVersions ? prefixesNeverEmptied(pipeline, rules) : [];
   const days = daysKept(pipeline, 'dead-letters', rules);
-  return problemsOr(
-    `Keeps dead letters ${Number.isFinite(days) ? `for ${days} days` : 'for ever'}.`,
-    [...lifecycleProblems(pipeline, rules)].map(({ problem, fix }) =>
+  return problemsOr(`Keeps dead letters ${Number.isFinite(days) ? `for ${days} days` : 'for ever'}.`, [
+    ...Array.from(lifecycleProblems(pipeline, rules), ({ problem, fix }) =>
       warning('ARCHIVE_LIFECYCLE', problem, fix),
     ),
-  );
+    neverEmptied.length > 0 &&
+      warning(
+        'ARCHIVE_LIFECYCLE',
+        `The bucket keeps versions, so what expires stays for ever as an older version, personal data included: ${neverEmptied.join(', ')}.`,
+        `Add a lifecycle rule for ${pipeline}/ with NoncurrentVersionExpiration.`,
+      ),
+  ]);
 }
 
 export function checkRetryQueue({ visible, delayed, inFlight, hasRedrive }: QueueFacts): Finding {

@@ -117,7 +117,11 @@ function storeChecks({ deployment, inspector }: Inspection): Promise<Check[]>[] 
     ),
     examine('archive', async () => {
       await deployment.archive.folders(`${AREAS[0]}/`);
-      return aws.checkArchive(pipeline, await inspector.lifecycleRules(bucket));
+      return aws.checkArchive(
+        pipeline,
+        await inspector.lifecycleRules(bucket),
+        await inspector.keepsVersions(bucket),
+      );
     }),
     examine('retry queue', async () => aws.checkRetryQueue(await inspector.queue(deployment.retryQueueUrl))),
     examine('last-resort queue', async () =>
