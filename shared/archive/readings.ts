@@ -2,6 +2,7 @@
 import { isUtf8 } from 'node:buffer';
 import { messageOf } from '../base/dlq-error.js';
 import { MIB } from '../base/limits.js';
+import { Fault } from '../formats/binary/fault.js';
 import { sniff } from '../formats/sniff.js';
 import { embeddedStreams, unpack, unpackHeaderless } from './unpack.js';
 
@@ -12,6 +13,11 @@ const NESTED_MAX_DEPTH = 8;
 const ESCAPE_LEVELS = 3;
 /** Two fifths of random bytes are not UTF-8. A UUID or a hash is as random, and no longer than this. */
 const [RANDOM_SHARE, HASH_MAX_BYTES] = [0.25, 32];
+/** Half of random bytes are not ASCII. So many, with so few of those, were base64 or hex indeed. */
+const [NO_GUESS_MIN_BYTES, NO_GUESS_MAX_SHARE] = [12, 1 / 8];
+/** Nobody compresses less, and trying every long word would be slow. */
+const COMPRESSED_MIN_BYTES = 24;
+const VARINT_MAX_BYTES = 10;
 
 const CONTROL = /[^\P{Cc}\t\n\r\x80-\x9f]/u;
 const JSON_ESCAPE = /\\(?:u[0-9a-fA-F]{4}|["\\/bfnrt])/g;
@@ -19,7 +25,8 @@ const PERCENT_ESCAPES = /(?:%[0-9a-fA-F]{2})+/g;
 const CHARACTER_REFERENCE = /&(?:#(\d{1,6})|#x([0-9a-fA-F]{1,5})|(amp|lt|gt|quot|apos));/g;
 const NAMED_CHARACTERS: Record<string, string> = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" };
 /** MIME and PEM break their lines. */
-const BASE64_RUN = /(?<![\w+/-])(?:[\w+/-]{64,76}\r?\n)*(?:[\w+/-]{12,}|[\w+/-]{4}[\w+/=-]{4,7})/g;
+const BASE64_RUN = /(?<![\w+/-])(?:(?:[\w+/-]{64,76}\r?\n)+[\w+/-]*|[\w+/-]{12,}|[\w+/-]{4}[\w+/=-]{4,7})/g;
+const URL_PATH = /:\/\/[^\s"?]+/g;
 const HEX_RUN = /\b(?:0?x)?[0-9a-fA-F]{12,}\b/g;
 /** As `JSON.stringify` writes a Buffer, and Java a byte array. */
 const BYTE_LIST = /\[[-\d,\s]{11,}\]/g;
@@ -40,6 +47,18 @@ export interface Readings {
 }
 
 export const isPlainText = (bytes: Buffer): boolean => isUtf8(bytes) && !CONTROL.test(bytes.toString());
+
+/** Protobuf's first tag is a line break, and a message of long strings has no other byte that is not text. */
+function isProtobuf(bytes: Buffer): boolean {
+  let at = 0;
+  if (bytes[0] !== 0x0a) return false;
+  while (at + 1 < bytes.length) at += 2 + (bytes.readUInt8(at) % 8 === 2 ? bytes.readUInt8(at + 1) : 0);
+  return at === bytes.length;
+}
+
+const isMostlyAscii = (bytes: Buffer): boolean =>
+  bytes.length >= NO_GUESS_MIN_BYTES &&
+  bytes.reduce((others, byte) => others + (byte >> 7), 0) <= NO_GUESS_MAX_SHARE * bytes.length;
 
 function withoutPercentEscapes(text: string): string {
   const decoded = (escapes: string): string => {
@@ -78,11 +97,12 @@ class Reader implements Readings {
   problem?: string;
   #room = UNPACKED_MAX_BYTES;
 
-  text(text: string, depth: number, { spellings = [], binary }: Partial<Reading> = {}): this {
+  text(text: string, depth: number, { spellings = [], binary, isGuess }: Partial<Reading> = {}): this {
     const own = spellingsOf(text);
-    this.readings.push({ spellings: [...own, ...spellings], binary });
+    this.readings.push({ spellings: [...own, ...spellings], binary, isGuess });
+    if (isGuess) return this;
     // A record that wraps another, or a field of bytes, spells them out in one of these ways.
-    for (const run of own[0].match(BASE64_RUN) ?? [])
+    for (const run of own[0].replace(URL_PATH, (path) => path.replaceAll('/', ' ')).match(BASE64_RUN) ?? [])
       if (/[A-Z]/.test(run) && /[a-z]/.test(run)) this.#base64(run, depth);
     for (const run of own[0].match(HEX_RUN) ?? []) {
       if (/[a-f]/i.test(run)) this.bytes(Buffer.from(run.replace(/^0?x/, ''), 'hex'), depth + 1, true);
@@ -97,17 +117,18 @@ class Reader implements Readings {
 
   bytes(bytes: Buffer, depth: number, isGuess = false): this {
     if (depth > NESTED_MAX_DEPTH) this.problem = `is encoded more than ${NESTED_MAX_DEPTH} times over`;
-    else if (isPlainText(bytes)) this.text(bytes.toString(), depth);
+    else if (isPlainText(bytes))
+      this.text(bytes.toString(), depth, { binary: isProtobuf(bytes) ? bytes : undefined });
     else if (!this.#unpacked(depth, () => unpack(bytes, this.#room))) this.#notUtf8(bytes, depth, isGuess);
     return this;
   }
 
-  /** The run may begin with something else, such as the path of a URL. */
+  /** The run may begin with something else, as in `token_…`. */
   #base64(run: string, depth: number): void {
     for (let skipped = 0; skipped < 4; skipped++) {
-      const bytes = Buffer.from(run.slice(skipped), 'base64');
-      this.bytes(bytes, depth + 1, true);
-      if (isPlainText(bytes)) return;
+      const known = this.readings.length;
+      this.bytes(Buffer.from(run.slice(skipped), 'base64'), depth + 1, true);
+      if (this.readings.slice(known).some(({ isGuess }) => !isGuess)) return;
     }
   }
 
@@ -122,34 +143,37 @@ class Reader implements Readings {
       }
       return hasParts;
     } catch (error) {
-      this.problem = `cannot be unpacked (${messageOf(error)})`;
+      this.problem = `cannot be unpacked (${error instanceof Fault ? error.problem : messageOf(error)})`;
       return false;
     }
   }
 
-  #notUtf8(bytes: Buffer, depth: number, isGuess: boolean): void {
-    const utf8 = bytes.toString();
+  #notUtf8(bytes: Buffer, depth: number, mayBeChance: boolean): void {
     const kind = sniff(bytes);
     if (kind === 'utf-16') {
       const isBigEndian = bytes[0] === 0 || bytes[0] === 0xfe;
       this.text(new TextDecoder(isBigEndian ? 'utf-16be' : 'utf-16le').decode(bytes), depth);
     }
     const hasStreams = this.#unpacked(depth, () => embeddedStreams(bytes, this.#room));
-    if (isGuess) return void this.readings.push({ spellings: [utf8], binary: bytes, isGuess });
     const isKnown = hasStreams || kind === 'confluent' || kind === 'glue' || kind === 'utf-16';
-    if (!isKnown && this.#unpacked(depth, () => unpackHeaderless(bytes, this.#room).filter(isPlainText)))
+    const mayBeCompressed = !isKnown && (!mayBeChance || bytes.length >= COMPRESSED_MIN_BYTES);
+    if (
+      mayBeCompressed &&
+      this.#unpacked(depth, () => unpackHeaderless(bytes, this.#room).filter(isPlainText))
+    )
       return;
 
-    const latin1 = bytes.toString('latin1');
+    const isGuess = mayBeChance && !isMostlyAscii(bytes);
+    const [utf8, latin1] = [bytes.toString(), bytes.toString('latin1')];
     if (!CONTROL.test(latin1)) {
-      const isMostlyUtf8 = /[^\p{ASCII}\uFFFD]/u.test(utf8);
-      return void this.text(isMostlyUtf8 ? utf8 : latin1, depth, {
-        spellings: [isMostlyUtf8 ? latin1 : utf8],
-      });
+      const [likely, other] = /[^\p{ASCII}\uFFFD]/u.test(utf8) ? [utf8, latin1] : [latin1, utf8];
+      // A key may be one number.
+      const binary = bytes.length <= VARINT_MAX_BYTES ? bytes : undefined;
+      return void this.text(likely, depth, { spellings: [other], binary, isGuess });
     }
-    this.text(utf8, depth, { spellings: [latin1], binary: bytes });
+    this.text(utf8, depth, { spellings: [latin1], binary: bytes, isGuess });
     const isRandom = utf8.length - utf8.replaceAll('\uFFFD', '').length > RANDOM_SHARE * bytes.length;
-    if (!isKnown && isRandom && bytes.length > HASH_MAX_BYTES)
+    if (!isKnown && !mayBeChance && isRandom && bytes.length > HASH_MAX_BYTES)
       this.problem ??= 'looks encrypted or compressed';
   }
 }

@@ -44,7 +44,7 @@ function binarySpellings(text: string): Buffer[] {
 }
 
 /** Each run of text that follows its own length, as Protobuf or Avro would write it. Some only look so. */
-function* prefixedStrings(bytes: Buffer): Iterable<{ text: string; before: string }> {
+function* prefixedStrings(bytes: Buffer): Iterable<{ text: string; at: number }> {
   for (let at = 1, textEnd = 0; at < bytes.length; at++) {
     const isText = (byte = 0): boolean => byte >= 0x20 || byte === 0x09 || byte === 0x0a || byte === 0x0d;
     for (textEnd = Math.max(textEnd, at); isText(bytes[textEnd]); ) textEnd++;
@@ -53,7 +53,7 @@ function* prefixedStrings(bytes: Buffer): Iterable<{ text: string; before: strin
     for (const length of prefixes.flatMap((prefix) => [prefix, prefix / 2])) {
       const string = bytes.subarray(at, at + length);
       if (length > 0 && Number.isInteger(length) && at + length <= textEnd && isPlainText(string))
-        yield { text: string.toString(), before: String.fromCharCode(high) };
+        yield { text: string.toString(), at };
     }
   }
 }
@@ -107,16 +107,16 @@ class Name {
 
   /** In a binary format the bytes around a string may be letters, which makes a whole match look like a part. */
   #inStringsOf(binary: Buffer): Match | undefined {
-    let [isWholeInOne, isPartInOne, exactAfter] = [false, false, ''];
-    for (const { text, before } of prefixedStrings(binary)) {
-      const kind = this.#inText(text)?.kind;
-      isWholeInOne ||= kind === 'whole';
-      isPartInOne ||= kind === 'near';
-      if (folded(text) === this.#text) exactAfter = before;
-    }
-    // A space or a quote before the text may equal its length by chance.
-    if (exactAfter && !(isPartInOne && /[\s!-/:-@]/.test(exactAfter))) return WHOLE;
-    return isWholeInOne
+    const strings = [...prefixedStrings(binary)].map((string) => ({
+      ...string,
+      match: this.#inText(string.text),
+    }));
+    const longer = strings.filter(({ match }) => match?.kind === 'near');
+    // A space or a quote before the text may equal its length by chance, and Avro's 4 is Protobuf's 8.
+    const isInDoubt = (at: number): boolean =>
+      longer.some((other) => other.at === at || /[\s!-/:-@]/.test(binary.toString('latin1', at - 1, at)));
+    if (strings.some(({ text, at }) => folded(text) === this.#text && !isInDoubt(at))) return WHOLE;
+    return strings.some(({ match }) => match?.kind === 'whole')
       ? {
           kind: 'unsearched',
           reason: `is binary, and holds that text, perhaps in a longer word. ${NEEDS_FORMAT}`,

@@ -11,7 +11,9 @@ export interface OutOfReach {
     | 'waiting-retries'
     | 'logs'
     | 'source-topic'
+    | 'state-table'
     | 'table-backups'
+    | 'handler-stores'
     | 'running-replay'
     | 'locked-version'
     | 'large-payloads';
@@ -64,10 +66,21 @@ function inDeployment(
       detail: "The functions' logs keep what the handler printed.",
     },
     {
-      what: 'table-backups',
-      until: after(now, BACKUP_DAYS),
+      what: 'state-table',
+      until: after(now, QUEUE_DAYS),
       detail:
-        "With ordering: 'key', a record that waited behind a blocked key has a copy in the state table until it has run, at most 14 days, and in the table's backups.",
+        'While a record waits, the state table may hold a copy of it, with its errors and step results, or its error as the sample of a cause.',
+    },
+    {
+      what: 'table-backups',
+      until: after(now, QUEUE_DAYS + BACKUP_DAYS),
+      detail: "The state table's backups keep what the table held.",
+    },
+    {
+      what: 'handler-stores',
+      until: null,
+      detail:
+        'What the handler wrote or published stays where it went. That includes the outputs in a PostgreSQL inbox, until it is pruned.',
     },
   ];
 }

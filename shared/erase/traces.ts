@@ -1,5 +1,6 @@
 /** Works out where the records to erase have left data, while they are still there to say. */
 import { Search } from '../archive/search.js';
+import { groupBy } from '../base/group-by.js';
 import { sha256 } from '../base/sha256.js';
 import type { Envelope } from '../envelope/envelope.js';
 import { PAYLOADS_PREFIX, parsePayload } from '../envelope/payload-store.js';
@@ -22,9 +23,25 @@ import {
 import type { Person } from './person.js';
 import { PersonalWords } from './reason.js';
 
-/** Headers are left out: a waiting retry's payload has those that `dropHeaders` kept from the dead letter. */
-const bytesDigest = ({ key, value }: Pick<Payload, 'key' | 'value'>): string =>
-  sha256(JSON.stringify([key, value]));
+/** Enough of a record or a stored payload to tell whether one is a copy of the other. */
+interface Content extends Pick<Payload, 'headers'> {
+  /** Of the key and the value. */
+  digest: string;
+  /** A waiting retry's payload has the headers that `dropHeaders` kept from the dead letter. */
+  dropped: readonly string[];
+}
+
+function contentOf({ key, value, headers }: Payload, dropped: readonly string[] = []): Content {
+  return { digest: sha256(JSON.stringify([key, value])), headers, dropped };
+}
+
+function isCopyOf(record: Content, payload: Content): boolean {
+  const kept = ({ headers }: Content): string =>
+    JSON.stringify(
+      headers.flatMap(({ name, value }) => (record.dropped.includes(name) ? [] : [name, value])),
+    );
+  return record.digest === payload.digest && kept(record) === kept(payload);
+}
 
 const asQuoted = (message: string): string => message.slice(0, GROUP_MESSAGE_MAX_CHARS);
 
@@ -65,10 +82,11 @@ export class Tracer {
   readonly #ids: ReadonlySet<string>;
   readonly #runs: (ReplayRun & { isCurrent: boolean })[] = [];
   readonly #objects = new Set<string>();
-  readonly #bytes = new Set<string>();
-  /** Of the erased records: each message with its cause, each payload with its digest, and the filters that select one. */
+  /** By digest. */
+  readonly #contents = new Map<string, Content[]>();
+  /** Of the erased records: each message with its cause, each payload by its key, and the filters that select one. */
   readonly #messages = new Map<string, string>();
-  readonly #payloads = new Map<string, string>();
+  readonly #payloads = new Map<string, Content>();
   readonly #filters = new Set<Filter>();
   /** Messages that go from records that stay. A replay may hold one cut off in the middle of the name. */
   readonly #redacted: ReadonlySet<string>;
@@ -124,7 +142,9 @@ export class Tracer {
       if (typeof edit === 'object') versions.push(edit);
     }
     for (const version of versions) {
-      this.#bytes.add(bytesDigest(version));
+      const content = contentOf(version, envelope.dropped_headers);
+      if (!this.#contents.has(content.digest)) this.#contents.set(content.digest, []);
+      this.#contents.get(content.digest)?.push(content);
       this.words.add(version);
     }
   }
@@ -151,13 +171,15 @@ export class Tracer {
 
   /** Gives the person's payloads that are no dead letter's. */
   async #readPayloads(retriesWait: boolean): Promise<string[]> {
-    if (this.#bytes.size === 0 && !this.person?.isWhollyMeant) return [];
+    if (this.#contents.size === 0 && !this.person?.isWhollyMeant) return [];
     const ofNoRecord: string[] = [];
     await visitObjects(this.reader, PAYLOADS_PREFIX, /\.json$|\.tmp$/, (body, object) => {
       const payload = parsePayload(body);
       // A deployment also writes a probe there.
       if (!payload.headers) return;
-      if (this.#bytes.has(bytesDigest(payload))) this.#payloads.set(object.key, bytesDigest(payload));
+      const content = contentOf(payload);
+      if (this.#contents.get(content.digest)?.some((record) => isCopyOf(record, content)))
+        this.#payloads.set(object.key, content);
       else if (this.#isTheirs(payload, object)) ofNoRecord.push(object.key);
     });
     if (retriesWait) this.payloadsInUse = ofNoRecord.splice(0).length;
@@ -167,15 +189,18 @@ export class Tracer {
   async #leaveWhatIsShared(): Promise<void> {
     const isQuoted = this.#messages.size > 0 && this.#runs.some((run) => this.#quotedCauses(run).length > 0);
     if (!isQuoted && this.#payloads.size === 0 && this.#filters.size === 0) return;
-    const digests = new Set(this.#payloads.values());
+    const byDigest = groupBy([...this.#payloads], ([, { digest }]) => digest);
     await visitCopies(this.reader, {}, (copy) => {
-      const { id, source } = copy.envelope;
+      const { id, source, dropped_headers } = copy.envelope;
       if (this.#ids.has(id)) return;
-      if (digests.size > 0) digests.delete(bytesDigest(source));
+      if (this.#payloads.size > 0) {
+        const record = contentOf(source, dropped_headers);
+        for (const [key, payload] of byDigest.get(record.digest) ?? [])
+          if (isCopyOf(record, payload)) this.#payloads.delete(key);
+      }
       for (const message of messagesOf(copy)) this.#messages.delete(message);
       for (const filter of this.#filters) if (filter.selects(source)) this.#filters.delete(filter);
     });
-    for (const [key, digest] of this.#payloads) if (!digests.has(digest)) this.#payloads.delete(key);
   }
 
   #quotedCauses({

@@ -40,6 +40,13 @@ test("finds an error's type, an id's beginning and a whole offset, but no frame 
   expect(texts.map((text) => finds(text, envelope))).toEqual([true, true, true, false, false, false]);
 });
 
+test('finds a record by what the console shows of it', () => {
+  const envelope = deadLetter({}, { partition: 2, offset: '91500', ...bytes('{"total":"18.50"}') });
+  const texts = [envelope.fingerprint, 'orders-2 @91500', 'orders-2@91500', '"total": "18.50"'];
+  const others = ['orders-1 @91500', 'orders-2@9150', '"total": "18.5"'];
+  expect([...texts, ...others].filter((text) => finds(text, envelope))).toEqual(texts);
+});
+
 test.each(['', '  ', 'x'.repeat(201)])('refuses to search for %j', (search) =>
   expect(() => parseSelection({ search }, 0)).toThrow(/--search (is empty|may have up to)/),
 );

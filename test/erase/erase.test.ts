@@ -2,13 +2,15 @@ import { gunzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { MemoryArchive } from '../../shared/adapters/local/memory-archive.js';
 import { auditLedger } from '../../shared/archive/audit-ledger.js';
-import { discard } from '../../shared/archive/discard.js';
+import { discard, planDiscard, planReopen, reopen } from '../../shared/archive/discard.js';
 import { updateIndex } from '../../shared/archive/index/update.js';
 import { keyHash } from '../../shared/archive/summary.js';
 import { BusinessRuleError } from '../../shared/entry/index.js';
 import { storePayload } from '../../shared/envelope/payload-store.js';
-import { erase } from '../../shared/erase/erase.js';
+import { erase, planErasure } from '../../shared/erase/erase.js';
+import { isComplete } from '../../shared/erase/report.js';
 import { erasedIds } from '../../shared/ledger/erasures.js';
+import { findRun } from '../../shared/replay/state/run.js';
 import { base64, deadLetter } from '../support/dead-letters.js';
 import { replayRig, selected, store } from '../support/replay-rig.js';
 import { holds } from '../support/traces.js';
@@ -199,6 +201,116 @@ test('names an object that it cannot read', async () => {
   expect((await erase({ archive, clock }, { search: [ANN] }, request)).unreadable).toMatchObject([{ key }]);
 });
 
+describe('what was confirmed is what is done', () => {
+  test('by an erasure', async () => {
+    const archive = new MemoryArchive();
+    const [shown, later] = [order(ANN), order(ANN)];
+    await store(archive, [shown]);
+    const { dryRun, carryOut } = await planErasure({ archive, clock }, { search: [ANN] });
+    await store(archive, [later]);
+    expect(await carryOut(request)).toMatchObject({ ...dryRun, ids: [shown.id], receipts: { length: 1 } });
+    expect((await selected(archive)).map(({ envelope }) => envelope.id)).toEqual([later.id]);
+  });
+
+  test('by a discard and a reopening', async () => {
+    const stores = { archive: new MemoryArchive(), clock };
+    const [first, ...others] = [order(ANN), order(ANN), order(ANN)];
+    const [all, rest] = [{ search: [ANN] }, { ids: others.map(({ id }) => id) }];
+    const open = async () => (await selected(stores.archive)).map(({ envelope }) => envelope);
+    await store(stores.archive, [first, ...others]);
+    await discard(stores, rest, request);
+
+    const discarding = await planDiscard(stores, all);
+    await reopen(stores, rest, request);
+    expect(await discarding.carryOut(request)).toEqual(discarding.dryRun);
+    expect(await open()).toEqual(others);
+
+    const reopening = await planReopen(stores, all);
+    await discard(stores, rest, request);
+    expect(await reopening.carryOut(request)).toEqual(reopening.dryRun);
+    expect(await open()).toEqual([first]);
+  });
+});
+
+test('finds a name that was only edited into a record, also once that record has expired', async () => {
+  for (const hasExpired of [false, true]) {
+    const rig = replayRig({ process() {} });
+    const [object] = await rig.store([order('')]);
+    await rig.replay({ from: '1h', fix: () => ({ value: { email: ANN } }) });
+    if (hasExpired) await rig.archive.remove(object);
+    expect(holding(rig.archive, ANN)).toHaveLength(1);
+    const { records } = await erase(rig.deps, { search: [ANN] }, request);
+    expect(records).toMatchObject(hasExpired ? [] : [{ action: 'erase', where: ['edited value.email'] }]);
+    expect(holding(rig.archive, ANN)).toEqual([]);
+  }
+});
+
+test('finds error text in a ledger that has outlived its dead letter', async () => {
+  const archive = await (await history()).copy(false);
+  for (const key of [...archive.objects.keys()])
+    if (/^(dead-letters|quarantine)/.test(key)) await archive.remove(key);
+  expect(holding(archive, ANN).some((key) => key.startsWith('ledger/'))).toBe(true);
+  await erase({ archive, clock }, { search: [ANN] }, request);
+  expect(holding(archive, ANN)).toEqual([]);
+});
+
+test("leaves the message and the selection of a replay that is also other people's", async () => {
+  const rig = replayRig({ process() {} });
+  const [shared, own] = [{ error_message: 'negative total' }, { error_message: 'no account for "Ann"' }];
+  const bobs = order('bob@example.com', { error_message: 'no account for "Bob"' });
+  await rig.store([order(ANN, shared), order('bob@example.com', shared), order(ANN, own), bobs]);
+  const replays = [await rig.replay({ id: bobs.id }), await rig.replay({ search: 'example.com' })];
+
+  expect(await erase(rig.deps, { search: [ANN] }, request)).toMatchObject({ replays: [replays[1].id] });
+
+  const [first, second] = await Promise.all(replays.map(({ id }) => findRun(rig.archive, id)));
+  expect(first.plan.groups).toMatchObject([{ message: bobs.error_message }]);
+  expect(second.plan.groups).toMatchObject([{ message: 'negative total' }, { message: '(erased)' }]);
+  expect(second.request.selection.search).toEqual(['example.com']);
+});
+
+describe('on a bucket that keeps versions', () => {
+  const refusal = (name: string) => Promise.reject(Object.assign(new Error(name), { name }));
+
+  test('a version in Glacier is named, and stops nothing', async () => {
+    const archive = new MemoryArchive({ keepsVersions: true });
+    const [expired] = await store(archive, [order('bob@example.com')]);
+    await archive.remove(expired);
+    // An older version of an object that is rewritten goes without being read.
+    await store(archive, Array(2).fill(order(ANN))).then(([key]) =>
+      archive.put(key, archive.objects.get(key)),
+    );
+    const get = archive.get.bind(archive);
+    archive.get = (key, version) => (version ? refusal('InvalidObjectState') : get(key));
+    const report = await erase({ archive, clock }, { search: [ANN] }, request);
+    expect(report).toMatchObject({ erased: 1, unsearched: [{ key: expired, version: '1' }] });
+    expect([isComplete(report), holding(archive, ANN)]).toEqual([false, []]);
+  });
+
+  test('a locked version is named, holds up no later erasure, and goes once it may', async () => {
+    const archive = new MemoryArchive({ keepsVersions: true });
+    const [locked] = await store(archive, [order(ANN), order(ANN)]);
+    await store(archive, [order('bob@example.com')]);
+    const remove = archive.remove.bind(archive);
+    archive.remove = (key, version) =>
+      version && key === locked ? refusal('AccessDenied') : remove(key, version);
+    const run = (text: string) => erase({ archive, clock }, { search: [text] }, request);
+
+    const anns = await run(ANN);
+    expect([isComplete(anns), anns.outOfReach]).toMatchObject([false, [{ what: 'locked-version' }]]);
+    const bobs = await run('bob@example.com');
+    expect(bobs).toMatchObject({
+      erased: 1,
+      earlier: [{ receipt: anns.receipts[0], records: 2, isFinished: false }],
+    });
+    expect([isComplete(bobs), holding(archive, 'bob@example.com')]).toEqual([true, []]);
+
+    archive.remove = remove;
+    expect(await run(ANN)).toMatchObject({ receipts: anns.receipts, outOfReach: [], earlier: [] });
+    expect(holding(archive, ANN)).toEqual([]);
+  });
+});
+
 describe('a large payload', () => {
   test('stays while a record with the same bytes does', async () => {
     const archive = new MemoryArchive();
@@ -209,6 +321,19 @@ describe('a large payload', () => {
     expect(archive.objects.has(ref.key)).toBe(true);
     await erase({ archive, clock }, { ids: [twins[1].id] }, request);
     expect(archive.objects.has(ref.key)).toBe(false);
+  });
+
+  test("goes with headers that were dropped, and stays where its headers are another record's", async () => {
+    const archive = new MemoryArchive();
+    const withHeaders = (...users: string[]) =>
+      users.map((user, at) => ({ name: `h${at}`, value: base64(user) }));
+    const anns = deadLetter({ dropped_headers: ['h1'] }, { headers: withHeaders(ANN) });
+    const bobs = deadLetter({}, { headers: withHeaders('bob') });
+    await store(archive, [anns, bobs]);
+    const hers = await storePayload(archive, { ...anns.source, headers: withHeaders(ANN, 'token') });
+    const his = await storePayload(archive, bobs.source);
+    await erase({ archive, clock }, { ids: [anns.id] }, request);
+    expect([hers, his].map(({ ref }) => archive.objects.has(ref.key))).toEqual([false, true]);
   });
 
   test('of a record that never became a dead letter goes once no retry can need it', async () => {
@@ -226,7 +351,7 @@ describe('a large payload', () => {
   });
 });
 
-test('says until when the DLQ topic and the logs keep their copies', async () => {
+test('says until when the DLQ topic, the logs and the state table keep their copies', async () => {
   const archive = new MemoryArchive();
   await store(archive, [order(ANN, { failed_at: '2026-03-01T10:00:00.000Z' })]);
   const deployment = { pipeline: 'orders', dlq: {}, retentionDays: { dlq: 14, logs: 30 } };
@@ -240,6 +365,11 @@ test('says until when the DLQ topic and the logs keep their copies', async () =>
   expect(outOfReach).toContainEqual(
     expect.objectContaining({ what: 'logs', until: '2026-04-04T00:00:00.000Z' }),
   );
+  expect(outOfReach.slice(-3)).toMatchObject([
+    { what: 'state-table', until: '2026-03-19T00:00:00.000Z' },
+    { what: 'table-backups', until: '2026-04-23T00:00:00.000Z' },
+    { what: 'handler-stores', until: null },
+  ]);
 });
 
 test('beside a replay: the others are sent once, and neither a sent nor an unsent record comes back', async () => {
