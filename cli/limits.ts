@@ -11,12 +11,5 @@ export const HANDLER_MEMORY_MB = 1024;
 /** What Lambda offers. */
 export const MEMORY_RANGE_MB = [128, 10_240] as const;
 
-/** Rows are aligned this many at a time, so that a table of any length streams. */
-export const TABLE_PAGE_ROWS = 1000;
 /** Enough to tell a million ids apart. Every command takes the beginning of an id. */
 export const SHOWN_ID_CHARS = 12;
-/** How much of a key or value `dlq show` prints unless asked for all: a few screens. */
-export const SHOWN_TEXT_BYTES = 16 * 1024;
-export const SHOWN_HEX_BYTES = 512;
-/** An exported event is built in memory, and must stay small enough for `dlq run` to read whole. */
-export const EXPORTED_EVENT_MAX_BYTES = 64 * MIB;

@@ -1,4 +1,4 @@
-/** The pipeline's bounds, each with its reason. Formats, replay and adapters keep theirs in their own `limits.ts`. */
+/** Units, and the bounds that several layers share. A bound that serves one file is in that file. */
 export const SECOND = 1000;
 export const MINUTE = 60 * SECOND;
 export const HOUR = 60 * MINUTE;
@@ -21,8 +21,6 @@ export const LAMBDA_MAX_EVENT_BYTES = 6 * MIB;
 
 /** Under a broker's default of 1,048,588 bytes, with room for the key and headers. */
 export const DLQ_MESSAGE_MAX_BYTES = 960 * 1024;
-/** A longer key is not worth its room in a DLQ message, which is then keyed by id. */
-export const DLQ_KEY_MAX_BYTES = 16 * 1024;
 
 /** Error text is cut so that a dead letter's size depends on its record alone. */
 export const ERROR_NAME_MAX_CHARS = 200;

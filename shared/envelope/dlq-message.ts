@@ -1,10 +1,12 @@
 /** A dead letter as a message on its DLQ topic. */
-import { DLQ_KEY_MAX_BYTES } from '../base/limits.js';
 import type { OutgoingMessage } from '../ports.js';
 import { headerText, originOf, type RawHeader, type Source, textHeader, toBytes } from '../record/source.js';
 import type { Area } from './archive-layout.js';
 import { type DlqSettings, dlqTopic } from './dlq-topics.js';
 import { type Envelope, isByRef, type StoredSource } from './envelope.js';
+
+/** A longer key is not worth its room in a DLQ message, which is then keyed by id. */
+const DLQ_KEY_MAX_BYTES = 16 * 1024;
 
 const ID_HEADER = 'dlq-id';
 

@@ -2,14 +2,17 @@
 
 import type { SelectedRecord } from '../../../shared/archive/scan.js';
 import { DlqError } from '../../../shared/base/dlq-error.js';
+import { MIB } from '../../../shared/base/limits.js';
 import { writeKafkaEvent } from '../../../shared/record/event.js';
 import { type Source, toBytes, toRawHeaders } from '../../../shared/record/source.js';
 import { jsonLines } from '../../archive/reading.js';
-import { EXPORTED_EVENT_MAX_BYTES } from '../../limits.js';
 import { asText, textOrHex } from '../../output/bytes.js';
 import { csvRows } from '../../output/csv.js';
 import { inertJson } from '../../output/inert.js';
 import type { Cell } from '../../output/table.js';
+
+/** An exported event is built in memory, and must stay small enough for `dlq run` to read whole. */
+const EXPORTED_EVENT_MAX_BYTES = 64 * MIB;
 
 type Batches = AsyncIterable<SelectedRecord[]>;
 

@@ -8,12 +8,15 @@ import {
   type ReadingOptions,
   shownBatches,
 } from '../../archive/reading.js';
-import { SHOWN_ID_CHARS, TABLE_PAGE_ROWS } from '../../limits.js';
+import { SHOWN_ID_CHARS } from '../../limits.js';
 import { type Cell, tableLines } from '../../output/table.js';
 import { plural, shortTime } from '../../output/words.js';
 import { selectionFrom } from '../../selection-options.js';
 import { openTarget } from '../../target.js';
 import type { Terminal } from '../../terminal.js';
+
+/** Rows are aligned this many at a time, so that a table of any length streams. */
+const TABLE_PAGE_ROWS = 1000;
 
 const HEADING = ['ID', 'FAILED AT', 'STATE', 'ERROR TYPE', 'RECORD', 'MESSAGE'];
 

@@ -6,11 +6,14 @@ import { finishedSteps } from '../../../shared/envelope/steps.js';
 import type { LedgerEntry } from '../../../shared/ledger/entries.js';
 import { toBytes, toRawHeaders } from '../../../shared/record/source.js';
 import type { DecodedPart, DecodedRecord } from '../../host/decode-record.js';
-import { SHOWN_HEX_BYTES, SHOWN_TEXT_BYTES } from '../../limits.js';
 import { asText, hexDump, textOrHex } from '../../output/bytes.js';
 import { inert } from '../../output/inert.js';
 import { plural } from '../../output/words.js';
 import type { Terminal } from '../../terminal.js';
+
+/** How much of a key or value `dlq show` prints unless asked for all: a few screens. */
+const SHOWN_TEXT_BYTES = 16 * 1024;
+const SHOWN_HEX_BYTES = 512;
 
 interface Display {
   hex?: boolean;

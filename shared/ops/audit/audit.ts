@@ -1,11 +1,14 @@
 /** Checks that a pipeline's stores agree: archive and DLQ topic, ledger and outcomes, blocked keys and the retry queue. */
 
 import { auditLedger, type LedgerFinding } from '../../archive/audit-ledger.js';
+import { HOUR } from '../../base/limits.js';
 import { AREAS } from '../../envelope/archive-layout.js';
 import { auditBlockedKeys } from './blocked-keys.js';
-import { QUEUED_GRACE_MS } from './limits.js';
 import { auditSinks, type SinkAudit } from './sinks.js';
 import type { AuditDependencies, AuditOptions, Imbalance } from './types.js';
+
+/** While the retry queue is not empty, anything younger than this may still be on it. */
+const QUEUED_GRACE_MS = HOUR;
 
 export interface Audit {
   /** Nothing is out of balance, or all of it was repaired. */

@@ -1,11 +1,14 @@
 /** Reconciles blocked keys with the retries that should be waiting. SQS cannot be searched, only counted. */
 
 import { iso } from '../../archive/selection.js';
+import { MINUTE } from '../../base/limits.js';
 import { readPause } from '../../pipeline/breaker/pause.js';
 import { type KeyQueue, LOST_HEAD, lengthOf, skipTo } from '../../pipeline/ordering/key-queue.js';
 import { blockedQueues, changeQueue } from '../../pipeline/ordering/key-queue-store.js';
-import { QUEUE_COUNT_LAG_MS } from './limits.js';
 import type { AuditDependencies, Imbalance } from './types.js';
+
+/** SQS's count of its messages can be this far behind. */
+const QUEUE_COUNT_LAG_MS = 2 * MINUTE;
 
 export interface BlockedKeyAudit {
   blocked: number;

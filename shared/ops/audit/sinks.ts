@@ -20,9 +20,11 @@ import {
   writeToTopic,
 } from '../../pipeline/settle/sinks.js';
 import { type Source, toBytes } from '../../record/source.js';
-import { REPAIRED_AT_ONCE } from './limits.js';
 import { type Position, readTopicContents } from './topic-contents.js';
 import type { AuditDependencies, AuditOptions, Imbalance, Kafka } from './types.js';
+
+/** Dead letters that a repair holds in memory at once. */
+const REPAIRED_AT_ONCE = 500;
 
 export interface SinkAudit {
   archived: number;
