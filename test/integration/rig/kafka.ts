@@ -111,13 +111,16 @@ async function startNode(
 }
 
 /** Three plaintext brokers with the ids 1 to 3. The first is also the controller, so either other may be stopped. */
-export async function startThreeBrokers(folder: string): Promise<(Service & { address: string })[]> {
+export async function startThreeBrokers(
+  folder: string,
+  own: Properties = {},
+): Promise<(Service & { address: string })[]> {
   const [controller, ...addresses] = (await freePorts(4)).map((port) => `${LOOPBACK}:${port}`);
   const clusterId = newClusterId();
   return Promise.all(
     addresses.map(async (address, index) => {
-      const own = join(folder, `broker-${index + 1}`);
-      mkdirSync(own);
+      const home = join(folder, `broker-${index + 1}`);
+      mkdirSync(home);
       const settings = {
         'node.id': index + 1,
         'process.roles': index === 0 ? 'broker,controller' : 'broker',
@@ -129,9 +132,10 @@ export async function startThreeBrokers(folder: string): Promise<(Service & { ad
         'broker.heartbeat.interval.ms': 300,
         'broker.session.timeout.ms': 4000,
         'quota.window.num': 2,
+        ...own,
       };
       return {
-        ...(await startNode(own, settings, [clusterId], ['-Xmx256m', '-XX:TieredStopAtLevel=1'])),
+        ...(await startNode(home, settings, [clusterId], ['-Xmx256m', '-XX:TieredStopAtLevel=1'])),
         address,
       };
     }),
