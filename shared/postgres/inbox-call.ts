@@ -1,17 +1,16 @@
 /** One call of a handler that the inbox wraps: its records, the work and its outputs, in one transaction. */
 import { randomUUID } from 'node:crypto';
 import type { Pool, PoolClient } from 'pg';
-import { groupBy } from '../base/group-by.js';
-import { sha256 } from '../base/sha256.js';
-import { PublishError, RetryableError } from '../failure/errors.js';
+import { PublishError } from '../failure/errors.js';
 import { overtakenError } from '../failure/overtaken.js';
 import type { BatchContext, ConsumerRecord } from '../pipeline/options.js';
-import { invocationFacts } from '../pipeline/run/invocation-facts.js';
+import { type InvocationFacts, invocationFacts, NOT_RUN } from '../pipeline/run/invocation-facts.js';
 import { outgoingMessage, type PendingMessage, SOURCE_ID_HEADER } from '../pipeline/run/output.js';
 import { RecordView } from '../pipeline/run/record-view.js';
+import type { Task } from '../pipeline/task.js';
 import { withConnection } from './connection.js';
-import type { Claim, InboxTable } from './inbox-table.js';
-import { readOutputs, type StoredMessage, writeOutputs } from './stored-outputs.js';
+import type { InboxTable } from './inbox-table.js';
+import { readOutputs, type StoredMessage, type StoredOutput, writeOutputs } from './stored-outputs.js';
 
 type AnyRecord = ConsumerRecord<unknown, unknown>;
 type Controls = Pick<BatchContext, 'publish' | 'fail'>;
@@ -20,31 +19,27 @@ type Controls = Pick<BatchContext, 'publish' | 'fail'>;
 export type CallContext = Controls & Pick<BatchContext, 'signal' | 'lambda'>;
 export type Work = (records: AnyRecord[], controls: Controls & { db: PoolClient }) => unknown;
 
-interface Entry extends Claim {
-  record: RecordView;
+const UUID_DIGITS = 32;
+const NO_COPIES =
+  'The inbox takes the records and the context that consumer() gives a handler, and not copies';
+
+function taskOf(record: AnyRecord): Task {
+  const task = RecordView.taskOf(record);
+  if (!task) throw new TypeError(NO_COPIES);
+  return task;
 }
 
-const UUID_DIGITS = 32;
+const idOf = ({ id }: { id: string }): string => id.slice(0, UUID_DIGITS);
 
-function entriesOf(records: readonly AnyRecord[], { lambda }: CallContext): Entry[] {
-  const facts = invocationFacts.get(lambda);
-  return records.map((record) => {
-    const task = RecordView.taskOf(record);
-    if (!facts || !task)
-      throw new TypeError(
-        'The inbox takes the records and the context that consumer() gives a handler, and not copies',
-      );
-    const consumer = task.replay?.run ? `${facts.pipeline}/${task.replay.run}` : facts.pipeline;
-    const orderKey = facts.orderKeyOf(task);
-    return {
-      id: task.id.slice(0, UUID_DIGITS),
-      consumer,
-      orderKey: orderKey === null ? null : sha256(`${consumer} ${orderKey}`, UUID_DIGITS),
-      offset: record.offset,
-      timestamp: record.timestamp,
-      record: record as RecordView,
-    };
-  });
+/** By id. A transaction is for one run and holds a record once, so it ends before a record that would break that. */
+function firstTransaction(records: readonly AnyRecord[], run: string | undefined): Map<string, AnyRecord> {
+  const taken = new Map<string, AnyRecord>();
+  for (const record of records) {
+    const id = idOf(record);
+    if (taskOf(record).replay?.run !== run || taken.has(id)) break;
+    taken.set(id, record);
+  }
+  return taken;
 }
 
 function storable(message: Awaited<PendingMessage>): StoredMessage {
@@ -52,149 +47,108 @@ function storable(message: Awaited<PendingMessage>): StoredMessage {
   return { ...message, headers } as StoredMessage;
 }
 
-class InboxCall {
-  readonly #table: InboxTable;
-  readonly #db: PoolClient;
-  readonly #context: CallContext;
-  readonly #work: Work;
-
-  constructor(table: InboxTable, db: PoolClient, context: CallContext, work: Work) {
-    this.#table = table;
-    this.#db = db;
-    this.#context = context;
-    this.#work = work;
-  }
-
-  /** Commits, and gives null. Or else it rolls back, and gives the entries to try again without the others. */
-  async attempt(entries: readonly Entry[]): Promise<Entry[] | null> {
-    const [table, db, context] = [this.#table, this.#db, this.#context];
-    const { consumer } = entries[0] as Entry;
-    const call = randomUUID();
-    await table.begin(db, call, Math.max(1, context.lambda.getRemainingTimeInMillis()));
-    const isOvertaken = await table.claim(db, call, consumer, entries);
-    const fresh = entries.filter(({ id }) => isOvertaken.has(id));
-    const seen = entries.filter(({ id }) => !isOvertaken.has(id));
-    const stored =
-      seen.length > 0
-        ? await table.outputsOf(
-            db,
-            consumer,
-            seen.map(({ id }) => id),
-          )
-        : [];
-
-    // An overtaken record runs too, so that it fails with its own error if it still has one.
-    const { failures, outputs } = await this.#run(fresh);
-    const refusals = refusalsAmong(fresh, failures, isOvertaken);
-    for (const [{ record }, error] of [...failures, ...refusals]) context.fail(record, error);
-    const succeeded = entries.filter((entry) => !failures.has(entry) && !refusals.has(entry));
-    if (refusals.size > 0) {
-      await db.query('rollback');
-      return succeeded;
-    }
-
-    // The pipeline checks the outputs as it takes them, and sends them only if this call returns.
-    const byId = new Map(succeeded.map((entry) => [entry.id, entry]));
-    const kept = outputs.filter(({ id }) => byId.has(id));
-    const again = stored.flatMap(readOutputs).filter(({ id }) => byId.has(id) && !isOvertaken.has(id));
-    for (const { id, message } of [...again, ...kept])
-      context.publish((byId.get(id) as Entry).record, message);
-    if (failures.size > 0)
-      await table.release(
-        db,
-        consumer,
-        Array.from(failures.keys(), ({ id }) => id),
-      );
-    if (fresh.length > 0) await table.commit(db, call, writeOutputs(kept));
-    else await db.query('rollback');
-    return null;
-  }
-
-  async #run(
-    fresh: readonly Entry[],
-  ): Promise<{ failures: Map<Entry, unknown>; outputs: { id: string; message: StoredMessage }[] }> {
-    const entries = new Map<unknown, Entry>(fresh.map((entry) => [entry.record, entry]));
-    const failures = new Map<Entry, unknown>();
-    const pending: [Entry, PendingMessage][] = [];
-    let isOver = false;
-    const entryOf = (record: unknown, caller: string): Entry => {
-      if (isOver) throw new Error(`${caller}() was called after the work had finished. Await what calls it`);
-      const entry = entries.get(record);
-      if (entry) return entry;
+async function runWork(
+  work: Work,
+  db: PoolClient,
+  records: readonly AnyRecord[],
+): Promise<{ failures: Map<AnyRecord, unknown>; outputs: StoredOutput[] }> {
+  const given = new Set(records);
+  const failures = new Map<AnyRecord, unknown>();
+  const pending: [AnyRecord, PendingMessage][] = [];
+  let isOver = false;
+  function check(record: AnyRecord, caller: string): void {
+    if (isOver) throw new Error(`${caller}() was called after the work had finished. Await what calls it`);
+    if (!given.has(record))
       throw new TypeError(
         `${caller}() takes one of the records that the work was given, and not a copy of it`,
       );
-    };
-    const controls: Parameters<Work>[1] = {
-      db: this.#db,
-      fail(record, error) {
-        const entry = entryOf(record, 'fail');
-        if (!failures.has(entry)) failures.set(entry, error);
-      },
-      publish(record, output) {
-        const entry = entryOf(record, 'publish');
-        if (typeof output?.partition === 'function')
-          throw new PublishError(
-            'The inbox stores an output, so its partition must be a number and not a function',
-          );
-        pending.push([entry, outgoingMessage(output, entry.record)]);
-      },
-    };
-    try {
-      if (fresh.length > 0)
-        await this.#work(
-          fresh.map(({ record }) => record),
-          controls,
-        );
-    } finally {
-      isOver = true;
-    }
-    const outputs = [];
-    for (const [entry, message] of pending) {
-      if (failures.has(entry)) continue;
-      outputs.push({ id: entry.id, message: storable(message instanceof Promise ? await message : message) });
-    }
-    return { failures, outputs };
   }
+  const controls: Controls = {
+    fail(record, error) {
+      check(record, 'fail');
+      if (!failures.has(record)) failures.set(record, error);
+    },
+    publish(record, output) {
+      check(record, 'publish');
+      if (typeof output?.partition === 'function')
+        throw new PublishError(
+          'The inbox stores an output, so its partition must be a number and not a function',
+        );
+      pending.push([record, outgoingMessage(output, record as RecordView)]);
+    },
+  };
+  try {
+    if (records.length > 0) await work([...records], { ...controls, db });
+  } finally {
+    isOver = true;
+  }
+  const outputs: StoredOutput[] = [];
+  for (const [record, message] of pending) {
+    if (failures.has(record)) continue;
+    outputs.push({
+      id: idOf(record),
+      message: storable(message instanceof Promise ? await message : message),
+    });
+  }
+  return { failures, outputs };
 }
 
-/** The records that the work has applied, and that would be committed out of their key's order. */
-function refusalsAmong(
-  fresh: readonly Entry[],
-  failures: ReadonlyMap<Entry, unknown>,
-  isOvertaken: ReadonlyMap<string, boolean>,
-): Map<Entry, Error> {
-  const refusals = new Map<Entry, Error>();
-  const failedKeys = new Set<string | null>();
-  for (const entry of fresh) {
-    if (entry.orderKey === null) continue;
-    if (failures.has(entry)) failedKeys.add(entry.orderKey);
-    // A replay has rules of its own for a stale record.
-    else if (isOvertaken.get(entry.id) && !entry.record.replay) refusals.set(entry, overtakenError());
-    else if (failedKeys.has(entry.orderKey))
-      refusals.set(entry, new RetryableError('An earlier record of its key failed in the same call'));
+/** The records of its key that come straight before this one, and have not been applied. */
+function passedBy(facts: InvocationFacts, task: Task, failed: ReadonlySet<Task>): Task[] {
+  const passed: Task[] = [];
+  for (let other = facts.predecessorOf(task); other; other = facts.predecessorOf(other)) {
+    if (other.is('dead') || failed.has(other)) passed.push(other);
+    else if (!other.is('filtered')) break;
   }
-  return refusals;
+  return passed;
 }
 
 export async function runInInbox(
   pool: Pool,
   table: InboxTable,
-  records: readonly AnyRecord[],
+  all: readonly AnyRecord[],
   context: CallContext,
   work: Work,
 ): Promise<void> {
-  const first = new Map<string, Entry>();
-  for (const entry of entriesOf(records, context)) {
-    const name = entry.id + entry.consumer;
-    if (first.has(name))
-      context.fail(entry.record, new RetryableError('A copy of the record is in the same call'));
-    else first.set(name, entry);
-  }
+  const facts = invocationFacts.get(context.lambda);
+  if (!facts) throw new TypeError(NO_COPIES);
+  if (!all[0]) return;
+  const run = taskOf(all[0]).replay?.run;
+  const records = firstTransaction(all, run);
+  for (const record of all.slice(records.size)) context.fail(record, NOT_RUN);
+
   await withConnection(pool, context.signal, async (db) => {
-    const call = new InboxCall(table, db, context, work);
-    for (const entries of groupBy([...first.values()], ({ consumer }) => consumer).values()) {
-      for (let left: Entry[] | null = entries; left?.length; ) left = await call.attempt(left);
+    const call = { db, id: randomUUID(), consumer: run ? `${facts.pipeline}/${run}` : facts.pipeline };
+    await table.begin(call, Math.max(1, context.lambda.getRemainingTimeInMillis()));
+    const claims = await table.claim(call, [...records.keys()]);
+    const fresh = [...records].filter(([id]) => !claims.applied.has(id)).map(([, record]) => record);
+
+    // An overtaken record runs too, to fail with its own error if it still has one. A replay has rules for stale records.
+    const { failures, outputs } = await runWork(work, db, fresh);
+    const applied = fresh.filter((record) => !failures.has(record));
+    const refused = [...claims.overtaken]
+      .map((id) => records.get(id) as AnyRecord)
+      .filter((record) => !failures.has(record) && !taskOf(record).replay);
+    for (const record of refused) failures.set(record, overtakenError());
+    for (const [record, error] of failures) context.fail(record, error);
+    const failed = new Set(Array.from(failures.keys(), taskOf));
+    const passed = applied.flatMap((record) => passedBy(facts, taskOf(record), failed));
+
+    // A record that has just failed may yet be retried, and the rest of its key must then come after it.
+    if (refused.length > 0 || passed.some((task) => failed.has(task))) {
+      for (const record of records.values()) context.fail(record, NOT_RUN);
+      await db.query('rollback');
+      return;
     }
+
+    // The pipeline checks the outputs as it takes them, and sends them only if this call returns.
+    const again = claims.outputs.flatMap(readOutputs).filter(({ id }) => claims.applied.has(id));
+    for (const { id, message } of [...again, ...outputs])
+      context.publish(records.get(id) as AnyRecord, message);
+    // Their dead letters are not written yet. After a crash they come again, and must not be applied out of order.
+    if (passed.length > 0) await table.noteOvertaken(call, passed.map(idOf));
+    if (failed.size > 0) await table.release(call, Array.from(failed, idOf));
+    if (applied.length > 0) await table.commit(call, writeOutputs(outputs));
+    else await db.query('rollback');
   });
 }

@@ -1,24 +1,13 @@
 /**
  * The inbox's SQL. A record has one row, written before the work so that a second writer waits for the first. Each
- * call of the work adds one more, whose id is the call's and which holds the outputs.
+ * call of the work adds one more, whose id is the call's and which holds the outputs. A record whose row
+ * names no call has not been applied.
  */
 import type { Pool, PoolClient } from 'pg';
 import { invalidOption } from '../base/dlq-error.js';
 
-/** A record, as the table knows it. */
-export interface Claim {
-  /** 32 hex digits. */
-  id: string;
-  /** The pipeline, and the run if it is not the first. */
-  consumer: string;
-  /** 32 hex digits that the records of one key share. Null where no order is kept. */
-  orderKey: string | null;
-  offset: string;
-  timestamp: number;
-}
-
-/** PostgreSQL cuts a name at 63 bytes, and the index's is longer than the table's. */
-const TABLE_NAME = /^(?:[a-z_][a-z0-9_]{0,62}\.)?([a-z_][a-z0-9_]{0,55})$/;
+/** PostgreSQL cuts a name at 63 bytes. */
+const TABLE_NAME = /^(?:[a-z_][a-z0-9_]{0,62}\.)?[a-z_][a-z0-9_]{0,62}$/;
 const CALL_SETTING = 'kafka_lambda_dlq.call';
 const UNDEFINED_TABLE = '42P01';
 const FAILED_TRANSACTION = '25P02';
@@ -32,25 +21,42 @@ function swallowedError(cause?: unknown): Error {
   );
 }
 
-export function endedTransaction(): Error {
+function endedTransaction(): Error {
   return new Error("The work ended the inbox's transaction. Leave BEGIN, COMMIT and ROLLBACK to the inbox");
 }
+
+/** One call of the work. Records' ids are 32 hex digits. */
+export interface Call {
+  db: PoolClient;
+  id: string;
+  /** The pipeline, and the run if it is not the first. */
+  consumer: string;
+}
+
+export interface Claims {
+  /** The records that an earlier call has applied, and the stored outputs of those calls. */
+  applied: Set<string>;
+  outputs: string[];
+  /** New records that were given up once, and that a later record of their key has passed. */
+  overtaken: Set<string>;
+}
+
+const hex = (column: string): string => `encode(uuid_send(${column}), 'hex')`;
+/** `pg` would quote and escape each element. */
+const arrayOf = (ids: readonly string[]): string => `{${ids.join()}}`;
 
 export class InboxTable {
   readonly #name: string;
   readonly #table: string;
-  readonly #index: string;
 
   constructor(name: string) {
-    const [, bare] = (typeof name === 'string' && TABLE_NAME.exec(name)) || [];
-    if (!bare)
+    if (typeof name !== 'string' || !TABLE_NAME.test(name))
       throw invalidOption(
         'table',
-        'must be up to 56 small letters, digits and underscores, as in "dlq_inbox" or "billing.inbox"',
+        'must be up to 63 small letters, digits and underscores, as in "dlq_inbox" or "billing.inbox"',
       );
     this.#name = name;
     this.#table = `"${name.replace('.', '"."')}"`;
-    this.#index = `"${bare}_order"`;
   }
 
   /** One transaction, under a lock, since `if not exists` fails when two run at once. */
@@ -62,16 +68,13 @@ export class InboxTable {
         create table ${this.#table} (
           id uuid,
           call uuid,
-          order_key uuid,
-          kafka_offset bigint,
-          kafka_timestamp bigint,
           created_at timestamptz not null default now(),
+          is_overtaken boolean,
           consumer text collate "C",
           outputs text,
           primary key (id, consumer)
         );
         alter table ${this.#table} alter outputs set storage external;
-        create index ${this.#index} on ${this.#table} (order_key, kafka_offset) where order_key is not null;
       end $$`);
   }
 
@@ -87,73 +90,66 @@ export class InboxTable {
   }
 
   /** The server ends a transaction that is silent for `idleMs`, or a frozen function would block the redelivery. */
-  async begin(db: PoolClient, call: string, idleMs: number): Promise<void> {
+  async begin({ db, id }: Call, idleMs: number): Promise<void> {
     await db.query(
-      `begin; set local idle_in_transaction_session_timeout = ${Math.ceil(idleMs)}; set local ${CALL_SETTING} = '${call}'`,
+      `begin; set local idle_in_transaction_session_timeout = ${Math.ceil(idleMs)}; set local ${CALL_SETTING} = '${id}'`,
     );
   }
 
-  /**
-   * Gives the ids that are new, each with whether a later record of its key is in the table. Later is by time too,
-   * since offsets start again in a topic that is made again.
-   */
-  async claim(
-    db: PoolClient,
-    call: string,
-    consumer: string,
-    claims: readonly Claim[],
-  ): Promise<Map<string, boolean>> {
-    const column = (field: keyof Claim): string =>
-      `{${claims.map((claim) => claim[field] ?? 'null').join()}}`;
-    const { rows } = await db
-      .query({
+  /** Takes the records that no call has, once any other transaction that holds one has ended. */
+  async claim(call: Call, ids: readonly string[]): Promise<Claims> {
+    const values = [arrayOf(ids), call.consumer, call.id];
+    const { rows } = await call.db
+      .query(
         // Writers that insert in different orders would deadlock.
-        text: `insert into ${this.#table} as own (id, order_key, kafka_offset, kafka_timestamp, call, consumer)
-          select *, $5::uuid, $6 from unnest($1::uuid[], $2::uuid[], $3::bigint[], $4::bigint[]) order by 1
-          on conflict do nothing
-          returning encode(uuid_send(id), 'hex'), (
-            select 1 from ${this.#table} later
-            where later.order_key = own.order_key and later.kafka_offset > own.kafka_offset
-              and later.kafka_timestamp >= own.kafka_timestamp
-            order by later.kafka_offset limit 1
-          )`,
-        values: [column('id'), column('orderKey'), column('offset'), column('timestamp'), call, consumer],
-        rowMode: 'array',
-      })
+        `with claimed as (
+          insert into ${this.#table} as own (id, consumer, call)
+          select *, $2, $3::uuid from unnest($1::uuid[]) order by 1
+          on conflict (id, consumer) do update set call = $3, created_at = now() where own.call is null
+          returning id, is_overtaken
+        ) select count(*)::int, string_agg(${hex('id')}, ',') filter (where is_overtaken) as overtaken from claimed`,
+        values,
+      )
       .catch((cause) => {
         if (codeOf(cause) !== UNDEFINED_TABLE) throw cause;
         throw new Error(`The inbox's table ${this.#name} does not exist. Call setUp() once, as a migration`, {
           cause,
         });
       });
-    return new Map(rows.map(([id, later]) => [id, later !== null]));
-  }
+    const overtaken = new Set<string>(rows[0].overtaken?.split(','));
+    if (Number(rows[0].count) === ids.length) return { applied: new Set(), outputs: [], overtaken };
 
-  /** The stored outputs of each call that one of these records was in. */
-  async outputsOf(db: PoolClient, consumer: string, ids: readonly string[]): Promise<string[]> {
-    const { rows } = await db.query(
-      `select stored.outputs
-      from (select distinct call from ${this.#table} where id = any($1::uuid[]) and consumer = $2) calls
-      left join ${this.#table} stored on stored.id = calls.call and stored.consumer = ''`,
-      [ids, consumer],
+    const earlier = await call.db.query(
+      `select calls.ids, stored.outputs from (
+        select call, string_agg(${hex('id')}, ',') as ids from ${this.#table}
+        where id = any($1::uuid[]) and consumer = $2 and call <> $3 group by call
+      ) calls left join ${this.#table} stored on stored.id = calls.call and stored.consumer = ''`,
+      values,
     );
-    if (rows.some(({ outputs }) => outputs === null)) throw endedTransaction();
-    return rows.map(({ outputs }) => outputs);
+    const outputs = earlier.rows.map((row) => row.outputs);
+    if (outputs.includes(null)) throw endedTransaction();
+    return { applied: new Set(earlier.rows.flatMap((row) => row.ids.split(','))), outputs, overtaken };
   }
 
-  async release(db: PoolClient, consumer: string, ids: readonly string[]): Promise<void> {
-    await this.#afterWork(db, `delete from ${this.#table} where id = any($1::uuid[]) and consumer = $2`, [
-      ids,
-      consumer,
-    ]);
+  /** Gives back records that have failed. */
+  async release({ db, consumer }: Call, ids: readonly string[]): Promise<void> {
+    const text = `update ${this.#table} set call = null where id = any($1::uuid[]) and consumer = $2`;
+    await this.#afterWork(db, text, [arrayOf(ids), consumer]);
   }
 
-  async commit(db: PoolClient, call: string, outputs: string): Promise<void> {
+  async noteOvertaken({ db, consumer }: Call, ids: readonly string[]): Promise<void> {
+    const text = `insert into ${this.#table} (id, consumer, is_overtaken)
+      select distinct *, $2, true from unnest($1::uuid[]) order by 1
+      on conflict (id, consumer) do update set is_overtaken = true`;
+    await this.#afterWork(db, text, [arrayOf(ids), consumer]);
+  }
+
+  async commit({ db, id }: Call, outputs: string): Promise<void> {
     const written = await this.#afterWork(
       db,
       `insert into ${this.#table} (id, consumer, outputs)
       select $1::text::uuid, '', $2 where current_setting('${CALL_SETTING}', true) = $1`,
-      [call, outputs],
+      [id, outputs],
     );
     if (written === 0) throw endedTransaction();
     // In a transaction that has failed, COMMIT answers ROLLBACK and throws nothing.

@@ -8,6 +8,12 @@ const VERSION = 1;
 /** A message that goes to the same partition whenever it is published. */
 export type StoredMessage = Omit<OutgoingMessage, 'partition' | 'bundle'> & { partition?: number };
 
+export interface StoredOutput {
+  /** Of the record that published it. */
+  id: string;
+  message: StoredMessage;
+}
+
 /** Bytes are in base64. */
 type Row = [
   id: string,
@@ -19,7 +25,7 @@ type Row = [
   timestamp: number | null,
 ];
 
-export function writeOutputs(outputs: readonly { id: string; message: StoredMessage }[]): string {
+export function writeOutputs(outputs: readonly StoredOutput[]): string {
   const rows = outputs.map(
     ({ id, message: { topic, key, value, headers, partition, timestamp } }): Row => [
       id,
@@ -34,7 +40,7 @@ export function writeOutputs(outputs: readonly { id: string; message: StoredMess
   return JSON.stringify({ version: VERSION, rows });
 }
 
-export function readOutputs(text: string): { id: string; message: StoredMessage }[] {
+export function readOutputs(text: string): StoredOutput[] {
   const { version, rows } = JSON.parse(text) as { version: number; rows: Row[] };
   checkVersion('row of the inbox', version, VERSION);
   return rows.map(([id, topic, key, value, headers, partition, timestamp]) => ({
