@@ -1,9 +1,9 @@
 /** Indents JSON from its own tokens. Parsing and printing would round large numbers and drop repeated names. */
 import { isJson as parses } from '../../../shared/archive/mask/json.js';
 import type { FailureLocation } from '../../../shared/failure/errors.js';
+import { jsonTokens } from '../../../shared/formats/json-tokens.js';
 import type { Line, Listing, Piece } from './listing.js';
 
-const TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|[{}[\],:]|[^\s{}[\],:"]+/g;
 /** Deeper levels are not indented further. */
 const INDENT_MAX_LEVELS = 40;
 
@@ -36,7 +36,7 @@ function layOut(text: string, path: readonly (string | number)[]): { lines: Json
   const levels: Level[] = [];
   let reached: Reached = { depth: 0, first: 0, last: 0 };
   let name: string | undefined;
-  for (const [token] of text.matchAll(TOKEN)) {
+  for (const { text: token } of jsonTokens(text)) {
     const level = levels.at(-1);
     const previous = lines.at(-1) as JsonLine;
     if (token === ':') continue;

@@ -1,11 +1,9 @@
 /** Masks JSON as text, so that long numbers, repeated names and the order of fields stay as they are. */
+import { jsonTokens } from '../../formats/json-tokens.js';
 
 export const MASKED = '***';
 const MASKED_JSON = JSON.stringify(MASKED);
 
-/** A string's opening quote, a bracket, or a number or keyword. */
-const TOKEN = /["{}[\]]|[^\s"{}[\]:,]+/g;
-const QUOTE_OR_ESCAPE = /"|\\./g;
 const COLON = /\s*:/y;
 /** JSON inside a string inside JSON, and so on. Anything deeper is hidden whole. */
 const NESTED_MAX_DEPTH = 4;
@@ -30,21 +28,6 @@ export function isJson(text: string): boolean {
   }
 }
 
-/** Each token with its end, and whether it is a field's name. */
-function* tokensOf(json: string): Iterable<{ text: string; start: number; end: number; isName: boolean }> {
-  const tokens = new RegExp(TOKEN);
-  for (let token = tokens.exec(json); token; token = tokens.exec(json)) {
-    if (token[0] === '"') {
-      QUOTE_OR_ESCAPE.lastIndex = tokens.lastIndex;
-      while (QUOTE_OR_ESCAPE.exec(json)?.[0].length === 2);
-      tokens.lastIndex = QUOTE_OR_ESCAPE.lastIndex;
-    }
-    const [start, end] = [token.index, tokens.lastIndex];
-    COLON.lastIndex = end;
-    yield { text: json.slice(start, end), start, end, isName: COLON.test(json) };
-  }
-}
-
 function shownString(literal: string, rules: JsonRules, fields: readonly string[], nesting: number): string {
   const value: string = JSON.parse(literal);
   let shown = MASKED;
@@ -62,8 +45,10 @@ export function maskJson(json: string, rules: JsonRules, outer: readonly string[
   /** While a hidden value is being passed: how many brackets were open at its start. */
   let hiddenAt = rules.hides(fields) ? 0 : null;
   let [result, copied] = ['', 0];
-  for (const { text, start, end, isName } of tokensOf(json)) {
-    if (isName) {
+  for (const { text, start, end } of jsonTokens(json)) {
+    if (text === ':' || text === ',') continue;
+    COLON.lastIndex = end;
+    if (COLON.test(json)) {
       const name: string = JSON.parse(text);
       if (hiddenAt !== null) {
         // An id or an address as a name is data.
