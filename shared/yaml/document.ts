@@ -88,6 +88,13 @@ function checkedValue(
   );
 }
 
+/** Slips in typing and pasting, which the parser's own message does not name. */
+const SYNTAX_HINTS = [
+  [/:\s+[*!`]/, '. Put a value that starts with *, ! or ` in quotes'],
+  [/^```/, '. Remove the lines that start with ```'],
+  [/\u00a0/, '. The line has a no-break space: type a plain one'],
+] as const;
+
 const isEmpty = (node: unknown): boolean => isScalar(node) && !node.value;
 
 export class PipelineDocument {
@@ -109,9 +116,7 @@ export class PipelineDocument {
     const [fault] = this.#document.errors;
     if (fault) {
       const { line } = this.#lines.linePos(fault.pos[0]);
-      const hint = /:\s+[*!`]/.test(text.split('\n')[line - 1] ?? '')
-        ? '. Put a value that starts with *, ! or ` in quotes'
-        : '';
+      const [, hint = ''] = SYNTAX_HINTS.find(([sign]) => sign.test(text.split('\n')[line - 1] ?? '')) ?? [];
       throw invalidPipeline(file, line, `this is not YAML: ${fault.message}${hint}`);
     }
     this.#sections = this.#members(this.#document.contents, 1, SECTIONS, 'a pipeline');

@@ -94,6 +94,8 @@ test.each([
   [FILE.replace('sink-table: shop.orders', 'sink-table: shop.$1'), 'whose $1 is no group of source-table'],
   [FILE.replace('orders_\\.*', '[a-z&&[^b]]'), "uses Java's &&"],
   [`${FILE}pipeline:\n  schema.change.behavior: ignore`, 'Use one of lenient'],
+  [`\`\`\`yaml\n${FILE}\`\`\``, /line 1: .*Remove the lines/],
+  [FILE.replace('type: ', 'type:\u00a0'), /line 2: .*no-break space/],
   ['', 'line 1: a pipeline should hold keys'],
   [`${FILE}---\n${FILE}`, 'line 16: this is not YAML'],
   ['['.repeat(10_000), 'p.yaml, line 1: '],
