@@ -1,6 +1,8 @@
 /** The PostgreSQL recipe needs a server, and is run in test/integration/postgres. */
 import { setTimeout as delay } from 'node:timers/promises';
+import { kafkaConsumer } from '@aws-lambda-powertools/kafka';
 import { afterEach, expect, test, vi } from 'vitest';
+import { z } from 'zod';
 import { consumer } from '../../shared/entry/index.js';
 import { kafkaEvent, testPipeline } from '../../shared/entry/testing.js';
 import { loopbackServer } from '../support/loopback-server.js';
@@ -88,11 +90,32 @@ test('Sentry has each dead letter by the time the handler returns', async () => 
   expect(events.map(({ exception }) => exception?.values.at(-1).type)).toContain('TypeError');
 });
 
-test.each(['Move from a plain', 'Move from Powertools'])(
-  '%s: the same saves, and a bad record no longer fails its batch',
-  async (heading) => {
+const plainHandler = (save) => async (event) => {
+  for (const { value, headers } of Object.values<any>(event.records).flat()) {
+    const tenant = headers.find((header) => header.tenant)?.tenant;
+    await save(JSON.parse(atob(value)), tenant && Buffer.from(tenant).toString());
+  }
+};
+
+const powertoolsHandler = (save) =>
+  kafkaConsumer(
+    async ({ records }) => {
+      for (const { value, headers } of records)
+        await save(value, headers?.find((header) => header.tenant)?.tenant);
+    },
+    { value: { type: 'json', parserSchema: z.object({ id: z.string(), total: z.number() }) } },
+  );
+
+test.each([
+  ['a plain handler', plainHandler],
+  ['Powertools', powertoolsHandler],
+])(
+  'after a move from %s: the same saves, and a bad record does not fail its batch',
+  async (_, handlerOf: any) => {
     const saved: unknown[] = [];
-    const [before, after] = await recipe(heading, (...args) => saved.push(args));
+    const save = (...args) => saved.push(args);
+    const before = handlerOf(save);
+    const [after] = await recipe('Move from', save);
     const good = [
       { key: 'a', value: { id: 'a', total: 1 }, headers: { tenant: 'acme' } },
       { key: 'b', value: { id: 'b', total: 2 } },
