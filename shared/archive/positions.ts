@@ -6,11 +6,13 @@ import type { PartitionOffset, PartitionRange, TopicReader } from '../ports.js';
 import { iso } from './selection.js';
 import { type Edge, parseTime } from './time.js';
 
+type OffsetEntry = PartitionOffset & { topic?: string };
+
 export type Position =
   | { kind: 'earliest' | 'latest' | 'group' }
   | { kind: 'time'; timestamp: number }
   /** An entry without a topic holds for every topic. */
-  | { kind: 'offsets'; offsets: (PartitionOffset & { topic?: string })[] };
+  | { kind: 'offsets'; offsets: OffsetEntry[] };
 
 export interface PositionOptions {
   /** What to call the value in an error, such as `--start`. */
@@ -31,6 +33,12 @@ const KIND_BY_WORD = new Map<string, 'earliest' | 'latest' | 'group'>([
   ['latest', 'latest'],
   ['group', 'group'],
 ]);
+
+/** A record as the commands print it, such as `orders-0@42`. */
+export function parsePlace(text: string): Required<OffsetEntry> | null {
+  const [, topic, partition, offset] = /^([\w.-]+)-(\d{1,9}) ?@ ?(\d{1,18})$/.exec(text.trim()) ?? [];
+  return topic && offset ? { topic, partition: Number(partition), offset: String(BigInt(offset)) } : null;
+}
 
 function parseOffsets(text: string, name: string): Position {
   const seen = new Set<string>();
@@ -72,6 +80,10 @@ export function parsePosition(
   const text = typed instanceof Date ? (typed.toJSON() ?? String(typed)) : typed.trim();
   const kind = KIND_BY_WORD.get(text.toLowerCase());
   if (kind === 'latest' || (kind && edge === 'start')) return { kind };
+  // As an end, it would leave in doubt whether that record is included.
+  const places = edge === 'start' ? text.split(/[;,]/).map(parsePlace) : [null];
+  if (places.every((place) => place !== null))
+    return parseOffsets(formatPosition({ kind: 'offsets', offsets: places }), name);
   if (/partition|offset/i.test(text)) return parseOffsets(text, name);
 
   const timeAt = (time: number): number => {
@@ -181,6 +193,18 @@ export function partitionsNamedBy(
   return (topic, partition) =>
     named.length === 0 ||
     named.some((entry) => entry.partition === partition && (entry.topic ?? topic) === topic);
+}
+
+/** Where several topics are read, offsets that name none would be taken for all of them. */
+export function requireTopics(positions: readonly Position[], topics: readonly string[]): void {
+  const isVague = positions.some(
+    (each) => each.kind === 'offsets' && each.offsets.some(({ topic }) => !topic),
+  );
+  if (isVague && topics.length > 1)
+    throw new DlqError(
+      'INVALID_OPTION',
+      `Say which topic the offsets are of, with --topic: ${topics.join(', ')}.`,
+    );
 }
 
 /** The offsets of one partition from `from`, up to but without `to`. */

@@ -12,10 +12,11 @@ import {
   parseDeployment,
 } from '../deployment/document.js';
 import { withDiscovered } from '../ops/discovery/stored.js';
-import { gatewayProducer, gatewayReader } from '../ops/gateway/client.js';
+import { gatewayGroups, gatewayProducer, gatewayReader } from '../ops/gateway/client.js';
 import { type Ask, asking } from '../ops/gateway/protocol.js';
 import { GATEWAY_WAIT_MS } from '../ops/limits.js';
 import type { Archive, Producer, Queue, StateStore, TopicReader } from '../ports.js';
+import type { Groups } from '../replay/seek.js';
 import { awsStores } from './runtime.js';
 
 export interface Deployment extends DeploymentDocument {
@@ -23,9 +24,10 @@ export interface Deployment extends DeploymentDocument {
   archive: Archive;
   queue: Queue;
   state: StateStore;
-  /** These two work through functions in the brokers' network. */
+  /** These three work through functions in the brokers' network. */
   reader: TopicReader;
   producer: Producer;
+  groups: Groups;
   /** Runs any action of the reader function. */
   ask: Ask;
 }
@@ -93,6 +95,7 @@ export async function openDeployment(name: string, options: AwsOptions = {}): Pr
   const document = parseDeployment(name, json);
   const { archive, queue, state } = awsStores({ ...document, queueUrl: document.retryQueueUrl }, options);
   const ask = askFunction(document.functions.reader, name, options);
+  const askWriter = askFunction(document.functions.writer, name, options);
   const reader = gatewayReader(ask);
   return {
     ...(await withDiscovered(document, explained(state))),
@@ -101,7 +104,8 @@ export async function openDeployment(name: string, options: AwsOptions = {}): Pr
     queue: explained(queue),
     state: explained(state),
     reader,
-    producer: gatewayProducer(askFunction(document.functions.writer, name, options), reader),
+    producer: gatewayProducer(askWriter, reader),
+    groups: gatewayGroups(ask, askWriter),
     ask,
   };
 }

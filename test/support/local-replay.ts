@@ -1,10 +1,22 @@
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { gunzipSync } from 'node:zlib';
 import { tempFolder } from './cli.js';
 import { archiveOf } from './dead-letters.js';
 
 export const inProject = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
+
+/** The outputs that local replays and `dlq dev` have kept in this archive, in their order. */
+export function keptOutputs(folder) {
+  const files = readdirSync(folder, { recursive: true }).filter((name) => /outputs.*gz$/.test(name));
+  const lines = files.sort().flatMap((name) =>
+    gunzipSync(readFileSync(join(folder, name)))
+      .toString()
+      .split('\n'),
+  );
+  return lines.filter(Boolean).map((line) => JSON.parse(line));
+}
 
 /** An archive and a handler for `dlq replay`. It refuses the value `bad`, and notes each id that it has processed. */
 export async function localReplay(envelopes) {

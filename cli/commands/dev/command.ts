@@ -18,6 +18,7 @@ export function register(program: Command, terminal: Terminal): void {
     )
     .option('--end <position>', 'stop at latest, a time, or offsets; without it, run until Ctrl-C')
     .option('--group <id>', 'commit offsets to this consumer group, which must have no running members')
+    .option('-y, --yes', 'let --start move the group without asking')
     .option(
       '--batch-size <records>',
       'the most in one invocation (default: 100)',
@@ -26,7 +27,10 @@ export function register(program: Command, terminal: Terminal): void {
     .option('--archive <dir>', 'the folder for dead letters', '.dlq/archive')
     .option('--pipeline <name>', 'the name that the dead letters carry; nothing deployed is touched')
     .option('--dlq-topic <name>', 'also write dead letters to this topic')
-    .option('--publish', 'send what the handler publishes to the broker; without it, it is only shown')
+    .option(
+      '--publish',
+      'send what the handler publishes to the broker; without it, it is shown, and with --group kept in the archive',
+    )
     .option('--no-watch', 'do not reload the handler on save')
     .option('--quiet', 'print failures only')
     .option('--memory <mb>', "the handler's memory", wholeNumber(...MEMORY_RANGE_MB), HANDLER_MEMORY_MB)

@@ -6,6 +6,7 @@ import { SECOND } from '../../../shared/base/limits.js';
 import { readPause, resume } from '../../../shared/pipeline/breaker/pause.js';
 import type { Terminal } from '../../terminal.js';
 import { deliverChecked } from '../run/deliver.js';
+import { waitingPlaces } from './group.js';
 import type { OutcomePrinter } from './outcomes.js';
 import type { Reloader } from './reloader.js';
 
@@ -74,9 +75,8 @@ async function turn({ poller, lambda, printer, reloader, addNewTopics }: Loop): 
     await lambda.runDue();
     await addNewTopics();
     const count = await poller.poll((event) => deliverChecked(lambda, event));
-    // The retry queue is in memory, so an offset is safe to commit only while nothing waits in it.
-    if (lambda.queue.messages.length === 0) await poller.commit();
-    else await checkNotPaused(lambda);
+    await poller.commit(waitingPlaces(lambda.queue.messages));
+    if (lambda.queue.messages.length > 0) await checkNotPaused(lambda);
     return count;
   } finally {
     await printer.flush();

@@ -1,10 +1,13 @@
+import { join } from 'node:path';
 import { KafkaAdmin } from '../../../shared/adapters/kafka/admin.js';
 import { Poller } from '../../../shared/adapters/kafka/poller.js';
 import { KafkaProducer } from '../../../shared/adapters/kafka/producer.js';
+import { KafkaReader } from '../../../shared/adapters/kafka/reader.js';
 import { LocalLambda } from '../../../shared/adapters/local/local-lambda.js';
-import { type Position, parsePosition } from '../../../shared/archive/positions.js';
+import { type Position, parsePosition, partitionsNamedBy } from '../../../shared/archive/positions.js';
 import { DlqError } from '../../../shared/base/dlq-error.js';
 import { SECOND } from '../../../shared/base/limits.js';
+import { KeptOutputs } from '../../../shared/replay/outputs.js';
 import type { PipelineFile } from '../../../shared/yaml/read-pipeline.js';
 import { type BrokerOptions, brokerAccess } from '../../broker-options.js';
 import { EXIT, usageError } from '../../errors.js';
@@ -17,6 +20,7 @@ import { LOCAL_PIPELINE, openLocal } from '../../target.js';
 import type { Terminal } from '../../terminal.js';
 import { runTelemetry } from '../run/notices.js';
 import { FailureTally, printSummary } from '../run/summary.js';
+import { moveGroup } from './group.js';
 import { runLoop, waitingOutPauses, waitingRecords } from './loop.js';
 import { OutcomePrinter } from './outcomes.js';
 import { Reloader } from './reloader.js';
@@ -33,6 +37,7 @@ export interface DevOptions extends JsonOptions, BrokerOptions, TopicOptions {
   archive: string;
   pipeline?: string;
   publish?: boolean;
+  yes?: boolean;
   watch: boolean;
   quiet?: boolean;
   memory: number;
@@ -58,14 +63,6 @@ function parseBounds(options: DevOptions): Bounds {
   return { start, end };
 }
 
-/** Offsets for a misspelt topic would be ignored, and the real one read from its beginning. */
-function checkOffsetTopics({ start, end }: Bounds, topics: readonly string[]): void {
-  const given = [start, end].flatMap((position) => (position?.kind === 'offsets' ? position.offsets : []));
-  const stray = given.find(({ topic }) => topic !== undefined && !topics.includes(topic));
-  if (stray)
-    throw usageError(`Offsets are given for the topic ${stray.topic}, which is not one of those to read.`);
-}
-
 function newTopicFinder(
   choice: TopicChoice,
   admin: KafkaAdmin,
@@ -88,10 +85,14 @@ function noteWhatIsLeft(
   terminal: Terminal,
   options: DevOptions,
   waiting: number,
-  notPublished: number,
+  outputs: number,
+  kept?: KeptOutputs,
 ): void {
-  if (notPublished > 0)
-    terminal.note(`Not sent to the broker: ${plural(notPublished, 'result')}. Add --publish to send them.`);
+  const keptIn = kept ? ` They are kept in ${join(options.archive, kept.folder)}.` : '';
+  if (outputs > 0 && !options.publish)
+    terminal.note(
+      `Not sent to the broker: ${plural(outputs, 'result')}.${keptIn} Add --publish to send them.`,
+    );
   if (waiting === 0) return;
   const again = options.group
     ? 'The group has not moved past them, so the next run reads them again.'
@@ -120,35 +121,50 @@ export async function dev(handler: string, given: DevOptions, terminal: Terminal
   const access = await brokerAccess(options, terminal);
   const choice = new TopicChoice(options);
   const bounds = parseBounds(options);
-  const [admin, broker] = [new KafkaAdmin(access), new KafkaProducer(access)];
-  const opened: { close(): unknown }[] = [admin, broker];
+  const [admin, reader, broker] = [
+    new KafkaAdmin(access),
+    new KafkaReader(access),
+    new KafkaProducer(access),
+  ];
+  const opened: { close(): unknown }[] = [admin, reader, broker];
   try {
     await choice.check(admin);
     const topics = await choice.list(admin);
     if (topics.length === 0 && bounds.end)
       throw new DlqError('NO_SUCH_TOPIC', `No topic's whole name matches ${options.topicPattern}.`);
-    checkOffsetTopics(bounds, topics);
-    const notify = (message: string): void => terminal.note(message);
-    const poller = await Poller.start(access, {
-      topics,
-      ...bounds,
-      groupId: options.group,
-      batchSize: options.batchSize,
-      commitByHand: true,
-      notify,
-    });
-    opened.push(poller);
+    const reads = partitionsNamedBy([bounds.start, bounds.end], topics);
     const partitionCount = async (topic: string): Promise<number | null> =>
       (await admin.describeTopic(topic))?.partitions ?? null;
     const host = await HandlerHost.start(handler, terminal, { memoryMb: options.memory, partitionCount });
     opened.push(host);
 
-    const { archive, state, flags } = openLocal(options.archive, { create: true });
+    const target = openLocal(options.archive, { create: true });
+    const { archive, state, flags } = target;
+    const { group: groupId } = options;
+    if (groupId && bounds.start && bounds.start.kind !== 'group') {
+      const sources = topics.map((topic) => ({ topic, groupId }));
+      const brokers = { ...target, reader, groups: admin };
+      bounds.start = await moveGroup(brokers, sources, bounds.start, options, terminal);
+    }
+    const poller = await Poller.start(access, {
+      topics,
+      ...bounds,
+      reads,
+      groupId,
+      batchSize: options.batchSize,
+      commitByHand: true,
+      notify: (message) => terminal.note(message),
+    });
+    opened.push(poller);
+
+    // The group moves past the records, so their outputs would otherwise be lost.
+    const kept = groupId && !options.publish ? new KeptOutputs(archive, 'dev') : undefined;
     const pipeline = options.pipeline ?? LOCAL_PIPELINE;
     const printer = new OutcomePrinter(terminal, options);
     const producer = new GuardedProducer(broker, {
       ...options,
       pipeline,
+      kept,
       onOutput: (message) => printer.output(message, options.publish === true),
     });
     const failures = new FailureTally();
@@ -183,7 +199,7 @@ export async function dev(handler: string, given: DevOptions, terminal: Terminal
     const counts = { ...lambda.counts, published: options.publish ? producer.outputs : 0, waiting };
     if (options.json) terminal.json({ summary: counts });
     else printSummary(terminal, counts, failures, flags);
-    noteWhatIsLeft(terminal, options, waiting, options.publish ? 0 : producer.outputs);
+    noteWhatIsLeft(terminal, options, waiting, producer.outputs, kept);
     if (isBounded && !reachedEnd) {
       terminal.note('Stopped before the end.');
       terminal.exitCode = EXIT.failed;

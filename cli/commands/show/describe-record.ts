@@ -4,7 +4,7 @@ import type { FoundRecord } from '../../../shared/archive/find-record.js';
 import type { Envelope } from '../../../shared/envelope/envelope.js';
 import { finishedSteps } from '../../../shared/envelope/steps.js';
 import type { LedgerEntry } from '../../../shared/ledger/entries.js';
-import { toBytes, toRawHeaders } from '../../../shared/record/source.js';
+import { type Source, toBytes, toRawHeaders } from '../../../shared/record/source.js';
 import type { DecodedPart, DecodedRecord } from '../../host/decode-record.js';
 import { asText, hexDump, textOrHex } from '../../output/bytes.js';
 import { inert } from '../../output/inert.js';
@@ -31,6 +31,13 @@ function recordTime(timestamp: number): string {
   return timestamp < 0 || Number.isNaN(date.getTime()) ? 'none' : date.toISOString();
 }
 
+function originFacts({ topic, partition, offset, timestamp }: Source): [string, string][] {
+  return [
+    ['Record', `${topic}, partition ${partition}, offset ${offset}`],
+    ['Timestamp', recordTime(timestamp)],
+  ];
+}
+
 function facts({ current: { envelope }, state }: FoundRecord, place: string): [string, string][] {
   const { source } = envelope;
   const all: [string, string | undefined][] = [
@@ -42,8 +49,7 @@ function facts({ current: { envelope }, state }: FoundRecord, place: string): [s
     ['Error code', envelope.error_code],
     ['Step', envelope.failed_step],
     ['Fingerprint', envelope.fingerprint],
-    ['Record', `${source.topic}, partition ${source.partition}, offset ${source.offset}`],
-    ['Timestamp', recordTime(source.timestamp)],
+    ...originFacts(source),
     [
       'Tries',
       `${plural(envelope.retry_count, 'retry', 'retries')}, ${plural(envelope.replay_count, 'replay')}`,
@@ -106,12 +112,10 @@ function historyLine({
 function listSections({ current, failures, history }: FoundRecord): Section[] {
   const { envelope } = current;
   const others = failures.filter((failure) => failure !== current);
-  const headers = toRawHeaders(envelope.source.headers);
   const attempt = ({ at, error_name, error_message }: Envelope['attempts'][number]): string =>
     `${at}  ${error_name}: ${error_message}`;
   const imported = (envelope as { imported?: object }).imported ?? {};
   const sections: Section[] = [
-    ['Headers', headers.map(({ name, value }) => `${name}: ${value === null ? '(null)' : textOrHex(value)}`)],
     ['Dropped headers', [...(envelope.dropped_headers ?? [])]],
     ['Finished steps, which a replay does not run again', finishedSteps(envelope.steps)],
     ['Attempts', (envelope.attempts ?? []).map(attempt)],
@@ -126,22 +130,25 @@ function listSections({ current, failures, history }: FoundRecord): Section[] {
   return sections.filter(([, lines]) => lines.length > 0);
 }
 
-export function describeRecord(
-  found: FoundRecord,
-  place: { bucket: string; key: string },
+function payloadSections(
+  { key, value, headers }: Source,
   decoded: DecodedRecord,
   display: Display,
-  terminal: Terminal,
-): string {
-  const { key, value } = found.current.envelope.source;
-  const sections = [
+): Section[] {
+  const lines = toRawHeaders(headers).map(
+    (each) => `${each.name}: ${each.value === null ? '(null)' : textOrHex(each.value)}`,
+  );
+  return [
     bytesSection('Key', key, display),
     ...decodedSections('Key', decoded.key, display),
     bytesSection('Value', value, display),
     ...decodedSections('Value', decoded.value, display),
-    ...listSections(found),
+    ...(lines.length > 0 ? [['Headers', lines] as Section] : []),
   ];
-  const head = facts(found, `${place.bucket}/${place.key}`).map(
+}
+
+function layOut(terminal: Terminal, labelled: [string, string][], sections: Section[]): string {
+  const head = labelled.map(
     ([label, text]) => `${terminal.style('bold', label.padEnd(LABEL_CHARS))}${inert(String(text))}\n`,
   );
   // Every line of a record's own is indented, so none can pass for a title.
@@ -158,4 +165,32 @@ export function describeRecord(
         .join('')}`,
   );
   return [...head, ...body].join('');
+}
+
+export function describeRecord(
+  found: FoundRecord,
+  place: { bucket: string; key: string },
+  decoded: DecodedRecord,
+  display: Display,
+  terminal: Terminal,
+): string {
+  const sections = [
+    ...payloadSections(found.current.envelope.source, decoded, display),
+    ...listSections(found),
+  ];
+  return layOut(terminal, facts(found, `${place.bucket}/${place.key}`), sections);
+}
+
+export function describeSource(
+  { id, source }: { id: string; source: Source },
+  decoded: DecodedRecord,
+  display: Display,
+  terminal: Terminal,
+): string {
+  const labelled: [string, string][] = [
+    ['Id', id],
+    ['State', 'in its topic, and not a dead letter'],
+    ...originFacts(source),
+  ];
+  return layOut(terminal, labelled, payloadSections(source, decoded, display));
 }

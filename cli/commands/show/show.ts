@@ -1,13 +1,17 @@
 import { type FoundRecord, findRecord } from '../../../shared/archive/find-record.js';
 import type { Mask } from '../../../shared/archive/mask/mask.js';
+import { parsePlace } from '../../../shared/archive/positions.js';
 import { DlqError } from '../../../shared/base/dlq-error.js';
+import type { Envelope } from '../../../shared/envelope/envelope.js';
 import { erasedIds } from '../../../shared/ledger/erasures.js';
 import type { Archive } from '../../../shared/ports.js';
+import { recordId } from '../../../shared/record/id.js';
 import { type Payload, type Source, toBytes } from '../../../shared/record/source.js';
 import { readEdits } from '../../../shared/replay/fix.js';
 import { type DecodeOptions, decodedJson, maskDecoded, withDecoder } from '../../archive/decode.js';
 import { type MaskOptions, maskFor, viewMaskFor } from '../../archive/masking.js';
 import { scanOptions } from '../../archive/reading.js';
+import type { BrokerOptions } from '../../broker-options.js';
 import { usageError } from '../../errors.js';
 import type { DecodedPart, DecodedRecord } from '../../host/decode-record.js';
 import type { TargetOptions } from '../../options.js';
@@ -15,9 +19,10 @@ import { inert } from '../../output/inert.js';
 import { selectionFrom } from '../../selection-options.js';
 import { openTarget } from '../../target.js';
 import type { Terminal } from '../../terminal.js';
-import { describeRecord } from './describe-record.js';
+import { deadLetterAt, type Place, sourceRecordAt } from './by-position.js';
+import { describeRecord, describeSource } from './describe-record.js';
 
-export interface ShowOptions extends TargetOptions, DecodeOptions, MaskOptions {
+export interface ShowOptions extends TargetOptions, BrokerOptions, DecodeOptions, MaskOptions {
   from?: string;
   to?: string;
   hex?: boolean;
@@ -81,13 +86,37 @@ async function notFound(archive: Archive, id: string, isInWindow: boolean): Prom
   );
 }
 
-export async function show(id: string, options: ShowOptions, terminal: Terminal): Promise<void> {
+async function showSource(
+  source: Source,
+  mask: Mask | null,
+  options: ShowOptions,
+  terminal: Terminal,
+): Promise<void> {
+  if (options.raw) return writeRaw(source, terminal);
+  const whole = await withDecoder(options, terminal, async (decode) => decode?.(source));
+  const hidden = mask?.record({ source } as Envelope, whole && decodedJson(whole));
+  const decoded = whole && hidden ? maskDecoded(whole, hidden) : whole;
+  const shown = { id: recordId(source), state: 'source', source: hidden?.envelope.source ?? source };
+  if (options.json) terminal.json({ ...shown, decoded: decoded && decodedAsJson(decoded) });
+  else await terminal.write(describeSource(shown, decoded ?? {}, options, terminal));
+}
+
+export async function show(named: string, options: ShowOptions, terminal: Terminal): Promise<void> {
   const { from, to } = selectionFrom({ from: options.from, to: options.to });
   const target = await openTarget(options);
   const { archive } = target;
   const mask = viewMaskFor(options, target);
   if (options.raw && maskFor(options, target))
     throw usageError('This pipeline has a mask, which --raw would get around. Add --reveal.');
+  const place = parsePlace(named);
+  const id = place ? await deadLetterAt(archive, place, { from, to }, terminal) : named;
+  if (id === undefined) {
+    const source = await sourceRecordAt(target, place as Place, options, terminal);
+    // The topic may still hold what was erased here.
+    if ((await erasedIds(archive)).has(recordId(source)))
+      throw await notFound(archive, recordId(source), false);
+    return showSource(source, mask, options, terminal);
+  }
   const record = await findRecord(archive, id, { ...scanOptions(terminal), from, to });
   if (!record) throw await notFound(archive, id, from !== undefined || to !== undefined);
   const { source } = record.current.envelope;

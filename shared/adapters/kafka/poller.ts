@@ -19,6 +19,8 @@ export interface PollerOptions {
   /** Default: `group`, which is the group's offsets and else the earliest. */
   start?: Position | undefined;
   end?: Position | undefined;
+  /** Default: every partition. The others are neither read nor committed. */
+  reads?(topic: string, partition: number): boolean;
   /** Default: 100, as on Lambda. */
   batchSize?: number | undefined;
   /** For a caller whose work outlives an invocation, and who calls `commit` once it is durable. */
@@ -81,9 +83,8 @@ export class Poller {
 
   /** True once everything before `end` has been delivered. */
   get isAtEnd(): boolean {
-    return (
-      this.#undelivered.length === 0 && [...this.#topics.values()].flat().every((cursor) => cursor.isAtEnd)
-    );
+    const isRead = (topic: string): boolean => this.#cursorsOf(topic).every((cursor) => cursor.isAtEnd);
+    return this.#undelivered.length === 0 && this.topics.every(isRead);
   }
 
   async add(topic: string, start: Position = { kind: 'group' }): Promise<void> {
@@ -121,24 +122,33 @@ export class Poller {
     return total;
   }
 
-  /** Commits what has been delivered. While a batch waits for redelivery, it commits nothing. */
-  async commit(): Promise<void> {
+  /** Commits what has been delivered, up to the first of `unfinished`. While a batch waits for redelivery, nothing. */
+  async commit(unfinished: readonly Pick<Source, 'topic' | 'partition' | 'offset'>[] = []): Promise<void> {
     const { groupId } = this.#options;
     if (!groupId || this.#undelivered.length > 0) return;
-    for (const [topic, cursors] of this.#topics) {
-      const moved = cursors.filter((cursor) => cursor.position !== cursor.committed);
+    for (const topic of this.topics) {
+      const cursors = this.#cursorsOf(topic);
+      const offsets = new Map(cursors.map(({ partition, position }) => [partition, position]));
+      for (const { partition, offset } of unfinished.filter((record) => record.topic === topic))
+        if (BigInt(offset) < BigInt(offsets.get(partition) ?? 0)) offsets.set(partition, offset);
+      const moved = cursors.filter(({ partition, committed }) => offsets.get(partition) !== committed);
       if (moved.length === 0) continue;
       await this.#admin.commit(
         groupId,
         topic,
-        moved.map(({ partition, position }) => ({ partition, offset: position })),
+        moved.map(({ partition }) => ({ partition, offset: offsets.get(partition) as string })),
       );
-      for (const cursor of moved) cursor.committed = cursor.position;
+      for (const cursor of moved) cursor.committed = offsets.get(cursor.partition);
     }
   }
 
   close(): void {
     this.#reader.close();
+  }
+
+  #cursorsOf(topic: string): PartitionCursor[] {
+    const cursors = this.#topics.get(topic) as PartitionCursor[];
+    return cursors.filter(({ partition }) => this.#options.reads?.(topic, partition) ?? true);
   }
 
   /** Records go straight from their cursor into the batch, so that a failed fetch loses none. */
@@ -154,7 +164,7 @@ export class Poller {
     let bytes = EVENT_JSON_BYTES;
     // The partitions take turns at going first, so that a busy one starves none.
     cursors.push(cursors.shift() as PartitionCursor);
-    for (const cursor of cursors) {
+    for (const cursor of this.#cursorsOf(topic)) {
       const range = ranges[cursor.partition];
       if (!range)
         throw new DlqError(

@@ -2,6 +2,7 @@
 import { DlqError, isDlqError, messageOf } from '../../base/dlq-error.js';
 import type { OutgoingMessage, Producer, SendResult, TopicReader } from '../../ports.js';
 import { toBase64, toStoredHeaders } from '../../record/source.js';
+import type { Groups } from '../../replay/seek.js';
 import {
   type Ask,
   countThatFit,
@@ -16,6 +17,14 @@ export function gatewayReader(ask: Ask): TopicReader {
     partitions: (topic) => ask('partitions', { topic }),
     offsetAt: (topic, partition, timestamp) => ask('offsetAt', { topic, partition, timestamp }),
     read: (topic, partition, from) => ask('read', { topic, partition, from }),
+  };
+}
+
+export function gatewayGroups(askReader: Ask, askWriter: Ask): Groups {
+  return {
+    describeGroup: (groupId) => askReader('describeGroup', { groupId }),
+    groupOffsets: (groupId, topic) => askReader('groupOffsets', { groupId, topic }),
+    commit: (groupId, topic, offsets) => askWriter('commit', { groupId, topic, offsets }),
   };
 }
 

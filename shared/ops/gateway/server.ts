@@ -1,7 +1,9 @@
 /** The gateway's side in the brokers' network. */
 import { DlqError } from '../../base/dlq-error.js';
-import type { Producer, TopicPage, TopicReader } from '../../ports.js';
+import type { SourceGroup } from '../../deployment/pipeline-topics.js';
+import type { PartitionOffset, Producer, TopicPage, TopicReader } from '../../ports.js';
 import { plainSource, toBytes, toRawHeaders } from '../../record/source.js';
+import type { Groups } from '../../replay/seek.js';
 import { type Actions, countThatFit, type GatewayMessage, type GatewaySendResult } from './protocol.js';
 
 interface Place {
@@ -58,6 +60,30 @@ export function writerActions(producer: Producer, topics: readonly string[]): Ac
         const { error, ...rest } = result;
         return { ...rest, message: error.message };
       });
+    },
+  };
+}
+
+function servedGroup(sources: readonly SourceGroup[], { groupId, topic }: Partial<SourceGroup>): string {
+  const source = sources.find((each) => each.groupId === groupId && each.topic === (topic ?? each.topic));
+  if (source) return source.groupId;
+  throw new DlqError('TOPIC_NOT_GRANTED', `The group ${groupId} is not this pipeline's.`);
+}
+
+/** For `dlq seek`. Only the writer function commits, so that whoever may look cannot also move a group. */
+export function groupActions(
+  groups: Groups,
+  sources: readonly SourceGroup[],
+): Record<'reading' | 'writing', Actions> {
+  return {
+    reading: {
+      describeGroup: async (group: SourceGroup) => groups.describeGroup(servedGroup(sources, group)),
+      groupOffsets: async (group: SourceGroup) =>
+        groups.groupOffsets(servedGroup(sources, group), group.topic),
+    },
+    writing: {
+      commit: async (group: SourceGroup & { offsets: PartitionOffset[] }) =>
+        groups.commit(servedGroup(sources, group), group.topic, group.offsets),
     },
   };
 }

@@ -1,5 +1,5 @@
 /** The stretches of the source topics that a replay with `source` runs again. */
-import { resolvePosition, resolveRange } from '../../archive/positions.js';
+import { requireTopics, resolvePosition, resolveRange } from '../../archive/positions.js';
 import { wrongInput } from '../../archive/selection.js';
 import { DlqError } from '../../base/dlq-error.js';
 import type { TopicReader } from '../../ports.js';
@@ -24,6 +24,7 @@ export async function withRanges(deps: PlanDependencies, request: ReplayRequest)
   const foreign = sourceTopics.length > 0 && topics.find((topic) => !sourceTopics.includes(topic));
   if (foreign)
     throw wrongInput(`This pipeline does not read ${foreign}. It reads: ${sourceTopics.join(', ')}.`);
+  requireTopics([source.from, source.to], topics);
   const reader = sourceReader(deps);
   const ranges = await resolveRange(reader, topics, source.from, source.to);
   const expired: string[] = [];

@@ -4,6 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { expect, onTestFinished, test } from 'vitest';
 import { KafkaAdmin } from '../../../shared/adapters/kafka/admin.js';
 import { dlq, startDlq, tempFolder } from '../../support/cli.js';
+import { keptOutputs } from '../../support/local-replay.js';
 import {
   createTopic,
   kafkaProxy,
@@ -121,7 +122,17 @@ test('never commits past a record that waits in memory for its retry', async () 
   const admin = closing(new KafkaAdmin(plaintextConnection()));
   await admin.commit(group, topic, [{ partition: 0, offset: '3' }]);
   const run = follow(
-    command(['--topic', topic, '--group', group, '--start', 'partition:0,offset:1', '--batch-size', '1']),
+    command([
+      '--topic',
+      topic,
+      '--group',
+      group,
+      '--start',
+      'partition:0,offset:1',
+      '--batch-size',
+      '1',
+      '--yes',
+    ]),
   );
   await until(() => run.output.stdout).toContain('@2');
 
@@ -132,6 +143,60 @@ test('never commits past a record that waits in memory for its retry', async () 
   const again = await dlq(command(['--topic', topic, '--group', group, '--end', 'latest', '--json']));
   expect(again.jsonLines().at(-1).summary).toMatchObject({ received: 2, processed: 2 });
   expect(await admin.groupOffsets(group, topic)).toEqual([{ partition: 0, offset: '3' }]);
+});
+
+test('commits up to the first record that waits, and keeps the outputs of what it has passed', async () => {
+  const [topic, group] = [await newTopic(), uniqueName('group')];
+  const { command, archive } = project(
+    `if (value === 2) throw new RetryableError('later', { retryAfter: 600_000 });
+     publish({ topic: 'results', value });`,
+  );
+  await produce(topic, [0, 1, 2, 3]);
+  const run = follow(command(['--topic', topic, '--group', group]));
+  await until(() => run.output.stdout).toContain('@3');
+  const { stderr } = await run.stop();
+
+  const admin = closing(new KafkaAdmin(plaintextConnection()));
+  expect(await admin.groupOffsets(group, topic)).toEqual([{ partition: 0, offset: '2' }]);
+  expect(stderr).toContain(`3 results. They are kept in ${archive}/replays/dev/outputs/`);
+  expect(keptOutputs(archive).map(({ value }) => atob(value))).toEqual(['0', '1', '3']);
+});
+
+test('asks before --start moves a group, and names what it skips', async () => {
+  const [topic, group] = [await newTopic(), uniqueName('group')];
+  await produce(topic, [...Array(25).keys()]);
+  const admin = closing(new KafkaAdmin(plaintextConnection()));
+  await admin.commit(group, topic, [{ partition: 0, offset: '5' }]);
+  const args = project('').command([
+    '--topic',
+    topic,
+    '--group',
+    group,
+    '--start',
+    'latest',
+    '--end',
+    'latest',
+  ]);
+
+  expect(await dlq(args)).toMatchObject({
+    code: 2,
+    stderr: expect.stringMatching(/skips 20 records.*--yes/),
+  });
+  expect(await admin.groupOffsets(group, topic)).toEqual([{ partition: 0, offset: '5' }]);
+  expect((await dlq([...args, '--yes'])).stderr).toMatch(/--source --from \S+offset:5'? --to \S+offset:25/);
+  expect(await admin.groupOffsets(group, topic)).toEqual([{ partition: 0, offset: '25' }]);
+});
+
+test('a range that names one partition neither runs nor commits the others', async () => {
+  const [topic, group] = [await newTopic(2), uniqueName('group')];
+  for (const partition of ['0', '1']) await kcat(['-P', '-t', topic, '-p', partition], '1\n2\n3');
+  const range = ['--start', `${topic}-1@1`, '--end', 'partition:1,offset:2'];
+  const { jsonLines } = await dlq(
+    project('').command(['--topic', topic, '--group', group, ...range, '--json']),
+  );
+  expect(jsonLines()).toMatchObject([{ partition: 1, offset: '1' }, { summary: { received: 1 } }]);
+  const admin = closing(new KafkaAdmin(plaintextConnection()));
+  expect(await admin.groupOffsets(group, topic)).toEqual([{ partition: 1, offset: '2' }]);
 });
 
 test('waits out a pause, and goes on once the handler is fixed', async () => {

@@ -1,6 +1,7 @@
 /** Replays through the deployed state machine, the real SQS mapping and the deployed handler. */
 import { beforeAll, expect, test } from 'vitest';
 import { dlq } from '../../support/cli.js';
+import { kcat } from '../rig/index.js';
 import { awsCallsOf } from '../stack/calls.js';
 import { deployedPipeline, deployedStack } from '../stack/deployed.js';
 
@@ -24,6 +25,53 @@ async function incident(counts: Record<string, number>) {
   await pipeline.consume();
   return ['--from', from, '--to', new Date().toISOString()];
 }
+
+// It counts offsets from 0, so it comes first.
+test('dlq seek skips 100 records, and a replay of the source runs them after all', async () => {
+  const { topic } = pipeline;
+  const run = (...args: string[]) => dlq([...args, '--pipeline', pipeline.name]);
+  const ran = () => pipeline.effects().map(({ id }) => Number(id));
+  const numbers = (from, to) => Array.from({ length: to - from }, (_, index) => from + index);
+  const produce = (partition, ids) =>
+    kcat(
+      ['-P', '-t', topic, '-p', partition, '-K', '\t'],
+      ids.map((id) => `${id}\t{"id":"${id}"}`).join('\n'),
+    );
+  await produce('0', numbers(0, 5));
+  await pipeline.consume();
+  await Promise.all([produce('0', numbers(5, 110)), produce('1', [1000])]);
+
+  const skip = ['seek', '--to', `${topic}-0@105`];
+  expect(await run(...skip, '--yes')).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('dlq pause'),
+  });
+  expect((await run(...skip, '--dry-run', '--json')).json().partitions).toMatchObject([
+    { partition: 0, from: '5', to: '105', skipped: 100 },
+  ]);
+  await run('pause');
+  expect(await run(...skip)).toMatchObject({
+    code: 2,
+    stderr: expect.stringMatching(/skips 100 records[\s\S]*--yes/),
+  });
+  expect(await run(...skip, '--yes')).toMatchObject({ code: 0 });
+  await run('resume');
+  await pipeline.consume();
+  expect(ran().sort((a, b) => a - b)).toEqual([...numbers(0, 5), ...numbers(105, 110), 1000]);
+  expect((await run('show', `${topic}-0@50`)).stdout).toMatch(/not a dead letter[\s\S]*"id":"50"/);
+
+  const [{ replay }] = (await run('seek', '--json')).jsonLines();
+  const replayed = await dlq([...replay.replaceAll("'", '').split(' ').slice(1), '--yes', '--json']);
+  expect([replayed.code, replayed.json()]).toMatchObject([0, { selected: 100, resolved: 100 }]);
+  expect(ran().sort((a, b) => a - b)).toEqual([...numbers(0, 110), 1000]);
+  expect(await pipeline.deadLetters()).toEqual([]);
+
+  await run('pause');
+  expect((await run('seek', '--to', `${topic}-1@0`, '--yes')).stderr).toContain('This is a new run');
+  await run('resume');
+  await pipeline.consume();
+  expect(ran().slice(111)).toEqual([1000]);
+});
 
 test('asks first; a cancel stops it; and a resume sends each of the rest once', async () => {
   const window = await incident({ tax: 80 });
@@ -89,7 +137,7 @@ test('a record that is published to its topic and fails again is quarantined, un
   expect(await pipeline.deadLetters('quarantine')).toMatchObject([{ replay_count: 1 }]);
 });
 
-test("cancel and resume need nothing that the functions' policies do not allow", async () => {
+test("seek, cancel and resume need nothing that the functions' policies do not allow", async () => {
   const calls = await awsCallsOf(await deployedStack(), 'replay');
   expect(calls).toEqual({ denied: [], allowed: expect.arrayContaining(['sqs:SendMessage']) });
 });

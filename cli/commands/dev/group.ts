@@ -1,0 +1,54 @@
+/** What `dlq dev` does to the offsets of its `--group`. */
+import { systemClock } from '../../../shared/adapters/local/clocks.js';
+import type { HeldMessage } from '../../../shared/adapters/local/memory-queue.js';
+import type { Position } from '../../../shared/archive/positions.js';
+import { shellCommand } from '../../../shared/base/shell-command.js';
+import { parseQueueMessage } from '../../../shared/pipeline/retry-queue/queue-message.js';
+import type { Origin } from '../../../shared/record/source.js';
+import { type Brokers, type Move, planSeek, seek, skippedFlags } from '../../../shared/replay/seek.js';
+import { operatorName } from '../../operator.js';
+import type { LocalTarget } from '../../target.js';
+import type { Terminal } from '../../terminal.js';
+import { effectOf, movesTable } from '../seek/moves.js';
+
+type Place = Pick<Origin, 'topic' | 'partition' | 'offset'>;
+
+/** Asks before `--start` moves a group that has offsets of its own. Gives the offsets that were agreed to. */
+export async function moveGroup(
+  brokers: Brokers & LocalTarget,
+  sources: readonly Pick<Move, 'topic' | 'groupId'>[],
+  start: Position,
+  options: { yes?: boolean },
+  terminal: Terminal,
+): Promise<Position> {
+  const planned = await planSeek(brokers, sources, start);
+  const moves = planned.filter(({ from, to }) => from !== null && from !== to);
+  if (moves.length === 0) return start;
+  terminal.note(movesTable(terminal, moves));
+  const question = `--start moves the group ${moves[0]?.groupId}, which ${effectOf(moves)}. Move it?`;
+  await terminal.confirm(question, options);
+  await seek({ ...brokers, clock: systemClock }, moves, operatorName(terminal));
+  const flags = skippedFlags(moves);
+  if (flags) terminal.note(`To run the skipped records after all, give "dlq replay": ${shellCommand(flags)}`);
+  return {
+    kind: 'offsets',
+    offsets: planned.map(({ topic, partition, to }) => ({ topic, partition, offset: to })),
+  };
+}
+
+const placesByMessage = new WeakMap<HeldMessage, Place[]>();
+
+function placesIn({ body }: HeldMessage): Place[] {
+  const message = parseQueueMessage(body);
+  if (message.kind === 'outcomes') return [];
+  return message.items.map(({ source: { topic, partition, offset } }) => ({ topic, partition, offset }));
+}
+
+/** The records of which the retry queue, and so only this process's memory, has a copy. */
+export function waitingPlaces(messages: readonly HeldMessage[]): Place[] {
+  return messages.flatMap((message) => {
+    const places = placesByMessage.get(message) ?? placesIn(message);
+    placesByMessage.set(message, places);
+    return places;
+  });
+}
