@@ -21,6 +21,9 @@ const KCAT_NOTE = Buffer.from('% Reached end of topic');
 /** What ends a file that was saved under DOS is a control character, like any other blank. */
 const isBlank = (byte: number): boolean => byte <= (SPACE as number);
 
+/** Lines that stand around JSON which was copied from somewhere. */
+export const COMMENT_OR_FENCE = /^\s*(?:\/[/*]|#|```)/;
+
 class Splitter {
   #pieces: Buffer[] = [];
   #line = 0;
@@ -106,7 +109,8 @@ export async function* withOnlyMarked(
   let first: Document | undefined;
   let count = 0;
   for await (const document of documents) {
-    if (++count === 1) first = document;
+    if (COMMENT_OR_FENCE.test(document.bytes.toString('latin1', 0, 3))) yield document;
+    else if (++count === 1) first = document;
     else yield* count === 2 ? [first as Document, document] : [document];
   }
   if (first && count === 1) yield { ...first, isOnly: true };

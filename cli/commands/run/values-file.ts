@@ -1,7 +1,7 @@
 /** `--values`: a file with one record's value a line, or an array of values, or JSON that spans lines. */
 import { arrayItems } from '../../../shared/formats/json-scan.js';
 import type { KafkaEvent } from '../../../shared/record/event.js';
-import { documentsOf, withOnlyMarked } from '../../input/documents.js';
+import { COMMENT_OR_FENCE, documentsOf, withOnlyMarked } from '../../input/documents.js';
 import { type Line, readLines, unreadable } from '../../input/user-file.js';
 import type { Terminal } from '../../terminal.js';
 import { Batcher } from './batches.js';
@@ -24,9 +24,6 @@ function splitKey(line: Buffer, separator: string | undefined): { key: string | 
     value: line.toString('base64', at + Buffer.byteLength(separator)),
   };
 }
-
-/** Lines that stand above JSON which was copied from somewhere. */
-const COMMENT_OR_FENCE = /^\s*(?:\/[/*]|#|```)/;
 
 /** By the first two lines. One that is cut off, as a bad record may be, is followed by a record and not by its rest. */
 function isJsonFile([first = '', second]: string[]): boolean {

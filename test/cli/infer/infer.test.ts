@@ -94,6 +94,11 @@ describe('the schema', () => {
       values: 1,
       schema: { type: 'array' },
     });
+    expect(await infer('```json\n[{"a":1},{"a":2}]\n```')).toMatchObject({
+      values: 2,
+      skipped: 2,
+      schema: { type: 'object' },
+    });
     expect(await infer('[1]\n[2,\n[3]')).toMatchObject({ values: 2, skipped: 1, schema: { type: 'array' } });
     expect(await infer('"a"\n2')).toMatchObject({ values: 2, schema: { type: ['string', 'integer'] } });
   });
