@@ -1,6 +1,6 @@
 import { MemoryProducer } from '../shared/adapters/local/memory-producer.js';
 import { allDlqTopics } from '../shared/envelope/dlq-topics.js';
-import type { OutgoingMessage, Producer, SendResult } from '../shared/ports.js';
+import type { OutgoingMessage, Producer, SendResult, Transactions } from '../shared/ports.js';
 import type { KeptOutputs } from '../shared/replay/outputs.js';
 
 export interface WriteOptions {
@@ -16,6 +16,7 @@ export interface WriteOptions {
 export class GuardedProducer implements Producer {
   /** The handler's outputs so far, published or not. */
   outputs = 0;
+  usesTransactions = false;
   readonly #broker: Producer | null;
   readonly #options: WriteOptions;
   readonly #dlqTopics: string[];
@@ -27,7 +28,7 @@ export class GuardedProducer implements Producer {
   }
 
   async send(messages: readonly OutgoingMessage[], timeoutMs: number): Promise<SendResult[]> {
-    const { dlqTopic, publish, kept, onOutput } = this.#options;
+    const { dlqTopic, publish, kept } = this.#options;
     // The pipeline sends dead letters and outputs apart.
     const areDeadLetters = messages.every(({ topic }) => this.#dlqTopics.includes(topic));
     const broker = (areDeadLetters ? dlqTopic : publish) ? this.#broker : null;
@@ -39,8 +40,31 @@ export class GuardedProducer implements Producer {
     } catch (error) {
       return messages.map(() => ({ status: 'unknown', error: error as Error }));
     }
-    this.outputs += taken.length;
-    for (const message of taken) onOutput?.(message);
+    this.#count(taken);
     return results;
+  }
+
+  /** What these commit counts among the outputs. */
+  counting(transactions: Transactions): Transactions {
+    return {
+      readMark: (writer, timeoutMs) => transactions.readMark(writer, timeoutMs),
+      begin: async (writer, beginMs) => {
+        this.usesTransactions = true;
+        const transaction = await transactions.begin(writer, beginMs);
+        return {
+          mark: transaction.mark,
+          commit: async (messages, mark, timeoutMs) => {
+            const results = await transaction.commit(messages, mark, timeoutMs);
+            if (results.every(({ status }) => status === 'sent')) this.#count(messages);
+            return results;
+          },
+        };
+      },
+    };
+  }
+
+  #count(messages: readonly OutgoingMessage[]): void {
+    this.outputs += messages.length;
+    for (const message of messages) this.#options.onOutput?.(message);
   }
 }

@@ -17,7 +17,8 @@ export interface ExactlyOnceSetup {
   transactions: Transactions;
   /** Starts every transactional id, and the name of every group that holds marks. */
   prefix: string;
-  retryMarkTopic: string;
+  /** Null where the pipeline has no topic of its own. Retries then keep their marks on their source topic. */
+  retryMarkTopic: string | null;
   receipts: Pick<StateStore, 'get' | 'put'>;
   /** Null where dead letters are kept for ever. */
   archiveRetentionDays: number | null;

@@ -3,7 +3,9 @@ import { systemClock } from '../../../shared/adapters/local/clocks.js';
 import type { HeldMessage } from '../../../shared/adapters/local/memory-queue.js';
 import type { Position } from '../../../shared/archive/positions.js';
 import { shellCommand } from '../../../shared/base/shell-command.js';
+import { runKey } from '../../../shared/pipeline/new-run.js';
 import { parseQueueMessage } from '../../../shared/pipeline/retry-queue/queue-message.js';
+import type { StateStore, TopicReader } from '../../../shared/ports.js';
 import type { Origin } from '../../../shared/record/source.js';
 import { type Brokers, type Move, planSeek, seek, skippedFlags } from '../../../shared/replay/seek.js';
 import { operatorName } from '../../operator.js';
@@ -34,6 +36,21 @@ export async function moveGroup(
     kind: 'offsets',
     offsets: planned.map(({ topic, partition, to }) => ({ topic, partition, offset: to })),
   };
+}
+
+/** Moving the group back begins a new run, which outlives the process, while the pipeline's table does not. */
+export async function copyRuns(
+  reader: TopicReader,
+  topics: readonly string[],
+  from: StateStore,
+  to: StateStore,
+): Promise<void> {
+  for (const topic of topics) {
+    for (const { partition } of (await reader.partitions(topic)) ?? []) {
+      const [item] = await from.get([runKey(topic, partition)]);
+      if (item) await to.put(runKey(topic, partition), item.value);
+    }
+  }
 }
 
 const placesByMessage = new WeakMap<HeldMessage, Place[]>();

@@ -22,6 +22,7 @@ export interface Loop {
   reloader: Reloader | null;
   isBounded: boolean;
   addNewTopics(): Promise<void>;
+  mayRead(): boolean;
 }
 
 const HELD = 'HELD';
@@ -69,12 +70,12 @@ export function waitingRecords({ counts }: LocalLambda): number {
 }
 
 /** Gives the number of records that it took from the broker. */
-async function turn({ poller, lambda, printer, reloader, addNewTopics }: Loop): Promise<number> {
+async function turn({ poller, lambda, printer, reloader, addNewTopics, mayRead }: Loop): Promise<number> {
   if (await reloader?.reloadIfSaved()) await endPause(lambda);
   try {
     await lambda.runDue();
     await addNewTopics();
-    const count = await poller.poll((event) => deliverChecked(lambda, event));
+    const count = mayRead() ? await poller.poll((event) => deliverChecked(lambda, event)) : 0;
     await poller.commit(waitingPlaces(lambda.queue.messages));
     if (lambda.queue.messages.length > 0) await checkNotPaused(lambda);
     return count;

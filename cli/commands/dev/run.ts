@@ -1,12 +1,15 @@
+import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import { KafkaAdmin } from '../../../shared/adapters/kafka/admin.js';
 import { Poller } from '../../../shared/adapters/kafka/poller.js';
 import { KafkaProducer } from '../../../shared/adapters/kafka/producer.js';
 import { KafkaReader } from '../../../shared/adapters/kafka/reader.js';
+import { KafkaTransactions } from '../../../shared/adapters/kafka/transactions/transactions.js';
 import { LocalLambda } from '../../../shared/adapters/local/local-lambda.js';
 import { type Position, parsePosition, partitionsNamedBy } from '../../../shared/archive/positions.js';
 import { DlqError } from '../../../shared/base/dlq-error.js';
 import { SECOND } from '../../../shared/base/limits.js';
+import { sha256 } from '../../../shared/base/sha256.js';
 import { KeptOutputs } from '../../../shared/replay/outputs.js';
 import type { PipelineFile } from '../../../shared/yaml/read-pipeline.js';
 import { type BrokerOptions, brokerAccess } from '../../broker-options.js';
@@ -14,13 +17,14 @@ import { EXIT, usageError } from '../../errors.js';
 import { GuardedProducer } from '../../guarded-producer.js';
 import { HandlerHost } from '../../host/handler-host.js';
 import { yamlPipeline } from '../../host/yaml-pipeline.js';
+import { localExactlyOnce } from '../../local-exactly-once.js';
 import type { JsonOptions } from '../../options.js';
 import { plural } from '../../output/words.js';
 import { LOCAL_PIPELINE, openLocal } from '../../target.js';
 import type { Terminal } from '../../terminal.js';
 import { runTelemetry } from '../run/notices.js';
 import { FailureTally, printSummary } from '../run/summary.js';
-import { moveGroup } from './group.js';
+import { copyRuns, moveGroup } from './group.js';
 import { runLoop, waitingOutPauses, waitingRecords } from './loop.js';
 import { OutcomePrinter } from './outcomes.js';
 import { Reloader } from './reloader.js';
@@ -28,6 +32,7 @@ import { TopicChoice, type TopicOptions } from './topics.js';
 
 /** Listing every topic is costly on a large cluster. */
 const TOPIC_LOOKUP_INTERVAL_MS = 5 * SECOND;
+const WRITER_NAME_DIGITS = 12;
 
 export interface DevOptions extends JsonOptions, BrokerOptions, TopicOptions {
   start?: string;
@@ -121,12 +126,13 @@ export async function dev(handler: string, given: DevOptions, terminal: Terminal
   const access = await brokerAccess(options, terminal);
   const choice = new TopicChoice(options);
   const bounds = parseBounds(options);
-  const [admin, reader, broker] = [
+  const [admin, reader, broker, transactions] = [
     new KafkaAdmin(access),
     new KafkaReader(access),
     new KafkaProducer(access),
+    new KafkaTransactions(access),
   ];
-  const opened: { close(): unknown }[] = [admin, reader, broker];
+  const opened: { close(): unknown }[] = [admin, reader, broker, transactions];
   try {
     await choice.check(admin);
     const topics = await choice.list(admin);
@@ -167,12 +173,18 @@ export async function dev(handler: string, given: DevOptions, terminal: Terminal
       kept,
       onOutput: (message) => printer.output(message, options.publish === true),
     });
+    // With no group, each start reads the records anew.
+    const writerName = `dev.${sha256(groupId ?? randomUUID(), WRITER_NAME_DIGITS)}`;
+    const exactlyOnce = options.publish
+      ? localExactlyOnce(producer.counting(transactions), { pipeline, state }, writerName)
+      : undefined;
     const failures = new FailureTally();
     const lambda = new LocalLambda(waitingOutPauses(host.handler), {
       pipeline,
       archive,
       tables: state,
       producer,
+      exactlyOnce,
       dlq: { topic: options.dlqTopic },
       telemetry: runTelemetry(terminal, options.logs ?? false, { skipsPauses: false }),
       observe(outcomes) {
@@ -180,6 +192,11 @@ export async function dev(handler: string, given: DevOptions, terminal: Terminal
         for (const outcome of outcomes) printer.record(outcome);
       },
     });
+
+    if (groupId) await copyRuns(reader, topics, state, lambda.runtime.state);
+    // A partition's mark lists only its latest batch's waiting records, and they end with this process.
+    const mayRead = (): boolean =>
+      !(groupId && producer.usesTransactions && lambda.queue.messages.length > 0);
 
     const isBounded = bounds.end !== undefined;
     const reloader = options.watch ? new Reloader(host, terminal) : null;
@@ -191,7 +208,7 @@ export async function dev(handler: string, given: DevOptions, terminal: Terminal
       terminal.note('--end lies in the future, so this stops at the records that are there now.');
     }
     const reachedEnd = await runLoop(
-      { poller, lambda, printer, reloader, isBounded, addNewTopics },
+      { poller, lambda, printer, reloader, isBounded, addNewTopics, mayRead },
       terminal,
     );
 

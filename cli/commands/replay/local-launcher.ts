@@ -6,7 +6,13 @@ import { localReplayDependencies } from '../../../shared/adapters/local/local-re
 import { DlqError, messageOf } from '../../../shared/base/dlq-error.js';
 import { SECOND } from '../../../shared/base/limits.js';
 import type { OrderRules } from '../../../shared/pipeline/ordering/rules.js';
-import type { AttemptRef, Producer, ReplayLauncher, TopicReader } from '../../../shared/ports.js';
+import type {
+  AttemptRef,
+  Producer,
+  ReplayLauncher,
+  TopicReader,
+  Transactions,
+} from '../../../shared/ports.js';
 import { runInProcess } from '../../../shared/replay/drivers/in-process.js';
 import { KeptOutputs } from '../../../shared/replay/outputs.js';
 import { Progress } from '../../../shared/replay/state/progress.js';
@@ -14,6 +20,7 @@ import { usageError } from '../../errors.js';
 import { GuardedProducer } from '../../guarded-producer.js';
 import { bundleModule } from '../../host/bundle.js';
 import { HandlerHost } from '../../host/handler-host.js';
+import { localExactlyOnce } from '../../local-exactly-once.js';
 import type { LocalTarget } from '../../target.js';
 import type { Terminal } from '../../terminal.js';
 
@@ -21,7 +28,7 @@ export interface LocalSettings {
   /** The handler's module. It is loaded afresh for each replay. */
   handler?: string;
   /** For stale keys and for publishing to a topic. */
-  broker?: { reader: TopicReader; producer: Producer };
+  broker?: { reader: TopicReader; producer: Producer; transactions: Transactions };
   /** The handler's outputs go to that broker. Otherwise they are kept in the archive. */
   publish?: boolean;
 }
@@ -143,7 +150,17 @@ export class LocalLauncher implements ReplayLauncher {
     const guarded = new GuardedProducer(producer, { pipeline, publish, kept });
     const progress = new Progress({ archive, state, clock: systemClock }, ref);
     const handler = host ? untilCancelled(progress, host) : () => {};
-    const lambda = new LocalLambda(handler, { pipeline, archive, tables: state, producer: guarded });
+    const exactlyOnce =
+      publish && broker
+        ? localExactlyOnce(guarded.counting(broker.transactions), this.#target, 'local-replay')
+        : undefined;
+    const lambda = new LocalLambda(handler, {
+      pipeline,
+      archive,
+      tables: state,
+      producer: guarded,
+      exactlyOnce,
+    });
     const deps = localReplayDependencies(lambda, {
       state,
       clock: systemClock,

@@ -1,6 +1,7 @@
 /** What every `dlq replay` command opens, and closes again. */
 import type { KafkaProducer } from '../../../shared/adapters/kafka/producer.js';
 import type { KafkaReader } from '../../../shared/adapters/kafka/reader.js';
+import type { KafkaTransactions } from '../../../shared/adapters/kafka/transactions/transactions.js';
 import { type BrokerOptions, brokerAccess } from '../../broker-options.js';
 import { usageError } from '../../errors.js';
 import type { TargetOptions } from '../../options.js';
@@ -38,11 +39,16 @@ function checkOptions({ pipeline, archive, handler, brokers, detach, publish }: 
 async function openBroker(
   options: BrokerOptions,
   terminal: Terminal,
-): Promise<{ reader: KafkaReader; producer: KafkaProducer }> {
+): Promise<{ reader: KafkaReader; producer: KafkaProducer; transactions: KafkaTransactions }> {
   const access = await brokerAccess(options, terminal);
   const { KafkaReader } = await import('../../../shared/adapters/kafka/reader.js');
   const { KafkaProducer } = await import('../../../shared/adapters/kafka/producer.js');
-  return { reader: new KafkaReader(access), producer: new KafkaProducer(access) };
+  const { KafkaTransactions } = await import('../../../shared/adapters/kafka/transactions/transactions.js');
+  return {
+    reader: new KafkaReader(access),
+    producer: new KafkaProducer(access),
+    transactions: new KafkaTransactions(access),
+  };
 }
 
 export async function withSession(
@@ -62,6 +68,6 @@ export async function withSession(
     await work({ ...opened, target, options });
   } finally {
     await opened.finished();
-    await Promise.all([broker?.reader.close(), broker?.producer.close()]);
+    await Promise.all([broker?.reader.close(), broker?.producer.close(), broker?.transactions.close()]);
   }
 }

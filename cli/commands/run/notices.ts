@@ -3,9 +3,11 @@ import { inertJson } from '../../output/inert.js';
 import type { Terminal } from '../../terminal.js';
 
 function noticeFor(
-  { level, message, cause, reason }: Record<string, unknown>,
+  { level, message, cause, reason, topic, from, to }: Record<string, unknown>,
   skipsPauses: boolean,
 ): string | null {
+  if (from !== undefined && to !== undefined)
+    return `${message}: ${topic} from offset ${from} is published already, exactly once, and does not run again.`;
   if (level !== 'ERROR' || cause === undefined) return null;
   if (reason === undefined) return `${message}: ${cause}`;
   // A command that waits out a pause tells of it itself.

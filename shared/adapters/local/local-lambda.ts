@@ -20,6 +20,7 @@ import { withLastingTables } from './lasting-tables.js';
 import { MemoryArchive } from './memory-archive.js';
 import { type HeldMessage, MemoryQueue } from './memory-queue.js';
 import { MemoryState } from './memory-state.js';
+import { memoryExactlyOnce } from './memory-transactions.js';
 import { addMetrics, type Counts, noCounts } from './metric-counts.js';
 
 // biome-ignore lint/suspicious/noExplicitAny: a handler may declare any event type.
@@ -65,6 +66,8 @@ export class LocalLambda {
       queue: this.queue,
       producer: options.producer ?? null,
       state: options.tables ? withLastingTables(state, options.tables) : state,
+      exactlyOnce:
+        options.exactlyOnce ?? (options.producer ? memoryExactlyOnce(options.producer, state) : undefined),
       clock: this.clock,
       random: options.random ?? Math.random,
       crashNotes: options.crashNotes ?? { watch: () => () => {}, causeOfDeath: async () => null },

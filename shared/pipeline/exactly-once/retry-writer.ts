@@ -78,7 +78,10 @@ export async function commitRetries(
   outbox: Outbox,
 ): Promise<void> {
   const { prefix, retryMarkTopic } = scope.setup;
-  const writerOf = ({ source }: Task): WriterName => retryWriter(prefix, retryMarkTopic, source.partition);
+  const writerOf = ({ source }: Task): WriterName =>
+    retryMarkTopic === null
+      ? retryWriter(`${prefix}.${source.topic}`, source.topic, source.partition)
+      : retryWriter(prefix, retryMarkTopic, source.partition);
   const groups = groupBy(tasks.filter(isPublishing), (task) => writerOf(task).transactionalId);
   await Promise.all(
     Array.from(groups.values(), (own) => commitAll(scope, writerOf(own[0] as Task), own, outbox)),
