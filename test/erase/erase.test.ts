@@ -269,6 +269,20 @@ test("leaves the message and the selection of a replay that is also other people
   expect(second.request.selection.search).toEqual(['example.com']);
 });
 
+test("takes a cause's message only from the replay that quotes the person", async () => {
+  const rig = replayRig({ process() {} });
+  const failing = (email: string, cause: string) =>
+    order(email, { error_message: `${cause} for "${email}"` });
+  const [locked, closed] = [failing(ANN, 'locked'), failing(ANN, 'closed')];
+  const bobs = failing('bob@example.com', 'locked');
+  await rig.store([locked, closed, bobs]);
+  await rig.replay({ id: locked.id });
+  const { id } = await rig.replay({ id: [closed.id, bobs.id] });
+  await erase(rig.deps, { search: [ANN] }, request);
+  const { groups } = (await findRun(rig.archive, id)).plan;
+  expect(groups.map(({ message }) => message).sort()).toEqual(['(erased)', bobs.error_message]);
+});
+
 describe('on a bucket that keeps versions', () => {
   const refusal = (name: string) => Promise.reject(Object.assign(new Error(name), { name }));
 

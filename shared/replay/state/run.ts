@@ -192,16 +192,14 @@ const NO_SUCH_KEY = Buffer.from(ERASED_TEXT).toString('base64');
  * both, the selection once the replay has ended and needs it no more.
  */
 function withoutErasedTexts(run: ReplayRun, receipts: readonly ErasureReceipt[]): ReplayRun {
-  const quoted = receipts.flatMap(({ replays, fingerprints }) =>
-    replays.includes(run.id) ? fingerprints : [],
-  );
+  const quoted = receipts.flatMap(({ quotes }) => quotes.filter((quote) => quote.startsWith(`${run.id}/`)));
   const losesSelection =
     hasEnded(run.phase) && receipts.some(({ selections }) => selections.includes(run.id));
   if (quoted.length === 0 && !losesSelection) return run;
 
   const copy = structuredClone(run);
   const groups = [...(copy.plan?.groups ?? []), ...(copy.earlierGroups ?? [])];
-  for (const group of groups.filter(({ fingerprint }) => quoted.includes(fingerprint))) {
+  for (const group of groups.filter(({ fingerprint }) => quoted.includes(`${run.id}/${fingerprint}`))) {
     group.message = ERASED_TEXT;
     if (group.canary.failure) group.canary.failure.message = ERASED_TEXT;
   }
