@@ -22,8 +22,8 @@ export function withMaskOptions(command: Command): Command {
 }
 
 /** `--reveal` lifts the deployment's mask, and not one that the same command asks for. Null where no field is masked. */
-export function maskFor({ mask = [], reveal }: MaskOptions, target: Target): Mask | null {
-  const deployed = target.kind === 'deployed' && !reveal ? target.deployment.mask : undefined;
+export function maskFor({ mask = [], reveal }: MaskOptions, target: Target | null): Mask | null {
+  const deployed = target?.kind === 'deployed' && !reveal ? target.deployment.mask : undefined;
   return maskOf([...(deployed ?? []), ...mask], !reveal);
 }
 

@@ -105,7 +105,9 @@ class Reader implements Readings {
     for (const run of own[0].replace(URL_PATH, (path) => path.replaceAll('/', ' ')).match(BASE64_RUN) ?? [])
       if (/[A-Z]/.test(run) && /[a-z]/.test(run)) this.#base64(run, depth);
     for (const run of own[0].match(HEX_RUN) ?? []) {
-      if (/[a-f]/i.test(run)) this.bytes(Buffer.from(run.replace(/^0?x/, ''), 'hex'), depth + 1, true);
+      // A long number is no hex, unless it spells digits.
+      if (/[a-f]|^(?:3\d)+$/i.test(run))
+        this.bytes(Buffer.from(run.replace(/^0?x/, ''), 'hex'), depth + 1, true);
     }
     for (const list of own[0].match(BYTE_LIST) ?? []) {
       const numbers = list.slice(1, -1).split(',').map(Number);
@@ -128,7 +130,7 @@ class Reader implements Readings {
     for (let skipped = 0; skipped < 4; skipped++) {
       const known = this.readings.length;
       this.bytes(Buffer.from(run.slice(skipped), 'base64'), depth + 1, true);
-      if (this.readings.slice(known).some(({ isGuess }) => !isGuess)) return;
+      if (this.readings.slice(known).some(({ isGuess, binary }) => !isGuess && !binary)) return;
     }
   }
 

@@ -30,6 +30,8 @@ test.each([
   ['email', '{"doc":"{\\"email\\":\\"a\\"}"}', '{"doc":"{\\"email\\":\\"***\\"}"}'],
   ['email', '{"email":"a\\"b@c.d","note":"ask A\\"B@c.d"}', '{"email":"***","note":"***"}'],
   ['email', '\uFEFF{"email":"a"}', '{"email":"***"}'],
+  ['id', '{"id":"order-17","order_total":1,"order-17":2}', '{"id":"***","order_total":1,"***":2}'],
+  ['to', '{"to":"Ann Miller","miller_total":1}', '{"to":"***","***":1}'],
   ['email', '{"total":1}', '{"total":1}'],
   ['email', '{"email":"a@b.c"', '***'],
   ['email', 'ann,a@b.c', '***'],
@@ -72,6 +74,13 @@ test('takes all values out of the error of a record that it cannot take apart', 
     { value: base64('ann Miller') },
   );
   expect(maskOf(['name']).record(envelope).envelope.error_message).toBe('Unexpected token in "***"');
+});
+
+test('keeps the frames of a stack, but for a name that is computed from a hidden value', () => {
+  const frames = ['async Object.process (/var/task/index.mjs:17:9)', 'file:///var/task/b.js:3:4'];
+  const stackOf = (name: string) => ['Error: no', ...frames, `notify ${name} (a.js:1:2)`].join('\n    at ');
+  const envelope = deadLetter({ stack_trace: stackOf('Ann') }, { value: base64('{"to":"Ann","id":17}') });
+  expect(maskOf(['to', 'id']).record(envelope).envelope.stack_trace).toBe(stackOf('***'));
 });
 
 test.each(['', 'a..b', 'items[0].to'])('refuses the path %j', (path) =>

@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { withChangingOptions } from '../../archive/changing.js';
+import { withMaskOptions } from '../../archive/masking.js';
 import { examples } from '../../options.js';
 import type { Terminal } from '../../terminal.js';
 
@@ -10,7 +11,7 @@ export function register(program: Command, terminal: Terminal): void {
     .option('--reason <text>', 'why, for the receipt; required unless --dry-run')
     .option('--partial', 'also take a --search that is part of a longer word, id or address')
     .option('-y, --yes', 'do not ask first');
-  withChangingOptions(command).action(async (ids, options) =>
+  withMaskOptions(withChangingOptions(command)).action(async (ids, options) =>
     (await import('./erase.js')).erase(ids, options, terminal),
   );
   examples(command, {

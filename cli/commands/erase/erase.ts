@@ -7,7 +7,7 @@ import { type EraseOptions, planErasure } from '../../../shared/erase/erase.js';
 import { type EraseReport, hasWork, isComplete } from '../../../shared/erase/report.js';
 import { type ChangingOptions, selectionToChange } from '../../archive/changing.js';
 import { decodedJson, withDecoder } from '../../archive/decode.js';
-import { maskFor } from '../../archive/masking.js';
+import { type MaskOptions, maskFor } from '../../archive/masking.js';
 import { noteWindow } from '../../archive/reading.js';
 import { EXIT, usageError } from '../../errors.js';
 import { operatorName } from '../../operator.js';
@@ -16,7 +16,7 @@ import { erasureStores, openTarget, type Target } from '../../target.js';
 import type { Terminal } from '../../terminal.js';
 import { describeErasure } from './describe-erasure.js';
 
-export interface EraseCommandOptions extends ChangingOptions {
+export interface EraseCommandOptions extends ChangingOptions, MaskOptions {
   reason?: string;
   partial?: boolean;
 }
@@ -73,7 +73,7 @@ export async function erase(ids: string[], options: EraseCommandOptions, termina
   const plan = await withDecoder(selection.search ? options : {}, terminal, (decode) =>
     planErasureOf(target, selection, {
       partial,
-      isMasked: maskFor({}, target) !== null,
+      isMasked: maskFor(options, target) !== null,
       decodeJson: decode && (async (source) => decodedJson(await decode(source))),
     }),
   );

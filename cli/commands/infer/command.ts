@@ -1,4 +1,5 @@
 import { Command, Option } from 'commander';
+import { withMaskOptions } from '../../archive/masking.js';
 import { withBrokers } from '../../broker-options.js';
 import { examples, repeatable, wholeNumber, withTarget } from '../../options.js';
 import { addSelectionOptions } from '../../selection-options.js';
@@ -28,7 +29,7 @@ export function register(program: Command, terminal: Terminal): void {
     .option('--time-field <path>', 'order the values by a field of theirs, such as properties.time')
     .option('--values', 'take each document of a file as a value, even one that looks like a record')
     .option('--registry <url>', 'decode values through a schema registry, or "glue"');
-  withBrokers(withTarget(command));
+  withMaskOptions(withBrokers(withTarget(command)));
   // One record's key makes no sample.
   for (const option of addSelectionOptions(new Command()).options) {
     if (!option.long?.startsWith('--key')) command.addOption(option);

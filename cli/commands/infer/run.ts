@@ -1,6 +1,7 @@
 import { asFlag, describeWindow, SELECTION_FIELDS } from '../../../shared/archive/selection.js';
 import { DlqError } from '../../../shared/base/dlq-error.js';
 import type { TopicReader } from '../../../shared/ports.js';
+import { type MaskOptions, maskFor } from '../../archive/masking.js';
 import type { BrokerOptions } from '../../broker-options.js';
 import { EXIT, usageError } from '../../errors.js';
 import { checkBrokersKnown, openRegistry, withReader } from '../../input/connections.js';
@@ -20,6 +21,7 @@ import { type Survey, type SurveySettings, survey } from './survey.js';
 export interface InferOptions
   extends TargetOptions,
     BrokerOptions,
+    MaskOptions,
     Omit<SelectionOptions, 'key' | 'keyBase64'> {
   format: 'json-schema' | 'zod';
   healthy?: string[];
@@ -80,6 +82,9 @@ export async function runInfer(paths: string[], options: InferOptions, terminal:
   const [files, healthyFiles] = [expandPaths(paths), expandPaths(options.healthy ?? [])];
   const target =
     options.archive === undefined && options.pipeline === undefined ? null : await openTarget(options);
+  const mask = maskFor(options, target);
+  if (options.mask && files.length + healthyFiles.length > 0)
+    throw usageError('--mask applies to a topic or to dead letters, and not to files.');
   const skipped = new Problems();
   const registry = await openRegistry(options.registry);
   const { limit = Number.POSITIVE_INFINITY, healthyTopic } = options;
@@ -105,7 +110,7 @@ export async function runInfer(paths: string[], options: InferOptions, terminal:
   }
 
   async function healthyShape(reader: TopicReader | null, before: number | undefined): Promise<Shape | null> {
-    const settings = { registry, skipped };
+    const settings = { registry, skipped, mask };
     if (healthyTopic && reader) {
       const window = before === undefined ? {} : { to: before - 1 };
       const values = topicSamples(reader, healthyTopic, window, topicLimit, () => {});
@@ -118,7 +123,7 @@ export async function runInfer(paths: string[], options: InferOptions, terminal:
 
   await withReader(options, target, terminal, async (reader) => {
     const what = origin === 'files' ? paths.join(', ') : `the selection, ${describeWindow(selection)}`;
-    const settings = { registry, skipped, timeField: options.timeField };
+    const settings = { registry, skipped, mask, timeField: options.timeField };
     const { shape: sample, earliest } = await surveyed(what, samples(reader), settings);
     const healthy = await healthyShape(reader, earliest);
     const shape = healthy ? absorb(absorb(new Shape(), healthy), sample) : sample;

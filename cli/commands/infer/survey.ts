@@ -1,11 +1,12 @@
 /** Decodes a sample, puts it in order of time, and finds its shape. */
 
+import type { Mask } from '../../../shared/archive/mask/mask.js';
 import { DlqError, isDlqError, messageOf } from '../../../shared/base/dlq-error.js';
 import { MIB, SECOND } from '../../../shared/base/limits.js';
 import { failureKind } from '../../../shared/failure/errors.js';
 import type { Format } from '../../../shared/formats/format.js';
 import { json } from '../../../shared/formats/json.js';
-import { isFields } from '../../../shared/formats/objects.js';
+import { isFields, isPlainObject } from '../../../shared/formats/objects.js';
 import { sniff } from '../../../shared/formats/sniff.js';
 import { isTime } from '../../../shared/interop/checks.js';
 import { toBytes, toRawHeaders } from '../../../shared/record/source.js';
@@ -23,6 +24,8 @@ export interface SurveySettings {
   /** The path of a field that holds each value's time. Default: the record's timestamp, else the file's order. */
   timeField?: string;
   skipped: Problems;
+  /** Values stay as they are, since only their types are told. Names and errors are masked. */
+  mask?: Mask | null;
 }
 
 export interface Survey {
@@ -36,7 +39,15 @@ const jsonFormat = json();
 /** As milliseconds this is in 1973, and as seconds in the year 5138. */
 const LEAST_MILLISECONDS = 1e11;
 
-async function decode(sample: Sample, { registry, skipped }: SurveySettings): Promise<unknown> {
+function withNames(value: unknown, shown: (name: string) => string): unknown {
+  if (Array.isArray(value)) return value.map((item) => withNames(item, shown));
+  if (!isPlainObject(value)) return value;
+  return Object.fromEntries(
+    Object.entries(value).map(([name, inner]) => [shown(name), withNames(inner, shown)]),
+  );
+}
+
+async function decode(sample: Sample, { registry, skipped, mask }: SurveySettings): Promise<unknown> {
   if ('value' in sample) return sample.value;
   const { topic, headers, value, value_schema = null } = sample.record;
   const bytes = toBytes(value);
@@ -45,6 +56,7 @@ async function decode(sample: Sample, { registry, skipped }: SurveySettings): Pr
     return SKIPPED;
   };
   if (bytes === null) return skip('a tombstone');
+  const masked = mask?.of(sample.record);
   try {
     const context = {
       part: 'value',
@@ -52,12 +64,16 @@ async function decode(sample: Sample, { registry, skipped }: SurveySettings): Pr
       headers: toRawHeaders(headers),
       schemaMetadata: value_schema,
     } as const;
-    return await (registry ?? jsonFormat).decode(bytes, context);
+    const decoded = await (registry ?? jsonFormat).decode(bytes, context);
+    return masked ? withNames(decoded, masked.fieldName) : decoded;
   } catch (error) {
     if (isDlqError(error) || failureKind(error) === 'retryable') throw error;
     const isFramed = !registry && ['confluent', 'glue'].includes(sniff(bytes) ?? '');
     if (isFramed) return skip('framed for a schema registry: add --registry URL, or --registry glue');
-    return skip(registry ? 'not decoded' : 'not JSON', `: ${messageOf(error)}`);
+    return skip(
+      registry ? 'not decoded' : 'not JSON',
+      `: ${masked?.text(messageOf(error)) ?? messageOf(error)}`,
+    );
   }
 }
 

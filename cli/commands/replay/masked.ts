@@ -1,3 +1,4 @@
+import { MASKED } from '../../../shared/archive/mask/json.js';
 import type { Group } from '../../../shared/replay/state/run.js';
 import type { DryRun, ReplayStatus } from '../../../shared/replay/state/status.js';
 import { maskFor } from '../../archive/masking.js';
@@ -15,5 +16,12 @@ function withoutMessages(group: Group): Group {
 export function masked<Report extends DryRun | ReplayStatus>(report: Report, target: Target): Report {
   if (!maskFor({}, target)) return report;
   const earlier = 'earlierGroups' in report && { earlierGroups: report.earlierGroups.map(withoutMessages) };
-  return { ...report, groups: report.groups.map(withoutMessages), ...earlier };
+  const { selection } = report.request;
+  // Someone may have selected by a hidden value.
+  const keys = selection.keys?.map(() => Buffer.from(MASKED).toString('base64'));
+  const request = {
+    ...report.request,
+    selection: { ...selection, keys, search: selection.search?.map(() => MASKED) },
+  };
+  return { ...report, request, groups: report.groups.map(withoutMessages), ...earlier };
 }

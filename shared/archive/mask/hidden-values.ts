@@ -5,10 +5,12 @@ import { type Readings, readText } from '../readings.js';
 const [WORD_MIN_CHARS, PART_MIN_CHARS] = [3, 4];
 /** So many characters in a row are no coincidence. */
 const RUN_CHARS = 8;
+/** Nor is a whole word of this length inside a hidden value. */
+const CUT_WORD_MIN_CHARS = 6;
 /** Each character takes memory here. Past this many, nothing of the record counts as clean. */
 const HIDDEN_MAX_CHARS = 500_000;
 const WORD = /\p{Lu}+(?!\p{Ll})|\p{Lu}?[^\P{L}\p{Lu}]+|\p{N}+/gu;
-const IDENTIFIER = /^[A-Za-z_$][A-Za-z_.-]*\d?$/;
+const LABELLED_ID = /^(\p{L}+)[_:-]?\d+$/u;
 
 /** Without case, accents and punctuation, which a copy may have changed. */
 const wordsOf = (text: string): string[] =>
@@ -33,6 +35,8 @@ export class HiddenValues {
   readonly #words = new Set<string>();
   readonly #parts = new Set<string>();
   readonly #runs = new Set<string>();
+  /** The `order` of `order-17`. */
+  readonly #labels = new Set<string>();
   #chars = 0;
 
   add(readings: Readings): void {
@@ -44,6 +48,8 @@ export class HiddenValues {
       const words = wordsOf(text);
       const value = words.join('');
       if (value !== '') this.#values.add(value);
+      const label = LABELLED_ID.exec(text)?.[1];
+      if (label) this.#labels.add(label.toLowerCase());
       for (const word of words) if (word.length >= WORD_MIN_CHARS) this.#words.add(word);
       for (const part of runsOf(value, PART_MIN_CHARS)) this.#parts.add(part);
       for (const run of runsOf(value, RUN_CHARS)) this.#runs.add(run);
@@ -59,12 +65,16 @@ export class HiddenValues {
       const value = words.join('');
       if (hasAny(this.#runs, runsOf(value, RUN_CHARS))) return true;
       for (let chars = PART_MIN_CHARS; chars < RUN_CHARS; chars++)
-        if (hasAny(this.#values, runsOf(value, chars))) return true;
+        if (
+          hasAny(this.#values, runsOf(value, chars)) ||
+          (isGuess && hasAny(this.#words, runsOf(value, chars)))
+        )
+          return true;
       if (isGuess) return false;
-      const parts = [...runsOf(value.slice(0, RUN_CHARS), PART_MIN_CHARS)];
-      const isCut =
-        value.length < RUN_CHARS && parts.length > 0 && parts.every((part) => this.#parts.has(part));
-      return isCut || hasAny(this.#values, [value, ...words]) || hasAny(this.#words, words);
+      const pieces = [value, ...words.filter(({ length }) => length >= CUT_WORD_MIN_CHARS)];
+      return (
+        pieces.some(this.#isCut) || hasAny(this.#values, [value, ...words]) || hasAny(this.#words, words)
+      );
     };
     return (
       problem !== undefined ||
@@ -72,17 +82,20 @@ export class HiddenValues {
     );
   }
 
-  /** `order_id` is no copy of `order-17`, so a name of that form must be a hidden word or hold a whole value. */
+  /** A longer piece is found by its runs. */
+  #isCut = (piece: string): boolean =>
+    piece.length >= PART_MIN_CHARS &&
+    piece.length < RUN_CHARS &&
+    [...runsOf(piece, PART_MIN_CHARS)].every((part) => this.#parts.has(part));
+
+  /** For the name of a field or a header. `order_id` is no copy of `order-17`. */
   areInName(name: string): boolean {
-    if (!IDENTIFIER.test(name) || this.isUnknown) return this.areIn(name);
-    const words = wordsOf(name);
-    const joined = words.flatMap((_, from) =>
-      words.slice(from, from + RUN_CHARS).map((_, more) => words.slice(from, from + more + 1).join('')),
-    );
-    return this.#words.has(words.join('')) || hasAny(this.#values, joined);
+    if (/\d/.test(name)) return this.areIn(name);
+    const withoutLabels = name.replace(WORD, (word) => (this.#labels.has(word.toLowerCase()) ? ' ' : word));
+    return this.#words.has(wordsOf(name).join('')) || this.areIn(withoutLabels);
   }
 
-  /** For a stack's frame, whose line numbers and paths would match any short value. */
+  /** For the place in a stack's frame, whose line numbers and paths would match any short value. */
   areWhollyIn(text: string): boolean {
     return this.isUnknown || hasAny(this.#runs, runsOf(wordsOf(text).join(''), RUN_CHARS));
   }

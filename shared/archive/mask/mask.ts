@@ -12,15 +12,19 @@ import { isJson, type JsonRules, looksLikeJson, MASKED, maskJson } from './json.
 import { type MaskPaths, parsePaths } from './paths.js';
 import { secretsIn, withoutSecrets } from './secret-headers.js';
 
-export interface MaskedRecord {
-  envelope: Envelope;
+/** A mask that knows one record's hidden values, and so can mask anything about that record. */
+export interface RecordMask {
   /** The `decoded` that was given, masked. */
   decoded: unknown;
-  /** These mask anything else about the same record. */
   text(text: string): string;
+  fieldName(name: string): string;
   entry(entry: LedgerEntry): LedgerEntry;
   failure(envelope: Envelope): Envelope;
   payload<P extends Payload>(payload: P): P;
+}
+
+export interface MaskedRecord extends RecordMask {
+  envelope: Envelope;
 }
 
 export interface Mask {
@@ -28,6 +32,8 @@ export interface Mask {
    * `decoded` is plain JSON: `{ key, value }` as the record's formats read them. An error may also quote one of
    * `otherVersions`, such as an edit.
    */
+  of(payload: Payload, decoded?: unknown, otherVersions?: readonly Payload[]): RecordMask;
+  /** The same for a dead letter, with its envelope masked. */
   record(envelope: Envelope, decoded?: unknown, otherVersions?: readonly Payload[]): MaskedRecord;
 }
 
@@ -37,12 +43,12 @@ const TOKEN = /[^\s"'`()[\]{}<>,;:=!?.]+(?:[.':,][^\s"'`()[\]{}<>,;:=!?.]+)*/g;
 const PLAIN_WORDS = /^[\p{Script=Latin}_./':,|*–—-]+$/u;
 /** Such as a SQLSTATE or an HTTP status. */
 const SHORT_CODE = /^\w{1,5}$/;
+const FUNCTION_NAME = /(?<=^\s+at ).*(?= \S+$)/;
 const MASKED_IN_A_ROW = /\*{3}(?: \*{3})+/g;
 
 const base64 = (text: string): string => Buffer.from(text).toString('base64');
 
-class RecordMask implements MaskedRecord {
-  readonly envelope: Envelope;
+class FieldMask implements RecordMask {
   readonly decoded: unknown;
   readonly #hidden = new HiddenValues();
   /** The values that the record shows, which its error may show too. */
@@ -54,7 +60,7 @@ class RecordMask implements MaskedRecord {
   constructor(
     private readonly paths: MaskPaths,
     private readonly hidesSecrets: boolean,
-    envelope: Envelope,
+    payload: Payload,
     decoded: unknown,
     otherVersions: readonly Payload[],
   ) {
@@ -69,9 +75,9 @@ class RecordMask implements MaskedRecord {
       showsName: () => true,
     };
     maskJson(decodedJson, gathering);
-    for (const version of [envelope.source, ...otherVersions]) {
+    for (const version of [payload, ...otherVersions]) {
       for (const secret of hidesSecrets ? secretsIn(version) : []) gathering.onHidden(secret);
-      const isDecoded = version.value === envelope.source.value;
+      const isDecoded = version.value === payload.value;
       this.#gather(version, gathering, isDecoded ? (decoded ?? {}) : {});
     }
     this.#rules = {
@@ -85,7 +91,6 @@ class RecordMask implements MaskedRecord {
       showsName: (name) => paths.has(name) || !this.#hidden.areInName(name),
     };
     this.decoded = decoded && JSON.parse(maskJson(decodedJson, this.#rules));
-    this.envelope = this.failure(envelope);
   }
 
   text = (text: string): string => {
@@ -95,6 +100,8 @@ class RecordMask implements MaskedRecord {
       (PLAIN_WORDS.test(token) && !this.#hidden.resemble(token));
     return text.replace(TOKEN, (token) => (isClean(token) ? token : MASKED)).replace(MASKED_IN_A_ROW, MASKED);
   };
+
+  fieldName = (name: string): string => (this.#rules.showsName(name) ? name : MASKED);
 
   entry = (entry: LedgerEntry): LedgerEntry => {
     const { failure, ...rest } = entry;
@@ -111,7 +118,7 @@ class RecordMask implements MaskedRecord {
     key: payload.key && this.#shownBytes(payload.key, ['key']),
     value: payload.value && this.#shownBytes(payload.value, ['value'], false),
     headers: (this.hidesSecrets ? withoutSecrets(payload) : payload).headers.map(({ name, value }) => ({
-      name: this.#rules.showsName(name) ? name : MASKED,
+      name: this.fieldName(name),
       value: value && this.#shownBytes(value, name.toLowerCase().split('.')),
     })),
   });
@@ -123,10 +130,10 @@ class RecordMask implements MaskedRecord {
     if (field !== 'stack_trace') return this.text(text);
     const isCleanFrame = (line: string): boolean =>
       line.match(STACK_FRAME) !== null && !this.#hidden.areWhollyIn(line);
-    return text
-      .split('\n')
-      .map((line) => (isCleanFrame(line) ? line : this.text(line)))
-      .join('\n');
+    // A function's name may be computed from a value.
+    const shownLine = (line: string): string =>
+      isCleanFrame(line) ? line.replace(FUNCTION_NAME, this.text) : this.text(line);
+    return text.split('\n').map(shownLine).join('\n');
   };
 
   #withoutSource<F extends Partial<Envelope>>(failure: F): F {
@@ -136,7 +143,7 @@ class RecordMask implements MaskedRecord {
       ...shown,
       ...(trace_id && this.#hidden.areIn(trace_id) && { trace_id: MASKED }),
       ...(dropped_headers && {
-        dropped_headers: dropped_headers.map((name) => (this.#rules.showsName(name) ? name : MASKED)),
+        dropped_headers: dropped_headers.map(this.fieldName),
       }),
       // A byte or a row would point into text that the mask has rewritten.
       ...(location && { error_location: location.path && { path: location.path } }),
@@ -180,30 +187,38 @@ function formOf(bytes: Buffer, mayBeText: boolean): { text: string; isJson: bool
   return mayBeText && !text.includes('{') ? { text, isJson: false } : undefined;
 }
 
+function maskFrom(of: Mask['of']): Mask {
+  return {
+    of,
+    record(envelope, decoded, otherVersions) {
+      const mask = of(envelope.source, decoded, otherVersions);
+      return { ...mask, envelope: mask.failure(envelope) };
+    },
+  };
+}
+
 /** For where no field is masked. It hides credentials and their copies, and changes nothing else. */
-export const secretHeadersMask: Mask = {
-  record(envelope, decoded, otherVersions = []) {
-    const secrets = [envelope.source, ...otherVersions]
-      .flatMap(secretsIn)
-      .flatMap((secret) => [secret, encodeURIComponent(secret)]);
-    const text = (quoting: string): string =>
-      secrets.reduce((shown, secret) => shown.replaceAll(secret, MASKED), quoting);
-    const texts = <T extends Envelope | LedgerEntry>(item: T): T =>
-      secrets.length > 0 ? mapTexts(item, text) : item;
-    const failure = (other: Envelope): Envelope => ({
-      ...texts(other),
-      source: withoutSecrets(other.source),
-    });
-    return { envelope: failure(envelope), decoded, text, entry: texts, failure, payload: withoutSecrets };
-  },
-};
+export const secretHeadersMask: Mask = maskFrom((payload, decoded, otherVersions = []) => {
+  const secrets = [payload, ...otherVersions]
+    .flatMap(secretsIn)
+    .flatMap((secret) => [secret, encodeURIComponent(secret)]);
+  const text = (quoting: string): string =>
+    secrets.reduce((shown, secret) => shown.replaceAll(secret, MASKED), quoting);
+  const texts = <T extends Envelope | LedgerEntry>(item: T): T =>
+    secrets.length > 0 ? mapTexts(item, text) : item;
+  const failure = (envelope: Envelope): Envelope => ({
+    ...texts(envelope),
+    source: withoutSecrets(envelope.source),
+  });
+  return { decoded, text, fieldName: text, entry: texts, failure, payload: withoutSecrets };
+});
 
 /** Null where there is no path. A path that is malformed throws `INVALID_OPTION`. */
 export function maskOf(typed: readonly string[], hidesSecrets = true): Mask | null {
   if (typed.length === 0) return null;
   const paths = parsePaths(typed);
-  return {
-    record: (envelope, decoded, otherVersions = []) =>
-      new RecordMask(paths, hidesSecrets, envelope, decoded, otherVersions),
-  };
+  return maskFrom(
+    (payload, decoded, otherVersions = []) =>
+      new FieldMask(paths, hidesSecrets, payload, decoded, otherVersions),
+  );
 }
