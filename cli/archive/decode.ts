@@ -1,6 +1,6 @@
 /** Decodes dead letters for display or for a search, as `--handler` or `--registry` asks. */
 import { inspect } from 'node:util';
-import type { MaskedRecord } from '../../shared/archive/mask/mask.js';
+import type { RecordMask } from '../../shared/archive/mask/mask.js';
 import type { RecordDecoder } from '../../shared/archive/scan.js';
 import { type Source, toBytes } from '../../shared/record/source.js';
 import { type DecodedPart, type DecodedRecord, decodeRecord } from '../host/decode-record.js';
@@ -65,7 +65,7 @@ export function decodedText(decoded: DecodedRecord): string {
 }
 
 /** `masked` must have been made with `decodedJson(decoded)`. */
-export function maskDecoded(decoded: DecodedRecord, masked: MaskedRecord): DecodedRecord {
+export function maskDecoded(decoded: DecodedRecord, masked: RecordMask): DecodedRecord {
   const parts = (Object.entries(decoded) as [string, DecodedPart][]).map(([name, part]) => {
     if ('error' in part) return [name, { error: masked.text(part.error) }];
     const json = (masked.decoded as Record<string, unknown>)[name];

@@ -177,7 +177,8 @@ test("a report leaves out the causes' messages where the pipeline has a mask", a
   const rig = replayRig({ process: () => Promise.reject(new Error('no ann@example.com')) });
   await rig.store(letters('ann@example.com', 11));
   const status = await rig.replay();
-  const shown = (mask) => JSON.stringify(masked(status, { kind: 'deployed', deployment: { mask } }));
+  const shown = (mask) =>
+    JSON.stringify(masked(status, { target: { kind: 'deployed', deployment: { mask } }, options: {} }));
   expect(shown(undefined).match(/ann@/g)).toHaveLength(2);
   expect(shown(['email'])).not.toContain('ann@');
 });

@@ -4,6 +4,7 @@ import {
   DEFAULT_MAX_FAILURE_RATE,
   DEFAULT_RATE,
 } from '../../../shared/replay/limits.js';
+import { withMaskOptions } from '../../archive/masking.js';
 import { withBrokers } from '../../broker-options.js';
 import { usageError } from '../../errors.js';
 import { examples, withTarget } from '../../options.js';
@@ -17,7 +18,7 @@ export const STALE_HELP =
 const control = (): Promise<typeof import('./control.js')> => import('./control.js');
 
 function withRunning(command: Command): Command {
-  return withTarget(command)
+  return withMaskOptions(withTarget(command))
     .option('--handler <file>', 'with --archive: the module whose handler runs the records')
     .option('-y, --yes', 'ask nothing first')
     .option(
@@ -44,7 +45,7 @@ function registerControl(replay: Command, terminal: Terminal): void {
   replay.hook('preSubcommand', (_replay, subcommand) => reportUnusedOptions(replay, subcommand, terminal));
 
   const status = replay.command('status').description('Show one replay, or list the latest').argument('[id]');
-  withTarget(status)
+  withMaskOptions(withTarget(status))
     .option('--follow', 'wait for its end, with a progress bar')
     .action(async (id) => (await control()).status(id, status.optsWithGlobals(), terminal));
   examples(status, {

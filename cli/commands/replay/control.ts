@@ -85,11 +85,11 @@ export function status(
     if (id === undefined) {
       const statuses = await session.replays.list(RECENT_REPLAYS);
       if (statuses.length === 0) terminal.note('There has been no replay.');
-      else if (options.json) for (const each of statuses) terminal.json(masked(each, session.target));
+      else if (options.json) for (const each of statuses) terminal.json(masked(each, session));
       else printList(terminal, statuses);
       return;
     }
-    const found = masked(await session.replays.status(id), session.target);
+    const found = masked(await session.replays.status(id), session);
     if (options.json) return terminal.json(found);
     printHeading(session, terminal, found);
     if (found.ended) return report(session, terminal, found);

@@ -101,7 +101,7 @@ export async function untilEnded(
     for (let isCancelled = false; ; ) {
       const began = performance.now();
       const status = await replays.status(id);
-      if (status.ended) return masked(status, session.target);
+      if (status.ended) return masked(status, session);
       if (interrupted.aborted && !runsHere) {
         bar.clear();
         terminal.note(`Replay ${id} goes on. To stop it: ${replayCommand(session, 'cancel', id)}`);

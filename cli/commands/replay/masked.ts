@@ -1,7 +1,8 @@
 import { MASKED } from '../../../shared/archive/mask/json.js';
 import type { Group } from '../../../shared/replay/state/run.js';
 import type { DryRun, ReplayStatus } from '../../../shared/replay/state/status.js';
-import { maskFor } from '../../archive/masking.js';
+import { type MaskOptions, maskFor } from '../../archive/masking.js';
+import type { TargetOptions } from '../../options.js';
 import type { Target } from '../../target.js';
 
 const HIDDEN = '(masked: see dlq top)';
@@ -13,8 +14,11 @@ function withoutMessages(group: Group): Group {
 }
 
 /** An error message may quote a masked field, and a report does not hold the record that would tell which part. */
-export function masked<Report extends DryRun | ReplayStatus>(report: Report, target: Target): Report {
-  if (!maskFor({}, target)) return report;
+export function masked<Report extends DryRun | ReplayStatus>(
+  report: Report,
+  { target, options }: { target: Target; options: TargetOptions & MaskOptions },
+): Report {
+  if (!maskFor(options, target)) return report;
   const earlier = 'earlierGroups' in report && { earlierGroups: report.earlierGroups.map(withoutMessages) };
   const { selection } = report.request;
   // Someone may have selected by a hidden value.

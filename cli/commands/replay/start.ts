@@ -24,7 +24,7 @@ export interface StartOptions extends SessionOptions, ReplayInput {
 /** A deployed replay runs on by itself, so the command may leave it. */
 export async function followOrLeave(session: Session, terminal: Terminal, id: string): Promise<void> {
   if (!session.options.detach) return follow(session, terminal, id, session.target.kind === 'local');
-  if (session.options.json) terminal.json(masked(await session.replays.status(id), session.target));
+  if (session.options.json) terminal.json(masked(await session.replays.status(id), session));
   else terminal.print(id);
   terminal.note(`To follow it: ${replayCommand(session, 'status', id, '--follow')}`);
 }
@@ -46,7 +46,7 @@ async function agree(
   if (options.yes || !(isDeployed || mayBeUndecided)) return { request: asked };
 
   const shown = new IdIndex();
-  const dryRun = masked(await replays.dryRun(asked, { fix, shown }), target);
+  const dryRun = masked(await replays.dryRun(asked, { fix, shown }), { target, options });
   const { request, toSend, stale, skippedBecause } = dryRun;
   const needsChoice = terminal.canAsk && stale.policy === null && stale.found > 0;
   if (isDeployed || needsChoice) {
@@ -82,7 +82,7 @@ export async function start(options: StartOptions, terminal: Terminal): Promise<
     const fix = options.fix === undefined ? undefined : await loadFix(options.fix, terminal);
 
     if (options.dryRun) {
-      const dryRun = masked(await replays.dryRun(request, { fix }), target);
+      const dryRun = masked(await replays.dryRun(request, { fix }), { target, options });
       if (options.json) terminal.json(dryRun);
       else printDryRun(terminal, dryRun);
       noteProblems(terminal, dryRun);

@@ -2,7 +2,6 @@ import { type FoundRecord, findRecord } from '../../../shared/archive/find-recor
 import type { Mask } from '../../../shared/archive/mask/mask.js';
 import { parsePlace } from '../../../shared/archive/positions.js';
 import { DlqError } from '../../../shared/base/dlq-error.js';
-import type { Envelope } from '../../../shared/envelope/envelope.js';
 import { erasedIds } from '../../../shared/ledger/erasures.js';
 import type { Archive } from '../../../shared/ports.js';
 import { recordId } from '../../../shared/record/id.js';
@@ -94,9 +93,9 @@ async function showSource(
 ): Promise<void> {
   if (options.raw) return writeRaw(source, terminal);
   const whole = await withDecoder(options, terminal, async (decode) => decode?.(source));
-  const hidden = mask?.record({ source } as Envelope, whole && decodedJson(whole));
+  const hidden = mask?.of(source, whole && decodedJson(whole));
   const decoded = whole && hidden ? maskDecoded(whole, hidden) : whole;
-  const shown = { id: recordId(source), state: 'source', source: hidden?.envelope.source ?? source };
+  const shown = { id: recordId(source), state: 'source', source: hidden?.payload(source) ?? source };
   if (options.json) terminal.json({ ...shown, decoded: decoded && decodedAsJson(decoded) });
   else await terminal.write(describeSource(shown, decoded ?? {}, options, terminal));
 }
