@@ -10,9 +10,12 @@ import {
 import { asText } from '../../cli/output/bytes.js';
 import type { Terminal } from '../../cli/terminal.js';
 import type { RecordDecoder } from '../../shared/archive/scan.js';
+import { SECOND } from '../../shared/base/limits.js';
 import { type Source, toBytes } from '../../shared/record/source.js';
-import { DECODER_IDLE_MS } from './limits.js';
 import type { Decoded } from './protocol.js';
+
+/** Long enough to carry the handler's process from one answer of a search to the next. */
+const DECODER_IDLE_MS = 5 * SECOND;
 
 /** Its bytes already say all that decoding would, and a search of many must not ask the handler about each. */
 function isPlainJson({ key, value }: Source): boolean {

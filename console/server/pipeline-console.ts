@@ -10,9 +10,9 @@ import { selectionFlags } from '../../shared/archive/selection-flags.js';
 import { shellCommand } from '../../shared/base/shell-command.js';
 import { readPause } from '../../shared/pipeline/breaker/pause.js';
 import { Catalog } from './catalog/catalog.js';
-import type { Shown } from './catalog/causes.js';
 import type { Readers } from './catalog/look-up.js';
 import { Reader } from './catalog/reader.js';
+import type { Shown } from './catalog/texts.js';
 import { Decoder } from './decoder.js';
 import type { Health, Session } from './protocol.js';
 import { changeRoutes } from './routes/changes.js';
@@ -54,8 +54,8 @@ export async function openConsole(
     openReplays(target, terminal, { handler }),
   ]);
   const readers: Readers = [
-    new Reader(new Catalog(target.archive, 'dead-letters', shown)),
-    new Reader(new Catalog(target.archive, 'quarantine', shown)),
+    new Reader(new Catalog(target.archive, 'dead-letters'), shown),
+    new Reader(new Catalog(target.archive, 'quarantine'), shown),
   ];
   // A printed command is shown on screens and pasted into tickets.
   const address = registry?.replace(/\/\/[^/]*@/g, '//USER:PASSWORD@');

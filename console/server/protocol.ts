@@ -3,6 +3,7 @@
 import type { DecodedRecord } from '../../cli/host/decode-record.js';
 import type { UnreadableObject } from '../../shared/archive/scan.js';
 import type { SelectionInput } from '../../shared/archive/selection.js';
+import type { CommonTraits } from '../../shared/archive/traits/tally.js';
 import type { ErrorCode } from '../../shared/base/error-codes.js';
 import type { Envelope } from '../../shared/envelope/envelope.js';
 import type { OutOfReach } from '../../shared/erase/out-of-reach.js';
@@ -13,7 +14,6 @@ import type { Payload } from '../../shared/record/source.js';
 import type { ReplayInput } from '../../shared/replay/request.js';
 import type { DryRun, ReplayStatus } from '../../shared/replay/state/status.js';
 
-export type { CommonTraits } from '../../shared/archive/traits/tally.js';
 export type { PipelineStatus } from '../../shared/ops/status.js';
 
 export interface Session {
@@ -59,6 +59,8 @@ export interface Reading {
   /** The figures may be from before the latest replay or discard. */
   refreshing: boolean;
   objects: number;
+  /** Changes when any record or state that has been read does. */
+  revision: number;
   /** When the window was last read to its end. */
   asOf: number | null;
   /** Why reading has stopped short. */
@@ -68,8 +70,7 @@ export interface Reading {
 }
 
 export interface CauseFacts {
-  /** Null for the group of all causes past the catalog's bound. */
-  fingerprint: string | null;
+  fingerprint: string;
   errorType: string;
   step: string;
   errorName: string;
@@ -78,26 +79,34 @@ export interface CauseFacts {
 
 export type CountedCause = CauseFacts & { count: number };
 
-/** The first dead letter of a cause in the whole archive, settled or not. */
-export interface FirstFailure {
-  at: number;
+/** Of a cause's dead letters in the whole archive, settled or not. */
+export interface Lifetime {
+  first: number;
+  /** The function version of the first. */
   version: string;
+  last: number;
+  /** False while what lies before the window, or after it, is still being looked through. */
+  hasFirst: boolean;
+  hasLast: boolean;
 }
 
 /** Its `message` is the commonest of the view. */
-export interface CauseSummary extends CauseFacts {
-  count: number;
+export interface CauseSummary extends CountedCause {
+  /** Its records differ in their messages. */
+  hasVariants: boolean;
+  lifetime: Lifetime;
+  states: StateCounts;
+  /** One count for each of the chart's bars. */
+  trend: number[];
+}
+
+/** Counted in the same records, which are a sample if there are many. */
+export interface CauseSample extends CommonTraits {
+  /** So few records could be read that no trait can be told. */
+  isTooFew: boolean;
   /** The commonest messages, and how many different ones there are. */
   variants: { message: string; count: number }[];
   variantCount: number;
-  /** Null while older objects are still being looked through. The three fields after `states` are of the view. */
-  began: FirstFailure | null;
-  states: StateCounts;
-  firstSeen: number;
-  lastSeen: number;
-  firstVersion: string;
-  /** One count for each of the chart's bars. */
-  trend: number[];
 }
 
 export interface Overview {
@@ -137,6 +146,8 @@ export interface RecordPage {
   /** Of the records in view, how many have been searched. Null without a search. */
   search: { done: number; of: number } | null;
   total: number;
+  /** Of all pages. */
+  states: StateCounts;
   page: number;
   rows: RecordRow[];
   command: string;
@@ -148,7 +159,7 @@ export interface RecordEdit {
   at: string;
   /** The module, or what else made the change. */
   fix: string;
-  /** What became of it. */
+  /** What became of the latest replay that sent these bytes. */
   outcome: LedgerEntry;
   before: Payload;
   after: Payload;
@@ -161,6 +172,10 @@ export interface RecordDetail {
   original: Envelope;
   /** Oldest first. */
   edits: RecordEdit[];
+  /** By replay: the edit that it sent, from 1, or 0 for the original. */
+  sent: Record<string, number>;
+  /** The same for the next replay. */
+  sends: number;
   /** A mask hides something in its key, value or headers. */
   isMasked: boolean;
   state: RecordState;
@@ -176,9 +191,10 @@ export interface RecordDetail {
 
 export type Decoded = DecodedRecord;
 
-/** The beginnings of the ids that a search has found. */
+/** Records of a list, by the beginnings of their ids. */
 export interface Matches {
   ids: string[];
+  states: StateCounts;
 }
 
 export interface ReplayAsk {
@@ -230,15 +246,22 @@ export interface ReplayView extends ReplayStatus {
 export interface ReplayFailure extends CountedCause {
   /** The fingerprint that they had before. */
   was: string;
+  /** How many are still in quarantine with this error. */
   quarantined: number;
 }
 
-/** What the ledger says now of a replay's selection. */
+/** What the ledger says now of the records that a replay was to send. */
 export interface ReplayOutcome {
-  /** A resume would take these up. */
+  /** A resume would take these up. Of them, `failing` failed in this replay or have a cause that its canary held back. */
   open: number;
+  failing: number;
+  /** By fingerprint. */
+  states: Record<string, StateCounts>;
   /** The commonest first. */
   failures: ReplayFailure[];
+  /** What it put in quarantine and is still there, and when the first of that failed. */
+  quarantined: number;
+  quarantinedSince: number | null;
 }
 
 export interface Refusal {

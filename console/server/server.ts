@@ -2,11 +2,16 @@
 import { once } from 'node:events';
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
+import { match } from 'path-to-regexp';
 import { DlqError, isDlqError, messageOf } from '../../shared/base/dlq-error.js';
+import { MIB } from '../../shared/base/limits.js';
 import { Guard, LOOPBACK } from './guard.js';
-import { BODY_MAX_BYTES, DEFAULT_PORT } from './limits.js';
+import { DEFAULT_PORT } from './limits.js';
 import type { PageFiles } from './page-files.js';
 import type { Refusal } from './protocol.js';
+
+/** An edited record of Lambda's largest size fits, in base64. */
+export const BODY_MAX_BYTES = 10 * MIB;
 
 export interface Call {
   /** The part of the path that stood for `:id`. */
@@ -101,11 +106,14 @@ async function callRoute(
   if (readOnly && request.method !== 'GET') {
     throw new DlqError('READ_ONLY', 'This console is read-only. Start it without --read-only to act.');
   }
-  const [, , noun, id = '', ...rest] = url.pathname.split('/');
-  const routes = await routesOf(url.searchParams.get('pipeline'));
-  const route = routes[[`${request.method} `, noun, ...(id ? [':id'] : []), ...rest].join('/')];
-  if (!route) throw noSuchPage();
-  return route({ id, query: url.searchParams, body: await readBody(request), signal });
+  const { pathname, searchParams: query } = url;
+  for (const [pattern, route] of Object.entries(await routesOf(query.get('pipeline')))) {
+    const found = match<{ id?: string }>(pattern, { decode: false })(
+      `${request.method} ${pathname.slice('/api'.length)}`,
+    );
+    if (found) return route({ id: found.params.id ?? '', query, body: await readBody(request), signal });
+  }
+  throw noSuchPage();
 }
 
 async function answer(

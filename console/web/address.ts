@@ -7,9 +7,16 @@ import { iso } from './words.js';
 export type Params = Record<string, string | undefined>;
 
 export interface Address {
-  /** Such as `['causes', 'c41a07d2']`. */
-  path: string[];
+  /** Such as `/causes/c41a07d2`. */
+  path: string;
   params: Params;
+}
+
+/** What an action is about. */
+export interface Subject {
+  /** Such as "this cause". */
+  what: string;
+  selection: SelectionInput;
 }
 
 /** The value of `from` for a window with no start. */
@@ -18,8 +25,8 @@ export const ALL_TIME = 'all';
 const FILTERS = ['pipeline', 'from', 'to', 'quarantined', 'all', 'type', 'topic'];
 
 export function currentAddress(): Address {
-  const [, path = '', query] = /^#?([^?]*)\??(.*)$/.exec(location.hash) ?? [];
-  return { path: path.split('/').filter(Boolean), params: Object.fromEntries(new URLSearchParams(query)) };
+  const { pathname, searchParams } = new URL(`${location.origin}/${location.hash.replace(/^#\/*/, '')}`);
+  return { path: pathname, params: Object.fromEntries(searchParams) };
 }
 
 export function useAddress(): Address {
@@ -47,7 +54,7 @@ export function linkTo(path: string, params: Params = {}): string {
 /** This view, from its first page, with some of its parameters changed. */
 export function linkWith(changes: Params): string {
   const { path, params } = currentAddress();
-  return `#${withQuery(`/${path.join('/')}`, { ...params, page: undefined, ...changes })}`;
+  return `#${withQuery(path, { ...params, page: undefined, ...changes })}`;
 }
 
 /** The view's records in quarantine. Those of a cause may have failed there with other errors. */

@@ -7,6 +7,9 @@ import { currentAddress } from './address.js';
 const TOKEN_ITEM = 'token';
 /** How soon to ask again: while something moves, while a detail is missing, while nothing moves, and after a failure. */
 export const POLL_MS = { busy: 250, soon: 1000, idle: 5000, failed: 3000 } as const;
+/** For an answer that takes many reads of the archive: the page spends at most a tenth of its time on it. */
+export const pollSparingly = (_answer: unknown, tookMs: number): number =>
+  Math.max(POLL_MS.idle, 10 * tookMs);
 /** Asking again cannot fix these. */
 const WRONG_QUESTIONS = [
   'INVALID_OPTION',
@@ -62,7 +65,7 @@ interface Asking<Answer> {
   /** Asks again when this changes. */
   version?: unknown;
   /** When to ask again. Left out or null: never. */
-  again?(answer: Answer): number | null;
+  again?(answer: Answer, tookMs: number): number | null;
 }
 
 const RELOAD = 'dlq-reload';
@@ -102,11 +105,12 @@ export function useAnswer<Answer>(
       request = new AbortController();
       isDue = false;
       const { signal } = request;
+      const began = performance.now();
       try {
         const data = await call<Answer>(path as string, body, signal);
         if (signal.aborted) return;
         setState({ question, data });
-        askIn(again?.(data));
+        askIn(again?.(data, performance.now() - began));
       } catch (cause) {
         if (signal.aborted) return;
         setState((old) => ({ ...(old.question === question && old), question, error: cause as DlqError }));

@@ -1,3 +1,4 @@
+import { match } from 'path-to-regexp';
 import type { VNode } from 'preact';
 import { useErrorBoundary, useLayoutEffect } from 'preact/hooks';
 import { messageOf } from '../../shared/base/dlq-error.js';
@@ -7,7 +8,7 @@ import { POLL_MS, useAnswer } from './api.js';
 import { Command } from './parts/command.js';
 import { Empty, Notice, Waiting } from './parts/states.js';
 import { TopBar } from './parts/top-bar.js';
-import { OverviewView } from './views/overview.js';
+import { OverviewView, type ViewProps } from './views/overview.js';
 import { PipelinesView } from './views/pipelines.js';
 import { RecordView } from './views/record.js';
 import { RecordsView } from './views/records.js';
@@ -15,7 +16,14 @@ import { ReplayView } from './views/replay.js';
 import { ReplaysView } from './views/replays.js';
 import { ago, dateTime, plain } from './words.js';
 
-const TITLES: Record<string, string> = { causes: 'Cause', records: 'Records', replays: 'Replays' };
+const ROUTES: [pattern: string, title: string, view: (props: ViewProps & { id: string }) => VNode][] = [
+  ['/', 'Overview', OverviewView],
+  ['/causes/:id', 'Cause', RecordsView],
+  ['/records', 'Records', RecordsView],
+  ['/records/:id', 'Record', RecordView],
+  ['/replays', 'Replays', ReplaysView],
+  ['/replays/:id', 'Replay', ReplayView],
+];
 
 function Paused({ health: { pause, resumeCommand } }: { health: Health }): VNode | null {
   if (!pause) return null;
@@ -33,46 +41,38 @@ function Paused({ health: { pause, resumeCommand } }: { health: Health }): VNode
   );
 }
 
-function Route({ address: { path, params }, session }: { address: Address; session: Session }): VNode {
+function Route({ children }: { children: VNode | undefined }): VNode {
   const [error] = useErrorBoundary();
-  const [noun, name] = path;
-  const id = name && encodeURIComponent(name);
   if (error) return <Notice tone="bad" title={`This view could not be drawn: ${plain(messageOf(error))}`} />;
-  if (noun === undefined) return <OverviewView session={session} params={params} />;
-  if (noun === 'causes' && id) return <RecordsView session={session} params={params} cause={id} />;
-  if (noun === 'records') {
-    return id ? (
-      <RecordView session={session} params={params} id={id} />
-    ) : (
-      <RecordsView session={session} params={params} />
-    );
-  }
-  if (noun === 'replays')
-    return id ? <ReplayView session={session} id={id} /> : <ReplaysView session={session} />;
   return (
-    <Empty title="There is nothing at this address">
-      <a href={linkTo('/')}>Go to the overview</a>
-    </Empty>
+    children ?? (
+      <Empty title="There is nothing at this address">
+        <a href={linkTo('/')}>Go to the overview</a>
+      </Empty>
+    )
   );
 }
 
 function Console({ session, address }: { session: Session; address: Address }): VNode {
   const health = useAnswer<Health>('/health', { again: () => POLL_MS.idle });
-  const place = address.path.join('/');
+  const { path, params } = address;
+  const [route] = ROUTES.flatMap(([pattern, title, View]) => {
+    const found = match<{ id?: string }>(pattern, { decode: false })(path);
+    return found ? { title, View, id: found.params.id ?? '' } : [];
+  });
   useLayoutEffect(() => {
-    const [noun = '', id = ''] = address.path;
-    document.title = `${TITLES[noun] ?? 'Overview'} ${id.slice(0, 22)} · ${session.name}`;
+    document.title = `${route?.title ?? ''} ${route?.id.slice(0, 22) ?? ''} · ${session.name}`;
     // As after a page load, a screen reader and the Tab key start at the new view. A search is still being typed.
     if (!document.activeElement?.matches('[type=search]'))
       document.querySelector('main')?.focus({ preventScroll: true });
     scrollTo(0, 0);
-  }, [place]);
+  }, [path]);
   return (
     <>
       <TopBar session={session} address={address} health={health} />
       <main tabIndex={-1}>
         {health.data && <Paused health={health.data} />}
-        <Route key={place} address={address} session={session} />
+        <Route key={path}>{route && <route.View session={session} params={params} id={route.id} />}</Route>
       </main>
     </>
   );

@@ -54,7 +54,9 @@ export function listenForKeys(): void {
     const control = controlFor(key);
     if (!control) return;
     event.preventDefault();
-    if (control.matches('input:not([type=checkbox])')) control.focus();
-    else control.click();
+    if (!(control instanceof HTMLInputElement) || control.type === 'checkbox') return control.click();
+    // What is typed next replaces the old text.
+    control.focus();
+    control.select();
   });
 }

@@ -25,6 +25,9 @@ export function rememberOpenedRows(): void {
   // The browser would try before the rows have come.
   history.scrollRestoration = 'manual';
   addEventListener('click', ({ target }) => {
+    // Text that can be selected lies over its row's link. A click on it that selects nothing opens the row.
+    const row = (target as Element).closest('.copyable, time')?.closest('tr');
+    if (row && getSelection()?.isCollapsed) row.querySelector<HTMLElement>('.row-link')?.click();
     const link = (target as Element).closest<HTMLAnchorElement>('.row-link');
     if (!link) return;
     const { top } = link.getBoundingClientRect();

@@ -1,7 +1,8 @@
 /** Times are shown in UTC, as in the archive and on the command line. */
 
+import ms from 'ms';
 import { inert } from '../../cli/output/inert.js';
-import { DAY, HOUR, MINUTE, SECOND } from '../../shared/base/limits.js';
+import { MINUTE } from '../../shared/base/limits.js';
 import type { RecordState } from '../../shared/ledger/state.js';
 
 export { formatCount, plural } from '../../cli/output/words.js';
@@ -22,23 +23,14 @@ export function dateTime(time: number | string, exact = false): string {
     .slice(0, exact ? -1 : -5);
 }
 
-const UNITS: [ms: number, name: string][] = [
-  [DAY, 'd'],
-  [HOUR, 'h'],
-  [MINUTE, 'min'],
-];
-
-/** `45 s`, `90 min`, `3 h`, `9 d`. A unit is used once there are two of it, or exactly one. */
-export function span(ms: number): string {
-  const [unit, name] = UNITS.find(([length]) => ms >= 2 * length || ms === length) ?? [SECOND, 's'];
-  return `${Math.round(ms / unit)} ${name}`;
-}
+/** Such as `45 seconds` or `3 hours`. */
+export const span = (length: number): string => ms(Math.round(length), { long: true });
 
 /** The virtual clock of a local run can date a failure ahead. */
 export function ago(time: number): string {
-  const ms = Date.now() - time;
-  if (Math.abs(ms) < MINUTE) return 'just now';
-  return ms < 0 ? `in ${span(-ms)}` : `${span(ms)} ago`;
+  const age = Date.now() - time;
+  if (Math.abs(age) < MINUTE) return 'just now';
+  return age < 0 ? `in ${span(-age)}` : `${span(age)} ago`;
 }
 
 export function windowInWords({ from, to }: { from?: number; to?: number }): string {

@@ -28,11 +28,11 @@ export interface Cause {
 }
 
 export interface CauseOptions extends ScanOptions {
-  /** In place of a record's own error message, as for a mask. */
-  messageOf?(envelope: Envelope): string;
+  /** An envelope as it may be shown, as under a mask. */
+  shown?(envelope: Envelope): Envelope;
 }
 
-interface Tally extends Pick<Cause, 'count' | 'states' | 'errorName' | 'message'> {
+interface Tally extends Pick<Cause, 'count' | 'states' | 'step' | 'errorName' | 'message'> {
   first: Summary;
   lastSeen: number;
   usual: UsualMessage;
@@ -42,13 +42,17 @@ interface Tally extends Pick<Cause, 'count' | 'states' | 'errorName' | 'message'
 export class CauseTally {
   readonly #tallies = new Map<string, Tally>();
 
-  /** A cause that is made of summaries has no error name or message until `readMessages`. */
+  /** A cause that is made of summaries has no step, error name or message until `readMessages`. */
   add(record: SelectedRecord | SummarizedRecord): void {
     const envelope = 'envelope' in record ? record.envelope : undefined;
     const summary = 'summary' in record ? record.summary : summaryOf(record.envelope);
     let tally = this.#tallies.get(summary.fingerprint);
     if (!tally) {
-      const error = { errorName: envelope?.error_name ?? '', message: envelope?.error_message ?? '' };
+      const error = {
+        step: envelope?.failed_step ?? '',
+        errorName: envelope?.error_name ?? '',
+        message: envelope?.error_message ?? '',
+      };
       tally = {
         ...error,
         count: 0,
@@ -63,15 +67,15 @@ export class CauseTally {
     tally.states[record.state] = (tally.states[record.state] ?? 0) + 1;
     if (summary.failedAt < tally.first.failedAt) tally.first = summary;
     tally.lastSeen = Math.max(tally.lastSeen, summary.failedAt);
-    tally.usual.add(summary, record);
+    tally.usual.add(summary, { object: record.object, line: record.line });
   }
 
   async readMessages(archive: Archive, options: CauseOptions): Promise<void> {
     const tallies = [...this.#tallies.values()];
-    const errorOf = (envelope: Envelope): Pick<Cause, 'errorName' | 'message'> => ({
-      errorName: envelope.error_name,
-      message: options.messageOf?.(envelope) ?? envelope.error_message,
-    });
+    const errorOf = (archived: Envelope): Pick<Cause, 'step' | 'errorName' | 'message'> => {
+      const { failed_step, error_name, error_message } = options.shown?.(archived) ?? archived;
+      return { step: String(failed_step ?? ''), errorName: error_name, message: error_message };
+    };
     const errors = await readEnvelopes(
       archive,
       tallies.map(({ usual }) => usual.place()),
@@ -84,11 +88,11 @@ export class CauseTally {
   /** The largest first. */
   causes(): Cause[] {
     const causes = [...this.#tallies.values()].map(
-      ({ first, errorName, message, count, states, lastSeen }): Cause => ({
+      ({ first, step, errorName, message, count, states, lastSeen }): Cause => ({
         fingerprint: first.fingerprint,
         errorType: first.errorType,
         tier: first.tier,
-        step: first.step,
+        step,
         errorName,
         message,
         count,

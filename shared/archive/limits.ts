@@ -3,8 +3,6 @@ import { DAY, MIB } from '../base/limits.js';
 
 /** A quiet topic writes an object for each dead letter, so reading is mostly waiting for S3. */
 export const OBJECTS_AT_ONCE = 64;
-/** Days that are listed ahead of the one being read. */
-export const DAYS_AT_ONCE = 16;
 /** Unzipped. An invocation's 10,000 records with the longest error text stay below it. */
 export const OBJECT_MAX_BYTES = 512 * MIB;
 /** Clocks differ, so a failure is looked for this long before the record's own timestamp or its first failure. */

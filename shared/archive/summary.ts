@@ -36,7 +36,7 @@ export function keyHash(key: string | null): number {
 }
 
 /** 16 bits of FNV-1a: too few to give away a value that the message quotes. */
-function messageHash(message: string): number {
+export function messageHash(message: string): number {
   let hash = 0x811c9dc5;
   for (let at = 0; at < message.length; at++) hash = Math.imul(hash ^ message.charCodeAt(at), 0x01000193);
   return (hash ^ (hash >>> 16)) & 0xffff;

@@ -1,12 +1,11 @@
-/** Finds the objects of a window, listing only the prefixes that it touches, and several days at once. */
-import { pMapIterable } from 'p-map';
+/** Finds the objects of a window, listing only the prefixes that it touches. */
 import { groupBy } from '../base/group-by.js';
 import { HOUR } from '../base/limits.js';
 import { type Area, hourPath, typePrefix } from '../envelope/archive-layout.js';
 import { type ErrorType, TIER_OF } from '../failure/error-types.js';
 import { LEDGER_PREFIX, ledgerFolder } from '../ledger/entries.js';
 import type { Archive, ArchivedObject } from '../ports.js';
-import { CLOCK_SLACK_MS, DAYS_AT_ONCE } from './limits.js';
+import { CLOCK_SLACK_MS } from './limits.js';
 import { iso, type Selection } from './selection.js';
 
 /** A listing's pages come one after another. Past this many keys, the rest of a day is listed by hour, in parallel. */
@@ -191,20 +190,4 @@ export function inTimeOrder<T extends ArchivedObject>(folders: readonly T[][], o
     .sort((a, b) => (a.time < b.time ? -1 : Number(a.time > b.time)))
     .map(({ object }) => object);
   return order === 'oldest' ? objects : objects.reverse();
-}
-
-/** The objects that may hold selected records, in the order of their first failures. */
-export async function* listWindow(
-  archive: Archive,
-  selection: Selection,
-  now: number,
-  order: Order,
-): AsyncIterable<ListedObject> {
-  const listDay = async ({ folders, hours }: Day): Promise<ListedObject[]> => {
-    const list = async (folder: string): Promise<ListedObject[]> =>
-      withLedgers(archive, folder, hours, await listFolder(archive, folder, hours));
-    return inTimeOrder(await Promise.all(folders.map(list)), order);
-  };
-  const days = await daysOf(archive, selection, now, order);
-  for await (const objects of pMapIterable(days, listDay, { concurrency: DAYS_AT_ONCE })) yield* objects;
 }

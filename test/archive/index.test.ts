@@ -7,7 +7,7 @@ import { discard, reopen } from '../../shared/archive/discard.js';
 import { findRecord } from '../../shared/archive/find-record.js';
 import { updateIndex } from '../../shared/archive/index/update.js';
 import { iso } from '../../shared/archive/selection.js';
-import { DAY_LISTING_MAX_KEYS, listWindow } from '../../shared/archive/window-listing.js';
+import { DAY_LISTING_MAX_KEYS, listFolder, WHOLE_DAY } from '../../shared/archive/window-listing.js';
 import { DAY, HOUR } from '../../shared/base/limits.js';
 import { base64, deadLetter } from '../support/dead-letters.js';
 import { replayRig, selected, store } from '../support/replay-rig.js';
@@ -175,7 +175,5 @@ test('lists each object of a busy day once and in order', async () => {
     (_, n) => `${day}hour=${10 + Math.floor(n / 700)}/${10_000 + n}.jsonl.gz`,
   );
   for (const key of keys) await archive.put(key, Buffer.from('x'));
-  const listed = [];
-  for await (const { key } of listWindow(archive, {}, 0, 'oldest')) listed.push(key);
-  expect(listed).toEqual(keys);
+  expect((await listFolder(archive, day, WHOLE_DAY)).map(({ key }) => key)).toEqual(keys);
 });

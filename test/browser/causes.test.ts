@@ -1,6 +1,8 @@
 /** What the lists say of a cause is true of the records in view. */
-import { renameSync } from 'node:fs';
-import { expect, onTestFinished, test } from 'vitest';
+import { readdirSync, renameSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { expect, test } from 'vitest';
 import { dlq } from '../support/cli.js';
 import { startConsole } from '../support/console.js';
 import { archiveOf, base64, deadLetter } from '../support/dead-letters.js';
@@ -17,9 +19,11 @@ test("a cause has its view's commonest message and its variants, and began where
   await dlq(['discard', oldest.id, '--archive', folder, '--reason', 'old']);
   const page = await visit((await startConsole('--archive', folder, '--from', '6h')).url);
   await rows(page, 'Causes').getByRole('cell', { name: '41', exact: true }).waitFor();
-  expect(await rows(page, 'Causes').innerText()).toMatch(/"CHF".*2 variants.*3 d ago/s);
+  expect(await rows(page, 'Causes').innerText()).toMatch(/"CHF".*messages vary.*3 days ago/s);
   await rows(page, 'Causes').click();
-  await see(page, 'First seen 3 d ago in version 41');
+  const began = oldest.failed_at.slice(0, 19).replace('T', ' ');
+  await see(page, `First seen ${began} UTC (3 days ago) in version 41`);
+  await region(page, 'Messages').waitFor();
   expect(await region(page, 'Messages').getByRole('listitem').allInnerTexts()).toEqual([
     expect.stringMatching(/^9\s+No rate for "CHF"$/),
     expect.stringMatching(/^1\s+No rate for "USD"$/),
@@ -59,11 +63,15 @@ test('a search with no match offers all time and settled records, and a record f
   await see(page, 'from a terminal');
 });
 
-test('a key can be selected, and a long topic leaves the offset in sight', async () => {
+test('a key can be selected, a click on it opens its row, and a long topic leaves the offset in sight', async () => {
   const source = { topic: 'eu.commerce.checkout.'.repeat(8), partition: 11, offset: '9007199254740993' };
   const folder = await archiveOf([deadLetter({}, { ...source, key: base64('order-48500') })]);
   const page = await visit(`${(await startConsole('--archive', folder)).url}#/records`);
-  await page.getByText('order-48500').click();
+  const key = await page.getByText('order-48500').boundingBox();
+  await page.mouse.move(key.x + 1, key.y + 8);
+  await page.mouse.down();
+  await page.mouse.move(key.x + key.width - 1, key.y + 8, { steps: 3 });
+  await page.mouse.up();
   expect(await page.evaluate(() => String(getSelection()))).toBe('order-48500');
   expect(page.url()).toMatch(/#\/records$/);
   const offset = await page.getByText('-11 @9007199254740993').boundingBox();
@@ -71,19 +79,72 @@ test('a key can be selected, and a long topic leaves the offset in sight', async
   expect(offset.x + offset.width).toBeLessThanOrEqual(cell.x + cell.width);
   expect(cell.width).toBeLessThan(300);
   await look(page, 'long-topic');
+  await page.evaluate(() => getSelection().empty());
+  await page.getByText('order-48500').click();
+  await see(page, 'Replay history');
 });
 
-test('an archive folder that vanishes is an error, and never all clear', async () => {
-  const folder = await archiveOf([deadLetter()]);
+test('an archive folder that vanishes is an error and never all clear, in figures, searches and traits, until it is back', async () => {
+  const letters = Array.from({ length: 4 }, () => noRate('CHF', 1, '42'));
+  const folder = await archiveOf(letters);
   const page = await visit((await startConsole('--archive', folder)).url);
-  await figures(page, '1 open');
+  await figures(page, '4 open');
   renameSync(folder, `${folder}-moved`);
-  onTestFinished(() => renameSync(`${folder}-moved`, folder));
-  await button(page, /^As of/).click();
-  await page.getByRole('alert').getByText('The archive could not be read').waitFor();
+  try {
+    await rows(page, 'Causes').getByRole('link').click();
+    await region(page, 'In common').getByText('has gone').waitFor();
+    await button(page, /^As of/).click();
+    await page.getByRole('alert').getByText('The archive could not be read').waitFor();
+    await figures(page, '4 open');
+    await link(page, 'Quarantine').click();
+    await figures(page, '0 quarantined so far');
+    expect(await page.getByText('Nothing in quarantine').count()).toBe(0);
+    await link(page, 'Dead letters').click();
+    await page.getByRole('searchbox').fill('chf');
+    await page.waitForURL(/q=chf/);
+    await page.locator('.panel').getByRole('alert').getByText('has gone').waitFor();
+    expect(await page.getByText(/each was searched|stands out/).count()).toBe(0);
+    await look(page, 'vanished');
+  } finally {
+    renameSync(`${folder}-moved`, folder);
+  }
+  await see(page, '1–4 of 4');
+});
+
+test('an object that expires after it was listed is not counted as searched', async () => {
+  const folder = await archiveOf([noRate('CHF', 1, '42'), noRate('CHF', 1, '42'), noRate('CHF', 30, '42')]);
+  const page = await visit((await startConsole('--archive', folder)).url);
+  await figures(page, '3 open');
+  const objects = readdirSync(folder, { recursive: true }).filter((name) => name.endsWith('.gz'));
+  rmSync(join(folder, objects.sort()[0]));
+  await page.getByRole('searchbox').fill('absent');
+  await see(page, 'This view has 2 records, and each was searched');
+});
+
+test('a past window says when its cause was last seen at all, and a future one that it has not begun', async () => {
+  const folder = await archiveOf([noRate('CHF', 50, '42'), noRate('CHF', 0, '42')]);
+  const { url } = await startConsole('--archive', folder, '--from', '3h');
+  const page = await visit(`${url}#/?from=60h&to=40h`);
   await figures(page, '1 open');
-  await link(page, 'Quarantine').click();
-  await figures(page, '0 quarantined so far');
-  expect(await page.getByText('Nothing in quarantine').count()).toBe(0);
-  await look(page, 'vanished');
+  await rows(page, 'Causes').getByRole('cell', { name: 'just now', exact: true }).waitFor();
+  await page.goto(`${url}#/?from=${hoursAgo(-3)}`);
+  await see(page, 'This window has not begun');
+  await see(page, 'It starts in 3 hours');
+  await look(page, 'future');
+});
+
+test("a cause's traits, count and last replay follow the archive", async () => {
+  const order = (currency, error_message) =>
+    deadLetter({ error_message }, { value: base64(JSON.stringify({ currency, total: -1 })) });
+  const several = (currency, message) => Array.from({ length: 12 }, () => order(currency, message));
+  const own = several('CHF', 'no rate');
+  const folder = await archiveOf(own);
+  const page = await visit(`${(await startConsole('--archive', folder)).url}#/causes/${own[0].fingerprint}`);
+  await see(page, 'The view has no other cause to compare with.');
+  await archiveOf([order('CHF', 'no rate'), ...several('EUR', 'no stock')], folder);
+  const handler = fileURLToPath(new URL('./changed-handler.ts', import.meta.url));
+  await dlq(['replay', '--archive', folder, '--from', '1h', '--handler', handler, '--yes']);
+  await see(page, /13 of 13\s*have currency = CHF, against 0 of 12 others/);
+  await see(page, /Last replayed.*held back 10 of 10 failed/);
+  await figures(page, '13 open');
 });

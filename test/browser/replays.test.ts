@@ -1,7 +1,9 @@
 /** A replay's screens say what happened, and what to do next. */
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
-import { dlq } from '../support/cli.js';
+import { dlq, tempFolder } from '../support/cli.js';
 import { startConsole } from '../support/console.js';
 import { archiveOf, base64, deadLetter } from '../support/dead-letters.js';
 import { button, figures, link, look, region, rows, see, visit } from './visit.js';
@@ -95,7 +97,10 @@ test('a handler that hangs shows its records as under way, and a cancel says why
   await replayWindow(page);
   await figures(page, '4 under way');
   await button(page, 'Cancel the replay').click();
-  await see(page, /Cancelled by on-call\. The handler has been running 4 records for \d+ s, and is stopped/);
+  await see(
+    page,
+    /Cancelled by on-call\. The handler has been running 4 records for \d+ (ms|seconds?), and is stopped/,
+  );
   await look(page, 'replay-hanging');
   await see(page, '4 records of its selection are still open.');
   // Had the record's timeout ended the wait, the records would have been tried again and dead-lettered as poison records.
@@ -146,12 +151,70 @@ test('an edit outlasts Esc and null, its dry run warns, and the record then show
   await see(page, 'The original failed with Error: total -1 is negative');
   expect(await region(page, 'Value').innerText()).toContain('"total": -1');
   expect(await changed('Edit 1')).toEqual(['  "total": -1', '  "total": -2']);
+  await page.keyboard.press('r');
+  await see(page, 'This sends edit 1, and not the original.');
+  await look(page, 'edited-dry-run');
+  await page.keyboard.press('Escape');
+
+  await page.keyboard.press('e');
+  await send('{"id":7,"meets":"bug"}', '1 quarantined');
+  await see(page, 'A replay sends edit 2. The error above is that of edit 2.');
+  await region(page, 'Edit 2').getByRole('link').click();
+  await link(page, '1 in quarantine').click();
+  await rows(page, 'Records').getByRole('link').click();
+  await region(page, 'Edit 1').getByRole('link').click();
+  await see(page, 'What it put in quarantine has since been replayed or discarded.');
+  expect(await link(page, /quarantine/).count()).toBe(0);
+  await link(page, 'Open the record').click();
+  await region(page, 'Edit 2').waitFor();
+
   await page.keyboard.press('e');
   await send('{"id":7,"total":2}', '1 resolved');
-  await region(page, 'Edit 2').getByText('resolved').waitFor();
+  await see(page, 'It was resolved as edit 3.');
+  await region(page, 'Edit 3').getByText('resolved').waitFor();
   expect(await region(page, 'Value').innerText()).toContain('"total": -1');
-  expect(await changed('Edit 2')).toEqual(['  "total": -2', '  "total": 2']);
+  expect(await changed('Edit 3')).toEqual(['  "meets": "bug"', '  "total": 2']);
   await look(page, 'record-edited');
+});
+
+test('a replay of an edited record says which bytes it sends, and its page then names those', async () => {
+  const [fixed] = letters(1, 'no rate', { total: 1 });
+  const folder = await archiveOf([fixed]);
+  const fix = join(tempFolder(), 'fix.mjs');
+  writeFileSync(fix, `export default () => ({ value: '{"total":2}' });`);
+  const failing = fileURLToPath(new URL('../console/quoting-handler.ts', import.meta.url));
+  await dlq(['replay', fixed.id, '--archive', folder, '--handler', failing, '--fix', fix, '--yes']);
+  const { url } = await startConsole('--archive', folder, '--handler', HANDLER);
+  const page = await visit(`${url}#/records/${fixed.id}`);
+  await button(page, 'Replay this record…').click();
+  await see(page, 'This sends edit 1, and not the original.');
+  await button(page, 'Replay 1 record').click();
+  await figures(page, '1 resolved');
+  await link(page, 'Open the record').click();
+  await see(page, 'It was resolved as edit 1.');
+  await region(page, 'Edit 1').getByText('resolved').waitFor();
+  expect(await region(page, 'Replay history').innerText()).not.toContain('as the original');
+});
+
+test('after a cancel, the advice tells what only needs a resume from what still fails, and follows the ledger', async () => {
+  const { page, folder } = await open([
+    ...letters(90, 'no rate', {}),
+    ...letters(11, 'negative', { total: -1 }),
+  ]);
+  await replayWindow(page, async () => {
+    await page.getByLabel(/^Rate/).fill('10');
+    await see(page, 'at 10 a second');
+  });
+  await see(page, '10 of 10 failed');
+  await button(page, 'Cancel the replay').click();
+  await see(
+    page,
+    /\d\d records have not failed again, and a resume sends them\. 11 records have a cause that still fails/,
+  );
+  await look(page, 'replay-cancelled');
+  await dlq(['discard', '--archive', folder, '--search', 'negative', '--reason', 'test orders']);
+  await rows(page, 'Causes to send').filter({ hasText: 'negative' }).getByText('11 discarded').waitFor();
+  expect(await page.getByText('still fails').count()).toBe(0);
 });
 
 test('an automatic replay is marked as one, in the list, on its own view and in the history of a record', async () => {

@@ -36,9 +36,9 @@ test('find the top cause, open a record, replay the cause, and watch it resolve'
     expect.stringContaining('No exchange rate for "CHF"'),
     shown(counts.currency),
     '',
-    '7 h ago',
+    expect.stringMatching(/^\d{4}-\d\d-\d\d \d\d:\d\d:\d\d\s+7 hours ago$/),
     '42',
-    expect.stringMatching(/min ago/),
+    expect.stringMatching(/minutes ago/),
   ]);
   await page.locator('.u-over').hover({ position: { x: 950, y: 100 } });
   await look(page, 'overview');
@@ -88,12 +88,13 @@ test('find the top cause, open a record, replay the cause, and watch it resolve'
   );
 });
 
-test('dragging selects a window, whose address holds no token and opens the same view again', async () => {
+test('dragging selects a window, also when it strays off the plot, whose address holds no token and opens the same view again', async () => {
   const { page } = await openIncident();
   const { x, y, width } = await page.locator('.u-over').boundingBox();
   await page.mouse.move(x + width * 0.2, y + 50);
   await page.mouse.down();
-  await page.mouse.move(x + width * 0.4, y + 50, { steps: 3 });
+  await page.mouse.move(x + width * 0.3, y + 4, { steps: 3 });
+  await page.mouse.move(x + width * 0.4, y - 3, { steps: 3 });
   await page.mouse.up();
   await see(page, '3 causes');
   const inWindow = await rows(page, 'Causes').allInnerTexts();
@@ -232,7 +233,9 @@ test('a search that is typed at a human pace keeps every key, from the overview 
 
   await box.fill('MAX_RETRIES_EXCEEDED');
   await see(page, `of ${counts.outage}`);
-  await box.fill('BusinessRuleError');
+  await page.keyboard.press('Escape');
+  await page.keyboard.type('/BusinessRuleError');
+  expect(await box.inputValue()).toBe('BusinessRuleError');
   await see(page, `of ${shown(counts.currency + counts.negative)}`);
   await button(page, 'Replay the matches…').click();
   await figures(page, `${shown(counts.currency + counts.negative)} to send`);
@@ -286,7 +289,7 @@ test('on a phone, a finger selects a window, and no fact of a cause or a replay 
   const page = await visit(url, { viewport: NARROW, hasTouch: true, isMobile: true });
   await figures(page, `${shown(total)} open`);
   expect(await rows(page, 'Causes').first().innerText()).toMatch(
-    /First seen 7 h ago in version 42 · last seen/,
+    /First seen .* UTC \(7 hours ago\) in version 42 · last seen/,
   );
 
   const { x, y, width } = await page.locator('.u-over').boundingBox();
@@ -319,6 +322,7 @@ test('on a phone, a finger selects a window, and no fact of a cause or a replay 
   await typeSlowly(page, '48003');
   await link(page, 'Search all time').tap();
   await rows(page, 'Records').getByText('order-48003', { exact: true }).waitFor();
+  expect(await rows(page, 'Records').first().innerText()).toMatch(/negative|JSON/);
   expect(await page.getByRole('searchbox').inputValue()).toBe('48003');
   expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(NARROW.width);
 });

@@ -2,12 +2,13 @@ import { once } from 'node:events';
 import { readdirSync } from 'node:fs';
 import { createServer, Server } from 'node:http';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { BODY_MAX_BYTES } from '../../console/server/limits.js';
+import { BODY_MAX_BYTES } from '../../console/server/server.js';
 import { dlq, tempFolder } from '../support/cli.js';
 import { startConsole } from '../support/console.js';
 import { archiveOf, deadLetter } from '../support/dead-letters.js';
 
 const POSTS = [
+  '/matches',
   '/replay-plans',
   '/replays',
   '/replays/x/cancel',
@@ -25,7 +26,6 @@ const GETS = [
   '/overview',
   '/records',
   '/records/abcdef',
-  '/matches',
   '/traits',
   '/replays',
   '/refresh',

@@ -77,9 +77,7 @@ test('no route gives a masked value, in a record, an error, an edit, a trait or 
     expect(hidden[path].error, path).toBeUndefined();
     expect(textsOf(hidden[path]).join(), path).not.toContain('hush');
   }
-  expect(hidden[lists[1]].causes).toMatchObject([
-    { variants: [{ message: 'no account for "***"', count: 12 }] },
-  ]);
+  expect(hidden[gets[3]].variants).toEqual([{ message: 'no account for "***"', count: 12 }]);
   expect(hidden[gets[0]]).toMatchObject({
     isMasked: true,
     edits: [{ after: { value: base64(order('***', 2)) } }],
@@ -101,7 +99,9 @@ test('what is erased elsewhere leaves the lists, the search and its own page, wh
   await dlq(['erase', ann.id, '--archive', folder, '--reason', 'request 311', '--yes']);
   await api('/refresh');
   expect(await whole('/records?q=account')).toMatchObject({ total: 1, rows: [{ id: bob.id }] });
-  expect((await whole('/overview')).causes).toMatchObject([{ variants: [{ message: bob.error_message }] }]);
+  expect((await whole('/overview')).causes).toMatchObject([
+    { message: bob.error_message, hasVariants: false },
+  ]);
   expect((await api(`/records/${ann.id}`)).error).toEqual({
     code: 'RECORD_ERASED',
     message: expect.stringContaining('request 311'),

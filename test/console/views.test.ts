@@ -5,9 +5,9 @@ import { openLocal } from '../../cli/target.js';
 import { Catalog } from '../../console/server/catalog/catalog.js';
 import { Reader } from '../../console/server/catalog/reader.js';
 import { Searches } from '../../console/server/catalog/search.js';
-import { selectRows } from '../../console/server/catalog/select.js';
 import { systemClock } from '../../shared/adapters/local/clocks.js';
 import { FolderArchive } from '../../shared/adapters/local/folder-archive.js';
+import { updateIndex } from '../../shared/archive/index/update.js';
 import { pauseByHand } from '../../shared/pipeline/breaker/pause.js';
 import { dlq } from '../support/cli.js';
 import { startConsole } from '../support/console.js';
@@ -52,33 +52,43 @@ test("a command that it shows holds no registry's password", async () => {
   );
 });
 
-test('counts every view as the command that it shows does', async () => {
-  const { whole } = await startConsole('--archive', await tangledArchive());
-  const windows = ['', `from=${at(60)}`, `to=${at(100)}`, `from=${at(45)}&to=${at(140)}`];
-  for (const query of windows.flatMap((window) =>
-    ['', '&all', '&topic=refunds&all', '&type=json_parse_failure'].map((rest) => window + rest),
-  )) {
-    const overview = await whole(`/overview?${query}`);
-    const top = (await dlq([...overview.command.split(' ').slice(1), '--json'])).json();
-    expect(overview.total, query).toBeGreaterThan(0);
-    expect([overview.total, sum(overview.bars.totals), overview.causeCount], query).toEqual([
-      top.total,
-      top.total,
-      top.causes.length,
-    ]);
-    for (const { fingerprint, count, states, firstSeen, lastSeen, firstVersion } of top.causes) {
-      const cause = overview.causes.find((each) => each.fingerprint === fingerprint);
-      expect(cause, query).toMatchObject({
+test.each(['with', 'without'])(
+  'counts every view as the command that it shows does, %s an index',
+  async (index) => {
+    const folder = await tangledArchive();
+    if (index === 'with') await updateIndex(new FolderArchive(folder), { onUnreadable: expect.unreachable });
+    const { whole } = await startConsole('--archive', folder);
+    const windows = ['', `from=${at(60)}`, `to=${at(100)}`, `from=${at(45)}&to=${at(140)}`];
+    for (const query of windows.flatMap((window) =>
+      ['', '&all', '&topic=refunds&all', '&type=json_parse_failure'].map((rest) => window + rest),
+    )) {
+      const overview = await whole(`/overview?${query}`);
+      const top = (await dlq([...overview.command.split(' ').slice(1), '--json'])).json();
+      expect(overview.total, query).toBeGreaterThan(0);
+      expect([overview.total, sum(overview.bars.totals), overview.causeCount], query).toEqual([
+        top.total,
+        top.total,
+        top.causes.length,
+      ]);
+      for (const {
+        fingerprint,
         count,
         states,
-        firstVersion,
-        firstSeen: Date.parse(firstSeen),
-        lastSeen: Date.parse(lastSeen),
-      });
-      expect(sum(cause.trend)).toBe(count);
+        step,
+        errorName,
+        message,
+        firstSeen,
+        lastSeen,
+      } of top.causes) {
+        const cause = overview.causes.find((each) => each.fingerprint === fingerprint);
+        expect(cause, query).toMatchObject({ count, states, step, errorName, message });
+        expect(cause.lifetime.first).toBeLessThanOrEqual(Date.parse(firstSeen));
+        expect(cause.lifetime.last).toBeGreaterThanOrEqual(Date.parse(lastSeen));
+        expect(sum(cause.trend)).toBe(count);
+      }
     }
-  }
-});
+  },
+);
 
 test("a bar's own window holds exactly the records that the bar counts", async () => {
   const letters = [0, 4.99999, 5, 5, 9.99999, 10, 400].map((minutes) =>
@@ -128,7 +138,7 @@ test('searches keys, values, headers, errors, offsets and ids as plain text, in 
   for (const [text, { id }] of Object.entries(letters)) expect(await found(text), text).toEqual([id]);
   expect(await found(letters.inside.id.slice(0, 10))).toEqual([letters.inside.id]);
   expect(await whole('/records?q=absent')).toMatchObject({ total: 0, search: { done: 6, of: 6 } });
-  expect(await api('/matches?q=overdrawn')).toEqual({ ids: [letters.overdrawn.id.slice(0, 16)] });
+  expect((await api('/matches?q=overdrawn', {})).ids).toEqual([letters.overdrawn.id.slice(0, 16)]);
 });
 
 test('a search that outlasts one answer says how far it is, the newest first, and goes on from there', async () => {
@@ -142,11 +152,11 @@ test('a search that outlasts one answer says how far it is, the newest first, an
     vi.setSystemTime(Date.now() + 100);
     return get(key);
   });
-  const searches = new Searches(catalog);
-  const search = () => searches.narrow(selectRows(catalog, {}), 'total');
+  const searches = new Searches(new Reader(catalog));
+  const search = () => searches.narrow(catalog.select({}), 'total');
   let { matches, done } = await search();
   expect(done).toBeLessThan(40);
-  expect([...matches].map((row) => catalog.rows.failedAt.get(row))).toContain(Date.parse(at(60 * 39)));
+  expect(matches.map(({ failedAt }) => failedAt)).toContain(Date.parse(at(60 * 39)));
   while (done < 40) ({ matches, done } = await search());
   expect([matches.length, reads.mock.calls.length]).toEqual([40, 40]);
 });
@@ -224,7 +234,7 @@ test('gives the newest figures while older objects are still on their way, and r
   await expect.poll(watch, { timeout: 30_000 }).toMatchObject({ complete: true, objects: 2 });
   reader.noteChange();
   await expect.poll(watch, { timeout: 30_000 }).toMatchObject({ refreshing: false });
-  expect(reads).toHaveBeenCalledTimes(2);
+  expect(reads.mock.calls.filter(([key]) => key.startsWith('dead-letters/'))).toHaveLength(2);
 });
 
 test('a window that is looked at again after a long while is read again before it counts as current', async () => {

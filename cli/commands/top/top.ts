@@ -85,7 +85,7 @@ export async function top(options: TopOptions, terminal: Terminal): Promise<void
     topCauses(target.archive, selection, {
       ...scanOptions(terminal, options),
       decode,
-      messageOf: (envelope) => (mask?.record(envelope).envelope ?? envelope).error_message,
+      shown: (envelope) => mask?.record(envelope).envelope ?? envelope,
     }),
   );
   const total = all.reduce((sum, { count }) => sum + count, 0);

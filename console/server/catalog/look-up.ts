@@ -2,13 +2,14 @@
 
 import { type FoundRecord, findRecord } from '../../../shared/archive/find-record.js';
 import { parseId, type Selection } from '../../../shared/archive/selection.js';
+import { idNumber } from '../../../shared/archive/traits/tally.js';
 import { DlqError } from '../../../shared/base/dlq-error.js';
 import { ledgerFolder } from '../../../shared/ledger/entries.js';
 import { erasedIds } from '../../../shared/ledger/erasures.js';
 import { objectKeysAmong } from '../../../shared/ledger/ticket.js';
 import type { Archive } from '../../../shared/ports.js';
 import { SHORT_ID_CHARS } from '../limits.js';
-import type { Window } from './catalog.js';
+import type { Row, Window } from './catalog.js';
 import type { Reader } from './reader.js';
 
 export type Readers = [deadLetters: Reader, quarantine: Reader];
@@ -38,7 +39,11 @@ function narrowed(archive: Archive, keys: readonly string[]): Archive {
 }
 
 function candidates({ catalog }: Reader, id: string): string[] {
-  return [...catalog.objects()].filter((object) => catalog.rows.mayHold(object, id)).map(({ key }) => key);
+  // A row has an id's first eight digits, so only the object itself can say for sure.
+  const shift = 4 * Math.max(0, 8 - id.length);
+  const wanted = idNumber(id);
+  const mayHold = ({ idHead }: Row): boolean => idHead >>> shift === wanted;
+  return [...catalog.objects.values()].filter(({ rows }) => rows.some(mayHold)).map(({ key }) => key);
 }
 
 /** Reads a window until `isFound`, or to its end. */

@@ -1,25 +1,28 @@
 /** Counts a view by cause and over time. */
+import { UsualMessage } from '../../../shared/archive/usual-message.js';
 import { DAY, HOUR, MINUTE, SECOND } from '../../../shared/base/limits.js';
 import { addCount } from '../../../shared/replay/state/record-status.js';
-import { CAUSES_SHOWN, CHART_MAX_BARS, TOPICS_SHOWN, VARIANTS_SHOWN } from '../limits.js';
-import type { CauseFacts, CauseSummary, CountedCause, Overview, Reading, StateCounts } from '../protocol.js';
+import { CAUSES_SHOWN } from '../limits.js';
+import type { CauseSummary, CountedCause, Overview, Reading, StateCounts } from '../protocol.js';
 import type { View } from '../view.js';
-import type { Catalog } from './catalog.js';
-import type { Rows } from './rows.js';
-import { keepRows, selectRows } from './select.js';
+import type { Row } from './catalog.js';
+import type { Reader } from './reader.js';
 
+/** More bars than this are too thin to point at. */
+const CHART_MAX_BARS = 120;
+const TOPICS_SHOWN = 100;
 const BAR_WIDTHS = [
   ...[1, 2, 5, 10, 15, 30].flatMap((count) => [count * SECOND, count * MINUTE]),
   ...[1, 2, 3, 6, 12].map((count) => count * HOUR),
 ].sort((a, b) => a - b);
 
 interface Tally {
-  cause: number;
+  fingerprint: string;
   count: number;
   states: StateCounts;
-  firstRow: number;
-  firstSeen: number;
-  lastSeen: number;
+  first: number;
+  last: number;
+  usual: UsualMessage<Row>;
 }
 
 /** Bars begin and end on round times, so that a dragged window does too. */
@@ -30,101 +33,82 @@ function layOutBars(from: number, to: number): Overview['bars'] {
   return { start, width, totals: new Array(Math.floor((to - start) / width) + 1).fill(0) };
 }
 
-function tallyCauses(rows: Rows, shown: Uint32Array): Tally[] {
-  const tallies: (Tally | undefined)[] = new Array(rows.causes.facts.length).fill(undefined);
-  for (const row of shown) {
-    const [cause, time] = [rows.cause.get(row), rows.failedAt.get(row)];
-    tallies[cause] ??= { cause, count: 0, states: {}, firstRow: row, firstSeen: time, lastSeen: time };
-    const tally = tallies[cause];
+export function countStates(rows: readonly Row[]): StateCounts {
+  const states: StateCounts = {};
+  for (const { state } of rows) addCount(states, state);
+  return states;
+}
+
+/** The largest first. */
+function tallyCauses(rows: readonly Row[]): Tally[] {
+  const tallies = new Map<string, Tally>();
+  for (const row of rows) {
+    const { fingerprint } = row.kind;
+    let tally = tallies.get(fingerprint);
+    if (!tally) {
+      tally = { fingerprint, count: 0, states: {}, first: Infinity, last: 0, usual: new UsualMessage() };
+      tallies.set(fingerprint, tally);
+    }
     tally.count++;
-    addCount(tally.states, rows.stateOf(row));
-    if (time > tally.lastSeen) tally.lastSeen = time;
-    if (time < tally.firstSeen) [tally.firstRow, tally.firstSeen] = [row, time];
+    addCount(tally.states, row.state);
+    tally.first = Math.min(tally.first, row.failedAt);
+    tally.last = Math.max(tally.last, row.failedAt);
+    tally.usual.add(row, row);
   }
-  return tallies
-    .filter((tally) => tally !== undefined)
-    .sort((a, b) => b.count - a.count || a.cause - b.cause);
+  return [...tallies.values()].sort(
+    (a, b) => b.count - a.count || a.fingerprint.localeCompare(b.fingerprint),
+  );
 }
 
-/** By cause: the messages of these rows, the commonest first. */
-function variantsOf(rows: Rows, shown: Uint32Array): Map<number, CauseSummary['variants']> {
-  const { messages } = rows.causes;
-  const counts = new Uint32Array(messages.length);
-  for (const row of shown) (counts[rows.message.get(row)] as number)++;
-  const variants = new Map<number, CauseSummary['variants']>();
-  for (const [number, { cause, text }] of messages.entries()) {
-    const count = counts[number] as number;
-    if (count === 0) continue;
-    if (!variants.has(cause)) variants.set(cause, []);
-    variants.get(cause)?.push({ message: text, count });
-  }
-  for (const ofCause of variants.values())
-    ofCause.sort((a, b) => b.count - a.count || (a.message < b.message ? -1 : 1));
-  return variants;
+/** The largest causes of these rows, each with its commonest message among them. */
+export function countCauses({ texts }: Reader, rows: readonly Row[], most: number): Promise<CountedCause[]> {
+  const largest = tallyCauses(rows).slice(0, most);
+  return Promise.all(
+    largest.map(async ({ usual, count }) => ({ ...(await texts.causeOf(usual.place())), count })),
+  );
 }
 
-/** The causes of these rows, the largest first, each with its commonest message among them. */
-export function countCauses(rows: Rows, shown: Uint32Array): CountedCause[] {
-  return Array.from(variantsOf(rows, shown), ([cause, variants]) => ({
-    ...(rows.causes.facts[cause] as CauseFacts),
-    message: variants[0]?.message ?? '',
-    count: variants.reduce((sum, { count }) => sum + count, 0),
-  })).sort((a, b) => b.count - a.count);
-}
-
-/** Where none of a cause's records is shown, the window's settled ones give it its title, and else its pattern does. */
-function titleOfEmptyCause(catalog: Catalog, { selection }: View): CauseFacts | undefined {
-  const { rows } = catalog;
-  const [settled] = countCauses(rows, selectRows(catalog, selection));
-  return settled ?? rows.causes.factsOf(selection.fingerprints?.[0] ?? '');
-}
-
-export function overviewOf(
-  catalog: Catalog,
-  view: View,
+export async function overviewOf(
+  reader: Reader,
+  { selection, all }: View,
   { asOf }: Reading,
   now: number,
-): Omit<Overview, 'reading' | 'command' | 'quarantinedAs'> {
-  const { rows, firstFailures } = catalog;
-  const { from, to, fingerprints } = view.selection;
-  const states: StateCounts = {};
-  const shown = keepRows(selectRows(catalog, view.selection), (row) => {
-    addCount(states, rows.stateOf(row));
-    return view.all || !rows.isSettled(row);
-  });
-  const tallies = tallyCauses(rows, shown);
+): Promise<Omit<Overview, 'reading' | 'command' | 'quarantinedAs'>> {
+  const { catalog, texts } = reader;
+  const { from, to, fingerprints: [fingerprint] = [] } = selection;
+  const selected = catalog.select(selection);
+  const states = countStates(selected);
+  const shown = all ? selected : selected.filter(({ settled }) => !settled);
+  const tallies = tallyCauses(shown);
 
-  const first = tallies.reduce((time, { firstSeen }) => Math.min(time, firstSeen), Infinity);
-  const last = tallies.reduce((time, { lastSeen }) => Math.max(time, lastSeen), -Infinity);
+  const first = tallies.reduce((time, tally) => Math.min(time, tally.first), Infinity);
+  const last = tallies.reduce((time, tally) => Math.max(time, tally.last), -Infinity);
   // A quarantined record is also in the window of its first failure, so it can lie past the window's end.
   const end = Math.max(to ?? (from === undefined && shown.length > 0 ? last : now), last);
   const bars = layOutBars(Math.min(from ?? Math.min(first, end - MINUTE), first, end), end);
   const top = tallies.slice(0, CAUSES_SHOWN);
-  const trends = new Map(top.map(({ cause }) => [cause, bars.totals.map(() => 0)]));
-  for (const row of shown) {
-    const bar = Math.floor((rows.failedAt.get(row) - bars.start) / bars.width);
-    const trend = trends.get(rows.cause.get(row));
+  const trends = new Map(top.map((tally) => [tally.fingerprint, bars.totals.map(() => 0)]));
+  for (const { failedAt, kind } of shown) {
+    const bar = Math.floor((failedAt - bars.start) / bars.width);
+    const trend = trends.get(kind.fingerprint);
     (bars.totals[bar] as number)++;
     if (trend) (trend[bar] as number)++;
   }
 
-  const variants = variantsOf(rows, shown);
-  const start = from ?? -Infinity;
-  if (asOf !== null) firstFailures.cover(start, Math.min(to ?? Infinity, asOf));
-  const causes = top.map(({ cause, firstRow, ...tally }): CauseSummary => {
-    const facts = rows.causes.facts[cause] as CauseFacts;
-    const messages = variants.get(cause) ?? [];
-    return {
-      ...facts,
-      ...tally,
-      message: messages[0]?.message ?? facts.message,
-      variants: messages.slice(0, VARIANTS_SHOWN),
-      variantCount: messages.length,
-      began: asOf === null ? null : firstFailures.of(facts.fingerprint, start),
-      firstVersion: rows.versionOf(firstRow),
-      trend: trends.get(cause) as number[],
-    };
+  const lifetimeOf = catalog.lifetimes.around(selection, asOf);
+  const summarize = async ({ usual, first, last, ...tally }: Tally): Promise<CauseSummary> => ({
+    ...(await texts.causeOf(usual.place())),
+    ...tally,
+    hasVariants: usual.hasVariants,
+    lifetime: lifetimeOf(tally.fingerprint) ?? { first, last, version: '', hasFirst: false, hasLast: false },
+    trend: trends.get(tally.fingerprint) as number[],
   });
+  const causes = await Promise.all(top.map(summarize));
+  // Where none of a cause's records is shown, the window's settled ones give it its title, and else its pattern does.
+  const cause =
+    fingerprint &&
+    (causes[0] ?? (await countCauses(reader, selected, 1))[0] ?? (await texts.describe(fingerprint)));
+  const kinds = [...catalog.kinds.values()];
   return {
     window: { from, to },
     states,
@@ -132,8 +116,8 @@ export function overviewOf(
     bars,
     causes,
     causeCount: tallies.length,
-    cause: (fingerprints && (causes[0] ?? titleOfEmptyCause(catalog, view))) ?? null,
-    errorTypes: [...new Set(rows.causes.facts.map(({ errorType }) => errorType))].filter(Boolean).sort(),
-    topics: rows.topics.all.slice(0, TOPICS_SHOWN).sort(),
+    cause: cause || null,
+    errorTypes: [...new Set(kinds.map(({ errorType }) => errorType))].sort(),
+    topics: [...new Set(kinds.map(({ topic }) => topic))].slice(0, TOPICS_SHOWN).sort(),
   };
 }

@@ -1,17 +1,20 @@
 /** Keeps the windows that pages look at read and fresh, in the background, for as long as a page asks. */
 import { LRUCache } from 'lru-cache';
 import { DlqError, messageOf } from '../../../shared/base/dlq-error.js';
-import {
-  ANSWER_WAIT_MS,
-  READING_IDLE_MS,
-  REFRESH_FACTOR,
-  REFRESH_MAX_MS,
-  REFRESH_MIN_MS,
-  UNREADABLE_SHOWN,
-  WINDOWS_KEPT,
-} from '../limits.js';
+import { MINUTE, SECOND } from '../../../shared/base/limits.js';
+import { ANSWER_WAIT_MS, UNREADABLE_SHOWN } from '../limits.js';
 import type { Reading } from '../protocol.js';
 import type { Catalog, ReadReport, Window } from './catalog.js';
+import { type Shown, Texts } from './texts.js';
+
+/** Reading stops when no page has asked about its window for this long. What was read is kept. */
+const READING_IDLE_MS = 20 * SECOND;
+/** Windows that are remembered, and so also those that are read at once. */
+const WINDOWS_KEPT = 6;
+/** A window is listed again after ten times what that last took, within these bounds: on S3 a listing costs. */
+const REFRESH_FACTOR = 10;
+const REFRESH_MIN_MS = 4 * SECOND;
+const REFRESH_MAX_MS = 2 * MINUTE;
 
 interface Watch {
   askedAt: number;
@@ -37,11 +40,13 @@ function within(ms: number, work: Promise<void>): Promise<void> {
 
 export class Reader {
   readonly catalog: Catalog;
+  readonly texts: Texts;
   readonly #watches = new LRUCache<string, Watch>({ max: WINDOWS_KEPT });
   #changes = 0;
 
-  constructor(catalog: Catalog) {
+  constructor(catalog: Catalog, shown?: Shown) {
     this.catalog = catalog;
+    this.texts = new Texts(catalog, shown);
   }
 
   /** Says that the archive has changed, so that every window is read again when it is next asked for. */
@@ -80,6 +85,7 @@ export class Reader {
       complete: asOf !== null,
       refreshing: asOf !== null && isBehind(),
       objects: report.objects,
+      revision: this.catalog.revision,
       asOf,
       error,
       unreadable: report.unreadable.slice(0, UNREADABLE_SHOWN),
@@ -90,7 +96,7 @@ export class Reader {
   /** Ends all reading. */
   close(): void {
     this.#watches.clear();
-    this.catalog.firstFailures.close();
+    this.catalog.lifetimes.close();
   }
 
   async #read(name: string, watch: Watch, window: Window): Promise<void> {

@@ -8,8 +8,8 @@ import {
   SELECTION_FIELDS,
   type Selection,
 } from '../../../shared/archive/selection.js';
-import { preview } from '../catalog/causes.js';
 import { noteChange, readerOf } from '../catalog/look-up.js';
+import { preview } from '../catalog/texts.js';
 import { CAUSES_SHOWN } from '../limits.js';
 import type { Change, ChangePlan, ChangeReport, CountedCause } from '../protocol.js';
 import type { Call, Routes } from '../server.js';
@@ -65,7 +65,7 @@ async function causesOf(
     settled: kind.settled,
     signal,
     decode: decoder?.searchText,
-    messageOf: (envelope) => readerOf(readers, selection).catalog.shown(envelope).error_message,
+    shown: readerOf(readers, selection).texts.shown,
   });
   return causes
     .map((cause): CountedCause => {

@@ -1,4 +1,5 @@
 /** Takes what a mask hides out of a record and a replay. The lists are masked in the catalog. */
+import pMap from 'p-map';
 import { MASKED } from '../../../shared/archive/mask/json.js';
 import type { Mask, MaskedRecord } from '../../../shared/archive/mask/mask.js';
 import type { Envelope } from '../../../shared/envelope/envelope.js';
@@ -6,7 +7,8 @@ import type { LedgerEntry } from '../../../shared/ledger/entries.js';
 import type { Payload } from '../../../shared/record/source.js';
 import type { Group } from '../../../shared/replay/state/run.js';
 import type { ReplayStatus } from '../../../shared/replay/state/status.js';
-import type { Causes } from '../catalog/causes.js';
+import type { Texts } from '../catalog/texts.js';
+import { CAUSES_SHOWN } from '../limits.js';
 import type { RecordDetail } from '../protocol.js';
 
 /** `decoded` is the original, as JSON. */
@@ -50,12 +52,11 @@ export function isMasked(mask: Mask, envelope: Envelope): boolean {
 }
 
 /** A plan holds messages without their records, so the catalog's masked ones stand in for them. */
-export function maskGroups(groups: readonly Group[], causes: Causes): Group[] {
-  return groups.map((group) => {
+export function maskGroups(groups: readonly Group[], texts: Texts): Promise<Group[]> {
+  return pMap(groups, async (group, rank) => {
     const { fingerprint, errorType, message, canary } = group;
-    const shown = errorType
-      ? (causes.describe(fingerprint, message) ?? `${errorType}, cause ${fingerprint}`)
-      : message;
+    const known = rank < CAUSES_SHOWN ? await texts.describe(fingerprint) : undefined;
+    const shown = errorType ? (known?.message ?? `${errorType}, cause ${fingerprint}`) : message;
     return {
       ...group,
       message: shown,
@@ -64,7 +65,7 @@ export function maskGroups(groups: readonly Group[], causes: Causes): Group[] {
   });
 }
 
-export function maskStatus(status: ReplayStatus, causes: Causes): ReplayStatus {
+export async function maskStatus(status: ReplayStatus, texts: Texts): Promise<ReplayStatus> {
   const { selection } = status.request;
   // Someone may have selected by a hidden value.
   const keys = selection.keys?.map(() => Buffer.from(MASKED).toString('base64'));
@@ -72,7 +73,7 @@ export function maskStatus(status: ReplayStatus, causes: Causes): ReplayStatus {
   return {
     ...status,
     request: { ...status.request, selection: { ...selection, keys, search } },
-    groups: maskGroups(status.groups, causes),
-    earlierGroups: maskGroups(status.earlierGroups, causes),
+    groups: await maskGroups(status.groups, texts),
+    earlierGroups: await maskGroups(status.earlierGroups, texts),
   };
 }

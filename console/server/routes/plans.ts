@@ -3,9 +3,13 @@ import { randomUUID } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import { type Selection, wrongInput } from '../../../shared/archive/selection.js';
 import { DlqError } from '../../../shared/base/dlq-error.js';
+import { MINUTE } from '../../../shared/base/limits.js';
 import { type Readers, readerOf } from '../catalog/look-up.js';
-import { PLAN_TTL_MS, PLANS_KEPT } from '../limits.js';
 import type { Call } from '../server.js';
+
+/** A dry run can be confirmed for this long. After that its figures say too little about the present. */
+const PLAN_TTL_MS = 30 * MINUTE;
+const PLANS_KEPT = 10;
 
 /** A misspelt filter would otherwise widen the selection. */
 export function inputOf({ body: { input } }: Call, known: readonly string[]): object {
@@ -20,7 +24,7 @@ export function closedWindow(readers: Readers, selection: Selection): Selection 
   if (selection.to !== undefined) return selection;
   // The virtual clock of `dlq run` can date a failure ahead.
   let to = Math.max(Date.now(), selection.from ?? 0);
-  for (const object of readerOf(readers, selection).catalog.objects()) to = Math.max(to, object.to);
+  for (const object of readerOf(readers, selection).catalog.objects.values()) to = Math.max(to, object.to);
   return { ...selection, to };
 }
 

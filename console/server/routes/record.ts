@@ -6,7 +6,6 @@ import type { FoundRecord } from '../../../shared/archive/find-record.js';
 import type { SelectedRecord } from '../../../shared/archive/scan.js';
 import { iso, wrongInput } from '../../../shared/archive/selection.js';
 import { shellCommand } from '../../../shared/base/shell-command.js';
-import type { LedgerEntry } from '../../../shared/ledger/entries.js';
 import type { Archive } from '../../../shared/ports.js';
 import { readEdits } from '../../../shared/replay/fix.js';
 import { lookUp } from '../catalog/look-up.js';
@@ -21,21 +20,30 @@ function originalOf({ current, failures }: FoundRecord): SelectedRecord {
   return current.area === 'quarantine' ? (failures[0] ?? current) : current;
 }
 
-/** A replay stores its edits by the object and line of the copy that it read. */
-async function editsOf(archive: Archive, { failures, history }: FoundRecord): Promise<RecordEdit[]> {
+/** Each edit, and which of them each replay sent. A copy in quarantine holds what the replay that failed had sent. */
+async function editsOf(
+  archive: Archive,
+  { failures, history, current }: FoundRecord,
+): Promise<Pick<RecordDetail, 'edits' | 'sent' | 'sends'>> {
   const edits: RecordEdit[] = [];
-  for (const { replay, fix, at } of history) {
-    if (replay === undefined || fix === undefined) continue;
-    for (const { object, line, envelope } of failures) {
-      const after = (await readEdits(archive, replay, object))[line];
-      if (typeof after !== 'object') continue;
-      const { key, value, headers } = envelope.source;
-      const outcome = history.findLast((entry) => entry.replay === replay) as LedgerEntry;
-      edits.push({ replay, at, fix, outcome, before: { key, value, headers }, after });
-      break;
+  const sent: RecordDetail['sent'] = {};
+  const versionIn = ({ envelope }: SelectedRecord): number => sent[envelope.replay?.id ?? ''] ?? 0;
+  for (const entry of history) {
+    const { replay, fix, at } = entry;
+    if (replay === undefined) continue;
+    // Its entries lie beside the copy that it read, and beside those that this copy came from.
+    const copy = failures.findLast((failure) => failure.history.some((each) => each.replay === replay));
+    if (!copy) continue;
+    sent[replay] ??= versionIn(copy);
+    const after = fix && (await readEdits(archive, replay, copy.object))[copy.line];
+    if (fix && typeof after === 'object' && edits.at(-1)?.replay !== replay) {
+      const { key, value, headers } = copy.envelope.source;
+      sent[replay] = edits.push({ replay, at, fix, outcome: entry, before: { key, value, headers }, after });
     }
+    const edit = edits[(sent[replay] as number) - 1];
+    if (edit) edit.outcome = entry;
   }
-  return edits;
+  return { edits, sent, sends: versionIn(current) };
 }
 
 async function detailOf(found: FoundRecord, target: Target): Promise<RecordDetail> {
@@ -48,7 +56,7 @@ async function detailOf(found: FoundRecord, target: Target): Promise<RecordDetai
   return {
     envelope,
     original: originalOf(found).envelope,
-    edits: await editsOf(target.archive, found),
+    ...(await editsOf(target.archive, found)),
     isMasked: false,
     state,
     settled,

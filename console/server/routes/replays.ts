@@ -1,5 +1,6 @@
 /** Replays, through the same `Replays` as the command line. */
 
+import pMap from 'p-map';
 import { IdIndex } from '../../../shared/archive/id-index.js';
 import { pinSearch } from '../../../shared/archive/scan.js';
 import { type Selection, wrongInput } from '../../../shared/archive/selection.js';
@@ -41,7 +42,7 @@ export class ReplayRoutes {
   routes(): Routes {
     const { replays, by } = this.#context;
     return {
-      'GET /replays': async () => (await replays.list(REPLAYS_SHOWN)).map((status) => this.#viewOf(status)),
+      'GET /replays': async () => pMap(await replays.list(REPLAYS_SHOWN), (status) => this.#viewOf(status)),
       'GET /replays/:id': async ({ id }) => this.#viewOf(await this.#status(id)),
       'GET /replays/:id/outcome': async ({ id, signal }) =>
         replayOutcome(this.#context, await this.#status(id), signal),
@@ -93,10 +94,10 @@ export class ReplayRoutes {
     return ['dlq', 'replay', ...target.flags, ...this.#handlerFlags(), ...replays.flags(request)];
   }
 
-  #viewOf(whole: ReplayStatus): ReplayView {
+  async #viewOf(whole: ReplayStatus): Promise<ReplayView> {
     const { readers, mask } = this.#context;
-    const { causes } = readerOf(readers, whole.request.selection).catalog.rows;
-    const status = mask ? maskStatus(whole, causes) : whole;
+    const { texts } = readerOf(readers, whole.request.selection);
+    const status = mask ? await maskStatus(whole, texts) : whole;
     const command = (verb: string, ...flags: string[]): string =>
       shellCommand(['dlq', 'replay', verb, status.id, ...this.#context.target.flags, ...flags]);
     const commands = {
@@ -106,9 +107,9 @@ export class ReplayRoutes {
       resume: command('resume', ...this.#handlerFlags()),
     };
     const { selection } = status.request;
-    const names = (selection.fingerprints ?? []).map((fingerprint) => [
+    const names = await pMap(selection.fingerprints ?? [], async (fingerprint) => [
       fingerprint,
-      causes.describe(fingerprint),
+      (await texts.describe(fingerprint))?.message,
     ]);
     return { ...status, commands, causeNames: Object.fromEntries(names) };
   }
@@ -147,7 +148,7 @@ export class ReplayRoutes {
     const fix = change && fixOf(change);
     const shown = new IdIndex();
     const dryRun = await replays.dryRun(request, { fix, shown, signal: call.signal });
-    if (mask) dryRun.groups = maskGroups(dryRun.groups, readerOf(readers, selection).catalog.rows.causes);
+    if (mask) dryRun.groups = await maskGroups(dryRun.groups, readerOf(readers, selection).texts);
     return {
       plan: this.#replayPlans.keep({ request, fix, shown }),
       dryRun,

@@ -1,21 +1,16 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import type { SelectionInput } from '../../../shared/archive/selection.js';
 import type { Change, RecordDetail, Session, StateCounts } from '../../server/protocol.js';
+import type { Subject } from '../address.js';
 import { STATE_NAMES } from '../words.js';
 import { ChangeDialog } from './change-dialog.js';
 import { EditDialog } from './edit-dialog.js';
+import { WhatIsSent } from './edit-review.js';
 import { ReplayDialog } from './replay-dialog.js';
-
-export interface Subject {
-  /** Such as "this cause". */
-  what: string;
-  selection: SelectionInput;
-}
 
 interface ButtonsProps extends Subject {
   session: Session;
-  /** Of the view's records. */
+  /** Of the selected records. */
   states: StateCounts;
   /** The view is of the previous address, and so would the selection be. */
   isStale?: boolean;
@@ -60,7 +55,19 @@ export function ActionButtons(props: ButtonsProps): VNode | null {
     </button>
   );
   const dialog = ({ action, subject }: NonNullable<typeof open>): VNode | undefined => {
-    if (action === 'replay') return <ReplayDialog session={session} subject={subject} onClose={close} />;
+    if (action === 'replay') {
+      return (
+        <ReplayDialog session={session} subject={subject} onClose={close} onStarted={onDone}>
+          {record ? (
+            <WhatIsSent {...record} />
+          ) : (
+            subject.selection.quarantined && (
+              <p>A record in quarantine is sent as it last failed, with any edit that it had then.</p>
+            )
+          )}
+        </ReplayDialog>
+      );
+    }
     if (action === 'edit')
       return record && <EditDialog session={session} subject={subject} record={record} onClose={close} />;
     return <ChangeDialog change={action} subject={subject} onClose={close} onDone={onDone} />;
@@ -68,7 +75,7 @@ export function ActionButtons(props: ButtonsProps): VNode | null {
   return (
     <div class="actions">
       {record && (unavailable ?? masked) && <span class="muted">{unavailable ?? masked}</span>}
-      {erasable && button('erase', 'Erase…', null)}
+      {erasable && button('erase', 'Erase…', Object.keys(states).length > 0 ? null : 'No record is listed.')}
       {states.discarded && button('reopen', 'Reopen…', null)}
       {button('discard', 'Discard…', unavailable)}
       {record && button('edit', 'Edit and replay…', unavailable ?? masked)}

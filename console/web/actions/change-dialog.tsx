@@ -4,13 +4,13 @@ import { useState } from 'preact/hooks';
 import { REASON_MAX_CHARS } from '../../../shared/archive/limits.js';
 import { shellCommand } from '../../../shared/base/shell-command.js';
 import type { Change, ChangePlan, ChangeReport } from '../../server/protocol.js';
+import type { Subject } from '../address.js';
 import { call, useAction, useAnswer } from '../api.js';
 import { Command } from '../parts/command.js';
 import { Dialog } from '../parts/dialog.js';
 import { Figure } from '../parts/figures.js';
 import { Notice, Unreadable, Waiting } from '../parts/states.js';
 import { dateTime, formatCount, plain, plural } from '../words.js';
-import type { Subject } from './buttons.js';
 
 const WORDS = {
   discard: {
@@ -138,8 +138,8 @@ export function ChangeDialog({ change, subject, onClose, onDone }: ChangeProps):
   const confirmation = data && confirmationFor(change, data);
   const confirm = {
     label: action.isBusy ? busy : data ? `${verb} ${plural(count, 'record')}` : verb,
-    disabled:
-      count === 0 || (needsReason && !reason) || Boolean(confirmation && !isConfirmed) || action.isBusy,
+    disabled: count === 0 || (needsReason && !reason) || Boolean(confirmation && !isConfirmed),
+    isBusy: action.isBusy,
     danger: needsReason,
     act: () =>
       action.run(async () => {

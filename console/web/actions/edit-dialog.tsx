@@ -5,10 +5,10 @@ import { useMemo, useState } from 'preact/hooks';
 import { looksLikeJson } from '../../../shared/archive/mask/json.js';
 import type { Payload } from '../../../shared/record/source.js';
 import type { RecordDetail, Session } from '../../server/protocol.js';
+import type { Subject } from '../address.js';
 import { Dialog } from '../parts/dialog.js';
 import { base64Of, type Draft, draftOf, type Form, inForm } from '../payload/draft.js';
 import { jsonListing, listingText } from '../payload/json-listing.js';
-import type { Subject } from './buttons.js';
 import { EditReview } from './edit-review.js';
 import { ReplayDialog } from './replay-dialog.js';
 

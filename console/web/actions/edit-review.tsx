@@ -1,8 +1,9 @@
-/** An edit as its dry run shows it: what looks like a slip, and what has changed. */
+/** What a dry run says of an edit: which bytes are sent, what looks like a slip, and what has changed. */
 
 import type { VNode } from 'preact';
 import { looksLikeJson } from '../../../shared/archive/mask/json.js';
 import type { Payload } from '../../../shared/record/source.js';
+import type { RecordDetail } from '../../server/protocol.js';
 import { Notice } from '../parts/states.js';
 import { asText, fromBase64 } from '../payload/bytes.js';
 import { Difference } from '../payload/difference-view.js';
@@ -32,6 +33,20 @@ export function EditReview({ original, edited }: { original: Payload; edited: Pa
     <>
       {warnings.length > 0 && <Notice tone="warn" title={warnings.join('\n')} />}
       <Difference before={original} after={edited} />
+    </>
+  );
+}
+
+/** For a replay, with no new edit, of a record that has been edited before. */
+export function WhatIsSent({ edits, sends, original, envelope }: RecordDetail): VNode | null {
+  if (edits.length === 0) return null;
+  if (sends === 0) return <Notice tone="info" title="This sends the original, and none of its edits." />;
+  return (
+    <>
+      <Notice tone="info" title={`This sends edit ${sends}, and not the original.`}>
+        <p>To send the original, choose Edit and replay, and then Go back to the original.</p>
+      </Notice>
+      <Difference before={original.source} after={envelope.source} />
     </>
   );
 }

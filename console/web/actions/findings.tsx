@@ -1,12 +1,12 @@
 /** What a dry run and a replay both report. */
 import type { VNode } from 'preact';
+import type { RecordState } from '../../../shared/ledger/state.js';
 import type { Group, StaleReport } from '../../../shared/replay/state/run.js';
 import type { DryRun, ReplayStatus } from '../../../shared/replay/state/status.js';
 import { CAUSES_SHOWN, VARIANTS_SHOWN } from '../../server/limits.js';
-import type { ReplayFailure } from '../../server/protocol.js';
-import type { Params } from '../address.js';
+import type { ReplayFailure, ReplayOutcome, StateCounts } from '../../server/protocol.js';
 import { Notice, Unreadable } from '../parts/states.js';
-import { formatCount, plain, plural } from '../words.js';
+import { formatCount, plain, plural, STATE_NAMES } from '../words.js';
 
 const STALE_SHOWN = 10;
 
@@ -35,11 +35,11 @@ export function whySkipped({ skippedBecause: why }: DryRun | ReplayStatus): stri
 
 export function Canary({
   canary: { verdict, sampled, passed, failed },
-  isDryRun,
-}: Group & { isDryRun: boolean }): VNode {
+  replay,
+}: Group & { replay: { ended: boolean } | undefined }): VNode {
   if (verdict === 'none') return <span class="muted">no sample</span>;
-  if (isDryRun) return <>{sampled} go first</>;
-  const [tone, label] = VERDICTS[verdict];
+  if (!replay) return <>{sampled} go first</>;
+  const [tone, label] = verdict === 'waiting' && replay.ended ? ['', 'no verdict'] : VERDICTS[verdict];
   return (
     <>
       <span class={`badge ${tone}`}>{label}</span>{' '}
@@ -74,7 +74,7 @@ function Failures({
                 {plain(errorName)}: {plain(message)}
               </>
             )}
-            {quarantined > 0 && fingerprint && (
+            {quarantined > 0 && (
               <>
                 {' · '}
                 <a href={quarantineLink(fingerprint)}>{formatCount(quarantined)} in quarantine</a>
@@ -89,24 +89,44 @@ function Failures({
   );
 }
 
+/** A plan counts only what its own attempt had left to send, so the ledger's counts replace it once they are known. */
+function Counts({ planned, now = {} }: { planned: number; now: StateCounts | undefined }): VNode {
+  const counts = Object.entries(now) as [RecordState, number][];
+  if (counts.length === 0) return <>{formatCount(planned)}</>;
+  return (
+    <>
+      {counts.map(([state, count]) => (
+        <div key={state}>
+          {formatCount(count)} <span class="muted">{STATE_NAMES[state]}</span>
+        </div>
+      ))}
+    </>
+  );
+}
+
 interface GroupsProps {
   groups: Group[];
   /** Left out for a dry run. */
-  report?: { failures: ReplayFailure[]; linkOf(cause: string, params?: Params): string };
+  report?: {
+    ended: boolean;
+    outcome: ReplayOutcome | undefined;
+    causeLink(cause: string): string;
+    quarantineLink(cause: string): string;
+  };
 }
 
 export function Groups({ groups, report }: GroupsProps): VNode | null {
   if (groups.length === 0) return null;
   const named = new Set(groups.map(({ fingerprint }) => fingerprint));
   const failuresOf = ({ fingerprint, errorType }: Group): ReplayFailure[] =>
-    report?.failures.filter(({ was }) => (errorType ? was === fingerprint : !named.has(was))) ?? [];
+    report?.outcome?.failures.filter(({ was }) => (errorType ? was === fingerprint : !named.has(was))) ?? [];
   return (
     <section class="panel">
       <table aria-label="Causes to send" class="wrapping">
         <thead>
           <tr>
             <th>Cause</th>
-            <th class="number">To send</th>
+            <th class="number">{report ? 'Records' : 'To send'}</th>
             <th>Canary</th>
           </tr>
         </thead>
@@ -115,22 +135,19 @@ export function Groups({ groups, report }: GroupsProps): VNode | null {
             <tr key={group.fingerprint}>
               <td class="fill">
                 {report && group.errorType ? (
-                  <a class="row-link" href={report.linkOf(group.fingerprint, { all: '1' })}>
+                  <a class="row-link" href={report.causeLink(group.fingerprint)}>
                     {plain(group.message)}
                   </a>
                 ) : (
                   plain(group.message)
                 )}
-                {report && (
-                  <Failures
-                    failures={failuresOf(group)}
-                    quarantineLink={(cause) => report.linkOf(cause, { quarantined: '1' })}
-                  />
-                )}
+                {report && <Failures failures={failuresOf(group)} quarantineLink={report.quarantineLink} />}
               </td>
-              <td class="number">{formatCount(group.count)}</td>
+              <td class="number">
+                <Counts planned={group.count} now={report?.outcome?.states[group.fingerprint]} />
+              </td>
               <td>
-                <Canary {...group} isDryRun={!report} />
+                <Canary {...group} replay={report} />
               </td>
             </tr>
           ))}

@@ -5,14 +5,13 @@ import { SECOND } from '../../../shared/base/limits.js';
 import type { ReplayInput } from '../../../shared/replay/request.js';
 import type { DryRun } from '../../../shared/replay/state/status.js';
 import type { ReplayAsk, ReplayPlan, Session } from '../../server/protocol.js';
-import { go, linkTo } from '../address.js';
+import { go, linkTo, type Subject } from '../address.js';
 import { call, useAction, useAnswer } from '../api.js';
 import { Command, Copy } from '../parts/command.js';
 import { Dialog } from '../parts/dialog.js';
 import { Figure } from '../parts/figures.js';
 import { Busy, Notice, Waiting } from '../parts/states.js';
 import { dateTime, plain, plainLines, plural, span, windowInWords } from '../words.js';
-import type { Subject } from './buttons.js';
 import { Groups, Warnings, whySkipped } from './findings.js';
 import { ReplayOptions } from './replay-options.js';
 
@@ -65,11 +64,19 @@ interface ReplayDialogProps {
   subject: Subject;
   edit?: ReplayAsk['edit'];
   onClose(): void;
+  onStarted?(): void;
   /** Shown before the figures. */
   children?: ComponentChildren;
 }
 
-export function ReplayDialog({ session, subject, edit, onClose, children }: ReplayDialogProps): VNode {
+export function ReplayDialog({
+  session,
+  subject,
+  edit,
+  onClose,
+  onStarted,
+  children,
+}: ReplayDialogProps): VNode {
   const [options, setOptions] = useState<ReplayInput>({});
   const body: ReplayAsk = { input: { ...subject.selection, ...options }, edit };
   const { data, isStale, error } = useAnswer<ReplayPlan>('/replay-plans', { body, delay: TYPING_PAUSE_MS });
@@ -78,11 +85,13 @@ export function ReplayDialog({ session, subject, edit, onClose, children }: Repl
   const act = (): Promise<void> =>
     starting.run(async () => {
       const { id } = await call<{ id: string }>('/replays', { plan: data?.plan });
+      onStarted?.();
       go(linkTo(`/replays/${id}`));
     });
   const confirm = {
     label: starting.isBusy ? 'Starting…' : data ? `Replay ${plural(toSend, 'record')}` : 'Replay',
-    disabled: isStale || toSend === 0 || starting.isBusy || session.noReplay !== null,
+    disabled: isStale || toSend === 0 || session.noReplay !== null,
+    isBusy: starting.isBusy,
     act,
   };
   return (

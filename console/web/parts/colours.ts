@@ -6,7 +6,7 @@ export const COLOURS = ['#4a7fe0', '#ee9b3c', '#2fa89a', '#d8608c', '#9373db', '
 export const OTHER_SLOT = CHART_CAUSES;
 
 /** By fingerprint. It outlives a view, so that a cause keeps its colour when the window changes. */
-const lastSlots = new Map<string | null, number>();
+const lastSlots = new Map<string, number>();
 
 /** A place in `COLOURS` for each cause. */
 export function slotsOf({ causes, reading }: Overview): number[] {

@@ -1,12 +1,12 @@
 import type { ComponentChildren, VNode } from 'preact';
 import { useId, useLayoutEffect, useRef } from 'preact/hooks';
-import { Failure } from './states.js';
+import { Busy, Failure } from './states.js';
 
 interface DialogProps {
   title: string;
   onClose(): void;
-  /** Makes the dialog a form, with this as its main button. */
-  confirm?: { label: string; disabled?: boolean; danger?: boolean; act(): void };
+  /** Makes the dialog a form, with this as its main button. What `isBusy` cannot be stopped, so the dialog stays. */
+  confirm?: { label: string; disabled?: boolean; danger?: boolean; isBusy?: boolean; act(): void };
   /** Why the main button failed. It stays in sight however far the body is scrolled. */
   error?: string;
   closeLabel?: string;
@@ -18,6 +18,7 @@ interface DialogProps {
 export function Dialog({ title, onClose, confirm, error, closeLabel, narrow, children }: DialogProps): VNode {
   const dialog = useRef<HTMLDialogElement>(null);
   const heading = useId();
+  const isBusy = Boolean(confirm?.isBusy);
   useLayoutEffect(() => {
     const element = dialog.current;
     element?.showModal();
@@ -27,10 +28,24 @@ export function Dialog({ title, onClose, confirm, error, closeLabel, narrow, chi
   }, []);
   function submit(event: Event): void {
     event.preventDefault();
-    if (confirm && !confirm.disabled) confirm.act();
+    if (confirm && !confirm.disabled && !isBusy) confirm.act();
+  }
+  function cancel(event: Event): void {
+    if (isBusy) event.preventDefault();
+    else onClose();
+  }
+  // A browser closes a dialog at the second Esc, whatever the page says.
+  function reopen(): void {
+    if (isBusy && dialog.current?.isConnected) dialog.current.showModal();
   }
   return (
-    <dialog ref={dialog} class={narrow ? 'narrow' : ''} aria-labelledby={heading} onCancel={onClose}>
+    <dialog
+      ref={dialog}
+      class={narrow ? 'narrow' : ''}
+      aria-labelledby={heading}
+      onCancel={cancel}
+      onClose={reopen}
+    >
       <form onSubmit={submit}>
         <h2 id={heading} tabIndex={-1}>
           {title}
@@ -38,11 +53,16 @@ export function Dialog({ title, onClose, confirm, error, closeLabel, narrow, chi
         <div class="dialog-body">{children}</div>
         <Failure error={error} />
         <footer>
-          <button type="button" onClick={onClose}>
+          {isBusy && <Busy>It has begun, and cannot be cancelled.</Busy>}
+          <button type="button" disabled={isBusy} onClick={onClose}>
             {closeLabel ?? (confirm ? 'Cancel' : 'Close')}
           </button>
           {confirm && (
-            <button type="submit" class={confirm.danger ? 'danger' : 'primary'} disabled={confirm.disabled}>
+            <button
+              type="submit"
+              class={confirm.danger ? 'danger' : 'primary'}
+              disabled={confirm.disabled || isBusy}
+            >
               {confirm.label}
             </button>
           )}

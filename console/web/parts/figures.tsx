@@ -25,22 +25,13 @@ export function Ago({ time }: { time: number }): VNode {
   return <time title={`${dateTime(time, true)} UTC`}>{ago(time)}</time>;
 }
 
-/** Until the older objects have been looked through, the view's first record is all that is known. */
-export function FirstSeen({ cause: { began, firstSeen } }: { cause: CauseSummary }): VNode {
+/** Until the objects outside the window have been looked through, its own first and last records are all that is known. */
+export function Seen({ lifetime: { first, version, last, hasFirst, hasLast } }: CauseSummary): VNode {
   return (
     <>
-      <Ago time={began?.at ?? firstSeen} />
-      {!began && ' or earlier'}
-    </>
-  );
-}
-
-export function Seen({ cause }: { cause: CauseSummary }): VNode {
-  return (
-    <>
-      First seen <FirstSeen cause={cause} />
-      {cause.began?.version && ` in version ${plain(cause.began.version)}`} · last seen{' '}
-      <Ago time={cause.lastSeen} />
+      First seen {dateTime(first)} UTC ({ago(first)})
+      {hasFirst ? version && ` in version ${plain(version)}` : ' or earlier'} · last seen <Ago time={last} />
+      {!hasLast && ' or later'}
     </>
   );
 }

@@ -1,10 +1,10 @@
 /** Says why a view is empty, and what else there is to look at. "None" is said only once all has been read. */
-import type { VNode } from 'preact';
+import type { ComponentChildren, VNode } from 'preact';
 import { ID_PREFIX_MIN_CHARS } from '../../../shared/archive/limits.js';
 import { WHOLE_ID_CHARS } from '../../server/limits.js';
 import type { Overview } from '../../server/protocol.js';
 import { ALL_TIME, currentAddress, linkTo, linkWith, type Params, quarantineLink } from '../address.js';
-import { plain, plural, windowInWords } from '../words.js';
+import { ago, dateTime, plain, plural, windowInWords } from '../words.js';
 import { Empty, isBusy, Waiting } from './states.js';
 
 const ID_PREFIX = new RegExp(`^[\\da-f]{${ID_PREFIX_MIN_CHARS},${WHOLE_ID_CHARS}}$`, 'i');
@@ -22,7 +22,18 @@ export function NoRecords({ overview, params }: { overview: Overview; params: Pa
   if (isBusy(reading)) return <Waiting error={undefined} what="Reading the archive" />;
   if (!reading.complete || reading.error) return null;
   const settled = Object.values(states).reduce((a, b) => a + b, 0);
-  const isCause = currentAddress().path[0] === 'causes';
+  const isCause = currentAddress().path.startsWith('/causes/');
+  if ((window.from ?? 0) > Date.now() && settled === 0) {
+    return (
+      <Empty title="This window has not begun">
+        <p>
+          It starts {ago(window.from ?? 0)}, at {dateTime(window.from ?? 0)} UTC. It is now{' '}
+          {dateTime(Date.now())} UTC, and a time with no zone is read as UTC.
+        </p>
+        <a href={linkWith({ from: '24h', to: undefined })}>Look at the last 24 hours</a>
+      </Empty>
+    );
+  }
   const nothing = params.quarantined ? 'Nothing in quarantine' : 'No dead letters';
   const narrowing = params.type || params.topic ? ' with these filters' : isCause ? ' with this error' : '';
   return (
@@ -42,7 +53,17 @@ export function NoRecords({ overview, params }: { overview: Overview; params: Pa
 }
 
 /** Offers each way in which the view is narrower than the archive. */
-export function NoMatches({ text, searched, view }: { text: string; searched: number; view: Params }): VNode {
+export function NoMatches({
+  text,
+  searched,
+  view,
+  children,
+}: {
+  text: string;
+  searched: number;
+  view: Params;
+  children: ComponentChildren;
+}): VNode {
   const id = text.trim();
   return (
     <Empty title={`No record here holds “${plain(text)}”`}>
@@ -60,6 +81,7 @@ export function NoMatches({ text, searched, view }: { text: string; searched: nu
           Search the {view.quarantined ? 'dead letters' : 'quarantine'}
         </a>
       </p>
+      {children}
     </Empty>
   );
 }

@@ -48,26 +48,28 @@ export interface PlotEvents {
   onSelect(range: BarRange): void;
 }
 
-/** uPlot listens to the mouse alone. A finger points and drags in the same way. */
-function followTouch(plot: uPlot): void {
+/** uPlot's own drag knows no finger, and jumps to the plot's end when the mouse strays over its edge. */
+function followPointer(plot: uPlot): void {
   const { over } = plot;
   let start = 0;
   const leftOf = ({ clientX }: PointerEvent): number =>
     Math.max(0, Math.min(over.clientWidth, clientX - over.getBoundingClientRect().left));
-  const mark = (end: number, isFinal: boolean): void => {
-    const width = Math.abs(end - start) < TOUCH_DRAG_MIN_PIXELS ? 0 : Math.abs(end - start);
+  const mark = (event: PointerEvent, isFinal: boolean): void => {
+    if (!over.hasPointerCapture(event.pointerId)) return;
+    const end = leftOf(event);
+    const least = event.pointerType === 'touch' ? TOUCH_DRAG_MIN_PIXELS : DRAG_MIN_PIXELS;
+    const width = Math.abs(end - start) < least ? 0 : Math.abs(end - start);
     plot.setCursor({ left: isFinal && width > 0 ? OUTSIDE : end, top: 0 });
     plot.setSelect({ left: Math.min(start, end), width, top: 0, height: over.clientHeight }, isFinal);
   };
-  const on = (type: `pointer${'down' | 'move' | 'up' | 'cancel'}`, act: (left: number) => void): void =>
-    over.addEventListener(type, (event) => event.pointerType === 'touch' && act(leftOf(event)));
-  on('pointerdown', (left) => {
-    start = left;
+  over.addEventListener('pointerdown', (event) => {
+    start = leftOf(event);
+    if (event.button === 0) over.setPointerCapture(event.pointerId);
   });
-  on('pointermove', (left) => mark(left, false));
-  on('pointerup', (left) => mark(left, true));
+  over.addEventListener('pointermove', (event) => mark(event, false));
+  over.addEventListener('pointerup', (event) => mark(event, true));
   // The browser has taken the gesture for scrolling.
-  on('pointercancel', () => clearMarks(plot));
+  over.addEventListener('pointercancel', () => clearMarks(plot));
 }
 
 export function clearMarks(plot: uPlot): void {
@@ -96,7 +98,7 @@ export function createPlot(element: HTMLElement, height: number, events: PlotEve
     cursor: {
       y: false,
       points: { show: false },
-      drag: { x: true, y: false, setScale: false, dist: DRAG_MIN_PIXELS },
+      bind: { mousedown: () => null, dblclick: () => null },
     },
     scales: { x: { range: extent }, y: { range: (_plot, _least, most) => [0, Math.max(1, most) * 1.05] } },
     axes: [
@@ -122,7 +124,7 @@ export function createPlot(element: HTMLElement, height: number, events: PlotEve
     ],
     series: [{}, ...COLOURS.toReversed().map((fill) => ({ fill, width: 0, paths, points: { show: false } }))],
     hooks: {
-      ready: [followTouch],
+      ready: [followPointer],
       setCursor: [
         (plot) =>
           events.onPoint((plot.cursor.left ?? -1) < 0 ? null : barAt(plot, plot.cursor.left as number)),

@@ -9,7 +9,7 @@ const TYPING_PAUSE_MS = 250;
 const RECORD_ID = new RegExp(`^[\\da-f]{${WHOLE_ID_CHARS}}$`, 'i');
 const REPLAY_ID = /^\d{8}-\d{6}-[\da-f]{6}$/;
 
-const isList = ([noun, name]: string[]): boolean => noun === 'causes' || (noun === 'records' && !name);
+const isList = (path: string): boolean => path.startsWith('/causes/') || path === '/records';
 
 /** A list is narrowed in place. From any other view, the search is of all records. */
 function search(q: string): void {
@@ -63,7 +63,7 @@ export function SearchBox({ address: { path, params } }: { address: Address }): 
           data-key="/ i"
           value={typed}
           maxLength={SEARCH_MAX_CHARS}
-          placeholder={path[0] === 'causes' ? 'Search this cause' : 'Search a key, value, error or id'}
+          placeholder={path.startsWith('/causes/') ? 'Search this cause' : 'Search a key, value, error or id'}
           aria-label="Search"
           autocomplete="off"
           autocapitalize="none"

@@ -10,7 +10,7 @@ import { Dialog } from './dialog.js';
 import { SearchBox } from './search-box.js';
 
 const TABS = [
-  { path: '/', label: 'Overview', nouns: [undefined, 'causes'] },
+  { path: '/', label: 'Overview', nouns: ['', 'causes'] },
   { path: '/records', label: 'Records', nouns: ['records'] },
   { path: '/replays', label: 'Replays', nouns: ['replays'] },
 ];
@@ -135,7 +135,7 @@ export function TopBar({
           key={path}
           href={linkTo(path)}
           data-key={index + 1}
-          aria-current={(nouns as unknown[]).includes(address.path[0]) ? 'page' : undefined}
+          aria-current={nouns.includes(address.path.split('/')[1] ?? '') ? 'page' : undefined}
         >
           {label}
           {path === '/replays' && running > 0 && <span class="badge info">{running} running</span>}

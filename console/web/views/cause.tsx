@@ -1,21 +1,18 @@
 /** What is said of one cause, above the list of its records. */
 import type { ComponentChildren, VNode } from 'preact';
 import type { Group } from '../../../shared/replay/state/run.js';
-import type { CauseSummary, CommonTraits, Overview, ReplayView } from '../../server/protocol.js';
+import type { CauseSample, Overview, ReplayView } from '../../server/protocol.js';
 import { Canary } from '../actions/findings.js';
 import { linkTo, type Params, withQuery } from '../address.js';
-import { useAnswer } from '../api.js';
+import { pollSparingly, useAnswer } from '../api.js';
 import { Ago, Panel, Seen } from '../parts/figures.js';
 import { Busy, Failure } from '../parts/states.js';
 import { AUTOMATIC_REASONS, formatCount, plain, plural } from '../words.js';
 import { allGroups, StatusBadge } from './replays.js';
 
-/** Comparing reads a sample of the window, so it is repeated only when the cause has grown or shrunk by this factor. */
-const COMPARE_AGAIN_FACTOR = 1.1;
-
 /** Tells whether someone, or an automatic replay, has tried this cause already. */
 function LastReplay({ fingerprint }: { fingerprint: string }): VNode | null {
-  const { data = [] } = useAnswer<ReplayView[]>('/replays');
+  const { data = [] } = useAnswer<ReplayView[]>('/replays', { again: pollSparingly });
   const groupIn = (replay: ReplayView): Group | undefined =>
     allGroups(replay).find((group) => group.fingerprint === fingerprint);
   const replay = data.find(groupIn);
@@ -29,10 +26,10 @@ function LastReplay({ fingerprint }: { fingerprint: string }): VNode | null {
         Last replayed <Ago time={Date.parse(at)} />
       </a>{' '}
       ({automatic ? AUTOMATIC_REASONS[automatic] : `by ${plain(by)}`}){' '}
-      {group.canary.verdict === 'none' ? (
-        <StatusBadge replay={replay} />
+      {group.canary.verdict === 'held-back' ? (
+        <Canary {...group} replay={replay} />
       ) : (
-        <Canary {...group} isDryRun={false} />
+        <StatusBadge replay={replay} />
       )}
     </p>
   );
@@ -61,9 +58,10 @@ export function CauseHeading({
       </h1>
       {facts && (
         <p class="muted">
-          {plain(facts.errorType)} at step {plain(facts.step)}
+          {plain(facts.errorType)}
+          {facts.step && ` at step ${plain(facts.step)}`}
           {seen && '. '}
-          {seen && <Seen cause={seen} />}
+          {seen && <Seen {...seen} />}
         </p>
       )}
       <LastReplay fingerprint={fingerprint} />
@@ -79,7 +77,7 @@ function Counted({ count, children }: { count: string; children: ComponentChildr
   );
 }
 
-function TraitList({ traits: { traits, of, ofOthers, isSample } }: { traits: CommonTraits }): VNode {
+function TraitList({ traits, of, ofOthers, isSample, isTooFew }: CauseSample): VNode {
   const isAlone = ofOthers === 0;
   return (
     <div class="stack">
@@ -95,7 +93,11 @@ function TraitList({ traits: { traits, of, ofOthers, isSample } }: { traits: Com
           </Counted>
         ))}
         {traits.length === 0 && (
-          <li class="muted">No field, header, key, partition or version stands out.</li>
+          <li class="muted">
+            {isTooFew
+              ? 'There are too few records to compare.'
+              : 'No field, header, key, partition or version stands out.'}
+          </li>
         )}
       </ul>
       {(isSample || isAlone) && (
@@ -108,34 +110,10 @@ function TraitList({ traits: { traits, of, ofOthers, isSample } }: { traits: Com
   );
 }
 
-function InCommon({ overview: { reading, total }, view }: { overview: Overview; view: Params }): VNode {
-  const version = Math.round(Math.log(total) / Math.log(COMPARE_AGAIN_FACTOR));
-  const { data, isStale, error } = useAnswer<CommonTraits>(
-    reading.complete ? withQuery('/traits', view) : null,
-    {
-      version,
-      again: () => null,
-    },
-  );
+function Variants({ variants, variantCount, of, isSample }: CauseSample): VNode {
+  const rest = variants.reduce((left, variant) => left - variant.count, of);
   return (
-    <Panel title="In common">
-      <div aria-busy={data && isStale}>
-        {error ? (
-          <Failure error={error} />
-        ) : data ? (
-          <TraitList traits={data} />
-        ) : (
-          <Busy>Comparing with the window's other records…</Busy>
-        )}
-      </div>
-    </Panel>
-  );
-}
-
-function Variants({ variants, variantCount, count }: CauseSummary): VNode {
-  const rest = variants.reduce((left, variant) => left - variant.count, count);
-  return (
-    <Panel title="Messages">
+    <Panel title={isSample ? 'Messages in the sample' : 'Messages'}>
       <ul class="counted">
         {variants.map((variant) => (
           <Counted key={variant.message} count={formatCount(variant.count)}>
@@ -152,6 +130,27 @@ function Variants({ variants, variantCount, count }: CauseSummary): VNode {
   );
 }
 
+function InCommon({ overview: { reading }, view }: { overview: Overview; view: Params }): VNode {
+  const path = reading.complete ? withQuery('/traits', view) : null;
+  const { data, isStale, error } = useAnswer<CauseSample>(path, { again: pollSparingly });
+  return (
+    <>
+      <Panel title="In common">
+        <div aria-busy={data && isStale}>
+          {error ? (
+            <Failure error={error} />
+          ) : data ? (
+            <TraitList {...data} />
+          ) : (
+            <Busy>Comparing with the window's other records…</Busy>
+          )}
+        </div>
+      </Panel>
+      {!error && data && data.variantCount > 1 && <Variants {...data} />}
+    </>
+  );
+}
+
 export function CauseDetails({ overview, view }: { overview: Overview; view: Params }): VNode | null {
   const {
     causes: [cause],
@@ -161,7 +160,6 @@ export function CauseDetails({ overview, view }: { overview: Overview; view: Par
   return (
     <div class="side-by-side">
       {cause && <InCommon overview={overview} view={view} />}
-      {cause && cause.variantCount > 1 && <Variants {...cause} />}
       {quarantinedAs.length > 0 && (
         <Panel title="In quarantine, after failing a replay">
           <ul class="counted">

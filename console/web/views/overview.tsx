@@ -8,11 +8,11 @@ import { useListPosition } from '../list-position.js';
 import { Chart, Swatch } from '../parts/chart.js';
 import { slotsOf } from '../parts/colours.js';
 import { Command } from '../parts/command.js';
-import { Ago, Figure, FirstSeen, Seen, STATE_TONES, Trend } from '../parts/figures.js';
+import { Ago, Figure, Seen, STATE_TONES, Trend } from '../parts/figures.js';
 import { Filters } from '../parts/filters.js';
 import { NoRecords } from '../parts/no-records.js';
 import { Failure, Freshness, isBusy, ReadingProblems, Waiting } from '../parts/states.js';
-import { formatCount, plain, plural, STATE_NAMES } from '../words.js';
+import { ago, dateTime, formatCount, plain, plural, STATE_NAMES } from '../words.js';
 
 export interface ViewProps {
   session: Session;
@@ -24,8 +24,10 @@ export const pollFor = ({ reading }: { reading: Reading }): number =>
 
 export function useOverview({ session, params }: ViewProps, cause?: string): Asked<Overview> {
   return useAnswer<Overview>(withQuery('/overview', viewParams(params, session, cause)), {
-    again: (overview) =>
-      Math.min(pollFor(overview), overview.causes[0]?.began === null ? POLL_MS.soon : Infinity),
+    again(overview) {
+      const { hasFirst = true, hasLast = true } = overview.causes[0]?.lifetime ?? {};
+      return Math.min(pollFor(overview), hasFirst && hasLast ? Infinity : POLL_MS.soon);
+    },
   });
 }
 
@@ -78,23 +80,21 @@ function CauseRow({
   slot: number | undefined;
   usual: RecordState;
 }): VNode {
-  const { fingerprint, errorName, message, errorType, step, count, states, variantCount, began } = cause;
+  const { fingerprint, errorName, message, errorType, step, count, states, hasVariants } = cause;
+  const { first, version, last, hasFirst, hasLast } = cause.lifetime;
   const title = `${plain(errorName)}: ${plain(message)}`;
   return (
     <tr>
       <td class="fill">
         <div class="cause">
           <Swatch slot={slot} />
-          {fingerprint === null ? (
-            <span>{title}</span>
-          ) : (
-            <a class="row-link" href={linkTo(`/causes/${encodeURIComponent(fingerprint)}`)} title={title}>
-              <span class="muted roomy">{plain(errorName)}:</span> {plain(message)}
-            </a>
-          )}
+          <a class="row-link" href={linkTo(`/causes/${encodeURIComponent(fingerprint)}`)} title={title}>
+            <span class="muted roomy">{plain(errorName)}:</span> {plain(message)}
+          </a>
           <small>
-            {fingerprint !== null && `${plain(errorType)} · ${plain(step)} · ${plain(fingerprint)}`}
-            {variantCount > 1 && ` · ${formatCount(variantCount)} variants`}
+            {plain(
+              [errorType, step, fingerprint, hasVariants && 'messages vary'].filter(Boolean).join(' · '),
+            )}
             {otherStates(states, usual).map((state) => (
               <span key={state} class={`badge ${STATE_TONES[state]}`}>
                 {formatCount(states[state] ?? 0)} {STATE_NAMES[state]}
@@ -102,7 +102,7 @@ function CauseRow({
             ))}
           </small>
           <small class="narrow-only">
-            <Seen cause={cause} />
+            <Seen {...cause} />
           </small>
         </div>
       </td>
@@ -111,16 +111,18 @@ function CauseRow({
         <Trend counts={cause.trend} slot={slot} />
       </td>
       <td class="wide">
-        <FirstSeen cause={cause} />
+        <span class="copyable">{dateTime(first)}</span>
+        <small>
+          {ago(first)}
+          {!hasFirst && ' or earlier'}
+        </small>
       </td>
-      <td
-        class="wide version"
-        title={began ? plain(began.version) : 'Older records are being looked through'}
-      >
-        {began ? plain(began.version) : '…'}
+      <td class="wide version" title={hasFirst ? plain(version) : 'Older records are being looked through'}>
+        {hasFirst ? plain(version) : '…'}
       </td>
       <td class="wide">
-        <Ago time={cause.lastSeen} />
+        <Ago time={last} />
+        {!hasLast && ' or later'}
       </td>
     </tr>
   );
@@ -139,12 +141,14 @@ function Causes({ overview, params }: { overview: Overview; params: Params }): V
             <th class="number">Count</th>
             <th class="roomy">Trend</th>
             <th class="wide" title="In the whole archive, with what is settled">
-              First seen
+              First seen (UTC)
             </th>
             <th class="wide" title="The function version of its first record in the archive">
               In version
             </th>
-            <th class="wide">Last seen</th>
+            <th class="wide" title="In the whole archive, whatever the window">
+              Last seen
+            </th>
           </tr>
         </thead>
         <tbody>

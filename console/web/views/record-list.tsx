@@ -1,9 +1,9 @@
 /** A page of records, with its search and its selection. */
-import type { VNode } from 'preact';
+import type { ComponentChildren, VNode } from 'preact';
 import { PAGE_RECORDS, SELECTION_MAX_IDS, SHORT_ID_CHARS } from '../../server/limits.js';
 import type { Matches, RecordPage, RecordRow } from '../../server/protocol.js';
 import { go, linkTo, linkWith, type Params, withQuery } from '../address.js';
-import { call, useAction, useAnswer } from '../api.js';
+import { type Asked, call, useAction, useAnswer } from '../api.js';
 import { useListPosition } from '../list-position.js';
 import { Command } from '../parts/command.js';
 import { StateBadge } from '../parts/figures.js';
@@ -121,6 +121,7 @@ function Table({
             </td>
             <td class="fill mono">
               {row.value === null ? <i class="muted">tombstone</i> : plain(row.value)}
+              <small class="narrow-only error">{plain(row.message)}</small>
             </td>
             {!ofOneCause && <td class="wide half">{plain(row.message)}</td>}
           </tr>
@@ -130,51 +131,54 @@ function Table({
   );
 }
 
+/** `view` is as the server takes it, with the search. */
+export function useRecordPage(view: Params | null, page: string | undefined): Asked<RecordPage> {
+  return useAnswer<RecordPage>(view && withQuery('/records', { ...view, page }), {
+    again: (answer) => (isSearching(answer) ? 0 : pollFor(answer)),
+  });
+}
+
 interface ListProps extends Picking {
+  list: Asked<RecordPage>;
   view: Params;
   params: Params;
   /** The view around it already says that the server fails. */
   quiet: boolean;
+  /** Offered where a search finds nothing. */
+  children: ComponentChildren;
 }
 
-export function RecordList({ view, params, picked, onPick, quiet }: ListProps): VNode {
-  const asked = { ...view, q: params.q };
-  const { data, isStale, error } = useAnswer<RecordPage>(
-    withQuery('/records', { ...asked, page: params.page }),
-    {
-      again: (page) => (isSearching(page) ? 0 : pollFor(page)),
-    },
-  );
+export function RecordList({ list, view, params, picked, onPick, quiet, children }: ListProps): VNode {
+  const { data, isStale, error } = list;
   useListPosition(Boolean(data?.total));
   const picking = useAction();
   const pickMatches = (): Promise<void> =>
-    picking.run(async () => onPick((await call<Matches>(withQuery('/matches', asked))).ids));
-  const isWhole = data && !isStale && !isSearching(data) && !isBusy(data.reading);
+    picking.run(async () => onPick((await call<Matches>(withQuery('/matches', view), {})).ids));
+  const unseen = picked?.filter((id) => !data?.rows.some((row) => shortId(row) === id)).length;
+  const isWhole = data && !isStale && !error && !isSearching(data) && !isBusy(data.reading);
   return (
     <>
-      <Failure error={picking.error ?? (data && !quiet ? error : undefined)} />
+      <Failure error={picking.error ?? (data?.total && !quiet ? error : undefined)} />
       <section class="panel">
         <header class="bar">
           <h2>{data?.search ? `Records that hold “${plain(params.q)}”` : 'Records'}</h2>
-          {data?.search && isSearching(data) && (
+          {data?.search && isSearching(data) && !error && (
             <Busy>
               Searched {formatCount(data.search.done)} of {formatCount(data.search.of)}
             </Busy>
           )}
-          {picked &&
-            isWhole &&
-            data.search &&
-            !params.all &&
-            data.total > 0 &&
-            data.total <= SELECTION_MAX_IDS && (
-              <button type="button" class="quiet" onClick={pickMatches}>
-                Select {plural(data.total, 'match', 'matches')}
-              </button>
-            )}
+          {picked && isWhole && data.search && data.total > 0 && data.total <= SELECTION_MAX_IDS && (
+            <button type="button" class="quiet" onClick={pickMatches}>
+              Select {plural(data.total, 'match', 'matches')}
+            </button>
+          )}
           {picked && picked.length > 0 && (
             <button type="button" class="quiet" onClick={() => onPick([])}>
               Clear the selection
             </button>
+          )}
+          {Boolean(unseen) && (
+            <span class="badge info">{formatCount(unseen ?? 0)} selected on other pages</span>
           )}
           {data && data.total > 0 && <Pager page={data} />}
         </header>
@@ -191,7 +195,9 @@ export function RecordList({ view, params, picked, onPick, quiet }: ListProps): 
         ) : !isWhole ? (
           <Waiting error={error} what={params.q ? 'Searching' : 'Reading the records'} />
         ) : data.reading.error ? null : data.search ? (
-          <NoMatches text={params.q ?? ''} searched={data.search.of} view={view} />
+          <NoMatches text={params.q ?? ''} searched={data.search.of} view={view}>
+            {children}
+          </NoMatches>
         ) : (
           <Empty title="No records" />
         )}

@@ -33,12 +33,14 @@ function Moment({
   );
 }
 
-function LedgerMoment({ entry }: { entry: LedgerEntry }): VNode {
+/** `version` is what a replay sent of a record that has been edited: the edit's number, or 0 for the original. */
+function LedgerMoment({ entry, version }: { entry: LedgerEntry; version: number | undefined }): VNode {
   const { at, event, replay, by, reason, topic, edited, fix, filtered, failure, automatic } = entry;
   const details = [
     automatic && AUTOMATIC_REASONS[automatic],
     by && `by ${by}`,
     topic && `to ${topic}`,
+    version !== undefined && (version > 0 ? `as edit ${version}` : 'as the original'),
     edited && fix && `changed by ${fix}`,
     filtered && 'filtered out by the handler',
     reason && `“${reason}”`,
@@ -87,14 +89,14 @@ function FinishedSteps({ envelope, history }: RecordDetail): VNode | null {
             <code key={name}>{plain(result) || 'no result'}</code>,
           ])}
         />
-        <p class="muted">A replay does not run these again, unless it is told to or the record is edited.</p>
+        <p class="muted">A replay does not run these again, unless it is told to.</p>
       </div>
     </Panel>
   );
 }
 
 export function Story({ detail }: { detail: RecordDetail }): VNode {
-  const { envelope, history, otherFailures } = detail;
+  const { envelope, history, otherFailures, edits, sent } = detail;
   const attempts = envelope.attempts ?? [];
   return (
     <>
@@ -112,7 +114,11 @@ export function Story({ detail }: { detail: RecordDetail }): VNode {
       <Panel title="Replay history">
         <ol class="moments">
           {history.map((entry, index) => (
-            <LedgerMoment key={index} entry={entry} />
+            <LedgerMoment
+              key={index}
+              entry={entry}
+              version={edits.length > 0 ? sent[entry.replay ?? ''] : undefined}
+            />
           ))}
           {history.length === 0 && <p class="muted">It has not been replayed.</p>}
         </ol>

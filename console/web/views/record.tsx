@@ -113,17 +113,22 @@ function Path({
   );
 }
 
-function EditedNotice({ detail: { envelope, original, edits } }: { detail: RecordDetail }): VNode | null {
+function EditedNotice({ detail }: { detail: RecordDetail }): VNode | null {
+  const { original, edits, sends, sent, history, settled } = detail;
   if (edits.length === 0) return null;
   const times = edits.length === 1 ? 'once' : `${edits.length} times`;
+  const name = (version = 0): string => (version > 0 ? `edit ${version}` : 'the original');
+  const resolving = history.find(({ event }) => event === 'resolved')?.replay;
   return (
     <Notice tone="info" title={`This record was edited ${times}. Below is the original, and then each edit.`}>
-      {envelope.failed_at !== original.failed_at && (
-        <p>
-          The error above is that of an edited copy. The original failed with {plain(original.error_name)}:{' '}
-          {plain(original.error_message)}
-        </p>
-      )}
+      <p>
+        {resolving && `It was resolved as ${name(sent[resolving])}. `}
+        {!settled && `A replay sends ${name(sends)}. `}
+        {sends > 0 &&
+          plain(
+            `The error above is that of ${name(sends)}. The original failed with ${original.error_name}: ${original.error_message}`,
+          )}
+      </p>
     </Notice>
   );
 }

@@ -1,40 +1,58 @@
 /** The records of one cause, or of all. */
 import type { VNode } from 'preact';
-import { useState } from 'preact/hooks';
+import { useLayoutEffect, useState } from 'preact/hooks';
+import type { Matches } from '../../server/protocol.js';
 import { ActionButtons } from '../actions/buttons.js';
-import { selectionOf, viewParams } from '../address.js';
+import { type Params, selectionOf, viewParams, withQuery } from '../address.js';
+import { POLL_MS, useAnswer } from '../api.js';
 import { Filters } from '../parts/filters.js';
 import { Failure, ReadingProblems, Waiting } from '../parts/states.js';
 import { formatCount, plain } from '../words.js';
 import { CauseDetails, CauseHeading } from './cause.js';
 import { useOverview, type ViewProps, WindowFigures } from './overview.js';
-import { RecordList } from './record-list.js';
+import { RecordList, useRecordPage } from './record-list.js';
 
-/** By view, so that the ticks are still there after a look at a record. */
-let lastPicked: { view: string; ids: readonly string[] } | undefined;
+/** Outside the view, so that the ticks are still there after a look at a record. */
+let lastPicked: { list: string; ids: readonly string[] } | undefined;
 
-function usePicked(view: string): [readonly string[], (ids: readonly string[]) => void] {
+/** Ticks are of one list. They go with any change to its search or filters, and each goes when its record leaves it. */
+function usePicked(pipeline: string | undefined, view: Params) {
+  const path = withQuery('/matches', view);
+  const list = `${pipeline} ${path}`;
+  if (lastPicked?.list !== list) lastPicked = { list, ids: [] };
+  const { ids } = lastPicked;
   const [, redraw] = useState(lastPicked);
-  function pick(ids: readonly string[]): void {
-    lastPicked = { view, ids };
+  function pick(picked: readonly string[]): void {
+    lastPicked = { list, ids: picked };
     redraw(lastPicked);
   }
-  return [lastPicked?.view === view ? lastPicked.ids : [], pick];
+  const { data, isStale } = useAnswer<Matches>(ids.length > 0 ? path : null, {
+    body: { among: ids },
+    again: () => POLL_MS.idle,
+  });
+  const listed = isStale ? undefined : data;
+  useLayoutEffect(() => {
+    if (listed && listed.ids.length < ids.length) pick(listed.ids);
+  }, [listed]);
+  return { ids, states: listed?.states, pick };
 }
 
-export function RecordsView({ session, params, cause }: ViewProps & { cause?: string }): VNode {
+export function RecordsView({ session, params, id }: ViewProps & { id: string }): VNode {
+  const cause = id || undefined;
   const { data, isStale, error } = useOverview({ session, params }, cause);
+  const search = params.q?.trim() || undefined;
   const view = viewParams(params, session, cause);
-  const [picked, setPicked] = usePicked(JSON.stringify([params.pipeline, view]));
-  const isSearch = Boolean(params.q?.trim());
-  const whole = isSearch ? 'the matches' : cause ? 'this cause' : 'this window';
-  const ticked = picked.length > 0 ? { id: picked, search: undefined } : undefined;
-  const what = ticked ? `${formatCount(picked.length)} selected` : whole;
+  const hasList = Boolean(data?.total || search);
+  const list = useRecordPage(hasList ? { ...view, q: search } : null, params.page);
+  const picked = usePicked(params.pipeline, { ...view, q: search });
+  const whole = search ? 'the matches' : cause ? 'this cause' : 'this window';
+  const ticked = picked.ids.length > 0 ? { id: picked.ids, search: undefined } : undefined;
+  const what = ticked ? `${formatCount(picked.ids.length)} selected` : whole;
   const selection = { ...selectionOf(params, data?.window ?? {}, cause), ...ticked };
   // A request to erase someone is about all that is kept, whatever the window on the screen.
   const everywhere = {
-    what: `every record that holds “${plain(params.q)}”, of all time`,
-    selection: { search: params.q },
+    what: `every record that holds “${plain(search)}”, of all time`,
+    selection: { search },
   };
   return (
     <>
@@ -46,10 +64,10 @@ export function RecordsView({ session, params, cause }: ViewProps & { cause?: st
             session={session}
             what={what}
             selection={selection}
-            states={data.states}
-            isStale={isStale}
-            erasable={ticked ? { what, selection } : isSearch ? everywhere : undefined}
-            onDone={() => setPicked([])}
+            states={picked.states ?? (search ? list.data?.states : data.states) ?? {}}
+            isStale={isStale || Boolean(search && list.isStale)}
+            erasable={ticked ? { what, selection } : search ? everywhere : undefined}
+            onDone={() => picked.pick([])}
           />
         )}
       </div>
@@ -58,20 +76,23 @@ export function RecordsView({ session, params, cause }: ViewProps & { cause?: st
           <Failure error={error} />
           <ReadingProblems reading={data.reading} />
           {/* These figures are of the whole view, and beside a search they would seem to be of its matches. */}
-          {!isSearch && (
+          {!search && (
             <section class="panel" aria-busy={isStale}>
               <WindowFigures overview={data} params={params} height={120} />
             </section>
           )}
-          {cause && !isSearch && <CauseDetails overview={data} view={view} />}
-          {(data.total > 0 || isSearch) && (
+          {cause && !search && <CauseDetails overview={data} view={view} />}
+          {hasList && (
             <RecordList
-              view={view}
+              list={list}
+              view={{ ...view, q: search }}
               params={params}
-              picked={session.readOnly ? null : picked}
-              onPick={setPicked}
+              picked={session.readOnly ? null : picked.ids}
+              onPick={picked.pick}
               quiet={Boolean(error)}
-            />
+            >
+              {null}
+            </RecordList>
           )}
         </div>
       ) : (

@@ -7,7 +7,7 @@ import { UNREADABLE_SHOWN } from '../../server/limits.js';
 import type { ReplayView as Replay, ReplayOutcome, Session } from '../../server/protocol.js';
 import { Groups, Warnings } from '../actions/findings.js';
 import { ALL_TIME, linkTo, type Params } from '../address.js';
-import { call, POLL_MS, reloadAll, useAction, useAnswer } from '../api.js';
+import { call, POLL_MS, pollSparingly, reloadAll, useAction, useAnswer } from '../api.js';
 import { Command } from '../parts/command.js';
 import { Dialog } from '../parts/dialog.js';
 import { Facts } from '../parts/figures.js';
@@ -40,7 +40,8 @@ function Controls({
   if (session.readOnly || !isUnfinished || (replay.ended && !open)) return null;
   const confirm = {
     label: 'Resume',
-    disabled: isBusy || session.noReplay !== null,
+    isBusy,
+    disabled: session.noReplay !== null,
     act: () => post('resume'),
   };
   return (
@@ -71,7 +72,7 @@ function Controls({
         <Dialog title="Resume this replay" onClose={() => setAsking(false)} confirm={confirm} error={error}>
           <p>
             Its selection now has {plural(open ?? 0, 'open record')}. It is planned again with the same
-            options, and sends what is open then.
+            options, and sends those that are still open.
             {(replay.request.startAt ?? 0) > Date.now() &&
               ` It waits until ${dateTime(replay.request.startAt ?? 0)} UTC, as it was told to.`}
           </p>
@@ -86,33 +87,33 @@ function Controls({
 /** For a replay that has ended. The figures below it are of then, and this is of now. */
 function NextStep({
   replay,
-  open,
+  outcome: { open, failing, quarantined },
   session,
 }: {
   replay: Replay;
-  open: number;
+  outcome: ReplayOutcome;
   session: Session;
 }): VNode | null {
-  const { status, heldBack, quarantined, selected, heldBackBecause: why, request } = replay;
-  if (status === 'completed' && heldBack + quarantined === 0) return null;
+  const { status, heldBack, selected, request } = replay;
+  if (status === 'completed' && heldBack + replay.quarantined === 0) return null;
   const fix = session.kind === 'local' ? 'fix the handler' : 'deploy a fix';
-  const hasFailed = why.canary + why.failedAgain > 0;
+  const untried = open - failing;
   const steps = [
     selected === 0 && 'It ended before it had sent anything.',
-    open > 0 &&
-      hasFailed &&
-      !request.automatic &&
-      `Their cause still fails: ${fix} and resume, or open the cause to edit or discard its records.`,
-    open > 0 &&
-      hasFailed &&
-      request.automatic &&
-      'What still fails was left as it was, and is tried again after the next deploy or outage. Its error is not kept, and may be a new one: replay the cause by hand to see it.',
-    open > 0 && !hasFailed && 'A resume sends them.',
+    untried > 0 &&
+      `${plural(untried, 'record has', 'records have')} not failed again, and a resume sends ${untried === 1 ? 'it' : 'them'}.`,
+    failing > 0 &&
+      (request.automatic
+        ? 'What still fails was left as it was, and is tried again after the next deploy or outage. Its error is not kept, and may be a new one: replay the cause by hand to see it.'
+        : `${plural(failing, 'record has', 'records have')} a cause that still fails: ${fix} and resume, or open the cause to edit or discard.`),
     open === 0 &&
       heldBack > 0 &&
       'What it held back has since been settled, or is under way in another replay.',
     quarantined > 0 &&
-      `It put ${plural(quarantined, 'record')} in quarantine: ${fix} and replay the quarantine, or edit or discard there.`,
+      `${plural(quarantined, 'record is', 'records are')} in quarantine: ${fix} and replay the quarantine, or edit or discard there.`,
+    quarantined === 0 &&
+      replay.quarantined > 0 &&
+      'What it put in quarantine has since been replayed or discarded.',
   ];
   const title =
     open > 0
@@ -169,20 +170,21 @@ function windowOf({ request: { selection } }: Replay): Params {
 export function ReplayView({ session, id }: { session: Session; id: string }): VNode {
   const pollMs = session.kind === 'local' ? POLL_MS.busy : DEPLOYED_POLL_MS;
   const { data, error } = useAnswer<Replay>(`/replays/${id}`, {
+    // One that has ended may be resumed from elsewhere.
     again: ({ ended, status, request }) =>
-      ended ? null : status === 'scheduled' && request.startAt ? POLL_MS.idle : pollMs,
+      ended || (status === 'scheduled' && request.startAt) ? POLL_MS.idle : pollMs,
   });
   useEffect(() => {
     if (data?.ended) reloadAll();
   }, [data?.ended]);
-  // Each answer reads the replay's selection, so it is asked for only when there is something new to learn.
+  // Each answer reads the replay's selection, so it is not asked for while all goes well.
   const heldBack = data?.groups.filter(({ canary }) => canary.verdict === 'held-back').length;
   const isWorthAsking = data && (data.ended || heldBack || data.quarantined > 0);
   const asked = useAnswer<ReplayOutcome>(isWorthAsking ? `/replays/${id}/outcome` : null, {
     version: [data?.ended, data?.attempts.length, heldBack],
-    again: () => null,
+    again: pollSparingly,
   });
-  const open = asked.isStale ? undefined : asked.data?.open;
+  const outcome = asked.isStale ? undefined : asked.data;
   const path = (
     <nav aria-label="Path">
       <a href={linkTo('/replays')} data-key="u">
@@ -203,6 +205,9 @@ export function ReplayView({ session, id }: { session: Session; id: string }): V
   const why = status === 'interrupted' ? 'It was interrupted before it could report.' : reason;
   const [onlyId] = request.selection.ids?.length === 1 ? request.selection.ids : [];
   const { from } = request.selection;
+  // A copy in quarantine is dated by its new failure, which need not be in the replay's window.
+  const since = iso(outcome?.quarantinedSince ?? 0);
+  const quarantine = { ...windowOf(data), from: since, to: undefined, quarantined: '1', all: undefined };
   return (
     <>
       <header class="heading">
@@ -223,22 +228,22 @@ export function ReplayView({ session, id }: { session: Session; id: string }): V
               Open the record
             </a>
           )}
-          {data.quarantined > 0 && (
-            <a href={linkTo('/', { ...windowOf(data), quarantined: '1' })}>Open the quarantine</a>
-          )}
+          {Boolean(outcome?.quarantined) && <a href={linkTo('/', quarantine)}>Open the quarantine</a>}
         </p>
-        <Controls session={session} replay={data} open={open} />
+        <Controls session={session} replay={data} open={outcome?.open} />
       </div>
       <Failure error={error ?? asked.error} />
       {ended && why && <Notice tone={status === 'failed' ? 'bad' : 'warn'} title={plain(why)} />}
-      {ended && open !== undefined && <NextStep replay={data} open={open} session={session} />}
+      {ended && outcome && <NextStep replay={data} outcome={outcome} session={session} />}
       {!(ended && data.selected === 0) && <Progress replay={data} />}
       <Groups
         groups={allGroups(data)}
         report={{
-          failures: asked.data?.failures ?? [],
-          linkOf: (cause, params) =>
-            linkTo(`/causes/${encodeURIComponent(cause)}`, { ...windowOf(data), ...params }),
+          ended,
+          outcome,
+          causeLink: (cause) =>
+            linkTo(`/causes/${encodeURIComponent(cause)}`, { ...windowOf(data), all: '1' }),
+          quarantineLink: (cause) => linkTo(`/causes/${encodeURIComponent(cause)}`, quarantine),
         }}
       />
       <Warnings findings={data} />

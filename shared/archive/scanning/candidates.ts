@@ -3,7 +3,6 @@ import { pMapIterable } from 'p-map';
 import type { Archive, ArchivedObject } from '../../ports.js';
 import type { SummaryTest } from '../filters.js';
 import { emptyIndex, type IndexedObject, ledgerDigest, readDayIndex } from '../index/day-index.js';
-import { DAYS_AT_ONCE } from '../limits.js';
 import {
   type Day,
   inTimeOrder,
@@ -12,6 +11,9 @@ import {
   type Order,
   withLedgers,
 } from '../window-listing.js';
+
+/** Days that are listed ahead of the one being read. */
+const DAYS_AT_ONCE = 16;
 
 export interface Candidate extends ListedObject {
   /** The letters whose summaries match, where the index covers the object. */
@@ -22,7 +24,7 @@ export interface Candidate extends ListedObject {
 
 export interface Narrowing {
   matchesSummary: SummaryTest;
-  usesIndex: boolean;
+  usesIndex(folder: string, hours: Day['hours']): boolean;
   order: Order;
 }
 
@@ -34,7 +36,7 @@ async function candidatesIn(
 ): Promise<Candidate[]> {
   const [objects, index] = await Promise.all([
     listFolder(archive, folder, hours),
-    usesIndex ? readDayIndex(archive, folder) : emptyIndex(folder),
+    usesIndex(folder, hours) ? readDayIndex(archive, folder) : emptyIndex(folder),
   ]);
   const kept: ArchivedObject[] = [];
   const indexed: (IndexedObject | undefined)[] = [];

@@ -152,7 +152,11 @@ export class Scanner {
       for (const day of all) if (!(day.start + DAY < notBefore())) yield day;
     }
     const { matchesSummary } = this.#matcher;
-    return listCandidates(this.#archive, days(), { matchesSummary, usesIndex, order: this.#order });
+    return listCandidates(this.#archive, days(), {
+      matchesSummary,
+      usesIndex: () => usesIndex,
+      order: this.#order,
+    });
   }
 
   /** Days are listed ahead, so `notBefore` may have moved past this object's since. */

@@ -12,7 +12,7 @@ const TRAITS_SHOWN = 5;
 const [SHARE_MIN, LEAD_MIN, OTHERS_SHARE_MAX] = [0.6, 0.4, 0.5];
 /** Standard errors by which the lead must exceed chance, so that three records in one partition prove nothing. */
 const SIGNIFICANCE_MIN = 3;
-const RECORDS_MIN = 3;
+export const RECORDS_MIN = 3;
 /** A field is missed only where the others nearly always have it. */
 const USUAL_SHARE = 0.9;
 
@@ -51,8 +51,8 @@ export class TraitTally {
   readonly #totals: Counts;
   readonly #seen: Counts = { own: 0, others: 0 };
   readonly #traits = new Map<string, { trait: Trait } & Counts>();
-  /** The different error messages of the cause. */
-  readonly #messages = new Set<string>();
+  /** How often the cause's records have each error message. */
+  readonly messages = new Map<string, number>();
 
   /** `totals` counts the window's records. */
   constructor(totals: Counts) {
@@ -65,7 +65,8 @@ export class TraitTally {
 
   add(side: Side, traits: readonly Trait[], errorMessage: string): void {
     this.#seen[side]++;
-    if (side === 'own') this.#messages.add(errorMessage.slice(0, MESSAGE_MAX_CHARS));
+    const message = errorMessage.slice(0, MESSAGE_MAX_CHARS);
+    if (side === 'own') this.messages.set(message, (this.messages.get(message) ?? 0) + 1);
     const counted = new Set<string>();
     const count = (trait: Trait): void => {
       const key = keyOf(trait);
@@ -85,7 +86,7 @@ export class TraitTally {
   common(): CommonTraits {
     const { own: of, others: ofOthers } = this.#seen;
     const lead = ({ count, amongOthers }: CommonTrait): number => count / of - amongOthers / (ofOthers || 1);
-    const messages = [...this.#messages].join('\n');
+    const messages = [...this.messages.keys()].join('\n');
     const rank = (trait: Trait): number => this.#rankAmongEquals(trait, messages);
     const ranked = this.#candidates()
       .filter((trait) => of >= RECORDS_MIN && this.#standsOut(trait))
