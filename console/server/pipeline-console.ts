@@ -1,6 +1,6 @@
 /** The console of one pipeline or folder: its routes, and what they keep between requests. */
 
-import { type MaskOptions, maskFor } from '../../cli/archive/masking.js';
+import { type MaskOptions, maskFlags, maskFor, viewMaskFor } from '../../cli/archive/masking.js';
 import { openReplays } from '../../cli/commands/replay/open-replays.js';
 import { operatorName } from '../../cli/operator.js';
 import type { TargetOptions } from '../../cli/options.js';
@@ -39,6 +39,8 @@ export interface PipelineConsole {
 
 /** As for `dlq top`. A local archive costs nothing to read, so it opens on all of it. */
 const DEPLOYED_DEFAULT_FROM = '24h';
+/** The commands that print what a record holds. */
+const VERBS_WITH_MASK = ['top', 'list', 'show'];
 
 export async function openConsole(
   options: UiOptions,
@@ -47,7 +49,8 @@ export async function openConsole(
 ): Promise<PipelineConsole> {
   const { from, handler, registry, readOnly = false } = options;
   const target = await openTarget(options);
-  const mask = maskFor(options, target);
+  const mask = viewMaskFor(options, target);
+  const hasMask = maskFor(options, target) !== null;
   const shown: Shown = (envelope) => mask?.record(envelope).envelope ?? envelope;
   const [decoder, { replays, finished }] = await Promise.all([
     Decoder.check(options, terminal),
@@ -65,14 +68,16 @@ export async function openConsole(
     readers,
     replays,
     decoder,
-    commandWords: (verb, selection) => [
+    commandWords: (verb, selection = {}) => [
       'dlq',
       ...verb,
       ...target.flags,
       ...selectionFlags(selection),
       ...(selection.search ? decodeFlags : []),
+      ...(VERBS_WITH_MASK.includes(verb[0] ?? '') ? maskFlags(options) : []),
     ],
     mask,
+    hasMask,
     handler,
     by: operatorName(terminal),
   };
@@ -88,7 +93,7 @@ export async function openConsole(
     replayTopics: deployment?.replayTopics ?? [],
     autoReplay: deployment?.autoReplay !== undefined,
     decodes: decoder !== null,
-    hasMask: mask !== null,
+    hasMask,
     isOneOfAll,
   };
   const routes: Routes = {

@@ -6,7 +6,7 @@ import type { SelectionInput } from '../../shared/archive/selection.js';
 import type { CommonTraits } from '../../shared/archive/traits/tally.js';
 import type { ErrorCode } from '../../shared/base/error-codes.js';
 import type { Envelope } from '../../shared/envelope/envelope.js';
-import type { OutOfReach } from '../../shared/erase/out-of-reach.js';
+import type { EraseReport } from '../../shared/erase/report.js';
 import type { LedgerEntry } from '../../shared/ledger/entries.js';
 import type { RecordState } from '../../shared/ledger/state.js';
 import type { Pause } from '../../shared/pipeline/breaker/pause.js';
@@ -31,7 +31,7 @@ export interface Session {
   autoReplay: boolean;
   /** It was given a handler or a registry, with which to decode values. */
   decodes: boolean;
-  /** Some fields or headers are hidden. */
+  /** Some fields or headers are hidden, besides credentials. */
   hasMask: boolean;
   /** The console was started on all pipelines, and this is one of them. */
   isOneOfAll: boolean;
@@ -176,8 +176,8 @@ export interface RecordDetail {
   sent: Record<string, number>;
   /** The same for the next replay. */
   sends: number;
-  /** A mask hides something in its key, value or headers. */
-  isMasked: boolean;
+  /** The parts in which something is hidden. */
+  hidden: (keyof Payload)[];
   state: RecordState;
   settled: boolean;
   history: LedgerEntry[];
@@ -212,17 +212,13 @@ export interface ReplayPlan {
   fixModule?: { name: string; text: string };
 }
 
-export type Change = 'discard' | 'reopen' | 'erase';
+export type Change = 'discard' | 'reopen';
 
 /** As the command of that name prints it with `--json`. Each has the count of its own verb. */
 export interface ChangeReport {
   discarded?: number;
   reopened?: number;
-  erased?: number;
-  skipped?: number;
-  /** Of an erasure. */
-  receipts?: string[];
-  outOfReach?: OutOfReach[];
+  skipped: number;
   unreadable: UnreadableObject[];
 }
 
@@ -234,6 +230,10 @@ export interface ChangePlan {
   causeCount: number;
   /** All words of the command but the reason. */
   words: string[];
+}
+
+export interface ErasurePlan extends Pick<ChangePlan, 'plan' | 'words'> {
+  dryRun: EraseReport;
 }
 
 export interface ReplayView extends ReplayStatus {

@@ -21,7 +21,10 @@ export interface Plan<Report> {
   carryOut(author: Author): Promise<Report>;
 }
 
-export type PlanOptions = Pick<ScanOptions, 'decode' | 'signal'>;
+export interface PlanOptions extends Pick<ScanOptions, 'decode' | 'signal'> {
+  /** Called once for each record that the dry run counts. */
+  onPlanned?(record: SelectedRecord): void;
+}
 
 interface Counts {
   selected: number;
@@ -78,7 +81,7 @@ async function record(
   { archive, clock }: Stores,
   selection: Selection,
   event: 'discarded' | 'reopened',
-  { author, applies, decode, signal }: Pass,
+  { author, applies, decode, signal, onPlanned }: Pass,
 ): Promise<{ changed: IdIndex; counts: Counts }> {
   const now = clock.now();
   const details = { at: iso(now), by: author?.by.slice(0, NAME_MAX_CHARS), reason: author?.reason };
@@ -89,7 +92,7 @@ async function record(
     const postings = failures.flatMap((failure) => {
       selected.add(failure.envelope.id);
       if (!applies(failure)) return [];
-      changed.add(failure.envelope.id);
+      if (changed.isNew(failure.envelope.id)) onPlanned?.(failure);
       return { entry: entryAfter(failure, event, details), objects: objectsOf(failure) };
     });
     if (author) await appendEntries(archive, postings);
@@ -103,10 +106,10 @@ const isDiscarded = ({ state }: SelectedRecord): boolean => state === 'discarded
 export async function planDiscard(
   stores: Stores,
   selection: Selection,
-  { decode, signal }: PlanOptions = {},
+  { decode, ...options }: PlanOptions = {},
 ): Promise<Plan<DiscardReport>> {
   requireSelection(selection);
-  const planned = await record(stores, selection, 'discarded', { decode, signal, applies: isOpen });
+  const planned = await record(stores, selection, 'discarded', { ...options, decode, applies: isOpen });
   return {
     dryRun: { ...planned.counts, discarded: planned.changed.size },
     async carryOut({ reason, by }): Promise<DiscardReport> {
@@ -124,10 +127,10 @@ export async function planDiscard(
 export async function planReopen(
   stores: Stores,
   selection: Selection,
-  { decode, signal }: PlanOptions = {},
+  { decode, ...options }: PlanOptions = {},
 ): Promise<Plan<ReopenReport>> {
   requireSelection(selection);
-  const planned = await record(stores, selection, 'reopened', { decode, signal, applies: isDiscarded });
+  const planned = await record(stores, selection, 'reopened', { ...options, decode, applies: isDiscarded });
   async function carryOut({ reason, by }: Author): Promise<ReopenReport> {
     const author = { by, reason: reason ? checkedReason(reason, 'A reopening') : undefined };
     const inQuarantine = new Set<string>();

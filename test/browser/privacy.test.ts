@@ -1,4 +1,7 @@
-import { expect, test } from 'vitest';
+import { fileURLToPath } from 'node:url';
+import { expect, test, vi } from 'vitest';
+import { FolderArchive } from '../../shared/adapters/local/folder-archive.js';
+import { storePayload } from '../../shared/envelope/payload-store.js';
 import { dlq } from '../support/cli.js';
 import { startConsole } from '../support/console.js';
 import { archiveOf, base64, deadLetter } from '../support/dead-letters.js';
@@ -14,6 +17,7 @@ test('a masked record says so and cannot be edited, and erasing it leaves its re
   await see(page, 'A mask hides parts of this record.');
   expect(await region(page, 'Value').innerText()).toContain('"email": "***"');
   expect(await button(page, 'Edit and replay…').isDisabled()).toBe(true);
+  expect(await page.locator('.command').innerText()).toMatch(/dlq show .* --mask email/);
   await look(page, 'masked');
 
   await button(page, 'Erase…').click();
@@ -46,4 +50,120 @@ test("erasing a search's matches reaches past the window on the screen", async (
   expect((await dlq(['list', '--archive', folder, '--all', '--json'])).jsonLines()).toMatchObject([
     { id: bob.id },
   ]);
+});
+
+const idsIn = async (folder) =>
+  (await dlq(['list', '--archive', folder, '--all', '--json']))
+    .jsonLines()
+    .map(({ id }) => id)
+    .sort();
+
+async function confirmErasure(page, label) {
+  await page.getByLabel('Reason').fill('request 313');
+  await page.getByLabel('cannot be undone').check();
+  await button(page, label).click();
+}
+
+test('an erasure shows each record and where it matched, leaves near matches, and takes nothing that came later', async () => {
+  const [ann, joann] = ['ann@example.com', 'joann@example.com'].map((email) => letterOf(email));
+  const mention = letterOf('bob@example.com', { error_message: 'bob is a copy of ann@example.com' });
+  const folder = await archiveOf([ann, joann, mention]);
+  const archive = new FolderArchive(folder);
+  const { ref } = await storePayload(archive, { ...ann.source, key: base64('of no dead letter') });
+  const page = await visit(`${(await startConsole('--archive', folder)).url}#/records?q=ann@example.com`);
+  await see(page, '1–3 of 3');
+  await button(page, 'Erase…').click();
+  await figures(page, '1 to erase', '1 kept, without a text', '1 near match left');
+  expect(await rows(page, 'Records that match').allInnerTexts()).toEqual([
+    expect.stringMatching(new RegExp(`the record.*@${ann.source.offset}\\s+value.email$`, 's')),
+    expect.stringMatching(/that text.*error_message/s),
+    expect.stringMatching(/nothing.*value.email, as part of joann@example.com/s),
+  ]);
+  await see(page, 'Also to erase: 1 large payload.');
+  expect(await page.locator('dialog .command').innerText()).not.toContain('--to');
+  await look(page, 'erase-near');
+
+  await page.getByLabel('cannot be undone').check();
+  await page.getByLabel('Also erase near matches').check();
+  await figures(page, '2 to erase');
+  await page.locator('dialog').getByText('--partial').waitFor();
+  expect(await page.getByLabel('cannot be undone').isChecked()).toBe(false);
+  await page.getByLabel('Also erase near matches').uncheck();
+  await figures(page, '1 to erase');
+
+  const later = letterOf('ann@example.com');
+  await archiveOf([later], folder);
+  await confirmErasure(page, 'Erase 1 record');
+  await figures(page, '1 erased');
+  expect(await idsIn(folder)).toEqual([joann.id, mention.id, later.id].sort());
+  expect(await archive.get(ref.key)).toBeNull();
+});
+
+test("with a search's matches ticked, an erasure asks which is meant, and says where the two differ", async () => {
+  const [ann, settled, joann] = ['ann', 'ann', 'joann'].map((name) => letterOf(`${name}@example.com`));
+  const folder = await archiveOf([ann, settled, joann]);
+  await dlq(['discard', settled.id, '--archive', folder, '--reason', 'old']);
+  const page = await visit(`${(await startConsole('--archive', folder)).url}#/records?q=ann@example.com`);
+  await button(page, 'Select 2 matches').click();
+  await button(page, 'Replay 2 selected…').waitFor();
+  await button(page, 'Erase…').click();
+  expect(await page.locator('dialog [type=submit]').isDisabled()).toBe(true);
+  await page.getByLabel('Erase only the 2 selected').check();
+  await see(page, /1 selected record may be someone else's.*This leaves 1 other record with/s);
+  await rows(page, 'Records that match').getByText('as part of joann@example.com').waitFor();
+  await look(page, 'erase-choice');
+  await page.getByLabel('Erase every record that holds').check();
+  await confirmErasure(page, 'Erase 2 records');
+  await figures(page, '2 erased');
+  expect(await idsIn(folder)).toEqual([joann.id]);
+});
+
+test('an erasure that has begun keeps its dialog, and one that could not search everything says so', async () => {
+  const folder = await archiveOf([letterOf('ann@example.com')]);
+  const broken =
+    'dead-letters/error_type=BUSINESS_RULE_VIOLATION/year=2020/month=01/day=01/hour=00/broken.jsonl.gz';
+  await new FolderArchive(folder).put(broken, Buffer.from([0x1f, 0x8b, 8, 0]));
+  const page = await visit(`${(await startConsole('--archive', folder)).url}#/records?q=ann@example.com`);
+  await see(page, '1–1 of 1');
+  await button(page, 'Erase…').click();
+  await see(page, '1 place could not be searched');
+  const held = [];
+  await page.route('**/api/erasures', (route) => void held.push(route));
+  await confirmErasure(page, 'Erase 1 record');
+  await see(page, 'It has begun, and cannot be cancelled.');
+  expect(await button(page, 'Cancel').isDisabled()).toBe(true);
+  for (let times = 0; times < 3; times++) await page.keyboard.press('Escape');
+  await look(page, 'erasing');
+  await (await vi.waitUntil(() => held[0])).continue();
+  await page.getByRole('dialog', { name: 'Erased only in part' }).getByText(broken).waitFor();
+});
+
+test('credentials are hidden until --reveal, and an edit of the value sends them as they were', async () => {
+  const headers = ['Authorization', 'cookie'].map((name) => ({ name, value: base64('Bearer hush-token') }));
+  const letter = deadLetter(
+    { error_message: 'refused hush-token' },
+    { value: base64('{"total":-1}'), headers },
+  );
+  const folder = await archiveOf([letter]);
+  const handler = fileURLToPath(new URL('./changed-handler.ts', import.meta.url));
+  const page = await visit(
+    `${(await startConsole('--archive', folder, '--handler', handler)).url}#/records/${letter.id}`,
+  );
+  await see(page, 'Credentials in its headers are hidden.');
+  expect(await page.content()).not.toContain('hush');
+  await look(page, 'credentials');
+  await button(page, 'Edit and replay…').click();
+  await see(page, 'Its headers are sent as they are.');
+  await page.getByLabel('Value', { exact: true }).and(page.locator('textarea')).fill('{"total":1}');
+  await button(page, 'Go on to the dry run').click();
+  await figures(page, '1 to send');
+  expect(await page.content()).not.toContain('hush');
+  await button(page, 'Replay 1 record').click();
+  await figures(page, '1 resolved');
+
+  const revealing = await startConsole('--archive', folder, '--reveal');
+  const { edits } = await revealing.api(`/records/${letter.id}`);
+  expect(edits[0].after.headers).toEqual(headers);
+  const revealed = await visit(`${revealing.url}#/records/${letter.id}`);
+  await region(revealed, 'Headers').getByText('Bearer hush-token').first().waitFor();
 });

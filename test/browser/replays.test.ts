@@ -177,24 +177,31 @@ test('an edit outlasts Esc and null, its dry run warns, and the record then show
   await look(page, 'record-edited');
 });
 
-test('a replay of an edited record says which bytes it sends, and its page then names those', async () => {
-  const [fixed] = letters(1, 'no rate', { total: 1 });
-  const folder = await archiveOf([fixed]);
-  const fix = join(tempFolder(), 'fix.mjs');
-  writeFileSync(fix, `export default () => ({ value: '{"total":2}' });`);
-  const failing = fileURLToPath(new URL('../console/quoting-handler.ts', import.meta.url));
-  await dlq(['replay', fixed.id, '--archive', folder, '--handler', failing, '--fix', fix, '--yes']);
-  const { url } = await startConsole('--archive', folder, '--handler', HANDLER);
-  const page = await visit(`${url}#/records/${fixed.id}`);
-  await button(page, 'Replay this record…').click();
-  await see(page, 'This sends edit 1, and not the original.');
-  await button(page, 'Replay 1 record').click();
-  await figures(page, '1 resolved');
-  await link(page, 'Open the record').click();
-  await see(page, 'It was resolved as edit 1.');
-  await region(page, 'Edit 1').getByText('resolved').waitFor();
-  expect(await region(page, 'Replay history').innerText()).not.toContain('as the original');
-});
+test.each([
+  ['edit 1', 1, 'This sends edit 1, and not the original.'],
+  // A sample that is held back leaves no copy in quarantine, so its edit is not kept for the next replay.
+  ['the original', 11, 'This sends the original, and none of its edits.'],
+])(
+  'a replay of an edited record says that it sends %s, and its page then names that',
+  async (sent, count, notice) => {
+    const all = letters(count, 'no rate', { total: 1 });
+    const folder = await archiveOf(all);
+    const fix = join(tempFolder(), 'fix.mjs');
+    writeFileSync(fix, `export default () => ({ value: '{"total":2}' });`);
+    const failing = fileURLToPath(new URL('../console/quoting-handler.ts', import.meta.url));
+    await dlq(['replay', '--from', '1h', '--archive', folder, '--handler', failing, '--fix', fix]);
+    const { url, api } = await startConsole('--archive', folder, '--handler', HANDLER);
+    const details = await Promise.all(all.map(({ id }) => api(`/records/${id}`)));
+    const page = await visit(`${url}#/records/${details.find(({ edits }) => edits.length > 0).envelope.id}`);
+    await button(page, 'Replay this record…').click();
+    await see(page, notice);
+    await button(page, 'Replay 1 record').click();
+    await figures(page, '1 resolved');
+    await link(page, 'Open the record').click();
+    await see(page, `It was resolved as ${sent}.`);
+    expect((await region(page, 'Edit 1').innerText()).includes('resolved')).toBe(sent === 'edit 1');
+  },
+);
 
 test('after a cancel, the advice tells what only needs a resume from what still fails, and follows the ledger', async () => {
   const { page, folder } = await open([

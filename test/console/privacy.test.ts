@@ -63,12 +63,15 @@ test('no route gives a masked value, in a record, an error, an edit, a trait or 
     ],
     ...replays.flatMap((id) => [`/replays/${id}`, `/replays/${id}/outcome`]),
   ];
-  const posts = ['/replay-plans', '/discard-plans', '/erase-plans'];
+  const posts = ['/replay-plans', '/discard-plans'];
   const answersOf = async ({ api, whole }) => {
     const answers = {};
     for (const path of lists) answers[path] = await whole(path);
     for (const path of gets) answers[path] = await api(path);
     for (const path of posts) answers[path] = await api(path, { input: { from: '1h' } });
+    answers.erase = await api('/erase-plans', { input: { search: 'hush-a' } });
+    // The search is the operator's own text.
+    answers.erase.words = [];
     return answers;
   };
   const [plain, hidden] = [await answersOf(open), await answersOf(masked)];
@@ -79,14 +82,12 @@ test('no route gives a masked value, in a record, an error, an edit, a trait or 
   }
   expect(hidden[gets[3]].variants).toEqual([{ message: 'no account for "***"', count: 12 }]);
   expect(hidden[gets[0]]).toMatchObject({
-    isMasked: true,
+    hidden: ['value', 'headers'],
     edits: [{ after: { value: base64(order('***', 2)) } }],
   });
 
   const edit = { input: { id: letters[1].id }, edit: { value: base64(order('***')) } };
-  expect((await masked.api('/replay-plans', edit)).error.message).toContain(
-    'A masked record cannot be edited',
-  );
+  expect((await masked.api('/replay-plans', edit)).error.message).toContain("hidden in this record's value");
 });
 
 test('what is erased elsewhere leaves the lists, the search and its own page, which then gives the receipt', async () => {

@@ -39,15 +39,6 @@ export async function planErasureOf(
   return { dryRun, carryOut: (author) => carryOut(author).catch(explain) };
 }
 
-export async function eraseFrom(
-  target: Target,
-  selection: Selection,
-  options: { reason: string; by: string; dryRun?: boolean },
-): Promise<EraseReport> {
-  const plan = await planErasureOf(target, selection, {});
-  return options.dryRun ? plan.dryRun : plan.carryOut(options);
-}
-
 function noteUnsearched({ unsearched }: EraseReport, terminal: Terminal): void {
   for (const { key, id, version, reason } of unsearched.slice(0, UNSEARCHED_NAMED)) {
     const what = id ? `the record ${id}` : `${version ? `version ${version} of ` : ''}${key}`;

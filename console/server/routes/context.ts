@@ -12,8 +12,11 @@ export interface RouteContext {
   replays: Replays;
   decoder: Decoder | null;
   /** The words of the `dlq` command that does the same to this selection. */
-  commandWords(verb: string[], selection: Selection): string[];
+  commandWords(verb: string[], selection?: Selection): string[];
+  /** Null only with `--reveal`, since credentials are hidden unasked. */
   mask: Mask | null;
+  /** It hides more than credentials. */
+  hasMask: boolean;
   handler: string | undefined;
   /** Who the ledger says did it. */
   by: string;

@@ -1,79 +1,91 @@
 /** Takes what a mask hides out of a record and a replay. The lists are masked in the catalog. */
 import pMap from 'p-map';
 import { MASKED } from '../../../shared/archive/mask/json.js';
-import type { Mask, MaskedRecord } from '../../../shared/archive/mask/mask.js';
-import type { Envelope } from '../../../shared/envelope/envelope.js';
-import type { LedgerEntry } from '../../../shared/ledger/entries.js';
+import type { Mask } from '../../../shared/archive/mask/mask.js';
 import type { Payload } from '../../../shared/record/source.js';
 import type { Group } from '../../../shared/replay/state/run.js';
-import type { ReplayStatus } from '../../../shared/replay/state/status.js';
-import type { Texts } from '../catalog/texts.js';
+import type { DryRun, ReplayStatus } from '../../../shared/replay/state/status.js';
+import { readerOf } from '../catalog/look-up.js';
 import { CAUSES_SHOWN } from '../limits.js';
 import type { RecordDetail } from '../protocol.js';
+import type { RouteContext } from './context.js';
+
+const PARTS = ['key', 'value', 'headers'] as const;
+
+export function hiddenParts(real: Payload, shown: Payload): RecordDetail['hidden'] {
+  return PARTS.filter((part) => JSON.stringify(real[part]) !== JSON.stringify(shown[part]));
+}
 
 /** `decoded` is the original, as JSON. */
 export function maskDetail(detail: RecordDetail, mask: Mask, decoded: unknown): RecordDetail {
   const { original, envelope, edits, history, otherFailures } = detail;
-  const ofEdit = (payload: Payload): MaskedRecord =>
-    mask.record({ ...original, source: { ...original.source, ...payload } }, decoded);
-  // An error may quote a hidden value of any version of the record, so each text loses those of all.
-  const versions = [original.source, envelope.source, ...edits.map(({ after }) => after)].map(ofEdit);
-  const entry = (ledgerEntry: LedgerEntry): LedgerEntry =>
-    versions.reduce((shown, version) => version.entry(shown), ledgerEntry);
-  const text = (message: string): string => versions.reduce((shown, version) => version.text(shown), message);
-  const payload = (bytes: Payload): Payload => {
-    const { key, value, headers } = ofEdit(bytes).envelope.source;
-    return { key, value, headers };
-  };
-  const failure = (archived: Envelope): Envelope => {
-    const shown = mask.record(archived, decoded).envelope;
-    // A byte or a row would point into text that the mask has rewritten.
-    const location = archived.error_location?.path && { path: archived.error_location.path };
-    return { ...shown, error_message: text(shown.error_message), error_location: location };
-  };
+  const masked = mask.record(original, decoded, [envelope.source, ...edits.map(({ after }) => after)]);
+  const shown = { original: masked.envelope, envelope: masked.failure(envelope) };
+  const hidden = (['original', 'envelope'] as const).flatMap((copy) =>
+    hiddenParts(detail[copy].source, shown[copy].source),
+  );
   return {
     ...detail,
-    original: failure(original),
-    envelope: failure(envelope),
-    isMasked: isMasked(mask, envelope) || isMasked(mask, original),
+    ...shown,
+    hidden: [...new Set(hidden)],
     edits: edits.map((edit) => ({
       ...edit,
-      outcome: entry(edit.outcome),
-      before: payload(edit.before),
-      after: payload(edit.after),
+      outcome: masked.entry(edit.outcome),
+      before: masked.payload(edit.before),
+      after: masked.payload(edit.after),
     })),
-    history: history.map(entry),
-    otherFailures: otherFailures.map((other) => ({ ...other, error_message: text(other.error_message) })),
+    history: history.map(masked.entry),
+    otherFailures: otherFailures.map((other) => ({
+      ...other,
+      error_name: masked.text(other.error_name),
+      error_message: masked.text(other.error_message),
+    })),
   };
-}
-
-export function isMasked(mask: Mask, envelope: Envelope): boolean {
-  return JSON.stringify(mask.record(envelope).envelope.source) !== JSON.stringify(envelope.source);
 }
 
 /** A plan holds messages without their records, so the catalog's masked ones stand in for them. */
-export function maskGroups(groups: readonly Group[], texts: Texts): Promise<Group[]> {
+function maskGroups(
+  { readers, hasMask }: RouteContext,
+  { request }: DryRun | ReplayStatus,
+  groups: readonly Group[],
+): Promise<Group[]> {
+  const { texts } = readerOf(readers, request.selection);
   return pMap(groups, async (group, rank) => {
-    const { fingerprint, errorType, message, canary } = group;
+    const { fingerprint, errorType, canary } = group;
     const known = rank < CAUSES_SHOWN ? await texts.describe(fingerprint) : undefined;
-    const shown = errorType ? (known?.message ?? `${errorType}, cause ${fingerprint}`) : message;
+    const isClean = !errorType || !(hasMask || known?.message.includes(MASKED));
     return {
       ...group,
-      message: shown,
-      canary: { ...canary, failure: canary.failure && { ...canary.failure, message: MASKED } },
+      message: isClean ? group.message : (known?.message ?? `${errorType}, cause ${fingerprint}`),
+      canary: { ...canary, failure: undefined },
     };
   });
 }
 
-export async function maskStatus(status: ReplayStatus, texts: Texts): Promise<ReplayStatus> {
-  const { selection } = status.request;
+export async function maskDryRun(context: RouteContext, dryRun: DryRun): Promise<DryRun> {
+  if (!context.mask) return dryRun;
+  // A step may be named after a value.
+  const steps = Object.values(dryRun.finishedSteps ?? {}).map((count, index) => [`step ${index + 1}`, count]);
+  return {
+    ...dryRun,
+    groups: await maskGroups(context, dryRun, dryRun.groups),
+    ...(context.hasMask && { finishedSteps: Object.fromEntries(steps) }),
+  };
+}
+
+export async function maskStatus(context: RouteContext, status: ReplayStatus): Promise<ReplayStatus> {
+  if (!context.mask) return status;
+  const { request, problems } = status;
   // Someone may have selected by a hidden value.
-  const keys = selection.keys?.map(() => Buffer.from(MASKED).toString('base64'));
-  const search = selection.search?.map(() => MASKED);
+  const keys = request.selection.keys?.map(() => Buffer.from(MASKED).toString('base64'));
+  const search = request.selection.search?.map(() => MASKED);
   return {
     ...status,
-    request: { ...status.request, selection: { ...selection, keys, search } },
-    groups: await maskGroups(status.groups, texts),
-    earlierGroups: await maskGroups(status.earlierGroups, texts),
+    groups: await maskGroups(context, status, status.groups),
+    earlierGroups: await maskGroups(context, status, status.earlierGroups),
+    ...(context.hasMask && {
+      request: { ...request, selection: { ...request.selection, keys, search } },
+      problems: problems.map((problem) => ({ ...problem, reason: MASKED })),
+    }),
   };
 }

@@ -19,7 +19,7 @@ export function inputOf({ body: { input } }: Call, known: readonly string[]): ob
   return input;
 }
 
-/** Closes an open window, so that what fails after the dry run is not swept along unseen. */
+/** Closes an open window, so that the command that is shown leaves out what fails after the dry run too. */
 export function closedWindow(readers: Readers, selection: Selection): Selection {
   if (selection.to !== undefined) return selection;
   // The virtual clock of `dlq run` can date a failure ahead.

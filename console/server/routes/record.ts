@@ -1,7 +1,6 @@
 /** The routes that look at one record. */
 
 import { decodedJson, maskDecoded } from '../../../cli/archive/decode.js';
-import type { Target } from '../../../cli/target.js';
 import type { FoundRecord } from '../../../shared/archive/find-record.js';
 import type { SelectedRecord } from '../../../shared/archive/scan.js';
 import { iso, wrongInput } from '../../../shared/archive/selection.js';
@@ -46,7 +45,7 @@ async function editsOf(
   return { edits, sent, sends: versionIn(current) };
 }
 
-async function detailOf(found: FoundRecord, target: Target): Promise<RecordDetail> {
+async function detailOf(found: FoundRecord, { target, commandWords }: RouteContext): Promise<RecordDetail> {
   const { current, state, failures, history } = found;
   const { envelope, area, settled, object } = current;
   const times = failures
@@ -57,7 +56,7 @@ async function detailOf(found: FoundRecord, target: Target): Promise<RecordDetai
     envelope,
     original: originalOf(found).envelope,
     ...(await editsOf(target.archive, found)),
-    isMasked: false,
+    hidden: [],
     state,
     settled,
     history,
@@ -76,11 +75,12 @@ async function detailOf(found: FoundRecord, target: Target): Promise<RecordDetai
       to: iso(Math.max(...times)),
       quarantined: area === 'quarantine' || undefined,
     },
-    command: shellCommand(['dlq', 'show', envelope.id.slice(0, SHORT_ID_CHARS), ...target.flags]),
+    command: shellCommand(commandWords(['show', envelope.id.slice(0, SHORT_ID_CHARS)])),
   };
 }
 
-export function recordRoutes({ target, readers, decoder, mask }: RouteContext): Routes {
+export function recordRoutes(context: RouteContext): Routes {
+  const { readers, decoder, mask, hasMask } = context;
   function find({ id, query, signal }: Call): Promise<FoundRecord> {
     const at = query.get('at');
     if (at !== null && !/^\d{1,14}$/.test(at)) throw wrongInput('"at" must be a time in epoch milliseconds.');
@@ -89,8 +89,9 @@ export function recordRoutes({ target, readers, decoder, mask }: RouteContext): 
 
   return {
     async 'GET /records/:id'(call): Promise<RecordDetail> {
-      const detail = await detailOf(await find(call), target);
-      return mask ? maskDetail(detail, mask, await decoder?.json(detail.original.source)) : detail;
+      const detail = await detailOf(await find(call), context);
+      const decoded = hasMask ? await decoder?.json(detail.original.source) : undefined;
+      return mask ? maskDetail(detail, mask, decoded) : detail;
     },
     async 'GET /records/:id/decoded'(call): Promise<Decoded> {
       if (!decoder) return {};

@@ -1,16 +1,10 @@
 /** What has become of a replay's records. A report is of one moment and names no new error; the ledger has both. */
 import { IdIndex } from '../../../shared/archive/id-index.js';
 import { CLOCK_SLACK_MS } from '../../../shared/archive/limits.js';
-import type { Mask } from '../../../shared/archive/mask/mask.js';
-import {
-  type ScanOptions,
-  type SelectedRecord,
-  scanFailures,
-  scanSummaries,
-} from '../../../shared/archive/scan.js';
+import { type ScanOptions, scanFailures, scanSummaries } from '../../../shared/archive/scan.js';
 import type { FailureSummary } from '../../../shared/ledger/entries.js';
 import type { Archive } from '../../../shared/ports.js';
-import { type Edit, readEdits } from '../../../shared/replay/fix.js';
+import { readEdits } from '../../../shared/replay/fix.js';
 import { readConfirmed } from '../../../shared/replay/state/confirmed.js';
 import { addCount } from '../../../shared/replay/state/record-status.js';
 import type { ReplayStatus } from '../../../shared/replay/state/status.js';
@@ -53,17 +47,6 @@ class FailureTally {
   commonestFirst(): ReplayFailure[] {
     return [...this.#failures.values()].sort((a, b) => b.count - a.count);
   }
-}
-
-/** The error is of the bytes that were sent, so it is their hidden values that it may quote. */
-function masked(
-  failure: FailureSummary,
-  mask: Mask,
-  { envelope }: SelectedRecord,
-  edit: Edit | undefined,
-): FailureSummary {
-  const source = typeof edit === 'object' ? { ...envelope.source, ...edit } : envelope.source;
-  return { ...failure, error_message: mask.record({ ...envelope, source }).text(failure.error_message) };
 }
 
 /** The copies that a replay put in quarantine, and that nothing has settled or replaced since. */
@@ -116,7 +99,10 @@ export async function replayOutcome(
         if (isHeldBack || own?.failure) failing.add(envelope.id);
       }
       if (!own?.failure || !failed.isNew(envelope.id)) continue;
-      const failure = mask ? masked(own.failure, mask, record, edits[line]) : own.failure;
+      // The error is of the bytes that were sent, so it may quote a hidden value of the edit.
+      const edit = edits[line];
+      const masked = mask?.record(envelope, undefined, typeof edit === 'object' ? [edit] : []);
+      const { failure = own.failure } = masked?.entry(own) ?? own;
       tally.add(envelope.fingerprint, failure, copies.ids.has(envelope.id));
     }
   }

@@ -7,7 +7,7 @@ import { type Selection, wrongInput } from '../../../shared/archive/selection.js
 import { DlqError } from '../../../shared/base/dlq-error.js';
 import { shellCommand } from '../../../shared/base/shell-command.js';
 import type { Source } from '../../../shared/record/source.js';
-import type { NamedFix } from '../../../shared/replay/fix.js';
+import type { FixChange, NamedFix } from '../../../shared/replay/fix.js';
 import { REPLAY_FIELDS, type ReplayRequest } from '../../../shared/replay/request.js';
 import type { ReplayStatus } from '../../../shared/replay/state/status.js';
 import { lookUp, noteChange, readerOf } from '../catalog/look-up.js';
@@ -17,7 +17,7 @@ import type { Call, Routes } from '../server.js';
 import { asLabel } from '../view.js';
 import type { RouteContext } from './context.js';
 import { FIX_MODULE_NAME, fixModuleText, fixOf, parseEdit } from './edit.js';
-import { isMasked, maskGroups, maskStatus } from './masking.js';
+import { hiddenParts, maskDryRun, maskStatus } from './masking.js';
 import { closedWindow, inputOf, Plans } from './plans.js';
 import { replayOutcome } from './replay-outcome.js';
 
@@ -95,9 +95,9 @@ export class ReplayRoutes {
   }
 
   async #viewOf(whole: ReplayStatus): Promise<ReplayView> {
-    const { readers, mask } = this.#context;
+    const { readers } = this.#context;
     const { texts } = readerOf(readers, whole.request.selection);
-    const status = mask ? await maskStatus(whole, texts) : whole;
+    const status = await maskStatus(this.#context, whole);
     const command = (verb: string, ...flags: string[]): string =>
       shellCommand(['dlq', 'replay', verb, status.id, ...this.#context.target.flags, ...flags]);
     const commands = {
@@ -129,30 +129,40 @@ export class ReplayRoutes {
   }
 
   /** The page has only the masked bytes, and an edit of those would send the mask in place of the value. */
-  async #checkUnmasked({ ids: [id = ''] = [] }: Selection, signal: AbortSignal): Promise<void> {
+  async #checkUnmasked(
+    { ids: [id = ''] = [] }: Selection,
+    change: FixChange,
+    signal: AbortSignal,
+  ): Promise<void> {
     const { readers, mask } = this.#context;
-    if (mask && isMasked(mask, (await lookUp(readers, id, undefined, signal)).current.envelope)) {
+    if (!mask) return;
+    const { envelope } = (await lookUp(readers, id, undefined, signal)).current;
+    const hidden = hiddenParts(envelope.source, mask.record(envelope).envelope.source);
+    const part = hidden.find((each) => each in change);
+    if (part) {
       throw wrongInput(
-        'A masked record cannot be edited. Start the console with --reveal, and without --mask.',
+        `Something is hidden in this record's ${part}, which therefore cannot be edited. Start the console with --reveal, and without --mask.`,
       );
     }
   }
 
   async #planReplay(call: Call): Promise<ReplayPlan> {
-    const { replays, readers, mask } = this.#context;
+    const { replays, readers } = this.#context;
     const asked = replays.request(inputOf(call, REPLAY_FIELDS), asLabel);
     const selection = await this.#searchable(closedWindow(readers, asked.selection), call.signal);
     const request = { ...asked, selection };
     const change = call.body.edit === undefined ? undefined : parseEdit(call.body.edit, request.selection);
-    if (change) await this.#checkUnmasked(selection, call.signal);
+    if (change) await this.#checkUnmasked(selection, change, call.signal);
     const fix = change && fixOf(change);
     const shown = new IdIndex();
     const dryRun = await replays.dryRun(request, { fix, shown, signal: call.signal });
-    if (mask) dryRun.groups = await maskGroups(dryRun.groups, readerOf(readers, selection).texts);
     return {
-      plan: this.#replayPlans.keep({ request, fix, shown }),
-      dryRun,
-      command: shellCommand([...this.#replayWords(request), ...(fix ? ['--fix', FIX_MODULE_NAME] : [])]),
+      plan: this.#replayPlans.keep({ request: dryRun.request, fix, shown }),
+      dryRun: await maskDryRun(this.#context, dryRun),
+      command: shellCommand([
+        ...this.#replayWords(dryRun.request),
+        ...(fix ? ['--fix', FIX_MODULE_NAME] : []),
+      ]),
       fixModule: change && { name: FIX_MODULE_NAME, text: fixModuleText(change) },
     };
   }

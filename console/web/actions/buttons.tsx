@@ -6,6 +6,7 @@ import { STATE_NAMES } from '../words.js';
 import { ChangeDialog } from './change-dialog.js';
 import { EditDialog } from './edit-dialog.js';
 import { WhatIsSent } from './edit-review.js';
+import { type Erasable, EraseDialog } from './erase-dialog.js';
 import { ReplayDialog } from './replay-dialog.js';
 
 interface ButtonsProps extends Subject {
@@ -17,11 +18,11 @@ interface ButtonsProps extends Subject {
   /** Where one record is selected. */
   record?: RecordDetail;
   /** Erasing is offered for records that were picked or searched for, and never for a whole view. */
-  erasable?: Subject;
+  erasable?: Erasable;
   onDone?(): void;
 }
 
-type Action = Change | 'replay' | 'edit';
+type Action = Change | 'replay' | 'edit' | 'erase';
 
 const KEYS: Partial<Record<Action, string>> = { replay: 'r', edit: 'e', discard: 'd', reopen: 'o' };
 
@@ -36,11 +37,13 @@ function whyNot({ states, selection, record }: ButtonsProps): string | null {
 export function ActionButtons(props: ButtonsProps): VNode | null {
   const { session, what, selection, states, isStale, record, erasable, onDone } = props;
   // The subject is held as it was at the click, while the view behind the dialog goes on updating.
-  const [open, setOpen] = useState<{ action: Action; subject: Subject }>();
+  const [open, setOpen] = useState<{ action: Action; subject: Subject; erasable?: Erasable }>();
   if (session.readOnly) return null;
   const close = (): void => setOpen(undefined);
   const unavailable = whyNot(props);
-  const masked = record?.isMasked ? 'A masked record cannot be edited.' : null;
+  const masked = record?.hidden.some((part) => part !== 'headers')
+    ? 'A masked record cannot be edited.'
+    : null;
   const button = (action: Action, label: string, obstacle: string | null, style = ''): VNode => (
     <button
       type="button"
@@ -49,12 +52,12 @@ export function ActionButtons(props: ButtonsProps): VNode | null {
       aria-keyshortcuts={KEYS[action]}
       title={obstacle ?? undefined}
       disabled={isStale || obstacle !== null}
-      onClick={() => setOpen({ action, subject: (action === 'erase' && erasable) || { what, selection } })}
+      onClick={() => setOpen({ action, subject: { what, selection }, erasable })}
     >
       {label}
     </button>
   );
-  const dialog = ({ action, subject }: NonNullable<typeof open>): VNode | undefined => {
+  const dialog = ({ action, subject, erasable }: NonNullable<typeof open>): VNode | undefined => {
     if (action === 'replay') {
       return (
         <ReplayDialog session={session} subject={subject} onClose={close} onStarted={onDone}>
@@ -70,6 +73,7 @@ export function ActionButtons(props: ButtonsProps): VNode | null {
     }
     if (action === 'edit')
       return record && <EditDialog session={session} subject={subject} record={record} onClose={close} />;
+    if (action === 'erase') return <EraseDialog {...erasable} onClose={close} onDone={onDone} />;
     return <ChangeDialog change={action} subject={subject} onClose={close} onDone={onDone} />;
   };
   return (

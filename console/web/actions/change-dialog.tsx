@@ -1,16 +1,16 @@
-/** Discards, reopens or erases: a dry run by cause, a reason, and the report. */
+/** Discards or reopens: a dry run by cause, a reason, and the report. */
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import { REASON_MAX_CHARS } from '../../../shared/archive/limits.js';
 import { shellCommand } from '../../../shared/base/shell-command.js';
 import type { Change, ChangePlan, ChangeReport } from '../../server/protocol.js';
 import type { Subject } from '../address.js';
 import { call, useAction, useAnswer } from '../api.js';
 import { Command } from '../parts/command.js';
 import { Dialog } from '../parts/dialog.js';
+import { Reason, Tick } from '../parts/fields.js';
 import { Figure } from '../parts/figures.js';
-import { Notice, Unreadable, Waiting } from '../parts/states.js';
-import { dateTime, formatCount, plain, plural } from '../words.js';
+import { Unreadable, Waiting } from '../parts/states.js';
+import { formatCount, plain, plural } from '../words.js';
 
 const WORDS = {
   discard: {
@@ -31,44 +31,18 @@ const WORDS = {
     effect:
       'A record goes back to what it was before its discard: open, or in quarantine. Nothing is sent now.',
   },
-  erase: {
-    verb: 'Erase',
-    busy: 'Erasing…',
-    done: 'erased',
-    route: '/erasures',
-    skipped: '',
-    effect:
-      'This removes the records for good, settled or not, with their copies in quarantine, their edits and their error texts. A receipt keeps their ids, your name and the reason.',
-  },
 } as const;
 
 const countOf = (change: Change, report: ChangeReport): number => report[WORDS[change].done] ?? 0;
 
 function Report({ change, report, label }: { change: Change; report: ChangeReport; label: string }): VNode {
-  const { skipped = 0, unreadable, outOfReach = [], receipts = [] } = report;
+  const { skipped, unreadable } = report;
   return (
     <>
       <div class="figures">
         <Figure count={countOf(change, report)} label={label} />
         {skipped > 0 && <Figure count={skipped} label={`skipped: ${WORDS[change].skipped}`} tone="faint" />}
       </div>
-      {receipts.map((key) => (
-        <p key={key} class="muted">
-          Receipt: <code>{plain(key)}</code>
-        </p>
-      ))}
-      {outOfReach.length > 0 && (
-        <Notice tone="info" title="Out of reach">
-          <ul>
-            {outOfReach.map(({ detail, until }) => (
-              <li key={detail}>
-                {plain(detail)}
-                {until && ` Until ${dateTime(until)} UTC.`}
-              </li>
-            ))}
-          </ul>
-        </Notice>
-      )}
       <Unreadable objects={unreadable} count={unreadable.length} />
     </>
   );
@@ -103,14 +77,6 @@ function Causes({
   );
 }
 
-/** What has to be ticked first, where a reason and Enter would be too little. */
-function confirmationFor(change: Change, { causeCount }: ChangePlan): string | null {
-  if (change === 'erase') return 'I understand that this cannot be undone';
-  return change === 'discard' && causeCount > 1
-    ? `Yes, discard the records of all ${formatCount(causeCount)} causes`
-    : null;
-}
-
 interface ChangeProps {
   change: Change;
   subject: Subject;
@@ -135,10 +101,11 @@ export function ChangeDialog({ change, subject, onClose, onDone }: ChangeProps):
   const needsReason = change !== 'reopen';
   const reason = typed.trim();
   const count = data ? countOf(change, data.dryRun) : 0;
-  const confirmation = data && confirmationFor(change, data);
+  // For several causes at once, a reason and Enter would be too little.
+  const needsTick = change === 'discard' && data !== undefined && data.causeCount > 1;
   const confirm = {
     label: action.isBusy ? busy : data ? `${verb} ${plural(count, 'record')}` : verb,
-    disabled: count === 0 || (needsReason && !reason) || Boolean(confirmation && !isConfirmed),
+    disabled: count === 0 || (needsReason && !reason) || (needsTick && !isConfirmed),
     isBusy: action.isBusy,
     danger: needsReason,
     act: () =>
@@ -157,24 +124,11 @@ export function ChangeDialog({ change, subject, onClose, onDone }: ChangeProps):
         <Waiting error={error} what="Counting" />
       )}
       {data && <Causes change={change} plan={data} />}
-      <label class="field">
-        {needsReason ? 'Reason' : 'Reason (optional)'}
-        <input
-          data-focus
-          value={typed}
-          maxLength={REASON_MAX_CHARS}
-          onInput={({ currentTarget }) => setTyped(currentTarget.value)}
-        />
-      </label>
-      {confirmation && (
-        <label class="check">
-          <input
-            type="checkbox"
-            checked={isConfirmed}
-            onChange={({ currentTarget }) => setConfirmed(currentTarget.checked)}
-          />
-          {confirmation}
-        </label>
+      <Reason label={needsReason ? 'Reason' : 'Reason (optional)'} value={typed} onChange={setTyped} />
+      {needsTick && (
+        <Tick checked={isConfirmed} onChange={setConfirmed}>
+          Yes, discard the records of all {formatCount(data.causeCount)} causes
+        </Tick>
       )}
       {data && <Command line={shellCommand([...data.words, ...reasonFlag])} />}
     </Dialog>

@@ -197,7 +197,13 @@ export function EditDialog({ session, subject, record, onClose }: EditProps): VN
         Key
         <BytesField label="Key" draft={key} onChange={(draft) => change({ key: draft })} />
       </div>
-      <HeaderFields headers={headers} onChange={(all) => change({ headers: all })} />
+      {record.hidden.includes('headers') ? (
+        <p class="muted">
+          Its headers are sent as they are. Some are hidden, so editing them needs --reveal.
+        </p>
+      ) : (
+        <HeaderFields headers={headers} onChange={(all) => change({ headers: all })} />
+      )}
       <p class={edit ? 'muted' : 'bad'} role="status">
         {!edit
           ? 'Hex must be pairs of digits, such as 7b 22.'

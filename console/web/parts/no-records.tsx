@@ -1,5 +1,5 @@
 /** Says why a view is empty, and what else there is to look at. "None" is said only once all has been read. */
-import type { ComponentChildren, VNode } from 'preact';
+import type { VNode } from 'preact';
 import { ID_PREFIX_MIN_CHARS } from '../../../shared/archive/limits.js';
 import { WHOLE_ID_CHARS } from '../../server/limits.js';
 import type { Overview } from '../../server/protocol.js';
@@ -53,17 +53,7 @@ export function NoRecords({ overview, params }: { overview: Overview; params: Pa
 }
 
 /** Offers each way in which the view is narrower than the archive. */
-export function NoMatches({
-  text,
-  searched,
-  view,
-  children,
-}: {
-  text: string;
-  searched: number;
-  view: Params;
-  children: ComponentChildren;
-}): VNode {
+export function NoMatches({ text, searched, view }: { text: string; searched: number; view: Params }): VNode {
   const id = text.trim();
   return (
     <Empty title={`No record here holds “${plain(text)}”`}>
@@ -81,7 +71,6 @@ export function NoMatches({
           Search the {view.quarantined ? 'dead letters' : 'quarantine'}
         </a>
       </p>
-      {children}
     </Empty>
   );
 }

@@ -1,5 +1,5 @@
 /** A page of records, with its search and its selection. */
-import type { ComponentChildren, VNode } from 'preact';
+import type { VNode } from 'preact';
 import { PAGE_RECORDS, SELECTION_MAX_IDS, SHORT_ID_CHARS } from '../../server/limits.js';
 import type { Matches, RecordPage, RecordRow } from '../../server/protocol.js';
 import { go, linkTo, linkWith, type Params, withQuery } from '../address.js';
@@ -144,11 +144,9 @@ interface ListProps extends Picking {
   params: Params;
   /** The view around it already says that the server fails. */
   quiet: boolean;
-  /** Offered where a search finds nothing. */
-  children: ComponentChildren;
 }
 
-export function RecordList({ list, view, params, picked, onPick, quiet, children }: ListProps): VNode {
+export function RecordList({ list, view, params, picked, onPick, quiet }: ListProps): VNode {
   const { data, isStale, error } = list;
   useListPosition(Boolean(data?.total));
   const picking = useAction();
@@ -195,9 +193,7 @@ export function RecordList({ list, view, params, picked, onPick, quiet, children
         ) : !isWhole ? (
           <Waiting error={error} what={params.q ? 'Searching' : 'Reading the records'} />
         ) : data.reading.error ? null : data.search ? (
-          <NoMatches text={params.q ?? ''} searched={data.search.of} view={view}>
-            {children}
-          </NoMatches>
+          <NoMatches text={params.q ?? ''} searched={data.search.of} view={view} />
         ) : (
           <Empty title="No records" />
         )}

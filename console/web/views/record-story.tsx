@@ -1,5 +1,6 @@
 /** What has happened to a record: its attempts, its replays, and its other failures. */
 import type { ComponentChildren, VNode } from 'preact';
+import { finishedSteps } from '../../../shared/envelope/steps.js';
 import type { LedgerEntry } from '../../../shared/ledger/entries.js';
 import type { RecordDetail, RecordEdit } from '../../server/protocol.js';
 import { linkTo } from '../address.js';
@@ -76,9 +77,8 @@ export function Edits({ edits }: { edits: RecordEdit[] }): VNode {
 
 /** A later try keeps them in the ledger, where it leaves no new dead letter. */
 function FinishedSteps({ envelope, history }: RecordDetail): VNode | null {
-  const steps = Object.entries(
-    history.findLast((entry) => entry.failure?.steps)?.failure?.steps ?? envelope.steps ?? {},
-  );
+  const results = history.findLast((entry) => entry.failure?.steps)?.failure?.steps ?? envelope.steps ?? {};
+  const steps = finishedSteps(results).map((name) => [name, results[name]]);
   if (steps.length === 0) return null;
   return (
     <Panel title="Finished steps">

@@ -133,8 +133,16 @@ function EditedNotice({ detail }: { detail: RecordDetail }): VNode | null {
   );
 }
 
-function Contents({ detail, decodedPath }: { detail: RecordDetail; decodedPath: string | null }): VNode {
-  const { envelope, original, edits, isMasked } = detail;
+function Contents({
+  detail,
+  decodedPath,
+  hasMask,
+}: {
+  detail: RecordDetail;
+  decodedPath: string | null;
+  hasMask: boolean;
+}): VNode {
+  const { envelope, original, edits, hidden } = detail;
   // The fault of an edited copy lies in other bytes than those that are shown.
   const marked = edits.length > 0 ? original : envelope;
   const failedPart = /^(decode|validate)-key$/.test(marked.failed_step) ? 'key' : 'value';
@@ -144,17 +152,20 @@ function Contents({ detail, decodedPath }: { detail: RecordDetail; decodedPath: 
       envelope={{ ...marked, source: original.source }}
       location={part === failedPart ? marked.error_location : undefined}
       decodedPath={decodedPath}
-      isMasked={isMasked}
+      isMasked={hidden.includes(part)}
     />
   );
   return (
     <div class="columns">
       <div class="stack">
-        {isMasked && (
-          <Notice tone="info" title="A mask hides parts of this record.">
+        {hidden.length > 0 && (
+          <Notice
+            tone="info"
+            title={hasMask ? 'A mask hides parts of this record.' : 'Credentials in its headers are hidden.'}
+          >
             <p>
               They are shown as ***, and a replay sends the real bytes. To see them, start the console with
-              --reveal, and without --mask.
+              --reveal{hasMask && ', and without --mask'}.
             </p>
           </Notice>
         )}
@@ -211,7 +222,7 @@ export function RecordView({ session, params, id }: ViewProps & { id: string }):
           <ActionButtons
             session={session}
             {...subject}
-            erasable={subject}
+            erasable={{ picked: { what: subject.what, ids: [data.envelope.id] } }}
             record={detail}
             states={detail ? { [detail.state]: 1 } : {}}
             isStale={!detail}
@@ -223,6 +234,7 @@ export function RecordView({ session, params, id }: ViewProps & { id: string }):
           <Failure error={error} />
           <Contents
             detail={detail}
+            hasMask={session.hasMask}
             decodedPath={session.decodes ? withQuery(`/records/${id}/decoded`, at) : null}
           />
         </>

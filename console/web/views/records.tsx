@@ -7,7 +7,7 @@ import { type Params, selectionOf, viewParams, withQuery } from '../address.js';
 import { POLL_MS, useAnswer } from '../api.js';
 import { Filters } from '../parts/filters.js';
 import { Failure, ReadingProblems, Waiting } from '../parts/states.js';
-import { formatCount, plain } from '../words.js';
+import { formatCount } from '../words.js';
 import { CauseDetails, CauseHeading } from './cause.js';
 import { useOverview, type ViewProps, WindowFigures } from './overview.js';
 import { RecordList, useRecordPage } from './record-list.js';
@@ -49,11 +49,6 @@ export function RecordsView({ session, params, id }: ViewProps & { id: string })
   const ticked = picked.ids.length > 0 ? { id: picked.ids, search: undefined } : undefined;
   const what = ticked ? `${formatCount(picked.ids.length)} selected` : whole;
   const selection = { ...selectionOf(params, data?.window ?? {}, cause), ...ticked };
-  // A request to erase someone is about all that is kept, whatever the window on the screen.
-  const everywhere = {
-    what: `every record that holds “${plain(search)}”, of all time`,
-    selection: { search },
-  };
   return (
     <>
       {cause ? <CauseHeading fingerprint={cause} overview={data} /> : <h1 class="unseen">Records</h1>}
@@ -66,7 +61,7 @@ export function RecordsView({ session, params, id }: ViewProps & { id: string })
             selection={selection}
             states={picked.states ?? (search ? list.data?.states : data.states) ?? {}}
             isStale={isStale || Boolean(search && list.isStale)}
-            erasable={ticked ? { what, selection } : search ? everywhere : undefined}
+            erasable={ticked || search ? { picked: ticked && { what, ids: picked.ids }, search } : undefined}
             onDone={() => picked.pick([])}
           />
         )}
@@ -90,9 +85,7 @@ export function RecordsView({ session, params, id }: ViewProps & { id: string })
               picked={session.readOnly ? null : picked.ids}
               onPick={picked.pick}
               quiet={Boolean(error)}
-            >
-              {null}
-            </RecordList>
+            />
           )}
         </div>
       ) : (
