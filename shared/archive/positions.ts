@@ -227,6 +227,9 @@ export async function resolveRange(
     const ends = await resolvePosition(reader, topic, end, 'end');
     for (const { partition, offset: from } of await resolvePosition(reader, topic, start)) {
       const to = ends.find((entry) => entry.partition === partition)?.offset ?? from;
+      const isReversed = start.kind === 'offsets' && end.kind === 'offsets' && BigInt(to) < BigInt(from);
+      if (isReversed)
+        throw new DlqError('INVALID_OPTION', `The range of ${topic}-${partition} ends before it starts.`);
       if (isNamed(topic, partition) && BigInt(from) < BigInt(to)) spans.push({ topic, partition, from, to });
     }
   }

@@ -1,11 +1,11 @@
 /** `dlq replay` and `dlq discard` on a folder, with the handler in a process of its own. */
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { masked } from '../../cli/commands/replay/masked.js';
-import { dlq, startDlq } from '../support/cli.js';
+import { dlq, startDlq, tempFolder } from '../support/cli.js';
 import { archiveOf } from '../support/dead-letters.js';
-import { localReplay } from '../support/local-replay.js';
+import { keptOutputs, localReplay } from '../support/local-replay.js';
 import { letters, replayRig } from '../support/replay-rig.js';
 
 const PATIENTLY = { timeout: 100_000 };
@@ -84,6 +84,53 @@ test.each([
   expect(processed()).toHaveLength(500);
 });
 
+test('a cancel lets a slow handler finish what it holds, so that a resume runs nothing twice', async () => {
+  const gate = join(tempFolder(), 'gate');
+  const { archive, handler, replay, processed } = await localReplay(
+    letters('good', 60),
+    `const fs = await import('node:fs');
+    fs.writeFileSync(${JSON.stringify(`${gate}-reached`)}, '');
+    while (!fs.existsSync(${JSON.stringify(gate)})) await new Promise((resolve) => setTimeout(resolve, 10));`,
+  );
+  const running = startDlq([...replay, '--no-canary', '--json']);
+  await expect.poll(() => existsSync(`${gate}-reached`), PATIENTLY).toBe(true);
+  running.interrupt();
+  const status = async () => (await dlq(['replay', 'status', ...archive, '--json'])).json();
+  await expect.poll(async () => (await status()).reason, PATIENTLY).toMatch(/^Cancelled/);
+  writeFileSync(gate, '');
+
+  const cancelled = (await running.finished).json();
+  expect(cancelled).toMatchObject({ resolved: 10, heldBackBecause: { notSent: 50 } });
+  expect(processed()).toHaveLength(10);
+  await dlq(['replay', 'resume', ...archive, ...handler]);
+  expect([processed().length, new Set(processed()).size]).toEqual([60, 60]);
+});
+
+test('without --publish the outputs are kept in the archive, where an erasure reaches them', async () => {
+  const [ann, ben] = [...letters('ann', 1), ...letters('ben', 1)];
+  const { archive, replay } = await localReplay(
+    [ann, ben],
+    "publish({ topic: 'out', value: 'for ' + value });",
+  );
+  const { json, stderr } = await dlq([...replay, '--json']);
+  expect([json().outputs, stderr]).toEqual([2, expect.stringMatching(/2 outputs.*kept in .*outputs/)]);
+  const kept = () => keptOutputs(archive[1]).map(({ topic, value }) => `${topic}: ${atob(value)}`);
+  expect(kept()).toEqual(['out: for ann', 'out: for ben']);
+
+  await dlq(['erase', '--search', 'ann', ...archive, '--reason', 'asked to', '--yes']);
+  expect(kept()).toEqual(['out: for ben']);
+});
+
+test('dlq show takes a position, as dlq list prints it', async () => {
+  const [letter] = letters('bad', 1, {}, { topic: 'eu-orders-2', partition: 3, offset: '7' });
+  const archive = ['--archive', await archiveOf([letter])];
+  expect((await dlq(['show', 'eu-orders-2-3@7', ...archive, '--json'])).json().id).toBe(letter.id);
+  expect(await dlq(['show', 'eu-orders-2-3@8', ...archive])).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('add --brokers'),
+  });
+});
+
 test.each([
   [['resume', '--rate', 'fast'], /--rate must be a number/],
   [['--rate', '0', 'resume'], /--rate must be a number/],
@@ -113,6 +160,7 @@ test.each([
   [['--from', '1h', '--stale', 'maybe'], /skip or send/],
   [['--from', '1h', '--to-topic', 'orders'], /needs --brokers/],
   [['--from', '1h', '--to-topic', 'orders', '--handler', 'h.ts'], /not both/],
+  [['--from', '1h', '--publish'], /--publish needs --brokers/],
   [['--from', '1h', '--detach'], /needs --pipeline/],
 ])('refuses %j as wrong usage, and writes nothing', async (args, message) => {
   const folder = await archiveOf(letters('good', 1));

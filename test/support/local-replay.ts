@@ -18,16 +18,17 @@ export function keptOutputs(folder) {
   return lines.filter(Boolean).map((line) => JSON.parse(line));
 }
 
-/** An archive and a handler for `dlq replay`. It refuses the value `bad`, and notes each id that it has processed. */
-export async function localReplay(envelopes) {
+/** An archive and a handler for `dlq replay`. It refuses the value `bad`, does `more`, and notes each id that it has processed. */
+export async function localReplay(envelopes, more = '', options = '') {
   const folder = tempFolder();
   const [handler, effects] = [join(folder, 'handler.ts'), join(folder, 'effects')];
   writeFileSync(
     handler,
     `import { appendFileSync } from 'node:fs';
     import { BusinessRuleError, consumer, text } from ${JSON.stringify(inProject('shared/entry/index.ts'))};
-    export const handler = consumer({ value: text(), process({ id, value }) {
+    export const handler = consumer({ value: text(), ${options} async process({ id, value }, { publish }) {
       if (value === 'bad') throw new BusinessRuleError('still bad');
+      ${more}
       appendFileSync(${JSON.stringify(effects)}, id + '\\n');
     } });`,
   );

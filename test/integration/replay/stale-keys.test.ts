@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import { KafkaReader } from '../../../shared/adapters/kafka/reader.js';
 import { dlq } from '../../support/cli.js';
 import { archiveOf, deadLetter } from '../../support/dead-letters.js';
+import { localReplay } from '../../support/local-replay.js';
 import { closing, newTopic, readPartition } from '../kafka/support.js';
 import { kafkaClient, kcat, plaintextConnection, readTopic, uniqueName } from '../rig/index.js';
 
@@ -96,4 +97,47 @@ test('publishes what is not stale to a topic, with its own headers and ours', as
     'original_error',
     'BUSINESS_RULE_VIOLATION',
   ]);
+});
+
+/** The first two of three records are dead letters, of which the first is stale. The handler publishes each value. */
+async function incident() {
+  const [topic, results] = await Promise.all([newTopic(), newTopic()]);
+  await kcat(['-P', '-t', topic, '-K', ':', '-H', 'authorization=secret'], 'a:old\nb:only\na:new');
+  const records = await readPartition(closing(new KafkaReader(plaintextConnection())), topic);
+  const dead = records.slice(0, 2).map((source) => deadLetter({}, source));
+  const local = await localReplay(dead, `publish({ topic: '${results}', value });`);
+  const brokers = ['--brokers', plaintextConnection().brokers.join()];
+  const published = async () => (await readTopic(results)).map(({ payload }) => payload);
+  return { ...local, topic, brokers, published, replay: [...local.replay, ...brokers, '--publish'] };
+}
+
+test('with nobody to ask, a stale record stays open, both choices are named, and the exit code is 1', async () => {
+  const { replay, published } = await incident();
+  const { code, stderr } = await dlq(replay);
+  expect([code, stderr]).toEqual([1, expect.stringMatching(/--stale skip[\s\S]*--stale send/)]);
+  expect(await published()).toEqual(['only']);
+
+  const [, command] = /To send them all the same: dlq (.*)/.exec(stderr);
+  expect((await dlq(command.split(' '))).code).toBe(0);
+  expect(await published()).toEqual(['only', 'old']);
+});
+
+test.each([
+  ['skip', 0, ['only']],
+  ['Send', 0, ['old', 'only']],
+  ['', 1, []],
+])('on a terminal it asks, and the answer %j decides', async (answer, code, outputs) => {
+  const { replay, published } = await incident();
+  expect(await dlq(replay, { tty: true, stdin: `${answer}\n` })).toMatchObject({
+    code,
+    stderr: expect.stringContaining('Skip or send the 1 stale record?'),
+  });
+  expect(await published()).toEqual(outputs);
+});
+
+test('dlq show reads a record that is no dead letter from its topic, with credentials hidden', async () => {
+  const { topic, archive, brokers } = await incident();
+  const show = (offset) => dlq(['show', `${topic}-0@${offset}`, ...archive, ...brokers]);
+  expect((await show(2)).stdout).toMatch(/not a dead letter[\s\S]*new[\s\S]*authorization: \*\*\*/);
+  expect((await show(3)).stderr).toContain('holds only offsets 0 to 2');
 });
