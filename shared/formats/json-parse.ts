@@ -12,25 +12,22 @@ type Container = Record<string, unknown>;
 
 const BYTE_ORDER_MARK_BYTES = 3;
 
-/** The size of the largest number in a value. Infinity where it nests too deeply. */
-function largestNumber(value: unknown, depth: number): number {
-  if (typeof value === 'number') return Math.abs(value);
-  return typeof value === 'object' && value !== null ? largestMember(value, depth) : 0;
+/** Whether each number in a value is smaller than `bound`, and the value nests no deeper than it may. */
+function isWithin(bound: number, value: unknown, depth: number): boolean {
+  if (typeof value === 'number') return Math.abs(value) < bound;
+  return typeof value !== 'object' || value === null || membersAreWithin(bound, value, depth);
 }
 
-/** Apart from `largestNumber`, so that the compiler can inline that, and only a container costs a call. */
-function largestMember(value: object, depth: number): number {
-  if (depth === MAX_DEPTH) return Number.POSITIVE_INFINITY;
-  let largest = 0;
+/** Apart from `isWithin`, so that the compiler can inline that, and only a container costs a call. */
+function membersAreWithin(bound: number, value: object, depth: number): boolean {
+  if (depth === MAX_DEPTH) return false;
   if (Array.isArray(value)) {
-    for (let index = 0; index < value.length; index++) {
-      largest = Math.max(largest, largestNumber(value[index], depth + 1));
-    }
+    for (let index = 0; index < value.length; index++)
+      if (!isWithin(bound, value[index], depth + 1)) return false;
   } else {
-    for (const name in value)
-      largest = Math.max(largest, largestNumber((value as Container)[name], depth + 1));
+    for (const name in value) if (!isWithin(bound, (value as Container)[name], depth + 1)) return false;
   }
-  return largest;
+  return true;
 }
 
 /** The nth large number is parsed as 2^53 + 2n. No other number in the text is that large, so none is mistaken. */
@@ -89,9 +86,8 @@ const COARSE_DOUBLES = 2 ** 47;
 
 /** Whether `value`, which `JSON.parse` made of `text`, can stand. Most records are spared the search for digits. */
 function isExact(value: unknown, text: string): boolean {
-  const largest = largestNumber(value, 0);
-  if (largest > Number.MAX_SAFE_INTEGER) return false;
-  return (largest < COARSE_DOUBLES && !text.includes('.99')) || !LONG_FRACTION.test(text);
+  if (isWithin(COARSE_DOUBLES, value, 0)) return !text.includes('.99') || !LONG_FRACTION.test(text);
+  return isWithin(FIRST_STAND_IN, value, 0) && !LONG_FRACTION.test(text);
 }
 
 /** A parser for one stream of records. It throws `JsonParseError`. `keepDigits` defaults to `outgrowsDouble`. */
