@@ -8,6 +8,7 @@ import type { Row } from './pipeline/measure.js';
 
 const GROUPS: Record<string, [module: string, name: string, needsServers?: true]> = {
   json: ['decoding', 'jsonRows'],
+  ordering: ['decoding', 'orderingRows'],
   small: ['decoding', 'smallBatchRows'],
   avro: ['decoding', 'avroRows'],
   protobuf: ['decoding', 'protobufRows'],
@@ -15,12 +16,12 @@ const GROUPS: Record<string, [module: string, name: string, needsServers?: true]
   failing: ['failing', 'failingRows'],
   waiting: ['scaling', 'waitingRows'],
   calls: ['failing', 'callRows'],
-  cold: ['cold-start', 'coldStartRows'],
   steady: ['memory', 'steadyRows'],
   growth: ['scaling', 'growthRows'],
   postgres: ['../postgres', 'postgresRows'],
   // These come last, and share one start of the servers: idle servers would disturb the other rows.
   sinks: ['real-sinks', 'realSinkRows', true],
+  cold: ['cold-start', 'coldStartRows', true],
   first: ['cold-start', 'firstDeadLetterRows', true],
   memory: ['memory', 'fullBatchRows', true],
   stream: ['end-to-end', 'endToEndRows', true],

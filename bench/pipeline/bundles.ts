@@ -1,11 +1,10 @@
 /** Bundles a handler as the construct does, and runs it in a new process as Lambda's runtime would. */
-import { execFileSync, spawnSync } from 'node:child_process';
-import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { spawnSync } from 'node:child_process';
+import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { bundleSplit } from '../../dist/infra/bundling/esbuild.js';
 
-export const RELEASE = 'a8f7e46';
 const CHECKOUT = fileURLToPath(new URL('../..', import.meta.url));
 const FOLDER = join(CHECKOUT, '.cache/bench');
 const INVOKE = fileURLToPath(new URL('invoke.js', import.meta.url));
@@ -19,26 +18,17 @@ export function scratchFile(name: string, text: string): string {
   return join(FOLDER, name);
 }
 
-/** `source` is resolved from `checkout`, where `kafka-lambda-dlq` names that checkout's own build. */
-export function bundle(name: string, source: string, checkout = CHECKOUT, build = bundleSplit): string {
+/** In `source`, `kafka-lambda-dlq` names the checkout's own build. */
+export function bundle(name: string, source: string): string {
   const outdir = join(FOLDER, name);
   rmSync(outdir, { recursive: true, force: true });
-  build({ stdin: { contents: source, resolveDir: checkout }, entryNames: 'index', outdir, minify: true });
+  bundleSplit({
+    stdin: { contents: source, resolveDir: CHECKOUT },
+    entryNames: 'index',
+    outdir,
+    minify: true,
+  });
   return join(outdir, 'index.mjs');
-}
-
-/** The same with the code and the bundler of `RELEASE`, which is built once from the repository's history. */
-export async function bundleOnRelease(source: string): Promise<string> {
-  const checkout = join(FOLDER, RELEASE);
-  const bundler = join(checkout, 'dist/infra/esbuild.js');
-  if (!existsSync(bundler)) {
-    mkdirSync(checkout, { recursive: true });
-    const archive = execFileSync('git', ['archive', RELEASE], { cwd: CHECKOUT, maxBuffer: 2 ** 28 });
-    execFileSync('tar', ['-x'], { cwd: checkout, input: archive });
-    const tsc = join(CHECKOUT, 'node_modules/typescript/bin/tsc');
-    execFileSync(process.execPath, [tsc, '--noCheck'], { cwd: checkout });
-  }
-  return bundle('release', source, checkout, (await import(bundler)).bundleSplit);
 }
 
 export interface Invoked {

@@ -84,6 +84,34 @@ export async function jsonRows(): Promise<Row[]> {
   ];
 }
 
+/** Also with few keys, whose records must then run one after another. */
+export async function orderingRows(): Promise<Row[]> {
+  const rows: Row[] = [];
+  for (const keys of [BATCH, 10]) {
+    const event = eventOf(eventText(lineAt, { keyOf: (index) => `key-${index % keys}` }));
+    const contender = (options: object) => {
+      const invoke = pipeline({ ...options, process() {} });
+      return {
+        records: BATCH,
+        expected: BATCH,
+        prepare: () => async () => (await invoke(event.fresh())).counts.processed,
+      };
+    };
+    const times = await takeTurns(
+      { ordered: contender({}), independent: contender({ ordering: 'invocation' }) },
+      { rounds: 61, warmUp: 10 },
+    );
+    const { text, value } = ratio(times.independent, times.ordered);
+    rows.push({
+      work: `JSON in key order, the default, with ${keys.toLocaleString('en')} keys`,
+      target: "0.95 of the rate with `ordering: 'invocation'`",
+      measured: `${text}; ${perSecond(times.ordered)}`,
+      holds: value >= 0.95,
+    });
+  }
+  return rows;
+}
+
 export async function smallBatchRows(): Promise<Row[]> {
   const hundred = await race({ ...JSON_RACE, count: 100, rounds: 41 });
   const one = await race({ ...JSON_RACE, count: 1, rounds: 15 });
@@ -108,14 +136,21 @@ export async function smallBatchRows(): Promise<Row[]> {
 
 export async function avroRows(): Promise<Row[]> {
   const type = avsc.Type.forSchema(AVRO_SCHEMA as any);
-  const { measured, overPeer } = await race({
+  const { measured, overPeer, ofFloor } = await race({
     encode: (index) => type.toBuffer(quakeAt(index)),
     format: avro({ schema: AVRO_SCHEMA }),
     peer: { type: 'avro', schema: JSON.stringify(AVRO_SCHEMA) },
     floor: (bytes) => type.fromBuffer(bytes),
     rounds: 21,
   });
-  return [{ work: 'Avro, all healthy', target: '20 times the peer', measured, holds: overPeer >= 20 }];
+  return [
+    {
+      work: 'Avro, all healthy',
+      target: '20 times the peer; 0.85 of the floor',
+      measured,
+      holds: overPeer >= 20 && ofFloor >= 0.85,
+    },
+  ];
 }
 
 export async function protobufRows(): Promise<Row[]> {
