@@ -96,11 +96,11 @@ describe('an old value does not overwrite a new one', () => {
     expect(rig.table).toEqual({ x: 'old', a: 'old2' });
   });
 
-  test('when the topic was made again', async () => {
+  test.each([1, 0])('when the topic was made again, with timestamps %i ms later', async (later) => {
     const rig = upserts();
     await rig.produce('a=old');
     rig.logs[0].length = 0;
-    await rig.produce({ key: 'a', value: 'new', timestamp: rig.time.now() + 1 });
+    await rig.produce({ key: 'a', value: 'new', timestamp: rig.time.now() + later });
     rig.isMended = true;
     expect(await rig.replay()).toMatchObject({ resolved: 0, skippedBecause: { unchecked: 1 } });
     expect(rig.table).toEqual({ a: 'new' });

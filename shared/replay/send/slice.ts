@@ -97,7 +97,7 @@ async function deliver(
   const isCurrent = ({ id }: ReplayedRecord): boolean => (verdicts.get(id)?.is ?? 'current') === 'current';
   const confirm = async <R extends ReplayedRecord>(joined: readonly R[]): Promise<Set<R>> => {
     // By its bytes as they are in the topic, whatever a fix has made of them.
-    const judged = (await staleCheck?.judge(records.map(({ envelope }) => envelope.source))) ?? [];
+    const judged = (await staleCheck?.judge(records.map(({ envelope }) => envelope))) ?? [];
     for (const [index, verdict] of judged.entries()) verdicts.set((records[index] as Outgoing).id, verdict);
     return new Set(joined.filter(isCurrent));
   };

@@ -1,6 +1,7 @@
 /** Judges each record again as it is sent, by what the topic has taken in since the plan. */
 import { DlqError } from '../../base/dlq-error.js';
 import { SECOND } from '../../base/limits.js';
+import { recordId } from '../../record/id.js';
 import type { Source } from '../../record/source.js';
 import type { ReplayDependencies } from '../dependencies.js';
 import { LaterRecords, type Replayed, type Verdict } from '../stale/later-records.js';
@@ -44,11 +45,13 @@ export class StaleCheck {
   }
 
   /** To be called while the records' keys are blocked. A newer record is then either seen here, or waits. */
-  async judge(sources: readonly Source[]): Promise<Verdict[]> {
+  async judge(letters: readonly { id: string; source: Source }[]): Promise<Verdict[]> {
     const { deps, later } = this;
-    const records = sources.map((source): Replayed => {
+    const records = letters.map(({ id, source }): Replayed => {
       const { supersededBy } = subjectsOf(source, later.changeData);
-      return { topic: source.topic, partition: source.partition, ...identityOf(source), supersededBy };
+      // Lambda's schema registry integration changes the bytes. A fix changes them too, and keeps the id.
+      const ids = source.value_schema ? undefined : [id, recordId(source)];
+      return { ids, topic: source.topic, partition: source.partition, ...identityOf(source), supersededBy };
     });
     await later.readOn(deps.clock.elapsed() + BLOCKED_READ_MAX_MS, { records });
     const verdicts = records.map((record) => later.judge(record));

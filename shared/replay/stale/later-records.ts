@@ -22,6 +22,8 @@ export interface Replayed extends Identity {
   topic: string;
   partition: number;
   supersededBy: readonly number[] | null;
+  /** Where its bytes are at hand: the record in the topic has one of these ids, or is another. */
+  ids?: readonly string[];
 }
 
 export type Verdict =
@@ -147,7 +149,7 @@ export class LaterRecords {
     if (doubt) return unchecked(doubt);
     const own = this.#topics.get(topic)?.partitions.get(partition);
     // Compaction removes a record because of a later one, and in time removes a tombstone too.
-    if (!own?.hasMet(record)) return unchecked('they are no longer in the topic');
+    if (!own?.hasMet(record, record.ids)) return unchecked('they are no longer in the topic');
     const hasLaterDeadLetter = supersededBy.some((subject) => (own.latestSpared.get(subject) ?? -1) > offset);
     return { is: 'current', hasLaterDeadLetter };
   }

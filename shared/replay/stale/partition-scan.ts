@@ -2,6 +2,7 @@
 import { keyHash } from '../../archive/summary.js';
 import { returningReplay } from '../../ledger/ticket.js';
 import type { PartitionRange } from '../../ports.js';
+import { recordId } from '../../record/id.js';
 import type { Source } from '../../record/source.js';
 import { subjectsOf } from './subjects.js';
 
@@ -16,6 +17,9 @@ export function identityOf({ offset, timestamp, key }: Source): Identity {
   return { offset: Number(offset), timestamp, keyHash: keyHash(key) };
 }
 
+const NOT_MET = '';
+const ID_CHARS = 12;
+
 const nameOf = ({ offset, timestamp, keyHash }: Identity): string => `${offset} ${timestamp} ${keyHash}`;
 
 export type LaterRecord = [offset: number, timestamp: number, isTombstone: boolean];
@@ -24,7 +28,7 @@ export interface StoredScan {
   partition: number;
   next: number | null;
   last: Identity | null;
-  spared: [string, boolean][];
+  spared: [string, string][];
   latest: [number, LaterRecord][];
   latestSpared: [number, number][];
 }
@@ -37,8 +41,8 @@ export class PartitionScan {
   doubt: string | undefined;
   /** The last record that was read. */
   last: Identity | null;
-  /** Dead letters, which supersede nothing, and whether each has been met in the partition. */
-  readonly #spared: Map<string, boolean>;
+  /** Dead letters, which supersede nothing, and the beginning of the id of the record that was met in each one's place. */
+  readonly #spared: Map<string, string>;
   /** By subject: its latest record, and the offset of its latest dead letter. */
   readonly latest: Map<number, LaterRecord>;
   readonly latestSpared: Map<number, number>;
@@ -57,12 +61,13 @@ export class PartitionScan {
   }
 
   spare(record: Identity): void {
-    this.#spared.set(nameOf(record), false);
+    this.#spared.set(nameOf(record), NOT_MET);
   }
 
-  /** Whether all that follows this dead letter has been read, as far as `next`. */
-  hasMet(record: Identity): boolean {
-    return this.#spared.get(nameOf(record)) === true;
+  /** Whether all that follows this dead letter has been read, as far as `next`. With `ids`, its bytes must match too. */
+  hasMet(record: Identity, ids?: readonly string[]): boolean {
+    const met = this.#spared.get(nameOf(record)) ?? NOT_MET;
+    return met !== NOT_MET && (ids?.some((id) => id.startsWith(met)) ?? true);
   }
 
   /** Where to read from. That is the last record once more, which shows whether this is still the same topic. */
@@ -79,7 +84,7 @@ export class PartitionScan {
     if (identity.offset < (this.next ?? 0)) return;
     this.last = identity;
     const isSpared = this.#spared.has(nameOf(identity));
-    if (isSpared) this.#spared.set(nameOf(identity), true);
+    if (isSpared) this.#spared.set(nameOf(identity), recordId(record).slice(0, ID_CHARS));
     // A copy that a replay published is the old record again, not a newer one.
     else if (returningReplay(record, pipeline)) return;
     for (const subject of subjectsOf(record, changeData).changes) {
@@ -98,6 +103,6 @@ export class PartitionScan {
   /** Records have expired unread, or the topic was made again. */
   #loseTrack(): void {
     this.last = null;
-    for (const name of this.#spared.keys()) this.#spared.set(name, false);
+    for (const name of this.#spared.keys()) this.#spared.set(name, NOT_MET);
   }
 }
