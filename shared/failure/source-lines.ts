@@ -27,13 +27,23 @@ function readMap(file: string): SourceMap | null {
 }
 
 /** A frame whose file has no `.map` beside it stays as it is. */
-export function stackWithSourceLines({ stack }: Error): unknown {
-  if (typeof stack !== 'string') return stack;
-  return stack.replace(FRAME, (frame, head, file, line, column, tail) => {
+function withSourceLines(frames: string): string {
+  return frames.replace(FRAME, (frame, head, file, line, column, tail) => {
     if (!maps.has(file) && maps.size < MAX_FILES) maps.set(file, readMap(file));
     const entry = maps.get(file)?.findEntry(line - 1, column - 1);
     // The nearest entry may be on an earlier line, where the bundler's own code has none.
     if (!entry || !('originalSource' in entry) || entry.generatedLine !== line - 1) return frame;
     return `${head}${entry.originalSource}:${entry.originalLine + 1}:${entry.originalColumn + 1}${tail}`;
   });
+}
+
+/** In an incident, error after error has the same frames. */
+let last = { frames: '', rewritten: '' };
+
+export function stackWithSourceLines({ stack }: Error): unknown {
+  const start = typeof stack === 'string' ? stack.indexOf('\n    at ') : -1;
+  if (stack === undefined || start < 0) return stack;
+  const frames = stack.slice(start);
+  if (frames !== last.frames) last = { frames, rewritten: withSourceLines(frames) };
+  return stack.slice(0, start) + last.rewritten;
 }

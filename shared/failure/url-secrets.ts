@@ -2,8 +2,8 @@
 
 const HIDDEN = '***';
 
-/** A URL from its scheme's colon on, with whatever follows it before a space or a double quote. */
-const URL_TEXT = /:\/\/[^\s"]+/g;
+/** A URL from its scheme's colon on, with whatever follows it before a space or a double quote. Frames are passed over. */
+const URL_TEXT = /:(?<!file:)\/\/[^\s"]+/g;
 
 /** A colon that is followed by a port and a path begins no password. */
 const USER_AND_PASSWORD = /(:\/\/[^/:[]*:)(?!\d+[/?#]).+$/;
