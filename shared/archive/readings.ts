@@ -26,6 +26,7 @@ const CHARACTER_REFERENCE = /&(?:#(\d{1,6})|#x([0-9a-fA-F]{1,5})|(amp|lt|gt|quot
 const NAMED_CHARACTERS: Record<string, string> = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" };
 /** MIME and PEM break their lines. */
 const BASE64_RUN = /(?<![\w+/-])(?:(?:[\w+/-]{64,76}\r?\n)+[\w+/-]*|[\w+/-]{12,}|[\w+/-]{4}[\w+/=-]{4,7})/g;
+const CAMEL_CASE = /^[A-Za-z][a-z]+(?:[A-Z][a-z]+)+$/;
 const URL_PATH = /:\/\/[^\s"?]+/g;
 const HEX_RUN = /\b(?:0?x)?[0-9a-fA-F]{12,}\b/g;
 /** As `JSON.stringify` writes a Buffer, and Java a byte array. */
@@ -127,6 +128,8 @@ class Reader implements Readings {
 
   /** The run may begin with something else, as in `token_…`. */
   #base64(run: string, depth: number): void {
+    // Nearly every such run is a name in code, and is worth no more than one look.
+    if (CAMEL_CASE.test(run) && !isUtf8(Buffer.from(run, 'base64'))) return;
     for (let skipped = 0; skipped < 4; skipped++) {
       const known = this.readings.length;
       this.bytes(Buffer.from(run.slice(skipped), 'base64'), depth + 1, true);
