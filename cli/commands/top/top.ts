@@ -3,7 +3,7 @@ import { iso, type Selection } from '../../../shared/archive/selection.js';
 import { commonTraits } from '../../../shared/archive/traits/read.js';
 import type { CommonTraits } from '../../../shared/archive/traits/tally.js';
 import { decodedJson, decodedText, withDecoder, withSearchDecoder } from '../../archive/decode.js';
-import { maskFor } from '../../archive/masking.js';
+import { viewMaskFor } from '../../archive/masking.js';
 import { noteNothing, noteWindow, type ReadingOptions, scanOptions } from '../../archive/reading.js';
 import { inert } from '../../output/inert.js';
 import { type Cell, cut, tableLines } from '../../output/table.js';
@@ -56,7 +56,7 @@ async function withTraits(
       // The count of the causes has named them already.
       onUnreadable() {},
       settled: options.all,
-      mask: maskFor(options, target),
+      mask: viewMaskFor(options, target),
       decode: decode && (async (source) => decodedText(await decode(source))),
       decodeJson: decode && (async (source) => decodedJson(await decode(source))),
     }),
@@ -80,7 +80,7 @@ export async function top(options: TopOptions, terminal: Terminal): Promise<void
   const target = await openTarget(options);
   noteWindow(terminal, selection);
 
-  const mask = maskFor(options, target);
+  const mask = viewMaskFor(options, target);
   const all = await withSearchDecoder(options, terminal, (decode) =>
     topCauses(target.archive, selection, {
       ...scanOptions(terminal, options),
