@@ -3,6 +3,7 @@ import { isDenied, isUnreachable } from '../shared/adapters/aws/caller-errors.js
 import { readSecret } from '../shared/adapters/aws/secrets.js';
 import { KafkaAdmin } from '../shared/adapters/kafka/admin.js';
 import { KafkaReader } from '../shared/adapters/kafka/reader.js';
+import { KafkaTransactions } from '../shared/adapters/kafka/transactions/transactions.js';
 import { systemClock } from '../shared/adapters/local/clocks.js';
 import { DlqError, isDlqError } from '../shared/base/dlq-error.js';
 import { waitingForIam } from '../shared/deployment/set-up/iam-wait.js';
@@ -66,15 +67,20 @@ export const preflight = answering({
     const connection = readSettings().kafka as KafkaConnection;
     return withAdmin(connection, (admin) => {
       const reader = new KafkaReader(connection);
+      const transactions = new KafkaTransactions(connection);
       const dependencies = {
         ...awsRuntime(),
         admin,
         reader,
+        transactions,
         isDenied,
         isUnreachable,
         waitingForRights: <T>(call: () => Promise<T>) => waitingForRights(connection, call),
       };
-      return checkAndStart(dependencies, input).finally(() => reader.close());
+      return checkAndStart(dependencies, input).finally(() => {
+        reader.close();
+        transactions.close();
+      });
     });
   },
 });

@@ -1,3 +1,4 @@
+import { CfnResource } from 'aws-cdk-lib';
 import type { Alarm, Dashboard, Metric, MetricOptions } from 'aws-cdk-lib/aws-cloudwatch';
 import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
 import type { Connections, IConnectable, ISecurityGroup } from 'aws-cdk-lib/aws-ec2';
@@ -15,6 +16,7 @@ import { isFlinkLayout } from '../shared/envelope/dlq-topics.js';
 import type { FunctionFactory } from './functions/function-factory.js';
 import type { Handlers } from './functions/function-spec.js';
 import { addHandlers, lastResortSpec, settlingAccess } from './functions/handlers.js';
+import { addMarkRenewal } from './functions/mark-renewal.js';
 import { pipelineFunctions } from './functions/pipeline-functions.js';
 import { networkOf } from './functions/pipeline-network.js';
 import { addJob } from './functions/scheduled.js';
@@ -36,6 +38,8 @@ import { ownReplayMachine } from './replay/replay-machine.js';
 import { SetUp } from './set-up/set-up.js';
 import { connectionOf } from './source/cluster.js';
 import { Storage } from './storage/storage.js';
+
+const NAMED_RESOURCE = /^AWS::(CloudWatch|Glue|Athena)::/;
 
 export interface KafkaPipelineProps extends PipelineProps {
   /** Holds what pipelines can share, and stands in for `source`. */
@@ -108,8 +112,14 @@ export class KafkaPipeline extends Construct implements IGrantable, IConnectable
       ? membership.shareHelpers(plan, storage, functions)
       : this.#addHelpers(plan, functions);
     const parts = { props, plan, membership, storage, network, functions, handlers, stateMachine };
-    const mappings = new Mappings(this, 'Mappings', { ...parts, lastResort, preflight });
+    const mappings = new Mappings(this, 'Mappings', {
+      ...parts,
+      lastResort,
+      preflight,
+      retryConcurrency: setUp.retryConcurrency(),
+    });
     const { pattern } = plan;
+    const renewal = plan.exactlyOnce && addMarkRenewal(this, plan, functions);
     const mappingOptions = mappings.topicOptions;
     const discovery = pattern && new TopicDiscovery(this, 'Discovery', { ...parts, pattern, mappingOptions });
     const monitoring = new Monitoring(
@@ -121,7 +131,7 @@ export class KafkaPipeline extends Construct implements IGrantable, IConnectable
         addFunction: (home, functionId, spec) => functions.addFunction(home, functionId, spec),
         consumer,
         retry,
-        helpers: discovery ? [...unattended, discovery.function] : unattended,
+        helpers: [unattended, discovery?.function ?? [], renewal ?? []].flat(),
         helperRole: membership?.role,
         clusterArn: source.clusterArn,
         retryMapping: mappings.retry,
@@ -136,6 +146,10 @@ export class KafkaPipeline extends Construct implements IGrantable, IConnectable
     );
     this.#operations = new Operations(this, 'Operations', { ...parts, mappings, monitoring });
     if (healer) this.#operations.grantHeal(healer);
+    // That step says so if another stack has a pipeline of this name, which these would only trip over.
+    for (const node of monitoring.node.findAll())
+      if (CfnResource.isCfnResource(node) && NAMED_RESOURCE.test(node.cfnResourceType))
+        node.node.addDependency(topics);
     // A scheduled function reads the deployment document, and would fail and alarm while there is none.
     for (const rule of this.node.findAll().filter((node) => node instanceof Rule))
       rule.node.addDependency(this.#operations.parameter);

@@ -1,4 +1,4 @@
-import { Stack } from 'aws-cdk-lib';
+import { ArnFormat, Stack } from 'aws-cdk-lib';
 import type { Alarm, Dashboard } from 'aws-cdk-lib/aws-cloudwatch';
 import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
 import type { Connections, IConnectable } from 'aws-cdk-lib/aws-ec2';
@@ -21,6 +21,7 @@ import { PlatformMonitoring } from './monitoring/platform-monitoring.js';
 import { inVpc, Network } from './network/network.js';
 import { gatewaySpec } from './operations/operations.js';
 import { checkName, checkSource } from './plan/check-props.js';
+import { claimName } from './plan/names.js';
 import type { KafkaPlatformProps } from './plan/props.js';
 import { helperRolePath, type SharedParts } from './platform/shared-parts.js';
 import { replayMachine, workerSpec } from './replay/replay-machine.js';
@@ -52,6 +53,7 @@ export class KafkaPlatform extends Construct implements IConnectable {
     const { name, encryptionKey } = props;
     checkName(name);
     checkSource(props.source);
+    claimName(this, 'platform', name);
     const source = props.source._details;
     const storage = new Construct(this, 'Storage');
     const bucket = props.bucket ?? addBucket(storage, props);
@@ -137,6 +139,14 @@ export class KafkaPlatform extends Construct implements IConnectable {
     const wildcard = 'Pipelines join the platform later, and from other stacks.';
     for (const reader of [role, relay.function])
       allow(reader, ['ssm:GetParameter'], [parameterArn(this, `${PARAMETER_PATH}/*`)], { wildcard });
+    const arnFormat = ArnFormat.COLON_RESOURCE_NAME;
+    const anyFunction = Stack.of(this).formatArn({
+      service: 'lambda',
+      resource: 'function',
+      resourceName: '*',
+      arnFormat,
+    });
+    allow(relay.function, ['lambda:GetFunctionConcurrency'], [anyFunction], { wildcard });
     allow(role, ['ssm:GetParametersByPath'], [parameterArn(this, PARAMETER_PATH)]);
     const resource = `role${helperRolePath(name)}*`;
     const helperRoles = Stack.of(this).formatArn({ service: 'iam', region: '', resource });

@@ -258,6 +258,8 @@ export interface MappingStatus {
   lastResult: string | null;
   /** Epoch milliseconds. */
   modifiedAt: number | null;
+  /** It reads through a share group, which keeps no partition's order. */
+  isQueueMode?: boolean;
 }
 
 /** Lambda's event source mappings. */

@@ -25,6 +25,13 @@ import { limitEnvironment } from './environment-size.js';
 import type { FunctionSpec } from './function-spec.js';
 
 const HELPER_MEMORY_MB = 512;
+const LOG_KEY_ACTIONS = [
+  'Encrypt',
+  'Decrypt',
+  'GenerateDataKey',
+  'GenerateDataKeyWithoutPlaintext',
+  'DescribeKey',
+].map((action) => `kms:${action}`);
 
 const foldersFromSource = new Map<boolean, string>();
 
@@ -105,6 +112,14 @@ export class FunctionFactory {
     return new LogGroup(scope, id, { logGroupName, retention, encryptionKey, removalPolicy });
   }
 
+  /** CloudWatch Logs uses a log group's key under the rights of whoever writes. */
+  grantLogKey(grantee: IGrantable): void {
+    const key = this.owner.props.encryptionKey;
+    if (!key) return;
+    const conditions = { StringEquals: { 'kms:ViaService': `logs.${key.env.region}.amazonaws.com` } };
+    allow(grantee, LOG_KEY_ACTIONS, [key.keyArn], { conditions });
+  }
+
   /** One of the package's own functions. */
   addFunction(scope: Construct, id: string, spec: FunctionSpec, sharing?: Sharing): LambdaFunction {
     const { codeVersion = 'prebundled' } = spec;
@@ -136,6 +151,7 @@ export class FunctionFactory {
     const role = spec.role ?? functionRole(home, network !== undefined);
     const logGroup = spec.logGroup ?? this.addLogGroup(home, 'Logs');
     allow(role, ['logs:CreateLogStream', 'logs:PutLogEvents'], [logGroup.logGroupArn]);
+    this.grantLogKey(role);
     this.grant(role, spec.access);
 
     const environment = { ...spec.environment, ...this.environment(home, spec.codeVersion, brokers) };

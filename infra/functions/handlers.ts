@@ -14,6 +14,7 @@ import type { Construct } from 'constructs';
 import { PAYLOADS_PREFIX } from '../../shared/envelope/payload-store.js';
 import { LEDGER_PREFIX } from '../../shared/ledger/entries.js';
 import { ERASURES_PREFIX } from '../../shared/ledger/erasures.js';
+import { retryMarkTopic } from '../../shared/pipeline/exactly-once/writer-names.js';
 import { codeVersionOf } from '../bundling/code-version.js';
 import { handlerCode } from '../bundling/handler-code.js';
 import type { Access } from '../iam/access.js';
@@ -42,15 +43,25 @@ export function settlingAccess(topics: readonly string[]): Access {
   };
 }
 
-/** A replayed record is held against its source topic as it runs, and a transaction commits offsets of that topic. */
-function handlerAccess({ dlqTopics, publishTopics, yaml, grantedSources, exactlyOnce }: Plan): Access {
-  const settling = settlingAccess([...dlqTopics, ...publishTopics, ...(yaml?.wildcardTopics ?? [])]);
+/** A mark is an offset, and Kafka asks whoever commits one for the right to read its topic. */
+export function markingAccess({ name, dlq, grantedSources, exactlyOnce }: Plan): Access {
+  const sources = grantedSources.map(({ topic }) => topic);
   return {
-    ...settling,
-    topics: { ...settling.topics, read: grantedSources.map(({ topic }) => topic) },
+    topics: { read: exactlyOnce ? [...sources, retryMarkTopic(name, dlq)] : sources },
     groups: { commit: underPrefix(exactlyOnce) },
     transactionalIds: underPrefix(exactlyOnce),
   };
+}
+
+/** It reads the sources in any case, since a replayed record is held against its topic as it runs. */
+function handlerAccess(plan: Plan): Access {
+  const settling = settlingAccess([
+    ...plan.dlqTopics,
+    ...plan.publishTopics,
+    ...(plan.yaml?.wildcardTopics ?? []),
+  ]);
+  const marking = markingAccess(plan);
+  return { ...settling, ...marking, topics: { ...settling.topics, ...marking.topics } };
 }
 
 export function lastResortSpec(name: string): Omit<FunctionSpec, 'access'> {

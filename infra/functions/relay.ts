@@ -1,10 +1,12 @@
-import { CustomResource, Duration } from 'aws-cdk-lib';
+import { CustomResource, Duration, Token } from 'aws-cdk-lib';
 import { type IRole, Policy, PolicyStatement } from 'aws-cdk-lib/aws-iam';
-import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
+import type { IFunction, Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import type { Construct } from 'constructs';
 import {
   BROKERS_RESOURCE,
   type BrokersRequest,
+  CONCURRENCY_RESOURCE,
+  type ConcurrencyRequest,
   RELAY_TIMEOUT_MS,
   type StepRequest,
 } from '../../shared/deployment/set-up/requests.js';
@@ -42,6 +44,14 @@ export class Relay {
     return this.#cluster.getAttString(attribute);
   }
 
+  /** The retry mapping's concurrency, within what the function reserves at deploy time. */
+  lookUpRetryConcurrency(scope: Construct, fn: IFunction): number {
+    const resource = this.#addResource(scope, 'Concurrency', CONCURRENCY_RESOURCE, {
+      FunctionArn: fn.functionArn,
+    });
+    return Token.asNumber(resource.getAtt('retryConcurrency'));
+  }
+
   /** In a policy apart from the relay's own, on which the worker depends when its brokers are looked up. */
   allowInvoking(kind: string, worker: LambdaFunction): void {
     const statements = [
@@ -71,7 +81,7 @@ export class Relay {
     scope: Construct,
     id: string,
     resourceType: string,
-    properties: BrokersRequest | StepRequest,
+    properties: BrokersRequest | ConcurrencyRequest | StepRequest,
   ): CustomResource {
     return new CustomResource(scope, id, {
       resourceType,

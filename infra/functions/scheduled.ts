@@ -1,4 +1,4 @@
-/** The functions that work on an archive unasked: one keeps its index current, and one replays what now succeeds. */
+/** The functions that run on a schedule. */
 
 import { Duration } from 'aws-cdk-lib';
 import { Rule, Schedule } from 'aws-cdk-lib/aws-events';
@@ -9,6 +9,27 @@ import { INDEX_PREFIX } from '../../shared/envelope/archive-layout.js';
 import { HEAL_INTERVAL_MS } from '../../shared/replay/limits.js';
 import { REPLAYS_PREFIX } from '../../shared/replay/state/stored.js';
 import type { FunctionSpec } from './function-spec.js';
+
+/** The least that Lambda accepts. An event that has waited longer is dropped, and the next one does its work. */
+const MAX_EVENT_AGE = Duration.minutes(1);
+
+/** The longest timeout with which a run, however late it starts, ends before the next. */
+export function timeoutWithin(interval: Duration): Duration {
+  return interval.minus(MAX_EVENT_AGE);
+}
+
+/** Lambda by itself would repeat a failed run twice, on top of the runs that follow. */
+export function runEvery(
+  scope: Construct,
+  id: string,
+  fn: LambdaFunction,
+  interval: Duration,
+  description: string,
+): Rule {
+  fn.configureAsyncInvoke({ retryAttempts: 0, maxEventAge: MAX_EVENT_AGE });
+  const targets = [new Target(fn, { retryAttempts: 0 })];
+  return new Rule(scope, id, { description, schedule: Schedule.rate(interval), targets });
+}
 
 interface Job extends Omit<FunctionSpec, 'description'> {
   every: Duration;
@@ -30,8 +51,7 @@ export const JOBS: Record<'Index' | 'Heal', Job> = {
     entry: 'heal',
     purpose: 'Replays what now succeeds in',
     every: Duration.millis(HEAL_INTERVAL_MS),
-    // Less than the interval, so that two passes never overlap.
-    timeout: Duration.minutes(4),
+    timeout: timeoutWithin(Duration.millis(HEAL_INTERVAL_MS)),
     memorySize: 1024,
     access: { document: true, archive: { read: [''], write: [REPLAYS_PREFIX] }, state: 'write' },
   },
@@ -45,10 +65,6 @@ export function addJob(
 ): LambdaFunction {
   const description = `${JOBS[id].purpose} ${name}`;
   const job = addFunction(scope, id, { ...JOBS[id], description });
-  new Rule(job.node.scope as Construct, 'Schedule', {
-    description,
-    schedule: Schedule.rate(JOBS[id].every),
-    targets: [new Target(job, { retryAttempts: 0 })],
-  });
+  runEvery(job.node.scope as Construct, 'Schedule', job, JOBS[id].every, description);
   return job;
 }

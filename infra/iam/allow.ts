@@ -1,11 +1,19 @@
-import { Grant, type IGrantable, type IRole, Policy, PolicyStatement } from 'aws-cdk-lib/aws-iam';
+import { Grant, type IGrantable, type IRole, Policy, PolicyStatement, Role } from 'aws-cdk-lib/aws-iam';
+import type { IFunction } from 'aws-cdk-lib/aws-lambda';
 import { Construct } from 'constructs';
 import { acknowledge, acknowledgeWildcards } from './acknowledge.js';
+import { type Conditions, nameForThisStack, policySpaceOf } from './policy-space.js';
 
 export interface AllowOptions {
-  conditions?: Record<string, Record<string, unknown>>;
+  conditions?: Conditions;
   /** Why the resources end in a wildcard. */
   wildcard?: string;
+}
+
+/** Undefined for a user, a group or a policy. */
+function roleOf({ grantPrincipal }: IGrantable): (IRole & Construct) | undefined {
+  const isRole = Construct.isConstruct(grantPrincipal) && 'roleArn' in grantPrincipal;
+  return isRole ? (grantPrincipal as unknown as IRole & Construct) : undefined;
 }
 
 /** Adds to the grantee's own policy and never to a resource's, which could tie two stacks into a cycle. */
@@ -16,7 +24,9 @@ export function allow(
   { conditions, wildcard }: AllowOptions = {},
 ): void {
   if (resourceArns.length === 0) return;
-  Grant.addToPrincipal({ grantee, actions, resourceArns, conditions });
+  const role = roleOf(grantee);
+  if (role) policySpaceOf(role).add(actions, resourceArns, conditions);
+  else Grant.addToPrincipal({ grantee, actions, resourceArns, conditions });
   if (wildcard) acknowledgeWildcards(grantee, resourceArns, wildcard);
 }
 
@@ -25,15 +35,15 @@ export function allow(
  * not also hide a `*` that the app grants.
  */
 export function allowEverywhere(grantee: IGrantable, id: string, actions: string[], reason: string): void {
-  const role = grantee.grantPrincipal;
-  if (!Construct.isConstruct(role) || !('roleArn' in role)) {
+  const role = roleOf(grantee);
+  if (!role) {
     allow(grantee, actions, ['*'], { wildcard: reason });
   } else if (!role.node.tryFindChild(id)) {
     const statements = [new PolicyStatement({ actions, resources: ['*'] })];
-    // Several stacks may import one role, on which their policies' names must differ.
     const policy = new Policy(role, id, { policyName: id + role.node.addr.slice(2, 10), statements });
+    if (!(role instanceof Role)) nameForThisStack(policy);
     // Through the role, which ignores it if it was imported as immutable.
-    (role as unknown as IRole).attachInlinePolicy(policy);
+    role.attachInlinePolicy(policy);
     acknowledge(policy, 'IAM5[Resource::*]', reason);
   }
 }
@@ -43,4 +53,17 @@ export const READING_MAPPINGS =
 
 export function allowReadingMappings(grantee: IGrantable): void {
   allowEverywhere(grantee, 'ReadMappings', ['lambda:GetEventSourceMapping'], READING_MAPPINGS);
+}
+
+/** Allows `actions` on the mappings that call these functions or their aliases, however many those are. */
+export function allowOnMappingsOf(
+  functions: readonly IFunction[],
+  grantee: IGrantable,
+  actions: string[],
+): void {
+  const arns = [...new Set(functions)].flatMap(({ functionArn }) => [functionArn, `${functionArn}:*`]);
+  allow(grantee, actions, ['*'], {
+    conditions: { ArnLike: { 'lambda:FunctionArn': arns } },
+    wildcard: "A condition limits the grant to the mappings of the pipeline's functions.",
+  });
 }

@@ -8,9 +8,9 @@ import {
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
 import { sha256 } from '../../shared/base/sha256.js';
+import { RETRY_CONCURRENCY_RANGE } from '../../shared/deployment/retry-concurrency.js';
 import type { Handlers } from '../functions/function-spec.js';
 import type { Network } from '../network/network.js';
-import { RETRY_CONCURRENCY_RANGE } from '../plan/limits.js';
 import type { Plan, PlannedSource } from '../plan/plan.js';
 import type { ResolvedProps } from '../plan/props.js';
 import { mappingOptions } from '../source/cluster.js';
@@ -19,8 +19,6 @@ import type { Storage } from '../storage/storage.js';
 const DEFAULT_BATCH_SIZE = 100;
 /** A larger batch from SQS needs a batching window, which would delay every retry. */
 const QUEUE_BATCH_SIZE = 10;
-/** A dependency that is recovering gets at most this many batches at once from the queue. */
-const DEFAULT_RETRY_CONCURRENCY = 5;
 
 export interface MappingsProps {
   props: ResolvedProps;
@@ -29,6 +27,7 @@ export interface MappingsProps {
   handlers: Handlers;
   lastResort: IFunction;
   network: Network | undefined;
+  retryConcurrency: number;
   /** No topic is read before this has succeeded. */
   preflight: Construct;
 }
@@ -84,10 +83,7 @@ export class Mappings extends Construct {
     });
 
     storage.retryQueue.grantConsumeMessages(handlers.retry);
-    const retryOptions = queueOptions(
-      storage.retryQueue,
-      props.retryConcurrency ?? DEFAULT_RETRY_CONCURRENCY,
-    );
+    const retryOptions = queueOptions(storage.retryQueue, parts.retryConcurrency);
     this.retry = toHandler('Retry', handlers.retry, handlers.retryAlias, retryOptions);
     // Lambda checks the role's right to the queue, and an imported function does not wait for its policy.
     if (props.handlerFunction) this.retry.node.addDependency(preflight);

@@ -1,12 +1,5 @@
 import { CustomResource, Duration, Stack } from 'aws-cdk-lib';
-import { Rule, Schedule } from 'aws-cdk-lib/aws-events';
-import { LambdaFunction as FunctionTarget } from 'aws-cdk-lib/aws-events-targets';
-import type { IGrantable } from 'aws-cdk-lib/aws-iam';
-import type {
-  EventSourceMappingOptions,
-  IFunction,
-  Function as LambdaFunction,
-} from 'aws-cdk-lib/aws-lambda';
+import type { EventSourceMappingOptions, Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import { Construct, type IDependable } from 'constructs';
 import {
   DISCOVERY_SETTINGS_VERSION,
@@ -17,13 +10,15 @@ import {
 import { DISCOVERY_INTERVAL_MS } from '../../shared/ops/limits.js';
 import type { FunctionFactory } from '../functions/function-factory.js';
 import type { Gateway, Handlers } from '../functions/function-spec.js';
-import { allow } from '../iam/allow.js';
+import { runEvery, timeoutWithin } from '../functions/scheduled.js';
+import { allow, allowOnMappingsOf, allowReadingMappings } from '../iam/allow.js';
 import type { Plan } from '../plan/plan.js';
 import type { ResolvedProps } from '../plan/props.js';
 import { checkApartFromOutputs, type TopicPattern } from '../plan/topic-pattern.js';
 
 /** Lambda's longest, for the wait until the mappings are gone when the stack is deleted. */
 const TIMEOUT = Duration.minutes(15);
+const INTERVAL = Duration.millis(DISCOVERY_INTERVAL_MS);
 
 export interface TopicDiscoveryProps {
   props: ResolvedProps;
@@ -33,14 +28,6 @@ export interface TopicDiscoveryProps {
   handlers: Handlers;
   /** Those of a named topic's mapping. */
   mappingOptions: EventSourceMappingOptions;
-}
-
-/** Allows `actions` on the mappings that call `consumer`, whose ids are not known at synth. */
-export function allowOnMappingsOf(consumer: IFunction, grantee: IGrantable, actions: string[]): void {
-  allow(grantee, actions, ['*'], {
-    conditions: { ArnLike: { 'lambda:FunctionArn': [consumer.functionArn, `${consumer.functionArn}:*`] } },
-    wildcard: 'Mappings are made as topics appear. A condition limits the grant to those of the consumer.',
-  });
 }
 
 function templateOf({ props, handlers, mappingOptions: options }: TopicDiscoveryProps): MappingTemplate {
@@ -53,28 +40,39 @@ function templateOf({ props, handlers, mappingOptions: options }: TopicDiscovery
     batchSize: options.batchSize as number,
     batchingWindowSeconds: options.maxBatchingWindow?.toSeconds(),
     filters: (options.filters ?? []).map(({ pattern }) => pattern),
-    pollers: pollers && { minimum: pollers.minimumPollers as number, maximum: pollers.maximumPollers },
+    pollers: pollers && {
+      minimum: pollers.minimumPollers as number,
+      maximum: pollers.maximumPollers,
+      group: pollers.pollerGroupName,
+    },
   };
 }
 
 /** For `topicPattern`: a function that makes and removes the topics' mappings, which CloudFormation cannot know of. */
 export class TopicDiscovery extends Construct {
+  /** Runs on the schedule. */
   readonly function: LambdaFunction;
+  /** The same code for CloudFormation, with more time than lies between two scheduled runs. */
+  readonly #provider: LambdaFunction;
   readonly #parts: TopicDiscoveryProps;
 
   constructor(scope: Construct, id: string, parts: TopicDiscoveryProps) {
     super(scope, id);
     checkApartFromOutputs(parts.pattern, parts.plan.yaml?.wildcardTopics ?? []);
     this.#parts = parts;
-    this.function = parts.functions.addFunction(this, 'Finder', {
-      entry: 'discover',
-      description: `Finds the topics of ${parts.plan.name}`,
+    const spec = { entry: 'discover', memorySize: 256, access: { state: 'write' } } as const;
+    this.#provider = parts.functions.addFunction(this, 'Finder', {
+      ...spec,
+      description: `Makes and removes the mappings of ${parts.plan.name} at a deploy`,
       timeout: TIMEOUT,
-      memorySize: 256,
-      access: { state: 'write' },
     });
+    const { role, logGroup } = this.#provider;
+    const description = `Finds the topics of ${parts.plan.name}`;
+    const scheduled = { ...spec, description, timeout: timeoutWithin(INTERVAL) };
+    this.function = parts.functions.addFunction(this, 'Search', scheduled, { role, logGroup });
     const changes = ['Create', 'Update', 'Delete'].map((verb) => `lambda:${verb}EventSourceMapping`);
-    allowOnMappingsOf(parts.handlers.consumer, this.function, changes);
+    allowOnMappingsOf([parts.handlers.consumer], this.function, changes);
+    allowReadingMappings(this.function);
     allow(this.function, ['lambda:ListEventSourceMappings'], ['*'], {
       wildcard: 'The action takes no resource.',
     });
@@ -94,12 +92,12 @@ export class TopicDiscovery extends Construct {
       mapping: templateOf(this.#parts),
     };
     const json = Stack.of(this).toJsonString(settings);
-    this.function.addEnvironment(DISCOVERY_VARIABLE, json);
+    for (const fn of [this.function, this.#provider]) fn.addEnvironment(DISCOVERY_VARIABLE, json);
     allow(this.function, ['lambda:InvokeFunction'], [reader.functionArn]);
 
     const mappings = new CustomResource(this, 'Mappings', {
       resourceType: 'Custom::KafkaTopicMappings',
-      serviceToken: this.function.functionArn,
+      serviceToken: this.#provider.functionArn,
       serviceTimeout: TIMEOUT.plus(Duration.minutes(1)),
       // Unread, but a change of them runs the function.
       properties: { Settings: json },
@@ -108,11 +106,13 @@ export class TopicDiscovery extends Construct {
       ...prerequisites,
       ...(handlers.consumerAlias ? [handlers.consumerAlias] : []),
     );
-    const schedule = new Rule(this, 'Schedule', {
-      description: `Looks for new topics of ${plan.name}`,
-      schedule: Schedule.rate(Duration.millis(DISCOVERY_INTERVAL_MS)),
-      targets: [new FunctionTarget(this.function, { retryAttempts: 0 })],
-    });
+    const schedule = runEvery(
+      this,
+      'Schedule',
+      this.function,
+      INTERVAL,
+      `Looks for new topics of ${plan.name}`,
+    );
     // So that it is deleted first, and cannot bring a mapping back.
     schedule.node.addDependency(mappings);
   }

@@ -1,17 +1,15 @@
 /** The two functions behind the alarms. Both stand outside the VPC, so they work when the brokers' network does not. */
 import { Duration, Stack } from 'aws-cdk-lib';
-import { Rule, Schedule } from 'aws-cdk-lib/aws-events';
-import { LambdaFunction } from 'aws-cdk-lib/aws-events-targets';
 import { ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import { Function as PipelineFunction } from 'aws-cdk-lib/aws-lambda';
 import type { Construct } from 'constructs';
-import { MINUTE } from '../../shared/base/limits.js';
 import { INDEX_PREFIX } from '../../shared/envelope/archive-layout.js';
 import { LEDGER_PREFIX } from '../../shared/ledger/entries.js';
 import { ANY_ALARM_PREFIX, alarmPrefix } from '../../shared/ops/alarm-names.js';
 import { DIAGNOSIS_BUDGET_MS } from '../../shared/ops/limits.js';
 import { codeVersionOf } from '../bundling/code-version.js';
 import type { FunctionSpec } from '../functions/function-spec.js';
+import { runEvery, timeoutWithin } from '../functions/scheduled.js';
 import type { Access } from '../iam/access.js';
 import { allow, allowReadingMappings } from '../iam/allow.js';
 import { DEAD_LETTER_PREFIXES } from '../storage/storage.js';
@@ -20,7 +18,7 @@ import { alarmArn } from './alarms.js';
 import type { FunctionOwner, MonitoredPipeline } from './monitored.js';
 
 /** Twice in each alarm period, so that one missed run leaves no gap. */
-const WATCH_INTERVAL_MS = 2 * MINUTE;
+const WATCH_INTERVAL = Duration.minutes(2);
 
 /** A disabled mapping invokes nothing, so nothing else would print that the pipeline stands still. */
 function addScheduledWatch(
@@ -28,12 +26,9 @@ function addScheduledWatch(
   owner: FunctionOwner,
   spec: Omit<FunctionSpec, 'entry'>,
 ): PipelineFunction {
-  const watch = owner.addFunction(scope, 'Watch', { entry: 'watch', memorySize: 256, ...spec });
-  new Rule(scope, 'WatchSchedule', {
-    description: `Runs the watch function of ${owner.name}`,
-    schedule: Schedule.rate(Duration.millis(WATCH_INTERVAL_MS)),
-    targets: [new LambdaFunction(watch, { retryAttempts: 0 })],
-  });
+  const timeout = timeoutWithin(WATCH_INTERVAL);
+  const watch = owner.addFunction(scope, 'Watch', { entry: 'watch', memorySize: 256, timeout, ...spec });
+  runEvery(scope, 'WatchSchedule', watch, WATCH_INTERVAL, `Runs the watch function of ${owner.name}`);
   return watch;
 }
 
@@ -51,7 +46,6 @@ export function addWatch(scope: Construct, pipeline: MonitoredPipeline): Pipelin
 export function addPlatformWatch(scope: Construct, platform: FunctionOwner): PipelineFunction {
   const watch = addScheduledWatch(scope, platform, {
     description: `Reports which pipelines of ${platform.name} are paused or stopped`,
-    timeout: Duration.millis(WATCH_INTERVAL_MS),
     access: {},
   });
   allow(watch, ['lambda:ListEventSourceMappings'], ['*'], { wildcard: 'The action takes no resource.' });

@@ -1,6 +1,6 @@
 /** What the `dlq` command works through: the SSM parameter, two functions in the brokers' network, and the grants. */
 
-import { ArnFormat, Stack } from 'aws-cdk-lib';
+import { ArnFormat, Aws, Stack } from 'aws-cdk-lib';
 import type { IGrantable } from 'aws-cdk-lib/aws-iam';
 import { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import { ParameterTier, StringParameter } from 'aws-cdk-lib/aws-ssm';
@@ -20,9 +20,8 @@ import { INDEX_PREFIX } from '../../shared/envelope/archive-layout.js';
 import type { FunctionFactory } from '../functions/function-factory.js';
 import type { FunctionSpec, Gateway, Handlers } from '../functions/function-spec.js';
 import type { Access } from '../iam/access.js';
-import { allow, allowReadingMappings } from '../iam/allow.js';
+import { allow, allowOnMappingsOf, allowReadingMappings } from '../iam/allow.js';
 import type { Mappings } from '../mappings/mappings.js';
-import { allowOnMappingsOf } from '../mappings/topic-discovery.js';
 import type { Monitoring } from '../monitoring/monitoring.js';
 import { underPrefix } from '../plan/exactly-once.js';
 import { DEFAULT_LOG_RETENTION } from '../plan/limits.js';
@@ -135,6 +134,8 @@ export class Operations extends Construct {
         writer: this.#writer.functionName,
       },
       alias: props.alias,
+      enabled: props.enabled,
+      stack: Aws.STACK_NAME,
       mask: props.mask && [...props.mask],
       retentionDays: { dlq: plan.dlqRetention.toDays({ integral: false }), logs: logDays(props) },
       autoReplay: plan.autoReplay,
@@ -191,8 +192,7 @@ export class Operations extends Construct {
   }
 
   grantOperate(grantee: IGrantable): void {
-    const { functions, mappings } = this.#props;
-    const stoppable = [...mappings.topics.map(({ mapping }) => mapping), mappings.retry];
+    const { functions, handlers } = this.#props;
     this.grantRead(grantee);
     functions.grant(grantee, {
       archive: { write: [...DEAD_LETTER_PREFIXES, ...SUPPORTING_PREFIXES, INDEX_PREFIX, SEEKS_PREFIX] },
@@ -200,13 +200,7 @@ export class Operations extends Construct {
       retryQueue: 'send',
     });
     allow(grantee, ['lambda:InvokeFunction'], [this.#writer.functionArn]);
-    if (this.#props.plan.pattern)
-      allowOnMappingsOf(this.#props.handlers.consumer, grantee, ['lambda:UpdateEventSourceMapping']);
-    allow(
-      grantee,
-      ['lambda:UpdateEventSourceMapping'],
-      stoppable.map((mapping) => mapping.eventSourceMappingArn),
-    );
+    allowOnMappingsOf([handlers.consumer, handlers.retry], grantee, ['lambda:UpdateEventSourceMapping']);
     this.#grantReplay(grantee);
     // On a shared machine, this would also stop other pipelines' replays. `dlq replay cancel` does not need it.
     if (!this.#props.membership)

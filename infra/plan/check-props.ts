@@ -5,17 +5,16 @@ import { maskOf } from '../../shared/archive/mask/mask.js';
 import { invalidOption } from '../../shared/base/dlq-error.js';
 import { DAY, LAMBDA_MAX_RECORDS, SECOND } from '../../shared/base/limits.js';
 import { PIPELINE_NAME, PIPELINE_NAME_RULE } from '../../shared/deployment/document.js';
+import { RETRY_CONCURRENCY_RANGE } from '../../shared/deployment/retry-concurrency.js';
 import { SETTINGS_VARIABLE } from '../../shared/deployment/settings.js';
 import { isFlinkLayout } from '../../shared/envelope/dlq-topics.js';
 import { TOPIC_NAME } from '../../shared/record/topic-name.js';
-import { MAX_TIMEOUT, RETRY_CONCURRENCY_RANGE } from './limits.js';
+import { MAX_TIMEOUT, POLLERS } from './limits.js';
 import type { DlqProps, PipelineProps } from './props.js';
 
 const MAX_BATCHING_WINDOW = Duration.minutes(5);
 /** Lambda's quota is 5 filters a mapping, and can be raised to this. */
 const MAX_FILTERS = 10;
-/** What Lambda accepts in provisioned mode. The most also defaults to 200. */
-const POLLERS = { highestMinimum: 200, defaultMaximum: 200, highestMaximum: 2000 } as const;
 
 export function checkName(name: unknown): void {
   if (typeof name === 'string' && PIPELINE_NAME.test(name)) return;
@@ -106,12 +105,16 @@ function checkDlq({
 
 const ALIAS = /^(?!\d+$)[\w-]{1,128}$/;
 
-const RECORD_FIELD = /^(value|key|headers|topic|partition|offset|timestamp|timestampType|\$or)$/;
+const RECORD_FIELD = /^(key|headers|topic|partition|offset|timestamp|timestampType)$/;
 
 function fieldsOf(pattern: string): string[] {
   if (Token.isUnresolved(pattern)) return [];
+  const named = ({ $or = [], ...fields }: { $or?: object[] }): string[] => [
+    ...Object.keys(fields),
+    ...$or.flatMap(named),
+  ];
   try {
-    return Object.keys(JSON.parse(pattern));
+    return named(JSON.parse(pattern));
   } catch {
     throw invalidOption('filters', `has the pattern ${pattern}, which is not a JSON object`);
   }
@@ -124,13 +127,14 @@ function checkMapping({ filters = [], provisionedPollers = {}, alias }: Pipeline
       'should be a list such as [FilterCriteria.filter({ value: { type: ["order"] } })]',
     );
   }
-  const stray = filters
-    .flatMap(({ pattern }) => fieldsOf(pattern))
-    .find((field) => !RECORD_FIELD.test(field));
+  const stray = filters.flatMap(({ pattern }) => fieldsOf(pattern)).find((field) => field !== 'value');
   if (stray) {
+    const fix = RECORD_FIELD.test(stray)
+      ? "use the handler's headerFilter or routes"
+      : `write { value: { ${stray}: … } }`;
     throw invalidOption(
       'filters',
-      `names "${stray}", which a Kafka record does not have, so Lambda would drop every record; write { value: { ${stray}: … } }`,
+      `names "${stray}", and Lambda filters a Kafka record only on its value; ${fix}`,
     );
   }
   if (filters.length > MAX_FILTERS)

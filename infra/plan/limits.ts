@@ -13,8 +13,8 @@ export const MAX_TIMEOUT: Duration = Duration.minutes(14);
 export const DEFAULT_MEMORY_MB = 1024;
 export const HELPER_TIMEOUT: Duration = Duration.minutes(1);
 
-/** What Lambda accepts as a mapping's maximum concurrency. */
-export const RETRY_CONCURRENCY_RANGE = [2, 1000] as const;
+/** What Lambda accepts in provisioned mode, for a mapping and for a poller group. */
+export const POLLERS = { highestMinimum: 200, defaultMaximum: 200, highestMaximum: 2000 } as const;
 /** The longest that SQS keeps a message. */
 export const QUEUE_RETENTION: Duration = Duration.days(14);
 

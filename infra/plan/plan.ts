@@ -12,6 +12,8 @@ import { healSettingsOf } from './auto-replay.js';
 import { checkExistingFunction, timeoutOf } from './check-function.js';
 import { checkProps, checkTopic, topicList } from './check-props.js';
 import { checkPrefixesApart, exactlyOnceOf } from './exactly-once.js';
+import { claimName } from './names.js';
+import { joinPollerGroup } from './poller-groups.js';
 import type { PerTopic, ResolvedProps } from './props.js';
 import { sourceRetentionOf } from './thresholds.js';
 import { planPattern, type TopicPattern } from './topic-pattern.js';
@@ -101,6 +103,8 @@ export function planPipeline(scope: Construct, props: ResolvedProps): Plan {
     checkApart(plan, siblings);
     plansTogether.set(home, [...siblings, plan]);
   }
+  claimName(scope, 'pipeline', name);
+  joinPollerGroup(scope, props, sourceTopics.length);
   return plan;
 }
 

@@ -141,11 +141,11 @@ export interface PipelineProps extends DataProps, MonitoringOptions {
   readonly maxBatchingWindow?: Duration;
   /** False deploys the pipeline without reading its topics. @default true */
   readonly enabled?: boolean;
-  /** The most retry functions that run at once, from 2 to 1,000. @default 5 */
+  /** The most retry functions that run at once, from 2 to 1,000. @default 5, or less where `handlerFunction` reserves less */
   readonly retryConcurrency?: number;
   /** Reserved for the consumer function, which it also caps. @default none */
   readonly reservedConcurrency?: number;
-  /** Lambda's event filters, as `FilterCriteria.filter(…)` makes them. Lambda drops what matches none, unseen. */
+  /** Lambda's event filters, as `FilterCriteria.filter(…)` makes them. Lambda drops a JSON value that matches none, and cannot filter Avro or Protobuf. */
   readonly filters?: readonly Record<string, unknown>[];
   /** Puts the topics' mappings in provisioned mode, which is billed by the hour. @default on demand */
   readonly provisionedPollers?: ProvisionedPollerConfig;

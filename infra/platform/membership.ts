@@ -14,6 +14,7 @@ import type { Gateway } from '../functions/function-spec.js';
 import { settlingAccess } from '../functions/handlers.js';
 import { JOBS } from '../functions/scheduled.js';
 import { allow, READING_MAPPINGS } from '../iam/allow.js';
+import { nameForThisStack } from '../iam/policy-space.js';
 import type { Plan } from '../plan/plan.js';
 import type { PipelineProps, ResolvedProps } from '../plan/props.js';
 import { workerAccess } from '../replay/replay-machine.js';
@@ -122,7 +123,7 @@ export class Membership extends Construct {
     if (key && key !== props.encryptionKey) {
       const statements = [new PolicyStatement({ actions: ['kms:Decrypt'], resources: [key.keyArn] })];
       // Under the queue, so that its mapping waits for this too.
-      new Policy(queue, 'PlatformKey', { roles: [role], statements });
+      nameForThisStack(new Policy(queue, 'PlatformKey', { roles: [role], statements }));
     }
   }
 }

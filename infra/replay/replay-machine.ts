@@ -12,6 +12,7 @@ import {
   JitterType,
   JsonPath,
   LogLevel,
+  type RetryProps,
   StateMachine,
   StateMachineType,
   Succeed,
@@ -37,6 +38,22 @@ import type { Plan } from '../plan/plan.js';
 
 /** Room for the plan of the largest selection. */
 const MEMORY_MB = 2048;
+
+/** Over 10 minutes, which Lambda may need to connect a worker to its VPC again after two idle weeks. */
+const WHILE_WAKING: RetryProps = {
+  errors: ['Lambda.ResourceNotReadyException', 'Lambda.ResourceConflictException'],
+  interval: Duration.seconds(15),
+  backoffRate: 1,
+  maxAttempts: 48,
+};
+/** Every step is safe to repeat, so one rule covers throttling, a timeout and an outage of a few minutes. */
+const ON_ANY_FAULT: RetryProps = {
+  errors: [Errors.ALL],
+  interval: Duration.seconds(2),
+  backoffRate: 2,
+  maxAttempts: 7,
+  jitterStrategy: JitterType.FULL,
+};
 
 export function workerSpec(name: string): Omit<FunctionSpec, 'access'> {
   return {
@@ -73,14 +90,9 @@ function definition(scope: Construct, worker: IFunction): IChainable {
       payload: TaskInput.fromObject({ action, ...fields }),
       outputPath: '$.Payload',
       retryOnServiceExceptions: false,
-      // Every step is safe to repeat, so one rule covers throttling, a timeout and an outage of a few minutes.
-    }).addRetry({
-      errors: [Errors.ALL],
-      interval: Duration.seconds(2),
-      backoffRate: 2,
-      maxAttempts: 7,
-      jitterStrategy: JitterType.FULL,
-    }) as LambdaInvoke;
+    })
+      .addRetry(WHILE_WAKING)
+      .addRetry(ON_ANY_FAULT) as LambdaInvoke;
   const cursor = { 'cursor.$': '$.cursor' };
   const withFault = { ...cursor, 'fault.$': '$.fault' };
   const onFault = { resultPath: '$.fault' };
@@ -151,6 +163,7 @@ export function replayMachine(
     tracingEnabled: true,
     logs: { destination: logs, level: LogLevel.ALL },
   });
+  functions.grantLogKey(machine);
   acknowledgeStateMachine(machine, worker);
   return machine;
 }

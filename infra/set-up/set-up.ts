@@ -1,17 +1,19 @@
 /** What happens at deploy time: topics are made, the consumer's access is checked, and start positions are committed. */
 
-import { type CustomResource, Duration, Stack } from 'aws-cdk-lib';
+import { Aws, type CustomResource, Duration, Stack, Token } from 'aws-cdk-lib';
 import type { IRole } from 'aws-cdk-lib/aws-iam';
-import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
+import type { CfnFunction, Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import { Construct } from 'constructs';
 import { sha256 } from '../../shared/base/sha256.js';
 import { parameterName } from '../../shared/deployment/document.js';
+import { retryConcurrencyWithin } from '../../shared/deployment/retry-concurrency.js';
 import type { Intent } from '../../shared/deployment/set-up/changes.js';
 import {
   type PreflightInput,
   STEP_TIMEOUT_MS,
   type TopicsInput,
 } from '../../shared/deployment/set-up/requests.js';
+import { retryMarkTopic } from '../../shared/pipeline/exactly-once/writer-names.js';
 import type { FunctionFactory } from '../functions/function-factory.js';
 import type { Handlers } from '../functions/function-spec.js';
 import { Relay } from '../functions/relay.js';
@@ -23,6 +25,7 @@ import type { Plan } from '../plan/plan.js';
 import type { ResolvedProps } from '../plan/props.js';
 import type { Membership } from '../platform/membership.js';
 import { grantSecret } from '../source/cluster.js';
+import { addHandover } from './handover.js';
 
 const DEFAULT_DLQ_PARTITIONS = 6;
 
@@ -79,7 +82,7 @@ export class SetUp extends Construct {
       if (registry?.secret) grantSecret(role, registry.secret);
       const request = { ...input, pipeline: name, settings: dlq, helperRoleArn: role.roleArn };
       const table = this.#props.keepOwnResources === undefined ? shared.table.tableName : undefined;
-      const topics = this.#step('Topics', shared.topicMaker, request, { pipeline: name, table });
+      const topics = this.#step('Topics', shared.topicMaker, request, { table });
       topics.node.addDependency(role);
       return topics;
     }
@@ -92,12 +95,13 @@ export class SetUp extends Construct {
     });
     if (registry?.secret) grantSecret(worker, registry.secret);
     this.relay.allowInvoking('Topics', worker);
-    return this.#step('Topics', worker, input);
+    return this.#step('Topics', worker, input, {});
   }
 
   /** The check runs under the consumer's role and in its network. */
   preflight(functions: FunctionFactory, handlers: Handlers, topics: CustomResource): CustomResource {
-    const { name, sources, dlqTopics, publishTopics, sourceRetention } = this.#plan;
+    const { name, sources, sourceTopics, dlq, dlqTopics, publishTopics, sourceRetention, exactlyOnce } =
+      this.#plan;
     const worker = functions.addFunction(
       this,
       'Prover',
@@ -119,10 +123,51 @@ export class SetUp extends Construct {
       sources,
       writes: [...dlqTopics, ...publishTopics],
       retentionMs: sourceRetention.toMilliseconds(),
+      transactions: exactlyOnce && {
+        prefix: exactlyOnce.transactionalIdPrefix,
+        topics: [...sourceTopics, retryMarkTopic(name, dlq)],
+      },
     };
-    const step = this.#step('Proof', worker, input, { pipeline: name, sources });
+    const step = this.#step('Proof', worker, input, { sources });
     step.node.addDependency(topics);
+
+    const regrouped = sources.flatMap(({ topic, groupId, previousGroupId }) =>
+      previousGroupId ? { topic, groupId, previousGroupId } : [],
+    );
+    if (regrouped.length > 0) {
+      const request = {
+        ...this.#owner(),
+        sources: regrouped,
+        clusterArn: this.#props.source._details.clusterArn,
+      };
+      const handover = addHandover(
+        this,
+        functions,
+        { consumer: handlers.consumer, parking: worker },
+        request,
+      );
+      handover.node.addDependency(topics);
+      step.node.addDependency(handover);
+    }
     return step;
+  }
+
+  /** A function of the app's own may reserve less than the retry queue's mapping would ask for. */
+  retryConcurrency(): number {
+    const { handlerFunction: fn, retryConcurrency: given } = this.#props;
+    if (!fn) return retryConcurrencyWithin(null, given);
+    const resource = fn.node.defaultChild as CfnFunction | undefined;
+    if (resource) {
+      const reserved = resource.reservedConcurrentExecutions ?? null;
+      return retryConcurrencyWithin([reserved, given].some(Token.isUnresolved) ? null : reserved, given);
+    }
+    if (given !== undefined) return given;
+    if (!this.#membership) allow(this.relay.function, ['lambda:GetFunctionConcurrency'], [fn.functionArn]);
+    return this.relay.lookUpRetryConcurrency(this, fn);
+  }
+
+  #owner(): Pick<Intent, 'pipeline' | 'stack'> {
+    return { pipeline: this.#plan.name, stack: Aws.STACK_NAME };
   }
 
   /**
@@ -133,7 +178,7 @@ export class SetUp extends Construct {
     kind: 'Topics' | 'Proof',
     worker: LambdaFunction,
     input: TopicsInput | PreflightInput,
-    intent?: Intent,
+    intent: Pick<Intent, 'sources' | 'table'>,
   ): CustomResource {
     const stack = Stack.of(this);
     const { source, bucket, platform, role, handlerFunction } = this.#props;
@@ -146,7 +191,7 @@ export class SetUp extends Construct {
 
     return this.relay.addStep(this, kind + sha256(stable, 8), `Custom::Kafka${kind}`, worker, {
       Input: stack.toJsonString(input),
-      Intent: intent && stack.toJsonString(intent),
+      Intent: stack.toJsonString({ ...this.#owner(), ...intent }),
     });
   }
 }

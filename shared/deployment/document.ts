@@ -50,6 +50,10 @@ export interface DeploymentDocument extends PipelineTopics {
   functions: { consumer: string; retry: string; reader: string; writer: string };
   /** The alias of the consumer and the retry function that the mappings call. */
   alias?: string;
+  /** False where the topics' mappings were deployed switched off. */
+  enabled?: boolean;
+  /** The name of the CloudFormation stack that owns the pipeline. */
+  stack?: string;
   /** The topics that the handler may publish to. */
   publishTopics?: string[];
   autoReplay?: HealSettings;

@@ -45,13 +45,18 @@ const whoMay = (action: string, resource: string, context = {}) =>
 
 describe('in Kafka', () => {
   it.each([
-    ['ReadData', 'topic', 'orders', 'Consumer Reader ReplayWorker Retry Writer'],
-    ['DescribeTopicDynamicConfiguration', 'topic', 'orders', 'Consumer Reader ReplayWorker Retry Writer'],
+    ['ReadData', 'topic', 'orders', 'Consumer MarkRenewal Reader ReplayWorker Retry Writer'],
+    [
+      'DescribeTopicDynamicConfiguration',
+      'topic',
+      'orders',
+      'Consumer MarkRenewal Reader ReplayWorker Retry Writer',
+    ],
     ['DescribeTopic', 'topic', 'invoices', 'Consumer Reader Retry'],
-    ['AlterTransactionalId', 'transactional-id', 'dlq.orders.x', 'Consumer Retry'],
+    ['AlterTransactionalId', 'transactional-id', 'dlq.orders.x', 'Consumer MarkRenewal Retry'],
     ['AlterTransactionalId', 'transactional-id', 'dlq.orders-2.x', ''],
-    ['AlterGroup', 'group', 'dlq.orders.x', 'Consumer Retry'],
-    ['DescribeGroup', 'group', 'dlq.orders.x', 'Consumer Reader Retry'],
+    ['AlterGroup', 'group', 'dlq.orders.x', 'Consumer MarkRenewal Retry'],
+    ['DescribeGroup', 'group', 'dlq.orders.x', 'Consumer MarkRenewal Reader Retry'],
     ['WriteData', 'topic', 'orders', 'ReplayWorker Writer'],
     ['WriteData', 'topic', 'invoices', 'Consumer Retry'],
     [
@@ -60,6 +65,7 @@ describe('in Kafka', () => {
       'orders.dlq.permanent-quarantine',
       'Consumer LastResort ReplayWorker Retry Writer',
     ],
+    ['ReadData', 'topic', 'orders.dlq.permanent-quarantine', 'Consumer MarkRenewal Reader Retry'],
     ['ReadData', 'topic', 'legacy.DLT', 'Reader'],
     ['CreateTopic', 'topic', 'orders.dlq', 'TopicMaker'],
     ['AlterGroup', 'group', 'orders.orders', 'Consumer Writer'],
@@ -105,6 +111,10 @@ it('a grant to the pipeline reaches both functions that run the handler, and no 
   expect(whoMay('glue:GetSchemaVersion', 'arn:aws:glue:us-east-1:111122223333:schema/main/Order')).toBe(
     'Consumer Retry',
   );
+});
+
+it("both functions that run the handler may list a partition's key queues", () => {
+  expect(whoMay('dynamodb:Query', ref('OrdersStorageState'))).toMatch(/Consumer.*Retry/);
 });
 
 it('whoever may only look can change nothing', () => {

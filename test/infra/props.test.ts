@@ -1,4 +1,4 @@
-import { Duration, Fn } from 'aws-cdk-lib';
+import { Duration, Fn, Stack } from 'aws-cdk-lib';
 import { Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import { describe, expect, it } from 'vitest';
 import { KafkaSource } from '../../infra/index.js';
@@ -33,7 +33,9 @@ describe('synth refuses, with the fix,', () => {
     [{ batchSize: 10_001 }, /from 1 to 10000/],
     [{ consumerGroupId: 'g', previousConsumerGroupId: 'g' }, /set the new consumerGroupId/],
     [{ filters: [{ value: { type: ['order'] } }] }, /FilterCriteria\.filter/],
-    [{ filters: [{ pattern: '{"type":["order"]}' }] }, /would drop every record; write \{ value: \{ type/],
+    [{ filters: [{ pattern: '{"type":["order"]}' }] }, /only on its value; write \{ value: \{ type/],
+    [{ filters: [{ pattern: '{"key":["a"]}' }] }, /only on its value; use the handler's headerFilter/],
+    [{ filters: [{ pattern: '{"$or":[{"value":["a"]},{"partition":[0]}]}' }] }, /names "partition"/],
     [{ filters: [{ pattern: 'order' }] }, /not a JSON object/],
     [{ provisionedPollers: 4 }, /should read \{ minimumPollers/],
     [{ provisionedPollers: { min: 4 } }, /should read \{ minimumPollers/],
@@ -108,6 +110,34 @@ describe('synth refuses, with the fix,', () => {
   ])('the handler of case %#', (props, message) => {
     expect(() => addPipeline(testStack(), props)).toThrow(message);
   });
+});
+
+it('refuses one name in two stacks of one account and region, and allows it in another', () => {
+  const first = testStack();
+  const stage = (id: string, env) => new Stack(first.node.root, id, { env });
+  plan({}, first);
+  plan({}, stage('Elsewhere', { ...first.env, region: 'eu-west-1' }));
+  for (const id of ['Anywhere', 'AnywhereElse']) plan({}, stage(id, undefined));
+  expect(() => plan({}, stage('Staging', first.env))).toThrow(/both Test and Staging.*"orders-staging"/);
+});
+
+it("holds a poller group to Lambda's totals, over stacks and for all the topics that a pattern may find", () => {
+  const first = testStack();
+  const topic = Array.from({ length: 6 }, (_, index) => `topic-${index}`);
+  const provisionedPollers = { pollerGroupName: 'shop' };
+  plan({ topic, provisionedPollers }, first);
+  const second = new Stack(first.node.root, 'Second', { env: first.env });
+  expect(() => plan({ name: 'billing', topic, provisionedPollers }, second)).toThrow(
+    /12 mappings and 2400 pollers/,
+  );
+  const pattern = (maximumPollers: number) =>
+    plan({
+      topic: undefined,
+      topicPattern: 'a.*',
+      provisionedPollers: { ...provisionedPollers, maximumPollers },
+    });
+  expect(() => pattern(41)).toThrow(/with 50 for a topicPattern and 2050 pollers/);
+  expect(() => pattern(40)).not.toThrow();
 });
 
 it('takes brokers as they are copied from a console or a properties file', () => {

@@ -70,7 +70,7 @@ describe('topicPattern', () => {
       expect([on(`<${id('OrdersConsumerFunction')}>:live`), on('another')]).toEqual([true, false]);
     }
     expect(JSON.stringify(template.Resources[id('OrdersMonitoringhelpererrors')])).toContain(
-      'DiscoveryFinder',
+      'DiscoverySearch',
     );
     expect(new AwsSolutionsChecks().validateScope(synth.stack).violations).toEqual([]);
   });

@@ -5,6 +5,7 @@ import {
   paginateListEventSourceMappings,
   UpdateEventSourceMappingCommand,
 } from '@aws-sdk/client-lambda';
+import type { MappingTargets } from '../../deployment/set-up/handover.js';
 import type { MappingStatus, Mappings } from '../../ports.js';
 import { explainToCaller } from './caller-errors.js';
 import { type AwsOptions, callTimeout, clientConfig } from './client-config.js';
@@ -54,6 +55,7 @@ function statusOf(mapping: EventSourceMappingConfiguration): MappingStatus {
     state: mapping.State ?? 'Unknown',
     lastResult: mapping.LastProcessingResult ?? null,
     modifiedAt: mapping.LastModified?.getTime() ?? null,
+    ...(mapping.SelfManagedKafkaEventSourceConfig?.ConsumptionMode === 'Queue' && { isQueueMode: true }),
   };
 }
 
@@ -79,4 +81,21 @@ export class LambdaMappings implements Mappings {
     const command = new UpdateEventSourceMappingCommand({ UUID: id, Enabled: enabled });
     return unlessBusy(this.#client.send(command, callTimeout()));
   }
+}
+
+export function lambdaMappingTargets(options?: AwsOptions): MappingTargets {
+  const client = mappingsClient(options);
+  return {
+    async get(id) {
+      const mapping = await readMapping(client, id);
+      const functionName = mapping?.FunctionArn?.split(':function:')[1] ?? '';
+      return (
+        mapping && { state: mapping.State ?? 'Unknown', functionName, clusterArn: mapping.EventSourceArn }
+      );
+    },
+    set(id, { functionName, enabled }) {
+      const input = { UUID: id, FunctionName: functionName, Enabled: enabled };
+      return unlessBusy(client.send(new UpdateEventSourceMappingCommand(input), callTimeout()));
+    },
+  };
 }

@@ -10,7 +10,7 @@ import {
 import type { MappingTemplate } from '../../ops/discovery/settings.js';
 import type { TopicMappings } from '../../ports.js';
 import { type AwsOptions, callTimeout } from './client-config.js';
-import { listMappings, mappingsClient, unlessBusy } from './lambda-mappings.js';
+import { listMappings, mappingsClient, readMapping, unlessBusy } from './lambda-mappings.js';
 
 function accessOf(access: MappingTemplate['access']): SourceAccessConfiguration[] | undefined {
   return access.length > 0
@@ -71,13 +71,22 @@ export class LambdaTopicMappings implements TopicMappings {
       // Lambda refuses an update that names the network.
       SourceAccessConfigurations: accessOf(access.filter(({ type }) => !type.startsWith('VPC_'))),
     });
-    return unlessBusy(this.#client.send(command, callTimeout()));
+    return this.#unlessGone(id, this.#client.send(command, callTimeout()));
   }
 
   delete(id: string): Promise<boolean> {
-    const deleting = this.#client.send(new DeleteEventSourceMappingCommand({ UUID: id }), callTimeout());
+    return this.#unlessGone(
+      id,
+      this.#client.send(new DeleteEventSourceMappingCommand({ UUID: id }), callTimeout()),
+    );
+  }
+
+  /** The role may change only the consumer's mappings. One that has just gone is nobody's, so Lambda denies the change. */
+  #unlessGone(id: string, change: Promise<unknown>): Promise<boolean> {
     return unlessBusy(
-      deleting.catch((error) => error.name === 'ResourceNotFoundException' || Promise.reject(error)),
+      change.catch(async (error) => {
+        if (await readMapping(this.#client, id)) throw error;
+      }),
     );
   }
 
@@ -91,6 +100,7 @@ export class LambdaTopicMappings implements TopicMappings {
       ProvisionedPollerConfig: pollers && {
         MinimumPollers: pollers.minimum,
         MaximumPollers: pollers.maximum,
+        PollerGroupName: pollers.group,
       },
     };
   }

@@ -5,6 +5,7 @@ import type { DeployedSource, DeploymentDocument } from '../document.js';
 /** What a deploy is about to make of a pipeline. Synth cannot know what is deployed now. */
 export interface Intent {
   pipeline: string;
+  stack?: string;
   sources?: Omit<DeployedSource, 'mappingId'>[];
   /** The platform's table, where the pipeline has not said whether it keeps its own resources. */
   table?: string;
@@ -14,7 +15,22 @@ function refused(message: string): DlqError {
   return new DlqError('INVALID_OPTION', message);
 }
 
-export function checkChange(deployed: DeploymentDocument, { pipeline, sources = [], table }: Intent): void {
+/** The deployed sources whose group the deploy changes. */
+export function replacedSources(deployed: DeploymentDocument, { sources = [] }: Intent): DeployedSource[] {
+  return deployed.sources.filter(({ topic, groupId }) =>
+    sources.some((next) => next.topic === topic && next.previousGroupId === groupId),
+  );
+}
+
+export function checkChange(
+  deployed: DeploymentDocument,
+  { pipeline, stack, sources = [], table }: Intent,
+): void {
+  if (stack && deployed.stack && stack !== deployed.stack) {
+    throw refused(
+      `The stack ${deployed.stack} already has a pipeline named ${pipeline} in this account and region. Give each stage's its own name, such as ${pipeline}-staging.`,
+    );
+  }
   if (table && table !== deployed.table) {
     throw refused(
       `${pipeline} has its data in the bucket ${deployed.bucket} and the table ${deployed.table}, which this deploy would leave behind. Set keepOwnResources: true to keep both, or keepOwnResources: false to start afresh in the platform's.`,

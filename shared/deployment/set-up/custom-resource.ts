@@ -34,7 +34,7 @@ async function answer(event: CloudFormationCustomResourceEvent, outcome: object)
 export function customResource(
   clock: Pick<Clock, 'setTimer'>,
   provide: (event: CloudFormationCustomResourceEvent) => Promise<Attributes>,
-  remove: () => Promise<void> = async () => {},
+  remove: (event: CloudFormationCustomResourceEvent) => Promise<unknown> = async () => {},
 ): (
   event: CloudFormationCustomResourceEvent,
   context: Pick<Context, 'getRemainingTimeInMillis'>,
@@ -46,7 +46,7 @@ export function customResource(
       cancelTimer = clock.setTimer(left, () => reject(new Error('It did not finish in time.')));
     });
     const outcome = await Promise.race([
-      event.RequestType === 'Delete' ? remove().then(() => ({})) : provide(event),
+      event.RequestType === 'Delete' ? remove(event).then(() => ({})) : provide(event),
       outOfTime,
     ]).then(
       (Data) => ({ Status: 'SUCCESS', Data }),

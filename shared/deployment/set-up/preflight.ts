@@ -4,14 +4,16 @@ import { resolvePosition } from '../../archive/positions.js';
 import { DlqError, messageOf } from '../../base/dlq-error.js';
 import { MINUTE } from '../../base/limits.js';
 import { PAYLOADS_PREFIX } from '../../envelope/payload-store.js';
+import { proveTransactions } from '../../pipeline/exactly-once/upkeep.js';
 import { writeRetention } from '../../pipeline/source-retention.js';
-import type { Ports, TopicAdmin, TopicReader } from '../../ports.js';
+import type { Ports, TopicAdmin, TopicReader, Transactions } from '../../ports.js';
 import { shortestRetention } from '../retention.js';
 import type { PreflightInput, SourceStart } from './requests.js';
 
 export interface PreflightDependencies extends Pick<Ports, 'archive' | 'queue' | 'state' | 'clock'> {
   admin: TopicAdmin;
   reader: TopicReader;
+  transactions: Transactions;
   isDenied(error: unknown): boolean;
   isUnreachable(error: unknown): boolean;
   /** Repeats a call while its denial may be IAM's delay. */
@@ -49,6 +51,7 @@ async function checkStores(dependencies: PreflightDependencies): Promise<void> {
 async function startOffsets(
   { admin, reader }: PreflightDependencies,
   { topic, groupId, start, continues }: SourceStart,
+  isRegrouped: boolean,
 ): ReturnType<TopicAdmin['groupOffsets']> {
   const [first] = (await reader.partitions(topic)) ?? [];
   if (!first) {
@@ -58,6 +61,8 @@ async function startOffsets(
     );
   }
   await reader.read(topic, first.partition, first.high);
+  // A change that was rolled back has left offsets in the new group, and the old one has read on since.
+  if (continues && isRegrouped) return admin.groupOffsets(continues, topic);
   if ((await admin.groupOffsets(groupId, topic)).length > 0) return [];
   if (continues) return admin.groupOffsets(continues, topic);
   if (start.kind === 'group') {
@@ -73,13 +78,19 @@ async function startOffsets(
 /** Start positions are committed last, so that a failed check leaves the groups as they were. */
 export async function checkAndStart(
   dependencies: PreflightDependencies,
-  { sources, writes, retentionMs }: PreflightInput,
+  { sources, writes, retentionMs, regrouped = [], transactions }: PreflightInput,
 ): Promise<void> {
   const { admin, state, waitingForRights } = dependencies;
   await checkStores(dependencies);
   for (const topic of writes) await admin.proveWrite(topic);
   const starts = [];
-  for (const source of sources) starts.push({ ...source, offsets: await startOffsets(dependencies, source) });
+  for (const source of sources)
+    starts.push({
+      ...source,
+      offsets: await startOffsets(dependencies, source, regrouped.includes(source.topic)),
+    });
+  if (transactions)
+    await proveTransactions(dependencies.transactions, transactions.prefix, transactions.topics);
   const topics = sources.map(({ topic }) => topic);
   const configsOf = (topic: string): ReturnType<TopicAdmin['topicConfigs']> =>
     waitingForRights(() => admin.topicConfigs(topic));

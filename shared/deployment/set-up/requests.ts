@@ -19,6 +19,12 @@ export interface BrokersRequest {
   Auth: string;
 }
 
+export const CONCURRENCY_RESOURCE = 'Custom::KafkaRetryConcurrency';
+
+export interface ConcurrencyRequest {
+  FunctionArn: string;
+}
+
 /** Any other resource has a function in the brokers' network run one step. */
 export interface StepRequest {
   FunctionName: string;
@@ -55,4 +61,8 @@ export interface PreflightInput {
   writes: string[];
   /** The prop `sourceRetention`. */
   retentionMs: number;
+  /** The topics whose group this deploy changes. The relay adds them, from what is deployed. */
+  regrouped?: string[];
+  /** With `exactlyOnce`: what its ids start with, and the topics that its marks are on. */
+  transactions?: { prefix: string; topics: string[] };
 }

@@ -16,7 +16,7 @@ export interface MappingTemplate {
   batchingWindowSeconds?: number;
   /** Lambda's filter patterns, each as JSON. */
   filters: string[];
-  pollers?: { minimum: number; maximum?: number };
+  pollers?: { minimum: number; maximum?: number; group?: string };
 }
 
 export interface DiscoverySettings {

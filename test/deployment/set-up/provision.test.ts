@@ -135,6 +135,17 @@ describe('the preflight check', () => {
     expect(broken.admin.commit).not.toHaveBeenCalled();
   });
 
+  it('tries a transaction for exactlyOnce, and commits no start if that is denied', async () => {
+    const denied = dependencies({
+      transactions: { begin: ({ transactionalId }) => Promise.reject(new Error(transactionalId)) },
+    });
+    const transactions = { prefix: 'dlq.orders', topics: ['orders'] };
+    await expect(checkAndStart(denied, { sources, writes: [], transactions })).rejects.toThrow(
+      /^dlq\.orders\./,
+    );
+    expect(denied.admin.commit).not.toHaveBeenCalled();
+  });
+
   const kept = (ms, more = {}) => ({ 'retention.ms': String(ms), 'retention.bytes': '-1', ...more });
   it.each([
     ["the broker's retention", [kept(700)], 700],
@@ -182,13 +193,20 @@ describe('the preflight check', () => {
       [['g', 'orders', [{ partition: 0, offset: '7' }]]],
     ],
     ['a group that has offsets is not moved', { old: '7', g: '9' }, []],
-  ])('%s', async (_, offsets, commits) => {
+    [
+      'the offsets that a failed change of group has left are replaced',
+      { old: '7', g: '3' },
+      [['g', 'orders', [{ partition: 0, offset: '7' }]]],
+      ['orders'],
+    ],
+  ])('%s', async (_, offsets, commits, regrouped = []) => {
     const groupOffsets = async (group) =>
       group in offsets ? [{ partition: 0, offset: offsets[group] }] : [];
     const admin = { groupOffsets, topicConfigs: ok, commit: vi.fn() };
     await checkAndStart(dependencies({ admin }), {
       sources: [{ ...sources[0], continues: 'old' }],
       writes: [],
+      regrouped,
     });
     expect(admin.commit.mock.calls).toEqual(commits);
   });
@@ -240,6 +258,12 @@ describe('a change to a deployed pipeline', () => {
     [aThenB, b, /second mapping.*Keep it as 'a'/],
     [b, aThenB, /second mapping.*Remove it/],
   ])('is refused from %j to %j', (from, to, message) => expect(change(from, to)).toThrow(message));
+
+  it('is refused to a second stack, with the way to run several stages', () => {
+    const from = (stack) => () => checkChange({ stack: 'Prod' }, { pipeline: 'orders', stack });
+    expect(from('Staging')).toThrow(/stack Prod already has a pipeline named orders.*orders-staging/);
+    expect(from('Prod')).not.toThrow();
+  });
 
   it("does not leave an archive behind for a platform's unless told", () => {
     expect(() =>

@@ -1,9 +1,10 @@
-/** Apps as a user of release a8f7e46 wrote them. They use only what that release had. */
+/** Apps as the users of each release wrote them. They use only what that release had. */
 import { Duration, type Stack } from 'aws-cdk-lib';
 import { Template } from 'aws-cdk-lib/assertions';
 import { SecurityGroup, SubnetType, Vpc } from 'aws-cdk-lib/aws-ec2';
 import { AccountRootPrincipal, Role } from 'aws-cdk-lib/aws-iam';
 import { Key } from 'aws-cdk-lib/aws-kms';
+import { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import { Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import type * as Cdk from '../../../infra/index.js';
 import { CLUSTER_ARN, EXAMPLE_ENTRY, importedVpc } from '../../support/synth.js';
@@ -12,7 +13,9 @@ const base = { name: 'orders', entry: EXAMPLE_ENTRY, topic: 'orders' };
 const SECRET_ARN = 'arn:aws:secretsmanager:us-east-1:111122223333:secret:AmazonMSK_orders-a1B2c3';
 const secretIn = (stack: Stack) => Secret.fromSecretCompleteArn(stack, 'Secret', SECRET_ARN);
 
-export const APPS: Record<string, (stack: Stack, cdk: typeof Cdk) => void> = {
+type Apps = Record<string, (stack: Stack, cdk: typeof Cdk) => void>;
+
+const FIRST_APPS: Apps = {
   'the defaults on MSK': (stack, { KafkaPipeline, KafkaSource }) => {
     const source = KafkaSource.msk({ clusterArn: CLUSTER_ARN, vpc: importedVpc(stack) });
     new KafkaPipeline(stack, 'Orders', { ...base, source });
@@ -49,6 +52,38 @@ export const APPS: Record<string, (stack: Stack, cdk: typeof Cdk) => void> = {
     }).grantOperate(new Role(stack, 'OnCall', { assumedBy: new AccountRootPrincipal() }));
   },
 };
+
+const SECOND_APPS: Apps = {
+  'a pipeline of its own, with a pattern and automatic replay': (stack, { KafkaPipeline, KafkaSource }) => {
+    const source = KafkaSource.msk({ clusterArn: CLUSTER_ARN, vpc: importedVpc(stack) });
+    const props = {
+      topic: undefined,
+      topicPattern: 'shop-.*',
+      autoReplay: true,
+      encryptionKey: new Key(stack, 'Key'),
+    };
+    new KafkaPipeline(stack, 'Orders', { ...base, ...props, source });
+  },
+  'a platform with a moved pipeline, a changed group and an imported function': (stack, cdk) => {
+    const source = cdk.KafkaSource.msk({ clusterArn: CLUSTER_ARN, vpc: importedVpc(stack) });
+    const platform = new cdk.KafkaPlatform(stack, 'Platform', { name: 'shop', source });
+    const add = (name: string, props: object) =>
+      new cdk.KafkaPipeline(stack, name, { ...base, platform, name, ...props });
+    add('moved', { keepOwnResources: true });
+    add('regrouped', {
+      consumerGroupId: 'new',
+      previousConsumerGroupId: 'old',
+      encryptionKey: new Key(stack, 'Key'),
+    });
+    const handlerFunction = LambdaFunction.fromFunctionAttributes(stack, 'Theirs', {
+      functionArn: 'arn:aws:lambda:us-east-1:111122223333:function:theirs',
+      role: Role.fromRoleName(stack, 'TheirRole', 'their-role'),
+    });
+    add('imported', { entry: undefined, handlerFunction, timeout: Duration.minutes(1), alias: 'live' });
+  },
+};
+
+export const APPS: Record<string, Apps> = { a8f7e46: FIRST_APPS, e30c7ac: SECOND_APPS };
 
 /** What CloudFormation or Lambda cannot change in place, on the resources that hold data or a place in a topic. */
 const FIXED_PROPERTIES = {

@@ -1,14 +1,15 @@
-/** Writes resources.json from a checkout of the release: npx tsx test/infra/released/record.ts CHECKOUT */
+/** Writes a release's resources from a checkout of it: npx tsx test/infra/released/record.ts RELEASE CHECKOUT */
 import { writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { testStack } from '../../support/synth.js';
 import { APPS, identities } from './apps.js';
 
-const released = await import(resolve(process.argv[2], 'infra/index.ts'));
-const stacks = Object.entries(APPS).map(([name, build]) => {
+const [release, checkout] = process.argv.slice(2);
+const released = await import(resolve(checkout, 'infra/index.ts'));
+const stacks = Object.entries(APPS[release]).map(([name, build]) => {
   const stack = testStack();
   build(stack, released);
   return [name, identities(stack)];
 });
-const file = new URL('resources.json', import.meta.url);
+const file = new URL(`${release}.json`, import.meta.url);
 writeFileSync(file, `${JSON.stringify(Object.fromEntries(stacks), null, 2)}\n`);

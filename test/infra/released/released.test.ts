@@ -4,11 +4,14 @@ import * as cdk from '../../../infra/index.js';
 import { testStack } from '../../support/synth.js';
 import { APPS, identities } from './apps.js';
 
-const released = JSON.parse(readFileSync(new URL('resources.json', import.meta.url), 'utf8'));
+const cases = Object.entries(APPS).flatMap(([release, apps]) =>
+  Object.keys(apps).map((name) => [release, name]),
+);
 
-it.each(Object.keys(APPS))('an app of release a8f7e46 keeps every resource: %s', (name) => {
+it.each(cases)('an app of release %s keeps every resource: %s', (release, name) => {
+  const released = JSON.parse(readFileSync(new URL(`${release}.json`, import.meta.url), 'utf8'));
   const stack = testStack();
-  APPS[name](stack, cdk);
+  APPS[release][name](stack, cdk);
   expect(Object.keys(released[name]).length).toBeGreaterThan(90);
   // The preflight check holds nothing. It is named after what it is asked, so that it runs again when that changes.
   const lasting = Object.entries(released[name]).filter(([, type]) => type !== 'Custom::KafkaProof');

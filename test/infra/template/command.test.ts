@@ -2,11 +2,11 @@ import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { unzipSync } from 'fflate';
 import { describe, expect, it } from 'vitest';
+import { awsWouldRefuse } from '../../support/aws-rules.js';
 import { dlq, tempFolder } from '../../support/cli.js';
 import { EXAMPLE_ENTRY } from '../../support/synth.js';
 
 const OWN = ['--own-function', '--name', 'orders', '--timeout', '60s'];
-const MANAGED_POLICY_MAX_CHARS = 6144;
 
 async function template(args: string[], props?: string, out = join(tempFolder(), 'deploy')) {
   const file = join(tempFolder(), 'props.yaml');
@@ -57,12 +57,6 @@ describe('dlq template', () => {
       const filter = ({ name }: { name: string }) => name === `${Handler.split('.')[0]}.mjs`;
       expect(Object.keys(unzipSync(read(file), { filter }))).toHaveLength(1);
     }
-    for (const { PolicyDocument } of resources('AWS::IAM::ManagedPolicy')) {
-      const resolved = JSON.stringify(PolicyDocument, (_, value) =>
-        value['Fn::Join'] || value['Fn::GetAtt'] || value.Ref ? 'x'.repeat(110) : value,
-      );
-      expect(resolved.length).toBeLessThan(MANAGED_POLICY_MAX_CHARS);
-    }
     expect(['0123456789abcdef.zip', 'mine.txt'].map((name) => existsSync(join(out, 'assets', name)))).toEqual(
       [false, true],
     );
@@ -89,6 +83,21 @@ describe('dlq template', () => {
       first.out,
     );
     expect([second.stdout, contents()]).toEqual([first.stdout, before]);
+  });
+
+  it("keeps within IAM's sizes at 20 topics, and apart from a second template on the same role", async () => {
+    const topics = Array.from({ length: 20 }, (_, index) => [
+      '--topic',
+      `shop.orders.region-${index}`,
+    ]).flat();
+    const own = (name: string) => ['--own-function', '--name', name, '--timeout', '60s'];
+    const written = [
+      await template([...own('n'.repeat(48)), ...topics], 'alias: live'),
+      await template(own('first')),
+      await template(own('second')),
+    ];
+    const [large, ...pair] = written.map(({ read }) => JSON.parse(String(read('template.json'))));
+    expect([awsWouldRefuse(large), awsWouldRefuse(...pair)]).toEqual([[], []]);
   });
 
   it("leaves a folder with someone else's main.tf as it is", async () => {

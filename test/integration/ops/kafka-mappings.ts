@@ -10,18 +10,29 @@ import { rig } from '../rig/index.js';
 
 export async function kafkaMappingsApi() {
   const mappings = new Map<string, any>();
+  const gone = new Set<string>();
+  /** Deleted, and in the next listing still. */
+  const deleting: object[] = [];
 
   function answer(method: string, id: string, input: any): [status: number, body: unknown] | undefined {
     const mapping = mappings.get(id);
     const state = input.Enabled === undefined ? {} : { State: input.Enabled ? 'Enabled' : 'Disabled' };
+    // The callers' right to change a mapping depends on its function, which one that has gone does not have.
+    if (gone.has(id) && method !== 'GET') return [403, { __type: 'AccessDeniedException' }];
     if (method === 'POST') {
+      const isTaken = ({ FunctionName, Topics }) =>
+        FunctionName === input.FunctionName && Topics[0] === input.Topics[0];
+      if ([...mappings.values()].some(isTaken)) return [409, { __type: 'ResourceConflictException' }];
       const FunctionArn = `arn:aws:lambda:us-east-1:000000000000:function:${input.FunctionName}`;
       const created = { State: 'Enabled', ...input, ...state, FunctionArn, UUID: crypto.randomUUID() };
       mappings.set(created.UUID, created);
       return [202, created];
     }
-    if (!id) return [200, { EventSourceMappings: [...mappings.values()] }];
-    if (method === 'DELETE') mappings.delete(id);
+    if (!id) return [200, { EventSourceMappings: [...mappings.values(), ...deleting.splice(0)] }];
+    if (method === 'DELETE' && mappings.delete(id)) {
+      gone.add(id);
+      deleting.push({ ...mapping, State: 'Deleting' });
+    }
     return mapping && [200, Object.assign(mapping, input, state)];
   }
 

@@ -56,11 +56,11 @@ function functionOfTheApp(id: string, options: object) {
 
 let overseer: Role | undefined;
 for (const [id, given] of Object.entries(pipelines)) {
-  const { timeoutSeconds = 20, ordering = 'invocation', ownFunction, ...props } = given;
+  const { timeoutSeconds = 20, ordering = 'invocation', ownFunction, environment, ...props } = given;
   mkdirSync(join(folder, props.name), { recursive: true });
   const options = {
     timeout: Duration.seconds(timeoutSeconds),
-    environment: { TEST_FOLDER: join(folder, props.name), TEST_ORDERING: ordering },
+    environment: { TEST_FOLDER: join(folder, props.name), TEST_ORDERING: ordering, ...environment },
   };
   const pipeline = new KafkaPipeline(stack, id, {
     ...(ownFunction ? { handlerFunction: functionOfTheApp(id, options) } : { entry, ...options }),

@@ -3,9 +3,9 @@ import { execFile } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { logicalId, may, roleOfFunction } from '../../support/iam.js';
+import { logicalId, may, render, roleOfFunction } from '../../support/iam.js';
 import { CLUSTER_ARN } from '../../support/synth.js';
-import { logicalIds, type TestApp } from './cdk.js';
+import { deployedTemplate, logicalIds, type TestApp } from './cdk.js';
 
 export interface Need {
   /** The logical id of a function or a role. */
@@ -28,6 +28,11 @@ const KAFKA_ACTIONS = {
   17: {},
   18: {},
   19: { topic: 'CreateTopic' },
+  22: { 'transactional-id': 'AlterTransactionalId' },
+  24: { 'transactional-id': 'AlterTransactionalId', topic: 'WriteData' },
+  25: { 'transactional-id': 'AlterTransactionalId', group: 'AlterGroup' },
+  26: { 'transactional-id': 'AlterTransactionalId' },
+  28: { 'transactional-id': 'AlterTransactionalId', group: 'AlterGroup', topic: 'ReadData' },
   32: { topic: 'DescribeTopicDynamicConfiguration' },
   36: {},
 };
@@ -35,13 +40,19 @@ const KAFKA_ACTIONS = {
 function kafkaNeeds({ api, names }, { pipelines }: TestApp) {
   if (!(api in KAFKA_ACTIONS)) throw new Error(`Add Kafka's API ${api} to KAFKA_ACTIONS`);
   const ours = Object.values(pipelines);
-  const needs = names
-    .filter((name) => ours.some((pipeline) => name.startsWith(pipeline.name)))
-    .map((name) => {
-      const kind = ours.some((pipeline) => name === `${pipeline.name}.${pipeline.topic}`) ? 'group' : 'topic';
-      const resource = `${CLUSTER_ARN.replace(':cluster/', `:${kind}/`)}/${name}`;
-      return { action: `kafka-cluster:${KAFKA_ACTIONS[api][kind]}`, resource };
-    });
+  const kindsOf = (name: string) => {
+    // A writer's id may also be the name of its group.
+    if (ours.some((pipeline) => name.startsWith(`dlq.${pipeline.name}.`)))
+      return ['transactional-id', 'group'].filter((kind) => kind in KAFKA_ACTIONS[api]);
+    if (!ours.some((pipeline) => name.startsWith(pipeline.name))) return [];
+    return [ours.some((pipeline) => name === `${pipeline.name}.${pipeline.topic}`) ? 'group' : 'topic'];
+  };
+  const needs = names.flatMap((name) =>
+    kindsOf(name).map((kind) => ({
+      action: `kafka-cluster:${KAFKA_ACTIONS[api][kind]}`,
+      resource: `${CLUSTER_ARN.replace(':cluster/', `:${kind}/`)}/${name}`,
+    })),
+  );
   return [{ action: 'kafka-cluster:Connect', resource: CLUSTER_ARN }, ...needs];
 }
 
@@ -67,7 +78,7 @@ const FUNCTION_ACTIONS = {
   configuration: 'GetFunctionConfiguration',
 };
 
-function lambdaNeed({ method, path }, ref) {
+function lambdaNeed({ method, path }, ref, template) {
   const { pathname, searchParams } = new URL(path, 'http://lambda');
   const [, , kind, name, operation] = decodeURIComponent(pathname).split('/');
   if (kind === 'functions') {
@@ -79,13 +90,15 @@ function lambdaNeed({ method, path }, ref) {
   }
   if (!name) return { action: 'lambda:ListEventSourceMappings', resource: '*' };
   const action = `lambda:${method === 'GET' ? 'Get' : 'Update'}EventSourceMapping`;
-  return { action, resource: arn('lambda', `event-source-mapping:${ref(name)}`) };
+  const target = template.Resources[ref(name).slice(1, -1)]?.Properties.FunctionName;
+  const context = { 'lambda:FunctionArn': target ? render(target) : '' };
+  return { action, resource: arn('lambda', `event-source-mapping:${ref(name)}`), context };
 }
 
-function awsNeed(call, ref) {
+function awsNeed(call, ref, template) {
   const { service, operation, resource } = call;
   if (service === 's3') return s3Need(call, ref);
-  if (service === 'lambda') return lambdaNeed(call, ref);
+  if (service === 'lambda') return lambdaNeed(call, ref, template);
   const action = `${service}:${operation.replace('SendMessageBatch', 'SendMessage')}`;
   if (service === 'ssm') return { action, resource: arn('ssm', `parameter${resource}`) };
   if (service === 'monitoring')
@@ -112,6 +125,7 @@ function helperRoleFor({ names }, app: TestApp): string | undefined {
 /** Of one pipeline's functions and roles. Other files use the other pipelines at the same time. */
 export async function needsSoFar(app: TestApp, purpose: string): Promise<Need[]> {
   const ids = await logicalIds(app);
+  const template = deployedTemplate(app);
   const ref = (physicalId: string) => (ids.has(physicalId) ? `<${ids.get(physicalId)}>` : physicalId);
   const lines = readFileSync(join(app.folder, 'calls.jsonl'), 'utf8').split('\n').slice(0, -1);
   return [...new Set(lines)].flatMap((line) => {
@@ -121,7 +135,7 @@ export async function needsSoFar(app: TestApp, purpose: string): Promise<Need[]>
     if (call.service === 'kafka' && caller.startsWith('Platform'))
       caller = helperRoleFor(call, app) ?? caller;
     if (!caller.startsWith(purpose)) return [];
-    const needs = call.service === 'kafka' ? kafkaNeeds(call, app) : [awsNeed(call, ref)];
+    const needs = call.service === 'kafka' ? kafkaNeeds(call, app) : [awsNeed(call, ref, template)];
     return needs.map((need) => ({ caller, ...need }));
   });
 }
@@ -129,10 +143,6 @@ export async function needsSoFar(app: TestApp, purpose: string): Promise<Need[]>
 export function isAllowed(template, { caller, action, resource, context }: Need): boolean {
   const isRole = template.Resources[caller].Type === 'AWS::IAM::Role';
   return may(template, isRole ? caller : roleOfFunction(template, caller), action, resource, context);
-}
-
-export function deployedTemplate({ folder, stackName }: TestApp) {
-  return JSON.parse(readFileSync(join(folder, 'cdk.out', `${stackName}.template.json`), 'utf8'));
 }
 
 /** A pipeline's calls to AWS so far, by whether the caller's own policy allows them. */

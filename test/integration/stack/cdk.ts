@@ -5,11 +5,12 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { KafkaPipelineProps } from '../../../infra/index.js';
 import type { KafkaConnection } from '../../../shared/deployment/settings.js';
+import { awsWouldRefuse, mappingsThatClash } from '../../support/aws-rules.js';
 import { awsEnvironment, rig } from '../rig/index.js';
 
 export const CHECKOUT = join(import.meta.dirname, '../../..');
 
-export type TestPipelineProps = Omit<KafkaPipelineProps, 'entry' | 'source' | 'timeout'> & {
+export type TestPipelineProps = Omit<KafkaPipelineProps, 'source' | 'timeout'> & {
   timeoutSeconds?: number;
   ordering?: string;
   /** Gives it a function of the app's as `handlerFunction`. */
@@ -62,6 +63,12 @@ export function bootstrap(): Promise<void> {
   });
 }
 
+export function deployedTemplate({ folder, stackName }: TestApp) {
+  return JSON.parse(readFileSync(join(folder, 'cdk.out', `${stackName}.template.json`), 'utf8'));
+}
+
+const lastDeployed = new Map<string, object>();
+
 /** @param checkout Whose construct and test app to deploy. */
 export async function cdk(
   command: 'deploy' | 'destroy',
@@ -77,10 +84,19 @@ export async function cdk(
     '--output',
     assembly,
   ];
-  return runCdk(['deploy', '--require-approval', 'never', ...args], {
+  const result = await runCdk(['deploy', '--require-approval', 'never', ...args], {
     CDK_VALIDATION: 'false',
     TEST_APP: JSON.stringify(app),
   });
+  if (!result.ok) return result;
+  const template = deployedTemplate(app);
+  const refusals = [
+    ...awsWouldRefuse(template),
+    ...mappingsThatClash(lastDeployed.get(app.stackName) ?? template, template),
+  ];
+  lastDeployed.set(app.stackName, template);
+  if (checkout !== CHECKOUT || refusals.length === 0) return result;
+  return { ok: false, output: `AWS would refuse this deploy:\n${refusals.join('\n')}` };
 }
 
 /** The logical id of each deployed resource, by its physical one. */
