@@ -1,7 +1,9 @@
 /** Adds dead letters to an archive, but for those that it already has. */
 import pMap from 'p-map';
 import { objectLines, parseLine } from '../../../shared/archive/archive-object.js';
+import { scanSummaries } from '../../../shared/archive/scan.js';
 import { isDlqError } from '../../../shared/base/dlq-error.js';
+import { lazily } from '../../../shared/base/lazily.js';
 import { MIB } from '../../../shared/base/limits.js';
 import {
   type Area,
@@ -12,6 +14,7 @@ import {
 } from '../../../shared/envelope/archive-layout.js';
 import type { Envelope } from '../../../shared/envelope/envelope.js';
 import { gzipLines } from '../../../shared/envelope/gzip-lines.js';
+import { ERROR_TYPES } from '../../../shared/failure/error-types.js';
 import { erasedIds } from '../../../shared/ledger/erasures.js';
 import type { Archive } from '../../../shared/ports.js';
 
@@ -34,6 +37,19 @@ const failureKey = ({ id, failed_at }: Envelope): string => id + failed_at;
 
 const areaOf = (envelope: Envelope): Area => (envelope.replay_count > 0 ? 'quarantine' : 'dead-letters');
 
+/** For each record that the pipeline itself has failed on: until when that failure speaks for it. */
+async function ownFailures(archive: Archive): Promise<Map<string, number>> {
+  const until = new Map<string, number>();
+  const errorTypes = ERROR_TYPES.filter((type) => type !== 'IMPORTED');
+  for (const quarantined of [false, true]) {
+    for await (const records of scanSummaries(archive, { errorTypes, quarantined }, { onUnreadable() {} })) {
+      for (const { summary, settled } of records)
+        until.set(summary.id, Math.max(until.get(summary.id) ?? 0, settled ? summary.failedAt : Infinity));
+    }
+  }
+  return until;
+}
+
 export class ArchiveWriter {
   /** Counts of what was written, or on a dry run would be. */
   readonly layouts: Record<string, number> = {};
@@ -47,6 +63,7 @@ export class ArchiveWriter {
   readonly #dryRun: boolean;
   /** A failure's type and hour fix its folder, so that folder alone says whether it is there. */
   readonly #known = new Map<string, Set<string>>();
+  readonly #ownFailures = lazily(() => ownFailures(this.#archive));
   #waiting = new Map<string, Waiting[]>();
   #waitingRecords = 0;
   #waitingBytes = 0;
@@ -57,6 +74,12 @@ export class ArchiveWriter {
   }
 
   async add(envelope: Envelope, layout: string): Promise<void> {
+    // Another tool's account of the same record says less, and would stand in place of the pipeline's own.
+    const ownUntil = envelope.error_type === 'IMPORTED' && (await this.#ownFailures()).get(envelope.id);
+    if (ownUntil && Date.parse(envelope.failed_at) <= ownUntil) {
+      this.duplicates++;
+      return;
+    }
     const json = JSON.stringify(envelope);
     const folder = typePrefix(areaOf(envelope), envelope.error_type) + hourPath(envelope.failed_at);
     const group = this.#waiting.get(folder) ?? [];

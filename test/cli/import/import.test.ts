@@ -7,6 +7,7 @@ import { FolderArchive } from '../../../shared/adapters/local/folder-archive.js'
 import { MemoryArchive } from '../../../shared/adapters/local/memory-archive.js';
 import { storePayload } from '../../../shared/envelope/payload-store.js';
 import { writeKafkaEvent } from '../../../shared/record/event.js';
+import { recordId } from '../../../shared/record/id.js';
 import { dlq, tempFolder } from '../../support/cli.js';
 import {
   archived,
@@ -21,6 +22,7 @@ import {
   springHeaders,
   WRITTEN_AT,
 } from '../../support/dead-letter-samples.js';
+import { archiveOf, deadLetter } from '../../support/dead-letters.js';
 
 async function importing(
   files: Record<string, string | Buffer>,
@@ -229,6 +231,26 @@ describe('accounting', () => {
       { source: message({ offset: '77' }) },
     ]);
   });
+
+  it.each(['dead-letters', 'quarantine'] as const)(
+    'leaves a record that the pipeline has in %s under its own error',
+    async (area) => {
+      const source = message({ offset: '77' });
+      const own = deadLetter({ id: recordId(source), source, error_type: 'POISON_MESSAGE' });
+      const archive = await archiveOf([own], tempFolder(), area);
+      const topic = Buffer.concat([source, message({ offset: '78' })].map(kcatLine));
+      expect((await importing({ topic }, ['--plain'], archive)).report).toMatchObject({
+        imported: 1,
+        duplicates: 1,
+      });
+      const listed = (
+        await dlq(['list', '--archive', archive, '--from', '2020-01-01T00:00Z', '--json'])
+      ).jsonLines();
+      expect(listed.filter(({ error_type }) => error_type === 'IMPORTED')).toMatchObject([
+        { source: { offset: '78' } },
+      ]);
+    },
+  );
 
   it("does not turn a share group's dead letter without a copy into a tombstone", async () => {
     const { report } = await importing({
