@@ -28,7 +28,7 @@ function gateway(actionsOf: ActionsOf): Handler {
 
 export const reader: Handler = gateway(async ({ document, kafka, openReader }, admin) => ({
   ...readerActions(await openReader(), readableTopics(document)),
-  ...factActions(kafka as KafkaConnection),
+  ...factActions(kafka as KafkaConnection, document.sources),
   ...groupActions(admin, document.sources).reading,
 }));
 

@@ -32,6 +32,7 @@ export interface AlarmSpec {
 
 export const TOP = 'top --from 1h';
 export const DOCTOR = 'doctor';
+const WAITING = 'waiting';
 
 /** The age of a hold may be printed only every 10 minutes, and the alarm must not clear in between. */
 const HOLD_PERIODS = 3;
@@ -156,8 +157,8 @@ function processingAlarms(pipeline: MonitoredPipeline, limits: Thresholds): Alar
       metric: signals.pipelineMetric(pipeline.name, METRICS.holdAge, signals.PEAK),
       threshold: seconds(limits.holdAge),
       window: HOLD_PERIODS,
-      meaning: `Records have been held for over ${inWords(limits.holdAge)} while others flow: a dependency of theirs is down, or many fail alike. The log line "Records are held" names the cause.`,
-      command: DOCTOR,
+      meaning: `Records have been held for over ${inWords(limits.holdAge)} while others flow: a dependency of theirs is down, or many fail alike. A second message names the cause.`,
+      command: WAITING,
     },
     {
       id: 'consumer-lag',
@@ -205,7 +206,7 @@ function standstillAlarms({ name, consumer }: MonitoredPipeline, limits: Thresho
       metric: signals.pipelineMetric(name, METRICS.paused, { ...signals.PEAK, dimensionsMap: { cause } }),
       threshold: 0,
       meaning: `The pipeline is paused: ${why}. New records wait in Kafka.`,
-      command: DOCTOR,
+      command: ['outage', 'unknown-error', 'backlog'].includes(cause) ? WAITING : DOCTOR,
     }),
   );
   return [

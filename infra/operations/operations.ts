@@ -17,6 +17,7 @@ import {
   writePipelineTopics,
 } from '../../shared/deployment/pipeline-topics.js';
 import { INDEX_PREFIX } from '../../shared/envelope/archive-layout.js';
+import { SEEKS_PREFIX } from '../../shared/replay/seek.js';
 import type { FunctionFactory } from '../functions/function-factory.js';
 import type { FunctionSpec, Gateway, Handlers } from '../functions/function-spec.js';
 import type { Access } from '../iam/access.js';
@@ -44,8 +45,6 @@ export interface OperationsProps {
 
 const EXECUTIONS = "Executions are named as they start. The grant stops at this pipeline's state machine.";
 const LOOKING: Access = { archive: { read: [''] }, state: 'read', retryQueue: 'inspect' };
-/** `dlq seek` notes here what it has skipped. */
-const SEEKS_PREFIX = 'seeks/';
 
 /** Null where the handler's logs are kept for good, or not by the construct. */
 function logDays({ logRetention = DEFAULT_LOG_RETENTION, handlerFunction }: ResolvedProps): number | null {

@@ -1,6 +1,6 @@
 /** One `KafkaPipeline`, with parameters for whatever differs between accounts and stages. */
 import { ArnFormat, Aws, CfnOutput, Fn, type Stack, Validations } from 'aws-cdk-lib';
-import { type CfnRole, ManagedPolicy, Role } from 'aws-cdk-lib/aws-iam';
+import { type CfnRole, ManagedPolicy, type PolicyStatement, Role } from 'aws-cdk-lib/aws-iam';
 import { type IFunction, Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import { CfnSubscription } from 'aws-cdk-lib/aws-sns';
 import { invalidOption } from '../../shared/base/dlq-error.js';
@@ -72,16 +72,23 @@ function subscribe(stack: Stack, { alarmTopic }: KafkaPipeline): void {
   new CfnSubscription(stack, 'AlarmSubscription', subscription).cfnOptions.condition = isGiven;
 }
 
+/** With Athena's rights, which the read policy has, a long name would take it past a managed policy's size. */
+class PolicyWithoutAthena extends ManagedPolicy {
+  override addStatements(...statements: PolicyStatement[]): void {
+    super.addStatements(...statements.filter(({ actions }) => !/^(athena|glue):/.test(actions[0] ?? '')));
+  }
+}
+
 function addOutputs(stack: Stack, pipeline: KafkaPipeline, securityGroupId: string | undefined): void {
   const read = new ManagedPolicy(stack, 'ReadPolicy');
-  const operate = new ManagedPolicy(stack, 'OperatePolicy');
+  const operate = new PolicyWithoutAthena(stack, 'OperatePolicy');
   pipeline.grantRead(read);
   pipeline.grantOperate(operate);
   const outputs = {
     ArchiveBucket: [pipeline.bucket.bucketName, 'Holds the dead letters.'],
     AlarmTopicArn: [pipeline.alarmTopic.topicArn, 'Subscribe to it for the alarms.'],
-    ReadPolicyArn: [read.managedPolicyArn, 'Allows the dlq commands that only look.'],
-    OperatePolicyArn: [operate.managedPolicyArn, 'Also allows replay, discard, pause and resume.'],
+    ReadPolicyArn: [read.managedPolicyArn, 'Allows the dlq commands that only look, and Athena.'],
+    OperatePolicyArn: [operate.managedPolicyArn, 'Allows every dlq command but erase.'],
     SecurityGroupId: [securityGroupId, "The security group of the stack's functions."],
   };
   for (const [id, [value, description]] of Object.entries(outputs)) {

@@ -2,6 +2,7 @@
 import { once } from 'node:events';
 import { DlqError, isDlqError, messageOf } from '../base/dlq-error.js';
 import { SECOND } from '../base/limits.js';
+import type { SourceGroup } from '../deployment/pipeline-topics.js';
 import { shortestRetention } from '../deployment/retention.js';
 import type { KafkaConnection } from '../deployment/settings.js';
 import type { Answer, GroupFacts, KafkaFacts, KafkaQuestion, TopicFacts } from '../ops/doctor/kafka-facts.js';
@@ -9,6 +10,8 @@ import type { Actions } from '../ops/gateway/protocol.js';
 import { KafkaAdmin } from './kafka/admin.js';
 import { diagnoseBrokers } from './kafka/diagnose.js';
 import { KafkaReader } from './kafka/reader.js';
+import { KafkaTransactions } from './kafka/transactions/transactions.js';
+import { partitionLags, streamMarks } from './kafka-lag.js';
 
 /** For doctor's questions to a cluster. With the time to try each broker, it fits in the function's minute. */
 const KAFKA_ANSWER_TIMEOUT_MS = 15 * SECOND;
@@ -56,57 +59,66 @@ async function groupFacts(
   return { members: members.map(({ clientId, host }) => ({ clientId, host })), partitions, unstarted };
 }
 
-/** Its clients are its own, so that it sees today's secret and not a connection that was made with yesterday's. */
-async function gatherKafkaFacts(connection: KafkaConnection, question: KafkaQuestion): Promise<KafkaFacts> {
+interface Clients {
+  admin: KafkaAdmin;
+  reader: KafkaReader;
+  transactions: KafkaTransactions;
+}
+
+async function gatherKafkaFacts(
+  { admin, reader }: Clients,
+  connection: KafkaConnection,
+  question: KafkaQuestion,
+): Promise<KafkaFacts> {
   const brokers = await diagnoseBrokers(connection);
   if (brokers.every(({ problem }) => problem !== null)) return { brokers, cluster: null };
-  const admin = new KafkaAdmin(connection);
-  const reader = new KafkaReader(connection);
-  try {
-    const [topics, groups] = await Promise.all([
-      Promise.all(question.topics.map((topic) => answer(topicFacts(admin, topic)))),
-      Promise.all(question.groups.map((group) => answer(groupFacts(admin, reader, group)))),
-    ]);
-    // A seed may answer while every broker that it advertises does not, which is one fault and not many.
-    const isCutOff =
-      brokers.some(({ problem }) => problem) && [...topics, ...groups].every((one) => 'error' in one);
-    return { brokers, cluster: isCutOff ? null : { topics, groups } };
-  } finally {
-    await Promise.all([admin.close(), reader.close()]);
-  }
+  const [topics, groups] = await Promise.all([
+    Promise.all(question.topics.map((topic) => answer(topicFacts(admin, topic)))),
+    Promise.all(question.groups.map((group) => answer(groupFacts(admin, reader, group)))),
+  ]);
+  // A seed may answer while every broker that it advertises does not, which is one fault and not many.
+  const isCutOff =
+    brokers.some(({ problem }) => problem) && [...topics, ...groups].every((one) => 'error' in one);
+  return { brokers, cluster: isCutOff ? null : { topics, groups } };
 }
 
 /** A broker leaves out the topics that the caller may not describe, so one that was there before is asked for by name. */
-async function listTopics(connection: KafkaConnection, known: readonly string[]): Promise<string[]> {
-  const admin = new KafkaAdmin(connection);
-  try {
-    const topics = await admin.listTopics();
-    for (const topic of known)
-      if (!topics.includes(topic) && (await admin.describeTopic(topic))) topics.push(topic);
-    return topics;
-  } finally {
-    await admin.close();
-  }
+async function listTopics({ admin }: Clients, { known }: { known: string[] }): Promise<string[]> {
+  const topics = await admin.listTopics();
+  for (const topic of known)
+    if (!topics.includes(topic) && (await admin.describeTopic(topic))) topics.push(topic);
+  return topics;
 }
 
 /** Null for ever, since JSON has no infinity. */
 async function readRetention(
-  connection: KafkaConnection,
-  topics: string[],
-  declaredMs: number,
+  { admin }: Clients,
+  { topics, declaredMs }: { topics: string[]; declaredMs: number },
 ): Promise<number | null> {
-  const admin = new KafkaAdmin(connection);
   const ms = await shortestRetention(topics, (topic) => admin.topicConfigs(topic), declaredMs);
-  admin.close();
   return Number.isFinite(ms) ? ms : null;
 }
 
 /** The reader function's actions for `dlq doctor`, `dlq status` and the search for new topics. */
-export function factActions(connection: KafkaConnection): Actions {
+export function factActions(connection: KafkaConnection, sources: readonly SourceGroup[]): Actions {
+  // Each has clients of its own, so that it sees today's secret and not a connection that was made with yesterday's.
+  const action =
+    <Input>(work: (clients: Clients, input: Input) => Promise<unknown>) =>
+    (input: Input): Promise<unknown> => {
+      const clients = {
+        admin: new KafkaAdmin(connection),
+        reader: new KafkaReader(connection),
+        transactions: new KafkaTransactions(connection),
+      };
+      return work(clients, input).finally(() =>
+        Promise.all(Object.values(clients).map((client) => client.close())),
+      );
+    };
   return {
-    diagnose: (question: KafkaQuestion) => gatherKafkaFacts(connection, question),
-    topics: ({ known }: { known: string[] }) => listTopics(connection, known),
-    retention: ({ topics, declaredMs }: { topics: string[]; declaredMs: number }) =>
-      readRetention(connection, topics, declaredMs),
+    diagnose: action((clients, question: KafkaQuestion) => gatherKafkaFacts(clients, connection, question)),
+    topics: action(listTopics),
+    retention: action(readRetention),
+    lag: action((clients) => partitionLags(clients, sources)),
+    marks: action(streamMarks),
   };
 }

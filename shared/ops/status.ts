@@ -8,7 +8,7 @@ import type { Mappings, Ports } from '../ports.js';
 import { alarmPrefix, platformAlarmPrefix } from './alarm-names.js';
 import type { Inspection } from './deployed-pipeline.js';
 import { tallyWithin } from './diagnosis.js';
-import { type KafkaFacts, type KafkaQuestion, lagOf } from './doctor/kafka-facts.js';
+import { type KafkaFacts, type KafkaQuestion, lagOf, type PartitionLag } from './doctor/kafka-facts.js';
 import { stoppedMappings } from './mappings.js';
 
 /** `dlq status` counts an archive's open records for this long, and then gives a lower bound. */
@@ -26,6 +26,8 @@ export interface PipelineStatus {
   needsAttention: boolean;
   /** Records in Kafka that the pipeline has yet to read. */
   lag: number | null;
+  /** Only where one pipeline was asked for. The most lag first. */
+  partitions?: PartitionLag[] | null;
   /** Messages on the retry queue. */
   retryBacklog: number | null;
   openDeadLetters: number | null;
@@ -105,7 +107,10 @@ async function countOpen(
 }
 
 /** One figure that cannot be read does not hide the others. */
-export async function readStatus(inspection: Inspection): Promise<PipelineStatus> {
+export async function readStatus(
+  inspection: Inspection,
+  { byPartition = false } = {},
+): Promise<PipelineStatus> {
   const { deployment, inspector } = inspection;
   const { pipeline, platform = null } = deployment;
   const unread: string[] = [];
@@ -118,7 +123,7 @@ export async function readStatus(inspection: Inspection): Promise<PipelineStatus
     });
   const [health, lag, queue, open, quarantined, alarms] = await Promise.all([
     orNull('the state', readHealth(deployment, { ...inspection, state: deployment.state })),
-    orNull('the lag', readLag(inspection)),
+    orNull<number | PartitionLag[]>('the lag', byPartition ? deployment.ask('lag') : readLag(inspection)),
     orNull('the retry queue', inspector.queue(deployment.retryQueueUrl)),
     orNull('the dead letters', countOpen(inspection, {})),
     orNull('the quarantine', countOpen(inspection, { quarantined: true })),
@@ -130,7 +135,8 @@ export async function readStatus(inspection: Inspection): Promise<PipelineStatus
     platform,
     state: health?.state ?? 'unknown',
     needsAttention: [problems.length, alarms?.length, open?.count, quarantined?.count].some(Boolean),
-    lag,
+    lag: Array.isArray(lag) ? lag.reduce((sum, one) => sum + one.lag, 0) : lag,
+    ...(byPartition && { partitions: Array.isArray(lag) ? lag : null }),
     retryBacklog: queue && queue.visible + queue.delayed + queue.inFlight,
     openDeadLetters: open?.count ?? null,
     quarantined: quarantined?.count ?? null,

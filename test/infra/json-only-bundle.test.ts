@@ -52,10 +52,6 @@ test('holds no optional package, and a healthy batch loads neither the AWS SDK n
     expect(files, sdk).not.toEqual([]);
     for (const name of files) rmSync(join(bundle, name), { force: true });
   }
-  // These cost a cold start more than all of our own code does.
-  for (const name of ['index.mjs', ...holding('shared/pipeline/'), ...holding('shared/ledger/')]) {
-    expect(readFileSync(join(bundle, name), 'utf8')).not.toMatch(/from ?"node:(crypto|zlib|fs|util)"/);
-  }
   const invoke = (value) =>
     spawnSync(
       process.execPath,

@@ -76,7 +76,8 @@ async function examineAfter(change: (aws: any) => unknown) {
     functions: { consumer: 'consumer', retry: 'retry', reader: 'reader' },
     archive: new MemoryArchive(),
     state: aws.state,
-    ask: () => give(aws.kafka),
+    ask: (action: string) => give(action === 'marks' ? aws.marks : aws.kafka),
+    ...aws.document,
   } as any;
   const inspector = {
     lifecycleRules: () => give(aws.rules),
@@ -108,6 +109,16 @@ const expiresVersionsUnder = (prefix: string) => (aws: any) => {
   aws.rules.push({ prefix, expiresVersions: true, storageClasses: [] });
 };
 
+const exactlyOnce = (marks: unknown) => (aws: any) =>
+  Object.assign(aws, { marks, document: { exactlyOnce: { transactionalIdPrefix: 'dlq.orders' } } });
+const markWithGroupAt = (committed: string) => [
+  {
+    writer: { partition: 0 },
+    mark: { offset: '100', metadata: '{"version":1,"batchStart":"90"}' },
+    committed,
+  },
+];
+
 const FAULTS: [string, (aws: any) => unknown][] = [
   ['failed BROKER_DNS broker b-2:9098', broker('dns')],
   ['failed BROKER_PORT broker b-2:9098', broker('port')],
@@ -124,6 +135,16 @@ const FAULTS: [string, (aws: any) => unknown][] = [
     'unknown KAFKA_DENIED topic orders.dlq',
     set('kafka/cluster/topics/1', { error: { code: 'KAFKA_DENIED', message: 'no' } }),
   ],
+  [
+    'failed TOPIC_MISSING topic invoices',
+    (aws) => {
+      aws.document = { publishTopics: ['invoices'] };
+      aws.kafka.cluster.topics.unshift({ value: null });
+    },
+  ],
+  ['failed GROUP_REWOUND marks of orders', exactlyOnce(markWithGroupAt('89'))],
+  ['failed KAFKA_DENIED marks of orders', exactlyOnce(new DlqError('KAFKA_DENIED', 'no'))],
+  ['failed MAPPING_QUEUE_MODE mapping of orders', mapping('topic', { isQueueMode: true })],
   ['warning SOURCE_RETENTION topic orders', config(0, 'retention.ms', 8 * HOUR)],
   ['warning SOURCE_MESSAGE_SIZE topic orders', config(0, 'max.message.bytes', 8_388_608)],
   ["failed POLLER_PORT Lambda's poller", set('poller/inbound', [])],
@@ -198,6 +219,7 @@ describe('dlq doctor', () => {
 
   it.each([
     ["Kafka's default size of message", config(0, 'max.message.bytes', 1_048_588)],
+    ['a batch that is committed and not yet acknowledged', exactlyOnce(markWithGroupAt('90'))],
     ['an unlimited retention', config(0, 'retention.ms', -1)],
     [
       'a compacted source',

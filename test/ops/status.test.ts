@@ -35,7 +35,7 @@ async function statusAfter(change: (aws: any) => unknown, pipeline = 'orders') {
     queue: async () => ({ visible: 1, delayed: 2, inFlight: 4 }),
     firingAlarms: async (prefix: string) => aws.firing.filter((name: string) => name.startsWith(prefix)),
   };
-  return readStatus({ ...aws, deployment: aws, inspector });
+  return readStatus({ ...aws, deployment: aws, inspector }, aws.options);
 }
 
 const healthy = () => {};
@@ -153,4 +153,32 @@ it('dlq status prints the worst first, a line each, with inert reasons and the n
   expect(output.stderr).toContain('5 in need of attention. Start with: dlq doctor --pipeline stopped');
   expect(output.stderr).toMatch(/^paused: Paused \(manual\): migration.*x$/m);
   expect(output.stderr).not.toContain('\u001b');
+});
+
+it("dlq status gives each partition's lag for one pipeline, and points to what waits", async () => {
+  const place = { topic: 'orders', offset: '90', end: '100' };
+  const status = await statusAfter((aws) => {
+    aws.options = { byPartition: true };
+    aws.ask = async () => [
+      { ...place, partition: 2, lag: 10, lagMs: 5_400_000 },
+      { ...place, partition: 1, lag: 10, lagMs: null },
+      { ...place, partition: 0, offset: '100', lag: 0, lagMs: 0 },
+    ];
+  });
+  const { terminal, output } = fakeTerminal();
+  printStatuses(terminal, [status]);
+  expect(
+    output.stdout
+      .split('\n')
+      .map((line: string) => line.split(/ {2,}/).join('|'))
+      .slice(1, -1),
+  ).toEqual([
+    'orders|running|20|7|0|0|-',
+    '',
+    'PARTITION|OFFSET|END|LAG|BEHIND',
+    'orders-2|90|100|10|1h 30m',
+    'orders-1|90|100|10|?',
+    'orders-0|100|100|0|-',
+  ]);
+  expect(output.stderr).toContain('dlq waiting --pipeline orders');
 });

@@ -14,12 +14,22 @@ const ofType = ({ Resources }, type: string) =>
     .filter(([, { Type }]) => Type === type)
     .map(([id, resource]) => ({ id, ...resource.Properties }));
 
-/** With each deploy-time value as long as it may well be: an ARN, half of a cluster's, or a region. */
+/** The longest that these ARNs and names can be. Any other counts as 130, and half of a cluster's ARN as 60. */
+const LONGEST = [
+  [/^AWS::/, 14],
+  [/StorageArchive/, 76],
+  [/^FunctionName$/, 64],
+] as const;
+
+/** With each deploy-time value at its longest. */
 function sizeOf(document): number {
   const text = (value): string => {
     if (typeof value === 'string') return value;
     if (value['Fn::Join']) return value['Fn::Join'][1].map(text).join(value['Fn::Join'][0]);
-    return 'x'.repeat(value.Ref?.startsWith('AWS::') ? 14 : value['Fn::Select'] ? 60 : 130);
+    const name = value.Ref ?? value['Fn::GetAtt']?.[0] ?? '';
+    return 'x'.repeat(
+      value['Fn::Select'] ? 60 : (LONGEST.find(([pattern]) => pattern.test(name))?.[1] ?? 130),
+    );
   };
   const isIntrinsic = (value) => /^(Ref|Fn::.*)$/.test(Object.keys(Object(value))[0]);
   return JSON.stringify(document, (_, value) => (isIntrinsic(value) ? text(value) : value)).length;

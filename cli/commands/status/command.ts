@@ -26,7 +26,11 @@ export function register(program: Command, terminal: Terminal): void {
     program
       .command('status')
       .description('Show every pipeline of the account and region, the worst first')
-      .option('--pipeline <name>', 'only this pipeline; may be repeated', repeatable),
+      .option(
+        '--pipeline <name>',
+        "only this pipeline, with each partition's lag; may be repeated",
+        repeatable,
+      ),
   ).action((options: StatusOptions) => status(terminal, options));
   examples(command, {
     'See which pipelines need a person; the exit code is 1 if any does': 'dlq status',

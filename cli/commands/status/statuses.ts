@@ -26,7 +26,9 @@ export async function pipelineStatuses({
 } = {}): Promise<PipelineStatus[]> {
   const statusOf = async (name: string): Promise<PipelineStatus> => {
     try {
-      return await readStatus(inspectionOf(await openDeployment(name, { waitForIdle: false })));
+      return await readStatus(inspectionOf(await openDeployment(name, { waitForIdle: false })), {
+        byPartition: new Set(names).size === 1,
+      });
     } catch (error) {
       if (names) throw error;
       return unknownStatus(name, error);

@@ -1,6 +1,8 @@
+import { spanInWords } from '../../../shared/ops/doctor/kafka-checks.js';
+import type { PartitionLag } from '../../../shared/ops/doctor/kafka-facts.js';
 import type { PipelineStatus } from '../../../shared/ops/status.js';
 import { inert } from '../../output/inert.js';
-import { tableLines } from '../../output/table.js';
+import { printTable, tableLines } from '../../output/table.js';
 import { formatCount, plural } from '../../output/words.js';
 import type { Terminal } from '../../terminal.js';
 
@@ -20,6 +22,15 @@ function row(status: PipelineStatus): string[] {
   ];
 }
 
+function printPartitions(terminal: Terminal, partitions: readonly PartitionLag[]): void {
+  const rows = partitions.map(({ topic, partition, offset, end, lag, lagMs }) => {
+    const behind = lagMs === null ? '?' : spanInWords(lagMs);
+    return [`${topic}-${partition}`, BigInt(offset), BigInt(end), lag, lag === 0 ? '-' : behind];
+  });
+  terminal.print('');
+  printTable(terminal, ['PARTITION', 'OFFSET', 'END', 'LAG', 'BEHIND'], rows);
+}
+
 /** A line for each pipeline on stdout, and the reasons and the next step on stderr. */
 export function printStatuses(terminal: Terminal, statuses: readonly PipelineStatus[]): void {
   const [heading, ...lines] = tableLines(terminal, HEADING, statuses.map(row));
@@ -28,9 +39,14 @@ export function printStatuses(terminal: Terminal, statuses: readonly PipelineSta
     const { state, needsAttention } = statuses[index] as PipelineStatus;
     terminal.print(needsAttention ? terminal.style(state === 'running' ? 'yellow' : 'red', line) : line);
   }
+  for (const { partitions } of statuses) if (partitions?.length) printPartitions(terminal, partitions);
   terminal.note();
-  for (const { pipeline, problems } of statuses) {
+  for (const { pipeline, problems, retryBacklog } of statuses) {
     for (const problem of problems) terminal.note(inert(`${pipeline}: ${problem}`));
+    if (retryBacklog)
+      terminal.note(
+        inert(`${pipeline}: To see which records wait, and why: dlq waiting --pipeline ${pipeline}`),
+      );
   }
   terminal.note(summary(statuses));
 }

@@ -25,7 +25,8 @@ export function checkArchive(
 }
 
 export function checkRetryQueue({ visible, delayed, inFlight, hasRedrive }: QueueFacts): Finding {
-  if (hasRedrive) return ok(`${visible} due, ${delayed} waiting, ${inFlight} running.`);
+  const hint = visible + delayed + inFlight > 0 ? ' For their records and causes: dlq waiting' : '';
+  if (hasRedrive) return ok(`Messages: ${visible} due, ${delayed} waiting, ${inFlight} running.${hint}`);
   return failed(
     'NO_REDRIVE',
     'It has no redrive policy, so a message that keeps failing expires unnoticed.',

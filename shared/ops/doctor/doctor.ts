@@ -9,8 +9,15 @@ import { readDiscovery } from '../discovery/stored.js';
 import * as aws from './aws-checks.js';
 import { type Check, examine, type Finding, failed, unknown } from './check.js';
 import { checkDiscovery } from './discovery-check.js';
-import { checkBroker, checkDlqTopic, checkGroup, checkSourceTopic } from './kafka-checks.js';
-import type { Answer, KafkaFacts, KafkaQuestion } from './kafka-facts.js';
+import { checkMarks } from './exactly-once-check.js';
+import {
+  checkBroker,
+  checkDlqTopic,
+  checkGroup,
+  checkOutputTopic,
+  checkSourceTopic,
+} from './kafka-checks.js';
+import type { Answer, KafkaFacts, KafkaQuestion, TopicFacts } from './kafka-facts.js';
 import { checkMapping } from './mapping-checks.js';
 import { checkPause } from './pause-check.js';
 import { checkPoller } from './poller-check.js';
@@ -55,9 +62,19 @@ function readerFailed(error: unknown, reader: string): Finding {
   );
 }
 
+type TopicCheck = (topic: string, facts: TopicFacts | null) => Finding[];
+
 async function kafkaChecks({ deployment, mappings }: Inspection): Promise<Check[]> {
-  const { pipeline, sources, dlq, pauseAlarmSeconds } = deployment;
-  const topics = [...sources.map(({ topic }) => topic), ...allDlqTopics(pipeline, dlq)];
+  const { pipeline, sources, dlq, pauseAlarmSeconds, publishTopics = [] } = deployment;
+  const checkSource: TopicCheck = (topic, facts) =>
+    checkSourceTopic(topic, facts, pauseAlarmSeconds * SECOND);
+  // A topic with two uses gets the later check.
+  const checkOf = new Map<string, TopicCheck>([
+    ...publishTopics.map((topic) => [topic, checkOutputTopic] as const),
+    ...sources.map(({ topic }) => [topic, checkSource] as const),
+    ...allDlqTopics(pipeline, dlq).map((topic) => [topic, checkDlqTopic] as const),
+  ]);
+  const topics = [...checkOf.keys()];
   const question: KafkaQuestion = {
     topics,
     groups: sources.map(({ groupId, topic }) => ({ groupId, topic })),
@@ -74,14 +91,12 @@ async function kafkaChecks({ deployment, mappings }: Inspection): Promise<Check[
     const skipped = unknown('NO_BROKER', 'No broker could be asked.', 'Fix the brokers first.');
     return (await Promise.all([...checks, examine('topics and groups', async () => skipped)])).flat();
   }
-  const topicChecks = topics.map((topic, index) =>
-    examine(`topic ${topic}`, async () =>
-      checkAnswer(cluster.topics[index], (found) =>
-        index < sources.length
-          ? checkSourceTopic(topic, found, pauseAlarmSeconds * SECOND)
-          : checkDlqTopic(topic, found),
-      ),
-    ),
+  const topicChecks = [...checkOf].map(([topic, check], index) =>
+    examine(`topic ${topic}`, async () => checkAnswer(cluster.topics[index], (found) => check(topic, found))),
+  );
+  const prefix = deployment.exactlyOnce?.transactionalIdPrefix;
+  const markChecks = sources.flatMap((source) =>
+    prefix ? examine(`marks of ${source.topic}`, () => checkMarks(deployment, prefix, source)) : [],
   );
   const groupChecks = sources.map(({ groupId, mappingId }, index) =>
     examine(`group ${groupId}`, async () => {
@@ -89,7 +104,7 @@ async function kafkaChecks({ deployment, mappings }: Inspection): Promise<Check[
       return checkAnswer(cluster.groups[index], (group) => checkGroup(group, mapping?.state === 'Disabled'));
     }),
   );
-  return (await Promise.all([...checks, ...topicChecks, ...groupChecks])).flat();
+  return (await Promise.all([...checks, ...topicChecks, ...groupChecks, ...markChecks])).flat();
 }
 
 async function discoveryChecks({ deployment: { topicPattern, state }, clock }: Inspection): Promise<Check[]> {

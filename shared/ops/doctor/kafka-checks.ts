@@ -79,6 +79,17 @@ export function checkSourceTopic(topic: string, facts: TopicFacts | null, pauseA
   ]);
 }
 
+export function checkOutputTopic(topic: string, facts: TopicFacts | null): Finding[] {
+  if (facts) return [ok(summary(facts))];
+  return [
+    failed(
+      'TOPIC_MISSING',
+      'It is in publishesTo and does not exist, so no record that publishes to it can finish.',
+      `kafka-topics.sh --bootstrap-server BROKER --create --topic ${topic}`,
+    ),
+  ];
+}
+
 export function checkDlqTopic(topic: string, facts: TopicFacts | null): Finding[] {
   if (!facts) {
     return [

@@ -1,4 +1,5 @@
 /** What `dlq doctor` asks the function in the brokers' network, and what comes back. All of it is plain JSON. */
+import type { Mark, WriterName } from '../../ports.js';
 
 export interface KafkaQuestion {
   topics: string[];
@@ -37,4 +38,23 @@ export interface KafkaFacts {
   brokers: BrokerFacts[];
   /** In the question's order. Null where no broker answers. A topic's value is null where it does not exist. */
   cluster: { topics: Answer<TopicFacts | null>[]; groups: Answer<GroupFacts>[] } | null;
+}
+
+export interface PartitionLag {
+  topic: string;
+  partition: number;
+  /** The next that the pipeline will read, and the partition's end. */
+  offset: string;
+  end: string;
+  lag: number;
+  /** The age of the first unread record. Null where it has no timestamp, or was not read in time. */
+  lagMs: number | null;
+}
+
+/** Of a partition that has a mark. */
+export interface MarkFacts {
+  writer: WriterName;
+  mark: Mark;
+  /** Null where the group has no offset. */
+  committed: string | null;
 }

@@ -39,6 +39,13 @@ export function checkMapping(
   if (!status) return failed('MAPPING_MISSING', `There is no event source mapping ${id}.`, RESTORE);
   const { state, lastResult, modifiedAt } = status;
   const summary = `${state}.${lastResult ? ` Last result: ${lastResult}` : ''}`;
+  if (status.isQueueMode) {
+    return failed(
+      'MAPPING_QUEUE_MODE',
+      "It is in Queue mode, which runs several batches of a partition at once and gives up on those that fail. A key's order is lost, and so are the records of a pause.",
+      'Remove the override of ConsumptionMode. Lambda cannot change it in place, so change the consumer group too, and deploy.',
+    );
+  }
   if (isOff(status)) {
     const since = modifiedAt === null ? '' : ` since ${iso(modifiedAt)}`;
     if (pausedBy === 'manual') return ok(`${state} by dlq pause.`);

@@ -9,10 +9,9 @@ export function checkPause(pause: Pause | null, target: readonly string[], now: 
   if (!pause) return ok('Not paused.');
   const dlq = (...words: string[]): string => shellCommand(['dlq', ...words, ...target]);
   const fixes: Record<Pause['cause'], string> = {
-    outage: 'Restore the dependency. The pipeline probes it, and resumes by itself.',
-    'unknown-error': 'Fix the error, or roll back. The pipeline probes, and resumes by itself.',
-    backlog:
-      "Find what keeps failing, or raise the retry function's concurrency. It resumes as the retries drain.",
+    outage: `Restore the dependency that "${dlq('waiting')}" names. The pipeline probes it, and resumes by itself.`,
+    'unknown-error': `Fix the error that "${dlq('waiting')}" shows, or roll back. The pipeline probes, and resumes by itself.`,
+    backlog: `See what keeps failing with "${dlq('waiting')}", or raise the retry function's concurrency. It resumes as the retries drain.`,
     crashing:
       "Read the consumer's log, then deploy a fix or roll back. Other code is not held by this pause, which dlq resume clears.",
     'error-budget': `See the causes with "${dlq('top')}", fix them, then run: ${dlq('resume')}`,

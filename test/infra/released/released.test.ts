@@ -14,6 +14,9 @@ it.each(cases)('an app of release %s keeps every resource: %s', (release, name) 
   APPS[release][name](stack, cdk);
   expect(Object.keys(released[name]).length).toBeGreaterThan(90);
   // The preflight check holds nothing. It is named after what it is asked, so that it runs again when that changes.
-  const lasting = Object.entries(released[name]).filter(([, type]) => type !== 'Custom::KafkaProof');
+  // Nor does the schedule's right to call the search for topics, which is named after its function.
+  const lasting = Object.entries(released[name]).filter(
+    ([id, type]) => type !== 'Custom::KafkaProof' && !id.includes('DiscoveryScheduleAllow'),
+  );
   expect(identities(stack)).toMatchObject(Object.fromEntries(lasting));
 });

@@ -93,11 +93,12 @@ describe('dlq template', () => {
     const own = (name: string) => ['--own-function', '--name', name, '--timeout', '60s'];
     const written = [
       await template([...own('n'.repeat(48)), ...topics], 'alias: live'),
+      await template([EXAMPLE_ENTRY, '--name', 'n'.repeat(48), ...topics], 'alias: live'),
       await template(own('first')),
       await template(own('second')),
     ];
-    const [large, ...pair] = written.map(({ read }) => JSON.parse(String(read('template.json'))));
-    expect([awsWouldRefuse(large), awsWouldRefuse(...pair)]).toEqual([[], []]);
+    const [large, bundled, ...pair] = written.map(({ read }) => JSON.parse(String(read('template.json'))));
+    expect([awsWouldRefuse(large), awsWouldRefuse(bundled), awsWouldRefuse(...pair)].flat()).toEqual([]);
   });
 
   it("leaves a folder with someone else's main.tf as it is", async () => {

@@ -6,8 +6,8 @@ import { functionInvoker } from '../../../shared/adapters/aws/invoke.js';
 import { logicalId } from '../../support/iam.js';
 import { addPipeline, testStack } from '../../support/synth.js';
 import { kcat, readTopic } from '../rig/index.js';
-import { deployedTemplate, dlqAs, isAllowed, needsSoFar } from './calls.js';
-import { logicalIds, type TestApp } from './cdk.js';
+import { dlqAs, isAllowed, needsSoFar } from './calls.js';
+import { deployedTemplate, logicalIds, type TestApp } from './cdk.js';
 import { deployedPipeline, deployedStack, PATIENTLY } from './deployed.js';
 
 let app: TestApp;

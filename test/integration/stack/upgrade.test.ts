@@ -11,8 +11,8 @@ import { LambdaMappings } from '../../../shared/adapters/aws/lambda-mappings.js'
 import { logicalId } from '../../support/iam.js';
 import { addPipeline, mskSource, testStack } from '../../support/synth.js';
 import { createTopic, plaintextConnection, rig, uniqueName } from '../rig/index.js';
-import { deployedTemplate, dlqAs, isAllowed, needsSoFar } from './calls.js';
-import { CHECKOUT, cdk, logicalIds, type TestApp } from './cdk.js';
+import { dlqAs, isAllowed, needsSoFar } from './calls.js';
+import { CHECKOUT, cdk, deployedTemplate, logicalIds, type TestApp } from './cdk.js';
 import { drive, PATIENTLY } from './deployed.js';
 
 const RELEASE = 'a8f7e46';
