@@ -3,11 +3,11 @@
 import { SECOND } from '../../base/limits.js';
 import type { AttemptRef } from '../../ports.js';
 import type { ReplayDependencies } from '../dependencies.js';
+import { millisecondsFor } from '../ramp.js';
 import type { ReplayRequest } from '../request.js';
 import { controlKey, expiry } from '../state/progress.js';
 import { REPLAY_VERSION, readItem } from '../state/stored.js';
 
-const RAMP_START_SHARE = 0.1;
 /** How far a sender that fell behind may catch up. */
 const PACE_CREDIT_MS = 500;
 /** No turn is booked while the bookings reach this far ahead, so a sender's wait always fits in its step. */
@@ -21,16 +21,6 @@ interface Bookings {
   /** Records booked so far, and the time at which the last of them may go. */
   records: number;
   until: number;
-}
-
-/** How long the first `records` take. On the ramp the rate rises in a straight line. */
-export function millisecondsFor(records: number, rate: number, rampMs: number): number {
-  const full = rate / SECOND;
-  const start = full * RAMP_START_SHARE;
-  const onRamp = ((start + full) / 2) * rampMs;
-  if (records >= onRamp) return rampMs + (records - onRamp) / full;
-  const slope = (full - start) / rampMs;
-  return (Math.sqrt(start ** 2 + 2 * slope * records) - start) / slope;
 }
 
 /** When `records` may go, in epoch milliseconds. If the turn is not `booked`, that is when to ask again. */

@@ -2,7 +2,6 @@
 
 import { iso } from '../../archive/selection.js';
 import { isDlqError } from '../../base/dlq-error.js';
-import type { Envelope } from '../../envelope/envelope.js';
 import { appendEntries, LEDGER_VERSION, type LedgerEntry, type Posting } from '../../ledger/entries.js';
 import { isTrial } from '../../ledger/outcomes.js';
 import { firstFailureTime, type ReplayTicket } from '../../ledger/ticket.js';
@@ -10,6 +9,7 @@ import type { OrderRules } from '../../pipeline/ordering/rules.js';
 import type { ReplayedRecord } from '../../pipeline/retry-queue/enqueue.js';
 import type { ReplayDependencies } from '../dependencies.js';
 import { CANARY_SAMPLE } from '../limits.js';
+import { stepsSoFar } from '../plan/finished-steps.js';
 import { statusFromLedger } from '../plan/rows.js';
 import type { Verdict } from '../stale/later-records.js';
 import { noteActivity } from '../state/activity.js';
@@ -45,14 +45,6 @@ export interface SliceResult {
 
 function nextCount({ envelope, history }: LoadedRow): number {
   return Math.max(envelope.replay_count || 0, history.at(-1)?.count ?? 0) + 1;
-}
-
-/** An earlier replay that failed may have finished more of them, and it wrote no new envelope. */
-export function stepsSoFar({
-  envelope,
-  history,
-}: Pick<LoadedRow, 'envelope' | 'history'>): Envelope['steps'] {
-  return (history.findLast(({ failure }) => failure)?.failure ?? envelope).steps;
 }
 
 /**

@@ -2,8 +2,8 @@
 
 import type { UnreadableObject } from '../../archive/scan.js';
 import { SECOND } from '../../base/limits.js';
+import { millisecondsFor } from '../ramp.js';
 import type { ReplayRequest } from '../request.js';
-import { millisecondsFor } from '../send/pace.js';
 import type { InHandler } from './progress.js';
 import { type ReplayCounts, replayCounts, type StatusCounts } from './record-status.js';
 import {
