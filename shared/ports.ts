@@ -194,8 +194,8 @@ export interface StateStore {
   put<T>(key: StateKey, value: T, options?: StateWrite): Promise<string | null>;
   /** False when the condition did not hold. */
   delete(key: StateKey, options?: { ifRevision?: string }): Promise<boolean>;
-  /** A group's items, in name order. */
-  list<T>(group: string): AsyncIterable<StateItem<T> & { name: string }>;
+  /** A group's items whose names start with `prefix`, in name order. */
+  list<T>(group: string, prefix?: string): AsyncIterable<StateItem<T> & { name: string }>;
 }
 
 export interface Clock {

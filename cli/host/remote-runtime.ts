@@ -104,8 +104,8 @@ export function remoteRuntime(facts: RuntimeFacts, parent: Parent, virtualClock:
       return parent.port(port, method, args) as Promise<never>;
     };
   const remoteList = (port: PortName) =>
-    async function* (prefix: string): AsyncGenerator<never> {
-      yield* (await remote(port, 'list')(prefix)) as never[];
+    async function* (...args: unknown[]): AsyncGenerator<never> {
+      yield* (await remote(port, 'list')(...args)) as never[];
     };
 
   return {

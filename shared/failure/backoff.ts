@@ -30,6 +30,17 @@ export function jittered(ms: number, random: () => number, spread: number = DEFA
   return Math.round(ms * (1 + spread * (2 * random() - 1)));
 }
 
+/** All its waits together, with no jitter. */
+export function scheduleLength({ attempts, delay, factor, maxDelay }: RetryPolicy): number {
+  let length = 0;
+  for (let retry = 0; retry < attempts; retry++) {
+    const wait = Math.min(delay * factor ** retry, maxDelay);
+    if (wait === maxDelay || wait === 0 || factor === 1) return length + wait * (attempts - retry);
+    length += wait;
+  }
+  return length;
+}
+
 /** The wait before a record's `retry`th retry, from 1. A server's `retryAfter` outranks `maxDelay`. */
 export function backoff(
   policy: RetryPolicy,

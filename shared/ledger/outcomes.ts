@@ -59,7 +59,9 @@ export function fateOfFailure(ticket: ReplayTicket, errorType: ErrorType): 'quar
   // With no dead letter to stay open, the quarantine is the only place that would keep it.
   if (!ticket.saw?.length) return 'quarantined';
   const mayRecover = errorType === 'MAX_RETRIES_EXCEEDED' && ticket.count < TRANSIENT_MAX_REPLAYS;
-  return ticket.canary || ticket.automatic || mayRecover ? 'failed' : 'quarantined';
+  return ticket.canary || ticket.automatic || mayRecover || errorType === 'KEY_BLOCKED'
+    ? 'failed'
+    : 'quarantined';
 }
 
 /** A sample of an automatic replay. It only asks whether a cause is gone, so its failure must change nothing. */

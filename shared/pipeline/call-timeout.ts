@@ -1,7 +1,10 @@
 /** Bounds outside calls by the time that the invocation has left. */
 import { DlqError } from '../base/dlq-error.js';
+import { SECOND } from '../base/limits.js';
 import type { Clock } from '../ports.js';
-import { SINK_TIMEOUT_MS } from './limits.js';
+
+/** The longest wait for S3, SQS or Kafka. Less is given when the invocation is near its end. */
+const SINK_TIMEOUT_MS = 15 * SECOND;
 
 /** Milliseconds until the caller's deadline. */
 export type TimeLeft = () => number;

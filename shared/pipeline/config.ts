@@ -1,6 +1,6 @@
 /** The user's options, checked at start-up and with their defaults filled in. */
 import { invalidOption } from '../base/dlq-error.js';
-import { DAY, HOUR, MINUTE, SECOND } from '../base/limits.js';
+import { DAY, MINUTE, SECOND } from '../base/limits.js';
 import {
   checkOptions,
   eitherRule,
@@ -16,7 +16,6 @@ import type { RetryPolicy } from '../failure/backoff.js';
 import type { Classifier } from '../failure/classify.js';
 import type { Redactor } from '../failure/describe.js';
 import { type HeaderFilter, headerFilter } from '../record/header-filter.js';
-import { DROPPED_HEADERS_MAX, LONGEST_INVOCATION_MS } from './limits.js';
 import type {
   Around,
   BreakerOptions,
@@ -24,7 +23,9 @@ import type {
   PipelineOptions,
   RoutedConsumerOptions,
 } from './options.js';
+import { ORDERINGS, type OrderRules } from './ordering/rules.js';
 import {
+  DEFAULT_TIMEOUT,
   HANDLER_RULES,
   type HandlerOptions,
   type RouteConfig,
@@ -38,6 +39,8 @@ export type AnyOptions = HandlerOptions &
   PipelineOptions<unknown, unknown> &
   Partial<Pick<RoutedConsumerOptions, 'routes' | 'otherwise'>>;
 
+export type BreakerConfig = Omit<BreakerOptions, 'maxPause'> & Partial<BreakerOptions>;
+
 export interface Config extends Pick<AnyOptions, 'onRetry' | 'onDeadLetter'> {
   routes: readonly RouteConfig[];
   otherwise: 'skip' | 'dead-letter';
@@ -45,21 +48,23 @@ export interface Config extends Pick<AnyOptions, 'onRetry' | 'onDeadLetter'> {
   /** For a record that fails before it has a route. */
   retry: RetryPolicy;
   concurrency: number;
-  ordering: 'invocation' | 'key';
+  order: OrderRules;
   timeout: number;
+  rate: number | null;
   classify: Classifier | undefined;
   redact: Redactor | undefined;
   /** In lower case. */
   dropHeaders: readonly string[] | undefined;
-  breaker: BreakerOptions | null;
+  breaker: BreakerConfig | null;
   errorBudget: Required<ErrorBudget> | null;
   around: readonly Around[];
   tracer: Tracer | undefined;
 }
 
 const DEFAULT_CONCURRENCY = 16;
-const DEFAULT_TIMEOUT = 30 * SECOND;
-const DEFAULT_BREAKER: BreakerOptions = { keys: 20, backlog: 100_000, maxPause: HOUR };
+const DEFAULT_BREAKER: BreakerConfig = { keys: 20, backlog: 100_000 };
+/** The names in `dropHeaders` travel in each queue message, within its wrapper. */
+const DROPPED_HEADERS_MAX = 4096;
 const NO_LIMIT = Number.POSITIVE_INFINITY;
 const DEFAULT_BUDGET: Required<ErrorBudget> = { count: NO_LIMIT, share: NO_LIMIT, window: 5 * MINUTE };
 
@@ -77,9 +82,8 @@ const RULES: Record<keyof AnyOptions, Rule> = {
   ),
   otherwise: oneOfRule('skip', 'dead-letter'),
   headerFilter: TEXT_RULE,
-  concurrency: wholeNumberRule(1),
-  ordering: oneOfRule('invocation', 'key'),
-  timeout: milliseconds(1, LONGEST_INVOCATION_MS),
+  ordering: oneOfRule(...ORDERINGS),
+  stale: oneOfRule('skip', 'send'),
   classify: FUNCTION_RULE,
   redact: FUNCTION_RULE,
   dropHeaders: listRule(
@@ -114,14 +118,15 @@ const ROUTE_ONLY = ['process', 'processBatch', 'value', 'key', 'tombstones'] as 
 function routesOf(options: AnyOptions): RouteConfig[] {
   if (!options.routes) {
     if (options.otherwise) throw invalidOption('otherwise', 'is only for "routes"');
-    return [readRoute(options, {})];
+    const { concurrency: _, rate: __, ...own } = options;
+    return [readRoute(own, {})];
   }
   const misplaced = ROUTE_ONLY.find((name) => name in options);
   if (misplaced) throw invalidOption(misplaced, 'cannot stand beside "routes". Move it into a route()');
   return readRoutes(options.routes, options);
 }
 
-function readBreaker(breaker: AnyOptions['breaker'] = true): BreakerOptions | null {
+function readBreaker(breaker: AnyOptions['breaker'] = true): BreakerConfig | null {
   if (typeof breaker === 'boolean') return breaker ? DEFAULT_BREAKER : null;
   return { ...DEFAULT_BREAKER, ...checkOptions(breaker, BREAKER_RULES, 'breaker.') };
 }
@@ -134,16 +139,26 @@ function readBudget(budget: ErrorBudget): Required<ErrorBudget> {
   return { ...DEFAULT_BUDGET, ...set };
 }
 
+function readOrder({ ordering = 'key', stale }: AnyOptions, routes: readonly RouteConfig[]): OrderRules {
+  if (ordering === 'strict' && stale === 'skip')
+    throw invalidOption('stale', "cannot be 'skip' with ordering: 'strict', where every record counts");
+  const changeFormats = routes.flatMap(({ value }) => value.changeData ?? []);
+  const implied = ordering === 'strict' ? 'send' : changeFormats.length === routes.length ? 'skip' : null;
+  return { ordering, stale: stale ?? implied, changeData: changeFormats[0] ?? null };
+}
+
 export function readOptions(given: AnyOptions): Config {
   const options = checkOptions(OBJECT_RULE.accepts(given) ? given : ({} as AnyOptions), RULES);
   const around: (Around & { [TRACER]?: Tracer })[] = [options.around ?? []].flat();
+  const routes = routesOf(options);
   return {
-    routes: routesOf(options),
+    routes,
     otherwise: options.otherwise ?? 'dead-letter',
     filter: options.headerFilter === undefined ? null : headerFilter(options.headerFilter),
     retry: readRetry(options.retry),
     concurrency: options.concurrency ?? DEFAULT_CONCURRENCY,
-    ordering: options.ordering ?? 'invocation',
+    order: readOrder(options, routes),
+    rate: options.rate ?? null,
     timeout: options.timeout ?? DEFAULT_TIMEOUT,
     classify: options.classify,
     redact: options.redact,

@@ -1,7 +1,12 @@
 import type { Context } from 'aws-lambda';
+import { SECOND } from '../base/limits.js';
 import type { Clock } from '../ports.js';
 import type { TimeLeft } from './call-timeout.js';
-import { LONGEST_INVOCATION_MS, RESERVE_MAX_MS, RESERVE_SHARE } from './limits.js';
+import { LONGEST_INVOCATION_MS } from './limits.js';
+
+/** The end of an invocation is kept for writing outcomes: this share of it, up to this long. */
+const RESERVE_SHARE = 0.2;
+const RESERVE_MAX_MS = 20 * SECOND;
 
 /** Divides an invocation's time between running records and writing their outcomes. */
 export class Deadline {

@@ -1,20 +1,19 @@
 import type { Ports } from '../ports.js';
-import { ProcessEvidence } from './breaker/evidence.js';
+import { PooledEvidence } from './breaker/pooled-evidence.js';
 import { ProbePacing } from './breaker/probe.js';
 
 /** What a process remembers between invocations. None of it is needed to keep a record. */
 export interface Memory {
   readonly processId: string;
-  readonly evidence: ProcessEvidence;
+  readonly evidence: PooledEvidence;
   readonly pacing: ProbePacing;
   /** Tries that have timed out and are still running. */
   timedOutTries: number;
   /** The tokens of isolated runs that ended well, and whose crash markers could not be removed. */
   readonly survivedRuns: Set<string>;
-  knowsOfPause: boolean;
-  hasAnnouncedOrdering: boolean;
-  /** Epoch milliseconds. */
-  nextPauseCheckAt: number;
+  hasAnnouncedOrder: boolean;
+  /** Epoch milliseconds; the first by partition. */
+  readonly nextSweepAt: Map<string, number>;
   nextDepthCheckAt: number;
   skipDlqTopicUntil: number;
 }
@@ -30,13 +29,12 @@ export function memoryOf(runtime: Pick<Ports, 'random'>): Memory {
   if (!memory) {
     memory = {
       processId: randomName(runtime.random),
-      evidence: new ProcessEvidence(),
+      evidence: new PooledEvidence(),
       pacing: new ProbePacing(),
       timedOutTries: 0,
       survivedRuns: new Set(),
-      knowsOfPause: false,
-      hasAnnouncedOrdering: false,
-      nextPauseCheckAt: 0,
+      hasAnnouncedOrder: false,
+      nextSweepAt: new Map(),
       nextDepthCheckAt: 0,
       skipDlqTopicUntil: 0,
     };

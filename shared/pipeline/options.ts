@@ -10,7 +10,6 @@ import type { RawHeader } from '../record/source.js';
 /** Text where the key is UTF-8, bytes where it is not, and null where there is none. */
 export type DefaultKey = string | Buffer;
 
-/** `headers`, `raw` and `id` are computed when first read, so `{ ...record }` leaves them out. */
 export interface ConsumerRecord<Value = unknown, Key = DefaultKey, Topic extends string = string> {
   readonly topic: Topic;
   readonly partition: number;
@@ -103,11 +102,14 @@ export type Around<Value = unknown, Key = unknown> = (
 ) => unknown;
 
 export interface BreakerOptions {
-  /** So many failing records in a row are an outage. On as many keys, they pause the pipeline at once. Default: 20. */
+  /** So many failing keys in a row pause the pipeline. Default: 20. */
   keys: number;
   /** So does a retry queue of this many messages. Default: 100,000. */
   backlog: number;
-  /** After this many milliseconds of pause, ordinary retries resume for as long again. Default: an hour. */
+  /**
+   * The longest pause and the longest hold, in milliseconds. By default a record is held for an hour, and a pause
+   * lasts while nothing succeeds and Kafka safely keeps the records.
+   */
   maxPause: number;
 }
 
@@ -159,7 +161,18 @@ export interface RouteMatch<Topic extends string = string> {
 
 export type FieldValue = string | number | bigint | boolean | null;
 
+/** How hard a handler may press on what it calls. */
+export interface LoadOptions {
+  /** Records, or smaller batches, run side by side, each of different keys. Default: 16. */
+  concurrency?: number;
+  /** For one call of the handler, in milliseconds. Default: 30,000. */
+  timeout?: number;
+  /** Records a second, over all processes, retries included. Default: no limit. */
+  rate?: number;
+}
+
 export type RouteOptions<Value, Key, T extends Tombstones, Topic extends string> = RouteMatch<Topic> &
+  LoadOptions &
   RecordOptions<Value, Key, T> &
   (ProcessOption<Value, Key, T, Topic> | ProcessBatchOption<Value, Key, T, Topic>);
 
@@ -170,15 +183,19 @@ export interface Route {
   readonly [IS_ROUTE]: true;
 }
 
-export interface PipelineOptions<Value, Key> {
+export interface PipelineOptions<Value, Key> extends LoadOptions {
   /** Such as `depart:toy|depart:book&!env:test`. Applied before decoding. */
   headerFilter?: string;
-  /** Records, or smaller batches, run side by side, each of different keys. Default: 16. */
-  concurrency?: number;
-  /** `key`: later records of a key wait behind one that waits in SQS. Default: `invocation`, where they go on. */
-  ordering?: 'invocation' | 'key';
-  /** For one call of the handler, in milliseconds. Default: 30,000. */
-  timeout?: number;
+  /**
+   * What waits behind a record that waits for a retry. `key`, the default: the later records of its key.
+   * `partition`: all of its partition. `strict`: as `key`, and also behind a dead letter. `invocation`: nothing.
+   */
+  ordering?: 'key' | 'partition' | 'strict' | 'invocation';
+  /**
+   * What a replay does with a dead letter whose key has a later record. `skip` where the latest record is the truth,
+   * `send` where every record counts. Default: `skip` for change data, and otherwise the replay asks.
+   */
+  stale?: 'skip' | 'send';
   /** Overrides what becomes of an error. Answer nothing to keep the default. */
   classify?: Classifier;
   /** Cleans error messages and stack traces before they are stored. */

@@ -5,87 +5,137 @@
 import type { Context, SQSBatchResponse, SQSEvent } from 'aws-lambda';
 import { METRICS } from '../base/metrics.js';
 import type { KafkaEvent } from '../record/event.js';
+import { reportHolds } from './breaker/report-holds.js';
+import { Rounds } from './breaker/rounds.js';
 import type { Config } from './config.js';
 import { recognise } from './intake/event-kind.js';
 import { readKafkaBatch } from './intake/kafka-batch.js';
 import { QueueBatch } from './intake/queue-batch.js';
-import { announceOrdering } from './ordering/blocked-keys.js';
-import { Leases } from './ordering/leases.js';
-import { readMarkers } from './poison/batch-marker.js';
-import { CrashRecovery } from './poison/from-kafka.js';
-import { runWithSuspects, separateSuspects } from './poison/from-queue.js';
+import { BlockedKeys } from './ordering/blocked-keys.js';
+import { BatchMarker } from './poison/batch-marker.js';
+import { KafkaHunt } from './poison/from-kafka.js';
+import { queueHunt, separateSuspects } from './poison/from-queue.js';
+import { type HuntOrigin, hunt } from './poison/hunt.js';
+import { IsolatedRuns } from './poison/isolated-run.js';
 import type { Runtime } from './runtime.js';
 import { report } from './settle/report.js';
 import { settleFromKafka, settleFromQueue } from './settle/settle.js';
 import { createStages, type Stages } from './stages.js';
 import type { Task } from './task.js';
 
+/**
+ * Takes records as far as they get in this invocation. `tasks` gives them in order; a lease may add some.
+ * `aftermath` is a wait in which they may still kill the process, before their success counts.
+ */
+async function run(
+  stages: Stages,
+  tasks: () => readonly Task[],
+  aftermath?: () => Promise<void>,
+): Promise<void> {
+  const { runtime, deadline, order, breaker, leases, runner, publisher } = stages;
+  const rounds = new Rounds({ ports: runtime, deadline, order, breaker }, tasks);
+  for (let round = await rounds.next(false); round; )
+    round = await rounds.next(await runner.run(await leases.take(round.tasks), round));
+  await aftermath?.();
+
+  const ran = tasks();
+  const outputs = await publisher.encode(ran);
+  order.takeBackFollowers(ran);
+  await publisher.send(outputs);
+  await breaker.review(ran);
+  order.takeBackFollowers(ran);
+}
+
+/** Runs records after a crash, a little at a time. */
+function huntIn(stages: Stages): (origin: HuntOrigin) => Promise<void> {
+  const isolated = new IsolatedRuns(stages, (tasks, aftermath) => run(stages, () => tasks, aftermath));
+  return (origin) => hunt({ ...stages, isolated }, origin);
+}
+
 /** Returns only when every record is safe. Otherwise it throws, and Lambda delivers the batch again. */
 async function handleKafkaBatch(stages: Stages, event: KafkaEvent): Promise<undefined> {
-  const { runtime, config, table, deadline, breaker, blockedKeys, isolated, settling } = stages;
+  const { runtime, config, memory, table, order, announcer, breaker, settling } = stages;
   const { clock } = runtime;
-  const keepsKeyOrder = config.ordering === 'key';
 
   // Intake
   const { tasks, partitions } = readKafkaBatch(event, runtime.pipeline);
   if (tasks.length === 0) return;
 
-  // Admit. A fresh batch, in a process that has seen no failure, makes no call here.
-  const markers = await readMarkers({ table, clock, breaker }, partitions, keepsKeyOrder);
+  // Admit. A healthy batch makes this one call to the table. Order cannot be kept without it.
+  const blockedKeys = new BlockedKeys(
+    { ports: runtime, rules: config.order, order, table, memory },
+    partitions,
+  );
+  const markers = partitions.map((partition) => new BatchMarker(table, clock, partition));
+  const reads = [breaker, announcer, blockedKeys, ...markers].flatMap((stage) => stage.reads);
+  await table.read(reads, config.order.ordering === 'invocation' ? 'optional' : 'required');
   await breaker.admitBatch(partitions);
-  if (keepsKeyOrder) await Promise.all([blockedKeys.lookUp(table, tasks), announceOrdering(stages)]);
+  await announcer.announce(table);
+  breaker.noteBlocked(await blockedKeys.lookUp());
 
   const settle = async (ended: readonly Task[]): Promise<void> => {
-    await settleFromKafka(settling, ended, keepsKeyOrder ? { table, partitions } : null);
+    breaker.blame.startClocks(ended);
+    await settleFromKafka(settling, ended, blockedKeys);
     await finish(stages, ended, { [METRICS.received]: ended.length });
   };
 
   // After a crash, run and settle a little at a time.
   if (markers.some(({ hasCrashed }) => hasCrashed) || breaker.probe === 'isolated-run') {
-    for (const marker of markers)
-      await new CrashRecovery({ clock, deadline, breaker, blockedKeys, isolated, settle }, marker).run();
+    const huntThrough = huntIn(stages);
+    for (const marker of markers) {
+      const origin = new KafkaHunt(marker, settle);
+      await huntThrough(origin);
+      await origin.finish(breaker.probe === 'isolated-run');
+    }
     await Promise.all(markers.map((marker) => marker.remove()));
     return;
   }
 
   // Run and settle. A rejection that nobody handles ends the process on the next turn of the event loop.
-  await Promise.all(markers.map((marker) => marker.save()));
+  const needed = markers.every(({ isFresh }) => isFresh) ? [] : markers;
+  await Promise.all(needed.map((marker) => marker.save()));
   try {
-    await breaker.run(tasks, () => clock.sleep(0));
+    await run(
+      stages,
+      () => tasks,
+      () => clock.sleep(0),
+    );
     await settle(tasks);
   } finally {
-    await Promise.all(markers.map((marker) => marker.remove()));
+    await Promise.all(needed.map((marker) => marker.remove()));
   }
 }
 
 /** Names the messages that hold a record that is not safe. SQS delivers those again. */
 async function handleQueueBatch(stages: Stages, event: SQSEvent): Promise<SQSBatchResponse> {
-  const { runtime, table, deadline, breaker, blockedKeys, isolated, settling } = stages;
+  const { runtime, table, deadline, announcer, breaker, leases, settling } = stages;
   const batch = new QueueBatch(settling, table, deadline);
-  const leases = new Leases(runtime, table, deadline);
 
   // Intake
   const { tasks, crashed } = await batch.read(event);
   const due = tasks.filter((task) => task.is('pending'));
+  if (due.length > 0) await table.read([...breaker.reads, ...announcer.reads], 'optional');
+  if (due.length > 0 || batch.asksForRules) await announcer.announce(table, batch.asksForRules);
 
   // Admit. After a crash nothing runs: another would use up the receives of messages that had no part in it.
   if (crashed.length > 0) separateSuspects(crashed, runtime.clock.now());
   else if (due.length > 0 && (await breaker.admitRetries(due))) {
-    await Promise.all([leases.take(due), announceOrdering(stages)]);
-
-    // Run
+    await leases.lookUp(due);
     const unordered = due
       .filter((task) => task.is('pending') && !task.progress.position)
       .map((task) => [task]);
-    const backUp = (): Promise<void> => batch.backUp();
-    await runWithSuspects({ ports: runtime, breaker, blockedKeys, isolated, backUp }, [
-      ...unordered,
-      ...leases.groups.values(),
-    ]);
+    const groups = (): Task[][] => [...unordered, ...leases.groups];
+
+    // Run
+    if (breaker.probe === 'isolated-run' || due.some(({ progress }) => progress.isSuspect)) {
+      await leases.take(groups().flat());
+      await huntIn(stages)(queueHunt(runtime, breaker, groups(), () => batch.backUp()));
+    } else await run(stages, () => groups().flat());
   }
 
   // Settle
   const all = [...tasks, ...leases.copies];
+  breaker.blame.startClocks(due);
   const unsafe = await settleFromQueue(settling, all, leases);
   const response = await batch.acknowledge(unsafe);
   const settled = all.filter((task) => !unsafe.has(task) && !task.is('duplicate'));
@@ -95,12 +145,13 @@ async function handleQueueBatch(stages: Stages, event: SQSEvent): Promise<SQSBat
 
 /** Reports records that are safe, and lets the breaker and the user's hooks hear of them. */
 async function finish(
-  { settling, runner, breaker, hooks }: Stages,
+  { runtime, settling, runner, breaker, hooks }: Stages,
   tasks: readonly Task[],
   metrics: Parameters<typeof report>[2],
 ): Promise<void> {
   const latencies = runner.takeLatencies();
   report(settling, tasks, { ...metrics, ...(latencies.length > 0 && { [METRICS.latency]: latencies }) });
+  reportHolds(runtime, breaker, tasks);
   await breaker.checkOutcomes(tasks);
   await hooks.flush(settling.timeLeft);
 }

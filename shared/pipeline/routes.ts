@@ -1,6 +1,6 @@
 /** A handler with its formats and its retries. A consumer with `process` or `processBatch` has one route, for everything. */
 import { invalidOption } from '../base/dlq-error.js';
-import { LONGEST_WAIT_MS } from '../base/limits.js';
+import { LONGEST_WAIT_MS, SECOND } from '../base/limits.js';
 import {
   checkOptions,
   eitherRule,
@@ -15,8 +15,10 @@ import { DEFAULT_RETRY, type RetryPolicy } from '../failure/backoff.js';
 import type { Format } from '../formats/format.js';
 import { json } from '../formats/json.js';
 import { type Source, toBytes, toStoredHeaders } from '../record/source.js';
+import { LONGEST_INVOCATION_MS } from './limits.js';
 import type {
   FieldValue,
+  LoadOptions,
   ProcessBatchOption,
   ProcessOption,
   RecordOptions,
@@ -26,9 +28,10 @@ import type {
   Tombstones,
 } from './options.js';
 import { BatchSizes } from './run/batch-sizes.js';
+import { EarlyTimeout } from './run/early-timeout.js';
 
 /** The options that a route and a consumer without routes have in common, before they are checked. */
-export interface HandlerOptions extends RecordOptions<unknown, unknown, Tombstones> {
+export interface HandlerOptions extends RecordOptions<unknown, unknown, Tombstones>, LoadOptions {
   process?: ProcessOption<unknown, unknown, Tombstones>['process'];
   processBatch?: ProcessBatchOption<unknown, unknown, Tombstones>['processBatch'];
   batch?: { size?: number };
@@ -42,12 +45,18 @@ export interface RouteConfig {
   key: Format<unknown> | null;
   tombstones: Tombstones;
   retry: RetryPolicy;
+  timeout: number;
+  earlyTimeout: EarlyTimeout;
+  /** Null where it has none of its own. */
+  concurrency: number | null;
+  rate: number | null;
   /** A route has one of these two. */
   process: NonNullable<HandlerOptions['process']> | null;
   batch: { process: NonNullable<HandlerOptions['processBatch']>; sizes: BatchSizes } | null;
 }
 
 const DEFAULT_BATCH_SIZE = 1000;
+export const DEFAULT_TIMEOUT: number = 30 * SECOND;
 
 const FORMAT_RULE: Rule = {
   expected: 'a format, such as json() or json(schema)',
@@ -66,6 +75,9 @@ export const HANDLER_RULES: Record<keyof HandlerOptions, Rule> = {
   batch: OBJECT_RULE,
   tombstones: oneOfRule('skip', 'process'),
   retry: OBJECT_RULE,
+  concurrency: wholeNumberRule(1),
+  timeout: numberRule(1, LONGEST_INVOCATION_MS, 'milliseconds'),
+  rate: numberRule(0.001, 1_000_000, 'records a second'),
 };
 
 const RETRY_RULES: Record<keyof RetryPolicy, Rule> = {
@@ -162,6 +174,10 @@ export function readRoute(options: HandlerOptions & RouteMatch, defaults: Handle
     key: options.key ?? null,
     tombstones: options.tombstones ?? 'skip',
     retry: readRetry(options.retry, readRetry(defaults.retry)),
+    timeout: options.timeout ?? defaults.timeout ?? DEFAULT_TIMEOUT,
+    earlyTimeout: new EarlyTimeout(),
+    concurrency: options.concurrency ?? null,
+    rate: options.rate ?? null,
     process: process ?? null,
     batch: processBatch
       ? { process: processBatch, sizes: new BatchSizes(batch.size ?? DEFAULT_BATCH_SIZE) }

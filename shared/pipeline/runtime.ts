@@ -9,7 +9,7 @@ export interface RecordOutcome {
   offset: string;
   /** `waiting`: on the retry queue. `failed`: a replayed record that failed again and stays open. */
   result: 'processed' | 'filtered' | 'waiting' | 'dead-lettered' | 'quarantined' | 'failed';
-  failure?: { id: string; errorType: ErrorType; message: string };
+  failure?: { id: string; errorType: ErrorType; message: string; fingerprint: string };
 }
 
 /** What `delivery: 'exactly-once'` needs. */

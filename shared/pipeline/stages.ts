@@ -4,10 +4,13 @@ import { Breaker } from './breaker/breaker.js';
 import type { Config } from './config.js';
 import { Deadline } from './deadline.js';
 import { type Memory, memoryOf } from './memory.js';
-import { BlockedKeys } from './ordering/blocked-keys.js';
-import { IsolatedRuns } from './poison/isolated-run.js';
+import { Leases } from './ordering/leases.js';
+import { Order } from './ordering/order.js';
+import { RulesAnnouncer } from './ordering/rules.js';
 import { Hooks } from './run/hooks.js';
+import { invocationFacts } from './run/invocation-facts.js';
 import { Judge } from './run/judge.js';
+import { Publisher } from './run/publisher.js';
 import { Runner } from './run/runner.js';
 import type { Runtime } from './runtime.js';
 import type { SettleScope } from './settle/outcomes.js';
@@ -19,11 +22,13 @@ export interface Stages {
   memory: Memory;
   deadline: Deadline;
   table: StateTable;
-  blockedKeys: BlockedKeys;
+  order: Order;
+  announcer: RulesAnnouncer;
+  leases: Leases;
+  breaker: Breaker;
   hooks: Hooks;
   runner: Runner;
-  breaker: Breaker;
-  isolated: IsolatedRuns;
+  publisher: Publisher;
   settling: SettleScope;
 }
 
@@ -37,21 +42,24 @@ export function createStages(
   const deadline = new Deadline(runtime.clock, lambda, config.timeout);
   const { timeLeft } = deadline;
   const table = new StateTable(runtime, timeLeft);
-  const blockedKeys = new BlockedKeys(config.ordering);
+  const order = new Order(config.order, origin);
+  const announcer = new RulesAnnouncer(config.order, memory);
+  const leases = new Leases(runtime, table, deadline, config.order.ordering === 'strict');
+  const breaker = new Breaker({ runtime, config, origin, table, memory, order, timeLeft });
   const hooks = new Hooks(config, runtime);
-  const judge = new Judge(config, runtime, hooks);
-  const stats = { calls: 0, latencies: [] };
-  const runner = new Runner({ config, ports: runtime, lambda, deadline, memory, blockedKeys, judge, stats });
-  const breaker = new Breaker({ runtime, config, origin, table, memory, blockedKeys, runner, timeLeft });
-  const isolated = new IsolatedRuns({
-    runtime,
+  const judge = new Judge({ config, ports: runtime, hooks, blame: breaker.blame, keyQueues: leases });
+  const publisher = new Publisher(runtime, judge, timeLeft);
+  const runner = new Runner({
     config,
-    table,
+    ports: runtime,
+    lambda,
+    origin,
     deadline,
+    table,
     memory,
-    blockedKeys,
-    breaker,
-    runner,
+    order,
+    judge,
+    publisher,
   });
   const settling = {
     runtime,
@@ -61,17 +69,23 @@ export function createStages(
     tracer: config.tracer,
     hooks,
   };
+  invocationFacts.set(lambda, {
+    pipeline: runtime.pipeline,
+    predecessorOf: (task) => runner.predecessorOf(task),
+  });
   return {
     runtime,
     config,
     memory,
     deadline,
     table,
-    blockedKeys,
+    order,
+    announcer,
+    leases,
+    breaker,
     hooks,
     runner,
-    breaker,
-    isolated,
+    publisher,
     settling,
   };
 }

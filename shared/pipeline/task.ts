@@ -1,7 +1,7 @@
 /** One record on its way through one invocation. Its state changes here and nowhere else. */
 
 import { ATTEMPTS_KEPT } from '../base/limits.js';
-import type { Attempt } from '../envelope/envelope.js';
+import type { Attempt, Envelope } from '../envelope/envelope.js';
 import type { Classification } from '../failure/classify.js';
 import type { DescribedFailure } from '../failure/describe.js';
 import type { ReplayTicket } from '../ledger/outcomes.js';
@@ -15,6 +15,11 @@ export interface Failure extends Classification, DescribedFailure {
   at: number;
   /** What was thrown. Kept only for a hook, since errors can be large. */
   error?: unknown;
+  /** It is the failure of a call that had other records too. */
+  isShared?: boolean;
+  /** What an operator should know, in our own words. Unlike the message it holds no payload. */
+  hint?: string | undefined;
+  blockedBy?: Envelope['blocked_by'];
 }
 
 /** A record goes to the retry queue in every state but the last four, so no early stop can lose it. */
@@ -34,6 +39,28 @@ export type State =
   | { readonly name: 'duplicate' }
   | { readonly name: 'dead'; readonly failure: Failure };
 
+/** A finished record goes back when an earlier one of its key must run again, or when it is held after all. */
+const NEXT_STATES: Record<State['name'], readonly State['name'][]> = {
+  pending: ['running', 'postponed', 'duplicate', 'dead'],
+  running: ['processed', 'publishing', 'filtered', 'retrying', 'dead', 'postponed', 'pending'],
+  publishing: ['processed', 'retrying', 'dead', 'duplicate', 'postponed', 'pending'],
+  retrying: ['running', 'retrying', 'postponed', 'duplicate', 'pending'],
+  postponed: ['pending', 'postponed', 'duplicate', 'dead'],
+  processed: ['pending', 'postponed'],
+  filtered: ['postponed'],
+  duplicate: [],
+  dead: ['postponed', 'pending'],
+};
+
+/** Why a record is not blamed for its failure: see `breaker/blame.ts`. */
+export type Excuse = 'unavailable' | 'widespread';
+
+/** When a record first waited, and for how long the pipeline had been paused in all by then, if that is known. */
+export interface Wait {
+  readonly since: number;
+  readonly paused: number | null;
+}
+
 /** Since when the breaker has held a record, and its failures that spent no attempt. */
 export interface Hold {
   readonly since: number;
@@ -49,10 +76,16 @@ export interface Progress {
   readonly attempts: readonly Attempt[];
   /** How often it has been sent on without getting anywhere. */
   readonly hops: number;
-  /** Where it stands in its key's queue, with `ordering: 'key'`. */
+  /** Where it stands in its key's queue. */
   readonly position: Position | null;
   /** The process died while it had this record, so the record runs alone. */
   readonly isSuspect: boolean;
+  /** The most records that a batch handler's call may have when it has this one. */
+  readonly callLimit: number | null;
+  readonly wait: Wait | null;
+  /** Of its latest failure: see `causeOf`. */
+  readonly cause: string | null;
+  readonly excuse: Excuse | null;
   readonly hold: Hold | null;
   /** The results of its finished once-only steps, by name. */
   readonly steps: Readonly<Record<string, string>> | undefined;
@@ -65,6 +98,10 @@ export const NO_PROGRESS: Progress = {
   hops: 0,
   position: null,
   isSuspect: false,
+  callLimit: null,
+  wait: null,
+  cause: null,
+  excuse: null,
   hold: null,
   steps: undefined,
 };
@@ -88,13 +125,33 @@ export function isUnknown({ unexplained, type }: Failure): boolean {
   return unexplained && type === 'UNKNOWN_FAILURE';
 }
 
+/** Unless the error itself says that the record is bad, a dependency or the code may be at fault. */
+export const isDoubtful = (failure: Failure | null): failure is Failure =>
+  failure !== null && (failure.retry || failure.unexplained);
+
+/** A fingerprint includes the step. */
+export const causeOf = ({ route }: Task, { fingerprint }: Failure): string => `${route}:${fingerprint}`;
+
+export const routeOfCause = (cause: string): number => Number.parseInt(cause, 10);
+
+type Attempts = Pick<Progress, 'tries' | 'unknownTries' | 'attempts'>;
+
+const attemptsOf = ({ tries, unknownTries, attempts }: Progress): Attempts => ({
+  tries,
+  unknownTries,
+  attempts,
+});
+
 export class Task {
   readonly source: Source;
   readonly replay: ReplayTicket | null;
   readonly arrivedWith: Progress;
+  /** The index of the route that took it; -1 until one has. */
+  route = -1;
   #id: string | null;
   #state: State = PENDING;
   #progress: Progress;
+  #beforeLastAttempt: Progress | null = null;
 
   constructor(
     source: Source,
@@ -133,6 +190,11 @@ export class Task {
     return name !== 'processed' && name !== 'filtered' && name !== 'duplicate' && name !== 'dead';
   }
 
+  /** Whether it has got past the handler. */
+  get hasSucceeded(): boolean {
+    return this.#state === PROCESSED || this.#state === PUBLISHING;
+  }
+
   /** When it may run next; 0 is at once. */
   get notBefore(): number {
     return 'until' in this.#state ? this.#state.until : 0;
@@ -143,118 +205,106 @@ export class Task {
     return 'failure' in this.#state ? this.#state.failure : null;
   }
 
-  start(): void {
-    this.#state = RUNNING;
+  /** In all its life, whether or not they spent an attempt. */
+  get failures(): number {
+    return this.#progress.tries + (this.#progress.hold?.failures ?? 0);
   }
 
-  /** Takes back a run that says nothing of the record, such as one that the deadline cut short. */
+  start(): void {
+    this.#become(RUNNING);
+  }
+
+  /** Makes it ready to run, and forgets a run that says nothing of it. */
   reset(): void {
-    this.#state = PENDING;
+    if (this.#state !== PENDING) this.#become(PENDING);
   }
 
   awaitOutputs(): void {
-    this.#state = PUBLISHING;
+    this.#become(PUBLISHING);
   }
 
   succeed(): void {
-    this.#state = PROCESSED;
+    this.#become(PROCESSED);
   }
 
   filter(): void {
-    this.#state = FILTERED;
+    this.#become(FILTERED);
   }
 
   dropAsDuplicate(): void {
-    this.#state = DUPLICATE;
+    this.#become(DUPLICATE);
   }
 
   /** Spends an attempt. With no time to retry at, the record is dead. */
   fail(failure: Failure, retryAt: number | null): void {
+    this.addAttempt(failure);
+    this.#become(
+      retryAt === null ? { name: 'dead', failure } : { name: 'retrying', until: retryAt, failure },
+    );
+  }
+
+  /** On its own, for a try in an earlier invocation that did not live to note it. */
+  addAttempt(failure: Failure): void {
     const { tries, unknownTries, attempts } = this.#progress;
     const kept = attempts.length < ATTEMPTS_KEPT ? attempts : attempts.toSpliced(1, 1);
     const attempt = { at: isoTime(failure.at), error_name: failure.name, error_message: failure.message };
-    this.#update({
+    this.#beforeLastAttempt = this.#progress;
+    this.update({
       tries: tries + 1,
       unknownTries: unknownTries + Number(isUnknown(failure)),
       attempts: [...kept, attempt],
       hops: 0,
     });
-    this.#state =
-      retryAt === null ? { name: 'dead', failure } : { name: 'retrying', until: retryAt, failure };
   }
 
-  /** For a dead record whose last attempt lies in an earlier invocation. Its dead letter is filed under this time. */
-  declareDeadAt(at: number): void {
-    this.#state = { name: 'dead', failure: { ...(this.failure as Failure), at } };
+  /** For a record whose attempts are noted already. */
+  giveUp(failure: Failure): void {
+    this.#become({ name: 'dead', failure });
   }
 
-  /** Gives back any attempt that this invocation has spent. */
-  postpone(until: number): void {
-    const { tries, unknownTries, attempts } = this.arrivedWith;
-    this.#update({ tries, unknownTries, attempts });
-    this.#state = { name: 'postponed', until, failure: this.failure };
-  }
-
-  /** Moves the end of its wait, and leaves its attempts as they are. */
+  /** Sends it to wait, or moves the end of its wait. Its attempts stay as they are. */
   waitUntil(until: number): void {
     const state = this.#state;
-    this.#state = 'until' in state ? { ...state, until } : { name: 'postponed', until, failure: null };
+    this.#become('until' in state ? { ...state, until } : { name: 'postponed', until, failure: null });
   }
 
-  /** Postpones it because the dependency or the code seems to be at fault. */
+  /** Sends it to wait as it arrived, because what became of it cannot be stored. */
+  rollBack(until: number): void {
+    this.update(attemptsOf(this.arrivedWith));
+    this.#become({ name: 'postponed', until, failure: null });
+  }
+
+  /** Sends it to wait because a dependency or the code seems to be at fault. A try that has just failed is given back. */
   hold(now: number, until: number): void {
     const { failure } = this;
-    const { since, failures, failedAt } = this.#progress.hold ?? { since: now, failures: 0, failedAt: 0 };
-    this.#update({
-      hold: failure
-        ? { since: Math.min(since, failure.at), failures: failures + 1, failedAt: failure.at }
-        : { since, failures, failedAt },
-    });
-    const { tries, unknownTries, attempts } = this.#progress;
-    const hasRunItsSchedule = this.is('dead') && tries > this.arrivedWith.tries + 1;
-    this.postpone(until);
-    // Only its last attempt is given back, or every wake would repeat the short retries of this invocation.
-    if (failure && hasRunItsSchedule) {
-      const unknown = unknownTries - Number(isUnknown(failure));
-      this.#update({ tries: tries - 1, unknownTries: unknown, attempts: attempts.slice(0, -1) });
-    }
-    this.clearHops();
-  }
-
-  /** Its failure counts, so any later hold starts its own `maxPause`. */
-  endHold(): void {
-    this.#update({ hold: null });
-  }
-
-  countHop(): void {
-    this.#update({ hops: this.#progress.hops + 1 });
-  }
-
-  /** For a wait that has a known reason and an end, unlike a loop. */
-  clearHops(): void {
-    this.#update({ hops: 0 });
-  }
-
-  setPosition(position: Position | null): void {
-    this.#update({ position });
-  }
-
-  setSuspect(isSuspect: boolean): void {
-    this.#update({ isSuspect });
+    const hold = this.#progress.hold ?? { since: now, failures: 0, failedAt: 0 };
+    if (failure && !this.is('postponed')) {
+      this.update({
+        ...attemptsOf(this.#beforeLastAttempt ?? this.#progress),
+        hold: { since: hold.since, failures: hold.failures + 1, failedAt: failure.at },
+      });
+    } else this.update({ hold, hops: 0 });
+    this.#become({ name: 'postponed', until, failure });
   }
 
   finishStep(name: string, result: string): void {
-    this.#update({ steps: { ...this.#progress.steps, [name]: result } });
+    this.update({ steps: { ...this.#progress.steps, [name]: result } });
   }
 
   /** Takes in the steps that another copy of the record has finished. */
   adoptSteps(copy: Task | undefined): void {
     const steps = copy?.progress.steps;
     if (steps && Object.keys(steps).some((name) => this.#progress.steps?.[name] === undefined))
-      this.#update({ steps: { ...steps, ...this.#progress.steps } });
+      this.update({ steps: { ...steps, ...this.#progress.steps } });
   }
 
-  #update(change: Partial<Progress>): void {
+  update(change: Partial<Progress>): void {
     this.#progress = { ...this.#progress, ...change };
+  }
+
+  #become(state: State): void {
+    if (!NEXT_STATES[this.#state.name].includes(state.name))
+      throw new Error(`kafka-lambda-dlq has a bug: a ${this.#state.name} record cannot become ${state.name}`);
+    this.#state = state;
   }
 }

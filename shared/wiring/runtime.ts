@@ -48,8 +48,8 @@ function lazyState(table: string, pipeline: string, options?: AwsOptions): State
     get: async <T>(keys: Parameters<StateStore['get']>[0]) => (await state()).get<T>(keys),
     put: async (key, value, write) => (await state()).put(key, value, write),
     delete: async (key, condition) => (await state()).delete(key, condition),
-    async *list<T>(group: string) {
-      yield* (await state()).list<T>(group);
+    async *list<T>(group: string, prefix?: string) {
+      yield* (await state()).list<T>(group, prefix);
     },
   };
 }

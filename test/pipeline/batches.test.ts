@@ -5,7 +5,7 @@ import { readPause } from '../../shared/pipeline/breaker/pause.js';
 import { enqueueRecords } from '../../shared/pipeline/retry-queue/enqueue.js';
 import { readKafkaEvent } from '../../shared/record/event.js';
 import { recordId } from '../../shared/record/id.js';
-import { many, pipelineRig, refusedConnection } from '../support/pipeline-rig.js';
+import { many, orderRules, pipelineRig, refusedConnection } from '../support/pipeline-rig.js';
 
 const offsets = (records: any[]) => records.map(({ offset }) => Number(offset));
 const rows = (count: number, isBad = (_: number) => false, keys = count) =>
@@ -59,7 +59,8 @@ test.each([
 test('calls grow large again once the bad rows have passed', async () => {
   const { invoke, calls } = table();
   await invoke(rows(500, () => true));
-  await invoke(rows(3000));
+  await invoke(rows(1000));
+  await invoke(rows(2000));
   expect(calls.slice(-2).map(({ size }) => size)).toEqual([1000, 1000]);
 });
 
@@ -89,7 +90,7 @@ test('a transient error retries the batch whole, and one such call opens no paus
   const rig = pipelineRig({
     processBatch(records: any[]) {
       calls.push([records.length, records[0].attempt]);
-      if (calls.length < 3) throw refusedConnection();
+      if (calls.length < 2) throw refusedConnection();
     },
   });
   await rig.invoke(rows(200));
@@ -98,9 +99,8 @@ test('a transient error retries the batch whole, and one such call opens no paus
   expect(calls).toEqual([
     [200, 1],
     [200, 2],
-    [200, 3],
   ]);
-  expect(rig.counts).toMatchObject({ processed: 200, retried: 400 });
+  expect(rig.counts).toMatchObject({ processed: 200, retried: 200 });
 });
 
 test('a batch that meets an outage is held past its retries', async () => {
@@ -184,12 +184,12 @@ test('replayed records arrive in batches, also just after a run of bad rows', as
     source,
     replay,
   }));
-  await enqueueRecords(rig.lambda.runtime, replayed, { ordered: false });
+  await enqueueRecords(rig.lambda.runtime, replayed, { rules: orderRules('invocation') });
   await rig.drain();
   expect(seen.map((records) => [records.length, records[0].replay])).toEqual([[80, replay]]);
 });
 
-test('a call that outlasts its timeout is aborted and retried', async () => {
+test('a call that outlasts its timeout is aborted, and its records are retried in smaller calls', async () => {
   const signals: AbortSignal[] = [];
   const { invoke, drain, counts } = pipelineRig({
     timeout: 10,
@@ -197,7 +197,7 @@ test('a call that outlasts its timeout is aborted and retried', async () => {
   });
   await invoke(rows(3));
   await drain();
-  expect(signals.map(({ aborted }) => aborted)).toEqual([true, false]);
+  expect(signals.map(({ aborted }) => aborted)).toEqual([true, false, false, false]);
   expect(counts).toMatchObject({ processed: 3, retried: 3 });
 });
 

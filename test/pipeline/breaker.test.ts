@@ -9,7 +9,7 @@ import { recordId } from '../../shared/record/id.js';
 import { check } from '../simulation/checker.js';
 import { NO_FAULTS, scenarioOf } from '../simulation/scenario.js';
 import { simulate } from '../simulation/simulate.js';
-import { many, pipelineRig, refusedConnection } from '../support/pipeline-rig.js';
+import { many, orderRules, pipelineRig, refusedConnection, serverError } from '../support/pipeline-rig.js';
 
 const keyed = (count: number, prefix = 'k') => many(count, (index) => ({ key: `${prefix}${index}` }));
 
@@ -43,14 +43,14 @@ test('in a 30-minute outage at 100 records a second no record is dead-lettered, 
 test('an outage holds later batches in Kafka, and queued records spend no attempts', async () => {
   const rig = withDependency(refusedConnection, { retry: { attempts: 0 } });
   await rig.invoke(keyed(500));
-  expect(rig.dependency.calls).toBe(40);
+  expect(rig.dependency.calls).toBe(41);
   expect(await rig.pause()).toMatchObject({
     cause: 'outage',
     reason: expect.stringContaining('20 keys in a row'),
   });
   expect(rig.lines).toContainEqual(expect.objectContaining({ paused: 1, cause: 'outage' }));
   await expect(rig.invoke(keyed(5))).rejects.toMatchObject({ code: 'PAUSED' });
-  expect(rig.dependency.calls).toBe(40);
+  expect(rig.dependency.calls).toBe(41);
 
   await rig.wait(20 * MINUTE);
   expect(rig.dependency.calls).toBeGreaterThan(60);
@@ -116,7 +116,7 @@ test('replayed records that fail again cannot open it', async () => {
     source,
     replay: { id: 'r', count: 1 },
   }));
-  await enqueueRecords(rig.lambda.runtime, replayed, { ordered: false });
+  await enqueueRecords(rig.lambda.runtime, replayed, { rules: orderRules('invocation') });
   await rig.wait(SECOND);
   expect([await rig.pause(), rig.counts.quarantined]).toEqual([null, 100]);
 });
@@ -145,12 +145,16 @@ test('after its upper bound ordinary retries resume, and it does not open again 
   expect(rig.counts).toMatchObject({ deadLettered: 60, retried: 60 });
 });
 
-test('it can be turned off, and stays shut while the state table is down', async () => {
+test('it can be turned off, and no pause opens while the state table is down', async () => {
   for (const breaker of [false, true]) {
-    const rig = withDependency(refusedConnection, { breaker, retry: { attempts: 0 } });
+    const rig = withDependency(refusedConnection, {
+      breaker,
+      ordering: 'invocation',
+      retry: { attempts: 0 },
+    });
     if (breaker) rig.down.add('state');
     await rig.invoke(keyed(100).map((record) => ({ ...record, timestamp: 0 })));
-    expect(rig.counts.deadLettered).toBe(100);
+    expect([rig.dependency.calls, rig.counts.deadLettered]).toEqual([100, breaker ? 0 : 100]);
   }
 });
 
@@ -206,16 +210,16 @@ test('an outage under key ordering keeps every key in order', async () => {
 });
 
 test('two bad records among healthy ones keep their schedules', async () => {
-  const rig = withDependency(({ key }) => (key === 'bad' ? refusedConnection() : undefined));
-  await rig.invoke([{ key: 'bad' }, { key: 'bad' }, { key: 'good' }]);
+  const rig = withDependency(({ key }) => (key.startsWith('bad') ? serverError() : undefined));
+  await rig.invoke([...keyed(2, 'bad'), ...keyed(200)]);
   await rig.wait(15 * MINUTE);
-  expect([rig.counts.deadLettered, rig.dependency.calls]).toEqual([2, 13]);
+  expect([rig.counts.deadLettered, rig.dependency.calls]).toEqual([2, 212]);
 });
 
 test('two records that fail while nothing succeeds are held for maxPause, and no longer', async () => {
-  const rig = withDependency(refusedConnection);
+  const rig = withDependency(serverError, { breaker: { maxPause: HOUR } });
   await rig.invoke([{}, {}]);
-  await rig.wait(HOUR);
+  await rig.wait(HOUR - MINUTE);
   expect([rig.counts.deadLettered, (await rig.pause())?.cause]).toEqual([0, 'outage']);
   await rig.wait(30 * MINUTE);
   expect(rig.letters()).toMatchObject([{ retry_count: 5 }, { retry_count: 5 }]);
@@ -259,7 +263,8 @@ test.each([
         retry: { attempts: 2, delay: SECOND, factor: 1, jitter: false },
         process({ key }: any, { attempt }: any) {
           rig.clock.skipTo(rig.clock.now() + 5);
-          if (key === 'd' || (key === 'f' && attempt < 3)) throw refusedConnection();
+          if (key === 'd' || (key === 'f' && attempt < 3))
+            throw Object.assign(serverError(), { name: key === 'd' ? 'Doomed' : 'Flaky' });
         },
       });
       const { runtime } = rig.lambda;
@@ -291,7 +296,7 @@ test.each([3, 100])(
     await rig.wait(10 * MINUTE);
     expect(rig.counts.processed).toBe(keys);
     await rig.invoke(keyed(100));
-    await rig.wait(10 * MINUTE);
+    await rig.wait(70 * MINUTE);
     expect(rig.letters().map(({ source }) => atob(source.key))).toEqual(['doomed']);
   },
 );

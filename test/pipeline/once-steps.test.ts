@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { BusinessRuleError, RetryableError } from '../../shared/entry/index.js';
 import { enqueueRecords } from '../../shared/pipeline/retry-queue/enqueue.js';
 import { readStepResult, writeStepResult } from '../../shared/pipeline/run/step-results.js';
-import { pipelineRig } from '../support/pipeline-rig.js';
+import { orderRules, pipelineRig } from '../support/pipeline-rig.js';
 
 const once = { once: true };
 
@@ -24,7 +24,7 @@ test('a finished step is not run again by a retry or a replay, and its result is
   const [{ id, source, steps }] = rig.letters();
   expect(Object.keys(steps)).toEqual(['charge', 'sync']);
   await enqueueRecords(rig.lambda.runtime, [{ id, source, replay: { id: 'r', count: 1, steps } }], {
-    ordered: false,
+    rules: orderRules('invocation'),
   });
   await rig.drain();
   expect(runs).toEqual({ charge: [expect.stringMatching(/^[0-9a-f]{64}$/)], plain: 4 });
@@ -44,18 +44,19 @@ test('the key is the same when the work is repeated, and differs by record, step
   await rig.lambda.invoke(event);
   const [{ id, source }] = rig.letters();
   const edited = { id, source: { ...source, value: btoa('[]') }, replay: { id: 'r', count: 1 } };
-  await enqueueRecords(rig.lambda.runtime, [edited], { ordered: false });
+  await enqueueRecords(rig.lambda.runtime, [edited], { rules: orderRules('invocation') });
   await rig.drain();
   expect(keys.slice(4, 8)).toEqual(keys.slice(0, 4));
   expect(new Set(keys).size).toBe(6);
 });
 
-test('it makes no outside call while the record succeeds', async () => {
-  const { invoke, calls } = pipelineRig({
+test('it makes no call of its own while the record succeeds', async () => {
+  const { invoke, calls, warmUp } = pipelineRig({
     process: (_: unknown, { step }: any) => step('a', async () => 1, once),
   });
+  await warmUp();
   await invoke([{}]);
-  expect(calls).toEqual([]);
+  expect(calls).toEqual(['state.get']);
 });
 
 test('a step that fails runs again, also within one try', async () => {

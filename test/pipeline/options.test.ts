@@ -16,7 +16,10 @@ test.each([
   [{ process, retry: { attempts: -1 } }, '"retry.attempts" must be a whole number'],
   [{ process, retry: { backoff: 2 } }, '"retry.backoff" does not exist. There are attempts, delay'],
   [{ process, retry: { delay: Number.NaN } }, '"retry.delay" must be milliseconds'],
-  [{ process, ordering: 'Key' }, '"ordering" must be "invocation" or "key", not "Key"'],
+  [
+    { process, ordering: 'Key' },
+    '"ordering" must be "key" or "partition" or "strict" or "invocation", not "Key"',
+  ],
   [{ process, tombstones: true }, '"tombstones" must be "skip" or "process"'],
   [{ process, headerFilter: 'a' }, '"headerFilter" has no colon'],
   [{ process, breaker: { keys: 1 } }, '"breaker.keys" must be a whole number, 2 or more'],

@@ -2,7 +2,8 @@ import { gunzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { DAY, HOUR, MINUTE } from '../../shared/base/limits.js';
 import { lengthOf } from '../../shared/pipeline/ordering/key-queue.js';
-import { blockedQueues, usesKeyOrdering } from '../../shared/pipeline/ordering/key-queue-store.js';
+import { blockedQueues } from '../../shared/pipeline/ordering/key-queue-store.js';
+import { readOrderRules } from '../../shared/pipeline/ordering/rules.js';
 import { enqueueRecords } from '../../shared/pipeline/retry-queue/enqueue.js';
 import { readKafkaEvent } from '../../shared/record/event.js';
 import { recordId } from '../../shared/record/id.js';
@@ -10,13 +11,12 @@ import { check } from '../simulation/checker.js';
 import { Random } from '../simulation/random.js';
 import { type RecordPlan, scenarioOf } from '../simulation/scenario.js';
 import { simulate } from '../simulation/simulate.js';
-import { many, pipelineRig, refusedConnection } from '../support/pipeline-rig.js';
+import { many, orderRules, pipelineRig, refusedConnection } from '../support/pipeline-rig.js';
 
 /** A record fails as many tries as its value says. */
 function ordered(options = {}) {
   const done: number[] = [];
   const rig = pipelineRig({
-    ordering: 'key',
     process({ offset, value }: any, { attempt }: any) {
       if (attempt <= value.fails) throw refusedConnection();
       done.push(Number(offset));
@@ -29,12 +29,12 @@ function ordered(options = {}) {
 const a = (fails = 0) => ({ key: 'a', value: { fails } });
 const b = { key: 'b' };
 
-test('by default later records of a key overtake one that waits in SQS', async () => {
-  const { invoke, drain, done, state } = ordered({ ordering: undefined });
+test("with ordering: 'invocation', later records of a key overtake one that waits in SQS", async () => {
+  const { invoke, drain, done, state } = ordered({ ordering: 'invocation' });
   await invoke([a(1), a()]);
   await drain();
   expect(done).toEqual([1, 0]);
-  expect(await usesKeyOrdering(state)).toBe(false);
+  expect(await readOrderRules(state)).toEqual(orderRules('invocation'));
 });
 
 test('later records of a key wait behind it across invocations, and other keys flow', async () => {
@@ -46,7 +46,7 @@ test('later records of a key wait behind it across invocations, and other keys f
   await invoke([a()]);
   expect(done).toEqual([0, 2, 5, 1, 3, 4, 6, 7]);
   expect(counts).toMatchObject({ received: 8, processed: 8, retried: 3 });
-  expect(await usesKeyOrdering(state)).toBe(true);
+  expect(await readOrderRules(state)).toEqual(orderRules('key'));
 });
 
 test('a key is released when its first record is dead-lettered', async () => {
@@ -86,8 +86,8 @@ test('a group that is rewound while a key is blocked runs everything again, in o
   expect(done).toEqual([0, 1, 2, 0, 1, 2]);
 });
 
-test('a key whose first message is gone frees itself, and the message still runs if it turns up', async () => {
-  const { invoke, drain, done, queue, wait } = ordered();
+test('a key whose first message is gone frees itself, and the record is a dead letter if it turns up', async () => {
+  const { invoke, drain, done, queue, wait, letters } = ordered();
   await invoke([a(1)]);
   const lost = queue.messages[0]!;
   queue.delete(lost);
@@ -98,7 +98,8 @@ test('a key whose first message is gone frees itself, and the message still runs
   await drain();
   await queue.sendBatch([{ id: 'late', body: lost.body, delaySeconds: 0 }]);
   await drain();
-  expect(done).toEqual([1, 2, 0]);
+  expect(done).toEqual([1, 2]);
+  expect(letters()).toMatchObject([{ error_name: 'OvertakenError', source: { offset: '0' } }]);
 });
 
 test('a first record that waits for days is not taken for lost', async () => {
@@ -162,7 +163,7 @@ test('replayed records join the key queue in the order given, behind what waits'
     replay: { id: 'r', count: 1 },
   }));
   await invoke([a(2)]);
-  expect(await enqueueRecords(lambda.runtime, old, { ordered: true })).toEqual([null, null]);
+  expect(await enqueueRecords(lambda.runtime, old, { rules: orderRules('key') })).toEqual([null, null]);
   await invoke([a()]);
   await drain();
   expect(done).toEqual([2, 0, 1, 3]);
@@ -177,7 +178,7 @@ test('a duplicate of a replayed record that was quarantined does not count as it
     saw: ['dead-letters/error_type=JSON_PARSE_FAILURE/year=2026/month=03/day=01/hour=14/a.jsonl.gz'],
   };
   await enqueueRecords(lambda.runtime, [{ id: recordId(source!), source: source!, replay }], {
-    ordered: true,
+    rules: orderRules('key'),
   });
   await queue.sendBatch([{ id: 'copy', body: queue.messages[0]!.body, delaySeconds: 60 }]);
   await drain();
@@ -206,7 +207,9 @@ test.each([false, true])(
     expect(check(history)).toEqual([]);
     expect(history.calls.filter((call) => call.result === 'succeeded')).toHaveLength(3000);
 
-    const unordered = await simulate(scenarioOf(plans.slice(0, 300), { publishes }));
+    const unordered = await simulate(
+      scenarioOf(plans.slice(0, 300), { options: { ordering: 'invocation' }, publishes }),
+    );
     expect(check({ ...unordered.history, ordering: 'key' })[0]).toMatchObject({ fault: 'out of order' });
   },
 );

@@ -41,7 +41,7 @@ test("an invocation's outputs go in one send, in order for a key", async () => {
     process: async (record: any, context: any) => forward(record, context),
   });
   await invoke(many(100, () => ({ key: 'k' })));
-  expect(calls).toEqual(['producer.send']);
+  expect(calls.filter((call) => !call.startsWith('state.'))).toEqual(['producer.send']);
   expect(onTopic('out')).toEqual(many(100, (index) => index));
 });
 

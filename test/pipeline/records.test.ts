@@ -42,6 +42,11 @@ test.each(['aws:kafka', 'SelfManagedKafka', 'aws:SelfManagedKafka'])(
       timestamp: 7,
       key: 'k',
       value: { n: 1 },
+      attempt: 1,
+      replay: null,
+      headers: record.headers,
+      raw: record.raw,
+      id: expect.stringMatching(/^[0-9a-f]{32}/),
     });
     expect(Object.entries(record.headers)).toEqual([
       ['a', '2'],

@@ -3,9 +3,9 @@ import { queueEvent } from '../../shared/adapters/local/lambda-shapes.js';
 import { DAY, HOUR } from '../../shared/base/limits.js';
 import { RetryableError, raw } from '../../shared/entry/index.js';
 import { RUNTIME } from '../../shared/pipeline/runtime.js';
-import { many, pipelineRig, refusedConnection } from '../support/pipeline-rig.js';
+import { many, pipelineRig, serverError } from '../support/pipeline-rig.js';
 
-function failing(options: object, error: () => Error = refusedConnection) {
+function failing(options: object, error: () => Error = serverError) {
   const times: number[] = [];
   const rig = pipelineRig({
     process() {
@@ -18,7 +18,7 @@ function failing(options: object, error: () => Error = refusedConnection) {
 }
 
 const failsOnce = (_: unknown, { attempt }: any) => {
-  if (attempt === 1) throw refusedConnection();
+  if (attempt === 1) throw serverError();
 };
 
 function expectWaits(waits: number[], planned: number[]) {
@@ -129,7 +129,7 @@ test('a waiting record whose bytes were deleted is dead-lettered with its pointe
 test('only the messages that could not be settled are reported as failed', async () => {
   const rig = pipelineRig({
     process({ offset }: any, { attempt }: any) {
-      if (attempt === 1 || offset === '1') throw refusedConnection();
+      if (attempt === 1 || offset === '1') throw serverError();
     },
   });
   await rig.invoke([{}]);
@@ -155,7 +155,7 @@ test('retry.unknown gives an unrecognised error retries of its own, and bad data
     retry: { attempts: 1, unknown: 2 },
     process({ offset }: any, { attempt }: any) {
       if (offset === '1') throw duplicateKey;
-      throw attempt === 1 ? refusedConnection() : new TypeError('bug');
+      throw attempt === 1 ? serverError() : new TypeError('bug');
     },
   });
   await invoke([{}, {}]);
@@ -185,8 +185,8 @@ test('a message that comes again, for one record that was not safe, runs only th
     retry: { jitter: false },
     processBatch(records: any[], { fail }: any) {
       runs.push(records.map(({ offset }) => offset).join());
-      if (runs.length === 1) throw refusedConnection();
-      if (runs.length === 2) fail(records[1], refusedConnection());
+      if (runs.length === 1) throw serverError();
+      if (runs.length === 2) fail(records[1], serverError());
     },
   });
   await rig.invoke([{}, {}]);

@@ -124,7 +124,7 @@ export const INCIDENTS = {
     const { lambda, lines } = pipeline({ process: fail(new BusinessRuleError('still')) });
     const { id, source } = deadLetter();
     await enqueueRecords(lambda.runtime, [{ id, source, replay: { id: 'first', count: 1 } }], {
-      ordered: false,
+      rules: { ordering: 'invocation', stale: null, changeData: null },
     });
     await lambda.drain();
     return lines;

@@ -75,6 +75,11 @@ export function pipelineRig(options: any, { timeout, dlq }: { timeout?: number; 
     calls,
     batch,
     invoke: (records: Partial<TestRecord>[]) => lambda.invoke(batch(records)),
+    /** A partition's first batch sets up its items in the table. This gets that over with. */
+    async warmUp(partitions = 1) {
+      await lambda.invoke(batch(many(partitions, (partition) => ({ partition, value: null, offset: 0 }))));
+      calls.length = 0;
+    },
     drain: () => lambda.drain(),
     /** Lets this much time pass, with the retry function at work. */
     async wait(ms: number) {
@@ -108,3 +113,8 @@ export const many = <T>(count: number, make: (index: number) => T) =>
 
 export const refusedConnection = () =>
   Object.assign(new Error('connect ECONNREFUSED 10.0.0.7:5432'), { code: 'ECONNREFUSED' });
+
+/** A transient error that, unlike a refused connection, the record itself may have caused. */
+export const serverError = () => Object.assign(new Error('Internal Server Error'), { status: 500 });
+
+export const orderRules = (ordering: any) => ({ ordering, stale: null, changeData: null });

@@ -42,7 +42,7 @@ const attemptName = ({ replay, attempt }: AttemptRef): string => `${replay}/${at
 const running = new Set<string>();
 
 function rulesOf(host: HandlerHost | undefined): OrderRules | null {
-  return host?.details ? { ordering: host.details.ordering, stale: null, changeData: null } : null;
+  return host?.details?.order ?? null;
 }
 
 /** A cancel lets the running invocation end, since its outcomes are written only then, and begins no other. */

@@ -103,12 +103,12 @@ export class DynamoDbState implements StateStore {
     return conditionHeld(this.#client.send(command, callTimeout()));
   }
 
-  async *list<T>(group: string): AsyncIterable<StateItem<T> & { name: string }> {
+  async *list<T>(group: string, prefix = ''): AsyncIterable<StateItem<T> & { name: string }> {
     const query = {
       TableName: this.#table,
       ConsistentRead: true,
-      KeyConditionExpression: `${partitionKey} = :group`,
-      ExpressionAttributeValues: { ':group': this.#group(group) },
+      KeyConditionExpression: `${partitionKey} = :group AND begins_with(${sortKey}, :prefix)`,
+      ExpressionAttributeValues: { ':group': this.#group(group), ':prefix': { S: NAME_MARK + prefix } },
     };
     let ExclusiveStartKey: Item | undefined;
     do {

@@ -64,7 +64,7 @@ export class FolderState implements StateStore {
     });
   }
 
-  async *list<T>(group: string): AsyncIterable<StateItem<T> & { name: string }> {
+  async *list<T>(group: string, prefix = ''): AsyncIterable<StateItem<T> & { name: string }> {
     const folder = join(this.#folder, fileName(group));
     const files = await readdir(folder).catch((error: NodeJS.ErrnoException) => {
       if (error.code === 'ENOENT') return [];
@@ -74,7 +74,8 @@ export class FolderState implements StateStore {
       .filter((file) => file.endsWith('.json'))
       .flatMap((file) => this.#read<T>(join(folder, file)) ?? []);
     items.sort((a, b) => (a.name < b.name ? -1 : 1));
-    for (const { name, value, revision } of items) yield { name, value, revision };
+    for (const { name, value, revision } of items)
+      if (name.startsWith(prefix)) yield { name, value, revision };
   }
 
   #locked<T>(work: () => Promise<T>): Promise<T> {

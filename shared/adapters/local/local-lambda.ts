@@ -11,7 +11,7 @@ import {
 } from '../../base/limits.js';
 import { type Pause, readPause } from '../../pipeline/breaker/pause.js';
 import { pausedError } from '../../pipeline/breaker/pause-state.js';
-import { FRESH_MS } from '../../pipeline/limits.js';
+import { FRESH_MS } from '../../pipeline/poison/batch-marker.js';
 import type { Runtime } from '../../pipeline/runtime.js';
 import { handleLastResort } from '../../pipeline/settle/last-resort.js';
 import { VirtualClock } from './clocks.js';

@@ -39,9 +39,9 @@ export class MemoryState implements StateStore {
     return true;
   }
 
-  async *list<T>(group: string): AsyncIterable<StateItem<T> & { name: string }> {
+  async *list<T>(group: string, prefix = ''): AsyncIterable<StateItem<T> & { name: string }> {
     for (const name of [...(this.#groups.get(group)?.keys() ?? [])].sort()) {
-      const item = this.#read<T>({ group, name });
+      const item = name.startsWith(prefix) && this.#read<T>({ group, name });
       if (item) yield { ...item, name };
     }
   }

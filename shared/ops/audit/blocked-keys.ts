@@ -31,7 +31,8 @@ export async function auditBlockedKeys(
 
   for await (const { name, queue } of blockedQueues(deps.state)) {
     result.blocked++;
-    if (!isStuck(queue)) continue;
+    // A key that waits behind a dead letter is meant to.
+    if (queue.parked || !isStuck(queue)) continue;
     const repaired = repair && queued === 0;
     if (repaired) {
       await changeQueue(deps, name, (current) => ({

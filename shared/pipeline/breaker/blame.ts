@@ -1,105 +1,110 @@
-/** Whether the evidence puts a failure on its record, or on the dependency or the code. */
+/**
+ * A record follows its retry schedule. When that is used up it is held, and not dead-lettered, if it has an excuse:
+ * its error says that the dependency is unavailable, or its cause is widespread. An excuse lasts for the record's
+ * life. The third reason to wait, that it has not yet failed alone, is in `run/outcomes.ts`.
+ */
+import { SECOND } from '../../base/limits.js';
+import { type RetryPolicy, scheduleLength } from '../../failure/backoff.js';
+import type { Clock } from '../../ports.js';
+import type { Config } from '../config.js';
 import {
-  CHANCE_OF_WRONG_BLAME,
-  FAILURE_SHARE_WINDOW,
-  LONE_CRASH_WAIT_MS,
-  NEAR_TOTAL_OUTAGE_SHARE,
-  NEW_EVIDENCE_MS,
-  PARTIAL_OUTAGE_FAILURES,
-  PARTIAL_OUTAGE_SHARE,
-  TRIES_BEYOND_RECOVERED,
-} from '../limits.js';
-import type { Task } from '../task.js';
-import { type Evidence, failuresOf, firstFailedAt, shortId } from './evidence.js';
+  causeOf,
+  type Excuse,
+  type Failure,
+  isDoubtful,
+  isUnknown,
+  routeOfCause,
+  type Task,
+} from '../task.js';
+import { CAUSES, DEFAULT_HOLD_MS } from './causes.js';
+import type { PauseState } from './pause-state.js';
+import type { PooledEvidence } from './pooled-evidence.js';
 
-function othersFail(task: Task, { streak }: Evidence): boolean {
-  return streak.some(({ record }) => record !== shortId(task));
+/** A held record first waits this long. The wait doubles, so that it is about a quarter of the time held. */
+const FIRST_WAIT_MS = 15 * SECOND;
+
+/** Waits end on multiples of their length, so that held records wake together and go on in fewer messages. */
+export function wakeAt(now: number, age: number, longest: number): number {
+  const doublings = Math.floor(Math.log2(Math.max(1, age / 4 / FIRST_WAIT_MS)));
+  const wait = Math.min(FIRST_WAIT_MS * 2 ** doublings, longest);
+  return Math.ceil((now + SECOND) / wait) * wait;
 }
 
-/** Of the failure before its latest; 0 when there was none. */
-function previousFailureAt({ progress: { attempts, hold } }: Task): number {
-  const previous = attempts.at(-2);
-  return Math.max(previous ? Date.parse(previous.at) : 0, hold?.failedAt ?? 0);
-}
+export class Blame {
+  readonly #config: Pick<Config, 'breaker' | 'routes' | 'retry'>;
+  readonly #clock: Clock;
+  readonly #pause: PauseState;
+  readonly #evidence: PooledEvidence;
 
-function onlyFailuresSince(time: number, task: Task, evidence: Evidence): boolean {
-  return evidence.succeededAt <= time && othersFail(task, evidence);
-}
+  constructor(
+    config: Pick<Config, 'breaker' | 'routes' | 'retry'>,
+    clock: Clock,
+    pause: PauseState,
+    evidence: PooledEvidence,
+  ) {
+    this.#config = config;
+    this.#clock = clock;
+    this.#pause = pause;
+    this.#evidence = evidence;
+  }
 
-/**
- * Others fail too and nothing succeeds. A record that has failed only once needs `enough` others beside it, or
- * every second unknown error would be held.
- */
-function isInOutage(task: Task, evidence: Evidence, enough: number, followsLastSuccess: boolean): boolean {
-  const previous = previousFailureAt(task);
-  if (previous === 0) return followsLastSuccess && evidence.streak.length >= enough;
-  // A deploy starts the evidence afresh, so it may not know yet of the others that were failing.
-  const isTooNew =
-    evidence.succeededAt === 0 &&
-    (evidence.since > previous || evidence.since >= (task.progress.hold?.since ?? Infinity)) &&
-    (task.failure?.at ?? 0) < evidence.since + NEW_EVIDENCE_MS;
-  return isTooNew || onlyFailuresSince(previous, task, evidence);
-}
+  policyOf(route: number): RetryPolicy {
+    return this.#config.routes[route]?.retry ?? this.#config.retry;
+  }
 
-/**
- * So many calls fail that this record's failures may all be chance. Retries that succeed tell such a dependency
- * from a tenant whose records always fail.
- */
-function mayBeUnlucky(
-  task: Task,
-  { firstTries, recoveredAt, recoveredAfter }: Evidence,
-  enough: number,
-): boolean {
-  const share = firstTries.failed / firstTries.tried;
-  const failures = failuresOf(task);
-  const othersRecover =
-    firstTries.failed >= PARTIAL_OUTAGE_FAILURES && failures > 1 && recoveredAt > firstFailedAt(task);
-  const isPartial = othersRecover && share >= PARTIAL_OUTAGE_SHARE;
-  const isNearTotal =
-    share >= NEAR_TOTAL_OUTAGE_SHARE &&
-    enough <= FAILURE_SHARE_WINDOW &&
-    firstTries.failed >= Math.min(enough, FAILURE_SHARE_WINDOW * NEAR_TOTAL_OUTAGE_SHARE);
-  // The share still counts tries from before the outage, so what others needed to get through also sets the bar.
-  if (othersRecover && failures < recoveredAfter * TRIES_BEYOND_RECOVERED) return true;
-  return (isPartial || isNearTotal) && share ** failures > CHANCE_OF_WRONG_BLAME;
-}
+  /** Null where the record is to blame, as far as is known. A replayed record has failed before, and has no excuse. */
+  excuseOf(task: Task, failure: Failure): Excuse | null {
+    if (!this.#config.breaker || task.replay || !isDoubtful(failure)) return null;
+    if (failure.isUnavailable) return 'unavailable';
+    const { excuse, wait } = task.progress;
+    const cause = causeOf(task, failure);
+    if (excuse && (failure.retry || (task.progress.cause ?? cause) === cause)) return excuse;
+    const { attempts, unknown } = this.policyOf(task.route);
+    const hasRetries = failure.retry ? attempts > 0 : isUnknown(failure) && unknown > 0;
+    const widespreadAt = this.#evidence.known.causes[cause]?.widespreadAt ?? 0;
+    return hasRetries && widespreadAt >= (wait?.since ?? failure.at) ? 'widespread' : null;
+  }
 
-/** For a record that would otherwise be dead-lettered now. */
-export function isBlameless(
-  task: Task,
-  evidence: Evidence,
-  enough: number,
-  followsLastSuccess: boolean,
-): boolean {
-  return isInOutage(task, evidence, enough, followsLastSuccess) || mayBeUnlucky(task, evidence, enough);
-}
+  /** From now on, even if it has waited before. */
+  startClock(task: Task): void {
+    task.update({ wait: { since: this.#clock.now(), paused: this.#pause.pausedTime } });
+  }
 
-/** What a process knew when it began to run some records. */
-export interface RunStart {
-  at: number;
-  isPaused: boolean;
-  evidence: Evidence;
-}
+  /** For those of the records that go to wait for the first time. */
+  startClocks(tasks: readonly Task[]): void {
+    for (const task of tasks) if (task.isWaiting && !task.progress.wait) this.startClock(task);
+  }
 
-/** An outage ended while this record's run was under way, so it may have failed in the outage's last moment. */
-export function mayHaveMissedRecovery(task: Task, start: RunStart, { succeededAt }: Evidence): boolean {
-  const previous = previousFailureAt(task);
-  if (previous === 0 || succeededAt < start.at) return false;
-  if (start.isPaused) return true;
-  return previous < start.at && onlyFailuresSince(previous, task, start.evidence);
-}
+  /** For how long it has waited, without the time in which the pipeline was paused. */
+  waited({ progress: { wait } }: Task): number {
+    if (!wait) return 0;
+    const paused = Math.max(0, this.#pause.pausedTime - (wait.paused ?? Number.POSITIVE_INFINITY));
+    return this.#clock.now() - wait.since - paused;
+  }
 
-/**
- * Whether one more crash would be this record's own doing. An outage can kill the process too, so another record
- * must have survived since its last crash, or the time to wait for one must be up.
- */
-export function isNextCrashDecisive(
-  task: Task,
-  crashes: { first: number; last: number },
-  evidence: Evidence,
-  now: number,
-  maxPause: number,
-): boolean {
-  const longestWait = othersFail(task, evidence) ? maxPause : Math.min(LONE_CRASH_WAIT_MS, maxPause);
-  return evidence.succeededAt > crashes.last || now >= crashes.first + longestWait;
+  /** Whether its hold has not run out. A schedule that is longer than the hold comes before it. */
+  hasTimeLeft(task: Task): boolean {
+    const { breaker } = this.#config;
+    if (!breaker || this.#pause.phase === 'expired') return false;
+    const hold = breaker.maxPause ?? DEFAULT_HOLD_MS;
+    const { cause } = task.progress;
+    const schedule = scheduleLength(this.policyOf(cause === null ? task.route : routeOfCause(cause)));
+    return this.waited(task) < (schedule < hold ? hold : schedule + hold);
+  }
+
+  /** Sends it to wait, at no cost to its attempts. */
+  hold(task: Task): void {
+    const now = this.#clock.now();
+    const pause = this.#pause.open;
+    if (!task.progress.wait) this.startClock(task);
+    const at = this.wakeAt(Math.min(pause?.since ?? now, task.progress.hold?.since ?? now));
+    task.hold(now, Math.max(at, now + (task.failure?.retryAfter ?? 0)));
+  }
+
+  wakeAt(heldSince: number): number {
+    const now = this.#clock.now();
+    const pause = this.#pause.open;
+    const at = wakeAt(now, now - heldSince, CAUSES[pause?.cause ?? 'outage'].longestWait);
+    return Math.min(at, pause?.until ?? at);
+  }
 }

@@ -1,9 +1,15 @@
 /** For each cause of a pause: what opens it, what probes it and what ends it. */
-import { MINUTE, SECOND } from '../../base/limits.js';
-import { BUDGET_MIN_RECORDS, CRASHES_TO_PAUSE, STREAK_TO_PAUSE_MS } from '../limits.js';
+import { HOUR, MINUTE, SECOND } from '../../base/limits.js';
 import type { ErrorBudget } from '../options.js';
-import type { Evidence, FailingRecord } from './evidence.js';
+import { CRASHES_TO_PAUSE, type Evidence, type FailingRecord } from './evidence.js';
 import type { PauseCause } from './pause.js';
+
+/** Without `maxPause`: the longest that a record is held, and the shortest that a pause lasts. */
+export const DEFAULT_HOLD_MS: number = HOUR;
+/** Failures on few keys open a pause when nothing has succeeded for this long. A quiet topic is no outage. */
+const STREAK_TO_PAUSE_MS = 10 * MINUTE;
+/** An error budget's share means little over fewer records. */
+const BUDGET_MIN_RECORDS = 100;
 
 /** What an invocation has just learned. */
 export interface Findings {
@@ -29,10 +35,10 @@ export interface CauseRules {
    * alone. `queue-depth`: Kafka's batches wait while the retries run. `none`: nothing runs.
    */
   probe: 'sample' | 'isolated-run' | 'queue-depth' | 'none';
-  /** All but the operator's also run out after `maxPause`. */
+  /** All but the operator's also run out. */
   endedBy: 'success' | 'drained-queue' | 'operator';
   /** The longest that a held record sleeps, so that all is done within ten minutes of the end. */
-  longestHold: number;
+  longestWait: number;
 }
 
 function failingStreak(kind: FailingRecord['kind'], what: string): CauseRules['opens'] {
@@ -45,7 +51,9 @@ function failingStreak(kind: FailingRecord['kind'], what: string): CauseRules['o
     const hasLasted = streak.some(({ since }) => now - since >= STREAK_TO_PAUSE_MS);
     const ending = `in a row failed with ${what} (${evidence.latest}), and nothing succeeded`;
     if (keys >= enough && isFromKafka) return `${keys} keys ${ending}`;
-    return hasLasted && (isHolding || streak.length >= enough) ? `${streak.length} records ${ending}` : null;
+    return hasLasted && isHolding
+      ? `${streak.length} ${streak.length === 1 ? 'record' : 'records'} ${ending}`
+      : null;
   };
 }
 
@@ -77,10 +85,10 @@ const onlyByHand = (): null => null;
 
 /** In order of precedence. */
 export const CAUSES: Record<PauseCause, CauseRules> = {
-  manual: { opens: onlyByHand, probe: 'none', endedBy: 'operator', longestHold: 4 * MINUTE },
-  'error-budget': { opens: spentBudget, probe: 'none', endedBy: 'operator', longestHold: 4 * MINUTE },
-  crashing: { opens: crashingStreak, probe: 'isolated-run', endedBy: 'success', longestHold: 4 * MINUTE },
-  outage: { opens: transientStreak, probe: 'sample', endedBy: 'success', longestHold: 8 * MINUTE },
-  'unknown-error': { opens: unknownStreak, probe: 'sample', endedBy: 'success', longestHold: 8 * MINUTE },
-  backlog: { opens: longQueue, probe: 'queue-depth', endedBy: 'drained-queue', longestHold: 2 * MINUTE },
+  manual: { opens: onlyByHand, probe: 'none', endedBy: 'operator', longestWait: 4 * MINUTE },
+  'error-budget': { opens: spentBudget, probe: 'none', endedBy: 'operator', longestWait: 4 * MINUTE },
+  crashing: { opens: crashingStreak, probe: 'isolated-run', endedBy: 'success', longestWait: 4 * MINUTE },
+  outage: { opens: transientStreak, probe: 'sample', endedBy: 'success', longestWait: 8 * MINUTE },
+  'unknown-error': { opens: unknownStreak, probe: 'sample', endedBy: 'success', longestWait: 8 * MINUTE },
+  backlog: { opens: longQueue, probe: 'queue-depth', endedBy: 'drained-queue', longestWait: 2 * MINUTE },
 };

@@ -2,17 +2,32 @@
  * The breaker's state machine. `causes.ts` says what takes each step.
  *
  *   closed ──findings──► open ──success, a drained queue or an operator──► ramping ──time──► closed
- *                         └──maxPause, or an operator who overrules it──► expired ──success──► ramping
+ *                         └──its time, or an operator who overrules it──► expired ──success──► ramping
  */
 import { DlqError } from '../../base/dlq-error.js';
+import { DAY, MINUTE } from '../../base/limits.js';
 import type { StateItem } from '../../ports.js';
-import { RAMP_MS } from '../limits.js';
+import type { BreakerConfig } from '../config.js';
 import { log, type Reporter } from '../log.js';
-import type { Memory } from '../memory.js';
 import type { Runtime } from '../runtime.js';
-import { checkedValue, ITEM_VERSION, type StateTable } from '../state-table.js';
-import { CAUSES, type Findings } from './causes.js';
-import { emitPause, holdsFor, PAUSE_KEY, type Pause, type PauseCause, writePause } from './pause.js';
+import { RETENTION_KEY, type SourceRetention } from '../source-retention.js';
+import { checkedValue, ITEM_VERSION, type Read, type StateTable } from '../state-table.js';
+import { CAUSES, DEFAULT_HOLD_MS, type Findings } from './causes.js';
+import {
+  emitPause,
+  holdsFor,
+  PAUSE_KEY,
+  type Pause,
+  type PauseCause,
+  pausedTime,
+  writePause,
+} from './pause.js';
+import type { ProbePacing } from './probe.js';
+
+/** After a pause, concurrency climbs from one to its setting over this time. */
+const RAMP_MS = MINUTE;
+/** What a topic's retention is taken to be: where the deploy has not stored it, and at most. */
+const RETENTION_MS = { unknown: DAY, most: 28 * DAY };
 
 /** While `expired`, records follow their schedules whatever the evidence, and no pause of the breaker's opens. */
 export type Phase = 'closed' | 'open' | 'expired' | 'ramping';
@@ -24,7 +39,7 @@ export function pausedError({ cause, reason }: Pause): DlqError {
       : 'It resumes by itself, or by dlq resume';
   return new DlqError(
     'PAUSED',
-    `The pipeline is paused (${cause}): ${reason}. The batch waits in Kafka. ${ending}.`,
+    `The pipeline is paused (${cause}): ${reason}. The batch waits in Kafka. ${ending}. Run dlq waiting to see the errors.`,
   );
 }
 
@@ -36,21 +51,21 @@ function rampLength({ since, until, endedAt }: Pause): number {
 export class PauseState {
   readonly #runtime: Reporter & Pick<Runtime, 'codeVersion'>;
   readonly #table: StateTable;
-  readonly #memory: Pick<Memory, 'knowsOfPause' | 'pacing'>;
+  readonly #pacing: ProbePacing;
   /** Null when the breaker is off. */
-  readonly #maxPause: number | null;
+  readonly #breaker: BreakerConfig | null;
   #item: StateItem<Pause> | null = null;
 
   constructor(
     runtime: Reporter & Pick<Runtime, 'codeVersion'>,
     table: StateTable,
-    memory: Pick<Memory, 'knowsOfPause' | 'pacing'>,
-    maxPause: number | null,
+    pacing: ProbePacing,
+    breaker: BreakerConfig | null,
   ) {
     this.#runtime = runtime;
     this.#table = table;
-    this.#memory = memory;
-    this.#maxPause = maxPause;
+    this.#pacing = pacing;
+    this.#breaker = breaker;
   }
 
   get phase(): Phase {
@@ -60,8 +75,17 @@ export class PauseState {
     if (pause.endedAt !== undefined) return now < pause.endedAt + rampLength(pause) ? 'ramping' : 'closed';
     if (pause.until === null) return 'open';
     // A deploy that turns the breaker off, or replaces the code that crashed, lifts the breaker's pause.
-    if (this.#maxPause === null || !holdsFor(pause, this.#runtime.codeVersion)) return 'closed';
-    return now < pause.until ? 'open' : 'expired';
+    if (!this.#breaker || !holdsFor(pause, this.#runtime.codeVersion)) return 'closed';
+    if (now < pause.until) return 'open';
+    return now < pause.until + Math.max(pause.until - pause.since, DEFAULT_HOLD_MS) ? 'expired' : 'closed';
+  }
+
+  get read(): Read {
+    return { key: PAUSE_KEY, learn: (item) => this.#learn(item) };
+  }
+
+  get pausedTime(): number {
+    return pausedTime(this.#item?.value, this.#runtime.clock.now());
   }
 
   /** The pause that binds this invocation. */
@@ -77,32 +101,18 @@ export class PauseState {
     return Math.min(1, (this.#runtime.clock.now() - end + 1) / (rampLength(pause) + 1));
   }
 
-  /** Takes the stored pause from a caller that has read it along with other items. */
-  learn(item: StateItem<Pause> | null): void {
-    checkedValue('pause', item);
-    this.#item = item;
-    const { phase } = this;
-    this.#memory.knowsOfPause = phase !== 'closed';
-    if (phase !== 'open') this.#memory.pacing.reset();
-  }
-
-  /** False when the table is down. */
-  async refresh(): Promise<boolean> {
-    const items = await this.#table.optional((state) => state.get<Pause>([PAUSE_KEY]));
-    if (items) this.learn(items[0] ?? null);
-    return items !== undefined;
-  }
-
   /** Opens for the first cause that the findings give, unless a pause that lasts as long is open already. */
   async openFor(findings: Findings): Promise<void> {
     for (const [cause, { opens, endedBy }] of Object.entries(CAUSES)) {
       const reason = opens(findings);
       if (reason === null) continue;
-      const longest = endedBy === 'operator' ? null : this.#maxPause;
       const mayOpen = (): boolean =>
-        longest === null ? this.open?.until !== null : this.phase !== 'open' && this.phase !== 'expired';
-      if (mayOpen() && (await this.refresh()) && mayOpen())
-        await this.#open(cause as PauseCause, reason, longest);
+        endedBy === 'operator'
+          ? this.open?.until !== null
+          : this.phase !== 'open' && this.phase !== 'expired';
+      if (!mayOpen()) return;
+      const retention = await this.#refresh();
+      if (retention !== undefined && mayOpen()) await this.#open(cause as PauseCause, reason, retention);
       return;
     }
   }
@@ -119,8 +129,20 @@ export class PauseState {
       emitPause(this.#runtime, null);
     } else {
       // The next success ends it for the others.
-      this.learn({ value: ended, revision: item.revision });
+      this.#learn({ value: ended, revision: item.revision });
     }
+  }
+
+  /** Lets the open pause run out, if records that have been in Kafka for so long are no longer safe there. */
+  async expireFor(recordAge: number): Promise<void> {
+    const pause = this.open;
+    const now = this.#runtime.clock.now();
+    if (
+      pause &&
+      now >= pause.since + DEFAULT_HOLD_MS &&
+      recordAge >= (pause.maxRecordAge ?? Number.POSITIVE_INFINITY)
+    )
+      await this.#replace({ ...pause, until: now });
   }
 
   /** A probe that may kill its process is paced through the table, and one invocation gets each. */
@@ -136,7 +158,39 @@ export class PauseState {
     if (pause) await this.#replace({ ...pause, nextProbeAt: 0, nextBatchAt: 0 });
   }
 
-  async #open(cause: PauseCause, reason: string, longest: number | null): Promise<void> {
+  #learn(item: StateItem<Pause> | null): void {
+    checkedValue('pause', item);
+    this.#item = item;
+    if (this.phase !== 'open') this.#pacing.reset();
+  }
+
+  /** Also gives the topic's retention. Undefined when the table is down. */
+  #refresh(): Promise<number | undefined> {
+    return this.#table.optional(async (state) => {
+      const [pause, stored] = await state.get<never>([PAUSE_KEY, RETENTION_KEY]);
+      this.#learn(pause ?? null);
+      const retention = checkedValue<SourceRetention>('retention', stored);
+      return retention
+        ? Math.min(retention.ms ?? RETENTION_MS.most, RETENTION_MS.most)
+        : RETENTION_MS.unknown;
+    });
+  }
+
+  /** While nothing at all succeeds, giving up gains nothing, so such a pause lasts as long as Kafka safely allows. */
+  #lengthOf(
+    cause: PauseCause,
+    since: number,
+    retention: number,
+  ): Pick<Pause, 'until' | 'countsAsWait' | 'maxRecordAge'> {
+    const { endedBy } = CAUSES[cause];
+    const maxPause = this.#breaker?.maxPause;
+    if (endedBy === 'operator') return { until: null };
+    if (endedBy === 'drained-queue' || maxPause !== undefined)
+      return { until: since + (maxPause ?? DEFAULT_HOLD_MS), countsAsWait: true };
+    return { until: since + Math.max(DEFAULT_HOLD_MS, retention / 2), maxRecordAge: retention / 2 };
+  }
+
+  async #open(cause: PauseCause, reason: string, retention: number): Promise<void> {
     const runtime = this.#runtime;
     const since = runtime.clock.now();
     const pause: Pause = {
@@ -144,13 +198,14 @@ export class PauseState {
       cause,
       reason,
       since,
-      until: longest === null ? null : since + longest,
+      pausedBefore: this.pausedTime,
+      ...this.#lengthOf(cause, since, retention),
       ...(cause === 'crashing' && { codeVersion: runtime.codeVersion }),
     };
     if (await this.#replace(pause)) {
       log(runtime, 'ERROR', 'The pipeline is paused', { cause, reason });
       emitPause(runtime, pause);
-    } else await this.refresh();
+    } else await this.#refresh();
   }
 
   /** False when another invocation has changed the pause since this one read it. */
@@ -158,7 +213,7 @@ export class PauseState {
     const revision = await this.#table.optional((state) =>
       writePause(state, value, this.#item?.revision ?? null),
     );
-    if (revision) this.learn({ value, revision });
+    if (revision) this.#learn({ value, revision });
     return Boolean(revision);
   }
 }

@@ -1,8 +1,7 @@
 /** A pipeline's pause, as the state table holds it, and what operators do with it. */
-import { HOUR, SECOND } from '../../base/limits.js';
+import { SECOND } from '../../base/limits.js';
 import { METRICS } from '../../base/metrics.js';
 import type { Ports, StateKey, StateStore } from '../../ports.js';
-import { ENDED_PAUSE_LIFETIME_MS } from '../limits.js';
 import { emitMetrics, type Reporter } from '../log.js';
 import type { Runtime } from '../runtime.js';
 import { checkedValue, ITEM_VERSION } from '../state-table.js';
@@ -32,6 +31,12 @@ export interface Pause {
   until: number | null;
   /** When a success or an operator ended it. */
   endedAt?: number;
+  /** The time that earlier pauses took, which does not count towards a record's hold. */
+  pausedBefore?: number;
+  /** Set where this one does count: under the user's `maxPause`, or while the retries run. */
+  countsAsWait?: true;
+  /** After its first hour it runs out once a record has been in Kafka for so many milliseconds. */
+  maxRecordAge?: number;
   /** A pause for crashes holds only for the code that crashed. */
   codeVersion?: string;
   /** When a probe may next risk its process: on a suspect from the retry queue, and on any other record. */
@@ -49,9 +54,11 @@ export function holdsFor(pause: Pause, codeVersion: string): boolean {
   return (pause.codeVersion ?? codeVersion) === codeVersion;
 }
 
-function expiryOf({ since, until, endedAt }: Pause): { expiresAt?: number } {
-  if (endedAt !== undefined) return { expiresAt: endedAt + ENDED_PAUSE_LIFETIME_MS };
-  return until === null ? {} : { expiresAt: until + Math.max(until - since, HOUR) };
+/** All the time for which the pipeline has been paused, up to `now`. */
+export function pausedTime(pause: Pause | null | undefined, now: number): number {
+  if (!pause) return 0;
+  const { since, until, endedAt, pausedBefore = 0, countsAsWait } = pause;
+  return pausedBefore + (countsAsWait ? 0 : Math.min(now, until ?? now, endedAt ?? now) - since);
 }
 
 /** The new revision, or null when another writer was first. */
@@ -60,7 +67,7 @@ export function writePause(
   pause: Pause,
   ifRevision?: string | null,
 ): Promise<string | null> {
-  return state.put(PAUSE_KEY, pause, { ...expiryOf(pause), ...(ifRevision !== undefined && { ifRevision }) });
+  return state.put(PAUSE_KEY, pause, ifRevision === undefined ? {} : { ifRevision });
 }
 
 /** Null while the pipeline runs. */
@@ -69,14 +76,24 @@ export async function readPause(state: StateStore, now: number = Date.now()): Pr
   return pause && isOpen(pause, now) ? pause : null;
 }
 
-/** Queued retries wait, and deferred writes go on. Disable the Kafka mappings too: a fresh batch reads no state. */
+/** Batches and queued retries wait, and deferred writes go on. */
 export async function pauseByHand(
   { state, clock }: Dependencies,
   { reason, by }: { reason: string; by: string },
 ): Promise<void> {
+  const earlier = checkedValue('pause', (await state.get<Pause>([PAUSE_KEY]))[0]);
   // Records have been ageing in Kafka since the first pause began.
-  const since = (await readPause(state, clock.now()))?.since ?? clock.now();
-  await writePause(state, { version: ITEM_VERSION, cause: 'manual', reason, by, since, until: null });
+  const since = earlier && isOpen(earlier, clock.now()) ? earlier.since : clock.now();
+  const pausedBefore = pausedTime(earlier, since);
+  await writePause(state, {
+    version: ITEM_VERSION,
+    cause: 'manual',
+    reason,
+    by,
+    since,
+    until: null,
+    pausedBefore,
+  });
 }
 
 /** Ends any pause, and gives the error budget a fresh start. A breaker that is overruled does not open again at once. */

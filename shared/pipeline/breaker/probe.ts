@@ -1,26 +1,11 @@
-/** Which records probe a pause, how often, and how long the others sleep. */
 import { MINUTE, SECOND } from '../../base/limits.js';
-import { FIRST_HOLD_MS, PROBE_INTERVAL_MS, PROBED_RECORDS_PER_SECOND } from '../limits.js';
-import type { Task } from '../task.js';
 
-/** Records from all over the list. The last is among them, since it is the likeliest to follow a failing burst. */
-export function sampleOf(candidates: readonly Task[], size: number, random: () => number): Task[] {
-  if (candidates.length <= size) return [...candidates];
-  const shift = random();
-  const stride = (candidates.length - 1) / (size - 1);
-  const spread = Array.from({ length: size - 1 }, (_, index) => Math.floor((index + shift) * stride));
-  return [...spread, candidates.length - 1].map((index) => candidates[index] as Task);
-}
-
-/**
- * When a record that has been held for `age` wakes. Waits end on multiples of their length, so that held records
- * wake together, share one probe, and go on in fewer messages.
- */
-export function wakeAt(now: number, age: number, longest: number): number {
-  const doublings = Math.floor(Math.log2(Math.max(1, age / 4 / FIRST_HOLD_MS)));
-  const wait = Math.min(FIRST_HOLD_MS * 2 ** doublings, longest);
-  return Math.ceil((now + SECOND) / wait) * wait;
-}
+/** Where records only trickle in, probes are a quarter of the pause's age apart, within these bounds. */
+export const PROBE_INTERVAL_MS = { least: 5 * SECOND, most: 30 * SECOND };
+/** A failed probe moves its batch to SQS. At this rate a pause gets past 10,000 failing records in under 10 minutes. */
+const PROBED_RECORDS_PER_SECOND = 20;
+/** An older pause is hardly one tenant's burst, so the rate falls from then on and the records stay in Kafka. */
+const BURST_MS = 15 * MINUTE;
 
 /**
  * Paces one process's probes, for each partition and for the retry queue. One whose last batch did not fail is
@@ -38,11 +23,13 @@ export class ProbePacing {
     return now >= last.nextAt && Math.max(now - last.at, waited) >= interval;
   }
 
-  noteFailure(source: string, now: number, records: number): void {
+  noteFailure(source: string, now: number, pauseAge: number, records: number): void {
     // Time that Lambda's own backoff has taken is made up for.
     const from = Math.max(this.#failed.get(source)?.nextAt ?? now, now - MINUTE);
-    const cost = Math.min((records * SECOND) / PROBED_RECORDS_PER_SECOND, MINUTE);
-    this.#failed.set(source, { at: now, nextAt: from + cost });
+    const cost =
+      Math.min((records * SECOND) / PROBED_RECORDS_PER_SECOND, MINUTE) *
+      Math.max(1, pauseAge / BURST_MS) ** 2;
+    this.#failed.set(source, { at: now, nextAt: from + Math.min(cost, BURST_MS / 3) });
   }
 
   reset(): void {

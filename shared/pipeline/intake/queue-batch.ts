@@ -7,7 +7,7 @@ import { METRICS } from '../../base/metrics.js';
 import { loadPayload } from '../../envelope/payload-store.js';
 import { callTimeout, within } from '../call-timeout.js';
 import type { Deadline } from '../deadline.js';
-import { EARLY_TOLERANCE_MS, MAX_HOPS, PARALLEL_REQUESTS } from '../limits.js';
+import { PARALLEL_REQUESTS } from '../limits.js';
 import { emitMetrics, logTrouble } from '../log.js';
 import { claimMessage, releaseClaim } from '../retry-queue/claims.js';
 import { parseQueueMessage, type QueueMessage, type RetryMessage } from '../retry-queue/queue-message.js';
@@ -35,6 +35,10 @@ interface Delivery {
 }
 
 const PARALLEL = { concurrency: PARALLEL_REQUESTS };
+/** Lambda's loop detection is off for the retry function. A message sent on this often with no progress is archived. */
+const MAX_HOPS = 5000;
+/** The clocks of SQS and Lambda differ a little, and a hop for less than this is not worth a message. */
+const EARLY_TOLERANCE_MS = 250;
 
 /**
  * While the table is down nothing claims a message, so copies of a record multiply. They collapse where they meet,
@@ -59,6 +63,8 @@ export class QueueBatch {
   readonly #deadline: Deadline;
   #deliveries: Delivery[] = [];
   #isBackedUp = false;
+  /** A retry message with no records is a replay's question: which order does the handler keep? */
+  asksForRules = false;
 
   constructor(scope: SettleScope, table: StateTable, deadline: Deadline) {
     this.#scope = scope;
@@ -86,7 +92,7 @@ export class QueueBatch {
     if (due.length > 0) emitMetrics(runtime, { [METRICS.retryAge]: Math.round((now - oldest) / SECOND) });
     for (const task of due) {
       task.reset();
-      task.countHop();
+      task.update({ hops: task.progress.hops + 1 });
     }
     return { tasks, crashed: tasksOf(this.#deliveries.filter(({ hasCrashed }) => hasCrashed)) };
   }
@@ -163,6 +169,7 @@ export class QueueBatch {
     const { runtime, timeLeft } = scope;
     // A deferred write past the cap goes on to the last-resort queue, whose alarm calls someone.
     if (whole.kind !== 'retry') return whole.hops <= MAX_HOPS && flushDeferred(scope, whole);
+    this.asksForRules ||= whole.items.length === 0;
     const left = [...whole.items.entries()].filter(([index]) => !safe.includes(index));
     const message = { ...whole, items: left.map(([, item]) => item) };
     if (message.hops > MAX_HOPS)

@@ -4,9 +4,10 @@
  * the records behind it, and their own messages find them settled. Losing a copy only makes that slower.
  */
 import pMap from 'p-map';
+import { DAY } from '../../base/limits.js';
 import type { StateStore } from '../../ports.js';
 import type { Source } from '../../record/source.js';
-import { COPIES_LIFETIME_MS, COPIES_MAX_BYTES, PARALLEL_REQUESTS } from '../limits.js';
+import { PARALLEL_REQUESTS } from '../limits.js';
 import { packed } from '../retry-queue/queue-sender.js';
 import { type QueuedRecord, queuedRecord, taskFrom } from '../retry-queue/queued-record.js';
 import { checkedValue, ITEM_VERSION } from '../state-table.js';
@@ -20,6 +21,10 @@ interface Copies {
 
 type QueueId = Pick<Position, 'queue' | 'epoch'>;
 
+/** One table item. A larger record has no copy, and runs when its own message comes. */
+const COPIES_MAX_BYTES = 100 * 1024;
+/** As long as SQS keeps the records themselves. */
+const COPIES_LIFETIME_MS = 14 * DAY;
 const SEQUENCE_DIGITS = 12;
 const PARALLEL = { concurrency: PARALLEL_REQUESTS };
 
@@ -40,7 +45,7 @@ export async function storeCopies(state: StateStore, tasks: readonly Task[], now
       const key = { group: groupOf(last), name: String(last.sequence).padStart(SEQUENCE_DIGITS, '0') };
       const copies: Copies = { version: ITEM_VERSION, records: pack.map(({ record }) => record) };
       await state.put(key, copies, { expiresAt: now + COPIES_LIFETIME_MS });
-      for (const { task } of pack) task.setPosition({ ...positionOf(task), copiedAt: now });
+      for (const { task } of pack) task.update({ position: { ...positionOf(task), copiedAt: now } });
     },
     PARALLEL,
   );

@@ -2,24 +2,22 @@
 import pMap from 'p-map';
 import { groupBy } from '../../base/group-by.js';
 import type { Ports } from '../../ports.js';
-import {
-  BLOCKED_PER_MESSAGE,
-  LONGEST_HOP_MS,
-  PARALLEL_REQUESTS,
-  SHORT_WAIT_MS,
-  WAIT_PER_RECORD_AHEAD_MS,
-} from '../limits.js';
+import { BLOCKED_PER_MESSAGE, LONGEST_HOP_MS, PARALLEL_REQUESTS, SHORT_WAIT_MS } from '../limits.js';
 import { randomName } from '../memory.js';
 import type { Task } from '../task.js';
 import { positionOf, storeCopies } from './copies.js';
-import { type Joined, type KeyQueue, leave, newQueue, type Position } from './key-queue.js';
-import { changeQueue, queueName } from './key-queue-store.js';
+import { type Joined, type KeyQueue, leave, newQueue, type Position, park, stateIn } from './key-queue.js';
+import { changeQueue } from './key-queue-store.js';
+
+/** A blocked record that has a copy stays away this much longer for each record ahead of it. */
+const WAIT_PER_RECORD_AHEAD_MS = 20;
 
 /**
  * When a record that is not the head looks again: once the head is due, and less often the longer it stalls. One
  * that has a copy will most likely be run from that, so it stays away longer.
  */
 export function nextLookAt(queue: KeyQueue, { sequence, copiedAt }: Position, now: number): number {
+  if (queue.parked && queue.dueAt === 0) return now;
   let wait = queue.dueAt > now ? queue.dueAt - now + SHORT_WAIT_MS : (now - queue.dueAt) / 2;
   if (copiedAt !== undefined)
     wait = Math.max(wait + (sequence - queue.head) * WAIT_PER_RECORD_AHEAD_MS, now - copiedAt);
@@ -43,13 +41,6 @@ export async function eachQueue(
   return failed;
 }
 
-export function byKey(tasks: readonly Task[]): Map<string, Task[]> {
-  return groupBy(
-    tasks.filter((task) => task.source.key !== null),
-    (task) => queueName(task.source),
-  );
-}
-
 export function byQueue(tasks: readonly Task[]): Map<string, Task[]> {
   return groupBy(
     tasks.filter((task) => task.progress.position),
@@ -66,36 +57,69 @@ export async function joinQueue(
 ): Promise<void> {
   const now = ports.clock.now();
   const dueAt = Math.max(tasks[0]?.notBefore ?? 0, now);
-  const { queue, sequences, withHead } = await changeQueue(ports, name, (current) => {
+  const { queue, sequences, withoutCopy } = await changeQueue(ports, name, (current) => {
     const joined = join(current ?? newQueue(randomName(ports.random)), dueAt);
     const waiting = joined.sequences.filter((sequence) => sequence !== null);
-    // Records that share the head's message need no copies.
-    const withHead = waiting[0] === joined.queue.head ? BLOCKED_PER_MESSAGE : 0;
-    const hasCopies = joined.queue.hasCopies || waiting.length > withHead;
-    return { ...joined, queue: { ...joined.queue, hasCopies }, withHead };
+    const hasHead = waiting[0] === joined.queue.head;
+    // Records that share the head's message need no copies, and neither do those behind a dead letter.
+    const withoutCopy = joined.queue.parked ? waiting.length : hasHead ? BLOCKED_PER_MESSAGE : 0;
+    const hasCopies = joined.queue.hasCopies || waiting.length > withoutCopy;
+    const cause = (hasHead && tasks[0]?.isWaiting && tasks[0].progress.cause) || joined.queue.cause;
+    return { ...joined, queue: { ...joined.queue, hasCopies, cause }, withoutCopy };
   });
   const joined = tasks.filter((task, index) => {
     const sequence = sequences[index] ?? null;
+    if (!task.isWaiting) return false;
     if (sequence === null) task.dropAsDuplicate();
-    else task.setPosition({ queue: name, epoch: queue.epoch, sequence, head: queue.head });
+    else task.update({ position: { queue: name, epoch: queue.epoch, sequence, head: queue.head } });
     return sequence !== null;
   });
-  if (joined.length > withHead) await storeCopies(ports.state, joined.slice(withHead), now).catch(() => {});
+  if (joined.length > withoutCopy)
+    await storeCopies(ports.state, joined.slice(withoutCopy), now).catch(() => {});
   for (const task of joined) {
     if (positionOf(task).sequence !== queue.head) task.waitUntil(nextLookAt(queue, positionOf(task), now));
   }
 }
 
-/** Takes records out of their queues, wherever they stand, for a caller that holds no lease. */
-export async function leaveQueues(
+/** Changes the queues of records that will not run, wherever they stand, for a caller that holds no lease. */
+function changeQueuesOf(
+  ports: Pick<Ports, 'state' | 'clock'>,
+  tasks: readonly Task[],
+  change: (queue: KeyQueue, tasks: Task[]) => KeyQueue,
+): Promise<Map<Task, unknown>> {
+  return eachQueue(byQueue(tasks), async (name, group) => {
+    await changeQueue(ports, name, (queue) => ({
+      queue:
+        queue &&
+        change(
+          queue,
+          group.filter((task) => stateIn(queue, positionOf(task)) === 'waiting'),
+        ),
+    }));
+  });
+}
+
+/** A dead letter that had kept its place, and is not sent after all, keeps it still. */
+export function leaveQueues(
   ports: Pick<Ports, 'state' | 'clock'>,
   tasks: readonly Task[],
 ): Promise<Map<Task, unknown>> {
-  return eachQueue(byQueue(tasks), async (name, leaving) => {
-    await changeQueue(ports, name, (queue) => {
-      const positions = leaving.map(positionOf).filter(({ epoch }) => epoch === queue?.epoch);
-      const sequences = positions.map(({ sequence }) => sequence);
-      return { queue: queue && leave(queue, sequences, ports.clock.now()) };
-    });
+  return changeQueuesOf(ports, tasks, (queue, leaving) => {
+    const sequences = leaving.map((task) => positionOf(task).sequence);
+    return leave(
+      queue,
+      sequences.filter((sequence) => sequence > (queue.parked?.through ?? -1)),
+      ports.clock.now(),
+    );
   });
+}
+
+/** Under strict order, for records that have become dead letters. */
+export function parkInQueues(
+  ports: Pick<Ports, 'state' | 'clock'>,
+  tasks: readonly Task[],
+): Promise<Map<Task, unknown>> {
+  return changeQueuesOf(ports, tasks, (queue, dead) =>
+    dead.reduce((parked, task) => park(parked, task.id, positionOf(task).sequence), queue),
+  );
 }

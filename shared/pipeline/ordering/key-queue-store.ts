@@ -1,15 +1,21 @@
 /** Keeps the queues of blocked keys in the state table. */
 
 import { DlqError } from '../../base/dlq-error.js';
+import { DAY } from '../../base/limits.js';
 import { sha256 } from '../../base/sha256.js';
 import { checkVersion } from '../../envelope/envelope.js';
 import type { Ports, StateItem, StateKey, StateStore } from '../../ports.js';
 import type { Source } from '../../record/source.js';
-import { CONTENDED_WRITE_TRIES, EMPTY_QUEUE_LIFETIME_MS, KEY_QUEUE_MAX_BYTES } from '../limits.js';
-import { checkedValue, ITEM_VERSION } from '../state-table.js';
+import { changeItem } from '../state-table.js';
 import { type KeyQueue, lengthOf, newQueue } from './key-queue.js';
+import { WHOLE_PARTITION } from './rules.js';
 
 const QUEUE_VERSION = 2;
+/** A queue is one table item, of at most 400 KB. It has room for the entries of the largest batch. */
+const KEY_QUEUE_MAX_BYTES = 390 * 1024;
+/** An emptied queue is remembered for longer than SQS keeps a message, so that late duplicates are known. */
+const EMPTY_QUEUE_LIFETIME_MS = 15 * DAY;
+const HASH_DIGITS = 32;
 
 type StoredQueue = (KeyQueue & { version: typeof QUEUE_VERSION }) | QueueOfVersion1;
 
@@ -41,38 +47,38 @@ function fromStored(item: StateItem<StoredQueue> | null | undefined): KeyQueue |
   };
 }
 
-const ORDERING_KEY: StateKey = { group: 'pipeline', name: 'ordering' };
-
-/** Whether the handler, when it last ran, had `ordering: 'key'`. A replay joins the key queues if so. */
-export async function usesKeyOrdering(state: StateStore): Promise<boolean> {
-  const [item] = await state.get<{ version: number; ordering: string }>([ORDERING_KEY]);
-  return checkedValue('ordering setting', item)?.ordering === 'key';
-}
-
-export async function storeOrdering(state: StateStore, ordering: 'invocation' | 'key'): Promise<void> {
-  await state.put(ORDERING_KEY, { version: ITEM_VERSION, ordering });
+/** A queue as it was last read or written. */
+export interface QueueItem {
+  queue: KeyQueue | null;
+  stored: StateItem<StoredQueue> | null;
 }
 
 /** The key is hashed: it may be long or personal. Offsets compare only within a partition, so that is part of it. */
-export function queueName({ topic, partition, key }: Source): string {
-  return `${topic}/${partition}/${sha256(Buffer.from(key ?? '', 'base64'), 32)}`;
+export function queueName({ topic, partition }: Pick<Source, 'topic' | 'partition'>, key: string): string {
+  const hash =
+    key === WHOLE_PARTITION ? '0'.repeat(HASH_DIGITS) : sha256(Buffer.from(key, 'base64'), HASH_DIGITS);
+  return `${topic}/${partition}/${hash}`;
 }
 
-/** Every key of a batch is looked up, so queues are spread over sixteen of the table's partitions. */
+/** An outage blocks many keys at once, so queues are spread over sixteen of the table's partitions. */
 const GROUPS = [...'0123456789abcdef'].map((digit) => `lines-${digit}`);
 
 function stateKey(name: string): StateKey {
   return { group: `lines-${name.at(-1)}`, name };
 }
 
-export async function readQueues(state: StateStore, names: readonly string[]): Promise<(KeyQueue | null)[]> {
-  return (await state.get<StoredQueue>(names.map(stateKey))).map(fromStored);
+export async function readQueues(state: StateStore, names: readonly string[]): Promise<QueueItem[]> {
+  const items = await state.get<StoredQueue>(names.map(stateKey));
+  return items.map((stored) => ({ queue: fromStored(stored), stored }));
 }
 
-/** Every queue in which a record waits. */
-export async function* blockedQueues(state: StateStore): AsyncIterable<{ name: string; queue: KeyQueue }> {
+/** Every queue in which a record waits, and whose name starts with `prefix`. */
+export async function* blockedQueues(
+  state: StateStore,
+  prefix?: string,
+): AsyncIterable<{ name: string; queue: KeyQueue }> {
   for (const group of GROUPS) {
-    for await (const item of state.list<StoredQueue>(group)) {
+    for await (const item of state.list<StoredQueue>(group, prefix)) {
       const queue = fromStored(item);
       if (queue && lengthOf(queue) > 0) yield { name: item.name, queue };
     }
@@ -84,23 +90,23 @@ export async function changeQueue<Result extends { queue: KeyQueue | null }>(
   { state, clock }: Pick<Ports, 'state' | 'clock'>,
   name: string,
   change: (queue: KeyQueue | null) => Result,
-): Promise<Result> {
-  for (let tries = 0; tries < CONTENDED_WRITE_TRIES; tries++) {
-    const [item] = await state.get<StoredQueue>([stateKey(name)]);
+  known?: QueueItem,
+): Promise<Result & QueueItem> {
+  let result: Result | undefined;
+  const write = (item: QueueItem['stored']): { value: StoredQueue; expiresAt?: number } | null => {
     const before = fromStored(item);
-    const result = change(before);
+    result = change(before);
     const { queue } = result;
-    if (!queue || queue === before) return result;
-    const stored: StoredQueue = { ...queue, version: QUEUE_VERSION };
-    if (queue.tail > (before?.tail ?? 0) && JSON.stringify(stored).length > KEY_QUEUE_MAX_BYTES) {
+    if (!queue || queue === before) return null;
+    const value: StoredQueue = { ...queue, version: QUEUE_VERSION };
+    if (queue.tail > (before?.tail ?? 0) && JSON.stringify(value).length > KEY_QUEUE_MAX_BYTES) {
       throw new DlqError(
         'LINE_FULL',
         `Too many replayed records wait behind one key (${name}). Lower the replay's rate.`,
       );
     }
-    const expiry = lengthOf(queue) === 0 && { expiresAt: clock.now() + EMPTY_QUEUE_LIFETIME_MS };
-    if (await state.put(stateKey(name), stored, { ifRevision: item?.revision ?? null, ...expiry }))
-      return result;
-  }
-  throw new DlqError('STATE_CONTENDED', `Too many writers are changing the blocked key ${name} at once.`);
+    return lengthOf(queue) === 0 ? { value, expiresAt: clock.now() + EMPTY_QUEUE_LIFETIME_MS } : { value };
+  };
+  const stored = await changeItem(state, stateKey(name), write, known?.stored);
+  return { ...(result as Result), stored };
 }

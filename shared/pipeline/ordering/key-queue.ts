@@ -10,6 +10,8 @@ export const LOST_HEAD = { overdue: HOUR, checks: 10 };
 const LOST_REPLAY = { overdue: 5 * MINUTE, checks: 2 };
 /** Longer than a held record sleeps, so that a head which is only late turns up between two checks. */
 const CHECK_INTERVAL_MS = 10 * MINUTE;
+/** Once some of a key's dead letters have been replayed, the next has this long to follow. */
+const REPLAY_GRACE_MS = 10 * MINUTE;
 const SKIPS_KEPT = 50;
 const SETTLED = -1;
 
@@ -25,8 +27,13 @@ export interface KeyQueue {
   known: Record<string, number>;
   /** The first offset of that batch. */
   batchStart: string | null;
-  /** The attempts that the head has spent. A copy of it with fewer is stale. */
+  /** How often the head has failed. A copy of it that knows of fewer failures is stale. */
   headTries: number;
+  /** The cause with which the head fails, and the one with which the record before it was given up. */
+  cause: string | null;
+  deadCause: string | null;
+  /** Under strict order: the dead letter that stopped the key. Records up to `through` may be dead letters too. */
+  parked: { id: string; sequence: number; through: number } | null;
   /** When the head is next expected, and until when an invocation is running it. */
   dueAt: number;
   leaseUntil: number;
@@ -64,6 +71,9 @@ export function newQueue(epoch: string): KeyQueue {
     known: {},
     batchStart: null,
     headTries: 0,
+    cause: null,
+    deadCause: null,
+    parked: null,
     dueAt: 0,
     leaseUntil: 0,
     overdue: null,
@@ -105,10 +115,51 @@ export interface Joined {
 export function join(before: KeyQueue, entries: readonly string[], dueAt: number): Joined {
   const queue = { ...before, known: { ...before.known }, dueAt: lengthOf(before) > 0 ? before.dueAt : dueAt };
   const sequences = entries.map((entry) => {
+    // Once a record from Kafka is new to the queue, the later ones run again behind it, so that the newest is last.
+    if (queue.tail > before.tail && !isReplayEntry(entry)) delete queue.known[entry];
     queue.known[entry] ??= queue.tail++;
     return isWaiting(queue, queue.known[entry]) ? queue.known[entry] : null;
   });
   return { queue, sequences };
+}
+
+/** Under strict order: a record that has become a dead letter keeps its place, and so stops those behind it. */
+export function park(queue: KeyQueue, id: string, sequence: number): KeyQueue {
+  const { parked, head } = queue;
+  const through = Math.max(parked?.through ?? 0, sequence);
+  if (sequence === head) return { ...queue, parked: { id, sequence, through }, dueAt: 0, cause: null };
+  return { ...queue, parked: { id, sequence, ...parked, through } };
+}
+
+/** Whether its head is a dead letter that no replay is bringing back. */
+export function isParked({ parked, dueAt, leaseUntil }: KeyQueue, now: number): boolean {
+  return parked !== null && now > Math.max(dueAt + REPLAY_GRACE_MS, leaseUntil);
+}
+
+/** The sequence number that a dead letter has kept, or null. */
+export function placeOfLetter(queue: KeyQueue, id: string, blockedBy?: { sequence: number }): number | null {
+  const { parked } = queue;
+  const sequence = parked?.id === id ? parked.sequence : blockedBy?.sequence;
+  const isKept = parked && sequence !== undefined && sequence <= parked.through && isWaiting(queue, sequence);
+  return isKept ? sequence : null;
+}
+
+/** A dead letter that has kept a place takes it again. Sending a record twice, as a resumed replay does, is safe. */
+export function joinReplayed(
+  before: KeyQueue,
+  records: readonly { id: string; replay: { id: string }; blockedBy?: { sequence: number } | undefined }[],
+  dueAt: number,
+): Joined {
+  const places = records.map(({ id, blockedBy }) => placeOfLetter(before, id, blockedBy));
+  const entries = records.flatMap(({ id, replay }, index) =>
+    places[index] === null ? replayEntry(replay.id, id) : [],
+  );
+  const { queue, sequences } = join(before, entries, dueAt);
+  let joined = 0;
+  return {
+    queue: places.includes(queue.head) ? { ...queue, dueAt, headTries: 0 } : queue,
+    sequences: places.map((place) => place ?? sequences[joined++] ?? null),
+  };
 }
 
 /**
@@ -137,11 +188,14 @@ function advanceTo(queue: KeyQueue, from: number, now: number): KeyQueue {
           head,
           left: queue.left.filter((other) => other > head),
           headTries: 0,
+          cause: null,
+          parked: queue.parked && head <= queue.parked.through ? queue.parked : null,
           dueAt: now,
           overdue: null,
         };
   // With nothing waiting, a redelivery runs all its records again, and so keeps their order.
-  if (head === queue.tail) return { ...moved, known: {}, batchStart: null, hasCopies: false };
+  if (head === queue.tail)
+    return { ...moved, known: {}, batchStart: null, deadCause: null, hasCopies: false };
   return keepKnown(moved, (entry, sequence) => !isReplayEntry(entry) || isWaiting(moved, sequence));
 }
 

@@ -2,26 +2,30 @@
  * Finds out whether a record kills the process, by running it alone. A crash is written to the state table before
  * the run and removed after it, so one that is still there on the next delivery really happened.
  */
+import { SECOND } from '../../base/limits.js';
 import { describeError } from '../../failure/describe.js';
 import type { StateKey } from '../../ports.js';
 import type { Breaker } from '../breaker/breaker.js';
 import { realWait } from '../call-timeout.js';
 import type { Config } from '../config.js';
 import type { Deadline } from '../deadline.js';
-import {
-  AFTERMATH_MS,
-  CRASHES_KEPT,
-  CRASHES_OF_POISON,
-  MARKER_LIFETIME_MS,
-  QUIET_BEFORE_RERUN_MS,
-} from '../limits.js';
+import { MARKER_LIFETIME_MS } from '../limits.js';
 import { type Memory, randomName } from '../memory.js';
-import type { BlockedKeys } from '../ordering/blocked-keys.js';
-import { ownFailure } from '../run/judge.js';
+import type { Leases } from '../ordering/leases.js';
+import { ownFailure } from '../own-failure.js';
 import type { Runner } from '../run/runner.js';
 import type { Runtime } from '../runtime.js';
 import { checkedValue, ITEM_VERSION, type StateTable } from '../state-table.js';
-import type { Task } from '../task.js';
+import type { Failure, Task } from '../task.js';
+
+/** One crash can be an accident. */
+const CRASHES_OF_POISON = 2;
+/** A record's marker keeps its first crash and its latest ones, this many in all. */
+const CRASHES_KEPT = 6;
+/** A rejection that nobody handles kills the process a moment after its record has returned. */
+const AFTERMATH_MS = 25;
+/** Before a run that can name a poison record, what other records left running gets this long to end. */
+const QUIET_BEFORE_RERUN_MS = SECOND;
 
 /** An isolated run that began and was not seen to end. Times are epoch milliseconds. */
 interface Crash {
@@ -31,7 +35,7 @@ interface Crash {
   until: number;
   /** Follows "the process". */
   how?: string;
-  /** No outage explains it: see `isNextCrashDecisive`. */
+  /** No outage explains it: see `weighCrashes`. */
   isDecisive?: boolean;
   /** Default: the marker's. */
   codeVersion?: string;
@@ -60,8 +64,8 @@ export interface IsolationDependencies {
   table: StateTable;
   deadline: Deadline;
   memory: Pick<Memory, 'timedOutTries' | 'survivedRuns'>;
-  blockedKeys: BlockedKeys;
   breaker: Breaker;
+  leases: Pick<Leases, 'followersOf'>;
   runner: Pick<Runner, 'hasCalled'>;
 }
 
@@ -70,22 +74,21 @@ function markerKey({ id, replay }: Task): StateKey {
   return { group: 'suspects', name: `${id}${replay ? `/${replay.id}` : ''}` };
 }
 
+type RunTasks = (tasks: readonly Task[], aftermath: () => Promise<void>) => Promise<void>;
+
 export class IsolatedRuns {
   readonly #deps: IsolationDependencies;
+  readonly #run: RunTasks;
   /** A record has succeeded here since the crash that made these records suspects, so no outage was killing then. */
   #hasSurvivor = false;
 
-  constructor(deps: IsolationDependencies) {
+  constructor(deps: IsolationDependencies, run: RunTasks) {
     this.#deps = deps;
-  }
-
-  mayRun(task: Task): boolean {
-    const { deadline, blockedKeys } = this.#deps;
-    return task.is('pending') && deadline.allowsStart() && !blockedKeys.has(task.source.key);
+    this.#run = run;
   }
 
   async historyOf(task: Task): Promise<CrashHistory> {
-    const { table, runtime, memory, breaker } = this.#deps;
+    const { table, runtime, memory, breaker, leases } = this.#deps;
     const marker = await table.optional(async (state) =>
       checkedValue('crash marker', (await state.get<Marker>([markerKey(task)]))[0]),
     );
@@ -107,13 +110,17 @@ export class IsolatedRuns {
     const isDecisive =
       wasDecisive ||
       this.#hasSurvivor ||
-      (await breaker.weighCrashes(task, first && last ? { first: first.at, last: last.at } : null));
+      (await breaker.weighCrashes(
+        task,
+        first && last ? { first: first.at, last: last.at } : null,
+        leases.followersOf(task).length > 0,
+      ));
     return { crashes, others, next: isDecisive || !last ? 'run' : 'undecided', isDecisive };
   }
 
   /** Returns only if the process survives. */
   async run(task: Task, { crashes, others, isDecisive }: CrashHistory): Promise<void> {
-    const { runtime, table, memory, deadline, breaker, runner } = this.#deps;
+    const { runtime, table, memory, deadline, runner } = this.#deps;
     const { clock, codeVersion } = runtime;
     if (crashes.length > 0 && runner.hasCalled) await realWait(clock, QUIET_BEFORE_RERUN_MS);
     if (!deadline.allowsStart()) return;
@@ -130,26 +137,32 @@ export class IsolatedRuns {
     }
     const stopWatching = runtime.crashNotes.watch(token);
     try {
-      await breaker.run([task], () => realWait(clock, AFTERMATH_MS));
+      await this.runTogether([task]);
     } finally {
       stopWatching();
     }
-    task.setSuspect(false);
-    this.noteSurvivors([task]);
+    task.update({ isSuspect: false });
     if ((await table.cleanUp((state) => state.delete(key))) === undefined) memory.survivedRuns.add(token);
   }
 
-  noteSurvivors(tasks: readonly Task[]): void {
+  async runTogether(tasks: readonly Task[]): Promise<void> {
+    await this.#run(tasks, () => realWait(this.#deps.runtime.clock, AFTERMATH_MS));
     this.#hasSurvivor ||= tasks.some((task) => task.is('processed'));
   }
 
   /** Makes it a dead letter, with each crash as an attempt. */
   giveUp(task: Task, { crashes }: CrashHistory): void {
-    for (const { how, at } of crashes) {
-      const message = `With this record running alone, the process ${how}`;
-      task.fail(ownFailure('POISON_MESSAGE', 'process', 'ProcessDied', message, at), null);
-    }
-    task.declareDeadAt(this.#deps.runtime.clock.now());
+    const failures = crashes.map(({ how, at }) =>
+      ownFailure(
+        'POISON_MESSAGE',
+        'process',
+        'ProcessDied',
+        `With this record running alone, the process ${how}`,
+        at,
+      ),
+    );
+    for (const failure of failures) task.addAttempt(failure);
+    task.giveUp({ ...(failures.at(-1) as Failure), at: this.#deps.runtime.clock.now() });
   }
 
   async #howItDied({ how, token, until }: Crash): Promise<string> {

@@ -4,10 +4,11 @@ import { SQS_MAX_BYTES } from '../../base/limits.js';
 import type { Area } from '../../envelope/archive-layout.js';
 import { checkVersion, type Envelope, type StoredSource } from '../../envelope/envelope.js';
 import { isReplayOutcome, type ReplayOutcome } from '../../ledger/outcomes.js';
-import { QUEUE_WRAPPER_BYTES } from '../limits.js';
 import type { QueuedRecord } from './queued-record.js';
 
 export const QUEUE_MESSAGE_VERSION = 1;
+/** Room in an SQS message for everything but its records. */
+const QUEUE_WRAPPER_BYTES = 8 * 1024;
 
 export type Sink = 'archive' | 'topic';
 

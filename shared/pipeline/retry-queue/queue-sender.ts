@@ -7,7 +7,7 @@ import { storePayload } from '../../envelope/payload-store.js';
 import type { Ports } from '../../ports.js';
 import type { Source } from '../../record/source.js';
 import { callTimeout, type TimeLeft, within } from '../call-timeout.js';
-import { PARALLEL_REQUESTS, QUEUE_SEND_TRIES } from '../limits.js';
+import { PARALLEL_REQUESTS } from '../limits.js';
 import { type Heading, ITEMS_MAX_BYTES, itemJson, messageBody } from './queue-message.js';
 
 export type QueuePorts = Pick<Ports, 'archive' | 'queue' | 'clock' | 'random'>;
@@ -27,6 +27,8 @@ export interface Message<Owner> {
   owners: Owner[];
 }
 
+/** Sends of one queue entry, for those that come back as failed. */
+const QUEUE_SEND_TRIES = 3;
 const PARALLEL = { concurrency: PARALLEL_REQUESTS };
 
 let messagesMade = 0;

@@ -2,7 +2,7 @@
 import type { Attempt, StoredSource } from '../../envelope/envelope.js';
 import type { ReplayTicket } from '../../ledger/outcomes.js';
 import { plainSource, type Source } from '../../record/source.js';
-import { Task } from '../task.js';
+import { type Excuse, Task, type Wait } from '../task.js';
 
 export interface QueuedRecord {
   id: string;
@@ -16,12 +16,17 @@ export interface QueuedRecord {
     | { line: string; epoch: string; ticket: number; head: number; copied_at?: number | undefined }
     | undefined;
   suspect?: true | undefined;
+  call_limit?: number | undefined;
+  wait?: Wait | undefined;
+  cause?: string | undefined;
+  excuse?: Excuse | undefined;
   held?: { since: number; failures: number; failed_at: number } | undefined;
   steps?: Readonly<Record<string, string>> | undefined;
 }
 
 export function queuedRecord({ id, source, replay, progress }: Task): QueuedRecord {
-  const { tries, unknownTries, attempts, position, isSuspect, hold, steps } = progress;
+  const { tries, unknownTries, attempts, position, isSuspect, callLimit, wait, cause, excuse, hold, steps } =
+    progress;
   return {
     id,
     source: plainSource(source),
@@ -39,6 +44,10 @@ export function queuedRecord({ id, source, replay, progress }: Task): QueuedReco
         }
       : undefined,
     suspect: isSuspect || undefined,
+    call_limit: callLimit ?? undefined,
+    wait: wait ?? undefined,
+    cause: cause ?? undefined,
+    excuse: excuse ?? undefined,
     held: hold ? { since: hold.since, failures: hold.failures, failed_at: hold.failedAt } : undefined,
     steps: steps === replay?.steps ? undefined : steps,
   };
@@ -62,6 +71,10 @@ export function taskFrom(record: QueuedRecord, source: Source, hops: number): Ta
         }
       : null,
     isSuspect: record.suspect ?? false,
+    callLimit: record.call_limit ?? null,
+    wait: record.wait ?? (held ? { since: held.since, paused: null } : null),
+    cause: record.cause ?? null,
+    excuse: record.excuse ?? (held && !record.wait ? 'widespread' : null),
     hold: held ? { since: held.since, failures: held.failures, failedAt: held.failed_at } : null,
     steps: record.steps ?? replay?.steps,
   });

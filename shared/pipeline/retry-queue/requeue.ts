@@ -1,9 +1,10 @@
 /** Puts waiting records on the retry queue. */
 import { groupBy } from '../../base/group-by.js';
+import { SECOND } from '../../base/limits.js';
 import type { TimeLeft } from '../call-timeout.js';
 import { BLOCKED_PER_MESSAGE, RECORDS_PER_MESSAGE } from '../limits.js';
 import type { Task } from '../task.js';
-import { type ItemGroup, type QueuePorts, sendItems } from './queue-sender.js';
+import { type ItemGroup, packed, type QueuePorts, sendItems } from './queue-sender.js';
 import { queuedRecord } from './queued-record.js';
 
 function bySequence(a: Task, b: Task): number {
@@ -19,16 +20,33 @@ export function requeue(
 ): Promise<Map<Task, unknown>> {
   const now = ports.clock.now();
   // A key queue's records travel together, and wake with the first of them.
-  const together = groupBy(tasks, (task) => task.progress.position?.queue ?? task.notBefore);
-  const groups = [...together.values()].map((group): ItemGroup<Task> => {
-    const first = group.sort(bySequence)[0] as Task;
-    const notBefore = first.notBefore || now;
-    const hops = group.reduce((least, { progress }) => Math.min(least, progress.hops), first.progress.hops);
+  const units = Array.from(
+    groupBy(tasks, (task) => task.progress.position?.queue ?? task).values(),
+    (unit) => ({
+      tasks: unit.sort(bySequence),
+      bytes: unit.length,
+      notBefore: unit[0]?.notBefore || now,
+    }),
+  );
+  // Those that wake in the same second share messages, but for suspects, which may kill the process.
+  const together = groupBy(units, (unit) =>
+    unit.tasks[0]?.progress.isSuspect ? unit : Math.ceil((unit.notBefore - now) / SECOND),
+  );
+  const packs = [...together.values()].flatMap((group) =>
+    packed(group, RECORDS_PER_MESSAGE, RECORDS_PER_MESSAGE),
+  );
+  const groups = packs.map((pack): ItemGroup<Task> => {
+    const notBefore = Math.max(...pack.map((unit) => unit.notBefore));
+    const members = pack.flatMap((unit) => unit.tasks);
+    const hops = members.reduce(
+      (least, { progress }) => Math.min(least, progress.hops),
+      Number.POSITIVE_INFINITY,
+    );
     return {
       heading: { kind: 'retry', not_before: notBefore, hops, drop_headers: dropHeaders },
       notBefore,
-      perMessage: first.progress.position ? BLOCKED_PER_MESSAGE : RECORDS_PER_MESSAGE,
-      items: group.map((task) => ({ owner: task, value: queuedRecord(task) })),
+      perMessage: BLOCKED_PER_MESSAGE,
+      items: members.map((task) => ({ owner: task, value: queuedRecord(task) })),
     };
   });
   return sendItems(ports, groups, timeLeft);

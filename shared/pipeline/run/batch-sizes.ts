@@ -1,4 +1,14 @@
-import { BAD_RECORDS_MISSED, BAD_SHARE_WINDOW, SPLIT_MAX_BAD_SHARE, WHOLE_BATCH_MAX_BAD } from '../limits.js';
+/** With more bad records than this, the failed calls that find them cost more than a call for each record. */
+const SPLIT_MAX_BAD_SHARE = 0.03;
+/** A whole batch is tried first while it is expected to hold fewer bad records than this. */
+const WHOLE_BATCH_MAX_BAD = 0.25;
+/** Bad records have passed once this many more were to be expected, and none came. */
+const BAD_RECORDS_MISSED = 5;
+/** The share of bad records is taken over about this many bad ones, or this many in all. */
+const BAD_SHARE_WINDOW = { bad: 32, records: 100_000 };
+/** After a timeout calls are this much smaller. They then grow until they take this share of the timeout. */
+const AFTER_TIMEOUT = 1 / 4;
+const SHARE_OF_TIMEOUT = 1 / 2;
 
 /**
  * Chooses the size of a batch handler's calls from the share of records that have failed alone. A failed call is
@@ -7,12 +17,15 @@ import { BAD_RECORDS_MISSED, BAD_SHARE_WINDOW, SPLIT_MAX_BAD_SHARE, WHOLE_BATCH_
  */
 export class BatchSizes {
   readonly most: number;
+  /** The most records that are thought to fit the timeout. */
+  fitting: number;
   #records = 0;
   #bad = 0;
   #sinceBad = 0;
 
   constructor(most: number) {
     this.most = most;
+    this.fitting = most;
   }
 
   /** For records that have not been in a failed call. */
@@ -27,7 +40,24 @@ export class BatchSizes {
     return Math.min(this.#sizeFor(Math.max(this.#share, 1 / size)), Math.ceil(size / 2));
   }
 
-  note(records: number, bad: number): void {
+  /** Only a timeout makes calls smaller, since a slow call may be as slow with fewer records. */
+  noteSuccess(records: number, ms: number, timeout: number): void {
+    const fits = Math.floor((records * timeout * SHARE_OF_TIMEOUT) / Math.max(ms, 1));
+    this.fitting = Math.min(Math.max(this.fitting, fits), this.most);
+    this.#count(records, 0);
+  }
+
+  /** Gives the size to try next. */
+  noteTimeout(records: number): number {
+    this.fitting = Math.min(this.fitting, Math.ceil(records * AFTER_TIMEOUT));
+    return this.fitting;
+  }
+
+  noteBadRecord(): void {
+    this.#count(1, 1);
+  }
+
+  #count(records: number, bad: number): void {
     this.#records += records;
     this.#bad += bad;
     this.#sinceBad = bad > 0 ? 0 : this.#sinceBad + records;

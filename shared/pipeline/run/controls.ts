@@ -2,7 +2,6 @@
 import type { Context } from 'aws-lambda';
 import { CAUSE_MAX_DEPTH, ERROR_NAME_MAX_CHARS } from '../../base/limits.js';
 import { PublishError } from '../../failure/errors.js';
-import { OUTPUTS_PER_RECORD } from '../limits.js';
 import type { Output, OutputWithKeyFormat, ProcessContext } from '../options.js';
 import type { Task } from '../task.js';
 import type { Tracer } from '../tracer.js';
@@ -10,6 +9,9 @@ import { isThenable } from './decode.js';
 import { runOnce, stepKey } from './once.js';
 import { outgoingMessage, type PendingMessage } from './output.js';
 import { RecordView } from './record-view.js';
+
+/** Outputs are held in memory until the batch has run. */
+const OUTPUTS_PER_RECORD = 10_000;
 
 export function checkStep(name: unknown, work: unknown): void {
   if (typeof name !== 'string' || typeof work !== 'function')
@@ -24,6 +26,7 @@ export class Controls {
   #outputs: Map<Task, PendingMessage[]> | null = null;
   #openSteps: string[] | null = null;
   #stepOfError: Map<unknown, string> | null = null;
+  #openOnceSteps: Set<PromiseLike<unknown>> | null = null;
 
   constructor(tracer: Tracer | undefined) {
     this.#tracer = tracer;
@@ -35,13 +38,36 @@ export class Controls {
     return this.#controller.signal;
   }
 
+  /** Whether the handler has finished by itself. One that was cut off may go on for a while. */
+  get isTooLate(): boolean {
+    return this.#isClosed && !this.#abortReason;
+  }
+
+  get hasOpenOnceStep(): boolean {
+    return Boolean(this.#openOnceSteps?.size);
+  }
+
+  /** Notes a once-only step that is under way. */
+  track(step: PromiseLike<unknown>): void {
+    this.#openOnceSteps ??= new Set();
+    const open = this.#openOnceSteps.add(step);
+    const leave = (): boolean => open.delete(step);
+    step.then(leave, leave);
+  }
+
+  /** A failure waits for the once-only steps beside it, or their results would be lost. Null if there are none. */
+  afterOnceSteps(error: unknown): Promise<never> | null {
+    if (!this.#openOnceSteps?.size) return null;
+    return Promise.allSettled(this.#openOnceSteps).then(() => Promise.reject(error));
+  }
+
   step(name: string, work: () => unknown): unknown {
     const tracer = this.#tracer;
     return this.#stage(name.slice(0, ERROR_NAME_MAX_CHARS), tracer ? () => tracer.step(name, work) : work);
   }
 
   publish(record: RecordView, output: Output | OutputWithKeyFormat): void {
-    if (this.#isClosed && !this.#abortReason)
+    if (this.isTooLate)
       throw new Error('publish() was called after process() had finished. Await what calls it');
     this.#stage('publish', () => {
       const task = RecordView.taskOf(record) as Task;
@@ -116,6 +142,16 @@ export class RecordContext implements ProcessContext {
   readonly attempt: number;
   readonly replay: ProcessContext['replay'];
   readonly lambda: Context;
+  declare readonly signal: AbortSignal;
+  readonly step = ((name, work, options) => this.#step(name, work, options?.once)) as ProcessContext['step'];
+  readonly publish: ProcessContext['publish'] = (output) => this.#controls.publish(this.#record, output);
+  /** A signal is slow to make, so it is a getter, but the object's own, which `{ ...context }` copies. */
+  static readonly #SIGNAL: PropertyDescriptor = {
+    enumerable: true,
+    get(this: RecordContext) {
+      return this.#controls.signal;
+    },
+  };
   readonly #record: RecordView;
   readonly #controls: Controls;
   /** The once-only steps that have succeeded or are running in this try. */
@@ -127,32 +163,29 @@ export class RecordContext implements ProcessContext {
     this.lambda = lambda;
     this.#record = record;
     this.#controls = controls;
+    Object.defineProperty(this, 'signal', RecordContext.#SIGNAL);
   }
 
-  get signal(): AbortSignal {
-    return this.#controls.signal;
-  }
-
-  get step(): ProcessContext['step'] {
-    return ((name, work, options) => {
-      checkStep(name, work);
-      const task = RecordView.taskOf(this.#record) as Task;
-      const run = (): unknown =>
-        work({
-          get key() {
-            return stepKey(task, name);
-          },
-        });
-      return this.#controls.step(name, options?.once ? () => this.#once(task, name, run) : run);
-    }) as ProcessContext['step'];
-  }
-
-  get publish(): ProcessContext['publish'] {
-    return (output) => this.#controls.publish(this.#record, output);
+  #step(
+    name: string,
+    work: (step: { readonly key: string }) => unknown,
+    isOnce: boolean | undefined,
+  ): unknown {
+    checkStep(name, work);
+    const task = RecordView.taskOf(this.#record) as Task;
+    const run = (): unknown =>
+      work({
+        get key() {
+          return stepKey(task, name);
+        },
+      });
+    return this.#controls.step(name, isOnce ? () => this.#once(task, name, run) : run);
   }
 
   /** In a loop, the second use of a name would silently get the result of the first. One that failed may be tried again. */
   #once(task: Task, name: string, work: () => unknown): unknown {
+    if (this.#controls.isTooLate)
+      throw new Error(`The once-only step "${name}" began after process() had finished. Await what calls it`);
     this.#onceSteps ??= new Set();
     const used = this.#onceSteps;
     if (used.has(name))
@@ -166,7 +199,9 @@ export class RecordContext implements ProcessContext {
     };
     try {
       const result = runOnce(task, name, work);
-      return isThenable(result) ? result.then(undefined, release) : result;
+      if (!isThenable(result)) return result;
+      this.#controls.track(result);
+      return result.then(undefined, release);
     } catch (error) {
       return release(error);
     }

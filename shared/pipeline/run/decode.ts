@@ -24,9 +24,7 @@ class UnroutedError extends Error {
 }
 
 export class Decoder {
-  /** Null until one has matched. */
-  route: RouteConfig | null = null;
-  readonly #config: Pick<Config, 'filter' | 'routes' | 'otherwise' | 'retry'>;
+  readonly #config: Pick<Config, 'filter' | 'routes' | 'otherwise'>;
   readonly #task: Task;
   #step: keyof typeof VALIDATION_STEP = 'decode';
   /** What matching by `field` has read: by which format, and the value or else `UNREAD`. */
@@ -36,7 +34,7 @@ export class Decoder {
   #unreadable: { error: unknown } | null = null;
   #isReadable = false;
 
-  constructor(config: Pick<Config, 'filter' | 'routes' | 'otherwise' | 'retry'>, task: Task) {
+  constructor(config: Pick<Config, 'filter' | 'routes' | 'otherwise'>, task: Task) {
     this.#config = config;
     this.#task = task;
   }
@@ -50,8 +48,7 @@ export class Decoder {
   /** Where an error of `decode` arose. */
   originOf(error: unknown): Origin {
     const step = failureKind(error) === 'validation' ? VALIDATION_STEP[this.#step] : this.#step;
-    const retry = this.route?.retry ?? this.#config.retry;
-    return { step, retry, fallback: step === 'route' ? 'UNROUTED' : 'DESERIALIZATION_FAILURE' };
+    return { step, fallback: step === 'route' ? 'UNROUTED' : 'DESERIALIZATION_FAILURE' };
   }
 
   #findRoute(from: number): Later<Decoded> {
@@ -60,7 +57,7 @@ export class Decoder {
     for (let index = from; index < routes.length; index++) {
       const route = routes[index] as RouteConfig;
       if (route.matchesSource && !route.matchesSource(source)) continue;
-      if (!route.matchesValue) return this.#decodeKey(route);
+      if (!route.matchesValue) return this.#decodeKey(route, index);
       if (source.value !== null) return this.#matchValue(route, index);
     }
     if (this.#unreadable && !this.#isReadable) throw this.#unreadable.error;
@@ -83,7 +80,7 @@ export class Decoder {
       }
     }
     if (this.#unvalidated === UNREAD) return this.#findRoute(index + 1);
-    if (route.matchesValue?.(this.#unvalidated)) return this.#decodeKey(route);
+    if (route.matchesValue?.(this.#unvalidated)) return this.#decodeKey(route, index);
     this.#isReadable = true;
     return this.#findRoute(index + 1);
   }
@@ -94,9 +91,9 @@ export class Decoder {
     return format.decode(bytes, new PartContext(this.#task, part));
   }
 
-  #decodeKey(route: RouteConfig): Later<Decoded> {
+  #decodeKey(route: RouteConfig, index: number): Later<Decoded> {
     const { source } = this.#task;
-    this.route = route;
+    this.#task.route = index;
     if (source.value === null && route.tombstones === 'skip') return FILTERED;
     if (source.key === null) return this.#decodeValue(route, null);
     if (!route.key) return this.#decodeValue(route, defaultKey(source.key));

@@ -1,12 +1,15 @@
 /** Calls the user's hooks. One that observes changes no outcome, whether it throws or hangs. */
+import { SECOND } from '../../base/limits.js';
 import type { Envelope } from '../../envelope/envelope.js';
 import { describeError } from '../../failure/describe.js';
 import { callTimeout, type TimeLeft, within } from '../call-timeout.js';
 import type { Config } from '../config.js';
-import { HOOK_TIMEOUT_MS } from '../limits.js';
 import { log, type Reporter } from '../log.js';
 import type { Around, ConsumerRecord, ProcessContext } from '../options.js';
 import type { Failure } from '../task.js';
+
+/** The invocation waits this long for `onRetry` and `onDeadLetter`. */
+const HOOK_TIMEOUT_MS = 2 * SECOND;
 
 /** Runs `handle` inside each of `wrappers`, the first outermost. */
 export function callAround(

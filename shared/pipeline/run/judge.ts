@@ -1,73 +1,50 @@
-/** Decides whether a failed record is retried, and when. The breaker may still hold one that is not. */
-
-import { ERROR_MESSAGE_MAX_CHARS } from '../../base/limits.js';
-import { backoff, type RetryPolicy } from '../../failure/backoff.js';
+/** Decides what becomes of a record that has failed: a retry, a hold or a dead letter. */
+import { ERROR_MESSAGE_MAX_CHARS, SECOND } from '../../base/limits.js';
+import { backoff, scheduleLength } from '../../failure/backoff.js';
 import { classify } from '../../failure/classify.js';
-import { describeError, type FailureDescriber, failureDescriber } from '../../failure/describe.js';
+import { type FailureDescriber, failureDescriber } from '../../failure/describe.js';
 import type { ErrorType } from '../../failure/error-types.js';
-import { fingerprint } from '../../failure/fingerprint.js';
 import { isTrial } from '../../ledger/outcomes.js';
 import type { Ports } from '../../ports.js';
+import type { Blame } from '../breaker/blame.js';
 import type { Config } from '../config.js';
-import { LONG_ERRORS_KEPT } from '../limits.js';
 import type { ConsumerRecord } from '../options.js';
-import { type Failure, isUnknown, type Task } from '../task.js';
+import type { Leases } from '../ordering/leases.js';
+import { causeOf, type Failure, isDoubtful, isUnknown, type Task } from '../task.js';
 import type { Hooks } from './hooks.js';
+
+/** `onDeadLetter` gets this many errors of an invocation whose message was cut, and copies after that: all would not fit the heap. */
+const LONG_ERRORS_KEPT = 200;
+/** A key whose records each take this long to fail may get new ones faster than it gives them up. */
+const SLOW_FAILURE_MS = SECOND;
 
 /** Where an error arose. */
 export interface Origin {
   step: string;
-  retry: RetryPolicy;
   /** The type of an error that is neither ours nor transient. Default: `UNKNOWN_FAILURE`. */
   fallback?: ErrorType;
 }
 
-/** A failure that the pipeline finds itself, with nothing thrown. */
-export function ownFailure(type: ErrorType, step: string, name: string, text: string, at: number): Failure {
-  const { message } = describeError(text, undefined);
-  const described = { name, message, stack: null, fingerprint: fingerprint(type, step, name, message) };
-  return {
-    type,
-    retry: false,
-    isUnavailable: false,
-    retryAfter: 0,
-    unexplained: false,
-    ...described,
-    step,
-    at,
-  };
-}
-
-function hasRetryLeft(
-  { progress: { tries, unknownTries }, replay }: Task,
-  failure: Failure,
-  policy: RetryPolicy,
-): boolean {
-  if (isTrial(replay)) return false;
-  if (failure.retry) return tries - unknownTries < policy.attempts;
-  return isUnknown(failure) && unknownTries < policy.unknown;
+export interface JudgeDependencies {
+  config: Pick<Config, 'classify' | 'redact' | 'onDeadLetter'>;
+  ports: Pick<Ports, 'clock' | 'random'>;
+  hooks: Hooks;
+  blame: Blame;
+  keyQueues: Pick<Leases, 'causeAhead' | 'followersOf'>;
 }
 
 export class Judge {
-  readonly #config: Pick<Config, 'classify' | 'redact' | 'onDeadLetter'>;
-  readonly #ports: Pick<Ports, 'clock' | 'random'>;
-  readonly #hooks: Hooks;
+  readonly #deps: JudgeDependencies;
   #describe: FailureDescriber | undefined;
   #longErrors = 0;
 
-  constructor(
-    config: Pick<Config, 'classify' | 'redact' | 'onDeadLetter'>,
-    ports: Pick<Ports, 'clock' | 'random'>,
-    hooks: Hooks,
-  ) {
-    this.#config = config;
-    this.#ports = ports;
-    this.#hooks = hooks;
+  constructor(deps: JudgeDependencies) {
+    this.#deps = deps;
   }
 
   failureOf(error: unknown, { step, fallback = 'UNKNOWN_FAILURE' }: Origin): Failure {
-    const config = this.#config;
-    const at = this.#ports.clock.now();
+    const { config, ports } = this.#deps;
+    const at = ports.clock.now();
     const { type, retry, isUnavailable, retryAfter, unexplained } = classify(
       error,
       fallback,
@@ -97,25 +74,71 @@ export class Judge {
     };
   }
 
-  /** `record` is null for one that was not decoded. */
-  fail(task: Task, record: ConsumerRecord<unknown, unknown> | null, error: unknown, origin: Origin): void {
-    this.charge(task, record, error, this.failureOf(error, origin), origin.retry);
+  wouldGiveUp(task: Task, failure: Failure): boolean {
+    const { blame } = this.#deps;
+    return !this.#hasRetryLeft(task, failure) && !(blame.excuseOf(task, failure) && blame.hasTimeLeft(task));
   }
 
-  /** Records that are given one `random` and have spent as many attempts wake together. */
+  /** `record` is null for one that was not decoded. Records that are given one `random` wake together. */
   charge(
     task: Task,
     record: ConsumerRecord<unknown, unknown> | null,
     error: unknown,
     failure: Failure,
-    policy: RetryPolicy,
-    random: () => number = this.#ports.random,
+    random: () => number = this.#deps.ports.random,
   ): void {
-    if (!hasRetryLeft(task, failure, policy)) {
-      task.fail(failure, null);
-      return;
+    const { blame, hooks } = this.#deps;
+    if (isDoubtful(failure)) {
+      if (task.failures === 0 && !this.#failsLikeTheOneAhead(task, failure)) blame.startClock(task);
+      const excuse = blame.excuseOf(task, failure);
+      // A call that it shared says nothing of the record, and after one blip the call is simply made again.
+      const isItsCause = !failure.isShared || (failure.isUnavailable && task.failures > 0);
+      task.update({ excuse, ...(isItsCause && { cause: causeOf(task, failure) }) });
     }
-    task.fail(failure, failure.at + backoff(policy, task.progress.tries + 1, failure.retryAfter, random));
-    if (record) this.#hooks.retrying(record, error);
+    const { excuse, tries } = task.progress;
+    if (this.#hasRetryLeft(task, failure)) {
+      // In an outage no wait is longer than planned, so that all is done soon after its end.
+      const jitter = excuse ? (): number => random() / 2 : random;
+      task.fail(
+        failure,
+        failure.at + backoff(blame.policyOf(task.route), tries + 1, failure.retryAfter, jitter),
+      );
+    } else {
+      task.fail(failure, null);
+      if (isDoubtful(failure) && excuse && blame.hasTimeLeft(task)) blame.hold(task);
+    }
+    if (record && task.isWaiting) hooks.retrying(record, error);
+  }
+
+  /** When the second in a row of a key is given up after a slow failure, so are those behind it whose time is over. */
+  giveUpFollowers(task: Task, ms: number): void {
+    const { blame, keyQueues } = this.#deps;
+    const { failure, progress } = task;
+    if (ms < SLOW_FAILURE_MS || !task.is('dead') || !failure || !progress.excuse) return;
+    if (!this.#failsLikeTheOneAhead(task, failure)) return;
+    const message = `Not tried, since the records ahead of it had failed for as long: ${failure.message}`;
+    for (const follower of keyQueues.followersOf(task)) {
+      if (!follower.is('pending') || follower.replay || blame.hasTimeLeft(follower)) return;
+      follower.update({ cause: progress.cause });
+      follower.fail({ ...failure, message }, null);
+    }
+  }
+
+  #failsLikeTheOneAhead(task: Task, failure: Failure): boolean {
+    return (
+      task.progress.position !== null && this.#deps.keyQueues.causeAhead(task) === causeOf(task, failure)
+    );
+  }
+
+  /** One bad key must not stop its partition, so a record that fails like the one ahead has used the time behind it. */
+  #hasRetryLeft(task: Task, failure: Failure): boolean {
+    const { blame } = this.#deps;
+    const { tries, unknownTries } = task.progress;
+    const policy = blame.policyOf(task.route);
+    const hasAttempts = failure.retry
+      ? tries - unknownTries < policy.attempts
+      : isUnknown(failure) && unknownTries < policy.unknown;
+    if (!hasAttempts || isTrial(task.replay)) return false;
+    return !this.#failsLikeTheOneAhead(task, failure) || blame.waited(task) < scheduleLength(policy);
   }
 }

@@ -2,10 +2,12 @@
 
 import { messageOf } from '../../base/dlq-error.js';
 import { sha256 } from '../../base/sha256.js';
-import { STEP_RESULTS_MAX_BYTES } from '../limits.js';
 import type { Task } from '../task.js';
 import { isThenable } from './decode.js';
 import { readStepResult, writeStepResult } from './step-results.js';
+
+/** The results of a record's once-only steps travel in its queue message, its dead letter and a replay's header. */
+const STEP_RESULTS_MAX_BYTES = 64 * 1024;
 
 /** The bytes are part of it, so that an edited record starts afresh. */
 export function stepKey({ id, source }: Task, name: string): string {

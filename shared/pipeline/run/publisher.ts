@@ -1,67 +1,108 @@
-import type { RetryPolicy } from '../../failure/backoff.js';
+/** Holds what handlers have published, and sends it in the records' order. Only then are those records done. */
 import { PublishError, RetryableError } from '../../failure/errors.js';
 import type { OutgoingMessage, Ports, SendResult } from '../../ports.js';
 import { callTimeout, type TimeLeft, within } from '../call-timeout.js';
 import type { Task } from '../task.js';
 import type { Judge } from './judge.js';
 import type { PendingMessage } from './output.js';
-import type { RecordView } from './record-view.js';
+import { RecordView } from './record-view.js';
 
-/** A record whose handler has returned, with what it published. */
-export interface Unpublished {
+/** A record whose handler has returned, with all that it published. */
+export interface Outputs {
   task: Task;
-  record: RecordView;
-  retry: RetryPolicy;
-  outputs: readonly PendingMessage[];
+  messages: readonly OutgoingMessage[];
 }
+
+type Unsent = Exclude<SendResult, { status: 'sent' }>;
 
 /** A missing permission is no fault of the message, and passes when someone grants it. */
-function errorOf(results: readonly SendResult[]): Error | null {
-  const unsent = results.filter((result) => result.status !== 'sent');
-  const hopeless = unsent.find((result) => result.status === 'refused' && result.reason !== 'denied');
-  const cause = (hopeless ?? unsent[0])?.error;
-  if (!cause) return null;
-  return hopeless
-    ? new PublishError(cause.message, { cause })
-    : new RetryableError(cause.message, { cause, unavailable: true });
-}
+const isHopeless = (result: SendResult): boolean => result.status === 'refused' && result.reason !== 'denied';
 
-/** Sends these records' outputs in one go. Only then are they done. */
-export async function publishOutputs(
-  { producer, clock }: Pick<Ports, 'producer' | 'clock'>,
-  judge: Judge,
-  timeLeft: TimeLeft,
-  all: readonly Unpublished[],
-): Promise<void> {
-  const fail = ({ task, record, retry }: Unpublished, error: unknown): void =>
-    judge.fail(task, record, error, { step: 'publish', retry });
+export class Publisher {
+  readonly #ports: Pick<Ports, 'producer' | 'clock'>;
+  readonly #judge: Judge;
+  readonly #timeLeft: TimeLeft;
+  readonly #held = new Map<Task, { record: RecordView; pending: readonly PendingMessage[] }>();
 
-  // None of a record's outputs is sent unless all of them could be encoded.
-  const encoding = all.map(({ outputs }) => {
-    if (!outputs.some((output) => output instanceof Promise)) return outputs as readonly OutgoingMessage[];
-    return within(clock, callTimeout(timeLeft), 'the schema registry', Promise.all(outputs));
-  });
-  const encoded = await Promise.allSettled(encoding);
-  const messages = encoded.flatMap((result) => (result.status === 'fulfilled' ? result.value : []));
-  const results = messages.length > 0 ? await producer?.send(messages, callTimeout(timeLeft)) : [];
+  constructor(ports: Pick<Ports, 'producer' | 'clock'>, judge: Judge, timeLeft: TimeLeft) {
+    this.#ports = ports;
+    this.#judge = judge;
+    this.#timeLeft = timeLeft;
+  }
 
-  let sent = 0;
-  for (const [index, unpublished] of all.entries()) {
-    const outcome = encoded[index];
-    if (outcome?.status === 'rejected') {
-      const { reason } = outcome;
-      fail(
-        unpublished,
+  add(record: RecordView, pending: readonly PendingMessage[]): void {
+    const task = RecordView.taskOf(record) as Task;
+    task.awaitOutputs();
+    this.#held.set(task, { record, pending });
+  }
+
+  /** The outputs of those of the records that have any. A record fails unless all of its own could be encoded. */
+  async encode(tasks: readonly Task[]): Promise<Outputs[]> {
+    if (this.#held.size === 0) return [];
+    const publishing = tasks.filter((task) => task.is('publishing'));
+    const encoded = await Promise.allSettled(
+      publishing.map((task) => {
+        const pending = this.#held.get(task)?.pending ?? [];
+        if (!pending.some((output) => output instanceof Promise))
+          return pending as readonly OutgoingMessage[];
+        return within(
+          this.#ports.clock,
+          callTimeout(this.#timeLeft),
+          'the schema registry',
+          Promise.all(pending),
+        );
+      }),
+    );
+    return encoded.flatMap((result, index) => {
+      const task = publishing[index] as Task;
+      if (result.status === 'fulfilled') return { task, messages: result.value };
+      const { reason } = result;
+      this.fail(
+        task,
         reason.code === 'TIMED_OUT' ? new RetryableError(reason.message, { unavailable: true }) : reason,
       );
-      continue;
+      return [];
+    });
+  }
+
+  /** In one request. Those of records that have been taken back since they were encoded are left out. */
+  async send(encoded: readonly Outputs[]): Promise<void> {
+    const all = encoded.filter(({ task }) => task.is('publishing'));
+    if (all.length === 0) return;
+    const messages = all.flatMap(({ task, messages }, bundle) =>
+      messages.length === 1 && !task.replay
+        ? messages
+        : messages.map((message) => ({ ...message, bundle, ...(task.replay && { recordId: task.id }) })),
+    );
+    const results = await this.#ports.producer?.send(messages, callTimeout(this.#timeLeft));
+    let sent = 0;
+    for (const outputs of all) {
+      if (results) this.conclude(outputs, results.slice(sent, sent + outputs.messages.length));
+      else this.fail(outputs.task, new PublishError('This pipeline has no broker to publish to'));
+      sent += outputs.messages.length;
     }
-    const count = unpublished.outputs.length;
-    const error = results
-      ? errorOf(results.slice(sent, sent + count))
-      : new PublishError('This pipeline has no broker to publish to');
-    sent += count;
-    if (error) fail(unpublished, error);
-    else unpublished.task.succeed();
+  }
+
+  /** Takes one result for each of the record's messages. */
+  conclude({ task, messages }: Outputs, results: readonly SendResult[]): void {
+    const unsent = (results.find(isHopeless) ?? results.find(({ status }) => status !== 'sent')) as
+      | Unsent
+      | undefined;
+    if (unsent) this.#failToSend(task, unsent, messages[results.indexOf(unsent)]?.topic);
+    else task.succeed();
+  }
+
+  #failToSend(task: Task, unsent: Unsent, topic: string | undefined): void {
+    const { error: cause } = unsent;
+    const error = isHopeless(unsent)
+      ? new PublishError(cause.message, { cause })
+      : new RetryableError(cause.message, { cause, unavailable: true });
+    const isMissing = unsent.status === 'refused' && unsent.reason === 'no-topic';
+    this.fail(task, error, isMissing ? `the topic ${topic} does not exist` : undefined);
+  }
+
+  fail(task: Task, error: unknown, hint?: string): void {
+    const failure = { ...this.#judge.failureOf(error, { step: 'publish' }), hint };
+    this.#judge.charge(task, this.#held.get(task)?.record ?? null, error, failure);
   }
 }

@@ -47,6 +47,11 @@ export class RecordView implements BatchRecord<unknown, unknown> {
   readonly timestamp: number;
   readonly key: unknown;
   readonly value: unknown;
+  readonly attempt: number;
+  readonly replay: BatchRecord['replay'];
+  declare readonly headers: ConsumerRecord['headers'];
+  declare readonly raw: ConsumerRecord['raw'];
+  declare readonly id: string;
   readonly #task: Task;
   #headers: ConsumerRecord['headers'] | undefined;
   #raw: ConsumerRecord['raw'] | undefined;
@@ -58,7 +63,13 @@ export class RecordView implements BatchRecord<unknown, unknown> {
     this.timestamp = task.source.timestamp;
     this.key = key;
     this.value = value;
+    this.attempt = task.progress.tries + 1;
+    this.replay = task.replay && { id: task.replay.id, count: task.replay.count };
     this.#task = task;
+    // Getters of the object's own, which `{ ...record }` copies.
+    Object.defineProperty(this, 'headers', RecordView.#HEADERS);
+    Object.defineProperty(this, 'raw', RecordView.#RAW);
+    Object.defineProperty(this, 'id', RecordView.#ID);
   }
 
   /** Undefined for anything but a record that the pipeline made. */
@@ -66,34 +77,34 @@ export class RecordView implements BatchRecord<unknown, unknown> {
     return record instanceof RecordView ? record.#task : undefined;
   }
 
-  get attempt(): number {
-    return this.#task.progress.tries + 1;
-  }
+  static readonly #HEADERS: PropertyDescriptor = {
+    enumerable: true,
+    get(this: RecordView) {
+      if (this.#headers) return this.#headers;
+      const texts = this.#task.source.headers.map(
+        ({ name, value }) => [name, toBytes(value)?.toString()] as const,
+      );
+      // Through entries, so that a header named __proto__ is only a header.
+      this.#headers = Object.fromEntries([...new Map(texts)].filter(([, text]) => text !== undefined));
+      return this.#headers;
+    },
+  };
 
-  get replay(): BatchRecord['replay'] {
-    const { replay } = this.#task;
-    return replay && { id: replay.id, count: replay.count };
-  }
+  static readonly #RAW: PropertyDescriptor = {
+    enumerable: true,
+    get(this: RecordView) {
+      const { key, value, headers } = this.#task.source;
+      this.#raw ??= { key: toBytes(key), value: toBytes(value), headers: toRawHeaders(headers) };
+      return this.#raw;
+    },
+  };
 
-  get headers(): ConsumerRecord['headers'] {
-    // Through entries, so that a header named __proto__ is only a header.
-    this.#headers ??= Object.fromEntries(
-      [
-        ...new Map(this.#task.source.headers.map(({ name, value }) => [name, toBytes(value)?.toString()])),
-      ].filter(([, text]) => text !== undefined),
-    );
-    return this.#headers;
-  }
-
-  get raw(): ConsumerRecord['raw'] {
-    const { key, value, headers } = this.#task.source;
-    this.#raw ??= { key: toBytes(key), value: toBytes(value), headers: toRawHeaders(headers) };
-    return this.#raw;
-  }
-
-  get id(): string {
-    return this.#task.id;
-  }
+  static readonly #ID: PropertyDescriptor = {
+    enumerable: true,
+    get(this: RecordView) {
+      return this.#task.id;
+    },
+  };
 
   toJSON(): Omit<ConsumerRecord<unknown, unknown>, 'raw'> {
     const { topic, partition, offset, timestamp, key, value, headers, id } = this;

@@ -1,21 +1,89 @@
 /** Runs records through the handler, whichever form it has: one at a time, in batches, or both by route. */
+import type { Context } from 'aws-lambda';
+import { lazily } from '../../base/lazily.js';
+import { SECOND } from '../../base/limits.js';
+import type { Ports } from '../../ports.js';
+import { within } from '../call-timeout.js';
+import type { Config } from '../config.js';
+import type { Deadline } from '../deadline.js';
+import type { Memory } from '../memory.js';
+import type { Order } from '../ordering/order.js';
+import type { RouteConfig } from '../routes.js';
+import type { StateTable } from '../state-table.js';
 import type { Task } from '../task.js';
-import { runInBatches } from './batch-routes.js';
-import { runRecords } from './record-runner.js';
-import { FailureStreak, type RunScope } from './run-scope.js';
+import type { Judge } from './judge.js';
+import type { Publisher } from './publisher.js';
+import { RateLimiter } from './rate-limiter.js';
+import { RouteQueue } from './route-queue.js';
+import { Run } from './run.js';
+
+/** A batch from Kafka waits no longer for one route's rate. The rest of that route's records wait in SQS. */
+const ROUTE_RATE_WAIT_MS = SECOND;
 
 export interface RunOptions {
+  concurrency: number;
   /** Stop once so many keys have failed in a row. */
-  stopAfter?: number | undefined;
+  stopAfter: number;
   /** Give each record a call of its own, so that each has its own outcome. */
-  alone?: boolean;
+  alone: boolean;
+  /** See `early-timeout.ts`. */
+  timesOutEarly: boolean;
+}
+
+export interface RunnerDependencies {
+  config: Config;
+  ports: Pick<Ports, 'clock' | 'random'>;
+  lambda: Context;
+  origin: 'kafka' | 'queue';
+  deadline: Deadline;
+  table: StateTable;
+  memory: Pick<Memory, 'timedOutTries'>;
+  order: Order;
+  judge: Judge;
+  publisher: Publisher;
+}
+
+export interface RunScope extends RunnerDependencies {
+  /** Calls of the handler in this invocation, a sample of their milliseconds, and the batch routes where one succeeded. */
+  stats: { calls: number; latencies: number[]; succeededOn: Set<RouteConfig> };
+}
+
+/** For each route, those that bind it. */
+function rateLimiters({
+  config,
+  ports: { clock },
+  origin,
+  deadline,
+  table,
+}: RunnerDependencies): RateLimiter[][] {
+  const routesWaitUntil = origin === 'kafka' ? clock.now() + ROUTE_RATE_WAIT_MS : Number.POSITIVE_INFINITY;
+  const limiter = (name: string, rate: number | null, latest: number): RateLimiter[] =>
+    rate === null
+      ? []
+      : [
+          new RateLimiter(
+            name,
+            rate,
+            table,
+            clock,
+            (start) => start <= latest && deadline.allowsStart(start - clock.now()),
+          ),
+        ];
+  const ofAll = limiter('all', config.rate, Number.POSITIVE_INFINITY);
+  return config.routes.map(({ rate }, index) => [
+    ...limiter(`route-${index}`, rate, routesWaitUntil),
+    ...ofAll,
+  ]);
 }
 
 export class Runner {
   readonly #scope: RunScope;
+  readonly #limiters: RateLimiter[][];
+  #predecessors: () => Map<Task, Task | undefined> = () => new Map();
 
-  constructor(scope: RunScope) {
-    this.#scope = scope;
+  constructor(deps: RunnerDependencies) {
+    this.#scope = { ...deps, stats: { calls: 0, latencies: [], succeededOn: new Set() } };
+    this.#limiters = rateLimiters(deps);
   }
 
   /** Whether the handler has been called in this invocation. */
@@ -23,21 +91,40 @@ export class Runner {
     return this.#scope.stats.calls > 0;
   }
 
+  /** Among the records that are running. */
+  predecessorOf(task: Task): Task | undefined {
+    return this.#predecessors().get(task);
+  }
+
   /** The sample since it was last taken, in milliseconds. */
   takeLatencies(): number[] {
     return this.#scope.stats.latencies.splice(0).map((ms) => Math.round(ms * 1000) / 1000);
   }
 
-  /** Runs the pending records. Those that the deadline, a blocked key or a stop keeps from running stay pending. */
-  async run(
-    tasks: readonly Task[],
-    concurrency: number,
-    { stopAfter, alone = false }: RunOptions = {},
-  ): Promise<'finished' | 'stopped'> {
-    const scope = this.#scope;
-    const limits = { concurrency, alone, streak: new FailureStreak(stopAfter) };
-    const run = scope.config.routes.some(({ batch }) => batch) ? runInBatches : runRecords;
-    await run(scope, tasks, limits);
-    return limits.streak.isReached ? 'stopped' : 'finished';
+  /**
+   * Runs pending records, and says whether failures in a row stopped it. Those that the deadline, a waiting record
+   * of their key or the stop keeps from running stay pending.
+   */
+  async run(tasks: readonly Task[], options: RunOptions): Promise<boolean> {
+    const { config, ports, deadline } = this.#scope;
+    this.#predecessors = lazily(() => this.#scope.order.predecessors(tasks));
+    const shared = { running: 0, most: options.concurrency };
+    const queues = config.routes.map((route, index) => {
+      const own =
+        route.concurrency && Math.ceil((route.concurrency * options.concurrency) / config.concurrency);
+      return new RouteQueue(
+        route,
+        own ? { running: 0, most: own } : shared,
+        this.#limiters[index] ?? [],
+        options.alone,
+      );
+    });
+    const run = new Run(this.#scope, tasks, queues, options);
+    const wasStopped = await run.finish();
+    if (run.wrappers.length > 0) {
+      const ms = Math.max(1, Math.min(config.timeout, deadline.stopAt - ports.clock.elapsed()));
+      await within(ports.clock, ms, 'around', Promise.all(run.wrappers)).catch(() => {});
+    }
+    return wasStopped;
   }
 }

@@ -2,7 +2,9 @@
  * The result of a once-only step, as text that gives the same value back. It is stored, so a later release must
  * read it. JSON's own values stay as they are, and any other is an array that starts with its type's name.
  */
-import { STEP_RESULT_MAX_DEPTH } from '../limits.js';
+
+/** A result that nests deeper probably holds itself. */
+const STEP_RESULT_MAX_DEPTH = 64;
 
 /** `lost` says why the result of a step that did succeed could not be kept. */
 export type StepResult = { isAsync: boolean; value: unknown } | { lost: string };

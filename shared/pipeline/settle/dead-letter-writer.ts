@@ -1,9 +1,9 @@
 /** Makes dead letters durable: in the archive and on the DLQ topic, or deferred for whichever of them is down. */
 import { DlqError, messageOf } from '../../base/dlq-error.js';
 import { groupBy } from '../../base/group-by.js';
+import { SECOND } from '../../base/limits.js';
 import type { Area } from '../../envelope/archive-layout.js';
 import { NO_DEADLINE, type TimeLeft } from '../call-timeout.js';
-import { SKIP_DLQ_TOPIC_MS } from '../limits.js';
 import { logTrouble } from '../log.js';
 import { memoryOf } from '../memory.js';
 import type { Sink } from '../retry-queue/queue-message.js';
@@ -19,6 +19,8 @@ import {
   writeToTopic,
 } from './sinks.js';
 
+/** After the DLQ topic has failed, its writes are deferred at once for this long, rather than slow every batch. */
+const SKIP_DLQ_TOPIC_MS = 10 * SECOND;
 const SINKS: Sink[] = ['archive', 'topic'];
 
 async function writeToTopicUnlessDown(runtime: Runtime, write: Write): Promise<Missed> {

@@ -1,11 +1,15 @@
 /** A write that failed is deferred: it goes onto the retry queue, which finishes it without the user's code. */
+import { SECOND } from '../../base/limits.js';
 import { METRICS } from '../../base/metrics.js';
 import type { TimeLeft } from '../call-timeout.js';
-import { DEFERRED_FIRST_WAIT_MS, DEFERRED_PER_MESSAGE, LONGEST_HOP_MS } from '../limits.js';
+import { LONGEST_HOP_MS } from '../limits.js';
 import { emitMetrics } from '../log.js';
 import type { DeferredWrite, Heading } from '../retry-queue/queue-message.js';
 import { sendItems } from '../retry-queue/queue-sender.js';
 import type { Runtime } from '../runtime.js';
+
+const DEFERRED_PER_MESSAGE = 1000;
+const DEFERRED_FIRST_WAIT_MS = 2 * SECOND;
 
 /** Since when, and how often, a write has been deferred. */
 export type Deferral = Pick<DeferredWrite, 'since' | 'hops'>;

@@ -6,11 +6,12 @@ import { METRICS } from '../../base/metrics.js';
 import { originOf, type Source } from '../../record/source.js';
 import { LONGEST_INVOCATION_MS, PARALLEL_REQUESTS } from '../limits.js';
 import { emitMetrics, logTrouble } from '../log.js';
-import { leaveQueues } from '../ordering/joining.js';
+import { leaveQueues, parkInQueues } from '../ordering/joining.js';
+import { readOrderRules } from '../ordering/rules.js';
+import { ownFailure } from '../own-failure.js';
 import { safeItems } from '../retry-queue/claims.js';
 import { parseQueueMessage, type QueueMessage, type RetryMessage } from '../retry-queue/queue-message.js';
 import { taskFrom } from '../retry-queue/queued-record.js';
-import { ownFailure } from '../run/judge.js';
 import type { Runtime } from '../runtime.js';
 import { StateTable } from '../state-table.js';
 import { Task } from '../task.js';
@@ -18,22 +19,26 @@ import { flushDeferred, withBytes } from './deferred-writes.js';
 import { type SettleScope, storeFinished } from './outcomes.js';
 import { report } from './report.js';
 
-function givenUp(task: Task, name: string, message: string, now: number): Task {
-  task.fail(ownFailure('UNKNOWN_FAILURE', 'last-resort', name, message, now), null);
+function givenUp(task: Task, name: string, message: string, now: number, isStrict = false): Task {
+  const { position } = task.progress;
+  const blockedBy = isStrict && position ? { id: task.id, sequence: position.sequence } : undefined;
+  task.fail({ ...ownFailure('UNKNOWN_FAILURE', 'last-resort', name, message, now), blockedBy }, null);
   return task;
 }
 
-/** Dead-letters queued records without running them, and frees their keys. False when that is not durable. */
+/** Dead-letters queued records without running them, and frees their keys unless order is strict. False when that is not durable. */
 export async function abandon(scope: SettleScope, message: RetryMessage, why: string): Promise<boolean> {
   const { runtime } = scope;
   const records = message.items;
   try {
     const loaded = await Promise.all(records.map((record) => withBytes(scope, record)));
+    const isStrict =
+      records.some(({ place }) => place) && (await readOrderRules(runtime.state))?.ordering === 'strict';
     // The letter takes its source from the record, which may be a pointer to bytes that are gone.
     const sources = new Map(
       loaded.map((record) => {
         const task = taskFrom(record, { ...originOf(record.source), key: null, value: null, headers: [] }, 0);
-        return [givenUp(task, 'RetryAbandoned', why, runtime.clock.now()), record.source];
+        return [givenUp(task, 'RetryAbandoned', why, runtime.clock.now(), isStrict), record.source];
       }),
     );
     const tasks = [...sources.keys()];
@@ -43,7 +48,7 @@ export async function abandon(scope: SettleScope, message: RetryMessage, why: st
         .size > 0
     )
       return false;
-    for (const error of (await leaveQueues(runtime, tasks)).values()) throw error;
+    for (const error of (await (isStrict ? parkInQueues : leaveQueues)(runtime, tasks)).values()) throw error;
     report(scope, tasks, {});
     return true;
   } catch (error) {

@@ -62,7 +62,8 @@ function outcomeOf(task: Task): RecordOutcome {
   const { topic, partition, offset } = task.source;
   const outcome: RecordOutcome = { topic, partition, offset, result: resultOf(task) };
   if (task.failure) {
-    outcome.failure = { id: task.id, errorType: task.failure.type, message: task.failure.message };
+    const { type, message, fingerprint } = task.failure;
+    outcome.failure = { id: task.id, errorType: type, message, fingerprint };
   }
   return outcome;
 }

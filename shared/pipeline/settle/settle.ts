@@ -1,42 +1,11 @@
 /** Makes each record's state durable. A record that is not proven safe here is delivered again. */
-import type { Partition } from '../intake/kafka-batch.js';
-import { partitionName } from '../intake/kafka-batch.js';
 import { logTrouble } from '../log.js';
-import { byKey, eachQueue, joinQueue } from '../ordering/joining.js';
-import { join, kafkaEntry, noteBatch } from '../ordering/key-queue.js';
+import type { BlockedKeys } from '../ordering/blocked-keys.js';
 import type { Leases } from '../ordering/leases.js';
 import { requeue } from '../retry-queue/requeue.js';
-import type { StateTable } from '../state-table.js';
 import type { Task } from '../task.js';
 import { throwIfAny } from './dead-letter-writer.js';
 import { type SettleScope, storeFinished } from './outcomes.js';
-
-const isWaiting = (task: Task): boolean => task.isWaiting;
-
-/** Where key order is kept: the table that holds the key queues, and the whole batch that the records are from. */
-export interface KeyOrder {
-  table: StateTable;
-  partitions: readonly Partition[];
-}
-
-function joinKeyQueues(
-  { runtime }: SettleScope,
-  { table, partitions }: KeyOrder,
-  waiting: readonly Task[],
-): Promise<Map<Task, unknown>> {
-  return eachQueue(byKey(waiting), (name, tasks) => {
-    const all = (partitions.find((other) => other.name === partitionName(tasks[0] as Task)) as Partition)
-      .tasks;
-    const entryOf = ({ source, id }: Task): string => kafkaEntry(source.offset, id);
-    const finished = all.filter((task) => !task.isWaiting && task.source.key === tasks[0]?.source.key);
-    const batchStart = all[0]?.source.offset as string;
-    return table.required(() =>
-      joinQueue(runtime, name, tasks, (queue, dueAt) =>
-        join(noteBatch(queue, batchStart, finished.map(entryOf)), tasks.map(entryOf), dueAt),
-      ),
-    );
-  });
-}
 
 /**
  * Throws unless every record is safe. Dead letters come first: a key queue takes the batch's finished
@@ -45,13 +14,13 @@ function joinKeyQueues(
 export async function settleFromKafka(
   scope: SettleScope,
   tasks: readonly Task[],
-  keyOrder: KeyOrder | null,
+  blockedKeys: BlockedKeys,
 ): Promise<void> {
   throwIfAny(await storeFinished(scope, tasks));
-  const waiting = tasks.filter(isWaiting);
-  if (waiting.length === 0) return;
-  if (keyOrder) throwIfAny(await joinKeyQueues(scope, keyOrder, waiting));
-  throwIfAny(await requeue(scope.runtime, waiting.filter(isWaiting), scope.timeLeft, scope.dropHeaders));
+  throwIfAny(await blockedKeys.block(tasks));
+  const waiting = tasks.filter((task) => task.isWaiting);
+  if (waiting.length > 0)
+    throwIfAny(await requeue(scope.runtime, waiting, scope.timeLeft, scope.dropHeaders));
 }
 
 /** Gives the records whose messages must not be acknowledged. */
