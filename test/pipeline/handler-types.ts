@@ -1,7 +1,7 @@
 /** Compiled by `types.test.ts`, and never run. */
 import { expectTypeOf } from 'vitest';
 import { z } from 'zod';
-import { type ConsumerOptions, consumer, DlqError, json, route, text } from '../../shared/entry/index.js';
+import { type ConsumerOptions, consumer, json, route, text } from '../../shared/entry/index.js';
 
 const Created = z.object({ total: z.number() });
 const Refund = z.object({ order: z.string() });
@@ -51,8 +51,6 @@ consumer({
     expectTypeOf(records.map(({ value }) => value)).toEqualTypeOf<{ total: number }[]>(),
 });
 
-// The forms of the first release.
-export const own = new DlqError('MINE', 'x');
 const options: ConsumerOptions<string, string, 'skip'> = {
   value: text(),
   key: text(),
