@@ -1,6 +1,6 @@
-/** Judges whether cost followed the work. It shares no code with the pipeline. */
-import { type Finding, gather } from './checker.js';
+/** Judges whether cost followed the work, and whether the handler's rate was kept. */
 import type { History, Produced } from './history.js';
+import { type Finding, gather, isClean } from './observed.js';
 import { MINUTE, SECOND } from './scenario.js';
 
 /** Waits may start this short, and must then double. */
@@ -20,16 +20,16 @@ const wakesIn = (waited: number) => Math.log2(1 + waited / FIRST_WAIT) + waited 
 
 /** For each measure: what the run cost, and the most that its records and faults explain. */
 export function costsOf(history: History) {
-  const { produced, calls, invocations, outages, retries, runsBatches, cost } = history;
+  const { produced, calls, invocations, outages, rewinds, retries, runsBatches, cost } = history;
   const live = calls.filter(({ isReplay }) => !isReplay);
   const callsOf = gather(live, (call) => call.name);
   const failing = produced.filter(({ name }) => callsOf(name).some(({ result }) => result !== 'succeeded'));
   const wakesOf = (records: Produced[]) =>
     sum(records.map(({ name, at }) => wakesIn((callsOf(name).at(-1)?.at ?? at) - at)));
   const redelivered = sum(
-    invocations
-      .filter(({ result, metFault }) => result === 'died' || metFault)
-      .map(({ names }) => Math.max(1, names.length)),
+    [...invocations.filter((invocation) => !isClean(invocation)), ...rewinds].map(({ names }) =>
+      Math.max(1, names.length),
+    ),
   );
 
   // In a partial outage a record needs 1 / (1 - share) tries on average.
@@ -40,7 +40,7 @@ export function costsOf(history: History) {
     produced.length + failing.length * (retries + 1 / (1 - share)) + replayed + redelivered + probes;
   // With key ordering, a batch handler runs again what followed a failed record.
   const reruns =
-    runsBatches && history.ordering === 'key'
+    runsBatches && history.ordering !== 'invocation'
       ? live.filter(({ result }) => result !== 'succeeded').length * produced.length
       : 0;
   const handlerCalls = new Set(calls.map(({ batch }) => batch)).size;
@@ -51,6 +51,26 @@ export function costsOf(history: History) {
     messages: { spent: cost.messages, allowed: SLACK * (tries + wakesOf(produced)) },
     'table writes': { spent: cost.tableWrites, allowed: WRITES_PER_TRY * (tries + wakesOf(produced)) },
   };
+}
+
+/** Over any stretch of this length, with one second's worth to spare. */
+const RATE_WINDOW_SECONDS = 10;
+
+export function checkRate({ rate, calls, invocations }: History): Finding[] {
+  // The table shares the rate out.
+  if (rate === null || invocations.some(({ tableFailed }) => tableFailed)) return [];
+  const most = Math.ceil(rate * (RATE_WINDOW_SECONDS + 1));
+  const isBurst = calls.some(
+    ({ from }, index) => index >= most && from - calls[index - most]!.from < RATE_WINDOW_SECONDS * SECOND,
+  );
+  return isBurst
+    ? [
+        {
+          fault: 'too fast',
+          detail: `over ${most} records ran in ${RATE_WINDOW_SECONDS} s, at a rate of ${rate}`,
+        },
+      ]
+    : [];
 }
 
 export function checkCost(history: History): Finding[] {

@@ -2,7 +2,8 @@
 
 import { expect, test } from 'vitest';
 import { bundledSimulation, type Change } from './bundled.js';
-import type { Fault } from './checker.js';
+import type { Fault } from './observed.js';
+import { randomScenario } from './random-scenario.js';
 
 interface Bug extends Change {
   name: string;
@@ -137,10 +138,10 @@ const BUGS: Bug[] = [
 const MOST_SEEDS = 400;
 
 test.each(BUGS)('the checker catches $name, as $fault', async ({ fault, seed: first, ...change }) => {
-  const { judgeSeed } = await bundledSimulation(change);
+  const { judge } = await bundledSimulation(change);
   let caught = false;
   for (let seed = first; seed < first + MOST_SEEDS && !caught; seed++) {
-    caught = (await judgeSeed(seed)).some((finding) => finding.fault === fault);
+    caught = (await judge(randomScenario(seed))).some((finding) => finding.fault === fault);
   }
   expect(caught).toBe(true);
 });

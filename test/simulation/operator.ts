@@ -20,9 +20,15 @@ export class Operator {
     this.#environment = environment;
   }
 
-  replayEverything(canary: boolean) {
+  /** What `stale` leaves open is the handler's choice. */
+  replayEverything(canary: boolean, stale?: 'skip') {
     const { replays } = this.#open();
-    const request = replays.request({ from: '2026-03-01', canary, stale: 'send', maxFailureRate: 100 });
+    const request = replays.request({
+      from: '2026-03-01',
+      canary,
+      ...(stale && { stale }),
+      maxFailureRate: 100,
+    });
     this.#attempt(replays.start(request, { by: 'operator' }));
   }
 
@@ -44,13 +50,13 @@ export class Operator {
 
   /** Work that meets an outage fails, and is tried again later. */
   #attempt(work: Promise<unknown>) {
-    work.catch((error) => this.#environment.logs.push({ thrown: error }));
+    work.catch((error) => this.#environment.logs.push({ thrown: error, at: this.#environment.elapsed }));
   }
 
   #open() {
     const process = new Process(this.#environment);
     const runner = String(process.number);
-    const deps = replayDependencies(process.runtime, { reader: null, sourceTopics: ['orders'] });
+    const deps = replayDependencies(process.runtime, { reader: process.reader, sourceTopics: ['orders'] });
     const launcher: ReplayLauncher = {
       prepare: async (ref, request) => {
         if ('automatic' in request) this.#environment.automaticReplays.add(ref.replay);

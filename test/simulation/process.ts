@@ -1,32 +1,38 @@
 /** One process of a function. Once it is dead, nothing that it waits for ever answers. */
 
 import type { Runtime } from '../../shared/pipeline/runtime.js';
-import type { ErasableArchive, OutgoingMessage, QueueEntry, SendResult } from '../../shared/ports.js';
+import type {
+  ErasableArchive,
+  OutgoingMessage,
+  QueueEntry,
+  SendResult,
+  StateStore,
+  TopicReader,
+  Transactions,
+} from '../../shared/ports.js';
 import type { Environment } from './environment.js';
 import type { Invocation } from './history.js';
-import { SECOND, type Service } from './scenario.js';
+import { OUTPUT_TOPICS, SECOND, type Service } from './scenario.js';
 
 /** After which an adapter gives up. */
 const ADAPTER_TIMEOUT = 8 * SECOND;
 
-export function namesIn(messages: { body: string }[]) {
-  const found = messages.flatMap(({ body }) => [...body.matchAll(/"partition":(\d+),"offset":"(\d+)"/g)]);
-  return found.map(([, partition, offset]) => `${partition}@${offset}`);
-}
-
 export class Process {
   readonly runtime: Runtime & { archive: ErasableArchive };
+  readonly reader: TopicReader;
   readonly number: number;
   /** The one that it runs, or ran last. */
   invocation: Invocation | null = null;
   readonly #environment: Environment;
   #isRunning = true;
+  /** Nothing happens in it before then. */
+  #frozenUntil = 0;
   #onDeath: (isAccident: boolean) => void = () => {};
 
   constructor(environment: Environment) {
     this.#environment = environment;
     this.number = ++environment.processes;
-    const { archive, queue, state, time } = environment;
+    const { archive, queue, state, topic, time } = environment;
     const call = this.#call.bind(this);
     const write = <T>(effect: () => Promise<T>) => {
       environment.cost.tableWrites++;
@@ -41,6 +47,20 @@ export class Process {
         });
       },
     });
+    const table: StateStore = {
+      get: (keys) => {
+        environment.cost.tableReads += keys.length;
+        return call('state', () => state.get(keys));
+      },
+      put: (key, value, options) => write(() => state.put(key, value, options)),
+      delete: (key, options) => write(() => state.delete(key, options)),
+      list: (group, prefix) => list('state', () => state.list(group, prefix)),
+    };
+    this.reader = {
+      partitions: () => call('broker', () => topic.partitions()),
+      offsetAt: (_, partition, timestamp) => call('broker', () => topic.offsetAt(partition, timestamp)),
+      read: (_, partition, from) => call('broker', () => topic.read(partition, from)),
+    };
     this.runtime = {
       pipeline: 'orders',
       dlq: {},
@@ -65,11 +85,14 @@ export class Process {
         sendBatch: (entries) => call('queue', () => this.#enqueue(entries)),
         depth: () => call('queue', () => queue.depth()),
       },
-      state: {
-        get: (keys) => call('state', () => state.get(keys)),
-        put: (key, value, options) => write(() => state.put(key, value, options)),
-        delete: (key, options) => write(() => state.delete(key, options)),
-        list: (group) => list('state', () => state.list(group)),
+      state: table,
+      exactlyOnce: {
+        transactions: this.#transactions(),
+        prefix: 'orders',
+        retryMarkTopic: 'orders.quarantine',
+        receipts: table,
+        archiveRetentionDays: null,
+        isQueueDurable: true,
       },
       producer: { send: (messages, timeoutMs) => this.#produce(messages, timeoutMs) },
       telemetry: {
@@ -82,6 +105,11 @@ export class Process {
 
   get isRunning() {
     return this.#isRunning;
+  }
+
+  /** It has been frozen, and another process has taken its work over. */
+  get hasBeenReplaced() {
+    return this.#frozenUntil > 0;
   }
 
   whenDead(listener: (isAccident: boolean) => void) {
@@ -100,7 +128,12 @@ export class Process {
   }
 
   after(ms: number, callback: () => void) {
-    return this.#environment.time.after(ms, () => this.#isRunning && callback());
+    const { time } = this.#environment;
+    let cancel = time.after(ms, () => {
+      if (time.now < this.#frozenUntil) cancel = this.after(this.#frozenUntil - time.now, callback);
+      else if (this.#isRunning) callback();
+    });
+    return () => cancel();
   }
 
   #noteFault() {
@@ -117,6 +150,7 @@ export class Process {
         else this.after(2 * latency(), () => this.die(true));
       }
       if (!this.#isRunning) return;
+      if (service === 'state' && this.invocation) this.invocation.tableCalls++;
       const failAfter = (ms: number) => {
         this.#noteFault();
         if (service === 'state' && this.invocation) this.invocation.tableFailed = true;
@@ -147,11 +181,42 @@ export class Process {
     const { failed } = taken.length > 0 ? await environment.queue.sendBatch(taken.map(late)) : { failed: [] };
     for (const entry of taken) {
       if (!environment.strikes('duplicate')) continue;
-      for (const name of namesIn([entry])) environment.copied.add(name);
+      for (const name of environment.namesIn([entry])) environment.copied.add(name);
       await environment.queue.sendBatch([late(entry)]);
     }
     for (const wake of environment.queueWatchers) wake();
     return { failed: [...failed, ...dropped.map(({ id }) => ({ id, reason: 'InternalError' }))] };
+  }
+
+  #transactions(): Transactions {
+    const environment = this.#environment;
+    const { transactions, scenario, random, time } = environment;
+    const call = async <T>(effect: () => Promise<T>, timeoutMs: number) => {
+      if (environment.strikes('frozenWriter') && !this.hasBeenReplaced) {
+        this.#frozenUntil = time.now + scenario.functionTimeout + random.between(1, 40 * SECOND);
+        await this.runtime.clock.sleep(0);
+      }
+      return this.#call('broker', effect, timeoutMs);
+    };
+    return {
+      readMark: (writer, timeoutMs) => call(() => transactions.readMark(writer), timeoutMs),
+      begin: async (writer, timeoutMs) => {
+        const transaction = await call(() => transactions.begin(writer), timeoutMs);
+        return {
+          mark: transaction.mark,
+          commit: (messages, mark, timeoutMs) =>
+            call(() => transaction.commit(messages, mark, timeoutMs), timeoutMs).catch((error) => {
+              this.#noteFailedSend(messages);
+              throw error;
+            }),
+        };
+      },
+    };
+  }
+
+  #noteFailedSend(messages: readonly OutgoingMessage[]) {
+    const outputs = messages.filter(({ topic }) => topic === OUTPUT_TOPICS[0]);
+    this.#environment.failedSends.push(...outputs.map(({ value }) => JSON.parse(String(value)).name));
   }
 
   async #produce(messages: readonly OutgoingMessage[], timeoutMs: number): Promise<SendResult[]> {
@@ -159,8 +224,7 @@ export class Process {
     try {
       return await this.#call('broker', () => environment.broker.send(messages), timeoutMs);
     } catch (error) {
-      const outputs = messages.filter(({ topic }) => topic === 'results');
-      environment.failedSends.push(...outputs.map(({ value }) => JSON.parse(String(value)).name));
+      this.#noteFailedSend(messages);
       return messages.map(() => ({ status: 'unknown', error: error as Error }));
     }
   }

@@ -1,11 +1,13 @@
 /** Draws a scenario from a seed. */
 
-import type { Kind } from './history.js';
+import type { Kind, Ordering, TransientError } from './history.js';
 import { Random } from './random.js';
 import {
+  API_CALLS,
   AS_DEPLOYED,
   type Faults,
   FORMS,
+  HOUR,
   MINUTE,
   NO_FAULTS,
   type Outage,
@@ -16,6 +18,8 @@ import {
   scenarioOf,
   steady,
 } from './scenario.js';
+
+type Draft = Partial<Scenario> & Pick<Scenario, 'options' | 'faults'> & { plans: RecordPlan[] };
 
 const TROUBLES: Kind[] = [
   ...Array<Kind>(6).fill('flaky'),
@@ -81,11 +85,11 @@ function randomFaults(random: Random, until: number): Faults {
 }
 
 /** A few records of every kind, any options, and every service misbehaving at once. */
-function faultyServices(seed: number): Scenario {
+function faultyServices(seed: number): Draft {
   const random = new Random(`scenario ${seed}`);
   const until = random.pick([20 * SECOND, 2 * MINUTE, 10 * MINUTE]);
-  return scenarioOf(randomPlans(random, until), {
-    seed,
+  return {
+    plans: randomPlans(random, until),
     options: {
       ordering: random.pick(['invocation', 'key']),
       concurrency: random.pick([1, 4, 16]),
@@ -103,7 +107,7 @@ function faultyServices(seed: number): Scenario {
     variesBatches: true,
     pollers: random.between(1, 2),
     faults: randomFaults(random, until),
-  });
+  };
 }
 
 const INCIDENTS = ['outage', 'hanging', 'partial', 'killing', 'bad deploy', 'tenant', 'bad records'] as const;
@@ -115,7 +119,7 @@ const OUTAGE_OF = {
 } as const;
 
 /** Steady traffic with the default options, through one incident of the kinds that teams meet. */
-function incident(seed: number): Scenario {
+function incident(seed: number): Draft {
   const random = new Random(`incident ${seed}`);
   const traffic = {
     every: random.pick([100, SECOND, 10 * SECOND, MINUTE]),
@@ -143,9 +147,9 @@ function incident(seed: number): Scenario {
     outages.push({ service: 'dependency', from, to, ...effect });
   }
   const sometimes = (chance: number) => random.pick([0, 0, chance]);
-  return scenarioOf(plans, {
+  return {
     ...AS_DEPLOYED,
-    seed,
+    plans,
     options: { ordering: random.pick(['invocation', 'invocation', 'key']) },
     publishes: random.chance(0.3),
     pollers: traffic.processes,
@@ -157,26 +161,140 @@ function incident(seed: number): Scenario {
       deploys: type === 'bad deploy' ? [from, to] : [],
       until: to,
     },
-  });
+  };
 }
 
-export function randomScenario(seed: number): Scenario {
-  const scenario = seed % 4 === 0 ? incident(seed) : faultyServices(seed);
+const LIMITS = ['api down', 'api down', 'api hangs', 'quota', 'slow sink', 'long outage'] as const;
+
+/** Steady traffic with the default options, and a dependency that fails only some of it, or takes only so much. */
+function limitedDependency(seed: number): Draft {
+  const random = new Random(`dependency ${seed}`);
+  const type = random.pick(LIMITS);
+  const traffic = {
+    every: random.pick([100, SECOND, 10 * SECOND, MINUTE]),
+    keys: random.pick([0, 1, 3, 10, 60, 1000]),
+    processes: random.pick([1, 1, 2, 6]),
+  };
+  const span = traffic.every * random.between(20, 150);
+  const from = random.between(0, span / 2);
+  const lasts =
+    type === 'long outage' ? 90 * MINUTE : random.pick([30 * SECOND, 5 * MINUTE, 20 * MINUTE, 45 * MINUTE]);
+  const share = type.startsWith('api') ? random.pick([0.05, 0.1, 0.5, 0.9]) : 0;
+  const plans = steady(traffic, span).map(
+    (plan): RecordPlan => ({ ...plan, callsApi: random.chance(share) }),
+  );
+  const error = random.pick(['no connection', 'throttled', 'server error'] as const);
+  const outage: Outage = {
+    service: share > 0 ? 'api' : 'dependency',
+    from,
+    to: from + lasts,
+    error,
+    hangs: type === 'api hangs',
+  };
+  const quota = random.pick([2, 10]);
+  const isBurst = type === 'quota' || type === 'slow sink';
+  if (isBurst) for (const plan of plans) if (plan.at! > from) plan.at = from;
+  return {
+    ...AS_DEPLOYED,
+    plans,
+    options: type === 'quota' && random.chance(0.5) ? { rate: quota } : {},
+    apiCall: random.pick(API_CALLS),
+    sink: isBurst ? (type === 'quota' ? { quota } : { perRecord: random.pick([350, 2 * SECOND]) }) : {},
+    publishes: random.chance(0.3),
+    pollers: traffic.processes,
+    faults: {
+      ...NO_FAULTS,
+      duplicate: random.pick([0, 0, 0.2]),
+      outages: isBurst ? [] : [outage],
+      until: outage.to,
+    },
+  };
+}
+
+function withHandlerAndOperator(seed: number, draft: Draft): Draft {
   const random = new Random(`handler and operator ${seed}`);
   const form = random.chance(0.5) ? 'process' : random.pick(FORMS.slice(1));
   const times = (chance: number) =>
     Array.from({ length: random.chance(chance) ? random.between(1, 3) : 0 }, () =>
-      random.between(0, 2 * scenario.faults.until),
+      random.between(0, 2 * draft.faults.until),
     );
   return {
-    ...scenario,
+    ...draft,
     form,
     hasOnceStep: random.chance(0.4),
     faults: {
-      ...scenario.faults,
+      ...draft.faults,
       automaticReplays: times(0.25),
       indexBuilds: times(0.2),
       erasures: times(0.15),
     },
   };
+}
+
+/** Whether an error says that the dependency is unavailable decides who is blamed, so both kinds are drawn. */
+function drawErrors(random: Random, { plans, faults }: Draft) {
+  const error = () => random.pick(['no connection', 'server error', 'server error'] as const);
+  const ofRecords = random.pick([error(), undefined]);
+  for (const plan of plans) plan.error = ofRecords ?? error();
+  for (const outage of faults.outages) outage.error ??= error();
+}
+
+/** Replays that meet live records, groups that are moved back, and topics that are made again. */
+function drawTopicEvents(random: Random, { plans, faults }: Draft) {
+  const anyPlan = () => random.pick(plans);
+  if (random.chance(0.25)) {
+    for (const plan of plans)
+      if (random.chance(Math.min(0.3, 8 / plans.length))) plan.kind = 'refused-until-replayed';
+    // A record arrives while the replay plans, sends or runs.
+    const times = Array.from(
+      { length: random.between(1, 3) },
+      () => anyPlan().at! + random.between(-2000, 500),
+    );
+    faults.replays = [...faults.replays, ...times.map((at) => Math.max(0, at))];
+  }
+  if (random.chance(0.15))
+    anyPlan().rewind = { by: random.pick([1, 5, 1000]), takes: random.pick([0, 10 * SECOND, 20 * MINUTE]) };
+  if (random.chance(0.15)) anyPlan().remakesTopic = true;
+  if (random.chance(0.1)) anyPlan().gap = 200_000;
+}
+
+function drawOrder(random: Random, draft: Draft) {
+  const ordering = random.pick([undefined, undefined, undefined, 'partition', 'strict', 'invocation']);
+  const stale = ordering === 'strict' ? undefined : random.pick([undefined, 'skip', 'send']);
+  draft.options = { ...draft.options, ordering, stale };
+  const isPlain = draft.form !== 'routes' && (draft.apiCall ?? 'inline') === 'inline';
+  draft.isChangeData = isPlain && random.chance(0.12);
+  if (draft.isChangeData) for (const plan of draft.plans) plan.deletes = random.chance(0.2);
+}
+
+const draftOf = (seed: number) =>
+  withHandlerAndOperator(
+    seed,
+    (seed % 4 === 0 ? incident : seed % 8 === 2 ? limitedDependency : faultyServices)(seed),
+  );
+
+const finished = (seed: number, { plans, ...changes }: Draft) => scenarioOf(plans, { ...changes, seed });
+
+/** A seed's traffic and faults, with one ordering and one kind of error, and nothing done to the topic. */
+export function plainScenario(seed: number, ordering: Ordering, error: TransientError): Scenario {
+  const draft = draftOf(seed);
+  for (const each of [...draft.plans, ...draft.faults.outages]) each.error = error;
+  return finished(seed, { ...draft, options: { ...draft.options, ordering } });
+}
+
+export function randomScenario(seed: number, { exactlyOnce = false } = {}): Scenario {
+  const draft = draftOf(seed);
+  const random = new Random(`order ${seed}`);
+  drawErrors(random, draft);
+  drawTopicEvents(random, draft);
+  drawOrder(random, draft);
+  const oversized = random.chance(0.03) ? random.pick(draft.plans) : undefined;
+  if (exactlyOnce) {
+    draft.options.delivery = 'exactly-once';
+    draft.publishes = true;
+    if (draft.faults.crash > 0) draft.faults.frozenWriter = random.pick([0, 0.02, 0.1]);
+  }
+  if (oversized && draft.publishes) oversized.kind = 'output-too-large';
+  // A pause may last for half of it, and a week of probes is slow to simulate.
+  return finished(seed, { ...draft, retention: 8 * HOUR });
 }

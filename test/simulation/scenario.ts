@@ -1,13 +1,21 @@
 /** What a run is made of: the records, the handler's options, and what goes wrong when. */
-import type { Kind, Produced } from './history.js';
+import { createHash } from 'node:crypto';
+import type { History, Produced, TransientError } from './history.js';
 import { START } from './timeline.js';
 
 export const SECOND = 1000;
 export const MINUTE = 60 * SECOND;
+export const HOUR = 60 * MINUTE;
+export const DAY = 24 * HOUR;
+/** Of a retry's wait, as the docs give them. */
+export const [LEAST_JITTER, MOST_JITTER] = [0.8, 1.2];
+
+/** A handler that publishes gives each record an output on each. */
+export const OUTPUT_TOPICS = ['results', 'audit'] as const;
 
 export const SERVICES = ['archive', 'queue', 'broker', 'state', 'dependency', 'start-up'] as const;
-/** While `code` is down, the handler throws a `TypeError` on every record. */
-export type Service = (typeof SERVICES)[number] | 'code';
+/** Every record needs the `dependency`, and some the `api`. While `code` is down, the handler throws a `TypeError`. */
+export type Service = (typeof SERVICES)[number] | 'api' | 'code';
 
 /** Times are milliseconds from the start. */
 export interface Outage {
@@ -16,7 +24,8 @@ export interface Outage {
   to: number;
   /** It gives no answer, rather than refuse at once. */
   hangs?: boolean;
-  /** Of the dependency only: the share of calls that fail (default: all), and whether its client kills the process. */
+  /** Of the dependency and the API: the error (default: no connection), the share of calls that fail (default: all), and whether the client kills the process. */
+  error?: TransientError;
   share?: number;
   kills?: boolean;
 }
@@ -25,6 +34,8 @@ export interface Faults {
   /** Chances, for each call to a service. */
   crash: number;
   lostAnswer: number;
+  /** For each call about a transaction: its process stops, and goes on after its invocation has timed out. */
+  frozenWriter: number;
   /** For each entry of an SQS batch. */
   failedEntry: number;
   duplicate: number;
@@ -45,11 +56,20 @@ export interface Faults {
 /** A `batch` names its bad records with `fail`, and an all-or-nothing one throws. */
 export const FORMS = ['process', 'batch', 'all-or-nothing batch', 'routes'] as const;
 
+export const API_CALLS = ['inline', 'step', 'route', 'registry'] as const;
+
 export interface Scenario {
   seed: number;
   records: Produced[];
   options: Record<string, any>;
   form: (typeof FORMS)[number];
+  /** Where the handler calls the API: amid its other work, in a step or a route of its own, or to fetch a schema. */
+  apiCall: (typeof API_CALLS)[number];
+  /** The calls that the dependency takes in a second, and the time that it needs for each record of one. */
+  sink: { quota?: number; perRecord?: number };
+  isChangeData: boolean;
+  /** Of the source topic. */
+  retention: number;
   hasOnceStep: boolean;
   publishes: boolean;
   functionTimeout: number;
@@ -65,6 +85,7 @@ export interface Scenario {
 export const NO_FAULTS: Faults = {
   crash: 0,
   lostAnswer: 0,
+  frozenWriter: 0,
   failedEntry: 0,
   duplicate: 0,
   lateDelivery: 0,
@@ -78,39 +99,73 @@ export const NO_FAULTS: Faults = {
   until: 0,
 };
 
-export interface RecordPlan {
-  kind?: Kind;
+export interface RecordPlan
+  extends Partial<Pick<Produced, 'kind' | 'error' | 'fails' | 'takes' | 'callsApi' | 'deletes' | 'rewind'>> {
   key?: string | null;
   partition?: number;
   /** From the start. */
   at?: number;
   /** Of the producer's clock. */
   skew?: number;
-  /** How many tries a flaky record fails, how long a try takes, and how many bytes of padding it has. */
-  fails?: number;
-  takes?: number;
   padding?: number;
   /** Offsets skipped before it. */
   gap?: number;
+  /** The topic is deleted and made again before it, once all of it has been read. */
+  remakesTopic?: boolean;
 }
 
 const base64 = (text: string) => Buffer.from(text).toString('base64');
 
-export function produce(plans: RecordPlan[]): Produced[] {
+/** As docs/stored-formats.md gives it. */
+function idOf({
+  partition,
+  offset,
+  timestamp,
+  key,
+  value,
+}: Pick<Produced, 'partition' | 'offset' | 'timestamp' | 'key' | 'value'>) {
+  const hash = createHash('sha256');
+  const texts = ['orders', partition, offset, timestamp].map((field) => Buffer.from(String(field)));
+  for (const field of [
+    ...texts,
+    ...[key, value].map((part) => (part === null ? null : Buffer.from(part, 'base64'))),
+  ]) {
+    const length = Buffer.alloc(4);
+    length.writeInt32BE(field?.length ?? -1);
+    hash.update(length).update(field ?? '');
+  }
+  return hash.digest('hex');
+}
+
+const canalMessage = (row: object, deletes: boolean) => ({
+  database: 'shop',
+  table: 'orders',
+  type: deletes ? 'DELETE' : 'UPDATE',
+  pkNames: ['id'],
+  data: [row],
+});
+
+/** Change data is Canal's, which has no Kafka key: a plan's key is then the row's id. */
+export function produce(plans: RecordPlan[], isChangeData: boolean): Produced[] {
   const nextOffsets = new Map<number, number>();
-  return plans.map(({ kind = 'good', key = null, partition = 0, at = 0, skew = 0, gap = 0, ...script }) => {
+  let generation = 0;
+  return plans.map((plan, index) => {
+    const { kind = 'good', key = null, partition = 0, at = 0, skew = 0, gap = 0, padding = 0, rewind } = plan;
+    const { error = 'server error', fails = 0, takes = 0, callsApi = false, deletes = false } = plan;
+    if (plan.remakesTopic) {
+      generation++;
+      nextOffsets.clear();
+    }
     const offset = (nextOffsets.get(partition) ?? 0) + gap;
     nextOffsets.set(partition, offset + 1);
-    const { fails = 0, takes = 0, padding = 0 } = script;
-    const json = JSON.stringify({ kind, fails, takes, padding: 'x'.repeat(padding) });
-    return {
-      name: `${partition}@${offset}`,
-      kind,
+    const subject = key ?? (isChangeData ? `row-${index}` : null);
+    const row = { id: subject, index, takes, callsApi, padding: 'x'.repeat(padding) };
+    const json = JSON.stringify(isChangeData ? canalMessage(row, deletes) : row);
+    const source = {
       partition,
       offset,
-      at: START + at,
       timestamp: START + at + skew,
-      key: key === null ? null : base64(key),
+      key: key === null || isChangeData ? null : base64(key),
       value: kind === 'tombstone' ? null : base64(kind === 'not-json' ? json.slice(0, -1) : json),
       // SQS refuses U+FFFF, and a header's name is the one place where it travels as text.
       headers: [
@@ -118,16 +173,35 @@ export function produce(plans: RecordPlan[]): Produced[] {
         { name: 'trace\uffff', value: null },
       ],
     };
+    const name = `${partition}@${offset}${"'".repeat(generation)}`;
+    const script = { kind, error, fails, takes, callsApi, deletes, ...(rewind && { rewind }) };
+    return { name, id: idOf(source), index, generation, at: START + at, subject, ...source, ...script };
   });
+}
+
+/** The handler's rules, with the defaults that the docs give. Where it has no `stale`, operators say `skip`. */
+export function rulesOf({ options }: Scenario): Pick<History, 'ordering' | 'stale'> {
+  const ordering = options.ordering ?? 'key';
+  return { ordering, stale: ordering === 'strict' ? 'send' : (options.stale ?? 'skip') };
+}
+
+/** The handler upserts by key. One that lets records come late has a row for each, as a table of payments does. */
+export function rowOf({ subject, name }: Produced, { ordering, stale }: Pick<History, 'ordering' | 'stale'>) {
+  const keepsOrder = ordering === 'strict' || (ordering !== 'invocation' && stale === 'skip');
+  return keepsOrder ? (subject ?? name) : name;
 }
 
 /** A calm run with the defaults, but for what is given. */
 export function scenarioOf(plans: RecordPlan[], changes: Partial<Scenario> = {}): Scenario {
   return {
     seed: 0,
-    records: produce(plans),
+    records: produce(plans, changes.isChangeData ?? false),
     options: {},
     form: 'process',
+    apiCall: 'inline',
+    sink: {},
+    isChangeData: false,
+    retention: 7 * DAY,
     hasOnceStep: false,
     publishes: false,
     functionTimeout: 5 * MINUTE,

@@ -2,13 +2,13 @@ import { expect, test } from 'vitest';
 import { bundledSimulation } from './bundled.js';
 import { randomScenario } from './random-scenario.js';
 
-const { judgeSeed, simulate } = await bundledSimulation();
+const { judge, simulate } = await bundledSimulation();
 
 const SEEDS_PER_TEST = 50;
 
 test.each([1, 51, 101])('the checker finds nothing from seed %d', async (first) => {
   for (let seed = first; seed < first + SEEDS_PER_TEST; seed++) {
-    expect(await judgeSeed(seed), `Repeat it: npm run simulate -- 1 ${seed}`).toEqual([]);
+    expect(await judge(randomScenario(seed)), `See it: npm run simulate -- 1 ${seed} --shrink`).toEqual([]);
   }
 });
 
@@ -24,7 +24,7 @@ test.each([
   [3297, 'an outage that ends between two records of one message'],
   [3321, 'an outage that ends during a probe'],
 ])('the checker finds nothing in seed %d: %s', async (seed) => {
-  expect(await judgeSeed(seed)).toEqual([]);
+  expect(await judge(randomScenario(seed))).toEqual([]);
 });
 
 test('a seed repeats its run', async () => {

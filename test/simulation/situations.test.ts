@@ -1,69 +1,8 @@
-/**
- * Ordinary kinds of trouble, with the handler's and the construct's defaults, on busy and quiet topics, with one
- * key or many, in one process or many. `FIGURES=1` prints what each run measured.
- */
+/** Ordinary kinds of trouble, with the handler's defaults, on busy and quiet topics, with one key or many, in one process or many. */
 import { describe, expect, test } from 'vitest';
-import { bundledSimulation } from './bundled.js';
-import { check, lettersIn } from './checker.js';
-import { figuresOf } from './figures.js';
-import {
-  AS_DEPLOYED,
-  type Faults,
-  MINUTE,
-  NO_FAULTS,
-  type Outage,
-  type RecordPlan,
-  type Scenario,
-  SECOND,
-  scenarioOf,
-  steady,
-  type Traffic,
-} from './scenario.js';
+import { MINUTE, type Outage, type RecordPlan, SECOND, steady } from './scenario.js';
+import { ONSET, run, TIME_TO_RECOVER, TRAFFIC, through } from './situation.js';
 import { START } from './timeline.js';
-
-const { simulate } = await bundledSimulation();
-
-const TIME_TO_RECOVER = 10 * MINUTE;
-/** Trouble starts after the processes have seen some healthy traffic. */
-const ONSET = MINUTE;
-
-async function run(plans: RecordPlan[], changes: Partial<Scenario>, faults: Partial<Faults> = {}) {
-  const { history, environment } = await simulate(
-    scenarioOf(plans, { ...AS_DEPLOYED, ...changes, faults: { ...NO_FAULTS, ...faults } }),
-  );
-  const figures = figuresOf(history);
-  if (process.env.FIGURES) {
-    const end = START + Math.max(0, ...(faults.outages ?? []).map(({ to }) => to));
-    const waited = `${Math.round(figures.longestWaitAfter(end) / SECOND)} s`;
-    const measured = JSON.stringify({ ...figures, deaths: environment.deaths, waited }).replaceAll('"', '');
-    process.stdout.write(`${expect.getState().currentTestName}\n    ${measured}\n`);
-  }
-  // Each test has its own bound on dead letters.
-  const findings = check(history).filter(({ fault }) => fault !== 'wrongly dead-lettered');
-  expect.soft(findings.slice(0, 3)).toEqual([]);
-  return { ...figures, history };
-}
-
-/** Steady traffic that goes on for a while after the trouble. */
-async function through(
-  traffic: Traffic,
-  trouble: Partial<Outage> & { lasts: number },
-  changes: Partial<Scenario> = {},
-) {
-  const to = ONSET + trouble.lasts;
-  const outage: Outage = { service: 'dependency', from: ONSET, to, ...trouble };
-  const deploys = outage.service === 'code' ? [ONSET, to] : [];
-  const plans = steady(traffic, to + 2 * MINUTE);
-  const figures = await run(
-    plans,
-    { pollers: traffic.processes, ...changes },
-    { outages: [outage], deploys },
-  );
-  expect.soft(figures.longestWaitAfter(START + to), 'the wait after its end').toBeLessThan(TIME_TO_RECOVER);
-  return { ...figures, end: START + to };
-}
-
-const TRAFFIC = 'a record every $every ms, $keys keys, $processes processes';
 
 describe('a 30-minute outage dead-letters nothing', () => {
   const lasts = 30 * MINUTE;
@@ -201,7 +140,7 @@ describe("with ordering: 'key', records behind one that uses up its retries cost
     plans[0]!.kind = 'always-fails';
     const figures = await run(plans, { pollers: traffic.processes, options: { ordering: 'key' } });
     const clearedAt = figures.history.calls.findLast(({ name }) => name === '0@0')!.at;
-    expect.soft(lettersIn(figures.history.archive, 'dead-letters')).toHaveLength(1);
+    expect.soft(figures.history.letters).toHaveLength(1);
     expect.soft(clearedAt - START, 'a record that fails alone keeps its schedule').toBeLessThan(15 * MINUTE);
     expect.soft(figures.messages).toBeLessThanOrEqual(3 * figures.records);
     expect(figures.longestWaitAfter(clearedAt)).toBeLessThanOrEqual(5 * MINUTE);
