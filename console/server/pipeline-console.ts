@@ -7,7 +7,6 @@ import type { TargetOptions } from '../../cli/options.js';
 import { openTarget } from '../../cli/target.js';
 import type { Terminal } from '../../cli/terminal.js';
 import { selectionFlags } from '../../shared/archive/selection-flags.js';
-import { shellCommand } from '../../shared/base/shell-command.js';
 import { readPause } from '../../shared/pipeline/breaker/pause.js';
 import { Catalog } from './catalog/catalog.js';
 import type { Readers } from './catalog/look-up.js';
@@ -87,6 +86,7 @@ export async function openConsole(
     kind: target.kind,
     name: target.flags[1],
     region: deployment?.region,
+    flags: target.flags,
     defaultFrom: from ?? (deployment && DEPLOYED_DEFAULT_FROM),
     readOnly,
     noReplay: replayRoutes.canReplay ? null : NO_HANDLER,
@@ -100,13 +100,14 @@ export async function openConsole(
     'GET /session': () => session,
     'GET /health': async (): Promise<Health> => ({
       pause: await readPause(target.state),
-      resumeCommand: shellCommand(['dlq', 'resume', ...target.flags]),
       running: await replayRoutes.running(),
     }),
     ...listRoutes(context),
     ...recordRoutes(context),
     ...replayRoutes.routes(),
     ...changeRoutes(context),
+    // Imported late, so that a local console starts without the AWS clients.
+    ...(target.kind === 'deployed' && (await import('./routes/stream.js')).streamRoutes(target, context)),
   };
   // The first window is read while the browser is being opened.
   const first = parseView(new URLSearchParams({ from: session.defaultFrom ?? '' }), Date.now());

@@ -12,6 +12,7 @@ import type { RecordState } from '../../shared/ledger/state.js';
 import type { Pause } from '../../shared/pipeline/breaker/pause.js';
 import type { Payload } from '../../shared/record/source.js';
 import type { ReplayInput } from '../../shared/replay/request.js';
+import type { Move, SeekNote } from '../../shared/replay/seek.js';
 import type { DryRun, ReplayStatus } from '../../shared/replay/state/status.js';
 
 export type { PipelineStatus } from '../../shared/ops/status.js';
@@ -21,6 +22,8 @@ export interface Session {
   /** The pipeline, or the folder. */
   name: string;
   region?: string;
+  /** What names it in a command. */
+  flags: string[];
   /** The window of an address that names none. Null for all time. */
   defaultFrom: string | null;
   readOnly: boolean;
@@ -45,7 +48,6 @@ export interface AllPipelinesSession {
 
 export interface Health {
   pause: Pause | null;
-  resumeCommand: string;
   /** Replays that were started from this console and have not ended. */
   running: string[];
 }
@@ -262,6 +264,26 @@ export interface ReplayOutcome {
   /** What it put in quarantine and is still there, and when the first of that failed. */
   quarantined: number;
   quarantinedSince: number | null;
+}
+
+/** A move of the group. `skipped` selects what it passes over, for a replay. */
+export interface SeekView extends SeekNote {
+  skipped: ReplayInput | null;
+}
+
+export interface Stream {
+  /** Where the group is in each partition, as the move to the end that would skip its lag. */
+  partitions: Move[];
+  /** The newest first. */
+  seeks: SeekView[];
+}
+
+export interface SeekPlan {
+  plan: string;
+  partitions: Move[];
+  /** It is paused, with its mappings disabled, as a move needs. */
+  isStopped: boolean;
+  command: string;
 }
 
 export interface Refusal {

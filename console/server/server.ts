@@ -69,6 +69,7 @@ const STATUS_OF: Record<string, number> = {
   NO_SUCH_PLAN: 409,
   NO_HANDLER: 409,
   REPLAY_RUNNING: 409,
+  GROUP_IN_USE: 409,
   BODY_TOO_LARGE: 413,
 };
 

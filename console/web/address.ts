@@ -16,7 +16,8 @@ export interface Address {
 export interface Subject {
   /** Such as "this cause". */
   what: string;
-  selection: SelectionInput;
+  /** With `source`, of the source topics' records in place of dead letters. */
+  selection: SelectionInput & { source?: boolean };
 }
 
 /** The value of `from` for a window with no start. */

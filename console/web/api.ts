@@ -1,5 +1,5 @@
 /** Calls to the console's server. */
-import { useLayoutEffect, useState } from 'preact/hooks';
+import { useLayoutEffect, useRef, useState } from 'preact/hooks';
 import { DlqError, messageOf } from '../../shared/base/dlq-error.js';
 import type { Refusal } from '../server/protocol.js';
 import { currentAddress } from './address.js';
@@ -7,6 +7,8 @@ import { currentAddress } from './address.js';
 const TOKEN_ITEM = 'token';
 /** How soon to ask again: while something moves, while a detail is missing, while nothing moves, and after a failure. */
 export const POLL_MS = { busy: 250, soon: 1000, idle: 5000, failed: 3000 } as const;
+/** A dry run reads much, so it waits for the typing to end. */
+export const DRY_RUN_DELAY_MS = 500;
 /** For an answer that takes many reads of the archive: the page spends at most a tenth of its time on it. */
 export const pollSparingly = (_answer: unknown, tookMs: number): number =>
   Math.max(POLL_MS.idle, 10 * tookMs);
@@ -82,9 +84,12 @@ export function useAnswer<Answer>(
 ): Asked<Answer> {
   const question = JSON.stringify([path, body, version]);
   const [state, setState] = useState<{ question?: string; data?: Answer; error?: DlqError }>({});
+  const hasAsked = useRef(false);
 
   // A plain effect would wait for the next paint before it asked.
   useLayoutEffect(() => {
+    const isFirst = !hasAsked.current;
+    hasAsked.current = true;
     if (path === null) return;
     let request = new AbortController();
     let timer: number;
@@ -117,7 +122,7 @@ export function useAnswer<Answer>(
         if (again && !WRONG_QUESTIONS.includes((cause as DlqError).code)) askIn(POLL_MS.failed);
       }
     }
-    if (delay && state.question !== undefined) timer = window.setTimeout(ask, delay);
+    if (delay && !isFirst) timer = window.setTimeout(ask, delay);
     else void ask();
     const listening = new AbortController();
     document.addEventListener('visibilitychange', askIfSeen, listening);

@@ -2,6 +2,7 @@ import { match } from 'path-to-regexp';
 import type { VNode } from 'preact';
 import { useErrorBoundary, useLayoutEffect } from 'preact/hooks';
 import { messageOf } from '../../shared/base/dlq-error.js';
+import { shellCommand } from '../../shared/base/shell-command.js';
 import type { AllPipelinesSession, Health, Session } from '../server/protocol.js';
 import { type Address, linkTo, useAddress } from './address.js';
 import { POLL_MS, useAnswer } from './api.js';
@@ -14,6 +15,7 @@ import { RecordView } from './views/record.js';
 import { RecordsView } from './views/records.js';
 import { ReplayView } from './views/replay.js';
 import { ReplaysView } from './views/replays.js';
+import { StreamView } from './views/stream.js';
 import { ago, dateTime, plain } from './words.js';
 
 const ROUTES: [pattern: string, title: string, view: (props: ViewProps & { id: string }) => VNode][] = [
@@ -23,9 +25,10 @@ const ROUTES: [pattern: string, title: string, view: (props: ViewProps & { id: s
   ['/records/:id', 'Record', RecordView],
   ['/replays', 'Replays', ReplaysView],
   ['/replays/:id', 'Replay', ReplayView],
+  ['/stream', 'Stream', StreamView],
 ];
 
-function Paused({ health: { pause, resumeCommand } }: { health: Health }): VNode | null {
+function Paused({ health: { pause }, session }: { health: Health; session: Session }): VNode | null {
   if (!pause) return null;
   return (
     <Notice tone="warn" title={`The pipeline is paused: ${plain(pause.reason)}`}>
@@ -36,7 +39,7 @@ function Paused({ health: { pause, resumeCommand } }: { health: Health }): VNode
           ? 'It lasts until someone resumes it.'
           : `It ends by ${dateTime(pause.until)} UTC.`}
       </p>
-      <Command line={resumeCommand} />
+      <Command line={shellCommand(['dlq', 'resume', ...session.flags])} />
     </Notice>
   );
 }
@@ -71,8 +74,10 @@ function Console({ session, address }: { session: Session; address: Address }): 
     <>
       <TopBar session={session} address={address} health={health} />
       <main tabIndex={-1}>
-        {health.data && <Paused health={health.data} />}
-        <Route key={path}>{route && <route.View session={session} params={params} id={route.id} />}</Route>
+        {health.data && <Paused health={health.data} session={session} />}
+        <Route key={path}>
+          {route && <route.View session={session} params={params} pause={health.data?.pause} id={route.id} />}
+        </Route>
       </main>
     </>
   );

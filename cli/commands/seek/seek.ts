@@ -58,7 +58,7 @@ function chosenSources({ deployment: { sources } }: DeployedTarget, names?: stri
 }
 
 /** A mapping that is still enabled would commit over the move, and the breaker's own pause ends by itself. */
-async function isStopped(target: DeployedTarget): Promise<boolean> {
+export async function isStopped(target: DeployedTarget): Promise<boolean> {
   const { mappings, sources } = pauseDependencies(target);
   const statuses = await Promise.all(sources.map(({ mappingId }) => mappings.get(mappingId)));
   const isOff = statuses.every((status) => (status?.state ?? 'Disabled') === 'Disabled');

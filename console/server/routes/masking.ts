@@ -57,13 +57,13 @@ function maskGroups(
     return {
       ...group,
       message: isClean ? group.message : (known?.message ?? `${errorType}, cause ${fingerprint}`),
-      canary: { ...canary, failure: undefined },
+      // A dead letter's new error is in the ledger, beside the record that tells what to hide.
+      canary: { ...canary, failure: request.source && !hasMask ? canary.failure : undefined },
     };
   });
 }
 
 export async function maskDryRun(context: RouteContext, dryRun: DryRun): Promise<DryRun> {
-  if (!context.mask) return dryRun;
   // A step may be named after a value.
   const steps = Object.values(dryRun.finishedSteps ?? {}).map((count, index) => [`step ${index + 1}`, count]);
   return {
@@ -74,7 +74,6 @@ export async function maskDryRun(context: RouteContext, dryRun: DryRun): Promise
 }
 
 export async function maskStatus(context: RouteContext, status: ReplayStatus): Promise<ReplayStatus> {
-  if (!context.mask) return status;
   const { request, problems } = status;
   // Someone may have selected by a hidden value.
   const keys = request.selection.keys?.map(() => Buffer.from(MASKED).toString('base64'));

@@ -80,6 +80,13 @@ export async function replayOutcome(
     readConfirmed(archive, id),
     stillQuarantined(archive, status, options),
   ]);
+  const inQuarantine = { quarantined: copies.ids.size, quarantinedSince: copies.since };
+  if (request.source) {
+    // Source records have no ledger, so only the replay itself changes what is left of them.
+    const { heldBack, heldBackBecause: held, skippedBecause: skipped } = status;
+    const open = heldBack + skipped.stale + skipped.unchecked;
+    return { open, failing: held.canary + held.failedAgain, states: {}, failures: [], ...inQuarantine };
+  }
   const causes = new Map([...groups, ...earlierGroups].map((group) => [group.fingerprint, group]));
   const [counted, open, failing, failed] = [new IdIndex(), new IdIndex(), new IdIndex(), new IdIndex()];
   const states: ReplayOutcome['states'] = Object.fromEntries([...causes.keys()].map((cause) => [cause, {}]));
@@ -111,7 +118,6 @@ export async function replayOutcome(
     failing: failing.size,
     states,
     failures: tally.commonestFirst(),
-    quarantined: copies.ids.size,
-    quarantinedSince: copies.since,
+    ...inQuarantine,
   };
 }

@@ -8,7 +8,7 @@ import { DlqError } from '../../../shared/base/dlq-error.js';
 import { shellCommand } from '../../../shared/base/shell-command.js';
 import type { Source } from '../../../shared/record/source.js';
 import type { FixChange, NamedFix } from '../../../shared/replay/fix.js';
-import { REPLAY_FIELDS, type ReplayRequest } from '../../../shared/replay/request.js';
+import { parseStale, REPLAY_FIELDS, type ReplayRequest } from '../../../shared/replay/request.js';
 import type { ReplayStatus } from '../../../shared/replay/state/status.js';
 import { lookUp, noteChange, readerOf } from '../catalog/look-up.js';
 import { REPLAYS_SHOWN } from '../limits.js';
@@ -55,9 +55,9 @@ export class ReplayRoutes {
           return { id };
         }),
       'POST /replays/:id/cancel': ({ id }) => replays.cancel(id, { by }),
-      'POST /replays/:id/resume': async ({ id }) => {
+      'POST /replays/:id/resume': async ({ id, body }) => {
         this.#requireHandler();
-        await replays.resume(id, { by });
+        await replays.resume(id, { by, stale: parseStale(body.stale, 'Stale') });
         this.#running.add(id);
       },
     };
@@ -149,7 +149,9 @@ export class ReplayRoutes {
   async #planReplay(call: Call): Promise<ReplayPlan> {
     const { replays, readers } = this.#context;
     const asked = replays.request(inputOf(call, REPLAY_FIELDS), asLabel);
-    const selection = await this.#searchable(closedWindow(readers, asked.selection), call.signal);
+    const selection = asked.source
+      ? asked.selection
+      : await this.#searchable(closedWindow(readers, asked.selection), call.signal);
     const request = { ...asked, selection };
     const change = call.body.edit === undefined ? undefined : parseEdit(call.body.edit, request.selection);
     if (change) await this.#checkUnmasked(selection, change, call.signal);

@@ -158,7 +158,13 @@ export function EditDialog({ session, subject, record, onClose }: EditProps): VN
   const json = useMemo(() => (value.form === 'text' ? jsonListing(value.content) : null), [value]);
   if (isReviewing && edit) {
     return (
-      <ReplayDialog session={session} subject={subject} edit={edit} onClose={() => setReviewing(false)}>
+      <ReplayDialog
+        session={session}
+        subject={subject}
+        edit={edit}
+        closeLabel="Back"
+        onClose={() => setReviewing(false)}
+      >
         <EditReview original={original} edited={{ ...latest, ...edit }} />
       </ReplayDialog>
     );

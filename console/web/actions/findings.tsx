@@ -1,10 +1,12 @@
 /** What a dry run and a replay both report. */
 import type { VNode } from 'preact';
 import type { RecordState } from '../../../shared/ledger/state.js';
+import type { SourceRange } from '../../../shared/replay/request.js';
 import type { Group, StaleReport } from '../../../shared/replay/state/run.js';
 import type { DryRun, ReplayStatus } from '../../../shared/replay/state/status.js';
 import { CAUSES_SHOWN, VARIANTS_SHOWN } from '../../server/limits.js';
 import type { ReplayFailure, ReplayOutcome, StateCounts } from '../../server/protocol.js';
+import { Tick } from '../parts/fields.js';
 import { Notice, Unreadable } from '../parts/states.js';
 import { formatCount, plain, plural, STATE_NAMES } from '../words.js';
 
@@ -29,6 +31,8 @@ export function whySkipped({ skippedBecause: why }: DryRun | ReplayStatus): stri
     [why.settled, 'settled before'],
     [why.claimed, 'sent by another replay'],
     [why.stale, 'stale'],
+    [why.unchecked, 'not checked for a later record'],
+    [why.deadLetter, 'dead letters, which are replayed as such'],
     [why.dropped, 'dropped by the fix'],
   ]);
 }
@@ -125,7 +129,7 @@ export function Groups({ groups, report }: GroupsProps): VNode | null {
       <table aria-label="Causes to send" class="wrapping">
         <thead>
           <tr>
-            <th>Cause</th>
+            <th>{groups.some(({ errorType }) => errorType) ? 'Cause' : 'Topic'}</th>
             <th class="number">{report ? 'Records' : 'To send'}</th>
             <th>Canary</th>
           </tr>
@@ -140,6 +144,9 @@ export function Groups({ groups, report }: GroupsProps): VNode | null {
                   </a>
                 ) : (
                   plain(group.message)
+                )}
+                {group.canary.failure && (
+                  <small class="bad">Its sample failed: {plain(group.canary.failure.message)}</small>
                 )}
                 {report && <Failures failures={failuresOf(group)} quarantineLink={report.quarantineLink} />}
               </td>
@@ -160,34 +167,76 @@ export function Groups({ groups, report }: GroupsProps): VNode | null {
   );
 }
 
-function Stale({ found, tombstoned, skipped, records }: StaleReport): VNode | null {
-  if (found === 0) return null;
+export const NEW_RUN =
+  'This is a new run: their work and outputs happen once more, also under exactly-once delivery.';
+
+export function SourceRanges({ ranges = [], expired = [] }: SourceRange): VNode {
   return (
-    <Notice tone="warn" title={`The topic holds a later record for the keys of ${plural(found, 'record')}.`}>
-      <p>
-        {listed([
-          [tombstoned, 'followed by a tombstone'],
-          [skipped, 'left out'],
-          [found - skipped, 'included all the same, which may overwrite newer data'],
-        ])}
-        .
-      </p>
+    <Notice tone="warn" title={NEW_RUN}>
       <ul>
-        {records
-          .slice(0, STALE_SHOWN)
-          .map(({ id, topic, partition, offset, laterOffset, tombstone, skipped }) => (
-            <li key={id}>
-              <code>{plain(id.slice(0, 12))}</code> {plain(topic)}-{partition} @{plain(offset)}, then{' '}
-              {tombstone && 'a tombstone '}@{plain(laterOffset)}: {skipped ? 'left out' : 'included'}
-            </li>
-          ))}
+        {ranges.map(({ topic, partition, from, to }) => (
+          <li key={`${topic}-${partition}`}>
+            {plain(topic)}-{partition}: offsets {from} to {String(BigInt(to) - 1n)}
+          </li>
+        ))}
+        {expired.length > 0 && <li>Earlier records may have expired from {plain(expired.join(', '))}.</li>}
       </ul>
     </Notice>
   );
 }
 
+function Stale({ found, tombstoned, skipped, records, policy }: StaleReport): VNode | null {
+  if (found === 0) return null;
+  const deleted = tombstoned > 0 ? ` For ${formatCount(tombstoned)}, that is a tombstone.` : '';
+  const fate = skipped > 0 ? 'They stay open.' : 'They are sent all the same.';
+  return (
+    <Notice
+      tone="warn"
+      title={`${plural(found, 'record is', 'records are')} stale: the topic holds a later one of the same key.`}
+    >
+      <p>
+        {policy && fate}
+        {deleted}
+      </p>
+      <ul>
+        {records
+          .slice(0, STALE_SHOWN)
+          .map(({ id, topic, partition, offset, laterPartition, laterOffset, tombstone }) => (
+            <li key={id}>
+              {plain(topic)}-{partition} @{plain(offset)}, then {tombstone && 'a tombstone '}
+              {(laterPartition ?? partition) !== partition && `${plain(topic)}-${laterPartition} `}@
+              {plain(laterOffset)}
+            </li>
+          ))}
+        {records.length > 0 && found > STALE_SHOWN && <li>And {formatCount(found - STALE_SHOWN)} more.</li>}
+      </ul>
+    </Notice>
+  );
+}
+
+/** Which is right depends on what the records mean, so neither is ticked until the handler or a person says. */
+export function StaleChoice({
+  policy,
+  onChange,
+}: {
+  policy: StaleReport['policy'] | undefined;
+  onChange(policy: 'skip' | 'send'): void;
+}): VNode {
+  return (
+    <div class="choices" role="radiogroup" aria-label="Stale records">
+      <Tick choice="stale" checked={policy === 'skip'} onChange={() => onChange('skip')}>
+        <strong>Skip stale records.</strong> A later record of a key replaces an earlier one.
+      </Tick>
+      <Tick choice="stale" checked={policy === 'send'} onChange={() => onChange('send')}>
+        <strong>Send stale records.</strong> Every record counts, as payments do. They run late, and may
+        overwrite newer data.
+      </Tick>
+    </div>
+  );
+}
+
 export function Warnings({
-  findings: { stale, unreadable, unreadableCount },
+  findings: { stale, skippedBecause, unreadable, unreadableCount },
 }: {
   findings: DryRun | ReplayStatus;
 }): VNode {
@@ -196,7 +245,8 @@ export function Warnings({
       <Stale {...stale} />
       {Object.entries(stale.unknown).map(([why, count]) => (
         <p key={why} class="muted">
-          Not checked for stale keys: {plural(count, 'record')}, because {plain(why)}.
+          Not checked for stale keys{skippedBecause.unchecked > 0 && ', and so left open'}:{' '}
+          {plural(count, 'record')}, because {plain(why)}.
         </p>
       ))}
       <Unreadable objects={unreadable} count={unreadableCount} />

@@ -6,18 +6,29 @@ import type { ReplayInput } from '../../../shared/replay/request.js';
 import type { DryRun } from '../../../shared/replay/state/status.js';
 import type { ReplayAsk, ReplayPlan, Session } from '../../server/protocol.js';
 import { go, linkTo, type Subject } from '../address.js';
-import { call, useAction, useAnswer } from '../api.js';
+import { call, DRY_RUN_DELAY_MS, useAction, useAnswer } from '../api.js';
 import { Command, Copy } from '../parts/command.js';
 import { Dialog } from '../parts/dialog.js';
 import { Figure } from '../parts/figures.js';
 import { Busy, Notice, Waiting } from '../parts/states.js';
 import { dateTime, plain, plainLines, plural, span, windowInWords } from '../words.js';
-import { Groups, Warnings, whySkipped } from './findings.js';
+import { Groups, SourceRanges, StaleChoice, Warnings, whySkipped } from './findings.js';
 import { ReplayOptions } from './replay-options.js';
 
-/** A dry run reads the whole selection, so it waits for the typing to end. */
-const TYPING_PAUSE_MS = 500;
 const MODULE_SHOWN_CHARS = 4000;
+
+function FinishedSteps({ finishedSteps = {}, request }: DryRun): VNode | null {
+  const steps = Object.entries(finishedSteps);
+  if (steps.length === 0) return null;
+  const title = request.rerunSteps
+    ? 'These finished once-only steps run again.'
+    : 'These once-only steps have finished, and do not run again.';
+  return (
+    <Notice tone={request.rerunSteps ? 'warn' : 'info'} title={title}>
+      <p>{steps.map(([name, count]) => `${plain(name)} (${plural(count, 'record')})`).join(', ')}</p>
+    </Notice>
+  );
+}
 
 function Summary({ dryRun }: { dryRun: DryRun }): VNode {
   const { selected, toSend, skipped, estimatedSeconds, request, ordered } = dryRun;
@@ -38,6 +49,8 @@ function Summary({ dryRun }: { dryRun: DryRun }): VNode {
         {request.startAt !== undefined && `It starts at ${dateTime(request.startAt)} UTC. `}
         {skipped > 0 && `Skipped: ${whySkipped(dryRun)}. `}
       </p>
+      {request.source && <SourceRanges {...request.source} />}
+      <FinishedSteps {...dryRun} />
       <Groups groups={dryRun.groups} />
       <Warnings findings={dryRun} />
     </>
@@ -63,6 +76,7 @@ interface ReplayDialogProps {
   session: Session;
   subject: Subject;
   edit?: ReplayAsk['edit'];
+  closeLabel?: string;
   onClose(): void;
   onStarted?(): void;
   /** Shown before the figures. */
@@ -73,15 +87,19 @@ export function ReplayDialog({
   session,
   subject,
   edit,
+  closeLabel,
   onClose,
   onStarted,
   children,
 }: ReplayDialogProps): VNode {
-  const [options, setOptions] = useState<ReplayInput>({});
+  const [options, setOptions] = useState<ReplayInput>({ source: subject.selection.source });
   const body: ReplayAsk = { input: { ...subject.selection, ...options }, edit };
-  const { data, isStale, error } = useAnswer<ReplayPlan>('/replay-plans', { body, delay: TYPING_PAUSE_MS });
+  const { data, isStale, error } = useAnswer<ReplayPlan>('/replay-plans', { body, delay: DRY_RUN_DELAY_MS });
   const starting = useAction();
   const toSend = data?.dryRun.toSend ?? 0;
+  const { stale, skippedBecause } = data?.dryRun ?? {};
+  const hasStale = Boolean(stale?.found || skippedBecause?.unchecked || options.stale);
+  const needsChoice = stale?.policy === null && stale.found > 0;
   const act = (): Promise<void> =>
     starting.run(async () => {
       const { id } = await call<{ id: string }>('/replays', { plan: data?.plan });
@@ -90,7 +108,7 @@ export function ReplayDialog({
     });
   const confirm = {
     label: starting.isBusy ? 'Starting…' : data ? `Replay ${plural(toSend, 'record')}` : 'Replay',
-    disabled: isStale || toSend === 0 || session.noReplay !== null,
+    disabled: isStale || needsChoice || toSend === 0 || session.noReplay !== null,
     isBusy: starting.isBusy,
     act,
   };
@@ -100,11 +118,11 @@ export function ReplayDialog({
       onClose={onClose}
       confirm={confirm}
       error={starting.error}
-      closeLabel={edit && 'Back'}
+      closeLabel={closeLabel}
     >
       <p class="muted">
         This is a dry run: nothing has been sent.{' '}
-        {data && `Window: ${windowInWords(data.dryRun.request.selection)}.`}{' '}
+        {data && !options.source && `Window: ${windowInWords(data.dryRun.request.selection)}.`}{' '}
         {data && isStale && <Busy>Counting again…</Busy>}
       </p>
       {children}
@@ -114,6 +132,12 @@ export function ReplayDialog({
         </div>
       ) : (
         <Waiting error={error} what="Counting what would be sent" />
+      )}
+      {hasStale && (
+        <StaleChoice
+          policy={(options.stale as 'skip' | 'send' | undefined) ?? stale?.policy}
+          onChange={(policy) => setOptions({ ...options, stale: policy })}
+        />
       )}
       <ReplayOptions session={session} options={options} onChange={setOptions} />
       {data && <Command line={data.command} />}

@@ -7,16 +7,12 @@ import {
 } from '../../../shared/replay/limits.js';
 import type { ReplayInput } from '../../../shared/replay/request.js';
 import type { Session } from '../../server/protocol.js';
+import { ignoreEnter, Tick } from '../parts/fields.js';
 
 interface OptionsProps {
   session: Session;
   options: ReplayInput;
   onChange(options: ReplayInput): void;
-}
-
-/** Enter in a field would submit the dialog, and so start the replay. */
-function ignoreEnter(event: KeyboardEvent): void {
-  if (event.key === 'Enter') event.preventDefault();
 }
 
 export function ReplayOptions({ session, options, onChange }: OptionsProps): VNode {
@@ -44,15 +40,9 @@ export function ReplayOptions({ session, options, onChange }: OptionsProps): VNo
     </label>
   );
   const check = (name: 'canary' | 'rerunSteps', usual: boolean, label: string): VNode => (
-    <label class="check">
-      <input
-        type="checkbox"
-        onKeyDown={ignoreEnter}
-        checked={options[name] ?? usual}
-        onChange={({ currentTarget }) => onChange({ ...options, [name]: currentTarget.checked })}
-      />
+    <Tick checked={options[name] ?? usual} onChange={(isOn) => onChange({ ...options, [name]: isOn })}>
       {label}
-    </label>
+    </Tick>
   );
   return (
     <details>
@@ -63,13 +53,8 @@ export function ReplayOptions({ session, options, onChange }: OptionsProps): VNo
         {field('concurrency', 'Concurrency', isLocal ? 1 : DEFAULT_CONCURRENCY)}
         {field('startAt', 'Start at (UTC), such as 03:00', 'now')}
         {field('maxFailureRate', 'Max failure rate, in per cent', DEFAULT_MAX_FAILURE_RATE * 100)}
-        {!isLocal &&
-          choice('stale', 'Where a key has a later record', [
-            ['', 'Skip if deleted or ordered'],
-            ['skip', 'Skip'],
-            ['send', 'Send'],
-          ])}
         {session.replayTopics.length > 0 &&
+          !options.source &&
           choice('toTopic', 'Send to', [
             ['', "The pipeline's handler"],
             ...session.replayTopics.map((topic): [string, string] => [topic, `The topic ${topic}`]),
@@ -80,7 +65,7 @@ export function ReplayOptions({ session, options, onChange }: OptionsProps): VNo
         true,
         `Canary: try ${CANARY_SAMPLE} records of each cause first, and hold back a cause that still fails`,
       )}
-      {check('rerunSteps', false, 'Run finished once-only steps again')}
+      {!options.source && check('rerunSteps', false, 'Run finished once-only steps again')}
     </details>
   );
 }

@@ -1,6 +1,7 @@
 /** Inputs that several dialogs have. */
 import type { ComponentChildren, VNode } from 'preact';
 import { REASON_MAX_CHARS } from '../../../shared/archive/limits.js';
+import { plain } from '../words.js';
 
 /** Enter in a field would submit the dialog, and so act on a dry run that the field has just changed. */
 export function ignoreEnter(event: KeyboardEvent): void {
@@ -25,6 +26,35 @@ export function Reason({
         maxLength={REASON_MAX_CHARS}
         onInput={({ currentTarget }) => onChange(currentTarget.value)}
       />
+    </label>
+  );
+}
+
+interface PositionProps {
+  label: string;
+  /** A record's place, such as `orders-0@42`. */
+  example: string;
+  value?: string;
+  /** It has the focus when its dialog opens. */
+  isFirst?: boolean;
+  onChange(value: string): void;
+}
+
+export function PositionField({ label, example, value, isFirst, onChange }: PositionProps): VNode {
+  return (
+    <label class="field">
+      {label}
+      <input
+        data-focus={isFirst || undefined}
+        defaultValue={value}
+        autocapitalize="none"
+        spellcheck={false}
+        onKeyDown={ignoreEnter}
+        onInput={({ currentTarget }) => onChange(currentTarget.value.trim())}
+      />
+      <small class="muted">
+        A time in UTC, such as 2h or 14:30; earliest; latest; or a record, such as {plain(example)}
+      </small>
     </label>
   );
 }

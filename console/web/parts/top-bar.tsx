@@ -13,6 +13,7 @@ const TABS = [
   { path: '/', label: 'Overview', nouns: ['', 'causes'] },
   { path: '/records', label: 'Records', nouns: ['records'] },
   { path: '/replays', label: 'Replays', nouns: ['replays'] },
+  { path: '/stream', label: 'Stream', nouns: ['stream'], needsDeployment: true },
 ];
 
 function PipelineState({ session, health }: { session: Session; health: Asked<Health> }): VNode | null {
@@ -130,17 +131,19 @@ export function TopBar({
   );
   const views = (
     <nav aria-label="Views">
-      {TABS.map(({ path, label, nouns }, index) => (
-        <a
-          key={path}
-          href={linkTo(path)}
-          data-key={index + 1}
-          aria-current={nouns.includes(address.path.split('/')[1] ?? '') ? 'page' : undefined}
-        >
-          {label}
-          {path === '/replays' && running > 0 && <span class="badge info">{running} running</span>}
-        </a>
-      ))}
+      {TABS.filter((tab) => session.kind === 'deployed' || !tab.needsDeployment).map(
+        ({ path, label, nouns }, index) => (
+          <a
+            key={path}
+            href={linkTo(path)}
+            data-key={index + 1}
+            aria-current={nouns.includes(address.path.split('/')[1] ?? '') ? 'page' : undefined}
+          >
+            {label}
+            {path === '/replays' && running > 0 && <span class="badge info">{running} running</span>}
+          </a>
+        ),
+      )}
     </nav>
   );
   return (

@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import type { RecordState } from '../../../shared/ledger/state.js';
-import type { CauseSummary, Overview, Reading, Session, StateCounts } from '../../server/protocol.js';
+import type { CauseSummary, Health, Overview, Reading, Session, StateCounts } from '../../server/protocol.js';
 import { ActionButtons } from '../actions/buttons.js';
 import { linkTo, type Params, selectionOf, viewParams, withQuery } from '../address.js';
 import { type Asked, POLL_MS, useAnswer } from '../api.js';
@@ -17,6 +17,7 @@ import { ago, dateTime, formatCount, plain, plural, STATE_NAMES } from '../words
 export interface ViewProps {
   session: Session;
   params: Params;
+  pause?: Health['pause'];
 }
 
 export const pollFor = ({ reading }: { reading: Reading }): number =>

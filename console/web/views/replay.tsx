@@ -5,7 +5,7 @@ import { MASKED } from '../../../shared/archive/mask/json.js';
 import { SECOND } from '../../../shared/base/limits.js';
 import { UNREADABLE_SHOWN } from '../../server/limits.js';
 import type { ReplayView as Replay, ReplayOutcome, Session } from '../../server/protocol.js';
-import { Groups, Warnings } from '../actions/findings.js';
+import { Groups, StaleChoice, Warnings } from '../actions/findings.js';
 import { ALL_TIME, linkTo, type Params } from '../address.js';
 import { call, POLL_MS, pollSparingly, reloadAll, useAction, useAnswer } from '../api.js';
 import { Command } from '../parts/command.js';
@@ -14,7 +14,7 @@ import { Facts } from '../parts/figures.js';
 import { Failure, Notice, Waiting } from '../parts/states.js';
 import { dateTime, formatCount, iso, plain, plural, span } from '../words.js';
 import { Progress } from './replay-progress.js';
-import { allGroups, replayTitle, StatusBadge, selectionInWords } from './replays.js';
+import { allGroups, replayTitle, StatusBadge, selectionInWords, undecidedCount } from './replays.js';
 
 /** A deployed replay's status takes several calls to AWS. */
 const DEPLOYED_POLL_MS = SECOND;
@@ -30,18 +30,19 @@ function Controls({
   open: number | undefined;
 }): VNode | null {
   const [isAsking, setAsking] = useState(false);
+  const [stale, setStale] = useState<'skip' | 'send'>();
   const { run, isBusy, error } = useAction();
   const post = (verb: string): Promise<void> =>
     run(async () => {
-      await call(`/replays/${replay.id}/${verb}`, {});
+      await call(`/replays/${replay.id}/${verb}`, { stale });
       setAsking(false);
     });
-  const isUnfinished = replay.status !== 'completed' || replay.heldBack > 0;
+  const isUnfinished = replay.status !== 'completed' || replay.heldBack + undecidedCount(replay) > 0;
   if (session.readOnly || !isUnfinished || (replay.ended && !open)) return null;
   const confirm = {
     label: 'Resume',
     isBusy,
-    disabled: session.noReplay !== null,
+    disabled: session.noReplay !== null || (undecidedCount(replay) > 0 && !stale),
     act: () => post('resume'),
   };
   return (
@@ -76,7 +77,8 @@ function Controls({
             {(replay.request.startAt ?? 0) > Date.now() &&
               ` It waits until ${dateTime(replay.request.startAt ?? 0)} UTC, as it was told to.`}
           </p>
-          <Command line={replay.commands.resume} />
+          {undecidedCount(replay) > 0 && <StaleChoice policy={stale} onChange={setStale} />}
+          <Command line={replay.commands.resume + (stale ? ` --stale ${stale}` : '')} />
           {session.noReplay && <Notice tone="info" title={session.noReplay} />}
         </Dialog>
       )}
@@ -95,10 +97,13 @@ function NextStep({
   session: Session;
 }): VNode | null {
   const { status, heldBack, selected, request } = replay;
-  if (status === 'completed' && heldBack + replay.quarantined === 0) return null;
+  const undecided = Math.min(undecidedCount(replay), open - failing);
+  if (status === 'completed' && heldBack + replay.quarantined + undecided === 0) return null;
   const fix = session.kind === 'local' ? 'fix the handler' : 'deploy a fix';
-  const untried = open - failing;
+  const untried = open - failing - replay.skippedBecause.stale - (replay.skippedBecause.unchecked ?? 0);
   const steps = [
+    undecided > 0 &&
+      `${plural(undecided, 'record is', 'records are')} or may be stale: resume, and say whether to skip or send such records.`,
     selected === 0 && 'It ended before it had sent anything.',
     untried > 0 &&
       `${plural(untried, 'record has', 'records have')} not failed again, and a resume sends ${untried === 1 ? 'it' : 'them'}.`,

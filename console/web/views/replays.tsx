@@ -16,6 +16,14 @@ const STATUS_TONES: Record<string, string> = {
   failed: 'bad',
 };
 
+/** Left open because nobody has said whether stale records count. */
+export function undecidedCount({
+  stale,
+  skippedBecause,
+}: Pick<ReplayView, 'stale' | 'skippedBecause'>): number {
+  return (stale.policy === null ? stale.skipped : 0) + (skippedBecause.unchecked ?? 0);
+}
+
 /** "Completed" says only that it came to its end, so a replay that left records behind is named by its result. */
 function resultOf({
   status,
@@ -25,10 +33,11 @@ function resultOf({
   heldBack,
   reason,
   ended,
+  ...replay
 }: ReplayView): [label: string, tone: string] {
   if (reason && !ended) return ['stopping', 'warn'];
   if (status !== 'completed') return [status, STATUS_TONES[status] ?? 'info'];
-  const [succeeded, left] = [resolved + published, quarantined + heldBack];
+  const [succeeded, left] = [resolved + published, quarantined + heldBack + undecidedCount(replay)];
   if (left === 0) return succeeded > 0 ? ['completed', 'good'] : ['nothing to send', ''];
   return succeeded > 0 ? ['partly resolved', 'warn'] : ['nothing resolved', 'bad'];
 }
@@ -49,7 +58,14 @@ export function replayTitle(replay: ReplayView): string {
   return plain(others.length > 0 ? `${first}, and ${plural(others.length, 'more cause')}` : first);
 }
 
-export function selectionInWords({ selection, automatic }: ReplayView['request']): string {
+export function selectionInWords({ selection, automatic, source }: ReplayView['request']): string {
+  if (source) {
+    const [first, ...others] = (source.ranges ?? []).map(
+      ({ topic, partition, from, to }) => `${topic}-${partition}, offsets ${from} to ${BigInt(to) - 1n}`,
+    );
+    const more = others.length > 0 && `and ${plural(others.length, 'more partition')}`;
+    return plain(['Source records', first, more].filter(Boolean).join(' · '));
+  }
   const {
     ids,
     keys,

@@ -1,5 +1,12 @@
 /** The page on a deployed pipeline, with a real broker and a real registry, opened from the list of all pipelines. */
 import {
+  DeleteObjectCommand,
+  GetObjectCommand,
+  ListObjectVersionsCommand,
+  PutBucketVersioningCommand,
+  S3Client,
+} from '@aws-sdk/client-s3';
+import {
   AvroSerializer,
   SchemaRegistryClient,
   SerdeType,
@@ -7,8 +14,9 @@ import {
 } from '@confluentinc/schemaregistry';
 import { expect, onTestFinished, test } from 'vitest';
 import { button, figures, link, look, region, rows, see, visit } from '../../browser/visit.js';
-import { dlq, tempFolder } from '../../support/cli.js';
+import { dlq } from '../../support/cli.js';
 import { startConsole } from '../../support/console.js';
+import { holds } from '../../support/traces.js';
 import {
   createTopic,
   kafkaClient,
@@ -17,7 +25,7 @@ import {
   startApicurio,
   uniqueName,
 } from '../rig/index.js';
-import { cdk } from '../stack/cdk.js';
+import { cdk, onceInRig } from '../stack/cdk.js';
 import { drive } from '../stack/deployed.js';
 
 const SCHEMA = JSON.stringify({
@@ -30,7 +38,7 @@ const SCHEMA = JSON.stringify({
 });
 
 /** A stack of its own, since a pause would stop the other tests of a shared pipeline. */
-async function deploy() {
+async function deploy(folder: string) {
   const name = uniqueName('console');
   const [topic, replayTopic] = await Promise.all([
     createTopic(`${name}-in`, 1),
@@ -48,14 +56,17 @@ async function deploy() {
   };
   const app = {
     stackName: uniqueName('Console'),
-    folder: tempFolder(),
+    folder,
     connection: plaintextConnection(),
     pipelines: { console: props },
   };
   const { ok, output } = await cdk('deploy', app);
   expect(ok, output.slice(-4000)).toBe(true);
-  return { ...(await drive(app, 'console')), replayTopic };
+  return { app, replayTopic };
 }
+
+const { app, replayTopic } = await onceInRig(uniqueName('console'), deploy);
+const { name, topic, deployment, produce, consume, effects } = await drive(app, 'console');
 
 async function produceAvro(registryUrl: string, topic: string, order: object) {
   const client = new SchemaRegistryClient({ baseURLs: [registryUrl] });
@@ -68,9 +79,8 @@ async function produceAvro(registryUrl: string, topic: string, order: object) {
 }
 
 test('warns of a stale key, sends to a topic, decodes through the registry under the mask, and shows a pause', async () => {
-  const starting = startApicurio();
-  onTestFinished(async () => (await starting).stop());
-  const [{ name, topic, replayTopic, produce, consume }, registry] = await Promise.all([deploy(), starting]);
+  const registry = await startApicurio();
+  onTestFinished(() => registry.stop());
   await produce([
     { id: 'updated', breaks: 'stock' },
     { id: 'untouched', breaks: 'stock' },
@@ -88,10 +98,13 @@ test('warns of a stale key, sends to a topic, decodes through the registry under
 
   await link(page, /breaks the stock rule/).click();
   await button(page, 'Replay this cause…').click();
-  await see(page, 'The topic holds a later record for the keys of 1 record.');
-  await see(page, 'included all the same, which may overwrite newer data');
+  await see(page, '1 record is stale');
+  expect(await button(page, /^Replay \d records?$/).isDisabled()).toBe(true);
+  await look(page, 'stale-choice');
+  await page.getByLabel('Send stale records').check();
+  await figures(page, '2 to send');
+  await page.getByLabel('Skip stale records').check();
   await page.getByText('Pace and safeguards').click();
-  await page.getByLabel('Where a key has a later record').selectOption('skip');
   await page.getByLabel('Send to').selectOption(replayTopic);
   await see(page, `They go to the topic ${replayTopic}`);
   await look(page, 'stale');
@@ -118,4 +131,111 @@ test('warns of a stale key, sends to a topic, decodes through the registry under
   await look(page, 'deployed-paused');
   await link(page, 'All pipelines').click();
   await listed.getByText('paused', { exact: true }).waitFor();
+});
+
+test('erases one customer from a versioned bucket with large payloads, and counts no expired object as searched', async () => {
+  const [s3, Bucket] = [new S3Client(), deployment.bucket];
+  await s3.send(new PutBucketVersioningCommand({ Bucket, VersioningConfiguration: { Status: 'Enabled' } }));
+  async function foldersHolding(text: string) {
+    const folders = new Set<string>();
+    for (const { Key, VersionId } of (await s3.send(new ListObjectVersionsCommand({ Bucket }))).Versions) {
+      const { Body } = await s3.send(new GetObjectCommand({ Bucket, Key, VersionId }));
+      if (holds(Buffer.from(await Body.transformToByteArray()), text)) folders.add(Key.split('/')[1]);
+    }
+    return [...folders].sort();
+  }
+  const from = new Date().toISOString();
+  const order = (id: string, customer: string, note = '') => ({ id, breaks: 'credit', customer, note });
+  // These are too large for the DLQ topic.
+  const large = 'x'.repeat(800_000);
+  await produce([
+    order('a', 'customer-51'),
+    order('b', 'customer-51', large),
+    order('c', 'customer-512', large),
+  ]);
+  await consume();
+  const before = await Array.fromAsync(deployment.archive.list('dead-letters/'));
+  await produce([order('d', 'customer-51'), order('e', 'customer-7')]);
+  await consume();
+
+  const page = await visit(`${(await startConsole('--pipeline', name)).url}#/?from=${from}`);
+  await figures(page, '5 open');
+  // As a lifecycle rule does, this leaves the object as an older version.
+  for await (const { key } of deployment.archive.list('dead-letters/')) {
+    if (!before.some((object) => object.key === key))
+      await s3.send(new DeleteObjectCommand({ Bucket, Key: deployment.archive.locate(key).key }));
+  }
+  await page.getByRole('searchbox').fill('customer-7');
+  await see(page, 'This view has 3 records, and each was searched');
+
+  expect(await foldersHolding('"customer-51"')).toEqual(['dead-letters', 'payloads']);
+  await page.getByRole('searchbox').fill('customer-51');
+  await see(page, '1–3 of 3');
+  await button(page, 'Erase…').click();
+  await figures(page, '3 to erase', '2 near matches left');
+  await see(page, 'Also to erase: 1 large payload.');
+  await see(page, /The DLQ topics .* keep their copies/);
+  await page.getByLabel('Reason').fill('request 311');
+  await page.getByLabel('cannot be undone').check();
+  await look(page, 'deployed-erase');
+  await button(page, 'Erase 3 records').click();
+  await page.getByRole('dialog', { name: 'Erased', exact: true }).waitFor();
+  await button(page, 'Close').click();
+  await see(page, '1–1 of 1');
+  expect(await foldersHolding('"customer-51"')).toEqual([]);
+  expect(await foldersHolding('"customer-512"')).toEqual(['dead-letters', 'payloads']);
+});
+
+test('skips 100 records, and then runs them after all', async () => {
+  const ids = Array.from({ length: 100 }, (_, number) => `skipped-${number}`);
+  const ran = () =>
+    effects()
+      .map(({ id }) => id)
+      .filter((id) => id.startsWith('skipped-'));
+  await produce(ids.map((id) => ({ id })));
+  const page = await visit(`${(await startConsole('--pipeline', name)).url}#/stream`);
+  await figures(page, '100 unread');
+  await button(page, 'Skip or rewind…').click();
+  await page.getByLabel('The next record to read').fill('latest');
+  await see(page, 'Pause the pipeline first');
+  expect(await button(page, 'Move the group').isDisabled()).toBe(true);
+  await button(page, 'Cancel').click();
+
+  await button(page, 'Pause…').click();
+  await page.getByLabel('Reason').fill('a bad batch');
+  await page.keyboard.press('Enter');
+  await see(page, 'The pipeline is paused: a bad batch');
+  await button(page, 'Skip or rewind…').click();
+  await page.getByLabel('The next record to read').fill('latest');
+  await figures(page, '100 to skip');
+  await look(page, 'seek');
+  // What arrives after the dry run is not skipped.
+  await produce([{ id: 'skipped-not' }]);
+  await button(page, 'Move the group').click();
+  await see(page, 'on-call skipped 100 records');
+  await figures(page, '1 unread');
+  await look(page, 'stream');
+  await button(page, 'Resume…').click();
+  await page.getByRole('button', { name: 'Resume', exact: true }).click();
+  await see(page, 'Not paused');
+  await consume();
+  expect(ran()).toEqual(['skipped-not']);
+
+  await button(page, 'Run records again…').click();
+  await page.getByLabel('From').fill(`${topic}-0@0`);
+  await page.getByLabel('To, or').fill(`${topic}-0@3`);
+  await look(page, 'source-range');
+  await button(page, 'Go on to the dry run').click();
+  await figures(page, '3 selected');
+  await button(page, 'Back').click();
+  await button(page, 'Cancel').click();
+
+  await button(page, 'Run the skipped records…').click();
+  await see(page, 'This is a new run');
+  await look(page, 'source-dry-run');
+  await button(page, 'Replay 100 records').click();
+  await page.getByRole('heading', { name: /completed/ }).waitFor();
+  await figures(page, '100 resolved');
+  await look(page, 'source-replay');
+  expect(ran().sort()).toEqual([...ids, 'skipped-not'].sort());
 });

@@ -1,0 +1,47 @@
+/** A consumer group's moves. */
+import type { VNode } from 'preact';
+import type { Move } from '../../../shared/replay/seek.js';
+import { formatCount, plain, plural } from '../words.js';
+
+export const totalOf = (moves: readonly Move[], field: 'skipped' | 'repeated'): number =>
+  moves.reduce((sum, move) => sum + move[field], 0);
+
+export function Moves({ moves }: { moves: readonly Move[] }): VNode {
+  return (
+    <table aria-label="Moves" class="wrapping">
+      <thead>
+        <tr>
+          <th>Partition</th>
+          <th class="number">From</th>
+          <th class="number">To</th>
+          <th class="number">Effect</th>
+        </tr>
+      </thead>
+      <tbody>
+        {moves.map(({ topic, partition, from, to, skipped, repeated }) => (
+          <tr key={`${topic}-${partition}`}>
+            <td class="fill">
+              {plain(topic)}-{partition}
+            </td>
+            <td class="number">{from ?? 'none'}</td>
+            <td class="number">{to}</td>
+            <td class="number">
+              {skipped > 0 && `skips ${formatCount(skipped)}`}
+              {repeated > 0 && `repeats ${formatCount(repeated)}`}
+            </td>
+          </tr>
+        ))}
+      </tbody>
+    </table>
+  );
+}
+
+/** Such as `skipped 100 records`. */
+export function effectOf(moves: readonly Move[]): string {
+  const [skipped, repeated] = [totalOf(moves, 'skipped'), totalOf(moves, 'repeated')];
+  const effects = [
+    skipped > 0 && `skipped ${plural(skipped, 'record')}`,
+    repeated > 0 && `went back by ${plural(repeated, 'record')}`,
+  ];
+  return effects.filter(Boolean).join(' and ') || 'skipped and repeated nothing';
+}
