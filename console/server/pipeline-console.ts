@@ -39,7 +39,7 @@ export interface PipelineConsole {
 /** As for `dlq top`. A local archive costs nothing to read, so it opens on all of it. */
 const DEPLOYED_DEFAULT_FROM = '24h';
 /** The commands that print what a record holds. */
-const VERBS_WITH_MASK = ['top', 'list', 'show'];
+const VERBS_WITH_MASK = ['top', 'list', 'show', 'erase', 'replay'];
 
 export async function openConsole(
   options: UiOptions,

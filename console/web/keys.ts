@@ -3,7 +3,7 @@
 type Shortcut = [keys: string[], what: string, isForActing?: true];
 
 const SHORTCUTS: Shortcut[] = [
-  [['1', '2', '3'], 'Overview, records, replays'],
+  [['1', '2', '3', '…'], 'The views, in the order of the top bar'],
   [['j', 'k'], 'Next and previous row'],
   [['Enter'], 'Open the row'],
   [['x'], 'Select the row', true],

@@ -7,6 +7,7 @@ import { startConsole } from '../support/console.js';
 import { archiveOf, base64, deadLetter } from '../support/dead-letters.js';
 import { button, figures, look, region, rows, see, visit } from './visit.js';
 
+const HANDLER = fileURLToPath(new URL('./changed-handler.ts', import.meta.url));
 const letterOf = (email, fields = {}) =>
   deadLetter(fields, { value: base64(JSON.stringify({ email, total: -1 })) });
 
@@ -138,6 +139,21 @@ test('an erasure that has begun keeps its dialog, and one that could not search 
   await page.getByRole('dialog', { name: 'Erased only in part' }).getByText(broken).waitFor();
 });
 
+test('a name that was only edited into a record can be erased, though no list finds it', async () => {
+  const letter = letterOf('unknown');
+  const folder = await archiveOf([letter]);
+  const { url, api, ended } = await startConsole('--archive', folder, '--handler', HANDLER);
+  const edit = { value: base64('{"email":"ann@example.com"}') };
+  const { plan } = await api('/replay-plans', { input: { id: letter.id }, edit });
+  await ended((await api('/replays', { plan })).id);
+  const page = await visit(`${url}#/records?q=ann@example.com`);
+  await button(page, 'Look everywhere, for an erasure…').click();
+  await rows(page, 'Records that match').getByText('edited value.email').waitFor();
+  await confirmErasure(page, 'Erase 1 record');
+  await figures(page, '1 erased');
+  expect(await idsIn(folder)).toEqual([]);
+});
+
 test('credentials are hidden until --reveal, and an edit of the value sends them as they were', async () => {
   const headers = ['Authorization', 'cookie'].map((name) => ({ name, value: base64('Bearer hush-token') }));
   const letter = deadLetter(
@@ -145,9 +161,8 @@ test('credentials are hidden until --reveal, and an edit of the value sends them
     { value: base64('{"total":-1}'), headers },
   );
   const folder = await archiveOf([letter]);
-  const handler = fileURLToPath(new URL('./changed-handler.ts', import.meta.url));
   const page = await visit(
-    `${(await startConsole('--archive', folder, '--handler', handler)).url}#/records/${letter.id}`,
+    `${(await startConsole('--archive', folder, '--handler', HANDLER)).url}#/records/${letter.id}`,
   );
   await see(page, 'Credentials in its headers are hidden.');
   expect(await page.content()).not.toContain('hush');

@@ -1,8 +1,9 @@
 /** A replay's screens say what happened, and what to do next. */
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
+import { keyEntryOf } from '../../shared/envelope/steps.js';
 import { dlq, tempFolder } from '../support/cli.js';
 import { startConsole } from '../support/console.js';
 import { archiveOf, base64, deadLetter } from '../support/dead-letters.js';
@@ -10,8 +11,11 @@ import { button, figures, link, look, region, rows, see, visit } from './visit.j
 
 const HANDLER = fileURLToPath(new URL('./changed-handler.ts', import.meta.url));
 const letters = (count, error_message, value, fields = {}) =>
-  Array.from({ length: count }, () =>
-    deadLetter({ error_message, ...fields }, { value: base64(JSON.stringify(value)) }),
+  Array.from({ length: count }, (_, number) =>
+    deadLetter(
+      { error_message, ...fields },
+      { key: base64(`${error_message} ${number}`), value: base64(JSON.stringify(value)) },
+    ),
   );
 const heading = (page, name) => page.getByRole('heading', { name }).waitFor();
 
@@ -205,7 +209,7 @@ test.each([
 
 test('after a cancel, the advice tells what only needs a resume from what still fails, and follows the ledger', async () => {
   const { page, folder } = await open([
-    ...letters(90, 'no rate', {}),
+    ...letters(900, 'no rate', {}),
     ...letters(11, 'negative', { total: -1 }),
   ]);
   await replayWindow(page, async () => {
@@ -216,12 +220,49 @@ test('after a cancel, the advice tells what only needs a resume from what still 
   await button(page, 'Cancel the replay').click();
   await see(
     page,
-    /\d\d records have not failed again, and a resume sends them\. 11 records have a cause that still fails/,
+    /8\d\d records have not failed again, and a resume sends them\. 11 records have a cause that still fails/,
   );
   await look(page, 'replay-cancelled');
   await dlq(['discard', '--archive', folder, '--search', 'negative', '--reason', 'test orders']);
   await rows(page, 'Causes to send').filter({ hasText: 'negative' }).getByText('11 discarded').waitFor();
   expect(await page.getByText('still fails').count()).toBe(0);
+});
+
+test('cancelling a slow replay counts what has finished, and a resume runs no record again', async () => {
+  const log = join(tempFolder(), 'log');
+  writeFileSync(log, '');
+  const ran = () => readFileSync(log, 'utf8').split('\n').filter(Boolean);
+  const { page } = await open(letters(180, 'no rate', { log }));
+  // The rate is for the cancel's sake, which must not come too late. The resume has another.
+  await replayWindow(page, async () => {
+    await page.getByLabel(/^Rate/).fill('5');
+    await see(page, 'at 5 a second');
+  });
+  await expect.poll(() => ran().length, { timeout: 60_000 }).toBeGreaterThan(2);
+  await button(page, 'Cancel the replay').click();
+  await heading(page, /cancelled/);
+  await figures(page, `${ran().length} resolved`, `${180 - ran().length} held back`);
+  await button(page, 'Resume…').click();
+  await page.getByLabel(/^Rate/).fill('1000');
+  await page.getByRole('button', { name: 'Resume', exact: true }).click();
+  await figures(page, '180 resolved');
+  expect([ran().length, new Set(ran()).size]).toEqual([180, 180]);
+});
+
+test("an edit's dry run lists the once-only steps that have finished, and says whether they run again", async () => {
+  const steps = { charge: '"ch_1"', [keyEntryOf('mail')]: 'a-key' };
+  const [letter] = letters(1, 'no rate', { total: -1 }, { steps });
+  const { page } = await open([letter], `/records/${letter.id}`);
+  await region(page, 'Finished steps').getByText('charge').waitFor();
+  expect(await region(page, 'Finished steps').innerText()).not.toContain('mail');
+  await page.keyboard.press('e');
+  await page.locator('textarea').fill('{"total":1}');
+  await button(page, 'Go on to the dry run').click();
+  await see(page, /have finished, and do not run again\.\s*charge \(1 record\)$/);
+  await page.getByText('Pace and safeguards').click();
+  await page.getByLabel('Run finished once-only steps again').check();
+  await see(page, 'These finished once-only steps run again.');
+  await look(page, 'finished-steps');
 });
 
 test('an automatic replay is marked as one, in the list, on its own view and in the history of a record', async () => {

@@ -80,6 +80,12 @@ test('no route gives a masked value, in a record, an error, an edit, a trait or 
     expect(hidden[path].error, path).toBeUndefined();
     expect(textsOf(hidden[path]).join(), path).not.toContain('hush');
   }
+  const commands = [
+    ...['/overview?all', '/records?all', gets[0], '/replay-plans'].map((path) => hidden[path].command),
+    ...Object.values(hidden[`/replays/${replays[0]}`].commands),
+    (await masked.api('/erase-plans', { input: { search: 'absent' } })).words.join(' '),
+  ];
+  for (const command of commands) expect(command).toContain('--mask customer --mask authorization');
   expect(hidden[gets[3]].variants).toEqual([{ message: 'no account for "***"', count: 12 }]);
   expect(hidden[gets[0]]).toMatchObject({
     hidden: ['value', 'headers'],

@@ -57,7 +57,9 @@ function registerControl(replay: Command, terminal: Terminal): void {
     .command('cancel')
     .description('Stop a replay; what it has not sent stays open')
     .argument('[id]', 'default: the one that is running');
-  withTarget(cancel).action(async (id) => (await control()).cancel(id, cancel.optsWithGlobals(), terminal));
+  withMaskOptions(withTarget(cancel)).action(async (id) =>
+    (await control()).cancel(id, cancel.optsWithGlobals(), terminal),
+  );
   examples(cancel, { 'Stop the one that is running': 'dlq replay cancel --pipeline orders' });
 
   const resume = replay

@@ -8,7 +8,7 @@ import { DlqError } from '../../../shared/base/dlq-error.js';
 import { shellCommand } from '../../../shared/base/shell-command.js';
 import type { Source } from '../../../shared/record/source.js';
 import type { FixChange, NamedFix } from '../../../shared/replay/fix.js';
-import { parseStale, REPLAY_FIELDS, type ReplayRequest } from '../../../shared/replay/request.js';
+import { parseRate, parseStale, REPLAY_FIELDS, type ReplayRequest } from '../../../shared/replay/request.js';
 import type { ReplayStatus } from '../../../shared/replay/state/status.js';
 import { lookUp, noteChange, readerOf } from '../catalog/look-up.js';
 import { REPLAYS_SHOWN } from '../limits.js';
@@ -57,7 +57,8 @@ export class ReplayRoutes {
       'POST /replays/:id/cancel': ({ id }) => replays.cancel(id, { by }),
       'POST /replays/:id/resume': async ({ id, body }) => {
         this.#requireHandler();
-        await replays.resume(id, { by, stale: parseStale(body.stale, 'Stale') });
+        const [rate, stale] = [parseRate(body.rate, 'Rate'), parseStale(body.stale, 'Stale')];
+        await replays.resume(id, { by, rate, stale });
         this.#running.add(id);
       },
     };
@@ -90,8 +91,8 @@ export class ReplayRoutes {
   }
 
   #replayWords(request: ReplayRequest): string[] {
-    const { target, replays } = this.#context;
-    return ['dlq', 'replay', ...target.flags, ...this.#handlerFlags(), ...replays.flags(request)];
+    const { commandWords, replays } = this.#context;
+    return [...commandWords(['replay']), ...this.#handlerFlags(), ...replays.flags(request)];
   }
 
   async #viewOf(whole: ReplayStatus): Promise<ReplayView> {
@@ -99,7 +100,7 @@ export class ReplayRoutes {
     const { texts } = readerOf(readers, whole.request.selection);
     const status = await maskStatus(this.#context, whole);
     const command = (verb: string, ...flags: string[]): string =>
-      shellCommand(['dlq', 'replay', verb, status.id, ...this.#context.target.flags, ...flags]);
+      shellCommand([...this.#context.commandWords(['replay', verb, status.id]), ...flags]);
     const commands = {
       start: shellCommand(this.#replayWords(status.request)),
       status: command('status'),

@@ -37,6 +37,14 @@ export function whySkipped({ skippedBecause: why }: DryRun | ReplayStatus): stri
   ]);
 }
 
+/** Left open because nobody has said whether stale records count. */
+export function undecidedCount({
+  stale,
+  skippedBecause,
+}: Pick<ReplayStatus, 'stale' | 'skippedBecause'>): number {
+  return (stale.policy === null ? stale.skipped : 0) + (skippedBecause.unchecked ?? 0);
+}
+
 export function Canary({
   canary: { verdict, sampled, passed, failed },
   replay,

@@ -32,7 +32,7 @@ export function SourceDialog({ session, example, onClose }: SourceProps): VNode 
   const field = (edge: 'from' | 'to', label: string): VNode => (
     <PositionField
       label={label}
-      example={example}
+      example={edge === 'from' ? example : undefined}
       value={range[edge]}
       isFirst={edge === 'from'}
       onChange={(text) => setRange({ ...range, [edge]: text })}

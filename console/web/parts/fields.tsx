@@ -32,8 +32,8 @@ export function Reason({
 
 interface PositionProps {
   label: string;
-  /** A record's place, such as `orders-0@42`. */
-  example: string;
+  /** A record's place, such as `orders-0@42`. Left out for the end of a range, which cannot be one. */
+  example?: string;
   value?: string;
   /** It has the focus when its dialog opens. */
   isFirst?: boolean;
@@ -53,7 +53,10 @@ export function PositionField({ label, example, value, isFirst, onChange }: Posi
         onInput={({ currentTarget }) => onChange(currentTarget.value.trim())}
       />
       <small class="muted">
-        A time in UTC, such as 2h or 14:30; earliest; latest; or a record, such as {plain(example)}
+        A time in UTC, such as 2h or 14:30;{' '}
+        {example
+          ? `earliest; latest; or a record, such as ${plain(example)}`
+          : 'or the offset to stop before, such as partition:0,offset:42'}
       </small>
     </label>
   );

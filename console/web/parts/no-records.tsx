@@ -52,8 +52,16 @@ export function NoRecords({ overview, params }: { overview: Overview; params: Pa
   );
 }
 
+interface NoMatchesProps {
+  text: string;
+  searched: number;
+  view: Params;
+  /** An erasure also looks where no list does: in edits, large payloads, outputs and older versions. */
+  onErase: (() => void) | undefined;
+}
+
 /** Offers each way in which the view is narrower than the archive. */
-export function NoMatches({ text, searched, view }: { text: string; searched: number; view: Params }): VNode {
+export function NoMatches({ text, searched, view, onErase }: NoMatchesProps): VNode {
   const id = text.trim();
   return (
     <Empty title={`No record here holds “${plain(text)}”`}>
@@ -71,6 +79,11 @@ export function NoMatches({ text, searched, view }: { text: string; searched: nu
           Search the {view.quarantined ? 'dead letters' : 'quarantine'}
         </a>
       </p>
+      {onErase && (
+        <button type="button" class="quiet" onClick={onErase}>
+          Look everywhere, for an erasure…
+        </button>
+      )}
     </Empty>
   );
 }

@@ -1,7 +1,9 @@
 /** A page of records, with its search and its selection. */
 import type { VNode } from 'preact';
+import { useState } from 'preact/hooks';
 import { PAGE_RECORDS, SELECTION_MAX_IDS, SHORT_ID_CHARS } from '../../server/limits.js';
 import type { Matches, RecordPage, RecordRow } from '../../server/protocol.js';
+import { EraseDialog } from '../actions/erase-dialog.js';
 import { go, linkTo, linkWith, type Params, withQuery } from '../address.js';
 import { type Asked, call, useAction, useAnswer } from '../api.js';
 import { useListPosition } from '../list-position.js';
@@ -150,6 +152,7 @@ export function RecordList({ list, view, params, picked, onPick, quiet }: ListPr
   const { data, isStale, error } = list;
   useListPosition(Boolean(data?.total));
   const picking = useAction();
+  const [erasing, setErasing] = useState<string>();
   const pickMatches = (): Promise<void> =>
     picking.run(async () => onPick((await call<Matches>(withQuery('/matches', view), {})).ids));
   const unseen = picked?.filter((id) => !data?.rows.some((row) => shortId(row) === id)).length;
@@ -193,12 +196,18 @@ export function RecordList({ list, view, params, picked, onPick, quiet }: ListPr
         ) : !isWhole ? (
           <Waiting error={error} what={params.q ? 'Searching' : 'Reading the records'} />
         ) : data.reading.error ? null : data.search ? (
-          <NoMatches text={params.q ?? ''} searched={data.search.of} view={view} />
+          <NoMatches
+            text={params.q ?? ''}
+            searched={data.search.of}
+            view={view}
+            onErase={picked ? () => setErasing(params.q?.trim()) : undefined}
+          />
         ) : (
           <Empty title="No records" />
         )}
       </section>
       {data && <Command line={data.command} />}
+      {erasing && <EraseDialog search={erasing} onClose={() => setErasing(undefined)} />}
     </>
   );
 }

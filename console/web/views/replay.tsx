@@ -1,90 +1,23 @@
 /** One replay, live while it runs. */
 import type { VNode } from 'preact';
-import { useEffect, useState } from 'preact/hooks';
+import { useEffect } from 'preact/hooks';
 import { MASKED } from '../../../shared/archive/mask/json.js';
 import { SECOND } from '../../../shared/base/limits.js';
 import { UNREADABLE_SHOWN } from '../../server/limits.js';
 import type { ReplayView as Replay, ReplayOutcome, Session } from '../../server/protocol.js';
-import { Groups, StaleChoice, Warnings } from '../actions/findings.js';
+import { Groups, undecidedCount, Warnings } from '../actions/findings.js';
+import { ReplayControls } from '../actions/replay-controls.js';
 import { ALL_TIME, linkTo, type Params } from '../address.js';
-import { call, POLL_MS, pollSparingly, reloadAll, useAction, useAnswer } from '../api.js';
+import { POLL_MS, pollSparingly, reloadAll, useAnswer } from '../api.js';
 import { Command } from '../parts/command.js';
-import { Dialog } from '../parts/dialog.js';
 import { Facts } from '../parts/figures.js';
 import { Failure, Notice, Waiting } from '../parts/states.js';
 import { dateTime, formatCount, iso, plain, plural, span } from '../words.js';
 import { Progress } from './replay-progress.js';
-import { allGroups, replayTitle, StatusBadge, selectionInWords, undecidedCount } from './replays.js';
+import { allGroups, replayTitle, StatusBadge, selectionInWords } from './replays.js';
 
 /** A deployed replay's status takes several calls to AWS. */
 const DEPLOYED_POLL_MS = SECOND;
-
-/** `open` is undefined until the ledger has been read. */
-function Controls({
-  session,
-  replay,
-  open,
-}: {
-  session: Session;
-  replay: Replay;
-  open: number | undefined;
-}): VNode | null {
-  const [isAsking, setAsking] = useState(false);
-  const [stale, setStale] = useState<'skip' | 'send'>();
-  const { run, isBusy, error } = useAction();
-  const post = (verb: string): Promise<void> =>
-    run(async () => {
-      await call(`/replays/${replay.id}/${verb}`, { stale });
-      setAsking(false);
-    });
-  const isUnfinished = replay.status !== 'completed' || replay.heldBack + undecidedCount(replay) > 0;
-  if (session.readOnly || !isUnfinished || (replay.ended && !open)) return null;
-  const confirm = {
-    label: 'Resume',
-    isBusy,
-    disabled: session.noReplay !== null || (undecidedCount(replay) > 0 && !stale),
-    act: () => post('resume'),
-  };
-  return (
-    <div class="actions">
-      {!isAsking && <Failure error={error} />}
-      {replay.ended ? (
-        <button
-          type="button"
-          data-key="r"
-          onClick={() => {
-            setAsking(true);
-            reloadAll();
-          }}
-        >
-          Resume…
-        </button>
-      ) : (
-        <button
-          type="button"
-          class="danger"
-          disabled={isBusy || replay.reason !== undefined}
-          onClick={() => post('cancel')}
-        >
-          Cancel the replay
-        </button>
-      )}
-      {isAsking && (
-        <Dialog title="Resume this replay" onClose={() => setAsking(false)} confirm={confirm} error={error}>
-          <p>
-            Its selection now has {plural(open ?? 0, 'open record')}. It is planned again with the same
-            options, and sends those that are still open.
-            {(replay.request.startAt ?? 0) > Date.now() &&
-              ` It waits until ${dateTime(replay.request.startAt ?? 0)} UTC, as it was told to.`}
-          </p>
-          {undecidedCount(replay) > 0 && <StaleChoice policy={stale} onChange={setStale} />}
-          <Command line={replay.commands.resume + (stale ? ` --stale ${stale}` : '')} />
-          {session.noReplay && <Notice tone="info" title={session.noReplay} />}
-        </Dialog>
-      )}
-    </div>
-  );
-}
 
 /** For a replay that has ended. The figures below it are of then, and this is of now. */
 function NextStep({
@@ -235,7 +168,7 @@ export function ReplayView({ session, id }: { session: Session; id: string }): V
           )}
           {Boolean(outcome?.quarantined) && <a href={linkTo('/', quarantine)}>Open the quarantine</a>}
         </p>
-        <Controls session={session} replay={data} open={outcome?.open} />
+        <ReplayControls session={session} replay={data} open={outcome?.open} />
       </div>
       <Failure error={error ?? asked.error} />
       {ended && why && <Notice tone={status === 'failed' ? 'bad' : 'warn'} title={plain(why)} />}

@@ -2,6 +2,7 @@ import type { VNode } from 'preact';
 import type { Group } from '../../../shared/replay/state/run.js';
 import { REPLAYS_SHOWN } from '../../server/limits.js';
 import type { ReplayView, Session } from '../../server/protocol.js';
+import { undecidedCount } from '../actions/findings.js';
 import { linkTo } from '../address.js';
 import { POLL_MS, useAnswer } from '../api.js';
 import { useListPosition } from '../list-position.js';
@@ -15,14 +16,6 @@ const STATUS_TONES: Record<string, string> = {
   interrupted: 'warn',
   failed: 'bad',
 };
-
-/** Left open because nobody has said whether stale records count. */
-export function undecidedCount({
-  stale,
-  skippedBecause,
-}: Pick<ReplayView, 'stale' | 'skippedBecause'>): number {
-  return (stale.policy === null ? stale.skipped : 0) + (skippedBecause.unchecked ?? 0);
-}
 
 /** "Completed" says only that it came to its end, so a replay that left records behind is named by its result. */
 function resultOf({

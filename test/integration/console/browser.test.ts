@@ -223,7 +223,7 @@ test('skips 100 records, and then runs them after all', async () => {
 
   await button(page, 'Run records again…').click();
   await page.getByLabel('From').fill(`${topic}-0@0`);
-  await page.getByLabel('To, or').fill(`${topic}-0@3`);
+  await page.getByLabel('To, or').fill('partition:0,offset:3');
   await look(page, 'source-range');
   await button(page, 'Go on to the dry run').click();
   await figures(page, '3 selected');
