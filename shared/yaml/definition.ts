@@ -3,6 +3,8 @@
 export const VALUE_FORMATS = ['debezium-json', 'canal-json', 'maxwell-json', 'json'] as const;
 export type ValueFormat = (typeof VALUE_FORMATS)[number];
 
+export const ORDERINGS = ['partition', 'key', 'strict', 'invocation'] as const;
+
 export const METADATA_COLUMNS = [
   'topic',
   'partition',
@@ -103,7 +105,7 @@ export interface SchemaSettings {
 }
 
 export interface PipelineDefinition {
-  ordering: 'key' | 'invocation';
+  ordering: (typeof ORDERINGS)[number];
   /** The most dead letters in the error budget's window. */
   maxErrors?: number;
   source: SourceDefinition;

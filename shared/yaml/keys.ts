@@ -1,5 +1,5 @@
 /** Every key of a pipeline's file. The checks and the JSON Schema for editors are both made from this table. */
-import { METADATA_COLUMNS, VALUE_FORMATS } from './definition.js';
+import { METADATA_COLUMNS, ORDERINGS, VALUE_FORMATS } from './definition.js';
 
 export interface Key {
   about: string;
@@ -188,8 +188,8 @@ export const SECTIONS = {
       },
       ordering: {
         about:
-          'key: later records of a key wait behind one that is retried. Default: key, or invocation for plain JSON that is not upserted.',
-        choices: ['key', 'invocation'],
+          'What waits behind a record that is retried. Default: partition, which is all of its partition.',
+        choices: ORDERINGS,
       },
     },
   },

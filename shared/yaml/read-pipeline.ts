@@ -175,10 +175,8 @@ export function parsePipeline(file: string, text: string, environment: Environme
   const transforms = document.list('transform').map(readTransform);
   const routes = document.list('route').map(readRoute);
   const sink = readSink(sinkSection);
-  const needsOrder = source.format !== 'json' || sink.isUpsert;
-  const ordering = pipeline.text('ordering') ?? (needsOrder ? 'key' : 'invocation');
   const definition: PipelineDefinition = {
-    ordering: ordering as PipelineDefinition['ordering'],
+    ordering: (pipeline.text('ordering') ?? 'partition') as PipelineDefinition['ordering'],
     maxErrors: readMaxErrors(sourceSection),
     source,
     transforms,

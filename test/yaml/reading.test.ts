@@ -145,7 +145,7 @@ test('gives the topics, group, start and error budget, with variables taken as t
     'ingestion.error-tolerance.max-count': 100,
   };
   expect(pipelineOf({ source }, { KAFKA_TOPIC: 'a', GROUP: 'g: #x' })).toMatchObject({
-    definition: { source: { topics: ['a', '007'] }, maxErrors: 100, ordering: 'key' },
+    definition: { source: { topics: ['a', '007'] }, maxErrors: 100, ordering: 'partition' },
     groupId: 'g: #x',
     start: '2026-03-01T14:03:07.000Z',
   });

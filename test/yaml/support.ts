@@ -1,9 +1,11 @@
+import { vi } from 'vitest';
 import { stringify } from 'yaml';
 import { VirtualClock } from '../../shared/adapters/local/clocks.js';
 import { LocalLambda } from '../../shared/adapters/local/local-lambda.js';
 import { MemoryArchive } from '../../shared/adapters/local/memory-archive.js';
 import { MemoryProducer } from '../../shared/adapters/local/memory-producer.js';
 import { MemoryState } from '../../shared/adapters/local/memory-state.js';
+import { RUNTIME } from '../../shared/pipeline/runtime.js';
 import { kafkaEvent } from '../../shared/testing/kafka-event.js';
 import { testPipeline } from '../../shared/testing/test-pipeline.js';
 import { parsePipeline } from '../../shared/yaml/read-pipeline.js';
@@ -22,7 +24,8 @@ export const pipelineOf = ({ source = {}, sink = {}, ...rest }: any = {}, enviro
   );
 
 /** By way of JSON, as in a bundle. */
-const handlerOf = (sections) => yamlConsumer(JSON.parse(JSON.stringify(pipelineOf(sections).definition)));
+export const handlerOf = (sections) =>
+  yamlConsumer(JSON.parse(JSON.stringify(pipelineOf(sections).definition)));
 
 const eventOf = (records) =>
   kafkaEvent(
@@ -50,7 +53,7 @@ export async function run(sections, records) {
   return { messages: kit.published.map(readable), failures, counts: kit.counts };
 }
 
-/** Processes that share a state table, a broker and an archive, as those of one deployment do. */
+/** Processes that share a state table, a retry queue, a broker and an archive, as those of one deployment do. */
 export function deployment() {
   const clock = new VirtualClock();
   const [state, producer, archive] = [new MemoryState(clock), new MemoryProducer(), new MemoryArchive()];
@@ -61,20 +64,38 @@ export function deployment() {
       if (result === 'dead-lettered') deadLetters.set(offset, failure.message);
   }
   let nextOffset = 0;
+  let current;
+  // A process's memory hangs on its runtime.
+  const lambda = new LocalLambda(
+    (event, context) => current.handler(event, Object.assign(context, { [RUNTIME]: current.runtime })),
+    { clock, state, producer, archive, observe },
+  );
   return {
     state,
-    producer,
+    /** The next send's outcome is unknown, as when a connection breaks, and it may have been written. */
+    failNextSend(isWritten = false) {
+      const { send } = MemoryProducer.prototype;
+      vi.spyOn(producer, 'send').mockImplementationOnce(async (messages) => {
+        if (isWritten) await send.call(producer, messages);
+        return messages.map(() => ({ status: 'unknown', error: new Error('The connection broke') }));
+      });
+    },
     deadLetters,
     get failures() {
       return [...deadLetters.values()];
     },
     messages: () => producer.messages.filter(({ topic }) => !topic.endsWith('dlq')).map(readable),
     start(sections) {
-      const lambda = new LocalLambda(handlerOf(sections), { clock, state, producer, archive, observe });
+      const process = { handler: handlerOf(sections), runtime: { ...lambda.runtime } };
       return {
-        send: (...records) =>
-          lambda.deliver(eventOf(records.map((record) => ({ offset: nextOffset++, ...record })))),
-        drain: () => lambda.drain(),
+        send(...records) {
+          current = process;
+          return lambda.deliver(eventOf(records.map((record) => ({ offset: nextOffset++, ...record }))));
+        },
+        drain() {
+          current = process;
+          return lambda.drain();
+        },
       };
     },
   };

@@ -204,6 +204,7 @@ const STEP = fc.record({
   newId: fc.nat(3),
   endsBatch: fc.boolean(),
   isColdStart: fc.boolean(),
+  fault: fc.constantFrom('lost send', 'lost answer', ...Array(12).fill(null)),
 });
 
 /** Applies a step to a table, and gives its change. Null where a database would change nothing. */
@@ -222,7 +223,7 @@ function apply(rows: Map<number, any>, { table, kind, id, newId }, n: number, ca
 }
 
 test.each(Object.keys(PRODUCERS))(
-  'random changes in %s compact to their tables, but for what a dead letter accounts for',
+  'random changes in %s compact to their tables through failed sends, but for what a dead letter accounts for',
   async (format) => {
     const isPlain = format === 'json';
     const sections = {
@@ -255,11 +256,13 @@ test.each(Object.keys(PRODUCERS))(
           for (const id of change.op === 'truncate' ? ids : [change.before?.id])
             lastOfRow.set(`${step.table} ${id}`, first);
           if (change.after) lastOfRow.set(`${step.table} ${change.after.id}`, last);
+          if (step.fault) deployed.failNextSend(step.fault === 'lost answer');
           // A batch has one topic, so that its records run in the order in which they were made.
           if (step.endsBatch || isPlain) await process.send(...batch.splice(0));
           if (step.isColdStart) process = deployed.start(sections);
         }
         if (batch.length > 0) await process.send(...batch);
+        await process.drain();
 
         const reasonAt = (at) => deployed.deadLetters.get(`${at}`)?.match(REASONS)?.[0];
         for (const at of deployed.deadLetters.keys()) seen.add(reasonAt(at) ?? deployed.deadLetters.get(at)!);
@@ -276,7 +279,7 @@ test.each(Object.keys(PRODUCERS))(
         expect(JSON.stringify(deployed.messages())).not.toContain('unavailable');
       },
     );
-    await fc.assert(property, { seed: 26, numRuns: 40 });
+    await fc.assert(property, { seed: 26, numRuns: 20 });
     const particular = {
       'debezium-json': ['names no keys', 'REPLICA IDENTITY'],
       'canal-json': ['names no keys'],

@@ -15,6 +15,15 @@ import { topicClaimer } from './topic-owners.js';
 
 const runtimeOf = (lambda: Context & { [RUNTIME]?: Runtime }): Runtime => lambda[RUNTIME] ?? awsRuntime();
 
+/** Plain JSON that is upserted under its record's key. The pipeline knows as much of change data by itself. */
+const isLatestRowEnough = ({ source, transforms, sink, ordering }: PipelineDefinition): boolean =>
+  source.format === 'json' &&
+  source.hasKeyColumns &&
+  source.tableIdFields.length === 0 &&
+  transforms.every(({ primaryKey }) => !primaryKey) &&
+  sink.isUpsert &&
+  ordering !== 'strict';
+
 export function yamlConsumer(definition: PipelineDefinition): ConsumerHandler {
   const { source, schemas, sink, ordering, maxErrors } = definition;
   const reader = new SourceReader(definition);
@@ -36,6 +45,7 @@ export function yamlConsumer(definition: PipelineDefinition): ConsumerHandler {
     // In change data a tombstone only repeats the delete before it.
     tombstones: source.format === 'json' && source.hasKeyColumns ? 'process' : 'skip',
     ordering,
+    stale: isLatestRowEnough(definition) ? 'skip' : undefined,
     // Only the state table is ever waited for, and a schema must grow in the order of its rows.
     concurrency: 1,
     errorBudget: maxErrors === undefined ? undefined : { count: maxErrors },
