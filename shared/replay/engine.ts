@@ -28,6 +28,7 @@ import {
   shardCount,
   writeRun,
 } from './state/run.js';
+import { planFollowers } from './strict/followers.js';
 import { pollAfter } from './waiting.js';
 
 /** After this, groups with a verdict go on without those whose sample is still being retried. */
@@ -76,12 +77,10 @@ async function end(stores: Ending, run: ReplayRun, as: FinalPhase, reason?: stri
 
 function sendRound(run: PlannedRun, cursor: Cursor): Step {
   const { plan, round } = run;
-  const stride = shardCount(run);
-  const shards = range(0, stride).map((shard) => ({
-    next: plan.canaryParts + shard,
-    stride,
-    end: plan.parts,
-  }));
+  // One sender takes the followers, since a key's may lie in several parts.
+  const stride = plan.followersFrom === undefined ? shardCount(run) : 1;
+  const first = plan.followersFrom ?? plan.canaryParts;
+  const shards = range(0, stride).map((shard) => ({ next: first + shard, stride, end: plan.parts }));
   return { next: 'send', cursor: { replay: cursor.replay, attempt: cursor.attempt, round }, shards };
 }
 
@@ -132,15 +131,20 @@ async function finish(
   if (run.phase !== 'finishing') await enter(deps, run, 'finishing');
   const { plan, request } = run;
   const waited = deps.clock.now() - run.phaseSince;
-  if (
+  const mayWait =
+    !deps.runsAtOnce && waited < (stop ? OUTCOMES_MAX_WAIT_AFTER_STOP_MS : OUTCOMES_MAX_WAIT_MS);
+  const totals =
     request.toTopic === undefined &&
-    !deps.runsAtOnce &&
-    waited < (stop ? OUTCOMES_MAX_WAIT_AFTER_STOP_MS : OUTCOMES_MAX_WAIT_MS)
-  ) {
-    const { marks: statuses } = await new Progress(deps, refOf(run)).totals(plan, { collect: true });
-    if ((statuses.sent ?? 0) > (plan.decided.sent ?? 0))
-      return { next: 'wait', cursor, waitMs: pollAfter(waited) };
+    mayWait &&
+    (await new Progress(deps, refOf(run)).totals(plan, { collect: true }));
+  const isWaiting = totals && (totals.marks.sent ?? 0) > (plan.decided.sent ?? 0);
+  const looksForFollowers = !stop && !request.source && (!isWaiting || plan.decided.blocked);
+  if (looksForFollowers && (await planFollowers(deps, run))) {
+    run.round++;
+    await enter(deps, run, 'sending');
+    return sendRound(run, cursor);
   }
+  if (isWaiting) return { next: 'wait', cursor, waitMs: pollAfter(waited) };
   await judgeSamples(deps, run, false);
   await settleSamples(deps, run);
   return end(deps, run, stop?.as ?? 'completed', stop?.reason);

@@ -44,7 +44,7 @@ function nextSteps(session: Session, status: ReplayStatus): string[] {
   const isUnfinished = status.status !== 'completed';
   return [
     ...(isUnfinished ? [`To go on: ${resume}`] : []),
-    ...(!isUnfinished && held.canary + held.failedAgain > 0
+    ...(!isUnfinished && held.canary + held.failedAgain + held.blocked > 0
       ? [`What is held back stays replayable. Once its cause is fixed: ${resume}`]
       : []),
     ...(left ? [left] : []),

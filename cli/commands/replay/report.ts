@@ -128,6 +128,11 @@ export function printDryRun(terminal: Terminal, dryRun: DryRun): void {
   terminal.print(
     `${formatCount(selected)} selected: ${formatCount(toSend)} to send, ${formatCount(skipped)} skipped${why}`,
   );
+  const { blocked } = dryRun.heldBackBecause;
+  if (blocked > 0)
+    terminal.print(
+      `Behind an earlier dead letter of their key: ${formatCount(blocked)}. They follow once that has succeeded.`,
+    );
   printRanges(terminal, dryRun);
   printFix(terminal, dryRun, ['changes', 'drops']);
   printSteps(terminal, dryRun);
@@ -168,6 +173,7 @@ export function printCounts(terminal: Terminal, status: ReplayStatus): void {
   terminal.print(`${formatCount(selected)} selected: ${counts.join(', ')}`);
   const heldBecause = listed([
     [held.canary, 'by the canary'],
+    [held.blocked, 'behind an earlier dead letter of their key'],
     [held.failedAgain, 'failed again and may yet pass'],
     [held.noOutcomeYet, 'sent with no outcome yet'],
     [held.notSent, 'not sent'],

@@ -6,6 +6,7 @@ import { READS_AT_ONCE, STEP_MS } from '../limits.js';
 import { writePart } from '../state/parts.js';
 import { Progress } from '../state/progress.js';
 import { type PlanSummary, type ReplayRun, refOf } from '../state/run.js';
+import { writeFollowers } from '../strict/followers.js';
 import { makePlan } from './plan.js';
 
 const TOLD_TO_STOP = Symbol('told to stop');
@@ -42,6 +43,7 @@ export async function planAttempt(
       concurrency: READS_AT_ONCE,
     });
     for await (const _written of writes);
+    await writeFollowers(deps, ref, plan.summary.parts, plan.followers);
     return plan.summary;
   } catch (error) {
     if (error === TOLD_TO_STOP) return undefined;

@@ -20,6 +20,7 @@ import { readConfirmed } from '../state/confirmed.js';
 import type { Part } from '../state/parts.js';
 import { addCount, type StatusCounts } from '../state/record-status.js';
 import type { PlanSummary } from '../state/run.js';
+import { addBlockedRows, type Followers } from '../strict/followers.js';
 import { KeyChains } from './key-chains.js';
 import { inParts, partOf, shardsOf } from './layout.js';
 import { Rows, statusFromLedger } from './rows.js';
@@ -29,6 +30,7 @@ import { findStale, type StaleOptions } from './stale.js';
 export interface Plan {
   summary: PlanSummary;
   parts(): Iterable<Part>;
+  followers: Followers;
 }
 
 export interface PlanOptions extends StaleOptions {
@@ -76,6 +78,9 @@ export async function makePlan(
   if (request.source) await addSourceRows(deps, request, rows, options);
   else await addDeadLetterRows(deps, request, rows, { ...options, onUnreadable, now: rows.readAt });
 
+  const followers = request.source
+    ? { blocked: [], planned: [] }
+    : await addBlockedRows(deps, rows, options.ref?.replay);
   const checked = await findStale(
     deps,
     rows,
@@ -124,6 +129,7 @@ export async function makePlan(
       unreadable,
       unreadableCount,
     },
+    followers,
     *parts() {
       for (const members of parts) yield partOf(rows, members, chains);
     },

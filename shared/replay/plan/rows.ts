@@ -10,7 +10,7 @@ import type { Source } from '../../record/source.js';
 import type { Replayed } from '../stale/later-records.js';
 import { type Subjects, subjectsOf } from '../stale/subjects.js';
 import { RECORD_STATUSES, type RecordStatus } from '../state/record-status.js';
-import { type Group, OTHER_CAUSES } from '../state/run.js';
+import { type Group, newGroup, OTHER_CAUSES } from '../state/run.js';
 import { Column } from './column.js';
 
 /** A plan takes under 100 bytes a record, so this many fit the replay function's memory and its 15 minutes. */
@@ -42,16 +42,6 @@ interface Candidate extends RecordPlace {
         Summary,
         'id' | 'fingerprint' | 'topic' | 'partition' | 'offset' | 'timestamp' | 'keyHash' | 'bytes'
       >;
-}
-
-function newGroup(fingerprint: string, message: string, errorType: Group['errorType'] = null): Group {
-  return {
-    fingerprint,
-    errorType,
-    message,
-    count: 0,
-    canary: { verdict: 'none', sampled: 0, passed: 0, failed: 0 },
-  };
 }
 
 export class Rows {

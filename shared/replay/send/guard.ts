@@ -79,9 +79,11 @@ export class Guard {
     }
     const byGroup = run.plan.groups.map((): boolean[] => []);
     for (const { group, failed } of outcomes.sort((a, b) => a.turn - b.turn)) byGroup[group]?.push(failed);
-    // The lumped small causes have had no canary to climb from.
+    // The lumped small causes have had no canary to climb from, and one follower that fails stops all behind it.
     const reasons = run.plan.groups.map((group, number) =>
-      isLumped(group) && group.canary.sampled === 0 ? null : climb(run, group, byGroup[number] as boolean[]),
+      (isLumped(group) || group.errorType === 'KEY_BLOCKED') && group.canary.sampled === 0
+        ? null
+        : climb(run, group, byGroup[number] as boolean[]),
     );
     return reasons.find((reason) => reason !== null) ?? null;
   }

@@ -119,11 +119,12 @@ export class PartReader implements RowReader {
     const planned = [object, ...also].map((number) => part.objects[number] as string);
     const saw = [...planned, ...objectKeysAmong(envelope.replay?.objects)].slice(0, SAW_MAX_OBJECTS);
     const { state, settled, history } = ledgerStateOf(
-      this.#area,
+      part.areFollowers ? 'dead-letters' : this.#area,
       entries.get(envelope.id),
       this.#stores.clock.now(),
     );
-    return { index, envelope, saw, edit: edits ? edits[line] : 'keep', state, settled, history };
+    const edit = edits?.[line] ?? (edits && !part.areFollowers ? undefined : 'keep');
+    return { index, envelope, saw, edit, state, settled, history };
   }
 
   async #refreshed(key: string): Promise<OpenObject> {

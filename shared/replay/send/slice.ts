@@ -166,7 +166,7 @@ async function sendClaimed(sending: Sending, slice: Slice): Promise<SliceResult>
   }
 
   const records = toSend.map((row) => outgoing(run, slice, row));
-  const errors = await deliver(sending, records);
+  const errors = await deliver(slice.part.areFollowers ? { ...sending, staleCheck: null } : sending, records);
   const topic = run.request.toTopic;
   for (const [position, row] of toSend.entries()) {
     const error = errors[position];

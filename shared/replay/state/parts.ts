@@ -20,6 +20,8 @@ export interface PartRow {
 export interface Part {
   objects: string[];
   rows: PartRow[];
+  /** They waited behind a dead letter, and need not be in the selection. Nothing later of their keys has run. */
+  areFollowers?: true;
 }
 
 const partKey = (ref: AttemptRef, number: number): string => `${attemptPrefix(ref)}part-${number}.json.gz`;

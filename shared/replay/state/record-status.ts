@@ -10,6 +10,8 @@ export const STATUS = {
   claimed: 'c',
   /** A record of the source topic that is a dead letter, and is left to a replay of those. */
   deadLetter: 'l',
+  /** Under strict order: it waits behind an earlier dead letter of its key. */
+  blocked: 'b',
   /** The topic could not say whether it is stale. */
   unchecked: 'u',
   stale: 't',
@@ -67,6 +69,7 @@ export interface ReplayCounts {
   skipped: number;
   heldBackBecause: {
     canary: number;
+    blocked: number;
     failedAgain: number;
     noOutcomeYet: number;
     notSent: number;
@@ -87,9 +90,10 @@ const sum = (counts: Record<string, number>): number => Object.values(counts).re
 export function replayCounts(statuses: StatusCounts, toTopic: boolean): ReplayCounts {
   const { unsent = 0, unsendable = 0, settledBefore = 0, claimed = 0, stale = 0, dropped = 0 } = statuses;
   const { sent = 0, failed = 0, heldByCanary = 0, quarantined = 0, resolved = 0 } = statuses;
-  const { unchecked = 0, deadLetter = 0 } = statuses;
+  const { unchecked = 0, deadLetter = 0, blocked = 0 } = statuses;
   const heldBackBecause = {
     canary: heldByCanary,
+    blocked,
     failedAgain: failed,
     noOutcomeYet: toTopic ? 0 : sent,
     notSent: unsent,

@@ -38,6 +38,16 @@ export interface Group {
   };
 }
 
+export function newGroup(fingerprint: string, message: string, errorType: Group['errorType'] = null): Group {
+  return {
+    fingerprint,
+    errorType,
+    message,
+    count: 0,
+    canary: { verdict: 'none', sampled: 0, passed: 0, failed: 0 },
+  };
+}
+
 export const OTHER_CAUSES = 'other';
 
 export const isLumped = ({ fingerprint, errorType }: Group): boolean =>
@@ -90,6 +100,8 @@ export interface PlanSummary {
   /** The first parts hold the canary's samples. */
   canaryParts: number;
   parts: number;
+  /** Under strict order: the first of the parts that were added last, for the followers of what has succeeded. */
+  followersFrom?: number;
   /** The largest first. */
   groups: Group[];
   stale: StaleReport;
