@@ -113,6 +113,7 @@ export async function erasureStores(target: Target): Promise<Omit<EraseDependenc
   const { S3Archive } = await import('../shared/adapters/aws/s3/s3-archive.js');
   return {
     archive: new S3Archive(deployment.bucket, deployment.pipeline),
+    state: deployment.state,
     queue: deployment.queue,
     deployment,
   };

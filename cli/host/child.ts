@@ -31,7 +31,7 @@ const methods: ChildMethods = {
     if (typeof exported.handler !== 'function') throw noHandler(Object.keys(exported));
     handler = exported.handler as typeof handler;
     const details = handlerDetails(handler);
-    return details && { order: details.order, timeout: details.timeout };
+    return details && { timeout: details.timeout };
   },
 
   async invoke({ event, context, remainingMs, runtime }) {

@@ -1,6 +1,5 @@
 /** What the command and the handler's process ask of each other. */
 
-import type { OrderRules } from '../../shared/pipeline/ordering/rules.js';
 import type { ExactlyOnceSetup, RecordOutcome, Runtime } from '../../shared/pipeline/runtime.js';
 import type { Mark, OutgoingMessage, Ports, Refusal, WriterName } from '../../shared/ports.js';
 import type { Source } from '../../shared/record/source.js';
@@ -8,7 +7,6 @@ import type { PlainError } from './channel.js';
 import type { DecodedRecord } from './decode-record.js';
 
 export interface HandlerFacts {
-  order: OrderRules;
   /** A record's timeout, in milliseconds. */
   timeout: number;
 }

@@ -168,6 +168,8 @@ export class Operations extends Construct {
     this.#props.functions.grant(grantee, {
       document: true,
       archive: { read: [''], write: [''], erase: true },
+      // Under strict order, an erased record gives up its place in its key's queue.
+      state: 'write',
       retryQueue: 'inspect',
     });
   }

@@ -1,13 +1,15 @@
 /** Closes the case on dead letters without sending them, and opens it again. The ledger says who and why. */
 import { appendEntries, LEDGER_VERSION, type LedgerEntry } from '../ledger/entries.js';
 import { objectsOf } from '../ledger/ticket.js';
+import { releaseDeadLetters } from '../pipeline/ordering/strict.js';
 import type { Ports } from '../ports.js';
 import { IdIndex } from './id-index.js';
 import { NAME_MAX_CHARS, REASON_MAX_CHARS } from './limits.js';
 import { type ScanOptions, type SelectedRecord, scanFailures, type UnreadableObject } from './scan.js';
 import { iso, requireSelection, type Selection, wrongInput } from './selection.js';
 
-type Stores = Pick<Ports, 'archive' | 'clock'>;
+/** With `state`, a key that waits behind a discarded record goes on. */
+type Stores = Pick<Ports, 'archive' | 'clock'> & Partial<Pick<Ports, 'state'>>;
 
 /** Who makes a change, and why. */
 export interface Author {
@@ -78,7 +80,7 @@ interface Pass extends PlanOptions {
 
 /** Writes `event` for each selected failure that `applies` to, and beside the dead letters that it was replayed from. */
 async function record(
-  { archive, clock }: Stores,
+  { archive, clock, state }: Stores,
   selection: Selection,
   event: 'discarded' | 'reopened',
   { author, applies, decode, signal, onPlanned }: Pass,
@@ -95,7 +97,15 @@ async function record(
       if (changed.isNew(failure.envelope.id)) onPlanned?.(failure);
       return { entry: entryAfter(failure, event, details), objects: objectsOf(failure) };
     });
-    if (author) await appendEntries(archive, postings);
+    if (!author) continue;
+    await appendEntries(archive, postings);
+    // Also those that were discarded before, so that a command which was cut off here is finished by repeating it.
+    const closed = failures.filter((failure) => applies(failure) || isDiscarded(failure));
+    if (state && event === 'discarded')
+      await releaseDeadLetters(
+        { state, clock },
+        closed.map(({ envelope }) => envelope),
+      );
   }
   return { changed, counts: { selected: selected.size, skipped: selected.size - changed.size, unreadable } };
 }

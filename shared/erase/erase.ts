@@ -6,6 +6,7 @@ import { type Author, checkedReason, type Plan } from '../archive/discard.js';
 import { NAME_MAX_CHARS } from '../archive/limits.js';
 import { iso, requireSelection, type Selection, wrongInput } from '../archive/selection.js';
 import { sha256 } from '../base/sha256.js';
+import type { Envelope } from '../envelope/envelope.js';
 import {
   compactTime,
   ERASED_TEXT,
@@ -18,8 +19,10 @@ import {
   type Traces,
   writeReceipt,
 } from '../ledger/erasures.js';
-import type { Clock, ErasableArchive, Queue } from '../ports.js';
-import type { Reader } from './copies.js';
+import { readOrderRules } from '../pipeline/ordering/rules.js';
+import { releaseDeadLetters } from '../pipeline/ordering/strict.js';
+import type { Clock, ErasableArchive, Queue, StateStore } from '../ports.js';
+import { type Reader, visitCopies } from './copies.js';
 import { type DecodeJson, Finder } from './find.js';
 import { type Deployed, outOfReach } from './out-of-reach.js';
 import { Person } from './person.js';
@@ -35,7 +38,8 @@ const NOTHING_LEFT: Left = { runningReplays: [], lockedVersions: [] };
 export interface EraseDependencies {
   archive: ErasableArchive;
   clock: Pick<Clock, 'now'>;
-  /** Left out for a local archive, which has neither. */
+  /** Left out for a local archive, which has none of these. */
+  state?: StateStore;
   queue?: Pick<Queue, 'depth'>;
   deployment?: Deployed;
 }
@@ -187,11 +191,23 @@ class Erasure {
     return grown;
   }
 
+  /** Under strict order a key would wait for an erased record for ever. Only the record says which key. */
+  async #releaseKeys(ids: string[]): Promise<void> {
+    const { state, clock } = this.deps;
+    if (!state || ids.length === 0 || (await readOrderRules(state))?.ordering !== 'strict') return;
+    const envelopes: Envelope[] = [];
+    await visitCopies(this.#reader(), { ids }, ({ envelope }) =>
+      envelopes.push({ ...envelope, source: { ...envelope.source, value: null } }),
+    );
+    await releaseDeadLetters({ state, clock: clock as Clock }, envelopes);
+  }
+
   /** It reads the receipt anew, since another erasure may have changed it after the dry run. */
   async #carryOut(id: string): Promise<Left> {
     const { archive, clock } = this.deps;
     const stored = (await erasedIds(archive)).receipts.find((receipt) => receipt.id === id) as ErasureReceipt;
     const first = await this.#withNewTraces(stored);
+    await this.#releaseKeys(first.ids);
     let left = await new Remover(this.#reader(), first).remove();
     // A write that was on its way may have landed since.
     const receipt = await this.#withNewTraces(first);

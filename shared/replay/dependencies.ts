@@ -26,6 +26,8 @@ export interface ReplayDependencies extends PlanDependencies, Pick<Ports, 'produ
   ): Promise<(Error | null)[]>;
   /** `enqueue` also runs the records to their outcomes, so there is never one to wait for. */
   runsAtOnce: boolean;
+  /** Has the handler store its rules, in a while. */
+  askForRules(): Promise<void>;
   isPaused(): Promise<boolean>;
   queueDepth(): Promise<number>;
   /** Rejects unless every envelope is durable. */

@@ -31,6 +31,7 @@ import {
 } from './state/run.js';
 import { type DryRun, dryRunOf, type ReplayStatus, statusOf } from './state/status.js';
 import { REPLAYS_PREFIX } from './state/stored.js';
+import { freedSince } from './strict/blocked-keys.js';
 
 export interface StartOptions {
   /** Who asks, for the ledger. */
@@ -101,6 +102,16 @@ export class Replays {
     if (shown && !request.source) await writeConfirmed(this.#deps.archive, id, shown);
     await this.#launch({ id, request, fix: fixed, attempts: [] }, by, runner);
     return id;
+  }
+
+  /** After a discard that began at `since`: replays the records that waited behind it. Null where none did. */
+  async startFreed(since: number, options: Pick<StartOptions, 'by'>): Promise<string | null> {
+    const ids = await freedSince(this.#deps, since);
+    if (ids.length === 0) return null;
+    return this.start(
+      { ...this.request({ from: 0 }), selection: { errorTypes: ['KEY_BLOCKED'], ids } },
+      options,
+    );
   }
 
   /** It needs only the right to read. */

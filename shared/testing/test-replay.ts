@@ -1,7 +1,6 @@
 import type { LocalLambda } from '../adapters/local/local-lambda.js';
 import { localReplayDependencies } from '../adapters/local/local-replay.js';
 import { asJsonField } from '../archive/selection.js';
-import { readOrderRules } from '../pipeline/ordering/rules.js';
 import type { ReplayLauncher } from '../ports.js';
 import { runInProcess } from '../replay/drivers/in-process.js';
 import type { Fix } from '../replay/fix.js';
@@ -22,7 +21,7 @@ export async function replayAll(
   { fix, ...input }: TestReplayOptions,
 ): Promise<ReplayStatus> {
   const { state, clock, archive } = lambda.runtime;
-  const own = { state, clock, reader: topics, producer: null, orderRules: () => readOrderRules(state) };
+  const own = { state, clock, reader: topics, producer: null };
   const deps = { ...localReplayDependencies(lambda, own), archive: topics.view(archive) };
   const launcher: ReplayLauncher = {
     prepare: async () => 'test',

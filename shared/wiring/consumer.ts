@@ -17,7 +17,7 @@ import { awsRuntime, loadSettings } from './runtime.js';
 /** Takes Kafka events, and the events of its own retry queue. */
 export type ConsumerHandler = MiddyfiedHandler<unknown, SQSBatchResponse | undefined, Error, Context>;
 
-export type HandlerDetails = Pick<Config, 'order' | 'timeout'> & ReturnType<typeof formatsOf>;
+export type HandlerDetails = Pick<Config, 'timeout'> & ReturnType<typeof formatsOf>;
 
 // Registered, because the `dlq` command and the handler may each have their own copy of this package.
 const DETAILS = Symbol.for('kafka-lambda-dlq.handler-details');
@@ -69,9 +69,9 @@ export function consumer(options: object): ConsumerHandler {
     return handleEvent(config, event, context, () => context[RUNTIME] ?? awsRuntime());
   };
   const handler = withMiddleware(handle);
-  const { order, routes } = config;
+  const { routes } = config;
   const timeout = Math.max(config.timeout, ...routes.map((route) => route.timeout));
-  return Object.defineProperty(handler, DETAILS, { value: { order, timeout, ...formatsOf(routes) } });
+  return Object.defineProperty(handler, DETAILS, { value: { timeout, ...formatsOf(routes) } });
 }
 
 /** For local tools. Null when the handler is not one that `consumer()` returned, such as a wrapper around it. */

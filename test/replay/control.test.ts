@@ -99,6 +99,17 @@ test('it sends nothing while live retries fill the queue, and gives up after two
   expect(rig.lambda.queue.messages).toEqual([]);
 });
 
+test('it sends nothing while it has never heard how the handler orders its records', async () => {
+  const rig = replayRig();
+  await rig.store(letters('a', 5));
+  rig.deps.askForRules = async () => {};
+  expect(await rig.replay()).toMatchObject({
+    status: 'failed',
+    reason: expect.stringContaining('dlq doctor'),
+  });
+  expect(rig.calls).toEqual([]);
+});
+
 test('it runs no further ahead of a slow handler than a thousand records', async () => {
   const rig = replayRig();
   await rig.store(letters('a', 1500));

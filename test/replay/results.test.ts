@@ -2,6 +2,7 @@
 import { describe, expect, test } from 'vitest';
 import { BusinessRuleError } from '../../shared/entry/index.js';
 import { canal } from '../../shared/formats/cdc/canal.js';
+import { storeOrderRules } from '../../shared/pipeline/ordering/rules.js';
 import { heal } from '../../shared/replay/heal/heal.js';
 import { healNotice } from '../../shared/replay/heal/notice.js';
 import { DEFAULT_HEAL_SETTINGS } from '../../shared/replay/heal/settings.js';
@@ -134,6 +135,12 @@ describe('where every record counts', () => {
     expect(rig.applied).toEqual(['account=new', 'account=old']);
   });
 
+  test('heal obeys the code that is deployed, though it has had no record yet', async () => {
+    const rig = await payments({ stale: 'send' });
+    await storeOrderRules(rig.deps.state, { ordering: 'key', stale: 'skip', changeData: null });
+    expect(await healed(rig)).toMatchObject({ resolved: 1 });
+  });
+
   test('heal that has not been told leaves it open, and its message names both choices', async () => {
     const status = await healed(await payments());
     expect(status).toMatchObject({ resolved: 0, skippedBecause: { stale: 1 } });
@@ -172,7 +179,7 @@ describe("Canal's changes, which have no key", () => {
     ['a delete in another table', change('DELETE', '1', { table: 'users' }), 1],
   ])('an update that is followed by %s', async (_name, later, resolved) => {
     for (const run of [(rig) => rig.replay(), healed]) {
-      const rig = liveRig({ value: canal(), stale: 'skip' });
+      const rig = liveRig({ value: canal() });
       rig.process = () => Promise.reject(new BusinessRuleError('a bug'));
       await rig.produce(update);
       rig.process = () => {};

@@ -22,7 +22,7 @@ export function liveRig(options = {}) {
       return { records, next: String(Number(from) + records.length) };
     },
   };
-  const rig = replayRig({ reader, sourceTopics: ['orders'], ordering: 'key', ...options });
+  const rig = replayRig({ reader, sourceTopics: ['orders'], ...options });
   /** Each is `key=value`, or a record as `kafkaEvent` takes it. */
   function append(...entries) {
     return entries.map((entry) => {

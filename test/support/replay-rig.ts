@@ -1,15 +1,17 @@
 /** The real pipeline and the real replay on memory and a virtual clock. Outcomes come later, as they do on AWS. */
 import { expect } from 'vitest';
 import { VirtualClock } from '../../shared/adapters/local/clocks.js';
+import { queueEvent } from '../../shared/adapters/local/lambda-shapes.js';
 import { LocalLambda } from '../../shared/adapters/local/local-lambda.js';
 import { MemoryProducer } from '../../shared/adapters/local/memory-producer.js';
+import { MemoryQueue } from '../../shared/adapters/local/memory-queue.js';
 import { selectRecords } from '../../shared/archive/scan.js';
 import { consumer, raw } from '../../shared/entry/index.js';
 import { type Area, archiveObjects } from '../../shared/envelope/archive-layout.js';
 import type { Envelope } from '../../shared/envelope/envelope.js';
 import { gzipLines } from '../../shared/envelope/gzip-lines.js';
 import type { Archive } from '../../shared/ports.js';
-import { replayDependencies } from '../../shared/replay/drivers/from-runtime.js';
+import { askForRules, replayDependencies } from '../../shared/replay/drivers/from-runtime.js';
 import { runInProcess } from '../../shared/replay/drivers/in-process.js';
 import { Replays } from '../../shared/replay/replays.js';
 import { base64, deadLetter } from './dead-letters.js';
@@ -44,7 +46,6 @@ export function replayRig({
   process = (_value, _record, _context) => {},
   reader = null,
   sourceTopics = [],
-  stale = null,
   ...options
 } = {}) {
   // It stands still between waits, so that no test depends on the machine's speed.
@@ -87,11 +88,12 @@ export function replayRig({
     },
   };
   const deps = { ...replayDependencies(lambda.runtime, { reader, sourceTopics }), clock };
-  deps.orderRules = async () => ({
-    ordering: options.ordering ?? 'key',
-    stale,
-    changeData: options.value?.changeData ?? null,
-  });
+  // The handler answers at once, also in a test that keeps it from its queue.
+  deps.askForRules = async () => {
+    const queue = new MemoryQueue(time);
+    await askForRules({ ...lambda.runtime, queue });
+    await lambda.invoke(queueEvent(queue.messages));
+  };
   const running = new Map<string, Promise<void>>();
   const replays = new Replays(
     deps,

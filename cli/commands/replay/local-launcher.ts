@@ -2,7 +2,7 @@
 import { hostname } from 'node:os';
 import { systemClock } from '../../../shared/adapters/local/clocks.js';
 import { type LambdaHandler, LocalLambda } from '../../../shared/adapters/local/local-lambda.js';
-import { localReplayDependencies } from '../../../shared/adapters/local/local-replay.js';
+import { localReplayDependencies, rulesOfHandler } from '../../../shared/adapters/local/local-replay.js';
 import { DlqError, messageOf } from '../../../shared/base/dlq-error.js';
 import { SECOND } from '../../../shared/base/limits.js';
 import type { OrderRules } from '../../../shared/pipeline/ordering/rules.js';
@@ -40,10 +40,6 @@ const attemptName = ({ replay, attempt }: AttemptRef): string => `${replay}/${at
 
 /** Attempts that run in this process, which may hold several launchers. */
 const running = new Set<string>();
-
-function rulesOf(host: HandlerHost | undefined): OrderRules | null {
-  return host?.details?.order ?? null;
-}
 
 /** A cancel lets the running invocation end, since its outcomes are written only then, and begins no other. */
 function untilCancelled(progress: Progress, host: HandlerHost): LambdaHandler {
@@ -115,7 +111,8 @@ export class LocalLauncher implements ReplayLauncher {
   }
 
   async orderRules(): Promise<OrderRules | null> {
-    return rulesOf(await this.#load());
+    const host = await this.#load();
+    return host ? rulesOfHandler(new LocalLambda(host.handler)) : null;
   }
 
   async codeVersion(): Promise<string> {
@@ -166,7 +163,6 @@ export class LocalLauncher implements ReplayLauncher {
       clock: systemClock,
       reader,
       producer,
-      orderRules: async () => rulesOf(host),
       outputs: () => ({ count: guarded.outputs, keptIn: kept?.folder }),
     });
     await runInProcess(deps, ref);

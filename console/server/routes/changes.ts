@@ -26,14 +26,14 @@ function selectionOf(call: Call): Selection {
 }
 
 async function planChange(
-  { target: { archive }, readers, decoder, commandWords }: RouteContext,
+  { target: { archive, state, kind }, readers, replays, decoder, commandWords }: RouteContext,
   change: Change,
   call: Call,
 ): Promise<Plan<ChangeReport> & Omit<ChangePlan, 'plan'>> {
   const { signal } = call;
   const selection = closedWindow(readers, selectionOf(call));
   const tally = new CauseTally();
-  const plan = await PLANNERS[change]({ archive, clock: systemClock }, selection, {
+  const plan = await PLANNERS[change]({ archive, state, clock: systemClock }, selection, {
     decode: decoder?.searchText,
     signal,
     onPlanned: (record) => tally.add(record),
@@ -47,6 +47,12 @@ async function planChange(
   const causes = tally.causes();
   return {
     ...plan,
+    async carryOut(author) {
+      const began = Date.now();
+      const report = await plan.carryOut(author);
+      if (change === 'discard' && kind === 'deployed') await replays.startFreed(began, author);
+      return report;
+    },
     causes: causes
       .slice(0, CAUSES_SHOWN)
       .map(({ fingerprint, errorType, step, errorName, message, count }) => ({

@@ -1,11 +1,13 @@
 /** A replay whose records run at once, through a handler in a `LocalLambda`. */
 import pLimit from 'p-limit';
 import { DlqError, isDlqError } from '../../base/dlq-error.js';
+import { lazily } from '../../base/lazily.js';
 import { isReceiptGroup, readReceipts } from '../../ledger/receipts.js';
+import { type OrderRules, readOrderRules } from '../../pipeline/ordering/rules.js';
 import type { ReplayedRecord } from '../../pipeline/retry-queue/enqueue.js';
 import type { StateStore } from '../../ports.js';
 import type { ReplayDependencies } from '../../replay/dependencies.js';
-import { replayDependencies } from '../../replay/drivers/from-runtime.js';
+import { askForRules, replayDependencies } from '../../replay/drivers/from-runtime.js';
 import { Progress } from '../../replay/state/progress.js';
 import type { LocalLambda } from './local-lambda.js';
 
@@ -36,10 +38,17 @@ function notRun(): DlqError {
   );
 }
 
+/** Asks the handler itself, which may be behind a wrapper. */
+export async function rulesOfHandler(lambda: LocalLambda): Promise<OrderRules | null> {
+  await askForRules(lambda.runtime);
+  await lambda.runDue();
+  return readOrderRules(lambda.runtime.state);
+}
+
 /** The replay keeps a clock of its own: its pace is real, while the pipeline skips over its waits. */
 export function localReplayDependencies(
   lambda: LocalLambda,
-  own: Pick<ReplayDependencies, 'state' | 'clock' | 'reader' | 'producer' | 'orderRules' | 'outputs'>,
+  own: Pick<ReplayDependencies, 'state' | 'clock' | 'reader' | 'producer' | 'outputs'>,
 ): ReplayDependencies {
   const deps = replayDependencies(lambda.runtime, { reader: own.reader, sourceTopics: [] });
   const inTurn = pLimit(1);
@@ -59,6 +68,7 @@ export function localReplayDependencies(
     ...own,
     state: withReceiptsFrom(lambda.runtime.state, own.state),
     runsAtOnce: true,
+    orderRules: lazily(() => rulesOfHandler(lambda)),
     enqueue: (records, options) =>
       inTurn(async () => {
         const errors = await deps.enqueue(records, options);

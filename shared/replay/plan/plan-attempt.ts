@@ -7,6 +7,7 @@ import { writePart } from '../state/parts.js';
 import { Progress } from '../state/progress.js';
 import { type PlanSummary, type ReplayRun, refOf } from '../state/run.js';
 import { writeFollowers } from '../strict/followers.js';
+import { awaitRules } from './await-rules.js';
 import { makePlan } from './plan.js';
 
 const TOLD_TO_STOP = Symbol('told to stop');
@@ -36,6 +37,7 @@ export async function planAttempt(
   };
   let cancelLook = clock.setTimer(SECOND, look);
   try {
+    await awaitRules(deps, new Progress(deps, ref));
     const deadline = began + allowedMs * TOPICS_SHARE;
     const plan = await makePlan(deps, run.request, { ref, deadline, signal: reading.signal });
     if (!plan) return undefined;

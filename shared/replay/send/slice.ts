@@ -6,6 +6,7 @@ import { appendEntries, LEDGER_VERSION, type LedgerEntry, type Posting } from '.
 import { isTrial } from '../../ledger/outcomes.js';
 import { firstFailureTime, type ReplayTicket } from '../../ledger/ticket.js';
 import type { OrderRules } from '../../pipeline/ordering/rules.js';
+import { releaseDeadLetters } from '../../pipeline/ordering/strict.js';
 import type { ReplayedRecord } from '../../pipeline/retry-queue/enqueue.js';
 import type { ReplayDependencies } from '../dependencies.js';
 import { CANARY_SAMPLE } from '../limits.js';
@@ -100,7 +101,12 @@ async function deliver(
   const errors =
     toTopic === undefined
       ? await deps.enqueue(
-          offered.map(({ id, source, replay }) => ({ id, source, replay })),
+          offered.map(({ id, source, replay, envelope }) => ({
+            id,
+            source,
+            replay,
+            blockedBy: envelope.blocked_by,
+          })),
           { rules, confirm },
         )
       : await republish(deps, toTopic, offered);
@@ -124,6 +130,8 @@ async function sendClaimed(sending: Sending, slice: Slice): Promise<SliceResult>
     result.problems.push(problem);
   };
   const postings: Posting[] = [];
+  /** Closed without passing through the pipeline, which would let their keys go on. */
+  const settled: LoadedRow['envelope'][] = [];
   const at = iso(deps.clock.now());
   const { by } = lastAttempt(run);
   const post = (
@@ -144,6 +152,7 @@ async function sendClaimed(sending: Sending, slice: Slice): Promise<SliceResult>
     };
     postings.push({ entry: Object.assign(entry, details), objects: row.saw });
     result.statuses.push([row.index, status]);
+    if (event !== 'sent') settled.push(row.envelope);
   };
 
   const toSend: LoadedRow[] = [];
@@ -182,6 +191,7 @@ async function sendClaimed(sending: Sending, slice: Slice): Promise<SliceResult>
   }
   // Only now: a crash before this line sends a record twice, where the other order would strand it.
   await appendEntries(deps.archive, postings);
+  if (sending.rules.ordering === 'strict') await releaseDeadLetters(deps, settled);
   return result;
 }
 
