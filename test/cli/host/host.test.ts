@@ -95,7 +95,7 @@ describe('the host', () => {
     const folder = project({ 'handler.ts': handler, 'word.ts': "export const word = 'one';" });
     const { host, lambda, output } = await start(`${folder}/handler.ts`);
     expect(host.files.toSorted()).toEqual([`${folder}/handler.ts`, `${folder}/word.ts`]);
-    expect(host.details).toEqual({ ordering: 'invocation', timeout: 5000 });
+    expect(host.details).toEqual({ timeout: 5000 });
 
     project({ 'word.ts': 'export const word = ' }, folder);
     await expect(host.reload()).rejects.toMatchObject({ code: 'HANDLER_NOT_LOADED' });
