@@ -55,3 +55,15 @@ test('only adapters import an SDK', () => {
     imports.filter(({ file, target }) => SDK.test(target) && !file.startsWith('shared/adapters/')),
   ).toEqual([]);
 });
+
+test('no files import each other in a circle, not even for a type', () => {
+  const moduleOf = (path) => path.replace(/\.\w+$/, '');
+  let left = imports.map(({ file, target }) => [moduleOf(file), moduleOf(target)]);
+  // An import is in no circle if nothing imports its file, or its target imports nothing.
+  for (let before = 0; before !== left.length; ) {
+    before = left.length;
+    const [importers, imported] = [0, 1].map((side) => new Set(left.map((pair) => pair[side])));
+    left = left.filter(([file, target]) => imported.has(file) && importers.has(target));
+  }
+  expect(left.map((pair) => pair.join(' imports '))).toEqual([]);
+});

@@ -36,10 +36,3 @@ test('the folders of infra import one way, and none below the constructs imports
   expect(pairs.length).toBeGreaterThan(files.length);
   expect(pairs.filter(([file, target]) => placeOf(target) > placeOf(file))).toEqual([]);
 });
-
-test('no files of infra import each other in a circle, not even for a type', () => {
-  const left = new Set(files);
-  const findLeaf = () => [...left].find((file) => !imports.get(file).some((target) => left.has(target)));
-  while (left.delete(findLeaf()));
-  expect([...left]).toEqual([]);
-});
