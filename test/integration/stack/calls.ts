@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { logicalId, may, render, roleOfFunction } from '../../support/iam.js';
 import { CLUSTER_ARN } from '../../support/synth.js';
-import { deployedTemplate, logicalIds, type TestApp } from './cdk.js';
+import { deployedTemplate, logicalIds, mappingTargets, type TestApp } from './cdk.js';
 
 export interface Need {
   /** The logical id of a function or a role. */
@@ -90,7 +90,8 @@ function lambdaNeed({ method, path }, ref, template) {
   }
   if (!name) return { action: 'lambda:ListEventSourceMappings', resource: '*' };
   const action = `lambda:${method === 'GET' ? 'Get' : 'Update'}EventSourceMapping`;
-  const target = template.Resources[ref(name).slice(1, -1)]?.Properties.FunctionName;
+  const target =
+    template.Resources[ref(name).slice(1, -1)]?.Properties.FunctionName ?? mappingTargets.get(name);
   const context = { 'lambda:FunctionArn': target ? render(target) : '' };
   return { action, resource: arn('lambda', `event-source-mapping:${ref(name)}`), context };
 }

@@ -1,6 +1,6 @@
 /** Runs the stock `cdk` command against MiniStack. */
-import { execFile } from 'node:child_process';
-import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { execFile, execSync } from 'node:child_process';
+import { existsSync, mkdirSync, readFileSync, renameSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { KafkaPipelineProps } from '../../../infra/index.js';
@@ -67,6 +67,20 @@ export function deployedTemplate({ folder, stackName }: TestApp) {
   return JSON.parse(readFileSync(join(folder, 'cdk.out', `${stackName}.template.json`), 'utf8'));
 }
 
+/** A release's code, to deploy and then upgrade. */
+export function checkOut(release: string, { folder }: TestApp): string {
+  const released = join(folder, release);
+  mkdirSync(released, { recursive: true });
+  execSync(`git archive ${release} | tar -x -C "${released}"`, { cwd: CHECKOUT });
+  symlinkSync(join(CHECKOUT, 'node_modules'), join(released, 'node_modules'));
+  // A release may take a wait of just a second in the invocation, once a millisecond of it has passed.
+  const handler = join(released, 'test/integration/stack/scripted-consumer.ts');
+  writeFileSync(handler, readFileSync(handler, 'utf8').replace('delay: 1000', 'delay: 2000'));
+  return released;
+}
+
+/** The function of each mapping that this process has deployed, also of those that have since been replaced. */
+export const mappingTargets = new Map<string, object>();
 const lastDeployed = new Map<string, object>();
 
 /** @param checkout Whose construct and test app to deploy. */
@@ -95,6 +109,8 @@ export async function cdk(
     ...mappingsThatClash(lastDeployed.get(app.stackName) ?? template, template),
   ];
   lastDeployed.set(app.stackName, template);
+  for (const [physicalId, id] of await logicalIds(app))
+    mappingTargets.set(physicalId, template.Resources[id]?.Properties?.FunctionName);
   if (checkout !== CHECKOUT || refusals.length === 0) return result;
   return { ok: false, output: `AWS would refuse this deploy:\n${refusals.join('\n')}` };
 }

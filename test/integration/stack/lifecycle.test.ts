@@ -3,6 +3,7 @@ import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import kafkajs from 'kafkajs';
 import { beforeAll, expect, it } from 'vitest';
+import { lambdaMappingTargets } from '../../../shared/adapters/aws/lambda-mappings.js';
 import { openDeployment } from '../../../shared/wiring/open-deployment.js';
 import { createTopic, kcat, readTopic, rig, secureConnection, uniqueName, withAdmin } from '../rig/index.js';
 import { cdk, type TestApp } from './cdk.js';
@@ -51,10 +52,9 @@ const settingsOf = (topicName: string) =>
     };
   });
 
-const committed = () =>
+const committed = (groupId = `${name}.${topic}`) =>
   withAdmin(
-    async (admin) =>
-      (await admin.fetchOffsets({ groupId: `${name}.${topic}`, topics: [topic] }))[0].partitions[0].offset,
+    async (admin) => (await admin.fetchOffsets({ groupId, topics: [topic] }))[0].partitions[0].offset,
   );
 
 async function succeed(command: 'deploy' | 'destroy') {
@@ -123,6 +123,33 @@ it('refuses a change of group that Lambda would, and says what to add', async ()
   expect(ok).toBe(false);
   expect(output).toContain(`Add previousConsumerGroupId: '${name}.${topic}'`);
   expect((await openDeployment(name)).sources).toEqual(pipeline.deployment.sources);
+});
+
+it('goes on with the old mapping when a change of group fails, and from its latest offset when it succeeds', async () => {
+  const [{ mappingId, groupId }] = pipeline.deployment.sources;
+  const changed = {
+    ...app.pipelines.Life,
+    startFrom: undefined,
+    consumerGroupId: `${name}.next`,
+    previousConsumerGroupId: groupId,
+  };
+  const failed = await cdk('deploy', {
+    ...app,
+    pipelines: { Life: { ...changed, publishesTo: [`${name}-absent`] } },
+  });
+  expect(failed.output).toContain(`${name}-absent`);
+  expect(await lambdaMappingTargets().get(mappingId)).toMatchObject({
+    state: 'Enabled',
+    functionName: pipeline.deployment.functions.consumer,
+  });
+
+  // As a deploy leaves it that fails a step later.
+  const partitions = [{ partition: 0, offset: '1' }];
+  await withAdmin((admin) => admin.setOffsets({ groupId: changed.consumerGroupId, topic, partitions }));
+  app.pipelines.Life = changed;
+  await succeed('deploy');
+  expect(await committed(changed.consumerGroupId)).toBe('4');
+  expect(await lambdaMappingTargets().get(mappingId)).toBeNull();
 });
 
 it('leaves the archive and the topics when it is destroyed', async () => {

@@ -17,7 +17,7 @@ const folder = process.env.TEST_FOLDER as string;
 
 export const handler = consumer({
   value: json(),
-  ordering: process.env.TEST_ORDERING === 'key' ? 'key' : undefined,
+  ordering: process.env.TEST_ORDERING === 'key' ? 'key' : 'invocation',
   // A second is the shortest wait that goes through SQS.
   retry: { attempts: 2, delay: 1000, factor: 1, jitter: false },
   process(record, { attempt, replay, publish }) {

@@ -1,6 +1,4 @@
 /** A stack from release a8f7e46 is upgraded, and then moved onto a platform: each test goes on from the one before. */
-import { execSync } from 'node:child_process';
-import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { SendMessageCommand, SQSClient } from '@aws-sdk/client-sqs';
 import { Template } from 'aws-cdk-lib/assertions';
@@ -12,10 +10,8 @@ import { logicalId } from '../../support/iam.js';
 import { addPipeline, mskSource, testStack } from '../../support/synth.js';
 import { createTopic, plaintextConnection, rig, uniqueName } from '../rig/index.js';
 import { dlqAs, isAllowed, needsSoFar } from './calls.js';
-import { CHECKOUT, cdk, deployedTemplate, logicalIds, type TestApp } from './cdk.js';
+import { cdk, checkOut, deployedTemplate, logicalIds, type TestApp } from './cdk.js';
 import { drive, PATIENTLY } from './deployed.js';
-
-const RELEASE = 'a8f7e46';
 
 type Driven = Awaited<ReturnType<typeof drive>>;
 
@@ -48,15 +44,8 @@ describe('the upgrade', () => {
   let waitingReplay: Awaited<ReturnType<Driven['startReplay']>>;
 
   it('starts from a released stack with a ledger, waiting retries and a running replay', async () => {
-    const released = join(folder, 'released');
-    mkdirSync(released, { recursive: true });
-    execSync(`git archive ${RELEASE} | tar -x -C "${released}"`, { cwd: CHECKOUT });
-    symlinkSync(join(CHECKOUT, 'node_modules'), join(released, 'node_modules'));
-    // The release takes a wait of just a second in the invocation whenever a millisecond of it has passed.
-    const handler = join(released, 'test/integration/stack/scripted-consumer.ts');
-    writeFileSync(handler, readFileSync(handler, 'utf8').replace('delay: 1000', 'delay: 2000'));
     await addToApp('old', { ordering: 'key' });
-    await deploy(released);
+    await deploy(checkOut('a8f7e46', app));
     old = await drive(app, 'old');
 
     await old.produce(['tax', 'vat', 'toll'].map((id) => ({ id, breaks: id })));
@@ -83,7 +72,7 @@ describe('the upgrade', () => {
 
   it('keeps the bucket, table, queues and mappings', async () => {
     await deploy();
-    const { archive, queue, state, reader, producer, ask, ...before } = old.deployment;
+    const { archive, queue, state, reader, producer, groups, ask, ...before } = old.deployment;
     expect((await drive(app, 'old')).deployment).toMatchObject(before);
   });
 
