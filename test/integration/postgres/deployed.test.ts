@@ -45,7 +45,7 @@ beforeAll(async () => {
   server = await startPostgres();
   await server.query('create table orders (id text primary key, version int)');
   await addToApp('old', { ordering: 'key' });
-  await deploy(checkOut('e30c7ac', app));
+  await deploy(await checkOut('e30c7ac', app));
   old = await drive(app, 'old');
   await readRetries(old, false);
   await old.produce([

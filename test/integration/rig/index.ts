@@ -1,6 +1,6 @@
 export { startApicurio } from './apicurio.js';
 export { awsEnvironment } from './emulators.js';
-export { mavenClassPath, pythonEnvironment, scratchFolder } from './install.js';
+export { mavenClassPath, nodeModules, pythonEnvironment, scratchFolder } from './install.js';
 export { kafkaClassPath, kafkaTool, startThreeBrokers } from './kafka.js';
 export { freePort, run } from './processes.js';
 export { kafkaProxy, type Outages, tcpProxy } from './proxy.js';

@@ -91,6 +91,22 @@ async function pythonTools(): Promise<string> {
   return join(folder, 'env/bin');
 }
 
+/** A `node_modules` folder that holds these pinned packages. */
+export async function nodeModules(name: string, packages: string[]): Promise<string> {
+  const folder = await cached(name, packages, async (target) => {
+    await run('npm', [
+      'install',
+      '--prefix',
+      target,
+      '--ignore-scripts',
+      '--no-audit',
+      '--no-fund',
+      ...packages,
+    ]);
+  });
+  return join(folder, 'node_modules');
+}
+
 /** The `bin` folder of a virtual environment that holds these pinned requirements. */
 export async function pythonEnvironment(name: string, requirements: string[]): Promise<string> {
   const folder = await cached(name, requirements, async (target) => {

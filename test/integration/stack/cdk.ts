@@ -6,7 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { KafkaPipelineProps } from '../../../infra/index.js';
 import type { KafkaConnection } from '../../../shared/deployment/settings.js';
 import { awsWouldRefuse, mappingsThatClash } from '../../support/aws-rules.js';
-import { awsEnvironment, rig } from '../rig/index.js';
+import { awsEnvironment, nodeModules, rig } from '../rig/index.js';
 
 export const CHECKOUT = join(import.meta.dirname, '../../..');
 
@@ -68,11 +68,17 @@ export function deployedTemplate({ folder, stackName }: TestApp) {
 }
 
 /** A release's code, to deploy and then upgrade. */
-export function checkOut(release: string, { folder }: TestApp): string {
-  const released = join(folder, release);
+export async function checkOut(release: string, { folder }: TestApp): Promise<string> {
+  const released = join(folder, release, 'checkout');
   mkdirSync(released, { recursive: true });
   execSync(`git archive ${release} | tar -x -C "${released}"`, { cwd: CHECKOUT });
   symlinkSync(join(CHECKOUT, 'node_modules'), join(released, 'node_modules'));
+  // The dependencies that have since been dropped are found one folder up.
+  const { packages } = JSON.parse(readFileSync(join(released, 'package-lock.json'), 'utf8'));
+  const dropped = Object.keys(packages[''].dependencies)
+    .filter((name) => !existsSync(join(CHECKOUT, 'node_modules', name)))
+    .map((name) => `${name}@${packages[`node_modules/${name}`].version}`);
+  if (dropped.length > 0) symlinkSync(await nodeModules(release, dropped), join(released, '../node_modules'));
   // A release may take a wait of just a second in the invocation, once a millisecond of it has passed.
   const handler = join(released, 'test/integration/stack/scripted-consumer.ts');
   writeFileSync(handler, readFileSync(handler, 'utf8').replace('delay: 1000', 'delay: 2000'));

@@ -45,7 +45,7 @@ describe('the upgrade', () => {
 
   it('starts from a released stack with a ledger, waiting retries and a running replay', async () => {
     await addToApp('old', { ordering: 'key' });
-    await deploy(checkOut('a8f7e46', app));
+    await deploy(await checkOut('a8f7e46', app));
     old = await drive(app, 'old');
 
     await old.produce(['tax', 'vat', 'toll'].map((id) => ({ id, breaks: id })));
