@@ -41,6 +41,8 @@ export interface Format<T> {
    * a later change to a row supersedes an earlier one. Before validation, such a value is an array of `Change`.
    */
   readonly changeData?: 'debezium' | 'canal' | 'maxwell';
+  /** Set on a format that has another read the bytes first: the name of that one. */
+  readonly encodedAs?: string | undefined;
   /** Set on a format that validates: the two halves of `decode`, between which a route's `field` is matched. */
   readonly stages?: {
     readonly decoder: Format<unknown>;

@@ -201,8 +201,6 @@ export function debezium<T = Change>(options: DebeziumOptions<T> = {}): Format<L
     throw invalidOption('includeSchema', 'is for JSON, and cannot go with "format"');
   if (columnTypes && !includeSchema) throw invalidOption('columnTypes', 'needs "includeSchema"');
   const decodeMessage = format?.decode.bind(format);
-  return changeFormat(
-    { name: 'debezium', decodeMessage, changesOf, encodeMessage: encoder(options) },
-    options,
-  );
+  const dialect: Dialect = { name: 'debezium', decodeMessage, changesOf, encodeMessage: encoder(options) };
+  return { ...changeFormat(dialect, options), encodedAs: format?.name };
 }
