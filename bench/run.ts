@@ -18,12 +18,15 @@ const GROUPS: Record<string, [module: string, name: string, needsServers?: true]
   calls: ['failing', 'callRows'],
   steady: ['memory', 'steadyRows'],
   growth: ['scaling', 'growthRows'],
+  steps: ['steps', 'stepRows'],
   postgres: ['../postgres', 'postgresRows'],
   // These come last, and share one start of the servers: idle servers would disturb the other rows.
   sinks: ['real-sinks', 'realSinkRows', true],
   cold: ['cold-start', 'coldStartRows', true],
   first: ['cold-start', 'firstDeadLetterRows', true],
   memory: ['memory', 'fullBatchRows', true],
+  transactions: ['exactly-once', 'transactionRows', true],
+  inbox: ['exactly-once', 'inboxRows', true],
   stream: ['end-to-end', 'endToEndRows', true],
 };
 

@@ -2,9 +2,10 @@
 import { KafkaTransactions } from '../shared/adapters/kafka/transactions/transactions.js';
 import type { ExactlyOnceSettings, KafkaConnection } from '../shared/deployment/settings.js';
 import { readSettings } from '../shared/deployment/settings.js';
+import { retryMarkTopic } from '../shared/envelope/dlq-topics.js';
 import { withDiscovered } from '../shared/ops/discovery/stored.js';
 import { renewMarks } from '../shared/pipeline/exactly-once/upkeep.js';
-import { retryMarkTopic, retryWriters, streamWriter } from '../shared/pipeline/exactly-once/writer-names.js';
+import { retryWriters, streamWriter } from '../shared/pipeline/exactly-once/writer-names.js';
 import { servedPipeline } from '../shared/wiring/helpers.js';
 
 export async function handler(): Promise<void> {

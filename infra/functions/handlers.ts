@@ -11,10 +11,10 @@ import {
   RecursiveLoop,
 } from 'aws-cdk-lib/aws-lambda';
 import type { Construct } from 'constructs';
+import { retryMarkTopic } from '../../shared/envelope/dlq-topics.js';
 import { PAYLOADS_PREFIX } from '../../shared/envelope/payload-store.js';
 import { LEDGER_PREFIX } from '../../shared/ledger/entries.js';
 import { ERASURES_PREFIX } from '../../shared/ledger/erasures.js';
-import { retryMarkTopic } from '../../shared/pipeline/exactly-once/writer-names.js';
 import { codeVersionOf } from '../bundling/code-version.js';
 import { handlerCode } from '../bundling/handler-code.js';
 import type { Access } from '../iam/access.js';

@@ -13,7 +13,7 @@ import {
   STEP_TIMEOUT_MS,
   type TopicsInput,
 } from '../../shared/deployment/set-up/requests.js';
-import { retryMarkTopic } from '../../shared/pipeline/exactly-once/writer-names.js';
+import { retryMarkTopic } from '../../shared/envelope/dlq-topics.js';
 import type { FunctionFactory } from '../functions/function-factory.js';
 import type { Handlers } from '../functions/function-spec.js';
 import { Relay } from '../functions/relay.js';

@@ -68,3 +68,8 @@ export function dlqTopics(pipeline: string, settings: DlqSettings, area: Area): 
 export function allDlqTopics(pipeline: string, settings: DlqSettings): string[] {
   return AREAS.flatMap((area) => dlqTopics(pipeline, settings, area));
 }
+
+/** A mark of exactly-once delivery must be on some topic. Retries outlive their source, so theirs are here. */
+export function retryMarkTopic(pipeline: string, settings: DlqSettings): string {
+  return dlqTopic(pipeline, settings, 'quarantine', TIERS[0]);
+}

@@ -49,6 +49,7 @@ export interface Config extends Pick<AnyOptions, 'onRetry' | 'onDeadLetter'> {
   retry: RetryPolicy;
   concurrency: number;
   order: OrderRules;
+  isExactlyOnce: boolean;
   timeout: number;
   rate: number | null;
   classify: Classifier | undefined;
@@ -84,6 +85,7 @@ const RULES: Record<keyof AnyOptions, Rule> = {
   headerFilter: TEXT_RULE,
   ordering: oneOfRule(...ORDERINGS),
   stale: oneOfRule('skip', 'send'),
+  delivery: oneOfRule('at-least-once', 'exactly-once'),
   classify: FUNCTION_RULE,
   redact: FUNCTION_RULE,
   dropHeaders: listRule(
@@ -158,6 +160,7 @@ export function readOptions(given: AnyOptions): Config {
     retry: readRetry(options.retry),
     concurrency: options.concurrency ?? DEFAULT_CONCURRENCY,
     order: readOrder(options, routes),
+    isExactlyOnce: options.delivery === 'exactly-once',
     rate: options.rate ?? null,
     timeout: options.timeout ?? DEFAULT_TIMEOUT,
     classify: options.classify,

@@ -196,6 +196,11 @@ export interface PipelineOptions<Value, Key> extends LoadOptions {
    * `send` where every record counts. Default: `skip` for change data, and otherwise the replay asks.
    */
   stale?: 'skip' | 'send';
+  /**
+   * With `exactly-once`, a `read_committed` reader sees each record's outputs once. It needs the construct's
+   * `exactlyOnce`. Default: `at-least-once`.
+   */
+  delivery?: 'at-least-once' | 'exactly-once';
   /** Overrides what becomes of an error. Answer nothing to keep the default. */
   classify?: Classifier;
   /** Cleans error messages and stack traces before they are stored. */

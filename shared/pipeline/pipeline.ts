@@ -11,6 +11,7 @@ import type { Config } from './config.js';
 import { recognise } from './intake/event-kind.js';
 import { readKafkaBatch } from './intake/kafka-batch.js';
 import { QueueBatch } from './intake/queue-batch.js';
+import { runRead } from './new-run.js';
 import { BlockedKeys } from './ordering/blocked-keys.js';
 import { BatchMarker } from './poison/batch-marker.js';
 import { KafkaHunt } from './poison/from-kafka.js';
@@ -32,16 +33,17 @@ async function run(
   tasks: () => readonly Task[],
   aftermath?: () => Promise<void>,
 ): Promise<void> {
-  const { runtime, deadline, order, breaker, leases, runner, publisher } = stages;
+  const { runtime, deadline, order, breaker, leases, runner, publisher, delivery } = stages;
   const rounds = new Rounds({ ports: runtime, deadline, order, breaker }, tasks);
   for (let round = await rounds.next(false); round; )
     round = await rounds.next(await runner.run(await leases.take(round.tasks), round));
   await aftermath?.();
+  runtime.afterHandlers?.();
 
   const ran = tasks();
   const outputs = await publisher.encode(ran);
   order.takeBackFollowers(ran);
-  await publisher.send(outputs);
+  await delivery.send(outputs, ran);
   await breaker.review(ran);
   order.takeBackFollowers(ran);
 }
@@ -54,28 +56,30 @@ function huntIn(stages: Stages): (origin: HuntOrigin) => Promise<void> {
 
 /** Returns only when every record is safe. Otherwise it throws, and Lambda delivers the batch again. */
 async function handleKafkaBatch(stages: Stages, event: KafkaEvent): Promise<undefined> {
-  const { runtime, config, memory, table, order, announcer, breaker, settling } = stages;
+  const { runtime, config, memory, table, order, announcer, breaker, delivery, settling } = stages;
   const { clock } = runtime;
 
   // Intake
   const { tasks, partitions } = readKafkaBatch(event, runtime.pipeline);
   if (tasks.length === 0) return;
 
-  // Admit. A healthy batch makes this one call to the table. Order cannot be kept without it.
+  // Admit. A healthy batch makes this one call to the table. Neither order nor marks can be kept without it.
   const blockedKeys = new BlockedKeys(
     { ports: runtime, rules: config.order, order, table, memory },
     partitions,
   );
   const markers = partitions.map((partition) => new BatchMarker(table, clock, partition));
   const reads = [breaker, announcer, blockedKeys, ...markers].flatMap((stage) => stage.reads);
-  await table.read(reads, config.order.ordering === 'invocation' ? 'optional' : 'required');
+  const needsTable = config.order.ordering !== 'invocation' || config.isExactlyOnce;
+  await table.read([...reads, ...partitions.map(runRead)], needsTable ? 'required' : 'optional');
   await breaker.admitBatch(partitions);
   await announcer.announce(table);
+  await delivery.admit(partitions);
   breaker.noteBlocked(await blockedKeys.lookUp());
 
   const settle = async (ended: readonly Task[]): Promise<void> => {
     breaker.blame.startClocks(ended);
-    await settleFromKafka(settling, ended, blockedKeys);
+    await delivery.settle(ended, () => settleFromKafka(settling, ended, blockedKeys));
     await finish(stages, ended, { [METRICS.received]: ended.length });
   };
 
@@ -164,7 +168,7 @@ export async function handleEvent(
   runtime: () => Runtime,
 ): Promise<SQSBatchResponse | undefined> {
   const known = recognise(event);
-  const stages = createStages(runtime(), config, lambda, known.origin);
+  const stages = await createStages(runtime(), config, lambda, known.origin);
   return known.origin === 'kafka'
     ? handleKafkaBatch(stages, known.event)
     : handleQueueBatch(stages, known.event);

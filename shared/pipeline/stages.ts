@@ -3,6 +3,7 @@ import type { Context } from 'aws-lambda';
 import { Breaker } from './breaker/breaker.js';
 import type { Config } from './config.js';
 import { Deadline } from './deadline.js';
+import { atLeastOnce, type Delivery } from './delivery.js';
 import { type Memory, memoryOf } from './memory.js';
 import { Leases } from './ordering/leases.js';
 import { Order } from './ordering/order.js';
@@ -29,15 +30,16 @@ export interface Stages {
   hooks: Hooks;
   runner: Runner;
   publisher: Publisher;
+  delivery: Delivery;
   settling: SettleScope;
 }
 
-export function createStages(
+export async function createStages(
   runtime: Runtime,
   config: Config,
   lambda: Context,
   origin: 'kafka' | 'queue',
-): Stages {
+): Promise<Stages> {
   const memory = memoryOf(runtime);
   const deadline = new Deadline(runtime.clock, lambda, config.timeout);
   const { timeLeft } = deadline;
@@ -49,6 +51,14 @@ export function createStages(
   const hooks = new Hooks(config, runtime);
   const judge = new Judge({ config, ports: runtime, hooks, blame: breaker.blame, keyQueues: leases });
   const publisher = new Publisher(runtime, judge, timeLeft);
+  const delivery = config.isExactlyOnce
+    ? new (await import('./exactly-once/exactly-once.js')).ExactlyOnce({
+        runtime,
+        order,
+        publisher,
+        timeLeft,
+      })
+    : atLeastOnce(publisher);
   const runner = new Runner({
     config,
     ports: runtime,
@@ -86,6 +96,7 @@ export function createStages(
     hooks,
     runner,
     publisher,
+    delivery,
     settling,
   };
 }

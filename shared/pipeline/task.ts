@@ -87,7 +87,9 @@ export interface Progress {
   readonly cause: string | null;
   readonly excuse: Excuse | null;
   readonly hold: Hold | null;
-  /** The results of its finished once-only steps, by name. */
+  /** That of its partition when it was read: see `new-run.ts`. */
+  readonly run: string | undefined;
+  /** See `envelope/steps.ts`. */
   readonly steps: Readonly<Record<string, string>> | undefined;
 }
 
@@ -103,6 +105,7 @@ export const NO_PROGRESS: Progress = {
   cause: null,
   excuse: null,
   hold: null,
+  run: undefined,
   steps: undefined,
 };
 
@@ -152,6 +155,7 @@ export class Task {
   #state: State = PENDING;
   #progress: Progress;
   #beforeLastAttempt: Progress | null = null;
+  #ownSteps: Record<string, string> | null = null;
 
   constructor(
     source: Source,
@@ -170,6 +174,11 @@ export class Task {
   get id(): string {
     this.#id ??= recordId(this.source);
     return this.#id;
+  }
+
+  /** Undefined in a record's first run. */
+  get run(): string | undefined {
+    return this.replay ? this.replay.run : this.#progress.run;
   }
 
   get state(): State {
@@ -287,8 +296,13 @@ export class Task {
     this.#become({ name: 'postponed', until, failure });
   }
 
-  finishStep(name: string, result: string): void {
-    this.update({ steps: { ...this.#progress.steps, [name]: result } });
+  /** Its steps, to be changed in place. They are copied once, since a copy for each step would cost their square. */
+  ownSteps(): Record<string, string> {
+    if (this.#progress.steps !== this.#ownSteps) {
+      this.#ownSteps = Object.assign(Object.create(null) as Record<string, string>, this.#progress.steps);
+      this.update({ steps: this.#ownSteps });
+    }
+    return this.#ownSteps;
   }
 
   /** Takes in the steps that another copy of the record has finished. */

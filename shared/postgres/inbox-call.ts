@@ -36,7 +36,7 @@ function firstTransaction(records: readonly AnyRecord[], run: string | undefined
   const taken = new Map<string, AnyRecord>();
   for (const record of records) {
     const id = idOf(record);
-    if (taskOf(record).replay?.run !== run || taken.has(id)) break;
+    if (taskOf(record).run !== run || taken.has(id)) break;
     taken.set(id, record);
   }
   return taken;
@@ -113,7 +113,7 @@ export async function runInInbox(
   const facts = invocationFacts.get(context.lambda);
   if (!facts) throw new TypeError(NO_COPIES);
   if (!all[0]) return;
-  const run = taskOf(all[0]).replay?.run;
+  const run = taskOf(all[0]).run;
   const records = firstTransaction(all, run);
   for (const record of all.slice(records.size)) context.fail(record, NOT_RUN);
 
@@ -135,8 +135,12 @@ export async function runInInbox(
     const passed = applied.flatMap((record) => passedBy(facts, taskOf(record), failed));
 
     // A record that has just failed may yet be retried, and the rest of its key must then come after it.
+    // Smaller calls part the two.
     if (refused.length > 0 || passed.some((task) => failed.has(task))) {
-      for (const record of records.values()) context.fail(record, NOT_RUN);
+      for (const record of records.values()) {
+        taskOf(record).update({ callLimit: Math.ceil(records.size / 2) });
+        context.fail(record, NOT_RUN);
+      }
       await db.query('rollback');
       return;
     }

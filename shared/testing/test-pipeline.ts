@@ -9,6 +9,7 @@ import type { RawHeader } from '../record/source.js';
 import type { ReplayStatus } from '../replay/state/status.js';
 import { Activity } from './activity.js';
 import { TestClock } from './test-clock.js';
+import { TestFaults } from './test-faults.js';
 import { replayAll, type TestReplayOptions } from './test-replay.js';
 import { envelopesIn, holdsEnvelopes, TestTopics } from './test-topics.js';
 
@@ -21,9 +22,14 @@ export interface TestPipeline {
   advance(ms: number): Promise<void>;
   /** Replays the open dead letters to their outcomes, and gives the report. The events so far stand for the topic. */
   replay(options?: TestReplayOptions): Promise<ReplayStatus>;
+  /**
+   * `publish` fails the next send of outputs. `crash` ends the next invocation after its handlers have run, and before
+   * anything is sent or settled: `invoke` then rejects, and a retry's message comes again.
+   */
+  failNext(what: 'publish' | 'crash'): void;
   /** The envelopes in the archive, oldest first. */
   readonly deadLetters: Envelope[];
-  /** What the broker has taken from `publish`. */
+  /** What the broker has taken from `publish`, and under exactly-once delivery has committed. */
   readonly published: {
     topic: string;
     key: Buffer | null;
@@ -53,8 +59,10 @@ export function testPipeline(handler: LambdaHandler): TestPipeline {
   const producer = new MemoryProducer();
   const activity = new Activity();
   const clock = new TestClock(activity.setOwnTimer);
-  const lambda = new LocalLambda(handler, { pipeline: PIPELINE, archive, producer, clock });
   const ownTopics = allDlqTopics(PIPELINE, {});
+  const faults = new TestFaults(producer, ownTopics);
+  const lambda = new LocalLambda(handler, { pipeline: PIPELINE, archive, producer: faults, clock });
+  lambda.runtime.afterHandlers = () => faults.mayCrash();
   const topics = new TestTopics();
   let hangAfter = HANG_AFTER_MS.first;
   let advancing = 0;
@@ -107,6 +115,7 @@ export function testPipeline(handler: LambdaHandler): TestPipeline {
     replay: (options = {}) => skippingHangs(() => replayAll(lambda, topics, options)),
     drain: () => skippingHangs(() => lambda.drain()),
     advance,
+    failNext: (what) => faults.failNext(what),
     counts: lambda.counts,
     get deadLetters() {
       return [...archive.objects]

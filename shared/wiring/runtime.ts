@@ -12,7 +12,7 @@ import {
   SETTINGS_VARIABLE,
   type Settings,
 } from '../deployment/settings.js';
-import { retryMarkTopic } from '../pipeline/exactly-once/writer-names.js';
+import { retryMarkTopic } from '../envelope/dlq-topics.js';
 import type { ExactlyOnceSetup, Runtime } from '../pipeline/runtime.js';
 import type { Archive, Ports, Producer, Queue, StateStore } from '../ports.js';
 

@@ -1,9 +1,11 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { BusinessRuleError, RetryableError } from '../../shared/entry/index.js';
+import { BusinessRuleError, consumer, RetryableError } from '../../shared/entry/index.js';
+import { kafkaEvent, testPipeline } from '../../shared/entry/testing.js';
+import { startNewRun } from '../../shared/pipeline/new-run.js';
 import { enqueueRecords } from '../../shared/pipeline/retry-queue/enqueue.js';
 import { readStepResult, writeStepResult } from '../../shared/pipeline/run/step-results.js';
-import { orderRules, pipelineRig } from '../support/pipeline-rig.js';
+import { many, orderRules, pipelineRig } from '../support/pipeline-rig.js';
 
 const once = { once: true };
 
@@ -108,4 +110,56 @@ test('any plain value comes back as it was', () => {
     }),
     { seed: 1, numRuns: 300 },
   );
+});
+
+test('an edit keeps the finished steps, and the key of one that may have happened', async () => {
+  const calls: string[][] = [];
+  const kit = testPipeline(
+    consumer({
+      async process(_, { step, replay }) {
+        await step('charge', ({ key }) => void calls.push(['charge', key]), once);
+        await step(
+          'ship',
+          ({ key }) => {
+            calls.push(['ship', key]);
+            if (!replay) throw new BusinessRuleError('no answer');
+          },
+          once,
+        );
+      },
+    }),
+  );
+  await kit.invoke(kafkaEvent([{ value: '{"total":3}' }]));
+  const report = await kit.replay({ fix: () => ({ value: '{ "total": 3 }' }) });
+  expect(report.resolved).toBe(1);
+  expect(calls).toEqual([['charge', expect.any(String)], ['ship', expect.any(String)], calls[1]]);
+});
+
+test('a key is a hash of the record and the name, and differs in a new run', async () => {
+  const keys: string[] = [];
+  const rig = pipelineRig({
+    process: (_: unknown, { step }: any) => step('a', ({ key }: any) => keys.push(key)),
+  });
+  const event = kafkaEvent([{ key: 'k', value: 1, timestamp: 5 }]);
+  await rig.lambda.invoke(event);
+  await startNewRun(rig.state, 'test', 0, 'second');
+  await rig.lambda.invoke(event);
+  expect(keys).toEqual([
+    'b186e5cc584f7bd9e390badd45e2775ced00d696c7f94ba186338a6ba99451b3',
+    expect.not.stringContaining(keys[0]),
+  ]);
+});
+
+test('hundreds of steps with keys survive a retry, whatever their names', async () => {
+  let runs = 0;
+  const rig = pipelineRig({
+    async process(_: unknown, { step, attempt }: any) {
+      const names = ['__proto__', 'constructor', ...many(900, String)];
+      await Promise.all(names.map((name) => step(name, async ({ key }: any) => key && ++runs, once)));
+      if (attempt === 1) throw new RetryableError('later');
+    },
+  });
+  await rig.invoke([{}]);
+  await rig.drain();
+  expect([runs, rig.counts.processed]).toEqual([902, 1]);
 });

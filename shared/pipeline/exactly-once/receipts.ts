@@ -14,8 +14,8 @@ export const RECEIPT_CHARS = 22;
 /** Longer than a message stays on a queue, and than a mark lasts that is not renewed. */
 const LEAST_LIFETIME_MS = 30 * DAY;
 
-export const receiptOf = ({ id, replay }: Task): string =>
-  hash('sha256', `${id} ${replay?.run ?? ''}`, 'base64url').slice(0, RECEIPT_CHARS);
+export const receiptOf = ({ id, run }: Task): string =>
+  hash('sha256', `${id} ${run ?? ''}`, 'base64url').slice(0, RECEIPT_CHARS);
 
 /** Each is a partition of its own, since a replay writes them at its full rate. */
 const receiptKey = (receipt: string): StateKey => ({ group: `output-receipts/${receipt}`, name: 'receipt' });

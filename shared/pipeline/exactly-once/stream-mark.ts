@@ -4,16 +4,17 @@ import { MARK_MAX_CHARS, type Mark, type WriterName } from '../../ports.js';
 import { MARK_VERSION, parseMetadata } from './metadata.js';
 import type { Receipts } from './receipts.js';
 
-/** Where a record below the mark was handed, in place of being published. */
-export type Handover = 'queue' | 'archive';
+/** A record that goes to the queue or the archive never publishes from the stream. An undecided one still may. */
+const LISTS = ['queue', 'archive', 'undecided'] as const;
+export type Listing = (typeof LISTS)[number];
 
 export interface StreamMark {
-  /** The first offset that is not decided. */
+  /** No record from this offset on is decided. */
   next: bigint;
   /** Where the latest batch began. Lambda delivers nothing earlier, unless the group is rewound. */
   batchStart: bigint;
-  /** Records that never publish from the stream, for as long as it is not certain that they have been handed over. */
-  listed: ReadonlyMap<bigint, Handover>;
+  /** The records below `next` that are not done. One that is known to be on the queue or in the archive is done. */
+  listed: ReadonlyMap<bigint, Listing>;
   run: string | undefined;
   /** When it was made, in epoch milliseconds. */
   at: number;
@@ -23,7 +24,7 @@ export interface StreamMark {
 }
 
 /** Each offset as its distance from the one before. */
-type StoredList = Record<Handover, number[]>;
+type StoredList = Record<Listing, number[]>;
 
 interface Stored extends Pick<StreamMark, 'run' | 'at' | 'newest' | 'ids'> {
   batchStart: string;
@@ -32,12 +33,12 @@ interface Stored extends Pick<StreamMark, 'run' | 'at' | 'newest' | 'ids'> {
 }
 
 function storedList({ listed, next }: StreamMark): StoredList {
-  const distances = (handover: Handover): number[] =>
+  const distances = (listing: Listing): number[] =>
     [...listed.keys()]
-      .filter((offset) => listed.get(offset) === handover)
+      .filter((offset) => listed.get(offset) === listing)
       .sort((a, b) => Number(b - a))
       .map((offset, index, all) => Number((all[index - 1] ?? next) - offset));
-  return { queue: distances('queue'), archive: distances('archive') };
+  return { queue: distances('queue'), archive: distances('archive'), undecided: distances('undecided') };
 }
 
 export async function writeStreamMark(mark: StreamMark, receipts: Receipts): Promise<Mark> {
@@ -60,12 +61,12 @@ export async function readStreamMark(
   const { batchStart, listed: place, run, at, newest, ids } = parseMetadata<Stored>(mark, writer);
   const stored = typeof place === 'string' ? await receipts.readList<StoredList>(place) : place;
   const next = BigInt(mark.offset);
-  const listed = new Map<bigint, Handover>();
-  for (const handover of ['queue', 'archive'] as const) {
+  const listed = new Map<bigint, Listing>();
+  for (const listing of LISTS) {
     let position = next;
-    for (const distance of stored?.[handover] ?? []) {
+    for (const distance of stored?.[listing] ?? []) {
       position -= BigInt(distance);
-      listed.set(position, handover);
+      listed.set(position, listing);
     }
   }
   // With its list lost, the whole batch counts as undecided: a repeat can be undone, and a loss cannot.

@@ -1,6 +1,4 @@
 /** The writers' transactional ids, and where their marks are. Brokers store these names, so they never change. */
-import { type DlqSettings, dlqTopic } from '../../envelope/dlq-topics.js';
-import { TIERS } from '../../failure/error-types.js';
 import type { WriterName } from '../../ports.js';
 
 /** Each needs a group, of which MSK Serverless allows 500 in all. */
@@ -14,11 +12,6 @@ export function streamWriter(prefix: string, topic: string, partition: number): 
     topic,
     partition,
   };
-}
-
-/** A mark must be on some topic. Retries and replays outlive their source, so theirs are on one of the pipeline's own. */
-export function retryMarkTopic(pipeline: string, settings: DlqSettings): string {
-  return dlqTopic(pipeline, settings, 'quarantine', TIERS[0]);
 }
 
 /** Commits what the retries and replays of a source partition publish. It is not the stream's, so neither fences the other. */

@@ -21,6 +21,7 @@ export interface QueuedRecord {
   cause?: string | undefined;
   excuse?: Excuse | undefined;
   held?: { since: number; failures: number; failed_at: number } | undefined;
+  run?: string | undefined;
   steps?: Readonly<Record<string, string>> | undefined;
 }
 
@@ -49,6 +50,7 @@ export function queuedRecord({ id, source, replay, progress }: Task): QueuedReco
     cause: cause ?? undefined,
     excuse: excuse ?? undefined,
     held: hold ? { since: hold.since, failures: hold.failures, failed_at: hold.failedAt } : undefined,
+    run: progress.run,
     steps: steps === replay?.steps ? undefined : steps,
   };
 }
@@ -76,6 +78,7 @@ export function taskFrom(record: QueuedRecord, source: Source, hops: number): Ta
     cause: record.cause ?? null,
     excuse: record.excuse ?? (held && !record.wait ? 'widespread' : null),
     hold: held ? { since: held.since, failures: held.failures, failedAt: held.failed_at } : null,
+    run: record.run,
     steps: record.steps ?? replay?.steps,
   });
 }

@@ -24,7 +24,7 @@ export class Controls {
   #abortReason: Error | null = null;
   #isClosed = false;
   #outputs: Map<Task, PendingMessage[]> | null = null;
-  #openSteps: string[] | null = null;
+  #openSteps: Set<{ step: string }> | null = null;
   #stepOfError: Map<unknown, string> | null = null;
   #openOnceSteps: Set<PromiseLike<unknown>> | null = null;
 
@@ -81,7 +81,7 @@ export class Controls {
   }
 
   abort(reason: Error): void {
-    const running = this.#openSteps?.at(-1);
+    const running = [...(this.#openSteps ?? [])].at(-1)?.step;
     if (running !== undefined) this.#blame(reason, running);
     this.#abortReason = reason;
     this.#controller?.abort(reason);
@@ -112,11 +112,11 @@ export class Controls {
 
   #stage(step: string, work: () => unknown): unknown {
     if (this.#abortReason) throw this.#abortReason;
-    this.#openSteps ??= [];
-    const open = this.#openSteps;
-    open.push(step);
+    this.#openSteps ??= new Set();
+    const entry = { step };
+    const open = this.#openSteps.add(entry);
     const leave = <T>(result: T): T => {
-      open.splice(open.lastIndexOf(step), 1);
+      open.delete(entry);
       return result;
     };
     const fail = (error: unknown): never => {

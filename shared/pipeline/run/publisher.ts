@@ -18,6 +18,15 @@ type Unsent = Exclude<SendResult, { status: 'sent' }>;
 /** A missing permission is no fault of the message, and passes when someone grants it. */
 const isHopeless = (result: SendResult): boolean => result.status === 'refused' && result.reason !== 'denied';
 
+/** For one send, in which a record's messages are refused together. */
+export function messagesOf(all: readonly Outputs[]): OutgoingMessage[] {
+  return all.flatMap(({ task, messages }, bundle) =>
+    messages.length === 1 && !task.replay
+      ? messages
+      : messages.map((message) => ({ ...message, bundle, ...(task.replay && { recordId: task.id }) })),
+  );
+}
+
 export class Publisher {
   readonly #ports: Pick<Ports, 'producer' | 'clock'>;
   readonly #judge: Judge;
@@ -69,11 +78,7 @@ export class Publisher {
   async send(encoded: readonly Outputs[]): Promise<void> {
     const all = encoded.filter(({ task }) => task.is('publishing'));
     if (all.length === 0) return;
-    const messages = all.flatMap(({ task, messages }, bundle) =>
-      messages.length === 1 && !task.replay
-        ? messages
-        : messages.map((message) => ({ ...message, bundle, ...(task.replay && { recordId: task.id }) })),
-    );
+    const messages = messagesOf(all);
     const results = await this.#ports.producer?.send(messages, callTimeout(this.#timeLeft));
     let sent = 0;
     for (const outputs of all) {

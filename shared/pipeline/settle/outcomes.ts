@@ -80,6 +80,7 @@ function letterOf(scope: SettleScope, task: Task, original: StoredSource): Lette
     trace_id: tracer && orElse(() => tracer.traceIdOf(new RecordView(task, null, null)), undefined),
     dropped_headers,
     steps: progress.steps,
+    run: task.run,
     blocked_by: failure.blockedBy,
     source,
   };

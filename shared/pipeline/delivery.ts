@@ -1,0 +1,21 @@
+import type { Partition } from './intake/kafka-batch.js';
+import type { Outputs, Publisher } from './run/publisher.js';
+import type { Task } from './task.js';
+
+/** How outputs reach the broker. */
+export interface Delivery {
+  /** Before a batch from Kafka runs. It takes out the records whose fate an earlier delivery has decided. */
+  admit(partitions: readonly Partition[]): Promise<void>;
+  /** Ends the publishing of the records that ran: each is then done, or has failed. */
+  send(encoded: readonly Outputs[], ran: readonly Task[]): Promise<void>;
+  /** For records from Kafka. `handOver` writes those that are not done to the retry queue and the archive. */
+  settle(tasks: readonly Task[], handOver: () => Promise<void>): Promise<void>;
+}
+
+export function atLeastOnce(publisher: Publisher): Delivery {
+  return {
+    admit: async () => {},
+    send: (encoded) => publisher.send(encoded),
+    settle: (_, handOver) => handOver(),
+  };
+}
