@@ -17,6 +17,8 @@ export class Job {
   previous: Job | null = null;
   next: Job | null = null;
   isLinked = false;
+  /** See `Order.keyOf`. Made once, and only if needed. */
+  key: string | null | undefined;
   /** The next record of its key may be decoded. */
   isOpen = false;
 
@@ -66,7 +68,7 @@ export class Jobs {
   link(job: Job): void {
     if (job.isLinked) return;
     job.isLinked = true;
-    const key = this.#order.keyOf(job.task);
+    const key = this.#keyOf(job);
     if (key !== null) this.#lastOfKey.set(key, job);
   }
 
@@ -88,12 +90,20 @@ export class Jobs {
     job.around?.announce();
     if (stage === 'over') this.open(job);
     else this.link(job);
+    // A map of only the keys that are in use is quicker than one of the whole batch.
+    if (stage === 'over' && job.key && job.blocker === null && this.#lastOfKey.get(job.key) === job)
+      this.#lastOfKey.delete(job.key);
+  }
+
+  #keyOf(job: Job): string | null {
+    job.key ??= this.#order.keyOf(job.task);
+    return job.key;
   }
 
   #takeNew(): Job | undefined {
     while (this.#next < this.#tasks.length) {
       const job = new Job(this.#tasks[this.#next] as Task, this.#next++);
-      const key = this.#lastOfKey.size > 0 ? this.#order.keyOf(job.task) : null;
+      const key = this.#lastOfKey.size > 0 ? this.#keyOf(job) : null;
       const previous = key === null ? undefined : this.#lastOfKey.get(key);
       if (!previous) return job;
       job.previous = previous;
