@@ -1,7 +1,6 @@
 /** What `dlq run` tells a person at the end. */
 
 import { shellCommand } from '../../../shared/base/shell-command.js';
-import { messagePattern } from '../../../shared/failure/fingerprint.js';
 import type { RecordOutcome } from '../../../shared/pipeline/runtime.js';
 import { printTable } from '../../output/table.js';
 import { formatCount, plural } from '../../output/words.js';
@@ -23,10 +22,9 @@ export class FailureTally {
   add(outcomes: readonly RecordOutcome[]): void {
     for (const { failure, result } of outcomes) {
       if (!failure || result === 'waiting') continue;
-      const cause = failure.errorType + messagePattern(failure.message);
-      const row = this.#rows.get(cause);
+      const row = this.#rows.get(failure.fingerprint);
       if (row) row[0]++;
-      else this.#rows.set(cause, [1, failure.errorType, failure.message]);
+      else this.#rows.set(failure.fingerprint, [1, failure.errorType, failure.message]);
     }
   }
 
