@@ -18,7 +18,7 @@ function refuse(problem) {
 }
 
 if (!existsSync(folder))
-  refuse(`There is no folder ${folder}. docs/formats.md lists the public files that go in it.`);
+  refuse(`There is no folder ${folder}. docs/testing.md lists the public files that go in it.`);
 const missing = FOLDERS.filter((name) => !existsSync(join(folder, name)));
 if (missing.length > 0) refuse(`${folder} lacks these folders: ${missing.join(', ')}.`);
 if (!existsSync(vitest)) refuse('The packages are not installed. Run npm install first.');

@@ -84,13 +84,13 @@ export async function jsonRows(): Promise<Row[]> {
   ];
 }
 
-/** Also with few keys, whose records must then run one after another. */
+/** The handler is async, since one that never waits needs no list of keys. With few keys, records wait for others. */
 export async function orderingRows(): Promise<Row[]> {
   const rows: Row[] = [];
   for (const keys of [BATCH, 10]) {
     const event = eventOf(eventText(lineAt, { keyOf: (index) => `key-${index % keys}` }));
     const contender = (options: object) => {
-      const invoke = pipeline({ ...options, process() {} });
+      const invoke = pipeline({ ...options, async process() {} });
       return {
         records: BATCH,
         expected: BATCH,

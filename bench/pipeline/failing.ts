@@ -56,8 +56,12 @@ export async function failingRows(): Promise<Row[]> {
 }
 
 export async function callRows(): Promise<Row[]> {
-  const callsOf = async (options: object, valueAt = lineAt) =>
-    (await pipeline(options)(eventOf(eventText(valueAt)).fresh())).calls;
+  const callsOf = async (options: object, valueAt = lineAt) => {
+    const invoke = pipeline(options);
+    // A partition's first batch also makes its items in the table.
+    await invoke(eventOf(eventText(badLineAt, { count: 1 })).fresh());
+    return (await invoke(eventOf(eventText(valueAt)).fresh())).calls;
+  };
   const healthy = await callsOf({ process() {} });
   const refuse = throwing(() => new BusinessRuleError('refused'));
   const bad = await callsOf({ process: refuse }, (index) => (index % 2 ? lineAt : badLineAt)(index));
@@ -69,10 +73,12 @@ export async function callRows(): Promise<Row[]> {
   return [
     {
       work: 'Outside calls, batch of 5,000',
-      target: 'healthy: none; bad: a put for each error type; retries: full batches',
+      target: 'healthy: one read; bad: a put for each error type; retries: full batches',
       measured: `Healthy: ${inWords(healthy)}. Two error types: ${inWords(bad)}. All retried: ${inWords(retries)}`,
       holds:
-        inWords(healthy) === 'none' && bad['S3 puts'] === 2 && (retries['SQS sends'] as number) <= BATCH / 10,
+        inWords(healthy) === 'DynamoDB reads: 1' &&
+        bad['S3 puts'] === 2 &&
+        (retries['SQS sends'] as number) <= BATCH / 10,
     },
   ];
 }
