@@ -43,9 +43,12 @@ class Blame extends Observed {
     (this.history.calls.find(({ result }) => result !== 'succeeded')?.from ?? Infinity) +
     (this.history.breaker?.maxPause ?? Infinity);
 
+  /** Each version of the code has its own evidence. */
   isWidespread(call: Call) {
     const firstTries = this.firstTriesOf(call.route)
-      .filter(({ from }) => from <= call.at)
+      .filter(
+        ({ from, invocation }) => from <= call.at && invocation.codeVersion === call.invocation.codeVersion,
+      )
       .slice(-WIDESPREAD.of);
     const showsCause = (other: Call) =>
       other.isAlone &&
@@ -63,7 +66,10 @@ class Blame extends Observed {
     if (!this.callsOf(record.name).some(({ isAlone, result }) => isAlone && result !== 'succeeded'))
       return 'it had never failed alone';
     // The evidence lies in the table.
-    const mayKnow = call.result === 'failed' && this.history.retries > 0 && !call.invocation.tableFailed;
+    const mayKnow =
+      call.result === 'failed' &&
+      this.history.retries > 0 &&
+      !this.deliveriesOf(record.name).some(({ tableFailed }) => tableFailed);
     return mayKnow && this.isWidespread(call) ? `"${call.error}" was widespread` : null;
   }
 

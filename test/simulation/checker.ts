@@ -102,10 +102,16 @@ class Checker extends Observed {
     if (letter.error_type === PROPER_TYPE[kind]) return true;
     if (letter.error_type === 'UNKNOWN_FAILURE') return calls.some(({ result }) => result === 'threw');
     if (letter.error_type === 'POISON_MESSAGE') return times(killedWith) >= 2;
-    if (letter.error_type === 'KEY_BLOCKED')
+    if (letter.error_type === 'KEY_BLOCKED') {
+      // A record that comes again waits behind its own followers.
+      const others = this.mayHaveComeAgain(name) ? this.sequenceWith(record) : this.aheadOf(record);
       return (
-        ordering === 'strict' && this.aheadOf(record).some((ahead) => this.lettersOf(ahead.name).length > 0)
+        ordering === 'strict' &&
+        others.some((other) =>
+          this.lettersOf(other.name).some(({ error_type }) => error_type !== 'KEY_BLOCKED'),
+        )
       );
+    }
     const failures = calls.filter((call) => call.result === 'failed').length + times(failedSends);
     if (letter.error_type !== 'MAX_RETRIES_EXCEEDED' || failures === 0) return false;
     return failures > retries || this.usedUpItsTimeBehind(record, letter);

@@ -86,7 +86,12 @@ class Fairness extends Observed {
     const { name, at } = record;
     const calls = this.callsOf(name).filter(({ isReplay }) => !isReplay);
     const done = calls.find(({ result }) => result === 'succeeded');
-    if (!done || (done.invocation.via === 'kafka' && done.at - at < LONGEST_HOLD)) return;
+    if (
+      !done ||
+      this.lettersOf(name).length > 0 ||
+      (done.invocation.via === 'kafka' && done.at - at < LONGEST_HOLD)
+    )
+      return;
     const reasons = [...this.trouble, ...this.ownWaits(record)].sort(([a], [b]) => a - b);
     const held = uncovered([at, done.at], reasons);
     if (held > LONGEST_HOLD) this.find('held', `${name} waited ${seconds(held)} for nothing`);

@@ -55,6 +55,7 @@ export interface Invocation {
   via: 'kafka' | 'queue';
   /** Processes are numbered as they start. */
   process: number;
+  codeVersion: string;
   /** The records in its event. */
   names: string[];
   from: number;

@@ -43,6 +43,7 @@ class Sandbox {
     const invocation: Invocation = {
       via: 'Records' in event ? 'queue' : 'kafka',
       process: process.number,
+      codeVersion: process.runtime.codeVersion,
       names,
       from: environment.time.now,
       to: environment.time.now,

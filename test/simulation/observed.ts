@@ -81,9 +81,13 @@ export class Observed {
     return ordering === 'partition' || (key === null && isChangeData) ? `${partition}` : (key ?? name);
   }
 
+  sequenceWith(record: Produced) {
+    return this.#sequences(this.sequenceOf(record));
+  }
+
   /** The records that it must stay behind. */
   aheadOf(record: Produced) {
-    return this.#sequences(this.sequenceOf(record)).filter(({ index }) => index < record.index);
+    return this.sequenceWith(record).filter(({ index }) => index < record.index);
   }
 
   /** The ledger keeps the entries about an object's letters in a folder of that object's name. */

@@ -58,7 +58,16 @@ function checkOrder(observed: Observed, runs: { name: string; isReplay: boolean 
       !observed.isOpenLetter(name) &&
       (observed.byName.get(name)!.key ?? '') !== erasedKey);
   const names = runs.map(({ name }) => name).filter(keepsPlace);
-  if (what !== 'success' || !runsBatches) checkSequence(observed, firstsOf(names), `first ${what}`);
+  // A record may be given up, and pass on a redelivery because that was never stored. Its followers then run again.
+  const mayHaveBeenGivenUp = (name: string) =>
+    ordering !== 'strict' &&
+    observed.callsOf(name).some(({ result, invocation }) => result !== 'succeeded' && !isClean(invocation));
+  if (what !== 'success' || !runsBatches)
+    checkSequence(
+      observed,
+      firstsOf(names).filter((name) => !mayHaveBeenGivenUp(name)),
+      `first ${what}`,
+    );
   checkSequence(observed, lastsOf(names), `last ${what}`);
 
   if (stale === 'skip' && ordering !== 'invocation') {

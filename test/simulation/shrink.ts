@@ -29,13 +29,22 @@ function* simplerThan(scenario: Scenario): Generator<Partial<Scenario>> {
     if (rewind) yield { records: records.with(index, record) };
 }
 
-export async function shrink(scenario: Scenario, fails: (scenario: Scenario) => Promise<boolean>) {
-  for (const changes of simplerThan(scenario)) {
-    const isRandom = Object.entries(scenario.faults).some(([name, value]) => name !== 'until' && value > 0);
-    for (let other = 0; other < (isRandom ? SEEDS_TRIED : 1); other++) {
-      const simpler = { ...scenario, ...changes, seed: scenario.seed + other };
-      if (await fails(simpler)) return shrink(simpler, fails);
+export async function shrink(
+  scenario: Scenario,
+  fails: (scenario: Scenario) => Promise<boolean>,
+): Promise<Scenario> {
+  async function failing(simpler: Scenario) {
+    const isRandom = Object.entries(simpler.faults).some(([name, value]) => name !== 'until' && value > 0);
+    for (let seed = simpler.seed; seed < simpler.seed + (isRandom ? SEEDS_TRIED : 1); seed++) {
+      if (await fails({ ...simpler, seed })) return { ...simpler, seed };
     }
+    return null;
   }
-  return scenario;
+  let least = scenario;
+  for (let next = 0, changes = [...simplerThan(least)]; next < changes.length; ) {
+    const simpler = await failing({ ...least, ...changes[next] });
+    if (simpler) [least, changes] = [simpler, [...simplerThan(simpler)]];
+    else next++;
+  }
+  return least === scenario ? least : shrink(least, fails);
 }
