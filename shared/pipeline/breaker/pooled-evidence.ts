@@ -103,7 +103,7 @@ export class PooledEvidence {
       // A replayed record has failed before, so its failing again says nothing of the dependency.
       if (task.replay) continue;
       const { cause } = task.progress;
-      if (cause !== null && cause !== task.arrivedWith.cause) this.#countFailure(cause, shortId(task), now);
+      if (cause !== null && this.#isUncounted(task, cause)) this.#countFailure(cause, shortId(task), now);
       else if (isProcessed && cause === null) this.#countTry(task.route);
     }
     if (hasSuccess) {
@@ -159,6 +159,14 @@ export class PooledEvidence {
 
   get #stored(): Evidence {
     return this.#item?.value ?? NO_EVIDENCE;
+  }
+
+  /** Retries do not count, unless the evidence lacks the record: it starts afresh with each deploy, and a write can fail. */
+  #isUncounted(task: Task, cause: string): boolean {
+    if (cause !== task.arrivedWith.cause) return true;
+    if (!task.failure) return false;
+    const records = this.known.causes[cause]?.records ?? [];
+    return records.length < 2 && !records.includes(shortId(task));
   }
 
   #extendStreak(entries: readonly FailingRecord[]): void {
