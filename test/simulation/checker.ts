@@ -2,9 +2,11 @@
 import { type History, type Kind, type Line, lettersIn, type Produced } from './history.js';
 import { type Finding, Observed } from './observed.js';
 import { checkResults } from './results.js';
-import { LEAST_JITTER } from './scenario.js';
+import { LEAST_JITTER, MINUTE } from './scenario.js';
 
 export { lettersIn };
+
+const LONGEST_CATCH_UP = 5 * MINUTE;
 
 const PROPER_TYPE: Partial<Record<Kind, string>> = {
   'not-json': 'JSON_PARSE_FAILURE',
@@ -93,6 +95,26 @@ class Checker extends Observed {
     return waited >= schedule.reduce((a, b) => a + b, 0) && this.aheadOf(record).some(failedAlike);
   }
 
+  /** Its key fails so slowly that trying all the records whose time is over would keep it from ever catching up. */
+  wasTooFarBehind(record: Produced, letter: Line) {
+    const untried = this.sequenceWith(record).filter(({ name }) =>
+      this.lettersOf(name).some(
+        ({ failed_at, error_message }) =>
+          failed_at === letter.failed_at && error_message === letter.error_message,
+      ),
+    );
+    const lastTry = this.history.calls.findLast(
+      ({ at, name }) =>
+        at <= Date.parse(letter.failed_at) &&
+        this.sequenceOf(this.byName.get(name)!) === this.sequenceOf(record),
+    );
+    return (
+      lastTry !== undefined &&
+      untried.length * (lastTry.at - lastTry.from) >= LONGEST_CATCH_UP &&
+      this.usedUpItsTimeBehind(record, letter)
+    );
+  }
+
   isDeserved(record: Produced, letter: Line) {
     const { redriven, killedWith, failedSends, retries, ordering } = this.history;
     const { name, kind } = record;
@@ -112,6 +134,7 @@ class Checker extends Observed {
         )
       );
     }
+    if (letter.error_message.startsWith('Not tried')) return this.wasTooFarBehind(record, letter);
     const failures = calls.filter((call) => call.result === 'failed').length + times(failedSends);
     if (letter.error_type !== 'MAX_RETRIES_EXCEEDED' || failures === 0) return false;
     return failures > retries || this.usedUpItsTimeBehind(record, letter);

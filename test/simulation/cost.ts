@@ -24,8 +24,14 @@ export function costsOf(history: History) {
   const live = calls.filter(({ isReplay }) => !isReplay);
   const callsOf = gather(live, (call) => call.name);
   const failing = produced.filter(({ name }) => callsOf(name).some(({ result }) => result !== 'succeeded'));
-  const wakesOf = (records: Produced[]) =>
-    sum(records.map(({ name, at }) => wakesIn((callsOf(name).at(-1)?.at ?? at) - at)));
+  const lettersOf = gather(history.letters, (letter) => letter.name);
+  const waitOf = ({ name, at }: Produced) =>
+    Math.max(
+      at,
+      callsOf(name).at(-1)?.at ?? 0,
+      ...lettersOf(name).map(({ failed_at }) => Date.parse(failed_at)),
+    ) - at;
+  const wakesOf = (records: Produced[]) => sum(records.map((record) => wakesIn(waitOf(record))));
   const redelivered = sum(
     [...invocations.filter((invocation) => !isClean(invocation)), ...rewinds].map(({ names }) =>
       Math.max(1, names.length),

@@ -1,5 +1,5 @@
 /** Judges whether a healthy record was made to wait. */
-import type { History, Invocation, Produced } from './history.js';
+import { type History, type Invocation, type Produced, UNAVAILABLE } from './history.js';
 import { type Finding, isClean, Observed } from './observed.js';
 import { MINUTE, MOST_JITTER, SECOND } from './scenario.js';
 
@@ -67,8 +67,12 @@ class Fairness extends Observed {
         ...failures.map(({ from, at }, index): Span => {
           return [from, at + MOST_JITTER * waitAfter(Math.min(index + 1, retries)) + catchUp];
         }),
-        // Whether a failing record is held for too long is judged with its blame.
-        ...(name === record.name ? [] : calls.slice(1).map(({ at }, index): Span => [calls[index]!.at, at])),
+        // Whether a failing record is held for too long is judged with its blame. A call that finds its
+        // dependency unavailable does not say which of its records needed that.
+        ...calls.slice(1).flatMap(({ at }, index): Span[] => {
+          const before = calls[index]!;
+          return name !== record.name || UNAVAILABLE.includes(before.error) ? [[before.at, at]] : [];
+        }),
       ];
     });
   }

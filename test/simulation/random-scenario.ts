@@ -289,12 +289,12 @@ export function randomScenario(seed: number, { exactlyOnce = false } = {}): Scen
   drawTopicEvents(random, draft);
   drawOrder(random, draft);
   const oversized = random.chance(0.03) ? random.pick(draft.plans) : undefined;
-  if (exactlyOnce) {
+  if (random.chance(0.15) || exactlyOnce) {
     draft.options.delivery = 'exactly-once';
     draft.publishes = true;
     if (draft.faults.crash > 0) draft.faults.frozenWriter = random.pick([0, 0.02, 0.1]);
   }
   if (oversized && draft.publishes) oversized.kind = 'output-too-large';
   // A pause may last for half of it, and a week of probes is slow to simulate.
-  return finished(seed, { ...draft, retention: 8 * HOUR });
+  return finished(seed, { ...draft, retention: 4 * HOUR });
 }

@@ -104,6 +104,7 @@ function checkOutputsOfBatches(observed: Observed) {
   for (const [invocation, number] of numbers) {
     if (invocation.via !== 'kafka' || !isClean(invocation) || troubled.has(invocation)) continue;
     const names = outputsOf(number + OUTPUT_TOPICS[0]).map(({ name }) => name);
+    if (names.some((name) => observed.mayHaveComeAgain(name))) continue;
     checkSequence(observed, names, 'output', ({ partition }) => `${partition}`);
   }
 }
