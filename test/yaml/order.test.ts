@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { handlerDetails } from '../../shared/wiring/consumer.js';
+import { kafkaEvent } from '../../shared/testing/kafka-event.js';
+import { testPipeline } from '../../shared/testing/test-pipeline.js';
 import { canalRecord, compacted, deployment, handlerOf } from './support.js';
 
 const MAXWELL = { 'value.format': 'maxwell-json' };
@@ -54,14 +55,15 @@ describe.each([0, 1, 2])('when the send of record %i fails', (failing) => {
   });
 });
 
-test('a replay skips a stale record only where a later one of its key replaces its row', () => {
-  const keyed = { source: { 'value.format': 'json', 'key.format': 'json' }, sink: UPSERT };
-  const skips = (sections) => handlerDetails(handlerOf(sections))?.order.stale === 'skip';
-  expect([{ source: MAXWELL, sink: UPSERT }, keyed].map(skips)).toEqual([true, true]);
-  const others = [
-    { ...keyed, sink: { topic: 'out' } },
-    { ...keyed, transform: [{ 'source-table': 'in', 'primary-keys': 'other' }] },
-    { ...keyed, pipeline: { ordering: 'strict' } },
-  ];
-  expect(others.map(skips)).toEqual([false, false, false]);
+test.each([
+  ['skip', {}],
+  [null, { sink: { topic: 'out' } }],
+  [null, { transform: [{ 'source-table': 'in', 'primary-keys': 'n' }] }],
+  ['send', { pipeline: { ordering: 'strict' } }],
+])('for keyed plain JSON, the rule for stale records is %s with %j', async (policy, changes) => {
+  const source = { 'value.format': 'json', 'key.format': 'json' };
+  const kit = testPipeline(handlerOf({ source, sink: UPSERT, ...changes }));
+  await kit.invoke(kafkaEvent(['{', { n: 2 }].map((value) => ({ topic: 'in', key: '{"id":1}', value }))));
+  await kit.drain();
+  expect((await kit.replay()).stale.policy).toBe(policy);
 });
