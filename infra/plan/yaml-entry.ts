@@ -18,7 +18,7 @@ export function yamlEntry(scope: Construct, given: PipelineProps): YamlEntry | u
   const { entry, environment = {}, publishesTo } = given;
   if (typeof entry !== 'string' || !isYamlFile(entry)) return undefined;
   const known = Object.entries(environment).filter(([, value]) => !Token.isUnresolved(value));
-  const { definition, groupId, start, outputs } = readPipeline(entry, {
+  const { definition, groupId, transactionalIdPrefix, start, outputs } = readPipeline(entry, {
     ...process.env,
     ...Object.fromEntries(known),
   });
@@ -31,6 +31,7 @@ export function yamlEntry(scope: Construct, given: PipelineProps): YamlEntry | u
     ...(topicPattern ? { topicPattern } : { topic: topics }),
     ...(groupId && { consumerGroupId: groups }),
     ...(start && { startFrom: start }),
+    ...(definition.sink.delivery === 'exactly-once' && { exactlyOnce: { transactionalIdPrefix } }),
   };
   const repeated = Object.entries(given).find(
     ([name, value]) => value !== undefined && (name in implied || /^topic(?:Pattern)?$/.test(name)),

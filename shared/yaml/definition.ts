@@ -89,6 +89,7 @@ export interface Route {
 
 export interface SinkDefinition {
   isUpsert: boolean;
+  delivery: 'at-least-once' | 'exactly-once';
   format: ValueFormat;
   includeSchema: boolean;
   hashByKey: boolean;

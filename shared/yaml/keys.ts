@@ -163,6 +163,14 @@ export const SECTIONS = {
         about: 'Adds the headers namespace, schemaName and tableName.',
         type: 'boolean',
       },
+      'sink.delivery-guarantee': {
+        about: 'exactly-once writes in transactions. Default: at-least-once, which none also gives.',
+        choices: ['none', 'at-least-once', 'exactly-once'],
+      },
+      'sink.transactional-id-prefix': {
+        about:
+          "For exactly-once. Unique on the cluster, it never changes. Default: dlq.<the pipeline's name>.",
+      },
       'debezium-json.include-schema.enabled': {
         about: "Writes each message with its schema, as Kafka Connect's JSON converter does.",
         type: 'boolean',

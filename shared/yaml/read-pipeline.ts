@@ -24,6 +24,7 @@ export interface PipelineFile {
   definition: PipelineDefinition;
   brokers: string | undefined;
   groupId: string | undefined;
+  transactionalIdPrefix: string | undefined;
   /** As `startFrom` and `--start` take it. */
   start: string | undefined;
   outputs: OutputTopics;
@@ -85,9 +86,17 @@ function readSink(sink: Section<'sink'>): SinkDefinition {
       'has no use without "value.format: debezium-json"',
     );
   }
+  const isExactlyOnce = sink.text('sink.delivery-guarantee') === 'exactly-once';
+  if (!isExactlyOnce && sink.text('sink.transactional-id-prefix')) {
+    throw sink.error(
+      'sink.transactional-id-prefix',
+      'has no use without "sink.delivery-guarantee: exactly-once"',
+    );
+  }
   const strategy = sink.text('partition.strategy');
   return {
     isUpsert,
+    delivery: isExactlyOnce ? 'exactly-once' : 'at-least-once',
     format,
     includeSchema,
     hashByKey: strategy ? strategy === 'hash-by-key' : isUpsert,
@@ -191,6 +200,7 @@ export function parsePipeline(file: string, text: string, environment: Environme
     definition,
     brokers: readBrokers(sourceSection, sinkSection),
     groupId: sourceSection.text('properties.group.id'),
+    transactionalIdPrefix: sinkSection.text('sink.transactional-id-prefix'),
     start: readStart(sourceSection),
     outputs,
   };

@@ -64,6 +64,15 @@ test("a file's topic-pattern is deployed as the construct's topicPattern", () =>
   );
 });
 
+test('exactly-once in the file grants transactions under its prefix', () => {
+  const props = entry();
+  const keys = '\n  sink.delivery-guarantee: EXACTLY_ONCE\n  sink.transactional-id-prefix: shop-sync';
+  writeFileSync(props.entry, readFileSync(props.entry, 'utf8') + keys);
+  const policies = propertiesOf(synthPipeline(props).template.toJSON(), 'AWS::IAM::Policy');
+  expect(JSON.stringify(policies)).toContain('transactional-id/main/0f3c-7/shop-sync.*');
+  expect(() => synthPipeline({ ...props, exactlyOnce: false })).toThrow(/comes from .*shop.yaml/);
+});
+
 test.each([{ topic: 'other' }, { startFrom: 'earliest' }])(
   'a prop that the file also sets is refused: %j',
   (props) => {

@@ -96,6 +96,7 @@ test.each([
   [`${FILE}pipeline:\n  schema.change.behavior: ignore`, 'Use one of lenient'],
   [`\`\`\`yaml\n${FILE}\`\`\``, /line 1: .*Remove the lines/],
   [FILE.replace('type: ', 'type:\u00a0'), /line 2: .*no-break space/],
+  [`${FILE}  sink.transactional-id-prefix: shop`, /line 16: .*no use without "sink.delivery-guarantee/],
   ['', 'line 1: a pipeline should hold keys'],
   [`${FILE}---\n${FILE}`, 'line 16: this is not YAML'],
   ['['.repeat(10_000), 'p.yaml, line 1: '],

@@ -1,6 +1,8 @@
 import { describe, expect, test } from 'vitest';
 import { debezium } from '../../shared/formats/cdc/debezium.js';
-import { canalRecord, compacted, run } from './support.js';
+import { kafkaEvent } from '../../shared/testing/kafka-event.js';
+import { testPipeline } from '../../shared/testing/test-pipeline.js';
+import { canalRecord, compacted, handlerOf, run } from './support.js';
 
 const CANAL = { 'value.format': 'canal-json' };
 const PLAIN = { 'value.format': 'json' };
@@ -142,6 +144,18 @@ test('headers choose the records to read, and are added to what is written', asy
     [{ headers: { team: 'billing', namespace: '', schemaName: 'shop', tableName: 'orders' } }],
     1,
   ]);
+});
+
+test.each([
+  ['exactly-once', 1],
+  ['at-least-once', 2],
+  ['none', 2],
+])('with the guarantee %s, a batch that comes twice is written %i times', async (guarantee, times) => {
+  const kit = testPipeline(handlerOf({ source: CANAL, sink: { 'sink.delivery-guarantee': guarantee } }));
+  const event = kafkaEvent([{ topic: 'in', ...canalRecord('INSERT', order) }]);
+  await kit.invoke(event);
+  await kit.invoke(event);
+  expect(kit.published).toHaveLength(times);
 });
 
 test('upserts compact to the final table, also when all of them are written twice', async () => {

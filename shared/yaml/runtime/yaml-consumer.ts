@@ -46,6 +46,7 @@ export function yamlConsumer(definition: PipelineDefinition): ConsumerHandler {
     tombstones: source.format === 'json' && source.hasKeyColumns ? 'process' : 'skip',
     ordering,
     stale: isLatestRowEnough(definition) ? 'skip' : undefined,
+    delivery: sink.delivery,
     // Only the state table is ever waited for, and a schema must grow in the order of its rows.
     concurrency: 1,
     errorBudget: maxErrors === undefined ? undefined : { count: maxErrors },
