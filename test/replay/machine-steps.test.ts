@@ -1,6 +1,8 @@
 import { expect, test } from 'vitest';
 import { iso } from '../../shared/archive/selection.js';
+import { BusinessRuleError } from '../../shared/entry/index.js';
 import { machineStep } from '../../shared/replay/drivers/machine-steps.js';
+import { liveRig } from '../support/live-topic.js';
 import { letters, replayRig } from '../support/replay-rig.js';
 
 const EXECUTION = 'arn:aws:states:us-east-1:111122223333:execution:Replay:by-hand';
@@ -44,6 +46,25 @@ test.each([false, true])(
     ]);
   },
 );
+
+test('under strict order each follower is sent once, though every call is repeated', async () => {
+  const rig = liveRig({ ordering: 'strict', process: () => Promise.reject(new BusinessRuleError('no')) });
+  await rig.produce('a=1', 'a=2', 'a=3');
+  await rig.lambda.drain();
+  rig.process = () => {};
+  const { report } = await execute(rig, { from: '1h' }, { twice: true });
+  expect(report).toMatchObject({ selected: 3, resolved: 3 });
+  expect(rig.calls.map(({ value }) => value)).toEqual(['1', '1', '2', '3']);
+});
+
+test('an execution that leaves a stale record undecided fails, and says so', async () => {
+  const rig = liveRig({ process: (value) => value === 'old' && Promise.reject(new BusinessRuleError('no')) });
+  await rig.produce('a=old', 'a=new');
+  expect(await execute(rig, { from: '1h' })).toMatchObject({
+    error: 'ReplayIncomplete',
+    cause: expect.stringContaining('1 whose key has a later record'),
+  });
+});
 
 test.each([
   [{}, /give "from"/],

@@ -16,10 +16,14 @@ const replay = (...args: string[]) => dlq(['replay', ...args, '--pipeline', pipe
 const successes = (rule: string) => pipeline.effects().flatMap(({ id }) => (id.startsWith(rule) ? [id] : []));
 
 /** Dead-letters so many orders for each rule, and gives the arguments that select them. */
-async function incident(counts: Record<string, number>) {
+async function incident(counts: Record<string, number>, perKey = 1) {
   const from = new Date().toISOString();
   const orders = Object.entries(counts).flatMap(([rule, count]) =>
-    Array.from({ length: count }, (_, index) => ({ id: `${rule}-${index}`, breaks: rule })),
+    Array.from({ length: count }, (_, index) => ({
+      id: `${rule}-${index}`,
+      key: `${rule}-${Math.floor(index / perKey)}`,
+      breaks: rule,
+    })),
   );
   await pipeline.produce(orders);
   await pipeline.consume();
@@ -105,7 +109,7 @@ test('asks first; a cancel stops it; and a resume sends each of the rest once', 
 
 test('two replays at once send no record twice, and the canary holds back the cause that is not fixed', async () => {
   // More than one part, so that the Map has two senders.
-  const window = await incident({ zip: 1200, sku: 30 });
+  const window = await incident({ zip: 1200, sku: 30 }, 25);
   pipeline.fix('zip');
   const both = await Promise.all(
     [1, 2].map(async () => (await replay(...window, '--rate', '400', '--yes')).json()),
