@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { BusinessRuleError, consumer, text } from '../../shared/entry/index.js';
+import { BusinessRuleError, consumer, RetryableError, text } from '../../shared/entry/index.js';
 import { kafkaEvent, testPipeline } from '../../shared/entry/testing.js';
 
 function upserts() {
@@ -48,4 +48,23 @@ test('what fails again is quarantined, and a fix mends it', async () => {
     resolved: 1,
   });
   expect(table).toEqual({ a: 'mended' });
+});
+
+test("a key's dead letters keep their order through a retry", async () => {
+  const applied = [];
+  let isBroken = true;
+  const kit = testPipeline(
+    consumer({
+      value: text(),
+      process({ value }, { attempt }) {
+        if (isBroken) throw new BusinessRuleError('a bug');
+        if (value === 'first' && attempt < 3) throw new RetryableError('busy');
+        applied.push(value);
+      },
+    }),
+  );
+  await kit.invoke(kafkaEvent(['first', 'second'].map((value) => ({ key: 'a', value }))));
+  isBroken = false;
+  await kit.replay();
+  expect(applied).toEqual(['first', 'second']);
 });

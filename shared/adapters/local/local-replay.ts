@@ -3,7 +3,7 @@ import pLimit from 'p-limit';
 import { DlqError, isDlqError } from '../../base/dlq-error.js';
 import { lazily } from '../../base/lazily.js';
 import { isReceiptGroup, readReceipts } from '../../ledger/receipts.js';
-import { type OrderRules, readOrderRules } from '../../pipeline/ordering/rules.js';
+import { type OrderRules, orderKeyOf, readOrderRules } from '../../pipeline/ordering/rules.js';
 import type { ReplayedRecord } from '../../pipeline/retry-queue/enqueue.js';
 import type { StateStore } from '../../ports.js';
 import type { ReplayDependencies } from '../../replay/dependencies.js';
@@ -36,6 +36,13 @@ function notRun(): DlqError {
     'NOT_A_CONSUMER',
     'The handler returned without running the records. Export what consumer() returns; a wrapper must await it, and pass on the context and the events of the retry queue.',
   );
+}
+
+/** Nothing else runs here, so records that share no key, with none waiting, can skip the cost of blocking theirs. */
+function neededRules({ queue }: LocalLambda, records: ReplayedRecord[], rules: OrderRules): OrderRules {
+  if (rules.ordering !== 'key' || queue.messages.length > 0) return rules;
+  const keys = records.flatMap(({ source }) => orderKeyOf(rules, source) ?? []);
+  return new Set(keys).size === keys.length ? { ...rules, ordering: 'invocation' } : rules;
 }
 
 /** Asks the handler itself, which may be behind a wrapper. */
@@ -71,7 +78,10 @@ export function localReplayDependencies(
     orderRules: lazily(() => rulesOfHandler(lambda)),
     enqueue: (records, options) =>
       inTurn(async () => {
-        const errors = await deps.enqueue(records, options);
+        const errors = await deps.enqueue(records, {
+          ...options,
+          rules: neededRules(lambda, records, options.rules),
+        });
         const stopped = await run(records);
         const answered = await indexesWithOutcome(lambda.runtime.state, records);
         return records.map(
