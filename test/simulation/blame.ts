@@ -136,7 +136,9 @@ class Blame extends Observed {
   checkNotHeld({ record: { name }, call: last }: Casualty) {
     const { breaker, calls, retries, failedSends } = this.history;
     const own = this.callsOf(name).filter(isLive);
-    if (own.filter(({ isAlone, result }) => isAlone && result === 'failed').length <= retries + 1) return;
+    // A try that the invocation's deadline cuts short looks like a timeout, and spends no attempt.
+    if (own.filter(({ isAlone, error }) => isAlone && error && error !== 'timeout').length <= retries + 1)
+      return;
     if (this.mayHaveComeAgain(name) || failedSends.includes(name)) return;
     const hasReason =
       own.some(({ error }) => error !== 'server error') ||

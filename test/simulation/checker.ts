@@ -122,6 +122,11 @@ class Checker extends Observed {
     const calls = this.callsOf(name);
     if (letter.failed_step === 'last-resort') return redriven.includes(name);
     if (letter.error_type === PROPER_TYPE[kind]) return true;
+    // It was given up, later records of its key were committed, and its own letter may not have been written.
+    if (letter.error_name === 'OvertakenError' && this.history.isExactlyOnce)
+      return (
+        this.mayHaveComeAgain(name) && (kind !== 'good' || calls.some(({ result }) => result !== 'succeeded'))
+      );
     if (letter.error_type === 'UNKNOWN_FAILURE') return calls.some(({ result }) => result === 'threw');
     if (letter.error_type === 'POISON_MESSAGE') return times(killedWith) >= 2;
     if (letter.error_type === 'KEY_BLOCKED') {

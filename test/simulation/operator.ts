@@ -2,19 +2,18 @@
 import { updateIndex } from '../../shared/archive/index/update.js';
 import { erase } from '../../shared/erase/erase.js';
 import type { ReplayLauncher } from '../../shared/ports.js';
-import { replayDependencies } from '../../shared/replay/drivers/from-runtime.js';
-import { runInProcess } from '../../shared/replay/drivers/in-process.js';
 import { heal } from '../../shared/replay/heal/heal.js';
 import { DEFAULT_HEAL_SETTINGS } from '../../shared/replay/heal/settings.js';
 import { Replays } from '../../shared/replay/replays.js';
 import { replayId } from '../../shared/replay/state/run.js';
 import type { Environment } from './environment.js';
 import { Process } from './process.js';
+import { dependenciesOf, runReplay } from './replay-machine.js';
 
 export class Operator {
   readonly #environment: Environment;
-  /** The processes that run a replay, by their number. */
-  readonly #runners = new Map<string, Process>();
+  /** Those of the state machine that are running. */
+  readonly #executions = new Set<string>();
 
   constructor(environment: Environment) {
     this.#environment = environment;
@@ -56,17 +55,17 @@ export class Operator {
   #open() {
     const process = new Process(this.#environment);
     const runner = String(process.number);
-    const deps = replayDependencies(process.runtime, { reader: process.reader, sourceTopics: ['orders'] });
+    const deps = dependenciesOf(process);
     const launcher: ReplayLauncher = {
       prepare: async (ref, request) => {
         if ('automatic' in request) this.#environment.automaticReplays.add(ref.replay);
         return runner;
       },
-      launch: (ref) => {
-        this.#runners.set(runner, process);
-        return runInProcess(deps, ref).finally(() => this.#runners.delete(runner));
+      launch: async (ref) => {
+        this.#executions.add(runner);
+        this.#attempt(runReplay(this.#environment, ref).finally(() => this.#executions.delete(runner)));
       },
-      isAlive: async (name) => this.#runners.get(name)?.isRunning ?? false,
+      isAlive: async (name) => this.#executions.has(name),
     };
     const replays = new Replays(deps, launcher, []);
     // Its own ids are random, and a seed must repeat its run.

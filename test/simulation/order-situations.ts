@@ -39,7 +39,7 @@ export const ORDER_SITUATIONS = {
     { publishes: true },
   ),
   'a replay of a record that another follows 200,000 offsets later': situation(
-    [letter('a'), { key: 'a', at: MINUTE }, { key: 'b', at: MINUTE, gap: 200_000 }],
+    [letter('a'), { key: 'a', at: MINUTE, gap: 200_000 }],
     {},
     REPLAY,
   ),
