@@ -96,6 +96,24 @@ test('a record that is blocked after the plan was made goes too', async () => {
   expect(rig.applied).toEqual(['capture', 'refund', 'close', 'late']);
 });
 
+test('a follower that was archived twice is settled in both places', async () => {
+  const rig = await blocked();
+  const [{ envelope }] = await rig.open({ ids: [rig.id('refund')] });
+  await rig.store([{ ...envelope, failed_at: new Date(Date.parse(envelope.failed_at) + 1).toISOString() }]);
+  rig.broken.clear();
+  await rig.replay({ id: rig.id('capture') });
+  expect([rig.applied, await rig.open()]).toEqual([['capture', 'refund', 'close'], []]);
+});
+
+test('followers keep the order in which they came, though their topic was made again', async () => {
+  const rig = await blocked();
+  rig.logs[0].length = 0;
+  await rig.arrive('a=anew');
+  rig.broken.clear();
+  expect(await rig.replay()).toMatchObject({ resolved: 4 });
+  expect(rig.applied).toEqual(['capture', 'refund', 'close', 'anew']);
+});
+
 test('a cause that still fails keeps back only its own followers, however many', async () => {
   const rig = await blocked();
   rig.broken.add('hold');

@@ -2,74 +2,95 @@
  * Under strict order, the records behind a dead letter become dead letters of type `KEY_BLOCKED`: its followers.
  * This reads, from the archive alone, which of them may run.
  */
+import { readEnvelopes } from '../../archive/read-envelopes.js';
 import { type SummarizedRecord, scanSummaries } from '../../archive/scan.js';
 import type { Selection } from '../../archive/selection.js';
+import { groupBy } from '../../base/group-by.js';
+import type { Envelope } from '../../envelope/envelope.js';
 import type { RecordState } from '../../ledger/state.js';
 import type { Stores } from '../dependencies.js';
 
-const DONE: readonly RecordState[] = ['resolved', 'published', 'discarded'];
+export interface Letter extends SummarizedRecord {
+  /** The objects that hold its other open failures. */
+  also: string[];
+  blockedBy?: Envelope['blocked_by'];
+}
 
-export const isDone = ({ state }: SummarizedRecord): boolean => DONE.includes(state);
-export const isFollower = ({ summary }: SummarizedRecord): boolean => summary.errorType === 'KEY_BLOCKED';
+/** The dead letters of a key that has an open follower. */
+export interface BlockedKey {
+  done: Letter[];
+  /** Those that hold the key up, in the order in which they must run. */
+  line: Letter[];
+}
+
+type Archived = Pick<Stores, 'archive' | 'clock'>;
+
+const DONE: readonly RecordState[] = ['resolved', 'published', 'discarded'];
+/** A replay meets the same unreadable objects in its own selection, and names them. */
+const onUnreadable = (): void => {};
+
+const isDone = ({ state }: SummarizedRecord): boolean => DONE.includes(state);
+
+export const isOpenFollower = ({ summary, state }: SummarizedRecord): boolean =>
+  summary.errorType === 'KEY_BLOCKED' && state === 'open';
 
 const keyOf = ({ summary }: SummarizedRecord): string =>
   `${summary.partition} ${summary.keyHash} ${summary.topic}`;
 
-/** The dead letters of each key that has an open follower, in offset order. */
-export async function blockedKeys({
-  archive,
-  clock,
-}: Pick<Stores, 'archive' | 'clock'>): Promise<SummarizedRecord[][]> {
-  // A replay meets the same unreadable objects in its own selection, and names them.
-  const scan = (selection: Selection): AsyncIterable<SummarizedRecord[]> =>
-    scanSummaries(archive, selection, { onUnreadable() {}, now: clock.now() });
-  const keys = new Map<string, Map<string, SummarizedRecord>>();
-  const topics = new Set<string>();
-  for await (const letters of scan({ errorTypes: ['KEY_BLOCKED'] })) {
-    for (const letter of letters.filter(({ state }) => state === 'open')) {
-      keys.set(keyOf(letter), new Map());
-      topics.add(letter.summary.topic);
-    }
-  }
-  if (keys.size === 0) return [];
-  for await (const letters of scan({ topics: [...topics] })) {
-    for (const letter of letters) {
-      const byId = keys.get(keyOf(letter));
-      const known = byId?.get(letter.summary.id);
-      if (!known || isDone(known) || !isDone(letter)) byId?.set(letter.summary.id, letter);
-    }
-  }
-  return Array.from(keys.values(), (byId) =>
-    [...byId.values()].sort((a, b) => Number(a.summary.offset) - Number(b.summary.offset)),
-  );
+/** Its latest failure that is not done stands for a record. */
+function letterOf(copies: SummarizedRecord[]): Letter {
+  const left = copies.filter((copy) => !isDone(copy));
+  const latest = (left.pop() ?? copies.at(-1)) as SummarizedRecord;
+  return { ...latest, also: left.map(({ object }) => object) };
 }
 
-/**
- * Those of one key's open followers that are `wanted` and can run now, in order: all that lies before them, back to
- * the dead letter that blocked the key, is done or among them. `before` is the last that is done.
- */
-export function runnableFollowers(
-  letters: readonly SummarizedRecord[],
-  wanted: (letter: SummarizedRecord, before: SummarizedRecord | undefined) => boolean,
-): SummarizedRecord[] {
-  const runnable: SummarizedRecord[] = [];
-  let isStopped = false;
-  let before: SummarizedRecord | undefined;
-  for (const letter of letters) {
-    if (!isFollower(letter)) isStopped = false;
-    if (isDone(letter)) before = letter;
-    else if (!isStopped && isFollower(letter) && letter.state === 'open' && wanted(letter, before))
-      runnable.push(letter);
-    else isStopped = true;
+/** Offsets would not do: a topic may have been made again, or its group rewound. */
+function lineOf(letters: Letter[]): Letter[] {
+  const failedAt = new Map(letters.map(({ summary }) => [summary.id, summary.failedAt]));
+  const blockers = new Set(letters.map(({ blockedBy }) => blockedBy?.id));
+  // Sequence numbers start anew whenever the key has been free.
+  const since = ({ summary, blockedBy }: Letter): number => failedAt.get(blockedBy?.id ?? summary.id) ?? 0;
+  const sequence = ({ blockedBy }: Letter): number => blockedBy?.sequence ?? -1;
+  return letters
+    .filter((letter) => !isDone(letter) && (letter.blockedBy || blockers.has(letter.summary.id)))
+    .sort((a, b) => since(a) - since(b) || sequence(a) - sequence(b));
+}
+
+export async function blockedKeys({ archive, clock }: Archived): Promise<BlockedKey[]> {
+  const scan = (selection: Selection): AsyncIterable<SummarizedRecord[]> =>
+    scanSummaries(archive, selection, { onUnreadable, now: clock.now() });
+  const copies = new Map<string, SummarizedRecord[]>();
+  const topics = new Set<string>();
+  for await (const records of scan({ errorTypes: ['KEY_BLOCKED'] })) {
+    for (const record of records.filter(isOpenFollower)) {
+      copies.set(keyOf(record), []);
+      topics.add(record.summary.topic);
+    }
   }
-  return runnable;
+  if (copies.size === 0) return [];
+  for await (const records of scan({ topics: [...topics] }))
+    for (const record of records) copies.get(keyOf(record))?.push(record);
+
+  const keys = Array.from(copies.values(), (ofKey) =>
+    Array.from(groupBy(ofKey, ({ summary }) => summary.id).values(), letterOf),
+  );
+  const left = keys.flat().filter((letter) => !isDone(letter));
+  const places = await readEnvelopes(archive, left, ({ blocked_by }) => blocked_by, { onUnreadable });
+  for (const [index, letter] of left.entries()) letter.blockedBy = places[index] ?? undefined;
+  return keys.map((letters) => ({ done: letters.filter(isDone), line: lineOf(letters) }));
+}
+
+/** The followers at the front of the line, for as long as they are `wanted`. */
+export function runnableFollowers({ line }: BlockedKey, wanted: (letter: Letter) => boolean): Letter[] {
+  const stop = line.findIndex((letter) => !isOpenFollower(letter) || !wanted(letter));
+  return stop < 0 ? line : line.slice(0, stop);
 }
 
 /** The ids of the followers that are first in their keys, since what lay before them was discarded after this time. */
-export async function freedSince(stores: Pick<Stores, 'archive' | 'clock'>, time: number): Promise<string[]> {
-  const isFreed = (before: SummarizedRecord | undefined): boolean =>
-    before?.state === 'discarded' && Date.parse(before.history.at(-1)?.at ?? '') >= time;
-  return (await blockedKeys(stores)).flatMap(
-    (letters) => runnableFollowers(letters, (_, before) => isFreed(before))[0]?.summary.id ?? [],
+export async function freedSince(stores: Archived, time: number): Promise<string[]> {
+  const isDiscardedSince = ({ state, history }: Letter): boolean =>
+    state === 'discarded' && Date.parse(history.at(-1)?.at ?? '') >= time;
+  return (await blockedKeys(stores)).flatMap(({ done, line: [first] }) =>
+    first && isOpenFollower(first) && done.some(isDiscardedSince) ? first.summary.id : [],
   );
 }

@@ -2,7 +2,7 @@
  * Takes a replayed dead letter's followers along. They are sent only once it has succeeded, in parts that are added
  * to the plan, so that those which have come since the plan go too.
  */
-import type { SummarizedRecord } from '../../archive/scan.js';
+import { SAW_MAX_OBJECTS } from '../../ledger/ticket.js';
 import type { AttemptRef } from '../../ports.js';
 import type { Stores } from '../dependencies.js';
 import { PART_RECORDS } from '../limits.js';
@@ -11,7 +11,13 @@ import { type Part, writePart } from '../state/parts.js';
 import { addCount } from '../state/record-status.js';
 import { newGroup, type PlannedRun, refOf } from '../state/run.js';
 import { attemptPrefix, readDocument, writeDocument } from '../state/stored.js';
-import { blockedKeys, isDone, isFollower, runnableFollowers } from './blocked-keys.js';
+import {
+  type BlockedKey,
+  blockedKeys,
+  isOpenFollower,
+  type Letter,
+  runnableFollowers,
+} from './blocked-keys.js';
 
 /** The ids of an attempt's followers: those that its plan counts as blocked, and those that are in its parts. */
 export interface Followers {
@@ -32,8 +38,8 @@ export async function writeFollowers(
     await writeDocument(archive, keyOf(ref, parts), followers);
 }
 
-const wasDoneBy = (replay: string | undefined, letter: SummarizedRecord | undefined): boolean =>
-  letter !== undefined && replay !== undefined && isDone(letter) && letter.history.at(-1)?.replay === replay;
+const wasMovedBy = (replay: string | undefined, { done }: BlockedKey): boolean =>
+  replay !== undefined && done.some(({ history }) => history.at(-1)?.replay === replay);
 
 /** Marks as blocked the selected followers that cannot run yet, and adds those behind the selected records. */
 export async function addBlockedRows(
@@ -41,36 +47,35 @@ export async function addBlockedRows(
   rows: Rows,
   replay: string | undefined,
 ): Promise<Followers> {
-  const rowOf = ({ summary: { id } }: SummarizedRecord): number | null =>
-    rows.ids.has(id) ? rows.ids.add(id) : null;
-  const isToSend = (letter: SummarizedRecord): boolean => {
+  const rowOf = ({ summary: { id } }: Letter): number | null => (rows.ids.has(id) ? rows.ids.add(id) : null);
+  const isToSend = (letter: Letter): boolean => {
     const row = rowOf(letter);
     return row !== null && rows.statusOf(row) === 'unsent';
   };
   const followers: Followers = { blocked: [], planned: [] };
-  for (const letters of await blockedKeys(stores)) {
-    const runnable = new Set(runnableFollowers(letters, isToSend));
-    let isBehindOurs = false;
-    for (const letter of letters) {
-      const isWaiting = isFollower(letter) && letter.state === 'open';
+  for (const key of await blockedKeys(stores)) {
+    const runnable = new Set(runnableFollowers(key, isToSend));
+    let isBehindOurs = wasMovedBy(replay, key);
+    for (const letter of key.line) {
       if (runnable.has(letter)) followers.planned.push(letter.summary.id);
-      else if (isWaiting && (isBehindOurs || isToSend(letter))) {
+      else if (isOpenFollower(letter) && (isBehindOurs || isToSend(letter))) {
         rows.setStatus(rows.ids.add(letter.summary.id), 'blocked');
         followers.blocked.push(letter.summary.id);
       }
-      isBehindOurs ||= isToSend(letter) || wasDoneBy(replay, letter);
+      isBehindOurs ||= isToSend(letter);
     }
   }
   return followers;
 }
 
-function partOf(letters: readonly SummarizedRecord[], group: number): Part {
-  const objects = [...new Set(letters.map(({ object }) => object))];
-  const rows = letters.map(({ object, line, summary }) => ({
+function partOf(letters: readonly Letter[], group: number): Part {
+  const objects = [...new Set(letters.flatMap(({ object, also }) => [object, ...also]))];
+  const rows = letters.map(({ object, line, summary, also }) => ({
     object: objects.indexOf(object),
     line,
     group,
     bytes: summary.bytes,
+    also: also.slice(0, SAW_MAX_OBJECTS - 1).map((other) => objects.indexOf(other)),
   }));
   return { objects, rows, areFollowers: true };
 }
@@ -83,12 +88,9 @@ export async function planFollowers(stores: Stores, run: PlannedRun): Promise<bo
   const stored =
     keys.length > 0 ? await readDocument<Followers>(stores.archive, keyOf(ref, plan.parts)) : null;
   const [blocked, planned] = [new Set(stored?.blocked), new Set(stored?.planned)];
-  const due = keys.flatMap((letters) =>
-    runnableFollowers(
-      letters,
-      ({ summary }, before) => wasDoneBy(run.id, before) && !planned.has(summary.id),
-    ),
-  );
+  const due = keys
+    .filter((key) => wasMovedBy(run.id, key))
+    .flatMap((key) => runnableFollowers(key, ({ summary }) => !planned.has(summary.id)));
   const fingerprint = due[0]?.summary.fingerprint;
   if (fingerprint === undefined) return false;
 
