@@ -1,7 +1,7 @@
 /** Real runs of the pipeline, one for each thing that can go wrong. Each gives the log lines that it printed. */
 import { LocalLambda } from '../../shared/adapters/local/local-lambda.js';
 import { MemoryArchive } from '../../shared/adapters/local/memory-archive.js';
-import { HOUR, SECOND } from '../../shared/base/limits.js';
+import { HOUR, MINUTE, SECOND } from '../../shared/base/limits.js';
 import { METRICS, metricDocument } from '../../shared/base/metrics.js';
 import {
   BusinessRuleError,
@@ -19,6 +19,7 @@ import { enqueueRecords } from '../../shared/pipeline/retry-queue/enqueue.js';
 import { RUNTIME } from '../../shared/pipeline/runtime.js';
 import { deadLetter } from './dead-letters.js';
 import { FakeMappings } from './mappings.js';
+import { pipelineRig, refusedConnection } from './pipeline-rig.js';
 
 const fail = (error: Error) => () => {
   throw error;
@@ -91,6 +92,17 @@ async function watched(change: (pipeline: any) => unknown, hours: number) {
   return lines;
 }
 
+/** One record's database is down, and other records succeed all the while. It wakes up to 8 minutes apart. */
+export async function heldFor(minutes: number) {
+  const rig = pipelineRig({ process: ({ value }: any) => value === 0 && fail(refusedConnection())() });
+  await rig.invoke([{ key: 'held', value: 0 }]);
+  for (let minute = 0; minute < minutes; minute++) {
+    await rig.invoke([{ key: 'healthy', value: 1 }]);
+    await rig.wait(MINUTE);
+  }
+  return rig;
+}
+
 const pause = (pipeline: any) => pausePipeline(pipeline, { reason: 'migration', by: 'on-call', wait: true });
 const transient = fail(new RetryableError('down'));
 const refused = { status: 'refused', reason: 'too-large', error: new Error('too large') };
@@ -154,10 +166,15 @@ export const INCIDENTS = {
     await lambda.drain();
     return lines;
   },
-  'a record held for 14 minutes': async () => printing({ [METRICS.holdAge]: 14 * 60 }),
-  'a record held for 16 minutes': async () => printing({ [METRICS.holdAge]: 16 * 60 }),
-  'a record behind a dead letter': async () =>
-    printing({ [METRICS.deadLettered]: 1 }, { error_type: 'KEY_BLOCKED' }),
+  'a record held for 14 minutes': async () => (await heldFor(14)).lines,
+  'a record held for 24 minutes': async () => (await heldFor(24)).lines,
+  'a record behind a dead letter': async () => {
+    const process = ({ value }: any) => value === 0 && fail(new BusinessRuleError('refused'))();
+    const { invoke, drain, lines } = pipelineRig({ ordering: 'strict', process });
+    await invoke([0, 1].map((value) => ({ key: 'one', value })));
+    await drain();
+    return lines;
+  },
   'a group that was rewound': async () => printing({ [METRICS.rewound]: 1 }),
   'an outage': () => run({ process: transient }, many(100)),
   'one bug for every record': () => run({ process: fail(new Error('password rejected')) }, many(100)),
