@@ -124,7 +124,8 @@ export interface ErrorBudget {
 
 export type Tombstones = 'skip' | 'process';
 
-type ValueOf<Value, T extends Tombstones> = T extends 'process' ? Value | null : Value;
+/** A union, so that a wrapper such as the inbox's learns `Value` before `T` has its default. */
+type ValueOf<Value, T extends Tombstones> = Value | (T extends 'process' ? null : never);
 
 /** How records are read, and how often they are tried. */
 export interface RecordOptions<Value, Key, T extends Tombstones> {

@@ -31,7 +31,8 @@ const DETAILS = Symbol.for('kafka-lambda-dlq.handler-details');
  *   otherwise: 'skip',
  * });
  */
-export function consumer(options: RoutedConsumerOptions): ConsumerHandler;
+// Generic, or TypeScript would fix the types of a wrapped handler here, before it tries the other forms.
+export function consumer<Routes>(options: RoutedConsumerOptions & { routes: Routes }): ConsumerHandler;
 /**
  * Makes a Lambda handler that gives many records to one call. When a call throws, smaller calls find the bad records.
  *

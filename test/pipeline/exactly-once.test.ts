@@ -209,6 +209,25 @@ describe('retries and replays', () => {
     expect(rig.outputs()).toEqual([0, 1]);
   });
 
+  test('a retry that was given up and passed does not publish late after a crash', async () => {
+    let isBad = true;
+    const rig = setUp(({ value }, { attempt }) => {
+      if (value.n === 0 && isBad)
+        throw attempt === 1 ? new RetryableError('busy') : new BusinessRuleError('no');
+    });
+    await rig.deliver(0, 2, oneKey);
+    for (const service of ['archive', 'queue'] as const) rig.down.add(service);
+    await rig.wait(60_000);
+    expect([rig.outputs(), rig.letters()]).toEqual([[1], []]);
+    rig.down.clear();
+    isBad = false;
+    await rig.drain();
+    expect([rig.outputs(), rig.letters()]).toMatchObject([[1], [{ error_name: 'OvertakenError' }]]);
+    await rig.replay('late');
+    await rig.drain();
+    expect(rig.outputs()).toEqual([1, 0]);
+  });
+
   test('a replay that returns through the source topic publishes once', async () => {
     const rig = setUp(untilReplayed);
     await rig.deliver(0, 1);

@@ -1,7 +1,8 @@
 /** Compiled by `types.test.ts`, and never run. */
 import { expectTypeOf } from 'vitest';
 import { z } from 'zod';
-import { type ConsumerOptions, consumer, json, route, text } from '../../shared/entry/index.js';
+import { type ConsumerOptions, consumer, DlqError, json, route, text } from '../../shared/entry/index.js';
+import type { Inbox } from '../../shared/entry/postgres.js';
 
 const Created = z.object({ total: z.number() });
 const Refund = z.object({ order: z.string() });
@@ -50,6 +51,20 @@ consumer({
   processBatch: (records) =>
     expectTypeOf(records.map(({ value }) => value)).toEqualTypeOf<{ total: number }[]>(),
 });
+
+declare const once: Inbox;
+consumer({
+  value: json(Created),
+  process: once.record(({ value }, { db }) => db.query('select $1', [value.total])),
+});
+consumer({
+  value: json(Created),
+  tombstones: 'process',
+  processBatch: once.batch((records) =>
+    expectTypeOf(records[0]?.value).toEqualTypeOf<{ total: number } | null>(),
+  ),
+});
+route({ value: json(Refund), process: once.record(({ value }) => value.order) });
 
 const options: ConsumerOptions<string, string, 'skip'> = {
   value: text(),

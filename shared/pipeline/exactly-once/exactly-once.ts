@@ -37,6 +37,8 @@ export class ExactlyOnce implements Delivery {
   readonly #publisher: Publisher;
   /** By partition. There are none for a batch from the retry queue. */
   readonly #writers = new Map<string, StreamWriter>();
+  /** The records from the retry queue that have run, each key's in order. */
+  readonly #retried = new Set<Task>();
 
   constructor({ runtime, order, publisher, timeLeft }: ExactlyOnceDependencies) {
     const setup = runtime.exactlyOnce;
@@ -70,8 +72,10 @@ export class ExactlyOnce implements Delivery {
 
   async send(encoded: readonly Outputs[], ran: readonly Task[]): Promise<void> {
     const outbox = this.#outbox(encoded, ran);
-    if (this.#writers.size === 0) await commitRetries(this.#scope, ran, outbox);
-    else {
+    if (this.#writers.size === 0) {
+      for (const task of ran) this.#retried.add(task);
+      await commitRetries(this.#scope, ran, outbox);
+    } else {
       await this.#eachPartition(ran, (writer, tasks) => {
         // After a crash a record may run twice in one invocation. Once it is listed, another may have handed it over.
         const listed = tasks.filter((task) => isPublishing(task) && writer.stateOf(task) !== 'undecided');
@@ -116,7 +120,22 @@ export class ExactlyOnce implements Delivery {
         }
         this.#order.takeBackFollowers(ran);
       },
+      passedBy: (tasks) => this.#passedBy(tasks),
+      failOvertaken: (tasks) => {
+        for (const task of tasks) this.#giveUp(task);
+        this.#order.takeBackFollowers(ran);
+      },
     };
+  }
+
+  #passedBy(tasks: readonly Task[]): Task[] {
+    const order = this.#order;
+    const lastOfKey = new Map(tasks.map((task) => [order.keyOf(task), task]));
+    return [...this.#retried].filter((task) => {
+      const last = lastOfKey.get(order.keyOf(task));
+      if (task === last) lastOfKey.delete(order.keyOf(task));
+      return last !== undefined && task.is('dead') && order.isKept(task);
+    });
   }
 
   #giveUp(task: Task): void {

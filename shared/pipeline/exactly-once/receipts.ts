@@ -14,8 +14,13 @@ export const RECEIPT_CHARS = 22;
 /** Longer than a message stays on a queue, and than a mark lasts that is not renewed. */
 const LEAST_LIFETIME_MS = 30 * DAY;
 
-export const receiptOf = ({ id, run }: Task): string =>
-  hash('sha256', `${id} ${run ?? ''}`, 'base64url').slice(0, RECEIPT_CHARS);
+const digestOf = (text: string): string => hash('sha256', text, 'base64url').slice(0, RECEIPT_CHARS);
+
+export const receiptOf = ({ id, run }: Task): string => digestOf(`${id} ${run ?? ''}`);
+
+/** Says that the record was given up, and a later one of its key went on. It does not bind a later replay. */
+export const overtakenReceiptOf = ({ id, run, replay }: Task): string =>
+  digestOf(`${id} ${run ?? ''} overtaken ${replay?.id ?? ''} ${replay?.seat ?? ''}`);
 
 /** Each is a partition of its own, since a replay writes them at its full rate. */
 const receiptKey = (receipt: string): StateKey => ({ group: `output-receipts/${receipt}`, name: 'receipt' });

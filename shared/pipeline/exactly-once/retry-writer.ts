@@ -8,7 +8,7 @@ import { callTimeout } from '../call-timeout.js';
 import { logTrouble } from '../log.js';
 import type { Task } from '../task.js';
 import { MARK_VERSION, parseMetadata } from './metadata.js';
-import { RECEIPT_CHARS, receiptOf } from './receipts.js';
+import { overtakenReceiptOf, RECEIPT_CHARS, receiptOf } from './receipts.js';
 import { begin, isPublishing, isSent, type Outbox, retrying, type WriterScope } from './writer.js';
 import { retryWriter } from './writer-names.js';
 
@@ -17,7 +17,7 @@ const metadataOf = (receipts: readonly string[]): string =>
 
 const RECORDS_PER_COMMIT = Math.floor((MARK_MAX_CHARS - metadataOf([]).length) / (RECEIPT_CHARS + 1));
 
-/** False when some outputs were refused, and so none is committed. */
+/** False when some of the records have failed, and so nothing is committed. */
 async function commitOnce(
   scope: WriterScope,
   writer: WriterName,
@@ -28,13 +28,21 @@ async function commitOnce(
   const transaction = await begin(scope, writer);
   const { mark } = transaction;
   const marked = (mark && parseMetadata<{ receipts: string }>(mark, writer).receipts.match(/\S+/g)) ?? [];
-  const written = await receipts.find([...marked, ...tasks.map(receiptOf)]);
+  const written = await receipts.find([...marked, ...tasks.map(receiptOf), ...tasks.map(overtakenReceiptOf)]);
   await receipts.write(marked.filter((receipt) => !written.has(receipt)));
 
   // Two copies of a record may be at hand.
   const known = new Set([...written, ...marked]);
   const fresh = tasks.filter((task) => !known.has(receiptOf(task)) && known.add(receiptOf(task)));
   if (fresh.length === 0) return true;
+  const overtaken = fresh.filter((task) => written.has(overtakenReceiptOf(task)));
+  if (overtaken.length > 0) {
+    outbox.failOvertaken(overtaken);
+    return false;
+  }
+  // Their dead letters are not written yet. After a crash they come again, and must not publish out of order.
+  await receipts.write(outbox.passedBy(fresh).map(overtakenReceiptOf));
+
   const own = fresh.map(receiptOf);
   const next = { offset: '0', metadata: metadataOf(own) };
   const results = await transaction.commit(outbox.messagesOf(fresh), next, callTimeout(timeLeft));

@@ -25,6 +25,9 @@ export interface Outbox {
   messagesOf(tasks: readonly Task[]): OutgoingMessage[];
   /** Takes one result a message. Records with one that is not `sent` fail, and hold back those that must follow them. */
   failUnsent(tasks: readonly Task[], results: readonly SendResult[]): void;
+  /** The dead records that these would pass. */
+  passedBy(tasks: readonly Task[]): Task[];
+  failOvertaken(tasks: readonly Task[]): void;
 }
 
 export const isPublishing = (task: Task): boolean => task.is('publishing');
