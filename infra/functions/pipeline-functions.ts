@@ -27,6 +27,7 @@ export function pipelineFunctions(props: ResolvedProps, plan: Plan, storage: Sto
       dlq: { ...plan.dlq, schemaIds: brokers?.schemaIds },
       kafka: brokers?.connection ?? null,
       exactlyOnce: plan.exactlyOnce,
+      isFiltered: props.filters?.length ? true : undefined,
     }),
   });
 }

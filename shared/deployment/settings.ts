@@ -66,6 +66,8 @@ export interface Settings {
   kafka: KafkaConnection | null;
   /** Absent where the pipeline was not deployed with `exactlyOnce`. */
   exactlyOnce?: ExactlyOnceSettings;
+  /** True where the topics' mappings have filters. */
+  isFiltered?: true;
 }
 
 export interface PlatformSettings {

@@ -1,6 +1,7 @@
 import type { MiddyfiedHandler } from '@middy/core';
 import type { Context, SQSBatchResponse } from 'aws-lambda';
 import { type AnyOptions, type Config, readOptions } from '../pipeline/config.js';
+import { recognise } from '../pipeline/intake/event-kind.js';
 import type {
   BatchConsumerOptions,
   ConsumerOptions,
@@ -11,8 +12,9 @@ import type {
 import { handleEvent } from '../pipeline/pipeline.js';
 import { formatsOf } from '../pipeline/routes.js';
 import { RUNTIME, type Runtime } from '../pipeline/runtime.js';
+import { checkFilterable } from './filters.js';
 import { withMiddleware } from './middleware.js';
-import { awsRuntime, loadSettings } from './runtime.js';
+import { awsRuntime, awsSettings, loadSettings } from './runtime.js';
 
 /** Takes Kafka events, and the events of its own retry queue. */
 export type ConsumerHandler = MiddyfiedHandler<unknown, SQSBatchResponse | undefined, Error, Context>;
@@ -21,6 +23,13 @@ export type HandlerDetails = Pick<Config, 'timeout'> & ReturnType<typeof formats
 
 // Registered, because the `dlq` command and the handler may each have their own copy of this package.
 const DETAILS = Symbol.for('kafka-lambda-dlq.handler-details');
+
+function deployedRuntime({ routes }: Config, event: unknown): Runtime {
+  // Retries that are refused would use up their receives, where a batch only waits.
+  if (awsSettings().isFiltered && recognise(event).origin === 'kafka')
+    checkFilterable(routes.map(({ value }) => value));
+  return awsRuntime();
+}
 
 /**
  * Makes a Lambda handler that gives each record to the first of `routes` that matches it.
@@ -67,7 +76,7 @@ export function consumer(options: object): ConsumerHandler {
     context: Context & { [RUNTIME]?: Runtime },
   ): Promise<SQSBatchResponse | undefined> => {
     if (!context?.[RUNTIME]) await loadSettings();
-    return handleEvent(config, event, context, () => context[RUNTIME] ?? awsRuntime());
+    return handleEvent(config, event, context, () => context[RUNTIME] ?? deployedRuntime(config, event));
   };
   const handler = withMiddleware(handle);
   const { routes } = config;

@@ -126,5 +126,7 @@ export async function loadSettings(): Promise<void> {
   fetchedSettings = await (await import('../adapters/aws/parameter-settings.js')).fetchSettings(pipeline);
 }
 
-/** This process's runtime, from the settings that the construct gave it. */
-export const awsRuntime: () => Runtime = lazily(() => runtimeOf(fetchedSettings ?? readSettings()));
+/** What the construct has told this process. */
+export const awsSettings: () => Settings = lazily(() => fetchedSettings ?? readSettings());
+
+export const awsRuntime: () => Runtime = lazily(() => runtimeOf(awsSettings()));

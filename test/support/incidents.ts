@@ -2,7 +2,6 @@
 import { LocalLambda } from '../../shared/adapters/local/local-lambda.js';
 import { MemoryArchive } from '../../shared/adapters/local/memory-archive.js';
 import { HOUR, MINUTE, SECOND } from '../../shared/base/limits.js';
-import { METRICS, metricDocument } from '../../shared/base/metrics.js';
 import {
   BusinessRuleError,
   consumer,
@@ -24,10 +23,6 @@ import { pipelineRig, refusedConnection } from './pipeline-rig.js';
 const fail = (error: Error) => () => {
   throw error;
 };
-
-const printing = (values, dimensions = {}) => [
-  metricDocument(0, { pipeline: 'orders', ...dimensions }, values),
-];
 
 function pipeline(options: any, lambdaOptions: any = {}, wrap = (handler: any) => handler) {
   const lines: any[] = [];
@@ -175,7 +170,15 @@ export const INCIDENTS = {
     await drain();
     return lines;
   },
-  'a group that was rewound': async () => printing({ [METRICS.rewound]: 1 }),
+  'a group that was rewound': async () => {
+    const { lambda, batch, lines } = pipelineRig({
+      delivery: 'exactly-once',
+      process: (_, { publish }) => publish({ topic: 'out', value: 1 }),
+    });
+    const [first, second] = [batch([{}]), batch([{}])];
+    for (const event of [first, second, first]) await lambda.invoke(event);
+    return lines;
+  },
   'an outage': () => run({ process: transient }, many(100)),
   'one bug for every record': () => run({ process: fail(new Error('password rejected')) }, many(100)),
   'a backlog': () => run({ process: transient, breaker: { keys: 1000, backlog: 1 } }, many(100)),
