@@ -12,7 +12,7 @@ export const LOGGED_CAUSES = 20;
 /** Requests in flight to one service; the SDK keeps 50 sockets. */
 export const PARALLEL_REQUESTS = 16;
 /** Records that wait together share a message, up to this many: the retry function takes whole messages. */
-export const RECORDS_PER_MESSAGE = 25;
+export const RECORDS_PER_MESSAGE = 50;
 /** A blocked key's records run one after another, so they travel and run in large groups. */
 export const BLOCKED_PER_MESSAGE = 500;
 export const LONGEST_HOP_MS = SQS_MAX_DELAY_SECONDS * SECOND;

@@ -1,12 +1,15 @@
 import type { Ports } from '../ports.js';
 import { PooledEvidence } from './breaker/pooled-evidence.js';
 import { ProbePacing } from './breaker/probe.js';
+import type { SlowStart } from './breaker/slow-start.js';
 
 /** What a process remembers between invocations. None of it is needed to keep a record. */
 export interface Memory {
   readonly processId: string;
   readonly evidence: PooledEvidence;
   readonly pacing: ProbePacing;
+  /** By cause. */
+  readonly slowStarts: Map<string, SlowStart>;
   /** Tries that have timed out and are still running. */
   timedOutTries: number;
   /** The tokens of isolated runs that ended well, and whose crash markers could not be removed. */
@@ -31,6 +34,7 @@ export function memoryOf(runtime: Pick<Ports, 'random'>): Memory {
       processId: randomName(runtime.random),
       evidence: new PooledEvidence(),
       pacing: new ProbePacing(),
+      slowStarts: new Map(),
       timedOutTries: 0,
       survivedRuns: new Set(),
       hasAnnouncedOrder: false,

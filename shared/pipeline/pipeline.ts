@@ -33,8 +33,8 @@ async function run(
   tasks: () => readonly Task[],
   aftermath?: () => Promise<void>,
 ): Promise<void> {
-  const { runtime, deadline, order, breaker, leases, runner, publisher, delivery } = stages;
-  const rounds = new Rounds({ ports: runtime, deadline, order, breaker }, tasks);
+  const { runtime, order, breaker, leases, runner, publisher, delivery } = stages;
+  const rounds = new Rounds(stages, tasks);
   for (let round = await rounds.next(false); round; )
     round = await rounds.next(await runner.run(await leases.take(round.tasks), round));
   await aftermath?.();

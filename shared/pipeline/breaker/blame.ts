@@ -17,15 +17,16 @@ import {
   type Task,
 } from '../task.js';
 import { CAUSES, DEFAULT_HOLD_MS } from './causes.js';
+import { isWidespread } from './evidence.js';
 import type { PauseState } from './pause-state.js';
-import type { PooledEvidence } from './pooled-evidence.js';
+import { type PooledEvidence, shortId } from './pooled-evidence.js';
 
-/** A held record first waits this long. The wait doubles, so that it is about a quarter of the time held. */
+/** A held record first waits this long. The wait doubles, so that it is up to half of the time waited. */
 const FIRST_WAIT_MS = 15 * SECOND;
 
 /** Waits end on multiples of their length, so that held records wake together and go on in fewer messages. */
 export function wakeAt(now: number, age: number, longest: number): number {
-  const doublings = Math.floor(Math.log2(Math.max(1, age / 4 / FIRST_WAIT_MS)));
+  const doublings = Math.floor(Math.log2(Math.max(1, age / 2 / FIRST_WAIT_MS)));
   const wait = Math.min(FIRST_WAIT_MS * 2 ** doublings, longest);
   return Math.ceil((now + SECOND) / wait) * wait;
 }
@@ -56,13 +57,18 @@ export class Blame {
   excuseOf(task: Task, failure: Failure): Excuse | null {
     if (!this.#config.breaker || task.replay || !isDoubtful(failure)) return null;
     if (failure.isUnavailable) return 'unavailable';
-    const { excuse, wait } = task.progress;
+    const { excuse } = task.progress;
     const cause = causeOf(task, failure);
     if (excuse && (failure.retry || (task.progress.cause ?? cause) === cause)) return excuse;
     const { attempts, unknown } = this.policyOf(task.route);
     const hasRetries = failure.retry ? attempts > 0 : isUnknown(failure) && unknown > 0;
-    const widespreadAt = this.#evidence.known.causes[cause]?.widespreadAt ?? 0;
-    return hasRetries && widespreadAt >= (wait?.since ?? failure.at) ? 'widespread' : null;
+    return hasRetries && this.isWidespread(task, failure) ? 'widespread' : null;
+  }
+
+  /** Now, or at any time since the record first waited. */
+  isWidespread(task: Task, failure: Failure): boolean {
+    const since = task.progress.wait?.since ?? failure.at;
+    return isWidespread(this.#evidence.known, causeOf(task, failure), shortId(task), since);
   }
 
   /** From now on, even if it has waited before. */
@@ -95,10 +101,24 @@ export class Blame {
   /** Sends it to wait, at no cost to its attempts. */
   hold(task: Task): void {
     const now = this.#clock.now();
-    const pause = this.#pause.open;
     if (!task.progress.wait) this.startClock(task);
-    const at = this.wakeAt(Math.min(pause?.since ?? now, task.progress.hold?.since ?? now));
-    task.hold(now, Math.max(at, now + (task.failure?.retryAfter ?? 0)));
+    task.hold(now, Math.max(this.heldUntil(task), now + (task.failure?.retryAfter ?? 0)));
+  }
+
+  heldUntil(task: Task): number {
+    const now = this.#clock.now();
+    return this.wakeAt(Math.min(this.#pause.open?.since ?? now, now - this.waited(task)));
+  }
+
+  /** A dependency that serves others in the same second is only busy, so its records keep to short waits. */
+  hasten(tasks: readonly Task[]): void {
+    const now = this.#clock.now();
+    for (const task of tasks) {
+      const { failure } = task;
+      if (task.notBefore === 0 || (failure && !failure.isUnavailable)) continue;
+      const least = Math.max(failure?.retryAfter ?? 0, this.policyOf(task.route).delay);
+      task.waitUntil(Math.min(task.notBefore, Math.max(this.wakeAt(now), now + least)));
+    }
   }
 
   wakeAt(heldSince: number): number {

@@ -84,6 +84,26 @@ export function streakOf(
   return [...kept.values()];
 }
 
+function isEnough(
+  { routes }: Pick<Evidence, 'routes'>,
+  cause: string,
+  records: number,
+  failures: number,
+): boolean {
+  return (
+    records >= 2 && failures > Math.min(routes[routeOfCause(cause)]?.count ?? 0, WINDOW) * WIDESPREAD_SHARE
+  );
+}
+
+/** Whether a cause is widespread, or has been at some time after `since`. `record` has just failed with it. */
+export function isWidespread(evidence: Evidence, cause: string, record: string, since: number): boolean {
+  const { records = [], failures = [], widespreadAt = 0 } = evidence.causes[cause] ?? {};
+  if (widespreadAt >= since) return true;
+  const last = evidence.routes[routeOfCause(cause)]?.last ?? 0;
+  const recent = failures.filter((number) => number > last - WINDOW).length;
+  return recent > 0 && isEnough(evidence, cause, new Set([...records, record]).size, Math.max(recent, 2));
+}
+
 export function withObservations(stored: Evidence, seen: Observations, enough: number): Evidence {
   const routes = { ...stored.routes };
   for (const [route, { last, count }] of Object.entries(seen.routes)) {
@@ -102,14 +122,15 @@ export function withObservations(stored: Evidence, seen: Observations, enough: n
       2,
     );
     const failures = [...recent, place].slice(-FAILURES_KEPT);
-    const tries = Math.min(routes[route]?.count ?? 0, WINDOW);
-    const isWidespread = records.length === 2 && failures.length > tries * WIDESPREAD_SHARE;
     causes.delete(cause);
     causes.set(cause, {
       since: isGoingOn ? before.since : at,
       records,
       failures,
-      widespreadAt: Math.max(before?.widespreadAt ?? 0, isWidespread ? at : 0),
+      widespreadAt: Math.max(
+        before?.widespreadAt ?? 0,
+        isEnough({ routes }, cause, records.length, failures.length) ? at : 0,
+      ),
     });
   }
   const succeededAt = Math.max(stored.succeededAt, seen.succeededAt);

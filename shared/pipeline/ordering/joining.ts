@@ -5,6 +5,7 @@ import type { Ports } from '../../ports.js';
 import { BLOCKED_PER_MESSAGE, LONGEST_HOP_MS, PARALLEL_REQUESTS, SHORT_WAIT_MS } from '../limits.js';
 import { randomName } from '../memory.js';
 import type { Task } from '../task.js';
+import { roundWakeTime } from '../wake-time.js';
 import { positionOf, storeCopies } from './copies.js';
 import { type Joined, type KeyQueue, leave, newQueue, type Position, park, stateIn } from './key-queue.js';
 import { changeQueue } from './key-queue-store.js';
@@ -21,7 +22,10 @@ export function nextLookAt(queue: KeyQueue, { sequence, copiedAt }: Position, no
   let wait = queue.dueAt > now ? queue.dueAt - now + SHORT_WAIT_MS : (now - queue.dueAt) / 2;
   if (copiedAt !== undefined)
     wait = Math.max(wait + (sequence - queue.head) * WAIT_PER_RECORD_AHEAD_MS, now - copiedAt);
-  return now + Math.round(Math.min(Math.max(wait, SHORT_WAIT_MS), LONGEST_HOP_MS));
+  wait = Math.round(Math.min(Math.max(wait, SHORT_WAIT_MS), LONGEST_HOP_MS));
+  return copiedAt === undefined
+    ? now + wait
+    : roundWakeTime(now, wait, wait > LONGEST_HOP_MS / 2 ? Math.floor : Math.ceil);
 }
 
 /** Works on each queue's records, queues side by side. Gives the cause for each record whose work failed. */

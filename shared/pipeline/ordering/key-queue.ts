@@ -54,6 +54,8 @@ export interface Position {
   head: number;
   /** When a copy of the record was put in the table. */
   copiedAt?: number | undefined;
+  /** The end of the lease under which it last failed. It has left that invocation, so the lease does not bind it. */
+  leaseUntil?: number | undefined;
 }
 
 /** A topic that is made again has the same offsets, so a record is known by its id too. */

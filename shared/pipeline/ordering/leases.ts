@@ -22,7 +22,7 @@ import {
 import { changeQueue, type QueueItem, readQueues } from './key-queue-store.js';
 
 /** A copy of the head that lacks its latest failures runs only when the copy that has them is this late. */
-const STALE_HEAD_WAIT_MS = MINUTE;
+const STALE_HEAD_WAIT_MS = 10 * MINUTE;
 /** While the table is down, blocked records wait this long, and twice as long each time. */
 const TABLE_DOWN_WAIT_MS = { least: 10 * SECOND, most: 8 * MINUTE };
 
@@ -43,7 +43,8 @@ const sequenceOf = (task: Task): number => positionOf(task).sequence;
 function isTurnOf(task: Task, queue: KeyQueue | null, now: number): queue is KeyQueue {
   if (stateIn(queue, positionOf(task)) !== 'waiting' || !queue) return false;
   const isStale = task.failures < queue.headTries && now < queue.dueAt + STALE_HEAD_WAIT_MS;
-  return sequenceOf(task) === queue.head && queue.leaseUntil <= now && !isStale;
+  const isFree = queue.leaseUntil <= now || queue.leaseUntil === positionOf(task).leaseUntil;
+  return sequenceOf(task) === queue.head && isFree && !isStale;
 }
 
 function skippedFailure(now: number): Failure {
@@ -227,7 +228,10 @@ export class Leases {
     this.#turns.delete(name);
     const item = await this.#change(name, turn.item, (queue) =>
       isTurnOf(head, queue, now)
-        ? { queue: { ...queue, leaseUntil: this.#deadline.endsAt }, isLeased: true }
+        ? {
+            queue: { ...queue, leaseUntil: this.#deadline.endsAt, dueAt: now, headTries: head.failures },
+            isLeased: true,
+          }
         : { queue, isLeased: false },
     );
     if (!item.isLeased || !item.queue) {
@@ -283,6 +287,13 @@ export class Leases {
     );
     if (changed.length > 0 && copyItems)
       await this.#table.optional((state) => storeCopies(state, changed, now));
+    const leased = turn.item.queue as KeyQueue;
+    // A head that has only failed once more, and is soon back, takes the lease with it and saves a write.
+    const isAsBefore = head === tasks[0] && head?.isWaiting && head.progress.cause === leased.cause;
+    if (isAsBefore && leased.headTries > 0 && head.notBefore < leased.dueAt + STALE_HEAD_WAIT_MS) {
+      head.update({ position: { ...id, leaseUntil: leased.leaseUntil } });
+      return;
+    }
     const { queue } = await this.#change(name, turn.item, (current) => {
       if (current?.epoch !== id.epoch) return { queue: current };
       const moved: KeyQueue = {

@@ -3,7 +3,6 @@ import { MINUTE, SECOND } from '../../base/limits.js';
 import type { Ports } from '../../ports.js';
 import { wakeAt } from '../breaker/blame.js';
 import type { Breaker } from '../breaker/breaker.js';
-import { RECORDS_PER_MESSAGE } from '../limits.js';
 import type { Task } from '../task.js';
 import type { HuntOrigin } from './hunt.js';
 import type { CrashHistory } from './isolated-run.js';
@@ -13,11 +12,14 @@ const UNDECIDED_RERUN_MAX_MS = 4 * MINUTE;
 /** A record that has crashed before goes round the queue this often, to find an invocation that it has to itself. */
 const HOPS_TO_RUN_ALONE = 3;
 
+/** Suspects come back spread over this time, so that each may find an invocation of its own. */
+const SPREAD_SECONDS = 25;
+
 /** The records of messages whose invocation died go round as suspects, each at its own time. */
 export function separateSuspects(tasks: readonly Task[], now: number): void {
   for (const [index, task] of tasks.entries()) {
     task.update({ isSuspect: true });
-    if (task.is('pending')) task.waitUntil(now + (index % RECORDS_PER_MESSAGE) * SECOND);
+    if (task.is('pending')) task.waitUntil(now + (index % SPREAD_SECONDS) * SECOND);
   }
 }
 
@@ -52,7 +54,7 @@ export function queueHunt(
         breaker.probe === null && now >= wakeAt(last.at, last.at - first.at, UNDECIDED_RERUN_MAX_MS);
       if (next === 'undecided' && !isDue) return next;
       const wouldRatherBeAlone = groups.length > 1 && task.progress.hops <= HOPS_TO_RUN_ALONE;
-      return wouldRatherBeAlone ? now + Math.ceil(random() * RECORDS_PER_MESSAGE) * SECOND : 'run';
+      return wouldRatherBeAlone ? now + Math.ceil(random() * SPREAD_SECONDS) * SECOND : 'run';
     },
   };
 }

@@ -13,7 +13,14 @@ export interface QueuedRecord {
   replay?: ReplayTicket | undefined;
   /** Its position in its key's queue. */
   place?:
-    | { line: string; epoch: string; ticket: number; head: number; copied_at?: number | undefined }
+    | {
+        line: string;
+        epoch: string;
+        ticket: number;
+        head: number;
+        copied_at?: number | undefined;
+        lease_until?: number | undefined;
+      }
     | undefined;
   suspect?: true | undefined;
   call_limit?: number | undefined;
@@ -42,6 +49,7 @@ export function queuedRecord({ id, source, replay, progress }: Task): QueuedReco
           ticket: position.sequence,
           head: position.head,
           copied_at: position.copiedAt,
+          lease_until: position.leaseUntil,
         }
       : undefined,
     suspect: isSuspect || undefined,
@@ -70,6 +78,7 @@ export function taskFrom(record: QueuedRecord, source: Source, hops: number): Ta
           sequence: place.ticket,
           head: place.head,
           copiedAt: place.copied_at,
+          leaseUntil: place.lease_until,
         }
       : null,
     isSuspect: record.suspect ?? false,

@@ -9,6 +9,9 @@ const BAD_SHARE_WINDOW = { bad: 32, records: 100_000 };
 /** After a timeout calls are this much smaller. They then grow until they take this share of the timeout. */
 const AFTER_TIMEOUT = 1 / 4;
 const SHARE_OF_TIMEOUT = 1 / 2;
+/** From there they grow slowly, in case their time hardly depends on their size. */
+const SHARE_WITH_ROOM = 3 / 4;
+const GROWTH = 1.1;
 
 /**
  * Chooses the size of a batch handler's calls from the share of records that have failed alone. A failed call is
@@ -40,10 +43,14 @@ export class BatchSizes {
     return Math.min(this.#sizeFor(Math.max(this.#share, 1 / size)), Math.ceil(size / 2));
   }
 
-  /** Only a timeout makes calls smaller, since a slow call may be as slow with fewer records. */
-  noteSuccess(records: number, ms: number, timeout: number): void {
+  /**
+   * A slow call may be as slow with fewer records, so only trouble makes calls smaller: a timeout, or `wasSplit`, which
+   * says that a larger call with these records has failed, perhaps in another process.
+   */
+  noteSuccess(records: number, ms: number, timeout: number, wasSplit: boolean): void {
     const fits = Math.floor((records * timeout * SHARE_OF_TIMEOUT) / Math.max(ms, 1));
-    this.fitting = Math.min(Math.max(this.fitting, fits), this.most);
+    const grown = ms < timeout * SHARE_WITH_ROOM ? Math.floor(records * GROWTH) + 1 : records;
+    this.fitting = Math.min(Math.max(wasSplit ? 0 : this.fitting, fits, grown), this.most);
     this.#count(records, 0);
   }
 

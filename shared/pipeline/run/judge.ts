@@ -1,5 +1,5 @@
 /** Decides what becomes of a record that has failed: a retry, a hold or a dead letter. */
-import { ERROR_MESSAGE_MAX_CHARS, SECOND } from '../../base/limits.js';
+import { ERROR_MESSAGE_MAX_CHARS, MINUTE, SECOND } from '../../base/limits.js';
 import { backoff, scheduleLength } from '../../failure/backoff.js';
 import { classify } from '../../failure/classify.js';
 import { type FailureDescriber, failureDescriber } from '../../failure/describe.js';
@@ -11,12 +11,14 @@ import type { Config } from '../config.js';
 import type { ConsumerRecord } from '../options.js';
 import type { Leases } from '../ordering/leases.js';
 import { causeOf, type Failure, isDoubtful, isUnknown, type Task } from '../task.js';
+import { roundWakeTime } from '../wake-time.js';
 import type { Hooks } from './hooks.js';
 
 /** `onDeadLetter` gets this many errors of an invocation whose message was cut, and copies after that: all would not fit the heap. */
 const LONG_ERRORS_KEPT = 200;
 /** A key whose records each take this long to fail may get new ones faster than it gives them up. */
 const SLOW_FAILURE_MS = SECOND;
+const LONGEST_CATCH_UP_MS = 5 * MINUTE;
 
 /** Where an error arose. */
 export interface Origin {
@@ -95,14 +97,9 @@ export class Judge {
       const isItsCause = !failure.isShared || (failure.isUnavailable && task.failures > 0);
       task.update({ excuse, ...(isItsCause && { cause: causeOf(task, failure) }) });
     }
-    const { excuse, tries } = task.progress;
+    const { excuse } = task.progress;
     if (this.#hasRetryLeft(task, failure)) {
-      // In an outage no wait is longer than planned, so that all is done soon after its end.
-      const jitter = excuse ? (): number => random() / 2 : random;
-      task.fail(
-        failure,
-        failure.at + backoff(blame.policyOf(task.route), tries + 1, failure.retryAfter, jitter),
-      );
+      task.fail(failure, this.#retryAt(task, failure, random));
     } else {
       task.fail(failure, null);
       if (isDoubtful(failure) && excuse && blame.hasTimeLeft(task)) blame.hold(task);
@@ -110,18 +107,41 @@ export class Judge {
     if (record && task.isWaiting) hooks.retrying(record, error);
   }
 
-  /** When the second in a row of a key is given up after a slow failure, so are those behind it whose time is over. */
+  /**
+   * When the second in a row of a key is given up, so are those behind it whose time is over, if trying them would
+   * take so long that the key might never catch up.
+   */
   giveUpFollowers(task: Task, ms: number): void {
     const { blame, keyQueues } = this.#deps;
     const { failure, progress } = task;
-    if (ms < SLOW_FAILURE_MS || !task.is('dead') || !failure || !progress.excuse) return;
-    if (!this.#failsLikeTheOneAhead(task, failure)) return;
+    if (!task.is('dead') || !failure || !progress.excuse || !this.#failsLikeTheOneAhead(task, failure))
+      return;
+    const followers = ms < SLOW_FAILURE_MS ? [] : keyQueues.followersOf(task);
+    const end = followers.findIndex(
+      (other) => !other.is('pending') || other.replay || blame.hasTimeLeft(other),
+    );
+    const overdue = end < 0 ? followers : followers.slice(0, end);
+    if (overdue.length * ms < LONGEST_CATCH_UP_MS) return;
     const message = `Not tried, since the records ahead of it had failed for as long: ${failure.message}`;
-    for (const follower of keyQueues.followersOf(task)) {
-      if (!follower.is('pending') || follower.replay || blame.hasTimeLeft(follower)) return;
+    for (const follower of overdue) {
       follower.update({ cause: progress.cause });
       follower.fail({ ...failure, message }, null);
     }
+  }
+
+  /** In an outage no wait is longer than planned, so that all is done soon after its end, and its records wake together. */
+  #retryAt(task: Task, failure: Failure, random: () => number): number {
+    const { blame } = this.#deps;
+    const { excuse, tries, hold } = task.progress;
+    const { at, retryAfter } = failure;
+    const waitWith = (jitter: number): number =>
+      backoff(blame.policyOf(task.route), tries + 1, retryAfter, () => jitter);
+    if (!excuse) return at + waitWith(random());
+    if (hold) return Math.max(at + waitWith(0), blame.heldUntil(task));
+    if (!blame.isWidespread(task, failure)) return at + waitWith(random() / 2);
+    return waitWith(0) === waitWith(1)
+      ? at + waitWith(0)
+      : Math.max(at + retryAfter, roundWakeTime(at, waitWith(1 / 2), Math.floor));
   }
 
   #failsLikeTheOneAhead(task: Task, failure: Failure): boolean {

@@ -52,7 +52,12 @@ export class Outcomes {
   returned(call: Call, ms: number): void {
     const { route, jobs, controls, failed } = call;
     const { publisher, judge, stats } = this.#scope;
-    route.batch?.sizes.noteSuccess(jobs.length, ms, route.timeout);
+    route.batch?.sizes.noteSuccess(
+      jobs.length,
+      ms,
+      route.timeout,
+      jobs[0]?.task.progress.callLimit === jobs.length,
+    );
     route.earlyTimeout.noteSuccess(jobs.length, ms);
     for (const job of jobs) {
       const { task } = job;
