@@ -8,7 +8,7 @@ import type { Ports } from '../../ports.js';
 import type { Deadline } from '../deadline.js';
 import type { Memory } from '../memory.js';
 import type { Order } from '../ordering/order.js';
-import type { RunOptions } from '../run/runner.js';
+import type { RunOptions } from '../run/run-scope.js';
 import type { Task } from '../task.js';
 import type { Breaker } from './breaker.js';
 import { SlowStart } from './slow-start.js';

@@ -6,7 +6,7 @@ import { NOT_RUN } from './invocation-facts.js';
 import type { Job, Jobs } from './jobs.js';
 import type { Origin } from './judge.js';
 import type { RecordView } from './record-view.js';
-import type { RunScope } from './runner.js';
+import type { RunScope } from './run-scope.js';
 
 /** The error for work that is still running, and whether it has had its chance. If not, it spends no attempt. */
 export function timeoutAfter(

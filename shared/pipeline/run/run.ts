@@ -14,7 +14,7 @@ import type { Origin } from './judge.js';
 import { Outcomes, timeoutAfter } from './outcomes.js';
 import type { RecordView } from './record-view.js';
 import type { RouteQueue } from './route-queue.js';
-import type { RunOptions, RunScope } from './runner.js';
+import type { RunOptions, RunScope } from './run-scope.js';
 import { Watchdog, type Watched } from './watchdog.js';
 
 /** Handlers that never wait would starve timers and sockets, so the event loop gets a turn this often. */

@@ -1,52 +1,15 @@
 /** Runs records through the handler, whichever form it has: one at a time, in batches, or both by route. */
-import type { Context } from 'aws-lambda';
 import { lazily } from '../../base/lazily.js';
 import { SECOND } from '../../base/limits.js';
-import type { Ports } from '../../ports.js';
 import { within } from '../call-timeout.js';
-import type { Config } from '../config.js';
-import type { Deadline } from '../deadline.js';
-import type { Memory } from '../memory.js';
-import type { Order } from '../ordering/order.js';
-import type { RouteConfig } from '../routes.js';
-import type { StateTable } from '../state-table.js';
 import type { Task } from '../task.js';
-import type { Judge } from './judge.js';
-import type { Publisher } from './publisher.js';
 import { RateLimiter } from './rate-limiter.js';
 import { RouteQueue } from './route-queue.js';
 import { Run } from './run.js';
+import type { RunnerDependencies, RunOptions, RunScope } from './run-scope.js';
 
 /** A batch from Kafka waits no longer for one route's rate. The rest of that route's records wait in SQS. */
 const ROUTE_RATE_WAIT_MS = SECOND;
-
-export interface RunOptions {
-  concurrency: number;
-  /** Stop once so many keys have failed in a row. */
-  stopAfter: number;
-  /** Give each record a call of its own, so that each has its own outcome. */
-  alone: boolean;
-  /** See `early-timeout.ts`. */
-  timesOutEarly: boolean;
-}
-
-export interface RunnerDependencies {
-  config: Config;
-  ports: Pick<Ports, 'clock' | 'random'>;
-  lambda: Context;
-  origin: 'kafka' | 'queue';
-  deadline: Deadline;
-  table: StateTable;
-  memory: Pick<Memory, 'timedOutTries'>;
-  order: Order;
-  judge: Judge;
-  publisher: Publisher;
-}
-
-export interface RunScope extends RunnerDependencies {
-  /** Calls of the handler in this invocation, a sample of their milliseconds, and the batch routes where one succeeded. */
-  stats: { calls: number; latencies: number[]; succeededOn: Set<RouteConfig> };
-}
 
 /** For each route, those that bind it. */
 function rateLimiters({
