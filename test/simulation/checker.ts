@@ -1,5 +1,5 @@
 /** Judges whether a history kept every record, unchanged. No checker shares code with the pipeline. */
-import { type History, type Kind, type Line, lettersIn, type Produced } from './history.js';
+import { type Call, type History, type Kind, type Line, lettersIn, type Produced } from './history.js';
 import { type Finding, Observed } from './observed.js';
 import { checkResults } from './results.js';
 import { LEAST_JITTER, MINUTE } from './scenario.js';
@@ -140,7 +140,12 @@ class Checker extends Observed {
       );
     }
     if (letter.error_message.startsWith('Not tried')) return this.wasTooFarBehind(record, letter);
-    const failures = calls.filter((call) => call.result === 'failed').length + times(failedSends);
+    // A transaction can fail before it has been given any output.
+    const mayNotHaveCommitted = ({ result, invocation }: Call) =>
+      this.history.isExactlyOnce && result === 'succeeded' && invocation.metFault;
+    const failures =
+      calls.filter((call) => call.result === 'failed' || mayNotHaveCommitted(call)).length +
+      times(failedSends);
     if (letter.error_type !== 'MAX_RETRIES_EXCEEDED' || failures === 0) return false;
     return failures > retries || this.usedUpItsTimeBehind(record, letter);
   }
