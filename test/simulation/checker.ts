@@ -178,11 +178,14 @@ class Checker extends Observed {
 
   /** The erased key's records are gone, with their ledger, and every other line is as it was written. */
   checkErasure(erasedKey: string) {
-    const { archive, finalArchive, produced } = this.history;
+    const { archive, finalArchive, produced, firstErasureAt } = this.history;
     const erasedIds = new Set(produced.filter(({ key }) => key === erasedKey).map(({ id }) => id));
     for (const area of ['dead-letters', 'quarantine', 'ledger']) {
       const left = lettersIn(finalArchive, area);
-      if (left.some(({ id }) => erasedIds.has(id)))
+      // A replay that was under way may still note that a record passed. That holds its id alone, as the receipt does.
+      const isLateNote = ({ event, at, failure }: Line) =>
+        event && !failure && Date.parse(at) >= firstErasureAt;
+      if (left.some((line) => erasedIds.has(line.id) && !isLateNote(line)))
         this.find('left a trace', `an erased record is still in ${area}/`);
       const kept = new Set(left.map((line) => JSON.stringify(line)));
       const missing = lettersIn(archive, area).find(

@@ -41,7 +41,7 @@ export function costsOf(history: History) {
   // In a partial outage a record needs 1 / (1 - share) tries on average.
   const share = Math.max(0, ...outages.map((outage) => outage.share ?? 0));
   const probes = failing.length > 0 ? sum(outages.map(({ from, to }) => to - from)) / PROBE_INTERVAL : 0;
-  const replayed = calls.length - live.length;
+  const replayed = calls.length - live.length + history.failedReplaySteps.length * history.letters.length;
   const tries =
     produced.length + failing.length * (retries + 1 / (1 - share)) + replayed + redelivered + probes;
   // With key ordering, a batch handler runs again what followed a failed record.

@@ -37,6 +37,7 @@ export class Environment {
   readonly redriven: string[] = [];
   readonly copied = new Set<string>();
   readonly automaticReplays = new Set<string>();
+  readonly failedReplaySteps: number[] = [];
   readonly rewinds: History['rewinds'] = [];
   readonly committedAt = new Map<string, number>();
   readonly logs: any[] = [];

@@ -10,6 +10,8 @@ const TIME_TO_RECOVER = 10 * MINUTE;
 const TIME_TO_CATCH_UP = 5 * MINUTE;
 /** How long a healthy record may wait with nothing to explain it, as behind a burst of failing ones. */
 const LONGEST_HOLD = 2 * MINUTE;
+/** A key's queue moves on without a replayed record that was never sent: 5 minutes, and two looks up to 15 apart. */
+const TIME_TO_MISS_REPLAY = 35 * MINUTE;
 const VISIBILITY_TIMEOUTS = 6;
 
 type Span = [from: number, to: number];
@@ -32,6 +34,8 @@ class Fairness extends Observed {
   readonly trouble: Span[];
   /** While the API was down, which is trouble only for the records that call it. */
   readonly apiTrouble: Span[];
+  /** While a replay that failed may have left the keys of its records blocked. */
+  readonly replayTrouble: Span[];
 
   constructor(history: History) {
     super(history);
@@ -40,6 +44,7 @@ class Fairness extends Observed {
       (via === 'queue' ? VISIBILITY_TIMEOUTS * functionTimeout : 0) + 30 * SECOND;
     const untilRecovered = ({ from, to }: { from: number; to: number }): Span => [from, to + TIME_TO_RECOVER];
     this.apiTrouble = outages.filter(({ service }) => service === 'api').map(untilRecovered);
+    this.replayTrouble = history.failedReplaySteps.map((at) => [at - MINUTE, at + TIME_TO_MISS_REPLAY]);
     const waitsForApi = ({ via, from, to }: Invocation) =>
       via === 'kafka' && outages.some((api) => api.service === 'api' && api.from <= to && from < api.to);
     this.trouble = [
@@ -64,6 +69,7 @@ class Fairness extends Observed {
       );
       return [
         ...(callsApi ? this.apiTrouble : []),
+        ...(name !== record.name && this.lettersOf(name).length > 0 ? this.replayTrouble : []),
         ...failures.map(({ from, at }, index): Span => {
           return [from, at + MOST_JITTER * waitAfter(Math.min(index + 1, retries)) + catchUp];
         }),

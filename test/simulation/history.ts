@@ -151,11 +151,14 @@ export interface History {
   quarantined: Line[];
   ledger: Line[];
   erasedKey: string | null;
+  firstErasureAt: number;
   /** Records that were in an invocation that something other than a record killed, once for each time. */
   killedWith: string[];
   /** Records that reached the retry queue, or may have, more often than was meant. */
   copied: Set<string>;
   automaticReplays: Set<string>;
+  /** When a step of a replay failed, or its process died. */
+  failedReplaySteps: number[];
   /** Records that SQS gave up on. */
   redriven: string[];
   /** The function said that it had archived dead letters which the DLQ topic would not get. */

@@ -29,6 +29,7 @@ function worker(environment: Environment) {
         });
       } catch (thrown) {
         environment.logs.push({ thrown, at: environment.elapsed });
+        environment.failedReplaySteps.push(environment.time.now);
         if (retries === RETRIES) throw thrown;
         await environment.time.sleep(environment.random.between(0, FIRST_WAIT * 2 ** retries));
       }
