@@ -27,6 +27,7 @@ const GROUPS: Record<string, [module: string, name: string, needsServers?: true]
   memory: ['memory', 'fullBatchRows', true],
   transactions: ['exactly-once', 'transactionRows', true],
   inbox: ['exactly-once', 'inboxRows', true],
+  'dlq-waiting': ['../waiting', 'dlqWaitingRows', true],
   stream: ['end-to-end', 'endToEndRows', true],
 };
 

@@ -21,6 +21,7 @@ import {
 } from '../ledger/erasures.js';
 import { readOrderRules } from '../pipeline/ordering/rules.js';
 import { releaseDeadLetters } from '../pipeline/ordering/strict.js';
+import { removeSamples } from '../pipeline/waiting/samples.js';
 import type { Clock, ErasableArchive, Queue, StateStore } from '../ports.js';
 import { type Reader, visitCopies } from './copies.js';
 import { type DecodeJson, Finder } from './find.js';
@@ -146,6 +147,8 @@ class Erasure {
       const receipt = resumed ?? (newIn(work) && this.#newReceipt(work, by, reason));
       // Its receipt comes first, so that the records are not sent while earlier erasures are finished.
       if (receipt && !resumed) await writeReceipt(archive, receipt);
+      // The sample errors of `dlq waiting` are of records that no selection can name yet, so all of them go.
+      if (this.deps.state) await removeSamples(this.deps.state);
       const finished = [];
       for (const one of earlier) if (isNothing(await this.#carryOut(one.id))) finished.push(one);
       if (!receipt) return report(NOTHING_LEFT, finished);

@@ -2,6 +2,7 @@ import type { Ports } from '../ports.js';
 import { PooledEvidence } from './breaker/pooled-evidence.js';
 import { ProbePacing } from './breaker/probe.js';
 import type { SlowStart } from './breaker/slow-start.js';
+import { Tally } from './waiting/tally.js';
 
 /** What a process remembers between invocations. None of it is needed to keep a record. */
 export interface Memory {
@@ -10,6 +11,9 @@ export interface Memory {
   readonly pacing: ProbePacing;
   /** By cause. */
   readonly slowStarts: Map<string, SlowStart>;
+  readonly tally: Tally;
+  /** When it stored a sample error, by fingerprint. */
+  readonly sampledAt: Map<string, number>;
   /** Tries that have timed out and are still running. */
   timedOutTries: number;
   /** The tokens of isolated runs that ended well, and whose crash markers could not be removed. */
@@ -35,6 +39,8 @@ export function memoryOf(runtime: Pick<Ports, 'random'>): Memory {
       evidence: new PooledEvidence(),
       pacing: new ProbePacing(),
       slowStarts: new Map(),
+      tally: new Tally(),
+      sampledAt: new Map(),
       timedOutTries: 0,
       survivedRuns: new Set(),
       hasAnnouncedOrder: false,

@@ -56,7 +56,7 @@ function huntIn(stages: Stages): (origin: HuntOrigin) => Promise<void> {
 
 /** Returns only when every record is safe. Otherwise it throws, and Lambda delivers the batch again. */
 async function handleKafkaBatch(stages: Stages, event: KafkaEvent): Promise<undefined> {
-  const { runtime, config, memory, table, order, announcer, breaker, delivery, settling } = stages;
+  const { runtime, config, memory, table, order, announcer, breaker, delivery, settling, waits } = stages;
   const { clock } = runtime;
 
   // Intake
@@ -65,7 +65,7 @@ async function handleKafkaBatch(stages: Stages, event: KafkaEvent): Promise<unde
 
   // Admit. A healthy batch makes this one call to the table. Neither order nor marks can be kept without it.
   const blockedKeys = new BlockedKeys(
-    { ports: runtime, rules: config.order, order, table, memory },
+    { ports: { ...runtime, tally: waits.joins }, rules: config.order, order, table, memory },
     partitions,
   );
   const markers = partitions.map((partition) => new BatchMarker(table, clock, partition));
@@ -79,7 +79,8 @@ async function handleKafkaBatch(stages: Stages, event: KafkaEvent): Promise<unde
 
   const settle = async (ended: readonly Task[]): Promise<void> => {
     breaker.blame.startClocks(ended);
-    await delivery.settle(ended, () => settleFromKafka(settling, ended, blockedKeys));
+    await delivery.settle(ended, () => settleFromKafka(settling, ended, blockedKeys, waits));
+    await waits.store();
     await finish(stages, ended, { [METRICS.received]: ended.length });
   };
 
@@ -112,19 +113,22 @@ async function handleKafkaBatch(stages: Stages, event: KafkaEvent): Promise<unde
 
 /** Names the messages that hold a record that is not safe. SQS delivers those again. */
 async function handleQueueBatch(stages: Stages, event: SQSEvent): Promise<SQSBatchResponse> {
-  const { runtime, table, deadline, announcer, breaker, leases, settling } = stages;
+  const { runtime, table, deadline, announcer, breaker, leases, settling, waits } = stages;
   const batch = new QueueBatch(settling, table, deadline);
 
   // Intake
   const { tasks, crashed } = await batch.read(event);
+  if (tasks.length > 0) await table.read([...breaker.reads, ...announcer.reads, ...waits.reads], 'optional');
+  waits.wake(tasks);
+  waits.noteCrashed(crashed);
   const due = tasks.filter((task) => task.is('pending'));
-  if (due.length > 0) await table.read([...breaker.reads, ...announcer.reads], 'optional');
   if (due.length > 0 || batch.asksForRules) await announcer.announce(table, batch.asksForRules);
 
   // Admit. After a crash nothing runs: another would use up the receives of messages that had no part in it.
   if (crashed.length > 0) separateSuspects(crashed, runtime.clock.now());
   else if (due.length > 0 && (await breaker.admitRetries(due))) {
     await leases.lookUp(due);
+    waits.hastenFollowers(due);
     const unordered = due
       .filter((task) => task.is('pending') && !task.progress.position)
       .map((task) => [task]);
@@ -140,8 +144,9 @@ async function handleQueueBatch(stages: Stages, event: SQSEvent): Promise<SQSBat
   // Settle
   const all = [...tasks, ...leases.copies];
   breaker.blame.startClocks(due);
-  const unsafe = await settleFromQueue(settling, all, leases);
+  const unsafe = await settleFromQueue(settling, all, leases, waits);
   const response = await batch.acknowledge(unsafe);
+  await waits.store();
   const settled = all.filter((task) => !unsafe.has(task) && !task.is('duplicate'));
   if (settled.length > 0) await finish(stages, settled, {});
   return response;

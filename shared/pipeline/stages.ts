@@ -16,6 +16,8 @@ import { Runner } from './run/runner.js';
 import type { Runtime } from './runtime.js';
 import type { SettleScope } from './settle/outcomes.js';
 import { StateTable } from './state-table.js';
+import { RetryRequests } from './waiting/retry-requests.js';
+import { Waits } from './waiting/waits.js';
 
 export interface Stages {
   runtime: Runtime;
@@ -32,6 +34,7 @@ export interface Stages {
   publisher: Publisher;
   delivery: Delivery;
   settling: SettleScope;
+  waits: Waits;
 }
 
 export async function createStages(
@@ -46,10 +49,23 @@ export async function createStages(
   const table = new StateTable(runtime, timeLeft);
   const order = new Order(config.order, origin);
   const announcer = new RulesAnnouncer(config.order, memory);
-  const leases = new Leases(runtime, table, deadline, config.order.ordering === 'strict');
-  const breaker = new Breaker({ runtime, config, origin, table, memory, order, timeLeft });
+  const requests = new RetryRequests();
+  const leases = new Leases(
+    { ...runtime, tally: memory.tally },
+    table,
+    deadline,
+    config.order.ordering === 'strict',
+  );
+  const breaker = new Breaker({ runtime, config, origin, table, memory, order, requests, timeLeft });
   const hooks = new Hooks(config, runtime);
-  const judge = new Judge({ config, ports: runtime, hooks, blame: breaker.blame, keyQueues: leases });
+  const judge = new Judge({
+    config,
+    ports: runtime,
+    hooks,
+    blame: breaker.blame,
+    requests,
+    keyQueues: leases,
+  });
   const publisher = new Publisher(runtime, judge, timeLeft);
   const delivery = config.isExactlyOnce
     ? new (await import('./exactly-once/exactly-once.js')).ExactlyOnce({
@@ -98,5 +114,6 @@ export async function createStages(
     publisher,
     delivery,
     settling,
+    waits: new Waits({ settling, table, memory, breaker, requests }),
   };
 }

@@ -8,6 +8,7 @@ import type { ReplayTicket } from '../ledger/outcomes.js';
 import { recordId } from '../record/id.js';
 import type { Source } from '../record/source.js';
 import type { Position } from './ordering/key-queue.js';
+import type { WaitLabel } from './waiting/label.js';
 
 /** Times in this file are epoch milliseconds. */
 export interface Failure extends Classification, DescribedFailure {
@@ -87,6 +88,7 @@ export interface Progress {
   readonly cause: string | null;
   readonly excuse: Excuse | null;
   readonly hold: Hold | null;
+  readonly label: WaitLabel | null;
   /** That of its partition when it was read: see `new-run.ts`. */
   readonly run: string | undefined;
   /** See `envelope/steps.ts`. */
@@ -105,6 +107,7 @@ export const NO_PROGRESS: Progress = {
   cause: null,
   excuse: null,
   hold: null,
+  label: null,
   run: undefined,
   steps: undefined,
 };

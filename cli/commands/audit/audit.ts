@@ -25,6 +25,7 @@ const HEADINGS: Record<Imbalance['kind'], string> = {
   'sent-without-outcome': 'Replayed, with no outcome',
   'missing-from-quarantine': 'Quarantined in the ledger, but not in the quarantine',
   'stuck-key': 'Blocked keys whose first record is overdue',
+  'parked-key': 'Keys that wait behind a dead letter that is gone',
   unreadable: 'Objects that cannot be read',
 };
 

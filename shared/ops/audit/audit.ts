@@ -4,6 +4,7 @@ import { auditLedger, type LedgerFinding } from '../../archive/audit-ledger.js';
 import { HOUR } from '../../base/limits.js';
 import { AREAS } from '../../envelope/archive-layout.js';
 import { auditBlockedKeys } from './blocked-keys.js';
+import { auditParkedKeys } from './parked-keys.js';
 import { auditSinks, type SinkAudit } from './sinks.js';
 import type { AuditDependencies, AuditOptions, Imbalance } from './types.js';
 
@@ -31,6 +32,7 @@ export async function audit(deps: AuditDependencies, options: AuditOptions): Pro
   if (kafka) for (const area of AREAS) areas.push(await auditSinks(deps, kafka, area, options));
   const ledger = await auditLedger(deps, window, { graceMs: queued > 0 ? QUEUED_GRACE_MS : 0, repair });
   const keys = await auditBlockedKeys(deps, queued, repair);
+  const parked = await auditParkedKeys(deps, { queued, repair });
 
   const ofLedger =
     (kind: Imbalance['kind'], verb: string) =>
@@ -47,6 +49,7 @@ export async function audit(deps: AuditDependencies, options: AuditOptions): Pro
     ...ledger.sentWithoutOutcome.map(ofLedger('sent-without-outcome', 'sent')),
     ...ledger.quarantinedWithoutObject.map(ofLedger('missing-from-quarantine', 'quarantined')),
     ...keys.imbalances,
+    ...parked,
     ...ledger.unreadable
       .filter(({ key }) => !named.has(key))
       .map(

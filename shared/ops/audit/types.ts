@@ -20,6 +20,7 @@ export const IMBALANCES = [
   'sent-without-outcome',
   'missing-from-quarantine',
   'stuck-key',
+  'parked-key',
   'unreadable',
 ] as const;
 

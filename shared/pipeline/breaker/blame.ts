@@ -16,6 +16,7 @@ import {
   routeOfCause,
   type Task,
 } from '../task.js';
+import type { RetryRequests } from '../waiting/retry-requests.js';
 import { CAUSES, DEFAULT_HOLD_MS } from './causes.js';
 import { isWidespread } from './evidence.js';
 import type { PauseState } from './pause-state.js';
@@ -36,17 +37,20 @@ export class Blame {
   readonly #clock: Clock;
   readonly #pause: PauseState;
   readonly #evidence: PooledEvidence;
+  readonly #requests: RetryRequests;
 
   constructor(
     config: Pick<Config, 'breaker' | 'routes' | 'retry'>,
     clock: Clock,
     pause: PauseState,
     evidence: PooledEvidence,
+    requests: RetryRequests,
   ) {
     this.#config = config;
     this.#clock = clock;
     this.#pause = pause;
     this.#evidence = evidence;
+    this.#requests = requests;
   }
 
   policyOf(route: number): RetryPolicy {
@@ -91,7 +95,8 @@ export class Blame {
   /** Whether its hold has not run out. A schedule that is longer than the hold comes before it. */
   hasTimeLeft(task: Task): boolean {
     const { breaker } = this.#config;
-    if (!breaker || this.#pause.phase === 'expired') return false;
+    if (!breaker || this.#pause.phase === 'expired' || this.#requests.givesUp(task, task.failure))
+      return false;
     const hold = breaker.maxPause ?? DEFAULT_HOLD_MS;
     const { cause } = task.progress;
     const schedule = scheduleLength(this.policyOf(cause === null ? task.route : routeOfCause(cause)));

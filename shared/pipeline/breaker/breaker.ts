@@ -11,6 +11,7 @@ import type { Order } from '../ordering/order.js';
 import type { Runtime } from '../runtime.js';
 import type { Read, StateTable } from '../state-table.js';
 import { type Failure, isDoubtful, type Task } from '../task.js';
+import type { RetryRequests } from '../waiting/retry-requests.js';
 import { Blame } from './blame.js';
 import { CAUSES, type CauseRules, DEFAULT_HOLD_MS } from './causes.js';
 import { addToTally } from './error-budget.js';
@@ -26,6 +27,7 @@ export interface BreakerDependencies {
   table: StateTable;
   memory: Memory;
   order: Order;
+  requests: RetryRequests;
   timeLeft: TimeLeft;
 }
 
@@ -43,7 +45,7 @@ export class Breaker {
   readonly #startedAt: number;
   /** Records whose outcomes a review has counted before their run was over. */
   readonly #counted = new Set<Task>();
-  /** Set when a record has been held for the user's `maxPause`, which a new pause must not prolong. */
+  /** Set when a record has been held for the user's `maxPause`, which a new pause must not prolong, or is given up. */
   #ignoresPause = false;
 
   constructor(deps: BreakerDependencies) {
@@ -52,7 +54,7 @@ export class Breaker {
     this.#startedAt = runtime.clock.now();
     memory.evidence.enough = Math.min(config.breaker?.keys ?? 0, STREAK_MAX_KEYS);
     this.state = new PauseState(runtime, table, memory.pacing, config.breaker);
-    this.blame = new Blame(config, runtime.clock, this.state, memory.evidence);
+    this.blame = new Blame(config, runtime.clock, this.state, memory.evidence, deps.requests);
   }
 
   get reads(): Read[] {
@@ -112,16 +114,27 @@ export class Breaker {
 
   /** False, having held them, when these queued records may not run now. */
   async admitRetries(tasks: readonly Task[]): Promise<boolean> {
-    const { runtime, memory } = this.#deps;
+    const { runtime, memory, requests } = this.#deps;
     const now = runtime.clock.now();
     const pause = this.state.open;
-    if (!pause) return true;
+    const givesUp = tasks.some((task) => requests.givesUp(task));
+    if (!pause) {
+      this.#ignoresPause = givesUp;
+      return true;
+    }
     emitPause(runtime, pause);
     const isOverdue = (task: Task): boolean => task.progress.excuse !== null && !this.blame.hasTimeLeft(task);
     this.#ignoresPause = pause.countsAsWait === true && tasks.some(isOverdue);
     const { probe } = this;
     // Only running them can drain a backlog.
     if (probe === null || probe === 'queue-depth') return true;
+    // What `dlq retry` asks for is a probe out of turn, and with `--give-up` all of it runs.
+    const asked = requests.askedFor(tasks);
+    if (probe !== 'none' && asked.size > 0) {
+      this.hold(tasks.filter((task) => !asked.has(task)));
+      this.#ignoresPause = givesUp;
+      return true;
+    }
     if (probe === 'sample' && memory.pacing.allows(RETRY_QUEUE, now, 0, 0)) return true;
     if (probe === 'isolated-run') {
       // Records that are not suspects are the likeliest to survive, so suspects must not take their probe.
@@ -201,9 +214,9 @@ export class Breaker {
     times: { first: number; last: number } | null,
     hasFollowers: boolean,
   ): Promise<boolean> {
-    const { config, memory, runtime, origin } = this.#deps;
+    const { config, memory, runtime, origin, requests } = this.#deps;
     // A replayed record has failed before, and the quarantine keeps it.
-    if (!config.breaker || task.replay) return true;
+    if (!config.breaker || task.replay || requests.givesUp(task)) return true;
     if (!times) return false;
     const { evidence } = memory;
     const now = runtime.clock.now();

@@ -9,10 +9,11 @@ import { callTimeout, within } from '../call-timeout.js';
 import type { Deadline } from '../deadline.js';
 import { PARALLEL_REQUESTS } from '../limits.js';
 import { emitMetrics, logTrouble } from '../log.js';
+import { memoryOf } from '../memory.js';
 import { claimMessage, releaseClaim } from '../retry-queue/claims.js';
 import { parseQueueMessage, type QueueMessage, type RetryMessage } from '../retry-queue/queue-message.js';
 import { sendItems, sendMessages } from '../retry-queue/queue-sender.js';
-import { taskFrom } from '../retry-queue/queued-record.js';
+import { type QueuedRecord, taskFrom } from '../retry-queue/queued-record.js';
 import { nextTryAt } from '../settle/defer.js';
 import { flushDeferred } from '../settle/deferred-writes.js';
 import { abandon } from '../settle/last-resort.js';
@@ -30,6 +31,8 @@ interface Delivery {
   safe: readonly number[];
   /** By the index of their item. */
   tasks: Map<number, Task>;
+  /** The record under whose label the message was counted. */
+  first?: QueuedRecord | undefined;
   /** It must come again, whatever becomes of its tasks. */
   isFailed: boolean;
 }
@@ -113,11 +116,15 @@ export class QueueBatch {
   /** Notes how far each message got, and names those that must come again. */
   async acknowledge(unsafe: ReadonlyMap<Task, unknown>): Promise<SQSBatchResponse> {
     const now = this.#scope.runtime.clock.now();
+    const { tally } = memoryOf(this.#scope.runtime);
     const failures = await pMap(
       this.#deliveries,
-      async ({ record, isClaimed, safe, tasks, isFailed }) => {
+      async ({ record, isClaimed, safe, tasks, first, isFailed }) => {
         const settled = [...tasks].filter(([, task]) => !unsafe.has(task)).map(([index]) => index);
         const isDone = !isFailed && settled.length === tasks.size;
+        for (const task of tasks.values())
+          if (!unsafe.has(task)) tally.noteRecord(task.source, task.arrivedWith, -1);
+        if (isDone && first) tally.noteMessage(first.source, first.label, -1);
         if (isClaimed)
           await this.#table.cleanUp((state) =>
             releaseClaim(state, record, now, isDone ? 'all' : [...safe, ...settled]),
@@ -159,6 +166,7 @@ export class QueueBatch {
       hasCrashed: claim?.hasCrashed ?? Number(record.attributes?.ApproximateReceiveCount) > 1,
       safe,
       tasks: opened instanceof Map ? opened : new Map(),
+      first: message.kind === 'retry' && opened instanceof Map ? message.items[0] : undefined,
       isFailed: opened === false,
     };
   }

@@ -9,7 +9,7 @@ import { OPTIONAL_STATE_TIMEOUT_MS, type Read, type StateTable } from '../state-
 import type { Task } from '../task.js';
 import { eachQueue, joinQueue } from './joining.js';
 import { join, type KeyQueue, kafkaEntry, lengthOf, noteBatch, park } from './key-queue.js';
-import { queueName, readQueues } from './key-queue-store.js';
+import { type KeyQueuePorts, queueName, readQueues } from './key-queue-store.js';
 import type { Order } from './order.js';
 import { type OrderRules, orderKeyOf, WHOLE_PARTITION } from './rules.js';
 import {
@@ -27,7 +27,7 @@ const SWEEP_INTERVAL_MS = 30 * SECOND;
 const PARTITION_QUEUE_MAX = 10_000;
 
 export interface BlockedKeysDependencies {
-  ports: Pick<Ports, 'state' | 'clock' | 'random'>;
+  ports: KeyQueuePorts & Pick<Ports, 'random'>;
   rules: OrderRules;
   order: Order;
   table: StateTable;

@@ -8,7 +8,7 @@ import type { Task } from '../task.js';
 import { roundWakeTime } from '../wake-time.js';
 import { positionOf, storeCopies } from './copies.js';
 import { type Joined, type KeyQueue, leave, newQueue, type Position, park, stateIn } from './key-queue.js';
-import { changeQueue } from './key-queue-store.js';
+import { changeQueue, type KeyQueuePorts, partitionOf } from './key-queue-store.js';
 
 /** A blocked record that has a copy stays away this much longer for each record ahead of it. */
 const WAIT_PER_RECORD_AHEAD_MS = 20;
@@ -52,16 +52,22 @@ export function byQueue(tasks: readonly Task[]): Map<string, Task[]> {
   );
 }
 
+/** What its queue notes of a head. */
+export function asFirst(task: Task | null | undefined): KeyQueue['first'] {
+  return task?.progress.label ? { offset: task.source.offset, label: task.progress.label } : undefined;
+}
+
 /** Gives one key's records their positions. One that its queue knows to be settled is a duplicate. */
 export async function joinQueue(
-  ports: Pick<Ports, 'state' | 'clock' | 'random'>,
+  ports: KeyQueuePorts & Pick<Ports, 'random'>,
   name: string,
   tasks: readonly Task[],
   join: (queue: KeyQueue, dueAt: number) => Joined,
 ): Promise<void> {
   const now = ports.clock.now();
   const dueAt = Math.max(tasks[0]?.notBefore ?? 0, now);
-  const { queue, sequences, withoutCopy } = await changeQueue(ports, name, (current) => {
+  const { state, clock, tally } = ports;
+  const { queue, sequences, withoutCopy, oldTail } = await changeQueue({ state, clock }, name, (current) => {
     const joined = join(current ?? newQueue(randomName(ports.random)), dueAt);
     const waiting = joined.sequences.filter((sequence) => sequence !== null);
     const hasHead = waiting[0] === joined.queue.head;
@@ -69,7 +75,13 @@ export async function joinQueue(
     const withoutCopy = joined.queue.parked ? waiting.length : hasHead ? BLOCKED_PER_MESSAGE : 0;
     const hasCopies = joined.queue.hasCopies || waiting.length > withoutCopy;
     const cause = (hasHead && tasks[0]?.isWaiting && tasks[0].progress.cause) || joined.queue.cause;
-    return { ...joined, queue: { ...joined.queue, hasCopies, cause }, withoutCopy };
+    const first = (hasHead && asFirst(tasks[0])) || joined.queue.first;
+    return {
+      ...joined,
+      queue: { ...joined.queue, hasCopies, cause, first },
+      withoutCopy,
+      oldTail: current?.tail ?? 0,
+    };
   });
   const joined = tasks.filter((task, index) => {
     const sequence = sequences[index] ?? null;
@@ -78,8 +90,14 @@ export async function joinQueue(
     else task.update({ position: { queue: name, epoch: queue.epoch, sequence, head: queue.head } });
     return sequence !== null;
   });
-  if (joined.length > withoutCopy)
-    await storeCopies(ports.state, joined.slice(withoutCopy), now).catch(() => {});
+  // Those that had joined before count too, since a batch that fails counts nothing.
+  const places = joined.map((task) => positionOf(task).sequence);
+  tally?.noteQueue(partitionOf(name).partition, queue, 1, {
+    length: places.length,
+    hasHead: places[0] === queue.head,
+  });
+  tally?.noteUnsure(places.filter((sequence) => sequence < oldTail).length, now);
+  if (joined.length > withoutCopy) await storeCopies(state, joined.slice(withoutCopy), now).catch(() => {});
   for (const task of joined) {
     if (positionOf(task).sequence !== queue.head) task.waitUntil(nextLookAt(queue, positionOf(task), now));
   }
@@ -87,7 +105,7 @@ export async function joinQueue(
 
 /** Changes the queues of records that will not run, wherever they stand, for a caller that holds no lease. */
 function changeQueuesOf(
-  ports: Pick<Ports, 'state' | 'clock'>,
+  ports: KeyQueuePorts,
   tasks: readonly Task[],
   change: (queue: KeyQueue, tasks: Task[]) => KeyQueue,
 ): Promise<Map<Task, unknown>> {
@@ -104,10 +122,7 @@ function changeQueuesOf(
 }
 
 /** A dead letter that had kept its place, and is not sent after all, keeps it still. */
-export function leaveQueues(
-  ports: Pick<Ports, 'state' | 'clock'>,
-  tasks: readonly Task[],
-): Promise<Map<Task, unknown>> {
+export function leaveQueues(ports: KeyQueuePorts, tasks: readonly Task[]): Promise<Map<Task, unknown>> {
   return changeQueuesOf(ports, tasks, (queue, leaving) => {
     const sequences = leaving.map((task) => positionOf(task).sequence);
     return leave(
@@ -119,10 +134,7 @@ export function leaveQueues(
 }
 
 /** Under strict order, for records that have become dead letters. */
-export function parkInQueues(
-  ports: Pick<Ports, 'state' | 'clock'>,
-  tasks: readonly Task[],
-): Promise<Map<Task, unknown>> {
+export function parkInQueues(ports: KeyQueuePorts, tasks: readonly Task[]): Promise<Map<Task, unknown>> {
   return changeQueuesOf(ports, tasks, (queue, dead) =>
     dead.reduce((parked, task) => park(parked, task.id, positionOf(task).sequence), queue),
   );

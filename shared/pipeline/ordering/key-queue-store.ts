@@ -7,6 +7,7 @@ import { checkVersion } from '../../envelope/envelope.js';
 import type { Ports, StateItem, StateKey, StateStore } from '../../ports.js';
 import type { Source } from '../../record/source.js';
 import { changeItem } from '../state-table.js';
+import type { Tally } from '../waiting/tally.js';
 import { type KeyQueue, lengthOf, newQueue } from './key-queue.js';
 import { WHOLE_PARTITION } from './rules.js';
 
@@ -47,6 +48,9 @@ function fromStored(item: StateItem<StoredQueue> | null | undefined): KeyQueue |
   };
 }
 
+/** With `tally`, a change of a queue is counted for `dlq waiting`. */
+export type KeyQueuePorts = Pick<Ports, 'state' | 'clock'> & { tally?: Tally };
+
 /** A queue as it was last read or written. */
 export interface QueueItem {
   queue: KeyQueue | null;
@@ -58,6 +62,11 @@ export function queueName({ topic, partition }: Pick<Source, 'topic' | 'partitio
   const hash =
     key === WHOLE_PARTITION ? '0'.repeat(HASH_DIGITS) : sha256(Buffer.from(key, 'base64'), HASH_DIGITS);
   return `${topic}/${partition}/${hash}`;
+}
+
+export function partitionOf(name: string): Pick<Source, 'topic' | 'partition'> {
+  const [topic = '', partition] = name.split('/');
+  return { topic, partition: Number(partition) };
 }
 
 /** An outage blocks many keys at once, so queues are spread over sixteen of the table's partitions. */
@@ -72,29 +81,32 @@ export async function readQueues(state: StateStore, names: readonly string[]): P
   return items.map((stored) => ({ queue: fromStored(stored), stored }));
 }
 
-/** Every queue in which a record waits, and whose name starts with `prefix`. */
+/** Every queue in which a record waits, and whose name starts with `prefix`. Each item that is read spends `budget`. */
 export async function* blockedQueues(
   state: StateStore,
   prefix?: string,
+  budget = { items: Number.POSITIVE_INFINITY },
 ): AsyncIterable<{ name: string; queue: KeyQueue }> {
   for (const group of GROUPS) {
     for await (const item of state.list<StoredQueue>(group, prefix)) {
       const queue = fromStored(item);
       if (queue && lengthOf(queue) > 0) yield { name: item.name, queue };
+      if (--budget.items <= 0) return;
     }
   }
 }
 
 /** Applies `change` atomically, calling it again when another writer was first. The same queue is not written. */
 export async function changeQueue<Result extends { queue: KeyQueue | null }>(
-  { state, clock }: Pick<Ports, 'state' | 'clock'>,
+  { state, clock, tally }: KeyQueuePorts,
   name: string,
   change: (queue: KeyQueue | null) => Result,
   known?: QueueItem,
 ): Promise<Result & QueueItem> {
   let result: Result | undefined;
+  let before: KeyQueue | null = null;
   const write = (item: QueueItem['stored']): { value: StoredQueue; expiresAt?: number } | null => {
-    const before = fromStored(item);
+    before = fromStored(item);
     result = change(before);
     const { queue } = result;
     if (!queue || queue === before) return null;
@@ -108,5 +120,10 @@ export async function changeQueue<Result extends { queue: KeyQueue | null }>(
     return lengthOf(queue) === 0 ? { value, expiresAt: clock.now() + EMPTY_QUEUE_LIFETIME_MS } : { value };
   };
   const stored = await changeItem(state, stateKey(name), write, known?.stored);
+  if (result?.queue && result.queue !== before) {
+    const { partition } = partitionOf(name);
+    tally?.noteQueue(partition, before, -1);
+    tally?.noteQueue(partition, result.queue, 1);
+  }
   return { ...(result as Result), stored };
 }

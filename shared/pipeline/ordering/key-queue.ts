@@ -3,6 +3,7 @@
  * next. These are the rules alone; `key-queue-store.ts` stores a queue. Times are epoch milliseconds.
  */
 import { HOUR, MINUTE } from '../../base/limits.js';
+import type { WaitLabel } from '../waiting/label.js';
 
 /** A queue moves on without a head that is this overdue, and is then missed at so many checks. */
 export const LOST_HEAD = { overdue: HOUR, checks: 10 };
@@ -29,6 +30,8 @@ export interface KeyQueue {
   batchStart: string | null;
   /** How often the head has failed. A copy of it that knows of fewer failures is stale. */
   headTries: number;
+  /** The head, for `dlq waiting`, where it has been at hand. */
+  first?: { offset: string; label: WaitLabel } | undefined;
   /** The cause with which the head fails, and the one with which the record before it was given up. */
   cause: string | null;
   deadCause: string | null;
@@ -190,6 +193,7 @@ function advanceTo(queue: KeyQueue, from: number, now: number): KeyQueue {
           head,
           left: queue.left.filter((other) => other > head),
           headTries: 0,
+          first: undefined,
           cause: null,
           parked: queue.parked && head <= queue.parked.through ? queue.parked : null,
           dueAt: now,

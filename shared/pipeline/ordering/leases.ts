@@ -4,11 +4,10 @@ import type { Deadline } from '../deadline.js';
 import { BLOCKED_PER_MESSAGE } from '../limits.js';
 import { logTrouble, type Reporter } from '../log.js';
 import { ownFailure } from '../own-failure.js';
-import type { Runtime } from '../runtime.js';
 import type { StateTable } from '../state-table.js';
 import { type Failure, isDoubtful, type Task } from '../task.js';
 import { positionOf, readCopies, removeCopies, storeCopies } from './copies.js';
-import { byQueue, eachQueue, nextLookAt } from './joining.js';
+import { asFirst, byQueue, eachQueue, nextLookAt } from './joining.js';
 import {
   checkHead,
   isParked,
@@ -19,7 +18,7 @@ import {
   runnable,
   stateIn,
 } from './key-queue.js';
-import { changeQueue, type QueueItem, readQueues } from './key-queue-store.js';
+import { changeQueue, type KeyQueuePorts, type QueueItem, readQueues } from './key-queue-store.js';
 
 /** A copy of the head that lacks its latest failures runs only when the copy that has them is this late. */
 const STALE_HEAD_WAIT_MS = 10 * MINUTE;
@@ -67,17 +66,12 @@ export class Leases {
   /** Records that came from the table. Their own messages are still on the retry queue. */
   readonly copies = new Set<Task>();
   readonly #turns = new Map<string, Turn>();
-  readonly #runtime: Reporter & Pick<Runtime, 'state'>;
+  readonly #runtime: Reporter & KeyQueuePorts;
   readonly #table: StateTable;
   readonly #deadline: Deadline;
   readonly #isStrict: boolean;
 
-  constructor(
-    runtime: Reporter & Pick<Runtime, 'state'>,
-    table: StateTable,
-    deadline: Deadline,
-    isStrict: boolean,
-  ) {
+  constructor(runtime: Reporter & KeyQueuePorts, table: StateTable, deadline: Deadline, isStrict: boolean) {
     this.#runtime = runtime;
     this.#table = table;
     this.#deadline = deadline;
@@ -301,6 +295,7 @@ export class Leases {
         leaseUntil: 0,
         dueAt: Math.max(head?.notBefore ?? 0, now),
         headTries: head?.failures ?? 0,
+        first: asFirst(head),
         cause: head?.progress.cause ?? null,
         deadCause: this.#causeAfter(turn, next ? tasks.indexOf(next) : tasks.length),
       };

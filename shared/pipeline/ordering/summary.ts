@@ -16,7 +16,9 @@ export interface Summary {
   blocked: string[] | null;
 }
 
-export const summaryKey = (partition: string): StateKey => ({ group: 'partitions', name: partition });
+export const SUMMARIES_GROUP = 'partitions';
+
+export const summaryKey = (partition: string): StateKey => ({ group: SUMMARIES_GROUP, name: partition });
 
 function summaryOf(queues: readonly string[] | null): Summary {
   const names = queues && [...new Set(queues.map((queue) => queue.slice(queue.lastIndexOf('/') + 1)))];

@@ -87,11 +87,12 @@ export async function sendMessages<Owner>(
   return unsent;
 }
 
-/** As `sendMessages`. An item too large for SQS goes as a pointer into the archive. */
+/** As `sendMessages`. An item too large for SQS goes as a pointer into the archive. `onSent` hears of each message. */
 export async function sendItems<Owner>(
   ports: QueuePorts,
   groups: readonly ItemGroup<Owner>[],
   timeLeft: TimeLeft,
+  onSent?: (owners: readonly Owner[]) => void,
 ): Promise<Map<Owner, unknown>> {
   const { archive, clock, random } = ports;
   const unsent = new Map<Owner, unknown>();
@@ -130,5 +131,8 @@ export async function sendItems<Owner>(
     }));
   }
 
-  return sendMessages(ports, (await pMap(groups, messagesOf, PARALLEL)).flat(), timeLeft, unsent);
+  const messages = (await pMap(groups, messagesOf, PARALLEL)).flat();
+  await sendMessages(ports, messages, timeLeft, unsent);
+  for (const { owners } of messages) if (!unsent.has(owners[0] as Owner)) onSent?.(owners);
+  return unsent;
 }

@@ -3,6 +3,7 @@ import type { Attempt, StoredSource } from '../../envelope/envelope.js';
 import type { ReplayTicket } from '../../ledger/outcomes.js';
 import { plainSource, type Source } from '../../record/source.js';
 import { type Excuse, Task, type Wait } from '../task.js';
+import type { WaitLabel } from '../waiting/label.js';
 
 export interface QueuedRecord {
   id: string;
@@ -28,6 +29,7 @@ export interface QueuedRecord {
   cause?: string | undefined;
   excuse?: Excuse | undefined;
   held?: { since: number; failures: number; failed_at: number } | undefined;
+  label?: WaitLabel | undefined;
   run?: string | undefined;
   steps?: Readonly<Record<string, string>> | undefined;
 }
@@ -58,6 +60,7 @@ export function queuedRecord({ id, source, replay, progress }: Task): QueuedReco
     cause: cause ?? undefined,
     excuse: excuse ?? undefined,
     held: hold ? { since: hold.since, failures: hold.failures, failed_at: hold.failedAt } : undefined,
+    label: progress.label ?? undefined,
     run: progress.run,
     steps: steps === replay?.steps ? undefined : steps,
   };
@@ -87,6 +90,7 @@ export function taskFrom(record: QueuedRecord, source: Source, hops: number): Ta
     cause: record.cause ?? null,
     excuse: record.excuse ?? (held && !record.wait ? 'widespread' : null),
     hold: held ? { since: held.since, failures: held.failures, failedAt: held.failed_at } : null,
+    label: record.label ?? null,
     run: record.run,
     steps: record.steps ?? replay?.steps,
   });

@@ -4,6 +4,7 @@ import { SECOND } from '../../base/limits.js';
 import type { TimeLeft } from '../call-timeout.js';
 import { BLOCKED_PER_MESSAGE, RECORDS_PER_MESSAGE } from '../limits.js';
 import type { Task } from '../task.js';
+import type { Tally } from '../waiting/tally.js';
 import { type ItemGroup, packed, type QueuePorts, sendItems } from './queue-sender.js';
 import { queuedRecord } from './queued-record.js';
 
@@ -13,7 +14,7 @@ function bySequence(a: Task, b: Task): number {
 
 /** Gives the cause for each record that is not on the queue. */
 export function requeue(
-  ports: QueuePorts,
+  ports: QueuePorts & { tally?: Tally },
   tasks: readonly Task[],
   timeLeft: TimeLeft,
   dropHeaders?: readonly string[],
@@ -49,5 +50,10 @@ export function requeue(
       items: members.map((task) => ({ owner: task, value: queuedRecord(task) })),
     };
   });
-  return sendItems(ports, groups, timeLeft);
+  return sendItems(ports, groups, timeLeft, (sent) => {
+    for (const { source, progress } of sent) ports.tally?.noteRecord(source, progress, 1);
+    const { source, progress } = sent[0] as Task;
+    const since = Math.min(...sent.map((task) => task.progress.label?.since ?? now));
+    ports.tally?.noteMessage(source, progress.label && { ...progress.label, since }, 1);
+  });
 }

@@ -11,6 +11,7 @@ import type { Config } from '../config.js';
 import type { ConsumerRecord } from '../options.js';
 import type { Leases } from '../ordering/leases.js';
 import { causeOf, type Failure, isDoubtful, isUnknown, type Task } from '../task.js';
+import type { RetryRequests } from '../waiting/retry-requests.js';
 import { roundWakeTime } from '../wake-time.js';
 import type { Hooks } from './hooks.js';
 
@@ -32,6 +33,7 @@ export interface JudgeDependencies {
   ports: Pick<Ports, 'clock' | 'random'>;
   hooks: Hooks;
   blame: Blame;
+  requests: RetryRequests;
   keyQueues: Pick<Leases, 'causeAhead' | 'followersOf'>;
 }
 
@@ -77,7 +79,8 @@ export class Judge {
   }
 
   wouldGiveUp(task: Task, failure: Failure): boolean {
-    const { blame } = this.#deps;
+    const { blame, requests } = this.#deps;
+    if (requests.givesUp(task, failure)) return true;
     return !this.#hasRetryLeft(task, failure) && !(blame.excuseOf(task, failure) && blame.hasTimeLeft(task));
   }
 
@@ -112,13 +115,14 @@ export class Judge {
    * take so long that the key might never catch up.
    */
   giveUpFollowers(task: Task, ms: number): void {
-    const { blame, keyQueues } = this.#deps;
+    const { blame, keyQueues, requests } = this.#deps;
     const { failure, progress } = task;
     if (!task.is('dead') || !failure || !progress.excuse || !this.#failsLikeTheOneAhead(task, failure))
       return;
     const followers = ms < SLOW_FAILURE_MS ? [] : keyQueues.followersOf(task);
+    // An operator gives up only those that fail again.
     const end = followers.findIndex(
-      (other) => !other.is('pending') || other.replay || blame.hasTimeLeft(other),
+      (other) => !other.is('pending') || other.replay || blame.hasTimeLeft(other) || requests.givesUp(other),
     );
     const overdue = end < 0 ? followers : followers.slice(0, end);
     if (overdue.length * ms < LONGEST_CATCH_UP_MS) return;
@@ -152,13 +156,13 @@ export class Judge {
 
   /** One bad key must not stop its partition, so a record that fails like the one ahead has used the time behind it. */
   #hasRetryLeft(task: Task, failure: Failure): boolean {
-    const { blame } = this.#deps;
+    const { blame, requests } = this.#deps;
     const { tries, unknownTries } = task.progress;
     const policy = blame.policyOf(task.route);
     const hasAttempts = failure.retry
       ? tries - unknownTries < policy.attempts
       : isUnknown(failure) && unknownTries < policy.unknown;
-    if (!hasAttempts || isTrial(task.replay)) return false;
+    if (!hasAttempts || isTrial(task.replay) || requests.givesUp(task, failure)) return false;
     return !this.#failsLikeTheOneAhead(task, failure) || blame.waited(task) < scheduleLength(policy);
   }
 }

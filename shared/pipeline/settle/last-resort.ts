@@ -6,6 +6,7 @@ import { METRICS } from '../../base/metrics.js';
 import { originOf, type Source } from '../../record/source.js';
 import { LONGEST_INVOCATION_MS, PARALLEL_REQUESTS } from '../limits.js';
 import { emitMetrics, logTrouble } from '../log.js';
+import { memoryOf } from '../memory.js';
 import { leaveQueues, parkInQueues } from '../ordering/joining.js';
 import { readOrderRules } from '../ordering/rules.js';
 import { ownFailure } from '../own-failure.js';
@@ -48,7 +49,11 @@ export async function abandon(scope: SettleScope, message: RetryMessage, why: st
         .size > 0
     )
       return false;
-    for (const error of (await (isStrict ? parkInQueues : leaveQueues)(runtime, tasks)).values()) throw error;
+    const { tally } = memoryOf(runtime);
+    const unchanged = await (isStrict ? parkInQueues : leaveQueues)({ ...runtime, tally }, tasks);
+    for (const error of unchanged.values()) throw error;
+    for (const { source, arrivedWith } of tasks) tally.noteRecord(source, arrivedWith, -1);
+    if (records[0]) tally.noteMessage(records[0].source, records[0].label, -1);
     report(scope, tasks, {});
     return true;
   } catch (error) {
@@ -110,6 +115,11 @@ export async function handleLastResort(
   const done = await pMap(event.Records, (message) => archiveMessage(scope, message), {
     concurrency: PARALLEL_REQUESTS,
   });
+  const { tally } = memoryOf(runtime);
+  if (tally.hasChanges)
+    await new StateTable(runtime, scope.timeLeft).optional((state) =>
+      tally.flush(state, runtime.clock.now()),
+    );
   const failed = event.Records.filter((_, index) => !done[index]);
   return { batchItemFailures: failed.map(({ messageId }) => ({ itemIdentifier: messageId })) };
 }

@@ -52,7 +52,7 @@ function withoutHeaders(
   return { dropped_headers: [...dropped], source: { ...source, headers } };
 }
 
-function letterOf(scope: SettleScope, task: Task, original: StoredSource): Letter {
+export function letterOf(scope: SettleScope, task: Task, original: StoredSource): Letter {
   const { tracer } = scope;
   const { replay, progress } = task;
   const failure = task.failure as Failure;

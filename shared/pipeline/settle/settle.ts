@@ -2,8 +2,8 @@
 import { logTrouble } from '../log.js';
 import type { BlockedKeys } from '../ordering/blocked-keys.js';
 import type { Leases } from '../ordering/leases.js';
-import { requeue } from '../retry-queue/requeue.js';
 import type { Task } from '../task.js';
+import type { Waits } from '../waiting/waits.js';
 import { throwIfAny } from './dead-letter-writer.js';
 import { type SettleScope, storeFinished } from './outcomes.js';
 
@@ -15,12 +15,13 @@ export async function settleFromKafka(
   scope: SettleScope,
   tasks: readonly Task[],
   blockedKeys: BlockedKeys,
+  waits: Waits,
 ): Promise<void> {
   throwIfAny(await storeFinished(scope, tasks));
+  waits.label(tasks);
   throwIfAny(await blockedKeys.block(tasks));
   const waiting = tasks.filter((task) => task.isWaiting);
-  if (waiting.length > 0)
-    throwIfAny(await requeue(scope.runtime, waiting, scope.timeLeft, scope.dropHeaders));
+  if (waiting.length > 0) throwIfAny(await waits.send(waiting));
 }
 
 /** Gives the records whose messages must not be acknowledged. */
@@ -28,15 +29,16 @@ export async function settleFromQueue(
   scope: SettleScope,
   tasks: readonly Task[],
   leases: Leases,
+  waits: Waits,
 ): Promise<Map<Task, unknown>> {
-  const { runtime, timeLeft, dropHeaders } = scope;
   const unsafe = await storeFinished(scope, tasks);
+  waits.label(tasks);
   await leases.release(unsafe);
   const waiting = tasks.filter((task) => task.isWaiting && !unsafe.has(task) && leases.needsMessage(task));
-  for (const [task, cause] of await requeue(runtime, waiting, timeLeft, dropHeaders)) unsafe.set(task, cause);
+  for (const [task, cause] of await waits.send(waiting)) unsafe.set(task, cause);
   if (unsafe.size > 0) {
     const [cause] = unsafe.values();
-    logTrouble(runtime, 'Records stay on the queue, to be delivered again', cause, unsafe.size);
+    logTrouble(scope.runtime, 'Records stay on the queue, to be delivered again', cause, unsafe.size);
   }
   return unsafe;
 }

@@ -277,7 +277,7 @@ describe('an operator', () => {
       `import { consumer } from ${entry}; export const handler = consumer({ process() {} });`,
     );
 
-    for (const line of new Set(RUNBOOK_COMMANDS)) {
+    for (const line of RUNBOOK_COMMANDS) {
       const { args, output } = splitCommand(line);
       const { code, stdout, stderr } = await dlq(
         args.map((word) => own[word] ?? word),
