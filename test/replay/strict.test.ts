@@ -6,6 +6,8 @@ import { BusinessRuleError } from '../../shared/entry/index.js';
 import { erase } from '../../shared/erase/erase.js';
 import { heal } from '../../shared/replay/heal/heal.js';
 import { DEFAULT_HEAL_SETTINGS } from '../../shared/replay/heal/settings.js';
+import { undecided } from '../../shared/replay/state/status.js';
+import { deadLetter } from '../support/dead-letters.js';
 import { liveRig } from '../support/live-topic.js';
 
 const AUTHOR = { by: 'ana', reason: 'asked to' };
@@ -112,6 +114,21 @@ test('followers keep the order in which they came, though their topic was made a
   rig.broken.clear();
   expect(await rig.replay()).toMatchObject({ resolved: 4 });
   expect(rig.applied).toEqual(['capture', 'refund', 'close', 'anew']);
+});
+
+test('it is sent though later records of its key are still in the topic', async () => {
+  const rig = await blocked();
+  rig.append('a=unread');
+  rig.broken.clear();
+  expect(await rig.replay()).toMatchObject({ resolved: 3 });
+});
+
+test('a dead letter whose key has gone on is not sent over the later record, unless that is asked for', async () => {
+  const rig = liveRig({ ordering: 'strict' });
+  await rig.produce('a=redelivered', 'a=later');
+  await rig.store([deadLetter({}, rig.logs[0][0])]);
+  expect(undecided(await rig.replay())).toBe('Not sent: 1 whose key has a later record.');
+  expect(await rig.replay({ stale: 'send' })).toMatchObject({ resolved: 1 });
 });
 
 test('a cause that still fails keeps back only its own followers, however many', async () => {

@@ -68,7 +68,8 @@ export async function makePlan(
   request: ReplayRequest,
   options: PlanOptions,
 ): Promise<Plan | null> {
-  const { ordering, changeData, stale: handlersChoice } = await rulesOf(deps);
+  const rules = await rulesOf(deps);
+  const { ordering, changeData } = rules;
   const rows = new Rows(deps.clock.now(), changeData);
   const unreadable: UnreadableObject[] = [];
   let unreadableCount = 0;
@@ -81,12 +82,7 @@ export async function makePlan(
   const followers = request.source
     ? { blocked: [], planned: [] }
     : await addBlockedRows(deps, rows, options.ref?.replay);
-  const checked = await findStale(
-    deps,
-    rows,
-    { ...request, stale: request.stale ?? handlersChoice ?? undefined },
-    options,
-  );
+  const checked = await findStale(deps, rows, request, rules, options);
   if (!checked) return null;
   const toSend = rows.unsent();
   const groups = countGroups(rows, toSend);

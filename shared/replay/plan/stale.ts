@@ -1,5 +1,8 @@
 /** Leaves out of a plan the records that a later one supersedes, and those of which the topic cannot tell. */
+
+import { readEnvelopes } from '../../archive/read-envelopes.js';
 import { DlqError } from '../../base/dlq-error.js';
+import type { OrderRules } from '../../pipeline/ordering/rules.js';
 import type { AttemptRef } from '../../ports.js';
 import type { PlanDependencies } from '../dependencies.js';
 import { EXAMPLES_KEPT } from '../limits.js';
@@ -7,6 +10,7 @@ import type { ReplayRequest } from '../request.js';
 import { LaterRecords, type ScanDependencies, STILL_READING } from '../stale/later-records.js';
 import { addCount } from '../state/record-status.js';
 import { emptyStaleReport, type StaleReport } from '../state/run.js';
+import { goesByPlace, holdingPlaces, type Placed } from '../strict/places.js';
 import { deadLettersSince } from './dead-letters-since.js';
 import type { Rows } from './rows.js';
 
@@ -44,20 +48,48 @@ async function beginScan(
   return later;
 }
 
+async function rowsWithPlace(
+  deps: PlanDependencies,
+  rules: OrderRules,
+  rows: Rows,
+  members: number[],
+): Promise<Set<number>> {
+  if (members.length === 0) return new Set();
+  const places = members.map((row) => ({
+    object: rows.objectKeys[rows.object.get(row)] as string,
+    line: rows.line.get(row),
+  }));
+  const withoutValue = ({ id, source, blocked_by }: Placed): Placed => ({
+    id,
+    source: { ...source, value: null },
+    blocked_by,
+  });
+  const letters = await readEnvelopes(deps.archive, places, withoutValue, { onUnreadable() {} });
+  const ids = await holdingPlaces(
+    deps.state,
+    rules,
+    letters.filter((letter) => letter !== undefined),
+  );
+  return new Set(members.filter((_, index) => ids.has(letters[index]?.id ?? '')));
+}
+
 /** Null if the topics need more time. What has been read is stored, and the next call goes on from there. */
 export async function findStale(
   deps: PlanDependencies,
   rows: Rows,
   request: ReplayRequest,
+  rules: OrderRules,
   { ref, deadline, signal }: StaleOptions,
 ): Promise<{ stale: StaleReport; isChecked: boolean } | null> {
-  const policy = request.stale ?? null;
+  const policy = request.stale ?? rules.stale;
+  const byPlace = goesByPlace(rules, request);
+  const skipped = policy !== 'send' || byPlace;
   const stale = { ...emptyStaleReport(), policy };
   const members = rows.unsent().filter((row) => rows.replayed(row).supersededBy?.length !== 0);
   const { reader } = deps;
   const isTooLarge = members.length > CHECKED_MAX_RECORDS;
   // Where every record is sent, only a dry run has a use for the count.
-  if (members.length === 0 || (policy === 'send' && (ref || isTooLarge))) return { stale, isChecked: false };
+  if (members.length === 0 || (!skipped && (ref || isTooLarge))) return { stale, isChecked: false };
   if (reader === null)
     return {
       stale: { ...stale, unknown: { 'there is no broker to ask': members.length } },
@@ -77,9 +109,11 @@ export async function findStale(
   if (ref) await later.save(ref);
   if (ref && !isRead) return null;
 
-  const skipped = policy !== 'send';
+  const doubted = byPlace ? members.filter((row) => later.judge(rows.replayed(row)).is !== 'current') : [];
+  const placed = await rowsWithPlace(deps, rules, rows, [...doubted]);
   // A source record that is left out has run before, so it supersedes the earlier ones that share a row with it.
   for (const row of request.source ? members.toReversed() : members) {
+    if (placed.has(row)) continue;
     const record = rows.replayed(row);
     const verdict = later.judge(record);
     if (verdict.is === 'unchecked') addCount(stale.unknown, verdict.because);

@@ -17,6 +17,7 @@ import { noteActivity } from '../state/activity.js';
 import type { Part, PartRow } from '../state/parts.js';
 import type { RecordStatus } from '../state/record-status.js';
 import { type Group, isLumped, lastAttempt, type PlannedRun, type Problem, refOf } from '../state/run.js';
+import { goesByPlace, holdingPlaces } from '../strict/places.js';
 import { withClaims } from './claims.js';
 import { isLoaded, type LoadedRow, type RowReader } from './part-reader.js';
 import { type Outgoing, republish, UNSENDABLE } from './republish.js';
@@ -90,8 +91,14 @@ async function deliver(
   const isCurrent = ({ id }: ReplayedRecord): boolean => (verdicts.get(id)?.is ?? 'current') === 'current';
   const confirm = async <R extends ReplayedRecord>(joined: readonly R[]): Promise<Set<R>> => {
     // By its bytes as they are in the topic, whatever a fix has made of them.
-    const judged = (await staleCheck?.judge(records.map(({ envelope }) => envelope))) ?? [];
-    for (const [index, verdict] of judged.entries()) verdicts.set((records[index] as Outgoing).id, verdict);
+    const letters = records.map(({ envelope }) => envelope);
+    const judged = (await staleCheck?.judge(letters)) ?? [];
+    const isDoubted = goesByPlace(rules, run.request) && judged.some(({ is }) => is !== 'current');
+    const placed = isDoubted ? await holdingPlaces(deps.state, rules, letters) : undefined;
+    for (const [index, verdict] of judged.entries()) {
+      const { id } = records[index] as Outgoing;
+      if (!placed?.has(id)) verdicts.set(id, verdict);
+    }
     return new Set(joined.filter(isCurrent));
   };
 

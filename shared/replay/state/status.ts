@@ -175,7 +175,7 @@ export function shortfall(status: ReplayStatus): string | null {
 /** What a replay has left out because nobody has said whether stale records count; null if nothing. */
 export function undecided({ stale, skippedBecause }: Findings): string | null {
   const reasons = [
-    stale.policy === null && stale.skipped > 0 && `${stale.skipped} whose key has a later record`,
+    stale.policy !== 'skip' && stale.skipped > 0 && `${stale.skipped} whose key has a later record`,
     skippedBecause.unchecked > 0 &&
       `${skippedBecause.unchecked} that could not be checked for a later record`,
   ].filter(Boolean);
