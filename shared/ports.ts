@@ -60,6 +60,8 @@ export interface OutgoingMessage {
   timestamp?: number;
   /** Messages of one send that share this are all refused when one is too large, or has no topic or partition to go to. */
   bundle?: number;
+  /** Of the replayed record that published it, so that an erasure of that id finds a kept output. */
+  recordId?: string;
 }
 
 export type Refusal = 'too-large' | 'no-topic' | 'denied' | 'invalid';

@@ -18,7 +18,7 @@ export class KeptOutputs {
     this.folder = `${REPLAYS_PREFIX}${replay}/outputs/`;
   }
 
-  async add(messages: readonly (OutgoingMessage & { recordId?: string })[]): Promise<void> {
+  async add(messages: readonly OutgoingMessage[]): Promise<void> {
     const name = `${this.#prefix}-${String(this.#objects++).padStart(8, '0')}.jsonl.gz`;
     const outputs = messages.map(({ recordId = '', topic, key, value, headers, timestamp }) => ({
       version: REPLAY_VERSION,

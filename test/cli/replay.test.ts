@@ -119,6 +119,8 @@ test('without --publish the outputs are kept in the archive, where an erasure re
 
   await dlq(['erase', '--search', 'ann', ...archive, '--reason', 'asked to', '--yes']);
   expect(kept()).toEqual(['out: for ben']);
+  await dlq(['erase', ben.id, ...archive, '--reason', 'asked to', '--yes']);
+  expect(kept()).toEqual([]);
 });
 
 test('dlq show takes a position, as dlq list prints it', async () => {
