@@ -4,6 +4,7 @@ import { discard } from '../../shared/archive/discard.js';
 import { HOUR } from '../../shared/base/limits.js';
 import { BusinessRuleError } from '../../shared/entry/index.js';
 import { erase } from '../../shared/erase/erase.js';
+import { writeKafkaEvent } from '../../shared/record/event.js';
 import { heal } from '../../shared/replay/heal/heal.js';
 import { DEFAULT_HEAL_SETTINGS } from '../../shared/replay/heal/settings.js';
 import { undecided } from '../../shared/replay/state/status.js';
@@ -129,6 +130,25 @@ test('a dead letter whose key has gone on is not sent over the later record, unl
   await rig.store([deadLetter({}, rig.logs[0][0])]);
   expect(undecided(await rig.replay())).toBe('Not sent: 1 whose key has a later record.');
   expect(await rig.replay({ stale: 'send' })).toMatchObject({ resolved: 1 });
+});
+
+test('records that a rewound group read again run once, and leave no place behind', async () => {
+  const rig = await blocked();
+  await rig.arrive('a=last');
+  rig.time.skipTo(rig.time.now() + HOUR);
+  await rig.lambda.deliver(writeKafkaEvent(rig.logs[0]));
+  await rig.lambda.drain();
+  rig.broken.clear();
+  expect(await rig.replay()).toMatchObject({ selected: 4, resolved: 4 });
+  expect(rig.applied).toEqual(['capture', 'refund', 'close', 'last']);
+  expect(await rig.goesOn()).toBe(true);
+});
+
+test('a key that is stopped by a dead letter which is settled already goes on at the next replay', async () => {
+  const rig = await blocked();
+  await discard({ ...rig.deps, state: undefined }, { ids: [rig.id('capture')] }, AUTHOR);
+  expect(await rig.replay()).toMatchObject({ resolved: 2 });
+  expect(await rig.goesOn()).toBe(true);
 });
 
 test('a cause that still fails keeps back only its own followers, however many', async () => {

@@ -2,27 +2,64 @@
 import { groupBy } from '../../base/group-by.js';
 import type { Envelope } from '../../envelope/envelope.js';
 import type { Ports } from '../../ports.js';
-import { leave, placeOfLetter } from './key-queue.js';
+import { type KeyQueue, leave, placeOfLetter } from './key-queue.js';
 import { changeQueue, queueName } from './key-queue-store.js';
 import { orderKeyOf, readOrderRules } from './rules.js';
 
-/** For dead letters that are discarded or erased. Their keys go on, unless other dead letters of theirs are open. */
-export async function releaseDeadLetters(
-  ports: Pick<Ports, 'state' | 'clock'>,
-  envelopes: readonly Pick<Envelope, 'id' | 'source' | 'blocked_by'>[],
+export type PlacedLetter = Pick<Envelope, 'id' | 'source' | 'blocked_by'>;
+
+type Stores = Pick<Ports, 'state' | 'clock'>;
+
+/** As the letter that stopped the key, and as one that waited behind it. */
+function placesOf(queue: KeyQueue, { id, blocked_by }: PlacedLetter): number[] {
+  return [placeOfLetter(queue, id), placeOfLetter(queue, '', blocked_by)].filter((place) => place !== null);
+}
+
+async function changeQueuesOf(
+  ports: Stores,
+  all: readonly PlacedLetter[],
+  change: (queue: KeyQueue, letters: PlacedLetter[]) => KeyQueue,
 ): Promise<void> {
-  const rules = await readOrderRules(ports.state);
+  const rules = all.length > 0 ? await readOrderRules(ports.state) : null;
   if (rules?.ordering !== 'strict') return;
-  const byQueue = groupBy(envelopes, ({ source }) => {
+  const byQueue = groupBy(all, ({ source }) => {
     const key = orderKeyOf(rules, source);
     return key === null ? null : queueName(source, key);
   });
-  for (const [name, letters] of byQueue) {
-    if (name === null) continue;
-    await changeQueue(ports, name, (queue) => {
-      if (!queue) return { queue };
-      const places = letters.flatMap(({ id, blocked_by }) => placeOfLetter(queue, id, blocked_by) ?? []);
-      return { queue: leave(queue, places, ports.clock.now()) };
-    });
-  }
+  for (const [name, letters] of byQueue)
+    if (name !== null)
+      await changeQueue(ports, name, (queue) => ({ queue: queue && change(queue, letters) }));
+}
+
+/** For dead letters that are discarded or erased. Their keys go on, unless other dead letters of theirs are open. */
+export function releaseDeadLetters(ports: Stores, envelopes: readonly PlacedLetter[]): Promise<void> {
+  return changeQueuesOf(ports, envelopes, (queue, letters) =>
+    leave(
+      queue,
+      letters.flatMap((letter) => placesOf(queue, letter)),
+      ports.clock.now(),
+    ),
+  );
+}
+
+/**
+ * Leaves each open record one place, and the `done` ones none. A record that a rewound group read again has two, and
+ * runs in the later. One that was replayed before its key was stopped has one that nothing would ever take.
+ */
+export function freeUnusedPlaces(
+  ports: Stores,
+  open: readonly PlacedLetter[],
+  done: readonly PlacedLetter[],
+): Promise<void> {
+  const isOpen = new Set(open);
+  return changeQueuesOf(ports, [...open, ...done], (queue, letters) => {
+    const latest = new Map<string, number>();
+    for (const letter of letters.filter((each) => isOpen.has(each)))
+      latest.set(letter.id, Math.max(latest.get(letter.id) ?? -1, ...placesOf(queue, letter)));
+    const used = new Set(latest.values());
+    const unused = letters.flatMap((letter) => placesOf(queue, letter)).filter((place) => !used.has(place));
+    if (unused.length === 0 || !queue.parked) return queue;
+    const sequence = Math.max(queue.parked.sequence, latest.get(queue.parked.id) ?? -1);
+    return leave({ ...queue, parked: { ...queue.parked, sequence } }, unused, ports.clock.now());
+  });
 }

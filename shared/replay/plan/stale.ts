@@ -10,7 +10,7 @@ import type { ReplayRequest } from '../request.js';
 import { LaterRecords, type ScanDependencies, STILL_READING } from '../stale/later-records.js';
 import { addCount } from '../state/record-status.js';
 import { emptyStaleReport, type StaleReport } from '../state/run.js';
-import { goesByPlace, holdingPlaces, type Placed } from '../strict/places.js';
+import { goesByPlace, holdingPlaces, placedLetter } from '../strict/places.js';
 import { deadLettersSince } from './dead-letters-since.js';
 import type { Rows } from './rows.js';
 
@@ -59,12 +59,7 @@ async function rowsWithPlace(
     object: rows.objectKeys[rows.object.get(row)] as string,
     line: rows.line.get(row),
   }));
-  const withoutValue = ({ id, source, blocked_by }: Placed): Placed => ({
-    id,
-    source: { ...source, value: null },
-    blocked_by,
-  });
-  const letters = await readEnvelopes(deps.archive, places, withoutValue, { onUnreadable() {} });
+  const letters = await readEnvelopes(deps.archive, places, placedLetter, { onUnreadable() {} });
   const ids = await holdingPlaces(
     deps.state,
     rules,

@@ -11,8 +11,8 @@ import type { RecordState } from '../../ledger/state.js';
 import type { Stores } from '../dependencies.js';
 
 export interface Letter extends SummarizedRecord {
-  /** The objects that hold its other open failures. */
-  also: string[];
+  /** Its earlier failures: those that are not done, unless all are. */
+  also: SummarizedRecord[];
   blockedBy?: Envelope['blocked_by'];
 }
 
@@ -39,9 +39,8 @@ const keyOf = ({ summary }: SummarizedRecord): string =>
 
 /** Its latest failure that is not done stands for a record. */
 function letterOf(copies: SummarizedRecord[]): Letter {
-  const left = copies.filter((copy) => !isDone(copy));
-  const latest = (left.pop() ?? copies.at(-1)) as SummarizedRecord;
-  return { ...latest, also: left.map(({ object }) => object) };
+  const left = copies.some((copy) => !isDone(copy)) ? copies.filter((copy) => !isDone(copy)) : copies;
+  return { ...(left.at(-1) as SummarizedRecord), also: left.slice(0, -1) };
 }
 
 /** Offsets would not do: a topic may have been made again, or its group rewound. */

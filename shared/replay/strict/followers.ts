@@ -2,7 +2,10 @@
  * Takes a replayed dead letter's followers along. They are sent only once it has succeeded, in parts that are added
  * to the plan, so that those which have come since the plan go too.
  */
+
+import { readEnvelopes } from '../../archive/read-envelopes.js';
 import { SAW_MAX_OBJECTS } from '../../ledger/ticket.js';
+import { freeUnusedPlaces, type PlacedLetter } from '../../pipeline/ordering/strict.js';
 import type { AttemptRef } from '../../ports.js';
 import type { Stores } from '../dependencies.js';
 import { PART_RECORDS } from '../limits.js';
@@ -18,6 +21,7 @@ import {
   type Letter,
   runnableFollowers,
 } from './blocked-keys.js';
+import { placedLetter } from './places.js';
 
 /** The ids of an attempt's followers: those that its plan counts as blocked, and those that are in its parts. */
 export interface Followers {
@@ -41,6 +45,19 @@ export async function writeFollowers(
 const wasMovedBy = (replay: string | undefined, { done }: BlockedKey): boolean =>
   replay !== undefined && done.some(({ history }) => history.at(-1)?.replay === replay);
 
+async function mendQueues(stores: Stores, keys: readonly BlockedKey[]): Promise<void> {
+  const read = async (letters: Letter[]): Promise<PlacedLetter[]> => {
+    const copies = letters.flatMap((letter) => [letter, ...letter.also]);
+    const placed = await readEnvelopes(stores.archive, copies, placedLetter, { onUnreadable() {} });
+    return placed.filter((letter) => letter !== undefined);
+  };
+  await freeUnusedPlaces(
+    stores,
+    await read(keys.flatMap(({ line }) => line)),
+    await read(keys.flatMap(({ done }) => done)),
+  );
+}
+
 /** Marks as blocked the selected followers that cannot run yet, and adds those behind the selected records. */
 export async function addBlockedRows(
   stores: Stores,
@@ -53,7 +70,9 @@ export async function addBlockedRows(
     return row !== null && rows.statusOf(row) === 'unsent';
   };
   const followers: Followers = { blocked: [], planned: [] };
-  for (const key of await blockedKeys(stores)) {
+  const keys = await blockedKeys(stores);
+  if (replay) await mendQueues(stores, keys);
+  for (const key of keys) {
     const runnable = new Set(runnableFollowers(key, isToSend));
     let isBehindOurs = wasMovedBy(replay, key);
     for (const letter of key.line) {
@@ -69,13 +88,15 @@ export async function addBlockedRows(
 }
 
 function partOf(letters: readonly Letter[], group: number): Part {
-  const objects = [...new Set(letters.flatMap(({ object, also }) => [object, ...also]))];
+  const objects = [
+    ...new Set(letters.flatMap(({ object, also }) => [object, ...also.map((copy) => copy.object)])),
+  ];
   const rows = letters.map(({ object, line, summary, also }) => ({
     object: objects.indexOf(object),
     line,
     group,
     bytes: summary.bytes,
-    also: also.slice(0, SAW_MAX_OBJECTS - 1).map((other) => objects.indexOf(other)),
+    also: also.slice(0, SAW_MAX_OBJECTS - 1).map((copy) => objects.indexOf(copy.object)),
   }));
   return { objects, rows, areFollowers: true };
 }
@@ -93,6 +114,7 @@ export async function planFollowers(stores: Stores, run: PlannedRun): Promise<bo
     .flatMap((key) => runnableFollowers(key, ({ summary }) => !planned.has(summary.id)));
   const fingerprint = due[0]?.summary.fingerprint;
   if (fingerprint === undefined) return false;
+  await mendQueues(stores, keys);
 
   const found = plan.groups.find(
     (group) => group.fingerprint === fingerprint && group.canary.verdict === 'none',
