@@ -116,6 +116,10 @@ function Counts({ planned, now = {} }: { planned: number; now: StateCounts | und
   );
 }
 
+/** The records of a source topic have no error, and their group is named after the topic. */
+export const nameOf = ({ errorType, fingerprint, message }: Group): string =>
+  errorType || fingerprint === 'other' ? message : fingerprint;
+
 interface GroupsProps {
   groups: Group[];
   /** Left out for a dry run. */
@@ -151,7 +155,7 @@ export function Groups({ groups, report }: GroupsProps): VNode | null {
                     {plain(group.message)}
                   </a>
                 ) : (
-                  plain(group.message)
+                  plain(nameOf(group))
                 )}
                 {group.canary.failure && (
                   <small class="bad">Its sample failed: {plain(group.canary.failure.message)}</small>

@@ -169,6 +169,15 @@ function Contents({
             </p>
           </Notice>
         )}
+        {envelope.blocked_by && !detail.settled && (
+          <Notice tone="info" title="It has not failed itself: an earlier dead letter of its key blocks it.">
+            <p>
+              A replay of{' '}
+              <a href={linkTo(`/records/${encodeURIComponent(envelope.blocked_by.id)}`)}>that record</a> takes
+              this one along. After a discard of it, replay this one.
+            </p>
+          </Notice>
+        )}
         <EditedNotice detail={detail} />
         {payload('value')}
         {payload('key')}

@@ -64,7 +64,11 @@ function NextStep({
   );
 }
 
-function Settings({ replay: { request, fix, attempts, ordered } }: { replay: Replay }): VNode {
+function Settings({
+  replay: { request, fix, attempts, ordered, outputs, outputsKeptIn },
+}: {
+  replay: Replay;
+}): VNode {
   const pace = [
     request.rate === null ? 'no limit' : `${request.rate} a second`,
     request.rampMs > 0 && `after a ramp of ${span(request.rampMs)}`,
@@ -81,6 +85,11 @@ function Settings({ replay: { request, fix, attempts, ordered } }: { replay: Rep
             'Fix',
             fix &&
               `${plain(fix.name)}: ${formatCount(fix.changed)} changed, ${formatCount(fix.dropped)} dropped`,
+          ],
+          [
+            'Outputs',
+            outputsKeptIn &&
+              `${formatCount(outputs ?? 0)}, not published but kept in ${plain(outputsKeptIn)}`,
           ],
           ...attempts.map(({ by, at, ended }, index): [string, string] => [
             index === 0 ? 'Started' : `Resumed (${index})`,

@@ -2,7 +2,7 @@ import type { VNode } from 'preact';
 import type { Group } from '../../../shared/replay/state/run.js';
 import { REPLAYS_SHOWN } from '../../server/limits.js';
 import type { ReplayView, Session } from '../../server/protocol.js';
-import { undecidedCount } from '../actions/findings.js';
+import { nameOf, undecidedCount } from '../actions/findings.js';
 import { linkTo } from '../address.js';
 import { POLL_MS, useAnswer } from '../api.js';
 import { useListPosition } from '../list-position.js';
@@ -45,10 +45,13 @@ export const allGroups = ({ groups, earlierGroups }: ReplayView): Group[] => [..
 /** What it is about, by its largest cause. */
 export function replayTitle(replay: ReplayView): string {
   const planned = allGroups(replay).toSorted((a, b) => b.count - a.count);
-  const [first, ...others] =
-    planned.length > 0 ? planned.map(({ message }) => message) : Object.values(replay.causeNames);
+  const [first, ...others] = planned.length > 0 ? planned.map(nameOf) : Object.values(replay.causeNames);
   if (first === undefined) return `Replay ${replay.id}`;
-  return plain(others.length > 0 ? `${first}, and ${plural(others.length, 'more cause')}` : first);
+  return plain(
+    others.length > 0
+      ? `${first}, and ${plural(others.length, replay.request.source ? 'more topic' : 'more cause')}`
+      : first,
+  );
 }
 
 export function selectionInWords({ selection, automatic, source }: ReplayView['request']): string {
