@@ -19,6 +19,7 @@ import type { RouteContext } from './routes/context.js';
 import { listRoutes } from './routes/lists.js';
 import { recordRoutes } from './routes/record.js';
 import { NO_HANDLER, ReplayRoutes } from './routes/replays.js';
+import { countWaiting, waitingRoutes } from './routes/waiting.js';
 import type { Routes } from './server.js';
 import { parseView } from './view.js';
 
@@ -39,7 +40,7 @@ export interface PipelineConsole {
 /** As for `dlq top`. A local archive costs nothing to read, so it opens on all of it. */
 const DEPLOYED_DEFAULT_FROM = '24h';
 /** The commands that print what a record holds. */
-const VERBS_WITH_MASK = ['top', 'list', 'show', 'erase', 'replay'];
+const VERBS_WITH_MASK = ['top', 'list', 'show', 'erase', 'replay', 'waiting'];
 
 export async function openConsole(
   options: UiOptions,
@@ -100,12 +101,14 @@ export async function openConsole(
     'GET /session': () => session,
     'GET /health': async (): Promise<Health> => ({
       pause: await readPause(target.state),
+      waiting: await countWaiting(context).catch(() => null),
       running: await replayRoutes.running(),
     }),
     ...listRoutes(context),
     ...recordRoutes(context),
     ...replayRoutes.routes(),
     ...changeRoutes(context),
+    ...waitingRoutes(context),
     // Imported late, so that a local console starts without the AWS clients.
     ...(target.kind === 'deployed' && (await import('./routes/stream.js')).streamRoutes(target, context)),
   };

@@ -9,6 +9,7 @@ import type { Envelope } from '../../shared/envelope/envelope.js';
 import type { EraseReport } from '../../shared/erase/report.js';
 import type { LedgerEntry } from '../../shared/ledger/entries.js';
 import type { RecordState } from '../../shared/ledger/state.js';
+import type { Waiting } from '../../shared/ops/waiting/waiting.js';
 import type { Pause } from '../../shared/pipeline/breaker/pause.js';
 import type { Payload } from '../../shared/record/source.js';
 import type { ReplayInput } from '../../shared/replay/request.js';
@@ -48,6 +49,8 @@ export interface AllPipelinesSession {
 
 export interface Health {
   pause: Pause | null;
+  /** Records that wait for a retry or are held. Null where they could not be counted. */
+  waiting: number | null;
   /** Replays that were started from this console and have not ended. */
   running: string[];
 }
@@ -264,6 +267,11 @@ export interface ReplayOutcome {
   /** What it put in quarantine and is still there, and when the first of that failed. */
   quarantined: number;
   quarantinedSince: number | null;
+}
+
+export interface WaitingView extends Waiting {
+  reasonWords: Record<string, string>;
+  command: string;
 }
 
 /** A move of the group. `skipped` selects what it passes over, for a replay. */

@@ -16,7 +16,8 @@ import { RecordsView } from './views/records.js';
 import { ReplayView } from './views/replay.js';
 import { ReplaysView } from './views/replays.js';
 import { StreamView } from './views/stream.js';
-import { ago, dateTime, plain } from './words.js';
+import { WaitingView } from './views/waiting.js';
+import { ago, dateTime, plain, plural } from './words.js';
 
 const ROUTES: [pattern: string, title: string, view: (props: ViewProps & { id: string }) => VNode][] = [
   ['/', 'Overview', OverviewView],
@@ -25,6 +26,7 @@ const ROUTES: [pattern: string, title: string, view: (props: ViewProps & { id: s
   ['/records/:id', 'Record', RecordView],
   ['/replays', 'Replays', ReplaysView],
   ['/replays/:id', 'Replay', ReplayView],
+  ['/waiting', 'Waiting', WaitingView],
   ['/stream', 'Stream', StreamView],
 ];
 
@@ -75,6 +77,13 @@ function Console({ session, address }: { session: Session; address: Address }): 
       <TopBar session={session} address={address} health={health} />
       <main tabIndex={-1}>
         {health.data && <Paused health={health.data} session={session} />}
+        {path === '/' && Boolean(health.data?.waiting) && (
+          <Notice tone="info" title={`${plural(health.data?.waiting ?? 0, 'record waits', 'records wait')} for a retry.`}>
+            <p>
+              Those are not dead letters, and are not counted below. <a href={linkTo('/waiting')}>See why they wait</a>
+            </p>
+          </Notice>
+        )}
         <Route key={path}>
           {route && <route.View session={session} params={params} pause={health.data?.pause} id={route.id} />}
         </Route>

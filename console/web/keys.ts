@@ -12,7 +12,7 @@ const SHORTCUTS: Shortcut[] = [
   [['/'], 'Search'],
   [['w'], 'Type a window'],
   [['←', '→'], 'On the chart: move. Shift extends, and Enter selects'],
-  [['r'], 'Replay, with a dry run first', true],
+  [['r'], 'Replay or retry, after a dialog', true],
   [['e'], 'Edit the record and replay it', true],
   [['d'], 'Discard', true],
   [['o'], 'Reopen what was discarded', true],

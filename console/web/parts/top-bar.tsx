@@ -5,7 +5,7 @@ import { type Address, linkTo } from '../address.js';
 import type { Asked } from '../api.js';
 import { shortcuts } from '../keys.js';
 import { applyTheme, storedTheme, THEMES, type Theme } from '../theme.js';
-import { plain } from '../words.js';
+import { formatCount, plain } from '../words.js';
 import { Dialog } from './dialog.js';
 import { SearchBox } from './search-box.js';
 
@@ -13,6 +13,7 @@ const TABS = [
   { path: '/', label: 'Overview', nouns: ['', 'causes'] },
   { path: '/records', label: 'Records', nouns: ['records'] },
   { path: '/replays', label: 'Replays', nouns: ['replays'] },
+  { path: '/waiting', label: 'Waiting', nouns: ['waiting'], needsDeployment: true },
   { path: '/stream', label: 'Stream', nouns: ['stream'], needsDeployment: true },
 ];
 
@@ -116,6 +117,7 @@ export function TopBar({
   health: Asked<Health>;
 }): VNode {
   const running = health.data?.running.length ?? 0;
+  const waiting = health.data?.waiting;
   const title = (
     <>
       {session.isOneOfAll && <a href="#/">All pipelines</a>}
@@ -141,6 +143,8 @@ export function TopBar({
           >
             {label}
             {path === '/replays' && running > 0 && <span class="badge info">{running} running</span>}
+          {path === '/waiting' && waiting !== 0 && waiting !== undefined && (
+<span class="badge warn">{waiting === null ? '?' : formatCount(waiting)}</span>)}
           </a>
         ),
       )}
