@@ -224,6 +224,8 @@ export interface ChangeReport {
   discarded?: number;
   reopened?: number;
   skipped: number;
+  /** Runs the records that waited behind those that were discarded. */
+  replay?: string | null;
   unreadable: UnreadableObject[];
 }
 
@@ -233,6 +235,8 @@ export interface ChangePlan {
   /** Of the records that it would change, the largest first. */
   causes: CountedCause[];
   causeCount: number;
+  /** Under strict order, a discard frees the records behind it. */
+  startsReplay: boolean;
   /** All words of the command but the reason. */
   words: string[];
 }

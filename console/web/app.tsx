@@ -78,9 +78,13 @@ function Console({ session, address }: { session: Session; address: Address }): 
       <main tabIndex={-1}>
         {health.data && <Paused health={health.data} session={session} />}
         {path === '/' && Boolean(health.data?.waiting) && (
-          <Notice tone="info" title={`${plural(health.data?.waiting ?? 0, 'record waits', 'records wait')} for a retry.`}>
+          <Notice
+            tone="info"
+            title={`${plural(health.data?.waiting ?? 0, 'record waits', 'records wait')} for a retry.`}
+          >
             <p>
-              Those are not dead letters, and are not counted below. <a href={linkTo('/waiting')}>See why they wait</a>
+              Those are not dead letters, and are not counted below.{' '}
+              <a href={linkTo('/waiting')}>See why they wait</a>
             </p>
           </Notice>
         )}

@@ -3,10 +3,14 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
+import { FolderArchive } from '../../shared/adapters/local/folder-archive.js';
+import { LocalLambda } from '../../shared/adapters/local/local-lambda.js';
 import { keyEntryOf } from '../../shared/envelope/steps.js';
+import { kafkaEvent } from '../../shared/testing/kafka-event.js';
 import { dlq, tempFolder } from '../support/cli.js';
 import { startConsole } from '../support/console.js';
 import { archiveOf, base64, deadLetter } from '../support/dead-letters.js';
+import { payments } from './strict-handler.js';
 import { button, figures, link, look, region, rows, see, visit } from './visit.js';
 
 const HANDLER = fileURLToPath(new URL('./changed-handler.ts', import.meta.url));
@@ -263,6 +267,24 @@ test("an edit's dry run lists the once-only steps that have finished, and says w
   await page.getByLabel('Run finished once-only steps again').check();
   await see(page, 'These finished once-only steps run again.');
   await look(page, 'finished-steps');
+});
+
+test('under strict order, a blocked record names its blocker, whose dry run counts the records that follow', async () => {
+  const folder = tempFolder();
+  const lambda = new LocalLambda(payments('0'), { archive: new FolderArchive(folder) });
+  await lambda.deliver(kafkaEvent([0, 1, 2].map((offset) => ({ key: 'account', value: '{}', offset }))));
+  await lambda.drain();
+  const handler = fileURLToPath(new URL('./strict-handler.ts', import.meta.url));
+  const { url } = await startConsole('--archive', folder, '--handler', handler);
+  const page = await visit(`${url}#/records?type=KEY_BLOCKED`);
+  await rows(page, 'Records').getByRole('link').first().click();
+  await link(page, 'that record').click();
+  await heading(page, /the capture was refused/);
+  await button(page, 'Replay this record…').click();
+  await figures(page, '1 to send', '2 to follow');
+  await look(page, 'strict');
+  await button(page, 'Replay 1 record').click();
+  await figures(page, '3 resolved');
 });
 
 test('an automatic replay is marked as one, in the list, on its own view and in the history of a record', async () => {

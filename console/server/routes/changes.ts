@@ -8,6 +8,7 @@ import {
   SELECTION_FIELDS,
   type Selection,
 } from '../../../shared/archive/selection.js';
+import { readOrderRules } from '../../../shared/pipeline/ordering/rules.js';
 import { noteChange, readerOf } from '../catalog/look-up.js';
 import { preview } from '../catalog/texts.js';
 import { CAUSES_SHOWN } from '../limits.js';
@@ -45,14 +46,17 @@ async function planChange(
     onUnreadable() {},
   });
   const causes = tally.causes();
+  const freesKeys = change === 'discard' && kind === 'deployed';
+  let began: number | undefined;
   return {
     ...plan,
     async carryOut(author) {
-      const began = Date.now();
+      // A second confirmation, after a failure, must still find what the first one freed.
+      began ??= Date.now();
       const report = await plan.carryOut(author);
-      if (change === 'discard' && kind === 'deployed') await replays.startFreed(began, author);
-      return report;
+      return { ...report, replay: freesKeys ? await replays.startFreed(began, author) : null };
     },
+    startsReplay: freesKeys && (await readOrderRules(state))?.ordering === 'strict',
     causes: causes
       .slice(0, CAUSES_SHOWN)
       .map(({ fingerprint, errorType, step, errorName, message, count }) => ({

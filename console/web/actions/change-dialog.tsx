@@ -3,13 +3,13 @@ import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { shellCommand } from '../../../shared/base/shell-command.js';
 import type { Change, ChangePlan, ChangeReport } from '../../server/protocol.js';
-import type { Subject } from '../address.js';
+import { linkTo, type Subject } from '../address.js';
 import { call, useAction, useAnswer } from '../api.js';
 import { Command } from '../parts/command.js';
 import { Dialog } from '../parts/dialog.js';
 import { Reason, Tick } from '../parts/fields.js';
 import { Figure } from '../parts/figures.js';
-import { Unreadable, Waiting } from '../parts/states.js';
+import { Notice, Unreadable, Waiting } from '../parts/states.js';
 import { formatCount, plain, plural } from '../words.js';
 
 const WORDS = {
@@ -36,13 +36,18 @@ const WORDS = {
 const countOf = (change: Change, report: ChangeReport): number => report[WORDS[change].done] ?? 0;
 
 function Report({ change, report, label }: { change: Change; report: ChangeReport; label: string }): VNode {
-  const { skipped, unreadable } = report;
+  const { skipped, unreadable, replay } = report;
   return (
     <>
       <div class="figures">
         <Figure count={countOf(change, report)} label={label} />
         {skipped > 0 && <Figure count={skipped} label={`skipped: ${WORDS[change].skipped}`} tone="faint" />}
       </div>
+      {replay && (
+        <p>
+          The records that waited behind them are <a href={linkTo(`/replays/${replay}`)}>being replayed</a>.
+        </p>
+      )}
       <Unreadable objects={unreadable} count={unreadable.length} />
     </>
   );
@@ -122,6 +127,12 @@ export function ChangeDialog({ change, subject, onClose, onDone }: ChangeProps):
         <Report change={change} report={data.dryRun} label={`to ${change}`} />
       ) : (
         <Waiting error={error} what="Counting" />
+      )}
+      {data?.startsReplay && (
+        <Notice
+          tone="warn"
+          title="This pipeline's order is strict, so the records that wait behind these then run."
+        />
       )}
       {data && <Causes change={change} plan={data} />}
       <Reason label={needsReason ? 'Reason' : 'Reason (optional)'} value={typed} onChange={setTyped} />

@@ -31,7 +31,7 @@ function FinishedSteps({ finishedSteps = {}, request }: DryRun): VNode | null {
 }
 
 function Summary({ dryRun }: { dryRun: DryRun }): VNode {
-  const { selected, toSend, skipped, estimatedSeconds, request, ordered } = dryRun;
+  const { selected, toSend, skipped, estimatedSeconds, request, ordered, heldBackBecause } = dryRun;
   const where = request.toTopic === undefined ? "the pipeline's handler" : `the topic ${request.toTopic}`;
   const pace =
     estimatedSeconds === null
@@ -41,12 +41,15 @@ function Summary({ dryRun }: { dryRun: DryRun }): VNode {
     <>
       <div class="figures">
         <Figure count={toSend} label="to send" />
+        {heldBackBecause.blocked > 0 && <Figure count={heldBackBecause.blocked} label="to follow" />}
         <Figure count={skipped} label="skipped" />
         <Figure count={selected} label="selected" tone="faint" />
       </div>
       <p>
         {toSend > 0 && `They go to ${where}${ordered ? ", in each key's order," : ''} ${pace}. `}
         {request.startAt !== undefined && `It starts at ${dateTime(request.startAt)} UTC. `}
+        {heldBackBecause.blocked > 0 &&
+          'Those to follow wait behind an earlier dead letter of their key, and are sent once that has succeeded. '}
         {skipped > 0 && `Skipped: ${whySkipped(dryRun)}. `}
       </p>
       {request.source && <SourceRanges {...request.source} />}

@@ -16,7 +16,9 @@ function Report({ records, dueBy, freedKeys, doubt }: Retried): VNode {
     : 'once the pause is ended';
   return (
     <p>
-      {records === 0 && !doubt ? 'No record was waiting any more.' : `${plural(records, 'record')} will be due ${when}.`}{' '}
+      {records === 0 && !doubt
+        ? 'No record was waiting any more.'
+        : `${plural(records, 'record')} will be due ${when}.`}{' '}
       {freedKeys > 0 && `Freed ${plural(freedKeys, 'key')} from a dead letter that is gone. `}
       {plain(doubt)}
     </p>
@@ -50,10 +52,15 @@ export function RetryDialog({ session, fingerprint, records, onClose }: RetryPro
   };
   const flags = [...(fingerprint ? ['--fingerprint', fingerprint] : []), ...(giveUp ? ['--give-up'] : [])];
   return (
-    <Dialog title={`Retry ${fingerprint ? 'this cause' : 'all that waits'}`} onClose={onClose} confirm={confirm} error={error}>
+    <Dialog
+      title={`Retry ${fingerprint ? 'this cause' : 'all that waits'}`}
+      onClose={onClose}
+      confirm={confirm}
+      error={error}
+    >
       <p>
-        Each record {fingerprint && 'of this cause '}that waits when you confirm is tried within 15 minutes, whatever its
-        schedule or a Retry-After says.
+        Each record {fingerprint && 'of this cause '}that waits when you confirm is tried within 15 minutes,
+        whatever its schedule or a Retry-After says.
       </p>
       <Tick checked={giveUp} onChange={setGiveUp}>
         Give up: make dead letters of those that fail again, so that their keys move on

@@ -143,8 +143,9 @@ export function TopBar({
           >
             {label}
             {path === '/replays' && running > 0 && <span class="badge info">{running} running</span>}
-          {path === '/waiting' && waiting !== 0 && waiting !== undefined && (
-<span class="badge warn">{waiting === null ? '?' : formatCount(waiting)}</span>)}
+            {path === '/waiting' && waiting !== 0 && waiting !== undefined && (
+              <span class="badge warn">{waiting === null ? '?' : formatCount(waiting)}</span>
+            )}
           </a>
         ),
       )}

@@ -174,7 +174,7 @@ function Contents({
             <p>
               A replay of{' '}
               <a href={linkTo(`/records/${encodeURIComponent(envelope.blocked_by.id)}`)}>that record</a> takes
-              this one along. After a discard of it, replay this one.
+              this one along, and a discard of it frees this one.
             </p>
           </Notice>
         )}

@@ -67,6 +67,7 @@ export function Progress({ replay }: { replay: ReplayView }): VNode {
   ];
   const whyHeld = listed([
     [why.canary, 'by the canary'],
+    [why.blocked, 'behind an earlier dead letter of their key'],
     [why.failedAgain, 'tried and failed again'],
     [why.noOutcomeYet - underWay, 'with no outcome yet'],
     [why.notSent - waiting, 'not sent'],

@@ -33,11 +33,15 @@ function NextStep({
   const undecided = Math.min(undecidedCount(replay), open - failing);
   if (status === 'completed' && heldBack + replay.quarantined + undecided === 0) return null;
   const fix = session.kind === 'local' ? 'fix the handler' : 'deploy a fix';
-  const untried = open - failing - replay.skippedBecause.stale - (replay.skippedBecause.unchecked ?? 0);
+  const blocked = Math.min(replay.heldBackBecause.blocked, open);
+  const untried =
+    open - failing - blocked - replay.skippedBecause.stale - (replay.skippedBecause.unchecked ?? 0);
   const steps = [
     undecided > 0 &&
       `${plural(undecided, 'record is', 'records are')} or may be stale: resume, and say whether to skip or send such records.`,
     selected === 0 && 'It ended before it had sent anything.',
+    blocked > 0 &&
+      `${plural(blocked, 'record waits', 'records wait')} behind an earlier dead letter of the same key.`,
     untried > 0 &&
       `${plural(untried, 'record has', 'records have')} not failed again, and a resume sends ${untried === 1 ? 'it' : 'them'}.`,
     failing > 0 &&

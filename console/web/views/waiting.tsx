@@ -26,7 +26,11 @@ interface CauseProps {
 
 function Cause({ cause, reasonWords, isFirst, onRetry }: CauseProps): VNode {
   const { fingerprint, reasons, since, nextAt, sample } = cause;
-  const title = sample ? `${sample.errorName}: ${sample.message}` : fingerprint ? `Cause ${fingerprint}` : 'Not yet tried';
+  const title = sample
+    ? `${sample.errorName}: ${sample.message}`
+    : fingerprint
+      ? `Cause ${fingerprint}`
+      : 'Not yet tried';
   return (
     <section class="panel" aria-label={plain(title)}>
       <header class="bar">
@@ -81,7 +85,9 @@ function BlockedKeys({ keys, hasMoreKeys }: View): VNode | null {
               <td class="number">{formatCount(records)}</td>
               <td>
                 {nextAt && <NextTry at={nextAt} />}
-                {deadLetter && <a href={linkTo(`/records/${encodeURIComponent(deadLetter)}`)}>after its dead letter</a>}
+                {deadLetter && (
+                  <a href={linkTo(`/records/${encodeURIComponent(deadLetter)}`)}>after its dead letter</a>
+                )}
               </td>
             </tr>
           ))}
@@ -98,7 +104,9 @@ export function WaitingView({ session }: ViewProps): VNode {
   if (!data) return <Waiting error={error} what="Counting what waits" />;
   const { records, causes, blockedKeys, doubt, pause } = data;
   const retryOf = ({ fingerprint }: WaitingCause): (() => void) | undefined =>
-    session.readOnly || !fingerprint || fingerprint === 'other' ? undefined : () => setRetrying({ fingerprint });
+    session.readOnly || !fingerprint || fingerprint === 'other'
+      ? undefined
+      : () => setRetrying({ fingerprint });
   const chosen = causes.find(({ fingerprint }) => fingerprint === retrying?.fingerprint);
   return (
     <>
@@ -124,7 +132,13 @@ export function WaitingView({ session }: ViewProps): VNode {
         </p>
       )}
       {causes.map((cause, rank) => (
-        <Cause key={cause.fingerprint} cause={cause} reasonWords={data.reasonWords} isFirst={rank === 0} onRetry={retryOf(cause)} />
+        <Cause
+          key={cause.fingerprint}
+          cause={cause}
+          reasonWords={data.reasonWords}
+          isFirst={rank === 0}
+          onRetry={retryOf(cause)}
+        />
       ))}
       {records === 0 && !doubt && !error && (
         <section class="panel">
