@@ -1,4 +1,6 @@
 /** The page on a deployed pipeline, with a real broker and a real registry, opened from the list of all pipelines. */
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import {
   DeleteObjectCommand,
   GetObjectCommand,
@@ -26,8 +28,9 @@ import {
   uniqueName,
 } from '../rig/index.js';
 import { cdk, onceInRig } from '../stack/cdk.js';
-import { drive } from '../stack/deployed.js';
+import { drive, PATIENTLY } from '../stack/deployed.js';
 
+const ON_CALL_HANDLER = join(import.meta.dirname, '../stack/on-call-consumer.ts');
 const SCHEMA = JSON.stringify({
   type: 'record',
   name: 'Order',
@@ -54,11 +57,20 @@ async function deploy(folder: string) {
     athena: false,
     createMissingTopics: true,
   };
+  const onCall = {
+    name: uniqueName('incident'),
+    topic: await createTopic(`${name}-payments`, 1),
+    entry: ON_CALL_HANDLER,
+    environment: { TEST_LONGEST_HOP: '2' },
+    dashboard: false,
+    athena: false,
+    createMissingTopics: true,
+  };
   const app = {
     stackName: uniqueName('Console'),
     folder,
     connection: plaintextConnection(),
-    pipelines: { console: props },
+    pipelines: { console: props, onCall },
   };
   const { ok, output } = await cdk('deploy', app);
   expect(ok, output.slice(-4000)).toBe(true);
@@ -238,4 +250,47 @@ test('skips 100 records, and then runs them after all', async () => {
   await figures(page, '100 resolved');
   await look(page, 'source-replay');
   expect(ran().sort()).toEqual([...ids, 'skipped-not'].sort());
+});
+
+test('finds the line of a bad deploy that holds 300 records, and releases records after a long Retry-After', async () => {
+  const pipeline = await drive(app, 'onCall');
+  const trouble = (which: string) => join(app.folder, pipeline.name, which);
+  const payments = (count: number, keys: number) =>
+    Array.from({ length: count }, (_, n) => ({ id: String(n), key: `k${n % keys}` }));
+  async function retry(page, opener: string, label: RegExp) {
+    await button(page, opener).click();
+    await button(page, label).click();
+    await page.getByRole('dialog', { name: 'Their waits are ended' }).waitFor();
+    await button(page, 'Close').click();
+    await see(page, 'No record waits for a retry');
+  }
+  writeFileSync(trouble('bad-deploy'), '');
+  await pipeline.produce(payments(300, 300));
+  await pipeline.consume({ maxFailures: 30 });
+
+  const page = await visit((await startConsole('--pipeline', pipeline.name)).url);
+  await figures(page, '0 open');
+  await see(page, '300 records wait for a retry.');
+  await look(page, 'overview-waiting');
+  await link(page, 'See why they wait').click();
+  await figures(page, '300 waiting');
+  const cause = region(page, "TypeError: Cannot read properties of undefined (reading 'currency')");
+  const [, line] = /on-call-consumer\.ts:(\d+)/.exec(await cause.innerText());
+  expect(readFileSync(ON_CALL_HANDLER, 'utf8').split('\n')[Number(line) - 1]).toContain(
+    'payment.price.currency',
+  );
+  await look(page, 'waiting');
+  rmSync(trouble('bad-deploy'));
+  await retry(page, 'Retry all…', /^Retry \d+ records?$/);
+  await expect.poll(() => pipeline.effects().length, PATIENTLY).toBe(300);
+
+  writeFileSync(trouble('throttled'), '');
+  await pipeline.produce(payments(30, 3));
+  await pipeline.consume();
+  rmSync(trouble('throttled'));
+  await see(page, /3\s*told to wait by Retry-After/);
+  await figures(page, '30 waiting', '3 blocked keys');
+  await look(page, 'waiting-keys');
+  await retry(page, 'Retry this cause…', /^Retry 30 records$/);
+  await expect.poll(() => pipeline.effects().length, PATIENTLY).toBe(330);
 });
