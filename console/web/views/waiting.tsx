@@ -131,12 +131,12 @@ export function WaitingView({ session }: ViewProps): VNode {
           Unread records wait in Kafka, and are not counted here: see the <a href={linkTo('/stream')}>lag</a>.
         </p>
       )}
-      {causes.map((cause, rank) => (
+      {causes.map((cause) => (
         <Cause
           key={cause.fingerprint}
           cause={cause}
           reasonWords={data.reasonWords}
-          isFirst={rank === 0}
+          isFirst={cause === causes.find(({ sample }) => sample)}
           onRetry={retryOf(cause)}
         />
       ))}

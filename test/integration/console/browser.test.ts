@@ -274,12 +274,12 @@ test('finds the line of a bad deploy that holds 300 records, and releases record
   await look(page, 'overview-waiting');
   await link(page, 'See why they wait').click();
   await figures(page, '300 waiting');
+  await look(page, 'waiting');
   const cause = region(page, "TypeError: Cannot read properties of undefined (reading 'currency')");
   const [, line] = /on-call-consumer\.ts:(\d+)/.exec(await cause.innerText());
   expect(readFileSync(ON_CALL_HANDLER, 'utf8').split('\n')[Number(line) - 1]).toContain(
     'payment.price.currency',
   );
-  await look(page, 'waiting');
   rmSync(trouble('bad-deploy'));
   await retry(page, 'Retry all…', /^Retry \d+ records?$/);
   await expect.poll(() => pipeline.effects().length, PATIENTLY).toBe(300);
