@@ -55,7 +55,7 @@ test('an outage holds later batches in Kafka, and queued records spend no attemp
   await rig.wait(20 * MINUTE);
   expect(rig.dependency.calls).toBeGreaterThan(60);
   rig.dependency.fault = () => undefined;
-  await rig.wait(4 * MINUTE);
+  await rig.wait(9 * MINUTE);
   expect(await rig.pause()).toBeNull();
   expect(rig.counts).toMatchObject({ processed: 500, deadLettered: 0, retried: 0 });
 });

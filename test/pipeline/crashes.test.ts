@@ -5,7 +5,7 @@ import { simulate } from '../simulation/simulate.js';
 import { many } from '../support/pipeline-rig.js';
 
 async function run(plans: RecordPlan[], changes = {}) {
-  const { history, environment } = await simulate(scenarioOf(plans, changes));
+  const { history, environment } = await simulate(scenarioOf(plans, { retention: 4 * 60 * MINUTE, ...changes }));
   expect(check(history)).toEqual([]);
   const succeeded = new Set(
     history.calls.filter((call) => call.result === 'succeeded').map((call) => call.name),
@@ -76,7 +76,7 @@ test.each([null, 'one key'])(
   async (key) => {
     const { pauses, letters } = await run(many(30, () => ({ key, kind: 'exits' })));
     expect(pauses[0]).toMatchObject({ cause: 'crashing' });
-    // Only when the pause has run out, an hour later, do the records go.
+    // Only when the pause has run out do the records go.
     const firstFailure = Math.min(...letters.map((letter) => Date.parse(letter.failed_at)));
     expect(firstFailure - Date.parse('2026-03-01T12:00:00Z')).toBeGreaterThan(60 * MINUTE);
   },

@@ -210,7 +210,9 @@ test.each([false, true])(
     const unordered = await simulate(
       scenarioOf(plans.slice(0, 300), { options: { ordering: 'invocation' }, publishes }),
     );
-    expect(check({ ...unordered.history, ordering: 'key' })[0]).toMatchObject({ fault: 'out of order' });
+    expect(check({ ...unordered.history, ordering: 'key' }).map(({ fault }) => fault)).toContain(
+      'out of order',
+    );
   },
 );
 

@@ -23,7 +23,7 @@ import type { PauseState } from './pause-state.js';
 import { type PooledEvidence, shortId } from './pooled-evidence.js';
 
 /** A held record first waits this long. The wait doubles, so that it is up to half of the time waited. */
-const FIRST_WAIT_MS = 15 * SECOND;
+export const FIRST_WAIT_MS: number = 15 * SECOND;
 
 /** Waits end on multiples of their length, so that held records wake together and go on in fewer messages. */
 export function wakeAt(now: number, age: number, longest: number): number {
@@ -103,27 +103,19 @@ export class Blame {
     return this.waited(task) < (schedule < hold ? hold : schedule + hold);
   }
 
-  /** Sends it to wait, at no cost to its attempts. */
-  hold(task: Task): void {
+  /** Sends it to wait, at no cost to its attempts. A dependency that is only busy needs no long wait. */
+  hold(task: Task, isBusy = false): void {
     const now = this.#clock.now();
     if (!task.progress.wait) this.startClock(task);
-    task.hold(now, Math.max(this.heldUntil(task), now + (task.failure?.retryAfter ?? 0)));
+    task.hold(
+      now,
+      Math.max(isBusy ? this.wakeAt(now) : this.heldUntil(task), now + (task.failure?.retryAfter ?? 0)),
+    );
   }
 
   heldUntil(task: Task): number {
     const now = this.#clock.now();
     return this.wakeAt(Math.min(this.#pause.open?.since ?? now, now - this.waited(task)));
-  }
-
-  /** A dependency that serves others in the same second is only busy, so its records keep to short waits. */
-  hasten(tasks: readonly Task[]): void {
-    const now = this.#clock.now();
-    for (const task of tasks) {
-      const { failure } = task;
-      if (task.notBefore === 0 || (failure && !failure.isUnavailable)) continue;
-      const least = Math.max(failure?.retryAfter ?? 0, this.policyOf(task.route).delay);
-      task.waitUntil(Math.min(task.notBefore, Math.max(this.wakeAt(now), now + least)));
-    }
   }
 
   wakeAt(heldSince: number): number {

@@ -38,6 +38,7 @@ export class Rounds {
   /** A key's followers come back with its first record. */
   readonly #causeOfKey = new Map<string | null, string>();
   #picked = new Map<string, readonly Task[]>();
+  #pickedAt = 0;
   /** In a pause, until a record succeeds. */
   #probe: SlowStart | null;
   /** A slow start is over and no pause has opened, so the failures are not everyone's and must hold up nobody. */
@@ -73,6 +74,7 @@ export class Rounds {
       if (groups.size === 0 || !deadline.allowsStart(wait)) return null;
       if (wait > 0) await clock.sleep(wait);
       const now = clock.now();
+      this.#pickedAt = now;
       for (const [cause, tasks] of groups)
         if (readyAt(cause) <= now)
           this.#picked.set(cause, this.#startOf(cause)?.pick(tasks, order, random, now) ?? tasks);
@@ -99,8 +101,7 @@ export class Rounds {
     this.#picked = new Map();
     for (const [cause, tasks] of picked) {
       const start = this.#startOf(cause);
-      start?.note(tasks, now);
-      if (start?.meetsQuota(now)) this.#deps.breaker.blame.hasten(tasks);
+      start?.note(tasks, this.#pickedAt, now);
       if (!start && wasStopped) this.#starts.set(cause, new SlowStart()).get(cause)?.noteStop(now);
       if (this.#probe && tasks.some((task) => task.hasSucceeded)) {
         this.#probe = null;
@@ -127,8 +128,7 @@ export class Rounds {
         this.#mustRunAll = true;
         return this.#openGroups();
       }
-      breaker.hold(tasks);
-      if (start?.meetsQuota(now)) breaker.blame.hasten(tasks);
+      for (const task of tasks) breaker.blame.hold(task, start?.meetsQuota(now));
       groups.delete(cause);
     }
     return groups;

@@ -95,7 +95,7 @@ export class SlowStart {
   }
 
   /** Takes in the outcomes of a round, in the order in which it started them. */
-  note(round: readonly Task[], now: number): void {
+  note(round: readonly Task[], startedAt: number, now: number): void {
     const told = round.filter((task) => task.hasSucceeded || isDoubtful(task.failure));
     const last = told.findLastIndex((task) => task.hasSucceeded);
     this.#served += last + 1;
@@ -104,7 +104,7 @@ export class SlowStart {
       if (told.length > 0) this.#failedRounds = 0;
       // A success after a failure shows that no quota was used up.
       if (told.some((task) => !task.hasSucceeded)) this.#limitedAt = 0;
-      if (this.meetsQuota(now) && this.#served * 2 >= this.#size) this.#wait(now, 1);
+      if (this.meetsQuota(now) && this.#served * 2 >= this.#size) this.#wait(startedAt, 1);
       return;
     }
     this.#failedAt = now;
@@ -112,18 +112,18 @@ export class SlowStart {
       this.#failedRounds = 0;
       this.#limitedAt = now;
       this.#size = Math.floor(this.#served * GROWTH) + 1;
-      this.#wait(now, 1);
+      this.#wait(startedAt, 1);
       return;
     }
     // Other processes may be using up the quota, so this one makes way. With no quota it looks for a record that can succeed.
     this.#failures = told.length + (this.#failedRounds > 0 ? this.#failures : 0);
     const step = 2 ** ++this.#failedRounds;
     this.#size = this.meetsQuota(now) ? 1 : this.#failures + FIRST_ROUND;
-    this.#wait(now, this.meetsQuota(now) ? step : 1);
+    this.#wait(startedAt, this.meetsQuota(now) ? step : 1);
   }
 
-  #wait(now: number, intervals: number): void {
+  #wait(from: number, intervals: number): void {
     this.#served = 0;
-    this.readyAt = now + intervals * ROUND_INTERVAL_MS;
+    this.readyAt = from + intervals * ROUND_INTERVAL_MS;
   }
 }

@@ -1,11 +1,11 @@
 /** Puts waiting records into their keys' queues. */
 import pMap from 'p-map';
 import { groupBy } from '../../base/group-by.js';
+import { SECOND } from '../../base/limits.js';
 import type { Ports } from '../../ports.js';
 import { BLOCKED_PER_MESSAGE, LONGEST_HOP_MS, PARALLEL_REQUESTS, SHORT_WAIT_MS } from '../limits.js';
 import { randomName } from '../memory.js';
 import type { Task } from '../task.js';
-import { roundWakeTime } from '../wake-time.js';
 import { positionOf, storeCopies } from './copies.js';
 import { type Joined, type KeyQueue, leave, newQueue, type Position, park, stateIn } from './key-queue.js';
 import { changeQueue, type KeyQueuePorts, partitionOf } from './key-queue-store.js';
@@ -23,9 +23,10 @@ export function nextLookAt(queue: KeyQueue, { sequence, copiedAt }: Position, no
   if (copiedAt !== undefined)
     wait = Math.max(wait + (sequence - queue.head) * WAIT_PER_RECORD_AHEAD_MS, now - copiedAt);
   wait = Math.round(Math.min(Math.max(wait, SHORT_WAIT_MS), LONGEST_HOP_MS));
-  return copiedAt === undefined
-    ? now + wait
-    : roundWakeTime(now, wait, wait > LONGEST_HOP_MS / 2 ? Math.floor : Math.ceil);
+  if (copiedAt === undefined) return now + wait;
+  // A round time, so that such records wake together and go on in fewer messages.
+  const step = SECOND * 2 ** Math.floor(Math.log2(wait / SECOND));
+  return Math.min(Math.ceil((now + wait) / step), Math.floor((now + LONGEST_HOP_MS) / step)) * step;
 }
 
 /** Works on each queue's records, queues side by side. Gives the cause for each record whose work failed. */

@@ -1,7 +1,6 @@
 /** What the handler asks of order. It announces this in the state table, for replays, which do not have its code. */
 import type { StateItem, StateKey, StateStore } from '../../ports.js';
 import type { Source } from '../../record/source.js';
-import type { Memory } from '../memory.js';
 import { checkedValue, ITEM_VERSION, type Read, type StateTable } from '../state-table.js';
 
 export const ORDERINGS = ['key', 'partition', 'strict', 'invocation'] as const;
@@ -49,9 +48,9 @@ export async function storeOrderRules(state: StateStore, rules: OrderRules): Pro
 /** A process looks at the stored rules once, and writes its own only where they differ. */
 export class RulesAnnouncer {
   readonly #rules: OrderRules;
-  readonly #memory: Pick<Memory, 'hasAnnouncedOrder'>;
+  readonly #memory: { hasAnnouncedOrder: boolean };
 
-  constructor(rules: OrderRules, memory: Pick<Memory, 'hasAnnouncedOrder'>) {
+  constructor(rules: OrderRules, memory: { hasAnnouncedOrder: boolean }) {
     this.#rules = rules;
     this.#memory = memory;
   }

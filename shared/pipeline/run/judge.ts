@@ -6,13 +6,12 @@ import { type FailureDescriber, failureDescriber } from '../../failure/describe.
 import type { ErrorType } from '../../failure/error-types.js';
 import { isTrial } from '../../ledger/outcomes.js';
 import type { Ports } from '../../ports.js';
-import type { Blame } from '../breaker/blame.js';
+import { type Blame, FIRST_WAIT_MS } from '../breaker/blame.js';
 import type { Config } from '../config.js';
 import type { ConsumerRecord } from '../options.js';
 import type { Leases } from '../ordering/leases.js';
 import { causeOf, type Failure, isDoubtful, isUnknown, type Task } from '../task.js';
 import type { RetryRequests } from '../waiting/retry-requests.js';
-import { roundWakeTime } from '../wake-time.js';
 import type { Hooks } from './hooks.js';
 
 /** `onDeadLetter` gets this many errors of an invocation whose message was cut, and copies after that: all would not fit the heap. */
@@ -133,19 +132,20 @@ export class Judge {
     }
   }
 
-  /** In an outage no wait is longer than planned, so that all is done soon after its end, and its records wake together. */
+  /** With an excuse, jitter only shortens a wait, so that all is done soon after an outage's end. */
   #retryAt(task: Task, failure: Failure, random: () => number): number {
     const { blame } = this.#deps;
     const { excuse, tries, hold } = task.progress;
     const { at, retryAfter } = failure;
-    const waitWith = (jitter: number): number =>
-      backoff(blame.policyOf(task.route), tries + 1, retryAfter, () => jitter);
-    if (!excuse) return at + waitWith(random());
-    if (hold) return Math.max(at + waitWith(0), blame.heldUntil(task));
-    if (!blame.isWidespread(task, failure)) return at + waitWith(random() / 2);
-    return waitWith(0) === waitWith(1)
-      ? at + waitWith(0)
-      : Math.max(at + retryAfter, roundWakeTime(at, waitWith(1 / 2), Math.floor));
+    const policy = blame.policyOf(task.route);
+    const wait = backoff(policy, tries + 1, retryAfter, excuse ? () => random() / 2 : random);
+    if (!excuse || !policy.jitter) return at + wait;
+    // The records of an outage wake together, so that they share their messages and their slow start.
+    const joinsHeld =
+      hold !== null || (wait >= FIRST_WAIT_MS && failure.isUnavailable && blame.isWidespread(task, failure));
+    return joinsHeld
+      ? Math.max(blame.heldUntil(task), at + Math.max(retryAfter, Math.min(policy.delay, wait)))
+      : at + wait;
   }
 
   #failsLikeTheOneAhead(task: Task, failure: Failure): boolean {
