@@ -1,4 +1,5 @@
 /** Decides whether an error is retried, and which type of dead letter it makes. */
+import { isThrottling } from './clients/conventions.js';
 import { knownErrors } from './clients/look-up.js';
 import { errorChain, orElse, retryAfterOf, type Thrown } from './error-chain.js';
 import type { ErrorType } from './error-types.js';
@@ -15,6 +16,8 @@ export interface Classification {
   retry: boolean;
   /** The error says that a dependency takes no calls, and so says nothing about the record. It implies `retry`. */
   isUnavailable: boolean;
+  /** The dependency is up, and asks for fewer calls. */
+  isThrottled?: boolean;
   /** The least time to wait before a retry, in milliseconds. */
   retryAfter: number;
   /** Neither a table nor the handler knows this error, so its cause may be the deployment and not the record. */
@@ -29,10 +32,11 @@ const TYPE_OF_KIND: Partial<Record<FailureKind, ErrorType>> = {
   publish: 'PUBLISH_FAILURE',
 };
 
-const retried = (retryAfter: number, isUnavailable: boolean): Classification => ({
+const retried = (retryAfter: number, isUnavailable: boolean, isThrottled = false): Classification => ({
   type: 'MAX_RETRIES_EXCEEDED',
   retry: true,
   isUnavailable,
+  isThrottled: isUnavailable && isThrottled,
   retryAfter,
   unexplained: false,
 });
@@ -64,6 +68,7 @@ function classifyByTables(error: unknown, fallback: ErrorType, now: number): Cla
     return retried(
       waits.find((wait) => wait > 0) ?? 0,
       chain.some((link) => (isOurs(link) ? link.unavailable === true : isUnavailable(link))),
+      chain.some(isThrottling),
     );
   }
   return chain.some(isBadData) ? permanent(fallback) : byType(fallback);
@@ -79,9 +84,9 @@ export function classify(
   const builtIn = orElse(() => classifyByTables(error, fallback, now), byType(fallback));
   switch (classifier && orElse(() => classifier(error), undefined)) {
     case 'retry':
-      return retried(builtIn.retryAfter, builtIn.isUnavailable);
+      return retried(builtIn.retryAfter, builtIn.isUnavailable, builtIn.isThrottled);
     case 'unavailable':
-      return retried(builtIn.retryAfter, true);
+      return retried(builtIn.retryAfter, true, builtIn.isThrottled);
     case 'dead-letter':
       return permanent(builtIn.retry ? fallback : builtIn.type);
     case 'business-rule':

@@ -5,7 +5,9 @@ import { simulate } from '../simulation/simulate.js';
 import { many } from '../support/pipeline-rig.js';
 
 async function run(plans: RecordPlan[], changes = {}) {
-  const { history, environment } = await simulate(scenarioOf(plans, { retention: 4 * 60 * MINUTE, ...changes }));
+  const { history, environment } = await simulate(
+    scenarioOf(plans, { retention: 4 * 60 * MINUTE, ...changes }),
+  );
   expect(check(history)).toEqual([]);
   const succeeded = new Set(
     history.calls.filter((call) => call.result === 'succeeded').map((call) => call.name),

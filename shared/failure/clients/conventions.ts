@@ -1,5 +1,5 @@
 /** What most clients call their errors, which serves for those that have no table. */
-import { fieldOf, type Thrown, textOf } from '../error-chain.js';
+import { fieldOf, httpStatusesOf, type Thrown, textOf } from '../error-chain.js';
 import type { ClientTable } from './table.js';
 
 /** A name, a class or a code, spelt one way: `RateLimitError` and `RATE_LIMIT` are both `ratelimit`. */
@@ -15,6 +15,12 @@ const UNAVAILABLE =
   /^unavailable$|(serv(ice|er)unavailable|badgateway|connectionrefused|nohostavailable|overloaded|poolexhausted|ratelimit(ed|exceeded)?|throttl(ed|ing)|toomany(requests|connections))$/;
 const TRANSIENT =
   /^(abort|esocket)$|(timed?out|deadlineexceeded|deadlock|connection(closed|lost|reset)|network)$/;
+
+const THROTTLED = /throttl|ratelimit|toomanyrequests|slowdown|(limit|throughput)exceeded/;
+
+/** Of an error that says that its dependency is unavailable: whether it is up, and only asks for fewer calls. */
+export const isThrottling = (error: Thrown): boolean =>
+  httpStatusesOf(error).includes(429) || labelsOf(error).some((label) => THROTTLED.test(label));
 
 export const conventions = (): ClientTable => ({
   unavailable: { test: (error) => labelsOf(error).some((label) => UNAVAILABLE.test(label)) },

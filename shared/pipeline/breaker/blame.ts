@@ -103,19 +103,17 @@ export class Blame {
     return this.waited(task) < (schedule < hold ? hold : schedule + hold);
   }
 
-  /** Sends it to wait, at no cost to its attempts. A dependency that is only busy needs no long wait. */
-  hold(task: Task, isBusy = false): void {
+  /** Sends it to wait, at no cost to its attempts. */
+  hold(task: Task, isBusy = task.failure?.isThrottled): void {
     const now = this.#clock.now();
     if (!task.progress.wait) this.startClock(task);
-    task.hold(
-      now,
-      Math.max(isBusy ? this.wakeAt(now) : this.heldUntil(task), now + (task.failure?.retryAfter ?? 0)),
-    );
+    task.hold(now, Math.max(this.heldUntil(task, isBusy), now + (task.failure?.retryAfter ?? 0)));
   }
 
-  heldUntil(task: Task): number {
+  /** A dependency that is only busy needs no long wait. */
+  heldUntil(task: Task, isBusy = false): number {
     const now = this.#clock.now();
-    return this.wakeAt(Math.min(this.#pause.open?.since ?? now, now - this.waited(task)));
+    return this.wakeAt(Math.min(this.#pause.open?.since ?? now, isBusy ? now : now - this.waited(task)));
   }
 
   wakeAt(heldSince: number): number {

@@ -48,12 +48,14 @@ export class Judge {
   failureOf(error: unknown, { step, fallback = 'UNKNOWN_FAILURE' }: Origin): Failure {
     const { config, ports } = this.#deps;
     const at = ports.clock.now();
-    const { type, retry, isUnavailable, retryAfter, unexplained } = classify(
-      error,
-      fallback,
-      at,
-      config.classify,
-    );
+    const {
+      type,
+      retry,
+      isUnavailable,
+      isThrottled = false,
+      retryAfter,
+      unexplained,
+    } = classify(error, fallback, at, config.classify);
     this.#describe ??= failureDescriber(config.redact);
     const { name, message, stack, location, code, fingerprint } = this.#describe(error, type, step);
     const isLong = message.length >= ERROR_MESSAGE_MAX_CHARS - 1;
@@ -63,6 +65,7 @@ export class Judge {
       type,
       retry,
       isUnavailable,
+      isThrottled,
       retryAfter,
       unexplained,
       name,
@@ -144,7 +147,10 @@ export class Judge {
     const joinsHeld =
       hold !== null || (wait >= FIRST_WAIT_MS && failure.isUnavailable && blame.isWidespread(task, failure));
     return joinsHeld
-      ? Math.max(blame.heldUntil(task), at + Math.max(retryAfter, Math.min(policy.delay, wait)))
+      ? Math.max(
+          blame.heldUntil(task, failure.isThrottled),
+          at + Math.max(retryAfter, Math.min(policy.delay, wait)),
+        )
       : at + wait;
   }
 
