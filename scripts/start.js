@@ -56,9 +56,29 @@ rmSync(DEMO, { recursive: true, force: true });
 mkdirSync(DEMO);
 
 chapter(
+  'A key keeps its order',
+  'There is no AWS here: a folder stands for S3, and a virtual clock skips the waits between retries.',
+  'order-1 is placed, paid and cancelled, and the first write fails. The other two wait for its retry, and',
+  'order-2 goes on.',
+);
+const orders = ['run', 'functions/example-orders.ts', 'events/orders.json', '--archive', ARCHIVE];
+console.log(`\n${bold(`$ dlq ${orders.join(' ')}`)}`);
+const printed = spawnSync(`"${process.execPath}" bin/dlq.js ${orders.join(' ')} 2>&1`, {
+  shell: true,
+  encoding: 'utf8',
+}).stdout;
+console.log(printed.trimEnd());
+deepEqual(printed.match(/order-\d is \w+/g), [
+  'order-2 is placed',
+  'order-2 is paid',
+  'order-1 is placed',
+  'order-1 is paid',
+  'order-1 is cancelled',
+]);
+
+chapter(
   'A mixed batch',
-  'Twelve records go through the example consumer, with no AWS: a folder stands for S3, and a virtual',
-  'clock skips the waits between retries. Two records meet a short outage and recover.',
+  'Twelve records go through the example consumer. Two meet a short outage and recover.',
 );
 dlq('run', HANDLER, 'events/mixed.json');
 

@@ -135,3 +135,16 @@ test('a handler that changes the raw bytes does not change the dead letter', asy
     headers: [{ name: 'h', value: btoa('x') }],
   });
 });
+
+test('a copy of the context has all that its type says', async () => {
+  let copy: any;
+  const { invoke, onTopic } = pipelineRig({
+    process(_: unknown, context: any) {
+      copy = { ...context };
+      copy.step('send', () => copy.publish({ topic: 'out', value: 1 }));
+    },
+  });
+  await invoke([{}]);
+  expect(Object.keys(copy).sort()).toEqual(['attempt', 'lambda', 'publish', 'replay', 'signal', 'step']);
+  expect([copy.signal.aborted, onTopic('out')]).toEqual([false, [1]]);
+});

@@ -91,15 +91,19 @@ export class PooledEvidence {
   }
 
   /**
-   * Takes in records that have run, in the order of their batch. A success is dated at the start of the run, since a
-   * slow one must not seem to follow failures that began after it.
+   * Takes in records that have run, in the order of their batch. A success is dated by that order, since a slow one
+   * must not seem to follow failures that began after it.
    */
   observe(tasks: readonly Task[], trailing: readonly Task[], startedAt: number, now: number): void {
     const seen = this.#seen;
     let hasSuccess = false;
+    let failedSince = startedAt;
+    let succeededAfter = startedAt;
     for (const task of tasks) {
       const isProcessed = task.is('processed');
       hasSuccess ||= isProcessed;
+      if (isProcessed) succeededAfter = failedSince;
+      else if (task.failure) failedSince = Math.max(failedSince, task.progress.wait?.since ?? 0);
       // A replayed record has failed before, so its failing again says nothing of the dependency.
       if (task.replay) continue;
       const { cause } = task.progress;
@@ -108,7 +112,7 @@ export class PooledEvidence {
     }
     if (hasSuccess) {
       const times = [...this.#stored.streak, ...seen.streak].map(({ since }) => since);
-      seen.succeededAt = Math.max(seen.succeededAt, startedAt, ...times);
+      seen.succeededAt = Math.max(seen.succeededAt, succeededAfter, ...times);
     }
     const failed = atMostTwoPerCall(trailing.filter((task) => !task.replay && isDoubtful(task.failure)));
     const succeededAt = Math.max(this.#stored.succeededAt, seen.succeededAt);

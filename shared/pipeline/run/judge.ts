@@ -142,7 +142,7 @@ export class Judge {
     const { at, retryAfter } = failure;
     const policy = blame.policyOf(task.route);
     const wait = backoff(policy, tries + 1, retryAfter, excuse ? () => random() / 2 : random);
-    if (!excuse || !policy.jitter) return at + wait;
+    if (!excuse || !policy.jitter || !blame.hasTimeLeft(task)) return at + wait;
     // The records of an outage wake together, so that they share their messages and their slow start.
     const joinsHeld =
       hold !== null || (wait >= FIRST_WAIT_MS && failure.isUnavailable && blame.isWidespread(task, failure));
