@@ -1,4 +1,5 @@
 import type { Partition } from './intake/kafka-batch.js';
+import type { Order } from './ordering/order.js';
 import type { Outputs, Publisher } from './run/publisher.js';
 import type { Task } from './task.js';
 
@@ -12,10 +13,14 @@ export interface Delivery {
   settle(tasks: readonly Task[], handOver: () => Promise<void>): Promise<void>;
 }
 
-export function atLeastOnce(publisher: Publisher): Delivery {
+/** `strictOrder` is given where a key waits behind its dead letter. */
+export function atLeastOnce(publisher: Publisher, strictOrder: Order | null): Delivery {
   return {
     admit: async () => {},
-    send: (encoded) => publisher.send(encoded),
+    send: (encoded) =>
+      strictOrder
+        ? publisher.sendStrictly(encoded, (task) => strictOrder.keyOf(task))
+        : publisher.send(encoded),
     settle: (_, handOver) => handOver(),
   };
 }

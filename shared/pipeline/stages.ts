@@ -74,7 +74,7 @@ export async function createStages(
         publisher,
         timeLeft,
       })
-    : atLeastOnce(publisher);
+    : atLeastOnce(publisher, config.order.ordering === 'strict' ? order : null);
   const runner = new Runner({
     config,
     ports: runtime,

@@ -1,4 +1,5 @@
 /** Holds what handlers have published, and sends it in the records' order. Only then are those records done. */
+import { groupBy } from '../../base/group-by.js';
 import { PublishError, RetryableError } from '../../failure/errors.js';
 import type { OutgoingMessage, Ports, SendResult } from '../../ports.js';
 import { callTimeout, type TimeLeft, within } from '../call-timeout.js';
@@ -86,6 +87,37 @@ export class Publisher {
       else this.fail(outputs.task, new PublishError('This pipeline has no broker to publish to'));
       sent += outputs.messages.length;
     }
+  }
+
+  /**
+   * As `send`, where no output may pass a refused one of its key. A key's outputs are refused together, and are then
+   * sent a record at a time until one fails. The records behind that one stay `publishing`.
+   */
+  async sendStrictly(encoded: readonly Outputs[], keyOf: (task: Task) => string | null): Promise<void> {
+    const all = encoded.filter(({ task }) => task.is('publishing'));
+    const keys = groupBy(all, ({ task }) => keyOf(task) ?? task);
+    const { producer } = this.#ports;
+    if (!producer || keys.size === all.length) return this.send(all);
+    const bundles = new Map([...keys.values()].flatMap((own, bundle) => own.map((each) => [each, bundle])));
+    const messages = all.flatMap((outputs) =>
+      messagesOf([outputs]).map((message) => ({ ...message, bundle: bundles.get(outputs) as number })),
+    );
+    const results = await producer.send(messages, callTimeout(this.#timeLeft));
+    const refused: Outputs[] = [];
+    let sent = 0;
+    for (const outputs of all) {
+      const own = results.slice(sent, sent + outputs.messages.length);
+      sent += own.length;
+      if (own.some(isHopeless)) refused.push(outputs);
+      else this.conclude(outputs, own);
+    }
+    const oneByOne = async (own: readonly Outputs[]): Promise<void> => {
+      for (const outputs of own) {
+        await this.send([outputs]);
+        if (!outputs.task.is('processed')) return;
+      }
+    };
+    await Promise.all(Array.from(groupBy(refused, (outputs) => bundles.get(outputs)).values(), oneByOne));
   }
 
   /** Takes one result for each of the record's messages. */
