@@ -1,11 +1,11 @@
 import type { Command } from 'commander';
-import { examples, withTarget } from '../../options.js';
+import { examples, repeatable, withTarget } from '../../options.js';
 import type { Terminal } from '../../terminal.js';
 
 export function register(program: Command, terminal: Terminal): void {
   const command = withTarget(program.command('retry'))
     .description('End the waits of the records that dlq waiting shows')
-    .option('--fingerprint <hex>', 'only those of one cause')
+    .option('--fingerprint <hex>', 'only those of one cause', repeatable)
     .option('--give-up', 'make dead letters of those that fail again')
     .action(async (options) => (await import('./retry.js')).retry(options, terminal));
   examples(command, {

@@ -4,10 +4,10 @@ import type { TargetOptions } from '../../options.js';
 import { plural, shortTime } from '../../output/words.js';
 import { openTarget } from '../../target.js';
 import type { Terminal } from '../../terminal.js';
-import { oneFingerprint, waitingDependencies } from '../waiting/target.js';
+import { oneFingerprint, printNothing, waitingDependencies } from '../waiting/target.js';
 
 interface RetryFlags extends TargetOptions {
-  fingerprint?: string;
+  fingerprint?: string[];
   giveUp?: boolean;
 }
 
@@ -19,7 +19,7 @@ export async function retry(flags: RetryFlags, terminal: Terminal): Promise<void
 
   const { records, dueBy, freedKeys, doubt } = result;
   if (records === 0 && !doubt) {
-    terminal.print(fingerprint ? `No record waits with the fingerprint ${fingerprint}.` : 'No record waits.');
+    printNothing(terminal, target, fingerprint);
   } else {
     const when = dueBy
       ? `by ${shortTime(dueBy)}, since SQS may hide a message for up to 15 minutes`

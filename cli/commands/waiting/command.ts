@@ -1,12 +1,12 @@
 import type { Command } from 'commander';
 import { withMaskOptions } from '../../archive/masking.js';
-import { examples, wholeNumber, withTarget } from '../../options.js';
+import { examples, repeatable, wholeNumber, withTarget } from '../../options.js';
 import type { Terminal } from '../../terminal.js';
 
 export function register(program: Command, terminal: Terminal): void {
   const command = withTarget(program.command('waiting'))
     .description('Show the records that wait for a retry or are held, by cause, and the keys that they block')
-    .option('--fingerprint <hex>', 'one cause, with its whole stack')
+    .option('--fingerprint <hex>', 'one cause, with its whole stack', repeatable)
     .option('--keys <count>', 'the most blocked keys to list', wholeNumber(0), 10);
   withMaskOptions(command).action(async (options) =>
     (await import('./waiting.js')).waiting(options, terminal),

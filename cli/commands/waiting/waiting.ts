@@ -13,10 +13,10 @@ import { printTable, tableLines } from '../../output/table.js';
 import { formatCount, plural, shortTime } from '../../output/words.js';
 import { openTarget } from '../../target.js';
 import type { Terminal } from '../../terminal.js';
-import { oneFingerprint, waitingDependencies } from './target.js';
+import { oneFingerprint, printNothing, waitingDependencies } from './target.js';
 
 interface WaitingFlags extends TargetOptions, MaskOptions {
-  fingerprint?: string;
+  fingerprint?: string[];
   keys: number;
 }
 
@@ -90,8 +90,7 @@ export async function waiting(flags: WaitingFlags, terminal: Terminal): Promise<
     terminal.print(`Unread records wait in Kafka, and are not counted here: see ${command('status')}\n`);
   }
   if (records > 0) printCauses(terminal, causes);
-  else
-    terminal.print(fingerprint ? `No record waits with the fingerprint ${fingerprint}.` : 'No record waits.');
+  else printNothing(terminal, target, fingerprint);
   if (keys.length > 0) printKeys(terminal, result);
   if (records > 0) {
     const total = `${plural(records, 'record')}, ${plural(blockedKeys, 'blocked key')}`;

@@ -34,7 +34,7 @@ function byMessages(all: readonly Count[], depth: number, now: number): { curren
     (now < dueBy + OVERDUE_MS || messages < depth ? current : past).push(...counts);
     messages += messagesIn(counts);
   }
-  return { current, past };
+  return depth === 0 && messagesIn(current) === 0 ? { current: [], past: [...all] } : { current, past };
 }
 
 /**
