@@ -117,13 +117,17 @@ export class QueueBatch {
   async acknowledge(unsafe: ReadonlyMap<Task, unknown>): Promise<SQSBatchResponse> {
     const now = this.#scope.runtime.clock.now();
     const { tally } = memoryOf(this.#scope.runtime);
+    // A copy that gave way to another is no safer than that one, which may come again under the same claim.
+    const unsafeIds = new Set(Array.from(unsafe.keys(), ({ id }) => id));
+    const isSafe = (task: Task): boolean =>
+      !unsafe.has(task) && !(task.is('duplicate') && unsafeIds.has(task.id));
     const failures = await pMap(
       this.#deliveries,
       async ({ record, isClaimed, safe, tasks, first, isFailed }) => {
-        const settled = [...tasks].filter(([, task]) => !unsafe.has(task)).map(([index]) => index);
+        const settled = [...tasks].filter(([, task]) => isSafe(task)).map(([index]) => index);
         const isDone = !isFailed && settled.length === tasks.size;
         for (const task of tasks.values())
-          if (!unsafe.has(task)) tally.noteRecord(task.source, task.arrivedWith, -1);
+          if (isSafe(task)) tally.noteRecord(task.source, task.arrivedWith, -1);
         if (isDone && first) tally.noteMessage(first.source, first.label, -1);
         if (isClaimed)
           await this.#table.cleanUp((state) =>

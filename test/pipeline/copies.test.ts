@@ -1,0 +1,32 @@
+import { expect, test } from 'vitest';
+import { pipelineRig, serverError } from '../support/pipeline-rig.js';
+
+test.each([
+  { ordering: 'key', lostClaim: 1 },
+  { ordering: 'key', lostClaim: 2 },
+  { ordering: 'invocation', lostClaim: 1 },
+  { ordering: 'invocation', lostClaim: 2 },
+])(
+  'a record survives when its message comes twice in a batch, claim $lostClaim fails and SQS is down: ordering $ordering',
+  async ({ ordering, lostClaim }) => {
+    let tries = 0;
+    const process = () => (++tries <= 2 ? Promise.reject(serverError()) : undefined);
+    const rig = pipelineRig({ ordering, process });
+    await rig.invoke([{ key: 'a' }]);
+    const { body, visibleAt } = rig.queue.messages[0]!;
+    rig.clock.skipTo(visibleAt);
+    await rig.queue.sendBatch([{ id: 'copy', body, delaySeconds: 0 }]);
+
+    let claims = 0;
+    const put = rig.state.put.bind(rig.state);
+    rig.state.put = (key, ...rest) =>
+      key.group.startsWith('messages/') && ++claims === lostClaim
+        ? Promise.reject(new Error('The table is busy'))
+        : put(key, ...rest);
+    rig.down.add('queue');
+    await rig.lambda.runDue();
+    rig.down.delete('queue');
+    await rig.drain();
+    expect(rig.counts.processed).toBe(1);
+  },
+);
