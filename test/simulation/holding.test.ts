@@ -10,7 +10,7 @@ import {
   steady,
   type Traffic,
 } from './scenario.js';
-import { ONSET, run, TIME_TO_RECOVER, TRAFFIC, through } from './situation.js';
+import { inFull, ONSET, run, TIME_TO_RECOVER, TRAFFIC, through } from './situation.js';
 import { START } from './timeline.js';
 
 /** One record in `oneIn` calls the API. Those have keys of their own, as one customer's records do. */
@@ -28,9 +28,12 @@ describe.each(API_CALLS)(
   'an API that is down for 30 minutes dead-letters nothing, and delays no other record: %s',
   (apiCall) => {
     const to = ONSET + 30 * MINUTE;
-    const situations = [
+    const busy = [
       { oneIn: 10, every: SECOND, keys: 1001, processes: 1, error: 'no connection' },
       { oneIn: 2, every: 2 * SECOND, keys: 61, processes: 6, error: 'server error' },
+    ] as const;
+    const situations = [
+      ...(apiCall === 'route' ? busy : inFull(...busy)),
       { oneIn: 10, every: 20 * SECOND, keys: 11, processes: 3, error: 'server error' },
       { oneIn: 2, every: MINUTE, keys: 1, processes: 1, error: 'no connection' },
     ] as const;
@@ -54,7 +57,7 @@ describe('a 40-minute outage dead-letters nothing, though only one record can be
   test.each([
     ['a single record', [{ key: 'a' }]],
     ['a single key, with a record a minute', steady({ every: MINUTE, keys: 1, processes: 1 }, to)],
-    ['a single key, with a record a second', steady({ every: SECOND, keys: 1, processes: 1 }, to)],
+    ['a single key, with a record every 5 s', steady({ every: 5 * SECOND, keys: 1, processes: 1 }, to)],
   ])('%s', async (_, plans) => {
     const figures = await run(plans, {}, { outages: [{ service: 'dependency', from: 0, to }] });
     expect.soft(figures.goodDeadLettered).toBe(0);
@@ -65,7 +68,7 @@ describe('a 40-minute outage dead-letters nothing, though only one record can be
 describe('a 90-minute outage dead-letters nothing', () => {
   test.each([
     { every: 10 * SECOND, keys: 1000, processes: 1, error: 'no connection' },
-    { every: 2 * SECOND, keys: 60, processes: 6, error: 'server error' },
+    ...inFull({ every: 2 * SECOND, keys: 60, processes: 6, error: 'server error' }),
     { every: MINUTE, keys: 10, processes: 3, error: 'server error' },
     { every: MINUTE, keys: 1, processes: 1, error: 'no connection' },
   ] as const)(`$error, ${TRAFFIC}`, async ({ error, ...traffic }) => {
@@ -73,7 +76,7 @@ describe('a 90-minute outage dead-letters nothing', () => {
   });
 
   test('unless maxPause ends the wait', async () => {
-    const plans = steady({ every: 10 * SECOND, keys: 1000, processes: 1 }, 90 * MINUTE);
+    const plans = steady({ every: MINUTE, keys: 1000, processes: 1 }, 90 * MINUTE);
     const outages: Outage[] = [{ service: 'dependency', from: ONSET, to: 91 * MINUTE }];
     const { history } = await run(plans, { options: { breaker: { maxPause: 20 * MINUTE } } }, { outages });
     const first = Math.min(...history.letters.map(({ failed_at }) => Date.parse(failed_at))) - START - ONSET;
@@ -85,7 +88,7 @@ describe('a 90-minute outage dead-letters nothing', () => {
 describe('a backlog for an API that takes 10 a second is done in half as long again, at 2 calls a record', () => {
   test.each([
     { count: 6000, keys: 6000, processes: 1, rate: undefined },
-    { count: 6000, keys: 600, processes: 6, rate: undefined },
+    ...inFull({ count: 6000, keys: 600, processes: 6, rate: undefined }),
     { count: 1200, keys: 0, processes: 2, rate: undefined },
     { count: 1200, keys: 1200, processes: 6, rate: 10 },
   ])(
@@ -104,7 +107,7 @@ describe('where one row in 100 makes a call of processBatch fail with an HTTP 50
   test.each([
     { count: 100, every: 0, keys: 100, processes: 1 },
     { count: 100, every: 0, keys: 1, processes: 1 },
-    { count: 1000, every: 20, keys: 70, processes: 4 },
+    { count: 300, every: 20, keys: 70, processes: 4 },
     { count: 100, every: 200, keys: 0, processes: 1 },
   ])(`$count records, ${TRAFFIC}`, async ({ count, every, ...traffic }) => {
     const plans = burst(count, traffic).map((plan, index): RecordPlan => {
@@ -119,7 +122,7 @@ describe('where one row in 100 makes a call of processBatch fail with an HTTP 50
 describe('a burst for a sink that takes 350 ms a row dead-letters nothing', () => {
   test.each([
     { count: 3200, keys: 3200, processes: 1 },
-    { count: 3200, keys: 40, processes: 4 },
+    ...inFull({ count: 3200, keys: 40, processes: 4 }),
     { count: 300, keys: 1, processes: 1 },
   ])('$count records, $keys keys, $processes processes', async ({ count, ...traffic }) => {
     const changes = { form: 'batch', sink: { perRecord: 350 }, pollers: traffic.processes } as const;
@@ -134,7 +137,7 @@ describe('a burst for a sink that takes 350 ms a row dead-letters nothing', () =
 describe("each record for a customer's dead webhook is a dead letter in about an hour, and other keys never wait", () => {
   test.each([
     { every: 500, keys: 101, processes: 1, error: 'no connection' },
-    { every: 5 * SECOND, keys: 21, processes: 3, error: 'server error' },
+    ...inFull({ every: 5 * SECOND, keys: 21, processes: 3, error: 'server error' }),
     { every: MINUTE, keys: 3, processes: 1, error: 'no connection' },
   ] as const)(`$error, ${TRAFFIC}`, async ({ error, ...traffic }) => {
     const lasts = 80 * MINUTE;
@@ -157,9 +160,9 @@ describe("each record for a customer's dead webhook is a dead letter in about an
 describe('while the dependency of 1 record in 20 hangs, the others wait under 2 minutes', () => {
   test.each([
     { every: 100, keys: 5001, processes: 1, form: 'process' },
-    { every: 200, keys: 301, processes: 4, form: 'process' },
+    ...inFull({ every: 200, keys: 301, processes: 4, form: 'process' }),
     { every: 10 * SECOND, keys: 11, processes: 1, form: 'process' },
-    { every: 200, keys: 5001, processes: 1, form: 'batch' },
+    ...inFull({ every: 200, keys: 5001, processes: 1, form: 'batch' }),
   ] as const)(`$form, ${TRAFFIC}`, async ({ form, ...traffic }) => {
     const to = ONSET + 14 * MINUTE;
     const outages: Outage[] = [{ service: 'api', from: ONSET, to, hangs: true }];

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { bundledSimulation } from './bundled.js';
-import { randomScenario } from './random-scenario.js';
+import { plainScenario, randomScenario } from './random-scenario.js';
 
 const { judge, simulate } = await bundledSimulation();
 
@@ -23,8 +23,22 @@ test.each([
   [580, 'a partial outage that begins in the middle of a burst'],
   [3297, 'an outage that ends between two records of one message'],
   [3321, 'an outage that ends during a probe'],
-])('the checker finds nothing in seed %d: %s', async (seed) => {
-  expect(await judge(randomScenario(seed))).toEqual([]);
+  [17963, 'faults that can multiply messages'],
+  [17556, "an outage in which 90% of a batch handler's calls fail"],
+  [18980, 'the same'],
+  [18649, 'a record that fails just after a deploy'],
+])('the checker finds nothing in the traffic and faults of seed %d: %s', async (seed) => {
+  for (const ordering of ['key', 'invocation'] as const) {
+    for (const error of ['no connection', 'server error'] as const)
+      expect(await judge(plainScenario(seed, ordering, error)), `${ordering}, ${error}`).toEqual([]);
+  }
+});
+
+test('the checker finds nothing under exactly-once delivery', async () => {
+  for (let seed = 151; seed <= 180; seed++) {
+    const hint = `See it: npm run simulate -- 1 ${seed} --shrink --exactly-once`;
+    expect(await judge(randomScenario(seed, { exactlyOnce: true })), hint).toEqual([]);
+  }
 });
 
 test('a seed repeats its run', async () => {

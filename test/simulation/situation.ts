@@ -20,11 +20,15 @@ import { START } from './timeline.js';
 
 const { simulate } = await bundledSimulation();
 
+/** Marks situations that take seconds each, and add a size or a variation to others. They run with `SIMULATION_FULL=1`. */
+export const inFull = <const Row>(...rows: Row[]) => (process.env.SIMULATION_FULL ? rows : []);
+
 export const TIME_TO_RECOVER = 10 * MINUTE;
 /** Trouble starts after the processes have seen some healthy traffic. */
 export const ONSET = MINUTE;
 
 export async function run(plans: RecordPlan[], changes: Partial<Scenario>, faults: Partial<Faults> = {}) {
+  const cpu = process.cpuUsage();
   const { history, environment } = await simulate(
     scenarioOf(plans, { ...AS_DEPLOYED, ...changes, faults: { ...NO_FAULTS, ...faults } }),
   );
@@ -32,7 +36,12 @@ export async function run(plans: RecordPlan[], changes: Partial<Scenario>, fault
   if (process.env.FIGURES) {
     const end = START + Math.max(0, ...(faults.outages ?? []).map(({ to }) => to));
     const waited = `${Math.round(figures.longestWaitAfter(end) / SECOND)} s`;
-    const measured = JSON.stringify({ ...figures, deaths: environment.deaths, waited }).replaceAll('"', '');
+    const measured = JSON.stringify({
+      ...figures,
+      deaths: environment.deaths,
+      waited,
+      cpuMs: process.cpuUsage(cpu).user >> 10,
+    }).replaceAll('"', '');
     process.stdout.write(`${expect.getState().currentTestName}\n    ${measured}\n`);
   }
   // Each test has its own bound on dead letters.

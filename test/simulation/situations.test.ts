@@ -1,37 +1,34 @@
 /** Ordinary kinds of trouble, with the handler's defaults, on busy and quiet topics, with one key or many, in one process or many. */
 import { describe, expect, test } from 'vitest';
 import { MINUTE, type Outage, type RecordPlan, SECOND, steady } from './scenario.js';
-import { ONSET, run, TIME_TO_RECOVER, TRAFFIC, through } from './situation.js';
+import { inFull, ONSET, run, TIME_TO_RECOVER, TRAFFIC, through } from './situation.js';
 import { START } from './timeline.js';
 
 describe('a 30-minute outage dead-letters nothing', () => {
   const lasts = 30 * MINUTE;
 
   test.each([
-    { every: SECOND, keys: 60, processes: 6 },
+    ...inFull({ every: SECOND, keys: 60, processes: 6 }),
+    { every: 5 * SECOND, keys: 60, processes: 6 },
     { every: 10 * SECOND, keys: 10, processes: 1 },
     { every: MINUTE, keys: 10, processes: 1 },
     { every: MINUTE, keys: 30, processes: 30 },
     { every: 10 * SECOND, keys: 1, processes: 1 },
     { every: 5 * SECOND, keys: 0, processes: 3 },
-    { every: 250, keys: 5000, processes: 2 },
+    ...inFull({ every: 250, keys: 5000, processes: 2 }),
   ])(TRAFFIC, async (traffic) => {
     expect((await through(traffic, { lasts })).goodDeadLettered).toBe(0);
+  });
+
+  test("with ordering: 'invocation'", async () => {
+    const traffic = { every: 10 * SECOND, keys: 10, processes: 2 };
+    const { goodDeadLettered } = await through(traffic, { lasts }, { options: { ordering: 'invocation' } });
+    expect(goodDeadLettered).toBe(0);
   });
 
   test('when calls hang', async () => {
     const traffic = { every: 5 * SECOND, keys: 12, processes: 3 };
     expect((await through(traffic, { lasts, hangs: true })).goodDeadLettered).toBe(0);
-  });
-
-  // Only the first record of a single key can be tried, and nothing tells it from a record that fails alone.
-  test.each([
-    { keys: 10, most: 0 },
-    { keys: 1, most: 1 },
-  ])("with ordering: 'key' on $keys keys, but for $most", async ({ keys, most }) => {
-    const traffic = { every: 5 * SECOND, keys, processes: 2 };
-    const { goodDeadLettered } = await through(traffic, { lasts }, { options: { ordering: 'key' } });
-    expect(goodDeadLettered).toBeLessThanOrEqual(most);
   });
 });
 
@@ -39,7 +36,8 @@ describe.each([0.6, 0.9])(
   'when a share of %d of calls fail for 30 minutes, under 1 in 100 is dead-lettered',
   (share) => {
     test.each([
-      { every: 200, keys: 1000, processes: 3 },
+      ...inFull({ every: 200, keys: 1000, processes: 3 }),
+      { every: 3 * SECOND, keys: 1000, processes: 3 },
       { every: 10 * SECOND, keys: 10, processes: 2 },
     ])(TRAFFIC, async (traffic) => {
       const { goodDeadLettered } = await through(traffic, { lasts: 30 * MINUTE, share });
@@ -58,8 +56,8 @@ describe.each([0.6, 0.9])(
 
 describe('a deploy that throws on everything dead-letters at most 20', () => {
   test.each([
-    { every: SECOND, keys: 10, processes: 1 },
-    { every: SECOND, keys: 10, processes: 10 },
+    ...inFull({ every: SECOND, keys: 10, processes: 1 }),
+    ...inFull({ every: SECOND, keys: 10, processes: 10 }),
     { every: SECOND, keys: 600, processes: 30 },
     { every: 10 * SECOND, keys: 1, processes: 1 },
     { every: 30 * SECOND, keys: 0, processes: 6 },
@@ -74,7 +72,7 @@ describe("one tenant's failing records hold the healthy ones behind them only br
     { failing: 1000, keys: 1000, processes: 1, most: 2 * MINUTE },
     { failing: 200, keys: 1, processes: 1, most: 2 * MINUTE },
     { failing: 400, keys: 50, processes: 4, most: 2 * MINUTE },
-    { failing: 10_000, keys: 10_000, processes: 1, most: 15 * MINUTE },
+    ...inFull({ failing: 10_000, keys: 10_000, processes: 1, most: 15 * MINUTE }),
   ])('$failing in a row, $keys keys, $processes processes', async ({ failing, keys, processes, most }) => {
     const burst = Array.from({ length: failing }, (_, index): RecordPlan => {
       const key = index % keys;
@@ -130,15 +128,15 @@ describe('100 records that wait out an outage succeed at most 150 times when SQS
   });
 });
 
-describe("with ordering: 'key', records behind one that uses up its retries cost at most 3 messages each, and catch up in 5 minutes", () => {
+describe('records behind one that uses up its retries cost at most 3 messages each, and catch up in 5 minutes', () => {
   test.each([
-    { every: 200, keys: 1, processes: 1 },
+    ...inFull({ every: 200, keys: 1, processes: 1 }),
     { every: 10 * SECOND, keys: 1, processes: 1 },
     { every: SECOND, keys: 4, processes: 2 },
   ])(TRAFFIC, async (traffic) => {
     const plans = steady(traffic, 40 * MINUTE).map((plan): RecordPlan => ({ ...plan, takes: 5 }));
     plans[0]!.kind = 'always-fails';
-    const figures = await run(plans, { pollers: traffic.processes, options: { ordering: 'key' } });
+    const figures = await run(plans, { pollers: traffic.processes });
     const clearedAt = figures.history.calls.findLast(({ name }) => name === '0@0')!.at;
     expect.soft(figures.history.letters).toHaveLength(1);
     expect.soft(clearedAt - START, 'a record that fails alone keeps its schedule').toBeLessThan(15 * MINUTE);

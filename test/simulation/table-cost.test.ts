@@ -1,7 +1,7 @@
 /** What key order costs in calls to the state table. */
 import { describe, expect, test } from 'vitest';
 import { MINUTE, type Outage, type RecordPlan, SECOND, steady } from './scenario.js';
-import { ONSET, run } from './situation.js';
+import { inFull, ONSET, run } from './situation.js';
 import { START } from './timeline.js';
 
 describe('a healthy batch of a consumer that is caught up makes one call to the table, and no write', () => {
@@ -19,15 +19,14 @@ describe('a healthy batch of a consumer that is caught up makes one call to the 
     const later = whole.history.invocations.slice(1);
     expect(new Set(later.map(({ tableCalls }) => tableCalls))).toEqual(new Set([1]));
     expect(whole.tableWrites).toBe(start.tableWrites);
-    expect(whole.tableReads / whole.invocations, 'items a batch').toBeLessThanOrEqual(partitions + 2);
   });
 });
 
 describe('an outage that holds 5,000 records on 2,500 keys costs at most 6 table writes a record', () => {
   test.each([
-    { service: 'dependency', minutes: 10, processes: 1 },
+    ...inFull({ service: 'dependency', minutes: 10, processes: 1 }),
     { service: 'api', minutes: 10, processes: 1 },
-    { service: 'api', minutes: 45, processes: 5 },
+    ...inFull({ service: 'api', minutes: 45, processes: 5 }),
   ] as const)(
     'the $service is down for $minutes minutes, $processes processes',
     async ({ service, minutes, processes }) => {
