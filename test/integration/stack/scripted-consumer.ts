@@ -7,7 +7,7 @@ export interface Order {
   id: string;
   /** Breaks a business rule of this name, until the test calls `fix(name)`. */
   breaks?: string;
-  /** Meets a transient error on this many tries. */
+  /** Meets a transient error on this many tries. With 99 it never succeeds. */
   failsFor?: number;
   crash?: 'exit' | 'loop';
   publishTo?: string;
@@ -27,6 +27,8 @@ export const handler = consumer({
     if (order.breaks && !existsSync(join(folder, `fixed-${order.breaks}`))) {
       throw new BusinessRuleError(`breaks the ${order.breaks} rule`);
     }
+    // A cause of its own, since a record is held while others fail alike.
+    if (order.failsFor === 99) throw new RetryableError('the dependency fails on this record');
     if (attempt <= (order.failsFor ?? 0)) throw new RetryableError('the dependency answered 503');
     if (order.publishTo) publish({ topic: order.publishTo, key: order.id, value: order.id });
     const effect = {
