@@ -35,7 +35,7 @@ const GROUPS: Group[] = [
   {
     id: 'delayed',
     severity: 'warning',
-    meaning: 'Records wait longer than they should.',
+    meaning: 'Records wait longer than they should. A second message says why.',
     command: DOCTOR,
     members: ['retries-overdue', 'function-throttled', 'paused-manual', 'records-held'],
   },

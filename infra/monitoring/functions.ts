@@ -81,6 +81,8 @@ export function addDiagnosis(
   const diagnosis = addAlarmAction(scope, pipeline, alarmPrefix(pipeline.name), {
     document: true,
     archive: { read: [...DEAD_LETTER_PREFIXES, LEDGER_PREFIX, INDEX_PREFIX] },
+    state: 'read',
+    retryQueue: 'inspect',
   });
   target.grantPublish(diagnosis);
   return diagnosis;

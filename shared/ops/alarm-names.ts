@@ -32,6 +32,9 @@ export const DIAGNOSED_ALARMS: ReadonlyMap<string, DiagnosisScope[]> = new Map<s
 /** On a platform, the one alarm for pauses and stopped mappings. Its diagnosis says which it is. */
 export const STOPPED_ALARM = 'stopped';
 
+/** Their diagnosis lists what waits. The second is a platform's, which includes the first. */
+export const WAITING_ALARMS: readonly string[] = ['records-held', 'delayed'];
+
 export function isDiagnosed(alarm: string): boolean {
-  return DIAGNOSED_ALARMS.has(alarm) || alarm === STOPPED_ALARM;
+  return DIAGNOSED_ALARMS.has(alarm) || alarm === STOPPED_ALARM || WAITING_ALARMS.includes(alarm);
 }

@@ -5,12 +5,15 @@ import { type ScanOptions, selectBatches, selectSummaries } from '../archive/sca
 import type { Selection } from '../archive/selection.js';
 import type { Ports } from '../ports.js';
 import type { DiagnosisScope } from './alarm-names.js';
-import { ALARM_PERIOD_MS, DIAGNOSIS_BUDGET_MS, DIAGNOSIS_LOOKBACK_MS } from './limits.js';
+import {
+  ALARM_PERIOD_MS,
+  DIAGNOSIS_BUDGET_MS,
+  DIAGNOSIS_LOOKBACK_MS,
+  DIAGNOSIS_MAX_CAUSES,
+} from './limits.js';
 
 /** CloudWatch hears of a failure a little after it, so the diagnosis looks further back than the alarm's period. */
 const DIAGNOSIS_WINDOW_MS = 2 * ALARM_PERIOD_MS;
-/** More than this is not read on a phone. */
-const DIAGNOSIS_MAX_CAUSES = 5;
 
 type Dependencies = Pick<Ports, 'archive' | 'clock'>;
 

@@ -11,6 +11,8 @@ export const DLQ_TOPIC_MIN_RETENTION_MS = 7 * DAY;
 
 /** How far back the diagnosis looks for a cause's beginning. */
 export const DIAGNOSIS_LOOKBACK_MS = DAY;
+/** More than this is not read on a phone. */
+export const DIAGNOSIS_MAX_CAUSES = 5;
 /** For each of its two passes. A notice is of use only while the alarm is fresh, so it then reports what it has. */
 export const DIAGNOSIS_BUDGET_MS = 40 * SECOND;
 

@@ -11,13 +11,16 @@ import {
   alarmPrefix,
   DIAGNOSED_ALARMS,
   type DiagnosisScope,
+  isDiagnosed,
   STOPPED_ALARM,
+  WAITING_ALARMS,
 } from './alarm-names.js';
 import { type DiagnosedCause, type Diagnosis, diagnose } from './diagnosis.js';
-import { DIAGNOSIS_LOOKBACK_MS } from './limits.js';
+import { DIAGNOSIS_LOOKBACK_MS, DIAGNOSIS_MAX_CAUSES } from './limits.js';
 import type { Health } from './status.js';
+import { REASONS, readWaiting, type WaitingCause } from './waiting/waiting.js';
 
-type Dependencies = Pick<Runtime, 'pipeline' | 'archive' | 'clock'>;
+type Dependencies = Pick<Runtime, 'pipeline' | 'archive' | 'state' | 'queue' | 'clock'>;
 
 /** What CloudWatch sends to a function that is an alarm's action. */
 export interface AlarmEvent {
@@ -103,6 +106,26 @@ async function describeRecords(
   return (found.length > 0 ? found : diagnoses.slice(0, 1)).flatMap((one) => describe(runtime.pipeline, one));
 }
 
+function describeWait({ fingerprint, records, reasons, since, sample }: WaitingCause, index: number): string {
+  const error = sample ? `${sample.errorName} in step "${sample.step}" ` : '';
+  const why = Object.entries(reasons).map(
+    ([reason, count]) => `${count} ${REASONS[reason as keyof typeof REASONS]}`,
+  );
+  return [
+    oneLine(`${index + 1}. ${records} x ${error}(${fingerprint ?? 'not tried yet'}), since ${since}`),
+    `   ${why.join('; ')}`,
+  ].join('\n');
+}
+
+async function describeWaiting(runtime: Dependencies): Promise<string[]> {
+  const { records, causes, doubt } = await readWaiting(runtime, { mask: null, keys: 0 });
+  return [
+    `Records that wait: ${records}. Causes: ${causes.length}.${doubt ? ` ${doubt}` : ''}`,
+    ...causes.slice(0, DIAGNOSIS_MAX_CAUSES).map(describeWait),
+    `For each error's message and stack: dlq waiting --pipeline ${runtime.pipeline}`,
+  ];
+}
+
 function describeHealth(pipeline: string, { problems }: Health): string[] {
   if (problems.length === 0) return ['The pipeline is running again.'];
   return [problems.map(oneLine).join('\n'), `For the fix: dlq doctor --pipeline ${pipeline}`];
@@ -121,15 +144,15 @@ export async function noticeFor(
   const { alarmName = '', state } = event?.alarmData ?? {};
   const prefix = alarmPrefix(runtime.pipeline);
   const alarm = alarmName.startsWith(prefix) ? alarmName.slice(prefix.length) : '';
-  const scopes = DIAGNOSED_ALARMS.get(alarm);
-  const health = alarm === STOPPED_ALARM ? readHealth : undefined;
-  if (!scopes && !health) throw notAnAlarm(prefix);
+  if (!isDiagnosed(alarm)) throw notAnAlarm(prefix);
   if (state?.value !== 'ALARM') return null;
   // Lambda may deliver the event minutes late, and the window is the alarm's.
   const at = Date.parse(state.timestamp ?? event.time ?? '') || runtime.clock.now();
-  const paragraphs = health
-    ? describeHealth(runtime.pipeline, await health())
-    : await describeRecords(runtime, scopes ?? [], at);
+  let paragraphs: string[];
+  if (WAITING_ALARMS.includes(alarm)) paragraphs = await describeWaiting(runtime);
+  else if (alarm === STOPPED_ALARM && readHealth)
+    paragraphs = describeHealth(runtime.pipeline, await readHealth());
+  else paragraphs = await describeRecords(runtime, DIAGNOSED_ALARMS.get(alarm) ?? [], at);
   return {
     subject: `Causes of ${alarmName}`,
     message: [`The alarm ${alarmName} has fired.`, ...paragraphs].join('\n\n'),

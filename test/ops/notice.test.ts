@@ -5,6 +5,7 @@ import { HOUR, MINUTE } from '../../shared/base/limits.js';
 import { noticeFor, pipelineOf } from '../../shared/ops/notice.js';
 import { dlq, tempFolder } from '../support/cli.js';
 import { archiveOf, base64, deadLetter } from '../support/dead-letters.js';
+import { heldFor } from '../support/incidents.js';
 
 const AT = Date.parse('2026-01-01T00:03:00Z');
 const ago = (ms: number) => new Date(AT - ms).toISOString();
@@ -125,6 +126,19 @@ describe('the notice that follows an alarm', () => {
       'For the fix: dlq doctor --pipeline orders',
     ]);
   });
+
+  it.each(['records-held', 'delayed'])(
+    'names the cause of a hold after %s, without its message',
+    async (id) => {
+      const { lambda } = await heldFor(24);
+      const { message } = await noticeFor(lambda.runtime, alarm(id));
+      expect(message).toMatch(
+        /1 x Error in step "process" \(\w{8}\), since .*\n +1 held, since the dependency is unavailable/,
+      );
+      expect(message).toContain('dlq waiting --pipeline orders');
+      expect(message).not.toContain('10.0.0.7');
+    },
+  );
 
   it('shows five causes, and says that there are more', async () => {
     const causes = [...'ghijklm'].map((word) => deadLetter({ failed_at: ago(MINUTE), error_message: word }));

@@ -5,6 +5,7 @@ import type { Command } from 'commander';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { buildProgram } from '../../../cli/program.js';
 import { resolveThresholds } from '../../../infra/plan/thresholds.js';
+import { parsePosition } from '../../../shared/archive/positions.js';
 import { parseSelection } from '../../../shared/archive/selection.js';
 import { METRICS } from '../../../shared/base/metrics.js';
 import { archiveObjects } from '../../../shared/envelope/archive-layout.js';
@@ -160,11 +161,13 @@ describe('the alarms', () => {
     expect(firing([retry, ...printed['an outage']!])).toEqual(['function-errors', 'paused-outage']);
   });
 
-  it('all notify, and those about dead letters also start the diagnosis', () => {
+  it('all notify, and those about dead letters and holds also start the diagnosis', () => {
     const actions = (id: string) =>
       alarms[id].AlarmActions.map((action: any) => JSON.stringify(action).match(/Topic|Diagnosis/)![0]);
     for (const id of Object.keys(alarms))
-      expect(actions(id)).toEqual(DIAGNOSED_ALARMS.has(id) ? ['Topic', 'Diagnosis'] : ['Topic']);
+      expect(actions(id)).toEqual(
+        DIAGNOSED_ALARMS.has(id) || id === 'records-held' ? ['Topic', 'Diagnosis'] : ['Topic'],
+      );
     expect([...Object.keys(alarms), ...MERGED]).toEqual(expect.arrayContaining([...DIAGNOSED_ALARMS.keys()]));
   });
 
@@ -342,6 +345,10 @@ describe('the docs', () => {
     }
     await program.parseAsync(args, { from: 'user' });
     expect(ran!.name()).toBe(args[1] === 'status' ? args[1] : args[0]);
-    parseSelection(ran!.opts(), Date.now());
+    const { source, from, to } = ran!.opts();
+    if (!source && args[0] !== 'seek') parseSelection(ran!.opts(), Date.now());
+    else
+      for (const typed of [from ?? [], to ?? []].flat())
+        parsePosition(typed, { name: 'it', now: Date.now() });
   });
 });

@@ -128,10 +128,14 @@ it("makes no call, to AWS or to Kafka, that the caller's own policy does not all
   const state = { value: 'ALARM', reason: 'test', timestamp: new Date().toISOString() };
   await invoke('MonitoringWatch', {});
   await invoke('Index', {});
-  await invoke('MonitoringDiagnosis', {
-    time: state.timestamp,
-    alarmData: { alarmName: `dlq/${orders.name}/rate-critical`, state },
-  });
+  for (const alarm of ['rate-critical', 'records-held'])
+    await invoke('MonitoringDiagnosis', { alarmData: { alarmName: `dlq/${orders.name}/${alarm}`, state } });
+  const { partitions } = JSON.parse(await dlqAs(app, 'orders', 'Viewer', 'status'));
+  // The test before has left one record unread.
+  expect(partitions).toMatchObject([
+    { partition: 1, lag: 1, lagMs: expect.any(Number) },
+    { partition: 0, lag: 0, lagMs: 0 },
+  ]);
   await dlqAs(app, 'orders', 'Viewer', 'doctor');
   await dlqAs(app, 'orders', 'Operator', 'pause');
   await dlqAs(app, 'orders', 'Operator', 'resume');
