@@ -38,6 +38,9 @@ export async function settleFromQueue(
   for (const [task, cause] of await waits.send(waiting)) unsafe.set(task, cause);
   if (unsafe.size > 0) {
     const [cause] = unsafe.values();
+    // A copy that gave way to one of these must not mark their message as finished.
+    const ids = new Set(Array.from(unsafe.keys(), ({ id }) => id));
+    for (const task of tasks) if (task.is('duplicate') && ids.has(task.id)) unsafe.set(task, cause);
     logTrouble(scope.runtime, 'Records stay on the queue, to be delivered again', cause, unsafe.size);
   }
   return unsafe;
