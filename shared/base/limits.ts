@@ -26,8 +26,6 @@ export const DLQ_MESSAGE_MAX_BYTES = 960 * 1024;
 export const ERROR_NAME_MAX_CHARS = 200;
 export const ERROR_MESSAGE_MAX_CHARS = 2000;
 export const STACK_TRACE_MAX_CHARS = 8000;
-/** The history keeps the first attempt and the latest ones. */
-export const ATTEMPTS_KEPT = 20;
 /** How far a chain of `cause` is followed; it may be circular. */
 export const CAUSE_MAX_DEPTH = 8;
 

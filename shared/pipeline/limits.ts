@@ -5,14 +5,10 @@ import { DAY, MINUTE, SECOND, SQS_MAX_DELAY_SECONDS } from '../base/limits.js';
 export const LONGEST_INVOCATION_MS = 15 * MINUTE;
 /** SQS delays are whole seconds, so shorter waits are taken in the invocation. */
 export const SHORT_WAIT_MS = SECOND;
-/** CloudWatch takes this many values of one metric in one document. */
-export const LATENCY_SAMPLES = 100;
 /** One log line a cause, up to this many an invocation. */
 export const LOGGED_CAUSES = 20;
 /** Requests in flight to one service; the SDK keeps 50 sockets. */
 export const PARALLEL_REQUESTS = 16;
-/** Records that wait together share a message, up to this many: the retry function takes whole messages. */
-export const RECORDS_PER_MESSAGE = 50;
 /** A blocked key's records run one after another, so they travel and run in large groups. */
 export const BLOCKED_PER_MESSAGE = 500;
 export const LONGEST_HOP_MS = SQS_MAX_DELAY_SECONDS * SECOND;

@@ -1,6 +1,5 @@
 /** One record on its way through one invocation. Its state changes here and nowhere else. */
 
-import { ATTEMPTS_KEPT } from '../base/limits.js';
 import type { Attempt, Envelope } from '../envelope/envelope.js';
 import type { Classification } from '../failure/classify.js';
 import type { DescribedFailure } from '../failure/describe.js';
@@ -9,6 +8,9 @@ import { recordId } from '../record/id.js';
 import type { Source } from '../record/source.js';
 import type { Position } from './ordering/key-queue.js';
 import type { WaitLabel } from './waiting/label.js';
+
+/** The history keeps the first attempt and the latest ones. */
+const ATTEMPTS_KEPT = 20;
 
 /** Times in this file are epoch milliseconds. */
 export interface Failure extends Classification, DescribedFailure {

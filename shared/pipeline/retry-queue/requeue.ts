@@ -2,11 +2,14 @@
 import { groupBy } from '../../base/group-by.js';
 import { SECOND } from '../../base/limits.js';
 import type { TimeLeft } from '../call-timeout.js';
-import { BLOCKED_PER_MESSAGE, RECORDS_PER_MESSAGE } from '../limits.js';
+import { BLOCKED_PER_MESSAGE } from '../limits.js';
 import type { Task } from '../task.js';
 import type { Tally } from '../waiting/tally.js';
 import { type ItemGroup, packed, type QueuePorts, sendItems } from './queue-sender.js';
 import { queuedRecord } from './queued-record.js';
+
+/** Records that wait together share a message, up to this many: the retry function takes whole messages. */
+const RECORDS_PER_MESSAGE = 50;
 
 function bySequence(a: Task, b: Task): number {
   return (a.progress.position?.sequence ?? 0) - (b.progress.position?.sequence ?? 0);

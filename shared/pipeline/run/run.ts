@@ -4,7 +4,6 @@
  */
 import { FILTERED } from '../../formats/format.js';
 import type { Clock } from '../../ports.js';
-import { LATENCY_SAMPLES } from '../limits.js';
 import type { Task } from '../task.js';
 import { BatchAround } from './batch-around.js';
 import { Call } from './call.js';
@@ -16,6 +15,9 @@ import type { RecordView } from './record-view.js';
 import type { RouteQueue } from './route-queue.js';
 import type { RunOptions, RunScope } from './run-scope.js';
 import { Watchdog, type Watched } from './watchdog.js';
+
+/** CloudWatch takes this many values of one metric in one document. */
+const LATENCY_SAMPLES = 100;
 
 /** Handlers that never wait would starve timers and sockets, so the event loop gets a turn this often. */
 const YIELD_INTERVAL_MS = 250;
