@@ -196,3 +196,26 @@ test('a message that comes again, for one record that was not safe, runs only th
   await rig.drain();
   expect(runs).toEqual(['0,1', '0,1', '1']);
 });
+
+test.each(['key', 'invocation'])(
+  'a message that comes twice in one batch, and is claimed only the second time, loses nothing (ordering: %s)',
+  async (ordering) => {
+    const rig = pipelineRig({
+      ordering,
+      process: (_: unknown, { attempt }: any) => attempt < 3 && Promise.reject(serverError()),
+    });
+    await rig.invoke([{ key: 'a' }]);
+    await rig.queue.sendBatch([{ id: 'copy', body: rig.queue.messages[0]!.body, delaySeconds: 0 }]);
+    const put = rig.state.put;
+    rig.state.put = () => {
+      rig.state.put = put;
+      return Promise.reject(new Error('throttled'));
+    };
+    rig.down.add('queue');
+    rig.clock.skipTo(rig.clock.now() + 5000);
+    await rig.lambda.runDue();
+    rig.down.clear();
+    await rig.drain();
+    expect(rig.counts.processed).toBe(1);
+  },
+);
