@@ -1,8 +1,13 @@
+import { build } from 'esbuild';
 import { describe, expect, test } from 'vitest';
 import type { MemoryTransactions } from '../../shared/adapters/local/memory-transactions.js';
 import { BusinessRuleError, consumer, RetryableError, route } from '../../shared/entry/index.js';
 import { kafkaEvent, testPipeline } from '../../shared/entry/testing.js';
+import { Receipts } from '../../shared/pipeline/exactly-once/receipts.js';
+import { StreamWriter } from '../../shared/pipeline/exactly-once/stream-writer.js';
+import { readKafkaBatch } from '../../shared/pipeline/intake/kafka-batch.js';
 import { startNewRun } from '../../shared/pipeline/new-run.js';
+import { Order } from '../../shared/pipeline/ordering/order.js';
 import { enqueueRecords } from '../../shared/pipeline/retry-queue/enqueue.js';
 import { many, pipelineRig } from '../support/pipeline-rig.js';
 
@@ -35,6 +40,7 @@ function setUp(before: (record: any, context: any) => unknown = () => {}, option
   return {
     ...rig,
     runs,
+    timestamp,
     broker: rig.lambda.runtime.exactlyOnce?.transactions as MemoryTransactions,
     deliver: (...range: Parameters<typeof batch>) => rig.lambda.invoke(batch(...range)),
     outputs: () => rig.onTopic('out'),
@@ -151,6 +157,28 @@ describe('from Kafka', () => {
     await rig.drain();
     expect(rig.outputs()).toEqual([1, 2]);
     expect(rig.letters()).toMatchObject([{ error_name: 'OvertakenError', source: { offset: '0' } }]);
+  });
+
+  test('records that run ahead of an undecided one after a crash leave it to publish from the stream', async () => {
+    const rig = setUp();
+    const tasks = readKafkaBatch(
+      rig.batch(upTo(3).map((n) => ({ key: `k${n}`, value: { n }, offset: n, timestamp: rig.timestamp }))),
+      'orders',
+    ).tasks;
+    const { runtime } = rig.lambda;
+    const [setup, timeLeft] = [runtime.exactlyOnce!, () => HOUR];
+    const scope = { runtime, setup, timeLeft, receipts: new Receipts(setup, rig.clock, timeLeft) };
+    const writer = new StreamWriter(
+      scope,
+      tasks,
+      new Order({ ordering: 'key', stale: null, changeData: null }, 'kafka'),
+    );
+    await writer.open();
+    tasks[1].start();
+    tasks[1].succeed();
+    await writer.commit([tasks[1]], { messagesOf: () => [] } as any);
+    await rig.deliver(0, 3);
+    expect([rig.outputs(), rig.queue.messages]).toEqual([[0, 2], []]);
   });
 
   test('a lost offset commit leaves a dead letter with its own error', async () => {
@@ -271,6 +299,22 @@ describe('nothing vanishes as done', () => {
     expect(rig.outputs()).toEqual([0, 1, 2, 0, 1]);
   });
 
+  test.each(['key', 'invocation'])(
+    'with ordering %s, a record that waits in two runs publishes in each',
+    async (ordering) => {
+      const rig = setUp((_, { attempt }) => attempt === 1 && raise(new RetryableError('busy')), {
+        ordering,
+        retry: { jitter: false },
+      });
+      await rig.deliver(0, 1);
+      await startNewRun(rig.state, 'orders', 0, 'second');
+      await rig.deliver(0, 1);
+      rig.clock.skipTo(rig.clock.now() + 60_000);
+      await rig.drain();
+      expect(rig.outputs()).toEqual([0, 0]);
+    },
+  );
+
   test('a new run publishes once more, from the stream, the queue and a replay', async () => {
     const rig = setUp(({ value }, { attempt, replay }) => {
       if (value.n === 1 && attempt === 1) throw new RetryableError('busy');
@@ -295,6 +339,27 @@ test('without the grant, the first call names the line to add', async () => {
   rig.lambda.runtime.exactlyOnce = undefined;
   await expect(rig.deliver(0, 1)).rejects.toThrow('exactlyOnce: true');
   expect(rig.runs).toEqual([]);
+});
+
+test('a handler that does not ask for it loads none of it', async () => {
+  const entry = 'shared/entry/index.ts';
+  const { metafile } = await build({
+    entryPoints: [entry],
+    bundle: true,
+    write: false,
+    metafile: true,
+    platform: 'node',
+    format: 'esm',
+    packages: 'external',
+  });
+  const loaded = new Set([entry]);
+  for (const file of loaded) {
+    for (const { path, kind } of metafile.inputs[file]?.imports ?? [])
+      if (kind !== 'dynamic-import') loaded.add(path);
+  }
+  const isOfIt = (file: string) => /exactly-once|transactions|postgres/.test(file);
+  expect([...loaded].filter(isOfIt)).toEqual([]);
+  expect(Object.keys(metafile.inputs).some(isOfIt)).toBe(true);
 });
 
 test('a delivery that is not known is refused', () => {

@@ -51,7 +51,7 @@ function dropCopies(tasks: readonly Task[]): void {
   const kept = new Map<string, Task>();
   for (const task of tasks.toSorted((a, b) => b.progress.tries - a.progress.tries)) {
     if (task.progress.position) continue;
-    const name = `${task.id} ${task.replay?.id} ${task.replay?.seat}`;
+    const name = `${task.id} ${task.run} ${task.replay?.id} ${task.replay?.seat}`;
     const furthest = kept.get(name);
     if (furthest) {
       furthest.adoptSteps(task);
