@@ -34,7 +34,7 @@ export interface BlockedKeysDependencies {
   memory: Pick<Memory, 'nextSweepAt'>;
 }
 
-const entryOf = ({ source, id }: Task): string => kafkaEntry(source.offset, id);
+const entryOf = ({ source, id, run }: Task): string => kafkaEntry(source.offset, id) + (run?.slice(-4) ?? '');
 
 export class BlockedKeys {
   readonly #deps: BlockedKeysDependencies;
