@@ -1,9 +1,11 @@
 /** Ends the waits of records, for `dlq retry` and the console. */
 import { iso } from '../../archive/selection.js';
 import { readPause } from '../../pipeline/breaker/pause.js';
+import { readOrderRules } from '../../pipeline/ordering/rules.js';
 import { REQUEST_MET_WITHIN_MS, storeRetryRequest } from '../../pipeline/waiting/retry-requests.js';
-import type { Ports } from '../../ports.js';
+import type { Ports, StateStore } from '../../ports.js';
 import { auditParkedKeys } from '../audit/parked-keys.js';
+import { listBlockedKeys } from './blocked-keys.js';
 import { type CountDependencies, readCounts, recordsIn } from './counts.js';
 
 export interface RetryOptions {
@@ -22,6 +24,12 @@ export interface Retried {
   freedKeys: number;
 }
 
+/** Finding them all reads every key's queue. They outlive a change of `ordering`. */
+async function mayHaveParkedKeys(state: StateStore): Promise<boolean> {
+  if ((await readOrderRules(state))?.ordering === 'strict') return true;
+  return (await listBlockedKeys({ state }, 1)).keys.some(({ deadLetter }) => deadLetter);
+}
+
 export async function retryWaiting(
   deps: CountDependencies & Pick<Ports, 'archive'>,
   { fingerprint, giveUp = false }: RetryOptions,
@@ -32,9 +40,10 @@ export async function retryWaiting(
   await storeRetryRequest(state, { at, fingerprint: fingerprint ?? null, giveUp });
   const records = recordsIn(counts);
   const willRun = (records > 0 || doubt !== null) && (await readPause(state, at))?.until !== null;
-  const freed = giveUp
-    ? await auditParkedKeys(deps, { queued: (await queue?.depth()) ?? 0, repair: true, fingerprint })
-    : [];
+  const freed =
+    giveUp && (await mayHaveParkedKeys(state))
+      ? await auditParkedKeys(deps, { queued: (await queue?.depth()) ?? 0, repair: true, fingerprint })
+      : [];
   return {
     records,
     doubt,
