@@ -21,6 +21,8 @@ function upserts(options = {}) {
   return rig;
 }
 
+const byKey = (a, b) => a.split('=')[0].localeCompare(b.split('=')[0]);
+
 async function healed(rig, settings = {}) {
   const deps = { ...rig.deps, replays: rig.replays, codeVersion: async () => 'v2' };
   const { replay } = await heal(deps, { ...DEFAULT_HEAL_SETTINGS, by: 'autoReplay', ...settings });
@@ -114,7 +116,15 @@ test.each([1, 3, 40])("the canary keeps each key's order, with %i keys", async (
   await rig.produce(...records);
   rig.isMended = true;
   expect(await rig.replay()).toMatchObject({ resolved: 80, groups: [{ canary: { sampled: 10 } }] });
-  const byKey = (a, b) => a.split('=')[0].localeCompare(b.split('=')[0]);
+  expect(rig.applied.toSorted(byKey)).toEqual(records.toSorted(byKey));
+});
+
+test('two replays at once run each record once, in its order', async () => {
+  const rig = upserts();
+  const records = Array.from({ length: 200 }, (_, index) => `k${index % 4}=old${index}`);
+  await rig.produce(...records);
+  rig.isMended = true;
+  await Promise.all([rig.replay(), rig.replay()]);
   expect(rig.applied.toSorted(byKey)).toEqual(records.toSorted(byKey));
 });
 

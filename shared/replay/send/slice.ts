@@ -13,7 +13,7 @@ import { CANARY_SAMPLE } from '../limits.js';
 import { stepsSoFar } from '../plan/finished-steps.js';
 import { statusFromLedger } from '../plan/rows.js';
 import type { Verdict } from '../stale/later-records.js';
-import { noteActivity } from '../state/activity.js';
+import { noteSending } from '../state/activity.js';
 import type { Part, PartRow } from '../state/parts.js';
 import type { RecordStatus } from '../state/record-status.js';
 import { type Group, isLumped, lastAttempt, type PlannedRun, type Problem, refOf } from '../state/run.js';
@@ -102,7 +102,14 @@ async function deliver(
     return new Set(joined.filter(isCurrent));
   };
 
-  await noteActivity(deps, run.id);
+  // With no broker, no replay of this archive checks anything.
+  if (deps.reader)
+    await noteSending(
+      deps,
+      run.id,
+      records.map(({ envelope }) => envelope.source),
+      rules.changeData,
+    );
   const { toTopic } = run.request;
   const offered = toTopic === undefined ? records : [...(await confirm(records))];
   const errors =

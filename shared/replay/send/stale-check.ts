@@ -7,7 +7,7 @@ import type { ReplayDependencies } from '../dependencies.js';
 import { LaterRecords, type Replayed, type Verdict } from '../stale/later-records.js';
 import { identityOf } from '../stale/partition-scan.js';
 import { subjectsOf } from '../stale/subjects.js';
-import { otherRanSince } from '../state/activity.js';
+import { overtakenSince } from '../state/activity.js';
 import { type PlannedRun, refOf } from '../state/run.js';
 
 /** Keys are blocked while the last of the topic is read, so no more than this much of its traffic is left for then. */
@@ -55,12 +55,15 @@ export class StaleCheck {
     });
     await later.readOn(deps.clock.elapsed() + BLOCKED_READ_MAX_MS, { records });
     const verdicts = records.map((record) => later.judge(record));
-    const reliesOnLedger = (verdict: Verdict): boolean =>
-      verdict.is === 'current' && verdict.hasLaterDeadLetter;
-    if (!verdicts.some(reliesOnLedger) || !(await otherRanSince(deps, this.run.id, later.startedAt)))
-      return verdicts;
-    const because = 'another replay may have sent a later dead letter of their key';
-    return verdicts.map((verdict) => (reliesOnLedger(verdict) ? { is: 'unchecked', because } : verdict));
+    const sources = letters.map(({ source }) => source);
+    const relyOnPlan = sources.filter(
+      (_, index) => verdicts[index]?.is === 'current' && verdicts[index].hasLaterDeadLetter,
+    );
+    const overtaken = await overtakenSince(deps, this.run.id, later.startedAt, relyOnPlan, later.changeData);
+    const because = 'another replay has sent a later dead letter of their key';
+    return verdicts.map((verdict, index) =>
+      overtaken.has(sources[index] as Source) ? { is: 'unchecked', because } : verdict,
+    );
   }
 
   save(): Promise<void> {
