@@ -55,13 +55,11 @@ export function markingAccess({ name, dlq, grantedSources, exactlyOnce }: Plan):
 
 /** It reads the sources in any case, since a replayed record is held against its topic as it runs. */
 function handlerAccess(plan: Plan): Access {
-  const settling = settlingAccess([
-    ...plan.dlqTopics,
-    ...plan.publishTopics,
-    ...(plan.yaml?.wildcardTopics ?? []),
-  ]);
+  const outputs = [...plan.publishTopics, ...(plan.yaml?.wildcardTopics ?? [])];
+  const settling = settlingAccess([...plan.dlqTopics, ...outputs]);
   const marking = markingAccess(plan);
-  return { ...settling, ...marking, topics: { ...settling.topics, ...marking.topics } };
+  // It reads a topic's size limit, to send none of a record's outputs if one is too large.
+  return { ...settling, ...marking, topics: { ...settling.topics, ...marking.topics, describe: outputs } };
 }
 
 export function lastResortSpec(name: string): Omit<FunctionSpec, 'access'> {
