@@ -3,9 +3,11 @@ import { SendMessageCommand, SQSClient } from '@aws-sdk/client-sqs';
 import { Template } from 'aws-cdk-lib/assertions';
 import { beforeAll, expect, it } from 'vitest';
 import { functionInvoker } from '../../../shared/adapters/aws/invoke.js';
+import { KafkaTransactions } from '../../../shared/adapters/kafka/transactions/transactions.js';
+import { streamWriter } from '../../../shared/pipeline/exactly-once/writer-names.js';
 import { logicalId } from '../../support/iam.js';
 import { addPipeline, testStack } from '../../support/synth.js';
-import { kcat, readTopic } from '../rig/index.js';
+import { kcat, plaintextConnection, readTopic } from '../rig/index.js';
 import { dlqAs, isAllowed, needsSoFar } from './calls.js';
 import { deployedTemplate, logicalIds, type TestApp } from './cdk.js';
 import { deployedPipeline, deployedStack, PATIENTLY } from './deployed.js';
@@ -136,7 +138,21 @@ it("makes no call, to AWS or to Kafka, that the caller's own policy does not all
     { partition: 1, lag: 1, lagMs: expect.any(Number) },
     { partition: 0, lag: 0, lagMs: 0 },
   ]);
-  await dlqAs(app, 'orders', 'Viewer', 'doctor');
+
+  // A mark beyond the group's offset, which the renewal has to keep as it is, and doctor to find.
+  const transactions = new KafkaTransactions(plaintextConnection());
+  const writer = streamWriter(`dlq.${orders.name}`, orders.topic, 1);
+  const mark = { offset: '900', metadata: '{"version":1,"batchStart":"800"}' };
+  await (await transactions.begin(writer, 30_000)).commit([], mark, 30_000);
+  await invoke('MarkRenewal', {});
+  expect((await transactions.begin(writer, 30_000)).mark).toEqual(mark);
+  transactions.close();
+  const { checks } = JSON.parse(await dlqAs(app, 'orders', 'Viewer', 'doctor'));
+  expect(checks).toContainEqual(expect.objectContaining({ code: 'GROUP_REWOUND' }));
+  expect(checks).toContainEqual(
+    expect.objectContaining({ subject: `topic ${orders.name}-out`, status: 'ok' }),
+  );
+
   await dlqAs(app, 'orders', 'Operator', 'pause');
   await dlqAs(app, 'orders', 'Operator', 'resume');
   const erased = await dlqAs(
@@ -170,6 +186,10 @@ it("makes no call, to AWS or to Kafka, that the caller's own policy does not all
       'lambda:UpdateEventSourceMapping',
       'kafka-cluster:DescribeGroup',
     ]),
+  );
+  const renewal = logicalId(template, 'ordersMarkRenewalFunction');
+  expect(needs).toContainEqual(
+    expect.objectContaining({ caller: renewal, action: 'kafka-cluster:AlterGroup' }),
   );
   // The check can fail: what the operator did is more than a viewer may.
   const [viewer, operator] = ['Viewer', 'Operator'].map((role) => logicalId(template, `orders${role}`));

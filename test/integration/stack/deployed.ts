@@ -18,7 +18,7 @@ import type { Order } from './scripted-consumer.js';
 const UNWATCHED = { dashboard: false, athena: false };
 
 const PIPELINES = {
-  orders: {},
+  orders: { exactlyOnce: true },
   ops: {},
   crashes: { ...UNWATCHED, timeoutSeconds: 6 },
   ordered: { ...UNWATCHED, ordering: 'key' },
