@@ -15,6 +15,7 @@ import { type OrderRules, orderKeyOf, WHOLE_PARTITION } from './rules.js';
 import {
   addToSummary,
   listBlocked,
+  NAMES_MAX,
   namedQueues,
   replaceSummary,
   type Summary,
@@ -108,7 +109,9 @@ export class BlockedKeys {
     const stored = namedQueues(name, summary);
     if (stored?.length === 0) return [];
     const now = ports.clock.now();
-    const sweeps = now >= (memory.nextSweepAt.get(name) ?? 0);
+    // A full summary would cost a read for each record, so a larger batch does not let it fill with keys that are free.
+    const isFilling = stored !== null && stored.length > NAMES_MAX / 4 && stored.length < tasks.length;
+    const sweeps = isFilling || now >= (memory.nextSweepAt.get(name) ?? 0);
     if (sweeps) memory.nextSweepAt.set(name, now + SWEEP_INTERVAL_MS);
     const named = stored ?? (sweeps ? await this.#list(name) : null);
 

@@ -8,7 +8,7 @@ import { changeItem, checkedValue, ITEM_VERSION } from '../state-table.js';
 import { blockedQueues } from './key-queue-store.js';
 
 /** So many fit the 4 KB of one read unit. */
-const NAMES_MAX = 100;
+export const NAMES_MAX = 100;
 
 export interface Summary {
   version: typeof ITEM_VERSION;
