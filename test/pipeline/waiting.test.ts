@@ -157,6 +157,18 @@ describe('dlq waiting', () => {
     expect(await rig.waiting()).toMatchObject({ records: 30, blockedKeys: 10, doubt: expect.any(String) });
   });
 
+  test('says that it is unsure of blocked records that were queued with no label, and still wakes them', async () => {
+    const errors: any = { api: () => inAnHour() };
+    const rig = setUp(errors);
+    await losingCounts(rig, () => rig.invoke(failing('api', 5, 1)));
+    for (const message of rig.queue.messages) message.body = message.body.replace(/,"label":\{.*?\}/g, '');
+    await rig.wait(20 * MINUTE);
+    expect((await rig.waiting()).doubt).toContain('5% off');
+    errors.api = null;
+    await rig.until((await rig.retry()).dueBy);
+    expect(rig.done).toHaveLength(5);
+  });
+
   test('catches up with what it could not write while the table was down', async () => {
     const rig = setUp({ api: () => inAnHour() }, { ordering: 'invocation' });
     rig.down.add('state');

@@ -67,7 +67,7 @@ function doubtOf(
     depth > 0 &&
     (lostMessages > depth * TOLERANCE.messages || sum(meanwhile, ({ unsure }) => unsure) > most)
   )
-    return `${DOUBT}: while these records waited, an invocation ended before it had stored its counts.`;
+    return `${DOUBT}: while these records waited, an invocation ended before it had stored its counts, or a replay joined their keys.`;
   const unexplained = recordsIn(
     past.filter(
       (count) => count.keys > 0 && now < count.dueBy + UNEXPLAINED_MS && !stillBlocked(count, current),

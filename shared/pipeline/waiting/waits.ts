@@ -79,6 +79,8 @@ export class Waits {
     for (const task of tasks) {
       const { label, wait } = task.progress;
       if (!(task.isWaiting || task.is('dead')) || (label && this.#early.has(task))) continue;
+      // A replay, or an earlier release, put it in its key's queue without counting it.
+      if (!label && task.arrivedWith.position && task.isWaiting) this.#deps.memory.tally.noteUnsure(1, at);
       const fingerprint = task.failure?.fingerprint ?? label?.fingerprint ?? null;
       const [reason, since, dueAt] = [
         reasonOf(task, isPaused),
