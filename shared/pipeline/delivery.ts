@@ -5,8 +5,10 @@ import type { Task } from './task.js';
 
 /** How outputs reach the broker. */
 export interface Delivery {
-  /** Before a batch from Kafka runs. It takes out the records whose fate an earlier delivery has decided. */
-  admit(partitions: readonly Partition[]): Promise<void>;
+  /** For a batch from Kafka. Says whether an earlier delivery may have decided the fate of some of its records. */
+  open(partitions: readonly Partition[]): Promise<boolean>;
+  /** Keeps those records from running. */
+  admit(): Promise<void>;
   /** Ends the publishing of the records that ran: each is then done, or has failed. */
   send(encoded: readonly Outputs[], ran: readonly Task[]): Promise<void>;
   /** For records from Kafka. `handOver` writes those that are not done to the retry queue and the archive. */
@@ -16,6 +18,7 @@ export interface Delivery {
 /** `strictOrder` is given where a key waits behind its dead letter. */
 export function atLeastOnce(publisher: Publisher, strictOrder: Order | null): Delivery {
   return {
+    open: async () => false,
     admit: async () => {},
     send: (encoded) =>
       strictOrder

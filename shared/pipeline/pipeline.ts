@@ -71,10 +71,14 @@ async function handleKafkaBatch(stages: Stages, event: KafkaEvent): Promise<unde
   const markers = partitions.map((partition) => new BatchMarker(table, clock, partition));
   const reads = [breaker, announcer, blockedKeys, ...markers].flatMap((stage) => stage.reads);
   const needsTable = config.order.ordering !== 'invocation' || config.isExactlyOnce;
-  await table.read([...reads, ...partitions.map(runRead)], needsTable ? 'required' : 'optional');
+  const read = (): Promise<void> =>
+    table.read([...reads, ...partitions.map(runRead)], needsTable ? 'required' : 'optional');
+  const [hasComeBefore] = await Promise.all([delivery.open(partitions), read()]);
+  // An invocation that is still alive may have blocked keys after that read, and before the marks were read.
+  if (hasComeBefore) await read();
   await breaker.admitBatch(partitions);
   await announcer.announce(table);
-  await delivery.admit(partitions);
+  await delivery.admit();
   breaker.noteBlocked(await blockedKeys.lookUp());
 
   const settle = async (ended: readonly Task[]): Promise<void> => {

@@ -111,6 +111,22 @@ describe('from Kafka', () => {
     expect([rig.outputs(), rig.letters()]).toEqual([upTo(3), []]);
   });
 
+  test('a key that another invocation blocks just before the mark is read stays blocked', async () => {
+    const rig = setUp(
+      ({ value }, { attempt }) => value.n === 1 && attempt === 1 && raise(new RetryableError('busy')),
+    );
+    await rig.deliver(0, 1, oneKey);
+    const begin = rig.broker.begin.bind(rig.broker);
+    rig.broker.begin = async (writer) => {
+      rig.broker.begin = begin;
+      await rig.deliver(1, 2, oneKey);
+      return begin(writer);
+    };
+    await rig.deliver(1, 3, oneKey);
+    await rig.drain();
+    expect(rig.outputs()).toEqual([0, 1, 2]);
+  });
+
   test('nothing is handed over while the broker cannot commit', async () => {
     const rig = setUp(({ value }) =>
       raise(value.n ? new RetryableError('busy') : new BusinessRuleError('no')),
@@ -174,6 +190,7 @@ describe('from Kafka', () => {
       new Order({ ordering: 'key', stale: null, changeData: null }, 'kafka'),
     );
     await writer.open();
+    await writer.admit();
     tasks[1].start();
     tasks[1].succeed();
     await writer.commit([tasks[1]], { messagesOf: () => [] } as any);

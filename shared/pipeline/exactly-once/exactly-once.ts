@@ -53,13 +53,19 @@ export class ExactlyOnce implements Delivery {
     this.#publisher = publisher;
   }
 
-  admit(partitions: readonly Partition[]): Promise<void> {
+  async open(partitions: readonly Partition[]): Promise<boolean> {
+    for (const { name, tasks } of partitions)
+      this.#writers.set(name, new StreamWriter(this.#scope, tasks, this.#order));
+    const writers = [...this.#writers.values()];
+    await allOf(writers.map((writer) => writer.open()));
+    return writers.some(({ startsBelowMark }) => startsBelowMark);
+  }
+
+  admit(): Promise<void> {
     return allOf(
-      partitions.map(async ({ name, tasks }) => {
-        const writer = new StreamWriter(this.#scope, tasks, this.#order);
-        this.#writers.set(name, writer);
-        await writer.open();
-        for (const task of tasks) {
+      Array.from(this.#writers.values(), async (writer) => {
+        await writer.admit();
+        for (const task of writer.tasks) {
           const state = writer.stateOf(task);
           if (state === 'done') task.dropAsDuplicate();
           else if (state === 'archive') this.#giveUp(task);

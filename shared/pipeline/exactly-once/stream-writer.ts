@@ -43,9 +43,9 @@ function listingsOf(tasks: readonly Task[], order: Order): Map<Task, Listing> {
 }
 
 export class StreamWriter {
+  readonly tasks: readonly Task[];
   readonly #scope: WriterScope;
   readonly #name: WriterName;
-  readonly #tasks: readonly Task[];
   readonly #order: Order;
   /** Null once it has been used. */
   #transaction: Transaction | null = null;
@@ -58,24 +58,32 @@ export class StreamWriter {
     const { topic, partition } = (tasks[0] as Task).source;
     this.#scope = scope;
     this.#name = streamWriter(scope.setup.prefix, topic, partition);
-    this.#tasks = tasks;
+    this.tasks = tasks;
     this.#order = order;
   }
 
   /** Fences any other invocation that has this partition, and reads the mark. */
   async open(): Promise<void> {
-    const scope = this.#scope;
-    const first = this.#tasks[0] as Task;
-    const { run } = first.progress;
-    this.#transaction = await begin(scope, this.#name);
+    this.#transaction = await begin(this.#scope, this.#name);
     this.#stored = this.#transaction.mark;
+  }
+
+  get startsBelowMark(): boolean {
+    return offsetOf(this.tasks[0] as Task) < BigInt(this.#stored?.offset ?? 0);
+  }
+
+  /** Once the records' run is known. It finds what the mark says of them, and tells of any that it skips. */
+  async admit(): Promise<void> {
+    const scope = this.#scope;
+    const first = this.tasks[0] as Task;
+    const { run } = first.progress;
     const found = this.#stored && (await readStreamMark(this.#stored, this.#name, scope.receipts));
-    const applies = found && found.run === run && !isOfOtherRecords(found, this.#tasks);
+    const applies = found && found.run === run && !isOfOtherRecords(found, this.tasks);
     const mark = applies
       ? found
       : { next: 0n, batchStart: 0n, listed: new Map(), run, at: 0, newest: -1, ids: {} };
     this.#mark = mark;
-    const done = this.#tasks.filter((task) => this.stateOf(task) === 'done');
+    const done = this.tasks.filter((task) => this.stateOf(task) === 'done');
     const isRewound = done.length > 0 && reportSkipped(scope.runtime, mark, done, offsetOf(first));
     // Or the last batch before the mark would pass for a redelivery, and not be counted.
     if (isRewound && mark.batchStart < mark.next)
@@ -119,13 +127,13 @@ export class StreamWriter {
     });
     if (changed.length === 0) return null;
 
-    const [first, last] = [this.#tasks[0], this.#tasks.at(-1)] as [Task, Task];
+    const [first, last] = [this.tasks[0], this.tasks.at(-1)] as [Task, Task];
     const batchStart = offsetOf(first);
     const end = offsetOf(changed.at(-1) as Task) + 1n;
     const listed = new Map([...mark.listed].filter(([offset]) => offset >= batchStart));
     // After a crash, some records run ahead of others.
-    if (tasks.length < this.#tasks.length) {
-      for (const offset of this.#tasks.map(offsetOf))
+    if (tasks.length < this.tasks.length) {
+      for (const offset of this.tasks.map(offsetOf))
         if (offset >= mark.next && offset < end) listed.set(offset, 'undecided');
     }
     for (const task of changed) {
@@ -139,7 +147,7 @@ export class StreamWriter {
       listed,
       run: mark.run,
       at: this.#scope.runtime.clock.now(),
-      newest: this.#tasks.reduce((most, { source }) => Math.max(most, source.timestamp), mark.newest),
+      newest: this.tasks.reduce((most, { source }) => Math.max(most, source.timestamp), mark.newest),
       ids: Object.fromEntries([first, last].map(({ source, id }) => [source.offset, id.slice(0, ID_DIGITS)])),
     };
   }
