@@ -53,7 +53,7 @@ function Cause({ cause, reasonWords, isFirst, onRetry }: CauseProps): VNode {
         </ul>
         <p class="muted">
           Since {dateTime(since)} UTC · next try <NextTry at={nextAt} />
-          {sample && plain(` · cause ${fingerprint} · as ${sample.record} failed in ${sample.step}`)}
+          {sample && plain(` · cause ${fingerprint} · example: ${sample.record}, at step ${sample.step}`)}
         </p>
         {sample?.stack && (
           <details open={isFirst}>
@@ -73,7 +73,7 @@ function BlockedKeys({ keys, hasMoreKeys }: View): VNode | null {
       <table aria-label="Blocked keys" class="wrapping">
         <thead>
           <tr>
-            <th>Blocked keys, by the record that each waits for</th>
+            <th>A key waits for</th>
             <th class="number">Records</th>
             <th>Next try</th>
           </tr>
