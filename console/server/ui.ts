@@ -1,5 +1,6 @@
 /** `dlq ui`. */
 import { once } from 'node:events';
+import { setFlagsFromString } from 'node:v8';
 import { usageError } from '../../cli/errors.js';
 import type { Terminal } from '../../cli/terminal.js';
 import { maskOf } from '../../shared/archive/mask/mask.js';
@@ -62,6 +63,8 @@ async function allPipelines(options: UiOptions, terminal: Terminal): Promise<Con
 
 export async function ui(options: UiOptions, terminal: Terminal): Promise<void> {
   const { port, from, archive, pipeline, readOnly = false } = options;
+  // The catalog is kept for hours, and V8 would let the heap grow to four times its size between collections.
+  setFlagsFromString('--heap-growing-percent=50');
   // A wrong window or mask is refused at launch, and not when a pipeline is first opened.
   parseSelection({ from }, Date.now());
   maskOf(options.mask ?? []);

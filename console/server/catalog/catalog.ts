@@ -6,11 +6,11 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { envelopesIn } from '../../../shared/archive/archive-object.js';
 import { IdIndex } from '../../../shared/archive/id-index.js';
 import { matcher } from '../../../shared/archive/matcher.js';
-import type { RecordPlace, UnreadableObject } from '../../../shared/archive/scan.js';
+import type { UnreadableObject } from '../../../shared/archive/scan.js';
 import { type Candidate, listCandidates } from '../../../shared/archive/scanning/candidates.js';
 import { readAhead } from '../../../shared/archive/scanning/read-ahead.js';
 import type { Selection } from '../../../shared/archive/selection.js';
-import { factsOf, messageHash, type Summary } from '../../../shared/archive/summary.js';
+import { factsOf, messageHash } from '../../../shared/archive/summary.js';
 import { idNumber } from '../../../shared/archive/traits/tally.js';
 import { daysOf } from '../../../shared/archive/window-listing.js';
 import { DlqError, isDlqError, messageOf } from '../../../shared/base/dlq-error.js';
@@ -20,8 +20,9 @@ import { type EntriesById, readEntries } from '../../../shared/ledger/read-entri
 import { type LedgerState, ledgerStateOf } from '../../../shared/ledger/state.js';
 import type { Archive } from '../../../shared/ports.js';
 import { Lifetimes } from './lifetimes.js';
+import { type Kind, Row, type RowFacts } from './row.js';
 
-/** A row takes about 140 bytes and a kind three times that, so a full catalog stays under 1 GB. */
+/** A row takes about 130 bytes and a kind three times that, so a full catalog stays under 1 GB. */
 const MAX_ROWS = 5_000_000;
 const MAX_KINDS = 500_000;
 /** A record that is under way opens again when its lease ends, with no new entry in the ledger to say so. */
@@ -34,19 +35,6 @@ export type Window = Pick<Selection, 'from' | 'to'>;
 export interface ReadReport {
   objects: number;
   unreadable: UnreadableObject[];
-}
-
-/** What many rows have in common, held once. */
-export type Kind = Pick<Summary, 'fingerprint' | 'errorType' | 'topic' | 'functionVersion'>;
-
-export interface Row
-  extends RecordPlace,
-    Pick<Summary, 'failedAt' | 'firstFailedAt' | 'messageHash'>,
-    Pick<LedgerState, 'state' | 'settled'> {
-  kind: Kind;
-  /** The id's number in `Catalog.ids`, and its first eight digits as a signed number, which needs no room of its own. */
-  idIndex: number;
-  idHead: number;
 }
 
 export interface HeldObject {
@@ -195,9 +183,7 @@ export class Catalog {
       if (this.ids.has(id)) states.set(this.ids.add(id), ledgerStateOf(this.area, history, now));
     }
     const untouched = ledgerStateOf(this.area, undefined, now);
-    for (const row of object.rows) {
-      ({ state: row.state, settled: row.settled } = states.get(row.idIndex) ?? untouched);
-    }
+    for (const row of object.rows) row.setState(states.get(row.idIndex) ?? untouched);
     const recheckAt = object.rows.some(({ state }) => state === 'sent') ? now + SENT_RECHECK_MS : Infinity;
     Object.assign(object, { ledgerSize: listed.ledgerSize, recheckAt, listedIn: reading });
     this.revision++;
@@ -212,11 +198,13 @@ export class Catalog {
       );
     }
     if (!letters && !body) throw new Error('It was deleted after it was listed.');
-    const { found: rows, problem } = letters
-      ? { found: letters.map(({ line, summary }) => this.#rowOf(key, line, summary, summary.messageHash)) }
+    const { found, problem } = letters
+      ? { found: letters.map(({ line, summary }) => this.#note(line, summary, summary.messageHash)) }
       : envelopesIn(body, (envelope, line) =>
-          this.#rowOf(key, line, factsOf(envelope), messageHash(envelope.error_message)),
+          this.#note(line, factsOf(envelope), messageHash(envelope.error_message)),
         );
+    const rows = Row.allOf(key, found);
+    for (const row of rows) this.examples.set(row.kind.fingerprint, row);
     const from = rows.reduce((time, { failedAt }) => Math.min(time, failedAt), Infinity);
     const to = rows.reduce((time, { failedAt }) => Math.max(time, failedAt), -Infinity);
     const object = { key, rows, from, to, size, ledgerSize: 0, recheckAt: 0, problem, listedIn: 0 };
@@ -225,29 +213,15 @@ export class Catalog {
     return object;
   }
 
-  #rowOf(object: string, line: number, facts: ReturnType<typeof factsOf>, messageHash: number): Row {
+  #note(line: number, facts: ReturnType<typeof factsOf>, messageHash: number): RowFacts {
     const { id, fingerprint, errorType, topic, functionVersion, failedAt, firstFailedAt } = facts;
     const name = `${fingerprint} ${errorType} ${topic} ${functionVersion}`;
     const kind = this.kinds.get(name) ?? { fingerprint, errorType, topic, functionVersion };
     const known = this.ids.size;
     const idIndex = this.ids.add(id);
-    const idHead = idNumber(id) | 0;
-    const row: Row = {
-      object,
-      line,
-      kind,
-      idIndex,
-      idHead,
-      failedAt,
-      firstFailedAt,
-      messageHash,
-      state: 'open',
-      settled: false,
-    };
     if (idIndex < known) this.#repeated.add(idIndex);
     this.kinds.set(name, kind);
-    this.examples.set(fingerprint, row);
     this.lifetimes.note(facts);
-    return row;
+    return { kind, line, idIndex, idHead: idNumber(id), failedAt, firstFailedAt, messageHash };
   }
 }

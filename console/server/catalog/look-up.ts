@@ -9,8 +9,9 @@ import { erasedIds } from '../../../shared/ledger/erasures.js';
 import { objectKeysAmong } from '../../../shared/ledger/ticket.js';
 import type { Archive } from '../../../shared/ports.js';
 import { SHORT_ID_CHARS } from '../limits.js';
-import type { Row, Window } from './catalog.js';
+import type { Window } from './catalog.js';
 import type { Reader } from './reader.js';
+import type { Row } from './row.js';
 
 export type Readers = [deadLetters: Reader, quarantine: Reader];
 

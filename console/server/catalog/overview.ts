@@ -5,8 +5,8 @@ import { addCount } from '../../../shared/replay/state/record-status.js';
 import { CAUSES_SHOWN } from '../limits.js';
 import type { CauseSummary, CountedCause, Overview, Reading, StateCounts } from '../protocol.js';
 import type { View } from '../view.js';
-import type { Row } from './catalog.js';
 import type { Reader } from './reader.js';
+import type { Row } from './row.js';
 
 /** More bars than this are too thin to point at. */
 const CHART_MAX_BARS = 120;

@@ -3,7 +3,7 @@ import { textOrHex } from '../../../cli/output/bytes.js';
 import { toBytes } from '../../../shared/record/source.js';
 import { PAGE_RECORDS } from '../limits.js';
 import type { RecordPage, RecordRow } from '../protocol.js';
-import type { Row } from './catalog.js';
+import type { Row } from './row.js';
 import { preview, type Texts } from './texts.js';
 
 function previewOf(base64: string | null): string | null {

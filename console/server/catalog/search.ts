@@ -7,8 +7,9 @@ import type { RecordDecoder } from '../../../shared/archive/scan.js';
 import { SECOND } from '../../../shared/base/limits.js';
 import { READS_AT_ONCE } from '../../../shared/replay/limits.js';
 import { ANSWER_WAIT_MS } from '../limits.js';
-import type { HeldObject, Row } from './catalog.js';
+import type { HeldObject } from './catalog.js';
 import type { Reader } from './reader.js';
+import type { Row } from './row.js';
 
 /** Each answer also costs a pass over the catalog, so a search that goes on works this long for each. */
 const SLICE_MS = SECOND;

@@ -8,7 +8,8 @@ import { MIB } from '../../../shared/base/limits.js';
 import type { Envelope } from '../../../shared/envelope/envelope.js';
 import { messagePattern } from '../../../shared/failure/fingerprint.js';
 import type { CauseFacts } from '../protocol.js';
-import type { Catalog, HeldObject, Row } from './catalog.js';
+import type { Catalog, HeldObject } from './catalog.js';
+import type { Row } from './row.js';
 
 /** Unzipped objects kept for the next page. */
 const CACHE_BYTES = 32 * MIB;

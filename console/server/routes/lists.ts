@@ -5,10 +5,10 @@ import { wrongInput } from '../../../shared/archive/selection.js';
 import { readSample, type Sampled } from '../../../shared/archive/traits/read.js';
 import { idNumber, RECORDS_MIN, type Side, TraitTally } from '../../../shared/archive/traits/tally.js';
 import { shellCommand } from '../../../shared/base/shell-command.js';
-import type { Row } from '../catalog/catalog.js';
 import { noteChange, type Readers, readerOf } from '../catalog/look-up.js';
 import { countCauses, countStates, overviewOf } from '../catalog/overview.js';
 import { recordPage } from '../catalog/record-page.js';
+import type { Row } from '../catalog/row.js';
 import { Searches } from '../catalog/search.js';
 import { SELECTION_MAX_IDS, SHORT_ID_CHARS, VARIANTS_SHOWN } from '../limits.js';
 import type { CauseSample, CountedCause, Matches, Overview, RecordPage } from '../protocol.js';
@@ -40,7 +40,7 @@ async function sampleCause(
   for (const row of rows) totals[sideOf(row)]++;
   const tally = new TraitTally(totals);
   const sample = rows
-    .filter((row) => totals.own > 0 && tally.wants(sideOf(row), row.idHead >>> 0))
+    .filter((row) => totals.own > 0 && tally.wants(sideOf(row), row.idHead))
     .map((row): Sampled => ({ object: row.object, line: row.line, tally, side: sideOf(row) }));
   await readSample(target.archive, sample, { mask, decodeJson: decoder?.json, signal });
   const variants = Array.from(tally.messages, ([message, count]) => ({ message, count }));
@@ -127,7 +127,7 @@ export function listRoutes(context: RouteContext): Routes {
       const shortId = ({ idIndex }: Row): string => ids.prefixOf(idIndex).slice(0, SHORT_ID_CHARS);
       const among = parseTicks(body.among);
       const [heads, ticks] = [new Set(among?.map(idNumber)), new Set(among)];
-      const isTicked = (row: Row): boolean => heads.has(row.idHead >>> 0) && ticks.has(shortId(row));
+      const isTicked = (row: Row): boolean => heads.has(row.idHead) && ticks.has(shortId(row));
       const { rows, reading, search } = await shownRows(view);
       const found = among ? rows.filter(isTicked) : rows;
       if (found.length > SELECTION_MAX_IDS) {
