@@ -12,9 +12,9 @@ import { base64 } from '../support/dead-letters.js';
 const released = JSON.parse(readFileSync(new URL('released-archive.json', import.meta.url), 'utf8'));
 const keys = Object.keys(released.objects);
 
-async function unpacked() {
+async function unpacked(objects = released.objects) {
   const archive = new FolderArchive(tempFolder());
-  for (const key of keys) await archive.put(key, Buffer.from(released.objects[key], 'base64'));
+  for (const key of Object.keys(objects)) await archive.put(key, Buffer.from(objects[key], 'base64'));
   const run = (...args: string[]) => dlq([...args, '--archive', archive.folder, '--json']);
   const states = async (...flags: string[]) =>
     (await run('list', '--all', ...flags))
@@ -54,4 +54,19 @@ test('reopens its discards, and erases from it', async () => {
   });
   expect(await states()).toEqual(['ann resolved', 'bob open', 'cy quarantined', 'ed open', 'flo open']);
   expect(await states('--quarantined')).toEqual(['cy quarantined']);
+});
+
+test('an archive of release e30c7ac opens whole, with its index, its replay and its erasure', async () => {
+  const later = JSON.parse(readFileSync(new URL('release-e30c7ac.json', import.meta.url), 'utf8'));
+  const { run } = await unpacked(later.objects);
+  expect((await run('list', '--all')).jsonLines()).toEqual(later.listed);
+  expect((await run('list', '--all', '--quarantined')).jsonLines()).toEqual(later.listedInQuarantine);
+  const replay = Object.keys(later.objects)
+    .find((key) => key.endsWith('replay.json'))!
+    .split('/')[1]!;
+  expect((await run('replay', 'status', replay)).json()).toMatchObject({ resolved: 3, quarantined: 3 });
+  expect((await run('erase', '--key', 'c-107', '--reason', 'asked', '--yes')).json()).toMatchObject({
+    erased: 1,
+  });
+  expect((await run('list', '--all')).jsonLines()).toHaveLength(later.listed.length - 1);
 });

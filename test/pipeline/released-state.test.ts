@@ -1,17 +1,25 @@
-/** `release-1.json` holds the queue and the table as release a8f7e46 left them. It must always open, so never edit it. */
+/** The fixtures hold the queue and the table as releases a8f7e46 and e30c7ac left them. They must always open, so never edit them. */
 import { expect, test } from 'vitest';
 import { HOUR } from '../../shared/base/limits.js';
 import { readPause, resume } from '../../shared/pipeline/breaker/pause.js';
-import { pipelineRig } from '../support/pipeline-rig.js';
+import { pipelineRig, refusedConnection } from '../support/pipeline-rig.js';
 import released from './release-1.json' with { type: 'json' };
+import later from './release-e30c7ac.json' with { type: 'json' };
 
-async function upgraded(options: object, { items, messages = [] }: { items: any[]; messages?: string[] }) {
+async function upgraded(
+  options: object,
+  {
+    items,
+    messages = [],
+    writtenAt = released.writtenAt,
+  }: { items: any[]; messages?: string[]; writtenAt?: number },
+) {
   const seen: string[] = [];
   const rig = pipelineRig({
     process: ({ offset }: any, { attempt }: any) => void seen.push(`${offset}.${attempt}`),
     ...options,
   });
-  rig.clock.skipped = released.writtenAt + 1000 - Date.now();
+  rig.clock.skipped = writtenAt + 1000 - Date.now();
   rig.lambda.runtime.codeVersion = 'v1';
   for (const { group, name, value } of items) await rig.state.put({ group, name }, value);
   for (const body of messages.toReversed()) await rig.queue.sendBatch([{ id: 'a', body, delaySeconds: 0 }]);
@@ -71,3 +79,31 @@ test('a count of a later version is not added up, and the log names it', async (
   expect(await readPause(rig.state, rig.clock.now())).toBeNull();
   expect(JSON.stringify(rig.logs())).toContain('This error count has version 99');
 });
+
+test.each(['key', 'invocation'] as const)(
+  "records that e30c7ac held in a pause, with ordering: '%s', stay held and then finish with their steps",
+  async (ordering) => {
+    let isDown = true;
+    const done: string[] = [];
+    const process = async ({ key, offset }: any, { step }: any) => {
+      const receipt = await step('charge', () => 'new', { once: true });
+      if (isDown) throw refusedConnection();
+      done.push(`${key}${offset} ${receipt}`);
+    };
+    const rig = await upgraded({ process }, later[ordering]);
+    expect(await readPause(rig.state, rig.clock.now())).toMatchObject({ cause: 'outage' });
+    await rig.wait(HOUR / 3);
+    isDown = false;
+    await rig.invoke([{ key: 'a', offset: 5 }]);
+    await rig.drain();
+    expect([done.length, rig.counts.deadLettered]).toEqual([6, 0]);
+    expect(done).toContain('b1 receipt-1');
+    if (ordering === 'key')
+      expect(done.filter((line) => line.startsWith('a'))).toEqual([
+        'a0 receipt-0',
+        'a2 new',
+        'a3 new',
+        'a5 new',
+      ]);
+  },
+);
