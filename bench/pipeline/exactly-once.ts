@@ -5,6 +5,7 @@ import { Poller } from '../../dist/shared/adapters/kafka/poller.js';
 import { lambdaContext } from '../../dist/shared/adapters/local/lambda-shapes.js';
 import { consumer } from '../../dist/shared/entry/index.js';
 import { inbox } from '../../dist/shared/entry/postgres.js';
+import { kafkaEvent } from '../../dist/shared/entry/testing.js';
 import { runtimeOf } from '../../dist/shared/wiring/runtime.js';
 import { startPostgres } from '../../test/integration/postgres/server.js';
 import { createTopic, kcat, uniqueName } from '../../test/integration/rig/index.js';
@@ -32,11 +33,30 @@ async function filledTopic(partitions: number): Promise<string> {
   return topic;
 }
 
-async function consuming(): Promise<(topic: string, options: object) => Promise<number>> {
+/** A poller fills a batch from one partition at a time. These hold some of each, and cost nothing to fetch. */
+function spreadEvents(topic: string): unknown[] {
+  return Array.from({ length: RECORDS / BATCH_RECORDS }, (_, batch) =>
+    kafkaEvent(
+      Array.from({ length: BATCH_RECORDS }, (_, index) => {
+        const id = batch * BATCH_RECORDS + index;
+        const value = { id, account: `account-${id % 9973}`, cents: id };
+        return {
+          topic,
+          partition: Math.floor((index * 6) / BATCH_RECORDS),
+          offset: id,
+          key: value.account,
+          value,
+        };
+      }),
+    ),
+  );
+}
+
+async function consuming(): Promise<(topic: string, options: object, events?: unknown[]) => Promise<number>> {
   const settings = await realSettings();
   const exactlyOnce = { transactionalIdPrefix: settings.pipeline, archiveRetentionDays: null };
   const runtime = { ...runtimeOf({ ...settings, exactlyOnce }), telemetry: { emit: JSON.stringify } };
-  return async (topic, options) => {
+  return async (topic, options, events) => {
     // Marks of an earlier round would skip the topic.
     Object.assign(runtime.exactlyOnce as object, { prefix: uniqueName('bench') });
     const handler = consumer(options as never);
@@ -50,7 +70,8 @@ async function consuming(): Promise<(topic: string, options: object) => Promise<
       start ||= performance.now();
       return handler(event, lambdaContext(runtime, TIMEOUT_MS));
     };
-    for (let read = 0; read < RECORDS; ) read += await poller.poll(invoke);
+    if (events) for (const event of events) await invoke(event);
+    else for (let read = 0; read < RECORDS; ) read += await poller.poll(invoke);
     const ms = performance.now() - start;
     poller.close();
     return ms;
@@ -94,14 +115,19 @@ export async function transactionRows(): Promise<Row[]> {
         strictEqual((await kcat([...reading, '-X', 'isolation.level=read_committed'])).length, RECORDS);
         return ms;
       };
-      const ours = (delivery: string) =>
+      const ours = (delivery: string, isSpread = false) =>
         checked((from, topic) =>
-          consume(from, {
-            delivery,
-            processBatch(records: any[], { publish }: any) {
-              for (const record of records) publish(record, { topic, key: record.key, value: record.value });
+          consume(
+            from,
+            {
+              delivery,
+              processBatch(records: any[], { publish }: any) {
+                for (const record of records)
+                  publish(record, { topic, key: record.key, value: record.value });
+              },
             },
-          }),
+            isSpread ? spreadEvents(from) : undefined,
+          ),
         );
       const times = await inTurns(partitions, {
         exactly: ours('exactly-once'),
@@ -112,6 +138,20 @@ export async function transactionRows(): Promise<Row[]> {
       rows.push(
         row(work, times.exactly, times.atLeast, 0.7, '0.7 times at least once'),
         row(work, times.exactly, times.spring, 1, "ahead of Spring Kafka's transactional batch listener"),
+      );
+      if (partitions === 1) continue;
+      const spread = await inTurns(partitions, {
+        exactly: ours('exactly-once', true),
+        atLeast: ours('at-least-once', true),
+      });
+      rows.push(
+        row(
+          `${work}, all in each batch, with no fetching`,
+          spread.exactly,
+          spread.atLeast,
+          0.7,
+          '0.7 times at least once',
+        ),
       );
     }
     return rows;
