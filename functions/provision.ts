@@ -35,7 +35,7 @@ async function runStep(request: StepRequest): Promise<Attributes> {
 
 async function lookUpRetryConcurrency({ FunctionArn }: ConcurrencyRequest): Promise<Attributes> {
   const reserved = await new AwsInspector().reservedConcurrency(FunctionArn);
-  return { retryConcurrency: String(retryConcurrencyWithin(reserved)) };
+  return { retryConcurrency: retryConcurrencyWithin(reserved) };
 }
 
 export const handler = customResource(systemClock, ({ ResourceType, ResourceProperties }) => {

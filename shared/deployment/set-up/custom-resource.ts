@@ -9,7 +9,7 @@ const REASON_MAX_CHARS = 1000;
 const ANSWER_TIMEOUT_MS = 5 * SECOND;
 const ANSWER_ATTEMPTS = 3;
 
-export type Attributes = Record<string, string>;
+export type Attributes = Record<string, string | number>;
 
 async function answer(event: CloudFormationCustomResourceEvent, outcome: object): Promise<void> {
   const { StackId, RequestId, LogicalResourceId } = event;
