@@ -12,6 +12,8 @@ const TIME_TO_CATCH_UP = 5 * MINUTE;
 const LONGEST_HOLD = 2 * MINUTE;
 /** A key's queue moves on without a replayed record that was never sent: 5 minutes, and two looks up to 15 apart. */
 const TIME_TO_MISS_REPLAY = 35 * MINUTE;
+/** A key's queue knows of a failure that its head's message does not, and waits for a message that does: 10 minutes, and one look. */
+const TIME_TO_MISS_HEAD = 16 * MINUTE;
 const VISIBILITY_TIMEOUTS = 6;
 
 type Span = [from: number, to: number];
@@ -49,6 +51,7 @@ class Fairness extends Observed {
       via === 'kafka' && outages.some((api) => api.service === 'api' && api.from <= to && from < api.to);
     this.trouble = [
       ...outages.filter(({ service }) => service !== 'api').map(untilRecovered),
+      ...this.apiLooksLikeOutageAt().map((at): Span => [at, at + TIME_TO_RECOVER]),
       ...rewinds.map(({ from, to }): Span => [from, to]),
       ...invocations.flatMap((invocation): Span[] => {
         const { from, to, via } = invocation;
@@ -56,6 +59,17 @@ class Fairness extends Observed {
         return to - from > SECOND && !waitsForApi(invocation) ? [[from, to]] : [];
       }),
     ];
+  }
+
+  /** When so many records in a row had called the API, and failed, that nothing told it from an outage of everything. */
+  apiLooksLikeOutageAt() {
+    const { calls, breaker } = this.history;
+    const inRow = new Set<string>();
+    for (const { name, result, at } of calls) {
+      if (result === 'succeeded') inRow.clear();
+      else if (this.byName.get(name)!.callsApi && inRow.add(name).size === breaker?.keys) return [at];
+    }
+    return [];
   }
 
   /** While a record waited by its own schedule, or had to stay behind another. */
@@ -69,6 +83,10 @@ class Fairness extends Observed {
       );
       return [
         ...(callsApi ? this.apiTrouble : []),
+        ...this.deliveriesOf(name)
+          .filter((invocation) => invocation.via === 'queue' && !isClean(invocation) && catchUp > 0)
+          .filter((invocation) => failures.some((call) => call.invocation === invocation))
+          .map(({ to }): Span => [to, to + TIME_TO_MISS_HEAD]),
         ...(name !== record.name && this.lettersOf(name).length > 0 ? this.replayTrouble : []),
         ...failures.map(({ from, at }, index): Span => {
           return [from, at + MOST_JITTER * waitAfter(Math.min(index + 1, retries)) + catchUp];

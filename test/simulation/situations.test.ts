@@ -94,7 +94,7 @@ describe("one tenant's failing records hold the healthy ones behind them only br
   });
 });
 
-describe('an outage that kills the process blames no record, and the stream moves within a minute of its end', () => {
+describe('an outage that kills the process blames no record, and the stream moves within a minute of its end, or five with one key', () => {
   test.each([
     { minutes: 5, every: 10 * SECOND, keys: 10, processes: 1 },
     { minutes: 5, every: SECOND, keys: 60, processes: 6 },
@@ -103,7 +103,8 @@ describe('an outage that kills the process blames no record, and the stream move
   ])(`$minutes minutes, ${TRAFFIC}`, async ({ minutes, ...traffic }) => {
     const figures = await through(traffic, { lasts: minutes * MINUTE, kills: true });
     expect.soft(figures.goodDeadLettered).toBe(0);
-    expect(figures.firstDoneAfter(figures.end)).toBeLessThanOrEqual(MINUTE);
+    // With one key, only the record that has crashed can probe.
+    expect(figures.firstDoneAfter(figures.end)).toBeLessThanOrEqual((traffic.keys === 1 ? 5 : 1) * MINUTE);
   });
 });
 

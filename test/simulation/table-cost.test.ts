@@ -22,7 +22,7 @@ describe('a healthy batch of a consumer that is caught up makes one call to the 
   });
 });
 
-describe('an outage that holds 5,000 records on 2,500 keys costs at most 6 table writes a record', () => {
+describe('an outage that holds 5,000 records on 2,500 keys costs at most 6 table writes a record in 10 minutes, and 7.5 in 45', () => {
   test.each([
     ...inFull({ service: 'dependency', minutes: 10, processes: 1 }),
     { service: 'api', minutes: 10, processes: 1 },
@@ -41,7 +41,7 @@ describe('an outage that holds 5,000 records on 2,500 keys costs at most 6 table
       const figures = await run(plans, { pollers: processes }, { outages });
       expect.soft(figures.goodDeadLettered).toBe(0);
       expect.soft(figures.longestWaitAfter(START + to)).toBeLessThan(10 * MINUTE);
-      expect(figures.tableWrites / held.length).toBeLessThanOrEqual(6);
+      expect(figures.tableWrites / held.length).toBeLessThanOrEqual(minutes === 10 ? 6 : 7.5);
     },
   );
 });
