@@ -3,17 +3,19 @@ import { expect, test } from 'vitest';
 import { bundledSimulation } from './bundled.js';
 import { BUG_OF_SITUATION, BUGS } from './deliberate-bugs.js';
 import { ORDER_SITUATIONS } from './order-situations.js';
-import { randomScenario } from './random-scenario.js';
 
-const MOST_SEEDS = 400;
+const MOST_SEEDS = 60;
 
-test.each(BUGS)('the checker catches $name, as $fault', async ({ fault, seed: first, ...change }) => {
+const withoutBug = await bundledSimulation();
+
+test.each(BUGS)('the checker catches $name, as $fault', async ({ fault, scenario, ...change }) => {
   const { judge } = await bundledSimulation(change);
-  let caught = false;
-  for (let seed = first; seed < first + MOST_SEEDS && !caught; seed++) {
-    caught = (await judge(randomScenario(seed))).some((finding) => finding.fault === fault);
-  }
-  expect(caught).toBe(true);
+  const isCaught = async (seed: number) =>
+    (await judge({ ...scenario, seed })).some((finding) => finding.fault === fault);
+  let seed = 0;
+  while (seed < MOST_SEEDS && !(await isCaught(seed))) seed++;
+  expect(seed).toBeLessThan(MOST_SEEDS);
+  expect(await withoutBug.judge({ ...scenario, seed })).toEqual([]);
 });
 
 test.each(Object.entries(ORDER_SITUATIONS))('the checker catches a bug where %s', async (name, scenario) => {

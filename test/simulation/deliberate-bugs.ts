@@ -2,13 +2,29 @@
 import type { Change } from './bundled.js';
 import type { Fault } from './observed.js';
 import type { ORDER_SITUATIONS } from './order-situations.js';
+import {
+  HOUR,
+  MINUTE,
+  type RecordPlan,
+  type Scenario,
+  SECOND,
+  type Service,
+  situation,
+  steady,
+} from './scenario.js';
 
 export interface Bug extends Change {
   name: string;
   fault: Fault;
-  /** The search starts at a seed that has caught it, and goes on if the pipeline has changed since. */
-  seed: number;
+  /** One that shows it, with one of its first seeds where it has random faults. */
+  scenario: Scenario;
 }
+
+const FLAKY = { kind: 'flaky', fails: 1 } as const;
+const EXACTLY_ONCE = { options: { delivery: 'exactly-once' }, publishes: true };
+const down = (service: Service, to: number) => ({ service, from: 0, to });
+const several = (count: number, plan: RecordPlan) =>
+  Array.from({ length: count }, (_, index): RecordPlan => ({ key: `key-${index}`, ...plan }));
 
 export const BUGS: Bug[] = [
   {
@@ -17,7 +33,7 @@ export const BUGS: Bug[] = [
     file: 'pipeline/retry-queue/queue-sender',
     right: 'left = failed.map(({ id }) => left[Number(id)] as Message<Owner>);',
     wrong: 'left = [];',
-    seed: 7,
+    scenario: situation(several(10, FLAKY), {}, { failedEntry: 0.6, until: HOUR }),
   },
   {
     name: 'acknowledging before the write',
@@ -25,7 +41,11 @@ export const BUGS: Bug[] = [
     file: 'pipeline/settle/settle',
     right: 'throwIfAny(await storeFinished(scope, tasks));',
     wrong: 'void storeFinished(scope, tasks);',
-    seed: 47,
+    scenario: situation(
+      [{ kind: 'refused' }],
+      {},
+      { outages: [down('archive', MINUTE), down('queue', MINUTE)] },
+    ),
   },
   {
     name: 'dropping headers on the retry queue',
@@ -33,7 +53,7 @@ export const BUGS: Bug[] = [
     file: 'pipeline/retry-queue/queued-record',
     right: 'plainSource(source)',
     wrong: '{ ...plainSource(source), headers: [] }',
-    seed: 1,
+    scenario: situation(several(1, FLAKY)),
   },
   {
     name: 'giving up one retry early',
@@ -41,7 +61,7 @@ export const BUGS: Bug[] = [
     file: 'pipeline/run/judge',
     right: 'tries - unknownTries < policy.attempts',
     wrong: 'tries - unknownTries + 1 < policy.attempts',
-    seed: 1,
+    scenario: situation([{ kind: 'always-fails' }]),
   },
   {
     name: 'calling a record poison after one crash',
@@ -49,7 +69,11 @@ export const BUGS: Bug[] = [
     file: 'pipeline/poison/isolated-run',
     right: 'wasDecisive && crashes.length >= CRASHES_OF_POISON',
     wrong: 'crashes.length >= 1',
-    seed: 142,
+    scenario: situation(
+      [{ kind: 'exits', at: 0, skew: -HOUR }, ...several(10, { skew: -HOUR })],
+      { options: { breaker: false } },
+      { crash: 0.05, until: HOUR },
+    ),
   },
   {
     name: 'running a late duplicate',
@@ -57,7 +81,11 @@ export const BUGS: Bug[] = [
     file: 'pipeline/ordering/key-queue',
     right: "? 'skipped' : 'settled'",
     wrong: "? 'skipped' : 'unknown'",
-    seed: 2,
+    scenario: situation(
+      several(10, { ...FLAKY, key: 'a' }),
+      {},
+      { duplicate: 0.5, lateDelivery: 0.5, lostAcknowledgement: 0.3, until: HOUR },
+    ),
   },
   {
     name: 'leaving a settled record in its key queue',
@@ -65,7 +93,7 @@ export const BUGS: Bug[] = [
     file: 'pipeline/ordering/leases',
     right: 'leave(current, tasks.filter((task) => !stays(task)).map(sequenceOf), now)',
     wrong: 'current',
-    seed: 1,
+    scenario: situation(several(1, FLAKY)),
   },
   {
     name: 'ignoring that other records fail too',
@@ -73,7 +101,11 @@ export const BUGS: Bug[] = [
     file: 'pipeline/breaker/blame',
     right: 'hasRetries && this.isWidespread(task, failure)',
     wrong: 'false',
-    seed: 7,
+    scenario: situation(
+      several(5, {}),
+      {},
+      { outages: [{ ...down('dependency', 20 * MINUTE), error: 'server error' }] },
+    ),
   },
   {
     name: 'ignoring that a dependency is unavailable',
@@ -81,7 +113,7 @@ export const BUGS: Bug[] = [
     file: 'pipeline/breaker/blame',
     right: "if (failure.isUnavailable) return 'unavailable';",
     wrong: '',
-    seed: 20,
+    scenario: situation([{}], {}, { outages: [down('dependency', 20 * MINUTE)] }),
   },
   {
     name: 'letting only an operator end a pause',
@@ -89,7 +121,15 @@ export const BUGS: Bug[] = [
     file: 'pipeline/breaker/pause-state',
     right: 'CAUSES[cause].endedBy !== event',
     wrong: 'true',
-    seed: 4,
+    scenario: situation(
+      [
+        ...several(30, {}),
+        ...several(30, { at: 30 * MINUTE, kind: 'always-fails' }),
+        ...several(100, { at: 40 * MINUTE }),
+      ],
+      {},
+      { outages: [down('dependency', MINUTE)] },
+    ),
   },
   {
     name: 'stopping a batch at its first failure',
@@ -97,7 +137,7 @@ export const BUGS: Bug[] = [
     file: 'pipeline/run/outcomes',
     right: 'this.hasBlocked ||= blocks;',
     wrong: 'if (job.task.failure) this.#scope.deadline.lastStartAt = 0;',
-    seed: 92,
+    scenario: situation([{ kind: 'refused' }, ...several(5, {})], { options: { concurrency: 1 } }),
   },
   {
     name: 'sending held records round every 15 seconds',
@@ -105,7 +145,7 @@ export const BUGS: Bug[] = [
     file: 'pipeline/breaker/blame',
     right: 'FIRST_WAIT_MS * 2 ** doublings',
     wrong: 'FIRST_WAIT_MS',
-    seed: 40,
+    scenario: situation([{ kind: 'always-fails', error: 'no connection' }], { retention: 4 * HOUR }),
   },
   {
     name: 'forgetting finished steps on the retry queue',
@@ -113,7 +153,7 @@ export const BUGS: Bug[] = [
     file: 'pipeline/retry-queue/queued-record',
     right: 'record.steps ?? replay?.steps',
     wrong: 'replay?.steps',
-    seed: 2,
+    scenario: situation([FLAKY], { hasOnceStep: true }),
   },
   {
     name: 'forgetting finished steps in a replay',
@@ -121,7 +161,7 @@ export const BUGS: Bug[] = [
     file: 'replay/send/slice',
     right: 'ticket.steps = stepsSoFar(row)',
     wrong: 'ticket.steps = undefined',
-    seed: 2,
+    scenario: situation([{ kind: 'refused-until-replayed' }], { hasOnceStep: true }, { replays: [MINUTE] }),
   },
   {
     name: "writing an automatic replay's failed samples",
@@ -129,7 +169,7 @@ export const BUGS: Bug[] = [
     file: 'ledger/outcomes',
     right: 'outcomes.filter(belongsInLedger)',
     wrong: 'outcomes',
-    seed: 42,
+    scenario: situation([{ kind: 'refused' }], {}, { deploys: [MINUTE], automaticReplays: [10 * MINUTE] }),
   },
   {
     name: 'giving a record up for a call that it shared',
@@ -137,7 +177,10 @@ export const BUGS: Bug[] = [
     file: 'pipeline/run/outcomes',
     right: 'sizes && isShared && !this.#mayWaitTogether(call, failure)',
     wrong: 'sizes && isShared && !failure.retry',
-    seed: 1,
+    scenario: situation([{ kind: 'always-fails' }, ...several(3, {})], {
+      form: 'all-or-nothing batch',
+      options: { retry: { attempts: 0 } },
+    }),
   },
   {
     name: 'holding a record that fails alone',
@@ -145,7 +188,10 @@ export const BUGS: Bug[] = [
     file: 'pipeline/breaker/blame',
     right: "this.isWidespread(task, failure) ? 'widespread'",
     wrong: "true ? 'widespread'",
-    seed: 1,
+    scenario: situation([
+      { kind: 'always-fails' },
+      ...steady({ every: MINUTE, keys: 0, processes: 1 }, 20 * MINUTE),
+    ]),
   },
   {
     name: 'ignoring the rate',
@@ -153,7 +199,7 @@ export const BUGS: Bug[] = [
     file: 'pipeline/run/runner',
     right: "limiter('all', config.rate,",
     wrong: "limiter('all', null,",
-    seed: 1,
+    scenario: situation(several(50, {}), { options: { rate: 2 } }),
   },
   {
     name: 'queueing a failed record before the commit that lists it',
@@ -163,7 +209,7 @@ export const BUGS: Bug[] = [
     wrong: `const failed = ran.filter((task) => task.is('retrying') && task.arrivedWith.tries === 0 && !task.progress.position);
       await (await import('./retry-queue/requeue.js')).requeue(runtime, failed, deadline.timeLeft);
       await delivery.send(outputs, ran);`,
-    seed: 1,
+    scenario: situation(several(10, FLAKY), EXACTLY_ONCE, { crash: 0.1, until: HOUR }),
   },
   {
     name: 'replacing a mark before its ids are copied to the table',
@@ -171,7 +217,11 @@ export const BUGS: Bug[] = [
     file: 'pipeline/exactly-once/retry-writer',
     right: 'await receipts.write(marked.filter((receipt) => !written.has(receipt)));',
     wrong: '',
-    seed: 1,
+    scenario: situation(
+      several(10, FLAKY).map((plan, index) => ({ ...plan, at: index * SECOND })),
+      EXACTLY_ONCE,
+      { crash: 0.1, until: HOUR },
+    ),
   },
 ];
 

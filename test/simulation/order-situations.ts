@@ -1,18 +1,5 @@
 /** The ways in which a failure could leave a user's table or topics wrong. Each has a deliberate bug that it must catch. */
-import {
-  AS_DEPLOYED,
-  type Faults,
-  MINUTE,
-  NO_FAULTS,
-  type RecordPlan,
-  type Scenario,
-  SECOND,
-  scenarioOf,
-  steady,
-} from './scenario.js';
-
-const situation = (plans: RecordPlan[], changes: Partial<Scenario> = {}, faults: Partial<Faults> = {}) =>
-  scenarioOf(plans, { ...AS_DEPLOYED, ...changes, faults: { ...NO_FAULTS, ...faults } });
+import { MINUTE, type RecordPlan, type Scenario, SECOND, situation, steady } from './scenario.js';
 
 const letter = (key: string): RecordPlan => ({ key, kind: 'refused-until-replayed' });
 const REPLAY = { replays: [10 * MINUTE] };

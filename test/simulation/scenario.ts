@@ -216,6 +216,13 @@ export function scenarioOf(plans: RecordPlan[], changes: Partial<Scenario> = {})
 
 export const AS_DEPLOYED = { functionTimeout: 2 * MINUTE, batchSize: 100, retryProcesses: 5 };
 
+/** With the construct's defaults, and only these faults. */
+export const situation = (
+  plans: RecordPlan[],
+  changes: Partial<Scenario> = {},
+  faults: Partial<Faults> = {},
+) => scenarioOf(plans, { ...AS_DEPLOYED, ...changes, faults: { ...NO_FAULTS, ...faults } });
+
 export interface Traffic {
   /** Milliseconds between records. */
   every: number;

@@ -4,15 +4,13 @@ import { bundledSimulation } from './bundled.js';
 import { check } from './checker.js';
 import { figuresOf } from './figures.js';
 import {
-  AS_DEPLOYED,
   type Faults,
   MINUTE,
-  NO_FAULTS,
   type Outage,
   type RecordPlan,
   type Scenario,
   SECOND,
-  scenarioOf,
+  situation,
   steady,
   type Traffic,
 } from './scenario.js';
@@ -29,9 +27,7 @@ export const ONSET = MINUTE;
 
 export async function run(plans: RecordPlan[], changes: Partial<Scenario>, faults: Partial<Faults> = {}) {
   const cpu = process.cpuUsage();
-  const { history, environment } = await simulate(
-    scenarioOf(plans, { ...AS_DEPLOYED, ...changes, faults: { ...NO_FAULTS, ...faults } }),
-  );
+  const { history, environment } = await simulate(situation(plans, changes, faults));
   const figures = figuresOf(history);
   if (process.env.FIGURES) {
     const end = START + Math.max(0, ...(faults.outages ?? []).map(({ to }) => to));
