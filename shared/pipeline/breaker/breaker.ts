@@ -176,10 +176,17 @@ export class Breaker {
     if (this.state.open) await this.state.endOn('success', evidence.known.succeededAt - 1);
 
     const inStreak = new Set(failed.length > 0 ? trailing.filter((task) => isDoubtful(task.failure)) : []);
-    const isLongStreak = inStreak.size > 0 && evidence.known.streak.length >= evidence.enough;
+    const streak = inStreak.size > 0 ? evidence.known.streak : [];
+    // While nothing succeeds, a record that is alone on its route does not fail alone. One with no retries needs more proof.
+    const failsWithOthers = (task: Task): boolean =>
+      streak.length >= evidence.enough ||
+      (task.is('dead') &&
+        task.failures > 1 &&
+        streak.length > 1 &&
+        streak.some(({ record }) => record === shortId(task)));
     for (const task of failed) {
       const excuse = this.blame.excuseOf(task, task.failure as Failure);
-      task.update({ excuse: excuse ?? (isLongStreak && inStreak.has(task) ? 'widespread' : null) });
+      task.update({ excuse: excuse ?? (inStreak.has(task) && failsWithOthers(task) ? 'widespread' : null) });
     }
     // With many writers at once the count is behind, and one more short wait costs little.
     const isExcused = (task: Task): boolean =>
