@@ -209,7 +209,7 @@ export const BUGS: Bug[] = [
     wrong: `const failed = ran.filter((task) => task.is('retrying') && task.arrivedWith.tries === 0 && !task.progress.position);
       await (await import('./retry-queue/requeue.js')).requeue(runtime, failed, deadline.timeLeft);
       await delivery.send(outputs, ran);`,
-    scenario: situation(several(10, FLAKY), EXACTLY_ONCE, { crash: 0.1, until: HOUR }),
+    scenario: situation(several(10, FLAKY), EXACTLY_ONCE, { crash: 0.05, until: MINUTE }),
   },
   {
     name: 'replacing a mark before its ids are copied to the table',
@@ -220,7 +220,7 @@ export const BUGS: Bug[] = [
     scenario: situation(
       several(10, FLAKY).map((plan, index) => ({ ...plan, at: index * SECOND })),
       EXACTLY_ONCE,
-      { crash: 0.1, until: HOUR },
+      { crash: 0.05, until: MINUTE },
     ),
   },
 ];
