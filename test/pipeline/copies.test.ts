@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { join, kafkaEntry, newQueue } from '../../shared/pipeline/ordering/key-queue.js';
 import { pipelineRig, serverError } from '../support/pipeline-rig.js';
 
 test.each([
@@ -30,3 +31,10 @@ test.each([
     expect(rig.counts.processed).toBe(1);
   },
 );
+
+test('a record that comes again in a shorter batch does not end up behind the one that followed it', () => {
+  const [first, second] = [kafkaEntry('3', 'a'), kafkaEntry('14', 'b')];
+  const { queue } = join(newQueue('epoch'), [second], 0);
+  const shorter = join(queue, [first], 0);
+  expect(join(shorter.queue, [second], 0).sequences[0]).toBeGreaterThan(shorter.sequences[0]!);
+});

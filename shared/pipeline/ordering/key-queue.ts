@@ -66,6 +66,7 @@ export const kafkaEntry = (offset: string, id: string): string => `${offset}:${i
 export const replayEntry = (replay: string, id: string): string => `r${replay.slice(-4)}:${id.slice(0, 12)}`;
 
 const isReplayEntry = (entry: string): boolean => entry.startsWith('r');
+const offsetOf = (entry: string): bigint => BigInt(entry.slice(0, entry.indexOf(':')));
 
 export function newQueue(epoch: string): KeyQueue {
   return {
@@ -118,10 +119,15 @@ export interface Joined {
 
 /** A known entry keeps its sequence number, so that joining is safe to repeat. */
 export function join(before: KeyQueue, entries: readonly string[], dueAt: number): Joined {
-  const queue = { ...before, known: { ...before.known }, dueAt: lengthOf(before) > 0 ? before.dueAt : dueAt };
+  // Once a record from Kafka is new to the queue, the later ones run again behind it, so that the newest is last.
+  // Lambda may cut its batch shorter this time, so they need not be among these.
+  const fresh = entries.find((entry) => !isReplayEntry(entry) && before.known[entry] === undefined);
+  const { known } = keepKnown(
+    before,
+    (entry) => !fresh || isReplayEntry(entry) || offsetOf(entry) < offsetOf(fresh),
+  );
+  const queue = { ...before, known, dueAt: lengthOf(before) > 0 ? before.dueAt : dueAt };
   const sequences = entries.map((entry) => {
-    // Once a record from Kafka is new to the queue, the later ones run again behind it, so that the newest is last.
-    if (queue.tail > before.tail && !isReplayEntry(entry)) delete queue.known[entry];
     queue.known[entry] ??= queue.tail++;
     return isWaiting(queue, queue.known[entry]) ? queue.known[entry] : null;
   });
@@ -176,7 +182,7 @@ export function noteBatch(queue: KeyQueue, batchStart: string, finished: readonl
   // A redelivery never starts earlier than the batch did, so this group has been rewound and all of it runs again.
   const isRewound = start < BigInt(queue.batchStart ?? 0);
   const mayComeAgain = (entry: string): boolean =>
-    isReplayEntry(entry) || (!isRewound && BigInt(entry.slice(0, entry.indexOf(':'))) >= start);
+    isReplayEntry(entry) || (!isRewound && offsetOf(entry) >= start);
   const settled = Object.fromEntries(finished.map((entry) => [entry, SETTLED]));
   return { ...queue, batchStart, known: { ...settled, ...keepKnown(queue, mayComeAgain).known } };
 }
