@@ -177,20 +177,17 @@ export class Breaker {
 
     const inStreak = new Set(failed.length > 0 ? trailing.filter((task) => isDoubtful(task.failure)) : []);
     const streak = inStreak.size > 0 ? evidence.known.streak : [];
-    // While nothing succeeds, a record that is alone on its route does not fail alone. One with no retries needs more proof.
-    const failsWithOthers = (task: Task): boolean =>
-      streak.length >= evidence.enough ||
-      (task.is('dead') &&
-        task.failures > 1 &&
-        streak.length > 1 &&
-        streak.some(({ record }) => record === shortId(task)));
+    const isLongStreak = streak.length >= evidence.enough;
     for (const task of failed) {
       const excuse = this.blame.excuseOf(task, task.failure as Failure);
-      task.update({ excuse: excuse ?? (inStreak.has(task) && failsWithOthers(task) ? 'widespread' : null) });
+      task.update({ excuse: excuse ?? (isLongStreak && inStreak.has(task) ? 'widespread' : null) });
     }
+    // The only record of a quiet route does not fail alone either, for as long as nothing succeeds.
+    const failsWithOthers = (task: Task): boolean =>
+      task.failures > 1 && streak.length > 1 && streak.some(({ record }) => record === shortId(task));
     // With many writers at once the count is behind, and one more short wait costs little.
     const isExcused = (task: Task): boolean =>
-      task.progress.excuse !== null || (isShared === false && inStreak.has(task));
+      task.progress.excuse !== null || (inStreak.has(task) && (isShared === false || failsWithOthers(task)));
     const mayHold = (task: Task): boolean =>
       !task.replay && isDoubtful(task.failure) && this.blame.hasTimeLeft(task);
     if (isAtStake)
