@@ -1,7 +1,7 @@
 /** Judges whether cost followed the work, and whether the handler's rate was kept. */
 import type { History, Produced } from './history.js';
 import { type Finding, gather, isClean } from './observed.js';
-import { MINUTE, SECOND } from './scenario.js';
+import { MINUTE, type Outage, SECOND } from './scenario.js';
 
 /** Waits may start this short, and must then double. */
 const FIRST_WAIT = 15 * SECOND;
@@ -9,6 +9,8 @@ const FIRST_WAIT = 15 * SECOND;
 const LONGEST_WAIT = 10 * MINUTE;
 /** A pipeline that waits may try one record this often, to learn when to go on. */
 const PROBE_INTERVAL = 10 * SECOND;
+/** A quota may pass within seconds, so a throttled dependency is asked by each process of the retry function. */
+const THROTTLED_PROBES = 5;
 /** How far a run may exceed the least that would do, and what it may cost however small it is. */
 const SLACK = 2;
 const FIXED_COST = 20;
@@ -40,7 +42,9 @@ export function costsOf(history: History) {
 
   // In a partial outage a record needs 1 / (1 - share) tries on average.
   const share = Math.max(0, ...outages.map((outage) => outage.share ?? 0));
-  const probes = failing.length > 0 ? sum(outages.map(({ from, to }) => to - from)) / PROBE_INTERVAL : 0;
+  const probesIn = ({ from, to, error }: Outage) =>
+    ((to - from) / PROBE_INTERVAL) * (error === 'throttled' ? THROTTLED_PROBES : 1);
+  const probes = failing.length > 0 ? sum(outages.map(probesIn)) : 0;
   const replayed = calls.length - live.length + history.failedReplaySteps.length * history.letters.length;
   const tries =
     produced.length + failing.length * (retries + 1 / (1 - share)) + replayed + redelivered + probes;

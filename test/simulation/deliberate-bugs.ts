@@ -70,9 +70,9 @@ export const BUGS: Bug[] = [
     right: 'wasDecisive && crashes.length >= CRASHES_OF_POISON',
     wrong: 'crashes.length >= 1',
     scenario: situation(
-      [{ kind: 'exits', at: 0, skew: -HOUR }, ...several(10, { skew: -HOUR })],
-      { options: { breaker: false } },
-      { crash: 0.05, until: HOUR },
+      [...several(8, { skew: -HOUR }), { kind: 'exits' }],
+      {},
+      { crash: 0.03, until: MINUTE },
     ),
   },
   {
@@ -82,9 +82,9 @@ export const BUGS: Bug[] = [
     right: "? 'skipped' : 'settled'",
     wrong: "? 'skipped' : 'unknown'",
     scenario: situation(
-      several(10, { ...FLAKY, key: 'a' }),
+      several(6, { ...FLAKY, key: 'a' }).map((plan, index) => ({ ...plan, at: index * SECOND })),
       {},
-      { duplicate: 0.5, lateDelivery: 0.5, lostAcknowledgement: 0.3, until: HOUR },
+      { duplicate: 0.5, lateDelivery: 0.5, lostAnswer: 0.1, until: HOUR },
     ),
   },
   {
@@ -122,12 +122,8 @@ export const BUGS: Bug[] = [
     right: 'CAUSES[cause].endedBy !== event',
     wrong: 'true',
     scenario: situation(
-      [
-        ...several(30, {}),
-        ...several(30, { at: 30 * MINUTE, kind: 'always-fails' }),
-        ...several(100, { at: 40 * MINUTE }),
-      ],
-      {},
+      [...several(30, {}), { at: 20 * MINUTE, kind: 'always-fails' }, { at: 25 * MINUTE }],
+      { retention: 4 * HOUR },
       { outages: [down('dependency', MINUTE)] },
     ),
   },
@@ -207,7 +203,7 @@ export const BUGS: Bug[] = [
     file: 'pipeline/pipeline',
     right: 'await delivery.send(outputs, ran);',
     wrong: `const failed = ran.filter((task) => task.is('retrying') && task.arrivedWith.tries === 0 && !task.progress.position);
-      await (await import('./retry-queue/requeue.js')).requeue(runtime, failed, deadline.timeLeft);
+      await (await import('./retry-queue/requeue.js')).requeue(runtime, failed, stages.deadline.timeLeft);
       await delivery.send(outputs, ran);`,
     scenario: situation(several(10, FLAKY), EXACTLY_ONCE, { crash: 0.05, until: MINUTE }),
   },

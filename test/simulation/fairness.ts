@@ -72,11 +72,27 @@ class Fairness extends Observed {
     return [];
   }
 
+  /** Where order is kept only within an invocation, a key's records still start in order when they travel together. */
+  mayHoldUp(record: Produced) {
+    const { ordering, isChangeData } = this.history;
+    if (ordering !== 'invocation' || (record.key === null && !isChangeData)) return this.aheadOf(record);
+    const names =
+      this.callsOf(record.name)[0]!.invocation.via === 'queue'
+        ? this.deliveriesOf(record.name).flatMap(({ names }) => names)
+        : [];
+    return [...new Set(names)]
+      .map((name) => this.byName.get(name)!)
+      .filter(
+        ({ key, partition, index }) =>
+          key === record.key && partition === record.partition && index < record.index,
+      );
+  }
+
   /** While a record waited by its own schedule, or had to stay behind another. */
   ownWaits(record: Produced): Span[] {
     const { ordering, waitAfter, retries, failedSends } = this.history;
     const catchUp = ordering === 'invocation' ? 0 : TIME_TO_CATCH_UP;
-    return [...this.aheadOf(record), record].flatMap(({ name, callsApi }) => {
+    return [...this.mayHoldUp(record), record].flatMap(({ name, callsApi }) => {
       const calls = this.callsOf(name);
       const failures = calls.filter(
         ({ result, isReplay }) => result !== 'succeeded' || isReplay || failedSends.includes(name),
