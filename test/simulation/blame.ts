@@ -35,13 +35,26 @@ class Blame extends Observed {
     return letter && call && call.result !== 'succeeded' ? [{ record, letter, call }] : [];
   });
   readonly firstTriesOf = gather(
-    this.history.produced.flatMap(({ name }) => this.callsOf(name).slice(0, 1)).sort((a, b) => a.at - b.at),
+    this.history.produced
+      .flatMap(({ name }) => this.callsOf(name).slice(0, 1).filter(isLive))
+      .sort((a, b) => a.at - b.at),
     ({ route }) => route,
   );
   /** When a `maxPause` that the user has set may have run out. */
   readonly patienceEndsAt =
     (this.history.calls.find(({ result }) => result !== 'succeeded')?.from ?? Infinity) +
     (this.history.breaker?.maxPause ?? Infinity);
+
+  /** A record that fails behind one of its key, in the same call, may have failed because of that. */
+  isOwnFailure({ name, isAlone, error, batch }: Call) {
+    const failedThereToo = (ahead: Produced) =>
+      this.callsOf(ahead.name).some((call) => call.batch === batch && call.error);
+    return (
+      isAlone &&
+      error !== undefined &&
+      !(this.history.runsBatches && this.aheadOf(this.byName.get(name)!).some(failedThereToo))
+    );
+  }
 
   /** Each version of the code has its own evidence. */
   isWidespread(call: Call) {
@@ -51,7 +64,7 @@ class Blame extends Observed {
       )
       .slice(-WIDESPREAD.of);
     const showsCause = (other: Call) =>
-      other.isAlone &&
+      this.isOwnFailure(other) &&
       causeOf(other) === causeOf(call) &&
       // A call that is cut short for being slow is no failure. It never lasts as long as one that was given its time.
       (other.error !== 'timeout' || other.at - other.from >= call.at - call.from) &&
@@ -83,7 +96,7 @@ class Blame extends Observed {
   }
 
   /** How many other records had failed since the last success, in time for this call to know. */
-  evidenceAt({ name, at }: Call, outage: Outage) {
+  evidenceAt({ name, at, invocation }: Call, outage: Outage) {
     const { calls } = this.history;
     const lastSuccess = calls.reduce(
       (last, call) => (call.result === 'succeeded' && call.at <= at ? Math.max(last, call.at) : last),
@@ -98,7 +111,10 @@ class Blame extends Observed {
         call.from > lastSuccess + TIME_TO_SHARE &&
         call.invocation.to < at - TIME_TO_SHARE &&
         isDuring(outage, call.at) &&
-        (outage.kills || (call.result === 'failed' && isClean(call.invocation))),
+        (outage.kills ||
+          (call.result === 'failed' &&
+            isClean(call.invocation) &&
+            call.invocation.codeVersion === invocation.codeVersion)),
     );
     return new Set(known.map((call) => call.name)).size;
   }
@@ -139,7 +155,7 @@ class Blame extends Observed {
     const { breaker, calls, retries, failedSends } = this.history;
     const own = this.callsOf(name).filter(isLive);
     // A try that the invocation's deadline cuts short looks like a timeout, and spends no attempt.
-    if (own.filter(({ isAlone, error }) => isAlone && error && error !== 'timeout').length <= retries + 1)
+    if (own.filter((call) => this.isOwnFailure(call) && call.error !== 'timeout').length <= retries + 1)
       return;
     if (this.mayHaveComeAgain(name) || failedSends.includes(name)) return;
     const hasReason =

@@ -140,9 +140,8 @@ class Checker extends Observed {
       );
     }
     if (letter.error_message.startsWith('Not tried')) return this.wasTooFarBehind(record, letter);
-    // A transaction can fail before it has been given any output.
-    const mayNotHaveCommitted = ({ result, invocation }: Call) =>
-      this.history.isExactlyOnce && result === 'succeeded' && invocation.metFault;
+    // A transaction can fail before it has been given any output, also because a frozen writer has fenced it.
+    const mayNotHaveCommitted = ({ result }: Call) => this.history.isExactlyOnce && result === 'succeeded';
     const failures =
       calls.filter((call) => call.result === 'failed' || mayNotHaveCommitted(call)).length +
       times(failedSends);

@@ -102,9 +102,9 @@ export const BUGS: Bug[] = [
     right: 'hasRetries && this.isWidespread(task, failure)',
     wrong: 'false',
     scenario: situation(
-      several(5, {}),
+      [...several(5, { callsApi: true }), ...steady({ every: MINUTE, keys: 0, processes: 1 }, 20 * MINUTE)],
       {},
-      { outages: [{ ...down('dependency', 20 * MINUTE), error: 'server error' }] },
+      { outages: [{ ...down('api', 20 * MINUTE), error: 'server error' }] },
     ),
   },
   {
@@ -272,9 +272,9 @@ export const BUG_OF_SITUATION: Record<keyof typeof ORDER_SITUATIONS, Change & { 
   },
   'payments, where every record counts': {
     fault: 'lost',
-    file: 'replay/plan/plan',
-    right: 'request.stale ?? handlersChoice',
-    wrong: 'request.stale',
+    file: 'replay/plan/stale',
+    right: 'request.stale ?? rules.stale',
+    wrong: 'request.stale ?? null',
   },
   'a refund behind a capture that is a dead letter': {
     fault: 'out of order',
