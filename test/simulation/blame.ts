@@ -69,7 +69,7 @@ class Blame extends Observed {
       // A call that is cut short for being slow is no failure. It never lasts as long as one that was given its time.
       (other.error !== 'timeout' || other.at - other.from >= call.at - call.from) &&
       isClean(other.invocation) &&
-      (other.name === call.name || other.invocation.to < call.at - TIME_TO_SHARE);
+      (other.name === call.name || other.invocation.to < call.from - TIME_TO_SHARE);
     const { length } = firstTries.filter(
       (first) => causeOf(first) === causeOf(call) && this.callsOf(first.name).some(showsCause),
     );
