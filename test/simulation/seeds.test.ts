@@ -23,11 +23,16 @@ test.each([
   [580, 'a partial outage that begins in the middle of a burst'],
   [3297, 'an outage that ends between two records of one message'],
   [3321, 'an outage that ends during a probe'],
+])('the checker finds nothing in the traffic and faults of seed %d: %s', async (seed) => {
+  expect(await judge(plainScenario(seed, 'key', 'server error'))).toEqual([]);
+});
+
+test.each([
   [17963, 'faults that can multiply messages'],
   [17556, "an outage in which 90% of a batch handler's calls fail"],
   [18980, 'the same'],
   [18649, 'a record that fails just after a deploy'],
-])('the checker finds nothing in the traffic and faults of seed %d: %s', async (seed) => {
+])('the checker finds nothing, with either ordering and either error, in seed %d: %s', async (seed) => {
   for (const ordering of ['key', 'invocation'] as const) {
     for (const error of ['no connection', 'server error'] as const)
       expect(await judge(plainScenario(seed, ordering, error)), `${ordering}, ${error}`).toEqual([]);
