@@ -1,7 +1,7 @@
 /** In the retry function: finds the records whose turn has come, leases their queues, and afterwards moves those on. */
 import { MINUTE, SECOND } from '../../base/limits.js';
 import type { Deadline } from '../deadline.js';
-import { BLOCKED_PER_MESSAGE } from '../limits.js';
+import { BLOCKED_PER_MESSAGE, LONGEST_HOP_MS } from '../limits.js';
 import { logTrouble, type Reporter } from '../log.js';
 import { ownFailure } from '../own-failure.js';
 import type { StateTable } from '../state-table.js';
@@ -38,12 +38,14 @@ interface Turn {
 
 const sequenceOf = (task: Task): number => positionOf(task).sequence;
 
+const isStale = (head: Task, { headTries, dueAt }: KeyQueue, now: number): boolean =>
+  head.failures < headTries && now < dueAt + STALE_HEAD_WAIT_MS;
+
 /** The lease keeps a duplicate of the head from running beside it, and finishing after the next record. */
 function isTurnOf(task: Task, queue: KeyQueue | null, now: number): queue is KeyQueue {
   if (stateIn(queue, positionOf(task)) !== 'waiting' || !queue) return false;
-  const isStale = task.failures < queue.headTries && now < queue.dueAt + STALE_HEAD_WAIT_MS;
   const isFree = queue.leaseUntil <= now || queue.leaseUntil === positionOf(task).leaseUntil;
-  return sequenceOf(task) === queue.head && isFree && !isStale;
+  return sequenceOf(task) === queue.head && isFree && !isStale(task, queue, now);
 }
 
 function skippedFailure(now: number): Failure {
@@ -210,8 +212,13 @@ export class Leases {
     if (group.length > 0)
       this.#turns.set(name, { item, atHand, tasks: group, isLeased: false, copyItems: null });
     const admitted = new Set(group);
-    for (const task of atHand.values())
-      if (!admitted.has(task)) task.waitUntil(nextLookAt(queue, positionOf(task), now));
+    for (const task of atHand.values()) {
+      if (admitted.has(task)) continue;
+      // A stale copy has nothing to look for until the head is late, and lives for as long as the head keeps failing.
+      if (task === head && isStale(task, queue, now))
+        task.waitUntil(Math.min(queue.dueAt + STALE_HEAD_WAIT_MS, now + LONGEST_HOP_MS));
+      else task.waitUntil(nextLookAt(queue, positionOf(task), now));
+    }
   }
 
   async #take(name: string): Promise<void> {
