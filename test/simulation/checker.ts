@@ -91,7 +91,10 @@ class Checker extends Observed {
     const schedule = Array.from({ length: retries }, (_, index) => LEAST_JITTER * waitAfter(index + 1));
     const waited = Date.parse(letter.failed_at) - this.deliveriesOf(record.name)[0]!.from;
     const failedAlike = ({ name }: Produced) =>
-      this.lettersOf(name).some(({ fingerprint }) => fingerprint === letter.fingerprint);
+      [
+        ...this.lettersOf(name),
+        ...this.history.ledger.flatMap((entry) => (entry.name === name && entry.failure) || []),
+      ].some(({ fingerprint }) => fingerprint === letter.fingerprint);
     return waited >= schedule.reduce((a, b) => a + b, 0) && this.aheadOf(record).some(failedAlike);
   }
 

@@ -105,7 +105,9 @@ class Fairness extends Observed {
           .map(({ to }): Span => [to, to + TIME_TO_MISS_HEAD]),
         ...(name !== record.name && this.lettersOf(name).length > 0 ? this.replayTrouble : []),
         ...failures.map(({ from, at }, index): Span => {
-          return [from, at + MOST_JITTER * waitAfter(Math.min(index + 1, retries)) + catchUp];
+          // One that fails more often than its schedule allows is held, and may have paused the pipeline.
+          const after = index > retries && catchUp > 0 ? TIME_TO_RECOVER : catchUp;
+          return [from, at + MOST_JITTER * waitAfter(Math.min(index + 1, retries)) + after];
         }),
         // Whether a failing record is held for too long is judged with its blame. A call that finds its
         // dependency unavailable does not say which of its records needed that.
