@@ -83,8 +83,14 @@ export class BlockedKeys {
         const settled = (finished.get(order.keyOf(first)) ?? []).map(entryOf);
         return table.required(() =>
           joinQueue(ports, queue, joiners, (before, dueAt) => {
-            const noted = noteBatch(before, all[0]?.source.offset as string, settled);
-            const joined = join(noted, joiners.map(entryOf), dueAt);
+            const start = all[0]?.source.offset as string;
+            // The finished records are noted last, since joining forgets what lies behind a new record.
+            const { queue: longer, sequences } = join(
+              noteBatch(before, start, []),
+              joiners.map(entryOf),
+              dueAt,
+            );
+            const joined = { queue: noteBatch(longer, start, settled), sequences };
             const [sequence = null] = joined.sequences;
             if (first.isWaiting || sequence === null) return joined;
             return { ...joined, queue: park(joined.queue, first.id, sequence) };
