@@ -45,14 +45,19 @@ function letterOf(copies: SummarizedRecord[]): Letter {
 
 /** Offsets would not do: a topic may have been made again, or its group rewound. */
 function lineOf(letters: Letter[]): Letter[] {
-  const failedAt = new Map(letters.map(({ summary }) => [summary.id, summary.failedAt]));
-  const blockers = new Set(letters.map(({ blockedBy }) => blockedBy?.id));
-  // Sequence numbers start anew whenever the key has been free.
-  const since = ({ summary, blockedBy }: Letter): number => failedAt.get(blockedBy?.id ?? summary.id) ?? 0;
-  const sequence = ({ blockedBy }: Letter): number => blockedBy?.sequence ?? -1;
-  return letters
-    .filter((letter) => !isDone(letter) && (letter.blockedBy || blockers.has(letter.summary.id)))
-    .sort((a, b) => since(a) - since(b) || sequence(a) - sequence(b));
+  const open = letters.filter((letter) => !isDone(letter));
+  const followersOf = groupBy(letters, ({ blockedBy }) => blockedBy?.id);
+  // A letter that stopped the key has no number of its own. It stands just before the first that names it.
+  const placeOf = ({ summary, blockedBy }: Letter): number =>
+    blockedBy?.sequence ??
+    (followersOf.get(summary.id) ?? []).reduce(
+      (least, follower) => Math.min(least, placeOf(follower) - 0.5),
+      Number.POSITIVE_INFINITY,
+    );
+  const places = new Map(open.map((letter) => [letter, placeOf(letter)]));
+  return open
+    .filter((letter) => Number.isFinite(places.get(letter)))
+    .sort((a, b) => (places.get(a) as number) - (places.get(b) as number));
 }
 
 export async function blockedKeys({ archive, clock }: Archived): Promise<BlockedKey[]> {
