@@ -14,6 +14,7 @@ const LONGEST_HOLD = 2 * MINUTE;
 const TIME_TO_MISS_REPLAY = 35 * MINUTE;
 /** A key's queue knows of a failure that its head's message does not, and waits for a message that does: 10 minutes, and one look. */
 const TIME_TO_MISS_HEAD = 16 * MINUTE;
+const REPLAY_LEASE = 30 * SECOND;
 const VISIBILITY_TIMEOUTS = 6;
 
 type Span = [from: number, to: number];
@@ -142,7 +143,12 @@ class Fairness extends Observed {
     const held = uncovered([at, done.at], reasons);
     if (held > LONGEST_HOLD) this.find('held', `${name} waited ${seconds(held)} for nothing`);
 
-    const wasQueued = calls[0]!.invocation.via === 'queue';
+    // A replay blocks a dead letter's key for a moment, to see whether that is stale.
+    const mayHaveMetReplay =
+      this.history.wasReplayed &&
+      this.aheadOf(record).some((ahead) => this.lettersOf(ahead.name).length > 0) &&
+      done.at - at < REPLAY_LEASE;
+    const wasQueued = calls[0]!.invocation.via === 'queue' && !mayHaveMetReplay;
     const hadReason = reasons.some(([from, to]) => from <= done.at && to >= at);
     if (wasQueued && !hadReason && !this.mayHavePaused(done.at))
       this.find('queued for no reason', `${name} was first tried by the retry function`);

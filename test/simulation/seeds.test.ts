@@ -46,6 +46,14 @@ test('the checker finds nothing under exactly-once delivery', async () => {
   }
 });
 
+test.each([
+  [9764, 'strict order, where a follower that was late becomes the next dead letter'],
+  [10382, 'a tombstone between two waiting records of a batch that comes again'],
+  [7510, "a stale copy of a key's head, which keeps failing"],
+])('the checker finds nothing in seed %d: %s', async (seed) => {
+  expect(await judge(randomScenario(seed))).toEqual([]);
+});
+
 test('a seed repeats its run', async () => {
   for (const seed of [1, 2, 3, 4, 5]) {
     const runs = [await simulate(randomScenario(seed)), await simulate(randomScenario(seed))];
