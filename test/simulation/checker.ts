@@ -56,10 +56,7 @@ class Checker extends Observed {
     if (kind === 'tombstone' || this.isDone(name, false)) return;
     if (this.lettersOf(name).length === 0)
       return this.find('lost', `${name} (${kind}) was neither processed nor archived`);
-    // A crash came before the topic had it, and a replay took its place in its key's queue before it came again.
-    const wasReplayedFirst =
-      this.history.ordering === 'strict' && this.mayHaveComeAgain(name) && !this.isOpenLetter(name);
-    if (!onDlqTopic.has(id) && !admittedGap && !wasReplayedFirst)
+    if (!onDlqTopic.has(id) && !admittedGap)
       this.find('lost', `${name} is archived and never reached the DLQ topic`);
     const isClosed = this.isDone(name, true) || this.quarantinedOf(name).length > 0;
     if (wasReplayed && !isClosed && !this.mayStayOpen(record))

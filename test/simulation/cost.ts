@@ -17,6 +17,9 @@ const FIXED_COST = 20;
 /** Each is taken and given back: the claims on its message and on a spare copy, its key's lease, its crash marker. */
 const WRITES_PER_TRY = 8;
 
+/** What a step of a replay writes for itself, when it is repeated. */
+const TRIES_OF_A_STEP = 4;
+
 const sum = (numbers: number[]) => numbers.reduce((a, b) => a + b, 0);
 const wakesIn = (waited: number) => Math.log2(1 + waited / FIRST_WAIT) + waited / LONGEST_WAIT;
 
@@ -45,7 +48,10 @@ export function costsOf(history: History) {
   const probesIn = ({ from, to, error }: Outage) =>
     ((to - from) / PROBE_INTERVAL) * (error === 'throttled' ? THROTTLED_PROBES : 1);
   const probes = failing.length > 0 ? sum(outages.map(probesIn)) : 0;
-  const replayed = calls.length - live.length + history.failedReplaySteps.length * history.letters.length;
+  const replayed =
+    calls.length -
+    live.length +
+    history.failedReplaySteps.length * (history.letters.length + TRIES_OF_A_STEP);
   const tries =
     produced.length + failing.length * (retries + 1 / (1 - share)) + replayed + redelivered + probes;
   // With key ordering, a batch handler runs again what followed a failed record.
