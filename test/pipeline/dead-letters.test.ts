@@ -152,7 +152,8 @@ test.each([[['archive']], [['producer']], [['archive', 'producer']]] as const)(
     rig.down.clear();
     await rig.drain();
     expect(rig.letters()).toHaveLength(2);
-    expect(rig.onTopic()).toEqual(rig.letters());
+    // The archive's objects fail in any order, and their letters are deferred in that order.
+    expect(rig.onTopic().sort((a, b) => a.source.offset - b.source.offset)).toEqual(rig.letters());
     expect(runs).toBe(1);
     expect(rig.counts.deadLettered).toBe(2);
     expect(rig.lines.flatMap((line) => line.writes_owed_total ?? [])).toEqual([2]);
