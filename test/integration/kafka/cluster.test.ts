@@ -7,6 +7,7 @@ import { KafkaReader } from '../../../shared/adapters/kafka/reader.js';
 import { systemClock } from '../../../shared/adapters/local/clocks.js';
 import { MemoryArchive } from '../../../shared/adapters/local/memory-archive.js';
 import { MemoryState } from '../../../shared/adapters/local/memory-state.js';
+import { HOUR } from '../../../shared/base/limits.js';
 import { audit } from '../../../shared/ops/audit/audit.js';
 import { dlq, tempFolder } from '../../support/cli.js';
 import { kafkaTool, scratchFolder, startThreeBrokers } from '../rig/index.js';
@@ -37,6 +38,7 @@ test("an audit, an import and the search for stale keys read every record under 
       return message('orders.dlq', 'x'.repeat(1000), {
         key: Buffer.from(`${(start + index) % (count / 2)}`),
         headers: [{ name: 'dlq-id', value: id }],
+        timestamp: Date.now() - (start < count / 2 ? HOUR : 0),
       });
     });
     expect(statuses(await producer.send(messages, WAIT_MS))).toEqual(['sent']);
@@ -56,8 +58,11 @@ test("an audit, an import and the search for stale keys read every record under 
     { ...stores, pipeline: 'orders', queueDepth: async () => 0, kafka },
     { repair: false },
   );
-  const flags = ['--brokers', brokers[0].address, '--archive', tempFolder(), '--json'];
-  const imported = await dlq(['import', '--topic', 'orders.dlq', '--plain', ...flags]);
+  const inNewArchive = () => ['--brokers', brokers[0].address, '--archive', tempFolder(), '--json'];
+  const imported = await dlq(['import', '--topic', 'orders.dlq', '--plain', ...inNewArchive()]);
+  // An open dead letter supersedes nothing, so this archive lacks the later record of each key.
+  const flags = inNewArchive();
+  await dlq(['import', '--topic', 'orders.dlq', '--plain', '--to', '30m', ...flags]);
   const planned = await dlq(['replay', '--from', '1d', '--to-topic', 'orders.dlq', '--dry-run', ...flags]);
 
   expect([audited.sinks.onTopic, imported.stderr]).toEqual([count, '']);

@@ -102,6 +102,7 @@ test('accounts for every offset of a week of earthquakes, from the broker to a r
   expect(byId(await wired.onTopic(wired.quarantineTopic))).toEqual(byId(quarantined));
   expect([...wired.effects(), ...sourcePlaces(quarantined)].sort()).toEqual(written.map(placeOf).sort());
 
-  expect(await replay(wired, topic, window)).toMatchObject({ resolved: 0, quarantined: 0, messages: 0 });
+  // The one message asks the handler for its order.
+  expect(await replay(wired, topic, window)).toMatchObject({ resolved: 0, quarantined: 0, messages: 1 });
   expect(wired.effects()).toHaveLength(1707);
 });
