@@ -273,7 +273,11 @@ const draftOf = (seed: number) =>
     (seed % 4 === 0 ? incident : seed % 8 === 2 ? limitedDependency : faultyServices)(seed),
   );
 
-const finished = (seed: number, { plans, ...changes }: Draft) => scenarioOf(plans, { ...changes, seed });
+/** A pause may last for half of it, and days of probes are slow to simulate. */
+const RETENTION = 4 * HOUR;
+
+const finished = (seed: number, { plans, ...changes }: Draft) =>
+  scenarioOf(plans, { ...changes, seed, retention: RETENTION });
 
 /** A seed's traffic and faults, with one ordering and one kind of error, and nothing done to the topic. */
 export function plainScenario(seed: number, ordering: Ordering, error: TransientError): Scenario {
@@ -295,6 +299,5 @@ export function randomScenario(seed: number, { exactlyOnce = false } = {}): Scen
     if (draft.faults.crash > 0) draft.faults.frozenWriter = random.pick([0, 0.02, 0.1]);
   }
   if (oversized && draft.publishes) oversized.kind = 'output-too-large';
-  // A pause may last for half of it, and a week of probes is slow to simulate.
-  return finished(seed, { ...draft, retention: 4 * HOUR });
+  return finished(seed, draft);
 }
