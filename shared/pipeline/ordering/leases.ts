@@ -215,7 +215,8 @@ export class Leases {
     for (const task of atHand.values()) {
       if (admitted.has(task)) continue;
       // A stale copy has nothing to look for until the head is late, and lives for as long as the head keeps failing.
-      if (task === head && isStale(task, queue, now))
+      // Followers that travel with it must not sleep that long.
+      if (task === head && atHand.size === 1 && isStale(task, queue, now))
         task.waitUntil(Math.min(queue.dueAt + STALE_HEAD_WAIT_MS, now + LONGEST_HOP_MS));
       else task.waitUntil(nextLookAt(queue, positionOf(task), now));
     }
