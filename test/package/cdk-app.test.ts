@@ -37,7 +37,7 @@ import { kafkaEvent, testPipeline } from 'kafka-lambda-dlq/testing';
 test('takes middleware, and retries a network fault that Node raises outside the sandbox', async () => {
   const before = jest.fn();
   const process = () => new Promise((_, reject) => require('node:net').connect(1, '127.0.0.1').on('error', reject));
-  const kit = testPipeline(consumer({ retry: { attempts: 1 }, process }).use({ before }));
+  const kit = testPipeline(consumer({ retry: { attempts: 1 }, breaker: false, process }).use({ before }));
   await kit.invoke(kafkaEvent([{ value: {} }, { value: Buffer.from([0xff]) }]));
   await kit.drain();
   expect(kit.deadLetters.map((letter) => letter.error_type).sort()).toEqual(['JSON_PARSE_FAILURE', 'MAX_RETRIES_EXCEEDED']);
