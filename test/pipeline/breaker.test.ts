@@ -167,14 +167,14 @@ test('it can be turned off, and no pause opens while the state table is down', a
 test('a retry backlog past its bound pauses until the queue has drained', async () => {
   const options = { breaker: { backlog: 4 }, retry: { delay: MINUTE, attempts: 1 } };
   const rig = withDependency(({ offset }) => (offset % 2 ? refusedConnection() : undefined), options);
-  await rig.invoke(keyed(200));
+  await rig.invoke(keyed(600));
   await rig.wait(10 * MINUTE);
   await expect(rig.invoke([{}])).rejects.toThrow(/paused \(backlog\): \d+ messages wait/);
   rig.dependency.fault = () => undefined;
-  await rig.wait(2 * MINUTE);
+  await rig.wait(5 * MINUTE);
   await rig.invoke([{}]);
   expect(await rig.pause()).toBeNull();
-  expect(rig.counts).toMatchObject({ processed: 201, deadLettered: 0 });
+  expect(rig.counts).toMatchObject({ processed: 601, deadLettered: 0 });
 });
 
 test.each([
