@@ -54,6 +54,10 @@ test.each([
   expect(await judge(randomScenario(seed))).toEqual([]);
 });
 
+test.each([2767, 9227])("a replay commits no output after its follower's, in seed %d", async (seed) => {
+  expect(await judge(randomScenario(seed, { exactlyOnce: true }))).toEqual([]);
+});
+
 test('a seed repeats its run', async () => {
   for (const seed of [1, 2, 3, 4, 5]) {
     const runs = [await simulate(randomScenario(seed)), await simulate(randomScenario(seed))];

@@ -17,6 +17,19 @@ const metadataOf = (receipts: readonly string[]): string =>
 
 const RECORDS_PER_COMMIT = Math.floor((MARK_MAX_CHARS - metadataOf([]).length) / (RECEIPT_CHARS + 1));
 
+/** Those that a later record of their key has passed, as when a commit's answer was lost and both were given up. */
+function aheadOfCommitted(tasks: readonly Task[], committed: ReadonlySet<string>): Set<Task> {
+  const queues = new Set<string>();
+  const ahead = new Set<Task>();
+  for (const task of tasks.toReversed()) {
+    const queue = task.progress.position?.queue;
+    if (queue === undefined) continue;
+    if (committed.has(receiptOf(task))) queues.add(queue);
+    else if (queues.has(queue)) ahead.add(task);
+  }
+  return ahead;
+}
+
 /** False when some of the records have failed, and so nothing is committed. */
 async function commitOnce(
   scope: WriterScope,
@@ -33,9 +46,10 @@ async function commitOnce(
 
   // Two copies of a record may be at hand.
   const known = new Set([...written, ...marked]);
+  const passed = aheadOfCommitted(tasks, known);
   const fresh = tasks.filter((task) => !known.has(receiptOf(task)) && known.add(receiptOf(task)));
   if (fresh.length === 0) return true;
-  const overtaken = fresh.filter((task) => written.has(overtakenReceiptOf(task)));
+  const overtaken = fresh.filter((task) => passed.has(task) || written.has(overtakenReceiptOf(task)));
   if (overtaken.length > 0) {
     outbox.failOvertaken(overtaken);
     return false;
