@@ -72,6 +72,8 @@ export type SendResult =
   | { status: 'refused'; reason: Refusal; error: Error }
   | { status: 'unknown'; error: Error };
 
+export const isSent = ({ status }: SendResult): boolean => status === 'sent';
+
 export interface Producer {
   /**
    * Sends any number of messages to any topics and waits for all replicas. It gives one result a message,

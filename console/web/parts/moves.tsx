@@ -6,6 +6,23 @@ import { formatCount, plain, plural } from '../words.js';
 export const totalOf = (moves: readonly Move[], field: 'skipped' | 'repeated'): number =>
   moves.reduce((sum, move) => sum + move[field], 0);
 
+export function PartitionCells({
+  topic,
+  partition,
+  from,
+  to,
+}: Pick<Move, 'topic' | 'partition' | 'from' | 'to'>): VNode {
+  return (
+    <>
+      <td class="fill">
+        {plain(topic)}-{partition}
+      </td>
+      <td class="number">{from ?? 'none'}</td>
+      <td class="number">{to}</td>
+    </>
+  );
+}
+
 export function Moves({ moves }: { moves: readonly Move[] }): VNode {
   return (
     <table aria-label="Moves" class="wrapping">
@@ -18,13 +35,9 @@ export function Moves({ moves }: { moves: readonly Move[] }): VNode {
         </tr>
       </thead>
       <tbody>
-        {moves.map(({ topic, partition, from, to, skipped, repeated }) => (
-          <tr key={`${topic}-${partition}`}>
-            <td class="fill">
-              {plain(topic)}-{partition}
-            </td>
-            <td class="number">{from ?? 'none'}</td>
-            <td class="number">{to}</td>
+        {moves.map(({ skipped, repeated, ...move }) => (
+          <tr key={`${move.topic}-${move.partition}`}>
+            <PartitionCells {...move} />
             <td class="number">
               {skipped > 0 && `skips ${formatCount(skipped)}`}
               {repeated > 0 && `repeats ${formatCount(repeated)}`}

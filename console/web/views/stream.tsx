@@ -9,7 +9,7 @@ import { SeekDialog } from '../actions/seek-dialog.js';
 import { SourceDialog } from '../actions/source-dialog.js';
 import { useAnswer } from '../api.js';
 import { Figure } from '../parts/figures.js';
-import { effectOf, Moves, totalOf } from '../parts/moves.js';
+import { effectOf, Moves, PartitionCells, totalOf } from '../parts/moves.js';
 import { Failure, Waiting } from '../parts/states.js';
 import { dateTime, formatCount, plain } from '../words.js';
 import type { ViewProps } from './overview.js';
@@ -33,13 +33,9 @@ function Partitions({ partitions }: Stream): VNode {
           </tr>
         </thead>
         <tbody>
-          {partitions.map(({ topic, partition, from, to, skipped }) => (
-            <tr key={`${topic}-${partition}`}>
-              <td class="fill">
-                {plain(topic)}-{partition}
-              </td>
-              <td class="number">{from ?? 'none'}</td>
-              <td class="number">{to}</td>
+          {partitions.map(({ skipped, ...move }) => (
+            <tr key={`${move.topic}-${move.partition}`}>
+              <PartitionCells {...move} />
               <td class={`number ${skipped > 0 ? 'strong' : 'muted'}`}>{formatCount(skipped)}</td>
             </tr>
           ))}

@@ -1,6 +1,7 @@
 import { DlqError } from '../../base/dlq-error.js';
 import type { ExactlyOnceSetup } from '../../pipeline/runtime.js';
 import {
+  isSent,
   MARK_MAX_CHARS,
   type Mark,
   type OutgoingMessage,
@@ -13,7 +14,6 @@ import {
 } from '../../ports.js';
 import { resultFor } from './memory-producer.js';
 
-const isSent = ({ status }: SendResult): boolean => status === 'sent';
 const placeOf = ({ groupId, topic, partition }: WriterName): string => `${topic}/${partition}/${groupId}`;
 
 /** A broker's transactions. Its producer is given only what commits, and so holds what a `read_committed` reader sees. */

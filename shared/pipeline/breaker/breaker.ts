@@ -193,7 +193,7 @@ export class Breaker {
     if (isAtStake)
       this.hold(order.notOvertaken(tasks, (task) => task.is('dead') && isExcused(task) && mayHold(task)));
 
-    if (inStreak.size > 0 && failed.length > 0) {
+    if (inStreak.size > 0) {
       const isHolding = failed.some((task) => task.is('postponed'));
       const { known, enough } = evidence;
       await this.state.openFor({

@@ -5,19 +5,20 @@
 import { DlqError } from '../../base/dlq-error.js';
 import { groupBy } from '../../base/group-by.js';
 import { overtakenError } from '../../failure/overtaken.js';
+import { isSent } from '../../ports.js';
 import type { TimeLeft } from '../call-timeout.js';
 import type { Delivery } from '../delivery.js';
 import { type Partition, partitionName } from '../intake/kafka-batch.js';
 import { logTrouble } from '../log.js';
 import type { Order } from '../ordering/order.js';
 import { ownFailure } from '../own-failure.js';
-import { messagesOf, type Outputs, type Publisher } from '../run/publisher.js';
+import { messagesOf, type Outputs, type Publisher, resultsByRecord } from '../run/publisher.js';
 import type { Runtime } from '../runtime.js';
 import type { Task } from '../task.js';
 import { Receipts } from './receipts.js';
 import { commitRetries } from './retry-writer.js';
 import { StreamWriter } from './stream-writer.js';
-import { isPublishing, isSent, type Outbox, type WriterScope } from './writer.js';
+import { isPublishing, type Outbox, type WriterScope } from './writer.js';
 
 export interface ExactlyOnceDependencies {
   runtime: Runtime;
@@ -118,12 +119,8 @@ export class ExactlyOnce implements Delivery {
     return {
       messagesOf: (tasks) => messagesOf(outputsOf(tasks)),
       failUnsent: (tasks, results) => {
-        let start = 0;
-        for (const outputs of outputsOf(tasks)) {
-          const own = results.slice(start, start + outputs.messages.length);
-          start += own.length;
+        for (const [outputs, own] of resultsByRecord(outputsOf(tasks), results))
           if (!own.every(isSent)) this.#publisher.conclude(outputs, own);
-        }
         this.#order.takeBackFollowers(ran);
       },
       passedBy: (tasks) => this.#passedBy(tasks),

@@ -3,13 +3,13 @@
  * those of the last one, and the next copies them to the table before it replaces the mark.
  */
 import { groupBy } from '../../base/group-by.js';
-import { MARK_MAX_CHARS, type SendResult, type WriterName } from '../../ports.js';
+import { isSent, MARK_MAX_CHARS, type SendResult, type WriterName } from '../../ports.js';
 import { callTimeout } from '../call-timeout.js';
 import { logTrouble } from '../log.js';
 import type { Task } from '../task.js';
 import { MARK_VERSION, parseMetadata } from './metadata.js';
 import { overtakenReceiptOf, RECEIPT_CHARS, receiptOf } from './receipts.js';
-import { begin, isPublishing, isSent, type Outbox, retrying, type WriterScope } from './writer.js';
+import { begin, isPublishing, type Outbox, retrying, type WriterScope } from './writer.js';
 import { retryWriter } from './writer-names.js';
 
 const metadataOf = (receipts: readonly string[]): string =>

@@ -1,12 +1,19 @@
 /** Commits what one partition's batch publishes, together with a mark that says what became of each record. */
 import { DlqError } from '../../base/dlq-error.js';
-import type { Mark, OutgoingMessage, SendResult, Transaction, WriterName } from '../../ports.js';
+import {
+  isSent,
+  type Mark,
+  type OutgoingMessage,
+  type SendResult,
+  type Transaction,
+  type WriterName,
+} from '../../ports.js';
 import { callTimeout } from '../call-timeout.js';
 import type { Order } from '../ordering/order.js';
 import type { Task } from '../task.js';
 import { reportSkipped } from './skipped.js';
 import { type Listing, readStreamMark, type StreamMark, writeStreamMark } from './stream-mark.js';
-import { begin, isPublishing, isSent, type Outbox, retrying, type WriterScope } from './writer.js';
+import { begin, isPublishing, type Outbox, retrying, type WriterScope } from './writer.js';
 import { streamWriter } from './writer-names.js';
 
 const ID_DIGITS = 12;

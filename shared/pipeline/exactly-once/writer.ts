@@ -31,7 +31,6 @@ export interface Outbox {
 }
 
 export const isPublishing = (task: Task): boolean => task.is('publishing');
-export const isSent = ({ status }: SendResult): boolean => status === 'sent';
 
 export async function begin({ setup, timeLeft }: WriterScope, writer: WriterName): Promise<Transaction> {
   // A function that has been frozen past its deadline must not fence the one that took over from it.

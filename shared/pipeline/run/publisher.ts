@@ -1,7 +1,7 @@
 /** Holds what handlers have published, and sends it in the records' order. Only then are those records done. */
 import { groupBy } from '../../base/group-by.js';
 import { PublishError, RetryableError } from '../../failure/errors.js';
-import type { OutgoingMessage, Ports, SendResult } from '../../ports.js';
+import { isSent, type OutgoingMessage, type Ports, type SendResult } from '../../ports.js';
 import { callTimeout, type TimeLeft, within } from '../call-timeout.js';
 import type { Task } from '../task.js';
 import type { Judge } from './judge.js';
@@ -26,6 +26,19 @@ export function messagesOf(all: readonly Outputs[]): OutgoingMessage[] {
       ? messages
       : messages.map((message) => ({ ...message, bundle, ...(task.replay && { recordId: task.id }) })),
   );
+}
+
+/** Pairs each record with its own share of a send's results, which come one a message. */
+export function resultsByRecord(
+  all: readonly Outputs[],
+  results: readonly SendResult[],
+): [Outputs, SendResult[]][] {
+  let end = 0;
+  return all.map((outputs) => {
+    const start = end;
+    end += outputs.messages.length;
+    return [outputs, results.slice(start, end)];
+  });
 }
 
 export class Publisher {
@@ -81,11 +94,9 @@ export class Publisher {
     if (all.length === 0) return;
     const messages = messagesOf(all);
     const results = await this.#ports.producer?.send(messages, callTimeout(this.#timeLeft));
-    let sent = 0;
-    for (const outputs of all) {
-      if (results) this.conclude(outputs, results.slice(sent, sent + outputs.messages.length));
+    for (const [outputs, own] of resultsByRecord(all, results ?? [])) {
+      if (results) this.conclude(outputs, own);
       else this.fail(outputs.task, new PublishError('This pipeline has no broker to publish to'));
-      sent += outputs.messages.length;
     }
   }
 
@@ -104,10 +115,7 @@ export class Publisher {
     );
     const results = await producer.send(messages, callTimeout(this.#timeLeft));
     const refused: Outputs[] = [];
-    let sent = 0;
-    for (const outputs of all) {
-      const own = results.slice(sent, sent + outputs.messages.length);
-      sent += own.length;
+    for (const [outputs, own] of resultsByRecord(all, results)) {
       if (own.some(isHopeless)) refused.push(outputs);
       else this.conclude(outputs, own);
     }
@@ -122,7 +130,7 @@ export class Publisher {
 
   /** Takes one result for each of the record's messages. */
   conclude({ task, messages }: Outputs, results: readonly SendResult[]): void {
-    const unsent = (results.find(isHopeless) ?? results.find(({ status }) => status !== 'sent')) as
+    const unsent = (results.find(isHopeless) ?? results.find((result) => !isSent(result))) as
       | Unsent
       | undefined;
     if (unsent) this.#failToSend(task, unsent, messages[results.indexOf(unsent)]?.topic);
