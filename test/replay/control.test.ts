@@ -78,9 +78,16 @@ test('a dry run writes nothing', async () => {
 test('it waits for its start time, and plans only then', async () => {
   const rig = replayRig();
   const startAt = rig.time.now() + 20 * MINUTE;
+  // Compressing the letter takes real time, in which the virtual 20 minutes could pass.
+  let letTimePass: () => void;
+  const stored = new Promise<void>((resolve) => {
+    letTimePass = resolve;
+  });
+  rig.whileWaiting = () => stored.then(() => rig.lambda.runDue());
   const id = await rig.start({ startAt: iso(startAt) });
   expect(await rig.replays.status(id)).toMatchObject({ status: 'scheduled', ended: false });
   await rig.store(letters('a', 1));
+  letTimePass();
   expect(await rig.ended(id)).toMatchObject({ resolved: 1 });
   expect(rig.calls[0].at).toBeGreaterThanOrEqual(startAt);
 });
