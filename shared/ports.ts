@@ -174,7 +174,7 @@ export interface StateKey {
   name: string;
 }
 
-/** The schemas of a YAML pipeline's tables, and the owners of its upsert topics. No read mixes it with other groups. */
+/** The schemas of the tables that a pipeline writes, and the owners of its upsert topics. */
 export const TABLES_GROUP = 'tables';
 
 export interface StateItem<T> {

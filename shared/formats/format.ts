@@ -13,12 +13,23 @@ export interface DecodeContext {
   readonly attempt?: number;
 }
 
+/** Values that all of a pipeline's processes agree on. */
+export interface SharedValues {
+  /**
+   * Stores what `next` gives, unless that is the value it was given. It is asked again if another process has
+   * written since the value was read. Calls take effect in their order.
+   */
+  update<T>(name: string, next: (current: T | undefined) => T | undefined): Promise<T | undefined>;
+}
+
 export interface EncodeContext {
   readonly part: 'key' | 'value';
   /** The topic that the bytes are for. */
   readonly topic: string;
   /** Which try at the record this is. Default: 1. */
   readonly attempt?: number;
+  /** Set by `publish`. It resolves once the handler has succeeded, in the order in which outputs are sent. */
+  readonly shared?: Promise<SharedValues>;
 }
 
 /**

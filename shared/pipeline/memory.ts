@@ -14,6 +14,8 @@ export interface Memory {
   readonly tally: Tally;
   /** When it stored a sample error, by fingerprint. */
   readonly sampledAt: Map<string, number>;
+  /** For each shared value that it has used, the batches since. */
+  readonly idleBatches: Map<string, number>;
   /** Tries that have timed out and are still running. */
   timedOutTries: number;
   /** The tokens of isolated runs that ended well, and whose crash markers could not be removed. */
@@ -41,6 +43,7 @@ export function memoryOf(runtime: Pick<Ports, 'random'>): Memory {
       slowStarts: new Map(),
       tally: new Tally(),
       sampledAt: new Map(),
+      idleBatches: new Map(),
       timedOutTries: 0,
       survivedRuns: new Set(),
       hasAnnouncedOrder: false,

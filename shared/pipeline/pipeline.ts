@@ -69,7 +69,7 @@ async function handleKafkaBatch(stages: Stages, event: KafkaEvent): Promise<unde
     partitions,
   );
   const markers = partitions.map((partition) => new BatchMarker(table, clock, partition));
-  const reads = [breaker, announcer, blockedKeys, ...markers].flatMap((stage) => stage.reads);
+  const reads = [breaker, announcer, blockedKeys, stages.shared, ...markers].flatMap((stage) => stage.reads);
   const needsTable = config.order.ordering !== 'invocation' || config.isExactlyOnce;
   const read = (): Promise<void> =>
     table.read([...reads, ...partitions.map(runRead)], needsTable ? 'required' : 'optional');

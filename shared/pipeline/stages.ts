@@ -15,6 +15,7 @@ import { Publisher } from './run/publisher.js';
 import { Runner } from './run/runner.js';
 import type { Runtime } from './runtime.js';
 import type { SettleScope } from './settle/outcomes.js';
+import { StoredValues } from './shared-values.js';
 import { StateTable } from './state-table.js';
 import { RetryRequests } from './waiting/retry-requests.js';
 import { Waits } from './waiting/waits.js';
@@ -25,6 +26,7 @@ export interface Stages {
   memory: Memory;
   deadline: Deadline;
   table: StateTable;
+  shared: StoredValues;
   order: Order;
   announcer: RulesAnnouncer;
   leases: Leases;
@@ -47,6 +49,7 @@ export async function createStages(
   const deadline = new Deadline(runtime.clock, lambda, config.timeout);
   const { timeLeft } = deadline;
   const table = new StateTable(runtime, timeLeft);
+  const shared = new StoredValues(runtime.state, memory.idleBatches);
   const order = new Order(config.order, origin);
   const announcer = new RulesAnnouncer(config.order, memory);
   const requests = new RetryRequests();
@@ -66,7 +69,7 @@ export async function createStages(
     requests,
     keyQueues: leases,
   });
-  const publisher = new Publisher(runtime, judge, timeLeft);
+  const publisher = new Publisher(runtime, judge, timeLeft, shared);
   const delivery = config.isExactlyOnce
     ? new (await import('./exactly-once/exactly-once.js')).ExactlyOnce({
         runtime,
@@ -97,6 +100,7 @@ export async function createStages(
   };
   invocationFacts.set(lambda, {
     pipeline: runtime.pipeline,
+    shared,
     predecessorOf: (task) => runner.predecessorOf(task),
   });
   return {
@@ -105,6 +109,7 @@ export async function createStages(
     memory,
     deadline,
     table,
+    shared,
     order,
     announcer,
     leases,

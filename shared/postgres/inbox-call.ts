@@ -3,11 +3,13 @@ import { randomUUID } from 'node:crypto';
 import type { Pool, PoolClient } from 'pg';
 import { PublishError } from '../failure/errors.js';
 import { overtakenError } from '../failure/overtaken.js';
+import type { SharedValues } from '../formats/format.js';
 import type { BatchContext, ConsumerRecord } from '../pipeline/options.js';
 import { type InvocationFacts, invocationFacts, NOT_RUN } from '../pipeline/run/invocation-facts.js';
-import { outgoingMessage, type PendingMessage, SOURCE_ID_HEADER } from '../pipeline/run/output.js';
+import { finished, outgoingMessage, type PendingMessage, SOURCE_ID_HEADER } from '../pipeline/run/output.js';
 import { RecordView } from '../pipeline/run/record-view.js';
 import type { Task } from '../pipeline/task.js';
+import type { OutgoingMessage } from '../ports.js';
 import { withConnection } from './connection.js';
 import type { InboxTable } from './inbox-table.js';
 import { readOutputs, type StoredMessage, type StoredOutput, writeOutputs } from './stored-outputs.js';
@@ -42,7 +44,7 @@ function firstTransaction(records: readonly AnyRecord[], run: string | undefined
   return taken;
 }
 
-function storable(message: Awaited<PendingMessage>): StoredMessage {
+function storable(message: OutgoingMessage): StoredMessage {
   const headers = message.headers.filter(({ name }) => name !== SOURCE_ID_HEADER);
   return { ...message, headers } as StoredMessage;
 }
@@ -51,6 +53,7 @@ async function runWork(
   work: Work,
   db: PoolClient,
   records: readonly AnyRecord[],
+  shared: SharedValues,
 ): Promise<{ failures: Map<AnyRecord, unknown>; outputs: StoredOutput[] }> {
   const given = new Set(records);
   const failures = new Map<AnyRecord, unknown>();
@@ -87,7 +90,7 @@ async function runWork(
     if (failures.has(record)) continue;
     outputs.push({
       id: idOf(record),
-      message: storable(message instanceof Promise ? await message : message),
+      message: storable(await finished(message, shared)),
     });
   }
   return { failures, outputs };
@@ -124,7 +127,7 @@ export async function runInInbox(
     const fresh = [...records].filter(([id]) => !claims.applied.has(id)).map(([, record]) => record);
 
     // An overtaken record runs too, to fail with its own error if it still has one. A replay has rules for stale records.
-    const { failures, outputs } = await runWork(work, db, fresh);
+    const { failures, outputs } = await runWork(work, db, fresh, facts.shared);
     const applied = fresh.filter((record) => !failures.has(record));
     const refused = [...claims.overtaken]
       .map((id) => records.get(id) as AnyRecord)

@@ -1,4 +1,5 @@
 /** A YAML pipeline once it is checked. It is plain JSON, so that a bundle holds it and no parser. */
+import type { SchemaSettings } from '../formats/cdc/table-schemas.js';
 
 export const VALUE_FORMATS = ['debezium-json', 'canal-json', 'maxwell-json', 'json'] as const;
 export type ValueFormat = (typeof VALUE_FORMATS)[number];
@@ -97,12 +98,6 @@ export interface SinkDefinition {
   topic?: string;
   headers: Record<string, string>;
   hasTableHeaders: boolean;
-}
-
-export interface SchemaSettings {
-  strategy: 'continuous' | 'static';
-  /** Changes with the keys that give rows their columns and types. The tables' schemas then begin anew. */
-  id: string;
 }
 
 export interface PipelineDefinition {

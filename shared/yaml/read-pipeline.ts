@@ -3,12 +3,12 @@
 import { readFileSync, statSync } from 'node:fs';
 import { messageOf } from '../base/dlq-error.js';
 import { sha256 } from '../base/sha256.js';
+import type { SchemaSettings } from '../formats/cdc/table-schemas.js';
 import { fileText } from '../formats/file-text.js';
 import { TOPIC_NAME } from '../record/topic-name.js';
 import type {
   PipelineDefinition,
   Route,
-  SchemaSettings,
   SinkDefinition,
   TablePattern,
   Transform,

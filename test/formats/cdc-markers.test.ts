@@ -125,12 +125,3 @@ test('a double that is not a number keeps its type', () => {
   const { schema, payload } = JSON.parse(encode(debezium({ includeSchema: true }), change));
   expect([schema.fields[1].fields[0].type, payload.after.body]).toEqual(['double', 'NaN']);
 });
-
-test('a null or a whole number does not change the type that a column was written with', () => {
-  const format = debezium({ includeSchema: true });
-  const types = [1, null, 1.5, 2, null].map((n) => {
-    const { schema } = JSON.parse(encode(format, { op: 'insert', table: 'orders', after: { n } }));
-    return schema.fields[1].fields[0].type;
-  });
-  expect(types).toEqual(['int64', 'int64', 'double', 'double', 'double']);
-});

@@ -112,25 +112,33 @@ describe('output that includes its schema', () => {
     expect(Object.keys(typesOf(deployed.messages()[4])).sort()).toEqual(names);
   });
 
-  test('costs one read for a batch that changes nothing, and waits while the table is down', async () => {
+  test('costs a batch no call of its own, whatever its tables', async () => {
     const deployed = deployment();
-    const process = deployed.start(pipeline);
-    await process.send({ value: { n: 1.5 } });
+    const process = deployed.start({ source: CANAL, sink: WITH_SCHEMA });
+    const insert = (table) => canalRecord('INSERT', { id: '1' }, { table });
+    await process.send(...['a', 'b', 'c'].map(insert));
+    const [get, put] = [vi.spyOn(deployed.state, 'get'), vi.spyOn(deployed.state, 'put')];
+    for (const table of ['b', 'c', ...'a'.repeat(30)]) await process.send(insert(table));
+    expect([get.mock.calls.length, put.mock.calls.length]).toEqual([32, 0]);
+    expect(get.mock.lastCall[0].filter(({ group }) => group === 'tables')).toHaveLength(1);
+  });
+
+  test('waits while its item cannot be read', async () => {
+    const deployed = deployment();
+    await deployed.start(pipeline).send({ value: { n: 1.5 } });
     const { get } = deployed.state;
-    let [reads, isDown] = [0, false];
-    vi.spyOn(deployed.state, 'get').mockImplementation(async (keys) => {
-      if (keys[0].group === 'tables' && ++reads && isDown) throw new Error('not today');
+    const spy = vi.spyOn(deployed.state, 'get').mockImplementation(async (keys) => {
+      if (keys[0].group === 'tables') throw new Error('not today');
       return get.call(deployed.state, keys);
     });
-    await process.send(...rows({ n: 1 }, { n: 2 }, {}));
-    expect(reads).toBe(1);
-    isDown = true;
+    const process = deployed.start(pipeline);
     await process.send({ value: { n: 3 } });
-    isDown = false;
+    expect(deployed.messages()).toHaveLength(1);
+    spy.mockRestore();
     await process.drain();
     expect([deployed.failures, deployed.messages().map(typesOf)]).toEqual([
       [],
-      Array(5).fill({ n: 'double' }),
+      Array(2).fill({ n: 'double' }),
     ]);
   });
 

@@ -85,8 +85,10 @@ export function deployment() {
       return [...deadLetters.values()];
     },
     messages: () => producer.messages.filter(({ topic }) => !topic.endsWith('dlq')).map(readable),
-    start(sections) {
-      const process = { handler: handlerOf(sections), runtime: { ...lambda.runtime } };
+    /** Takes a file's sections, or a handler. */
+    start(pipeline) {
+      const handler = typeof pipeline === 'function' ? pipeline : handlerOf(pipeline);
+      const process = { handler, runtime: { ...lambda.runtime } };
       return {
         send(...records) {
           current = process;

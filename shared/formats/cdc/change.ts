@@ -22,3 +22,11 @@ export interface Change<Row = Record<string, unknown>> {
   /** MongoDB's account of an update, which is all there is unless whole documents are captured. */
   patch?: unknown;
 }
+
+type Table = Pick<Change, 'database' | 'schema' | 'table'>;
+
+export const idParts = ({ database, schema, table }: Table): string[] =>
+  [database, schema, table].filter((part) => part != null);
+
+/** Tells apart tables of one name in two schemas. */
+export const fullId = (table: Table): string => idParts(table).join('.');

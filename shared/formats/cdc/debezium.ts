@@ -23,7 +23,8 @@ import {
 } from './change-format.js';
 import { type ConnectSchema, SCALARS } from './connect-schema.js';
 import { connectValue } from './connect-values.js';
-import { eventOf, schemaAdder } from './debezium-write.js';
+import { eventOf } from './debezium-write.js';
+import { schemaEncoder } from './include-schema.js';
 import { takeMarkers } from './markers.js';
 import { messageBytes, onlyChange } from './outgoing.js';
 
@@ -177,12 +178,12 @@ function encoder({
   includeSchema,
   columnTypes = {},
 }: DebeziumOptions<unknown>): Dialect['encodeMessage'] {
-  const addSchema = schemaAdder(columnTypes);
+  const encodeWithSchema = schemaEncoder(columnTypes);
   return (changes, context) => {
     const change = onlyChange(PRODUCER, changes);
+    if (includeSchema) return encodeWithSchema(change, context);
     // No schema of Debezium's has a field for the key's columns.
     const event = eventOf(format ? { ...change, primaryKey: undefined } : change);
-    if (includeSchema) return messageBytes(addSchema(event, change));
     if (!format) return messageBytes(event);
     if (!format.encode) throw new Fault(`The format ${quoted(format.name)} cannot encode`);
     return format.encode(event, context);

@@ -1,9 +1,11 @@
 /** What the package's own wrappers of a handler need of the pipeline, and a handler's context does not show. */
 import type { Context } from 'aws-lambda';
+import type { SharedValues } from '../../formats/format.js';
 import type { Task } from '../task.js';
 
 export interface InvocationFacts {
   pipeline: string;
+  shared: SharedValues;
   /** The record of this invocation that comes just before this one in its key's order. */
   predecessorOf(task: Task): Task | undefined;
 }

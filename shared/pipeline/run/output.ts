@@ -2,7 +2,7 @@
 
 import { messageOf } from '../../base/dlq-error.js';
 import { failureKind, PublishError } from '../../failure/errors.js';
-import type { EncodeContext, Format } from '../../formats/format.js';
+import type { EncodeContext, Format, SharedValues } from '../../formats/format.js';
 import { encodeJson } from '../../formats/json-write.js';
 import { isPlainObject } from '../../formats/objects.js';
 import { LONE_SURROGATE } from '../../formats/utf8.js';
@@ -66,8 +66,13 @@ function millisecondsOf(timestamp: unknown): number {
 
 type Bytes = Buffer | null;
 
-/** A message, or the promise of one while a format fetches its schema. */
-export type PendingMessage = OutgoingMessage | Promise<OutgoingMessage>;
+/** A message, or what gives it where a format has to wait for its schema. */
+export type PendingMessage = OutgoingMessage | ((shared: SharedValues) => Promise<OutgoingMessage>);
+
+export const finished = (
+  message: PendingMessage,
+  shared: SharedValues,
+): OutgoingMessage | Promise<OutgoingMessage> => (typeof message === 'function' ? message(shared) : message);
 
 function encoded(format: Format<unknown>, value: unknown, context: EncodeContext): Bytes | Promise<Bytes> {
   const { part, topic } = context;
@@ -130,13 +135,22 @@ export function outgoingMessage(
     ...(timestamp !== undefined && { timestamp: millisecondsOf(timestamp) }),
   };
   const { attempt } = source;
+  let share: (values: SharedValues) => void;
+  const shared = new Promise<SharedValues>((resolve) => {
+    share = resolve;
+  });
   const keyBytes = awaitedLater(
-    keyFormat ? encoded(keyFormat, key, { part: 'key', topic, attempt }) : bytesOf('a key', key),
+    keyFormat ? encoded(keyFormat, key, { part: 'key', topic, attempt, shared }) : bytesOf('a key', key),
   );
   const bytes = awaitedLater(
-    format ? encoded(format, value, { part: 'value', topic, attempt }) : valueBytes(value),
+    format ? encoded(format, value, { part: 'value', topic, attempt, shared }) : valueBytes(value),
   );
-  return awaitedLater(
+  const message = awaitedLater(
     andThen(keyBytes, (key) => andThen(bytes, (value) => ({ topic, key, value, ...rest }))),
   );
+  if (!(message instanceof Promise)) return message;
+  return (values) => {
+    share(values);
+    return message;
+  };
 }

@@ -1,11 +1,12 @@
 /** Holds what handlers have published, and sends it in the records' order. Only then are those records done. */
 import { groupBy } from '../../base/group-by.js';
 import { PublishError, RetryableError } from '../../failure/errors.js';
+import type { SharedValues } from '../../formats/format.js';
 import { isSent, type OutgoingMessage, type Ports, type SendResult } from '../../ports.js';
 import { callTimeout, type TimeLeft, within } from '../call-timeout.js';
 import type { Task } from '../task.js';
 import type { Judge } from './judge.js';
-import type { PendingMessage } from './output.js';
+import { finished, type PendingMessage } from './output.js';
 import { RecordView } from './record-view.js';
 
 /** A record whose handler has returned, with all that it published. */
@@ -45,9 +46,16 @@ export class Publisher {
   readonly #ports: Pick<Ports, 'producer' | 'clock'>;
   readonly #judge: Judge;
   readonly #timeLeft: TimeLeft;
+  readonly #shared: SharedValues;
   readonly #held = new Map<Task, { record: RecordView; pending: readonly PendingMessage[] }>();
 
-  constructor(ports: Pick<Ports, 'producer' | 'clock'>, judge: Judge, timeLeft: TimeLeft) {
+  constructor(
+    ports: Pick<Ports, 'producer' | 'clock'>,
+    judge: Judge,
+    timeLeft: TimeLeft,
+    shared: SharedValues,
+  ) {
+    this.#shared = shared;
     this.#ports = ports;
     this.#judge = judge;
     this.#timeLeft = timeLeft;
@@ -66,13 +74,13 @@ export class Publisher {
     const encoded = await Promise.allSettled(
       publishing.map((task) => {
         const pending = this.#held.get(task)?.pending ?? [];
-        if (!pending.some((output) => output instanceof Promise))
+        if (!pending.some((output) => typeof output === 'function'))
           return pending as readonly OutgoingMessage[];
         return within(
           this.#ports.clock,
           callTimeout(this.#timeLeft),
-          'the schema registry',
-          Promise.all(pending),
+          'the schema registry or the state table',
+          Promise.all(pending.map((output) => finished(output, this.#shared))),
         );
       }),
     );

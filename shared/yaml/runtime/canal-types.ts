@@ -3,9 +3,9 @@ import { CANAL } from '../../formats/cdc/canal.js';
 import type { Change } from '../../formats/cdc/change.js';
 import type { Dialect } from '../../formats/cdc/change-format.js';
 import { own } from '../../formats/cdc/connect-schema.js';
+import { badColumn } from '../../formats/cdc/rows.js';
 import { type Fields, isFields } from '../../formats/objects.js';
 import type { CanalTypes, SqlType } from '../definition.js';
-import { badColumn } from './rows.js';
 
 const sql = (type: string, ...sizes: number[]): SqlType => ({ type, sizes });
 

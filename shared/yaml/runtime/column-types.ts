@@ -4,9 +4,9 @@ import { Fault, misfit } from '../../formats/binary/fault.js';
 import { asFloat, asString, signedOf } from '../../formats/binary/values.js';
 import type { ConnectSchema } from '../../formats/cdc/connect-schema.js';
 import { bytesOf, DECIMAL } from '../../formats/cdc/connect-values.js';
+import { textOf } from '../../formats/cdc/schema-types.js';
 import { parseDecimal, parseTime, unscaledAt } from '../../formats/exact-parse.js';
 import { SECONDS_A_DAY, scaledText, type TimeType } from '../../formats/exact-text.js';
-import { jsonText } from '../../formats/json-write.js';
 import type { SqlType, ValueFormat } from '../definition.js';
 
 export interface ColumnType {
@@ -52,11 +52,6 @@ function decimal([precision = 0, scale = 0]: number[]): ColumnType {
     return precision <= EXACT_DIGITS ? Number(text) : text;
   }
   return { convert, schema: { type: 'bytes', name: DECIMAL, parameters: { scale: `${scale}` } } };
-}
-
-export function textOf(value: unknown): string {
-  if (value instanceof Uint8Array) return Buffer.from(value).toString('base64');
-  return typeof value === 'string' ? value : jsonText(value, { bytes: 'base64' });
 }
 
 function text([length = Number.POSITIVE_INFINITY]: number[]): ColumnType {

@@ -5,9 +5,10 @@ import { canal } from '../../formats/cdc/canal.js';
 import type { Change } from '../../formats/cdc/change.js';
 import type { ConnectSchema } from '../../formats/cdc/connect-schema.js';
 import { debezium } from '../../formats/cdc/debezium.js';
-import { eventOf, withSchema } from '../../formats/cdc/debezium-write.js';
+import { withSchema } from '../../formats/cdc/debezium-write.js';
 import { maxwell } from '../../formats/cdc/maxwell.js';
 import { messageBytes } from '../../formats/cdc/outgoing.js';
+import { fitted } from '../../formats/cdc/table-schemas.js';
 import { formerKey, keyOf, upserts, wholeRow } from '../../formats/cdc/upserts.js';
 import type { Format } from '../../formats/format.js';
 import { json } from '../../formats/json.js';
@@ -17,9 +18,7 @@ import { quoted } from '../../formats/wording.js';
 import type { OutputWithKeyFormat } from '../../pipeline/options.js';
 import { TOPIC_NAME } from '../../record/topic-name.js';
 import type { PipelineDefinition, SinkDefinition } from '../definition.js';
-import { written } from './schema-types.js';
 import { type TableChange, topicChooser, wholeName } from './table-ids.js';
-import { fitted } from './table-schemas.js';
 
 /** A key is the primary key's columns, or bytes. With no change, the message is a tombstone. */
 type Message = { key: Fields | Buffer | null; change: Change | null };
@@ -39,7 +38,7 @@ function jsonFormat<T>(name: string, messageOf: (value: T) => Fields): Format<un
 const RAW_FORMAT = raw();
 const ROW_FORMAT = jsonFormat('json', (row: Fields) => row);
 const SCHEMA_FORMAT = jsonFormat('debezium', ([change, schema]: [Change, ConnectSchema]) =>
-  withSchema(eventOf(change), change, written(schema)),
+  withSchema(change, schema),
 );
 const CHANGE_FORMATS = { 'debezium-json': debezium, 'canal-json': canal, 'maxwell-json': maxwell };
 

@@ -1,5 +1,5 @@
 /** How a table is named, matched, routed and given a topic. Patterns and routes agree with Flink CDC's. */
-import type { Change } from '../../formats/cdc/change.js';
+import { type Change, fullId, idParts } from '../../formats/cdc/change.js';
 import type { Pattern, PipelineDefinition, SinkDefinition, TablePattern } from '../definition.js';
 
 /** A table, and the id that names its topic. In change data that id leaves out a PostgreSQL schema. */
@@ -14,12 +14,6 @@ export function parseTableId(tableId: string): Table {
   if (rest.length === 0) return { tableId, database: first, schema: undefined, table: second };
   return { tableId, database: first, schema: second, table: rest.join('.') };
 }
-
-const partsOf = ({ database, schema, table }: Table): string[] =>
-  [database, schema, table].filter((part) => part != null);
-
-/** Tells apart tables of one name in two schemas. */
-export const fullId = (table: Table): string => partsOf(table).join('.');
 
 /** A table in a database's schema has three. Flink CDC's PostgreSQL source calls it `schema.table`. */
 export function idsOf(table: Table): string[] {
@@ -38,7 +32,7 @@ export function tableMatcher({ whole, byParts }: TablePattern): (table: Table) =
   const selectors = byParts.map((parts) => parts.map((part) => wholeName(part, 'i')).reverse());
   return (table) => {
     if (idsOf(table).some((id) => expression.test(id))) return true;
-    const parts = partsOf(table).reverse();
+    const parts = idParts(table).reverse();
     return selectors.some((selector) => parts.every((part, index) => selector[index]?.test(part)));
   };
 }

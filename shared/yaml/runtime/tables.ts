@@ -1,9 +1,9 @@
 /** `transform` and `route`: a table's columns, primary key and name. */
 import { ValidationError } from '../../failure/errors.js';
 import { own } from '../../formats/cdc/connect-schema.js';
+import { badColumn, type Column, columnsOf, reshaped } from '../../formats/cdc/rows.js';
 import type { Fields } from '../../formats/objects.js';
 import type { PipelineDefinition, ProjectedColumn, Transform } from '../definition.js';
-import { badColumn, type Column, columnsOf, reshaped } from './rows.js';
 import { router, type TableChange, tableMatcher } from './table-ids.js';
 
 /** What a projection does with a column that the row lacks. */

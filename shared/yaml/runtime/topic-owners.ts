@@ -1,9 +1,10 @@
 /** An upsert topic holds one table: the rows and tombstones of a second would replace those with the same keys. */
 import { PublishError } from '../../failure/errors.js';
+import { fullId } from '../../formats/cdc/change.js';
+import type { SharedValues } from '../../formats/format.js';
 import { quoted } from '../../formats/wording.js';
 import type { PipelineDefinition } from '../definition.js';
-import type { SharedValues } from './shared-values.js';
-import { fullId, router, type Table, topicChooser, wholeName } from './table-ids.js';
+import { router, type Table, topicChooser, wholeName } from './table-ids.js';
 
 export const SHARED_TOPIC_CURE =
   'Give each table a topic of its own, or merge shards of one table with a route';

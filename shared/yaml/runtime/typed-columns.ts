@@ -2,11 +2,11 @@
 import { Fault } from '../../formats/binary/fault.js';
 import type { Change } from '../../formats/cdc/change.js';
 import { PLACEHOLDER_BYTES } from '../../formats/cdc/markers.js';
+import { badColumn, type Column } from '../../formats/cdc/rows.js';
 import { isPlainObject } from '../../formats/objects.js';
 import type { DeclaredTable, PipelineDefinition, SqlType } from '../definition.js';
 import { canalType } from './canal-types.js';
 import { columnType } from './column-types.js';
-import { badColumn, type Column } from './rows.js';
 
 function asText(value: unknown): unknown {
   if (Array.isArray(value)) return value.map(asText);

@@ -1,19 +1,14 @@
 /** What a YAML file compiles to. */
-import type { Context } from 'aws-lambda';
 import type { ConnectSchema } from '../../formats/cdc/connect-schema.js';
-import { RUNTIME, type Runtime } from '../../pipeline/runtime.js';
+import { schemaFor } from '../../formats/cdc/table-schemas.js';
+import { type InvocationFacts, invocationFacts } from '../../pipeline/run/invocation-facts.js';
 import { type ConsumerHandler, consumer } from '../../wiring/consumer.js';
-import { awsRuntime } from '../../wiring/runtime.js';
 import type { PipelineDefinition } from '../definition.js';
-import { SharedValues } from './shared-values.js';
 import { SinkWriter } from './sink.js';
 import { SourceReader } from './source.js';
 import { keyFormat, valueFormat } from './source-formats.js';
-import { schemaFor } from './table-schemas.js';
 import { tableRules } from './tables.js';
 import { topicClaimer } from './topic-owners.js';
-
-const runtimeOf = (lambda: Context & { [RUNTIME]?: Runtime }): Runtime => lambda[RUNTIME] ?? awsRuntime();
 
 /** Plain JSON that is upserted under its record's key. The pipeline knows as much of change data by itself. */
 const isLatestRowEnough = ({ source, transforms, sink, ordering }: PipelineDefinition): boolean =>
@@ -31,13 +26,6 @@ export function yamlConsumer(definition: PipelineDefinition): ConsumerHandler {
   const claimTopics = topicClaimer(definition);
   const writer = new SinkWriter(definition);
 
-  const sharedValues = new WeakMap<Context | Runtime, SharedValues>();
-  /** What has been read is trusted for as long as `scope` lives. */
-  function sharedIn(scope: Context | Runtime, lambda: Context): SharedValues {
-    if (!sharedValues.has(scope)) sharedValues.set(scope, new SharedValues(runtimeOf(lambda).state));
-    return sharedValues.get(scope) as SharedValues;
-  }
-
   return consumer({
     value: valueFormat(source),
     key: source.hasKeyColumns ? keyFormat() : undefined,
@@ -51,12 +39,11 @@ export function yamlConsumer(definition: PipelineDefinition): ConsumerHandler {
     concurrency: 1,
     errorBudget: maxErrors === undefined ? undefined : { count: maxErrors },
     async process(record, { step, publish, lambda }) {
+      const { shared } = invocationFacts.get(lambda) as InvocationFacts;
       const changes = step('source', () => reader.changesOf(record));
       const results = step('transform', () => changes.flatMap(applyRules));
       const tableSchemas: ConnectSchema[] = [];
       if (schemas) {
-        // Each invocation reads them afresh, since another process may have widened them.
-        const shared = sharedIn(lambda, lambda);
         for (const change of results)
           tableSchemas.push(await step('schema', () => schemaFor(change, schemas, shared)));
       }
@@ -64,9 +51,8 @@ export function yamlConsumer(definition: PipelineDefinition): ConsumerHandler {
         const outputs = results.flatMap((change, index) =>
           writer.outputsOf(change, record.raw.key, tableSchemas[index]),
         );
-        // Only a table that can be written may own a topic. An owner stays for as long as the file does.
-        if (sink.isUpsert)
-          for (const change of changes) await claimTopics(change, sharedIn(runtimeOf(lambda), lambda));
+        // Only a table that can be written may own a topic.
+        if (sink.isUpsert) for (const change of changes) await claimTopics(change, shared);
         for (const output of outputs) publish(output);
       });
     },

@@ -1,11 +1,11 @@
 /** Rows are copied as they are reshaped, and the copy keeps what is known of its columns. */
 import { ValidationError } from '../../failure/errors.js';
-import type { Change } from '../../formats/cdc/change.js';
-import { type ConnectSchema, own } from '../../formats/cdc/connect-schema.js';
-import { rowSchemas } from '../../formats/cdc/connect-values.js';
-import { rowMarkers } from '../../formats/cdc/markers.js';
-import type { Fields } from '../../formats/objects.js';
-import { atPath } from '../../formats/wording.js';
+import type { Fields } from '../objects.js';
+import { atPath } from '../wording.js';
+import type { Change } from './change.js';
+import { type ConnectSchema, own } from './connect-schema.js';
+import { rowSchemas } from './connect-values.js';
+import { rowMarkers } from './markers.js';
 
 export interface Column {
   name: string;
@@ -24,7 +24,9 @@ export function columnsOf(row: Fields): readonly Column[] {
   const { fields = [] } = (rowSchemas.get(row) as ConnectSchema | undefined) ?? {};
   const schemas = new Map(fields.map((schema) => [schema?.field, schema]));
   const markers = rowMarkers.get(row);
-  return [...new Set([...Object.keys(row), ...(markers?.keys() ?? [])])].map((name) => ({
+  const names = new Set([...Object.keys(row), ...(markers?.keys() ?? [])]);
+  // A column that held a placeholder keeps its place in the schema.
+  return [...new Set([...[...schemas.keys()].filter((name) => names.has(name)), ...names])].map((name) => ({
     name,
     value: own(row, name),
     schema: schemas.get(name),

@@ -1,14 +1,19 @@
-/** `schema.inference.strategy`: one schema for each table that is written, which every row of it is made to fit. */
+/** One schema for each table that is written, which every row of it is made to fit. */
 import { ValidationError } from '../../failure/errors.js';
-import { Fault } from '../../formats/binary/fault.js';
-import type { Change } from '../../formats/cdc/change.js';
-import { type ConnectSchema, describes } from '../../formats/cdc/connect-schema.js';
-import type { Fields } from '../../formats/objects.js';
-import type { SchemaSettings } from '../definition.js';
+import { Fault } from '../binary/fault.js';
+import type { SharedValues } from '../format.js';
+import type { Fields } from '../objects.js';
+import type { Change } from './change.js';
+import { fullId } from './change.js';
+import { type ConnectSchema, describes } from './connect-schema.js';
 import { badColumn, type Column, columnsOf, reshaped } from './rows.js';
 import { completed, conformed, type Field, TEXT, typeOf, wider, written } from './schema-types.js';
-import type { SharedValues } from './shared-values.js';
-import { fullId, type TableChange } from './table-ids.js';
+
+export interface SchemaSettings {
+  strategy: 'continuous' | 'static';
+  /** Changes with the settings that give rows their columns and types. The tables' schemas then begin anew. */
+  id: string;
+}
 
 /** As JSON, a schema must fit in an item of the state table. This is over 2,000 columns. */
 const SCHEMA_MAX_BYTES = 256 * 1024;
@@ -55,9 +60,11 @@ function kept(known: ConnectSchema, change: Change): ConnectSchema {
   return schema;
 }
 
+export const ownSchema = (change: Change): ConnectSchema => grown(NO_COLUMNS, change);
+
 /** The schema of the change's table, once it has taken in the change. */
 export async function schemaFor(
-  change: TableChange,
+  change: Change,
   { strategy, id }: SchemaSettings,
   shared: SharedValues,
 ): Promise<ConnectSchema> {
@@ -67,10 +74,10 @@ export async function schemaFor(
     const schema = known && strategy === 'static' ? kept(known, change) : grown(known ?? NO_COLUMNS, change);
     if (schema === known || Buffer.byteLength(JSON.stringify(schema)) <= SCHEMA_MAX_BYTES) return schema;
     throw new ValidationError(
-      `The table's schema would pass ${SCHEMA_MAX_BYTES / 1024} KiB. Give the fixed type STRING to an object whose names vary`,
+      `The table's schema would pass ${SCHEMA_MAX_BYTES / 1024} KiB. Write an object whose names vary as text: in YAML, give it the fixed type STRING`,
     );
   });
-  return stored ?? grown(NO_COLUMNS, change);
+  return stored ?? ownSchema(change);
 }
 
 /** The change with its table's types and order of columns. A column that the new row lacks is null. */

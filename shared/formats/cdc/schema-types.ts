@@ -1,11 +1,11 @@
 /** The types of a table's schema, as Kafka Connect spells them, and how two of them widen into one. */
 import { isDeepStrictEqual } from 'node:util';
-import { asArray, asObject, refuseUnknownFields } from '../../formats/binary/values.js';
-import { type ConnectSchema, connectPayload, inferredSchema, own } from '../../formats/cdc/connect-schema.js';
-import { DECIMAL } from '../../formats/cdc/connect-values.js';
-import { CONNECT_TIMES, VARIABLE_SCALE_DECIMAL } from '../../formats/exact-text.js';
-import { isPlainObject } from '../../formats/objects.js';
-import { textOf } from './column-types.js';
+import { asArray, asObject, refuseUnknownFields } from '../binary/values.js';
+import { CONNECT_TIMES, VARIABLE_SCALE_DECIMAL } from '../exact-text.js';
+import { jsonText } from '../json-write.js';
+import { isPlainObject } from '../objects.js';
+import { type ConnectSchema, connectPayload, inferredSchema, own } from './connect-schema.js';
+import { DECIMAL } from './connect-values.js';
 
 export type Field = ConnectSchema & { field: string };
 
@@ -97,6 +97,12 @@ export function wider(known: ConnectSchema, other: ConnectSchema): ConnectSchema
   if (holds(known, other)) return known;
   const candidates = [other, { type: 'double' }];
   return candidates.find((type) => holds(type, known) && (type === other || holds(type, other))) ?? TEXT;
+}
+
+export function textOf(value: unknown): string {
+  if (value instanceof Uint8Array) return Buffer.from(value).toString('base64');
+  if (value instanceof Date) return value.toISOString();
+  return typeof value === 'string' ? value : jsonText(value, { bytes: 'base64' });
 }
 
 /** The value as a column of this type holds it. Throws `Fault`. */
