@@ -65,6 +65,8 @@ export interface SourceDefinition {
   metadata: MetadataColumn[];
   databases?: Pattern;
   tables?: Pattern;
+  /** Debezium's, for a column that the database did not log. */
+  placeholder?: string;
   flatten: boolean;
   primitivesAsText: boolean;
   fixedTypes: FixedType[];

@@ -56,6 +56,9 @@ export const SECTIONS = {
       'key.fields-prefix': { about: "Goes before the names of the key's columns." },
       'value.fields-prefix': { about: "Goes before the names of the value's columns." },
       'metadata.list': { about: `Columns to add, of ${METADATA_COLUMNS.join(', ')}.`, separator: ',' },
+      'debezium-json.unavailable.value.placeholder': {
+        about: "The connector's unavailable.value.placeholder, if it is not the default.",
+      },
       'canal-json.database.include': { about: 'A regular expression for the databases to keep.' },
       'canal-json.table.include': { about: 'A regular expression for the tables to keep.' },
       'json.infer-schema.flatten-nested-columns.enable': {

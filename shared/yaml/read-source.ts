@@ -1,6 +1,7 @@
 /** The `source` section: what is read, from where, and how a record becomes rows. */
 import { parsePosition } from '../archive/positions.js';
 import { messageOf } from '../base/dlq-error.js';
+import { PLACEHOLDER_SETTING } from '../formats/cdc/markers.js';
 import { headerFilter } from '../record/header-filter.js';
 import {
   type CanalTypes,
@@ -17,6 +18,7 @@ import { columnNames, regularExpression, topicNames } from './syntax.js';
 type Source = Section<'source'>;
 
 const MAX_TABLE_ID_PARTS = 3;
+const PLACEHOLDER_KEY = 'debezium-json.unavailable.value.placeholder';
 
 function refuseUnless(source: Source, applies: boolean, needed: string, ...keys: KeyOf<'source'>[]): void {
   const stray = keys.find((key) => source.text(key) !== undefined);
@@ -35,6 +37,11 @@ function tableIdFields(text: string): string[] {
   const names = columnNames(text);
   if (names.length > MAX_TABLE_ID_PARTS) throw new BadValue(`names more than ${MAX_TABLE_ID_PARTS} fields`);
   return names;
+}
+
+function placeholder(text: string): string {
+  if (PLACEHOLDER_SETTING.test(text)) return text;
+  throw new BadValue('should have two hex digits for each byte after "hex:"');
 }
 
 function checkedFilter(text: string): string {
@@ -66,6 +73,7 @@ export function readSource(source: Source, timeZone: string): SourceDefinition {
   const hasKeyColumns = source.text('key.format') !== undefined;
   refuseUnless(source, hasKeyColumns, 'key.format: json', 'key.fields-prefix');
   refuseUnless(source, format === 'json', 'value.format: json', 'json.decode.parser-table-id.fields');
+  refuseUnless(source, format === 'debezium-json', 'value.format: debezium-json', PLACEHOLDER_KEY);
   const includes = ['canal-json.database.include', 'canal-json.table.include'] as const;
   refuseUnless(
     source,
@@ -86,6 +94,7 @@ export function readSource(source: Source, timeZone: string): SourceDefinition {
     metadata: source.parsed('metadata.list', metadataColumns) ?? [],
     databases,
     tables,
+    placeholder: source.parsed(PLACEHOLDER_KEY, placeholder),
     flatten: source.isOn('json.infer-schema.flatten-nested-columns.enable'),
     primitivesAsText: (['json', 'debezium-json', 'canal-json'] as const).some((name) =>
       source.isOn(`${name}.infer-schema.primitive-as-string`),

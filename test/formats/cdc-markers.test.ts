@@ -3,6 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { avro } from '../../shared/entry/avro.js';
 import { canal, debezium, maxwell, upserts } from '../../shared/entry/cdc.js';
 import { decode, encode, refusal } from '../support/formats.js';
+import { run } from '../yaml/support.js';
 
 const TEXT = '__debezium_unavailable_value';
 const BYTES = Buffer.from(TEXT);
@@ -77,6 +78,40 @@ describe("Debezium's placeholder", () => {
       expect(`${encode(format, filled)}`).toContain('looked up');
     expect(upserts(filled, ['id'])).toEqual([{ key: { id: 1 }, value: filled.after }]);
     expect(read(`${encode(debezium(), structuredClone(change))}`).unchanged).toEqual(['body']);
+  });
+});
+
+describe("a connector's own placeholder", () => {
+  const unchangedUnder = (placeholder, message) =>
+    decode(debezium({ placeholder }), JSON.stringify(message))[0].unchanged;
+
+  test.each([
+    ['n/a', 'n/a', STRING],
+    ['n/a', TEXT, STRING],
+    ['n/a', ['n/a'], listOf(STRING)],
+    ['n/a', { 'n/a': 'n/a' }, { type: 'map', keys: STRING, values: STRING }],
+    ['n/a', [110, 47, 97], listOf({ type: 'int32', name: 'io.debezium.time.Date' })],
+    ['hex:FBff', '+/8=', { type: 'bytes' }],
+    ['hex:FBff', '-_8=', STRING],
+    ['hex:FBff', [-5, -1], listOf({ type: 'int64' })],
+  ])('%s is known as %j', (placeholder, body, type) => {
+    for (const message of [update(body), wrapped(update(body), type)])
+      expect(unchangedUnder(placeholder, message)).toEqual(['body']);
+  });
+
+  test('is not seen in other values of its length, and must be one that a connector takes', () => {
+    for (const body of [['a', 'b', 'c'], [1, 2, 3], 'N/A'])
+      expect(unchangedUnder('n/a', update(body))).toBeUndefined();
+    for (const placeholder of ['', 'hex:f']) expect(() => debezium({ placeholder })).toThrow(/placeholder/);
+  });
+
+  test('is kept out of the upserts of a YAML file that names it', async () => {
+    const source = { 'debezium-json.unavailable.value.placeholder': 'n/a' };
+    const records = [{ key: { id: 1 }, value: update('n/a') }];
+    expect(await run({ source, sink: { type: 'upsert-kafka' } }, records)).toMatchObject({
+      messages: [],
+      failures: [expect.stringContaining('"body"')],
+    });
   });
 });
 

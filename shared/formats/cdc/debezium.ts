@@ -25,12 +25,14 @@ import { type ConnectSchema, SCALARS } from './connect-schema.js';
 import { connectValue } from './connect-values.js';
 import { eventOf } from './debezium-write.js';
 import { schemaEncoder } from './include-schema.js';
-import { takeMarkers } from './markers.js';
+import { PLACEHOLDER_SETTING, type PlaceholderTest, placeholderTest, takeMarkers } from './markers.js';
 import { messageBytes, onlyChange } from './outgoing.js';
 
 export interface DebeziumOptions<T> extends ChangeOptions<T> {
   /** How the messages are encoded, such as `avro({ registry })`. Default: JSON. */
   format?: Format<unknown>;
+  /** The connector's `unavailable.value.placeholder`, if it is not the default. */
+  placeholder?: string;
   /** Writes JSON with its schema, as Kafka Connect's converter does with `schemas.enable`. Default: false. */
   includeSchema?: boolean;
   /** With `includeSchema`, the types of columns that are not to be inferred. */
@@ -49,6 +51,10 @@ const COLUMN_TYPES_RULE: Rule = {
 const RULES = {
   ...CHANGE_RULES,
   format: FORMAT_RULE,
+  placeholder: {
+    expected: 'text, or "hex:" and bytes in hex',
+    accepts: (setting: unknown) => typeof setting === 'string' && PLACEHOLDER_SETTING.test(setting),
+  },
   includeSchema: BOOLEAN_RULE,
   columnTypes: COLUMN_TYPES_RULE,
 };
@@ -136,7 +142,7 @@ function rowOf(event: Fields, name: 'before' | 'after'): Fields | null {
   return rowAt(PRODUCER, [name], typeof row === 'string' ? documentOf(name, row) : row);
 }
 
-function rowChange(event: Fields): Change {
+function rowChange(event: Fields, isPlaceholder: PlaceholderTest): Change {
   const op = OPS.get(event.op);
   if (!op)
     throw malformed(PRODUCER, ['op'], `expected c, r, u, d, t or m, found ${quoted(event.op as string)}`);
@@ -152,19 +158,19 @@ function rowChange(event: Fields): Change {
   }
   if (isDocument) return change;
   const isPostgres = isFields(event.source) && event.source.connector === 'postgresql';
-  const notBefore = takeMarkers(change.before, isPostgres);
-  const unchanged = change.after ? takeMarkers(change.after, isPostgres) : notBefore;
+  const notBefore = takeMarkers(change.before, isPostgres, isPlaceholder);
+  const unchanged = change.after ? takeMarkers(change.after, isPostgres, isPlaceholder) : notBefore;
   if (unchanged.length > 0) change.unchanged = unchanged;
   return change;
 }
 
-function changesOf(message: unknown): Change[] {
+function changesOf(message: unknown, isPlaceholder: PlaceholderTest): Change[] {
   const event = isFields(message) && 'specversion' in message ? fromCloudEvent(message) : payloadOf(message);
   // The tombstone that follows a delete, as older converters write it.
   if (event === null) return [];
   if (!isFields(event)) throw malformed(PRODUCER, [], 'expected an object');
   if (carriesNoChange(event)) return [];
-  if (typeof event.op === 'string') return [rowChange(event)];
+  if (typeof event.op === 'string') return [rowChange(event, isPlaceholder)];
   if ('source' in event && ('ddl' in event || 'tableChanges' in event)) return schemaChanges(event);
   throw malformed(
     PRODUCER,
@@ -202,6 +208,12 @@ export function debezium<T = Change>(options: DebeziumOptions<T> = {}): Format<L
     throw invalidOption('includeSchema', 'is for JSON, and cannot go with "format"');
   if (columnTypes && !includeSchema) throw invalidOption('columnTypes', 'needs "includeSchema"');
   const decodeMessage = format?.decode.bind(format);
-  const dialect: Dialect = { name: 'debezium', decodeMessage, changesOf, encodeMessage: encoder(options) };
+  const isPlaceholder = placeholderTest(options.placeholder);
+  const dialect: Dialect = {
+    name: 'debezium',
+    decodeMessage,
+    changesOf: (message) => changesOf(message, isPlaceholder),
+    encodeMessage: encoder(options),
+  };
   return { ...changeFormat(dialect, options), encodedAs: format?.name };
 }

@@ -1,5 +1,6 @@
 /** Debezium writes markers where it has no value to give. They are taken out on reading, and put back on writing. */
-import { INFINITE_TIMESTAMPS } from '../exact-text.js';
+import { hash } from 'node:crypto';
+import { INFINITE_TIMESTAMPS, timeFormatter } from '../exact-text.js';
 import { type Fields, isPlainObject } from '../objects.js';
 import { own } from './connect-schema.js';
 import { rowSchemas } from './connect-values.js';
@@ -8,43 +9,75 @@ import { rowSchemas } from './connect-values.js';
 const PLACEHOLDER = '__debezium_unavailable_value';
 
 export const PLACEHOLDER_BYTES = Buffer.from(PLACEHOLDER);
-/** As text, as bytes in each `binary.handling.mode`, and as an hstore in JSON. */
-const TEXTS = [
-  PLACEHOLDER,
-  PLACEHOLDER_BYTES.toString('base64'),
-  PLACEHOLDER_BYTES.toString('hex'),
-  `{"${PLACEHOLDER}":"${PLACEHOLDER}"}`,
-];
-/** The one item of a `uuid[]`: the name-based UUID of the placeholder. */
-const UUID = 'b68a35a7-17ad-35b3-af2a-ae46edb4545a';
+
+/** As the connector's `unavailable.value.placeholder` is given. */
+export const PLACEHOLDER_SETTING = /^(?:hex:(?:[\da-fA-F]{2})+|(?!hex:).+)$/s;
 
 /** The markers that each row was read with, by column. */
 export const rowMarkers = new WeakMap<object, Map<string, unknown>>();
 
-/**
- * An array of numbers has an item for each byte. Decimals and times come in many spellings, so those are known by
- * repeating just where the bytes do.
- */
-function spellsPlaceholder(items: unknown[]): boolean {
-  if (typeof items[0] !== 'string' && !isPlainObject(items[0]))
-    return items.every((item, index) => item === PLACEHOLDER_BYTES[index]);
+const dateText = timeFormatter({ kind: 'date' });
+
+/** Java's `UUID.nameUUIDFromBytes`. */
+function uuidOf(bytes: Buffer): string {
+  const digest = hash('md5', bytes, 'buffer');
+  digest[6] = (digest.readUInt8(6) & 0x0f) | 0x30;
+  digest[8] = (digest.readUInt8(8) & 0x3f) | 0x80;
+  return digest.toString('hex').replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
+}
+
+export type PlaceholderTest = (value: unknown) => boolean;
+
+/** Knows the placeholder in each type of column. */
+function testFor(bytes: Buffer): PlaceholderTest {
+  const [text, uuid] = [bytes.toString(), uuidOf(bytes)];
+  const base64 = bytes.toString('base64');
+  // As text, as bytes in each `binary.handling.mode`, and as an hstore in JSON.
+  const texts = [
+    text,
+    base64,
+    base64.replaceAll('+', '-').replaceAll('/', '_'),
+    bytes.toString('hex'),
+    JSON.stringify({ [text]: text }),
+  ];
+  const isByte = (item: unknown, index: number): boolean =>
+    item === bytes.readInt8(index) || item === dateText(bytes.readInt8(index));
+  return function isPlaceholder(value): boolean {
+    if (typeof value === 'string') return texts.includes(value);
+    if (typeof value !== 'object' || value === null) return false;
+    if (value instanceof Uint8Array) return bytes.equals(value);
+    if (!Array.isArray(value)) return (value as Fields)[text] === text;
+    if (value.length === 1 && (value[0] === uuid || isPlaceholder(value[0]))) return true;
+    return value.length === bytes.length && value.every(isByte);
+  };
+}
+
+/** Arrays of decimals and times come in many spellings, so those are known by repeating just where the bytes do. */
+function repeatsLikeDefault(items: unknown): boolean {
+  if (!Array.isArray(items) || items.length !== PLACEHOLDER_BYTES.length) return false;
+  if (typeof items[0] !== 'string' && !isPlainObject(items[0])) return false;
   const texts = items.map((item) => (isPlainObject(item) ? item.value : item));
   return PLACEHOLDER_BYTES.every(
     (byte, index) => texts.indexOf(texts[index]) === PLACEHOLDER_BYTES.indexOf(byte),
   );
 }
 
-function isPlaceholder(value: unknown): boolean {
-  if (typeof value === 'string') return TEXTS.includes(value);
-  if (typeof value !== 'object' || value === null) return false;
-  if (value instanceof Uint8Array) return PLACEHOLDER_BYTES.equals(value);
-  if (!Array.isArray(value)) return (value as Fields)[PLACEHOLDER] === PLACEHOLDER;
-  if (value.length === 1) return value[0] === UUID || isPlaceholder(value[0]);
-  return value.length === PLACEHOLDER_BYTES.length && spellsPlaceholder(value);
+/** The default counts beside a connector's own, since a topic may hold records from before that was set. */
+export function placeholderTest(setting?: string): PlaceholderTest {
+  const isDefault = testFor(PLACEHOLDER_BYTES);
+  const isOwn =
+    setting === undefined
+      ? undefined
+      : testFor(setting.startsWith('hex:') ? Buffer.from(setting.slice(4), 'hex') : Buffer.from(setting));
+  return (value) => isDefault(value) || repeatsLikeDefault(value) || isOwn?.(value) === true;
 }
 
 /** Changes the row in place, and gives the columns that it has removed. */
-export function takeMarkers(row: Fields | null, isPostgres: boolean): string[] {
+export function takeMarkers(
+  row: Fields | null,
+  isPostgres: boolean,
+  isPlaceholder: PlaceholderTest,
+): string[] {
   const removed: string[] = [];
   for (const name in row) {
     const value = row[name];

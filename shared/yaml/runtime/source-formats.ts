@@ -1,6 +1,6 @@
 /** Decodes a record's key and value as `source` asks. */
 import { ValidationError } from '../../failure/errors.js';
-import { canal } from '../../formats/cdc/canal.js';
+import { CANAL } from '../../formats/cdc/canal.js';
 import type { Change } from '../../formats/cdc/change.js';
 import { changeFormat } from '../../formats/cdc/change-format.js';
 import { debezium } from '../../formats/cdc/debezium.js';
@@ -28,11 +28,21 @@ export function keyFormat(): Format<Fields> {
   return { name: 'json', decode: (bytes) => asRow(keyFields(parse(bytes)), 'key') };
 }
 
-const CHANGE_FORMATS = { 'debezium-json': debezium, 'canal-json': canal, 'maxwell-json': maxwell };
+function changesFormat({
+  format,
+  databases,
+  tables,
+  canalTypes,
+  placeholder,
+}: SourceDefinition): Format<Change[]> {
+  if (format === 'debezium-json') return debezium({ placeholder });
+  if (format === 'maxwell-json') return maxwell();
+  return changeFormat(canalTypes ? CANAL_WITH_TYPES : CANAL, { database: databases, table: tables });
+}
 
 /** A message with no row, such as DDL, counts as filtered. */
 export function valueFormat(source: SourceDefinition): Format<Change[] | Fields[]> {
-  const { format, databases, tables, canalTypes } = source;
+  const { format } = source;
   const orFiltered = <Item>(items: Item[]): Item[] | typeof FILTERED => (items.length > 0 ? items : FILTERED);
   if (format === 'json') {
     const parse = jsonParser(isLongDecimal);
@@ -41,8 +51,7 @@ export function valueFormat(source: SourceDefinition): Format<Change[] | Fields[
       decode: (bytes) => orFiltered([parse(bytes)].flat().map((row) => asRow(row, 'value'))),
     };
   }
-  const filter = { database: databases, table: tables };
-  const changes = canalTypes ? changeFormat(CANAL_WITH_TYPES, filter) : CHANGE_FORMATS[format](filter);
+  const changes = changesFormat(source);
   return {
     name: changes.name,
     changeData: changes.changeData,
