@@ -104,6 +104,9 @@ export function headers(text: string): Record<string, string> {
 export const NAME = '`[^`]+`|[\\p{L}_$@][\\p{L}\\p{N}_$@.]*';
 const PROJECTED = new RegExp(`^(${NAME})(?:\\s+as\\s+(${NAME}))?$`, 'iu');
 
+/** SQL reads these as values, though they look like names. */
+const SQL_VALUE = /^(?:null|true|false|local(?:time|timestamp)|current_(?:date|time|timestamp))$/i;
+
 export const unquoted = (name: string): string => name.replace(/^`(.*)`$/s, '$1');
 
 export const columnNames = (text: string): string[] => distinct(listOf(text).map(unquoted));
@@ -112,7 +115,7 @@ export function projection(text: string): ProjectedColumn[] {
   const columns = listOf(text).map((item): ProjectedColumn => {
     if (item === '*' || item === '\\*') return '*';
     const [, from, to = from] = PROJECTED.exec(item) ?? [];
-    if (from && to) return { from: unquoted(from), to: unquoted(to) };
+    if (from && to && !SQL_VALUE.test(from)) return { from: unquoted(from), to: unquoted(to) };
     throw new BadValue(
       `has ${JSON.stringify(item)}, which is not a column, * or "a AS b". Put an unusual name in backquotes; an expression needs a handler in code`,
     );

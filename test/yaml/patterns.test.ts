@@ -1,6 +1,6 @@
-/** The expected ids are what Flink CDC's Selectors and TableIdRouter give. */
+/** The expected values are what Flink CDC's Selectors, TableIdRouter and TransformParser give. */
 import { expect, test } from 'vitest';
-import { run } from './support.js';
+import { canalRecord, compacted, pipelineOf, run } from './support.js';
 
 const source = { 'value.format': 'json', 'json.decode.parser-table-id.fields': 'table' };
 const rowIn = (table) => ({ value: { table, id: 1, phone: '555-0100' } });
@@ -80,3 +80,114 @@ test('every route that matches applies, or only the first', async () => {
     );
   expect([await topics('ALL_MATCH'), await topics('FIRST_MATCH')]).toEqual([['one', 'two'], ['one']]);
 });
+
+const canal = { 'value.format': 'canal-json' };
+const inTable = (id, type = 'INSERT', rest = {}) => {
+  const [database, table] = id.split('.');
+  return canalRecord(type, { id: '1', order_id: '7', name: 'pen' }, { database, table, ...rest });
+};
+
+// The kinds of route that Flink CDC's manual shows. A table that no route takes keeps its id.
+test.each([
+  [[['crm.lead', 'crm.raw_lead']], { 'crm.lead': 'crm.raw_lead', 'crm.leads': 'crm.leads' }],
+  [[['crm.\\.*', 'everything']], { 'crm.a': 'everything', 'crm2.a': 'crm2.a' }],
+  [[['crm.lead\\.*', 'raw.leads']], { 'crm.lead': 'raw.leads', 'crm.lead07': 'raw.leads', 'crm.a': 'crm.a' }],
+  [
+    [
+      ['crm.lead', 'leads'],
+      ['crm.deal', 'raw.deals'],
+    ],
+    { 'crm.lead': 'leads', 'crm.deal': 'raw.deals' },
+  ],
+])('the routes %j name the topic, the message and its headers alike', async (routes, ids) => {
+  const route = routes.map(([from, to]) => ({ 'source-table': from, 'sink-table': to }));
+  const sink = { 'sink.add-tableId-to-header-enabled': true };
+  const { messages } = await run(
+    { source: canal, route, sink },
+    Object.keys(ids).map((id) => inTable(id)),
+  );
+  const joined = (...parts) => parts.filter(Boolean).join('.');
+  expect(
+    messages.map(({ topic, value: { source }, headers }) => [
+      topic,
+      joined(source.db, source.table),
+      joined(headers.namespace, headers.schemaName, headers.tableName),
+    ]),
+  ).toEqual(Object.values(ids).map((id) => [id, id, id]));
+});
+
+test.each([
+  [
+    { projection: 'id, order_id', 'primary-keys': 'order_id' },
+    '{"order_id":"7"}',
+    '{"id":"1","order_id":"7"}',
+  ],
+  [{ projection: '\\*, name AS order_id' }, '{"id":"1"}', '{"id":"1","order_id":"pen","name":"pen"}'],
+  [{ projection: 'name AS order_id, *' }, '{"id":"1"}', '{"order_id":"7","id":"1","name":"pen"}'],
+  [{ projection: 'name, *' }, '{"id":"1"}', '{"name":"pen","id":"1","order_id":"7"}'],
+  [
+    { projection: 'id, __namespace_name__ AS a, __schema_name__ AS b, __table_name__' },
+    '{"id":"1"}',
+    '{"id":"1","a":null,"b":"crm","__table_name__":"lead"}',
+  ],
+])('the transform %j gives the key and row that Flink CDC does', async (rule, key, row) => {
+  const transform = [{ 'source-table': 'crm.lead', ...rule }];
+  const sink = { 'debezium-json.include-schema.enabled': true };
+  const [message] = (await run({ source: canal, transform, sink }, [inTable('crm.lead')])).messages;
+  expect([message.key, JSON.stringify(message.value.payload.after)]).toEqual([key, row]);
+  expect(message.value.schema.fields[1].fields.map(({ field }) => field)).toEqual(
+    Object.keys(JSON.parse(row)),
+  );
+});
+
+test('a projection names the kind of each row of a change', async () => {
+  const transform = [{ 'source-table': '\\.*.\\.*', projection: '\\*, __data_event_type__ AS kind' }];
+  const records = ['INSERT', 'UPDATE', 'DELETE'].map((type) => inTable('crm.lead', type, { old: [{}] }));
+  const { messages } = await run({ source: canal, transform }, records);
+  expect(messages.map(({ value }) => [value.before?.kind, value.after?.kind])).toEqual([
+    [undefined, '+I'],
+    ['-U', '+U'],
+    ['-D', undefined],
+  ]);
+});
+
+test("shards whose ids overlap stay apart under a key with their table's name", async () => {
+  const { messages, failures } = await run(
+    {
+      source: canal,
+      transform: [
+        {
+          'source-table': 'crm.\\.*',
+          projection: 'id, __table_name__ AS shard',
+          'primary-keys': 'shard, id',
+        },
+      ],
+      route: [{ 'source-table': 'crm.\\.*', 'sink-table': 'leads' }],
+      sink: { type: 'upsert-kafka' },
+    },
+    [inTable('crm.east'), inTable('crm.west', 'UPDATE'), inTable('crm.east', 'DELETE')],
+  );
+  expect([[...compacted(messages).keys()], failures]).toEqual([['{"shard":"west","id":"1"}'], []]);
+});
+
+test.each(['localtimestamp AS seen', 'NULL as phone', 'id, true AS kept', 'CURRENT_DATE'])(
+  'the projection %s is refused, and is not taken for a column that is null',
+  (projection) =>
+    expect(() => pipelineOf({ transform: [{ 'source-table': 'in', projection }] })).toThrow(/expression/),
+);
+
+test.each([
+  ['debezium-json', { phone: '1' }, { op: 'c', after: { phone: '1', plan: 'a' }, source: { table: 'lead' } }],
+  ['maxwell-json', { 'pk.phone': '1' }, { type: 'insert', table: 'lead', data: { phone: '1', plan: 'a' } }],
+  ['json', { phone: '1' }, { phone: '1', plan: 'a' }],
+])(
+  "a column of %s that a projection leaves out is not published in the record's key",
+  async (format, key, value) => {
+    async function keyAfter(projection) {
+      const transform = [{ 'source-table': '\\.*', projection }];
+      const sections = { source: { 'value.format': format }, transform, sink: { topic: 'out' } };
+      return (await run(sections, [{ key, value }])).messages[0].key;
+    }
+    expect([await keyAfter('plan'), await keyAfter('phone')]).toEqual([null, JSON.stringify(key)]);
+  },
+);

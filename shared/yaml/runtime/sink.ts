@@ -18,7 +18,7 @@ import { quoted } from '../../formats/wording.js';
 import type { OutputWithKeyFormat } from '../../pipeline/options.js';
 import { TOPIC_NAME } from '../../record/topic-name.js';
 import type { PipelineDefinition, SinkDefinition } from '../definition.js';
-import { type TableChange, topicChooser, wholeName } from './table-ids.js';
+import { flinkId, type RoutedChange, type TableChange, topicChooser, wholeName } from './table-ids.js';
 
 /** A key is the primary key's columns, or bytes. With no change, the message is a tombstone. */
 type Message = { key: Fields | Buffer | null; change: Change | null };
@@ -57,11 +57,8 @@ function splitIfKeyChanges(change: Change): Change[] {
   ];
 }
 
-/** Flink CDC counts an id's parts from the end, so the database of `shop.orders` is its `schemaName`. */
-function tableHeaders({ database, schema, table }: TableChange): Record<string, string> {
-  const [namespace, schemaName] = schema === undefined ? [null, database] : [database, schema];
-  return { namespace: namespace ?? '', schemaName: schemaName ?? '', tableName: table ?? '' };
-}
+const tableHeaders = (change: TableChange): Record<string, string> =>
+  Object.fromEntries(Object.entries(flinkId(change)).map(([name, part]) => [name, part ?? '']));
 
 export class SinkWriter {
   readonly #sink: SinkDefinition;
@@ -85,11 +82,8 @@ export class SinkWriter {
       source.topics.includes(topic) || (!named.has(topic) && (pattern?.test(topic) ?? false));
   }
 
-  /**
-   * `sourceKey` is the key of the record that the change came in. The table's schema shapes only values: a key
-   * that changed as its column widened would be another row's.
-   */
-  outputsOf(change: TableChange, sourceKey: Buffer | null, schema?: ConnectSchema): OutputWithKeyFormat[] {
+  /** The table's schema shapes only values: a key that changed as its column widened would be another row's. */
+  outputsOf({ sourceKey, ...change }: RoutedChange, schema?: ConnectSchema): OutputWithKeyFormat[] {
     const topic = this.#topicOf(change);
     if (!TOPIC_NAME.test(topic) || this.#isSourceTopic(topic)) {
       const problem = TOPIC_NAME.test(topic) ? 'a topic that this pipeline reads' : "no topic's name";

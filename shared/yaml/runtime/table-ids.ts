@@ -7,6 +7,9 @@ export type Table = Pick<Change, 'database' | 'schema' | 'table'> & { tableId: s
 
 export type TableChange = Change & Table;
 
+/** With the key of the record that it came in, where that may be published. */
+export type RoutedChange = TableChange & { sourceKey: Buffer | null };
+
 /** `table`, `database.table` or `database.schema.table`. */
 export function parseTableId(tableId: string): Table {
   const [first = '', second, ...rest] = tableId.split('.');
@@ -19,6 +22,16 @@ export function parseTableId(tableId: string): Table {
 export function idsOf(table: Table): string[] {
   const full = table.schema === undefined ? table.tableId : fullId(table);
   return full === table.tableId ? [full] : [table.tableId, full, `${table.schema}.${table.table}`];
+}
+
+/** Flink CDC counts an id's parts from the end, so the database of `shop.orders` is its `schemaName`. */
+export function flinkId({
+  database,
+  schema,
+  table,
+}: Table): Record<'namespace' | 'schemaName' | 'tableName', string | null> {
+  const [namespace, schemaName] = schema === undefined ? [null, database] : [database, schema];
+  return { namespace, schemaName, tableName: table };
 }
 
 export const wholeName = (pattern: Pattern, flags?: string): RegExp => new RegExp(`^(?:${pattern})$`, flags);

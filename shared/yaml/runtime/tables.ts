@@ -2,36 +2,54 @@
 import { ValidationError } from '../../failure/errors.js';
 import { own } from '../../formats/cdc/connect-schema.js';
 import { badColumn, type Column, columnsOf, reshaped } from '../../formats/cdc/rows.js';
+import { TEXT } from '../../formats/cdc/schema-types.js';
 import type { Fields } from '../../formats/objects.js';
 import type { PipelineDefinition, ProjectedColumn, Transform } from '../definition.js';
-import { router, type TableChange, tableMatcher } from './table-ids.js';
+import { flinkId, type RoutedChange, router, type TableChange, tableMatcher } from './table-ids.js';
 
-/** What a projection does with a column that the row lacks. */
-type Missing = 'null' | 'omit' | 'refuse';
+/** What a projection does with a column that the new row lacks. */
+type Missing = 'null' | 'refuse';
 
-function projected(row: Fields, projection: readonly ProjectedColumn[], missing: Missing): Column[] {
+/** Flink CDC's columns that a row has only where a projection names them. */
+const TABLE_COLUMNS = ['__namespace_name__', '__schema_name__', '__table_name__'];
+const EVENT_COLUMN = '__data_event_type__';
+
+function hiddenColumn(name: string, change: TableChange, isNew: boolean): Column | undefined {
+  const values = [...Object.values(flinkId(change)), (isNew ? '+' : '-') + change.op[0]?.toUpperCase()];
+  const value = values[[...TABLE_COLUMNS, EVENT_COLUMN].indexOf(name)];
+  return value === undefined ? undefined : { name, value, schema: TEXT };
+}
+
+/** As in Flink CDC, a later column takes the place of an earlier one of its name. */
+function projected(
+  change: TableChange,
+  row: Fields,
+  isNew: boolean,
+  projection: readonly ProjectedColumn[],
+  missing: Missing,
+): Column[] {
   const columns = new Map(columnsOf(row).map((column) => [column.name, column]));
-  return projection.flatMap((item): Column[] => {
+  const result = new Map<string, Column>();
+  for (const item of projection) {
     if (item === '*') {
-      const isReplaced = (name: string): boolean =>
-        projection.some((other) => other !== '*' && other.to === name && other.from !== name);
-      const replaced = [...columns.keys()].find(isReplaced);
-      if (replaced !== undefined) throw badColumn(replaced, 'the projection gives it twice, by * and by AS');
-      return [...columns.values()];
+      for (const [name, column] of columns) result.set(name, column);
+      continue;
     }
-    const column = columns.get(item.from);
-    if (column) return [{ ...column, name: item.to }];
-    if (missing === 'refuse')
-      throw badColumn(item.from, 'the projection names it, and the row has no such column');
-    return missing === 'null' ? [{ name: item.to, value: null }] : [];
-  });
+    const column = columns.get(item.from) ?? hiddenColumn(item.from, change, isNew);
+    if (column) result.set(item.to, { ...column, name: item.to });
+    // The old row may hold only its key.
+    else if (!isNew) result.delete(item.to);
+    else if (missing === 'null') result.set(item.to, { name: item.to, value: null });
+    else throw badColumn(item.from, 'the projection names it, and the row has no such column');
+  }
+  return [...result.values()];
 }
 
 /** The names that a projection gives a column. */
-const namesOf = (name: string, projection: readonly ProjectedColumn[] = ['*']): string[] => [
-  ...(projection.includes('*') ? [name] : []),
-  ...projection.flatMap((item) => (item !== '*' && item.from === name ? [item.to] : [])),
-];
+function namesOf(name: string, projection: readonly ProjectedColumn[] = ['*']): string[] {
+  const sources = new Map(projection.map((item) => (item === '*' ? [name, name] : [item.to, item.from])));
+  return [...sources].flatMap(([to, from]) => (from === name ? [to] : []));
+}
 
 /** The source's own key under its new names. Undefined when the projection leaves out a part of it. */
 function projectedKey(
@@ -53,7 +71,7 @@ function transformed(
     throw new ValidationError('A projection needs whole documents, and this update holds only a patch');
   }
   return {
-    ...reshaped(rest, (row, isWhole) => projected(row, projection, isWhole ? missing : 'omit')),
+    ...reshaped(rest, (row, isNew) => projected(change, row, isNew, projection, missing)),
     primaryKey: primaryKey ?? projectedKey(change.primaryKey, projection),
   };
 }
@@ -72,21 +90,33 @@ function checkFormerKey({ op, before, after, primaryKey = [] }: TableChange, ste
   );
 }
 
-export function tableRules(definition: PipelineDefinition): (change: TableChange) => TableChange[] {
+/** Whether the key of a change's record would give away a column that the projection leaves out. */
+function isKeyLeftOut(change: TableChange, key: Buffer, projection: readonly ProjectedColumn[]): boolean {
+  // Maxwell puts `pk.` before a name.
+  const inKey = (name: string): boolean => key.includes(`"${name}":`) || key.includes(`"pk.${name}":`);
+  const names = change.primaryKey ?? Object.keys(change.after ?? change.before ?? {}).filter(inKey);
+  return projectedKey(names, projection) === undefined;
+}
+
+export function tableRules(
+  definition: PipelineDefinition,
+): (change: TableChange, sourceKey: Buffer | null) => RoutedChange[] {
   const transforms = definition.transforms.map((rule) => ({ ...rule, matches: tableMatcher(rule.tables) }));
   const route = router(definition);
   // A database's row has all its columns, so one that is missing there is a mistake in the projection.
   const missing = definition.source.format === 'json' ? 'null' : 'refuse';
-  return (change) => {
+  return (change, key) => {
     const transform = transforms.find(({ matches }) => matches(change));
     const result = transform ? transformed(change, transform, missing) : change;
     if (transform?.primaryKey && change.primaryKey && definition.sink.format === 'json') {
-      const steady = [...change.primaryKey, ...definition.source.metadata];
+      const steady = [...change.primaryKey, ...definition.source.metadata, ...TABLE_COLUMNS];
       checkFormerKey(
         result,
         steady.flatMap((name) => namesOf(name, transform.projection)),
       );
     }
-    return route(result).map((table) => ({ ...result, ...table }));
+    const sourceKey =
+      key && transform?.projection && isKeyLeftOut(change, key, transform.projection) ? null : key;
+    return route(result).map((table) => ({ ...result, ...table, sourceKey }));
   };
 }

@@ -41,16 +41,16 @@ export function yamlConsumer(definition: PipelineDefinition): ConsumerHandler {
     async process(record, { step, publish, lambda }) {
       const { shared } = invocationFacts.get(lambda) as InvocationFacts;
       const changes = step('source', () => reader.changesOf(record));
-      const results = step('transform', () => changes.flatMap(applyRules));
+      const results = step('transform', () =>
+        changes.flatMap((change) => applyRules(change, record.raw.key)),
+      );
       const tableSchemas: ConnectSchema[] = [];
       if (schemas) {
         for (const change of results)
           tableSchemas.push(await step('schema', () => schemaFor(change, schemas, shared)));
       }
       await step('sink', async () => {
-        const outputs = results.flatMap((change, index) =>
-          writer.outputsOf(change, record.raw.key, tableSchemas[index]),
-        );
+        const outputs = results.flatMap((change, index) => writer.outputsOf(change, tableSchemas[index]));
         // Only a table that can be written may own a topic.
         if (sink.isUpsert) for (const change of changes) await claimTopics(change, shared);
         for (const output of outputs) publish(output);
