@@ -1,5 +1,7 @@
 /** Finds a text in a dead letter, however its bytes spell it. */
+
 import type { Envelope } from '../envelope/envelope.js';
+import { placeName } from '../record/place.js';
 import { type Payload, toBytes } from '../record/source.js';
 import { ID_PREFIX_MIN_CHARS } from './limits.js';
 import { type Reading, type Readings, readBytes, readText } from './readings.js';
@@ -38,7 +40,7 @@ export class Search {
   /** `decoded` is the key and value as a format reads them, where there is one. */
   inEnvelope(envelope: Envelope, decoded?: string): boolean {
     const { id, fingerprint, source } = envelope;
-    const position = `${source.topic}-${source.partition}@${source.offset}`.toLowerCase();
+    const position = placeName(source).toLowerCase();
     const isNamedBy = ({ text }: { text: string }): boolean =>
       [source.offset, `@${source.offset}`, fingerprint, position].includes(text.replace(' @', '@')) ||
       (text.length >= ID_PREFIX_MIN_CHARS && id.startsWith(text));

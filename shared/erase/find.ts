@@ -1,4 +1,5 @@
 /** Decides of each record whether it is the person's, only mentions them, or has a longer word like their name. */
+
 import { gunzipSync } from 'node:zlib';
 import { IdIndex } from '../archive/id-index.js';
 import type { Selection } from '../archive/selection.js';
@@ -6,6 +7,7 @@ import { textsOf } from '../archive/texts.js';
 import type { Envelope } from '../envelope/envelope.js';
 import { LEDGER_PREFIX, type LedgerEntry } from '../ledger/entries.js';
 import type { ErasedTexts } from '../ledger/erasures.js';
+import { placeName } from '../record/place.js';
 import type { Source } from '../record/source.js';
 import type { Edits } from '../replay/fix.js';
 import { REPLAYS_PREFIX } from '../replay/state/stored.js';
@@ -87,7 +89,7 @@ export class Finder {
   async #examine({ envelope, object, line }: Copy): Promise<void> {
     const { id, source } = envelope;
     const { names, isWhollyMeant, keys } = this.person;
-    const record = `${source.topic}-${source.partition}@${source.offset}`;
+    const record = placeName(source);
     if (names && (keys || !isWhollyMeant)) this.#selected.add(id);
     const decoded = names && (await this.decodeJson?.(source));
     const edits = this.#inEdits.get(object);

@@ -1,4 +1,5 @@
 /** What `dlq dev` does to the offsets of its `--group`. */
+
 import { systemClock } from '../../../shared/adapters/local/clocks.js';
 import type { HeldMessage } from '../../../shared/adapters/local/memory-queue.js';
 import type { Position } from '../../../shared/archive/positions.js';
@@ -6,14 +7,12 @@ import { shellCommand } from '../../../shared/base/shell-command.js';
 import { runKey } from '../../../shared/pipeline/new-run.js';
 import { parseQueueMessage } from '../../../shared/pipeline/retry-queue/queue-message.js';
 import type { StateStore, TopicReader } from '../../../shared/ports.js';
-import type { Origin } from '../../../shared/record/source.js';
+import type { Place } from '../../../shared/record/place.js';
 import { type Brokers, type Move, planSeek, seek, skippedFlags } from '../../../shared/replay/seek.js';
 import { operatorName } from '../../operator.js';
 import type { LocalTarget } from '../../target.js';
 import type { Terminal } from '../../terminal.js';
 import { effectOf, movesTable } from '../seek/moves.js';
-
-type Place = Pick<Origin, 'topic' | 'partition' | 'offset'>;
 
 /** Asks before `--start` moves a group that has offsets of its own. Gives the offsets that were agreed to. */
 export async function moveGroup(

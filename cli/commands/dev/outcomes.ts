@@ -1,5 +1,6 @@
 import type { RecordOutcome } from '../../../shared/pipeline/runtime.js';
 import type { OutgoingMessage } from '../../../shared/ports.js';
+import { placeName } from '../../../shared/record/place.js';
 import { SHOWN_ID_CHARS } from '../../limits.js';
 import { inert, inertJson } from '../../output/inert.js';
 import type { Style, Terminal } from '../../terminal.js';
@@ -27,11 +28,11 @@ export class OutcomePrinter {
   }
 
   record(outcome: RecordOutcome): void {
-    const { topic, partition, offset, result, failure } = outcome;
+    const { result, failure } = outcome;
     if (this.#options.quiet && STYLES[result] !== 'red') return;
     const id = result === 'waiting' ? '' : `${failure?.id.slice(0, SHOWN_ID_CHARS)}  ${failure?.errorType}  `;
     const cause = failure ? `  ${id}${failure.message.slice(0, MESSAGE_CHARS)}` : '';
-    this.#add(outcome, result, STYLES[result], `${topic}-${partition}@${offset}${cause}`);
+    this.#add(outcome, result, STYLES[result], placeName(outcome) + cause);
   }
 
   output({ topic, key, value }: OutgoingMessage, isSent: boolean): void {

@@ -1,4 +1,5 @@
 /** Takes messages and files in any layout, and accounts for each: imported, already there, or named as a problem. */
+
 import { isDlqError, messageOf } from '../../../shared/base/dlq-error.js';
 import { type Envelope, isByRef, type StoredSource } from '../../../shared/envelope/envelope.js';
 import { loadPayload } from '../../../shared/envelope/payload-store.js';
@@ -17,11 +18,12 @@ import {
   recogniseMessage,
 } from '../../../shared/interop/recognise.js';
 import type { Archive, TopicReader } from '../../../shared/ports.js';
+import { recordFinder } from '../../../shared/record/place.js';
 import { type Origin, type Source, toBytes } from '../../../shared/record/source.js';
 import { readDocuments } from '../../input/documents.js';
 import { dumpedRecords, mayBeMangled, parseDocument } from '../../input/dumps.js';
 import { Problems } from '../../input/problems.js';
-import { placeOf, recordFinder } from '../../input/topic-records.js';
+import { placeOf } from '../../input/topic-records.js';
 import { fileLabel } from '../../input/user-file.js';
 import type { Terminal } from '../../terminal.js';
 import { ArchiveWriter } from './archive-writer.js';

@@ -1,4 +1,5 @@
 import type { SelectedRecord } from '../../../shared/archive/scan.js';
+import { placeName } from '../../../shared/record/place.js';
 import { withSearchDecoder } from '../../archive/decode.js';
 import { viewMaskFor } from '../../archive/masking.js';
 import {
@@ -22,7 +23,7 @@ const HEADING = ['ID', 'FAILED AT', 'STATE', 'ERROR TYPE', 'RECORD', 'MESSAGE'];
 
 function row({ envelope, state }: SelectedRecord): Cell[] {
   const { id, failed_at, error_type, error_message, source } = envelope;
-  const record = `${source.topic}-${source.partition}@${source.offset}`;
+  const record = placeName(source);
   return [id.slice(0, SHOWN_ID_CHARS), shortTime(failed_at), state, error_type, record, error_message];
 }
 

@@ -1,15 +1,16 @@
 /** Finds a record by its topic, partition and offset. */
+
 import { scanSummaries } from '../../../shared/archive/scan.js';
 import type { Selection } from '../../../shared/archive/selection.js';
 import { DlqError } from '../../../shared/base/dlq-error.js';
 import type { Archive, TopicReader } from '../../../shared/ports.js';
-import { type Origin, plainSource, type Source } from '../../../shared/record/source.js';
+import { type Place, placeName } from '../../../shared/record/place.js';
+import { plainSource, type Source } from '../../../shared/record/source.js';
 import { scanOptions } from '../../archive/reading.js';
-import { type BrokerOptions, brokerAccess } from '../../broker-options.js';
+import type { BrokerOptions } from '../../broker-options.js';
+import { withReader } from '../../input/connections.js';
 import type { Target } from '../../target.js';
 import type { Terminal } from '../../terminal.js';
-
-export type Place = Pick<Origin, 'topic' | 'partition' | 'offset'>;
 
 /** The id of the latest dead letter there. A topic that was made again can have had several. */
 export async function deadLetterAt(
@@ -33,8 +34,8 @@ export async function deadLetterAt(
   return undefined;
 }
 
-function notThere({ topic, partition, offset }: Place, more: string): DlqError {
-  return new DlqError('NO_SUCH_RECORD', `No dead letter is at ${topic}-${partition}@${offset}${more}.`);
+function notThere(place: Place, more: string): DlqError {
+  return new DlqError('NO_SUCH_RECORD', `No dead letter is at ${placeName(place)}${more}.`);
 }
 
 async function readRecord(reader: TopicReader, place: Place): Promise<Source> {
@@ -62,10 +63,8 @@ export async function sourceRecordAt(
   options: BrokerOptions,
   terminal: Terminal,
 ): Promise<Source> {
-  if (target.kind === 'deployed') return readRecord(target.deployment.reader, place);
-  if (options.brokers === undefined)
-    throw notThere(place, '. To read the record from its topic, add --brokers');
-  const { KafkaReader } = await import('../../../shared/adapters/kafka/reader.js');
-  const reader = new KafkaReader(await brokerAccess(options, terminal));
-  return readRecord(reader, place).finally(() => reader.close());
+  return withReader(target.kind === 'local' ? options : {}, target, terminal, (reader) => {
+    if (!reader) throw notThere(place, '. To read the record from its topic, add --brokers');
+    return readRecord(reader, place);
+  });
 }

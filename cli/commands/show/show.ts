@@ -5,6 +5,7 @@ import { DlqError } from '../../../shared/base/dlq-error.js';
 import { erasedIds } from '../../../shared/ledger/erasures.js';
 import type { Archive } from '../../../shared/ports.js';
 import { recordId } from '../../../shared/record/id.js';
+import type { Place } from '../../../shared/record/place.js';
 import { type Payload, type Source, toBytes } from '../../../shared/record/source.js';
 import { readEdits } from '../../../shared/replay/fix.js';
 import { type DecodeOptions, decodedJson, maskDecoded, withDecoder } from '../../archive/decode.js';
@@ -18,7 +19,7 @@ import { inert } from '../../output/inert.js';
 import { selectionFrom } from '../../selection-options.js';
 import { openTarget } from '../../target.js';
 import type { Terminal } from '../../terminal.js';
-import { deadLetterAt, type Place, sourceRecordAt } from './by-position.js';
+import { deadLetterAt, sourceRecordAt } from './by-position.js';
 import { describeRecord, describeSource } from './describe-record.js';
 
 export interface ShowOptions extends TargetOptions, BrokerOptions, DecodeOptions, MaskOptions {

@@ -4,6 +4,7 @@ import { type Position, resolvePosition } from '../../archive/positions.js';
 import { DlqError } from '../../base/dlq-error.js';
 import { LAMBDA_MAX_EVENT_BYTES, LAMBDA_MAX_RECORDS } from '../../base/limits.js';
 import { type KafkaEvent, writeKafkaEvent } from '../../record/event.js';
+import type { Place } from '../../record/place.js';
 import type { Source } from '../../record/source.js';
 import type { KafkaTarget } from './access.js';
 import { groupInUse, KafkaAdmin } from './admin.js';
@@ -123,7 +124,7 @@ export class Poller {
   }
 
   /** Commits what has been delivered, up to the first of `unfinished`. While a batch waits for redelivery, nothing. */
-  async commit(unfinished: readonly Pick<Source, 'topic' | 'partition' | 'offset'>[] = []): Promise<void> {
+  async commit(unfinished: readonly Place[] = []): Promise<void> {
     const { groupId } = this.#options;
     if (!groupId || this.#undelivered.length > 0) return;
     for (const topic of this.topics) {

@@ -19,8 +19,9 @@ import {
   writeToArchive,
   writeToTopic,
 } from '../../pipeline/settle/sinks.js';
+import type { Place } from '../../record/place.js';
 import { type Source, toBytes } from '../../record/source.js';
-import { type Position, readTopicContents } from './topic-contents.js';
+import { readTopicContents } from './topic-contents.js';
 import type { AuditDependencies, AuditOptions, Imbalance, Kafka } from './types.js';
 
 /** Dead letters that a repair holds in memory at once. */
@@ -135,8 +136,8 @@ class Reconciliation {
 
   /** Restores all the wanted dead letters of one page of the topic, and notes what became of each. */
   async #restorePage(
-    { topic, partition, offset }: Position,
-    wanted: ReadonlyMap<string, Position>,
+    { topic, partition, offset }: Place,
+    wanted: ReadonlyMap<string, Place>,
     failures: Map<string, unknown>,
   ): Promise<void> {
     const letters: Letter[] = [];
@@ -152,7 +153,7 @@ class Reconciliation {
     for (const [{ id }, error] of await writeToArchive(this.#write(letters))) failures.set(id, error);
   }
 
-  async #missingFromArchive(wanted: ReadonlyMap<string, Position>): Promise<void> {
+  async #missingFromArchive(wanted: ReadonlyMap<string, Place>): Promise<void> {
     const failures = new Map<string, unknown>();
     for (const [id, position] of wanted) {
       if (this.#options.repair && !failures.has(id)) {

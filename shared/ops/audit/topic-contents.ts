@@ -1,18 +1,14 @@
 /** Reads which dead letters a DLQ topic holds. */
+
 import { DlqError } from '../../base/dlq-error.js';
 import { dlqMessageId } from '../../envelope/dlq-message.js';
 import type { TopicReader } from '../../ports.js';
+import type { Place } from '../../record/place.js';
 import { rangeRecords } from '../../record/topic-range.js';
-
-export interface Position {
-  topic: string;
-  partition: number;
-  offset: string;
-}
 
 export interface TopicContents {
   /** Where each id was first seen, and when that was written. */
-  found: Map<string, Position & { timestamp: number }>;
+  found: Map<string, Place & { timestamp: number }>;
   /** The topic's retention has removed messages, which may be from as late as this. */
   holdsSince: number;
 }

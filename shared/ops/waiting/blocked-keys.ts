@@ -1,10 +1,11 @@
 /** Lists blocked keys, each with the record that it waits for. A key is stored as a hash, so that record names it. */
+
 import { iso } from '../../archive/selection.js';
 import { type KeyQueue, lengthOf } from '../../pipeline/ordering/key-queue.js';
 import { blockedQueues, partitionOf, readQueues } from '../../pipeline/ordering/key-queue-store.js';
 import { namedQueues, SUMMARIES_GROUP, type Summary } from '../../pipeline/ordering/summary.js';
 import type { Ports, StateStore } from '../../ports.js';
-import type { Origin } from '../../record/source.js';
+import { placeName } from '../../record/place.js';
 
 /** So that the answer comes at once, however many keys are blocked or have been. */
 const QUEUES_READ = 1000;
@@ -22,21 +23,13 @@ export interface BlockedKey {
   deadLetter: string | null;
 }
 
-export function placeOf({
-  topic,
-  partition,
-  offset,
-}: Pick<Origin, 'topic' | 'partition' | 'offset'>): string {
-  return `${topic}-${partition}@${offset}`;
-}
-
 function blockedKey(name: string, queue: KeyQueue): BlockedKey {
   const { first, parked, dueAt } = queue;
   return {
     name,
     records: lengthOf(queue),
     fingerprint: first?.label.fingerprint ?? null,
-    waitsFor: first ? placeOf({ ...partitionOf(name), offset: first.offset }) : null,
+    waitsFor: first ? placeName({ ...partitionOf(name), offset: first.offset }) : null,
     nextAt: parked ? null : iso(dueAt),
     deadLetter: parked?.id ?? null,
   };

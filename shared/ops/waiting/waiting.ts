@@ -1,4 +1,5 @@
 /** The records that wait for a retry or are held, by cause, for `dlq waiting` and the console. */
+
 import type { Mask } from '../../archive/mask/mask.js';
 import { iso } from '../../archive/selection.js';
 import { STACK_FRAME } from '../../archive/texts.js';
@@ -7,7 +8,8 @@ import { type Pause, readPause } from '../../pipeline/breaker/pause.js';
 import type { Reason } from '../../pipeline/waiting/label.js';
 import { readSamples, type Sample } from '../../pipeline/waiting/samples.js';
 import type { Count } from '../../pipeline/waiting/tally.js';
-import { type BlockedKey, listBlockedKeys, placeOf } from './blocked-keys.js';
+import { placeName } from '../../record/place.js';
+import { type BlockedKey, listBlockedKeys } from './blocked-keys.js';
 import { type CountDependencies, readCounts, recordsIn } from './counts.js';
 
 export type { BlockedKey } from './blocked-keys.js';
@@ -85,7 +87,7 @@ function shownSample(sample: Sample, mask: Mask | null): SampleError {
     stack: shown.stack_trace,
     step: shown.failed_step,
     at: sample.failed_at,
-    record: placeOf(source),
+    record: placeName(source),
   };
 }
 
