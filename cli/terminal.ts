@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import type { Readable, Writable } from 'node:stream';
 import { styleText } from 'node:util';
@@ -70,15 +71,8 @@ export class Terminal {
   /** For output of any length: waits for a slow reader, and ends the command once the reader has gone. */
   async write(chunk: string | Buffer): Promise<void> {
     const { stdout } = this.streams;
-    if (!this.#closed && !stdout.write(chunk)) {
-      await new Promise<void>((resolve) => {
-        const done = (): void => {
-          stdout.off('drain', done).off('error', done);
-          resolve();
-        };
-        stdout.on('drain', done).on('error', done);
-      });
-    }
+    // An error ends the wait too, and has set `#closed` by then.
+    if (!this.#closed && !stdout.write(chunk)) await once(stdout, 'drain').catch(() => {});
     if (this.#closed) throw new DlqError(OUTPUT_CLOSED, 'The reader of the output has gone.');
   }
 

@@ -1,4 +1,4 @@
-import { ArnFormat, Stack } from 'aws-cdk-lib';
+import { Stack } from 'aws-cdk-lib';
 import type { Alarm, Dashboard } from 'aws-cdk-lib/aws-cloudwatch';
 import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
 import type { Connections, IConnectable } from 'aws-cdk-lib/aws-ec2';
@@ -15,7 +15,7 @@ import { lastResortSpec } from './functions/handlers.js';
 import { Relay } from './functions/relay.js';
 import { addJob } from './functions/scheduled.js';
 import { allow } from './iam/allow.js';
-import { parameterArn } from './iam/arns.js';
+import { namedArn, parameterArn } from './iam/arns.js';
 import { functionRole } from './iam/function-role.js';
 import { PlatformMonitoring } from './monitoring/platform-monitoring.js';
 import { inVpc, Network } from './network/network.js';
@@ -139,13 +139,7 @@ export class KafkaPlatform extends Construct implements IConnectable {
     const wildcard = 'Pipelines join the platform later, and from other stacks.';
     for (const reader of [role, relay.function])
       allow(reader, ['ssm:GetParameter'], [parameterArn(this, `${PARAMETER_PATH}/*`)], { wildcard });
-    const arnFormat = ArnFormat.COLON_RESOURCE_NAME;
-    const anyFunction = Stack.of(this).formatArn({
-      service: 'lambda',
-      resource: 'function',
-      resourceName: '*',
-      arnFormat,
-    });
+    const anyFunction = namedArn(this, 'lambda', 'function', '*');
     allow(relay.function, ['lambda:GetFunctionConcurrency'], [anyFunction], { wildcard });
     allow(role, ['ssm:GetParametersByPath'], [parameterArn(this, PARAMETER_PATH)]);
     const resource = `role${helperRolePath(name)}*`;

@@ -1,9 +1,11 @@
 /** What `discard`, `reopen` and `erase` share. */
+
 import type { Command } from 'commander';
 import type { UnreadableObject } from '../../shared/archive/scan.js';
 import { requireSelection, type Selection } from '../../shared/archive/selection.js';
 import { EXIT } from '../errors.js';
 import { type TargetOptions, withTarget } from '../options.js';
+import { formatCount } from '../output/words.js';
 import { addSelectionOptions, type SelectionOptions, selectionFrom } from '../selection-options.js';
 import type { Terminal } from '../terminal.js';
 import type { DecodeOptions } from './decode.js';
@@ -27,6 +29,18 @@ export function selectionToChange(ids: readonly string[], options: SelectionOpti
   const selection = selectionFrom({ ...options, id: named.length > 0 ? named : undefined });
   requireSelection(selection);
   return selection;
+}
+
+export function printChange(
+  terminal: Terminal,
+  { json, dryRun }: ChangingOptions,
+  verb: 'discard' | 'reopen',
+  report: { selected: number; skipped: number },
+): void {
+  const { selected, skipped } = report;
+  const changed = `${formatCount(selected - skipped)} ${dryRun ? `to ${verb}` : `${verb}ed`}`;
+  if (json) terminal.json({ ...report, ...(dryRun && { dryRun }) });
+  else terminal.print(`${formatCount(selected)} selected: ${changed}, ${formatCount(skipped)} skipped`);
 }
 
 /** The command fails where an object was unreadable, or no id was found. */

@@ -1,4 +1,3 @@
-import { ArnFormat, Stack } from 'aws-cdk-lib';
 import { Alarm, ComparisonOperator, TreatMissingData } from 'aws-cdk-lib/aws-cloudwatch';
 import { SnsAction } from 'aws-cdk-lib/aws-cloudwatch-actions';
 import type { CfnFunction, IFunction } from 'aws-cdk-lib/aws-lambda';
@@ -6,6 +5,7 @@ import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import type { Construct } from 'constructs';
 import { invalidOption } from '../../shared/base/dlq-error.js';
 import { isDiagnosed } from '../../shared/ops/alarm-names.js';
+import { namedArn } from '../iam/arns.js';
 import type { NotificationOptions } from '../plan/monitoring-props.js';
 import type { AlarmSpec } from './alarm-list.js';
 
@@ -24,12 +24,7 @@ export interface AlarmSettings extends Pick<NotificationOptions, 'runbookUrl' | 
 
 /** `name` may end in `*`, so that a policy need not wait for the alarms that need it. */
 export function alarmArn(scope: Construct, name: string): string {
-  return Stack.of(scope).formatArn({
-    service: 'cloudwatch',
-    resource: 'alarm',
-    resourceName: name,
-    arnFormat: ArnFormat.COLON_RESOURCE_NAME,
-  });
+  return namedArn(scope, 'cloudwatch', 'alarm', name);
 }
 
 function checkRunbookUrl(url: unknown): void {

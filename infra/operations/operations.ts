@@ -1,6 +1,6 @@
 /** What the `dlq` command works through: the SSM parameter, two functions in the brokers' network, and the grants. */
 
-import { ArnFormat, Aws, Stack } from 'aws-cdk-lib';
+import { Aws, Stack } from 'aws-cdk-lib';
 import type { IGrantable } from 'aws-cdk-lib/aws-iam';
 import { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import { ParameterTier, StringParameter } from 'aws-cdk-lib/aws-ssm';
@@ -22,6 +22,7 @@ import type { FunctionFactory } from '../functions/function-factory.js';
 import type { FunctionSpec, Gateway, Handlers } from '../functions/function-spec.js';
 import type { Access } from '../iam/access.js';
 import { allow, allowOnMappingsOf, allowReadingMappings } from '../iam/allow.js';
+import { namedArn } from '../iam/arns.js';
 import type { Mappings } from '../mappings/mappings.js';
 import type { Monitoring } from '../monitoring/monitoring.js';
 import { underPrefix } from '../plan/exactly-once.js';
@@ -146,9 +147,7 @@ export class Operations extends Construct {
   }
 
   #executions(): string[] {
-    const resourceName = `${this.#props.stateMachine.stateMachineName}:*`;
-    const arnFormat = ArnFormat.COLON_RESOURCE_NAME;
-    return [Stack.of(this).formatArn({ service: 'states', resource: 'execution', resourceName, arnFormat })];
+    return [namedArn(this, 'states', 'execution', `${this.#props.stateMachine.stateMachineName}:*`)];
   }
 
   grantRead(grantee: IGrantable): void {

@@ -1,10 +1,12 @@
 /** One `KafkaPipeline`, with parameters for whatever differs between accounts and stages. */
-import { ArnFormat, Aws, CfnOutput, Fn, type Stack, Validations } from 'aws-cdk-lib';
+
+import { Aws, CfnOutput, Fn, type Stack, Validations } from 'aws-cdk-lib';
 import { type CfnRole, ManagedPolicy, type PolicyStatement, Role } from 'aws-cdk-lib/aws-iam';
 import { type IFunction, Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import { CfnSubscription } from 'aws-cdk-lib/aws-sns';
 import { invalidOption } from '../../shared/base/dlq-error.js';
 import type { TemplateRequest } from '../../shared/ops/template-request.js';
+import { namedArn } from '../iam/arns.js';
 import { KafkaPipeline } from '../kafka-pipeline.js';
 import { Network } from '../network/network.js';
 import type { PipelineProps } from '../plan/props.js';
@@ -38,9 +40,9 @@ function ownFunction(stack: Stack): IFunction {
     'FunctionRoleName',
     "Its role. The stack attaches the pipeline's policy to it.",
   );
-  const arnFormat = ArnFormat.COLON_RESOURCE_NAME;
+
   return LambdaFunction.fromFunctionAttributes(stack, 'Function', {
-    functionArn: stack.formatArn({ service: 'lambda', resource: 'function', resourceName, arnFormat }),
+    functionArn: namedArn(stack, 'lambda', 'function', resourceName),
     role: Role.fromRoleName(stack, 'FunctionRole', roleName),
     sameEnvironment: true,
   });

@@ -164,27 +164,3 @@ export async function planReopen(
   }
   return { dryRun: { ...planned.counts, reopened: planned.changed.size }, carryOut };
 }
-
-export interface DiscardOptions extends Author, PlanOptions {
-  reason: string;
-  dryRun?: boolean;
-}
-
-/** Plans and carries out in one go, where nobody is asked. */
-export async function discard(
-  stores: Stores,
-  selection: Selection,
-  options: DiscardOptions,
-): Promise<DiscardReport> {
-  const plan = await planDiscard(stores, selection, options);
-  return options.dryRun ? plan.dryRun : plan.carryOut(options);
-}
-
-export async function reopen(
-  stores: Stores,
-  selection: Selection,
-  options: Author & Omit<DiscardOptions, 'reason'>,
-): Promise<ReopenReport> {
-  const plan = await planReopen(stores, selection, options);
-  return options.dryRun ? plan.dryRun : plan.carryOut(options);
-}

@@ -3,6 +3,7 @@
 import { DlqError } from '../base/dlq-error.js';
 import { DAY } from '../base/limits.js';
 import type { PartitionOffset, PartitionRange, TopicReader } from '../ports.js';
+import { wrongInput } from './filters.js';
 import { iso } from './selection.js';
 import { type Edge, parseTime } from './time.js';
 
@@ -45,10 +46,7 @@ function parseOffsets(text: string, name: string): Position {
   const entries = text.split(/[;\r\n]/).filter((entry) => entry.trim() !== '');
   const offsets = entries.map((entry) => {
     const refuse = (problem: string): DlqError =>
-      new DlqError(
-        'INVALID_OPTION',
-        `${name} has ${JSON.stringify(entry.trim())}, which ${problem}. Write ${OFFSETS_FORM}.`,
-      );
+      wrongInput(`${name} has ${JSON.stringify(entry.trim())}, which ${problem}. Write ${OFFSETS_FORM}.`);
     const pairs = entry.split(',').map((pair) => pair.split(/[:=]/).map((word) => word.trim()));
     const fields = new Map(pairs.map(([field = '', value]) => [field.toLowerCase(), value]));
     const [topic, partition = '', offset = ''] = ['topic', 'partition', 'offset'].map((field) =>
@@ -91,16 +89,12 @@ export function parsePosition(
       return parseTime(text, { name, now: time, edge });
     } catch (error) {
       const words = edge === 'start' ? 'earliest, latest, group' : 'latest';
-      throw new DlqError(
-        'INVALID_OPTION',
-        `${(error as Error).message} It may also be ${words} or ${OFFSETS_FORM}.`,
-      );
+      throw wrongInput(`${(error as Error).message} It may also be ${words} or ${OFFSETS_FORM}.`);
     }
   };
   const timestamp = timeAt(now ?? Date.now());
   if (now === undefined && timestamp !== timeAt(Date.now() + DAY)) {
-    throw new DlqError(
-      'INVALID_OPTION',
+    throw wrongInput(
       `${name} ${JSON.stringify(text)} would move with every synth. Write a date or an ISO time.`,
     );
   }
@@ -118,8 +112,7 @@ function givenOffsets(
   for (const { partition, offset } of given) {
     const range = ranges.find((candidate) => candidate.partition === partition);
     if (!range) {
-      throw new DlqError(
-        'INVALID_OPTION',
+      throw wrongInput(
         `The topic ${topic} has no partition ${partition}: its partitions are 0 to ${ranges.length - 1}.`,
       );
     }
@@ -185,10 +178,7 @@ export function partitionsNamedBy(
   const named = positions.flatMap((position) => (position?.kind === 'offsets' ? position.offsets : []));
   const stray = named.find(({ topic }) => topic !== undefined && !topics.includes(topic));
   if (stray) {
-    throw new DlqError(
-      'INVALID_OPTION',
-      `Offsets are given for the topic ${stray.topic}, which is not one of those to read.`,
-    );
+    throw wrongInput(`Offsets are given for the topic ${stray.topic}, which is not one of those to read.`);
   }
   return (topic, partition) =>
     named.length === 0 ||
@@ -201,10 +191,7 @@ export function requireTopics(positions: readonly Position[], topics: readonly s
     (each) => each.kind === 'offsets' && each.offsets.some(({ topic }) => !topic),
   );
   if (isVague && topics.length > 1)
-    throw new DlqError(
-      'INVALID_OPTION',
-      `Say which topic the offsets are of, with --topic: ${topics.join(', ')}.`,
-    );
+    throw wrongInput(`Say which topic the offsets are of, with --topic: ${topics.join(', ')}.`);
 }
 
 /** The offsets of one partition from `from`, up to but without `to`. */
@@ -228,8 +215,7 @@ export async function resolveRange(
     for (const { partition, offset: from } of await resolvePosition(reader, topic, start)) {
       const to = ends.find((entry) => entry.partition === partition)?.offset ?? from;
       const isReversed = start.kind === 'offsets' && end.kind === 'offsets' && BigInt(to) < BigInt(from);
-      if (isReversed)
-        throw new DlqError('INVALID_OPTION', `The range of ${topic}-${partition} ends before it starts.`);
+      if (isReversed) throw wrongInput(`The range of ${topic}-${partition} ends before it starts.`);
       if (isNamed(topic, partition) && BigInt(from) < BigInt(to)) spans.push({ topic, partition, from, to });
     }
   }

@@ -3,13 +3,13 @@ import { expect, test, vi } from 'vitest';
 import { systemClock } from '../../shared/adapters/local/clocks.js';
 import { MemoryArchive } from '../../shared/adapters/local/memory-archive.js';
 import { topCauses } from '../../shared/archive/causes.js';
-import { discard, reopen } from '../../shared/archive/discard.js';
 import { findRecord } from '../../shared/archive/find-record.js';
 import { updateIndex } from '../../shared/archive/index/update.js';
 import { iso } from '../../shared/archive/selection.js';
 import { DAY_LISTING_MAX_KEYS, listFolder, WHOLE_DAY } from '../../shared/archive/window-listing.js';
 import { DAY, HOUR } from '../../shared/base/limits.js';
 import { base64, deadLetter } from '../support/dead-letters.js';
+import { discard, reopen } from '../support/discard.js';
 import { replayRig, selected, store } from '../support/replay-rig.js';
 import { holds } from '../support/traces.js';
 

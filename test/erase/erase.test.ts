@@ -2,7 +2,7 @@ import { gunzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { MemoryArchive } from '../../shared/adapters/local/memory-archive.js';
 import { auditLedger } from '../../shared/archive/audit-ledger.js';
-import { discard, planDiscard, planReopen, reopen } from '../../shared/archive/discard.js';
+import { planDiscard, planReopen } from '../../shared/archive/discard.js';
 import { updateIndex } from '../../shared/archive/index/update.js';
 import { keyHash } from '../../shared/archive/summary.js';
 import { BusinessRuleError } from '../../shared/entry/index.js';
@@ -12,6 +12,7 @@ import { isComplete } from '../../shared/erase/report.js';
 import { erasedIds } from '../../shared/ledger/erasures.js';
 import { findRun } from '../../shared/replay/state/run.js';
 import { base64, deadLetter } from '../support/dead-letters.js';
+import { discard, reopen } from '../support/discard.js';
 import { replayRig, selected, store } from '../support/replay-rig.js';
 import { holds } from '../support/traces.js';
 

@@ -1,5 +1,4 @@
 import { expect, test } from 'vitest';
-import { discard } from '../../shared/archive/discard.js';
 import { DAY, MINUTE } from '../../shared/base/limits.js';
 import { BusinessRuleError, RetryableError } from '../../shared/entry/index.js';
 import { pauseByHand, resume } from '../../shared/pipeline/breaker/pause.js';
@@ -7,6 +6,7 @@ import { heal } from '../../shared/replay/heal/heal.js';
 import { healNotice } from '../../shared/replay/heal/notice.js';
 import { DEFAULT_HEAL_SETTINGS } from '../../shared/replay/heal/settings.js';
 import { base64, deadLetter } from '../support/dead-letters.js';
+import { discard } from '../support/discard.js';
 import { letters, replayRig, selected } from '../support/replay-rig.js';
 
 const TRANSIENT = { error_type: 'MAX_RETRIES_EXCEEDED' };

@@ -1,11 +1,11 @@
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { auditLedger } from '../../shared/archive/audit-ledger.js';
-import { discard as discardIn } from '../../shared/archive/discard.js';
 import { findRecord } from '../../shared/archive/find-record.js';
 import { iso } from '../../shared/archive/selection.js';
 import { DAY, HOUR } from '../../shared/base/limits.js';
 import { BusinessRuleError, RetryableError } from '../../shared/entry/index.js';
+import { discard as discardIn } from '../support/discard.js';
 import { letters, replayRig, selected } from '../support/replay-rig.js';
 
 const refuse = () => {

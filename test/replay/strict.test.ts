@@ -1,6 +1,5 @@
 /** Replays, discards and erasures under `ordering: 'strict'`. */
 import { expect, test } from 'vitest';
-import { discard } from '../../shared/archive/discard.js';
 import { HOUR } from '../../shared/base/limits.js';
 import { BusinessRuleError } from '../../shared/entry/index.js';
 import { erase } from '../../shared/erase/erase.js';
@@ -9,6 +8,7 @@ import { heal } from '../../shared/replay/heal/heal.js';
 import { DEFAULT_HEAL_SETTINGS } from '../../shared/replay/heal/settings.js';
 import { undecided } from '../../shared/replay/state/status.js';
 import { deadLetter } from '../support/dead-letters.js';
+import { discard } from '../support/discard.js';
 import { liveRig } from '../support/live-topic.js';
 
 const AUTHOR = { by: 'ana', reason: 'asked to' };

@@ -3,11 +3,11 @@ import { checkedReason, planDiscard } from '../../../shared/archive/discard.js';
 import { shellCommand } from '../../../shared/base/shell-command.js';
 import { readOrderRules } from '../../../shared/pipeline/ordering/rules.js';
 import { freedSince } from '../../../shared/replay/strict/blocked-keys.js';
-import { type ChangingOptions, noteMissed, selectionToChange } from '../../archive/changing.js';
+import { type ChangingOptions, noteMissed, printChange, selectionToChange } from '../../archive/changing.js';
 import { withSearchDecoder } from '../../archive/decode.js';
 import { noteWindow } from '../../archive/reading.js';
 import { operatorName } from '../../operator.js';
-import { formatCount, plural } from '../../output/words.js';
+import { plural } from '../../output/words.js';
 import { openTarget, type Target } from '../../target.js';
 import type { Terminal } from '../../terminal.js';
 import { openReplays } from '../replay/open-replays.js';
@@ -56,17 +56,12 @@ export async function discard(ids: string[], options: DiscardOptions, terminal: 
     return carryOut({ reason, by: operatorName(terminal) });
   });
 
-  const { selected, discarded, skipped } = report;
-  if (options.json) terminal.json({ ...report, ...(options.dryRun && { dryRun: true }) });
-  else
-    terminal.print(
-      `${formatCount(selected)} selected: ${formatCount(discarded)} ${options.dryRun ? 'to discard' : 'discarded'}, ${formatCount(skipped)} skipped`,
-    );
-  if (skipped > 0) {
+  printChange(terminal, options, 'discard', report);
+  if (report.skipped > 0) {
     terminal.note(
       `What is skipped is settled already, or on its way in a replay.${selection.quarantined ? '' : ' --quarantined discards from the quarantine.'}`,
     );
   }
   noteMissed(terminal, selection, report);
-  if (discarded > 0 && !options.dryRun) await runFreed(target, began, terminal);
+  if (report.discarded > 0 && !options.dryRun) await runFreed(target, began, terminal);
 }

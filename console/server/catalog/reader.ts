@@ -1,4 +1,5 @@
 /** Keeps the windows that pages look at read and fresh, in the background, for as long as a page asks. */
+import { setTimeout as sleep } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import { DlqError, messageOf } from '../../../shared/base/dlq-error.js';
 import { MINUTE, SECOND } from '../../../shared/base/limits.js';
@@ -29,13 +30,6 @@ interface Watch {
   dueAt: number;
   changesTried: number;
   error: string | null;
-}
-
-function within(ms: number, work: Promise<void>): Promise<void> {
-  return new Promise((resolve) => {
-    const timer = setTimeout(resolve, ms);
-    work.then(resolve).finally(() => clearTimeout(timer));
-  });
 }
 
 export class Reader {
@@ -79,7 +73,8 @@ export class Reader {
     }
     const isBehind = (): boolean => watch.asOf === null || watch.changesSeen < this.#changes;
     const waitMs = ANSWER_WAIT_MS - (alwaysWaits ? 0 : Date.now() - watch.startedAt);
-    if (watch.running && isBehind() && waitMs > 0) await within(waitMs, watch.running);
+    if (watch.running && isBehind() && waitMs > 0)
+      await Promise.race([watch.running, sleep(waitMs, undefined, { ref: false })]);
     const { report, asOf, error } = watch;
     return {
       complete: asOf !== null,

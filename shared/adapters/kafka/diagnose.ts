@@ -1,4 +1,5 @@
 import { isDlqError, messageOf } from '../../base/dlq-error.js';
+import type { BrokerFacts } from '../../ops/doctor/kafka-facts.js';
 import {
   type Address,
   formatAddress,
@@ -10,17 +11,7 @@ import {
 import { BrokerConnection } from './connection/broker-connection.js';
 import { listenerError } from './connection/cluster.js';
 
-export type BrokerProblem = 'dns' | 'port' | 'listener' | 'tls' | 'credentials' | 'secret' | 'throttled';
-
-export interface BrokerFinding {
-  /** `host:port`. */
-  broker: string;
-  problem: BrokerProblem | null;
-  /** The cause and the fix. */
-  message: string;
-}
-
-const PROBLEM_BY_CODE: Record<string, BrokerProblem> = {
+const PROBLEM_BY_CODE: Record<string, BrokerFacts['problem']> = {
   KAFKA_DNS: 'dns',
   KAFKA_LISTENER: 'listener',
   KAFKA_TLS: 'tls',
@@ -33,7 +24,7 @@ const PROBLEM_BY_CODE: Record<string, BrokerProblem> = {
 /** Metadata names the brokers whatever the topic, and naming none would fetch every topic. */
 const ANY_TOPIC = 'kafka-lambda-dlq.probe';
 
-function finding(broker: string, error: unknown): BrokerFinding {
+function finding(broker: string, error: unknown): BrokerFacts {
   return {
     broker,
     problem: (isDlqError(error) && PROBLEM_BY_CODE[error.code]) || 'port',
@@ -55,7 +46,7 @@ async function advertisedBy(address: Address, access: KafkaAccess, timeoutMs?: n
 }
 
 /** Tries each bootstrap broker and then each broker that they advertise. It never rejects. */
-export async function diagnoseBrokers(target: KafkaTarget, timeoutMs?: number): Promise<BrokerFinding[]> {
+export async function diagnoseBrokers(target: KafkaTarget, timeoutMs?: number): Promise<BrokerFacts[]> {
   let seeds: Address[];
   let access: KafkaAccess;
   try {
@@ -66,7 +57,7 @@ export async function diagnoseBrokers(target: KafkaTarget, timeoutMs?: number): 
   }
 
   const advertised = new Map<string, Address>();
-  const visit = async (address: Address, isSeed: boolean): Promise<BrokerFinding> => {
+  const visit = async (address: Address, isSeed: boolean): Promise<BrokerFacts> => {
     const broker = formatAddress(address);
     try {
       for (const peer of await advertisedBy(address, access, timeoutMs))

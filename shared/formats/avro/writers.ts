@@ -1,4 +1,5 @@
 /** Writers of Avro's binary encoding, which take values as the readers give them. */
+
 import { Fault, misfit } from '../binary/fault.js';
 import {
   asArray,
@@ -14,6 +15,7 @@ import {
   refuseUnknownFields,
 } from '../binary/values.js';
 import type { Write } from '../binary/writer.js';
+import { eachItem } from '../binary/writer.js';
 import { quoted } from '../wording.js';
 import { defaultMaker } from './defaults.js';
 import { logicalTypeOf } from './logical.js';
@@ -52,15 +54,11 @@ function fixedWriter({ size }: AvroType): Write {
 }
 
 function arrayWriter(writeItem: Write): Write {
+  const writeItems = eachItem(writeItem);
   return (writer, value) => {
-    const items = asArray(value);
-    if (items.length > 0) writer.sint32(items.length);
-    let index = 0;
-    try {
-      for (; index < items.length; index++) writeItem(writer, items[index]);
-    } catch (caught) {
-      throw Fault.within(caught, index);
-    }
+    const { length } = asArray(value);
+    if (length > 0) writer.sint32(length);
+    writeItems(writer, value);
     writer.sint32(0);
   };
 }

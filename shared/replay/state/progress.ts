@@ -2,6 +2,7 @@
 
 import { SECOND } from '../../base/limits.js';
 import { REPLAY_STATE_LIFETIME_MS, readReceipts } from '../../ledger/receipts.js';
+import { changeItem } from '../../pipeline/state-table.js';
 import type { AttemptRef, StateKey } from '../../ports.js';
 import type { Stores } from '../dependencies.js';
 import { EXAMPLES_KEPT } from '../limits.js';
@@ -111,23 +112,17 @@ export class Progress {
     changes: StatusChanges,
     problems: readonly Problem[] = [],
   ): Promise<string> {
-    const { state } = this.#stores;
-    const key = this.#key(part);
-    for (;;) {
-      const item = await readItem<PartProgress>(state, key);
-      const statuses = mergeStatuses(item?.value.marks ?? STATUS.unsent.repeat(size), changes);
-      if (statuses === item?.value.marks) return statuses;
+    const updated = await changeItem<PartProgress>(this.#stores.state, this.#key(part), (item) => {
+      checkItem(item);
+      const marks = mergeStatuses(item?.value.marks ?? STATUS.unsent.repeat(size), changes);
+      if (marks === item?.value.marks) return null;
       const known = new Map(
         [...(item?.value.problems ?? []), ...problems].map((problem) => [problem.about, problem]),
       );
-      const value: PartProgress = {
-        version: REPLAY_VERSION,
-        marks: statuses,
-        problems: [...known.values()].slice(0, PART_PROBLEMS_KEPT),
-      };
-      const options = { ifRevision: item?.revision ?? null, expiresAt: expiry(this.#stores) };
-      if ((await state.put(key, value, options)) !== null) return statuses;
-    }
+      const kept = [...known.values()].slice(0, PART_PROBLEMS_KEPT);
+      return { value: { version: REPLAY_VERSION, marks, problems: kept }, expiresAt: expiry(this.#stores) };
+    });
+    return updated?.value.marks as string;
   }
 
   /** The statuses that the pipeline's receipts for a part call for. */
