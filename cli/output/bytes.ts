@@ -1,15 +1,18 @@
-/** Shows a key, value or header as text where it is text, and as hex where it is not. */
-import { strictUtf8 } from '../../shared/formats/utf8.js';
-
 const HEX_ROW_BYTES = 16;
 /** Control characters that text does not hold. White space and escape sequences it may. */
 // biome-ignore lint/suspicious/noControlCharactersInRegex: they are what is looked for
 const BINARY = /[\0-\x06\x0e-\x1a\x1c-\x1f]/;
 
-/** Null for binary data, even where that happens to be valid UTF-8. */
-export function asText(bytes: Buffer): string | null {
-  const text = strictUtf8(bytes);
-  return text === null || BINARY.test(text) ? null : text;
+const UTF8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
+
+/** Null for binary data, even if it is valid UTF-8. A byte-order mark is kept, so the text gives the same bytes again. */
+export function asText(bytes: Uint8Array): string | null {
+  try {
+    const text = UTF8.decode(bytes);
+    return BINARY.test(text) ? null : text;
+  } catch {
+    return null;
+  }
 }
 
 /** For one line or cell. The text is not yet inert. */

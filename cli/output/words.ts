@@ -12,3 +12,11 @@ export function plural(count: number, noun: string, nouns = `${noun}s`): string 
 export function shortTime(isoTime: string): string {
   return isoTime.replace(/\.\d+Z$/, 'Z');
 }
+
+/** `3 this, 1 that`, without what is zero. */
+export function listed(counts: [number, string][]): string {
+  return counts
+    .filter(([count]) => count > 0)
+    .map(([count, what]) => `${formatCount(count)} ${what}`)
+    .join(', ');
+}

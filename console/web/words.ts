@@ -5,7 +5,7 @@ import { inert } from '../../cli/output/inert.js';
 import { MINUTE } from '../../shared/base/limits.js';
 import type { RecordState } from '../../shared/ledger/state.js';
 
-export { formatCount, plural } from '../../cli/output/words.js';
+export { formatCount, listed, plural } from '../../cli/output/words.js';
 
 /** Text from a record or an error, with what would be invisible, or would reorder the line, as escapes. */
 export const plain = (text: unknown): string => inert(String(text ?? ''));

@@ -135,12 +135,18 @@ export async function listSeeks(archive: Archive, limit: number): Promise<SeekNo
   return notes.filter((note) => note !== null).reverse();
 }
 
-/** The arguments of `dlq replay` that run what these moves skip; null if they skip nothing. */
-export function skippedFlags(moves: readonly Move[]): string[] | null {
+/** What a replay is asked, to run what these moves skip; null if they skip nothing. */
+export function skippedRange(moves: readonly Move[]): { source: true; from: string; to: string } | null {
   const spans = moves
     .filter(({ skipped }) => skipped > 0)
     .map((move): PartitionSpan => ({ ...move, from: String(Number(move.to) - move.skipped) }));
   const edge = (end: 'from' | 'to'): string =>
     formatPosition({ kind: 'offsets', offsets: spans.map((span) => ({ ...span, offset: span[end] })) });
-  return spans.length > 0 ? ['--source', '--from', edge('from'), '--to', edge('to')] : null;
+  return spans.length > 0 ? { source: true, from: edge('from'), to: edge('to') } : null;
+}
+
+/** The same as arguments of `dlq replay`. */
+export function skippedFlags(moves: readonly Move[]): string[] | null {
+  const range = skippedRange(moves);
+  return range && ['--source', '--from', range.from, '--to', range.to];
 }

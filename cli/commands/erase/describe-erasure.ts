@@ -1,7 +1,9 @@
 /** An erasure or its dry run, laid out for a person. */
+
 import type { EraseReport, MatchedRecord } from '../../../shared/erase/report.js';
 import { SHOWN_ID_CHARS } from '../../limits.js';
 import { inert } from '../../output/inert.js';
+import { earlierErasureFate } from '../../output/reports.js';
 import { type Cell, tableLines } from '../../output/table.js';
 import { plural, shortTime } from '../../output/words.js';
 import type { Terminal } from '../../terminal.js';
@@ -42,13 +44,12 @@ function totals(report: EraseReport, isDone: boolean): string[] {
 
 export function describeErasure(report: EraseReport, isDone: boolean, terminal: Terminal): string[] {
   const { records, receipts, reason, earlier, outOfReach } = report;
-  const fate = (isFinished: boolean): string =>
-    isFinished ? 'is finished too' : isDone ? 'is still unfinished' : 'is unfinished, and goes on too';
+
   const notes = [
     ...receipts.map((key) => `Receipt: ${key}, with the reason "${reason}"`),
     ...earlier.map(
       ({ receipt, records: count, isFinished }) =>
-        `The earlier erasure of ${plural(count, 'record')} in ${receipt} ${fate(isFinished)}.`,
+        `The earlier erasure of ${plural(count, 'record')} in ${receipt} ${earlierErasureFate(isFinished, isDone)}.`,
     ),
   ];
   const places = outOfReach.map(

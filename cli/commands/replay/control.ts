@@ -3,6 +3,7 @@
 import { DlqError } from '../../../shared/base/dlq-error.js';
 import { shellCommand } from '../../../shared/base/shell-command.js';
 import { parseRate, parseStale } from '../../../shared/replay/request.js';
+import { leftOpen } from '../../../shared/replay/state/record-status.js';
 import { type ReplayStatus, undecided } from '../../../shared/replay/state/status.js';
 import { usageError } from '../../errors.js';
 import { operatorName } from '../../operator.js';
@@ -128,11 +129,10 @@ export function resume(
         'unfinished',
         (each) => each.ended && (each.status !== 'completed' || undecided(each) !== null),
       ));
-    const { ended, heldBack, skippedBecause } = await replays.status(id);
-    const open = heldBack + skippedBecause.stale + skippedBecause.unchecked;
-    if (ended && target.kind === 'deployed') {
+    const before = await replays.status(id);
+    if (before.ended && target.kind === 'deployed') {
       await terminal.confirm(
-        `Resume replay ${id} of ${target.pipeline}, which left ${plural(open, 'record')} open?`,
+        `Resume replay ${id} of ${target.pipeline}, which left ${plural(leftOpen(before), 'record')} open?`,
         options,
       );
     }

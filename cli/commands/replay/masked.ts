@@ -1,4 +1,5 @@
 import { MASKED } from '../../../shared/archive/mask/json.js';
+import type { ReplayRequest } from '../../../shared/replay/request.js';
 import type { Group } from '../../../shared/replay/state/run.js';
 import type { DryRun, ReplayStatus } from '../../../shared/replay/state/status.js';
 import { type MaskOptions, maskFor } from '../../archive/masking.js';
@@ -13,6 +14,13 @@ function withoutMessages(group: Group): Group {
   return { ...group, message: HIDDEN, canary: { ...canary, failure } };
 }
 
+/** Someone may have selected by a hidden value. */
+export function withoutSelectedValues(request: ReplayRequest): ReplayRequest {
+  const { selection } = request;
+  const keys = selection.keys?.map(() => Buffer.from(MASKED).toString('base64'));
+  return { ...request, selection: { ...selection, keys, search: selection.search?.map(() => MASKED) } };
+}
+
 /** An error message may quote a masked field, and a report does not hold the record that would tell which part. */
 export function masked<Report extends DryRun | ReplayStatus>(
   report: Report,
@@ -20,12 +28,6 @@ export function masked<Report extends DryRun | ReplayStatus>(
 ): Report {
   if (!maskFor(options, target)) return report;
   const earlier = 'earlierGroups' in report && { earlierGroups: report.earlierGroups.map(withoutMessages) };
-  const { selection } = report.request;
-  // Someone may have selected by a hidden value.
-  const keys = selection.keys?.map(() => Buffer.from(MASKED).toString('base64'));
-  const request = {
-    ...report.request,
-    selection: { ...selection, keys, search: selection.search?.map(() => MASKED) },
-  };
+  const request = withoutSelectedValues(report.request);
   return { ...report, request, groups: report.groups.map(withoutMessages), ...earlier };
 }

@@ -4,12 +4,12 @@ import { iso } from '../../../shared/archive/selection.js';
 import { SECOND } from '../../../shared/base/limits.js';
 import type { ReplayStatus } from '../../../shared/replay/state/status.js';
 import { inert } from '../../output/inert.js';
+import { formatRate, RateMeter } from '../../output/reports.js';
 import { formatCount, plural } from '../../output/words.js';
 import type { Terminal } from '../../terminal.js';
 
 const BAR_CHARS = 20;
-/** The rate shown is that of this long a past. */
-const RATE_WINDOW_MS = 10 * SECOND;
+
 /** A log gets a line this often, where a terminal gets a bar. */
 const LOG_EVERY_MS = 10 * SECOND;
 
@@ -33,7 +33,7 @@ export function activity(status: ReplayStatus, rate: number | null = null): stri
   const left = rate ? (toSend - done) / rate : status.estimatedSeconds;
   return [
     `${formatCount(done)}/${formatCount(toSend)}`,
-    ...(rate ? [`${rate < 10 ? rate.toFixed(1) : formatCount(Math.round(rate))}/s`] : []),
+    ...(rate ? [`${formatRate(rate)}/s`] : []),
     ...(left ? [`${formatSeconds(left)} left`] : []),
     ...(status.quarantined > 0 ? [`${formatCount(status.quarantined)} quarantined`] : []),
   ].join('  ');
@@ -42,7 +42,7 @@ export function activity(status: ReplayStatus, rate: number | null = null): stri
 /** On stderr. */
 export class ProgressBar {
   readonly #terminal: Terminal;
-  #samples: { at: number; sent: number }[] = [];
+  readonly #meter = new RateMeter();
   #loggedAt = performance.now();
   /** A `SingleBar` would end by moving the cursor back over what the handler has logged meanwhile. */
   readonly #screen: MultiBar;
@@ -65,17 +65,7 @@ export class ProgressBar {
 
   show(status: ReplayStatus): void {
     const at = performance.now();
-    // What is held back is passed over at once, and would make the pace look faster than it is.
-    const sent = status.done - status.heldBackBecause.canary;
-    this.#samples =
-      status.status === 'sending'
-        ? [...this.#samples.filter((old) => at - old.at <= RATE_WINDOW_MS), { at, sent }]
-        : [];
-    const [first] = this.#samples;
-    const line = activity(
-      status,
-      first && at - first.at >= SECOND ? ((sent - first.sent) * SECOND) / (at - first.at) : null,
-    );
+    const line = activity(status, this.#meter.measure(status));
     if (this.#terminal.streams.stderr.isTTY) {
       this.#bar ??= this.#screen.create(0, 0);
       this.#bar.setTotal(status.toSend);

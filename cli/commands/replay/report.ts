@@ -1,11 +1,13 @@
 /** A dry run and a replay, for a person to read. */
+
 import { messagePattern } from '../../../shared/failure/fingerprint.js';
 import type { Group, StaleRecord } from '../../../shared/replay/state/run.js';
 import type { DryRun, ReplayStatus } from '../../../shared/replay/state/status.js';
 import { SHOWN_ID_CHARS } from '../../limits.js';
 import { inert } from '../../output/inert.js';
+import { NEW_RUN } from '../../output/reports.js';
 import { printTable } from '../../output/table.js';
-import { formatCount, plural } from '../../output/words.js';
+import { formatCount, listed, plural } from '../../output/words.js';
 import type { Terminal } from '../../terminal.js';
 import { formatSeconds } from './progress-bar.js';
 
@@ -17,14 +19,6 @@ const RANGES_SHOWN = 20;
 export const STALE_CHOICES = `Choose with --stale, or once and for all with "stale" in the handler:
   --stale skip  A later record of a key replaces an earlier one, so these are not sent.
   --stale send  Every record counts, as payments do, so these run late. They may overwrite newer data.`;
-
-/** `3 this, 1 that`, without what is zero. */
-function listed(counts: [number, string][]): string {
-  return counts
-    .filter(([count]) => count > 0)
-    .map(([count, what]) => `${formatCount(count)} ${what}`)
-    .join(', ');
-}
 
 function skippedBecause({ skippedBecause: why }: DryRun | ReplayStatus): string {
   return listed([
@@ -143,10 +137,7 @@ export function printDryRun(terminal: Terminal, dryRun: DryRun): void {
         ? 'as fast as it takes them; --rate sets a pace and gives an estimate'
         : `at ${request.rate} a second, in about ${formatSeconds(estimatedSeconds)}`;
     terminal.print(`They go to ${where}${ordered ? ", in each key's order," : ''} ${pace}.`);
-    if (request.source)
-      terminal.print(
-        'This is a new run: their work and outputs happen once more, also under exactly-once delivery.',
-      );
+    if (request.source) terminal.print(NEW_RUN);
   }
   printGroups(terminal, dryRun.groups, true);
   printStale(terminal, dryRun);

@@ -1,15 +1,14 @@
 /** A group's moves, for a person to read. */
+
 import type { Move } from '../../../shared/replay/seek.js';
+import { totalOf } from '../../output/reports.js';
 import { tableLines } from '../../output/table.js';
 import { plural } from '../../output/words.js';
 import type { Terminal } from '../../terminal.js';
 
-const total = (moves: readonly Move[], field: 'skipped' | 'repeated'): number =>
-  moves.reduce((sum, move) => sum + move[field], 0);
-
 /** Such as `skips 100 records`. */
 export function effectOf(moves: readonly Move[]): string {
-  const [skipped, repeated] = [total(moves, 'skipped'), total(moves, 'repeated')];
+  const [skipped, repeated] = [totalOf(moves, 'skipped'), totalOf(moves, 'repeated')];
   const effects = [
     skipped > 0 && `skips ${plural(skipped, 'record')}`,
     repeated > 0 && `reads ${plural(repeated, 'record')} again`,

@@ -9,6 +9,7 @@ import { usageError } from '../../errors.js';
 import { operatorName } from '../../operator.js';
 import type { JsonOptions } from '../../options.js';
 import { inert } from '../../output/inert.js';
+import { NEW_RUN } from '../../output/reports.js';
 import { type DeployedTarget, openTarget } from '../../target.js';
 import type { Terminal } from '../../terminal.js';
 import { pauseDependencies } from '../pause/mappings.js';
@@ -82,10 +83,7 @@ export async function runSeek(options: SeekOptions, terminal: Terminal): Promise
   const partitions = await planSeek(deployment, sources, position);
   const replay = replayCommand(target, partitions);
   const plan = [movesTable(terminal, partitions), `This ${effectOf(partitions)}.`];
-  if (partitions.some(({ repeated }) => repeated > 0))
-    plan.push(
-      'This is a new run: their work and outputs happen once more, also under exactly-once delivery.',
-    );
+  if (partitions.some(({ repeated }) => repeated > 0)) plan.push(NEW_RUN);
   const pauseFirst = `The pipeline must be paused first, with its mappings disabled: ${command(target, 'pause')}`;
   if (options.dryRun) {
     if (options.json) terminal.json({ pipeline, dryRun: true, partitions, replay });

@@ -1,5 +1,7 @@
 /** Takes what a mask hides out of a record and a replay. The lists are masked in the catalog. */
+
 import pMap from 'p-map';
+import { withoutSelectedValues } from '../../../cli/commands/replay/masked.js';
 import { MASKED } from '../../../shared/archive/mask/json.js';
 import type { Mask } from '../../../shared/archive/mask/mask.js';
 import type { Payload } from '../../../shared/record/source.js';
@@ -75,15 +77,13 @@ export async function maskDryRun(context: RouteContext, dryRun: DryRun): Promise
 
 export async function maskStatus(context: RouteContext, status: ReplayStatus): Promise<ReplayStatus> {
   const { request, problems } = status;
-  // Someone may have selected by a hidden value.
-  const keys = request.selection.keys?.map(() => Buffer.from(MASKED).toString('base64'));
-  const search = request.selection.search?.map(() => MASKED);
+
   return {
     ...status,
     groups: await maskGroups(context, status, status.groups),
     earlierGroups: await maskGroups(context, status, status.earlierGroups),
     ...(context.hasMask && {
-      request: { ...request, selection: { ...request.selection, keys, search } },
+      request: withoutSelectedValues(request),
       problems: problems.map((problem) => ({ ...problem, reason: MASKED })),
     }),
   };

@@ -1,4 +1,5 @@
 /** What has become of a replay's records. A report is of one moment and names no new error; the ledger has both. */
+
 import { IdIndex } from '../../../shared/archive/id-index.js';
 import { CLOCK_SLACK_MS } from '../../../shared/archive/limits.js';
 import { type ScanOptions, scanFailures, scanSummaries } from '../../../shared/archive/scan.js';
@@ -6,7 +7,7 @@ import type { FailureSummary } from '../../../shared/ledger/entries.js';
 import type { Archive } from '../../../shared/ports.js';
 import { readEdits } from '../../../shared/replay/fix.js';
 import { readConfirmed } from '../../../shared/replay/state/confirmed.js';
-import { addCount } from '../../../shared/replay/state/record-status.js';
+import { addCount, leftOpen } from '../../../shared/replay/state/record-status.js';
 import type { ReplayStatus } from '../../../shared/replay/state/status.js';
 import { preview } from '../catalog/texts.js';
 import type { ReplayFailure, ReplayOutcome } from '../protocol.js';
@@ -83,9 +84,8 @@ export async function replayOutcome(
   const inQuarantine = { quarantined: copies.ids.size, quarantinedSince: copies.since };
   if (request.source) {
     // Source records have no ledger, so only the replay itself changes what is left of them.
-    const { heldBack, heldBackBecause: held, skippedBecause: skipped } = status;
-    const open = heldBack + skipped.stale + skipped.unchecked;
-    return { open, failing: held.canary + held.failedAgain, states: {}, failures: [], ...inQuarantine };
+    const failing = status.heldBackBecause.canary + status.heldBackBecause.failedAgain;
+    return { open: leftOpen(status), failing, states: {}, failures: [], ...inQuarantine };
   }
   const causes = new Map([...groups, ...earlierGroups].map((group) => [group.fingerprint, group]));
   const [counted, open, failing, failed] = [new IdIndex(), new IdIndex(), new IdIndex(), new IdIndex()];

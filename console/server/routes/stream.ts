@@ -1,4 +1,5 @@
 /** Steers a deployed pipeline's consumer group: pause, move and resume, through the same code as the command line. */
+
 import { pauseDependencies } from '../../../cli/commands/pause/mappings.js';
 import { isStopped } from '../../../cli/commands/seek/seek.js';
 import type { DeployedTarget } from '../../../cli/target.js';
@@ -15,7 +16,7 @@ import {
   planSeek,
   type SeekNote,
   seek,
-  skippedFlags,
+  skippedRange,
 } from '../../../shared/replay/seek.js';
 import type { SeekPlan, SeekView, Stream } from '../protocol.js';
 import type { Routes } from '../server.js';
@@ -24,11 +25,7 @@ import { Plans } from './plans.js';
 
 const SEEKS_SHOWN = 20;
 
-function viewOf(note: SeekNote): SeekView {
-  const flags = skippedFlags(note.partitions);
-  const after = (flag: string): string | undefined => flags?.[flags.indexOf(flag) + 1];
-  return { ...note, skipped: flags && { source: true, from: after('--from'), to: after('--to') } };
-}
+const viewOf = (note: SeekNote): SeekView => ({ ...note, skipped: skippedRange(note.partitions) });
 
 export function streamRoutes(target: DeployedTarget, { by, commandWords }: RouteContext): Routes {
   const { deployment, archive } = target;

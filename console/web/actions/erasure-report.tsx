@@ -1,6 +1,8 @@
 /** What an erasure, or its dry run, says. */
+
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
+import { earlierErasureFate } from '../../../cli/output/reports.js';
 import type { EraseReport, MatchedRecord } from '../../../shared/erase/report.js';
 import { UNREADABLE_SHOWN } from '../../server/limits.js';
 import { Figure } from '../parts/figures.js';
@@ -112,8 +114,7 @@ export function ErasureReport({ report, isDone }: { report: EraseReport; isDone:
       {earlier.map(({ receipt, records, isFinished }) => (
         <p key={receipt}>
           An earlier erasure of {plural(records, 'record')}, <code>{plain(receipt)}</code>,{' '}
-          {isFinished ? 'is finished too' : isDone ? 'is still unfinished' : 'is unfinished, and goes on too'}
-          .
+          {earlierErasureFate(isFinished, isDone)}.
         </p>
       ))}
       {report.outOfReach.length > 0 && (

@@ -1,5 +1,7 @@
 /** What a dry run and a replay both report. */
+
 import type { VNode } from 'preact';
+import { NEW_RUN } from '../../../cli/output/reports.js';
 import type { RecordState } from '../../../shared/ledger/state.js';
 import type { SourceRange } from '../../../shared/replay/request.js';
 import type { Group, StaleReport } from '../../../shared/replay/state/run.js';
@@ -8,7 +10,7 @@ import { CAUSES_SHOWN, VARIANTS_SHOWN } from '../../server/limits.js';
 import type { ReplayFailure, ReplayOutcome, StateCounts } from '../../server/protocol.js';
 import { Tick } from '../parts/fields.js';
 import { Notice, Unreadable } from '../parts/states.js';
-import { formatCount, plain, plural, STATE_NAMES } from '../words.js';
+import { formatCount, listed, plain, plural, STATE_NAMES } from '../words.js';
 
 const STALE_SHOWN = 10;
 
@@ -17,14 +19,6 @@ const VERDICTS = {
   passed: ['good', 'passed'],
   'held-back': ['warn', 'held back'],
 } as const;
-
-/** `3 this, 1 that`, without what is zero. */
-export function listed(counts: [number, string][]): string {
-  return counts
-    .filter(([count]) => count > 0)
-    .map(([count, what]) => `${formatCount(count)} ${what}`)
-    .join(', ');
-}
 
 export function whySkipped({ skippedBecause: why }: DryRun | ReplayStatus): string {
   return listed([
@@ -178,9 +172,6 @@ export function Groups({ groups, report }: GroupsProps): VNode | null {
     </section>
   );
 }
-
-export const NEW_RUN =
-  'This is a new run: their work and outputs happen once more, also under exactly-once delivery.';
 
 export function SourceRanges({ ranges = [], expired = [] }: SourceRange): VNode {
   return (

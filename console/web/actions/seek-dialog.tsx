@@ -1,15 +1,16 @@
 /** Moves the consumer group, after a dry run with each partition's offsets. */
+
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
+import { NEW_RUN, totalOf } from '../../../cli/output/reports.js';
 import type { SeekPlan } from '../../server/protocol.js';
 import { call, DRY_RUN_DELAY_MS, useAction, useAnswer } from '../api.js';
 import { Command } from '../parts/command.js';
 import { Dialog } from '../parts/dialog.js';
 import { PositionField } from '../parts/fields.js';
 import { Figure } from '../parts/figures.js';
-import { Moves, totalOf } from '../parts/moves.js';
+import { Moves } from '../parts/moves.js';
 import { Notice, Waiting } from '../parts/states.js';
-import { NEW_RUN } from './findings.js';
 
 function Summary({ partitions, isStopped, command }: SeekPlan): VNode {
   const [skipped, repeated] = [totalOf(partitions, 'skipped'), totalOf(partitions, 'repeated')];

@@ -1,10 +1,9 @@
 /** A consumer group's moves. */
+
 import type { VNode } from 'preact';
+import { totalOf } from '../../../cli/output/reports.js';
 import type { Move } from '../../../shared/replay/seek.js';
 import { formatCount, plain, plural } from '../words.js';
-
-export const totalOf = (moves: readonly Move[], field: 'skipped' | 'repeated'): number =>
-  moves.reduce((sum, move) => sum + move[field], 0);
 
 export function PartitionCells({
   topic,

@@ -1,8 +1,8 @@
-/** The page's counterpart of `cli/output/bytes.ts`, without Node's Buffer. */
+/** Bytes without Node's Buffer. */
 
-/** Control characters that text does not hold. White space and escape sequences it may. */
-// biome-ignore lint/suspicious/noControlCharactersInRegex: they are what is looked for
-const BINARY = /[\0-\x06\x0e-\x1a\x1c-\x1f]/;
+import { asText } from '../../../cli/output/bytes.js';
+
+export { asText };
 
 export function fromBase64(base64: string): Uint8Array<ArrayBuffer> {
   const binary = atob(base64);
@@ -13,16 +13,6 @@ export function fromBase64(base64: string): Uint8Array<ArrayBuffer> {
 
 export function toBase64(bytes: Uint8Array): string {
   return btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(''));
-}
-
-/** Null for binary data. A byte-order mark is kept, so the text encodes back to the same bytes. */
-export function asText(bytes: Uint8Array): string | null {
-  try {
-    const text = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true }).decode(bytes);
-    return BINARY.test(text) ? null : text;
-  } catch {
-    return null;
-  }
 }
 
 export const hexOf = (byte: number): string => byte.toString(16).padStart(2, '0');

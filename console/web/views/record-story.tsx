@@ -1,5 +1,7 @@
 /** What has happened to a record: its attempts, its replays, and its other failures. */
+
 import type { ComponentChildren, VNode } from 'preact';
+import type { Attempt } from '../../../shared/envelope/envelope.js';
 import { finishedSteps } from '../../../shared/envelope/steps.js';
 import type { LedgerEntry } from '../../../shared/ledger/entries.js';
 import type { RecordDetail, RecordEdit } from '../../server/protocol.js';
@@ -95,20 +97,26 @@ function FinishedSteps({ envelope, history }: RecordDetail): VNode | null {
   );
 }
 
+function Failures({ failures }: { failures: readonly Attempt[] }): VNode {
+  return (
+    <ol class="moments">
+      {failures.map(({ at, error_name, error_message }, index) => (
+        <Moment key={index} at={at} title={plain(error_name)} tone="bad">
+          {plain(error_message)}
+        </Moment>
+      ))}
+      {failures.length === 0 && <p class="muted">None was recorded.</p>}
+    </ol>
+  );
+}
+
 export function Story({ detail }: { detail: RecordDetail }): VNode {
   const { envelope, history, otherFailures, edits, sent } = detail;
-  const attempts = envelope.attempts ?? [];
+
   return (
     <>
       <Panel title="Attempts">
-        <ol class="moments">
-          {attempts.map(({ at, error_name, error_message }, index) => (
-            <Moment key={index} at={at} title={plain(error_name)} tone="bad">
-              {plain(error_message)}
-            </Moment>
-          ))}
-          {attempts.length === 0 && <p class="muted">None was recorded.</p>}
-        </ol>
+        <Failures failures={envelope.attempts ?? []} />
       </Panel>
       <FinishedSteps {...detail} />
       <Panel title="Replay history">
@@ -125,13 +133,7 @@ export function Story({ detail }: { detail: RecordDetail }): VNode {
       </Panel>
       {otherFailures.length > 0 && (
         <Panel title="Other failures of this record">
-          <ol class="moments">
-            {otherFailures.map(({ failed_at, error_name, error_message }, index) => (
-              <Moment key={index} at={failed_at} title={plain(error_name)} tone="bad">
-                {plain(error_message)}
-              </Moment>
-            ))}
-          </ol>
+          <Failures failures={otherFailures.map((other) => ({ ...other, at: other.failed_at }))} />
         </Panel>
       )}
     </>

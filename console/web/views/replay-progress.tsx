@@ -1,29 +1,16 @@
 import type { VNode } from 'preact';
 import { useRef } from 'preact/hooks';
+import { formatRate, RateMeter } from '../../../cli/output/reports.js';
 import { SECOND } from '../../../shared/base/limits.js';
 import { OUTCOMES_MAX_WAIT_AFTER_STOP_MS } from '../../../shared/replay/limits.js';
 import type { ReplayView } from '../../server/protocol.js';
-import { listed, whySkipped } from '../actions/findings.js';
+import { whySkipped } from '../actions/findings.js';
 import { Figure } from '../parts/figures.js';
 import { Busy } from '../parts/states.js';
-import { dateTime, formatCount, plain, plural, span } from '../words.js';
+import { dateTime, formatCount, listed, plain, plural, span } from '../words.js';
 
-/** The rate shown is that of this long a past. */
-const RATE_WINDOW_MS = 10 * SECOND;
 /** A handler that holds its records this long is said to. */
 const SLOW_HANDLER_MS = 3 * SECOND;
-
-/** Records a second, once there has been a second of sending to measure. */
-function useRate(replay: ReplayView): number | null {
-  const samples = useRef<{ at: number; sent: number }[]>([]);
-  const at = performance.now();
-  // What is held back is passed over at once, and would make the pace look faster than it is.
-  const sent = replay.done - replay.heldBackBecause.canary;
-  const recent = samples.current.filter((sample) => at - sample.at <= RATE_WINDOW_MS);
-  samples.current = replay.status === 'sending' ? [...recent, { at, sent }] : [];
-  const [first] = samples.current;
-  return first && at - first.at >= SECOND ? ((sent - first.sent) * SECOND) / (at - first.at) : null;
-}
 
 function activity(replay: ReplayView, rate: number | null): string {
   const { status, reason, done, toSend, request, inHandler, heldBackBecause } = replay;
@@ -44,7 +31,7 @@ function activity(replay: ReplayView, rate: number | null): string {
   const left = rate ? (toSend - done) / rate : replay.estimatedSeconds;
   return [
     `${formatCount(done)} of ${formatCount(toSend)}`,
-    rate && `${rate < 10 ? rate.toFixed(1) : formatCount(Math.round(rate))} a second`,
+    rate && `${formatRate(rate)} a second`,
     left && `about ${span(left * SECOND)} left`,
   ]
     .filter(Boolean)
@@ -53,7 +40,7 @@ function activity(replay: ReplayView, rate: number | null): string {
 
 export function Progress({ replay }: { replay: ReplayView }): VNode {
   const { ended, selected, resolved, published, quarantined, skipped, heldBackBecause: why } = replay;
-  const rate = useRate(replay);
+  const rate = useRef(new RateMeter()).current.measure(replay);
   // While it runs, what has not had its turn is waiting, and is not yet held back.
   const [underWay, waiting] = ended ? [0, 0] : [why.noOutcomeYet, why.notSent];
   const heldBack = replay.heldBack - underWay - waiting;

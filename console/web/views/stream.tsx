@@ -1,6 +1,8 @@
 /** Where the consumer group is, and the means to steer it. */
+
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
+import { totalOf } from '../../../cli/output/reports.js';
 import { SECOND } from '../../../shared/base/limits.js';
 import type { SeekView, Stream } from '../../server/protocol.js';
 import { PauseDialog } from '../actions/pause-dialog.js';
@@ -9,7 +11,7 @@ import { SeekDialog } from '../actions/seek-dialog.js';
 import { SourceDialog } from '../actions/source-dialog.js';
 import { useAnswer } from '../api.js';
 import { Figure } from '../parts/figures.js';
-import { effectOf, Moves, PartitionCells, totalOf } from '../parts/moves.js';
+import { effectOf, Moves, PartitionCells } from '../parts/moves.js';
 import { Failure, Waiting } from '../parts/states.js';
 import { dateTime, formatCount, plain } from '../words.js';
 import type { ViewProps } from './overview.js';

@@ -1,4 +1,5 @@
 /** The message to the alarm topic after an automatic replay. It holds no error text, which may quote a record. */
+import { leftOpen } from '../state/record-status.js';
 import type { Group } from '../state/run.js';
 import { type ReplayStatus, shortfall, undecided } from '../state/status.js';
 
@@ -19,13 +20,13 @@ export function healNotice(
   pipeline: string,
   status: ReplayStatus,
 ): { subject: string; message: string } | null {
-  const { id, request, resolved, heldBack, heldBackBecause, skippedBecause, stale, groups } = status;
+  const { id, request, resolved, heldBackBecause, skippedBecause, stale, groups } = status;
   const problem = shortfall(status);
   const { unchecked } = skippedBecause;
   const needsChoice = undecided(status) !== null;
   if (resolved === 0 && problem === null && !needsChoice) return null;
 
-  const left = heldBack + skippedBecause.stale + unchecked;
+  const left = leftOpen(status);
   const occasion = request.automatic === 'deploy' ? 'New code was deployed' : 'An outage seems to be over';
   const having = (verdict: Group['canary']['verdict']): Group[] =>
     groups.filter(({ canary }) => canary.verdict === verdict);

@@ -111,3 +111,8 @@ export function replayCounts(statuses: StatusCounts, toTopic: boolean): ReplayCo
     skippedBecause,
   };
 }
+
+/** What a resume would take up again. */
+export function leftOpen({ heldBack, skippedBecause }: ReplayCounts): number {
+  return heldBack + skippedBecause.stale + skippedBecause.unchecked;
+}
