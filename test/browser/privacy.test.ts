@@ -135,7 +135,7 @@ test('an erasure that has begun keeps its dialog, and one that could not search 
   expect(await button(page, 'Cancel').isDisabled()).toBe(true);
   for (let times = 0; times < 3; times++) await page.keyboard.press('Escape');
   await look(page, 'erasing');
-  await (await vi.waitUntil(() => held[0])).continue();
+  await (await vi.waitUntil(() => held[0], { timeout: 60_000 })).continue();
   await page.getByRole('dialog', { name: 'Erased only in part' }).getByText(broken).waitFor();
 });
 

@@ -1,8 +1,10 @@
 /** A replay's screens say what happened, and what to do next. */
+
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { HandlerHost } from '../../cli/host/handler-host.js';
 import { FolderArchive } from '../../shared/adapters/local/folder-archive.js';
 import { LocalLambda } from '../../shared/adapters/local/local-lambda.js';
 import { keyEntryOf } from '../../shared/envelope/steps.js';
@@ -101,6 +103,9 @@ test('a scheduled replay that is cancelled counts what is open, and a resume kee
 });
 
 test('a handler that hangs shows its records as under way, and a cancel says why it waits and then stops it', async () => {
+  // The handler counts as hung only once the page has shown why the cancel waits, however long that takes.
+  const blockedFor = vi.spyOn(HandlerHost.prototype, 'blockedFor', 'get').mockReturnValue(0);
+  onTestFinished(() => blockedFor.mockRestore());
   const { page, folder } = await open(letters(4, 'no rate', { meets: 'hang' }));
   await replayWindow(page);
   await figures(page, '4 under way');
@@ -110,6 +115,7 @@ test('a handler that hangs shows its records as under way, and a cancel says why
     /Cancelled by on-call\. The handler has been running 4 records for \d+ (ms|seconds?), and is stopped/,
   );
   await look(page, 'replay-hanging');
+  blockedFor.mockRestore();
   await see(page, '4 records of its selection are still open.');
   // Had the record's timeout ended the wait, the records would have been tried again and dead-lettered as poison records.
   const listed = (await dlq(['list', '--archive', folder, '--json'])).jsonLines();
@@ -222,9 +228,12 @@ test('after a cancel, the advice tells what only needs a resume from what still 
   });
   await see(page, '10 of 10 failed');
   await button(page, 'Cancel the replay').click();
+  await heading(page, /cancelled/);
+  const [{ resolved }] = (await dlq(['replay', 'status', '--archive', folder, '--json'])).jsonLines();
+  expect(resolved).toBeGreaterThanOrEqual(10);
   await see(
     page,
-    /8\d\d records have not failed again, and a resume sends them\. 11 records have a cause that still fails/,
+    `${900 - resolved} records have not failed again, and a resume sends them. 11 records have a cause that still fails`,
   );
   await look(page, 'replay-cancelled');
   await dlq(['discard', '--archive', folder, '--search', 'negative', '--reason', 'test orders']);
@@ -239,8 +248,8 @@ test('cancelling a slow replay counts what has finished, and a resume runs no re
   const { page } = await open(letters(180, 'no rate', { log }));
   // The rate is for the cancel's sake, which must not come too late. The resume has another.
   await replayWindow(page, async () => {
-    await page.getByLabel(/^Rate/).fill('5');
-    await see(page, 'at 5 a second');
+    await page.getByLabel(/^Rate/).fill('2');
+    await see(page, 'at 2 a second');
   });
   await expect.poll(() => ran().length, { timeout: 60_000 }).toBeGreaterThan(2);
   await button(page, 'Cancel the replay').click();

@@ -90,6 +90,8 @@ test('find the top cause, open a record, replay the cause, and watch it resolve'
 
 test('dragging selects a window, also when it strays off the plot, whose address holds no token and opens the same view again', async () => {
   const { page } = await openIncident();
+  // The rows are compared across a reload, and "20 minutes ago" must not move on between.
+  await page.clock.setFixedTime(Date.now());
   const { x, y, width } = await page.locator('.u-over').boundingBox();
   await page.mouse.move(x + width * 0.2, y + 50);
   await page.mouse.down();
@@ -167,8 +169,9 @@ test('the canary holds back what is not fixed, and a replay can be cancelled whi
   await see(page, 'Rate must be a number');
   expect(await page.locator('dialog [type=submit]').isDisabled()).toBe(true);
   await look(page, 'dry-run-refused');
-  await page.getByLabel(/^Rate/).fill('30');
-  await see(page, 'at 30 a second');
+  // At this rate the sending outlasts the waits below, so the cancel cannot come too late.
+  await page.getByLabel(/^Rate/).fill('10');
+  await see(page, 'at 10 a second');
   await page.getByLabel(/^Rate/).press('Enter');
   await page.getByLabel(/^Canary/).press('Enter');
   await look(page, 'dry-run');
@@ -320,6 +323,7 @@ test('on a phone, a finger selects a window, and no fact of a cause or a replay 
 
   await page.getByRole('searchbox').tap();
   await typeSlowly(page, '48003');
+  await see(page, 'No record here holds “48003”');
   await link(page, 'Search all time').tap();
   await rows(page, 'Records').getByText('order-48003', { exact: true }).waitFor();
   expect(await rows(page, 'Records').first().innerText()).toMatch(/negative|JSON/);

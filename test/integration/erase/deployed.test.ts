@@ -56,22 +56,12 @@ test('an erasure that is killed and run again leaves no trace, and the audit bal
   ).toEqual([true, false]);
 
   const args = ['erase', '--search', ANN, '--reason', 'request 311', '--yes'];
-  const first = spawn(process.execPath, [
-    '--import',
-    'tsx',
-    'cli/main.ts',
-    ...args,
-    '--pipeline',
-    pipeline.name,
-  ]);
+  const imports = ['--import', 'tsx', '--import', new URL('./die-at-first-removal.ts', import.meta.url).href];
+  const first = spawn(process.execPath, [...imports, 'cli/main.ts', ...args, '--pipeline', pipeline.name]);
   onTestFinished(() => void first.kill('SIGKILL'));
-  const exited = once(first, 'exit');
-  await expect
-    .poll(async () => (await erasedIds(deployment.archive)).receipts, { timeout: 60_000, interval: 1 })
-    .toHaveLength(1);
-  first.kill('SIGKILL');
-  await exited;
+  expect(await once(first, 'exit')).toEqual([null, 'SIGKILL']);
   const [interrupted] = (await erasedIds(deployment.archive)).receipts;
+  expect(interrupted.finished_at).toBeUndefined();
   const report = (await run(...args)).json();
 
   expect(report.unsearched).toEqual([]);

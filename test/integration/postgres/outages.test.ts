@@ -120,6 +120,10 @@ test('no good record is dead-lettered when the server is read-only for a minute'
   async function setReadOnly(setting: 'on' | 'off') {
     await server.query(`alter system set default_transaction_read_only = ${setting}`);
     await server.query('select pg_reload_conf()');
+    // That only sends a signal, and the virtual clock would not wait for the server to act on it.
+    await expect
+      .poll(() => server.query('show default_transaction_read_only'), { timeout: 60_000 })
+      .toEqual([{ default_transaction_read_only: setting }]);
   }
   const load = await traffic('read_only');
   await load.run(5);
