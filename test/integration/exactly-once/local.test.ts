@@ -33,7 +33,18 @@ test('dlq dev publishes once across a stop with a retry waiting, then a replay o
     '--batch-size',
     '3',
   ];
-  const published = async () => (await readTopic(out)).map(({ payload }) => Number(payload)).sort();
+  const payloads = async () => (await readTopic(out)).map(({ payload }) => payload);
+  // A commit is answered before its marker is written. Whoever can read a record produced after
+  // the commit can read all that the commit covered.
+  const published = async () => {
+    const end = uniqueName('end');
+    await kcat(['-P', '-t', out], end);
+    await expect.poll(payloads, { timeout: WAIT_MS }).toContain(end);
+    return (await payloads())
+      .filter((payload) => !payload?.includes('end'))
+      .map(Number)
+      .sort();
+  };
   await kcat(['-P', '-t', topic], '0\n1\n2\n3\n4\n5');
 
   save("if (value === 1) throw new RetryableError('busy');");
