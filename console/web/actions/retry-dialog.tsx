@@ -41,6 +41,7 @@ export function RetryDialog({ session, fingerprint, records, onClose }: RetryPro
     return (
       <Dialog key="done" title="Their waits are ended" narrow onClose={onClose}>
         <Report {...report} />
+        {giveUp && <p>Those that fail again become dead letters.</p>}
       </Dialog>
     );
   }

@@ -252,6 +252,39 @@ test('skips 100 records, and then runs them after all', async () => {
   expect(ran().sort()).toEqual([...ids, 'skipped-not'].sort());
 });
 
+test('rewinds the group, and the records from there on run once more', async () => {
+  const ids = ['again-0', 'again-1', 'again-2'];
+  const ran = () => effects().flatMap(({ id }) => (ids.includes(id) ? id : []));
+  await produce(ids.map((id) => ({ id })));
+  await consume();
+  const [{ end }] = (await dlq(['status', '--pipeline', name, '--json'])).json().partitions;
+  onTestFinished(async () => void (await dlq(['resume', '--pipeline', name])));
+  expect(await dlq(['pause', '--pipeline', name, '--reason', 'a silent bug'])).toMatchObject({ code: 0 });
+
+  const page = await visit(`${(await startConsole('--pipeline', name)).url}#/stream`);
+  await figures(page, '0 unread');
+  await button(page, 'Skip or rewind…').click();
+  await page.getByLabel('The next record to read').fill(`${topic}-0@${end - 2}`);
+  await figures(page, '2 to read again');
+  await see(page, 'This is a new run');
+  expect(await page.getByRole('dialog').getByRole('cell').allInnerTexts()).toEqual([
+    `${topic}-0`,
+    `${end}`,
+    `${end - 2}`,
+    'repeats 2',
+  ]);
+  await look(page, 'rewind');
+  await button(page, 'Move the group').click();
+  await see(page, 'on-call went back by 2 records');
+  await figures(page, '2 unread');
+  expect(await region(page, 'A move of the group').first().getByRole('button').count()).toBe(0);
+  await button(page, 'Resume…').click();
+  await page.getByRole('button', { name: 'Resume', exact: true }).click();
+  await see(page, 'Not paused');
+  await consume();
+  expect(ran().sort()).toEqual(['again-0', 'again-1', 'again-1', 'again-2', 'again-2']);
+});
+
 test('finds the line of a bad deploy that holds 300 records, and releases records after a long Retry-After', async () => {
   const pipeline = await drive(app, 'onCall');
   const trouble = (which: string) => join(app.folder, pipeline.name, which);
@@ -293,4 +326,30 @@ test('finds the line of a bad deploy that holds 300 records, and releases record
   await look(page, 'waiting-keys');
   await retry(page, 'Retry this cause…', /^Retry 30 records$/);
   await expect.poll(() => pipeline.effects().length, PATIENTLY).toBe(330);
+});
+
+test('gives up records that wait, so that their key moves on', async () => {
+  const pipeline = await drive(app, 'onCall');
+  const throttled = join(app.folder, pipeline.name, 'throttled');
+  writeFileSync(throttled, '');
+  await pipeline.produce(['a', 'b', 'c'].map((id) => ({ id, key: 'stuck' })));
+  await pipeline.consume();
+
+  const page = await visit(`${(await startConsole('--pipeline', pipeline.name)).url}#/waiting`);
+  await figures(page, '3 waiting', '1 blocked key');
+  await button(page, 'Retry this cause…').click();
+  await page.getByLabel('Give up').check();
+  await see(page, /dlq retry .*--fingerprint [\da-f]{8} --give-up/);
+  await look(page, 'give-up');
+  await button(page, 'Retry 3 records').click();
+  await see(page, 'Those that fail again become dead letters');
+  await button(page, 'Close').click();
+  await see(page, 'No record waits for a retry');
+  await page.keyboard.press('1');
+  await figures(page, '3 open');
+
+  rmSync(throttled);
+  await pipeline.produce([{ id: 'after', key: 'stuck' }]);
+  await pipeline.consume();
+  expect(pipeline.effects().filter(({ key }) => key === 'stuck')).toMatchObject([{ id: 'after' }]);
 });
