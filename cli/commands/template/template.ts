@@ -29,7 +29,7 @@ async function readProps(path: string, terminal: Terminal): Promise<Props> {
   const text = await readText(path, terminal);
   let props: unknown;
   try {
-    props = parseYaml(text) ?? {};
+    props = parseYaml(text.replace(/\r\n?/g, '\n')) ?? {};
   } catch (error) {
     throw unreadable(path, messageOf(error).replace(/:?\n.*/s, ''));
   }

@@ -32,7 +32,7 @@ describe('dlq template', () => {
     mkdirSync(join(out, 'assets'));
     for (const name of ['0123456789abcdef.zip', 'mine.txt']) writeFileSync(join(out, 'assets', name), '');
     const props =
-      '\ufeffbatchSize: 500\r\ntimeout: 1m\r\ndlq: { retention: 2d }\r\nfilters: [{ value: { type: [paid] } }]';
+      '\ufeffbatchSize: 500\r\ntimeout: 1m\rdlq: { retention: 2d }\r\nfilters: [{ value: { type: [paid] } }]';
     const args = [EXAMPLE_ENTRY, '--topic', 'orders', '--timeout', '90s', '--env', 'TABLE_NAME', '--json'];
     const { json, stderr, read, resources } = await template(args, props, out);
 
