@@ -1,11 +1,23 @@
 /** Records repeat their hidden values in every place and spelling, and no command or route gives one away. */
+
+import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { masked } from '../../cli/commands/replay/masked.js';
-import { dlq } from '../support/cli.js';
+import { printStatuses } from '../../cli/commands/status/table.js';
+import { KafkaReader } from '../../shared/adapters/kafka/reader.js';
+import { systemClock } from '../../shared/adapters/local/clocks.js';
+import { FolderArchive } from '../../shared/adapters/local/folder-archive.js';
+import { FolderState } from '../../shared/adapters/local/folder-state.js';
+import { LocalLambda } from '../../shared/adapters/local/local-lambda.js';
+import { consumer, RetryableError, raw } from '../../shared/entry/index.js';
+import { readStatus } from '../../shared/ops/status.js';
+import { writeKafkaEvent } from '../../shared/record/event.js';
+import { dlq, fakeTerminal, tempFolder } from '../support/cli.js';
 import { startConsole } from '../support/console.js';
 import { archiveOf, base64, deadLetter } from '../support/dead-letters.js';
+import { FakeMappings } from '../support/mappings.js';
 import { replayRig } from '../support/replay-rig.js';
 import { holds } from '../support/traces.js';
 
@@ -42,6 +54,7 @@ const PLACES: Record<string, (copy: string) => { envelope?: object; fields?: obj
   stack: (copy) => ({
     envelope: { stack_trace: `Error: no ${copy}\n    at notify ${copy} (/var/task/a.js:1:2)` },
   }),
+  frame: (copy) => ({ envelope: { stack_trace: `Error: no\n    at Object.${copy} (/var/task/a.js:1:2)` } }),
   'error name': (copy) => ({ envelope: { error_name: copy, error_message: 'refused' } }),
   'error code': (copy) => ({ envelope: { error_code: copy } }),
   'error location': (copy) => ({ envelope: { error_location: { path: ['totals', copy] } } }),
@@ -137,6 +150,107 @@ test('in a route of the console', async () => {
     expectClean(await api(path), path);
   for (const path of ['/replay-plans', '/discard-plans', '/erase-plans'])
     expectClean(await api(path, { input: { from: '1h' } }), path);
+});
+
+/** A folder whose pipeline is paused, since a handler throws the letter's error for its record and a copy. */
+async function pausedBy({ source, error_name, error_message, error_code, stack_trace, failed_step }) {
+  const folder = tempFolder();
+  const error = Object.assign(new RetryableError(error_message), { name: error_name, code: error_code });
+  error.stack = stack_trace ?? error.stack;
+  const handler = consumer({
+    value: raw(),
+    breaker: { keys: 2 },
+    process: (_, { step }) => step(failed_step, () => Promise.reject(error)),
+  });
+  const records = [source, { ...source, partition: 1, key: null }];
+  const state = new FolderState(join(folder, '.state'), systemClock);
+  await new LocalLambda(handler, { state }).invoke(writeKafkaEvent(records));
+  return { folder, state };
+}
+
+/** What `dlq status` prints of a deployment with this state, as a table and as JSON. */
+async function statusOf({ folder, state }) {
+  const mappings = new FakeMappings(systemClock, ['retry', 'last']);
+  const ids = { sources: [], retryMappingId: 'retry', lastResortMappingId: 'last' };
+  const deployment = { ...ids, pipeline: 'orders', state, archive: new FolderArchive(folder) };
+  const status = await readStatus({ deployment, mappings, clock: systemClock, inspector: NO_QUEUE } as any);
+  const { terminal, output } = fakeTerminal();
+  printStatuses(terminal, [status]);
+  return output.stdout + output.stderr + JSON.stringify(status);
+}
+
+const NO_QUEUE = {
+  queue: async () => ({ visible: 0, delayed: 0, inFlight: 0 }),
+  firingAlarms: async () => [],
+};
+const ERROR_PLACES = ['message', 'stack', 'frame', 'error name', 'error code', 'failed step'];
+
+test.each([
+  ['whole', ''],
+  ['too large to keep', ' '.repeat(40_000)],
+])('while records wait and the pipeline is paused, with a sample that is %s', async (_, padding) => {
+  let leaksWithNoMask = 0;
+  // A name of plain letters is the hardest to tell from an error's own words.
+  const plain = ERROR_PLACES.map((place) => ({
+    secret: 'Xiomara',
+    value: 'JSON',
+    copies: [[place, 'as it is']],
+  }));
+  for (const one of [...plain, ...cases.slice(0, RECORDS / 5)]) {
+    const letter = letterOf(one);
+    letter.source.value = Buffer.concat([
+      Buffer.from(letter.source.value, 'base64'),
+      Buffer.from(padding),
+    ]).toString('base64');
+    const paused = await pausedBy(letter);
+    const flags = ['--archive', paused.folder];
+    const printed = async (...args: string[]) => {
+      const { stdout, stderr } = await dlq([...args, ...flags]);
+      return stdout + stderr;
+    };
+    leaksWithNoMask += leaksIn(await printed('waiting')).length;
+    const { api, stop } = await startConsole(...flags, '--mask', 'customer');
+    const outputs = {
+      waiting: await printed('waiting', '--mask', 'customer'),
+      'waiting --json': await printed('waiting', '--json', '--mask', 'customer'),
+      doctor: await printed('doctor'),
+      status: await statusOf(paused),
+      console: JSON.stringify([await api('/waiting'), await api('/health')]),
+    };
+    await stop();
+    for (const [name, output] of Object.entries(outputs)) {
+      expect(output, name).toContain('in a row failed');
+      expect(leaksIn(output), `${name} ${JSON.stringify(one)}`).toEqual([]);
+    }
+  }
+  expect(leaksWithNoMask).toBeGreaterThan(0);
+});
+
+test('in a record that is read from its topic', async () => {
+  const records = cases.map((one, offset) => ({ ...letterOf(one).source, offset: String(offset) }));
+  const reader = KafkaReader.prototype;
+  onTestFinished(() => void vi.restoreAllMocks());
+  vi.spyOn(reader, 'partitions').mockResolvedValue([{ partition: 0, low: '0', high: `${RECORDS}` }]);
+  vi.spyOn(reader, 'read').mockResolvedValue({ records, next: `${RECORDS}` });
+  const folder = tempFolder();
+  const show = async (offset, ...flags: string[]) => {
+    const { code, stdout, stderr } = await dlq([
+      'show',
+      `orders-0@${offset}`,
+      '--archive',
+      folder,
+      '--brokers',
+      '127.0.0.1:1',
+      ...flags,
+    ]);
+    expect(code, stderr).toBe(0);
+    return stdout + stderr;
+  };
+  expect(leaksIn(await show(0, '--json'))).not.toEqual([]);
+  for (const [offset, one] of cases.entries()) {
+    const output = await show(offset, ['--json', '--full'][offset % 2], '--mask', 'customer');
+    expect(leaksIn(output), JSON.stringify(one)).toEqual([]);
+  }
 });
 
 test("in a replay's report", async () => {

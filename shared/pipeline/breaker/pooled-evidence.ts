@@ -123,7 +123,8 @@ export class PooledEvidence {
       return failingRecord(task, task.failure?.retry ? 'transient' : 'unknown', since);
     });
     const last = failed.at(-1)?.failure;
-    if (last) seen.latest = `${last.name}, ${last.hint ?? `fingerprint ${last.fingerprint}`}`;
+    // A pause's reason is shown with no record at hand, and so cannot be masked. Even an error's name may be data.
+    if (last) seen.latest = last.hint ?? `fingerprint ${last.fingerprint}`;
     this.#extendStreak(entries);
   }
 
