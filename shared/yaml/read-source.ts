@@ -73,7 +73,12 @@ export function readSource(source: Source, timeZone: string): SourceDefinition {
   const hasKeyColumns = source.text('key.format') !== undefined;
   refuseUnless(source, hasKeyColumns, 'key.format: json', 'key.fields-prefix');
   refuseUnless(source, format === 'json', 'value.format: json', 'json.decode.parser-table-id.fields');
-  refuseUnless(source, format === 'debezium-json', 'value.format: debezium-json', PLACEHOLDER_KEY);
+  refuseUnless(
+    source,
+    format === 'debezium-json' || format === 'json',
+    'value.format: debezium-json',
+    PLACEHOLDER_KEY,
+  );
   const includes = ['canal-json.database.include', 'canal-json.table.include'] as const;
   refuseUnless(
     source,

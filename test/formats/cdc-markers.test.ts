@@ -81,6 +81,21 @@ describe("Debezium's placeholder", () => {
   });
 });
 
+test.each([
+  ['json', { id: 1, body: TEXT }],
+  ['canal-json', { type: 'UPDATE', table: 'posts', data: [{ id: 1, body: TEXT }] }],
+  ['maxwell-json', { type: 'update', table: 'posts', data: { id: 1, body: TEXT } }],
+])('a placeholder that another tool has passed on as %s is no value either', async (format, value) => {
+  const source = { 'value.format': format };
+  const transform = [{ 'source-table': '\\.*', 'primary-keys': 'id' }];
+  const through = (sink) => run({ source, transform, sink: { topic: 'out', ...sink } }, [{ value }]);
+  expect(await through({ type: 'upsert-kafka' })).toMatchObject({
+    messages: [],
+    failures: [expect.stringContaining('unchanged column "body"')],
+  });
+  expect((await through({})).messages[0].value.after).toEqual({ id: 1, body: TEXT });
+});
+
 describe("a connector's own placeholder", () => {
   const unchangedUnder = (placeholder, message) =>
     decode(debezium({ placeholder }), JSON.stringify(message))[0].unchanged;

@@ -18,6 +18,7 @@ import {
   timeOf,
   withSql,
 } from './change-format.js';
+import { takeMarkers } from './markers.js';
 import { changedColumns, currentRow, ddlWords, messageBytes } from './outgoing.js';
 
 const PRODUCER = 'Canal';
@@ -121,7 +122,11 @@ function encodeMessage(changes: [Change, ...Change[]]): Buffer {
   return messageBytes({ data, ...(first.op === 'update' ? oldRowsOf(changes) : { old: null }), ...head });
 }
 
-export const CANAL: Dialect = { name: 'canal', changesOf, encodeMessage };
+export const CANAL: Dialect = {
+  name: 'canal',
+  changesOf: (message) => changesOf(message).map((change) => takeMarkers(change)),
+  encodeMessage,
+};
 
 /**
  * Canal's flat JSON messages, as an array of changes. Canal writes every column as text.

@@ -158,10 +158,7 @@ function rowChange(event: Fields, isPlaceholder: PlaceholderTest): Change {
   }
   if (isDocument) return change;
   const isPostgres = isFields(event.source) && event.source.connector === 'postgresql';
-  const notBefore = takeMarkers(change.before, isPostgres, isPlaceholder);
-  const unchanged = change.after ? takeMarkers(change.after, isPostgres, isPlaceholder) : notBefore;
-  if (unchanged.length > 0) change.unchanged = unchanged;
-  return change;
+  return takeMarkers(change, isPlaceholder, isPostgres);
 }
 
 function changesOf(message: unknown, isPlaceholder: PlaceholderTest): Change[] {

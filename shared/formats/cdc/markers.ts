@@ -2,6 +2,7 @@
 import { hash } from 'node:crypto';
 import { INFINITE_TIMESTAMPS, timeFormatter } from '../exact-text.js';
 import { type Fields, isPlainObject } from '../objects.js';
+import type { Change } from './change.js';
 import { own } from './connect-schema.js';
 import { rowSchemas } from './connect-values.js';
 
@@ -73,11 +74,7 @@ export function placeholderTest(setting?: string): PlaceholderTest {
 }
 
 /** Changes the row in place, and gives the columns that it has removed. */
-export function takeMarkers(
-  row: Fields | null,
-  isPostgres: boolean,
-  isPlaceholder: PlaceholderTest,
-): string[] {
+function takeFromRow(row: Fields | null, isPostgres: boolean, isPlaceholder: PlaceholderTest): string[] {
   const removed: string[] = [];
   for (const name in row) {
     const value = row[name];
@@ -91,6 +88,20 @@ export function takeMarkers(
   }
   for (const name of removed) delete row?.[name];
   return removed;
+}
+
+const isDefaultPlaceholder = placeholderTest();
+
+/** Changes it in place. Tools that pass Debezium's rows on in another format leave the placeholder in them. */
+export function takeMarkers<C extends Change>(
+  change: C,
+  isPlaceholder = isDefaultPlaceholder,
+  isPostgres = false,
+): C {
+  const notBefore = takeFromRow(change.before, isPostgres, isPlaceholder);
+  const unchanged = change.after ? takeFromRow(change.after, isPostgres, isPlaceholder) : notBefore;
+  if (unchanged.length > 0) change.unchanged = unchanged;
+  return change;
 }
 
 /** The row as Debezium would write it. A column that has been given a value keeps that. */

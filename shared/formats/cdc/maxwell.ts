@@ -16,6 +16,7 @@ import {
   timeOf,
   withSql,
 } from './change-format.js';
+import { takeMarkers } from './markers.js';
 import { changedColumns, currentRow, ddlWords, messageBytes, onlyChange } from './outgoing.js';
 
 const PRODUCER = 'Maxwell';
@@ -96,5 +97,12 @@ function encodeMessage(changes: [Change, ...Change[]]): Buffer {
  */
 export function maxwell<T = Change>(options: ChangeOptions<T> = {}): Format<ListOf<T>> {
   checkFormatOptions('maxwell', options, CHANGE_RULES);
-  return changeFormat({ name: 'maxwell', changesOf, encodeMessage }, options);
+  return changeFormat(
+    {
+      name: 'maxwell',
+      changesOf: (message) => changesOf(message).map((change) => takeMarkers(change)),
+      encodeMessage,
+    },
+    options,
+  );
 }

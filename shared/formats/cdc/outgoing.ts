@@ -8,6 +8,20 @@ import type { Change } from './change.js';
 import { own } from './connect-schema.js';
 
 const OPS = ['insert', 'update', 'delete', 'truncate', 'ddl'];
+const FIELDS: readonly string[] = [
+  'op',
+  'database',
+  'schema',
+  'table',
+  'before',
+  'after',
+  'timestamp',
+  'sql',
+  'primaryKey',
+  'unchanged',
+  'snapshot',
+  'patch',
+] satisfies (keyof Change)[];
 
 function check(
   change: Fields,
@@ -24,6 +38,9 @@ function checkedChange(change: unknown): Change {
   if (!isPlainObject(change)) throw misfit('a change', change);
   const { op, patch } = change;
   check(change, 'op', `one of ${OPS.join(', ')}`, (value) => OPS.includes(value as string));
+  const stray = Object.keys(change).find((name) => !FIELDS.includes(name) && change[name] !== undefined);
+  if (stray !== undefined)
+    throw Fault.within(new Fault(`is none of a change's fields: ${FIELDS.join(', ')}`), stray);
   for (const name of ['database', 'schema', 'table', 'sql'] as const) check(change, name, 'a string', isName);
   check(change, 'timestamp', 'epoch milliseconds', (time) => time == null || Number.isSafeInteger(time));
   check(change, 'unchanged', 'names of columns', (names) => names == null || Array.isArray(names));

@@ -103,7 +103,7 @@ export class SinkWriter {
     const change = given && schema ? fitted(given, schema) : given;
     if (!this.#format) return { value: change && wholeRow(change), format: ROW_FORMAT };
     if (this.#sink.includeSchema) return { value: [change, schema], format: SCHEMA_FORMAT };
-    return { value: change, format: this.#format };
+    return { value: { ...change, tableId: undefined }, format: this.#format };
   }
 
   #messagesOf(change: TableChange, sourceKey: Buffer | null): Message[] {

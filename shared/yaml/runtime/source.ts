@@ -2,6 +2,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { exactInteger } from '../../formats/binary/cursor.js';
 import type { Change } from '../../formats/cdc/change.js';
+import { type PlaceholderTest, placeholderTest, takeMarkers } from '../../formats/cdc/markers.js';
 import { UNCHANGED_CURE } from '../../formats/cdc/outgoing.js';
 import { badColumn, type Column, columnsOf, reshaped } from '../../formats/cdc/rows.js';
 import { flatten } from '../../formats/flatten.js';
@@ -43,6 +44,7 @@ export class SourceReader {
   readonly #typed: ReturnType<typeof columnTyper>;
   readonly #declaredTables: Map<string, DeclaredTable>;
   readonly #parseKey = jsonParser();
+  readonly #isPlaceholder: PlaceholderTest;
   readonly #hasSchemas: boolean;
   readonly #leavesRowsAlone: boolean;
 
@@ -53,6 +55,7 @@ export class SourceReader {
     this.#declaredTables = new Map(
       source.declaredTables.map((table) => [table.tableId.toLowerCase(), table]),
     );
+    this.#isPlaceholder = placeholderTest(source.placeholder);
     this.#hasSchemas = schemas !== undefined;
     this.#leavesRowsAlone = ![
       source.hasKeyColumns,
@@ -108,7 +111,12 @@ export class SourceReader {
       Number.isSafeInteger(record.timestamp) && record.timestamp > 0 ? record.timestamp : null;
     const change = (row: Fields) => ({ ...parseTableId(this.#tableId(row, record)), timestamp });
     if (rows === null) return record.key ? [{ ...change({}), op: 'delete', before: {}, after: null }] : [];
-    return rows.map((row) => ({ ...change(row), op: 'insert', before: null, after: row }));
+    return rows.map((row) =>
+      takeMarkers<TableChange>(
+        { ...change(row), op: 'insert', before: null, after: { ...row } },
+        this.#isPlaceholder,
+      ),
+    );
   }
 
   #tableId(row: Fields, record: SourceRecord): string {

@@ -97,6 +97,11 @@ test('what only some producers can say is kept by those, and refused by the othe
   expect((await refusal(canal(), patch)).message).toBe('after: a Canal message needs the whole row');
 });
 
+test.each(Object.entries(FORMATS))('%s refuses a field that it would drop', async (_, format) => {
+  const { message } = await refusal(format, change('insert', null, NEW, { primarykey: ['id'] }));
+  expect(message).toMatch(/^primarykey: is none of a change's fields: .*primaryKey/);
+});
+
 describe("Debezium's schema", () => {
   const fieldsOf = (message: any) => message.schema.fields.find(({ field }: any) => field === 'after').fields;
   const columnTypes = {
