@@ -2,11 +2,14 @@
 
 const HIDDEN = '***';
 
-/** A URL from its scheme's colon on, with whatever follows it before a space or a double quote. Frames are passed over. */
-const URL_TEXT = /:(?<!file:)\/\/[^\s"]+/g;
+/** A URL from its scheme's colon on, up to a space or a double quote. JSON may escape its slashes. Frames are passed over. */
+const URL_TEXT = /:(?<!file:)(?:\\*\/){2}[^\s"]+/g;
 
-/** A colon that is followed by a port and a path begins no password. */
-const USER_AND_PASSWORD = /(:\/\/[^/:[]*:)(?!\d+[/?#]).+$/;
+/** A colon that is followed by a port and a path begins no password. With no colon, a long user is a token. */
+const USER_AND_PASSWORD = /(:(?:\\*\/){2}(?:[^/:[]*:(?!\d+[\\/?#])|(?=[\w-]{20,}$))).+$/;
+
+/** In a URL that is another's parameter. */
+const ENCODED_PASSWORD = /(%3A%2F%2F[\w.~-]*%3A)(?!\d+%2F)[\w.~%-]{1,500}?(?=%40)/gi;
 
 const SECRET_PARAMETER =
   /([?&;][\w-]{0,40}?(?:password|passwd|pwd|secret|token|api[-_]?key|signature)=)[^&;]+/gi;
@@ -18,5 +21,7 @@ function withoutPassword(url: string): string {
 }
 
 export function withoutUrlSecrets(text: string): string {
-  return text.replace(URL_TEXT, (url) => withoutPassword(url.replace(SECRET_PARAMETER, `$1${HIDDEN}`)));
+  return text
+    .replace(ENCODED_PASSWORD, `$1${HIDDEN}`)
+    .replace(URL_TEXT, (url) => withoutPassword(url.replace(SECRET_PARAMETER, `$1${HIDDEN}`)));
 }

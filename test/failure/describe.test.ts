@@ -78,6 +78,10 @@ test.each([
   ],
   ['sqlserver://db:1433;user=sa;Password=hunter2', 'sqlserver://db:1433;user=sa;Password=***'],
   ['https://api/v1?access_token=hunter2&page=2', 'https://api/v1?access_token=***&page=2'],
+  ['https:\\/\\/app:hunter2@api\\/v1', 'https:\\/\\/app:***@api\\/v1'],
+  ['https://proxy/?to=redis%3A%2F%2Fapp%3Ahunter2%40db', 'https://proxy/?to=redis%3A%2F%2Fapp%3A***%40db'],
+  ['https://tok_hunter2hunter2hunter2@git/shop', 'https://***@git/shop'],
+  ['ssh://git@host/shop', 'ssh://git@host/shop'],
   ['https://api:8443/users/ann@example.com', 'https://api:8443/users/ann@example.com'],
   ['http://[::1]:80/@ann and mailto:bo@example.com', 'http://[::1]:80/@ann and mailto:bo@example.com'],
 ])('no password in a URL is kept: %s', (url, kept) => {
