@@ -1,5 +1,6 @@
 /** The texts that some bytes hold, under whatever compression, container, character set and escaping. */
 import { isUtf8 } from 'node:buffer';
+import { decodeHTMLStrict } from 'entities/decode';
 import { messageOf } from '../base/dlq-error.js';
 import { MIB } from '../base/limits.js';
 import { Fault } from '../formats/binary/fault.js';
@@ -22,8 +23,6 @@ const VARINT_MAX_BYTES = 10;
 const CONTROL = /[^\P{Cc}\t\n\r\x80-\x9f]/u;
 const JSON_ESCAPE = /\\(?:u[0-9a-fA-F]{4}|["\\/bfnrt])/g;
 const PERCENT_ESCAPES = /(?:%[0-9a-fA-F]{2})+/g;
-const CHARACTER_REFERENCE = /&(?:#(\d{1,6})|#x([0-9a-fA-F]{1,5})|(amp|lt|gt|quot|apos));/g;
-const NAMED_CHARACTERS: Record<string, string> = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" };
 /** MIME and PEM break their lines. */
 const BASE64_RUN = /(?<![\w+/-])(?:(?:[\w+/-]{64,76}\r?\n)+[\w+/-]*|[\w+/-]{12,}|[\w+/-]{4}[\w+/=-]{4,7})/g;
 const CAMEL_CASE = /^[A-Za-z][a-z]+(?:[A-Z][a-z]+)+$/;
@@ -77,10 +76,7 @@ function withoutPercentEscapes(text: string): string {
 
 function unescaped(text: string): string {
   const json = text.replace(JSON_ESCAPE, (escaped) => JSON.parse(`"${escaped}"`));
-  return (json.includes('%') ? withoutPercentEscapes(json) : json).replace(
-    CHARACTER_REFERENCE,
-    (_, decimal, hex, name) => NAMED_CHARACTERS[name] ?? String.fromCodePoint(Number(decimal ?? `0x${hex}`)),
-  );
+  return decodeHTMLStrict(json.includes('%') ? withoutPercentEscapes(json) : json);
 }
 
 function spellingsOf(text: string): [string, ...string[]] {

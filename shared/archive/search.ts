@@ -11,6 +11,9 @@ import { textsOf } from './texts.js';
 const IN_GUESSES_MIN_CHARS = 6;
 const NOT_ASCII = /\P{ASCII}/u;
 
+/** Text in a script that puts no space after a name. */
+export const UNSPACED = /[\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}\p{sc=Hangul}\p{sc=Thai}ー]+/gu;
+
 /** Letter case and the two Unicode spellings of `ü` make no difference. */
 export function folded(text: string): string {
   return (NOT_ASCII.test(text) ? text.normalize() : text).toLowerCase();

@@ -1,6 +1,6 @@
 /** Tells a person's name, id or address from a longer one that contains it. */
 import { isPlainText, type Reading, type Readings, readBytes, readText } from '../archive/readings.js';
-import { folded, isWorthSearching, patternOf } from '../archive/search.js';
+import { folded, isWorthSearching, patternOf, UNSPACED } from '../archive/search.js';
 
 export type Match =
   | { kind: 'whole' }
@@ -89,7 +89,8 @@ class Name {
   }
 
   #inText(text: string): Match | undefined {
-    const place = folded(text);
+    // A name in another script ends where one without spaces begins.
+    const place = folded(this.#text.search(UNSPACED) < 0 ? text.replace(UNSPACED, ' ') : text);
     let near: Match | undefined;
     for (const { 0: found, index } of place.matchAll(this.#pattern)) {
       const before = place.slice(Math.max(0, index - CONTEXT_CHARS), index);

@@ -35,6 +35,17 @@ async function shop(...letters) {
 }
 
 describe('a search', () => {
+  test.each([
+    ['Zoë Müller', '<p>Dear Zo&euml;&nbsp;M&uuml;ller,</p>', 'Zo&euml; M&uuml;ller-Berg'],
+    [ANN, `请联系${ANN}谢谢`, `请联系jo${ANN}谢谢`],
+    ['884213', '注文884213を取消', '注文8842130を取消'],
+    ['王伟', '王伟', '王伟明'],
+  ])('for %s takes %s and leaves %s', async (name, own, other) => {
+    const letters = [own, other].map((note) => valued({ note }));
+    const { erase } = await shop(...letters);
+    expect((await erase(name)).json()).toMatchObject({ ids: [letters[0].id], nearMatches: 1 });
+  });
+
   test('counts and leaves a longer address, which --partial takes', async () => {
     const [ann, joann] = [valued({ to: ANN }), valued({ to: `jo${ANN}` })];
     const { erase, stored } = await shop(ann, joann);
