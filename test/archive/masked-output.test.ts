@@ -253,6 +253,21 @@ test('in a record that is read from its topic', async () => {
   }
 });
 
+test.each([
+  ['王伟', '客户王伟的订单'],
+  ['ゆうき', 'ゆうきさんの注文'],
+  ['Ann', '请联系Ann谢谢'],
+  ['Zoë Müller', 'Zo&euml; M&uuml;ller'],
+])('%s is hidden in %s', async (customer, note) => {
+  const value = base64(JSON.stringify({ customer, note, item: '红茶' }));
+  const folder = await archiveOf([deadLetter({ error_message: note }, { value })]);
+  const shown = (await dlq(['list', '--json', '--mask', 'customer', '--archive', folder])).json();
+  expect([shown.error_message, JSON.parse(`${Buffer.from(shown.source.value, 'base64')}`)]).toEqual([
+    expect.stringMatching(/^[*; ]+$/),
+    { customer: '***', note: '***', item: '红茶' },
+  ]);
+});
+
 test("in a replay's report", async () => {
   const rig = replayRig({ process: (value) => Promise.reject(new Error(value)) });
   await rig.store(cases.slice(0, 40).map(letterOf));
@@ -268,6 +283,8 @@ test.each([['show'], ['list', '--json'], ['top'], ['top', '--traits'], ['export'
   async (command, ...flags) => {
     const headers = [
       { name: 'Authorization', value: base64('Bearer hush-token') },
+      { name: 'X-Api-Key', value: base64('hush-key') },
+      { name: 'http_authorization', value: base64('hush-bridged') },
       { name: 'cookie', value: base64('session=hush-session') },
     ];
     const letters = Array.from({ length: 12 }, () =>

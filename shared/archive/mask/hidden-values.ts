@@ -1,5 +1,6 @@
 /** Knows a record's hidden values, and tells whether another text gives any part of them away. */
 import { type Readings, readText } from '../readings.js';
+import { UNSPACED } from '../search.js';
 
 /** Shorter words and values are part of others by chance. */
 const [WORD_MIN_CHARS, PART_MIN_CHARS] = [3, 4];
@@ -14,11 +15,17 @@ const LABELLED_ID = /^(\p{L}+)[_:-]?\d+$/u;
 
 /** Without case, accents and punctuation, which a copy may have changed. */
 const wordsOf = (text: string): string[] =>
-  (text.normalize('NFKD').replace(/\p{M}/gu, '').match(WORD) ?? []).map((word) => word.toLowerCase());
+  (text.replace(UNSPACED, ' $& ').normalize('NFKD').replace(/\p{M}/gu, '').match(WORD) ?? []).map((word) =>
+    word.toLowerCase(),
+  );
 
 function* runsOf(text: string, chars: number): Iterable<string> {
   for (let at = 0; at + chars <= text.length; at++) yield text.slice(at, at + chars);
 }
+
+/** Two such characters may be a whole name, anywhere in a sentence. */
+const pairsOf = (text: string): string[] =>
+  (text.match(UNSPACED) ?? []).flatMap((run) => [...runsOf(run, 2)]);
 
 function hasAny(set: ReadonlySet<string>, texts: Iterable<string>): boolean {
   for (const text of texts) if (set.has(text)) return true;
@@ -35,6 +42,7 @@ export class HiddenValues {
   readonly #words = new Set<string>();
   readonly #parts = new Set<string>();
   readonly #runs = new Set<string>();
+  readonly #pairs = new Set<string>();
   /** The `order` of `order-17`. */
   readonly #labels = new Set<string>();
   #chars = 0;
@@ -52,6 +60,7 @@ export class HiddenValues {
       if (label) this.#labels.add(label.toLowerCase());
       for (const word of words) if (word.length >= WORD_MIN_CHARS) this.#words.add(word);
       for (const part of runsOf(value, PART_MIN_CHARS)) this.#parts.add(part);
+      for (const pair of pairsOf(text)) this.#pairs.add(pair);
       for (const run of runsOf(value, RUN_CHARS)) this.#runs.add(run);
     }
   }
@@ -71,6 +80,7 @@ export class HiddenValues {
         )
           return true;
       if (isGuess) return false;
+      if (hasAny(this.#pairs, pairsOf(spelling))) return true;
       const pieces = [value, ...words.filter(({ length }) => length >= CUT_WORD_MIN_CHARS)];
       return (
         pieces.some(this.#isCut) || hasAny(this.#values, [value, ...words]) || hasAny(this.#words, words)

@@ -2,13 +2,13 @@
 import { type Payload, toBytes } from '../../record/source.js';
 import { MASKED } from './json.js';
 
-const SECRET_HEADERS = ['authorization', 'proxy-authorization', 'cookie', 'set-cookie'];
+/** Gateways and bridges put a prefix before a name, as in `x-api-key` or `http_cookie`. */
+const SECRET_HEADER = /(?:authorization|cookie|api[-_]?key|(?:auth|access|security)[-_]?token)$/i;
 
 /** The token of "Bearer TOKEN", or a cookie's value, may be quoted alone. Shorter parts are names and flags. */
 const SECRET_PART = /[^\s=;,"]{8,}/g;
 
-export const isSecretHeader = ({ name }: { name: string }): boolean =>
-  SECRET_HEADERS.includes(name.toLowerCase());
+export const isSecretHeader = ({ name }: { name: string }): boolean => SECRET_HEADER.test(name);
 
 export function secretsIn({ headers }: Payload): string[] {
   return headers

@@ -1,6 +1,6 @@
 /** The records that wait for a retry or are held, by cause, for `dlq waiting` and the console. */
 
-import type { Mask } from '../../archive/mask/mask.js';
+import { type Mask, secretHeadersMask } from '../../archive/mask/mask.js';
 import { iso } from '../../archive/selection.js';
 import { STACK_FRAME } from '../../archive/texts.js';
 import { groupBy } from '../../base/group-by.js';
@@ -72,22 +72,31 @@ export interface WaitingOptions {
   keys?: number | undefined;
 }
 
-/** Stands for a value that was too large to keep. A mask hides what an unreadable value holds, and so all of the error's words. */
-function standIn({ error_message, failed_step, stack_trace }: Sample): string {
-  const words = [error_message, failed_step, stack_trace?.replace(STACK_FRAME, '')].join('\n');
-  return Buffer.from(`\0${words}`).toString('base64');
+/**
+ * For a value that was too large to keep. A mask hides what an unreadable value holds, so this one holds all of the
+ * error's words. A function's name may be computed from the value too, and only a frame's place stays.
+ */
+function withStandIn(sample: Sample): Sample {
+  const { error_name, error_message, failed_step, stack_trace, source } = sample;
+  const words = [error_name, error_message, failed_step, stack_trace?.replace(STACK_FRAME, '')].join('\n');
+  return {
+    ...sample,
+    stack_trace:
+      stack_trace?.replace(STACK_FRAME, (frame) => frame.replace(/at .* \((.*)\)$/, 'at $1')) ?? null,
+    source: { ...source, value: Buffer.from(`\0${words}`).toString('base64') },
+  };
 }
 
 function shownSample(sample: Sample, mask: Mask | null): SampleError {
-  const source = sample.isWhole ? sample.source : { ...sample.source, value: standIn(sample) };
-  const shown = mask?.record({ ...sample, source }).envelope ?? sample;
+  const needsValue = !sample.isWhole && mask !== secretHeadersMask;
+  const shown = mask?.record(needsValue ? withStandIn(sample) : sample).envelope ?? sample;
   return {
     errorName: shown.error_name,
     message: shown.error_message,
     stack: shown.stack_trace,
     step: shown.failed_step,
     at: sample.failed_at,
-    record: placeName(source),
+    record: placeName(sample.source),
   };
 }
 
