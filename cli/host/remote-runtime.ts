@@ -89,8 +89,8 @@ class HeldReports {
     if (this.#reports.push(report) === 1) setImmediate(() => this.send());
   }
 
-  send(): void {
-    for (const report of this.#reports.splice(0)) report();
+  send(): unknown[] {
+    return this.#reports.splice(0).map((report) => report());
   }
 }
 
@@ -139,6 +139,11 @@ export function remoteRuntime(facts: RuntimeFacts, parent: Parent, virtualClock:
     random: Math.random,
     telemetry: { emit: (document) => reports.add(() => parent.emit(document)) },
     observe: (outcomes) => reports.add(() => parent.observe(outcomes)),
+    async stopCalls() {
+      await Promise.all(reports.send());
+      signal({ dying: 'was restarted, to stop a call that ran on after its timeout. Pass `signal` on' });
+      process.exit(1);
+    },
     crashNotes: {
       watch(token) {
         signal({ watch: token });

@@ -18,6 +18,7 @@ import { KafkaHunt } from './poison/from-kafka.js';
 import { queueHunt, separateSuspects } from './poison/from-queue.js';
 import { type HuntOrigin, hunt } from './poison/hunt.js';
 import { IsolatedRuns } from './poison/isolated-run.js';
+import { adoptCallLimits, type CallLimits, callLimitsOf } from './run/call-limits.js';
 import type { Runtime } from './runtime.js';
 import { report } from './settle/report.js';
 import { settleFromKafka, settleFromQueue } from './settle/settle.js';
@@ -57,6 +58,7 @@ function huntIn(stages: Stages): (origin: HuntOrigin) => Promise<void> {
 /** Returns only when every record is safe. Otherwise it throws, and Lambda delivers the batch again. */
 async function handleKafkaBatch(stages: Stages, event: KafkaEvent): Promise<undefined> {
   const { runtime, config, memory, table, order, announcer, breaker, delivery, settling, waits } = stages;
+  const { abandoned } = stages;
   const { clock } = runtime;
 
   // Intake
@@ -88,11 +90,21 @@ async function handleKafkaBatch(stages: Stages, event: KafkaEvent): Promise<unde
     await finish(stages, ended, { [METRICS.received]: ended.length });
   };
 
-  // After a crash, run and settle a little at a time.
+  /** Before a restart. Lambda then delivers the batch again, and the markers say what need not run. */
+  const restartAfter = async (saveMarkers: (callLimits: CallLimits[]) => Promise<unknown>): Promise<void> => {
+    if (!abandoned.areRunning) return;
+    await saveMarkers(callLimitsOf(config.routes));
+    await abandoned.stop();
+  };
+  for (const { callLimits } of markers) adoptCallLimits(config.routes, callLimits);
+
+  // After a crash or a restart, run and settle a little at a time.
   if (markers.some(({ hasCrashed }) => hasCrashed) || breaker.probe === 'isolated-run') {
     const huntThrough = huntIn(stages);
     for (const marker of markers) {
-      const origin = new KafkaHunt(marker, settle);
+      const origin = new KafkaHunt(marker, settle, () =>
+        restartAfter((callLimits) => marker.save({ callLimits })),
+      );
       await huntThrough(origin);
       await origin.finish(breaker.probe === 'isolated-run');
     }
@@ -101,7 +113,7 @@ async function handleKafkaBatch(stages: Stages, event: KafkaEvent): Promise<unde
   }
 
   // Run and settle. A rejection that nobody handles ends the process on the next turn of the event loop.
-  const needed = markers.every(({ isFresh }) => isFresh) ? [] : markers;
+  let needed = markers.every(({ isFresh }) => isFresh) ? [] : markers;
   await Promise.all(needed.map((marker) => marker.save()));
   try {
     await run(
@@ -110,6 +122,10 @@ async function handleKafkaBatch(stages: Stages, event: KafkaEvent): Promise<unde
       () => clock.sleep(0),
     );
     await settle(tasks);
+    await restartAfter((callLimits) => {
+      needed = markers;
+      return Promise.all(markers.map((marker) => marker.saveAllSettled(callLimits)));
+    });
   } finally {
     await Promise.all(needed.map((marker) => marker.remove()));
   }
@@ -178,7 +194,7 @@ export async function handleEvent(
 ): Promise<SQSBatchResponse | undefined> {
   const known = recognise(event);
   const stages = await createStages(runtime(), config, lambda, known.origin);
-  return known.origin === 'kafka'
-    ? handleKafkaBatch(stages, known.event)
-    : handleQueueBatch(stages, known.event);
+  const handling =
+    known.origin === 'kafka' ? handleKafkaBatch(stages, known.event) : handleQueueBatch(stages, known.event);
+  return handling.finally(() => stages.abandoned.stop());
 }

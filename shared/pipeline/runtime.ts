@@ -34,6 +34,8 @@ export interface Runtime extends Ports {
   codeVersion: string;
   /** Absent where the pipeline has no right to transactions. */
   exactlyOnce?: ExactlyOnceSetup | undefined;
+  /** Keeps calls of the handler that ignore their signal from doing more: a process of its own exits. */
+  stopCalls?(ended: Promise<unknown>): Promise<void>;
   /** For the test kit, which throws here to stand for a crash before anything is sent or settled. */
   afterHandlers?(): void;
   /** For tools that show each record. */

@@ -8,6 +8,7 @@ import { type Memory, memoryOf } from './memory.js';
 import { Leases } from './ordering/leases.js';
 import { Order } from './ordering/order.js';
 import { RulesAnnouncer } from './ordering/rules.js';
+import { AbandonedCalls } from './run/abandoned-calls.js';
 import { Hooks } from './run/hooks.js';
 import { invocationFacts } from './run/invocation-facts.js';
 import { Judge } from './run/judge.js';
@@ -28,6 +29,7 @@ export interface Stages {
   table: StateTable;
   shared: StoredValues;
   order: Order;
+  abandoned: AbandonedCalls;
   announcer: RulesAnnouncer;
   leases: Leases;
   breaker: Breaker;
@@ -51,6 +53,7 @@ export async function createStages(
   const table = new StateTable(runtime, timeLeft);
   const shared = new StoredValues(runtime.state, memory.idleBatches);
   const order = new Order(config.order, origin);
+  const abandoned = new AbandonedCalls(runtime, order);
   const announcer = new RulesAnnouncer(config.order, memory);
   const requests = new RetryRequests();
   const leases = new Leases(
@@ -87,6 +90,7 @@ export async function createStages(
     table,
     memory,
     order,
+    abandoned,
     judge,
     publisher,
   });
@@ -111,6 +115,7 @@ export async function createStages(
     table,
     shared,
     order,
+    abandoned,
     announcer,
     leases,
     breaker,

@@ -63,8 +63,15 @@ export function testPipeline(handler: LambdaHandler): TestPipeline {
   const faults = new TestFaults(producer, ownTopics);
   const lambda = new LocalLambda(handler, { pipeline: PIPELINE, archive, producer: faults, clock });
   lambda.runtime.afterHandlers = () => faults.mayCrash();
+  // The test's own process cannot restart, so it waits for a call that can still end.
+  lambda.runtime.stopCalls = async (ended) => {
+    if (!activity.isWaitingForSomethingReal || hasCallHung) return;
+    const hasEnded = ended.then(() => true);
+    hasCallHung = !(await Promise.race([hasEnded, activity.wait(HANG_AFTER_MS.first)]));
+  };
   const topics = new TestTopics();
   let hangAfter = HANG_AFTER_MS.first;
+  let hasCallHung = false;
   let advancing = 0;
 
   /** A handler that waits for nothing real will never return, so the clock skips to its timeout. */

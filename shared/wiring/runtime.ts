@@ -113,6 +113,7 @@ export function runtimeOf(settings: Settings, options?: AwsOptions): Runtime {
     // console.log would add a prefix, and CloudWatch would then not see the metrics.
     telemetry: { emit: (document) => void process.stdout.write(`${JSON.stringify(document)}\n`) },
     crashNotes: fileCrashNotes(`${tmpdir()}/kafka-lambda-dlq`),
+    stopCalls: () => process.exit(1),
   };
 }
 

@@ -107,7 +107,7 @@ test('a failure is charged to the innermost step, also when it is wrapped, and n
 
 test("a record's timeout aborts its signal, names its step, and stops step and publish", async () => {
   let context: any;
-  const { invoke, letters, counts, producer } = pipelineRig({
+  const { invoke, drain, letters, counts, producer } = pipelineRig({
     timeout: 20,
     retry: { attempts: 0 },
     process({ value }: any, given: any) {
@@ -121,6 +121,8 @@ test("a record's timeout aborts its signal, names its step, and stops step and p
   expect(letters()).toMatchObject([
     { error_type: 'MAX_RETRIES_EXCEEDED', error_name: 'TimeoutError', failed_step: 'enrich' },
   ]);
+  expect(counts.processed, 'its key goes no further beside a call that still runs').toBe(0);
+  await drain();
   expect(counts.processed).toBe(1);
   expect(context.signal.aborted).toBe(true);
   expect(() => context.step('store', () => {})).toThrow('timeout of 20 ms');

@@ -234,6 +234,12 @@ export const BUG_OF_SITUATION: Record<keyof typeof ORDER_SITUATIONS, Change & { 
     right: 'named && [...named, ...queues]',
     wrong: 'named',
   },
+  'a call that ignores its signal ends after its timeout': {
+    fault: 'wrong result',
+    file: 'pipeline/run/run',
+    right: 'abandoned.add(result, tasks);',
+    wrong: '',
+  },
   'a topic is made again while its first record waits': {
     fault: 'lost',
     file: 'pipeline/ordering/blocked-keys',

@@ -58,9 +58,12 @@ export class Dependency {
 
   /** A record that succeeds is written to the user's table. */
   end(record: Produced, call: Call, result: Call['result'], error?: Call['error']) {
-    const { table, scenario, time } = this.#environment;
-    Object.assign(call, { result, error, at: time.now, ended: ++this.#ended });
-    if (result !== 'succeeded') return;
+    Object.assign(call, { result, error, at: this.#environment.time.now, ended: ++this.#ended });
+    if (result === 'succeeded') this.write(record);
+  }
+
+  write(record: Produced) {
+    const { table, scenario } = this.#environment;
     const row = rowOf(record, rulesOf(scenario));
     if (record.deletes) table.delete(row);
     else table.set(row, record.name);

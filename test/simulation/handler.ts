@@ -5,12 +5,15 @@ import { type Dependency, ERRORS, type Failure } from './dependency.js';
 import type { Environment } from './environment.js';
 import type { Call, Kind, Produced } from './history.js';
 import type { Process } from './process.js';
-import { OUTPUT_TOPICS } from './scenario.js';
+import { MINUTE, OUTPUT_TOPICS, SECOND } from './scenario.js';
+import { START } from './timeline.js';
 
 /** New each time, since one that is shared would keep all that ever waited for it. */
 const never = () => new Promise<never>(() => {});
 
 const REGISTRY_DOWN = new RetryableError('The schema registry cannot be reached', { unavailable: true });
+/** A dependency that has kept a call waiting may serve newer ones first. */
+const LATE_MS = [0, 3 * SECOND, 10 * MINUTE];
 const TOO_LARGE = Buffer.alloc(1_100_000);
 
 interface Running {
@@ -37,7 +40,7 @@ function resultOf(failure: Failure | undefined): Call['result'] {
 }
 
 export function scriptedHandler(environment: Environment, dependency: Dependency, process: Process) {
-  const { options, publishes, form, hasOnceStep, apiCall, sink, isChangeData, records } =
+  const { options, publishes, form, hasOnceStep, apiCall, sink, isChangeData, ignoresSignal, records } =
     environment.scenario;
 
   function begin(
@@ -86,19 +89,28 @@ export function scriptedHandler(environment: Environment, dependency: Dependency
       else return settle(failure ?? (dependency.isOverQuota() ? 'throttled' : undefined));
       return never();
     };
-    const hangs =
-      has('hangs') ||
-      environment.outageOf('dependency')?.hangs ||
-      all.some(({ script }) => apiOutageFor(script)?.hangs);
+    const outages = [environment.outageOf('dependency'), ...all.map(({ script }) => apiOutageFor(script))];
+    const hangingOutage = outages.find((outage) => outage?.hangs);
+    const hangs = has('hangs') || hangingOutage;
     const takes = Math.max(...all.map(({ script }) => script.takes)) + all.length * (sink.perRecord ?? 0);
     if (takes === 0 && !hangs) return act();
     return new Promise<void>((resolve, reject) => {
       const cancel = hangs ? () => {} : process.after(takes, resolve);
+      const answersAt = hangingOutage ? START + hangingOutage.to : environment.time.now + takes;
+      const writeLate = () => {
+        for (const { script } of all) if (script.kind === 'good') dependency.write(script);
+        reject(context.signal.reason);
+      };
       const abort = () => {
         cancel();
         for (const { script, call } of all)
           if (call.result === 'unfinished') dependency.end(script, call, 'failed', 'timeout');
-        reject(context.signal.reason);
+        if (!ignoresSignal) reject(context.signal.reason);
+        else if (!has('hangs'))
+          process.after(
+            Math.max(0, answersAt - environment.time.now) + environment.random.pick(LATE_MS),
+            writeLate,
+          );
       };
       if (context.signal.aborted) abort();
       else context.signal.addEventListener('abort', abort);

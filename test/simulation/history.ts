@@ -60,7 +60,7 @@ export interface Invocation {
   names: string[];
   from: number;
   to: number;
-  result: 'returned' | 'threw' | 'died';
+  result: 'returned' | 'threw' | 'died' | 'restarted';
   /** One of its calls to S3, SQS, DynamoDB or the broker failed, or its acknowledgement was lost. */
   metFault: boolean;
   /** The call that failed was to the state table. */

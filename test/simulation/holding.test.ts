@@ -124,14 +124,23 @@ describe('a burst for a sink that takes 350 ms a row dead-letters nothing', () =
     { count: 3200, keys: 3200, processes: 1 },
     ...inFull({ count: 3200, keys: 40, processes: 4 }),
     { count: 300, keys: 1, processes: 1 },
-  ])('$count records, $keys keys, $processes processes', async ({ count, ...traffic }) => {
-    const changes = { form: 'batch', sink: { perRecord: 350 }, pollers: traffic.processes } as const;
-    const figures = await run(burst(count, traffic), changes);
-    expect.soft(figures.goodDeadLettered).toBe(0);
-    expect(figures.longestWaitAfter(START), 'twice the time of one row after another').toBeLessThan(
-      2 * 350 * count,
-    );
-  });
+    { count: 1000, keys: 50, processes: 1, ignoresSignal: true },
+  ])(
+    '$count records, $keys keys, $processes processes',
+    async ({ count, ignoresSignal = false, ...traffic }) => {
+      const changes = {
+        form: 'batch',
+        sink: { perRecord: 350 },
+        pollers: traffic.processes,
+        ignoresSignal,
+      } as const;
+      const figures = await run(burst(count, traffic), changes);
+      expect.soft(figures.goodDeadLettered).toBe(0);
+      expect(figures.longestWaitAfter(START), 'twice the time of one row after another').toBeLessThan(
+        2 * 350 * count,
+      );
+    },
+  );
 });
 
 describe("each record for a customer's dead webhook is a dead letter in about an hour, and other keys never wait", () => {
@@ -163,11 +172,13 @@ describe('while the dependency of 1 record in 20 hangs, the others wait under 2 
     ...inFull({ every: 200, keys: 301, processes: 4, form: 'process' }),
     { every: 10 * SECOND, keys: 11, processes: 1, form: 'process' },
     ...inFull({ every: 200, keys: 5001, processes: 1, form: 'batch' }),
-  ] as const)(`$form, ${TRAFFIC}`, async ({ form, ...traffic }) => {
+    { every: 200, keys: 5001, processes: 1, form: 'process', ignoresSignal: true },
+  ] as const)(`$form, ${TRAFFIC}`, async ({ form, ignoresSignal = false, ...traffic }) => {
     const to = ONSET + 14 * MINUTE;
     const outages: Outage[] = [{ service: 'api', from: ONSET, to, hangs: true }];
     const changes = {
       form,
+      ignoresSignal,
       apiCall: form === 'batch' ? 'route' : 'inline',
       pollers: traffic.processes,
     } as const;

@@ -70,6 +70,7 @@ class Sandbox {
         resolve({ invocation: Object.assign(invocation, { result, to: environment.time.now }), response });
       };
       const onDeath = (isAccident: boolean) => {
+        if (process.hasRestarted) return end('restarted');
         environment.deaths++;
         if (isAccident) environment.killedWith.push(...names);
         end('died');

@@ -17,6 +17,11 @@ export const ORDER_SITUATIONS = {
     {},
     { outages: [{ service: 'dependency', from: MINUTE, to: 11 * MINUTE }] },
   ),
+  'a call that ignores its signal ends after its timeout': situation(
+    [...keys.map((key) => ({ key })), ...keys.map((key) => ({ key, at: SECOND }))],
+    { ignoresSignal: true },
+    { outages: [{ service: 'dependency', from: 0, to: MINUTE, hangs: true }] },
+  ),
   'a topic is made again while its first record waits': situation([
     { key: 'a', kind: 'flaky', fails: 3 },
     { key: 'a', at: 5 * SECOND, remakesTopic: true },

@@ -23,6 +23,8 @@ export class Process {
   readonly number: number;
   /** The one that it runs, or ran last. */
   invocation: Invocation | null = null;
+  /** It has ended itself, to stop a call that ignores its signal. */
+  hasRestarted = false;
   readonly #environment: Environment;
   #isRunning = true;
   /** Nothing happens in it before then. */
@@ -98,6 +100,11 @@ export class Process {
       telemetry: {
         emit: (document) =>
           void (this.#isRunning && environment.logs.push({ ...document, at: environment.elapsed })),
+      },
+      stopCalls: () => {
+        this.hasRestarted = true;
+        this.die(true);
+        return new Promise(() => {});
       },
       crashNotes: { watch: () => () => {}, causeOfDeath: async () => null },
     };

@@ -299,5 +299,6 @@ export function randomScenario(seed: number, { exactlyOnce = false } = {}): Scen
     if (draft.faults.crash > 0) draft.faults.frozenWriter = random.pick([0, 0.02, 0.1]);
   }
   if (oversized && draft.publishes) oversized.kind = 'output-too-large';
+  draft.ignoresSignal = random.chance(0.2);
   return finished(seed, draft);
 }

@@ -71,6 +71,8 @@ export interface Scenario {
   /** Of the source topic. */
   retention: number;
   hasOnceStep: boolean;
+  /** A call that has timed out goes on, and writes to the table when its dependency answers at last. */
+  ignoresSignal: boolean;
   publishes: boolean;
   functionTimeout: number;
   batchSize: number;
@@ -203,6 +205,7 @@ export function scenarioOf(plans: RecordPlan[], changes: Partial<Scenario> = {})
     isChangeData: false,
     retention: 7 * DAY,
     hasOnceStep: false,
+    ignoresSignal: false,
     publishes: false,
     functionTimeout: 5 * MINUTE,
     batchSize: 500,

@@ -38,3 +38,18 @@ test('a handler that waits for something real is not taken to hang', async () =>
   await kit.invoke(one());
   expect(kit.counts).toMatchObject({ processed: 1, retried: 0 });
 });
+
+test('a call that ignores its signal does not overwrite a later record of its key', async () => {
+  const written: unknown[] = [];
+  let slowCall: Promise<unknown> | undefined;
+  function process({ value }: any) {
+    if (slowCall) return void written.push(value);
+    slowCall = delay(300).then(() => written.push(value));
+    return slowCall;
+  }
+  const kit = testPipeline(consumer({ timeout: 40, process }));
+  await kit.invoke(kafkaEvent([1, 2].map((value) => ({ key: 'a', value }))));
+  await kit.drain();
+  await slowCall;
+  expect(written.at(-1)).toBe(2);
+});

@@ -6,6 +6,7 @@ import { type OrderRules, orderKeyOf } from './rules.js';
 export class Order {
   readonly #rules: OrderRules;
   readonly #isFromKafka: boolean;
+  readonly #stoppedKeys = new Set<string | null>();
 
   constructor(rules: OrderRules, origin: 'kafka' | 'queue') {
     this.#rules = rules;
@@ -39,14 +40,23 @@ export class Order {
 
   /** Whether it keeps the later records of its key from running in this invocation. */
   blocks(task: Task): boolean {
-    const isStopped =
+    const holdsKey =
       task.is('retrying') || task.is('postponed') || (task.is('dead') && this.#rules.ordering === 'strict');
-    return isStopped && this.isKept(task);
+    return holdsKey && this.isKept(task);
+  }
+
+  /** No record of its key starts from now on, not even itself. */
+  stop(task: Task): void {
+    if (this.isKept(task)) this.#stoppedKeys.add(this.keyOf(task));
+  }
+
+  isStopped(task: Task): boolean {
+    return this.#stoppedKeys.size > 0 && this.#stoppedKeys.has(this.keyOf(task));
   }
 
   /** The pending records that nothing blocks. */
   runnable(tasks: readonly Task[]): Task[] {
-    const blocked = new Set<string | null>();
+    const blocked = new Set(this.#stoppedKeys);
     return tasks.filter((task) => {
       if (task.is('pending')) return blocked.size === 0 || !blocked.has(this.keyOf(task));
       if (this.blocks(task)) blocked.add(this.keyOf(task));

@@ -6,6 +6,7 @@ import { SECOND } from '../../base/limits.js';
 import type { Clock, StateKey } from '../../ports.js';
 import type { Partition } from '../intake/kafka-batch.js';
 import { MARKER_LIFETIME_MS } from '../limits.js';
+import type { CallLimits } from '../run/call-limits.js';
 import { checkedValue, ITEM_VERSION, type Read, type StateTable } from '../state-table.js';
 import type { Task } from '../task.js';
 
@@ -24,6 +25,8 @@ interface StoredMarker {
   alsoSettled?: string[];
   /** The chunk that was running ends here. */
   chunkThrough: string | null;
+  /** Left by a process that restarts: see `abandoned-calls.ts`. */
+  callLimits?: CallLimits[];
 }
 
 const markerKey = ({ name }: Partition): StateKey => ({ group: 'batches', name });
@@ -61,6 +64,10 @@ export class BatchMarker {
     return age <= FRESH_MS && age >= -FUTURE_TOLERANCE_MS;
   }
 
+  get callLimits(): CallLimits[] {
+    return this.#stored?.callLimits ?? [];
+  }
+
   isSettled(task: Task): boolean {
     const { settledThrough = null, alsoSettled = [] } = this.#stored ?? {};
     return isUpTo(task, settledThrough) || alsoSettled.includes(task.source.offset);
@@ -89,6 +96,10 @@ export class BatchMarker {
     const settledThrough = through?.source.offset ?? this.#stored?.settledThrough ?? null;
     const alsoSettled = [...(this.#stored?.alsoSettled ?? []), ...ahead.map(({ source }) => source.offset)];
     return this.save({ settledThrough, alsoSettled });
+  }
+
+  saveAllSettled(callLimits: CallLimits[]): Promise<void> {
+    return this.save({ settledThrough: (this.partition.tasks.at(-1) as Task).source.offset, callLimits });
   }
 
   async remove(): Promise<void> {

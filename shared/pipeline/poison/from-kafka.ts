@@ -10,12 +10,18 @@ export class KafkaHunt implements HuntOrigin {
   readonly chunkSize = 64;
   readonly #marker: BatchMarker;
   readonly #settle: (tasks: readonly Task[]) => Promise<void>;
+  readonly #afterCheckpoint: () => Promise<void>;
   #unsettled: readonly Task[];
 
-  constructor(marker: BatchMarker, settle: (tasks: readonly Task[]) => Promise<void>) {
+  constructor(
+    marker: BatchMarker,
+    settle: (tasks: readonly Task[]) => Promise<void>,
+    afterCheckpoint: () => Promise<void>,
+  ) {
     this.tasks = marker.partition.tasks.filter((task) => !marker.isSettled(task));
     this.#marker = marker;
     this.#settle = settle;
+    this.#afterCheckpoint = afterCheckpoint;
     this.#unsettled = this.tasks;
     for (const task of this.tasks) if (marker.isSuspect(task)) task.update({ isSuspect: true });
   }
@@ -37,6 +43,7 @@ export class KafkaHunt implements HuntOrigin {
     if (leading.length + ahead.length === 0) return true;
     await this.#settle([...leading, ...ahead]);
     await this.#marker.saveSettled(leading.at(-1), ahead);
+    await this.#afterCheckpoint();
     return true;
   }
 

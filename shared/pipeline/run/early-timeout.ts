@@ -15,21 +15,21 @@ const FADING = 0.999;
  */
 export class EarlyTimeout {
   /** Milliseconds for each record; null until a call has succeeded. */
-  #slowest: number | null = null;
-  #impatientUntil = 0;
+  slowest: number | null = null;
+  impatientUntil = 0;
 
   /** In milliseconds; infinite while nothing hangs. */
   limitFor(records: number, clock: Pick<Clock, 'now'>): number {
-    if (this.#slowest === null || this.#impatientUntil === 0 || clock.now() >= this.#impatientUntil)
+    if (this.slowest === null || this.impatientUntil === 0 || clock.now() >= this.impatientUntil)
       return Number.POSITIVE_INFINITY;
-    return Math.max(LEAST_MS, SLOWER * this.#slowest * records);
+    return Math.max(LEAST_MS, SLOWER * this.slowest * records);
   }
 
   noteSuccess(records: number, ms: number): void {
-    this.#slowest = Math.max(ms / records, (this.#slowest ?? 0) * FADING);
+    this.slowest = Math.max(ms / records, (this.slowest ?? 0) * FADING);
   }
 
   noteTimeout(now: number): void {
-    this.#impatientUntil = now + IMPATIENT_MS;
+    this.impatientUntil = now + IMPATIENT_MS;
   }
 }

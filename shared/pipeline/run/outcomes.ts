@@ -140,7 +140,8 @@ export class Outcomes {
   }
 
   end(job: Job): void {
-    const blocks = !job.task.is('processed') && this.#scope.order.blocks(job.task);
+    const { order } = this.#scope;
+    const blocks = !job.task.is('processed') && (order.blocks(job.task) || order.isStopped(job.task));
     this.hasBlocked ||= blocks;
     this.#jobs.end(job, blocks ? 'blocking' : 'over');
   }

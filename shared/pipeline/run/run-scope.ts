@@ -7,6 +7,7 @@ import type { Memory } from '../memory.js';
 import type { Order } from '../ordering/order.js';
 import type { RouteConfig } from '../routes.js';
 import type { StateTable } from '../state-table.js';
+import type { AbandonedCalls } from './abandoned-calls.js';
 import type { Judge } from './judge.js';
 import type { Publisher } from './publisher.js';
 
@@ -29,6 +30,7 @@ export interface RunnerDependencies {
   table: StateTable;
   memory: Pick<Memory, 'timedOutTries'>;
   order: Order;
+  abandoned: AbandonedCalls;
   judge: Judge;
   publisher: Publisher;
 }

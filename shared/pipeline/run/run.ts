@@ -22,6 +22,9 @@ const LATENCY_SAMPLES = 100;
 /** Handlers that never wait would starve timers and sockets, so the event loop gets a turn this often. */
 const YIELD_INTERVAL_MS = 250;
 
+/** Enough for a client to cancel its request, or to roll back. */
+const ABORT_GRACE_MS = 1000;
+
 export class Run {
   /** The `around` of each record that went to a batch handler. */
   readonly wrappers: Promise<unknown>[] = [];
@@ -116,7 +119,7 @@ export class Run {
   }
 
   #start(job: Job): void {
-    if (job.blocker?.stage === 'blocking') this.#outcomes.leave(job);
+    if (job.blocker?.stage === 'blocking' || this.#scope.order.isStopped(job.task)) this.#outcomes.leave(job);
     else if (job.stage === 'new' && !job.task.is('pending')) this.#outcomes.end(job);
     else this.#decode(job);
   }
@@ -291,10 +294,12 @@ export class Run {
         if (now < dueAt)
           error.message = 'The record seemed to hang, and will get its full time in the retry function';
         controls.abort(error);
-        const ms = close();
-        if (now < dueAt) this.#outcomes.cutShort(call);
-        else if (counts) this.#outcomes.threw(call, error, ms, true);
-        else this.#outcomes.postpone(jobs, 0);
+        this.#onceAborted(call, result, () => {
+          const ms = close();
+          if (now < dueAt) this.#outcomes.cutShort(call);
+          else if (counts) this.#outcomes.threw(call, error, ms, true);
+          else this.#outcomes.postpone(jobs, 0);
+        });
       },
     };
     queue.running++;
@@ -304,6 +309,26 @@ export class Run {
     // The call gets to send its request before the next batch is decoded.
     if (jobs.length === route.batch?.sizes.most && this.#jobs.unstarted > 0)
       this.#yieldAt = Number.NEGATIVE_INFINITY;
+  }
+
+  /** Where order is kept, a call that has been aborted gets a moment to end before its keys go on. */
+  #onceAborted({ route, jobs }: Call, result: PromiseLike<unknown>, next: () => void): void {
+    const { order, abandoned, deadline } = this.#scope;
+    const tasks = jobs.map(({ task }) => task).filter((task) => order.isKept(task));
+    if (tasks.length === 0) {
+      next();
+      return;
+    }
+    const grace = Math.min(ABORT_GRACE_MS, route.timeout / 4, deadline.timeLeft() / 4);
+    this.#watchdog.watch(result, {
+      dueAt: this.#clock.elapsed() + grace,
+      resolved: next,
+      rejected: next,
+      late() {
+        abandoned.add(result, tasks);
+        next();
+      },
+    });
   }
 
   /** Gives the call's milliseconds. Reading the clock costs as much as a quick handler, so those are only sampled. */

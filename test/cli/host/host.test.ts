@@ -1,4 +1,4 @@
-import { mkdirSync, realpathSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { HandlerHost } from '../../../cli/host/handler-host.js';
@@ -109,6 +109,33 @@ describe('the host', () => {
     await host.reload();
     await lambda.deliver(kafkaEvent([{ value: 'x', offset: 2 }]));
     await expect.poll(() => output.stderr, PATIENTLY).toMatch(/\none\ntwo\n$/);
+  });
+
+  test('restarts to stop a call that ignores its signal, and runs nothing twice for it', async () => {
+    const folder = project({
+      'handler.ts': `import { appendFileSync } from 'node:fs';
+        import { consumer } from 'kafka-lambda-dlq';
+        let endSlowCall = () => {};
+        export const handler = consumer({
+          timeout: 500,
+          async process({ value }, { attempt }) {
+            if (value === 'placed' && attempt === 1) await new Promise((resolve) => { endSlowCall = resolve; });
+            appendFileSync(__dirname + '/table', value + ' ');
+            if (value === 'paid') endSlowCall();
+          },
+        });`,
+    });
+    const { lambda, output } = await start(`${folder}/handler.ts`);
+    const records = [
+      { key: 'a', value: 'placed' },
+      { key: 'b', value: 'other' },
+      { key: 'a', value: 'paid' },
+    ];
+    await lambda.deliver(kafkaEvent(records.map(({ key, value }) => ({ key, value: `"${value}"` }))));
+    await lambda.drain();
+    expect(readFileSync(`${folder}/table`, 'utf8')).toBe('other placed paid ');
+    expect(lambda.counts).toMatchObject({ received: 3, processed: 3 });
+    expect(output.stderr).toContain('was restarted');
   });
 
   test('does not take a long batch of synchronous work for a hang', async () => {
