@@ -102,6 +102,20 @@ test('a key whose first message is gone frees itself, and the record is a dead l
   expect(letters()).toMatchObject([{ error_name: 'OvertakenError', source: { offset: '0' } }]);
 });
 
+test('records whose queue the table has lost do not run behind a later one, and are dead letters', async () => {
+  const { invoke, drain, done, state, letters } = ordered();
+  await invoke([a(1), a()]);
+  for await (const { name } of blockedQueues(state))
+    await state.delete({ group: `lines-${name.at(-1)}`, name });
+  await invoke([a()]);
+  await drain();
+  expect(done).toEqual([2]);
+  expect(letters().map(({ error_name, source }) => `${source.offset} ${error_name}`)).toEqual([
+    '0 OvertakenError',
+    '1 OvertakenError',
+  ]);
+});
+
 test('a first record that waits for days is not taken for lost', async () => {
   const { invoke, drain, done } = ordered({ retry: { delay: 2 * DAY } });
   await invoke([a(1)]);

@@ -7,6 +7,7 @@ const SOURCE =
   '{"cluster":null,"topic":"orders","partition":1,"offset":"7","timestamp":1772373787000,"timestamp_type":"CREATE_TIME","key":"aw==","value":"eyJhIjoxfQ==","headers":[{"name":"h","value":null}]}';
 const ATTEMPT = '{"at":"2026-03-01T14:03:07.120Z","error_name":"Error","error_message":"down"}';
 const RETRY = `{"version":1,"kind":"retry","not_before":1772373789000,"hops":0,"items":[{"id":"${ID}","source":${SOURCE},"tries":1,"attempts":[${ATTEMPT}],"place":{"line":"orders/1/0f","epoch":"e","ticket":0,"head":0},"suspect":true}]}`;
+const KEY_QUEUE = '{"version":1,"epoch":"e","head":0,"marks":["7"],"dueAt":0,"leaseUntil":0,"skipped":null}';
 const LETTER = `{"version":1,"id":"${ID}","pipeline":"orders","failed_at":"2026-03-01T14:03:07.120Z","tier":"UNKNOWN","error_type":"UNKNOWN_FAILURE","error_name":"Error","error_message":"down","stack_trace":null,"fingerprint":"c41a07d2","failed_step":"process","retry_count":0,"replay_count":0,"attempts":[${ATTEMPT}],"function_version":"12","request_id":"r","source":${SOURCE},"added_later":true}`;
 const OWED = `{"version":1,"kind":"dead-letters","since":1772373787200,"hops":3,"area":"dead-letters","sinks":["archive","topic"],"items":[${LETTER}]}`;
 
@@ -15,6 +16,7 @@ async function deliver(body: string) {
   const rig = pipelineRig({
     process: (record: any, { attempt }: any) => void seen.push({ ...record.toJSON(), attempt }),
   });
+  await rig.state.put({ group: 'lines-f', name: 'orders/1/0f' }, JSON.parse(KEY_QUEUE));
   await rig.queue.sendBatch([{ id: 'stored', body, delaySeconds: 0 }]);
   await rig.drain();
   return { ...rig, seen };

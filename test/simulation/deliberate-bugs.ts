@@ -78,9 +78,9 @@ export const BUGS: Bug[] = [
   {
     name: 'running a late duplicate',
     fault: 'out of order',
-    file: 'pipeline/ordering/key-queue',
-    right: "? 'skipped' : 'settled'",
-    wrong: "? 'skipped' : 'unknown'",
+    file: 'pipeline/ordering/leases',
+    right: "(state === 'settled') task.dropAsDuplicate()",
+    wrong: "(state === 'settled') task.update({ position: null })",
     scenario: situation(
       several(6, { ...FLAKY, key: 'a' }).map((plan, index) => ({ ...plan, at: index * SECOND })),
       {},

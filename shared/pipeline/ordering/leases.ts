@@ -48,9 +48,13 @@ function isTurnOf(task: Task, queue: KeyQueue | null, now: number): queue is Key
   return sequenceOf(task) === queue.head && isFree && !isStale(task, queue, now);
 }
 
-function skippedFailure(now: number): Failure {
-  const text =
-    'The record was missing for hours, so later records of its key went ahead. Replay it if it still counts';
+const RECORD_SKIPPED = 'The record was missing for hours, so later records of its key went ahead';
+const QUEUE_LOST =
+  "The state table has lost the queue of the record's key, so later records may have gone ahead";
+
+/** Running it now could undo a later record. A replay can see whether there is one. */
+function overtakenFailure(why: string, now: number): Failure {
+  const text = `${why}. Replay it if it still counts`;
   return ownFailure('MAX_RETRIES_EXCEEDED', 'ordering', 'OvertakenError', text, now);
 }
 
@@ -192,12 +196,12 @@ export class Leases {
       const state = stateIn(queue, position);
       const previous = tasks[index - 1]?.arrivedWith.position;
       const isRepeated = previous?.sequence === position.sequence && previous.epoch === position.epoch;
-      if (!queue || state === 'unknown') task.update({ position: null });
-      else if (isRepeated || (position.sequence === queue.parked?.sequence && !task.replay))
-        task.dropAsDuplicate();
+      if (isRepeated) task.dropAsDuplicate();
+      else if (!queue || state === 'unknown') task.fail(overtakenFailure(QUEUE_LOST, now), null);
+      else if (position.sequence === queue.parked?.sequence && !task.replay) task.dropAsDuplicate();
       else if (refused.has(task))
         task.fail(blockedFailure(queue.parked?.id as string, position.sequence, now), null);
-      else if (state === 'skipped') task.fail(skippedFailure(now), null);
+      else if (state === 'skipped') task.fail(overtakenFailure(RECORD_SKIPPED, now), null);
       else if (state === 'settled') task.dropAsDuplicate();
       else {
         atHand.set(position.sequence, task);
