@@ -190,18 +190,30 @@ export class QueueBatch {
         message,
         `The record went round the retry queue ${MAX_HOPS} times without running`,
       );
+    const tasks = new Map<number, Task>();
+    const lost = new Map<QueuedRecord, string>();
     try {
-      const loading = left.map(async ([index, item]): Promise<[number, Task]> => {
-        const task = taskFrom(item, await loadPayload(runtime.archive, item.source), message.hops);
-        task.waitUntil(message.not_before);
-        return [index, task];
-      });
-      return new Map(await within(runtime.clock, callTimeout(timeLeft), 'S3', Promise.all(loading)));
+      const loading = left.map(([, item]) =>
+        loadPayload(runtime.archive, item.source).catch((error) => {
+          if (!isDlqError(error, 'PAYLOAD_LOST')) throw error;
+          lost.set(item, error.message);
+        }),
+      );
+      const sources = await within(runtime.clock, callTimeout(timeLeft), 'S3', Promise.all(loading));
+      for (const [position, [index, item]] of left.entries()) {
+        const source = sources[position];
+        if (source)
+          tasks
+            .set(index, taskFrom(item, source, message.hops))
+            .get(index)
+            ?.waitUntil(message.not_before);
+      }
     } catch (error) {
-      if (isDlqError(error, 'PAYLOAD_LOST')) return abandon(scope, message, error.message);
       logTrouble(runtime, 'Retries wait for the archive, which holds their bytes', error, left.length);
       return this.#sendOn(message);
     }
+    for (const [item, why] of lost) if (!(await abandon(scope, message, why, [item]))) return false;
+    return tasks.size > 0 || lost.size === 0 ? tasks : true;
   }
 
   /** Sends a message on as it is, while the archive that holds its records' bytes is down. */

@@ -2,6 +2,7 @@ import { isDlqError } from '../../base/dlq-error.js';
 import { SECOND } from '../../base/limits.js';
 import { METRICS } from '../../base/metrics.js';
 import { loadPayload } from '../../envelope/payload-store.js';
+import { withoutErased } from '../../ledger/erasures.js';
 import { callTimeout, within } from '../call-timeout.js';
 import { emitMetrics, logTrouble } from '../log.js';
 import type { DeferredLetters, DeferredWrite } from '../retry-queue/queue-message.js';
@@ -11,16 +12,21 @@ import { storeOutcomes } from './ledger-writer.js';
 import type { SettleScope } from './outcomes.js';
 import type { Letter } from './sinks.js';
 
-/** A letter whose bytes are gone for good is still written, with its pointer: it says which record that was. */
-export async function withBytes<Item extends Pick<Letter, 'source'>>(
+/**
+ * A letter whose bytes are gone for good is still written, with its pointer: it says which record that was. Null
+ * for one whose bytes an erasure has taken.
+ */
+export async function withBytes<Item extends Pick<Letter, 'id' | 'source'>>(
   { runtime, timeLeft }: SettleScope,
   item: Item,
-): Promise<Item> {
+): Promise<Item | null> {
   try {
     const loading = loadPayload(runtime.archive, item.source);
     return { ...item, source: await within(runtime.clock, callTimeout(timeLeft), 'S3', loading) };
   } catch (error) {
     if (!isDlqError(error, 'PAYLOAD_LOST')) throw error;
+    const checking = withoutErased(runtime.archive, runtime.clock.now(), [item]);
+    if ((await within(runtime.clock, callTimeout(timeLeft), 'S3', checking)).length === 0) return null;
     logTrouble(runtime, "A record's bytes are missing from the archive", error);
     return item;
   }
@@ -31,7 +37,9 @@ async function flushLetters(scope: SettleScope, message: DeferredLetters): Promi
   const { kind, area, sinks, items } = message;
   let letters: Letter[];
   try {
-    letters = await Promise.all(items.map((letter) => withBytes(scope, letter)));
+    letters = (await Promise.all(items.map((letter) => withBytes(scope, letter)))).filter(
+      (letter) => letter !== null,
+    );
   } catch (error) {
     logTrouble(
       runtime,

@@ -3,6 +3,7 @@ import type { Context, SQSBatchResponse, SQSEvent, SQSRecord } from 'aws-lambda'
 import pMap from 'p-map';
 import { messageOf } from '../../base/dlq-error.js';
 import { METRICS } from '../../base/metrics.js';
+import type { StoredSource } from '../../envelope/envelope.js';
 import { originOf, type Source } from '../../record/source.js';
 import { LONGEST_INVOCATION_MS, PARALLEL_REQUESTS } from '../limits.js';
 import { emitMetrics, logTrouble } from '../log.js';
@@ -12,10 +13,11 @@ import { readOrderRules } from '../ordering/rules.js';
 import { ownFailure } from '../own-failure.js';
 import { safeItems } from '../retry-queue/claims.js';
 import { parseQueueMessage, type QueueMessage, type RetryMessage } from '../retry-queue/queue-message.js';
-import { taskFrom } from '../retry-queue/queued-record.js';
+import { type QueuedRecord, taskFrom } from '../retry-queue/queued-record.js';
 import type { Runtime } from '../runtime.js';
 import { StateTable } from '../state-table.js';
 import { Task } from '../task.js';
+import { throwIfAny } from './dead-letter-writer.js';
 import { flushDeferred, withBytes } from './deferred-writes.js';
 import { type SettleScope, storeFinished } from './outcomes.js';
 import { report } from './report.js';
@@ -27,34 +29,41 @@ function givenUp(task: Task, name: string, message: string, now: number, isStric
   return task;
 }
 
-/** Dead-letters queued records without running them, and frees their keys unless order is strict. False when that is not durable. */
-export async function abandon(scope: SettleScope, message: RetryMessage, why: string): Promise<boolean> {
+/**
+ * Dead-letters some or all of a message's records without running them, and frees their keys unless order is strict.
+ * False when that is not durable.
+ */
+export async function abandon(
+  scope: SettleScope,
+  message: RetryMessage,
+  why: string,
+  records: readonly QueuedRecord[] = message.items,
+): Promise<boolean> {
   const { runtime } = scope;
-  const records = message.items;
   try {
     const loaded = await Promise.all(records.map((record) => withBytes(scope, record)));
     const isStrict =
       records.some(({ place }) => place) && (await readOrderRules(runtime.state))?.ordering === 'strict';
     // The letter takes its source from the record, which may be a pointer to bytes that are gone.
     const sources = new Map(
-      loaded.map((record) => {
+      records.map((record, index) => {
         const task = taskFrom(record, { ...originOf(record.source), key: null, value: null, headers: [] }, 0);
-        return [givenUp(task, 'RetryAbandoned', why, runtime.clock.now(), isStrict), record.source];
+        return [givenUp(task, 'RetryAbandoned', why, runtime.clock.now(), isStrict), loaded[index]?.source];
       }),
     );
     const tasks = [...sources.keys()];
+    const dead = tasks.filter((task) => sources.get(task));
     const dropHeaders = scope.dropHeaders ?? message.drop_headers;
-    if (
-      (await storeFinished({ ...scope, dropHeaders }, tasks, (task) => sources.get(task) ?? task.source))
-        .size > 0
-    )
-      return false;
+    const sourceOf = (task: Task): StoredSource => sources.get(task) as StoredSource;
+    if ((await storeFinished({ ...scope, dropHeaders }, dead, sourceOf)).size > 0) return false;
     const { tally } = memoryOf(runtime);
-    const unchanged = await (isStrict ? parkInQueues : leaveQueues)({ ...runtime, tally }, tasks);
-    for (const error of unchanged.values()) throw error;
+    const leaving = isStrict ? tasks.filter((task) => !sources.get(task)) : tasks;
+    if (isStrict) throwIfAny(await parkInQueues({ ...runtime, tally }, dead));
+    throwIfAny(await leaveQueues({ ...runtime, tally }, leaving));
     for (const { source, arrivedWith } of tasks) tally.noteRecord(source, arrivedWith, -1);
-    if (records[0]) tally.noteMessage(records[0].source, records[0].label, -1);
-    report(scope, tasks, {});
+    if (records[0] && records.length === message.items.length)
+      tally.noteMessage(records[0].source, records[0].label, -1);
+    report(scope, dead, {});
     return true;
   } catch (error) {
     logTrouble(runtime, 'Abandoned records stay on their queue', error, records.length);
