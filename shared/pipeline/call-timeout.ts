@@ -11,9 +11,14 @@ export type TimeLeft = () => number;
 
 export const NO_DEADLINE: TimeLeft = () => Number.POSITIVE_INFINITY;
 
-/** A call gets half of what is left, so that there is time to fall back when it hangs. */
+/**
+ * A call gets half of what is left, so that there is time to fall back when it hangs. With nothing left this throws:
+ * another invocation has the records by now, and what a late one wrote would mislead it.
+ */
 export function callTimeout(timeLeft: TimeLeft, most: number = SINK_TIMEOUT_MS): number {
-  return Math.max(1, Math.min(most, Math.floor(timeLeft() / 2)));
+  const left = timeLeft();
+  if (left < 0) throw new DlqError('TIMED_OUT', "The invocation's time is over.");
+  return Math.max(1, Math.min(most, Math.floor(left / 2)));
 }
 
 /** The call goes on after its time is up, and may still take effect. */

@@ -73,7 +73,7 @@ export class StateTable {
   }
 
   /** Rejects when the table is down. */
-  required<T>(call: Call<T>, timeout?: number): Promise<T> {
+  async required<T>(call: Call<T>, timeout?: number): Promise<T> {
     const { clock, state } = this.#runtime;
     return within(clock, callTimeout(this.#timeLeft, timeout), 'the state table', call(state));
   }
