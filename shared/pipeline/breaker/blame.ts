@@ -25,6 +25,8 @@ import { type PooledEvidence, shortId } from './pooled-evidence.js';
 /** A held record first waits this long. The wait doubles, so that it is up to half of the time waited. */
 export const FIRST_WAIT_MS: number = 15 * SECOND;
 
+const BUSY_WAIT_SHARE = 1 / 8;
+
 /** Waits end on multiples of their length, so that held records wake together and go on in fewer messages. */
 export function wakeAt(now: number, age: number, longest: number): number {
   const doublings = Math.floor(Math.log2(Math.max(1, age / 2 / FIRST_WAIT_MS)));
@@ -110,10 +112,12 @@ export class Blame {
     task.hold(now, Math.max(this.heldUntil(task, isBusy), now + (task.failure?.retryAfter ?? 0)));
   }
 
-  /** A dependency that is only busy needs no long wait. */
+  /** A dependency that is only busy may soon have room. */
   heldUntil(task: Task, isBusy = false): number {
     const now = this.#clock.now();
-    return this.wakeAt(Math.min(this.#pause.open?.since ?? now, isBusy ? now : now - this.waited(task)));
+    return this.wakeAt(
+      Math.min(this.#pause.open?.since ?? now, now - this.waited(task) * (isBusy ? BUSY_WAIT_SHARE : 1)),
+    );
   }
 
   wakeAt(heldSince: number): number {

@@ -183,8 +183,9 @@ export class Breaker {
       task.update({ excuse: excuse ?? (isLongStreak && inStreak.has(task) ? 'widespread' : null) });
     }
     // The only record of a quiet route does not fail alone either, for as long as nothing succeeds.
+    const transient = streak.filter(({ kind }) => kind !== 'unknown').map(({ record }) => record);
     const failsWithOthers = (task: Task): boolean =>
-      task.failures > 1 && streak.length > 1 && streak.some(({ record }) => record === shortId(task));
+      task.failures > 1 && transient.length > 1 && transient.includes(shortId(task));
     // With many writers at once the count is behind, and one more short wait costs little.
     const isExcused = (task: Task): boolean =>
       task.progress.excuse !== null || (inStreak.has(task) && (isShared === false || failsWithOthers(task)));
