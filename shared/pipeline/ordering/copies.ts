@@ -32,7 +32,10 @@ export const positionOf = (task: Task): Position => task.progress.position as Po
 
 const groupOf = ({ queue, epoch }: QueueId): string => `copies/${queue}/${epoch}`;
 
-/** Takes records of one queue, in order. Items are named for their last sequence number, so that they list in order. */
+/** A name starts with it, so that items list in order. The rest keeps one from replacing a different one. */
+const lastSequenceIn = (itemName: string): number => Number.parseInt(itemName, 10);
+
+/** Takes records of one queue, in order. */
 export async function storeCopies(state: StateStore, tasks: readonly Task[], now: number): Promise<void> {
   const pieces = tasks
     .map((task) => ({ task, record: queuedRecord(task) }))
@@ -42,9 +45,10 @@ export async function storeCopies(state: StateStore, tasks: readonly Task[], now
     packed(pieces, Number.POSITIVE_INFINITY, COPIES_MAX_BYTES),
     async (pack) => {
       const last = positionOf(pack.at(-1)?.task as Task);
-      const key = { group: groupOf(last), name: String(last.sequence).padStart(SEQUENCE_DIGITS, '0') };
+      const first = positionOf(pack[0]?.task as Task);
+      const name = `${String(last.sequence).padStart(SEQUENCE_DIGITS, '0')}-${first.sequence}-${pack.length}`;
       const copies: Copies = { version: ITEM_VERSION, records: pack.map(({ record }) => record) };
-      await state.put(key, copies, { expiresAt: now + COPIES_LIFETIME_MS });
+      await state.put({ group: groupOf(last), name }, copies, { expiresAt: now + COPIES_LIFETIME_MS });
       for (const { task } of pack) task.update({ position: { ...positionOf(task), copiedAt: now } });
     },
     PARALLEL,
@@ -69,7 +73,7 @@ export async function readCopies(
       task.adoptSteps(tasks.get(sequence));
       tasks.set(sequence, task);
     }
-    if (Number(item.name) >= to) break;
+    if (lastSequenceIn(item.name) >= to) break;
   }
   return { tasks, items };
 }
@@ -81,6 +85,6 @@ export async function removeCopies(
   items: readonly string[],
   head: number,
 ): Promise<void> {
-  const used = items.filter((name) => Number(name) < head);
+  const used = items.filter((name) => lastSequenceIn(name) < head);
   await pMap(used, (name) => state.delete({ group: groupOf(id), name }), PARALLEL);
 }

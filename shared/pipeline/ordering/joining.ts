@@ -17,11 +17,13 @@ const WAIT_PER_RECORD_AHEAD_MS = 20;
  * When a record that is not the head looks again: once the head is due, and less often the longer it stalls. One
  * that has a copy will most likely be run from that, so it stays away longer.
  */
-export function nextLookAt(queue: KeyQueue, { sequence, copiedAt }: Position, now: number): number {
+export function nextLookAt(queue: KeyQueue, position: Position, now: number): number {
   if (queue.parked && queue.dueAt === 0) return now;
+  // Nothing runs from its copy while dead letters are in the queue.
+  const copiedAt = queue.parked ? undefined : position.copiedAt;
   let wait = queue.dueAt > now ? queue.dueAt - now + SHORT_WAIT_MS : (now - queue.dueAt) / 2;
   if (copiedAt !== undefined)
-    wait = Math.max(wait + (sequence - queue.head) * WAIT_PER_RECORD_AHEAD_MS, now - copiedAt);
+    wait = Math.max(wait + (position.sequence - queue.head) * WAIT_PER_RECORD_AHEAD_MS, now - copiedAt);
   wait = Math.round(Math.min(Math.max(wait, SHORT_WAIT_MS), LONGEST_HOP_MS));
   if (copiedAt === undefined) return now + wait;
   // A round time, so that such records wake together and go on in fewer messages.

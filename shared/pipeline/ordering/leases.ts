@@ -220,9 +220,10 @@ export class Leases {
       if (admitted.has(task)) continue;
       // A stale copy has nothing to look for until the head is late, and lives for as long as the head keeps failing.
       // Followers that travel with it must not sleep that long.
-      if (task === head && atHand.size === 1 && isStale(task, queue, now))
-        task.waitUntil(Math.min(queue.dueAt + STALE_HEAD_WAIT_MS, now + LONGEST_HOP_MS));
-      else task.waitUntil(nextLookAt(queue, positionOf(task), now));
+      const isStaleHead = task === head && isStale(task, queue, now);
+      const lookAt =
+        isStaleHead && atHand.size === 1 ? now + LONGEST_HOP_MS : nextLookAt(queue, positionOf(task), now);
+      task.waitUntil(isStaleHead ? Math.min(lookAt, queue.dueAt + STALE_HEAD_WAIT_MS) : lookAt);
     }
   }
 
