@@ -19,7 +19,6 @@ import {
   type Traces,
   writeReceipt,
 } from '../ledger/erasures.js';
-import { readOrderRules } from '../pipeline/ordering/rules.js';
 import { releaseDeadLetters } from '../pipeline/ordering/strict.js';
 import { removeSamples } from '../pipeline/waiting/samples.js';
 import type { Clock, ErasableArchive, Queue, StateStore } from '../ports.js';
@@ -149,6 +148,8 @@ class Erasure {
       if (receipt && !resumed) await writeReceipt(archive, receipt);
       // The sample errors of `dlq waiting` are of records that no selection can name yet, so all of them go.
       if (this.deps.state) await removeSamples(this.deps.state);
+      // Before any is carried out, since each removes the others' records from the objects that it rewrites.
+      await this.#releaseKeys([...earlier, ...(receipt ? [receipt] : [])].flatMap(({ ids }) => ids));
       const finished = [];
       for (const one of earlier) if (isNothing(await this.#carryOut(one.id))) finished.push(one);
       if (!receipt) return report(NOTHING_LEFT, finished);
@@ -194,10 +195,10 @@ class Erasure {
     return grown;
   }
 
-  /** Under strict order a key would wait for an erased record for ever. Only the record says which key. */
+  /** A key might wait for an erased record for ever. Only the record says which key. */
   async #releaseKeys(ids: string[]): Promise<void> {
     const { state, clock } = this.deps;
-    if (!state || ids.length === 0 || (await readOrderRules(state))?.ordering !== 'strict') return;
+    if (!state || ids.length === 0) return;
     const envelopes: Envelope[] = [];
     await visitCopies(this.#reader(), { ids }, ({ envelope }) =>
       envelopes.push({ ...envelope, source: { ...envelope.source, value: null } }),
@@ -210,7 +211,6 @@ class Erasure {
     const { archive, clock } = this.deps;
     const stored = (await erasedIds(archive)).receipts.find((receipt) => receipt.id === id) as ErasureReceipt;
     const first = await this.#withNewTraces(stored);
-    await this.#releaseKeys(first.ids);
     let left = await new Remover(this.#reader(), first).remove();
     // A write that was on its way may have landed since.
     const receipt = await this.#withNewTraces(first);

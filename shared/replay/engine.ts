@@ -46,6 +46,8 @@ export interface Cursor extends AttemptRef {
   round: number;
   /** Since when the retry queue has had no room for the canary. */
   fullSince?: number;
+  /** How many records had no outcome when followers were last looked for. */
+  underWay?: number | undefined;
 }
 
 export type Step =
@@ -138,13 +140,16 @@ async function finish(
     mayWait &&
     (await new Progress(deps, refOf(run)).totals(plan, { collect: true }));
   const isWaiting = totals && (totals.marks.sent ?? 0) > (plan.decided.sent ?? 0);
-  const looksForFollowers = !stop && !request.source && (!isWaiting || plan.decided.blocked);
+  // Looking reads the archive, and only a new outcome can have freed any.
+  const underWay = totals ? totals.marks.sent : undefined;
+  const mayHaveFreed = !isWaiting || (plan.decided.blocked && underWay !== cursor.underWay);
+  const looksForFollowers = !stop && !request.source && mayHaveFreed;
   if (looksForFollowers && (await planFollowers(deps, run))) {
     run.round++;
     await enter(deps, run, 'sending');
     return sendRound(run, cursor);
   }
-  if (isWaiting) return { next: 'wait', cursor, waitMs: pollAfter(waited) };
+  if (isWaiting) return { next: 'wait', cursor: { ...cursor, underWay }, waitMs: pollAfter(waited) };
   await judgeSamples(deps, run, false);
   await settleSamples(deps, run);
   return end(deps, run, stop?.as ?? 'completed', stop?.reason);

@@ -15,6 +15,7 @@ const CHECK_INTERVAL_MS = 10 * MINUTE;
 const REPLAY_GRACE_MS = 10 * MINUTE;
 const SKIPS_KEPT = 50;
 const SETTLED = -1;
+const REPLAYED_ID_DIGITS = 12;
 
 export interface KeyQueue {
   /** New whenever the item is made anew, so that a sequence number from an earlier queue means nothing here. */
@@ -63,7 +64,8 @@ export interface Position {
 
 /** A topic that is made again has the same offsets, so a record is known by its id too. */
 export const kafkaEntry = (offset: string, id: string): string => `${offset}:${id.slice(0, 8)}`;
-export const replayEntry = (replay: string, id: string): string => `r${replay.slice(-4)}:${id.slice(0, 12)}`;
+export const replayEntry = (replay: string, id: string): string =>
+  `r${replay.slice(-4)}:${id.slice(0, REPLAYED_ID_DIGITS)}`;
 
 const isReplayEntry = (entry: string): boolean => entry.startsWith('r');
 const offsetOf = (entry: string): bigint => BigInt(entry.slice(0, entry.indexOf(':')));
@@ -155,12 +157,33 @@ export function placeOfLetter(queue: KeyQueue, id: string, blockedBy?: { sequenc
   return isKept ? sequence : null;
 }
 
+function replayPlaces({ known }: KeyQueue, records: readonly { id: string }[]): [string, number][] {
+  const ids = new Set(records.map(({ id }) => id.slice(0, REPLAYED_ID_DIGITS)));
+  return Object.entries(known).filter(
+    ([entry]) => isReplayEntry(entry) && ids.has(entry.slice(-REPLAYED_ID_DIGITS)),
+  );
+}
+
+/** The places that a replay has taken for these records, if it seems to have died before it sent them. */
+export function unsentPlaces(queue: KeyQueue, records: readonly { id: string }[], now: number): number[] {
+  const isOverdue = now > Math.max(queue.dueAt, queue.leaseUntil) + LOST_REPLAY.overdue;
+  return isOverdue ? replayPlaces(queue, records).map(([, sequence]) => sequence) : [];
+}
+
 /** A dead letter that has kept a place takes it again. Sending a record twice, as a resumed replay does, is safe. */
 export function joinReplayed(
-  before: KeyQueue,
+  found: KeyQueue,
   records: readonly { id: string; replay: { id: string }; blockedBy?: { sequence: number } | undefined }[],
   dueAt: number,
 ): Joined {
+  // A record is in one replay at a time, so a place that another has taken for it is of one that died.
+  const own = new Set(records.map(({ id, replay }) => replayEntry(replay.id, id)));
+  const abandoned = replayPlaces(found, records).filter(([entry]) => !own.has(entry));
+  const before = leave(
+    found,
+    abandoned.map(([, sequence]) => sequence),
+    dueAt,
+  );
   const places = records.map(({ id, blockedBy }) => placeOfLetter(before, id, blockedBy));
   const entries = records.flatMap(({ id, replay }, index) =>
     places[index] === null ? replayEntry(replay.id, id) : [],

@@ -1,9 +1,9 @@
-/** With `ordering: 'strict'` a dead letter keeps its place in its key's queue, until it is replayed or discarded. */
+/** The places that dead letters have in their keys' queues: under strict order until they are closed, and else in a replay. */
 import { groupBy } from '../../base/group-by.js';
 import type { Envelope } from '../../envelope/envelope.js';
 import type { Ports } from '../../ports.js';
-import { type KeyQueue, leave, placeOfLetter } from './key-queue.js';
-import { changeQueue, queueName } from './key-queue-store.js';
+import { type KeyQueue, leave, placeOfLetter, unsentPlaces } from './key-queue.js';
+import { changeQueue, queueName, readQueues } from './key-queue-store.js';
 import { orderKeyOf, readOrderRules } from './rules.js';
 
 export type PlacedLetter = Pick<Envelope, 'id' | 'source' | 'blocked_by'>;
@@ -21,14 +21,17 @@ async function changeQueuesOf(
   change: (queue: KeyQueue, letters: PlacedLetter[]) => KeyQueue,
 ): Promise<void> {
   const rules = all.length > 0 ? await readOrderRules(ports.state) : null;
-  if (rules?.ordering !== 'strict') return;
+  if (!rules || rules.ordering === 'invocation') return;
   const byQueue = groupBy(all, ({ source }) => {
     const key = orderKeyOf(rules, source);
     return key === null ? null : queueName(source, key);
   });
-  for (const [name, letters] of byQueue)
-    if (name !== null)
-      await changeQueue(ports, name, (queue) => ({ queue: queue && change(queue, letters) }));
+  const names = [...byQueue.keys()].filter((name) => name !== null);
+  const items = await readQueues(ports.state, names);
+  for (const [index, name] of names.entries()) {
+    const letters = byQueue.get(name) as PlacedLetter[];
+    await changeQueue(ports, name, (queue) => ({ queue: queue && change(queue, letters) }), items[index]);
+  }
 }
 
 /** For dead letters that are discarded or erased. Their keys go on, unless other dead letters of theirs are open. */
@@ -36,7 +39,10 @@ export function releaseDeadLetters(ports: Stores, envelopes: readonly PlacedLett
   return changeQueuesOf(ports, envelopes, (queue, letters) =>
     leave(
       queue,
-      letters.flatMap((letter) => placesOf(queue, letter)),
+      [
+        ...letters.flatMap((letter) => placesOf(queue, letter)),
+        ...unsentPlaces(queue, letters, ports.clock.now()),
+      ],
       ports.clock.now(),
     ),
   );

@@ -46,7 +46,20 @@ export async function storeDeadLetters(
   earlier?: Deferral & { sinks: Sink[] },
 ): Promise<Missed> {
   const write = newWrite(runtime, area, letters, timeLeft);
-  const sinks = earlier?.sinks ?? SINKS;
+  if (earlier || !letters.some(({ blocked_by }) => blocked_by))
+    return storeIn(runtime, write, earlier?.sinks ?? SINKS, earlier);
+  // A replay may take a follower's place as soon as it is archived, and no redelivery would then finish this write.
+  await storeIn(runtime, write, ['topic']);
+  return storeIn(runtime, write, ['archive']);
+}
+
+async function storeIn(
+  runtime: Runtime,
+  write: Write,
+  sinks: readonly Sink[],
+  earlier?: Deferral,
+): Promise<Missed> {
+  const { area, timeLeft } = write;
   const nothing: Missed = new Map();
   const [archive, topic] = await Promise.all([
     sinks.includes('archive') ? writeToArchive(write) : nothing,

@@ -10,7 +10,7 @@ import type { ReplayRequest } from '../request.js';
 import { LaterRecords, type ScanDependencies, STILL_READING } from '../stale/later-records.js';
 import { addCount } from '../state/record-status.js';
 import { emptyStaleReport, type StaleReport } from '../state/run.js';
-import { goesByPlace, holdingPlaces, placedLetter } from '../strict/places.js';
+import { goesByPlace, placedLetter, placesOf } from '../strict/places.js';
 import { deadLettersSince } from './dead-letters-since.js';
 import type { Rows } from './rows.js';
 
@@ -60,12 +60,13 @@ async function rowsWithPlace(
     line: rows.line.get(row),
   }));
   const letters = await readEnvelopes(deps.archive, places, placedLetter, { onUnreadable() {} });
-  const ids = await holdingPlaces(
-    deps.state,
+  const readable = members.filter((_, index) => letters[index]);
+  const found = await placesOf(
+    deps,
     rules,
     letters.filter((letter) => letter !== undefined),
   );
-  return new Set(members.filter((_, index) => ids.has(letters[index]?.id ?? '')));
+  return new Set(readable.filter((_, index) => found[index] === 'kept'));
 }
 
 /** Null if the topics need more time. What has been read is stored, and the next call goes on from there. */

@@ -17,7 +17,7 @@ import { noteSending } from '../state/activity.js';
 import type { Part, PartRow } from '../state/parts.js';
 import type { RecordStatus } from '../state/record-status.js';
 import { type Group, isLumped, lastAttempt, type PlannedRun, type Problem, refOf } from '../state/run.js';
-import { goesByPlace, holdingPlaces } from '../strict/places.js';
+import { goesByPlace, placesOf } from '../strict/places.js';
 import { withClaims } from './claims.js';
 import { isLoaded, type LoadedRow, type RowReader } from './part-reader.js';
 import { type Outgoing, republish, UNSENDABLE } from './republish.js';
@@ -44,6 +44,8 @@ export interface SliceResult {
   /** Why some records were not taken. They keep their statuses, so that the next try sends them. */
   error?: Error;
 }
+
+const OUT_OF_ORDER: Verdict = { is: 'unchecked', because: "they hold no place in their keys' order" };
 
 function nextCount({ envelope, history }: LoadedRow): number {
   return Math.max(envelope.replay_count || 0, history.at(-1)?.count ?? 0) + 1;
@@ -93,11 +95,10 @@ async function deliver(
     // By its bytes as they are in the topic, whatever a fix has made of them.
     const letters = records.map(({ envelope }) => envelope);
     const judged = (await staleCheck?.judge(letters)) ?? [];
-    const isDoubted = goesByPlace(rules, run.request) && judged.some(({ is }) => is !== 'current');
-    const placed = isDoubted ? await holdingPlaces(deps.state, rules, letters) : undefined;
-    for (const [index, verdict] of judged.entries()) {
-      const { id } = records[index] as Outgoing;
-      if (!placed?.has(id)) verdicts.set(id, verdict);
+    const places = goesByPlace(rules, run.request) ? await placesOf(deps, rules, letters) : [];
+    for (const [index, { id }] of records.entries()) {
+      const verdict = places[index] === 'passed' && !deps.runsAtOnce ? OUT_OF_ORDER : judged[index];
+      if (verdict && places[index] !== 'kept') verdicts.set(id, verdict);
     }
     return new Set(joined.filter(isCurrent));
   };

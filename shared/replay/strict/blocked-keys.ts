@@ -37,10 +37,12 @@ export const isOpenFollower = ({ summary, state }: SummarizedRecord): boolean =>
 const keyOf = ({ summary }: SummarizedRecord): string =>
   `${summary.partition} ${summary.keyHash} ${summary.topic}`;
 
-/** Its latest failure that is not done stands for a record. */
-function letterOf(copies: SummarizedRecord[]): Letter {
+/** Its latest failure that is not done stands for a record, unless another names a later place, as after a rewind. */
+function letterOf(copies: SummarizedRecord[], placeOf: Map<SummarizedRecord, Letter['blockedBy']>): Letter {
   const left = copies.some((copy) => !isDone(copy)) ? copies.filter((copy) => !isDone(copy)) : copies;
-  return { ...(left.at(-1) as SummarizedRecord), also: left.slice(0, -1) };
+  const sequenceOf = (copy: SummarizedRecord): number => placeOf.get(copy)?.sequence ?? Number.NaN;
+  const main = left.reduceRight((latest, copy) => (sequenceOf(copy) > sequenceOf(latest) ? copy : latest));
+  return { ...main, also: left.filter((copy) => copy !== main), blockedBy: placeOf.get(main) };
 }
 
 /** Offsets would not do: a topic may have been made again, or its group rewound. */
@@ -75,12 +77,12 @@ export async function blockedKeys({ archive, clock }: Archived): Promise<Blocked
   for await (const records of scan({ topics: [...topics] }))
     for (const record of records) copies.get(keyOf(record))?.push(record);
 
-  const keys = Array.from(copies.values(), (ofKey) =>
-    Array.from(groupBy(ofKey, ({ summary }) => summary.id).values(), letterOf),
-  );
-  const left = keys.flat().filter((letter) => !isDone(letter));
+  const left = [...copies.values()].flat().filter((copy) => !isDone(copy));
   const places = await readEnvelopes(archive, left, ({ blocked_by }) => blocked_by, { onUnreadable });
-  for (const [index, letter] of left.entries()) letter.blockedBy = places[index] ?? undefined;
+  const placeOf = new Map(left.map((copy, index) => [copy, places[index] ?? undefined]));
+  const keys = Array.from(copies.values(), (ofKey) =>
+    Array.from(groupBy(ofKey, ({ summary }) => summary.id).values(), (ofId) => letterOf(ofId, placeOf)),
+  );
   return keys.map((letters) => ({ done: letters.filter(isDone), line: lineOf(letters) }));
 }
 

@@ -76,6 +76,7 @@ export async function addBlockedRows(
     const runnable = new Set(runnableFollowers(key, isToSend));
     let isBehindOurs = wasMovedBy(replay, key);
     for (const letter of key.line) {
+      if (letter.also.length > 0 && isToSend(letter)) rows.add(letter, 'unsent');
       if (runnable.has(letter)) followers.planned.push(letter.summary.id);
       else if (isOpenFollower(letter) && (isBehindOurs || isToSend(letter))) {
         rows.setStatus(rows.ids.add(letter.summary.id), 'blocked');
