@@ -150,6 +150,15 @@ class Blame extends Observed {
     }
   }
 
+  /** How many keys had failed since the last success. Enough of them pause the pipeline, whatever their errors. */
+  failingKeysAt({ ended }: Call) {
+    const before = this.history.calls.filter((call) => call.error && call.ended <= ended);
+    const successes = this.history.calls.filter((call) => call.result === 'succeeded' && call.ended < ended);
+    const since = Math.max(0, ...successes.map((call) => call.ended));
+    const failing = before.filter((call) => call.ended > since && isLive(call));
+    return new Set(failing.map(({ name }) => this.byName.get(name)!.key ?? name)).size;
+  }
+
   /** A record that fails for a cause of its own keeps its schedule. So does any, without the breaker. */
   checkNotHeld({ record: { name }, call: last }: Casualty) {
     const { breaker, calls, retries, failedSends } = this.history;
@@ -160,7 +169,8 @@ class Blame extends Observed {
     if (this.mayHaveComeAgain(name) || failedSends.includes(name)) return;
     const hasReason =
       own.some(({ error }) => error !== 'server error') ||
-      calls.some((other) => other.name !== name && other.error === last.error && other.isAlone);
+      calls.some((other) => other.name !== name && other.error === last.error && other.isAlone) ||
+      own.some((call) => this.failingKeysAt(call) >= (breaker?.keys ?? Infinity));
     if (!breaker || !hasReason)
       this.find('held', `${name} was tried ${own.length} times, with no reason to hold it`);
   }

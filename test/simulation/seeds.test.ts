@@ -54,9 +54,30 @@ test.each([
   expect(await judge(randomScenario(seed))).toEqual([]);
 });
 
-test.each([2767, 9227])("a replay commits no output after its follower's, in seed %d", async (seed) => {
-  expect(await judge(randomScenario(seed, { exactlyOnce: true }))).toEqual([]);
+test.each([
+  [1576, 'a rewind stores copies that end where earlier ones do'],
+  [2290, 'an API that throttles every call for 20 minutes'],
+  [6059, 'a frozen writer archives a record that another has given a place'],
+  [9283, 'strict order, and a dead letter whose record passed on a redelivery'],
+  [9387, 'a crash between the two writes of a follower'],
+  [11640, 'two erasures, and a rewind between them'],
+  [13177, 'a follower that also runs from a duplicate message'],
+  [13833, 'a large record is erased while it waits'],
+  [14541, 'the message that has the latest failure of a head is never sent'],
+  [16789, 'a record fails alone, and another is a dead letter for a bug'],
+  [17058, 'a strict key is freed while its followers sleep'],
+  [17969, 'a replay dies after it has blocked a key, and the record is erased'],
+  [19737, "a follower's older place has the later dead letter"],
+])('the checker finds nothing in seed %d, where the handler heeds its signal: %s', async (seed) => {
+  expect(await judge({ ...randomScenario(seed), ignoresSignal: false })).toEqual([]);
 });
+
+test.each([2767, 9227, 1951, 7815])(
+  'replays and frozen writers keep order under exactly-once delivery, in seed %d',
+  async (seed) => {
+    expect(await judge(randomScenario(seed, { exactlyOnce: true }))).toEqual([]);
+  },
+);
 
 test('a seed repeats its run', async () => {
   for (const seed of [1, 2, 3, 4, 5]) {
