@@ -19,7 +19,7 @@ import {
   type Traces,
   writeReceipt,
 } from '../ledger/erasures.js';
-import { releaseDeadLetters } from '../pipeline/ordering/strict.js';
+import { releaseDeadLetters, releaseErased } from '../pipeline/ordering/strict.js';
 import { removeSamples } from '../pipeline/waiting/samples.js';
 import type { Clock, ErasableArchive, Queue, StateStore } from '../ports.js';
 import { type Reader, visitCopies } from './copies.js';
@@ -197,13 +197,16 @@ class Erasure {
 
   /** A key might wait for an erased record for ever. Only the record says which key. */
   async #releaseKeys(ids: string[]): Promise<void> {
-    const { state, clock } = this.deps;
-    if (!state || ids.length === 0) return;
+    const { state, archive } = this.deps;
+    const clock = this.deps.clock as Clock;
+    if (!state) return;
+    await releaseErased({ state, clock }, (await erasedIds(archive)).has);
+    if (ids.length === 0) return;
     const envelopes: Envelope[] = [];
     await visitCopies(this.#reader(), { ids }, ({ envelope }) =>
       envelopes.push({ ...envelope, source: { ...envelope.source, value: null } }),
     );
-    await releaseDeadLetters({ state, clock: clock as Clock }, envelopes);
+    await releaseDeadLetters({ state, clock }, envelopes);
   }
 
   /** It reads the receipt anew, since another erasure may have changed it after the dry run. */

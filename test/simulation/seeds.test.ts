@@ -57,6 +57,7 @@ test.each([
 test.each([
   [1576, 'a rewind stores copies that end where earlier ones do'],
   [2290, 'an API that throttles every call for 20 minutes'],
+  [5785, 'a record fails again while it is being erased'],
   [6059, 'a frozen writer archives a record that another has given a place'],
   [9283, 'strict order, and a dead letter whose record passed on a redelivery'],
   [9387, 'a crash between the two writes of a follower'],

@@ -3,7 +3,7 @@ import { groupBy } from '../../base/group-by.js';
 import type { Envelope } from '../../envelope/envelope.js';
 import type { Ports } from '../../ports.js';
 import { type KeyQueue, leave, placeOfLetter, unsentPlaces } from './key-queue.js';
-import { changeQueue, queueName, readQueues } from './key-queue-store.js';
+import { blockedQueues, changeQueue, queueName, readQueues } from './key-queue-store.js';
 import { orderKeyOf, readOrderRules } from './rules.js';
 
 export type PlacedLetter = Pick<Envelope, 'id' | 'source' | 'blocked_by'>;
@@ -46,6 +46,17 @@ export function releaseDeadLetters(ports: Stores, envelopes: readonly PlacedLett
       ports.clock.now(),
     ),
   );
+}
+
+/** For a record that failed again while it was being erased. No letter is left to say which key it has stopped. */
+export async function releaseErased(ports: Stores, isErased: (id: string) => boolean): Promise<void> {
+  for await (const { name, queue } of blockedQueues(ports.state)) {
+    if (!queue.parked || !isErased(queue.parked.id)) continue;
+    const { sequence } = queue.parked;
+    await changeQueue(ports, name, (current) => ({
+      queue: current?.epoch === queue.epoch ? leave(current, [sequence], ports.clock.now()) : current,
+    }));
+  }
 }
 
 /**
