@@ -267,11 +267,11 @@ function drawOrder(random: Random, draft: Draft) {
   if (draft.isChangeData) for (const plan of draft.plans) plan.deletes = random.chance(0.2);
 }
 
-const draftOf = (seed: number) =>
-  withHandlerAndOperator(
-    seed,
-    (seed % 4 === 0 ? incident : seed % 8 === 2 ? limitedDependency : faultyServices)(seed),
-  );
+/** Three seeds in four have faulty services. Some of those have a run with a limited dependency as well. */
+const kindsOf = (seed: number) =>
+  seed % 4 === 0 ? [incident] : seed % 8 === 2 ? [limitedDependency, faultyServices] : [faultyServices];
+
+const draftOf = (seed: number, run = 0) => withHandlerAndOperator(seed, kindsOf(seed)[run]!(seed));
 
 /** A pause may last for half of it, and days of probes are slow to simulate. */
 const RETENTION = 4 * HOUR;
@@ -286,8 +286,11 @@ export function plainScenario(seed: number, ordering: Ordering, error: Transient
   return finished(seed, { ...draft, options: { ...draft.options, ordering } });
 }
 
-export function randomScenario(seed: number, { exactlyOnce = false } = {}): Scenario {
-  const draft = draftOf(seed);
+export const randomScenarios = (seed: number, { exactlyOnce = false } = {}) =>
+  kindsOf(seed).map((_, run) => randomScenario(seed, { exactlyOnce, run }));
+
+export function randomScenario(seed: number, { exactlyOnce = false, run = 0 } = {}): Scenario {
+  const draft = draftOf(seed, run);
   const random = new Random(`order ${seed}`);
   drawErrors(random, draft);
   drawTopicEvents(random, draft);

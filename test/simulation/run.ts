@@ -1,7 +1,7 @@
 /** `npm run simulate -- [COUNT [FIRST]] [--exactly-once] [--shrink]` */
 import { parseArgs } from 'node:util';
 import { bundledSimulation } from './bundled.js';
-import { randomScenario } from './random-scenario.js';
+import { randomScenarios } from './random-scenario.js';
 import { shrink } from './shrink.js';
 import { storyOf } from './story.js';
 
@@ -20,8 +20,13 @@ const exactlyOnce = values['exactly-once'];
 
 let failed = 0;
 for (let seed = first; seed < first + count; seed++) {
-  const scenario = randomScenario(seed, { exactlyOnce });
-  const [finding, ...others] = await judge(scenario);
+  const runs = [];
+  for (const scenario of randomScenarios(seed, { exactlyOnce }))
+    runs.push({ scenario, findings: await judge(scenario) });
+  const {
+    scenario,
+    findings: [finding, ...others],
+  } = runs.find(({ findings }) => findings.length > 0) ?? runs[0]!;
   if ((seed - first + 1) % 1000 === 0) console.error(`${seed - first + 1} seeds…`);
   if (!finding) continue;
   failed++;
