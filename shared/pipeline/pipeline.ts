@@ -18,7 +18,6 @@ import { KafkaHunt } from './poison/from-kafka.js';
 import { queueHunt, separateSuspects } from './poison/from-queue.js';
 import { type HuntOrigin, hunt } from './poison/hunt.js';
 import { IsolatedRuns } from './poison/isolated-run.js';
-import { adoptCallLimits, type CallLimits, callLimitsOf } from './run/call-limits.js';
 import type { Runtime } from './runtime.js';
 import { report } from './settle/report.js';
 import { settleFromKafka, settleFromQueue } from './settle/settle.js';
@@ -70,7 +69,7 @@ async function handleKafkaBatch(stages: Stages, event: KafkaEvent): Promise<unde
     { ports: { ...runtime, tally: waits.joins }, rules: config.order, order, table, memory },
     partitions,
   );
-  const markers = partitions.map((partition) => new BatchMarker(table, clock, partition));
+  const markers = partitions.map((partition) => new BatchMarker(table, clock, config.routes, partition));
   const reads = [breaker, announcer, blockedKeys, stages.shared, ...markers].flatMap((stage) => stage.reads);
   const needsTable = config.order.ordering !== 'invocation' || config.isExactlyOnce;
   const read = (): Promise<void> =>
@@ -90,21 +89,11 @@ async function handleKafkaBatch(stages: Stages, event: KafkaEvent): Promise<unde
     await finish(stages, ended, { [METRICS.received]: ended.length });
   };
 
-  /** Before a restart. Lambda then delivers the batch again, and the markers say what need not run. */
-  const restartAfter = async (saveMarkers: (callLimits: CallLimits[]) => Promise<unknown>): Promise<void> => {
-    if (!abandoned.areRunning) return;
-    await saveMarkers(callLimitsOf(config.routes));
-    await abandoned.stop();
-  };
-  for (const { callLimits } of markers) adoptCallLimits(config.routes, callLimits);
-
   // After a crash or a restart, run and settle a little at a time.
   if (markers.some(({ hasCrashed }) => hasCrashed) || breaker.probe === 'isolated-run') {
     const huntThrough = huntIn(stages);
     for (const marker of markers) {
-      const origin = new KafkaHunt(marker, settle, () =>
-        restartAfter((callLimits) => marker.save({ callLimits })),
-      );
+      const origin = new KafkaHunt(marker, settle, abandoned);
       await huntThrough(origin);
       await origin.finish(breaker.probe === 'isolated-run');
     }
@@ -122,10 +111,11 @@ async function handleKafkaBatch(stages: Stages, event: KafkaEvent): Promise<unde
       () => clock.sleep(0),
     );
     await settle(tasks);
-    await restartAfter((callLimits) => {
-      needed = markers;
-      return Promise.all(markers.map((marker) => marker.saveAllSettled(callLimits)));
-    });
+    if (!abandoned.areRunning) return;
+    // The restart fails this invocation, so the markers tell the redelivery that nothing is left to run.
+    needed = markers;
+    await Promise.all(markers.map((marker) => marker.saveSettled(marker.partition.tasks.at(-1), [])));
+    await abandoned.stop();
   } finally {
     await Promise.all(needed.map((marker) => marker.remove()));
   }

@@ -6,7 +6,8 @@ import { SECOND } from '../../base/limits.js';
 import type { Clock, StateKey } from '../../ports.js';
 import type { Partition } from '../intake/kafka-batch.js';
 import { MARKER_LIFETIME_MS } from '../limits.js';
-import type { CallLimits } from '../run/call-limits.js';
+import type { RouteConfig } from '../routes.js';
+import { adoptCallLimits, type CallLimits, callLimitsOf } from '../run/call-limits.js';
 import { checkedValue, ITEM_VERSION, type Read, type StateTable } from '../state-table.js';
 import type { Task } from '../task.js';
 
@@ -25,7 +26,6 @@ interface StoredMarker {
   alsoSettled?: string[];
   /** The chunk that was running ends here. */
   chunkThrough: string | null;
-  /** Left by a process that restarts: see `abandoned-calls.ts`. */
   callLimits?: CallLimits[];
 }
 
@@ -41,12 +41,14 @@ export class BatchMarker {
   hasCrashed = false;
   readonly #table: StateTable;
   readonly #clock: Clock;
+  readonly #routes: readonly RouteConfig[];
   #stored: StoredMarker | null = null;
 
-  constructor(table: StateTable, clock: Clock, partition: Partition) {
+  constructor(table: StateTable, clock: Clock, routes: readonly RouteConfig[], partition: Partition) {
     this.partition = partition;
     this.#table = table;
     this.#clock = clock;
+    this.#routes = routes;
   }
 
   get reads(): Read[] {
@@ -54,6 +56,7 @@ export class BatchMarker {
       const found = checkedValue<StoredMarker>('crash marker', item);
       this.hasCrashed = found !== null && found.first === this.#first.id;
       if (this.hasCrashed) this.#stored = found;
+      adoptCallLimits(this.#routes, this.#stored?.callLimits ?? []);
     };
     return [{ key: markerKey(this.partition), learn }];
   }
@@ -62,10 +65,6 @@ export class BatchMarker {
   get isFresh(): boolean {
     const age = this.#clock.now() - this.#first.source.timestamp;
     return age <= FRESH_MS && age >= -FUTURE_TOLERANCE_MS;
-  }
-
-  get callLimits(): CallLimits[] {
-    return this.#stored?.callLimits ?? [];
   }
 
   isSettled(task: Task): boolean {
@@ -85,7 +84,7 @@ export class BatchMarker {
       settledThrough: null,
       chunkThrough: null,
     } as const;
-    const stored = { ...empty, ...this.#stored, ...change };
+    const stored = { ...empty, ...this.#stored, ...change, callLimits: callLimitsOf(this.#routes) };
     this.#stored = stored;
     const expiresAt = this.#clock.now() + MARKER_LIFETIME_MS;
     await this.#table.optional((state) => state.put(markerKey(this.partition), stored, { expiresAt }));
@@ -96,10 +95,6 @@ export class BatchMarker {
     const settledThrough = through?.source.offset ?? this.#stored?.settledThrough ?? null;
     const alsoSettled = [...(this.#stored?.alsoSettled ?? []), ...ahead.map(({ source }) => source.offset)];
     return this.save({ settledThrough, alsoSettled });
-  }
-
-  saveAllSettled(callLimits: CallLimits[]): Promise<void> {
-    return this.save({ settledThrough: (this.partition.tasks.at(-1) as Task).source.offset, callLimits });
   }
 
   async remove(): Promise<void> {

@@ -1,4 +1,5 @@
 /** The hunt in a partition's batch: each chunk is settled before the next, and the crash marker says how far that got. */
+import type { AbandonedCalls } from '../run/abandoned-calls.js';
 import type { Task } from '../task.js';
 import type { BatchMarker } from './batch-marker.js';
 import type { HuntOrigin } from './hunt.js';
@@ -10,18 +11,18 @@ export class KafkaHunt implements HuntOrigin {
   readonly chunkSize = 64;
   readonly #marker: BatchMarker;
   readonly #settle: (tasks: readonly Task[]) => Promise<void>;
-  readonly #afterCheckpoint: () => Promise<void>;
+  readonly #abandoned: AbandonedCalls;
   #unsettled: readonly Task[];
 
   constructor(
     marker: BatchMarker,
     settle: (tasks: readonly Task[]) => Promise<void>,
-    afterCheckpoint: () => Promise<void>,
+    abandoned: AbandonedCalls,
   ) {
     this.tasks = marker.partition.tasks.filter((task) => !marker.isSettled(task));
     this.#marker = marker;
     this.#settle = settle;
-    this.#afterCheckpoint = afterCheckpoint;
+    this.#abandoned = abandoned;
     this.#unsettled = this.tasks;
     for (const task of this.tasks) if (marker.isSuspect(task)) task.update({ isSuspect: true });
   }
@@ -43,7 +44,7 @@ export class KafkaHunt implements HuntOrigin {
     if (leading.length + ahead.length === 0) return true;
     await this.#settle([...leading, ...ahead]);
     await this.#marker.saveSettled(leading.at(-1), ahead);
-    await this.#afterCheckpoint();
+    await this.#abandoned.stop();
     return true;
   }
 
