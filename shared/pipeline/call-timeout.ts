@@ -31,6 +31,17 @@ export function within<T>(clock: Clock, ms: number, service: string, call: Promi
   });
 }
 
+/** Makes a call to one of our own services, within `callTimeout`. */
+export async function inTime<T>(
+  clock: Clock,
+  timeLeft: TimeLeft,
+  service: string,
+  call: () => Promise<T>,
+  most?: number,
+): Promise<T> {
+  return within(clock, callTimeout(timeLeft, most), service, call());
+}
+
 /** Unlike `clock.sleep`, a local clock does not skip this wait, so the handler's own timers get to run. */
 export function realWait(clock: Clock, ms: number): Promise<void> {
   return new Promise((resolve) => clock.setTimer(ms, resolve));

@@ -2,7 +2,7 @@ import { DlqError } from '../base/dlq-error.js';
 import { SECOND } from '../base/limits.js';
 import { checkVersion } from '../envelope/envelope.js';
 import type { StateItem, StateKey, StateStore } from '../ports.js';
-import { callTimeout, type TimeLeft, within } from './call-timeout.js';
+import { inTime, type TimeLeft } from './call-timeout.js';
 import { logTrouble, type Reporter } from './log.js';
 import type { Runtime } from './runtime.js';
 
@@ -73,9 +73,9 @@ export class StateTable {
   }
 
   /** Rejects when the table is down. */
-  async required<T>(call: Call<T>, timeout?: number): Promise<T> {
+  required<T>(call: Call<T>, timeout?: number): Promise<T> {
     const { clock, state } = this.#runtime;
-    return within(clock, callTimeout(this.#timeLeft, timeout), 'the state table', call(state));
+    return inTime(clock, this.#timeLeft, 'the state table', () => call(state), timeout);
   }
 
   /** Undefined when the table is down. It is not asked again after that, since each wait takes seconds. */

@@ -3,7 +3,7 @@
  * adds their outcomes to the evidence, holds the records that this excuses, and opens or ends a pause.
  */
 import { MINUTE, SECOND } from '../../base/limits.js';
-import { callTimeout, type TimeLeft, within } from '../call-timeout.js';
+import { inTime, type TimeLeft } from '../call-timeout.js';
 import type { Config } from '../config.js';
 import { type Partition, partitionName } from '../intake/kafka-batch.js';
 import type { Memory } from '../memory.js';
@@ -278,7 +278,7 @@ export class Breaker {
 
   #queueDepth(): Promise<number | null> {
     const { runtime, timeLeft } = this.#deps;
-    return within(runtime.clock, callTimeout(timeLeft), 'SQS', runtime.queue.depth()).catch(() => null);
+    return inTime(runtime.clock, timeLeft, 'SQS', () => runtime.queue.depth()).catch(() => null);
   }
 
   async #checkBacklog(bound: number): Promise<void> {

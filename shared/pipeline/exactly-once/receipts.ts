@@ -3,7 +3,7 @@ import { hash } from 'node:crypto';
 import pMap from 'p-map';
 import { DAY } from '../../base/limits.js';
 import type { Clock, StateKey } from '../../ports.js';
-import { callTimeout, type TimeLeft, within } from '../call-timeout.js';
+import { inTime, type TimeLeft } from '../call-timeout.js';
 import { PARALLEL_REQUESTS } from '../limits.js';
 import type { ExactlyOnceSetup } from '../runtime.js';
 import { checkedValue, ITEM_VERSION } from '../state-table.js';
@@ -39,7 +39,7 @@ export class Receipts {
 
   /** Those of them that have been written. */
   async find(receipts: readonly string[]): Promise<Set<string>> {
-    const items = await this.#inTime(this.#setup.receipts.get(receipts.map(receiptKey)));
+    const items = await this.#inTime(() => this.#setup.receipts.get(receipts.map(receiptKey)));
     return new Set(receipts.filter((_, index) => items[index]));
   }
 
@@ -49,24 +49,24 @@ export class Receipts {
     const expiry = days === null ? {} : { expiresAt: this.#clock.now() + 2 * days * DAY + LEAST_LIFETIME_MS };
     const put = (receipt: string): Promise<unknown> =>
       table.put(receiptKey(receipt), { version: ITEM_VERSION }, expiry);
-    await this.#inTime(pMap(receipts, put, { concurrency: PARALLEL_REQUESTS }));
+    await this.#inTime(() => pMap(receipts, put, { concurrency: PARALLEL_REQUESTS }));
   }
 
   async keepList(name: string, list: unknown): Promise<void> {
     const expiresAt = this.#clock.now() + LEAST_LIFETIME_MS;
-    await this.#inTime(
+    await this.#inTime(() =>
       this.#setup.receipts.put(listKey(name), { version: ITEM_VERSION, list }, { expiresAt }),
     );
   }
 
   async readList<List>(name: string): Promise<List | undefined> {
-    const [item] = await this.#inTime(
+    const [item] = await this.#inTime(() =>
       this.#setup.receipts.get<{ version: number; list: List }>([listKey(name)]),
     );
     return checkedValue("mark's list", item)?.list;
   }
 
-  #inTime<T>(call: Promise<T>): Promise<T> {
-    return within(this.#clock, callTimeout(this.#timeLeft), 'the state table', call);
+  #inTime<T>(call: () => Promise<T>): Promise<T> {
+    return inTime(this.#clock, this.#timeLeft, 'the state table', call);
   }
 }

@@ -5,7 +5,8 @@ import { isDlqError } from '../../base/dlq-error.js';
 import { SECOND } from '../../base/limits.js';
 import { METRICS } from '../../base/metrics.js';
 import { loadPayload } from '../../envelope/payload-store.js';
-import { callTimeout, within } from '../call-timeout.js';
+import type { Source } from '../../record/source.js';
+import { inTime } from '../call-timeout.js';
 import type { Deadline } from '../deadline.js';
 import { PARALLEL_REQUESTS } from '../limits.js';
 import { emitMetrics, logTrouble } from '../log.js';
@@ -192,14 +193,13 @@ export class QueueBatch {
       );
     const tasks = new Map<number, Task>();
     const lost = new Map<QueuedRecord, string>();
+    const load = (item: QueuedRecord): Promise<Source | undefined> =>
+      loadPayload(runtime.archive, item.source).catch((error) => {
+        if (!isDlqError(error, 'PAYLOAD_LOST')) throw error;
+        return void lost.set(item, error.message);
+      });
     try {
-      const loading = left.map(([, item]) =>
-        loadPayload(runtime.archive, item.source).catch((error) => {
-          if (!isDlqError(error, 'PAYLOAD_LOST')) throw error;
-          lost.set(item, error.message);
-        }),
-      );
-      const sources = await within(runtime.clock, callTimeout(timeLeft), 'S3', Promise.all(loading));
+      const sources = await inTime(runtime.clock, timeLeft, 'S3', () => Promise.all(message.items.map(load)));
       for (const [position, [index, item]] of left.entries()) {
         const source = sources[position];
         if (source)

@@ -6,7 +6,7 @@ import type { StoredSource } from '../../envelope/envelope.js';
 import { storePayload } from '../../envelope/payload-store.js';
 import type { Ports } from '../../ports.js';
 import type { Source } from '../../record/source.js';
-import { callTimeout, type TimeLeft, within } from '../call-timeout.js';
+import { inTime, type TimeLeft } from '../call-timeout.js';
 import { PARALLEL_REQUESTS } from '../limits.js';
 import { type Heading, ITEMS_MAX_BYTES, itemJson, messageBody } from './queue-message.js';
 
@@ -72,7 +72,7 @@ export async function sendMessages<Owner>(
             delaySeconds: Math.min(SQS_MAX_DELAY_SECONDS, Math.max(0, seconds)),
           };
         });
-        const { failed } = await within(clock, callTimeout(timeLeft), 'SQS', queue.sendBatch(entries));
+        const { failed } = await inTime(clock, timeLeft, 'SQS', () => queue.sendBatch(entries));
         left = failed.map(({ id }) => left[Number(id)] as Message<Owner>);
         if (failed[0] && tries === QUEUE_SEND_TRIES)
           throw new DlqError('QUEUE_REFUSED', `SQS did not take a message: ${failed[0].reason}.`);
@@ -99,8 +99,8 @@ export async function sendItems<Owner>(
   const sendId = `${clock.now().toString(36)}${random().toString(36).slice(1)}`;
 
   async function byPointer(value: object): Promise<{ source: StoredSource }> {
-    const stored = storePayload(archive, (value as { source: Source }).source);
-    return { ...value, source: await within(clock, callTimeout(timeLeft), 'S3', stored) };
+    const { source } = value as { source: Source };
+    return { ...value, source: await inTime(clock, timeLeft, 'S3', () => storePayload(archive, source)) };
   }
 
   async function messagesOf({

@@ -3,7 +3,7 @@ import { SECOND } from '../../base/limits.js';
 import { METRICS } from '../../base/metrics.js';
 import { loadPayload } from '../../envelope/payload-store.js';
 import { withoutErased } from '../../ledger/erasures.js';
-import { callTimeout, within } from '../call-timeout.js';
+import { inTime } from '../call-timeout.js';
 import { emitMetrics, logTrouble } from '../log.js';
 import type { DeferredLetters, DeferredWrite } from '../retry-queue/queue-message.js';
 import { storeDeadLetters } from './dead-letter-writer.js';
@@ -21,12 +21,14 @@ export async function withBytes<Item extends Pick<Letter, 'id' | 'source'>>(
   item: Item,
 ): Promise<Item | null> {
   try {
-    const loading = loadPayload(runtime.archive, item.source);
-    return { ...item, source: await within(runtime.clock, callTimeout(timeLeft), 'S3', loading) };
+    return {
+      ...item,
+      source: await inTime(runtime.clock, timeLeft, 'S3', () => loadPayload(runtime.archive, item.source)),
+    };
   } catch (error) {
     if (!isDlqError(error, 'PAYLOAD_LOST')) throw error;
-    const checking = withoutErased(runtime.archive, runtime.clock.now(), [item]);
-    if ((await within(runtime.clock, callTimeout(timeLeft), 'S3', checking)).length === 0) return null;
+    const check = (): Promise<Item[]> => withoutErased(runtime.archive, runtime.clock.now(), [item]);
+    if ((await inTime(runtime.clock, timeLeft, 'S3', check)).length === 0) return null;
     logTrouble(runtime, "A record's bytes are missing from the archive", error);
     return item;
   }

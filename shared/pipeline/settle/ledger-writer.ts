@@ -1,5 +1,5 @@
 import { type ReplayOutcome, recordOutcomes } from '../../ledger/outcomes.js';
-import { callTimeout, type TimeLeft, within } from '../call-timeout.js';
+import { inTime, type TimeLeft } from '../call-timeout.js';
 import { logTrouble } from '../log.js';
 import type { Runtime } from '../runtime.js';
 import { type Deferral, defer, nextDeferral } from './defer.js';
@@ -12,7 +12,7 @@ export async function storeOutcomes(
   earlier?: Deferral,
 ): Promise<Map<ReplayOutcome, unknown>> {
   try {
-    await within(runtime.clock, callTimeout(timeLeft), 'the ledger', recordOutcomes(runtime, outcomes));
+    await inTime(runtime.clock, timeLeft, 'the ledger', () => recordOutcomes(runtime, outcomes));
     return new Map();
   } catch (error) {
     logTrouble(runtime, 'Replay outcomes wait for the ledger', error, outcomes.length);

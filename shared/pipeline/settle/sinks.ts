@@ -8,7 +8,7 @@ import { gzipLines } from '../../envelope/gzip-lines.js';
 import { storePayload } from '../../envelope/payload-store.js';
 import { withoutErased } from '../../ledger/erasures.js';
 import type { OutgoingMessage, Producer } from '../../ports.js';
-import { callTimeout, type TimeLeft, within } from '../call-timeout.js';
+import { callTimeout, inTime, type TimeLeft } from '../call-timeout.js';
 import type { Runtime } from '../runtime.js';
 
 export type Letter = Envelope<StoredSource>;
@@ -49,15 +49,17 @@ export async function writeToArchive({ runtime, area, letters, jsonOf, timeLeft 
   const missed: Missed = new Map();
   try {
     // A replayed record may have been erased while it was under way.
-    const kept = area === 'quarantine' && withoutErased(runtime.archive, runtime.clock.now(), letters);
-    if (kept) letters = await within(runtime.clock, callTimeout(timeLeft), 'S3', kept);
+    if (area === 'quarantine')
+      letters = await inTime(runtime.clock, timeLeft, 'S3', () =>
+        withoutErased(runtime.archive, runtime.clock.now(), letters),
+      );
   } catch (error) {
     return allMissed(letters, error);
   }
   const puts = archiveObjects(area, letters).map(async ({ key, envelopes }) => {
     try {
       const body = await gzipLines(envelopes.map((envelope) => serialized(envelope, jsonOf)));
-      await within(runtime.clock, callTimeout(timeLeft), 'S3', runtime.archive.put(key, body));
+      await inTime(runtime.clock, timeLeft, 'S3', () => runtime.archive.put(key, body));
     } catch (error) {
       allMissed(envelopes, error, missed);
     }
@@ -102,9 +104,10 @@ export async function writeToTopic({ runtime, area, letters, jsonOf, timeLeft }:
     const pointers = new Map<Letter, OutgoingMessage>();
     const stores = [...oversized, ...refused].map(async (letter) => {
       try {
-        const source = isByRef(letter.source)
-          ? letter.source
-          : await within(clock, callTimeout(timeLeft), 'S3', storePayload(archive, letter.source));
+        const { source: own } = letter;
+        const source = isByRef(own)
+          ? own
+          : await inTime(clock, timeLeft, 'S3', () => storePayload(archive, own));
         const byRef = { ...letter, source };
         pointers.set(letter, encode(byRef, jsonBytes(byRef), area));
       } catch (error) {
