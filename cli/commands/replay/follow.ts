@@ -4,6 +4,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { selectionFlags } from '../../../shared/archive/selection-flags.js';
 import { SECOND } from '../../../shared/base/limits.js';
 import { shellCommand } from '../../../shared/base/shell-command.js';
+import { readPause } from '../../../shared/pipeline/breaker/pause.js';
 import { type ReplayStatus, shortfall, undecided } from '../../../shared/replay/state/status.js';
 import { EXIT } from '../../errors.js';
 import { operatorName } from '../../operator.js';
@@ -91,7 +92,11 @@ export async function untilEnded(
   id: string,
   runsHere: boolean,
 ): Promise<ReplayStatus | null> {
-  const { replays } = session;
+  const { replays, target } = session;
+  if (target.kind === 'deployed' && (await readPause(target.state))?.until === null) {
+    const resume = shellCommand(['dlq', 'resume', ...target.flags]);
+    terminal.note(`The pipeline is paused, so its handler runs no replayed record until: ${resume}`);
+  }
   const bar = new ProgressBar(terminal);
   const interrupted = terminal.interrupted;
   const finished = new AbortController();

@@ -11,7 +11,7 @@ const HIDDEN = '(masked: see dlq top)';
 function withoutMessages(group: Group): Group {
   const { canary } = group;
   const failure = canary.failure && { ...canary.failure, message: HIDDEN };
-  return { ...group, message: HIDDEN, canary: { ...canary, failure } };
+  return { ...group, message: group.message && HIDDEN, canary: { ...canary, failure } };
 }
 
 /** Someone may have selected by a hidden value. */
