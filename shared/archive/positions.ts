@@ -78,10 +78,14 @@ export function parsePosition(
   const text = typed instanceof Date ? (typed.toJSON() ?? String(typed)) : typed.trim();
   const kind = KIND_BY_WORD.get(text.toLowerCase());
   if (kind === 'latest' || (kind && edge === 'start')) return { kind };
-  // As an end, it would leave in doubt whether that record is included.
-  const places = edge === 'start' ? text.split(/[;,]/).map(parsePlace) : [null];
-  if (places.every((place) => place !== null))
-    return parseOffsets(formatPosition({ kind: 'offsets', offsets: places }), name);
+  const places = text.split(/[;,]/).map(parsePlace);
+  if (places.every((place) => place !== null)) {
+    const offsets = formatPosition({ kind: 'offsets', offsets: places });
+    if (edge === 'start') return parseOffsets(offsets, name);
+    throw wrongInput(
+      `${name} ${JSON.stringify(text)} leaves in doubt whether that record is included. To end before it, write ${offsets}; to include it, add 1.`,
+    );
+  }
   if (/partition|offset/i.test(text)) return parseOffsets(text, name);
 
   const timeAt = (time: number): number => {

@@ -41,6 +41,10 @@ describe('parsing', () => {
     expect(parse('2h', { now: 10_000_000 })).toEqual({ kind: 'time', timestamp: 2_800_000 });
     expect(() => parse('earliest', { edge: 'end' })).toThrow('may also be latest');
   });
+
+  test('refuses a record as an end, and gives the offsets to write in its place', () => {
+    expect(() => parse('orders-0@42', { edge: 'end' })).toThrow('write topic:orders,partition:0,offset:42;');
+  });
 });
 
 describe('resolving', () => {
