@@ -351,5 +351,7 @@ test('gives up records that wait, so that their key moves on', async () => {
   rmSync(throttled);
   await pipeline.produce([{ id: 'after', key: 'stuck' }]);
   await pipeline.consume();
-  expect(pipeline.effects().filter(({ key }) => key === 'stuck')).toMatchObject([{ id: 'after' }]);
+  await expect
+    .poll(() => pipeline.effects().filter(({ key }) => key === 'stuck'), PATIENTLY)
+    .toMatchObject([{ id: 'after' }]);
 });

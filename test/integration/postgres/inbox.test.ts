@@ -1,5 +1,6 @@
 import pg from 'pg';
 import { afterAll, beforeAll, beforeEach, expect, test, vi } from 'vitest';
+import { debezium } from '../../../shared/entry/cdc.js';
 import { BusinessRuleError, consumer, RetryableError } from '../../../shared/entry/index.js';
 import { inbox } from '../../../shared/entry/postgres.js';
 import { kafkaEvent, testPipeline } from '../../../shared/entry/testing.js';
@@ -75,6 +76,25 @@ test('a record that comes again publishes its stored output, byte for byte', asy
   await kit.invoke(event);
   expect(await effects()).toEqual([1]);
   expect(kit.published).toMatchObject([{ ...output, headers: [...headers, { name: 'source-id' }] }]);
+});
+
+test('an output that waits for its schema is stored too', async () => {
+  const format = debezium({ includeSchema: true });
+  const kit = kitOf({
+    processBatch: once.batch(async (records, { publish }) => {
+      for (const record of records)
+        publish(record, {
+          topic: 'out',
+          format,
+          value: { op: 'insert', after: { n: Number(record.value) } },
+        });
+    }),
+  });
+  const event = eventOf([1.5, 2]);
+  await crashOn(kit, event);
+  await kit.invoke(event);
+  const types = kit.published.map(({ value }) => JSON.parse(String(value)).schema.fields[1].fields[0].type);
+  expect(types).toEqual(['double', 'double']);
 });
 
 test('racing invocations apply each record once', async () => {
