@@ -50,6 +50,7 @@ export function releaseDeadLetters(ports: Stores, envelopes: readonly PlacedLett
 
 /** For a record that failed again while it was being erased. No letter is left to say which key it has stopped. */
 export async function releaseErased(ports: Stores, isErased: (id: string) => boolean): Promise<void> {
+  if ((await readOrderRules(ports.state))?.ordering !== 'strict') return;
   for await (const { name, queue } of blockedQueues(ports.state)) {
     if (!queue.parked || !isErased(queue.parked.id)) continue;
     const { sequence } = queue.parked;
