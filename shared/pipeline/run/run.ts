@@ -276,11 +276,13 @@ export class Run {
       queue.pool.running--;
       return this.#close(call);
     };
+    let running = result;
     const watched: Watched = {
       dueAt: Math.min(dueAt, startedAt + early),
       resolved: () => this.#outcomes.returned(call, close()),
       rejected: (error) => {
         const rejection = controls.afterOnceSteps(error);
+        running = rejection ?? running;
         if (rejection) this.#watchdog.watch(rejection, watched);
         else this.#outcomes.threw(call, error, close());
       },
@@ -294,7 +296,7 @@ export class Run {
         if (now < dueAt)
           error.message = 'The record seemed to hang, and will get its full time in the retry function';
         controls.abort(error);
-        this.#onceAborted(call, result, () => {
+        this.#onceAborted(call, running, () => {
           const ms = close();
           if (now < dueAt) this.#outcomes.cutShort(call);
           else if (counts) this.#outcomes.threw(call, error, ms, true);
