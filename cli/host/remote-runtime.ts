@@ -141,7 +141,9 @@ export function remoteRuntime(facts: RuntimeFacts, parent: Parent, virtualClock:
     observe: (outcomes) => reports.add(() => parent.observe(outcomes)),
     async stopCalls() {
       await Promise.all(reports.send());
-      signal({ dying: 'was restarted, to stop a call that ran on after its timeout. Pass `signal` on' });
+      signal({
+        dying: 'was restarted to stop a call that had timed out. Pass `signal` to whatever can wait',
+      });
       process.exit(1);
     },
     crashNotes: {
