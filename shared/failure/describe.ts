@@ -5,9 +5,9 @@ import { errorChain, errorCode, isErrorLike, orElse, type Thrown } from './error
 import type { ErrorType } from './error-types.js';
 import { type DecodeError, type FailureLocation, failureKind } from './errors.js';
 import { fingerprint } from './fingerprint.js';
+import { withoutSecrets } from './secrets.js';
 import { fitStackTrace, joinedTraces } from './stack-trace.js';
 import { cut, show } from './text.js';
-import { withoutUrlSecrets } from './url-secrets.js';
 
 export type Redactor = (text: string) => string;
 
@@ -50,7 +50,7 @@ export function errorName(error: unknown): string {
 
 /** A redactor that fails must not let the text through. */
 function redacted(text: string, redact: Redactor | undefined): string {
-  const safe = withoutUrlSecrets(text);
+  const safe = withoutSecrets(text);
   if (!redact) return safe;
   const result: unknown = orElse(() => redact(cut(safe, READ_CHARS)), null);
   return typeof result === 'string' ? result : WITHHELD;

@@ -4,8 +4,8 @@ import { ERROR_MESSAGE_MAX_CHARS, ERROR_NAME_MAX_CHARS, STACK_TRACE_MAX_CHARS } 
 import { ENVELOPE_VERSION, type Envelope } from '../envelope/envelope.js';
 import { TIER_OF } from '../failure/error-types.js';
 import { fingerprint } from '../failure/fingerprint.js';
+import { withoutSecrets } from '../failure/secrets.js';
 import { cut } from '../failure/text.js';
-import { withoutUrlSecrets } from '../failure/url-secrets.js';
 import { recordId } from '../record/id.js';
 import { type Origin, plainSource, type Source } from '../record/source.js';
 import { isTime } from './checks.js';
@@ -53,10 +53,10 @@ export function importedEnvelope(failure: ForeignFailure, pipeline: string, from
   const time = [failure.failedAt, failure.source.timestamp].find(isTime);
   const at = time === undefined ? UNKNOWN_TIME : new Date(time).toISOString();
   const error_name = cut(failure.errorName, ERROR_NAME_MAX_CHARS);
-  const error_message = cut(withoutUrlSecrets(failure.errorMessage), ERROR_MESSAGE_MAX_CHARS);
+  const error_message = cut(withoutSecrets(failure.errorMessage), ERROR_MESSAGE_MAX_CHARS);
   const step = cut(failure.step, ERROR_NAME_MAX_CHARS);
   const details = Object.entries(failure.details ?? {}).flatMap(([name, text]) =>
-    text ? [[name, cut(withoutUrlSecrets(text), ERROR_MESSAGE_MAX_CHARS)]] : [],
+    text ? [[name, cut(withoutSecrets(text), ERROR_MESSAGE_MAX_CHARS)]] : [],
   );
   return {
     version: ENVELOPE_VERSION,
@@ -67,9 +67,7 @@ export function importedEnvelope(failure: ForeignFailure, pipeline: string, from
     error_type: 'IMPORTED',
     error_name,
     error_message,
-    stack_trace: failure.stackTrace
-      ? cut(withoutUrlSecrets(failure.stackTrace), STACK_TRACE_MAX_CHARS)
-      : null,
+    stack_trace: failure.stackTrace ? cut(withoutSecrets(failure.stackTrace), STACK_TRACE_MAX_CHARS) : null,
     fingerprint: fingerprint('IMPORTED', step, error_name, error_message),
     failed_step: step,
     retry_count: Math.max(0, failure.retries || 0),

@@ -1,4 +1,4 @@
-/** Clients quote the URL that they failed to reach, with the credentials in it. */
+/** Clients quote the URL or connection string that they failed to reach, with the credentials in it. */
 
 const HIDDEN = '***';
 
@@ -14,14 +14,18 @@ const ENCODED_PASSWORD = /(%3A%2F%2F[\w.~-]*%3A)(?!\d+%2F)[\w.~%-]{1,500}?(?=%40
 const SECRET_PARAMETER =
   /([?&;][\w-]{0,40}?(?:password|passwd|pwd|secret|token|api[-_]?key|signature)=)[^&;]+/gi;
 
+/** As libpq, ADO.NET and ODBC write it, each with its own quotes. */
+const PASSWORD_SETTING = /((?:password|pwd)=)(?:'[^'\n]*'|"[^"\s][^"\n]*"|\{[^}\n]*\}|[^\s;&"]+)/gi;
+
 function withoutPassword(url: string): string {
   // The last one, since a password that was not escaped may hold any character.
   const host = Math.max(0, url.lastIndexOf('@'));
   return url.slice(0, host).replace(USER_AND_PASSWORD, `$1${HIDDEN}`) + url.slice(host);
 }
 
-export function withoutUrlSecrets(text: string): string {
+export function withoutSecrets(text: string): string {
   return text
+    .replace(PASSWORD_SETTING, `$1${HIDDEN}`)
     .replace(ENCODED_PASSWORD, `$1${HIDDEN}`)
     .replace(URL_TEXT, (url) => withoutPassword(url.replace(SECRET_PARAMETER, `$1${HIDDEN}`)));
 }
