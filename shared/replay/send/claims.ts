@@ -15,8 +15,8 @@ import { REPLAY_VERSION, readItem } from '../state/stored.js';
 const CLAIM_LINES = 500;
 /** A claim is renewed while its holder lives, so this is how long a crash holds others up. */
 const CLAIM_LEASE_MS = 15 * SECOND;
-/** Roughly how long to stand back after losing a claim to another sender. */
-const CLAIM_RETRY_MS = 100;
+/** Roughly how long to stand back after losing a claim to another sender. It grows, since that one may have died. */
+const CLAIM_RETRY_MS = { first: 100, most: 2 * SECOND };
 
 type ClaimDependencies = Pick<Ports, 'state' | 'clock' | 'random'>;
 
@@ -43,14 +43,14 @@ class Claims {
   ) {}
 
   async acquire(wanted: readonly string[]): Promise<void> {
-    for (;;) {
+    for (let wait = CLAIM_RETRY_MS.first; ; wait = Math.min(wait * 1.5, CLAIM_RETRY_MS.most)) {
       await this.take(wanted);
       const missing = wanted.findIndex((name) => !this.#held.has(name));
       if (missing < 0) return;
       if (await this.#inherit(wanted[missing] as string)) continue;
       // Whoever holds the first keeps it and the others give way, so two replays cannot wait for each other.
       await this.release(wanted.slice(missing).filter((name) => this.#held.has(name)));
-      await this.deps.clock.sleep(CLAIM_RETRY_MS * (0.5 + this.deps.random()));
+      await this.deps.clock.sleep(wait * (0.5 + this.deps.random()));
     }
   }
 
