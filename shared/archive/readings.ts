@@ -1,10 +1,12 @@
 /** The texts that some bytes hold, under whatever compression, container, character set and escaping. */
 import { isUtf8 } from 'node:buffer';
+import { windows1252fromString } from '@exodus/bytes/single-byte.js';
 import { decodeHTMLStrict } from 'entities/decode';
 import { messageOf } from '../base/dlq-error.js';
 import { MIB } from '../base/limits.js';
 import { Fault } from '../formats/binary/fault.js';
 import { sniff } from '../formats/sniff.js';
+import { strictUtf8 } from '../formats/utf8.js';
 import { embeddedStreams, unpack, unpackHeaderless } from './unpack.js';
 
 /** For one key, value or header, with all that is nested in it. */
@@ -23,6 +25,10 @@ const VARINT_MAX_BYTES = 10;
 const CONTROL = /[^\P{Cc}\t\n\r\x80-\x9f]/u;
 const JSON_ESCAPE = /\\(?:u[0-9a-fA-F]{4}|["\\/bfnrt])/g;
 const PERCENT_ESCAPES = /(?:%[0-9a-fA-F]{2})+/g;
+/** Quoted-printable: a soft line break, or bytes that are not ASCII. */
+const MAIL_ESCAPES = /=\r?\n|(?:=[89A-F][0-9A-F]){2,}/g;
+/** One character of UTF-8 that was once read as Windows-1252, as in `MÃ¼ller`. */
+const MISREAD_UTF8 = /[\xc2-\xf4][\x81\x8d\x8f\x90\x9d\xa0-\xbf€‚ƒ„…†‡ˆ‰Š‹ŒŽ‘’“”•–—˜™š›œžŸ]{1,3}/g;
 /** MIME and PEM break their lines. */
 const BASE64_RUN = /(?<![\w+/-])(?:(?:[\w+/-]{64,76}\r?\n)+[\w+/-]*|[\w+/-]{12,}|[\w+/-]{4}[\w+/=-]{4,7})/g;
 const CAMEL_CASE = /^[A-Za-z][a-z]+(?:[A-Z][a-z]+)+$/;
@@ -75,13 +81,19 @@ function withoutPercentEscapes(text: string): string {
 }
 
 function unescaped(text: string): string {
-  const json = text.replace(JSON_ESCAPE, (escaped) => JSON.parse(`"${escaped}"`));
+  const json = text
+    .replace(JSON_ESCAPE, (escaped) => JSON.parse(`"${escaped}"`))
+    .replace(
+      MAIL_ESCAPES,
+      (escapes) => strictUtf8(Buffer.from(escapes.replaceAll('=', ''), 'hex')) ?? escapes,
+    )
+    .replace(MISREAD_UTF8, (misread) => strictUtf8(Buffer.from(windows1252fromString(misread))) ?? misread);
   return decodeHTMLStrict(json.includes('%') ? withoutPercentEscapes(json) : json);
 }
 
 function spellingsOf(text: string): [string, ...string[]] {
   const spellings: [string, ...string[]] = [text];
-  while (spellings.length <= ESCAPE_LEVELS && /[\\%&]/.test(spellings[0])) {
+  while (spellings.length <= ESCAPE_LEVELS && /[\\%&=\xc2-\xf4]/.test(spellings[0])) {
     const next = unescaped(spellings[0]);
     if (next === spellings[0]) break;
     spellings.unshift(next);

@@ -37,6 +37,8 @@ async function shop(...letters) {
 describe('a search', () => {
   test.each([
     ['Zoë Müller', '<p>Dear Zo&euml;&nbsp;M&uuml;ller,</p>', 'Zo&euml; M&uuml;ller-Berg'],
+    ['Zoë Müller', 'Dear Zo=C3=AB M=C3=BCl=\r\nler,', 'Zo=C3=AB M=C3=BCller-Berg'],
+    ['Jörg Weiß', 'Dear JÃ¶rg WeiÃŸ,', 'JÃ¶rg WeiÃŸmann'],
     [ANN, `请联系${ANN}谢谢`, `请联系jo${ANN}谢谢`],
     ['884213', '注文884213を取消', '注文8842130を取消'],
     ['王伟', '王伟', '王伟明'],
