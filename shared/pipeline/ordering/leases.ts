@@ -38,14 +38,17 @@ interface Turn {
 
 const sequenceOf = (task: Task): number => positionOf(task).sequence;
 
-const isStale = (head: Task, { headTries, dueAt }: KeyQueue, now: number): boolean =>
-  head.failures < headTries && now < dueAt + STALE_HEAD_WAIT_MS;
-
 /** The lease keeps a duplicate of the head from running beside it, and finishing after the next record. */
+function mayRunAt(head: Task, { leaseUntil, headTries, dueAt }: KeyQueue): number {
+  return Math.max(
+    leaseUntil === positionOf(head).leaseUntil ? 0 : leaseUntil,
+    head.failures < headTries ? dueAt + STALE_HEAD_WAIT_MS : 0,
+  );
+}
+
 function isTurnOf(task: Task, queue: KeyQueue | null, now: number): queue is KeyQueue {
   if (stateIn(queue, positionOf(task)) !== 'waiting' || !queue) return false;
-  const isFree = queue.leaseUntil <= now || queue.leaseUntil === positionOf(task).leaseUntil;
-  return sequenceOf(task) === queue.head && isFree && !isStale(task, queue, now);
+  return sequenceOf(task) === queue.head && mayRunAt(task, queue) <= now;
 }
 
 const RECORD_SKIPPED = 'The record was missing for hours, so later records of its key went ahead';
@@ -218,12 +221,11 @@ export class Leases {
     const admitted = new Set(group);
     for (const task of atHand.values()) {
       if (admitted.has(task)) continue;
-      // A stale copy has nothing to look for until the head is late, and lives for as long as the head keeps failing.
+      // Another copy of the head is running, or has come further, and this one has nothing to look for meanwhile.
       // Followers that travel with it must not sleep that long.
-      const isStaleHead = task === head && isStale(task, queue, now);
-      const lookAt =
-        isStaleHead && atHand.size === 1 ? now + LONGEST_HOP_MS : nextLookAt(queue, positionOf(task), now);
-      task.waitUntil(isStaleHead ? Math.min(lookAt, queue.dueAt + STALE_HEAD_WAIT_MS) : lookAt);
+      const isSpare = task === head && atHand.size === 1;
+      const lookAt = isSpare ? now + LONGEST_HOP_MS : nextLookAt(queue, positionOf(task), now);
+      task.waitUntil(task === head ? Math.min(lookAt, mayRunAt(task, queue)) : lookAt);
     }
   }
 
