@@ -164,10 +164,14 @@ function replayPlaces({ known }: KeyQueue, records: readonly { id: string }[]): 
   );
 }
 
-/** The places that a replay has taken for these records, if it seems to have died before it sent them. */
+/**
+ * The places that a replay has taken for these records, if it seems to have died before it sent them. Where a record
+ * from Kafka waits too, that one checks on them.
+ */
 export function unsentPlaces(queue: KeyQueue, records: readonly { id: string }[], now: number): number[] {
   const isOverdue = now > Math.max(queue.dueAt, queue.leaseUntil) + LOST_REPLAY.overdue;
-  return isOverdue ? replayPlaces(queue, records).map(([, sequence]) => sequence) : [];
+  const isUnwatched = Object.keys(queue.known).filter(isReplayEntry).length === lengthOf(queue);
+  return isOverdue && isUnwatched ? replayPlaces(queue, records).map(([, sequence]) => sequence) : [];
 }
 
 /** A dead letter that has kept a place takes it again. Sending a record twice, as a resumed replay does, is safe. */
