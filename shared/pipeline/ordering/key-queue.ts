@@ -206,10 +206,10 @@ export function joinReplayed(
  */
 export function noteBatch(queue: KeyQueue, batchStart: string, finished: readonly string[]): KeyQueue {
   const start = BigInt(batchStart);
-  // A redelivery never starts earlier than the batch did, so this group has been rewound and all of it runs again.
+  // A redelivery never starts earlier than the batch did, so this group has been rewound, and what has run runs again.
   const isRewound = start < BigInt(queue.batchStart ?? 0);
-  const mayComeAgain = (entry: string): boolean =>
-    isReplayEntry(entry) || (!isRewound && offsetOf(entry) >= start);
+  const mayComeAgain = (entry: string, sequence: number): boolean =>
+    isReplayEntry(entry) || (offsetOf(entry) >= start && (!isRewound || isWaiting(queue, sequence)));
   const settled = Object.fromEntries(finished.map((entry) => [entry, SETTLED]));
   return { ...queue, batchStart, known: { ...settled, ...keepKnown(queue, mayComeAgain).known } };
 }

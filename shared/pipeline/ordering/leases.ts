@@ -298,7 +298,7 @@ export class Leases {
       await this.#table.optional((state) => storeCopies(state, changed, now));
     const leased = turn.item.queue as KeyQueue;
     // A head that has only failed once more, and is soon back, takes the lease with it and saves a write.
-    const isAsBefore = head === tasks[0] && head?.isWaiting && head.progress.cause === leased.cause;
+    const isAsBefore = head?.isWaiting && tasks.every(stays) && head.progress.cause === leased.cause;
     if (isAsBefore && leased.headTries > 0 && head.notBefore < leased.dueAt + STALE_HEAD_WAIT_MS) {
       head.update({ position: { ...id, leaseUntil: leased.leaseUntil } });
       return;
