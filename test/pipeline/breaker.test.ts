@@ -177,6 +177,22 @@ test('a retry backlog past its bound pauses until the queue has drained', async 
   expect(rig.counts).toMatchObject({ processed: 601, deadLettered: 0 });
 });
 
+test('a backlog that never drains ends its pause after an hour, and records are still held', async () => {
+  const options = { breaker: { backlog: 4 }, retry: { attempts: 1 } };
+  const rig = withDependency(({ key }) => (key === 'down' ? refusedConnection() : undefined), options);
+  rig.queue.depth = async () => 100;
+  await rig.invoke([{ key: 'down' }, {}]);
+  expect(await rig.pause()).toMatchObject({ cause: 'backlog' });
+  rig.dependency.fault = () => undefined;
+  await rig.wait(61 * MINUTE);
+  rig.dependency.fault = ({ key }) => (key === 'down' ? refusedConnection() : undefined);
+  await rig.invoke([{ key: 'down' }, {}]);
+  await rig.wait(20 * MINUTE);
+  rig.dependency.fault = () => undefined;
+  await rig.drain();
+  expect(rig.counts).toMatchObject({ processed: 4, deadLettered: 0 });
+});
+
 test.each([
   [{ count: 10 }, 'above the error budget of 10'],
   [{ share: 0.05 }, 'above the error budget of 5%'],

@@ -97,8 +97,7 @@ export class Blame {
   /** Whether its hold has not run out. A schedule that is longer than the hold comes before it. */
   hasTimeLeft(task: Task): boolean {
     const { breaker } = this.#config;
-    if (!breaker || this.#pause.phase === 'expired' || this.#requests.givesUp(task, task.failure))
-      return false;
+    if (!breaker || this.#pause.hasGivenUp || this.#requests.givesUp(task, task.failure)) return false;
     const hold = breaker.maxPause ?? DEFAULT_HOLD_MS;
     const { cause } = task.progress;
     const schedule = scheduleLength(this.policyOf(cause === null ? task.route : routeOfCause(cause)));

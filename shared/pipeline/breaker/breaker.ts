@@ -232,7 +232,7 @@ export class Breaker {
     await this.state.openFor({
       failures: { evidence: known, now, enough, isFromKafka: origin === 'kafka', isHolding: false },
     });
-    if (this.state.phase === 'expired' || known.succeededAt > times.last) return true;
+    if (this.state.hasGivenUp || known.succeededAt > times.last) return true;
     const hold = config.breaker.maxPause ?? DEFAULT_HOLD_MS;
     const isAlone = !hasFollowers && known.streak.every(({ record }) => record === shortId(task));
     const isPaused = this.state.open !== null && !this.state.open.countsAsWait;

@@ -29,7 +29,7 @@ const RAMP_MS = MINUTE;
 /** What a topic's retention is taken to be: where the deploy has not stored it, and at most. */
 const RETENTION_MS = { unknown: DAY, most: 28 * DAY };
 
-/** While `expired`, records follow their schedules whatever the evidence, and no pause of the breaker's opens. */
+/** While `expired`, no pause of the breaker's opens. */
 export type Phase = 'closed' | 'open' | 'expired' | 'ramping';
 
 export function pausedError({ cause, reason }: Pause): DlqError {
@@ -78,6 +78,12 @@ export class PauseState {
     if (!this.#breaker || !holdsFor(pause, this.#runtime.codeVersion)) return 'closed';
     if (now < pause.until) return 'open';
     return now < pause.until + Math.max(pause.until - pause.since, DEFAULT_HOLD_MS) ? 'expired' : 'closed';
+  }
+
+  /** A pause has waited for a success in vain, so records follow their schedules whatever the evidence. */
+  get hasGivenUp(): boolean {
+    const pause = this.#item?.value;
+    return pause !== undefined && this.phase === 'expired' && CAUSES[pause.cause].endedBy === 'success';
   }
 
   get read(): Read {
