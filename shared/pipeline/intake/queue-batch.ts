@@ -202,16 +202,13 @@ export class QueueBatch {
       const sources = await inTime(runtime.clock, timeLeft, 'S3', () => Promise.all(message.items.map(load)));
       for (const [position, [index, item]] of left.entries()) {
         const source = sources[position];
-        if (source)
-          tasks
-            .set(index, taskFrom(item, source, message.hops))
-            .get(index)
-            ?.waitUntil(message.not_before);
+        if (source) tasks.set(index, taskFrom(item, source, message.hops));
       }
     } catch (error) {
       logTrouble(runtime, 'Retries wait for the archive, which holds their bytes', error, left.length);
       return this.#sendOn(message);
     }
+    for (const task of tasks.values()) task.waitUntil(message.not_before);
     for (const [item, why] of lost) if (!(await abandon(scope, message, why, [item]))) return false;
     return tasks.size > 0 || lost.size === 0 ? tasks : true;
   }

@@ -157,21 +157,23 @@ export function placeOfLetter(queue: KeyQueue, id: string, blockedBy?: { sequenc
   return isKept ? sequence : null;
 }
 
-function replayPlaces({ known }: KeyQueue, records: readonly { id: string }[]): [string, number][] {
+/** The places that replays have taken for these records, if the queue has stood still as if one had died. */
+function stalledReplayPlaces(
+  queue: KeyQueue,
+  records: readonly { id: string }[],
+  now: number,
+): [string, number][] {
+  if (now <= Math.max(queue.dueAt, queue.leaseUntil) + LOST_REPLAY.overdue) return [];
   const ids = new Set(records.map(({ id }) => id.slice(0, REPLAYED_ID_DIGITS)));
-  return Object.entries(known).filter(
+  return Object.entries(queue.known).filter(
     ([entry]) => isReplayEntry(entry) && ids.has(entry.slice(-REPLAYED_ID_DIGITS)),
   );
 }
 
-/**
- * The places that a replay has taken for these records, if it seems to have died before it sent them. Where a record
- * from Kafka waits too, that one checks on them.
- */
+/** Of those, the ones that nobody would check on, since no record from Kafka waits behind them. */
 export function unsentPlaces(queue: KeyQueue, records: readonly { id: string }[], now: number): number[] {
-  const isOverdue = now > Math.max(queue.dueAt, queue.leaseUntil) + LOST_REPLAY.overdue;
   const isUnwatched = Object.keys(queue.known).filter(isReplayEntry).length === lengthOf(queue);
-  return isOverdue && isUnwatched ? replayPlaces(queue, records).map(([, sequence]) => sequence) : [];
+  return isUnwatched ? stalledReplayPlaces(queue, records, now).map(([, sequence]) => sequence) : [];
 }
 
 /** A dead letter that has kept a place takes it again. Sending a record twice, as a resumed replay does, is safe. */
@@ -180,9 +182,9 @@ export function joinReplayed(
   records: readonly { id: string; replay: { id: string }; blockedBy?: { sequence: number } | undefined }[],
   dueAt: number,
 ): Joined {
-  // A record is in one replay at a time, so a place that another has taken for it is of one that died.
+  // A record need not wait behind itself for a replay that has died.
   const own = new Set(records.map(({ id, replay }) => replayEntry(replay.id, id)));
-  const abandoned = replayPlaces(found, records).filter(([entry]) => !own.has(entry));
+  const abandoned = stalledReplayPlaces(found, records, dueAt).filter(([entry]) => !own.has(entry));
   const before = leave(
     found,
     abandoned.map(([, sequence]) => sequence),
