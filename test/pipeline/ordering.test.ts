@@ -267,3 +267,14 @@ test('a record that fails as a copy keeps its schedule when its own message arri
   await rig.drain();
   expect(calls).toEqual([1, 2]);
 });
+
+test('a record whose stored bytes are gone is a dead letter, and those in its message still run', async () => {
+  const { invoke, drain, done, archive, letters } = ordered();
+  await invoke([a(1), { key: 'a', value: { fails: 0, padding: 'x'.repeat(900_000) } }, a()]);
+  const payloads = [...archive.objects.keys()].filter((key) => key.startsWith('payloads/'));
+  expect(payloads).toHaveLength(1);
+  archive.objects.delete(payloads[0]!);
+  await drain();
+  expect(done).toEqual([0, 2]);
+  expect(letters()).toMatchObject([{ error_name: 'RetryAbandoned', source: { offset: '1' } }]);
+});
